@@ -1,0 +1,14 @@
+"""The array type used throughout, and division that treats 0/0 as nothing."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[Any]
+
+
+def ratio(part: ArrayLike, whole: ArrayLike) -> Array:
+    """part / whole, and 0 where there is no whole: an extinct stock gives zeros, not NaN."""
+    part, whole = np.asarray(part), np.asarray(whole)
+    return np.divide(part, whole, out=np.zeros(np.broadcast_shapes(part.shape, whole.shape)), where=whole != 0)

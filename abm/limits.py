@@ -1,0 +1,22 @@
+"""Upper limits, above anything real, checked before memory is taken."""
+
+from abm.errors import InputError
+
+AGENTS = 5_000_000  # about 3 GB of Mesa objects
+CELLS = 2_000  # the movement matrix has cells x cells entries
+PDE_CELLS = 100_000
+YEARS = 5_000
+STEPS_PER_YEAR = 365
+AGE_CLASSES = 20_000
+STATE = 20_000_000  # numbers held for one replicate: cells x growth groups x age classes x steps a year
+TABLE_ROWS = 20_000_000  # rows of one output table, or of one policy's replicates
+REPLICATES = 200_000
+LIST_LENGTH = 1_000  # policies, designs, or values of a scanned parameter
+FILE_BYTES = 50_000_000
+FISH = 1e17  # counts are 64-bit integers
+
+
+def require_within(what: str, count: float, limit: float, remedy: str) -> None:
+    """Refuse a count past its limit, saying what to change."""
+    if not count <= limit:
+        raise InputError(f"{what} would be {count:,.0f}, over the limit of {limit:,.0f}; {remedy}")

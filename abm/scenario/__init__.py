@@ -1,0 +1,1 @@
+"""Typed, frozen scenarios: their tables, and how files and overrides become one."""

@@ -1,0 +1,36 @@
+"""Values that are allowed but are probably mistakes, most often of unit."""
+
+from collections.abc import Iterator
+
+from abm.scenario.age_structured import AgeStructured
+
+HEAVIEST_FISH_G = 3e6  # a large sunfish or white shark
+
+
+def likely_slips(scenario: AgeStructured) -> Iterator[str]:
+    growth, history, unfished = scenario.growth, scenario.fishery.history, scenario.stock.unfished
+    if growth.linf_cm and growth.weight_a and growth.weight_b:
+        heaviest_g = growth.weight_a * growth.linf_cm**growth.weight_b
+        condition = heaviest_g / growth.linf_cm**3  # near 0.01 for most fish, and 0.001 for eels
+        if heaviest_g > HEAVIEST_FISH_G or not 2e-4 < condition < 0.5:
+            yield (
+                f"growth: a full-grown fish of {growth.linf_cm:g} cm weighs {heaviest_g / 1000:,.4g} kg; "
+                "check that linf_cm is in cm, and that weight_a gives grams from cm"
+            )
+    elif growth.weight_g and max(growth.weight_g) > HEAVIEST_FISH_G:
+        yield f"growth.weight_g: a fish weighs {max(growth.weight_g) / 1e6:,.3g} tonnes; check that these are grams"
+
+    stock_t = unfished and (unfished.spawning_biomass_t or unfished.total_biomass_t)
+    catches = {"fishery.history": history and history.catch_t, "policy.catch_t": [scenario.policy.catch_t or 0]}
+    for key, catch_t in catches.items():
+        if stock_t and catch_t and max(catch_t) > stock_t:
+            yield (
+                f"{key}: a catch of {max(catch_t):,.0f} t is above the unfished biomass, B0 {stock_t:,.0f} t; "
+                "check that both are in tonnes"
+            )
+    if early := [year for year in scenario.history_years if year < scenario.time.start]:
+        yield f"fishery.history: {len(early)} years before time.start ({scenario.time.start}) are not simulated"
+    if (scenario.fishery.selectivity.age or 0) > scenario.stock.plus_age:
+        yield "fishery.selectivity.age is above stock.plus_age, so nothing can be caught; ages are in years"
+    if scenario.coast.sanctuaries and scenario.coast.cells == 1:
+        yield "coast.cells is 1, so fish mix at once and a sanctuary only lowers F; give the coast more cells"

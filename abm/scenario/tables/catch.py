@@ -1,0 +1,218 @@
+"""Read a catch history, and say what was understood."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+from typing import Literal, TypeVar
+
+import numpy as np
+from pydantic import Field, StrictStr
+
+from abm.errors import InputError
+from abm.scenario.base import Table, Year
+from abm.scenario.tables import cells, records, words
+from abm.scenario.tables.layout import Layout, find_years, listed
+from abm.scenario.tables.sheets import Row, Sheet, read_sheets
+from abm.scenario.tables.units import TONNES, Unit, names_a_unit, parse_unit, unit_in, unit_in_note
+
+T = TypeVar("T")
+
+
+class TableFile(Table):
+    """A table to read, and the options that settle what it leaves open."""
+
+    file: StrictStr
+    """Path of the table, relative to the scenario file."""
+    sheet: StrictStr | None = None
+    """The workbook's sheet."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark."""
+    column: StrictStr | None = None
+    """Heading of the column to read."""
+    where: dict[str, StrictStr | int] = Field(default_factory=dict)
+    """Keep the rows with these values: `{ Stock = "NORTH" }`."""
+    sum: tuple[StrictStr, ...] = ()
+    """Columns whose values are parts of one stock, to be added up."""
+    unit: StrictStr | None = None
+    """Unit of the catches, in place of the one in the file."""
+    dates: Literal["fishing-year", "calendar"] | None = None
+    """How to read dates among the years."""
+    missing: Literal["zero", "interpolate"] | None = None
+    """How to fill years that are absent or blank."""
+    from_year: Year | None = None
+    """Leave out earlier years."""
+    to_year: Year | None = None
+    """Leave out later years."""
+
+
+@dataclass(frozen=True)
+class Series:
+    by_year: dict[int, float]
+    remarks: list[str]
+
+
+@contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Put the file or key in front of any error raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def from_one_sheet(source: TableFile, read: Callable[[Sheet], T]) -> tuple[T, list[str]]:
+    """Apply `read` to the sheet named, or to the only one that holds numbers."""
+    sheets = read_sheets(Path(source.file))
+    names = [sheet.name for sheet in sheets]
+    with naming(source.file):
+        if source.sheet is not None:
+            sheets = [sheet for sheet in sheets if sheet.name.casefold() == source.sheet.casefold()]
+        elif len(sheets) > 1:
+            sheets = [s for s in sheets if sum(any(map(cells.is_datum, row.cells)) for row in s.rows[:99]) > 1]
+        if len(sheets) != 1:
+            raise InputError(f"choose a sheet with --sheet; there are {listed(names)}")
+        sheet = sheets[0]
+        remarks = [f"sheet {sheet.name!r}"] if len(names) > 1 else []
+        remarks += [f"not Unicode; read as {sheet.guessed_encoding}"] if sheet.guessed_encoding else []
+        return read(sheet), remarks
+
+
+def read_catch(source: TableFile) -> Series:
+    """Tonnes in every year from the first to the last."""
+    series, remarks = from_one_sheet(source, lambda sheet: _catch(sheet, source))
+    return Series(series.by_year, series.remarks + remarks)
+
+
+def dated_rows(table: Layout, source: TableFile) -> tuple[list[tuple[int, Row]], list[Row]]:
+    rows = records.choose_rows(table, {name: str(value) for name, value in source.where.items()})
+    dated, others = records.date_rows(table, rows, source.dates)
+    first, last = source.from_year or -math.inf, source.to_year or math.inf
+    dated = [(year, row) for year, row in dated if first <= year <= last]
+    if not dated:
+        raise InputError("no row has a year that can be used; write years with four digits, as 1998 or 1997-98")
+    table.require_no_overflow([row for _, row in dated])
+    return dated, others
+
+
+def numeric_columns(table: Layout, rows: list[Row]) -> list[int]:
+    columns = (i for i in range(len(table.headings)) if i != table.year_column)
+    return [i for i in columns if any(cells.decimal_marks(row.cell(i)) for row in rows)]
+
+
+def require_no_stray_value(table: Layout, others: list[Row], column: int, total: Decimal | None = None) -> None:
+    """A number without a year is a lost record, unless it is a total or part of a note."""
+    for row in others:
+        marks = cells.decimal_marks(row.cell(column))
+        is_sum = any(cells.number(row.cell(column), mark) == total for mark in marks) and row is others[-1]
+        if marks and not (is_sum or records.is_total(row) or records.is_note(row)):
+            year = row.cell(table.year_column)
+            problem = f"{year!r} is not a year" if year else "the year is blank"
+            raise InputError(f"{row.place}: {problem}; write it as 1998 or 1997-98, or remove the row")
+
+
+def _catch(sheet: Sheet, source: TableFile) -> Series:
+    table = find_years(sheet, source.column)
+    dated, others = dated_rows(table, source)
+    rows = [row for _, row in dated]
+    column = table.column(source.column, "--column") if source.column else _catch_column(table, rows)
+    by_year, parts = records.group_by_year(table, dated, column, source.sum)
+    unit, unit_origin = _unit(table, column, rows, others, source.unit)
+
+    kept = [(year, row) for year in by_year for row in by_year[year]]
+    amounts, remarks = table.numbers([row for _, row in kept], column, source.decimal, fractional=unit.tonnes > 1)
+    tonnes: dict[int, Decimal] = {}
+    for (year, row), amount in zip(kept, amounts, strict=True):
+        if amount is None:
+            if source.missing is None:
+                raise InputError(f"{row.place}: the catch for {year} is blank; fill it in, {FILLING}")
+            remarks.append(f"{row.place}: the catch for {year} is blank")
+        elif amount < 0:
+            raise InputError(f"{row.place}: the catch for {year} is negative ({row.cell(column)}); correct it")
+        else:
+            tonnes[year] = tonnes.get(year, Decimal(0)) + amount * unit.tonnes
+    require_no_stray_value(table, others, column, sum(filter(None, amounts), Decimal(0)) if len(kept) > 1 else None)
+    catch_t = _every_year({year: float(t) for year, t in tonnes.items()}, by_year, source.missing, remarks)
+
+    if any(cells.FISHING_YEAR.fullmatch(cells.bare(row.cell(table.year_column))) for row in rows):
+        remarks.append("fishing years are labelled by the year in which they end")
+    if parts:
+        remarks.append(f"rows of one year are summed over {', '.join(parts)}")
+    totals = [row.place for row in others if records.is_total(row) and cells.decimal_marks(row.cell(column))]
+    if totals or len(kept) < len(dated):
+        remarks.append("rows of totals are left out")
+    understood = (
+        f"column {table.headings[column]!r} in {unit.name} ({unit_origin}); {min(catch_t)} to {max(catch_t)}, "
+        f"{len(catch_t)} years; total {sum(catch_t.values()):,.10g} t"
+    )
+    return Series(catch_t, [understood, *remarks])
+
+
+FILLING = "give --missing zero or --missing interpolate, or leave it out with --from-year or --to-year"
+
+
+def _every_year(
+    known: dict[int, float], listed_years: dict[int, list[Row]], missing: str | None, remarks: list[str]
+) -> dict[int, float]:
+    years = range(min(listed_years), max(listed_years) + 1)
+    absent = [year for year in years if year not in known]
+    if not known:
+        raise InputError("the catch column is blank; choose another with --column")
+    if absent:
+        named = ", ".join(map(str, absent[:6])) + (", ..." if len(absent) > 6 else "")
+        if missing is None:
+            before = listed_years[absent[0] - 1][0].place
+            raise InputError(f"no catch for {named} (the year before is in {before}); add it, {FILLING}")
+        remarks.append(f"{named}: {'taken as 0' if missing == 'zero' else 'interpolated'}")
+    order = sorted(known)
+    between = np.interp(years, order, [known[year] for year in order]) * (missing == "interpolate")
+    return {year: known.get(year, float(filler)) for year, filler in zip(years, between, strict=True)}
+
+
+def _catch_column(table: Layout, rows: list[Row]) -> int:
+    headings = table.headings
+    numeric = numeric_columns(table, rows)
+    possible = [i for i in range(len(headings)) if not words.has(f"{words.NOT_CATCH}|per (?!y)", headings[i])]
+    named = [i for i in possible if i != table.year_column and words.has(words.CATCH, headings[i])]
+    possible = [i for i in possible if i in numeric]
+    found = [i for i in named if i in numeric] or named
+    found = found or [i for i in possible if names_a_unit(headings[i])]
+    found = found or [i for i in possible if headings[i] and not words.has(words.PART, headings[i])] or possible
+    if len(found) > 1 and _one_quantity(table, rows, found):
+        return next((i for i in found if unit_in(headings[i]) == TONNES), found[0])
+    if len(found) != 1:
+        problem = "several columns could be the catch" if found else "no column looks like the catch"
+        options = [headings[i] for i in found or numeric] or headings
+        raise InputError(f"{problem}; choose with --column from {listed(options)}")
+    return found[0]
+
+
+def _one_quantity(table: Layout, rows: list[Row], columns: list[int]) -> bool:
+    """Do these columns give the same catch in different units?"""
+    units = [unit_in(table.headings[i]) for i in columns]
+    if None in units or len(set(units)) < len(units):
+        return False
+    totals = [
+        sum(filter(None, table.numbers(rows, i, None, fractional=unit.tonnes > 1)[0])) * unit.tonnes
+        for i, unit in zip(columns, filter(None, units), strict=True)
+    ]
+    return max(totals) - min(totals) <= max(totals) / 50
+
+
+def _unit(table: Layout, column: int, rows: list[Row], others: list[Row], option: str | None) -> tuple[Unit, str]:
+    if option is not None:
+        return parse_unit(option), "as asked"
+    if unit := unit_in(table.headings[column]):
+        return unit, "from its heading"
+    for i, heading in enumerate(table.headings):
+        if words.begins(words.UNIT, heading):
+            units = {unit_in(row.cell(i)) for row in rows if row.cell(i)}
+            if len(units) != 1 or not (unit := units.pop()):
+                raise InputError(f"column {heading!r} does not give one unit of mass; use --where or --unit")
+            return unit, f"from column {heading!r}"
+    for note in table.notes + [", ".join(filter(None, row.cells)) for row in others]:
+        if unit := unit_in_note(note):
+            return unit, f"from the note {note[:60]!r}"
+    return TONNES, "assumed, as the file gives no unit; --unit changes that"

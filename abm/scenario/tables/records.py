@@ -1,0 +1,109 @@
+"""Pick out the rows of one stock, give each its year, and group the parts of a year."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+from abm.errors import InputError
+from abm.scenario.tables import cells, words
+from abm.scenario.tables.layout import Layout, listed
+from abm.scenario.tables.sheets import Row
+
+
+def choose_rows(table: Layout, where: Mapping[str, str]) -> list[Row]:
+    rows = table.rows
+    for name, value in where.items():
+        column = table.column(name, "--where")
+        exact = [row for row in rows if row.cell(column) == value]
+        matching = exact or [row for row in rows if words.plain(row.cell(column)) == words.plain(value)]
+        if not matching:
+            raise InputError(f"--where: no row has {name} = {value!r}; there are {listed(_values(rows, column))}")
+        rows = matching
+    return rows
+
+
+def _values(rows: Sequence[Row], column: int) -> list[str]:
+    return list(dict.fromkeys(row.cell(column) for row in rows if row.cell(column)))
+
+
+def is_total(row: Row) -> bool:
+    return any(words.begins(f"(grand )?({words.TOTAL})", cell) for cell in row.cells if not cells.is_datum(cell))
+
+
+def is_note(row: Row) -> bool:
+    opening = next(cell for cell in [*row.cells, "#"] if cell)
+    return not cells.is_datum(opening) and (opening[0] in "#*†‡" or words.begins(words.NOTE, opening))
+
+
+def date_rows(table: Layout, rows: Sequence[Row], dates: str | None) -> tuple[list[tuple[int, Row]], list[Row]]:
+    """The rows that have a year, with it, and those that have none."""
+    column = table.year_column
+    counted_from_one = any(row.cell(column) == "1" for row in rows)
+    dated, others = [], []
+    for row in rows:
+        cell = row.cell(column)
+        year, calendar = cells.year(cell), cells.year_of_date(cell)
+        if calendar is not None and (year is None or dates == "calendar"):
+            if dates is None:
+                raise InputError(
+                    f"{table.where(row, column)} is a date, not a year. If a spreadsheet turned a fishing year "
+                    "like 2001-02 into it, give --dates fishing-year; if it is a real date, --dates calendar"
+                )
+            year = calendar + (dates == "fishing-year")
+        if year is None and counted_from_one and re.fullmatch("[0-9]{1,3}", cell):
+            year = int(cell)
+        if year is None or is_note(row):
+            others.append(row)
+        else:
+            dated.append((year, row))
+    return dated, others
+
+
+def group_by_year(
+    table: Layout, dated: Sequence[tuple[int, Row]], value_column: int, summed: Sequence[str] | None
+) -> tuple[dict[int, list[Row]], list[str]]:
+    """Each year's rows, and the headings of the columns that they are summed over. `summed=None` forbids sums."""
+    asked = [table.column(name, "--sum") for name in summed or ()]
+    labels = [i for i in range(len(table.headings)) if i not in (table.year_column, value_column)]
+    parts = [i for i in labels if i in asked or (summed is not None and words.has(words.PART, table.headings[i]))]
+    for column in labels:
+        found = _values([row for _, row in dated], column)
+        several = len({words.plain(value) for value in found}) > 1 and not all(map(cells.is_datum, found))
+        is_stock = words.has(words.STOCK, table.headings[column])
+        is_part = column in parts and not words.has("stocks?|species", table.headings[column])
+        if several and is_stock and not is_part and column not in asked:
+            raise _unchosen(table, column, found)
+
+    by_year: dict[int, list[Row]] = defaultdict(list)
+    for year, row in dated:
+        by_year[year].append(row)
+    used: set[int] = set()
+    for year, rows in by_year.items():
+        if len(rows) > 1:
+            pieces = [row for row in rows if not is_total(Row("", [row.cell(i) for i in parts]))]
+            by_year[year] = rows = pieces or rows
+            keys = [table.year_column, *parts] if cells.year(rows[0].cell(table.year_column)) is None else parts
+            _require_distinct(table, year, rows, keys, labels)
+            used.update(i for i in keys if len(_values(rows, i)) > 1)
+    return by_year, [table.headings[i] for i in sorted(used)]
+
+
+def _require_distinct(table: Layout, year: int, rows: list[Row], keys: list[int], labels: list[int]) -> None:
+    seen: dict[tuple[str, ...], Row] = {}
+    for row in rows:
+        twin = seen.setdefault(tuple(row.cell(i) for i in keys), row)
+        if twin is row:
+            continue
+        differing = [i for i in labels if row.cell(i) != twin.cell(i)]
+        if differing:
+            column = min(differing, key=lambda i: cells.is_datum(row.cell(i)))
+            raise _unchosen(table, column, _values(rows, column), f"{year} is in {twin.place} and {row.place}: ")
+        raise InputError(f"{year} is given twice, in {twin.place} and {row.place}; remove one")
+
+
+def _unchosen(table: Layout, column: int, found: list[str], context: str = "") -> InputError:
+    heading = table.headings[column]
+    return InputError(
+        f"{context}column {heading!r} holds {listed(found)}; choose one with --where '{heading}={found[0]}', "
+        f"or give --sum '{heading}' if they are parts of one stock"
+    )

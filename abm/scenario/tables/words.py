@@ -1,0 +1,38 @@
+"""What the words in a table's headings mean."""
+
+import re
+import unicodedata
+
+YEAR = r"years?|yr|fy|season|annee|an|ano|anno|jahr|jaar|ar|aar|rok|vuosi|fishyear|fyear"
+CATCH = (
+    r"catch(es)?|ct|landings?|landed|harvest(ed)?|yield|removals?|captures?|capturas?|catture|prises?|"
+    r"debarquements?|desembarques?|fang|fangmenge|fangst|anlandungen|vangst|saalis|afli"
+)
+NOT_CATCH = (
+    r"tacc?|quotas?|allow(able|ed|ance)|limits?|advice|advised|abc|acl|ofl|cpue|lpue|index|indices|effort|"
+    r"biomass|ssb|bt|dollars?|usd|eur|euros?|price|revenue|percent|numbers?|counts?|individuals|cv|se|sd|id"
+)
+INDEX = r"index|indices|cpue|lpue|abundance|survey|biomass|bt"
+STOCK = r"stocks?|stockid|fishstock|species|spp?|name|taxon|population|espece|especie|art|bestand"
+PART = (
+    r"states?|province|county|country|nation|flag|ports?|regions?|areas?|subarea|division|zone|district|"
+    r"gears?|method|fleets?|sector|vessel|months?|quarter|week|collection"
+)
+TOTAL = r"totals?|totale|subtotal|sum|summe|somme|suma|gesamt|insgesamt|all|mean|average|median|min|max"
+NOTE = r"sources?|notes?|table|quelle|fuente"
+UNIT = r"units?|unite|einheit|unidad"
+
+
+def plain(text: str) -> str:
+    """Lower-case words without accents or punctuation: `Année_Catch(t)` is `annee catch t`."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
+    letters = "".join(c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W_]+", letters.casefold()))
+
+
+def has(words: str, text: str) -> bool:
+    return re.search(rf"\b(?:{words})\b", plain(text)) is not None
+
+
+def begins(words: str, text: str) -> bool:
+    return re.match(rf"(?:{words})\b", plain(text)) is not None
