@@ -1,0 +1,1 @@
+"""The laws, and a scenario's numbers laid out for the engines."""

@@ -1,0 +1,1 @@
+"""Harvest policies and reference points."""

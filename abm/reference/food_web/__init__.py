@@ -1,0 +1,1 @@
+"""Interacting species as differential equations."""
