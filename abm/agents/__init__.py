@@ -1,0 +1,1 @@
+"""The Mesa models: one Python object for each individual."""

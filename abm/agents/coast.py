@@ -1,0 +1,67 @@
+"""The coast as a Mesa grid."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import mesa
+import numpy as np
+from mesa.discrete_space import Cell, OrthogonalVonNeumannGrid
+
+from abm.arrays import Array
+from abm.biology.coast import centres, open_share
+from abm.scenario.base import Shore
+
+
+class Coast(OrthogonalVonNeumannGrid):
+    """One row of cells, `(cells, 1)`. Each has `centre`, and `sanctuary`: the share of it inside one.
+
+    Mesa's cells keep their agents in lists, which makes leaving a crowded cell slow. Here an animal holds its
+    cell's index, and the cells are told who is in them only once somebody asks.
+    """
+
+    def __init__(self, model: mesa.Model, shore: Shore, cells: int) -> None:
+        super().__init__((cells, 1), torus=False, random=model.random)
+        self.model, self.length, self.sanctuaries = model, shore.length, shore.sanctuaries
+        self.residents: list[dict[Any, None]] | None = None
+        self.reach: list[tuple[int, list[float]]] = []
+        self.create_property_layer("centre").data[:, 0] = centres(shore.length, cells)
+        self.create_property_layer("sanctuary").data[:, 0] = 1 - open_share(shore.length, cells, shore.sanctuaries)
+        for index in range(cells):
+            self.cell(index)._agents = Residents(self, index)
+
+    def cell(self, index: int) -> Cell:
+        return self[index, 0]
+
+    def residents_of(self, index: int) -> dict[Any, None]:
+        if self.residents is None:
+            self.residents = [{} for _ in range(self.width)]
+            for animal in self.model.agents:
+                if hasattr(animal, "cell_index"):
+                    self.residents[animal.cell_index][animal] = None
+        return self.residents[index]
+
+    def set_movement(self, transition: Array) -> None:
+        """For each cell: the first cell within reach, and the running chances from there on."""
+        self.reach = []
+        for chances in transition:
+            first, last = np.flatnonzero(chances)[[0, -1]].tolist()
+            self.reach.append((first, np.cumsum(chances[first:last]).tolist()))
+
+
+class Residents(Sequence[Any]):
+    """Stands in for a cell's list of agents, so that `cell.agents` and neighbourhoods work as in any Mesa model."""
+
+    def __init__(self, coast: Coast, index: int) -> None:
+        self.coast, self.cell_index = coast, index
+
+    def __len__(self) -> int:
+        return len(self.coast.residents_of(self.cell_index))
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.copy())
+
+    def __getitem__(self, item: Any) -> Any:
+        return self.copy()[item]
+
+    def copy(self) -> list[Any]:
+        return list(self.coast.residents_of(self.cell_index))

@@ -1,0 +1,80 @@
+"""The individuals of an age-structured stock."""
+
+from typing import TYPE_CHECKING
+
+from abm.agents.base import Animal
+
+if TYPE_CHECKING:
+    from abm.agents.model import StockModel
+
+
+class Fish(Animal):
+    """One individual, standing for `model.fish_per_individual` fish. Subclass it to change how it lives.
+
+    Biomass, spawning and catch are summed from each one's own `weight_g` and `maturity`, which `develop` sets.
+    """
+
+    __slots__ = ("age_class", "linf_cm", "maturity", "selectivity", "weight_g")
+    model: "StockModel"
+
+    def __init__(self, model: "StockModel", cell_index: int, age_class: int, linf_cm: float) -> None:
+        super().__init__(model, cell_index)
+        self.age_class, self.linf_cm = age_class, linf_cm
+        self.develop()
+
+    def step(self) -> None:
+        self.meet_fate()
+        if self.alive:
+            self.move()
+            self.grow_older()
+
+    def meet_fate(self) -> None:
+        """Survive, be caught, or die naturally: exactly one of the three."""
+        model = self.model
+        survives, caught = model.chances(self.natural_mortality(), self.fishing_mortality(), self.selectivity)
+        luck = model.random.random()
+        if luck >= survives:
+            self.die(caught=luck < survives + caught)
+
+    def natural_mortality(self) -> float:
+        """M, a year."""
+        return self.model.natural_mortality[self.cell_index]
+
+    def fishing_mortality(self) -> float:
+        """F, a year, before selectivity."""
+        return self.model.fishing_mortality[self.cell_index]
+
+    def grow_older(self) -> None:
+        model, before_g = self.model, self.weight_g
+        if self.age_class < model.oldest_class:
+            self.age_class += 1
+        elif not model.plus_group:
+            self._leave(model.aged_out)
+            return
+        self.develop()
+        model.growth_g[self.cell_index] += self.weight_g - before_g
+
+    def develop(self) -> None:
+        """Take on the weight, maturity and selectivity of its age and size."""
+        self.weight_g, self.maturity, self.selectivity = self.model.traits(self.age_class, self.linf_cm)
+
+    @property
+    def age(self) -> float:
+        """Years. In the plus group this stays at `stock.plus_age`."""
+        return self.model.life.ages[self.age_class]
+
+    @property
+    def length_cm(self) -> float:
+        """0 where the scenario gives weights and no growth curve."""
+        return self.linf_cm * self.model.life.share_of_linf[self.age_class]
+
+
+class OrangeRoughy(Fish):
+    """Hoplostethus atlanticus. Its slow life is all in the scenario's numbers."""
+
+
+class BrownShrimp(Fish):
+    """Farfantepenaeus aztecus. Its short life is all in the scenario's numbers."""
+
+
+SPECIES = {"orange-roughy": OrangeRoughy, "brown-shrimp": BrownShrimp}

@@ -1,0 +1,1 @@
+"""The agents' random process, counted by age and cell."""

@@ -1,0 +1,120 @@
+"""Run replicates of an age-structured scenario on any engine."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from abm.arrays import Array
+from abm.biology.build import describe, frame_of
+from abm.biology.luck import Luck
+from abm.biology.population import stack
+from abm.cohorts.engine import Cohorts
+from abm.errors import InputError
+from abm.logbook import Logbook
+from abm.management.manager import Choice, Manager
+from abm.progress import Progress, silent
+from abm.reference import ages
+from abm.scenario.age_structured import AgeStructured
+from abm.scenario.schema import Scenario
+from abm.streams import Stream, generator
+
+ENGINES = {
+    "age-structured": ("agents", "cohorts", "reference"),
+    "density-mass": ("reference", "agents"),
+    "food-web": ("reference",),
+}
+BATCH_NUMBERS = 17_500  # counts that a batch steps at once: enough to hide numpy's overhead, few enough for the cache
+LARGEST_BATCH = 250
+
+
+def choose_engine(scenario: Scenario, engine: str | None, preferred: str = "", fish: Any = None) -> str:
+    """The engine asked for; else `preferred` if this kind has it; else the kind's first."""
+    known = ENGINES[scenario.model]
+    preferred = "agents" if fish is not None else preferred
+    if engine is None:
+        engine = preferred if preferred in known else known[0]
+    if engine not in known:
+        raise InputError(f"engine: {scenario.model} scenarios support {', '.join(known)} (got {engine!r})")
+    if fish is not None and engine != "agents":
+        raise InputError(f"fish: a class of your own needs the agents engine (got {engine!r})")
+    return engine
+
+
+def batches(scenario: Scenario, engine: str, replicates: int) -> list[range]:
+    """Replicates in batches whose size depends on the scenario alone, so that results do not depend on the workers."""
+    size = 1
+    if engine != "agents" and isinstance(scenario, AgeStructured):
+        state = scenario.coast.cells * scenario.growth_groups * scenario.age_classes
+        size = min(max(BATCH_NUMBERS // state, 1), LARGEST_BATCH)
+    return [range(first, min(first + size, replicates)) for first in range(0, replicates, size)]
+
+
+def simulate(
+    scenarios: Sequence[AgeStructured],
+    engine: str,
+    seed: int,
+    replicates: Sequence[int],
+    choices: Sequence[Choice] = (None,),
+    *,
+    fish: Any = None,
+    by_class: bool = False,
+    progress: Progress = silent,
+) -> Iterator[Logbook]:
+    """A logbook for each policy. `scenarios` is one, or one for each replicate, all with the same frame."""
+    if engine == "agents":
+        from abm.agents.model import StockModel  # Mesa takes a second to import
+
+        (scenario,), (replicate,) = scenarios, replicates
+        for choice in choices:
+            model = StockModel(scenario, seed=seed, fish=fish, policy=choice, replicate=replicate)
+            yield model.finish(progress)
+            model.close()
+        return
+
+    population = stack([describe(scenario) for scenario in scenarios])
+    if engine == "reference":
+        for choice in choices:
+            manager = Manager(scenarios, population, Luck.average(population, len(replicates)), choice)
+            yield ages.simulate(manager, by_class=by_class, progress=progress)
+        return
+
+    # The recorded years are the same under every policy, so they are drawn once.
+    luck = Luck.draw(population, seed, replicates)
+    rng = generator(seed, Stream.INDIVIDUALS, replicates[0])
+    past = Cohorts(Manager(scenarios, population, luck), rng, by_class=by_class)
+    for year in population.frame.years:
+        if year not in past.manager.recorded:
+            break
+        past.advance_year()
+    for choice in choices:
+        yield past.fork(Manager(scenarios, population, luck, choice)).finish(progress)
+
+
+def reference_log(scenario: AgeStructured) -> Logbook:
+    return next(simulate([scenario], "reference", 0, [0], by_class=True))
+
+
+def series_of_each(
+    scenarios: Sequence[AgeStructured],
+    engine: str,
+    seed: int,
+    replicates: Sequence[int],
+    choices: Sequence[Choice],
+    fish: Any = None,
+) -> list[dict[str, Array]]:
+    """Each policy's time series, [replicate, year], where the replicates' scenarios may differ in frame."""
+    if len(scenarios) == 1:
+        return [log.series() for log in simulate(scenarios, engine, seed, replicates, choices, fish=fish)]
+    alike = defaultdict(list)
+    for row, scenario in enumerate(scenarios):
+        alike[frame_of(scenario)].append(row)
+    shape = (len(scenarios), len(scenarios[0].time.years))
+    merged: list[dict[str, Array]] = [defaultdict(lambda: np.empty(shape)) for _ in choices]
+    for rows in alike.values():
+        logs = simulate([scenarios[i] for i in rows], engine, seed, [replicates[i] for i in rows], choices)
+        for whole, log in zip(merged, logs, strict=True):
+            for name, values in log.series().items():
+                whole[name][rows] = values
+    return [dict(whole) for whole in merged]
