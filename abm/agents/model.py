@@ -13,7 +13,7 @@ from abm.agents.life import Census, Life
 from abm.arrays import Array, ratio
 from abm.biology.build import GRAMS_PER_TONNE, describe, for_agents
 from abm.biology.hazards import EQUATIONS
-from abm.biology.individuals import whole_individuals
+from abm.biology.individuals import fish_per_agent, whole_individuals
 from abm.biology.luck import Luck
 from abm.errors import InputError
 from abm.logbook import Count, Flows, Logbook
@@ -53,8 +53,7 @@ class StockModel(CoastModel):
         self._manager = Manager([stock], population, Luck.draw(population, self.seed, [replicate]), policy)
         self._fish = fish or SPECIES.get(stock.stock.species, Fish)
         self._year, self._step_in_year = 0, 0
-        unfished = population.unfished_numbers[0, 0].item()
-        self.fish_per_individual: float = stock.scale.fish_per_individual or unfished / stock.scale.agents
+        self.fish_per_individual = fish_per_agent(stock, population)
         self.log = Logbook(population, np.array([self.fish_per_individual]), by_class=True)
 
         # What the fish consult.

@@ -1,15 +1,17 @@
 """The long-run state under a constant F, solved for directly: with cells, seasons, crowding and growth groups."""
 
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
-from abm.arrays import Array, ratio
+from abm.arrays import Array
 from abm.biology.population import Population
 from abm.errors import InputError
 
-TOLERANCE = 1e-11
-MOST_ROUNDS = 3000
+TOLERANCE = 1e-10
+MOST_ROUNDS = 1000
+MEMORY = 10
 TRACE = 1e-12  # a stock this far under its unfished size is on the straight part of the recruitment curve
 
 
@@ -26,30 +28,44 @@ class Equilibrium:
 
 def equilibrium(population: Population, f: float, exposure: Array) -> Equilibrium:
     """Where and when recruits arrive, and crowding, both depend on the stock; so go round until they settle."""
-    frame, steps = population.frame, range(population.frame.steps)
-    fishing = np.concatenate([population.fishing_mortality(np.array([f]), exposure, step) for step in steps])
-    arrivals = np.repeat(population.season.T / frame.cells, frame.cells, axis=1)
-    crowd = np.repeat(population.unfished_numbers.T / frame.cells, frame.cells, axis=1)
-    pace, change, last_move = 1.0, np.inf, np.zeros_like(crowd)
+    frame, steps = population.frame, np.arange(population.frame.steps)
+    fishing = population.fishing_mortality(np.array([f]), exposure, steps)[0]
+    unfished = population.unfished_numbers.sum()
+    # The unknowns, each as shares [step, cell]: of the year's recruits, and of the unfished numbers.
+    guess = (
+        np.array([population.season.T, population.unfished_numbers.T / unfished]).repeat(frame.cells, 2) / frame.cells
+    )
+    guesses, images = deque[Array](maxlen=MEMORY), deque[Array](maxlen=MEMORY)
     for _ in range(MOST_ROUNDS):
-        natural = np.concatenate([population.natural_mortality(crowd[None, step], step) for step in steps])
-        survive, caught = population.chances(natural, fishing)
+        arrivals, crowd = guess
+        survive, caught = population.chances(population.natural_mortality(crowd * unfished, steps)[0], fishing)
         numbers = _per_recruit(population, arrivals, survive)
         spawning_t = population.spawning_t(numbers, numbers * survive)
-        recruits, replacement = _self_replacing(population, spawning_t)
-        move = (recruits * numbers.sum(axis=(2, 3)) - crowd) * bool(population.crowding.item())
-        shift = ratio(replacement, replacement.sum()) - arrivals if replacement.any() else 0 * arrivals
-        change = np.abs(shift).sum() + np.abs(move).sum() / population.unfished_numbers.sum()
+        recruits, offspring = _self_replacing(population, spawning_t)
+        image = guess.copy()
+        if offspring.any():
+            image[0] = offspring / offspring.sum()
+        if population.crowding.any():
+            image[1] = recruits * numbers.sum(axis=(2, 3)) / unfished
+        change = np.abs(image - guess).sum()
         if change < TOLERANCE:
             break
-        if (move * last_move).sum() < -0.5 * (last_move**2).sum():  # crowding overshoots
-            pace /= 2
-        arrivals = arrivals + shift * (1 if frame.steps == 1 else 0.7)  # damped, as generations echo round the year
-        crowd, last_move = crowd + pace * move, move
+        guesses.append(guess)
+        images.append(image)
+        guess = _next_guess(np.array(guesses), np.array(images))
     if change > 1e-5:
         raise InputError(f"no steady state was found at F = {f:g}; `run` the scenario to see what it does")
     catch_t = population.biomass_t(numbers * caught).sum(axis=0)
     return Equilibrium(recruits, arrivals, numbers, (population.season.T * spawning_t).sum(axis=0), catch_t)
+
+
+def _next_guess(guesses: Array, images: Array) -> Array:
+    """Anderson's mixing of the last few rounds. Plain repetition crawls near collapse and swings under crowding."""
+    errors = (images - guesses).reshape(len(guesses), -1)
+    weights = np.linalg.lstsq(np.diff(errors, axis=0).T, errors[-1], rcond=1e-10)[0]
+    damped = (guesses + images) / 2
+    mixed = damped[-1] - np.tensordot(weights, np.diff(damped, axis=0), 1)
+    return np.maximum(mixed, damped[-1] / 4)  # never so far as to empty a cell
 
 
 def _per_recruit(population: Population, arrivals: Array, survive: Array) -> Array:
@@ -87,17 +103,17 @@ def _self_replacing(population: Population, spawning_t: Array) -> tuple[float, A
     from scipy.optimize import brentq
 
     def offspring(recruits: float) -> Array:
-        steps = range(population.frame.steps)
-        return np.concatenate([population.mean_recruits(recruits * spawning_t[None, step], step) for step in steps])
+        return population.mean_recruits(recruits * spawning_t, np.arange(population.frame.steps))[0]
 
-    def surplus(recruits: float) -> float:
-        return offspring(recruits).sum() / recruits - 1
+    def shortage(recruits: float) -> float:
+        """Under Beverton-Holt this is close to a straight line, so its root takes few tries."""
+        return recruits / offspring(recruits).sum() - 1
 
-    r0 = population.r0.item()
-    if surplus(TRACE * r0) <= 0:
-        return 0.0, offspring(TRACE * r0)
-    ceiling = 2 * r0
-    while surplus(ceiling) > 0:
+    trace = TRACE * population.r0.item()
+    if offspring(trace).sum() <= trace:
+        return 0.0, offspring(trace)
+    ceiling = 2 * population.r0.item()
+    while shortage(ceiling) < 0:
         ceiling *= 2
-    recruits = float(np.exp(brentq(lambda x: surplus(np.exp(x)), np.log(TRACE * r0), np.log(ceiling), xtol=1e-14)))
+    recruits = brentq(shortage, trace, ceiling, xtol=1e-3 * trace)
     return recruits, offspring(recruits)

@@ -6,9 +6,7 @@ from abm.arrays import Array
 from abm.biology.population import Population, Step
 
 
-def expected_step(
-    population: Population, numbers: Array, f: Array, year: int, step: int, year_strength: Array
-) -> Step:
+def expected_step(population: Population, numbers: Array, f: Array, year: int, step: int, year_strength: Array) -> Step:
     """Carry each class one step along its characteristic. `year` counts from the start."""
     frame = population.frame
     natural = population.natural_mortality(numbers.sum(axis=(2, 3)), step)

@@ -3,10 +3,16 @@
 import numpy as np
 
 from abm.arrays import Array
+from abm.biology.population import Population
+from abm.scenario.age_structured import AgeStructured
+
+
+def fish_per_agent(scenario: AgeStructured, population: Population) -> float:
+    return scenario.scale.fish_per_individual or population.unfished_numbers[0, 0].item() / scenario.scale.agents
 
 
 def whole_individuals(expected: Array, rng: np.random.Generator) -> Array:
-    """Round [replicate, ...] without bias, and with each replicate's total right to within one (systematic sampling)."""
+    """Round [replicate, ...] without bias, keeping each total right to within one (systematic sampling)."""
     flat = expected.reshape(len(expected), -1)
     whole = np.floor(flat)
     extras = np.floor(np.cumsum(flat - whole, axis=1) + rng.random((len(flat), 1)))

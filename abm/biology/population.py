@@ -10,6 +10,8 @@ from abm.arrays import Array, ratio
 from abm.biology.hazards import EQUATIONS, crowded
 from abm.biology.recruitment import beverton_holt
 
+Steps = int | Array  # one step of the year; or several, which adds an axis after the replicate's
+
 
 @dataclass(frozen=True)
 class Frame:
@@ -80,12 +82,12 @@ class Population:
     def b0_t(self) -> Array:
         return (self.season * self.unfished_spawning_t).sum(axis=1)
 
-    def natural_mortality(self, numbers_in_cell: Array, step: int) -> Array:
+    def natural_mortality(self, numbers_in_cell: Array, step: Steps) -> Array:
         """M a year, [r, cell]."""
         unfished = self.unfished_numbers[:, step, None] / self.frame.cells
         return crowded(self.natural, self.crowding, ratio(numbers_in_cell, unfished))
 
-    def fishing_mortality(self, f: Array, exposure: Array, step: int) -> Array:
+    def fishing_mortality(self, f: Array, exposure: Array, step: Steps) -> Array:
         """F a year on a fully selected fish, [r, cell]."""
         return f[:, None] * exposure * self.open_season[:, step, None]
 
@@ -114,11 +116,11 @@ class Population:
             return self.at_spawning(in_cells(numbers, self.maturity), in_cells(survivors, self.maturity))
         return self.spawning_t(numbers, survivors)
 
-    def mean_recruits(self, spawners: Array, step: int) -> Array:
+    def mean_recruits(self, spawners: Array, step: Steps) -> Array:
         """Fish expected to arrive in each cell after this step, in an average year."""
         frame, season = self.frame, self.season[:, step, None]
         if not frame.local:
-            spawners = np.broadcast_to(spawners.mean(axis=1, keepdims=True), spawners.shape)
+            spawners = np.broadcast_to(spawners.mean(axis=-1, keepdims=True), spawners.shape)
         if frame.per_head:
             return self.births_per_head * season * spawners
         depletion = ratio(spawners * frame.cells, self.unfished_spawning_t[:, step, None])

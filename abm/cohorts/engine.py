@@ -1,4 +1,4 @@
-"""Fish of one class and cell are alike, so their fates can be drawn as counts: exactly, at a cost free of their number."""
+"""Fish of one class and cell are alike, so their fates can be drawn as counts: exactly, however many they are."""
 
 import copy
 
