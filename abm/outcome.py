@@ -1,6 +1,6 @@
 """What a study hands to the report: everything needed to show it, save it and repeat it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +15,14 @@ class Outcome:
     scenario: Scenario
     settings: dict[str, Any]  # the options that decide the result, seed and engine among them
     values: dict[str, Any]  # the headline numbers, as `--json` prints them
-    _tables: dict[str, pd.DataFrame | Path]  # a path is a Parquet file too large to hold unasked
-    _keep_alive: Any = field(default=None)  # the temporary folder that holds such a file
+    stored: dict[str, pd.DataFrame | Path]  # a path is a Parquet file too large to hold unasked
+    scratch: Any = None  # the temporary folder that holds such a file
 
     @property
     def tables(self) -> tuple[str, ...]:
         """The names of the tables."""
-        return tuple(self._tables)
+        return tuple(self.stored)
 
     def table(self, name: str) -> pd.DataFrame:
-        stored = self._tables[name]
+        stored = self.stored[name]
         return pd.read_parquet(stored) if isinstance(stored, Path) else stored

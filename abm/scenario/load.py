@@ -42,6 +42,16 @@ def load(scenario: Source, overrides: Mapping[str, Any] | None = None) -> Scenar
     return loaded
 
 
+def summaries() -> list[dict[str, str]]:
+    """The built-in scenarios, a line each."""
+    return [load(name).model_dump(include={"name", "model", "description"}) for name in built_in()]
+
+
+def with_fitted(scenario: S, estimates: Mapping[str, float]) -> S:
+    data = overridden(as_data(scenario), estimates)
+    return validate(type(scenario), data | {"sources": scenario.sources | dict.fromkeys(estimates, "Fitted.")})
+
+
 def to_toml(scenario: Scenario) -> str:
     """The scenario as TOML that loads again, with defaults filled in and files inlined."""
     data = {key: value for key, value in as_data(scenario).items() if value not in ({}, "")}

@@ -1,4 +1,4 @@
-"""Run replicates of an age-structured scenario on any engine."""
+"""Run replicates of a stock on any engine."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -7,16 +7,20 @@ from typing import Any
 import numpy as np
 
 from abm.arrays import Array
-from abm.biology.build import describe, frame_of
+from abm.biology.build import describe, for_agents, frame_of
+from abm.biology.individuals import fish_per_agent
 from abm.biology.luck import Luck
+from abm.biology.mass import numbers_per_agent
 from abm.biology.population import stack
 from abm.cohorts.engine import Cohorts
 from abm.errors import InputError
 from abm.logbook import Logbook
 from abm.management.manager import Choice, Manager
+from abm.mass_logbook import MassLogbook
 from abm.progress import Progress, silent
 from abm.reference import ages
 from abm.scenario.age_structured import AgeStructured
+from abm.scenario.density_mass import DensityMass
 from abm.scenario.schema import Scenario
 from abm.streams import Stream, generator
 
@@ -40,6 +44,17 @@ def choose_engine(scenario: Scenario, engine: str | None, preferred: str = "", f
     if fish is not None and engine != "agents":
         raise InputError(f"fish: a class of your own needs the agents engine (got {engine!r})")
     return engine
+
+
+def fish_per_individual(scenario: AgeStructured | DensityMass, engine: str) -> float | None:
+    """How many one individual stands for. None for the reference, which has no individuals."""
+    if engine == "reference":
+        return None
+    if isinstance(scenario, DensityMass):
+        return numbers_per_agent(scenario)
+    if engine == "cohorts":
+        return scenario.scale.fish_per_individual or 1.0
+    return fish_per_agent(scenario, describe(for_agents(scenario)))
 
 
 def batches(scenario: Scenario, engine: str, replicates: int) -> list[range]:
@@ -118,3 +133,18 @@ def series_of_each(
             for name, values in log.series().items():
                 whole[name][rows] = values
     return [dict(whole) for whole in merged]
+
+
+def mass_log(
+    scenario: DensityMass, engine: str, seed: int, replicate: int, fish: Any = None, progress: Progress = silent
+) -> MassLogbook:
+    if engine == "reference":
+        from abm.reference import density_mass
+
+        return density_mass.simulate(scenario, progress)
+    from abm.agents.mass_model import MassModel
+
+    model = MassModel(scenario, seed=seed, fish=fish, replicate=replicate)
+    log = model.finish(progress)
+    model.close()
+    return log

@@ -1,0 +1,74 @@
+"""Replicates of a scenario under several policies, read back one policy at a time so that memory stays small."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from abm.arrays import Array
+from abm.errors import InputError
+from abm.management.manager import Choice
+from abm.scenario.age_structured import AgeStructured
+from abm.studies.engines import batches, series_of_each
+from abm.studies.runner import Runner
+from abm.studies.sampling import draw_parameters, variants
+
+QUANTITIES = (
+    "numbers",
+    "recruits",
+    "total_biomass_t",
+    "spawning_biomass_t",
+    "depletion",
+    "catch_t",
+    "f",
+    "natural_deaths",
+    "caught",
+    "catch_asked_t",
+    "shortfall_t",
+    "closing_depletion",
+)
+
+
+class Ensemble:
+    def __init__(self, scenario: AgeStructured, engine: str, replicates: int, fish: Any, runner: Runner) -> None:
+        self.scenario, self.engine, self.replicates, self.fish, self.runner = scenario, engine, replicates, fish, runner
+        self.keys, self.draws = draw_parameters(scenario, runner.seed, replicates)
+        self.rejects = scenario.uncertainty is not None and scenario.uncertainty.reject_impossible
+        self.possible = np.ones(replicates, dtype=bool)  # could the recorded catches be taken?
+
+    @property
+    def kept(self) -> Array:
+        return np.flatnonzero(self.possible | (not self.rejects))
+
+    def under(self, choices: Sequence[Choice]) -> Iterator[dict[str, Array]]:
+        """Each policy's series, [kept replicate, year]."""
+        work = partial(_batch, self.scenario, self.engine, self.runner.seed, choices, self.fish, self.keys)
+        spans = batches(self.scenario, self.engine, self.replicates)
+        paths = self.runner.run([partial(work, span, self.draws[span.start : span.stop]) for span in spans])
+        recorded = np.isin(self.scenario.time.years, self.scenario.history_years)
+        for policy in range(len(choices)):
+            whole = np.empty((len(QUANTITIES), self.replicates, len(recorded)))
+            for span, path in zip(spans, paths, strict=True):
+                with np.load(path) as batch:
+                    whole[:, span.start : span.stop] = batch[str(policy)]
+            if policy == 0:
+                self.possible = ~whole[QUANTITIES.index("shortfall_t")][:, recorded].any(axis=1)
+            if not len(self.kept):
+                raise InputError("uncertainty: no draw could supply the recorded catches; allow a larger stock")
+            yield dict(zip(QUANTITIES, whole[:, self.kept] if self.rejects else whole, strict=True))
+
+
+def _batch(
+    scenario: AgeStructured,
+    engine: str,
+    seed: int,
+    choices: Sequence[Choice],
+    fish: Any,
+    keys: list[str],
+    replicates: range,
+    draws: Array,
+) -> dict[str, Array]:
+    scenarios = variants(scenario, keys, draws) if keys else [scenario]
+    by_policy = series_of_each(scenarios, engine, seed, replicates, choices, fish)
+    return {str(policy): np.array([series[name] for name in QUANTITIES]) for policy, series in enumerate(by_policy)}

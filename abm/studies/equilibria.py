@@ -1,0 +1,35 @@
+"""The equilibria of a food web."""
+
+import pandas as pd
+
+from abm.outcome import Outcome
+from abm.reference.food_web.equilibria import find_equilibria
+from abm.reference.food_web.rates import Web
+from abm.scenario.food_web import FoodWeb
+from abm.scenario.load import Source, load, require_kind
+
+
+def equilibria(scenario: Source) -> Outcome:
+    """Every non-negative equilibrium that the search finds, with its eigenvalues and stability.
+
+    On a coast these are the equilibria of the same web, well mixed and without sanctuaries.
+    """
+    scenario = require_kind(load(scenario), "equilibria", FoodWeb)
+    found = find_equilibria(Web(scenario, well_mixed=True))
+    listed = [
+        {
+            "state": dict(zip(scenario.species, point.state.tolist(), strict=True)),
+            "eigenvalues": [[value.real, value.imag] for value in point.eigenvalues.tolist()],
+            "stable": point.stability == "stable",
+            "stability": point.stability,
+            "isolated": point.isolated,
+        }
+        for point in found
+    ]
+    rows = [
+        (number, name, density, point.stability)
+        for number, point in enumerate(found)
+        for name, density in zip(scenario.species, point.state, strict=True)
+    ]
+    table = pd.DataFrame(rows, columns=["equilibrium", "species", "density", "stability"])
+    return Outcome("equilibria", scenario, {}, {"equilibria": listed}, {"equilibria": table})

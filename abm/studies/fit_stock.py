@@ -1,0 +1,129 @@
+"""Find the size of the unfished stock from a known depletion or an index of abundance."""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq, minimize_scalar
+
+from abm.arrays import Array
+from abm.errors import InputError
+from abm.outcome import Outcome
+from abm.scenario.age_structured import AgeStructured
+from abm.scenario.load import with_fitted
+from abm.scenario.overrides import replace
+from abm.studies.engines import reference_log
+
+KEY = "stock.unfished.spawning_biomass_t"
+REACH = np.log(1e4)  # B0 is sought within this factor of the total catch
+
+
+class Sizes:
+    """Reference runs of one scenario at different values of log B0, up to the last year that matters."""
+
+    def __init__(self, stock: AgeStructured, last_year: int) -> None:
+        history = stock.fishery.history
+        if stock.stock.unfished is None or history is None or history.catch_t is None:
+            raise InputError(
+                "fit needs stock.unfished and a fishery.history of catches: only tonnes give a stock its scale"
+            )
+        caught_t = sum(
+            t for year, t in zip(history.years, history.catch_t, strict=True) if stock.time.start <= year <= last_year
+        )
+        if not caught_t:
+            raise InputError(f"fishery.history: nothing was caught up to {last_year}, so B0 cannot be found")
+        self.stock, self.last_year = stock, last_year
+        self.series = cache(self._series)
+        self.largest = np.log(caught_t) + REACH
+        self.smallest = self._just_enough(np.log(caught_t) - REACH, self.largest)
+
+    def _series(self, log_b0: float) -> dict[str, Array]:
+        trial = replace(self.stock, {KEY: np.exp(log_b0), "time.end": self.last_year})
+        return {name: values[0] for name, values in reference_log(trial).series().items()}
+
+    def _just_enough(self, low: float, high: float) -> float:
+        """The smallest stock that can supply every recorded catch."""
+        recorded = np.isin(range(self.stock.time.start, self.last_year + 1), self.stock.history_years)
+        if self.series(high)["shortfall_t"][recorded].any():
+            raise InputError("no stock can supply the recorded catches; check fishery.selectivity and initial")
+        while high - low > 1e-7:
+            middle = (low + high) / 2
+            low, high = (middle, high) if self.series(middle)["shortfall_t"][recorded].any() else (low, middle)
+        return high
+
+
+def fit_depletion(stock: AgeStructured, depletion: float, year: int) -> Outcome:
+    sizes = Sizes(stock, year)
+
+    def reached(log_b0: float) -> float:
+        return sizes.series(log_b0)["depletion"][-1]
+
+    # Assessments often end at the point where the cap on F binds, so a stock a little too small is an answer too.
+    floor = sizes.smallest if reached(sizes.smallest) <= depletion else sizes.smallest + np.log(0.9)
+    low, high = reached(floor), reached(sizes.largest)
+    if not low <= depletion <= high:
+        raise InputError(
+            f"depletion: any stock that can nearly supply these catches is at {low:.4g} to {high:.4g} "
+            f"of B0 in {year} (got {depletion:g})"
+        )
+    log_b0 = brentq(lambda x: reached(x) - depletion, floor, sizes.largest, xtol=1e-12)
+    residuals = pd.DataFrame({"year": [year], "observed": [depletion], "fitted": [reached(log_b0)]})
+    values = {"sse": float((reached(log_b0) - depletion) ** 2)}
+    return _outcome(stock, log_b0, {"depletion": depletion, "year": year}, values, residuals)
+
+
+def fit_index(stock: AgeStructured, index: Mapping[int, float]) -> Outcome:
+    """The index is taken as catchability times spawning biomass, with lognormal errors."""
+    if len(index) < 3:
+        raise InputError(f"index: needs at least 3 values (got {len(index)})")
+    sizes, observed = Sizes(stock, max(index)), np.array(list(index.values()))
+    rows = np.array(list(index)) - stock.time.start
+
+    def log_catchability(log_b0: float) -> Array:
+        return np.log(observed / np.maximum(sizes.series(log_b0)["spawning_biomass_t"][rows], 1e-100))
+
+    def sse(log_b0: float) -> float:
+        return float(log_catchability(log_b0).var() * len(index))
+
+    grid = sizes.smallest + (sizes.largest - sizes.smallest) * np.linspace(0, 1, 40) ** 2
+    best = int(np.argmin([sse(x) for x in grid]))
+    if best == len(grid) - 1:
+        raise InputError("index: it does not fall with the catches, so it sets no upper limit on B0; try --depletion")
+    log_b0 = minimize_scalar(sse, bounds=(grid[max(best - 1, 0)], grid[best + 1]), options={"xatol": 1e-9}).x
+    log_q = log_catchability(log_b0)
+    values = {
+        "sse": sse(log_b0),
+        "catchability": float(np.exp(log_q.mean())),
+        "b0_interval_t": _profile_interval(sse, log_b0, sizes, len(index) - 2),
+        "limited_by_catches": bool(log_b0 - sizes.smallest < 1e-5),
+    }
+    residuals = pd.DataFrame(
+        {"year": list(index), "observed": observed, "fitted": observed * np.exp(log_q.mean() - log_q)}
+    )
+    return _outcome(stock, log_b0, {"index": {str(year): value for year, value in index.items()}}, values, residuals)
+
+
+def _profile_interval(sse: Callable[[float], float], best: float, sizes: Sizes, freedom: int) -> list[float | None]:
+    """The B0s that an F test at 5% does not reject. None where there is no upper end."""
+    from scipy.special import fdtri
+
+    level = sse(best) * (1 + fdtri(1, freedom, 0.95) / freedom)
+    ends = [
+        brentq(lambda x: sse(x) - level, best, end) if sse(end) > level else end
+        for end in (sizes.smallest, sizes.largest)
+    ]
+    return [None if end == sizes.largest else float(np.exp(end)) for end in ends]
+
+
+def _outcome(
+    stock: AgeStructured, log_b0: float, settings: dict[str, Any], values: dict[str, Any], residuals: pd.DataFrame
+) -> Outcome:
+    fitted = with_fitted(stock, {KEY: float(np.exp(log_b0))})
+    series = {name: column[0] for name, column in reference_log(fitted).series().items()}
+    untaken_t = series["shortfall_t"][np.isin(stock.time.years, stock.history_years)].sum()
+    b0_t = float(np.exp(log_b0))
+    values = values | {"parameters": {KEY: b0_t}, "b0_t": b0_t, "recorded_catch_untaken_t": float(untaken_t)}
+    timeseries = pd.DataFrame({"year": stock.time.years} | series)
+    return Outcome("fit", fitted, settings, values, {"residuals": residuals, "timeseries": timeseries})

@@ -1,0 +1,125 @@
+"""The one number that a sensitivity study takes from each run."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.arrays import Array
+from abm.errors import InputError
+from abm.scenario.age_structured import AgeStructured
+from abm.scenario.base import suggestion
+from abm.scenario.density_mass import DensityMass
+from abm.scenario.food_web import FoodWeb
+from abm.scenario.schema import Scenario
+from abm.studies.engines import batches, mass_log, series_of_each
+from abm.studies.ensemble import QUANTITIES
+from abm.studies.options import own_name
+from abm.studies.risk import MEANS, risk_figures
+from abm.studies.run import web_series
+from abm.studies.sampling import variants
+
+OwnOutput = Callable[[Any, pd.DataFrame], float]
+MASS_QUANTITIES = ("numbers", "biomass", "mean_mass", "depletion", "yield")
+
+
+@dataclass(frozen=True)
+class Measure:
+    label: str
+    quantity: str | OwnOutput
+    time: float | None = None  # None for the mean over the run
+
+    @property
+    def is_risk(self) -> bool:
+        return self.quantity in MEANS and self.time is None and self.label == self.quantity
+
+    def of(self, scenario: Scenario, series: Mapping[str, Any]) -> float:
+        if callable(self.quantity):
+            return float(self.quantity(scenario, pd.DataFrame(series)))
+        values, times = series[self.quantity], series["time" if isinstance(scenario, FoodWeb) else "year"]
+        return float(np.mean(values) if self.time is None else np.interp(self.time, times, values))
+
+
+def parse_measure(scenario: Scenario, output: str | OwnOutput | None) -> Measure:
+    """`quantity` (at the end), `quantity@year`, `quantity@mean`, a column of risk.csv, or a function."""
+    if callable(output):
+        return Measure(str(own_name(output)), output)
+    risks = MEANS if isinstance(scenario, AgeStructured) else ()
+    known: Sequence[str] = QUANTITIES if risks else MASS_QUANTITIES
+    default = "depletion"
+    if isinstance(scenario, FoodWeb):
+        harvested = [name for name, species in scenario.species.items() if species.harvest.given("per_head", "amount")]
+        known, default = [*scenario.species, *(f"harvest_{name}" for name in harvested)], list(scenario.species)[-1]
+    quantity, _, when = (output or default).partition("@")
+    if quantity in risks and not when:
+        if isinstance(scenario, AgeStructured) and not scenario.projected_years:
+            raise InputError(f"output: {quantity} needs years after the history; raise time.end")
+        return Measure(quantity, quantity)
+    if quantity not in known:
+        allowed = ", ".join([*known, *risks])
+        raise InputError(f"output: unknown quantity {quantity!r}{suggestion(quantity, known)}; allowed: {allowed}")
+    if when == "mean":
+        return Measure(f"mean {quantity}", quantity)
+    start, end = scenario.time.start, scenario.time.end
+    try:
+        time = float(when or end)
+    except ValueError:
+        time = np.nan
+    if not start <= time <= end:
+        raise InputError(f"output: the time after @ must be from {start:g} to {end:g}, or 'mean' (got {when!r})")
+    return Measure(f"{quantity} {'at time' if isinstance(scenario, FoodWeb) else 'in'} {time:g}", quantity, time)
+
+
+@dataclass(frozen=True)
+class Evaluator:
+    """Runs samples. Samples with the same `luck` number meet the same random years."""
+
+    scenario: Scenario
+    keys: list[str]
+    measure: Measure
+    engine: str
+    seed: int
+    replicates: int  # for a risk figure
+
+    def batches(self, samples: int) -> list[range]:
+        if isinstance(self.scenario, AgeStructured) and not self.measure.is_risk:
+            return batches(self.scenario, self.engine, samples)
+        size = 1 if self.engine == "agents" else 8
+        return [range(first, min(first + size, samples)) for first in range(0, samples, size)]
+
+    def __call__(self, rows: Array, luck: Array) -> dict[str, Array]:
+        """Each sample's output, or NaN and the reason."""
+        try:
+            outputs = np.array(self._outputs(variants(self.scenario, self.keys, rows), luck.tolist()))
+            errors = np.where(np.isfinite(outputs), "", "the output is not a finite number")
+            return {"output": np.where(np.isfinite(outputs), outputs, np.nan), "error": errors}
+        except InputError as error:
+            if len(rows) == 1:
+                return {"output": np.array([np.nan]), "error": np.array([str(error)])}
+        singly = [self(rows[i : i + 1], luck[i : i + 1]) for i in range(len(rows))]
+        return {name: np.concatenate([one[name] for one in singly]) for name in ("output", "error")}
+
+    def _outputs(self, scenarios: list[Any], luck: list[int]) -> list[float]:
+        measure, pairs = self.measure, list(zip(scenarios, luck, strict=True))
+        if isinstance(self.scenario, FoodWeb):
+            return [measure.of(web, dict(web_series(web)[0].items())) for web in scenarios]
+        years = {"year": np.array(self.scenario.time.years)}
+        if isinstance(self.scenario, DensityMass):
+            return [measure.of(s, years | mass_log(s, self.engine, self.seed, number).series()) for s, number in pairs]
+        if measure.is_risk:
+            return [self._risk(stock, number) for stock, number in pairs]
+        (series,) = series_of_each(scenarios, self.engine, self.seed, luck, [None])
+        return [
+            measure.of(s, years | {name: values[i] for name, values in series.items()}) for i, s in enumerate(scenarios)
+        ]
+
+    def _risk(self, stock: AgeStructured, luck: int) -> float:
+        first = luck * self.replicates
+        spans = batches(stock, self.engine, 1 if self.engine == "reference" else self.replicates)
+        parts = [
+            series_of_each([stock], self.engine, self.seed, [first + i for i in span], [None])[0] for span in spans
+        ]
+        series = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return risk_figures(stock, series)[str(self.measure.quantity)]

@@ -1,0 +1,180 @@
+"""Scan one parameter of a food web: a bifurcation diagram, and the thresholds on it."""
+
+import logging
+from collections.abc import Callable, Iterable
+from functools import cache, partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+from abm.arrays import Array
+from abm.errors import InputError
+from abm.outcome import Outcome
+from abm.progress import Progress
+from abm.reference.food_web.equilibria import MOST_SPECIES, find_equilibria
+from abm.reference.food_web.rates import Web
+from abm.reference.food_web.solver import solve
+from abm.reference.food_web.survival import long_run_growth_when_rare, survives
+from abm.scenario.food_web import FoodWeb
+from abm.scenario.load import Source, load, require_kind
+from abm.scenario.overrides import numeric_range
+from abm.studies.options import numbers
+from abm.studies.runner import Runner, Task
+from abm.studies.sampling import grid_of, variants
+
+log = logging.getLogger("abm")
+SAMPLES = 4001
+PRECISION = 1e-5  # of the range scanned
+STABILITIES = ("stable", "neutral", "unstable")
+
+
+def scan(
+    scenario: Source,
+    *,
+    key: str,
+    values: Iterable[float],
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Outcome:
+    """The equilibria and the long-run range of each species at each of the `values` of `key`.
+
+    Between neighbouring values, it finds where a species stops surviving and where cycles begin.
+    """
+    web = require_kind(load(scenario), "scan", FoodWeb)
+    if grid_of(web, key):
+        raise InputError(f"{key}: takes whole numbers, so it cannot be scanned")
+    grid = sorted(numbers(key, values, numeric_range(web, key)))
+    if len(grid) < 2:
+        raise InputError(f"{key}: give at least two values to scan")
+    variants(web, [key], np.array(grid)[:, None])
+    settings = {"key": key, "values": grid}
+    runner, names = Runner(web, settings, 0, jobs, progress=progress), list(web.species)
+    points = [dict(np.load(path)) for path in runner.run([partial(_point, web, key, value) for value in grid])]
+    failed = {value: str(point["error"]) for value, point in zip(grid, points, strict=True) if "error" in point}
+    if failed:
+        first = f"at {key}={min(failed):g}, {failed[min(failed)]}"
+        if len(failed) == len(grid):
+            raise InputError(first)
+        log.warning("%d of %d values have no long run; %s", len(failed), len(grid), first)
+
+    searches: list[Task] = []
+    found: list[dict[str, Any]] = []
+    tolerance = PRECISION * (grid[-1] - grid[0])
+    for (low, below), (high, above) in pairwise(zip(grid, points, strict=True)):
+        for i, name in enumerate(names):
+            if "survives" in below and "survives" in above and below["survives"][i] != above["survives"][i]:
+                searches.append(partial(_survival_threshold, web, key, i, low, high, tolerance))
+                found.append(
+                    {"kind": "survival", "species": [name], "side": "below" if below["survives"][i] else "above"}
+                )
+        for present, rising in _cycle_onsets(below, above):
+            searches.append(partial(_cycle_threshold, web, key, present, low, high, tolerance))
+            cycling = [name for name, here in zip(names, present, strict=True) if here]
+            found.append({"kind": "cycles", "species": cycling, "side": "above" if rising else "below"})
+    for threshold, path in zip(found, runner.run(searches), strict=True):
+        threshold["value"] = float(np.load(path)["value"])
+    return Outcome(
+        "scan", web, settings, {"thresholds": found, "failed": list(failed)}, _tables(names, grid, points, found)
+    )
+
+
+def _tables(names: list[str], grid: list[float], points: list[dict[str, Array]], found: list[Any]) -> dict[str, Any]:
+    ranges, branches = [], []
+    for value, point in zip(grid, points, strict=True):
+        for i, name in enumerate(names):
+            if "survives" in point:
+                ranges.append((value, name, point["low"][i], point["high"][i], point["survives"][i]))
+            for number, (state, stability) in enumerate(zip(point["states"], point["stability"], strict=True)):
+                branches.append((value, number, name, state[i], STABILITIES[stability]))
+    thresholds = [(one["value"], one["kind"], ", ".join(one["species"]), one["side"]) for one in found]
+    return {
+        "thresholds": pd.DataFrame(thresholds, columns=["value", "kind", "species", "side"]),
+        "ranges": pd.DataFrame(ranges, columns=["value", "species", "low", "high", "survives"]),
+        "branches": pd.DataFrame(branches, columns=["value", "equilibrium", "species", "density", "stability"]),
+    }
+
+
+def _web(scenario: FoodWeb, key: str, value: float) -> Web:
+    return Web(variants(scenario, [key], np.array([[value]]))[0])
+
+
+def _times(scenario: FoodWeb) -> Array:
+    return np.linspace(scenario.time.start, scenario.time.end, SAMPLES)
+
+
+def _point(scenario: FoodWeb, key: str, value: float) -> dict[str, Array]:
+    web, times = _web(scenario, key, value), _times(scenario)
+    found = find_equilibria(web) if web.coast is None and len(web.species) <= MOST_SPECIES else []
+    point = {
+        "states": np.array([one.state for one in found]),
+        "stability": np.array([STABILITIES.index(one.stability) for one in found]),
+        "unstable": np.array([one.unstable_directions for one in found]),
+    }
+    try:
+        totals = solve(web, times).mean(axis=2)
+    except InputError as error:
+        return point | {"error": np.array(str(error))}
+    late = totals[-SAMPLES // 4 :]
+    alive = [survives(web, i, times, totals[:, i]) for i in range(len(web.species))]
+    return point | {"low": late.min(axis=0), "high": late.max(axis=0), "survives": np.array(alive)}
+
+
+def _cycle_threshold(scenario: FoodWeb, key: str, present: tuple[bool, ...], *bracket: float) -> dict[str, Array]:
+    def unstable(value: float) -> list[int]:
+        return [
+            one.unstable_directions for one in find_equilibria(_web(scenario, key, value)) if one.present == present
+        ]
+
+    return _bisect(unstable, *bracket)
+
+
+def _survival_threshold(
+    scenario: FoodWeb, key: str, species: int, low: float, high: float, tolerance: float
+) -> dict[str, Array]:
+    """The root of growth when rare is quick to find. It is the threshold, unless the species holds on past it."""
+    times = _times(scenario)
+
+    @cache
+    def growth(value: float) -> float:
+        return long_run_growth_when_rare(_web(scenario, key, value), species, times)
+
+    def alive(value: float) -> bool:
+        web = _web(scenario, key, value)
+        return survives(web, species, times, solve(web, times)[:, species].mean(axis=1))
+
+    if growth(low) * growth(high) <= 0:
+        root = brentq(growth, low, high, xtol=tolerance)
+        if not alive(root + 0.05 * ((low if growth(low) < growth(high) else high) - root)):
+            return {"value": np.array(root)}
+    return _bisect(alive, low, high, tolerance)
+
+
+def _cycle_onsets(below: dict[str, Array], above: dict[str, Array]) -> list[tuple[tuple[bool, ...], bool]]:
+    """Hopf bifurcations: the same equilibria on both sides, and a stable one gains two unstable directions."""
+
+    def by_species(point: dict[str, Array]) -> dict[tuple[bool, ...], list[int]]:
+        grouped: dict[tuple[bool, ...], list[int]] = {}
+        for state, unstable in zip(point["states"], point["unstable"], strict=True):
+            grouped.setdefault(tuple((state > 0).tolist()), []).append(int(unstable))
+        return grouped
+
+    before, after = by_species(below), by_species(above)
+    return [
+        (present, now == 2)
+        for present in before
+        if len(before[present]) == len(after.get(present, ()))
+        for then, now in zip(before[present], after[present], strict=True)
+        if {then, now} == {0, 2}
+    ]
+
+
+def _bisect(state: Callable[[float], Any], low: float, high: float, tolerance: float) -> dict[str, Array]:
+    """Where `state` changes from what it is at `low`."""
+    at_low = state(low)
+    while high - low > tolerance:
+        middle = (low + high) / 2
+        low, high = (middle, high) if state(middle) == at_low else (low, middle)
+    return {"value": np.array((low + high) / 2)}
