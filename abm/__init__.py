@@ -1,1 +1,82 @@
-"""x"""
+"""fishabm: agent-based stochastic simulation of fished populations.
+
+The names in `__all__` are the public API, and later releases keep them working. All else is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from abm.errors import InputError
+from abm.version import VERSION as __version__  # noqa: F401
+
+if TYPE_CHECKING:
+    from abm.agents.fish import BrownShrimp, Fish, OrangeRoughy
+    from abm.agents.mass_model import MassShrimp
+    from abm.agents.model import StockModel
+    from abm.api import (
+        Result,
+        catalogue,
+        check,
+        equilibria,
+        fit,
+        load_result,
+        project,
+        read_catch,
+        refpoints,
+        run,
+        sanctuaries,
+        scan,
+        sensitivity,
+        show,
+    )
+    from abm.management.manager import Assessment
+    from abm.reference.von_foerster import VonFoerster
+    from abm.scenario.load import load
+
+__all__ = [
+    "Assessment",
+    "BrownShrimp",
+    "Fish",
+    "InputError",
+    "MassShrimp",
+    "OrangeRoughy",
+    "Result",
+    "StockModel",
+    "VonFoerster",
+    "catalogue",
+    "check",
+    "equilibria",
+    "fit",
+    "load",
+    "load_result",
+    "project",
+    "read_catch",
+    "refpoints",
+    "run",
+    "sanctuaries",
+    "scan",
+    "sensitivity",
+    "show",
+]
+
+# Names are imported on first use, so that `fishabm --help` does not wait for Mesa and pandas.
+_OUTSIDE_API = {
+    "Assessment": "management.manager",
+    "BrownShrimp": "agents.fish",
+    "Fish": "agents.fish",
+    "MassShrimp": "agents.mass_model",
+    "OrangeRoughy": "agents.fish",
+    "StockModel": "agents.model",
+    "VonFoerster": "reference.von_foerster",
+    "load": "scenario.load",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'abm' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"abm.{_OUTSIDE_API.get(name, 'api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

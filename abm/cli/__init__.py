@@ -1,0 +1,84 @@
+"""The `fishabm` command. Heavy libraries are imported inside each command, so that `--help` answers at once."""
+
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from typing import Annotated, NoReturn
+
+import typer
+
+from abm.cli import parameters, scenarios, stocks
+from abm.cli.terminal import Remarks
+from abm.errors import InputError
+from abm.report.words import one_line
+from abm.version import VERSION
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+COMMANDS = {
+    "list": (scenarios.catalogue, "list"),
+    "show": (scenarios.show, "show orange-roughy > my-roughy.toml"),
+    "run": (stocks.run, "run orange-roughy --seed 1 --set policy.catch_t=4000"),
+    "project": (stocks.project, "project orange-roughy --catch 0:12000:2000 --replicates 1000"),
+    "refpoints": (stocks.refpoints, "refpoints orange-roughy --spr 0.4"),
+    "check": (stocks.check, "check orange-roughy-sanctuary --engine cohorts"),
+    "sanctuaries": (stocks.sanctuaries, "sanctuaries brown-shrimp --zones 1,4,16 --f 1:8:1 --min-stock 0.4"),
+    "sensitivity": (
+        stocks.sensitivity,
+        "sensitivity orange-roughy --vary mortality.natural=0.03:0.06 --vary maturity.age=20:30",
+    ),
+    "equilibria": (parameters.equilibria, "equilibria ray-fishing"),
+    "scan": (parameters.scan, "scan rosenzweig-macarthur --vary species.prey.capacity=1:10:0.5"),
+    "fit": (parameters.fit, "fit lynx-hare"),
+    "catch": (scenarios.catch, "catch landings.csv --where Stock=NORTH"),
+    "new": (scenarios.new, "new landings.csv --out my-stock.toml"),
+    "explore": (scenarios.explore, "explore orange-roughy-sanctuary"),
+}
+for _name, (_command, _example) in COMMANDS.items():
+    app.command(_name, epilog=f"\b\nExample:\n  fishabm {_example}")(_command)
+
+# typer exports BadParameter, but not its parent that covers unknown options and commands too.
+UsageError = next(kind for kind in typer.BadParameter.__mro__ if kind.__name__ == "UsageError")
+
+
+@app.callback(invoke_without_command=True, epilog="\b\nExample:\n  fishabm run orange-roughy")
+def fishabm(
+    context: typer.Context, version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False
+) -> None:
+    """Simulate fished populations as Mesa agents, project their risk, and check them against deterministic models."""
+    if version or context.invoked_subcommand is None:
+        print(f"fishabm {VERSION}" if version else context.get_help())
+        raise typer.Exit
+
+
+def execute(arguments: Sequence[str]) -> int:
+    """Run one command. The exit status is 0 when done, 1 if a check failed, and 2 for bad input."""
+    log, remarks = logging.getLogger("abm"), Remarks()
+    log.setLevel(logging.INFO)
+    log.addHandler(remarks)
+    try:
+        return app(list(arguments), prog_name="fishabm", standalone_mode=False, obj=list(arguments)) or 0
+    except UsageError as error:  # type: ignore[misc]
+        problem = error.format_message()
+    except InputError as error:
+        problem = str(error)
+    except BrokenPipeError:  # the reader, such as `head`, has what it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        problem = f"{error.filename or 'the output'}: {os.strerror(error.errno) if error.errno else error}"
+    except MemoryError:
+        problem = "out of memory; use fewer agents, cells or replicates"
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    finally:
+        log.removeHandler(remarks)
+    print(f"fishabm: error: {one_line(problem)}", file=sys.stderr)
+    return 2
+
+
+def main() -> NoReturn:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # what `show` writes to a file must load again, whatever the locale
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
+    sys.exit(execute(sys.argv[1:]))

@@ -1,0 +1,92 @@
+"""Commands that analyse a model's parameters: equilibria, scans and fits."""
+
+from typing import Annotated
+
+import typer
+
+from abm.cli import options as o
+from abm.cli.delivery import Delivery
+from abm.errors import InputError
+
+
+def equilibria(
+    context: typer.Context,
+    scenario: o.ScenarioName,
+    settings: o.Set = None,
+    out: o.OptionalOut = None,
+    overwrite: o.Overwrite = False,
+    as_json: o.Json = False,
+) -> None:
+    """A food web's equilibria, with their stability."""
+    from abm.studies.equilibria import equilibria as study
+
+    Delivery(context, out, overwrite, as_json).instant(study, o.loaded(scenario, settings))
+
+
+def scan(
+    context: typer.Context,
+    scenario: o.ScenarioName,
+    vary: Annotated[
+        list[str] | None, o.text("--vary", "KEY=LIST", "The key to scan, and a,b,c or from:to:step.")
+    ] = None,
+    settings: o.Set = None,
+    jobs: o.Jobs = None,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    as_json: o.Json = False,
+) -> None:
+    """Scan a food web's parameter for thresholds.
+
+    Draws a bifurcation diagram, and finds where a species stops surviving and where cycles begin.
+    """
+    from abm.scenario.food_web import FoodWeb
+    from abm.scenario.load import require_kind
+    from abm.studies.scan import scan as study
+
+    web, varied = require_kind(o.loaded(scenario, settings), "scan", FoodWeb), o.pairs("--vary", vary, "KEY=LIST")
+    if len(varied) != 1:
+        raise InputError("--vary: give one key to scan, as KEY=from:to:step")
+    ((key, values),) = varied.items()
+    Delivery(context, out, overwrite, as_json).long(
+        study, web, key=key, values=o.number_list("--vary", values), jobs=jobs
+    )
+
+
+def fit(
+    context: typer.Context,
+    scenario: o.ScenarioName,
+    depletion: Annotated[float | None, o.text("--depletion", "SHARE", "Stock: the known share of B0.")] = None,
+    year: Annotated[int | None, o.text("--year", "YEAR", "Stock: its year; the history's last by default.")] = None,
+    index: Annotated[str | None, o.text("--index", "FILE", "Stock: an index of abundance by year.")] = None,
+    estimate: Annotated[
+        list[str] | None, o.text("--estimate", "KEY[=GUESS]", "Food web: a key to fit. Repeatable.")
+    ] = None,
+    data: Annotated[
+        str | None, o.text("--data", "FILE", "Food web: counts, with a column for time and each species.")
+    ] = None,
+    where: o.Where = None,
+    column: o.Column = None,
+    sheet: o.Sheet = None,
+    decimal: o.DecimalMark = None,
+    dates: o.Dates = None,
+    settings: o.Set = None,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    as_json: o.Json = False,
+) -> None:
+    """Estimate a stock's B0, or a food web's parameters."""
+    from abm.scenario.overrides import parse_settings
+    from abm.studies.fit import fit as study
+
+    def table(file: str | None) -> dict[str, object] | None:
+        return (
+            None
+            if file is None
+            else o.table_options(file, where, column=column, sheet=sheet, decimal=decimal, dates=dates)
+        )
+
+    guesses = parse_settings([item if "=" in item else f"{item}=none" for item in estimate or []])
+    model = o.loaded(scenario, settings, {"observations": table(data)})
+    Delivery(context, out, overwrite, as_json).long(
+        study, model, depletion=depletion, year=year, index=table(index), estimate=guesses
+    )

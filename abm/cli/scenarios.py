@@ -1,0 +1,143 @@
+"""Commands for finding, reading and making scenarios."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from abm.cli import options as o
+from abm.cli.terminal import print_json
+from abm.errors import InputError
+from abm.report.words import one_line
+
+if TYPE_CHECKING:
+    from abm.scenario.tables.catch import Series, TableFile
+
+log = logging.getLogger("abm")
+
+
+def catalogue(as_json: o.Json = False) -> None:
+    """List the built-in scenarios."""
+    from abm.scenario.load import summaries
+    from abm.scenario.schema import KINDS
+
+    found = summaries()
+    if as_json:
+        print_json(found)
+        return
+    width = max(len(one["name"]) for one in found)
+    for kind in KINDS:
+        print(
+            kind, *(f"  {one['name']:{width}}  {one['description']}" for one in found if one["model"] == kind), sep="\n"
+        )
+
+
+def show(scenario: o.ScenarioName, settings: o.Set = None, as_json: o.Json = False) -> None:
+    """Print a scenario in full, as TOML that loads again."""
+    from abm.scenario.load import to_toml
+    from abm.scenario.overrides import as_data
+
+    resolved = o.loaded(scenario, settings)
+    if as_json:
+        print_json(as_data(resolved))
+    else:
+        print(to_toml(resolved), end="")
+
+
+def _read(file: str, where: list[str] | None, **options: Any) -> tuple["TableFile", "Series"]:
+    from abm.scenario.schema import validate
+    from abm.scenario.tables.catch import TableFile, read_catch
+
+    source = validate(TableFile, o.table_options(file, where, **options))
+    series = read_catch(source)
+    for remark in series.remarks:
+        log.info("%s", remark)
+    return source, series
+
+
+def catch(
+    file: o.CatchFile,
+    where: o.Where = None,
+    column: o.Column = None,
+    unit: o.Unit = None,
+    summed: o.Sum = None,
+    sheet: o.Sheet = None,
+    decimal: o.DecimalMark = None,
+    dates: o.Dates = None,
+    missing: o.Missing = None,
+    from_year: o.FromYear = None,
+    to_year: o.ToYear = None,
+    as_json: o.Json = False,
+) -> None:
+    """Show a catch file as it is understood.
+
+    The table goes to standard output as CSV, and remarks to standard error.
+    """
+    _, series = _read(
+        file,
+        where,
+        column=column,
+        unit=unit,
+        sum=summed,
+        sheet=sheet,
+        decimal=decimal,
+        dates=dates,
+        missing=missing,
+        from_year=from_year,
+        to_year=to_year,
+    )
+    if as_json:
+        print_json({"catch_t": series.by_year, "remarks": series.remarks})
+    else:
+        print("year,catch_t", *(f"{year},{repr(t).removesuffix('.0')}" for year, t in series.by_year.items()), sep="\n")
+
+
+def new(
+    file: o.CatchFile,
+    where: o.Where = None,
+    column: o.Column = None,
+    unit: o.Unit = None,
+    summed: o.Sum = None,
+    sheet: o.Sheet = None,
+    decimal: o.DecimalMark = None,
+    dates: o.Dates = None,
+    missing: o.Missing = None,
+    from_year: o.FromYear = None,
+    to_year: o.ToYear = None,
+    out: Annotated[Path | None, o.text("--out", "FILE", "The scenario to write; named after FILE by default.")] = None,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Write a commented scenario to edit, for a catch file."""
+    from abm.report.folder import write_file
+    from abm.scenario.starter import starter_scenario
+
+    source, series = _read(
+        file,
+        where,
+        column=column,
+        unit=unit,
+        sum=summed,
+        sheet=sheet,
+        decimal=decimal,
+        dates=dates,
+        missing=missing,
+        from_year=from_year,
+        to_year=to_year,
+    )
+    path = out or Path(f"{Path(file).stem}.toml")
+    if path.exists() and path.samefile(file):
+        raise InputError(f"{path}: is the catch file itself; choose another --out")
+    write_file(path, starter_scenario(source, series, path), overwrite=overwrite)
+    print(one_line(f'Wrote {path}. Replace the values marked "edit", then find B0 with `fishabm fit`.'))
+
+
+def explore(
+    scenario: o.ScenarioName,
+    port: Annotated[int, o.text("--port", "N", "The port on 127.0.0.1.")] = 8765,
+    no_browser: Annotated[bool, o.Option("--no-browser", help="Do not open a browser.")] = False,
+    settings: o.Set = None,
+    seed: o.Seed = None,
+) -> None:
+    """Watch and steer the agents on an interactive Mesa page."""
+    from abm.explore.server import serve
+
+    serve(o.loaded(scenario, settings), port=port, seed=seed, open_browser=not no_browser, announce=print)

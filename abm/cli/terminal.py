@@ -1,0 +1,48 @@
+"""What the terminal shows: remarks, progress and JSON."""
+
+import json
+import logging
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from abm.progress import Progress
+from abm.report.words import one_line
+
+SECONDS_BETWEEN_LINES = 5
+
+
+class Remarks(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        kind = "warning" if record.levelno >= logging.WARNING else "note"
+        print(f"{kind}: {one_line(record.getMessage())}", file=sys.stderr)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Progress]:
+    """A bar on a terminal; in a log, a line now and then."""
+    if sys.stderr.isatty():
+        import rich.console
+        import rich.progress
+
+        with rich.progress.Progress(
+            console=rich.console.Console(stderr=True), transient=True, redirect_stdout=False
+        ) as bar:
+            task = bar.add_task(label, total=None)
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+        return
+    last = time.monotonic()
+
+    def report(done: int, total: int) -> None:
+        nonlocal last
+        if time.monotonic() - last > SECONDS_BETWEEN_LINES:
+            last = time.monotonic()
+            print(f"{label}: {done} of {total} done", file=sys.stderr)
+
+    yield report
+
+
+def print_json(data: Any) -> None:
+    print(json.dumps(data, indent=2, allow_nan=False))

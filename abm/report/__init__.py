@@ -1,0 +1,1 @@
+"""Results as words, figures, a page and a folder."""

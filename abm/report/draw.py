@@ -1,0 +1,146 @@
+"""The look of every figure, and the marks that several share."""
+
+import io
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, NamedTuple
+
+import matplotlib
+import numpy as np
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from abm.scenario.policy import Limits
+
+COLOURS = sns.color_palette("colorblind")
+BLUE, ORANGE, GREEN, RED = COLOURS[:4]
+INK, GREY = "#222222", "#8a8a8a"
+WIDTH_INCHES, DPI = 7.2, 200
+REFERENCE: dict[str, Any] = {"color": INK, "linestyle": (0, (4, 2)), "linewidth": 1.1, "label": "reference"}
+
+
+class Plate(NamedTuple):
+    name: str  # of its file
+    caption: str
+    figure: Figure
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    """Around both drawing and saving. It leaves the caller's own settings alone."""
+    settings = {
+        **sns.axes_style("ticks"),
+        **sns.plotting_context("paper", font_scale=1.05),
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+        "font.family": "DejaVu Sans",
+        "legend.frameon": False,
+        "lines.linewidth": 1.5,
+        "text.parse_math": False,  # a dollar sign in a user's name is only a dollar sign
+        "text.usetex": False,
+    }
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied", UserWarning)
+        yield
+
+
+def single(xlabel: str, ylabel: str, height: float = 3.6) -> tuple[Figure, Axes]:
+    figure, (axes,) = panels(1, xlabel, "", height=height)
+    axes.set(xlabel=xlabel, ylabel=ylabel)
+    return figure, axes
+
+
+def panels(
+    count: int, xlabel: str, ylabel: str, *, columns: int = 3, height: float = 2.3, **share: Any
+) -> tuple[Figure, list[Axes]]:
+    """`height` is that of one row."""
+    columns = 2 if (count, columns) == (4, 3) else min(columns, count)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(WIDTH_INCHES, height * rows + 0.4 * (count > 1)), layout="constrained")
+    grid = list(figure.subplots(rows, columns, squeeze=False, **share).ravel())
+    for spare in grid[count:]:
+        spare.remove()
+    for number, axes in enumerate(grid[:count]):
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: tick(value)))
+        axes.ticklabel_format(axis="x", useOffset=False)
+        if number + columns >= count:
+            axes.set_xlabel(xlabel if columns == 1 else "")
+            axes.tick_params(labelbottom=True)
+    if xlabel and columns > 1:
+        figure.supxlabel(xlabel, fontsize="medium")
+    if ylabel:
+        figure.supylabel(ylabel, fontsize="medium")
+    return figure, grid[:count]
+
+
+def tick(value: float) -> str:
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{round(value, 12) if abs(value) > 1e-9 else value:.4g}"
+
+
+def whole_years(axes: Axes, most: int = 8) -> None:
+    axes.xaxis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 2.5, 5, 10]))
+    axes.margins(x=0)
+
+
+def legend(figure: Figure, axes: Axes, title: str | None = None, columns: int = 5) -> None:
+    """Above the plot, where it hides nothing. Unlike matplotlib's own, it keeps names that begin with `_`."""
+    marks = [*axes.lines, *axes.collections, *axes.patches, *axes.containers]
+    named = {str(mark.get_label()): mark for mark in marks}
+    named = {
+        label: mark for label, mark in named.items() if not label.startswith(("_child", "_nolegend", "_container"))
+    }
+    named.pop("", None)
+    if named:
+        labels = [short(label) for label in named]
+        figure.legend(list(named.values()), labels, loc="outside upper center", ncols=columns, title=title)
+
+
+def short(name: str, most: int = 36) -> str:
+    return name if len(name) <= most else name[: most - 1] + "…"
+
+
+def in_unit(largest: float, unit: str) -> tuple[float, str]:
+    """A divisor that keeps tick labels short, and the unit's name after it."""
+    for size, word in ((1e9, "billion"), (1e6, "million"), (1e3, "thousand")):
+        if largest >= 5 * size:
+            return size, f"{word} {unit}"
+    return 1.0, unit
+
+
+def limit_lines(axes: Axes, limits: Limits, b0: float = 1.0, *, named: bool = True) -> None:
+    for share, colour in ((limits.target, GREEN), (limits.soft, ORANGE), (limits.hard, RED)):
+        label = f"{100 * share:g}% B0" if named else None
+        axes.axhline(share * b0, color=colour, linewidth=0.9, zorder=1.5, label=label)
+
+
+def shade(axes: Axes, sanctuaries: Iterable[Sequence[float]]) -> None:
+    for start, end in sanctuaries:
+        axes.axvspan(start, end, color=GREEN, alpha=0.16, linewidth=0, zorder=0, label="sanctuary")
+
+
+def ramp(count: int) -> list[Any]:
+    """Colours for an ordered series, light to dark."""
+    return list(sns.color_palette("mako_r", as_cmap=True)(np.linspace(0.2, 0.9, count) if count > 1 else [0.6]))
+
+
+def spread_out(values: Sequence[Any], count: int) -> list[Any]:
+    """Up to `count` of the values, evenly spaced, with the first and the last."""
+    return [values[i] for i in np.unique(np.linspace(0, len(values) - 1, count).round().astype(int))]
+
+
+def finished(figure: Figure) -> Figure:
+    """Ready to leave `style`: its ticks are made now, and a notebook can show it without pyplot."""
+    figure.draw_without_rendering()
+    vars(figure)["_repr_png_"] = partial(as_png, figure, 110)
+    return figure
+
+
+def as_png(figure: Figure, dpi: int = DPI) -> bytes:
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=dpi)
+    return png.getvalue()

@@ -1,0 +1,157 @@
+"""Output folders: written whole or not at all, and read back."""
+
+import json
+import os
+import platform
+import secrets
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from abm.errors import InputError
+from abm.outcome import Outcome
+from abm.report.csv import read_csv, text_columns, write_csv
+from abm.scenario.load import load, to_toml
+from abm.version import VERSION
+
+FORMAT = 1
+RECORD = "run.json"
+LIBRARIES = ("mesa", "numpy", "scipy", "pandas", "SALib")
+
+
+def require_free(folder: Path, *, overwrite: bool) -> None:
+    """Say before the work, not after it, that its results could not be kept."""
+    try:
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder}: is a file; --out needs a folder")
+        if folder.exists() and any(folder.iterdir()) and not overwrite:
+            holds = "earlier results" if (folder / RECORD).exists() else "other files"
+            raise InputError(f"{folder}: already holds {holds}; choose another --out, or give --overwrite")
+        _draft_in(next(place for place in (folder, *folder.absolute().parents) if place.exists())).rmdir()
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+
+
+def _unwritable(place: object, error: OSError) -> InputError:
+    return InputError(f"{place}: cannot be written ({os.strerror(error.errno) if error.errno else error})")
+
+
+def _draft_in(folder: Path) -> Path:
+    draft = folder / f".fishabm-draft-{secrets.token_hex(4)}"
+    draft.mkdir()
+    return draft
+
+
+def save(outcome: Outcome, folder: Path, *, overwrite: bool = False, extra: Mapping[str, Any] | None = None) -> None:
+    """With `overwrite`, an earlier result's files are replaced. Nobody else's ever are."""
+    require_free(folder, overwrite=overwrite)
+    with _drafting(folder, folder if folder.exists() else folder.parent) as draft:
+        _write(outcome, draft, extra or {})
+        if folder.exists():
+            _swap_in(draft, folder)
+        else:
+            draft.rename(folder)
+
+
+def write_file(path: Path, text: str, *, overwrite: bool) -> None:
+    """One file, whole or not at all."""
+    if path.exists() and not overwrite:
+        raise InputError(f"{path}: already exists; choose another --out, or give --overwrite")
+    with _drafting(path, path.parent) as draft:
+        (draft / "file").write_text(text, encoding="utf-8")
+        (draft / "file").replace(path)
+
+
+@contextmanager
+def _drafting(target: Path, home: Path) -> Iterator[Path]:
+    """A folder in `home` to prepare `target` in. Whatever is left of it is removed."""
+    try:
+        home.mkdir(parents=True, exist_ok=True)
+        draft = _draft_in(home)
+        try:
+            yield draft
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+    except OSError as error:
+        raise _unwritable(target, error) from None
+
+
+def _write(outcome: Outcome, folder: Path, extra: Mapping[str, Any]) -> None:
+    from abm.report.html import render  # seaborn takes a second to import
+
+    versions = {"fishabm": VERSION, "python": platform.python_version()} | {
+        name: metadata.version(name) for name in LIBRARIES
+    }
+    record = {"format": FORMAT, "command": outcome.command, "seed": None, "engine": "reference"}
+    record |= {key: value for key, value in outcome.settings.items() if key in record}
+    record |= {"settings": outcome.settings, **extra, "versions": versions}
+    tables: dict[str, Any] = {}
+    for name, stored in outcome.stored.items():
+        if isinstance(stored, Path):
+            tables[name] = {"file": shutil.copyfile(stored, folder / f"{name}.parquet").name}
+        else:
+            write_csv(stored, folder / f"{name}.csv")
+            tables[name] = {"file": f"{name}.csv", "text_columns": text_columns(stored)}
+    for name, content in (render(outcome, record) | {"scenario.toml": to_toml(outcome.scenario).encode()}).items():
+        (folder / name).write_bytes(content)
+    record |= {"values": outcome.values, "tables": tables, "files": sorted(path.name for path in folder.iterdir())}
+    (folder / RECORD).write_text(json.dumps(record, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def _swap_in(draft: Path, folder: Path) -> None:
+    """Move the earlier result aside and the new one in, and undo it all on any failure. The record goes in last."""
+    earlier: list[str] = []
+    with suppress(InputError):
+        earlier = [RECORD, *read_record(folder)["files"]]
+    new = sorted((path.name for path in draft.iterdir()), key=lambda name: name == RECORD)
+    if foreign := [name for name in new if os.path.lexists(folder / name) and name not in earlier]:
+        raise InputError(
+            f"{folder / foreign[0]}: is not part of an earlier result, so it is not replaced; choose another --out"
+        )
+    aside = _draft_in(draft)
+    moves = [(folder / name, aside / name) for name in earlier if (folder / name).is_file()]
+    moves += [(draft / name, folder / name) for name in new]
+    made = []
+    try:
+        for source, target in moves:
+            source.rename(target)
+            made.append((source, target))
+    except BaseException:
+        for source, target in reversed(made):
+            target.rename(source)
+        raise
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    try:
+        record = json.loads((folder / RECORD).read_text(encoding="utf-8"))
+        if record["format"] != FORMAT:
+            raise InputError(f"{folder}: is in format {record['format']}; this release reads format {FORMAT}")
+        names = [*record["files"], *(table["file"] for table in record["tables"].values())]
+        if any(Path(name).name != name or name == ".." for name in names):
+            raise InputError(f"{folder / RECORD}: names a file outside its folder")
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(f"{folder}: is not an output folder, as it has no readable {RECORD}") from None
+    return record
+
+
+def read(folder: Path) -> Outcome:
+    record = read_record(folder)
+    tables: dict[str, pd.DataFrame | Path] = {}
+    for name, table in record["tables"].items():
+        path = (folder / table["file"]).absolute()
+        try:
+            tables[name] = read_csv(path, table["text_columns"]) if path.suffix == ".csv" else path.resolve(strict=True)
+        except (OSError, ValueError, LookupError):
+            raise InputError(f"{path}: is missing or damaged") from None
+    try:
+        return Outcome(record["command"], load(folder / "scenario.toml"), record["settings"], record["values"], tables)
+    except KeyError as key:
+        raise InputError(f"{folder / RECORD}: has no {key}") from None

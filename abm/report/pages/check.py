@@ -1,0 +1,76 @@
+"""The cross-check: its verdict, and the overlays behind it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.outcome import Outcome
+from abm.report import draw
+from abm.report.draw import Plate
+from abm.report.words import number
+
+XLABELS = {"totals": "Year", "ages": "First age of the band (years)", "coast": "Start of the stretch of coast"}
+
+
+def words(outcome: Outcome) -> Iterator[str]:
+    values, alpha, seed = outcome.values, outcome.settings["alpha"], outcome.settings["seed"]
+    for engine, verdict in values["engines"].items():
+        if verdict["worst"] is None:
+            yield f"FAIL: {engine} has too few individuals for anything to be compared."
+        elif verdict["largest_z"] is None:
+            yield f"FAIL: {engine} has fish where the reference allows none ({verdict['worst']})."
+        else:
+            beyond = f" beyond an allowance of {verdict['allowance']:.0%}" * bool(verdict["allowance"])
+            yield (
+                f"{'PASS' if verdict['passed'] else 'FAIL'}: the largest gap between {engine} and the reference is "
+                f"{verdict['largest_z']:.1f} standard errors{beyond} ({verdict['worst']}); "
+                f"{verdict['comparisons']} comparisons of "
+                f"{verdict['replicates']} replicates allow {verdict['threshold_z']:.1f}. "
+                f"One individual stands for {number(verdict['fish_per_individual'])}."
+            )
+    yield from values["notes"]
+    yield f"A correct model fails {100 * alpha:g}% of the time. Noise in recruitment is off. Seed {seed}."
+
+
+def table(outcome: Outcome) -> pd.DataFrame:
+    tested = outcome.table("comparisons").dropna(subset="z")
+    sizes = tested["z"].abs().groupby([tested["engine"], tested["aspect"]], sort=False)
+    rows = [(*key, str(len(z)), f"{z.max():.1f}") for key, z in sizes]
+    return pd.DataFrame(rows, columns=["Engine", "Aspect", "Comparisons", "Largest gap (standard errors)"])
+
+
+def figures(outcome: Outcome) -> Iterator[Plate]:
+    comparisons = outcome.table("comparisons")
+    for (engine, aspect), rows in comparisons.groupby(["engine", "aspect"], sort=False):
+        rows = rows[rows.groupby("quantity")[["reference", "mean"]].transform("max").any(axis=1)]
+        if len(rows):
+            yield _overlay(engine, aspect, rows, outcome.values["engines"][engine]["threshold_z"])
+
+
+def _overlay(engine: str, aspect: str, rows: pd.DataFrame, threshold: float) -> Plate:
+    by, x = ("quantity", "year") if aspect == "totals" else (["quantity", "year"], "place")
+    if aspect == "coast":
+        rows = rows[rows["year"].isin(draw.spread_out(rows["year"].unique(), 2))]
+    groups: list[Any] = list(rows.groupby(by, sort=False))
+    figure, grid = draw.panels(2 * len(groups), XLABELS[aspect], "", columns=len(groups), height=1.9, sharex=True)
+    for (key, part), above, below in zip(groups, grid, grid[len(groups) :], strict=False):
+        size, unit = draw.in_unit(part["reference"].max(), "")
+        above.plot(part[x], part["mean"] / size, "o", color=draw.BLUE, markersize=2.5, label=f"mean of {engine}")
+        above.plot(part[x], part["reference"] / size, **draw.REFERENCE)
+        title = (key if aspect == "totals" else f"{key[0]}, {key[1]}").replace("_t", " (t)").replace("_", " ")
+        above.set_title(f"{title}\n{unit.strip()}".strip(), fontsize=8)
+        above.set_ylim(0, 1.1 * part[["mean", "reference"]].to_numpy().max() / size or 1)
+        reach = 1.3 * max(threshold, part["z"].abs().replace(np.inf, 0).fillna(0).max(), 1)
+        below.axhspan(-threshold, threshold, color=draw.GREY, alpha=0.15, linewidth=0)
+        below.plot(part[x], part["z"].clip(-reach, reach), "o", color=draw.BLUE, markersize=2.5, clip_on=False)
+        below.set_ylim(-reach, reach)
+        if aspect == "totals":
+            draw.whole_years(below, 2)
+    grid[len(groups)].set_ylabel("Gap (standard errors)")
+    draw.legend(figure, grid[0])
+    caption = (
+        f"The {engine} against the reference: {aspect}. Gaps within the grey band pass; small counts are not tested."
+    )
+    return Plate(f"{engine}_{aspect}", caption, figure)

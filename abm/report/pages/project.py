@@ -1,0 +1,166 @@
+"""Projections: the decision table, fan charts, risk against yield, and a Kobe plot."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+import seaborn as sns
+
+from abm.outcome import Outcome
+from abm.report import draw
+from abm.report.draw import Plate
+from abm.report.pages.run_stock import mark_projection
+from abm.report.words import how_it_ran, number, percent
+
+MOST_FANS = 12
+TABLE_KEY = (
+    "Limits are shares of B0. “Ever” is in any projected year. “Median year” is when the target is first reached. "
+    "“Catch varies” is the mean change from one year to the next. “Quota short” is the share of years in which it "
+    "could not be taken. risk.csv has the standard errors."
+)
+
+
+def _harm(outcome: Outcome) -> str:
+    stock: Any = outcome.scenario
+    measure = outcome.settings["risk_measure"]
+    if measure == "p_shortfall":
+        return "not taking a year's quota"
+    limit = stock.limits.soft if "soft" in measure else stock.limits.hard
+    return (
+        f"being under {100 * limit:g}% of B0 in {stock.time.end if measure.endswith('end') else 'any projected year'}"
+    )
+
+
+def words(outcome: Outcome) -> Iterator[str]:
+    stock: Any = outcome.scenario
+    values, settings, risk = outcome.values, outcome.settings, outcome.table("risk")
+    measure, level = settings["risk_measure"], f"{100 * settings['max_risk']:g}%"
+    if search := values.get("search"):
+        what, found = ("F", search.get("f")) if "f" in search else ("catch", search["catch_t"])
+        if found is None:
+            yield f"Even with no fishing, the chance of {_harm(outcome)} is over {level}."
+        else:
+            amount = f"{'at least ' * search['at_bound']}{number(found, 4)}{' t' * (what == 'catch')}"
+            yield f"The largest constant {what} with at most a {level} chance of {_harm(outcome)} is {amount}."
+    elif len(risk) == 1:
+        yield f"Under {risk['policy'][0]}, the chance of {_harm(outcome)} is {percent(risk[measure][0])}."
+    elif len(safe := risk[risk[measure] <= settings["max_risk"]]):
+        best = safe.loc[safe["mean_catch_t"].idxmax()]
+        yield (
+            f"Of the policies with at most a {level} chance of {_harm(outcome)}, {best['policy']} catches most: "
+            f"{number(best['mean_catch_t'])} t a year."
+        )
+    else:
+        yield f"Every policy has more than a {level} chance of {_harm(outcome)}."
+    years, errors = stock.projected_years, risk.filter(regex="^p_.*_se$").to_numpy().max()
+    yield (
+        f"{values['replicates']:,} replicates of {years[0]} to {years[-1]}; "
+        f"the standard error of each chance is at most {100 * errors:.1f} points."
+    )
+    if values["impossible_draws"] or "draws" in outcome.tables:
+        fate = "; they are left out" if values["replicates"] < settings["replicates"] else "; they are kept"
+        count = f"{values['impossible_draws']:,} of {settings['replicates']:,} draws"
+        yield f"In {count} the recorded catches could not have been taken{fate * bool(values['impossible_draws'])}."
+    yield how_it_ran(outcome)
+
+
+def table(outcome: Outcome) -> pd.DataFrame:
+    stock: Any = outcome.scenario
+    risk, limits, end = outcome.table("risk"), stock.limits, stock.time.end
+
+    def chance(column: str) -> pd.Series:
+        return risk[column].map(lambda p: "<1%" if 0 < p < 0.005 else ">99%" if 0.995 <= p < 1 else f"{p:.0%}")
+
+    columns = {"Policy": risk["policy"], "Mean catch (t)": risk["mean_catch_t"].map(number)}
+    for name, limit in (("soft", limits.soft), ("hard", limits.hard)):
+        for when, suffix in ((f"in {end}", "end"), ("ever", "any")):
+            columns[f"Under {100 * limit:g}% {when}"] = chance(f"p_below_{name}_{suffix}")
+    columns[f"Reach {100 * limits.target:g}%"] = chance("p_rebuilt")
+    columns["Median year"] = risk["rebuild_year_median"].map(lambda year: "–" if pd.isna(year) else f"{year:.0f}")
+    return pd.DataFrame(columns | {"Catch varies": chance("catch_variation"), "Quota short": chance("p_shortfall")})
+
+
+def figures(outcome: Outcome) -> Iterator[Plate]:
+    summary = outcome.table("summary")
+    shown = draw.spread_out(list(outcome.table("risk")["policy"]), MOST_FANS)
+    series = dict(list(summary[summary["policy"].isin(shown)].groupby(["policy", "quantity"])))
+    bands = "The line is the median; the bands hold 50% and 90% of the replicates."
+    yield Plate("depletion", f"Spawning biomass under each policy. {bands}", _fans(outcome, series, shown, "depletion"))
+    yield _risk_and_yield(outcome)
+    yield Plate("catch", f"Catch under each policy. {bands}", _fans(outcome, series, shown, "catch_t"))
+    points = outcome.values["reference_points"]
+    if points and points["f_msy"] and points["b_msy_t"]:
+        yield _kobe(outcome, series, shown, points)
+
+
+def _fans(outcome: Outcome, series: Any, policies: list[str], quantity: str) -> Any:
+    stock: Any = outcome.scenario
+    size, unit = draw.in_unit(max(series[policy, quantity]["p95"].max() for policy in policies), "t")
+    size, ylabel = (1.0, "Spawning biomass / B0") if quantity == "depletion" else (size, f"Catch ({unit})")
+    columns = 4 if len(policies) > 9 else 3
+    height = 3.4 if len(policies) == 1 else 2.4 if len(policies) < 4 else 1.8
+    figure, grid = draw.panels(len(policies), "Year", ylabel, columns=columns, height=height, sharex=True, sharey=True)
+    for axes, policy in zip(grid, policies, strict=True):
+        rows = series[policy, quantity]
+        for low, high, alpha in (("p05", "p95", 0.2), ("p25", "p75", 0.35)):
+            axes.fill_between(
+                rows["year"], rows[low] / size, rows[high] / size, color=draw.BLUE, alpha=alpha, linewidth=0
+            )
+        axes.plot(rows["year"], rows["p50"] / size, color=draw.BLUE, linewidth=1.2)
+        if quantity == "depletion":
+            draw.limit_lines(axes, stock.limits)
+        mark_projection(axes, stock)
+        draw.whole_years(axes, 8 if len(policies) == 1 else 3)
+        axes.set_title(draw.short(policy, 22))
+    grid[0].set_ylim(bottom=0)
+    draw.legend(figure, grid[0])
+    return figure
+
+
+def _risk_and_yield(outcome: Outcome) -> Plate:
+    risk, measure = outcome.table("risk"), outcome.settings["risk_measure"]
+    size, unit = draw.in_unit(risk["mean_catch_t"].max(), "t")
+    figure, axes = draw.single(f"Mean catch ({unit} a year)", "Risk (%)")
+    x, y = risk["mean_catch_t"] / size, 100 * risk[measure]
+    axes.errorbar(x, y, 196 * risk[f"{measure}_se"], fmt="none", color=draw.BLUE, linewidth=1)
+    sns.scatterplot(x=x, y=y, ax=axes, color=draw.BLUE, s=30, zorder=3)
+    axes.axhline(100 * outcome.settings["max_risk"], color=draw.ORANGE, linewidth=0.9)
+    top = max(y.max(), 100 * outcome.settings["max_risk"], 1) * 1.15
+    placed: list[tuple[float, float]] = []
+    for name, across, up in zip(risk["policy"], x, y, strict=True):
+        spot = across / (x.max() or 1), up / top
+        if all(abs(spot[0] - other[0]) > 0.09 or abs(spot[1] - other[1]) > 0.04 for other in placed):
+            placed.append(spot)
+            axes.annotate(
+                draw.short(name, 22), (across, up), (-4, 4), textcoords="offset points", ha="right", fontsize=7.5
+            )
+    axes.set(ylim=(-0.03 * top, top), xlim=(-0.07 * (x.max() or 1), 1.04 * (x.max() or 1)))
+    caption = (
+        f"The chance of {_harm(outcome)} against yield, with 95% Monte Carlo intervals. The line is the risk allowed."
+    )
+    return Plate("risk_yield", caption, figure)
+
+
+def _kobe(outcome: Outcome, series: Any, policies: list[str], points: dict[str, float]) -> Plate:
+    stock: Any = outcome.scenario
+    figure, axes = draw.single("Spawning biomass / B_MSY", "F / F_MSY", height=4.6)
+    recorded = len(stock.time.years) - len(stock.projected_years)
+    for policy, colour in zip(policies, draw.ramp(len(policies)), strict=True):
+        x = series[policy, "spawning_biomass_t"]["p50"].to_numpy() / points["b_msy_t"]
+        y = series[policy, "f"]["p50"].to_numpy() / points["f_msy"]
+        axes.plot(
+            x[recorded:], y[recorded:], "-o", markevery=[-1], color=colour, linewidth=1, markersize=5, label=policy
+        )
+    if recorded:
+        axes.plot(x[:recorded], y[:recorded], ".-", color=draw.GREY, linewidth=0.8, markersize=4, label="history")
+    right, top = max(axes.get_xlim()[1], 2), max(axes.get_ylim()[1], 2)
+    for across, up, colour in (
+        ([0, 1], [1, top], "#d55e00"),
+        ([1, right], [-top, 1], "#029e73"),
+        ([0, 1], [-top, 1], "#ece133"),
+        ([1, right], [1, top], "#de8f05"),
+    ):
+        axes.fill_between(across, *up, color=colour, alpha=0.15, linewidth=0, zorder=0)
+    axes.set(xlim=(0, right), ylim=(-0.02 * top, top))
+    draw.legend(figure, axes)
+    return Plate("kobe", f"Kobe plot: each policy's median path, ending at the dot in {stock.time.end}.", figure)

@@ -1,0 +1,102 @@
+"""Sanctuary designs: the layouts, their yield curves and their profiles."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+import seaborn as sns
+
+from abm.outcome import Outcome
+from abm.report import draw
+from abm.report.draw import Plate
+from abm.report.words import number, percent
+
+
+def _design(design: dict[str, Any], unit: str) -> str:
+    zones = f"{design['zones']} fishing zone{'s' * (design['zones'] > 1)}"
+    result = f"yields {number(design['yield'], 4)}{unit} and leaves {percent(design['depletion'])} of the stock"
+    return f"{zones} at F = {design['f']:g}, which {result}"
+
+
+def words(outcome: Outcome) -> Iterator[str]:
+    stock: Any = outcome.scenario
+    values, floor = outcome.values, outcome.settings["min_stock"]
+    unit = " t a year" if stock.model == "age-structured" else " a year"
+    above = {design["diffusion"]: design for design in values["best_above_floor"] or ()}
+    for best in values["best"]:
+        yield f"At diffusion {best['diffusion']:g} the best design is {_design(best, unit)}."
+        if floor is not None:
+            found = above.get(best["diffusion"])
+            yield f"To leave at least {100 * floor:g}%: {_design(found, unit) if found else 'no design tried does'}."
+    open_coast = values["without_sanctuaries"]
+    yield f"With no sanctuary the best is {number(open_coast['yield'], 4)}{unit}, at F = {number(open_coast['f'])}."
+    finer = f" The coast was cut into {values['cells']} cells to resolve the zones." * (
+        values["cells"] != stock.coast.cells
+    )
+    yield f"Zones cover {100 * outcome.settings['fished_share']:g}% of the coast; F is the rate inside them.{finer}"
+
+
+def table(outcome: Outcome) -> pd.DataFrame:
+    designs = outcome.table("designs")
+    best = designs.loc[designs.groupby(["diffusion", "zones"], sort=False)["yield"].idxmax()]
+    rows = [(f"{d:g}", str(z), f"{f:g}", number(y, 4), percent(x)) for d, z, f, y, _, x in best.itertuples(index=False)]
+    return pd.DataFrame(rows, columns=["Diffusion", "Zones", "Best F tried", "Yield", "Stock left"])
+
+
+def figures(outcome: Outcome) -> Iterator[Plate]:
+    stock: Any = outcome.scenario
+    zones, designs, profiles = (outcome.table(name) for name in ("zones", "designs", "profiles"))
+    counts, length = sorted(outcome.settings["zones"]), stock.coast.length
+    colours = dict(zip(counts, draw.ramp(len(counts)), strict=True))
+    mobilities = draw.spread_out(outcome.settings["diffusion"], 6)
+
+    ylabel = "Yield (t a year)" if stock.model == "age-structured" else "Yield a year"
+    figure, grid = draw.panels(len(mobilities), "F inside the zones", ylabel, height=2.9, sharey=True)
+    for axes, mobility in zip(grid, mobilities, strict=True):
+        for count, rows in designs[designs["diffusion"] == mobility].groupby("zones"):
+            sns.lineplot(
+                rows,
+                x="f",
+                y="yield",
+                ax=axes,
+                color=colours[count],
+                marker="o",
+                markersize=4,
+                label=str(count),
+                legend=False,
+            )
+        axes.axhline(
+            outcome.values["without_sanctuaries"]["yield"], **draw.REFERENCE | {"label": "best with no sanctuary"}
+        )
+        axes.set(title=f"Diffusion {mobility:g}", ylabel="", xlabel="" if len(grid) > 1 else "F inside the zones")
+    grid[0].set_ylim(bottom=0)
+    draw.legend(figure, grid[0], "Fishing zones", columns=6)
+    yield Plate("yield_curves", "Long-run yield of each design.", figure)
+
+    figure, axes = draw.single("Position along the coast", "Fishing zones", height=1.2 + 0.3 * min(len(counts), 20))
+    for row, count in enumerate(counts):
+        mine = zones[zones["zones"] == count]
+        axes.barh(row, length, 0.7, color=draw.GREEN, alpha=0.25, linewidth=0, label="sanctuary")
+        axes.barh(row, mine["to"] - mine["from"], 0.7, mine["from"], color=draw.BLUE, linewidth=0, label="fished")
+    axes.set_yticks(range(len(counts)), map(str, counts))
+    axes.set(xlim=(0, length), ylim=(len(counts) - 0.5, -0.5))
+    draw.legend(figure, axes)
+    yield Plate("layouts", "The layouts.", figure)
+
+    figure, grid = draw.panels(
+        len(mobilities),
+        "Position along the coast",
+        "Stock / unfished",
+        columns=1,
+        height=1.9 + (len(mobilities) == 1),
+        sharex=True,
+    )
+    for axes, mobility in zip(grid, mobilities, strict=True):
+        for count, rows in profiles[profiles["diffusion"] == mobility].groupby("zones"):
+            axes.plot(rows["position"], rows["depletion"], color=colours[count], linewidth=1.1, label=str(count))
+            axes.set(title=f"Diffusion {mobility:g}, F = {rows['f'].iloc[0]:g}", xlim=(0, length))
+        axes.set_ylim(0, max(1.05, axes.get_ylim()[1]))
+    draw.legend(figure, grid[0], "Fishing zones", columns=6)
+    yield Plate(
+        "profiles", "The long-run stock along the coast under each layout, at the F of the best design.", figure
+    )

@@ -1,0 +1,120 @@
+"""Sensitivity: a tornado plot, index bars and scatter panels."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+
+from abm.outcome import Outcome
+from abm.report import draw
+from abm.report.draw import Plate
+from abm.report.words import number
+
+INDICES = {
+    "sobol": {"total_order": "Total order", "first_order": "First order"},
+    "morris": {"mu_star": "Mean size of effect"},
+    "lhs": {"prcc": "Partial rank correlation"},
+    "oat": {"swing": "Swing"},
+}
+MOST_POINTS = 2000
+
+
+def _ranked(outcome: Outcome) -> pd.DataFrame:
+    lead = next(iter(INDICES[outcome.settings["method"]]))
+    return outcome.table("indices").sort_values(lead, key=abs, ascending=False, kind="stable")
+
+
+def words(outcome: Outcome) -> Iterator[str]:
+    values, settings, ranked = outcome.values, outcome.settings, _ranked(outcome)
+    lead, top = next(iter(INDICES[settings["method"]])), ranked.iloc[0]
+    if values["most_influential"] is None:
+        yield f"None of these parameters moves {values['output']}."
+    else:
+        evidence = {
+            "total_order": f"with its interactions it accounts for {min(top[lead], 1):.0%} of the variance",
+            "mu_star": f"across its range it moves that by about {number(top[lead])}",
+            "prcc": f"its partial rank correlation is {top[lead]:+.2f}",
+            "swing": f"across its range it moves that by {number(top[lead])}",
+        }
+        yield f"{top['parameter']} matters most for {values['output']}: {evidence[lead]}."
+        if len(ranked) > 1 and f"{lead}_low" in ranked:
+            margins = (ranked[f"{lead}_high"] - ranked[lead]).to_numpy()
+            if abs(top[lead]) - abs(ranked[lead].iloc[1]) < np.hypot(*margins[:2]):
+                yield f"Its lead over {ranked['parameter'].iloc[1]} is within sampling error; try more --samples."
+    if values["chance_share"] is not None:
+        yield f"{values['chance_share']:.0%} of the variance is chance: it would remain if every parameter were known."
+    if values["failed"]:
+        yield f"{values['failed']:,} runs failed (samples.csv says why). They and their paired runs are not used."
+    yield f"{values['runs']:,} runs: " + "{method} method, {engine} engine, seed {seed}.".format(**settings)
+
+
+def table(outcome: Outcome) -> pd.DataFrame:
+    ranked = _ranked(outcome)
+    columns = {"Parameter": list(ranked["parameter"])}
+    for name, title in INDICES[outcome.settings["method"]].items():
+        show: Any = number if name in ("mu_star", "swing") else lambda value: f"{round(value, 3) + 0:.3f}"
+        columns[title] = [show(value) for value in ranked[name]]
+        if f"{name}_low" in ranked:
+            ends = zip(ranked[f"{name}_low"], ranked[f"{name}_high"], strict=True)
+            columns[f"{title}, 95% interval"] = [f"{show(low)} to {show(high)}" for low, high in ends]
+    return pd.DataFrame(columns)
+
+
+def figures(outcome: Outcome) -> Iterator[Plate]:
+    method, label, ranked = outcome.settings["method"], draw.short(outcome.values["output"], 50), _ranked(outcome)
+    keys, samples = list(ranked["parameter"]), outcome.table("samples")
+    if method != "oat":
+        yield _bars(ranked, INDICES[method])
+    yield _tornado(samples if method == "oat" else outcome.table("sweeps"), outcome.values["baseline"], label)
+
+    figure, grid = draw.panels(min(len(keys), 12), "", label, height=2.1 + (len(keys) == 1), sharey=True)
+    for axes, key in zip(grid, keys, strict=False):
+        if method == "oat":
+            sns.lineplot(samples[samples["parameter"] == key], x=key, y="output", ax=axes, marker="o")
+        else:
+            some = samples.sample(min(len(samples), MOST_POINTS), random_state=0)
+            sns.scatterplot(some, x=key, y="output", ax=axes, s=5, alpha=0.35, linewidth=0)
+        axes.set(ylabel="")
+        axes.set_xlabel(draw.short(key), fontsize=8)
+        axes.locator_params(axis="x", nbins=3)
+    yield Plate("scatter", "The output against each parameter.", figure)
+
+
+def _rows(names: list[str], xlabel: str) -> Any:
+    figure, axes = draw.single(xlabel, "", height=1.3 + 0.4 * min(len(names), 25))
+    axes.set_yticks(range(len(names)), [draw.short(name) for name in names])
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    return figure, axes
+
+
+def _bars(ranked: pd.DataFrame, indices: dict[str, str]) -> Plate:
+    figure, axes = _rows(
+        list(ranked["parameter"]), "Share of the variance" if len(indices) > 1 else next(iter(indices.values()))
+    )
+    height = 0.7 / len(indices)
+    for i, (name, title) in enumerate(indices.items()):
+        errors = np.abs([ranked[name] - ranked[f"{name}_low"], ranked[f"{name}_high"] - ranked[name]])
+        rows = np.arange(len(ranked)) + (i - (len(indices) - 1) / 2) * height
+        axes.barh(rows, ranked[name], height, xerr=errors, label=title, error_kw={"linewidth": 0.8}, linewidth=0)
+    axes.axvline(0, color=draw.INK, linewidth=0.8)
+    if len(indices) > 1:
+        draw.legend(figure, axes)
+    return Plate("indices", "Sensitivity indices, with 95% intervals.", figure)
+
+
+def _tornado(sweeps: pd.DataFrame, baseline: float | None, label: str) -> Plate:
+    runs = dict(list(sweeps.dropna(subset="output").groupby("parameter", sort=False)["output"]))
+    names = sorted(runs, key=lambda name: -np.ptp(runs[name]))
+    figure, axes = _rows(names, label)
+    middle = sweeps["output"].median() if baseline is None else baseline
+    for end, title, colour, height in ((0, "lowest value", draw.ORANGE, 0.7), (-1, "highest value", draw.BLUE, 0.45)):
+        lengths = [runs[name].iloc[end] - middle for name in names]
+        axes.barh(range(len(names)), lengths, height, middle, color=colour, linewidth=0, label=f"at its {title}")
+    axes.axvline(middle, color=draw.INK, linewidth=0.8)
+    axes.use_sticky_edges = False
+    draw.legend(figure, axes)
+    return Plate(
+        "tornado", "One parameter at a time at the ends of its range, with the rest at the scenario's values.", figure
+    )
