@@ -10,5 +10,5 @@ Array = NDArray[Any]
 
 def ratio(part: ArrayLike, whole: ArrayLike) -> Array:
     """part / whole, and 0 where there is no whole: an extinct stock gives zeros, not NaN."""
-    part, whole = np.asarray(part), np.asarray(whole)
-    return np.divide(part, whole, out=np.zeros(np.broadcast_shapes(part.shape, whole.shape)), where=whole != 0)
+    whole = np.asarray(whole)
+    return np.asarray(part / np.where(whole == 0, np.inf, whole))

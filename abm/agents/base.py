@@ -1,8 +1,9 @@
-"""What all the Mesa models and their animals share: a place on the coast, movement, and the record of deaths."""
+"""What all the Mesa models and their animals share: a place on the coast, movement, and death."""
 
+import gc
 import itertools
-from bisect import bisect
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from operator import attrgetter
 from typing import Any
 
@@ -16,22 +17,20 @@ from abm.arrays import Array
 from abm.scenario.base import Shore
 from abm.streams import Stream, generator
 
+# An animal's fate. Plain numbers, so that a census can hold them in an array.
+ALIVE, DIED, CAUGHT, AGED_OUT = range(4)
+
 
 class CoastModel(mesa.Model):
-    """Animals on a coast. The lists and counts here cover the step under way."""
+    """Animals on a coast. They keep no books as they live: the model compares one census with the next."""
 
     def __init__(self, shore: Shore, cells: int, seed: int, replicate: int) -> None:
         super().__init__(rng=generator(seed, Stream.INDIVIDUALS, replicate))
         self.seed = seed
         self.grid = Coast(self, shore, cells)
         self._next_id = itertools.count(1)
-        self.open_books()
-
-    def open_books(self) -> None:
-        self.born: list[Any] = []
-        self.dead: list[Any] = []
-        self.caught: list[Any] = []
-        self.immigrants, self.emigrants = [0] * self.grid.width, [0] * self.grid.width
+        self._counted: list[Any] = []  # alive at the last census
+        self._born: list[Any] = []  # since then
 
     def register_agent(self, agent: mesa.Agent) -> None:
         # Before 3.4.2 Mesa numbers agents from a table that keeps every model alive. Number them here instead.
@@ -39,31 +38,44 @@ class CoastModel(mesa.Model):
         super().register_agent(agent)
         agent.unique_id = next(self._next_id)
 
-    def step_each(self, animals: Sequence["Animal"]) -> None:
-        for animal in animals:
+    def _step_each(self) -> None:
+        for animal in self._counted:
             if animal.alive:  # another's step may have ended it
                 animal.step()
 
-    def require_room(self, more: float, year: int) -> None:
+    def _carry_on(self, alive: Array) -> Array:
+        """Keep the living, given a flag for each of the counted and then each of the born. Returns their old places.
+
+        The last in the list fill the gaps, so that the rest, nearly all, need not be touched.
+        """
+        animals, places = self._counted, np.arange(np.count_nonzero(alive))
+        animals += self._born
+        gaps = np.flatnonzero(~alive[: len(places)])
+        places[gaps] = len(places) + np.flatnonzero(alive[len(places) :])
+        for gap, place in zip(gaps.tolist(), places[gaps].tolist(), strict=True):
+            animals[gap] = animals[place]
+        del animals[len(places) :]
+        self._born = []
+        return places
+
+    def _require_room(self, more: float, year: int) -> None:
         remedy = "lower scale.agents, raise scale.fish_per_individual, or use another engine"
         limits.require_within(f"the number of agents in {year}", len(self.agents) + more, limits.AGENTS, remedy)
 
     def close(self) -> None:
         """Free the animals now. They and the model refer to each other, so they would wait for a full collection."""
-        self.grid.residents = None
+        self.grid.residents, self.running, self._counted = None, False, []
         for agent in list(self.agents):
             self.deregister_agent(agent)
-        self.open_books()
 
 
 class Animal(mesa.Agent):
-    __slots__ = ("alive", "cell_index")
     model: Any
 
     def __init__(self, model: CoastModel, cell_index: int) -> None:
         super().__init__(model)
-        self.alive, self.cell_index = True, cell_index
-        model.born.append(self)
+        self.alive, self.fate, self.cell_index = True, ALIVE, cell_index
+        model._born.append(self)
         if model.grid.residents is not None:
             model.grid.residents[cell_index][self] = None
 
@@ -78,37 +90,50 @@ class Animal(mesa.Agent):
 
     def move(self) -> None:
         """Diffuse for one step."""
-        model = self.model
-        first, chances = model.grid.reach[self.cell_index]
-        if chances:
-            destination = first + bisect(chances, model.random.random())
-            if destination != self.cell_index:
-                self.move_to(destination)
+        grid = self.model.grid
+        drawn = grid.destinations[self.cell_index] or grid.draw_destinations(self.cell_index)
+        if grid.residents is None:
+            self.cell_index = drawn.pop()
+        else:
+            self.move_to(drawn.pop())
 
     def move_to(self, cell_index: int) -> None:
-        model = self.model
-        model.emigrants[self.cell_index] += 1
-        model.immigrants[cell_index] += 1
-        if model.grid.residents is not None:
-            del model.grid.residents[self.cell_index][self]
-            model.grid.residents[cell_index][self] = None
+        """Go to a cell; past either end of the coast, to the end."""
+        grid = self.model.grid
+        cell_index = min(max(cell_index, 0), grid.width - 1)
+        if grid.residents is not None and self.alive:
+            del grid.residents[self.cell_index][self]
+            grid.residents[cell_index][self] = None
         self.cell_index = cell_index
 
     def die(self, *, caught: bool = False) -> None:
-        self._leave(self.model.caught if caught else self.model.dead)
+        self._leave(CAUGHT if caught else DIED)
 
     def remove(self) -> None:
         """Mesa's way to take an agent out. It is booked as a natural death."""
         self.die()
 
-    def _leave(self, book: list[Any]) -> None:
+    def _leave(self, fate: int) -> None:
         if self.alive:
-            self.alive = False
-            book.append(self)
+            self.alive, self.fate = False, fate
             if self.model.grid.residents is not None:
                 del self.model.grid.residents[self.cell_index][self]
             super().remove()
 
 
-def gather(animals: Sequence[Animal], attribute: str, kind: type = float) -> Array:
-    return np.fromiter(map(attrgetter(attribute), animals), kind, len(animals))
+def gather(animals: Sequence[Animal], *attributes: str) -> Array:
+    """Two or more attributes as [attribute, animal]."""
+    values = itertools.chain.from_iterable(map(attrgetter(*attributes), animals))
+    return np.fromiter(values, float, len(animals) * len(attributes)).reshape(-1, len(attributes)).T
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Making many agents sets off Python's cycle collector, which walks all the living ones and frees nothing."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

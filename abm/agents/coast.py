@@ -1,5 +1,7 @@
 """The coast as a Mesa grid."""
 
+import copyreg
+import weakref
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -10,6 +12,8 @@ from mesa.discrete_space import Cell, OrthogonalVonNeumannGrid
 from abm.arrays import Array
 from abm.biology.coast import centres, open_share
 from abm.scenario.base import Shore
+
+DRAWN_AT_ONCE = 256
 
 
 class Coast(OrthogonalVonNeumannGrid):
@@ -22,8 +26,9 @@ class Coast(OrthogonalVonNeumannGrid):
     def __init__(self, model: mesa.Model, shore: Shore, cells: int) -> None:
         super().__init__((cells, 1), torus=False, random=model.random)
         self.model, self.length, self.sanctuaries = model, shore.length, shore.sanctuaries
+        # Mesa makes a cell class for each grid and registers it for pickling, where it would stay for good.
+        weakref.finalize(self, copyreg.dispatch_table.pop, self.cell_klass, None)
         self.residents: list[dict[Any, None]] | None = None
-        self.reach: list[tuple[int, list[float]]] = []
         self.create_property_layer("centre").data[:, 0] = centres(shore.length, cells)
         self.create_property_layer("sanctuary").data[:, 0] = 1 - open_share(shore.length, cells, shore.sanctuaries)
         for index in range(cells):
@@ -41,11 +46,17 @@ class Coast(OrthogonalVonNeumannGrid):
         return self.residents[index]
 
     def set_movement(self, transition: Array) -> None:
-        """For each cell: the first cell within reach, and the running chances from there on."""
-        self.reach = []
-        for chances in transition:
-            first, last = np.flatnonzero(chances)[[0, -1]].tolist()
-            self.reach.append((first, np.cumsum(chances[first:last]).tolist()))
+        """Take these chances [from, to] for a step."""
+        self._running_chances = np.cumsum(transition, axis=1)
+        self.destinations: list[list[int]] = [[] for _ in transition]
+
+    def draw_destinations(self, index: int) -> list[int]:
+        """Independent ends for steps that begin in one cell. numpy draws many in the time that Python draws a few."""
+        running = self._running_chances[index]
+        self.destinations[index] = np.searchsorted(
+            running, self.model.rng.random(DRAWN_AT_ONCE) * running[-1], "right"
+        ).tolist()
+        return self.destinations[index]
 
 
 class Residents(Sequence[Any]):

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from abm.agents.base import Animal
+from abm.agents.base import AGED_OUT, Animal
 
 if TYPE_CHECKING:
     from abm.agents.model import StockModel
@@ -14,7 +14,6 @@ class Fish(Animal):
     Biomass, spawning and catch are summed from each one's own `weight_g` and `maturity`, which `develop` sets.
     """
 
-    __slots__ = ("age_class", "linf_cm", "maturity", "selectivity", "weight_g")
     model: "StockModel"
 
     def __init__(self, model: "StockModel", cell_index: int, age_class: int, linf_cm: float) -> None:
@@ -30,11 +29,13 @@ class Fish(Animal):
 
     def meet_fate(self) -> None:
         """Survive, be caught, or die naturally: exactly one of the three."""
-        model = self.model
-        survives, caught = model.chances(self.natural_mortality(), self.fishing_mortality(), self.selectivity)
+        model, natural, fishing = self.model, self.natural_mortality(), self.fishing_mortality()
         luck = model.random.random()
-        if luck >= survives:
-            self.die(caught=luck < survives + caught)
+        # The chance of dying is never more than the summed hazards, so most fish need not work it out.
+        if luck < (natural + fishing * self.selectivity) * model.life.years_a_step:
+            dies, caught = model.life.chances(natural, fishing, self.selectivity)
+            if luck < dies:
+                self.die(caught=luck < caught)
 
     def natural_mortality(self) -> float:
         """M, a year."""
@@ -45,18 +46,19 @@ class Fish(Animal):
         return self.model.fishing_mortality[self.cell_index]
 
     def grow_older(self) -> None:
-        model, before_g = self.model, self.weight_g
-        if self.age_class < model.oldest_class:
+        life = self.model.life
+        if self.age_class < life.oldest_class:
             self.age_class += 1
-        elif not model.plus_group:
-            self._leave(model.aged_out)
+        elif not life.plus_group:
+            self._leave(AGED_OUT)
             return
         self.develop()
-        model.growth_g[self.cell_index] += self.weight_g - before_g
 
     def develop(self) -> None:
         """Take on the weight, maturity and selectivity of its age and size."""
-        self.weight_g, self.maturity, self.selectivity = self.model.traits(self.age_class, self.linf_cm)
+        life = self.model.life
+        traits = life.own_traits(self.age_class, self.linf_cm) if life.cv else life.by_age[self.age_class]
+        self.weight_g, self.maturity, self.selectivity = traits
 
     @property
     def age(self) -> float:

@@ -1,14 +1,13 @@
-"""The life table that fish consult, and the census that turns them back into arrays."""
+"""The life table that fish consult."""
 
-from collections.abc import Sequence
+from functools import lru_cache, partial
 
 import numpy as np
 
-from abm.agents.base import gather
-from abm.agents.fish import Fish
 from abm.arrays import Array
 from abm.biology import growth
 from abm.biology.build import GRAMS_PER_TONNE
+from abm.biology.hazards import EQUATIONS
 from abm.biology.population import Population
 from abm.scenario.age_structured import AgeStructured
 
@@ -21,6 +20,12 @@ class Life:
     def __init__(self, scenario: AgeStructured, population: Population) -> None:
         self.frame, self.curve = population.frame, scenario.growth
         self.maturity, self.selectivity = scenario.maturity, scenario.fishery.selectivity
+        self.oldest_class, self.plus_group, self.years_a_step = (
+            self.frame.classes - 1,
+            self.frame.plus_group,
+            1 / self.frame.steps,
+        )
+        self.chances = lru_cache(maxsize=2**16)(partial(_chances, self.frame.equation, self.years_a_step))
         self.linf_cm, self.cv = self.curve.linf_cm or 0.0, self.curve.cv or 0.0
         self.ages: list[float] = self.frame.ages.tolist()
         share = growth.share_of_linf(self.frame.ages, self.curve.k or 0.0, self.curve.t0 or 0.0)
@@ -29,9 +34,6 @@ class Life:
         self.by_age: list[Traits] = list(zip(*(column[0, 0, 0].tolist() for column in columns), strict=True))
         between_groups = np.arange(1, self.frame.groups) / self.frame.groups
         self.group_edges_cm = self.linf_cm * growth.relative_linf(between_groups, self.cv)
-
-    def shared_traits(self, age_class: int, linf_cm: float) -> Traits:
-        return self.by_age[age_class]
 
     def own_traits(self, age_class: int, linf_cm: float) -> Traits:
         length_cm = linf_cm * self.share_of_linf[age_class]
@@ -50,22 +52,7 @@ class Life:
         return (self.linf_cm * growth.relative_linf(quantiles, self.cv)).tolist()
 
 
-class Census:
-    """Some fish, as arrays. Sums come with a replicate axis of length 1, as the logbook expects."""
-
-    def __init__(self, fish: Sequence[Fish], life: Life) -> None:
-        self.fish, self.life, self.frame = fish, life, life.frame
-        self.cell = gather(fish, "cell_index", int)
-        self.weight_t = gather(fish, "weight_g") / GRAMS_PER_TONNE
-        self.maturity = gather(fish, "maturity")
-
-    def in_cells(self, amounts: Array | None = None) -> Array:
-        return np.bincount(self.cell, amounts, self.frame.cells)[None]
-
-    def in_classes(self, *amounts: Array | None) -> list[Array]:
-        """Each amount (None counts heads), as [1, cell, group, class]."""
-        frame = self.frame
-        group = np.searchsorted(self.life.group_edges_cm, gather(self.fish, "linf_cm")) if self.life.cv else 0
-        place = (self.cell * frame.groups + group) * frame.classes + gather(self.fish, "age_class", int)
-        shape = (1, frame.cells, frame.groups, frame.classes)
-        return [np.bincount(place, amount, np.prod(shape)).reshape(shape) for amount in amounts]
+def _chances(equation: str, years: float, natural: float, fishing: float, selectivity: float) -> tuple[float, float]:
+    """Of dying in one step and of being caught in it, from rates a year."""
+    survives, caught = EQUATIONS[equation](natural * years, fishing * years, selectivity)
+    return float(1 - survives), float(caught)

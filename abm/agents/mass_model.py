@@ -5,7 +5,7 @@ import math
 import mesa
 import numpy as np
 
-from abm.agents.base import Animal, CoastModel, gather
+from abm.agents.base import ALIVE, CAUGHT, Animal, CoastModel, collector_paused, gather
 from abm.arrays import ratio
 from abm.biology import mass as laws
 from abm.biology.coast import transition
@@ -25,7 +25,6 @@ class MassShrimp(Animal):
     Chances are rate times step, so the expected change in a step is the PDE's, and so is the equilibrium.
     """
 
-    __slots__ = ("mass",)
     model: "MassModel"
 
     def __init__(self, model: "MassModel", cell_index: int, mass: float) -> None:
@@ -82,12 +81,12 @@ class MassModel(CoastModel):
     def step(self) -> None:
         if not self.running:
             return
-        self.require_room(0, self.year)
+        self._require_room(0, self.year)
         self._set_chances()
-        self.step_each(self._shrimp)
-        self.log.catch(self._step, gather(self.caught, "mass").sum() * self.fish_per_individual)
+        with collector_paused():
+            self._step_each()
         self._step += 1
-        self._take_stock()
+        self.log.catch(self._step - 1, self._take_stock())
         self.running = self.year <= self.stock.time.end
 
     def finish(self, progress: Progress = silent) -> MassLogbook:
@@ -96,15 +95,17 @@ class MassModel(CoastModel):
             progress(self._step, len(self.stock.time.years) * self.steps_per_year)
         return self.log
 
-    def _take_stock(self) -> None:
-        self.open_books()
-        self._shrimp = [agent for agent in self.agents if isinstance(agent, MassShrimp)]
-        cell, per_length = gather(self._shrimp, "cell_index", int), self.fish_per_individual / self.log.cell_length
-        self.density = np.bincount(cell, None, self.grid.width) * per_length
-        self.biomass_density = np.bincount(cell, gather(self._shrimp, "mass"), self.grid.width) * per_length
+    def _take_stock(self) -> float:
+        """Count the living. Returns the biomass caught since the last count."""
+        fate, place, mass = gather(self._counted + self._born, "fate", "cell_index", "mass")
+        alive, per_length = fate == ALIVE, self.fish_per_individual / self.log.cell_length
+        self._carry_on(alive)
+        self.density = np.bincount(place.astype(int), alive, self.grid.width) * per_length
+        self.biomass_density = np.bincount(place.astype(int), alive * mass, self.grid.width) * per_length
         self.biomass = float(self.biomass_density.sum() * self.log.cell_length)
         self.log.count(self._step, self.density, self.biomass_density)
         self.datacollector.collect(self)
+        return mass[fate == CAUGHT].sum() * self.fish_per_individual
 
     def _set_chances(self) -> None:
         stock, dt, density, biomass = self.stock, 1 / self.steps_per_year, self.density, self.biomass_density

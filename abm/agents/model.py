@@ -1,22 +1,20 @@
 """The Mesa model of an age-structured stock."""
 
-from functools import lru_cache, partial
-
 import mesa
 import numpy as np
 import pandas as pd
 
 from abm import limits
-from abm.agents.base import CoastModel, gather
+from abm.agents.base import ALIVE, CoastModel, collector_paused, gather
+from abm.agents.census import Census, spawning, step_flows
 from abm.agents.fish import SPECIES, Fish
-from abm.agents.life import Census, Life
+from abm.agents.life import Life
 from abm.arrays import Array, ratio
-from abm.biology.build import GRAMS_PER_TONNE, describe, for_agents
-from abm.biology.hazards import EQUATIONS
+from abm.biology.build import describe, for_agents
 from abm.biology.individuals import fish_per_agent, whole_individuals
 from abm.biology.luck import Luck
 from abm.errors import InputError
-from abm.logbook import Count, Flows, Logbook
+from abm.logbook import Logbook
 from abm.management.manager import Choice, Manager
 from abm.progress import Progress, silent
 from abm.scenario.age_structured import AgeStructured
@@ -49,7 +47,7 @@ class StockModel(CoastModel):
         super().__init__(stock.coast, stock.coast.cells, resolve_seed(seed), replicate)
 
         self._population = population = describe(stock)
-        self._frame = frame = population.frame
+        self._frame = population.frame
         self._manager = Manager([stock], population, Luck.draw(population, self.seed, [replicate]), policy)
         self._fish = fish or SPECIES.get(stock.stock.species, Fish)
         self._year, self._step_in_year = 0, 0
@@ -58,19 +56,18 @@ class StockModel(CoastModel):
 
         # What the fish consult.
         self.life = Life(stock, population)
-        self.traits = self.life.own_traits if self.life.cv else self.life.shared_traits
-        self.oldest_class, self.plus_group = frame.classes - 1, frame.plus_group
-        self.chances = lru_cache(maxsize=2**16)(partial(_chances, frame.equation, frame.steps))
         self.natural_mortality: list[float] = []
         self.fishing_mortality: list[float] = []
         self.f = 0.0
         self.grid.set_movement(population.transition[0])
 
         expected = population.initial / self.fish_per_individual
-        self.require_room(expected.sum(), self.year)
-        self._add_fish(whole_individuals(expected, self.rng)[0])
+        self._require_room(expected.sum(), self.year)
+        with collector_paused():
+            self._add_fish(whole_individuals(expected, self.rng)[0])
+            self._keep_the_living(Census.of(self._born, self.life))
         self.datacollector = mesa.DataCollector({name: name for name in REPORTED})
-        self._take_stock()
+        self.datacollector.collect(self)
 
     @property
     def year(self) -> int:
@@ -80,7 +77,7 @@ class StockModel(CoastModel):
     @property
     def numbers(self) -> float:
         """Fish now, not agents."""
-        return len(self._census.fish) * self.fish_per_individual
+        return len(self._counted) * self.fish_per_individual
 
     @property
     def total_biomass_t(self) -> float:
@@ -98,8 +95,6 @@ class StockModel(CoastModel):
     def step(self) -> None:
         if not self.running:
             return
-        if self.born or self.dead or self.caught or any(self.emigrants):  # changed from outside, between steps
-            self._census = Census(self._living(), self.life)
         before, population, step = self._census, self._population, self._step_in_year
         if step == 0:
             self._open_year()
@@ -107,13 +102,18 @@ class StockModel(CoastModel):
         fishing = population.fishing_mortality(np.array([self.f]), population.exposure[:, self._year], step)
         self.natural_mortality, self.fishing_mortality = natural[0].tolist(), fishing[0].tolist()
 
-        self.step_each(before.fish)
-        self._recruit_and_book(before, step)
+        with collector_paused():
+            self._step_each()
+            after = Census.of(self._counted, self.life)
+            self._recruit(spawning(population, before, after, heads=self._frame.per_head), step)
+            born = Census.of(self._born, self.life)
+            self._keep_the_living(after.joined(born))
 
+        self.log.flows(self._year, step, step_flows(population, before, after, born))
         self._year, self._step_in_year = divmod(self._year * self._frame.steps + step + 1, self._frame.steps)
-        self._take_stock()
+        self.datacollector.collect(self)
         if self._year == len(self._frame.years):
-            self._count()
+            self.log.count(self._year, self._census.count())
             self.running = False
 
     def finish(self, progress: Progress = silent) -> Logbook:
@@ -125,78 +125,33 @@ class StockModel(CoastModel):
 
     def individuals(self) -> pd.DataFrame:
         """A row for each living fish."""
-        fish = self._living()
-        columns = {"unique_id": gather(fish, "unique_id", int), "cell": gather(fish, "cell_index", int)}
-        sizes = ["linf_cm", "length_cm"] * bool(self.life.linf_cm)
-        return pd.DataFrame(columns | {name: gather(fish, name) for name in ["age", *sizes, "weight_g", "maturity"]})
+        names = [
+            "unique_id",
+            "cell_index",
+            "age",
+            *["linf_cm", "length_cm"] * bool(self.life.linf_cm),
+            "weight_g",
+            "maturity",
+        ]
+        table = pd.DataFrame(gather(self._counted, *names).T, columns=names).rename(columns={"cell_index": "cell"})
+        return table.astype({"unique_id": int, "cell": int})
 
-    def open_books(self) -> None:
-        super().open_books()
-        self.aged_out: list[Fish] = []
-        self.growth_g = [0.0] * self.grid.width
-
-    def close(self) -> None:
-        super().close()
-        self._census = Census([], self.life)
-
-    def _living(self) -> list[Fish]:
-        return [agent for agent in self.agents if isinstance(agent, Fish)]
-
-    def _take_stock(self) -> None:
-        self.open_books()
-        self._census = Census(self._living(), self.life)
-        self.datacollector.collect(self)
+    def _keep_the_living(self, everyone: Census) -> None:
+        self._census = everyone.where(self._carry_on(everyone.fate == ALIVE))
 
     def _open_year(self) -> None:
-        self.open_books()
-        numbers = self._count() * self.fish_per_individual
+        self.log.count(self._year, self._census.count())
+        numbers = self._census.in_classes() * self.fish_per_individual
         decision = self._manager.decide(self._year, numbers, self.log.catch_before(self._year))
         self.log.decision(self._year, decision)
         self.f = decision.f.item()
 
-    def _count(self) -> Array:
-        census = self._census
-        numbers, biomass_t = census.in_classes(None, census.weight_t)
-        count = Count(
-            numbers=census.in_cells(),
-            total_biomass_t=census.in_cells(census.weight_t),
-            mature_t=census.in_cells(census.weight_t * census.maturity),
-            youngest=numbers[..., 0].sum(axis=2),
-            youngest_t=biomass_t[..., 0].sum(axis=2),
-            at_class=numbers.sum(axis=1),
-            biomass_at_class_t=biomass_t.sum(axis=1),
-        )
-        self.log.count(self._year, count)
-        return numbers
-
-    def _recruit_and_book(self, before: Census, step: int) -> None:
-        population, frame = self._population, self._frame
-        dead, caught, aged_out = (Census(fish, self.life) for fish in (self.dead, self.caught, self.aged_out))
-
-        def spawning(*, heads: bool) -> Array:
-            start, *lost = (c.in_cells(c.maturity * (1 if heads else c.weight_t)) for c in (before, dead, caught))
-            return population.at_spawning(start, np.maximum(start - sum(lost), 0))
-
-        mean = population.mean_recruits(spawning(heads=frame.per_head) * self.fish_per_individual, step)[0]
+    def _recruit(self, spawners: Array, step: int) -> None:
+        frame = self._frame
+        mean = self._population.mean_recruits(spawners * self.fish_per_individual, step)[0]
         mean = mean * self._manager.luck.year_strength[0, self._year] / self.fish_per_individual
-        self.require_room(mean.sum(), self.year)
+        self._require_room(mean.sum(), self.year)
         self._add_fish(self.rng.poisson(mean[:, None, None] / frame.groups, (frame.cells, frame.groups, 1)))
-
-        born = Census(self.born, self.life)
-        flows = Flows(
-            spawning_biomass_t=spawning(heads=False),
-            recruits=born.in_cells(),
-            recruits_t=born.in_cells(born.weight_t),
-            natural_deaths=dead.in_cells() + aged_out.in_cells(),
-            natural_deaths_t=dead.in_cells(dead.weight_t) + aged_out.in_cells(aged_out.weight_t),
-            caught=caught.in_cells(),
-            catch_t=caught.in_cells(caught.weight_t),
-            growth_t=np.array([self.growth_g]) / GRAMS_PER_TONNE,
-            immigrants=np.array([self.immigrants]),
-            emigrants=np.array([self.emigrants]),
-            caught_at_class=caught.in_classes(None)[0].sum(axis=1),
-        )
-        self.log.flows(self._year, step, flows)
 
     def _add_fish(self, counts: Array) -> None:
         """Make the agents for counts [cell, group, class]."""
@@ -204,9 +159,3 @@ class StockModel(CoastModel):
         linf_cm = self.life.draw_linf_cm(groups, self.rng)
         for cell, age_class, own_linf_cm in zip(cells.tolist(), classes.tolist(), linf_cm, strict=True):
             self._fish(self, cell, age_class, own_linf_cm)
-
-
-def _chances(equation: str, steps: int, natural: float, fishing: float, selectivity: float) -> tuple[float, float]:
-    """Of surviving one step and of being caught in it, from rates a year."""
-    survives, caught = EQUATIONS[equation](natural / steps, fishing / steps, selectivity)
-    return float(survives), float(caught)

@@ -1,5 +1,6 @@
 """The `fishabm` command. Heavy libraries are imported inside each command, so that `--help` answers at once."""
 
+import gc
 import logging
 import os
 import sys
@@ -81,4 +82,6 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # what `show` writes to a file must load again, whatever the locale
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
-    sys.exit(execute(sys.argv[1:]))
+    status = execute(sys.argv[1:])
+    gc.freeze()  # or Python spends half a second on the way out, collecting what the system is about to free
+    sys.exit(status)

@@ -51,7 +51,7 @@ class Cohorts:
         population, start, scale = self.population, self.numbers, self.scale[..., 0, 0]
         natural = population.natural_mortality(start.sum(axis=(2, 3)) * scale, step)
         fishing = population.fishing_mortality(f, population.exposure[:, self.year], step)
-        survive, catch = population.chances(natural, fishing)
+        survive, catch = population.chances(_once_if_alike(natural), _once_if_alike(fishing))
 
         # The three fates are multinomial: who dies, then which of the dead were caught.
         dead = self.rng.binomial(start, 1 - survive)
@@ -91,3 +91,8 @@ class Cohorts:
         individuals = fish / self.scale
         require_countable(individuals.sum(axis=(1, 2, 3)).max(), self.population.frame.years[self.year])
         return individuals
+
+
+def _once_if_alike(rates: Array) -> Array:
+    """Under a constant F all replicates have the same rates, and their chances need working out only once."""
+    return rates[:1] if (rates == rates[:1]).all() else rates

@@ -62,6 +62,7 @@ class Manager:
         self.scenarios, self.population, self.luck = scenarios, population, luck
         self.own = choice if callable(choice) else None
         self.policies = [chosen_policy(scenario, choice) for scenario in scenarios]
+        self._settings: dict[str, Array] = {}
         self.recorded = {year: i for i, year in enumerate(scenarios[0].history_years)}
         self.nothing = np.full(len(luck.year_strength), np.nan)
         self.quota_t = self.nothing  # the quota in force
@@ -80,7 +81,7 @@ class Manager:
         by_quota = ~np.isnan(quota_t)
         if not by_quota.any():
             return Decision(f * aim, quota_t, np.zeros(len(f)))
-        needed, shortfall_t = f_for_catch(forecast, np.nan_to_num(quota_t) * aim, population.max_f[:, 0])
+        needed, shortfall_t = f_for_catch(forecast, np.fmax(quota_t, 0) * aim, population.max_f[:, 0])
         return Decision(np.where(by_quota, needed, f * aim), quota_t, shortfall_t)
 
     def _each(self, values: Sequence[float | None]) -> Array:
@@ -88,7 +89,9 @@ class Manager:
         return np.broadcast_to(np.array(values, dtype=float), self.nothing.shape)
 
     def _setting(self, key: str) -> Array:
-        return self._each([getattr(policy, key) for policy in self.policies])
+        if key not in self._settings:
+            self._settings[key] = self._each([getattr(policy, key) for policy in self.policies])
+        return self._settings[key]
 
     def _history(self, row: int) -> tuple[Array, Array]:
         histories = [scenario.fishery.history for scenario in self.scenarios if scenario.fishery.history]
@@ -107,10 +110,11 @@ class Manager:
         # Advice in F becomes a quota once it rests on an estimate, must stand for years, or is capped.
         converted = ~np.isnan(f) & ((observation_cv > 0) | (interval > 1) | ~np.isnan(cap))
         if converted.any():
-            quota_t = np.where(converted, forecast(np.nan_to_num(f)) * error, quota_t)
+            quota_t = np.where(converted, forecast(np.fmax(f, 0)) * error, quota_t)
         last_t = np.where(np.isnan(self.quota_t), last_catch_t, self.quota_t)
         capped = (last_t > 0) & ~np.isnan(cap)  # a cap on a closed fishery would keep it closed for good
-        quota_t = np.where(capped, np.clip(quota_t, last_t * (1 - cap), last_t * (1 + cap)), quota_t)
+        if capped.any():
+            quota_t = np.where(capped, np.clip(quota_t, last_t * (1 - cap), last_t * (1 + cap)), quota_t)
         self.quota_t, self.assessed = np.where(due, quota_t, self.quota_t), np.where(due, year, self.assessed)
         return f, self.quota_t
 
@@ -119,7 +123,7 @@ class Manager:
         population, rules = self.population, [policy.rule for policy in self.policies if policy.rule]
         if not (self.own or rules):
             quota_t = self._setting("catch_t")
-            return np.where(np.isnan(quota_t), np.nan_to_num(self._setting("f")), np.nan), quota_t
+            return np.where(np.isnan(quota_t), np.fmax(self._setting("f"), 0), np.nan), quota_t
         depletion = error * ratio(population.mature_t(numbers).sum(axis=1), population.unfished_mature_t[:, 0])
         if self.own is None:
             shape = (self._each([getattr(rule, key) for rule in rules]) for key in ("f", "trigger", "limit"))

@@ -142,5 +142,5 @@ def finished(figure: Figure) -> Figure:
 
 def as_png(figure: Figure, dpi: int = DPI) -> bytes:
     png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=dpi)
+    figure.savefig(png, format="png", dpi=dpi, pil_kwargs={"compress_level": 4})
     return png.getvalue()

@@ -1,5 +1,7 @@
 """Run batches of work here, on all cores, or on a dask cluster, keeping each finished batch on disk."""
 
+import atexit
+import gc
 import hashlib
 import json
 import logging
@@ -166,6 +168,7 @@ def _start_worker(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    atexit.register(gc.freeze)  # skips a slow last collection, which the parent would wait for
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
 

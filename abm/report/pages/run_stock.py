@@ -87,7 +87,7 @@ def _catch(outcome: Outcome) -> Plate:
     draw.legend(figure, axes)
     return Plate(
         "catch",
-        "Catch asked and taken. F is set so that the expected catch is the one asked, so few individuals scatter round it.",
+        "Catch asked and taken. F is set for the expected catch, so a run of few individuals scatters.",
         figure,
     )
 
