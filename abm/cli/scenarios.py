@@ -1,6 +1,7 @@
 """Commands for finding, reading and making scenarios."""
 
 import logging
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -140,4 +141,10 @@ def explore(
     """Watch and steer the agents on an interactive Mesa page."""
     from abm.explore.server import serve
 
-    serve(o.loaded(scenario, settings), port=port, seed=seed, open_browser=not no_browser, announce=print)
+    serve(
+        o.loaded(scenario, settings),
+        port=port,
+        seed=seed,
+        open_browser=not no_browser,
+        announce=partial(print, flush=True),
+    )

@@ -1,0 +1,1 @@
+"""The interactive Mesa page. It needs the `explore` extra."""

@@ -1,0 +1,70 @@
+"""The page's sliders, and the Mesa model that they build."""
+
+from typing import Any
+
+from abm.agents.model import StockModel
+from abm.biology.coast import open_share
+from abm.scenario.age_structured import AgeStructured
+from abm.scenario.overrides import replace, value_at
+from abm.studies.engines import reference_log
+
+STAND_IN_COAST = {"coast.length": 400.0, "coast.cells": 20, "coast.diffusion": 50.0}  # illustrative
+
+
+def with_a_coast(stock: AgeStructured) -> AgeStructured:
+    """One cell leaves nothing to draw or protect. An even coast without sanctuaries has the same dynamics."""
+    return replace(stock, STAND_IN_COAST) if stock.coast.cells == 1 and not stock.coast.sanctuaries else stock
+
+
+def _fishing_key(stock: AgeStructured) -> str:
+    return "policy.rule.f" if stock.policy.rule else "policy.f" if stock.policy.catch_t is None else "policy.catch_t"
+
+
+def _closed_share(stock: AgeStructured) -> float:
+    return round(1 - open_share(stock.coast.length, 1, stock.coast.sanctuaries).item(), 2)
+
+
+def sliders(stock: AgeStructured, seed: int) -> dict[str, dict[str, Any]]:
+    """As Mesa's `model_params`. Each starts at the scenario's value."""
+
+    def slider(label: str, value: float, low: float, high: float, step: float) -> dict[str, Any]:
+        return {"type": "SliderFloat", "label": label, "value": value, "min": low, "max": high, "step": step}
+
+    def up_to_fourfold(label: str, value: float, otherwise: float) -> dict[str, Any]:
+        return slider(label, value, 0, 4 * (value or otherwise), (value or otherwise) / 20)
+
+    key, coast = _fishing_key(stock), stock.coast
+    fishing = "Catch (t)" if key == "policy.catch_t" else "Fishing (F)"
+    found = {
+        "fishing": up_to_fourfold(fishing, value_at(stock, key) or 0.0, 1000 if "catch" in key else 0.1),
+        "sanctuary": slider("Sanctuary share", _closed_share(stock), 0, 1, 0.05),
+        "mobility": up_to_fourfold("Mobility", coast.diffusion, coast.length**2 / 1000),
+        "seed": slider("Seed", seed, 0, max(100, 2 * seed), 1) | {"type": "SliderInt"},
+    }
+    if steepness := stock.recruitment.steepness:
+        found["steepness"] = slider("Steepness", steepness, min(0.21, steepness), 1, 0.01)
+    return found
+
+
+def steered(stock: AgeStructured) -> type[StockModel]:
+    """Mesa's page resets a model by calling its class with the sliders' values."""
+
+    class Steered(StockModel):
+        def __init__(
+            self, fishing: float, sanctuary: float, mobility: float, seed: int, steepness: float | None = None
+        ) -> None:
+            changes: dict[str, Any] = {_fishing_key(stock): fishing, "coast.diffusion": mobility}
+            if steepness is not None:
+                changes["recruitment.steepness"] = steepness
+            if sanctuary != _closed_share(stock):  # once moved, the slider means one sanctuary in the middle
+                ends = [stock.coast.length * (1 + side * sanctuary) / 2 for side in (-1, 1)]
+                changes["coast.sanctuaries"] = [ends] if sanctuary else []
+            self.stock = replace(stock, changes)
+            self.reference = reference_log(self.stock)
+            super().__init__(self.stock, seed=int(seed))
+
+    return Steered
+
+
+def at_the_start(stock: AgeStructured, seed: int) -> StockModel:
+    return steered(stock)(**{name: slider["value"] for name, slider in sliders(stock, seed).items()})

@@ -1,0 +1,57 @@
+"""Serve the page on this machine alone."""
+
+import importlib.util
+import os
+import socket
+import threading
+import warnings
+import webbrowser
+from collections.abc import Callable
+
+from abm.errors import InputError
+from abm.scenario.age_structured import AgeStructured
+from abm.scenario.base import Range
+from abm.scenario.load import require_kind
+from abm.scenario.schema import Scenario
+from abm.streams import resolve_seed
+from abm.studies.options import checked
+
+HOST = "127.0.0.1"
+SERVED: tuple[AgeStructured, int]  # Solara imports the page by name, so the page finds its scenario and seed here
+SETTINGS = {
+    "SOLARA_APP": "abm.explore.page",
+    "SOLARA_MODE": "production",  # any other mode reports a first start to Solara's site
+    "SOLARA_TELEMETRY_MIXPANEL_ENABLE": "false",
+    "SOLARA_ASSETS_PROXY": "true",  # serve scripts from the installed solara-assets
+    "SOLARA_THEME_SHOW_BANNER": "false",
+}
+
+
+def serve(
+    scenario: Scenario, *, port: int, seed: int | None, open_browser: bool, announce: Callable[[str], None]
+) -> None:
+    stock = require_kind(scenario, "explore", AgeStructured)
+    if not all(map(importlib.util.find_spec, ("solara", "uvicorn", "altair"))):
+        raise InputError('explore needs its extra; in the fishabm folder run: pip install ".[explore]"')
+    from abm.explore.controls import at_the_start, with_a_coast
+
+    global SERVED
+    SERVED = stock, seed = with_a_coast(stock), resolve_seed(1 if seed is None else seed)
+    at_the_start(stock, seed).close()  # so that a scenario that cannot run is refused here, not on the page
+    try:
+        listener = socket.create_server((HOST, checked("port", port, Range(at_least=0, at_most=65535, whole=True))))
+    except OSError as error:
+        raise InputError(f"--port {port}: cannot be used ({os.strerror(error.errno or 0)}); choose another") from None
+
+    os.environ.update(SETTINGS)
+    # Both are about Solara's and Mesa's own code, and mean nothing for a page on loopback.
+    warnings.filterwarnings("ignore", "Cookies with samesite|.*`use_state` found despite")
+    import solara.server.starlette
+    import uvicorn
+
+    address = f"http://{HOST}:{listener.getsockname()[1]}"
+    announce(f"Serving {address} until Ctrl-C.")
+    if open_browser:
+        threading.Timer(1, webbrowser.open, [address]).start()
+    with listener:
+        uvicorn.Server(uvicorn.Config(solara.server.starlette.app, log_level="warning")).run([listener])

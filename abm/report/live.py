@@ -1,0 +1,102 @@
+"""Views of a running StockModel that carries its `stock` and `reference`, for the interactive page."""
+
+import functools
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from abm.report import draw
+from abm.report.words import number, percent
+
+MOST_DOTS = 4000
+SCREEN_DPI = 110
+_drawing = threading.Lock()  # matplotlib's settings are global, and the page draws from several threads
+
+
+def _png(plot: Callable[[Any], Figure]) -> Callable[[Any], bytes]:
+    @functools.wraps(plot)
+    def drawn(model: Any) -> bytes:
+        with _drawing, draw.style():
+            return draw.as_png(plot(model), SCREEN_DPI)
+
+    return drawn
+
+
+def _steps_done(model: Any) -> int:
+    return len(model.datacollector.model_vars["year"]) - 1
+
+
+def status(model: Any) -> list[str]:
+    stock, steps = model.stock, model.stock.time.steps_per_year
+    lines = [
+        f"Year {model.year}" + f", step {_steps_done(model) % steps + 1} of {steps}" * (steps > 1),
+        f"Mature biomass {number(model.mature_biomass_t)} t, {percent(model.depletion)} of unfished.",
+        f"{len(model.agents):,} agents, each standing for {number(model.fish_per_individual)} fish.",
+        f"Policy {stock.policy.label}; mobility {stock.coast.diffusion:g}; seed {model.seed}.",
+    ]
+    if steepness := stock.recruitment.steepness:
+        lines.append(f"Steepness {steepness:g}.")
+    if stock.history_years:
+        lines.append(f"The recorded history is fished until {max(stock.history_years)}.")
+    if stock.coast.sanctuaries and stock.coast.closed_from is not None:
+        lines.append(f"The sanctuary closes in {stock.coast.closed_from}.")
+    return lines
+
+
+@_png
+def coast(model: Any) -> Figure:
+    shore, fish = model.stock.coast, model.individuals()
+    fish = fish[fish["unique_id"] % (1 + model.stock.scale.agents // MOST_DOTS) == 0].head(3 * MOST_DOTS)
+    # A fish has only a cell and an age class. Its own number gives it a steady spot within them.
+    across, up = (fish["unique_id"] * irrational % 1 for irrational in (0.7548776662, 0.5698402910))
+    position, age = (
+        (fish["cell"] + across) * shore.length / shore.cells,
+        fish["age"] - up / model.stock.time.steps_per_year,
+    )
+    figure, axes = draw.single("Position along the coast", "Age (years)", height=4.0)
+    for mature, label, colour in ((False, "immature", draw.GREY), (True, "mature", draw.BLUE)):
+        these = (fish["maturity"] >= 0.5) == mature
+        axes.scatter(position[these], age[these], s=6, color=colour, alpha=0.7, linewidth=0, label=label)
+    draw.shade(axes, shore.sanctuaries)
+    axes.set(xlim=(0, shore.length), ylim=(0, model.stock.stock.plus_age))
+    draw.legend(figure, axes)
+    return figure
+
+
+@_png
+def biomass(model: Any) -> Figure:
+    time, expected = model.stock.time, model.reference["mature_t"][0].sum(axis=1)
+    size, unit = draw.in_unit(expected.max(), "t")
+    figure, axes = draw.single("Year", f"Mature biomass ({unit})", height=4.0)
+    seen = np.array(model.datacollector.model_vars["mature_biomass_t"]) / size
+    axes.plot(time.start + np.arange(len(seen)) / time.steps_per_year, seen, "-o", markevery=[-1], label="agents")
+    axes.plot(time.years, expected / size, **draw.REFERENCE | {"label": "reference, at the start of each year"})
+    draw.whole_years(axes)
+    axes.set(xlim=(time.start, time.end + 1), ylim=(0, None))
+    draw.legend(figure, axes)
+    return figure
+
+
+@_png
+def ages(model: Any) -> Figure:
+    """At the start of the year under way, which is when the reference is counted."""
+    time, classes = model.stock.time, model.reference.frame.ages
+    year = min(max(_steps_done(model) - 1, 0) // time.steps_per_year, len(time.years) - 1)
+    counted = model.log["at_class"][0, year].sum(axis=0)
+    if _steps_done(model) % time.steps_per_year == 0 and model.running:  # between years, the fish are there to count
+        year, age_class = (
+            model.year - time.start,
+            (model.individuals()["age"] * time.steps_per_year).round().astype(int) - 1,
+        )
+        counted = np.bincount(age_class, minlength=len(classes)) * model.fish_per_individual
+    expected = model.reference["at_class"][0, year].sum(axis=0)
+    size, unit = draw.in_unit(expected.max(), "fish")
+    figure, axes = draw.single("Age (years)", f"Numbers ({unit})", height=4.0)
+    edges = np.append(0, classes) + 0.5 / time.steps_per_year
+    axes.stairs(counted / size, edges, fill=True, alpha=0.6, label=f"agents, start of {time.years[year]}")
+    axes.plot(classes, expected / size, **draw.REFERENCE)
+    draw.legend(figure, axes)
+    return figure
