@@ -65,7 +65,10 @@ def _next_guess(guesses: Array, images: Array) -> Array:
     weights = np.linalg.lstsq(np.diff(errors, axis=0).T, errors[-1], rcond=1e-10)[0]
     damped = (guesses + images) / 2
     mixed = damped[-1] - np.tensordot(weights, np.diff(damped, axis=0), 1)
-    return np.maximum(mixed, damped[-1] / 4)  # never so far as to empty a cell
+    # Mixing is drawn to any balance, also one that the stock moves away from, such as an empty cell that could fill.
+    if ((mixed - guesses[-1]) * (images[-1] - guesses[-1])).sum() < 0:
+        mixed = 2 * guesses[-1] - mixed
+    return np.maximum(mixed, np.where(images[-1] > guesses[-1], 0.99, 0.25) * guesses[-1])
 
 
 def _per_recruit(population: Population, arrivals: Array, survive: Array) -> Array:

@@ -28,5 +28,13 @@ def read_csv(path: Path, texts: list[int]) -> pd.DataFrame:
     def unguarded(cell: str) -> str:
         return cell.removeprefix("'")
 
-    table = pd.read_csv(path, converters=dict.fromkeys(texts, unguarded), float_precision="round_trip")
-    return table.rename(columns=unguarded)
+    def typed(position: int, cells: pd.Series) -> pd.Series:
+        if position in texts:
+            return cells.map(unguarded)
+        if len(cells) and cells.isin(["True", "False"]).all():
+            return cells == "True"
+        whole = cells.str.fullmatch(r"-?\d+").all()
+        return cells.replace("", "nan").astype(int if whole else float)
+
+    table = pd.read_csv(path, dtype=str, na_filter=False)
+    return pd.DataFrame({unguarded(name): typed(i, cells) for i, (name, cells) in enumerate(table.items())})

@@ -54,7 +54,7 @@ def with_fitted(scenario: S, estimates: Mapping[str, float]) -> S:
 
 def to_toml(scenario: Scenario) -> str:
     """The scenario as TOML that loads again, with defaults filled in and files inlined."""
-    data = {key: value for key, value in as_data(scenario).items() if value not in ({}, "")}
+    data = {key: value for key, value in as_data(scenario).items() if value not in ({}, "") or key == "name"}
     sources = {"sources": data.pop("sources")} if "sources" in data else {}
     return tomli_w.dumps(data | sources)
 

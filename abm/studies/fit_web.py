@@ -43,7 +43,8 @@ def fit_web(scenario: FoodWeb, guesses: Mapping[str, float], progress: Progress)
     in_logs = (first > 0) & [numeric_range(scenario, key) != Range() for key in keys]
 
     def values(x: Array) -> Array:
-        return np.where(in_logs, first * np.exp(np.clip(x, -200, 200)), first + x)
+        """The guess is at x = 1, since the optimiser sizes its first step by the size of x."""
+        return np.where(in_logs, first * np.exp(np.clip(x - 1, -200, 200)), first + (x - 1))
 
     def predicted(x: Array) -> Array:
         web = Web(replace(scenario, dict(zip(keys, values(x), strict=True))))
@@ -53,7 +54,7 @@ def fit_web(scenario: FoodWeb, guesses: Mapping[str, float], progress: Progress)
         observed = counts["observed"].to_numpy()
         return np.log(np.maximum(model, 1e-300) / observed) if scenario.fit.log else model - observed
 
-    worst = 100 * (np.abs(misfit(predicted(np.zeros(len(keys))))).max() + 1)
+    worst = 100 * (np.abs(misfit(predicted(np.ones(len(keys))))).max() + 1)
     calls, most_calls = 0, MOST_ROUNDS * (2 * len(keys) + 1)
 
     def residuals(x: Array) -> Array:
@@ -66,10 +67,10 @@ def fit_web(scenario: FoodWeb, guesses: Mapping[str, float], progress: Progress)
             return np.full(len(counts), worst)
 
     floor = [
-        0.0 if not logged and numeric_range(scenario, key).at_least == 0 else -np.inf
+        1.0 if not logged and numeric_range(scenario, key).at_least == 0 else -np.inf
         for key, logged in zip(keys, in_logs, strict=True)
     ]
-    found = least_squares(residuals, np.zeros(len(keys)), "3-point", (floor, np.inf), ftol=1e-10, max_nfev=MOST_ROUNDS)
+    found = least_squares(residuals, np.ones(len(keys)), "3-point", (floor, np.inf), ftol=1e-10, max_nfev=MOST_ROUNDS)
     if not found.success:
         log.warning("the fit had not settled after %d rounds; try other first guesses", MOST_ROUNDS)
     sse, estimates = 2 * found.cost, values(found.x)

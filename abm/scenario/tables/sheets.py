@@ -15,8 +15,8 @@ from abm.scenario.files import decode, read_bytes
 from abm.scenario.tables import cells
 
 SAMPLE_LINES = 300
-WIDE_GAPS = re.compile(r'"[^"]*"|\S+(?: \S+)*')
-ANY_GAPS = re.compile(r'"[^"]*"|\S+(?: [(\[][^()\[\]]{1,40}[)\]])?')
+WIDE_GAPS = re.compile(r'"[^"]*"|[^ ]+(?: [^ ]+)*')
+ANY_GAPS = re.compile(r'"[^"]*"|[^ ]+(?: [(\[][^()\[\]]{1,40}[)\]])?')
 
 
 class Row(NamedTuple):

@@ -1,0 +1,132 @@
+"""A small, quick stock for tests; faulty fish; and Hypothesis strategies for whole valid scenarios."""
+
+from hypothesis import strategies as st
+
+import abm
+from abm.scenario.schema import kind_of, validate
+
+SMALL = {
+    "name": "small",
+    "time": {"start": 2000, "end": 2011},
+    "stock": {"plus_age": 8, "unfished": {"spawning_biomass_t": 1000.0}},
+    "growth": {"linf_cm": 50.0, "k": 0.3, "t0": -0.2, "weight_a": 0.01, "weight_b": 3.0},
+    "maturity": {"age": 3},
+    "mortality": {"natural": 0.25},
+    "recruitment": {"steepness": 0.7},
+    "fishery": {"selectivity": {"a50": 3.0, "ato95": 1.5}},
+    "policy": {"f": 0.3},
+    "scale": {"agents": 2000},
+}
+SANCTUARY = {"coast": {"length": 4.0, "cells": 4, "diffusion": 0.2, "sanctuaries": [[0.0, 1.5]]}}
+
+
+def scenario(data):
+    return validate(kind_of(data), data)
+
+
+def small(changes=None):
+    return abm.load(scenario(SMALL), changes)
+
+
+class Frail(abm.Fish):
+    def natural_mortality(self):
+        return 1.1 * super().natural_mortality()
+
+
+class NoPlusGroup(abm.Fish):
+    def grow_older(self):
+        if self.age == self.model.life.ages[-1]:
+            self.die()
+        else:
+            super().grow_older()
+
+
+class Poached(abm.Fish):
+    """A sanctuary that leaks a twentieth of the fishing."""
+
+    def fishing_mortality(self):
+        return max(super().fishing_mortality(), 0.05 * self.model.f)
+
+
+class Late(abm.Fish):
+    """Stays a recruit for one step too many."""
+
+    waited = False
+
+    def grow_older(self):
+        if self.age_class or self.waited:
+            super().grow_older()
+        self.waited = True
+
+
+def numbers(low, high):
+    return st.floats(low, high).map(lambda x: round(x, 4))
+
+
+@st.composite
+def coasts(draw, most_cells=5):
+    length = draw(numbers(0.5, 20))
+    edges = st.lists(st.integers(0, 20), min_size=2, max_size=2, unique=True).map(sorted)
+    stretches = [[length * (a / 20), length * (b / 20)] for a, b in draw(st.lists(edges, max_size=2))]
+    return {"length": length, "cells": draw(st.integers(1, most_cells)), "sanctuaries": stretches}
+
+
+@st.composite
+def stocks(draw):
+    """Age-structured scenarios that use every table."""
+    steps, plus_age, years = draw(st.sampled_from([1, 1, 2, 3])), draw(st.integers(2, 6)), draw(st.integers(2, 5))
+
+    def ogive(curve, floor):
+        forms = [
+            {"age": draw(st.integers(1, plus_age - 1))},
+            {"a50": draw(numbers(0.5, plus_age)), "ato95": draw(numbers(0.3, 3))},
+            {"at_age": draw(st.lists(numbers(floor, 1), min_size=plus_age, max_size=plus_age))},
+        ]
+        return draw(st.sampled_from(forms + [{"l50_cm": 20.0, "lto95_cm": 8.0}] * curve))
+
+    curve = draw(st.booleans())
+    growth = {"weight_g": draw(st.lists(numbers(10, 2000), min_size=plus_age, max_size=plus_age))}
+    if curve:
+        growth = SMALL["growth"] | {"k": draw(numbers(0.2, 1)), "cv": draw(st.sampled_from([0, 0.15])), "groups": 3}
+    policy = draw(
+        st.sampled_from([{"f": draw(numbers(0, 2))}, {"catch_t": draw(numbers(0, 800))}, {"rule": {"f": 0.4}}])
+    )
+    errors = {"observation_cv": 0.3, "implementation_cv": 0.2, "assessment_interval": 2, "max_catch_change": 0.2}
+    history = draw(st.sampled_from([{"catch_t": [100.0]}, {"f": [0.5]}]))
+    season = [draw(st.integers(0, 3)) for _ in range(11)] + [1]
+    return scenario(
+        {
+            "name": draw(st.text(max_size=12)),
+            "time": {"start": 2000, "end": 1999 + years, "steps_per_year": steps},
+            "stock": {
+                "plus_age": plus_age,
+                "plus_group": draw(st.booleans()),
+                "unfished": draw(
+                    st.sampled_from([{"spawning_biomass_t": 1e3}, {"total_biomass_t": 2e3}, {"recruits": 1e6}])
+                ),
+                "spawning_time": draw(numbers(0, 1)),
+                "spawning_fraction": draw(st.sampled_from([1, 0.5])),
+            },
+            "initial": draw(st.sampled_from([{}, {"f": 0.1, "total_biomass_t": 700.0}])),
+            "growth": growth,
+            "maturity": ogive(curve, 0.1),
+            "mortality": {"natural": draw(numbers(0.05, 1)), "crowding": draw(st.sampled_from([0, 0.1, 0.6]))},
+            "recruitment": {
+                "steepness": draw(numbers(0.21, 1)),
+                "sigma": draw(numbers(0, 1)),
+                "autocorrelation": draw(numbers(-0.8, 0.8)),
+                "settlement": draw(st.sampled_from(["pooled", "local"])),
+                "season": draw(st.sampled_from([None, season])),
+            },
+            "fishery": {
+                "selectivity": ogive(curve, 0),
+                "equation": draw(st.sampled_from(["baranov", "pulse"])),
+                "effort": draw(st.sampled_from(["removed", "displaced"])),
+                "closed_months": draw(st.lists(st.integers(1, 12), max_size=3)),
+                "history": draw(st.sampled_from([None, history | {"years": [2000]}])),
+            },
+            "policy": policy | draw(st.sampled_from([{}, errors])),
+            "coast": draw(coasts()) | {"diffusion": draw(st.sampled_from([0, 0.3, 1e4]))},
+            "scale": {"agents": draw(st.integers(1, 300))},
+        }
+    )

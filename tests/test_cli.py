@@ -1,0 +1,93 @@
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+import abm
+from abm.cli import COMMANDS
+from abm.cli.options import number_list
+
+SUPPORTED = {
+    "project": "a",
+    "refpoints": "am",
+    "check": "am",
+    "sanctuaries": "am",
+    "equilibria": "w",
+    "scan": "w",
+    "fit": "aw",
+    "explore": "a",
+}
+EXAMPLES = {"a": "orange-roughy", "m": "brown-shrimp-density-mass", "w": "lynx-hare"}
+
+
+@pytest.mark.parametrize("command", ["", *COMMANDS])
+def test_every_help_has_an_example(fishabm, command):
+    ran = fishabm(f"{command} --help")
+    assert ran.status == 0 and f"fishabm {command}" in ran.out.partition("Example:")[2]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("command", [name for name in COMMANDS if name != "explore"])
+def test_the_examples_work(fishabm, tmp_path, command):
+    (tmp_path / "landings.csv").write_text("Stock,Year,Catch\nNORTH,2000,5\nNORTH,2001,6\n")
+    ran = fishabm("", *shlex.split(COMMANDS[command][1].partition(">")[0]))
+    assert ran.status == 0 and ran.out
+
+
+def test_help_imports_nothing_heavy():
+    ran = subprocess.run([sys.executable, "-X", "importtime", "-m", "abm", "--help"], capture_output=True, text=True)
+    imported = {line.rpartition("|")[2].strip() for line in ran.stderr.splitlines()}
+    assert "Commands" in ran.stdout and "typer" in imported
+    assert not imported & {"mesa", "pandas", "seaborn", "numpy", "matplotlib"}
+
+
+@pytest.mark.parametrize(
+    ("command", "kind"), [(c, k) for c, kinds in SUPPORTED.items() for k in "amw" if k not in kinds]
+)
+def test_an_unsupported_kind_is_refused_in_one_line(fishabm, command, kind):
+    fishabm(f"{command} {EXAMPLES[kind]}").refused(command, "does not support", abm.load(EXAMPLES[kind]).model)
+
+
+@pytest.mark.parametrize(
+    ("command", "word"),
+    [
+        ("run", "SCENARIO"),
+        ("rnu x", "rnu"),
+        ("run x --sed 1", "--sed"),
+        ("run x --seed one", "--seed"),
+        ("run lynx-hare --engine agents", "reference"),
+    ],
+)
+def test_bad_usage_is_one_line(fishabm, command, word):
+    fishabm(command).refused(word)
+
+
+def test_a_newline_in_a_name_stays_in_one_line(fishabm):
+    fishabm("show", "two\nlines\x1b[2J").refused("two\\nlines\\x1b")
+
+
+def test_lists_include_their_ends_exactly():
+    assert number_list("--f", "0:0.1:0.01") == [i / 100 for i in range(11)]
+    assert number_list("--f", "1, 2,5:6:0.5") == [1, 2, 5, 5.5, 6]
+
+
+def test_json_is_alone_on_standard_output(fishabm):
+    assert {"b0_t", "r0", "msy_t", "f_msy", "b_msy_t"} < set(fishabm("refpoints orange-roughy --json").json)
+    assert {"state", "eigenvalues", "stable"} < set(fishabm("equilibria lynx-hare --json").json["equilibria"][0])
+    assert [one["name"] for one in fishabm("list --json").json] == abm.catalogue()["name"].tolist()
+    assert "orange-roughy-sanctuary" in fishabm("list").out
+
+
+def test_new_writes_a_scenario_that_loads_from_anywhere_and_keeps_your_edits(fishabm, tmp_path, caplog):
+    (tmp_path / 'my "fish".csv').write_text("Stock,Year,Catch\nA,2000,5\nA,2001,6\nB,2000,1\n")
+    arguments = ("new --where Stock=A --out stocks/a.toml", 'my "fish".csv')
+    assert fishabm(*arguments).status == 0
+    assert abm.load(tmp_path / "stocks/a.toml").fishery.history.catch_t == (5, 6)
+    assert "WARNING" not in caplog.text
+    fishabm(*arguments).refused("already exists")
+
+
+def test_explore_without_its_extra_says_what_to_install(fishabm, monkeypatch):
+    monkeypatch.setitem(sys.modules, "solara", None)
+    fishabm("explore orange-roughy").refused(".[explore]")

@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+from scipy import stats
+from stocks import scenario, small
+
+import abm
+
+FISHED = small({"fishery.history": {"years": list(range(2000, 2010)), "catch_t": [140.0] * 10}})
+TRUTH = abm.run(FISHED, engine="reference").timeseries.set_index("year").loc[:2009]
+IGNORANT = abm.load(FISHED, {"stock.unfished.total_biomass_t": 77})
+
+
+def test_b0_from_a_depletion():
+    result = abm.fit(IGNORANT, depletion=TRUTH["depletion"][2009])
+    assert result.values["b0_t"] == result.scenario.stock.unfished.spawning_biomass_t == pytest.approx(1000)
+
+
+def test_b0_from_an_index_file_with_gaps(fishabm, tmp_path):
+    rows = "".join(
+        f"{year},{0.003 * t if year != 2004 else ''},0.2\n" for year, t in TRUTH["spawning_biomass_t"][::2].items()
+    )
+    (tmp_path / "survey.csv").write_text(f"Survey\n\nYear,Index,CV\n{rows}")
+    (tmp_path / "stock.toml").write_text(abm.show(IGNORANT))
+    values = fishabm("fit stock.toml --index survey.csv --json").json
+    assert (values["b0_t"], values["catchability"]) == pytest.approx((1000, 0.003), rel=1e-5)
+
+
+@pytest.mark.slow
+def test_the_interval_for_b0_covers_the_truth():
+    rng, trials = np.random.default_rng(1), 100
+    noisy = (TRUTH["spawning_biomass_t"] * rng.lognormal(0, 0.1, len(TRUTH)) for _ in range(trials))
+    intervals = [abm.fit(IGNORANT, index=index.to_dict()).values["b0_interval_t"] for index in noisy]
+
+    def plausible(b0_t):
+        return stats.binomtest(sum(low < b0_t < high for low, high in intervals), trials, 0.95).pvalue > 0.001
+
+    assert plausible(1000)
+    assert not plausible(1100)
+
+
+@pytest.mark.parametrize(
+    ("options", "word"),
+    [
+        ({"depletion": 1.5}, "depletion"),
+        ({"depletion": 0.5, "year": 1950}, "year"),
+        ({}, "--depletion"),
+        ({"index": {2000: 1, 2004: 2, 2008: 3}}, "does not fall"),
+        ({"index": {2000: 1, 2004: 2}}, "at least 3"),
+    ],
+)
+def test_what_cannot_be_fitted_is_refused(options, word):
+    with pytest.raises(abm.InputError, match=word):
+        abm.fit(IGNORANT, **options)
+
+
+def test_standard_errors_are_those_of_regression(tmp_path):
+    """With a steady inflow the model is a straight line, and on logs so is exponential growth."""
+    times = np.arange(12.0)
+    counts = np.round(5 + 2 * times + np.random.default_rng(1).normal(0, 0.5, 12), 2)
+    (tmp_path / "counts.csv").write_text(
+        "Time,Fish\n" + "".join(f"{t},{c}\n" for t, c in zip(times, counts, strict=True))
+    )
+    web = scenario({"model": "food-web", "time": {"end": 12}, "species": {"fish": {"initial": 1}}})
+    web = abm.load(web, {"observations.file": tmp_path / "counts.csv"})
+
+    found, line = (
+        abm.fit(web, estimate=["species.fish.initial", "species.fish.inflow"]),
+        stats.linregress(times, counts),
+    )
+    np.testing.assert_allclose(found.parameters["estimate"], [line.intercept, line.slope], rtol=1e-5)
+    np.testing.assert_allclose(found.parameters["standard_error"], [line.intercept_stderr, line.stderr], rtol=1e-3)
+
+    found = abm.fit(
+        abm.load(web, {"fit.log": True}), estimate={"species.fish.initial": None, "species.fish.growth": 0.3}
+    )
+    assert found.parameters["estimate"][1] == pytest.approx(stats.linregress(times, np.log(counts)).slope, rel=1e-5)
+
+
+def test_parameters_that_cannot_be_told_apart_get_no_standard_error():
+    result = abm.fit(
+        abm.load("lynx-hare", {"species.hare.death": 0.1, "species.hare.growth": 0.58}),
+        estimate=["species.hare.growth", "species.hare.death", "links.hunting.rate"],
+    )
+    assert [error is None for error in result.values["standard_errors"].values()] == [True, True, False]

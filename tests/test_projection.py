@@ -1,0 +1,216 @@
+import numpy as np
+import pandas as pd
+import pytest
+from stocks import SANCTUARY, small
+
+import abm
+
+NOISY = {"recruitment.sigma": 0.7, "fishery.history": {"years": [2000, 2001], "catch_t": [200, 250]}}
+
+
+def project(changes=None, **options):
+    return abm.project(small(NOISY | (changes or {})), **{"replicates": 200, "seed": 1, "jobs": 1} | options)
+
+
+def wide(result, quantity, policy=None):
+    rows = result.replicates if policy is None else result.replicates.query("policy == @policy")
+    return rows.pivot(index="replicate", columns="year")[quantity]
+
+
+def test_the_tables_follow_from_the_replicates():
+    result = project({"limits": {"soft": 0.2, "hard": 0.05, "target": 0.62}}, f=[0.1], catch_t=[150])
+    assert result.risk["policy"].tolist() == ["f=0.1", "catch_t=150"]
+    assert list(result.summary.columns) == ["policy", "year", "quantity", "mean", "p05", "p25", "p50", "p75", "p95"]
+    depletion, catch, short = (
+        wide(result, q, "catch_t=150").loc[:, 2002:] for q in ("depletion", "catch_t", "shortfall_t")
+    )
+    row = result.summary.query("policy == 'catch_t=150' and quantity == 'depletion' and year == 2011").iloc[0]
+    assert (row["mean"], row["p05"]) == pytest.approx((depletion[2011].mean(), depletion[2011].quantile(0.05)))
+    expected = {
+        "p_below_soft_end": (depletion[2011] < 0.2).mean(),
+        "p_below_soft_end_se": (depletion[2011] < 0.2).sem(),
+        "p_below_soft_any": (depletion < 0.2).any(axis=1).mean(),
+        "p_below_hard_end": (depletion[2011] < 0.05).mean(),
+        "p_below_hard_any": (depletion < 0.05).any(axis=1).mean(),
+        "p_rebuilt": (depletion >= 0.62).any(axis=1).mean(),
+        "mean_catch_t": catch.to_numpy().mean(),
+        "p_shortfall": (short > 0).to_numpy().mean(),
+    }
+    assert not [name for name, value in expected.items() if value in (0, 1)]
+    assert result.risk.iloc[1][list(expected)].to_dict() == pytest.approx(expected)
+
+
+def test_rebuilding_year_and_catch_variation():
+    result = project({"limits.target": 0.8}, f=[0, 1], engine="reference", replicates=2)
+    depletion, catch = wide(result, "depletion", "f=0").loc[0, 2002:], wide(result, "catch_t", "f=1").loc[0, 2002:]
+    assert result.risk["rebuild_year_median"][0] == depletion[depletion >= 0.8].index[0] > 2002
+    assert np.isnan(result.risk["rebuild_year_median"][1])
+    assert result.risk["catch_variation"][1] == pytest.approx(catch.diff().abs().sum() / catch.rolling(2).mean().sum())
+
+
+def test_policies_meet_the_same_years_on_either_engine():
+    """At steepness 1 recruits show the year's strength, give or take Poisson noise."""
+    result = project({"recruitment.steepness": 1}, f=[0, 0.5], replicates=3)
+    np.testing.assert_allclose(wide(result, "recruits", "f=0"), wide(result, "recruits", "f=0.5"), rtol=0.03)
+    agents = project({"recruitment.steepness": 1}, f=[0], replicates=3, engine="agents")
+    assert (
+        np.corrcoef(wide(agents, "recruits").to_numpy().ravel(), wide(result, "recruits", "f=0").to_numpy().ravel())[
+            0, 1
+        ]
+        > 0.98
+    )
+    assert wide(result, "recruits", "f=0")[2005].nunique() == 3
+
+
+def test_a_policy_does_not_depend_on_its_company():
+    pd.testing.assert_frame_equal(wide(project(f=[0.2]), "catch_t"), wide(project(f=[0, 0.2]), "catch_t", "f=0.2"))
+
+
+def test_the_hockey_stick_and_the_same_rule_as_a_function():
+    def rule(assessment):
+        return {"f": 0.6 * min(max((assessment.depletion - 0.2) / 0.4, 0), 1)}
+
+    stick = {"policy": {"rule": {"f": 0.6, "trigger": 0.6, "limit": 0.2}}}
+    result = project(stick)
+    depletion, f = wide(result, "depletion").loc[:, 2002:], wide(result, "f").loc[:, 2002:]
+    np.testing.assert_allclose(f, 0.6 * ((depletion - 0.2) / 0.4).clip(0, 1), atol=1e-12)
+    assert (f == 0.6).any(axis=None) and (f < 0.3).any(axis=None)
+    np.testing.assert_allclose(wide(project(policies={"mine": rule}), "f").loc[:, 2002:], f, atol=1e-3)
+
+
+@pytest.mark.parametrize("advice", [0.1, {"f": -1}, {"catch_t": float("nan")}, {"f": 1, "catch_t": 1}, None])
+def test_bad_advice_is_refused(advice):
+    with pytest.raises(abm.InputError, match="must return"):
+        project(policies={"mine": lambda assessment: advice})
+
+
+def test_quotas_stand_between_assessments_and_keep_to_the_cap():
+    result = project({"policy": {"rule": {"f": 0.15}, "assessment_interval": 3, "max_catch_change": 0.1}})
+    asked = wide(result, "catch_asked_t")
+    change = (asked / asked.shift(axis=1) - 1).loc[:, 2003:]
+    assert not change.drop(columns=[2005, 2008, 2011]).any(axis=None)
+    assert change.abs().max(axis=None) == pytest.approx(0.1)
+    np.testing.assert_allclose(asked[2002], 0.9 * wide(result, "catch_t")[2001])
+
+
+@pytest.mark.parametrize("error", ["observation_cv", "implementation_cv"])
+def test_errors_have_mean_one_and_their_cv(error):
+    def first_catch(cv):
+        policy = {"f": 0.05} if error == "observation_cv" else {"catch_t": 30}
+        return wide(project({"policy": policy | {error: cv}, "time.end": 2002}, replicates=4000), "catch_t")[2002]
+
+    factor = first_catch(0.3) / first_catch(0)
+    assert factor.mean() == pytest.approx(1, abs=4 * 0.3 / 4000**0.5)
+    assert np.log(factor).std() == pytest.approx(np.log(1.09) ** 0.5, abs=4 * 0.3 / 8000**0.5)
+
+
+def test_a_scenario_can_name_its_policies():
+    result = project({"policies": {"light": {"f": 0.05}, "heavy": {"catch_t": 1e6}}})
+    assert result.risk["policy"].tolist() == ["light", "heavy"]
+    assert result.risk["p_shortfall"].tolist() == [0, 1]
+    assert result.risk.drop(columns=["rebuild_year_median", "rebuild_year_median_se"]).notna().all(axis=None)
+
+
+@pytest.mark.parametrize(("search", "key"), [("catch", "catch_t"), ("f", "f")])
+def test_the_search_finds_the_edge_of_the_risk(search, key):
+    found = project(search=search, max_risk=0.1).values["search"][key]
+    safe, unsafe = project(**{key: [found, 1.01 * found]}).risk["p_below_soft_end"]
+    assert safe <= 0.1 < unsafe
+
+
+def test_the_search_says_when_nothing_is_safe():
+    result = project({"limits.soft": 0.9}, search="f", risk_measure="p_below_soft_any")
+    assert result.values["search"]["f"] is None and "Even with no fishing" in repr(result)
+
+
+def test_the_last_years_catch_shows_in_the_closing_depletion():
+    last = project({"time.end": 2002}, f=[0, 1]).summary.query("year == 2002").set_index(["quantity", "policy"])["mean"]
+    assert last["depletion", "f=0"] == last["depletion", "f=1"]
+    assert last["closing_depletion", "f=1"] < 0.7 * last["closing_depletion", "f=0"]
+
+
+def test_displaced_effort_is_moved_once_not_every_year():
+    cells = abm.run(
+        small(SANCTUARY | {"fishery.effort": "displaced", "coast.closed_from": 2003}), engine="reference"
+    ).cells
+    exposure = cells.pivot(index="year", columns="cell")["exposure"]
+    assert (exposure.loc[:2002] == 1).all(axis=None)
+    np.testing.assert_allclose(exposure.loc[2003:], [[0, 0.8, 1.6, 1.6]] * 9)
+
+
+def test_nothing_is_caught_in_a_closed_season():
+    changes = {"time.steps_per_year": 12, "fishery.closed_months": list(range(1, 13))}
+    assert abm.run(small(changes), engine="cohorts", seed=1).values["total_catch_t"] == 0
+    half = abm.run(small(changes | {"fishery.closed_months": [1, 2, 3, 4, 5, 6], "policy.f": 1e-6}), engine="reference")
+    whole = abm.run(small(changes | {"fishery.closed_months": [], "policy.f": 1e-6}), engine="reference")
+    assert half.values["catch_t"] == pytest.approx(whole.values["catch_t"] / 2, rel=1e-4)
+
+
+@pytest.mark.parametrize("equation", ["baranov", "pulse"])
+@pytest.mark.parametrize(
+    "stock", [small(), small(SANCTUARY | {"mortality.crowding": 0.1}), abm.load("brown-shrimp", {"coast": {}})]
+)
+def test_fishing_at_f_msy_settles_at_b_msy(stock, equation):
+    stock = abm.load(stock, {"fishery.equation": equation, "time.end": stock.time.start + 150})
+    points = abm.refpoints(stock, spr=0.6).values
+
+    def settled(f):
+        return abm.run(abm.load(stock, {"policy.f": f}), engine="reference").timeseries.iloc[-1]
+
+    at_peak = settled(points["f_msy"])
+    assert (at_peak["spawning_biomass_t"], at_peak["catch_t"]) == pytest.approx(
+        (points["b_msy_t"], points["msy_t"]), rel=1e-6
+    )
+    assert settled(0.98 * points["f_msy"])["catch_t"] < points["msy_t"] > settled(1.02 * points["f_msy"])["catch_t"]
+    at_spr = settled(points["f_spr"])
+    assert at_spr["depletion"] / (at_spr["recruits"] / points["r0"]) == pytest.approx(0.6, rel=1e-6)
+
+
+UNCERTAIN = {
+    "stock.unfished.spawning_biomass_t": {"distribution": "uniform", "low": 100, "high": 2000},
+    "stock.plus_age": {"low": 6, "high": 9},
+}
+
+
+def test_each_replicate_runs_with_its_own_draw_under_every_policy():
+    result = project({"uncertainty.vary": UNCERTAIN}, f=[0, 0.2])
+    for policy in ("f=0", "f=0.2"):
+        np.testing.assert_allclose(wide(result, "spawning_biomass_t", policy)[2000], result.draws.iloc[:, 1], rtol=1e-3)
+    assert set(result.draws["stock.plus_age"]) == {6, 7, 8, 9}
+
+
+def test_impossible_draws_are_counted_and_can_be_rejected():
+    kept = project({"uncertainty.vary": UNCERTAIN})
+    rejected = project({"uncertainty": {"vary": UNCERTAIN, "reject_impossible": True}})
+    short = wide(kept, "shortfall_t").loc[:, :2001].any(axis=1)
+    assert 0 < short.sum() == kept.values["impossible_draws"] == rejected.values["impossible_draws"]
+    assert rejected.replicates["replicate"].unique().tolist() == short[~short].index.tolist()
+    assert (kept.values["replicates"], rejected.values["replicates"]) == (200, 200 - short.sum())
+
+
+def test_joint_draws_keep_their_rows(tmp_path):
+    (tmp_path / "posterior.csv").write_text("chain;mortality.natural;recruitment.steepness\n1;0,2;0,5\n1;0,3;0,9\n")
+    draws = project({"uncertainty.file": tmp_path / "posterior.csv"}).draws
+    assert set(zip(draws["mortality.natural"], draws["recruitment.steepness"], strict=True)) == {(0.2, 0.5), (0.3, 0.9)}
+
+
+@pytest.mark.parametrize(
+    ("options", "word"),
+    [
+        ("--replicates 0", "replicates"),
+        ("--replicates 1000000000", "200,000"),
+        ("--f 0:1", "--f"),
+        ("--f 0:1:1e-9", "--f"),
+        ("--f nan", "f:"),
+        ("--catch=-5", "catch"),
+        ("--jobs 0", "jobs"),
+        ("--seed=-1", "seed"),
+        ("--engine fast", "cohorts"),
+        ("--set time.end=2000", "time.end"),
+        ('--set uncertainty.vary."mortality.natrual"={low=0.1,high=0.2}', "did you mean mortality.natural"),
+        ('--set uncertainty.vary."mortality.natural"={distribution="normal",mean=0.1,sd=0.2}', "at least 0"),
+    ],
+)
+def test_bad_options_are_refused_and_leave_nothing(fishabm, tmp_path, options, word):
+    fishabm(f"project orange-roughy {options}").refused(word)
+    assert not list(tmp_path.iterdir())
