@@ -1,5 +1,6 @@
 """What a study hands to the report: everything needed to show it, save it and repeat it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ class Outcome:
     scenario: Scenario
     settings: dict[str, Any]  # the options that decide the result, seed and engine among them
     values: dict[str, Any]  # the headline numbers, as `--json` prints them
-    stored: dict[str, pd.DataFrame | Path]  # a path is a Parquet file too large to hold unasked
+    stored: Mapping[str, pd.DataFrame | Path]  # a path is a Parquet file too large to hold unasked
     scratch: Any = None  # the temporary folder that holds such a file
 
     @property

@@ -2,7 +2,6 @@
 
 import errno
 import json
-import os
 from pathlib import Path
 
 import pandas as pd
@@ -65,7 +64,9 @@ def test_other_files_are_never_replaced(result, tmp_path, overwrite):
     (tmp_path / "scenario.toml").write_text("mine")
     with pytest.raises(abm.InputError):
         result.save(tmp_path, overwrite=overwrite)
-    assert os.listdir(tmp_path) == ["scenario.toml"] and (tmp_path / "scenario.toml").read_text() == "mine"
+    assert [path.name for path in tmp_path.iterdir()] == ["scenario.toml"] and (
+        tmp_path / "scenario.toml"
+    ).read_text() == "mine"
 
 
 @pytest.mark.parametrize("method", ["write_bytes", "rename"])
@@ -84,7 +85,7 @@ def test_a_full_disk_leaves_things_as_they_were(result, tmp_path, monkeypatch, m
     monkeypatch.setattr(Path, method, failing)
     with pytest.raises(abm.InputError, match="No space left"):
         result.save(tmp_path / "out", overwrite=True)
-    assert contents(tmp_path) == before and os.listdir(tmp_path) == ["out"] * earlier
+    assert contents(tmp_path) == before and [path.name for path in tmp_path.iterdir()] == ["out"] * earlier
 
 
 def test_an_unusable_folder_is_refused_before_the_work(fishabm, tmp_path, monkeypatch):

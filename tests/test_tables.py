@@ -54,14 +54,22 @@ def test_the_outside_examples(catch_files, fishabm):
 KINDS = {
     "no headings": "1998 9638\n1999 950\n2000 12663\n",
     "any order": "catch,year\n12663,2000\n9638,1998\n950,1999",
-    "aligned with a gap": "Fishing year   TAC (t)   Reported catch (t)\n1997-98                         9 638\n1998-99         12 700            950\n1999-00         12 700         12 663\n",
+    "aligned with a gap": (
+        "Fishing year   TAC (t)   Reported catch (t)\n1997-98                         9 638\n"
+        "1998-99         12 700            950\n1999-00         12 700         12 663\n"
+    ),
     "single spaces": "Year Catch (kg)\n1998 9638000\n1999 950000\n2000 12663000\n",
     "markdown": "| Year | Landings |\n|---|---|\n| 1998 | 9,638 |\n| 1999 | 950 |\n| 2000 | 12,663 |\n",
-    "footnotes": "Table 2. Landings, 1998-2000\n\nYear\tCatch (t)¹\n1998\t9638*\n1999†\t950 (a)\n2000\t12663²\nMean\t7750\n\n* provisional\nSource: FAO 2005\t12\n",
+    "footnotes": (
+        "Table 2. Landings, 1998-2000\n\nYear\tCatch (t)¹\n1998\t9638*\n1999†\t950 (a)\n2000\t12663²\n"
+        "Mean\t7750\n\n* provisional\nSource: FAO 2005\t12\n"
+    ),
     "unit under the name": "Year,Catch,TAC\n,(kg),(t)\n1998,9638000,5\n1999,950000,5\n2000,12663000,5\n",
     "unit in the title": "Landings (thousand tonnes)\nYear;Catch\n1998;9,638\n1999;0,95\n2000;12,663\n",
     "a tonnage in a note is no unit": "Year,Catch\n1998,9638\n1999,950\n2000,12663\nNote: a limit (250 kg) applied\n",
     "unit in a column": "Year,Value,Unit\n1998,9638000,kg\n1999,950000,kg\n2000,12663000,kg\n",
+    "unit in the cells": "Year,Catch\n1998,9638000 kg\n1999,950000 kg\n2000,12663000kg\n",
+    "labels after the years": "1998,1999,2000,Year\n9638,950,12663,Catch\n1,2,3,Index\n",
     "thousands of tonnes": "Year,Catch ('000 t)\n1998,9.638\n1999,0.950\n2000,12.663\n",
     "european": "sep=;\nJahr;Fang (t)\n1998;9.638,0\n1999;950,0\n2000;12.663,0\nSumme;23.251,0\n",
     "fishing years": "Season,Catch\n1997–98,9638\n1998/9,950\n1999-2000,12663\n",
@@ -69,7 +77,9 @@ KINDS = {
     "unlabelled total": "Year,Catch\n1998,9638\n1999,950\n2000,12663\n,23251\n",
     "years across with a total": "Landings\n,1998,1999,2000,Total\nTAC,5,5,5,15\nCatch (t),9638,950,12663,23251\n",
     "parts across": "State,1998,1999,2000\nTX,9000,900,12000\nLA,638,50,663\nTotal,9638,950,12663\n",
-    "parts with subtotals": "Year,Gear,Catch\n1998,trawl,9000\n1998,line,638\n1998,Total,9638\n1999,trawl,950\n2000,trawl,12663\n",
+    "parts with subtotals": (
+        "Year,Gear,Catch\n1998,trawl,9000\n1998,line,638\n1998,Total,9638\n1999,trawl,950\n2000,trawl,12663\n"
+    ),
     "row names from R": '"","year","ct"\n"1",1998,9638\n"2",1999,950\n"3",2000,1.2663e4\n',
     "repeated headings": "Year,Catch\n1998,9638\nYear,Catch\n1999,950\n\n\n2000,12663\n",
     "legacy code page": "Год;Вылов\r1998;9638\r1999;950\r2000;12663\r".encode("cp1251"),
@@ -88,7 +98,14 @@ def test_each_kind_of_file(read, kind):
 
 def test_it_says_what_it_assumed_and_summed(read):
     read(KINDS["parts with subtotals"])
-    assert "assumed" in read.said and "summed over Gear" in read.said
+    assert "assumed" in read.said and "summed over Gear" in read.said and "incomplete: '1999', '2000'" in read.said
+
+
+def test_a_stock_typed_in_two_ways_is_one(read):
+    assert read("Stock,Year,Catch\nNorth,1998,1\nNORTH,1999,2\nSouth,1999,3\n", where={"Stock": "NORTH"}) == {
+        1998: 1,
+        1999: 2,
+    }
 
 
 def test_pounds(read):
@@ -132,7 +149,7 @@ DOUBTFUL = {
     ),
     "year not yet fished": ("Year,Catch,TAC\n1998,1,5\n1999,,5\n", ["1999", "--to-year"], {"to_year": 1998}, {1998: 1}),
     "year became a date": (
-        "Year,Catch\n1999-2000,1\nJan-00,9\nFeb-01,2\n".replace("1999-2000,1\n", ""),
+        "Year,Catch\nJan-00,9\nFeb-01,2\n",
         ["row 2", "date", "--dates"],
         {"dates": "fishing-year"},
         {2001: 9, 2002: 2},
@@ -181,6 +198,7 @@ def test_a_doubt_is_named_with_the_option_that_settles_it(read, kind):
         ("Year,Catch\n1998,−4\n", "negative"),
         ("Year,Catch\n1998,9,638\n1999,950\n", "row 2 has more values"),
         ("Year,Catch (numbers)\n1998,5\n", "no column looks like"),
+        ("Year,Catch (t)\n1998,5\n1999,7000 kg\n", "mixes units"),
         ("", "empty"),
         (b"PK\x03\x04 broken", "workbook"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),

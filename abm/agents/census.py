@@ -52,7 +52,7 @@ class Census(NamedTuple):
         place = (self.cell * self.frame.groups + self.group) * self.frame.classes + self.age_class
         return np.bincount(place, amounts, np.prod(shape)).reshape(shape)
 
-    def count(self) -> Count:
+    def tally(self) -> Count:
         youngest = self.age_class == 0
         return Count(
             numbers=self.in_cells(),

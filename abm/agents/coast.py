@@ -33,7 +33,7 @@ class Coast(OrthogonalVonNeumannGrid):
         self.create_property_layer("sanctuary").data[:, 0] = 1 - open_share(shore.length, cells, shore.sanctuaries)
         for index in range(cells):
             self.cell(index)._agents = Residents(self, index)
-        vars(self).pop("all_cells", None)  # cached with the lists that were just replaced
+        self.__dict__.pop("all_cells", None)  # cached with the lists that were just replaced
 
     def cell(self, index: int) -> Cell:
         return self[index, 0]

@@ -113,7 +113,7 @@ class StockModel(CoastModel):
         self._year, self._step_in_year = divmod(self._year * self._frame.steps + step + 1, self._frame.steps)
         self.datacollector.collect(self)
         if self._year == len(self._frame.years):
-            self.log.count(self._year, self._census.count())
+            self.log.count(self._year, self._census.tally())
             self.running = False
 
     def finish(self, progress: Progress = silent) -> Logbook:
@@ -140,7 +140,7 @@ class StockModel(CoastModel):
         self._census = everyone.where(self._carry_on(everyone.fate == ALIVE))
 
     def _open_year(self) -> None:
-        self.log.count(self._year, self._census.count())
+        self.log.count(self._year, self._census.tally())
         numbers = self._census.in_classes() * self.fish_per_individual
         decision = self._manager.decide(self._year, numbers, self.log.catch_before(self._year))
         self.log.decision(self._year, decision)

@@ -38,7 +38,7 @@ def share_at_age(ogive: Ogive, ages: Array) -> Array:
         return listed_by_age(ogive.at_age, ages)
     if ogive.a50 is not None and ogive.ato95 is not None:
         return logistic(ages, ogive.a50, ogive.ato95)
-    return (ages + 1e-9 >= ogive.age) * 1.0  # an age in steps may fall a rounding short of the edge
+    return (ages + 1e-9 >= (ogive.age or 0)) * 1.0  # an age in steps may fall a rounding short of the edge
 
 
 def listed_by_age(values: tuple[float, ...], ages: Array) -> Array:

@@ -4,7 +4,7 @@ import gc
 import logging
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated, NoReturn
 
 import typer
@@ -16,7 +16,7 @@ from abm.report.words import one_line
 from abm.version import VERSION
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-COMMANDS = {
+COMMANDS: dict[str, tuple[Callable[..., None], str]] = {
     "list": (scenarios.catalogue, "list"),
     "show": (scenarios.show, "show orange-roughy > my-roughy.toml"),
     "run": (stocks.run, "run orange-roughy --seed 1 --set policy.catch_t=4000"),

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
-import matplotlib
+import matplotlib.rcsetup
 import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
@@ -20,7 +20,6 @@ COLOURS = sns.color_palette("colorblind")
 BLUE, ORANGE, GREEN, RED = COLOURS[:4]
 INK, GREY = "#222222", "#8a8a8a"
 WIDTH_INCHES, DPI = 7.2, 200
-REFERENCE: dict[str, Any] = {"color": INK, "linestyle": (0, (4, 2)), "linewidth": 1.1, "label": "reference"}
 
 
 class Plate(NamedTuple):
@@ -37,7 +36,7 @@ def style() -> Iterator[None]:
         **sns.plotting_context("paper", font_scale=1.05),
         "axes.spines.top": False,
         "axes.spines.right": False,
-        "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+        "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
         "font.family": "DejaVu Sans",
         "legend.frameon": False,
         "lines.linewidth": 1.5,
@@ -78,6 +77,10 @@ def panels(
     return figure, grid[:count]
 
 
+def reference_line(label: str = "reference") -> dict[str, Any]:
+    return {"color": INK, "linestyle": (0, (4, 2)), "linewidth": 1.1, "label": label}
+
+
 def tick(value: float) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{round(value, 12) if abs(value) > 1e-9 else value:.4g}"
 
@@ -89,7 +92,7 @@ def whole_years(axes: Axes, most: int = 8) -> None:
 
 def legend(figure: Figure, axes: Axes, title: str | None = None, columns: int = 5) -> None:
     """Above the plot, where it hides nothing. Unlike matplotlib's own, it keeps names that begin with `_`."""
-    marks = [*axes.lines, *axes.collections, *axes.patches, *axes.containers]
+    marks: list[Any] = [*axes.lines, *axes.collections, *axes.patches, *axes.containers]
     named = {str(mark.get_label()): mark for mark in marks}
     named = {
         label: mark for label, mark in named.items() if not label.startswith(("_child", "_nolegend", "_container"))

@@ -73,7 +73,7 @@ def biomass(model: Any) -> Figure:
     figure, axes = draw.single("Year", f"Mature biomass ({unit})", height=4.0)
     seen = np.array(model.datacollector.model_vars["mature_biomass_t"]) / size
     axes.plot(time.start + np.arange(len(seen)) / time.steps_per_year, seen, "-o", markevery=[-1], label="agents")
-    axes.plot(time.years, expected / size, **draw.REFERENCE | {"label": "reference, at the start of each year"})
+    axes.plot(time.years, expected / size, **draw.reference_line("reference, at the start of each year"))
     draw.whole_years(axes)
     axes.set(xlim=(time.start, time.end + 1), ylim=(0, None))
     draw.legend(figure, axes)
@@ -97,6 +97,6 @@ def ages(model: Any) -> Figure:
     figure, axes = draw.single("Age (years)", f"Numbers ({unit})", height=4.0)
     edges = np.append(0, classes) + 0.5 / time.steps_per_year
     axes.stairs(counted / size, edges, fill=True, alpha=0.6, label=f"agents, start of {time.years[year]}")
-    axes.plot(classes, expected / size, **draw.REFERENCE)
+    axes.plot(classes, expected / size, **draw.reference_line())
     draw.legend(figure, axes)
     return figure

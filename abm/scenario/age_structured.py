@@ -65,7 +65,6 @@ class AgeStructured(Header):
     """One stock, by age and place."""
 
     model: Literal["age-structured"] = "age-structured"
-    """The kind of scenario."""
     time: Time
     stock: Stock
     initial: Initial = Field(default_factory=Initial)

@@ -161,7 +161,8 @@ class Header(Table):
 
     format: StrictInt = FORMAT
     """Version of the scenario format."""
-    model: StrictStr
+    model: StrictStr = "age-structured"
+    """`age-structured`, `density-mass` or `food-web`."""
     name: StrictStr = "scenario"
     """Shown in reports. A file's name is used if none is given."""
     description: StrictStr = ""

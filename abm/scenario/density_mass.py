@@ -77,7 +77,6 @@ class DensityMass(Header):
     """One stock, by number density and mean mass."""
 
     model: Literal["density-mass"] = "density-mass"
-    """The kind of scenario."""
     time: Period
     mass: Mass
     rates: Rates

@@ -153,7 +153,6 @@ class FoodWeb(Header):
     """Interacting species, well mixed or on a coast."""
 
     model: Literal["food-web"] = "food-web"
-    """The kind of scenario."""
     time: Span
     species: dict[str, Species]
     links: dict[str, Link] = Field(default_factory=dict)

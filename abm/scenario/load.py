@@ -80,7 +80,9 @@ def _find(name: str, folder: Path) -> Path:
 
 
 def _read(path: Path, extending: tuple[Path, ...] = ()) -> dict[str, Any]:
-    text, _ = decode(read_bytes(path), path)
+    text, guessed = decode(read_bytes(path), path)
+    if guessed:
+        log.warning("%s: is not Unicode, so it is read as %s; save it as UTF-8 if names look wrong", path, guessed)
     try:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

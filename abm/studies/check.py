@@ -60,7 +60,8 @@ def check(
     settings = {"engine": ", ".join(engines), "replicates": replicates, "alpha": alpha, "fish": own_name(fish)}
     runner = Runner(stock, settings, seed, jobs, progress=progress)
 
-    verdicts, tables, notes = {}, [], []
+    notes: list[str] = []
+    verdicts, tables = {}, []
     for name in engines:
         count, share = replicates or DEFAULT_REPLICATES[name], alpha / len(engines)
         verdicts[name], table = _check_engine(stock, name, count, share, fish, runner)

@@ -58,7 +58,7 @@ def _overlay(engine: str, aspect: str, rows: pd.DataFrame, threshold: float) -> 
     for (key, part), above, below in zip(groups, grid, grid[len(groups) :], strict=False):
         size, unit = draw.in_unit(part["reference"].max(), "")
         above.plot(part[x], part["mean"] / size, "o", color=draw.BLUE, markersize=2.5, label=f"mean of {engine}")
-        above.plot(part[x], part["reference"] / size, **draw.REFERENCE)
+        above.plot(part[x], part["reference"] / size, **draw.reference_line())
         title = (key if aspect == "totals" else f"{key[0]}, {key[1]}").replace("_t", " (t)").replace("_", " ")
         above.set_title(f"{title}\n{unit.strip()}".strip(), fontsize=8)
         above.set_ylim(0, 1.1 * part[["mean", "reference"]].to_numpy().max() / size or 1)

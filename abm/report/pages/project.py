@@ -154,13 +154,9 @@ def _kobe(outcome: Outcome, series: Any, policies: list[str], points: dict[str, 
     if recorded:
         axes.plot(x[:recorded], y[:recorded], ".-", color=draw.GREY, linewidth=0.8, markersize=4, label="history")
     right, top = max(axes.get_xlim()[1], 2), max(axes.get_ylim()[1], 2)
-    for across, up, colour in (
-        ([0, 1], [1, top], "#d55e00"),
-        ([1, right], [-top, 1], "#029e73"),
-        ([0, 1], [-top, 1], "#ece133"),
-        ([1, right], [1, top], "#de8f05"),
-    ):
-        axes.fill_between(across, *up, color=colour, alpha=0.15, linewidth=0, zorder=0)
+    for across, colours in (([0, 1], ("#ece133", draw.RED)), ([1, right], (draw.GREEN, draw.ORANGE))):
+        for edge, colour in zip((-top, top), colours, strict=True):
+            axes.fill_between(across, 1, edge, color=colour, alpha=0.15, linewidth=0, zorder=0)
     axes.set(xlim=(0, right), ylim=(-0.02 * top, top))
     draw.legend(figure, axes)
     return Plate("kobe", f"Kobe plot: each policy's median path, ending at the dot in {stock.time.end}.", figure)

@@ -33,7 +33,7 @@ def figures(outcome: Outcome) -> Iterator[Plate]:
     for axes, (column, title) in zip(grid, titles.items(), strict=True):
         sns.lineplot(months, x="time", y=column, ax=axes, label=engine, legend=False)
         if engine == "agents":
-            axes.plot("time", column, data=outcome.table("reference_months"), **draw.REFERENCE)
+            axes.plot("time", column, data=outcome.table("reference_months"), **draw.reference_line())
         axes.set(title=title, xlabel="", ylabel="", ylim=(0, 1.1 * months[column].max() or 1))
     draw.legend(figure, grid[0])
     yield Plate("timeseries", "Yield, biomass and mean mass, month by month.", figure)
@@ -47,7 +47,10 @@ def figures(outcome: Outcome) -> Iterator[Plate]:
             axes.plot("position", column, data=cells[cells["year"] == year], color=colour, label=f"year {year}")
         if engine == "agents":
             axes.plot(
-                "position", column, data=outcome.table("reference_cells").query("year == year.max()"), **draw.REFERENCE
+                "position",
+                column,
+                data=outcome.table("reference_cells").query("year == year.max()"),
+                **draw.reference_line(),
             )
         draw.shade(axes, stock.coast.sanctuaries)
         axes.set(title=title, xlim=(0, stock.coast.length), ylim=(0, 1.15 * cells[column].max()))

@@ -58,7 +58,7 @@ def _biomass(outcome: Outcome, stock: AgeStructured) -> Plate:
     label = outcome.settings["engine"]
     sns.lineplot(x=series["year"], y=series["spawning_biomass_t"] / size, ax=axes, label=label, legend=False)
     if reference is not None:
-        axes.plot(reference["year"], reference["spawning_biomass_t"] / size, **draw.REFERENCE)
+        axes.plot(reference["year"], reference["spawning_biomass_t"] / size, **draw.reference_line())
     if stock.stock.unfished:
         draw.limit_lines(axes, stock.limits, outcome.values["b0_t"] / size)
     mark_projection(axes, stock)
@@ -110,7 +110,7 @@ def _ages(outcome: Outcome, stock: AgeStructured) -> Plate:
             exact = continuous.at(year - stock.time.start)
             axes.plot(exact["age"], exact["density"] / size, color=draw.INK, linewidth=1.1, label="Von Foerster")
         elif reference is not None:
-            axes.plot(now["age"], reference.loc[reference["year"] == year, "numbers"] / size, **draw.REFERENCE)
+            axes.plot(now["age"], reference.loc[reference["year"] == year, "numbers"] / size, **draw.reference_line())
         axes.set(
             title=f"Year {year}" if year < 1000 else str(year),
             xlim=(0, ages.loc[ages["numbers"] > 0, "age"].to_numpy().max(initial=1) + 1 / steps),
@@ -154,9 +154,7 @@ def _coast(outcome: Outcome, stock: AgeStructured) -> Plate:
         axes.stairs(along, edges, baseline=None, color=colour, linewidth=1.6, label=str(year))
     if reference is not None:
         last = reference[reference["year"] == years[-1]]
-        axes.plot(
-            last["position"], last["spawning_biomass_t"] / size, **draw.REFERENCE | {"label": f"reference, {years[-1]}"}
-        )
+        axes.plot(last["position"], last["spawning_biomass_t"] / size, **draw.reference_line(f"reference, {years[-1]}"))
     draw.shade(axes, shore.sanctuaries)
     axes.set(xlim=(0, shore.length), ylim=(0, None))
     draw.legend(figure, axes, columns=6)

@@ -65,9 +65,7 @@ def figures(outcome: Outcome) -> Iterator[Plate]:
                 label=str(count),
                 legend=False,
             )
-        axes.axhline(
-            outcome.values["without_sanctuaries"]["yield"], **draw.REFERENCE | {"label": "best with no sanctuary"}
-        )
+        axes.axhline(outcome.values["without_sanctuaries"]["yield"], **draw.reference_line("best with no sanctuary"))
         axes.set(title=f"Diffusion {mobility:g}", ylabel="", xlabel="" if len(grid) > 1 else "F inside the zones")
     grid[0].set_ylim(bottom=0)
     draw.legend(figure, grid[0], "Fishing zones", columns=6)

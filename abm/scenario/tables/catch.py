@@ -140,6 +140,9 @@ def _catch(sheet: Sheet, source: TableFile) -> Series:
         remarks.append("fishing years are labelled by the year in which they end")
     if parts:
         remarks.append(f"rows of one year are summed over {', '.join(parts)}")
+        most = max(map(len, by_year.values()))
+        if fewer := [str(year) for year in sorted(by_year) if len(by_year[year]) < most]:
+            remarks.append(f"years with fewer than {most} rows, so perhaps incomplete: {listed(fewer)}")
     totals = [row.place for row in others if records.is_total(row) and cells.decimal_marks(row.cell(column))]
     if totals or len(kept) < len(dated):
         remarks.append("rows of totals are left out")
@@ -204,8 +207,12 @@ def _one_quantity(table: Layout, rows: list[Row], columns: list[int]) -> bool:
 def _unit(table: Layout, column: int, rows: list[Row], others: list[Row], option: str | None) -> tuple[Unit, str]:
     if option is not None:
         return parse_unit(option), "as asked"
-    if unit := unit_in(table.headings[column]):
-        return unit, "from its heading"
+    headed = unit_in(table.headings[column])
+    written = {unit_in(match[1]) for row in rows if (match := cells.UNIT.search(row.cell(column).rstrip("*")))}
+    if len(written | {headed} - {None}) > 1:
+        raise InputError(f"column {table.headings[column]!r} mixes units; write all its catches in one")
+    if unit := headed or next(iter(written), None):
+        return unit, "from its heading" if headed else "from its cells"
     for i, heading in enumerate(table.headings):
         if words.begins(words.UNIT, heading):
             units = {unit_in(row.cell(i)) for row in rows if row.cell(i)}

@@ -5,6 +5,7 @@ import unicodedata
 from decimal import Decimal
 
 FOOTNOTE = re.compile(r"(?<=[\d)])\s?(?:[*†‡§#¹²³⁰-⁹ᵃ-ᵉ]+|[(\[^]\w{1,2}[)\]]?|\((?:prov|prel|est)[a-z.]*\)|[a-fpr])$")
+UNIT = re.compile(r"(?<=\d)\s?(t|kt|kg|lbs?|tonnes)$")
 MISSING = re.compile(r"|[-–—.:?]+|n/?\.?[ad]\.?|#n/a|nan|null|none|missing|unknown", re.I)
 NUMBER = {
     mark: re.compile(
@@ -25,8 +26,8 @@ DATE = re.compile(
 
 
 def bare(cell: str) -> str:
-    """The cell without footnote marks, a spreadsheet's text guards, or typographic spaces and signs."""
-    text = FOOTNOTE.sub("", cell.strip().removeprefix("=").strip("\"'*"))
+    """The cell without footnote marks, a unit, a spreadsheet's text guards, or typographic spaces and signs."""
+    text = UNIT.sub("", FOOTNOTE.sub("", cell.strip().removeprefix("=").strip("\"'*")))
     return unicodedata.normalize("NFKC", text).replace("−", "-").strip()
 
 

@@ -161,17 +161,18 @@ def _years_across(sheet: Sheet, top: int, wanted_column: str | None) -> Layout:
     first = next(i for i, cell in enumerate(years.cells) if cells.is_datum(cell))
     series = [row for row in sheet.rows[top + 1 :] if any(map(cells.decimal_marks, row.cells[first:]))]
     notes = _notes([row for row in sheet.rows if row is not years and row not in series])
-    labels = [" ".join(filter(None, row.cells[:first])) for row in series]
-    columns = range(first, max((len(row.cells) for row in series), default=first))
-    corner = years.cells[:first]
-    named_groups = any(words.has(f"{words.STOCK}|{words.PART}", cell) for cell in corner)
-    if named_groups and wanted_column is None:
+    width = max(len(row.cells) for row in [years, *series])
+    columns = [i for i in range(first, width) if any(cells.is_datum(row.cell(i)) for row in [years, *series])]
+    labels = sorted(set(range(width)) - set(columns))
+    corner = [years.cell(i) for i in labels]
+    if wanted_column is None and any(words.has(f"{words.STOCK}|{words.PART}", cell) for cell in corner):
         rows = [
-            Row(f"{row.place}, column {i + 1}", [*row.cells[:first], years.cell(i), row.cell(i)])
+            Row(f"{row.place}, column {i + 1}", [years.cell(i), row.cell(i), *map(row.cell, labels)])
             for row in series
             for i in columns
         ]
         unit = next((cell for cell in corner if names_a_unit(cell)), "")
-        return Layout([*corner, "year", f"catch {unit}".strip()], rows, notes, first, sheet.separator)
+        return Layout(["year", f"catch {unit}".strip(), *corner], rows, notes, 0, sheet.separator)
+    names = [" ".join(filter(None, map(row.cell, labels))) or row.place for row in series]
     rows = [Row(f"column {i + 1}", [years.cell(i), *(row.cell(i) for row in series)]) for i in columns]
-    return Layout(["year", *labels], rows, notes + corner, 0, sheet.separator)
+    return Layout(["year", *names], rows, notes + corner, 0, sheet.separator)

@@ -1,6 +1,7 @@
 """Pick out the rows of one stock, give each its year, and group the parts of a year."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
@@ -14,12 +15,18 @@ def choose_rows(table: Layout, where: Mapping[str, str]) -> list[Row]:
     rows = table.rows
     for name, value in where.items():
         column = table.column(name, "--where")
-        exact = [row for row in rows if row.cell(column) == value]
-        matching = exact or [row for row in rows if words.plain(row.cell(column)) == words.plain(value)]
+        matching = [row for row in rows if _label(row.cell(column)) == _label(value)]
         if not matching:
-            raise InputError(f"--where: no row has {name} = {value!r}; there are {listed(_values(rows, column))}")
+            raise InputError(
+                f"--where: no row has {name} = {value!r}; it holds {listed(_values(rows, column) or [''])}"
+            )
         rows = matching
     return rows
+
+
+def _label(text: str) -> str:
+    """NORTH, North and `north.` are one stock, typed three ways."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split()).rstrip(".")
 
 
 def _values(rows: Sequence[Row], column: int) -> list[str]:
@@ -68,7 +75,7 @@ def group_by_year(
     parts = [i for i in labels if i in asked or (summed is not None and words.has(words.PART, table.headings[i]))]
     for column in labels:
         found = _values([row for _, row in dated], column)
-        several = len({words.plain(value) for value in found}) > 1 and not all(map(cells.is_datum, found))
+        several = len(set(map(_label, found))) > 1 and not all(map(cells.is_datum, found))
         is_stock = words.has(words.STOCK, table.headings[column])
         is_part = column in parts and not words.has("stocks?|species", table.headings[column])
         if several and is_stock and not is_part and column not in asked:

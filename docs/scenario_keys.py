@@ -1,0 +1,66 @@
+"""Write the key tables in scenarios.md from the schema. A test fails if they differ."""
+
+import re
+import typing
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from abm.scenario.base import Header, Range
+from abm.scenario.schema import KINDS, is_table, without_none
+from abm.scenario.tables.catch import TableFile
+
+PAGE = Path(__file__).with_name("scenarios.md")
+MARK = "<!-- Written by scenario_keys.py from here on. -->\n"
+
+
+def allowed(annotation: Any) -> str:
+    annotation = without_none(annotation)
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin is typing.Annotated:
+        return str(arguments[1]) if isinstance(arguments[1], Range) else allowed(arguments[0])
+    if origin is typing.Literal:
+        return " or ".join(f'`"{value}"`' for value in arguments)
+    if origin is tuple:
+        return f"{'a list' if arguments[-1] is ... else 'a pair'}, each {allowed(arguments[0])}"
+    return "a table" if origin is dict else {str: "text", bool: "true or false", int: "a whole number"}[annotation]
+
+
+def section(table: Any, path: str, seen: dict[Any, str], skip: Any = ()) -> Iterator[str]:
+    if table in seen:
+        yield f"### `[{path}]`\n\nAs `[{seen[table]}]`.\n"
+        return
+    seen[table] = path
+    rows, inner = [], []
+    for key, field in table.model_fields.items():
+        kind, name = without_none(field.rebuild_annotation()), f"{path}.{key}".lstrip(".")
+        if key in skip:
+            continue
+        if is_table(kind):
+            inner.append((kind, name))
+        elif typing.get_origin(kind) is dict and is_table(typing.get_args(kind)[1]):
+            inner.append((typing.get_args(kind)[1], f"{name}.NAME"))
+        else:
+            value = None if field.is_required() or field.default_factory else field.default
+            default = "" if value in (None, (), "") else f"`{tomli_w.dumps({'x': value})[4:].strip()}`"
+            meaning = re.sub(r"\s+", " ", field.description or "").replace("|", "\\|")
+            rows.append(f"| `{key}` | {meaning} | {allowed(kind)} | {'required' if field.is_required() else default} |")
+    if rows:
+        intro = [f"### `[{path}]`\n", *([f"{table.__doc__}\n"] if table.__doc__ else [])] if path else []
+        yield "\n".join([*intro, "| Key | Meaning | Allowed | Default |", "|---|---|---|---|", *rows, ""])
+    for kind, name in inner:
+        yield from section(kind, name, seen)
+
+
+def page() -> str:
+    seen: dict[Any, str] = {}
+    parts = [PAGE.read_text("utf-8").partition(MARK)[0] + MARK, "## Every kind\n", *section(Header, "", seen)]
+    for name, kind in KINDS.items():
+        parts += [f'## `model = "{name}"`\n', *section(kind, "", seen, Header.model_fields)]
+    return "\n".join([*parts, "## Beside `file`\n", *section(TableFile, "", seen)])
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), "utf-8")

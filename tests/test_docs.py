@@ -1,0 +1,57 @@
+"""The manual's examples run, its links lead somewhere, and its key tables match the schema."""
+
+import re
+import runpy
+import shlex
+
+import pytest
+from conftest import ROOT
+
+import abm
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+QUICK = ("your-stock", "scenarios", "python")
+BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.S | re.M)
+WITH_EXAMPLES = [
+    pytest.param(page, id=page.stem, marks=() if page.stem in QUICK else pytest.mark.slow)
+    for page in PAGES
+    if re.search("^```(sh|python)", page.read_text("utf-8"), re.M)
+]
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES)
+def test_the_examples_run(page, fishabm, tmp_path):
+    """A block with a name after its language is a file for the later ones to use."""
+    names = {}
+    for language, file, text in BLOCK.findall(page.read_text("utf-8")):
+        if file:
+            (tmp_path / file).write_text(text, encoding="utf-8")
+        elif language == "python":
+            exec(text, names)
+        elif language == "sh":
+            for line in text.splitlines():
+                program, *arguments = shlex.split(line, comments=True)
+                ran = fishabm("", *arguments)
+                assert (program, ran.status) == ("fishabm", 0), (line, ran.err)
+                assert "warning" not in ran.err
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            linked = page.parent / target if target else page
+            assert linked.exists(), (page.name, target)
+            if anchor:
+                headings = re.findall("^#+ (.*)", linked.read_text("utf-8"), re.M)
+                assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings], anchor
+    assert all(f"docs/{page.name}" in PAGES[0].read_text("utf-8") for page in PAGES[1:])
+
+
+def test_the_scenario_reference_matches_the_schema():
+    script = runpy.run_path(ROOT / "docs/scenario_keys.py")
+    assert script["page"]() == script["PAGE"].read_text("utf-8"), "run python docs/scenario_keys.py"
+
+
+def test_every_public_name_is_documented():
+    manual = (ROOT / "docs/python.md").read_text("utf-8")
+    assert [name for name in abm.__all__ if f"`{name}`" not in manual] == []
