@@ -6,7 +6,7 @@ import abm
 
 SHRIMP, MOBILITIES = "brown-shrimp-density-mass", (0.1, 1, 10)
 TABLE_5_14 = {
-    "mass": {"birth": 0.01, "maximum": 0.2},
+    "mass": {"birth": 0.01, "maximum": 0.2, "adult": 0.04},
     "rates": {"birth": 42, "growth": 1.5, "death": 0.5},
     "policy.f": 3.37,
     "initial": {"density": [8], "mass": [0.012]},
@@ -15,7 +15,7 @@ TABLE_5_14 = {
 CASES: dict[str, dict[str, object]] = {
     "I: deaths and births by mass": {"rates.death_at_birth": 10},
     "II: deaths by mass": {"rates.death_at_birth": 10, "rates.birth_law": "constant"},
-    "III: births by mass": {},
+    "III: births by mass": {"rates.death": 1.5},
 }
 
 

@@ -8,12 +8,16 @@ import abm
 from abm.reference.density_mass import steady_biomass
 from abm.studies.sanctuaries import between, fishing_zones
 
-HEAVY = {"mass": {"birth": 0.01, "maximum": 0.2}, "rates": {"birth": 42, "growth": 1.5, "death": 0.5}, "policy.f": 3.37}
+HEAVY = {
+    "mass": {"birth": 0.01, "maximum": 0.2, "adult": 0.04},
+    "rates": {"birth": 42, "growth": 1.5, "death": 0.5},
+    "policy.f": 3.37,
+}
 CASES = [
     {},
     HEAVY | {"rates.death_at_birth": 10},
     HEAVY | {"rates.death_at_birth": 10, "rates.birth_law": "constant"},
-    HEAVY,
+    HEAVY | {"rates.death": 1.5},
 ]
 
 
@@ -31,6 +35,11 @@ def test_the_uniform_equilibrium():
         points["yield_at_f_s"]
     )
     assert abm.run(shrimp(uniform | {"policy.f": 1.2 * points["f_max"]})).values["biomass"] < 1e-5
+
+
+def test_table_5_14_fishes_case_3_at_its_f_s():
+    assert abm.refpoints(shrimp(CASES[3])).values["f_s"] == pytest.approx(3.37, abs=0.005)
+    assert abm.refpoints(shrimp(CASES[1] | {"mass.adult": 0.2})).values["f_max"] == 0
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -78,7 +87,7 @@ def long_run(stock, **options):
 @pytest.mark.slow
 @pytest.mark.parametrize("change", [{"coast.diffusion": d} for d in (0.1, 1, 10)] + CASES[1:])
 def test_agents_agree_with_the_pde(change):
-    stock = shrimp(change)
+    stock = shrimp(change | {"time.end": 4} | ({"scale": {"agents": 10_000, "cells": 20}} if "mass" in change else {}))
     np.testing.assert_allclose(long_run(stock, engine="agents", seed=1), long_run(stock), rtol=0.05)
 
 

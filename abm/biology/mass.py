@@ -23,10 +23,11 @@ def birth_rate(scenario: DensityMass, mass: Any) -> Any:
 
 
 def death_rate(scenario: DensityMass, mass: Any) -> Any:
-    """A straight line from `death_at_birth` at birth mass to `death` at maximum mass."""
+    """A straight line from `death_at_birth` at birth mass to `death` at adult mass, and level after it."""
     rates, masses = scenario.rates, scenario.mass
     extra = 0.0 if rates.death_at_birth is None else rates.death_at_birth - rates.death
-    return rates.death + extra * (masses.maximum - mass) / (masses.maximum - masses.birth)
+    adult = masses.adult or masses.maximum
+    return rates.death + extra * np.maximum(adult - mass, 0) / (adult - masses.birth)
 
 
 def growth_rate(scenario: DensityMass, mass: Any) -> Any:
@@ -58,7 +59,7 @@ def equilibrium_mass(scenario: DensityMass) -> float:
 def f_max(scenario: DensityMass) -> float:
     """The F, applied everywhere, past which the stock dies out. Yield is greatest at half of it, f_S."""
     mass = equilibrium_mass(scenario)
-    return max(birth_rate(scenario, mass) - death_rate(scenario, mass), 0.0)
+    return max(float(birth_rate(scenario, mass) - death_rate(scenario, mass)), 0.0)
 
 
 def uniform_biomass(scenario: DensityMass, f: float) -> float:

@@ -18,6 +18,8 @@ class Mass(Table):
     """The mass that growth tends to."""
     birth: Positive
     """Mass at birth."""
+    adult: Positive | None = None
+    """Mass from which natural mortality is `rates.death`. The maximum, if not given."""
     capacity: Positive = 1.0
     """Biomass per unit of coast at which births and growth stop."""
 
@@ -25,6 +27,8 @@ class Mass(Table):
     def _in_order(self) -> Self:
         if self.birth >= self.maximum:
             raise BadKey("birth", f"must be below mass.maximum, {self.maximum:g} (got {self.birth:g})")
+        if self.adult is not None and not self.birth < self.adult <= self.maximum:
+            raise BadKey("adult", f"must be above mass.birth and at most mass.maximum (got {self.adult:g})")
         return self
 
 
@@ -36,7 +40,7 @@ class Rates(Table):
     birth_law: Literal["mass-dependent", "constant"] = "mass-dependent"
     """Whether births are in proportion to mass."""
     death: Rate
-    """Natural mortality; at maximum mass if `death_at_birth` is given."""
+    """Natural mortality; at `mass.adult` if `death_at_birth` is given."""
     death_at_birth: Rate | None = None
     """Natural mortality at birth mass. It runs in a straight line from here to `death`."""
     growth: Rate
