@@ -33,5 +33,5 @@ def table(name: str, rows: pd.DataFrame) -> None:
 def block(name: str, text: str) -> None:
     place = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.S)
     (page,) = (page for page in DOCS.glob("*.md") if place.search(page.read_text("utf-8")))
-    page.write_text(place.sub(lambda _: f"{text}\n", page.read_text("utf-8")), "utf-8")
+    page.write_text(place.sub(lambda _: f"{text}\n", page.read_text("utf-8"), count=1), "utf-8")
     print(f"docs/{page.name}: {name}")

@@ -82,3 +82,22 @@ def test_parameters_that_cannot_be_told_apart_get_no_standard_error():
         estimate=["species.hare.growth", "species.hare.death", "links.hunting.rate"],
     )
     assert [error is None for error in result.values["standard_errors"].values()] == [True, True, False]
+
+
+def test_a_fit_does_not_depend_on_the_unit_of_the_counts():
+    times = np.arange(15.0)
+    counts = 1e-7 / (1 + 9 * np.exp(-0.7 * times))
+    species, observed = (
+        {"initial": 1e-8, "growth": 0.3, "capacity": 5e-8},
+        {"times": list(times), "values": list(counts)},
+    )
+    web = scenario(
+        {"model": "food-web", "time": {"end": 15}, "species": {"x": species}, "observations": {"x": observed}}
+    )
+    found = abm.fit(web, estimate=["species.x.growth", "species.x.capacity"]).parameters["estimate"]
+    np.testing.assert_allclose(found, [0.7, 1e-7], rtol=1e-5)
+
+
+def test_an_estimate_is_not_drawn_over_by_the_next_projection():
+    fitted = abm.fit("orange-roughy-uncertain", depletion=0.5).scenario
+    assert list(fitted.uncertainty.vary) == ["mortality.natural", "recruitment.steepness", "maturity.age"]

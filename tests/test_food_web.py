@@ -172,6 +172,31 @@ def test_a_constant_harvest_has_two_equilibria_and_stops_at_zero():
     assert found == pytest.approx({("survival", "fish", "below"): 8 / 4}, rel=1e-3)
 
 
+def test_many_isolated_equilibria_are_all_found():
+    """Unlinked, each of four harvested species is at 0, 2 or 6."""
+    one = {"initial": 8, "growth": 1, "capacity": 8, "harvest": {"amount": 1.5}}
+    found, details = states(LOGISTIC, {"species": dict.fromkeys("abcd", one)})
+    assert len(found) == 3**4 and sum(one["stable"] for one in details) == 2**4
+
+
+def test_equilibria_do_not_depend_on_a_tiny_start():
+    np.testing.assert_allclose(states("logistic-prey", {"species.predator.initial": 1e-20})[0][-1], [1, 0.375])
+    fed = {"species.fish": {"initial": 1e-13, "inflow": 1e5, "death": 1}}
+    assert states(LOGISTIC, fed)[0] == [[pytest.approx(run(LOGISTIC, fed).values["final"]["fish"])]]
+
+
+def test_a_predator_does_not_outlive_prey_that_it_drove_under_a_constant_harvest():
+    web = abm.load("rosenzweig-macarthur", {"species.prey.capacity": 20, "species.prey.initial": 15, "time.end": 200})
+    ranges = abm.scan(web, key="species.prey.harvest.amount", values=[1, 2], jobs=1).ranges
+    assert not ranges["survives"].any()
+
+
+@pytest.mark.slow
+def test_a_constant_harvest_on_a_coast_can_be_solved():
+    changes = {"species.prey.harvest.amount": 2, "species.shark.harvest.amount": 0.2}
+    assert run("school-shark-sanctuary", changes).timeseries["harvest_shark"].max() <= 0.75 * 0.2 + 1e-9
+
+
 def test_a_line_of_equilibria_is_flagged():
     _, details = states("competition", {"links.rivalry.effects": [1 / 8, 0.08]})
     assert [one["isolated"] for one in details] == [True, True, True, False]

@@ -104,6 +104,19 @@ def test_errors_have_mean_one_and_their_cv(error):
     assert np.log(factor).std() == pytest.approx(np.log(1.09) ** 0.5, abs=4 * 0.3 / 8000**0.5)
 
 
+def test_gaps_in_the_history_follow_the_scenario_whichever_policy_is_tried(caplog):
+    gap = {"fishery.history": {"years": [2000, 2003], "catch_t": [200, 100]}}
+    for engine in ("cohorts", "reference"):
+        f = wide(project(gap, f=[0.01], engine=engine), "f")
+        assert (f[[2001, 2002]] == 0.3).all(axis=None) and (f[2004] == 0.01).all()
+    assert "2001" in caplog.text
+
+
+def test_msy_does_not_depend_on_a_distant_max_f():
+    near, far = (abm.refpoints(abm.load("campbell-fitted", {"fishery.max_f": f})).values["msy_t"] for f in (3, 400))
+    assert far == pytest.approx(near) and near > 0
+
+
 def test_a_scenario_can_name_its_policies():
     result = project({"policies": {"light": {"f": 0.05}, "heavy": {"catch_t": 1e6}}})
     assert result.risk["policy"].tolist() == ["light", "heavy"]
@@ -120,11 +133,14 @@ def test_the_search_finds_the_edge_of_the_risk(search, key):
 
 def test_the_search_says_when_nothing_is_safe():
     result = project({"limits.soft": 0.9}, search="f", risk_measure="p_below_soft_any")
-    assert result.values["search"]["f"] is None and "Even with no fishing" in repr(result)
+    assert result.values["search"]["f"] is None and "Even with a constant F of 0" in repr(result)
 
 
 def test_the_last_years_catch_shows_in_the_closing_depletion():
-    last = project({"time.end": 2002}, f=[0, 1]).summary.query("year == 2002").set_index(["quantity", "policy"])["mean"]
+    result = project({"time.end": 2002, "limits.soft": 0.4}, f=[0, 1])
+    assert result.risk[["p_below_soft_end", "p_below_soft_after"]].round().to_numpy().tolist() == [[0, 0], [0, 1]]
+    assert "last year's catch" in repr(result)
+    last = result.summary.query("year == 2002").set_index(["quantity", "policy"])["mean"]
     assert last["depletion", "f=0"] == last["depletion", "f=1"]
     assert last["closing_depletion", "f=1"] < 0.7 * last["closing_depletion", "f=0"]
 
@@ -201,6 +217,8 @@ def test_joint_draws_keep_their_rows(tmp_path):
         ("--replicates 1000000000", "200,000"),
         ("--f 0:1", "--f"),
         ("--f 0:1:1e-9", "--f"),
+        ("--catch 1,000", "thousands"),
+        ("--soft-limit 20", "limits.soft"),
         ("--f nan", "f:"),
         ("--catch=-5", "catch"),
         ("--jobs 0", "jobs"),

@@ -23,10 +23,10 @@ def covers(indices, name, truth):
 
 def test_sobol_indices_of_the_ishigami_function():
     def ishigami(scenario, series):
-        x, y, z = (2 * np.pi * (v - 1.5) for v in (scenario.fishery.max_f, scenario.coast.length, scenario.limits.soft))
+        x, y, z = (2 * np.pi * (v - 1.5) for v in (scenario.fishery.max_f, scenario.coast.length, scenario.policy.f))
         return np.sin(x) + 7 * np.sin(y) ** 2 + 0.1 * z**4 * np.sin(x)
 
-    vary = dict.fromkeys(["fishery.max_f", "coast.length", "limits.soft", "limits.hard"], (1, 2))
+    vary = dict.fromkeys(["fishery.max_f", "coast.length", "policy.f", "growth.linf_cm"], (1, 2))
     indices = study(small({"time.end": 2000}), vary=vary, output=ishigami, samples=1024).indices
     parts = np.array([(1 + 0.1 * np.pi**4 / 5) ** 2 / 2, 49 / 8, 0.01 * np.pi**8 * 8 / 225])
     first, second, joint = parts / parts.sum()
@@ -146,3 +146,15 @@ def test_failed_samples_are_kept_and_reported(caplog):
     assert len(result.samples) == 40 and 0 < len(failed) == result.values["failed"]
     assert failed["error"].str.contains("dies out").all()
     assert "runs failed" in repr(result) and "runs failed" in caplog.text
+
+
+def test_samples_that_cannot_supply_the_record_are_counted():
+    stock = small({"fishery.history": {"years": [2000], "catch_t": [500]}})
+    result = study(stock, vary={"stock.unfished.spawning_biomass_t": (100, 1000)}, method="lhs", samples=20)
+    sizes = result.samples.groupby("possible")["stock.unfished.spawning_biomass_t"]
+    assert sizes.max()[False] < sizes.min()[True] and result.values["impossible"] == sizes.count()[False]
+
+
+def test_a_random_setting_is_studied_on_a_random_engine():
+    result = study(vary={"recruitment.sigma": (0, 1)}, method="oat", samples=3)
+    assert (result.settings["engine"], result.values["most_influential"]) == ("cohorts", "recruitment.sigma")

@@ -70,6 +70,15 @@ KINDS = {
     "unit in a column": "Year,Value,Unit\n1998,9638000,kg\n1999,950000,kg\n2000,12663000,kg\n",
     "unit in the cells": "Year,Catch\n1998,9638000 kg\n1999,950000 kg\n2000,12663000kg\n",
     "labels after the years": "1998,1999,2000,Year\n9638,950,12663,Catch\n1,2,3,Index\n",
+    "hundreds": "Year,Catch ('00 t)\n1998,96.38\n1999,9.5\n2000,126.63\n",
+    "a power of ten": "Year,Catch (10^2 kg)\n1998,96380\n1999,9500\n2000,126630\n",
+    "letters that are no unit": "Year,Landings 7.e-k (t)\n1998,9638\n1999,950\n2000,12663\n",
+    "notes that give no unit": 'Year,Catch\n1998,9638\n1999,950\n†2000,12663\n"Smith, G. (2004)"\nTAC is in kg\n',
+    "unit and years in the title": "Landings in kg 1998-2000\nYear,Catch\n1998,9638000\n1999,950000\n2000,12663000\n",
+    "money beside weight": "year,tonnes,landed_value\n1998,9638,5\n1999,950,5\n2000,12663,5\n",
+    "a quota among the parts": "Country,1998,1999,2000\nA,9000,900,12000\nAll others,638,50,663\nTAC,1,1,1\n",
+    "two-word heading": "Fishing year Landings TACC\n1997–98 9638 900\n1998–99 950 990\n1999–00 12663 990\n",
+    "FAO flags": "Country,Unit,[1998],S,[1999],S,[2000],S\nChile,Tonnes - live weight,9638,,950,E,12663 F,\n",
     "thousands of tonnes": "Year,Catch ('000 t)\n1998,9.638\n1999,0.950\n2000,12.663\n",
     "european": "sep=;\nJahr;Fang (t)\n1998;9.638,0\n1999;950,0\n2000;12.663,0\nSumme;23.251,0\n",
     "fishing years": "Season,Catch\n1997–98,9638\n1998/9,950\n1999-2000,12663\n",
@@ -106,6 +115,11 @@ def test_a_stock_typed_in_two_ways_is_one(read):
         1998: 1,
         1999: 2,
     }
+
+
+def test_rows_under_a_merged_name_are_not_lost(read):
+    with pytest.raises(abm.InputError, match="row 3: Species is blank"):
+        read("Species,Year,Catch\nCod,2001,10\n,2002,20\nLing,2001,11\n", where={"Species": "Cod"})
 
 
 def test_pounds(read):
@@ -162,6 +176,33 @@ DOUBTFUL = {
     ),
     "real dates": ("Date,Catch\n1998-03-01,1\n1998-09-01,2\n", ["date"], {"dates": "calendar"}, {1998: 3}),
     "point or thousands": ("Year;Catch\n1998;9.638\n", ["9.638", "--decimal"], {"decimal": ","}, {1998: 9638}),
+    "unknown multiple": ("Year,Catch (M lb)\n1998,1\n", ["--unit"], {"unit": "million lb"}, {1998: 453.59237}),
+    "unknown unit": ("Year,Catch (boxes)\n1998,2\n", ["boxes", "--unit"], {"unit": "100 kg"}, {1998: 0.2}),
+    "a part beside a total": ("Year,Landings,Discards,Total\n1998,1,2,3\n", ["--column"], {"column": "4"}, {1998: 3}),
+    "merged heading": (
+        "Year,Catch (kg),,\n,Trawl,Line,Total\n1998,400,600,1000\n",
+        ["--column"],
+        {"column": "Total"},
+        {1998: 1},
+    ),
+    "stocks side by side": (
+        ",LIN 1,,LIN 2,\nYear,Catch,TAC,Catch,TAC\n1998,1,5,2,5\n",
+        ["LIN 2 Catch"],
+        {"column": "LIN 2 Catch"},
+        {1998: 2},
+    ),
+    "nested areas": (
+        "Year,Area,Catch\n1998,27.4,9\n1998,27.4.a,5\n",
+        ["within", "--where"],
+        {"where": {"Area": "27.4"}},
+        {1998: 9},
+    ),
+    "coded species": (
+        "Year,Area,Species code,Catch\n1998,A,101,1\n1998,B,202,2\n",
+        ["--where"],
+        {"where": {"Species code": 101}},
+        {1998: 1},
+    ),
     "which tons": ("Year,Catch (tons)\n1998,1\n", ["short", "--unit"], {"unit": "t"}, {1998: 1}),
     "two catches": (
         "Year,Reported catch,Estimated catch\n1998,1,2\n",
@@ -199,6 +240,12 @@ def test_a_doubt_is_named_with_the_option_that_settles_it(read, kind):
         ("Year,Catch\n1998,9,638\n1999,950\n", "row 2 has more values"),
         ("Year,Catch (numbers)\n1998,5\n", "no column looks like"),
         ("Year,Catch (t)\n1998,5\n1999,7000 kg\n", "mixes units"),
+        ("Year Landings TACC\n1979–80 1 800\n1980–81 950 990\n", "thousands mark"),
+        ("Year,Catch,Notes\n2001,1,234,\n2002,987,\n", "thousands mark"),
+        ("Year,Catch,Year,Landings\n1990,1,1992,3\n1991,2,1993,4\n", "second block"),
+        ("Country,1990,1991\nA,10,20\nCountry,1992,1993\nA,40,50\n", "second block"),
+        ("Country,1990,1991\nA,10,20\nTotal,10,20\nEstimate,11,21\n", "more than their total"),
+        ("Year,Catch\n2001,100\n2002,100\n2003 prelim,200\n", "not a year"),
         ("", "empty"),
         (b"PK\x03\x04 broken", "workbook"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),

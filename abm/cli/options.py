@@ -1,5 +1,6 @@
 """Options that commands share, so that each is spelt once; and the parsing of their text."""
 
+import re
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -66,6 +67,8 @@ def number_list(flag: str, listing: str | None) -> list[float] | None:
     found: list[Decimal] = []
     try:
         for item in listing.split(","):
+            if re.fullmatch(r"0\d\d", item):
+                raise InputError(f"{flag}: commas separate values; write {listing!r} without thousands marks")
             if ":" not in item:
                 found.append(Decimal(item))
                 continue

@@ -69,6 +69,8 @@ def fit(
     sheet: o.Sheet = None,
     decimal: o.DecimalMark = None,
     dates: o.Dates = None,
+    from_year: o.FromYear = None,
+    to_year: o.ToYear = None,
     settings: o.Set = None,
     out: o.Out = None,
     overwrite: o.Overwrite = False,
@@ -82,7 +84,16 @@ def fit(
         return (
             None
             if file is None
-            else o.table_options(file, where, column=column, sheet=sheet, decimal=decimal, dates=dates)
+            else o.table_options(
+                file,
+                where,
+                column=column,
+                sheet=sheet,
+                decimal=decimal,
+                dates=dates,
+                from_year=from_year,
+                to_year=to_year,
+            )
         )
 
     guesses = parse_settings([item if "=" in item else f"{item}=none" for item in estimate or []])

@@ -62,6 +62,9 @@ class Manager:
         self.scenarios, self.population, self.luck = scenarios, population, luck
         self.own = choice if callable(choice) else None
         self.policies = [chosen_policy(scenario, choice) for scenario in scenarios]
+        self.first_projected = scenarios[0].projected_years.start
+        # A policy on trial is for the future. Gaps in the history follow the scenario's own.
+        self.past = None if choice is None else Manager(scenarios, population, luck)
         self._settings: dict[str, Array] = {}
         self.recorded = {year: i for i, year in enumerate(scenarios[0].history_years)}
         self.nothing = np.full(len(luck.year_strength), np.nan)
@@ -71,6 +74,8 @@ class Manager:
     def decide(self, year: int, numbers: Array, last_catch_t: Array) -> Decision:
         """`year` counts from the start; `numbers` are fish at the start of it."""
         population = self.population
+        if self.past is not None and population.frame.years[year] < self.first_projected:
+            return self.past.decide(year, numbers, last_catch_t)
         forecast = _lazily(lambda: catch_forecast(population, numbers, year, self.luck.year_strength[:, year]))
         if population.frame.years[year] in self.recorded:
             f, quota_t = self._history(self.recorded[population.frame.years[year]])

@@ -39,7 +39,7 @@ class LongRun:
 
     def msy(self) -> dict[str, Any]:
         """The curve may have more than one peak, so scan it and then refine the best."""
-        grid = np.append(0, self.max_f * np.geomspace(1e-4, 1, 25))
+        grid = np.append(0, np.geomspace(1e-4 * min(self.max_f, 1), self.max_f, 28))
         best = int(np.argmax([self.at(f)["yield_t"] for f in grid]))
         bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
         refined = minimize_scalar(lambda f: -self.at(f)["yield_t"], bounds=bounds, options={"xatol": 1e-7 * bounds[1]})

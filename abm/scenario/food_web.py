@@ -9,8 +9,6 @@ from abm import limits
 from abm.scenario.base import BadKey, Header, NonNegative, Number, Positive, Range, Shore, Table, suggestion
 from abm.scenario.uncertainty import Uncertainty
 
-MOST_SPECIES = 50
-
 
 class Span(Table):
     start: Number = 0.0
@@ -163,8 +161,8 @@ class FoodWeb(Header):
 
     @model_validator(mode="after")
     def _names_resolve(self) -> Self:
-        if not 1 <= len(self.species) <= MOST_SPECIES:
-            raise BadKey("species", f"must hold 1 to {MOST_SPECIES} species")
+        if not 1 <= len(self.species) <= limits.SPECIES:
+            raise BadKey("species", f"must hold 1 to {limits.SPECIES} species")
         for name in self.species:
             if not name or re.search(r"[.\x00-\x1f]", name) or name in ("time", "position") or "harvest_" in name:
                 raise BadKey(f"species.{name}", "a name cannot hold a dot or harvest_, or be time or position")

@@ -160,7 +160,7 @@ class Multipliers(Yearly):
     """Known strong and weak year classes."""
 
     values: tuple[NonNegative, ...] = ()
-    """Factor on the recruits counted in each year."""
+    """Factor on the recruits counted at the start of each year. With several steps, they arrived in the year before."""
 
     @model_validator(mode="after")
     def _one_a_year(self) -> Self:

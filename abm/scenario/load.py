@@ -49,6 +49,12 @@ def summaries() -> list[dict[str, str]]:
 
 def with_fitted(scenario: S, estimates: Mapping[str, float]) -> S:
     data = overridden(as_data(scenario), estimates)
+    for spreads in (data.get("uncertainty", {}).get(table, {}) for table in ("vary", "joint")):
+        for key in estimates.keys() & spreads.keys():  # or the next projection would draw over the estimate
+            del spreads[key]
+            log.warning(
+                "%s is taken out of [uncertainty] in the fitted scenario; give it a spread round the estimate", key
+            )
     return validate(type(scenario), data | {"sources": scenario.sources | dict.fromkeys(estimates, "Fitted.")})
 
 

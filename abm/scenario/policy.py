@@ -6,6 +6,8 @@ from pydantic import model_validator
 
 from abm.scenario.base import BadKey, NonNegative, Positive, Range, Table
 
+Level = Annotated[float, Range(above=0, at_most=1)]
+
 
 class Rule(Table):
     """A hockey stick on estimated depletion."""
@@ -58,9 +60,9 @@ class Policy(Table):
 class Limits(Table):
     """Levels of spawning biomass, as shares of B0."""
 
-    soft: Positive = 0.2
+    soft: Level = 0.2
     """The soft limit."""
-    hard: Positive = 0.1
+    hard: Level = 0.1
     """The hard limit."""
-    target: Positive = 0.3
+    target: Level = 0.3
     """The level that counts as rebuilt."""

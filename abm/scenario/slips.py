@@ -25,11 +25,17 @@ def likely_slips(scenario: AgeStructured) -> Iterator[str]:
     for key, catch_t in catches.items():
         if stock_t and catch_t and max(catch_t) > stock_t:
             yield (
-                f"{key}: a catch of {max(catch_t):,.0f} t is above the unfished biomass, B0 {stock_t:,.0f} t; "
+                f"{key}: a catch of {max(catch_t):,.10g} t is above the unfished biomass, B0 {stock_t:,.10g} t; "
                 "check that both are in tonnes"
             )
     if early := [year for year in scenario.history_years if year < scenario.time.start]:
         yield f"fishery.history: {len(early)} years before time.start ({scenario.time.start}) are not simulated"
+    past = range(scenario.time.start, scenario.projected_years.start)
+    if gaps := sorted(set(past) - set(scenario.history_years)):
+        yield f"fishery.history: {len(gaps)} years from {gaps[0]} have no entry, so they are fished by [policy]"
+    listed = scenario.recruitment.multipliers
+    if listed and any(y <= scenario.time.start and v != 1 for y, v in zip(listed.years, listed.values, strict=True)):
+        yield f"recruitment.multipliers: those up to time.start ({scenario.time.start}) are not used"
     if (scenario.fishery.selectivity.age or 0) > scenario.stock.plus_age:
         yield "fishery.selectivity.age is above stock.plus_age, so nothing can be caught; ages are in years"
     if scenario.coast.sanctuaries and scenario.coast.cells == 1:

@@ -20,7 +20,15 @@ from abm.scenario.load import Source, load, unsupported
 from abm.scenario.overrides import replace
 from abm.streams import Stream, generator
 from abm.studies.comparisons import Block, flat, mass_blocks, stock_blocks
-from abm.studies.engines import ENGINES, batches, choose_engine, fish_per_individual, mass_log, reference_log, simulate
+from abm.studies.engines import (
+    ENGINES,
+    batches,
+    choose_engine,
+    fish_per_individual,
+    mass_log,
+    reference_series,
+    simulate,
+)
 from abm.studies.options import checked, own_name
 from abm.studies.runner import Runner
 from abm.studies.verdict import judge
@@ -77,7 +85,7 @@ def _without_environment(stock: AgeStructured) -> AgeStructured:
 
     Chasing a quota feeds chance back into F, and then even a correct engine's mean leaves the deterministic path.
     """
-    f = reference_log(stock).series()["f"][0]
+    f = reference_series(stock)["f"]
     return replace(stock, {"recruitment.sigma": 0, "fishery.history": {"years": stock.time.years, "f": f}})
 
 

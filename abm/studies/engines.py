@@ -95,13 +95,11 @@ def simulate(
             yield ages.simulate(manager, by_class=by_class, progress=progress)
         return
 
-    # The recorded years are the same under every policy, so they are drawn once.
+    # The years before the projection are the same under every policy, so they are drawn once.
     luck = Luck.draw(population, seed, replicates)
     rng = generator(seed, Stream.INDIVIDUALS, replicates[0])
     past = Cohorts(Manager(scenarios, population, luck), rng, by_class=by_class)
-    for year in population.frame.years:
-        if year not in past.manager.recorded:
-            break
+    for _ in range(population.frame.years[0], past.manager.first_projected):
         past.advance_year()
     for choice in choices:
         yield past.fork(Manager(scenarios, population, luck, choice)).finish(progress)
@@ -109,6 +107,10 @@ def simulate(
 
 def reference_log(scenario: AgeStructured) -> Logbook:
     return next(simulate([scenario], "reference", 0, [0], by_class=True))
+
+
+def reference_series(scenario: AgeStructured) -> dict[str, Array]:
+    return {name: values[0] for name, values in reference_log(scenario).series().items()}
 
 
 def series_of_each(

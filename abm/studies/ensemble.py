@@ -11,6 +11,7 @@ from abm.errors import InputError
 from abm.management.manager import Choice
 from abm.scenario.age_structured import AgeStructured
 from abm.studies.engines import batches, series_of_each
+from abm.studies.risk import supplied_the_record
 from abm.studies.runner import Runner
 from abm.studies.sampling import draw_parameters, variants
 
@@ -46,17 +47,19 @@ class Ensemble:
         work = partial(_batch, self.scenario, self.engine, self.runner.seed, choices, self.fish, self.keys)
         spans = batches(self.scenario, self.engine, self.replicates)
         paths = self.runner.run([partial(work, span, self.draws[span.start : span.stop]) for span in spans])
-        recorded = np.isin(self.scenario.time.years, self.scenario.history_years)
-        for policy in range(len(choices)):
-            whole = np.empty((len(QUANTITIES), self.replicates, len(recorded)))
+
+        def gathered(policy: int) -> dict[str, Array]:
+            whole = np.empty((len(QUANTITIES), self.replicates, len(self.scenario.time.years)))
             for span, path in zip(spans, paths, strict=True):
                 with np.load(path) as batch:
                     whole[:, span.start : span.stop] = batch[str(policy)]
-            if policy == 0:
-                self.possible = ~whole[QUANTITIES.index("shortfall_t")][:, recorded].any(axis=1)
-            if not len(self.kept):
-                raise InputError("uncertainty: no draw could supply the recorded catches; allow a larger stock")
-            yield dict(zip(QUANTITIES, whole[:, self.kept] if self.rejects else whole, strict=True))
+            return dict(zip(QUANTITIES, whole, strict=True))
+
+        self.possible = supplied_the_record(self.scenario, gathered(0))  # the past is the same under every policy
+        if not len(self.kept):
+            raise InputError("uncertainty: no draw could supply the recorded catches; allow a larger stock")
+        kept = self.kept if self.rejects else slice(None)
+        return ({name: values[kept] for name, values in gathered(policy).items()} for policy in range(len(choices)))
 
 
 def _batch(

@@ -47,14 +47,25 @@ def fit(
         raise unsupported(scenario, "fit", "age-structured and food-web")
     if estimate or (depletion is None) == (index is None):
         raise InputError("fit finds an age-structured stock's B0 from one of --depletion (with --year) and --index")
-    simulated = Range(at_least=scenario.time.start, at_most=scenario.time.end, whole=True)
+    if not (scenario.stock.unfished and scenario.fishery.history and scenario.fishery.history.catch_t):
+        raise InputError(
+            "fit needs stock.unfished and a fishery.history of catches: only tonnes give a stock its scale"
+        )
     if index is None:
-        year = checked("year", scenario.projected_years.start - 1 if year is None else year, simulated)
+        year = _simulated(scenario, "year", max(scenario.history_years) if year is None else year, "choose another")
         return fit_depletion(scenario, checked("depletion", depletion, Range(above=0, at_most=2)), year)
-    by_year = {
-        checked("index year", y, simulated): checked("index", v, Range(above=0)) for y, v in _index(index).items()
+    remedy = "leave it out with --from-year or --to-year"
+    values = {
+        _simulated(scenario, "index", y, remedy): checked("index", v, Range(above=0)) for y, v in _index(index).items()
     }
-    return fit_index(scenario, by_year)
+    return fit_index(scenario, values)
+
+
+def _simulated(stock: AgeStructured, name: str, year: Any, remedy: str) -> int:
+    year = checked(name, year, Range(whole=True))
+    if year not in stock.time.years:
+        raise InputError(f"{name}: {year} is outside the years {stock.time.start} to {stock.time.end}; {remedy}")
+    return year
 
 
 def _index(index: str | os.PathLike[str] | Mapping[Any, Any]) -> Mapping[Any, Any]:

@@ -14,7 +14,7 @@ from abm.outcome import Outcome
 from abm.scenario.age_structured import AgeStructured
 from abm.scenario.load import with_fitted
 from abm.scenario.overrides import replace
-from abm.studies.engines import reference_log
+from abm.studies.engines import reference_series
 
 KEY = "stock.unfished.spawning_biomass_t"
 REACH = np.log(1e4)  # B0 is sought within this factor of the total catch
@@ -25,10 +25,7 @@ class Sizes:
 
     def __init__(self, stock: AgeStructured, last_year: int) -> None:
         history = stock.fishery.history
-        if stock.stock.unfished is None or history is None or history.catch_t is None:
-            raise InputError(
-                "fit needs stock.unfished and a fishery.history of catches: only tonnes give a stock its scale"
-            )
+        assert history is not None and history.catch_t is not None
         caught_t = sum(
             t for year, t in zip(history.years, history.catch_t, strict=True) if stock.time.start <= year <= last_year
         )
@@ -41,7 +38,7 @@ class Sizes:
 
     def _series(self, log_b0: float) -> dict[str, Array]:
         trial = replace(self.stock, {KEY: np.exp(log_b0), "time.end": self.last_year})
-        return {name: values[0] for name, values in reference_log(trial).series().items()}
+        return reference_series(trial)
 
     def _just_enough(self, low: float, high: float) -> float:
         """The smallest stock that can supply every recorded catch."""
@@ -61,7 +58,7 @@ def fit_depletion(stock: AgeStructured, depletion: float, year: int) -> Outcome:
         return sizes.series(log_b0)["depletion"][-1]
 
     # Assessments often end at the point where the cap on F binds, so a stock a little too small is an answer too.
-    floor = sizes.smallest if reached(sizes.smallest) <= depletion else sizes.smallest + np.log(0.9)
+    floor = sizes.smallest + np.log(0.9)
     low, high = reached(floor), reached(sizes.largest)
     if not low <= depletion <= high:
         raise InputError(
@@ -121,7 +118,7 @@ def _outcome(
     stock: AgeStructured, log_b0: float, settings: dict[str, Any], values: dict[str, Any], residuals: pd.DataFrame
 ) -> Outcome:
     fitted = with_fitted(stock, {KEY: float(np.exp(log_b0))})
-    series = {name: column[0] for name, column in reference_log(fitted).series().items()}
+    series = reference_series(fitted)
     untaken_t = series["shortfall_t"][np.isin(stock.time.years, stock.history_years)].sum()
     b0_t = float(np.exp(log_b0))
     values = values | {"parameters": {KEY: b0_t}, "b0_t": b0_t, "recorded_catch_untaken_t": float(untaken_t)}

@@ -50,9 +50,12 @@ def fit_web(scenario: FoodWeb, guesses: Mapping[str, float], progress: Progress)
         web = Web(replace(scenario, dict(zip(keys, values(x), strict=True))))
         return solve(web, times).mean(axis=2)[row, column]
 
+    # The optimiser's tolerances are absolute, so misfits are in units of a typical count.
+    size = 1.0 if scenario.fit.log else counts["observed"].mean() or 1.0
+
     def misfit(model: Array) -> Array:
         observed = counts["observed"].to_numpy()
-        return np.log(np.maximum(model, 1e-300) / observed) if scenario.fit.log else model - observed
+        return np.log(np.maximum(model, 1e-300) / observed) if scenario.fit.log else (model - observed) / size
 
     worst = 100 * (np.abs(misfit(predicted(np.ones(len(keys))))).max() + 1)
     calls, most_calls = 0, MOST_ROUNDS * (2 * len(keys) + 1)
@@ -70,14 +73,16 @@ def fit_web(scenario: FoodWeb, guesses: Mapping[str, float], progress: Progress)
         1.0 if not logged and numeric_range(scenario, key).at_least == 0 else -np.inf
         for key, logged in zip(keys, in_logs, strict=True)
     ]
-    found = least_squares(residuals, np.ones(len(keys)), "3-point", (floor, np.inf), ftol=1e-10, max_nfev=MOST_ROUNDS)
+    found = least_squares(
+        residuals, np.ones(len(keys)), "3-point", (floor, np.inf), ftol=1e-10, gtol=1e-12, max_nfev=MOST_ROUNDS
+    )
     if not found.success:
         log.warning("the fit had not settled after %d rounds; try other first guesses", MOST_ROUNDS)
     sse, estimates = 2 * found.cost, values(found.x)
     errors = _standard_errors(found.jac, sse / (len(counts) - len(keys))) * np.where(in_logs, estimates, 1)
     fitted = with_fitted(scenario, dict(zip(keys, estimates.tolist(), strict=True)))
     summary = {
-        "sse": float(sse),
+        "sse": float(sse * size**2),
         "parameters": dict(zip(keys, estimates.tolist(), strict=True)),
         "standard_errors": {key: float(e) if np.isfinite(e) else None for key, e in zip(keys, errors, strict=True)},
         "observations": len(counts),

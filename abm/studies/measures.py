@@ -17,7 +17,7 @@ from abm.scenario.schema import Scenario
 from abm.studies.engines import batches, mass_log, series_of_each
 from abm.studies.ensemble import QUANTITIES
 from abm.studies.options import own_name
-from abm.studies.risk import MEANS, risk_figures
+from abm.studies.risk import MEANS, risk_figures, supplied_the_record
 from abm.studies.run import web_series
 from abm.studies.sampling import variants
 
@@ -30,10 +30,7 @@ class Measure:
     label: str
     quantity: str | OwnOutput
     time: float | None = None  # None for the mean over the run
-
-    @property
-    def is_risk(self) -> bool:
-        return self.quantity in MEANS and self.time is None and self.label == self.quantity
+    is_risk: bool = False
 
     def of(self, scenario: Scenario, series: Mapping[str, Any]) -> float:
         if callable(self.quantity):
@@ -56,7 +53,7 @@ def parse_measure(scenario: Scenario, output: str | OwnOutput | None) -> Measure
     if quantity in risks and not when:
         if isinstance(scenario, AgeStructured) and not scenario.projected_years:
             raise InputError(f"output: {quantity} needs years after the history; raise time.end")
-        return Measure(quantity, quantity)
+        return Measure(quantity, quantity, is_risk=True)
     if quantity not in known:
         allowed = ", ".join([*known, *risks])
         raise InputError(f"output: unknown quantity {quantity!r}{suggestion(quantity, known)}; allowed: {allowed}")
@@ -90,36 +87,39 @@ class Evaluator:
         return [range(first, min(first + size, samples)) for first in range(0, samples, size)]
 
     def __call__(self, rows: Array, luck: Array) -> dict[str, Array]:
-        """Each sample's output, or NaN and the reason."""
+        """Each sample's output, or NaN and the reason; and whether it could supply the recorded catches."""
         try:
-            outputs = np.array(self._outputs(variants(self.scenario, self.keys, rows), luck.tolist()))
+            outputs, possible = np.array(self._outputs(variants(self.scenario, self.keys, rows), luck.tolist())).T
             errors = np.where(np.isfinite(outputs), "", "the output is not a finite number")
-            return {"output": np.where(np.isfinite(outputs), outputs, np.nan), "error": errors}
+            return {
+                "output": np.where(np.isfinite(outputs), outputs, np.nan),
+                "error": errors,
+                "possible": possible > 0,
+            }
         except InputError as error:
             if len(rows) == 1:
-                return {"output": np.array([np.nan]), "error": np.array([str(error)])}
+                return {"output": np.array([np.nan]), "error": np.array([str(error)]), "possible": np.array([True])}
         singly = [self(rows[i : i + 1], luck[i : i + 1]) for i in range(len(rows))]
-        return {name: np.concatenate([one[name] for one in singly]) for name in ("output", "error")}
+        return {name: np.concatenate([one[name] for one in singly]) for name in singly[0]}
 
-    def _outputs(self, scenarios: list[Any], luck: list[int]) -> list[float]:
+    def _outputs(self, scenarios: list[Any], luck: list[int]) -> list[tuple[float, bool]]:
         measure, pairs = self.measure, list(zip(scenarios, luck, strict=True))
         if isinstance(self.scenario, FoodWeb):
-            return [measure.of(web, dict(web_series(web)[0].items())) for web in scenarios]
+            return [(measure.of(web, dict(web_series(web)[0].items())), True) for web in scenarios]
         years = {"year": np.array(self.scenario.time.years)}
         if isinstance(self.scenario, DensityMass):
-            return [measure.of(s, years | mass_log(s, self.engine, self.seed, number).series()) for s, number in pairs]
+            return [(measure.of(s, years | mass_log(s, self.engine, self.seed, n).series()), True) for s, n in pairs]
         if measure.is_risk:
             return [self._risk(stock, number) for stock, number in pairs]
         (series,) = series_of_each(scenarios, self.engine, self.seed, luck, [None])
-        return [
-            measure.of(s, years | {name: values[i] for name, values in series.items()}) for i, s in enumerate(scenarios)
-        ]
+        each = (years | {name: values[i] for name, values in series.items()} for i in range(len(scenarios)))
+        return list(zip(map(measure.of, scenarios, each), supplied_the_record(self.scenario, series), strict=True))
 
-    def _risk(self, stock: AgeStructured, luck: int) -> float:
+    def _risk(self, stock: AgeStructured, luck: int) -> tuple[float, bool]:
         first = luck * self.replicates
         spans = batches(stock, self.engine, 1 if self.engine == "reference" else self.replicates)
         parts = [
             series_of_each([stock], self.engine, self.seed, [first + i for i in span], [None])[0] for span in spans
         ]
         series = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        return risk_figures(stock, series)[str(self.measure.quantity)]
+        return risk_figures(stock, series)[str(self.measure.quantity)], supplied_the_record(stock, series).mean() > 0.5

@@ -1,6 +1,5 @@
 """Stochastic projections under several policies, and the search for the largest safe harvest."""
 
-import logging
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -27,7 +26,6 @@ from abm.studies.options import checked, numbers, one_of, own_name
 from abm.studies.risk import CHANCES_OF_HARM, risk_figures
 from abm.studies.runner import Folder, Runner
 
-log = logging.getLogger("abm")
 PERCENTILES = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
 MOST_POLICIES = 200
 
@@ -105,10 +103,6 @@ def _require_projectable(stock: AgeStructured, replicates: int) -> None:
         "replicates x years", replicates * len(stock.time.years), limits.TABLE_ROWS, "lower --replicates"
     )
     describe(stock)
-    if gaps := [year for year in range(stock.time.start, stock.projected_years[0]) if year not in stock.history_years]:
-        log.warning(
-            "fishery.history has no entry for %d years from %d, so each policy applies there too", len(gaps), gaps[0]
-        )
 
 
 def _labelled(stock: AgeStructured, constants: list[dict[str, float]]) -> dict[str, Choice]:

@@ -7,8 +7,16 @@ import numpy as np
 from abm.arrays import Array, ratio
 from abm.scenario.age_structured import AgeStructured
 
-CHANCES_OF_HARM = ("p_below_soft_end", "p_below_soft_any", "p_below_hard_end", "p_below_hard_any", "p_shortfall")
-MEANS = (*CHANCES_OF_HARM, "p_rebuilt", "mean_catch_t", "catch_variation", "depletion_end")
+CHANCES_OF_HARM = (
+    "p_below_soft_end",
+    "p_below_soft_any",
+    "p_below_soft_after",
+    "p_below_hard_end",
+    "p_below_hard_any",
+    "p_below_hard_after",
+    "p_shortfall",
+)
+MEANS = (*CHANCES_OF_HARM, "p_rebuilt", "p_above_target_end", "mean_catch_t", "catch_variation", "depletion_end")
 
 
 def risk_figures(scenario: AgeStructured, series: Mapping[str, Array]) -> dict[str, float]:
@@ -30,6 +38,9 @@ def risk_figures(scenario: AgeStructured, series: Mapping[str, Array]) -> dict[s
         ),
         "p_shortfall": (shortfall_t > 0).mean(axis=1),
         "depletion_end": depletion[:, -1],
+        "p_above_target_end": rebuilt[:, -1],
+        "p_below_soft_after": series["closing_depletion"][:, -1] < limits.soft,
+        "p_below_hard_after": series["closing_depletion"][:, -1] < limits.hard,
     }
     figures = {}
     for name, values in each.items():
@@ -38,6 +49,11 @@ def risk_figures(scenario: AgeStructured, series: Mapping[str, Array]) -> dict[s
     first_year = np.where(rebuilt.any(axis=1), years[0] + rebuilt.argmax(axis=1), np.inf)
     figures["rebuild_year_median"], figures["rebuild_year_median_se"] = _median(first_year)
     return figures
+
+
+def supplied_the_record(scenario: AgeStructured, series: Mapping[str, Array]) -> Array:
+    """For each replicate: could every recorded catch be taken?"""
+    return series["shortfall_t"][:, np.isin(scenario.time.years, scenario.history_years)].sum(axis=1) == 0
 
 
 def _median(years: Array) -> tuple[float, float]:

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
+from abm import limits
 from abm.arrays import Array
 from abm.errors import InputError
 from abm.outcome import Outcome
 from abm.progress import Progress
-from abm.reference.food_web.equilibria import MOST_SPECIES, find_equilibria
+from abm.reference.food_web.equilibria import find_equilibria
 from abm.reference.food_web.rates import Web
 from abm.reference.food_web.solver import solve
 from abm.reference.food_web.survival import long_run_growth_when_rare, survives
@@ -107,7 +108,7 @@ def _times(scenario: FoodWeb) -> Array:
 
 def _point(scenario: FoodWeb, key: str, value: float) -> dict[str, Array]:
     web, times = _web(scenario, key, value), _times(scenario)
-    found = find_equilibria(web) if web.coast is None and len(web.species) <= MOST_SPECIES else []
+    found = find_equilibria(web) if web.coast is None and len(web.species) <= limits.SEARCHED_SPECIES else []
     point = {
         "states": np.array([one.state for one in found]),
         "stability": np.array([STABILITIES.index(one.stability) for one in found]),
@@ -118,7 +119,7 @@ def _point(scenario: FoodWeb, key: str, value: float) -> dict[str, Array]:
     except InputError as error:
         return point | {"error": np.array(str(error))}
     late = totals[-SAMPLES // 4 :]
-    alive = [survives(web, i, times, totals[:, i]) for i in range(len(web.species))]
+    alive = [survives(web, i, times, totals) for i in range(len(web.species))]
     return point | {"low": late.min(axis=0), "high": late.max(axis=0), "survives": np.array(alive)}
 
 
@@ -134,7 +135,7 @@ def _cycle_threshold(scenario: FoodWeb, key: str, present: tuple[bool, ...], *br
 def _survival_threshold(
     scenario: FoodWeb, key: str, species: int, low: float, high: float, tolerance: float
 ) -> dict[str, Array]:
-    """The root of growth when rare is quick to find. It is the threshold, unless the species holds on past it."""
+    """The root of growth when rare is quick to find. It is the threshold, if runs either side agree."""
     times = _times(scenario)
 
     @cache
@@ -143,11 +144,12 @@ def _survival_threshold(
 
     def alive(value: float) -> bool:
         web = _web(scenario, key, value)
-        return survives(web, species, times, solve(web, times)[:, species].mean(axis=1))
+        return survives(web, species, times, solve(web, times).mean(axis=2))
 
     if growth(low) * growth(high) <= 0:
         root = brentq(growth, low, high, xtol=tolerance)
-        if not alive(root + 0.05 * ((low if growth(low) < growth(high) else high) - root)):
+        dying, living = sorted((low, high), key=growth)
+        if alive(root + 0.05 * (living - root)) and not alive(root + 0.05 * (dying - root)):
             return {"value": np.array(root)}
     return _bisect(alive, low, high, tolerance)
 

@@ -27,8 +27,9 @@ from abm.studies.sampling import Parameter, baseline, described, parameters, req
 log = logging.getLogger("abm")
 DEFAULT_SAMPLES = {"sobol": 512, "morris": 32, "lhs": 500, "oat": 11}
 RANKED_BY = {"sobol": "total_order", "morris": "mu_star", "lhs": "prcc", "oat": "swing"}
+ONLY_BY_CHANCE = (".sigma", ".autocorrelation", ".observation_cv", ".implementation_cv", ".fish_per_individual")
 TORNADO_POINTS = 5
-REPEATED = 100  # samples that are run twice, to measure chance
+REPEATED = 100  # the most samples that are run twice, to measure chance
 
 
 def sensitivity(
@@ -55,7 +56,12 @@ def sensitivity(
     scenario, method = load(scenario), one_of("method", method, list(DEFAULT_SAMPLES))
     spreads, measure = _spreads(scenario, vary), parse_measure(scenario, output)
     varied, keys = parameters(scenario, spreads), list(spreads)
-    engine = choose_engine(scenario, engine, "cohorts" if measure.is_risk else "reference")
+    if scenario.uncertainty and (held := {*scenario.uncertainty.vary, *scenario.uncertainty.joint} - set(keys)):
+        log.warning("held at the scenario's values, though [uncertainty] has them: %s", ", ".join(sorted(held)))
+    noisy = [key for key in keys if key.endswith(ONLY_BY_CHANCE)]
+    engine = choose_engine(scenario, engine, "cohorts" if measure.is_risk or noisy else "reference")
+    if noisy and engine == "reference":
+        log.warning("%s has no effect on the reference engine, where nothing is random; try --engine cohorts", noisy[0])
     enough = Range(at_least=len(keys) + 4 if method == "lhs" else 2, whole=True)
     samples = checked("samples", DEFAULT_SAMPLES[method] if samples is None else samples, enough)
     runs = samples * (1 if method == "lhs" else len(keys) + 4)
@@ -82,7 +88,7 @@ def sensitivity(
     else:
         tables["samples"], indices, chance = study.global_method(method, samples)
     if engine != "reference" and chance is None:
-        tables["repeats"], chance = study.repeats()
+        tables["repeats"], chance = study.repeats(min(max(len(tables["samples"]), 20), REPEATED))
     indices.insert(0, "parameter", keys)
 
     sizes = indices[RANKED_BY[method]].abs().fillna(0)
@@ -92,6 +98,7 @@ def sensitivity(
         "chance_share": chance,
         "runs": len(tables["samples"]),
         "failed": int(tables["samples"]["output"].isna().sum()),
+        "impossible": int((~tables["samples"]["possible"]).sum()),
         "baseline": study.baseline_output,
         "indices": indices.replace({np.nan: None}).to_dict("records"),
     }
@@ -109,8 +116,6 @@ def _spreads(scenario: Scenario, vary: Mapping[str, Any] | None) -> dict[str, Di
         return {key: validate(Distribution, table, key) for key, table in as_tables.items()}
     if scenario.uncertainty is None or not scenario.uncertainty.vary:
         raise InputError("nothing to vary: give --vary key=low:high, or an [uncertainty.vary] table")
-    if scenario.uncertainty.joint:
-        log.warning("uncertainty.joint is not used here: these methods need independent parameters")
     return scenario.uncertainty.vary
 
 
@@ -124,8 +129,7 @@ class _Study:
         tasks = [partial(self.evaluate, rows[span], luck[span]) for span in self.evaluate.batches(len(rows))]
         done = [dict(np.load(path)) for path in self.runner.run(tasks)]
         table = pd.DataFrame(rows, columns=self.evaluate.keys)
-        table["output"] = np.concatenate([batch["output"] for batch in done])
-        table["error"] = np.concatenate([batch["error"] for batch in done])
+        table = table.assign(**{name: np.concatenate([batch[name] for batch in done]) for name in done[0]})
         if len(failed := np.flatnonzero(table["error"] != "")):
             first = f"with {described(self.evaluate.keys, rows[failed[0]])}: {table['error'][failed[0]]}"
             if len(failed) == len(rows):
@@ -169,10 +173,10 @@ class _Study:
             return table, methods.morris_indices(points, outputs, seed), None
         return table, methods.partial_rank_correlations(rows[usable], outputs), None
 
-    def repeats(self) -> tuple[pd.DataFrame, float]:
+    def repeats(self, count: int) -> tuple[pd.DataFrame, float]:
         """The same parameters in different random years: what differs between the two runs is chance."""
-        rows = self._values(methods.latin_design(len(self.varied), REPEATED, self.runner.seed + 1).points)
-        table = self.run(rows.repeat(2, axis=0), methods.LUCKS + np.arange(2 * REPEATED))
+        rows = self._values(methods.latin_design(len(self.varied), count, self.runner.seed + 1).points)
+        table = self.run(rows.repeat(2, axis=0), methods.LUCKS + np.arange(2 * count))
         pairs = table["output"].to_numpy().reshape(-1, 2)
         pairs = pairs[np.isfinite(pairs).all(axis=1)]
         return table, min(ratio(pairs.var(axis=1, ddof=1).mean(), pairs.var(ddof=1)).item(), 1.0)

@@ -10,9 +10,8 @@ from abm import limits
 from abm.arrays import Array
 from abm.reference.food_web.rates import Web
 
-MOST_SPECIES = 10  # every subset is searched
 STARTS = 80  # for each species present
-REACH = 30.0  # densities are sought within exp(REACH) of the species' usual one
+REACH = 60.0  # densities are sought within exp(REACH) of the species' usual one
 
 
 @dataclass(frozen=True)
@@ -20,6 +19,7 @@ class Equilibrium:
     state: Array
     eigenvalues: Array  # largest real part first
     isolated: bool
+    slowest_rate: float  # of any species: what a real part is small against
 
     @property
     def present(self) -> tuple[bool, ...]:
@@ -27,7 +27,7 @@ class Equilibrium:
 
     @property
     def _zero(self) -> float:
-        return 1e-10 * np.abs(self.eigenvalues).max(initial=0)
+        return max(1e-7 * self.slowest_rate, 1e-14 * np.abs(self.eigenvalues).max(initial=0))
 
     @property
     def unstable_directions(self) -> int:
@@ -43,14 +43,17 @@ class Equilibrium:
 def find_equilibria(web: Web) -> list[Equilibrium]:
     """For each set of species that could be present, Newton's method from starts spread over many scales."""
     count = len(web.species)
-    limits.require_within("the species to search", count, MOST_SPECIES, "`run` the web to see where it settles")
+    limits.require_within(
+        "the species to search", count, limits.SEARCHED_SPECIES, "`run` the web to see where it settles"
+    )
     supply = np.array([s.inflow for s in web.species]) - web.amount
     sets = (list(chosen) for size in range(count + 1) for chosen in combinations(range(count), size))
+    slowest = min(filter(None, (max(s.growth, s.death) for s in web.species)), default=1.0)
     found = []
     for present in sets:
         if all(i in present for i in np.flatnonzero(supply > 0)):
             for state, isolated in _roots(web, supply, present):
-                found.append(Equilibrium(state, _eigenvalues(web, state, supply), isolated))
+                found.append(Equilibrium(state, _eigenvalues(web, state, supply), isolated, slowest))
     return found
 
 
@@ -75,6 +78,7 @@ def _roots(web: Web, supply: Array, present: list[int]) -> Iterator[tuple[Array,
         return
     spread = np.random.default_rng(0).normal(-1, 1, (STARTS * len(present), len(present)))
     logs = spread * np.linspace(0, 5, len(spread))[:, None]
+    logs[::4] += np.log(web.scale.max() / web.scale[present])  # a rare invader's start says little about its size
     for _ in range(80):
         slopes, rates = _jacobian(per_head, logs), per_head(logs)
         size = np.abs(slopes).max(axis=2) + 1e-300  # each equation on its own scale
@@ -86,14 +90,16 @@ def _roots(web: Web, supply: Array, present: list[int]) -> Iterator[tuple[Array,
         logs, settled = logs[keep], settled[keep]
         if settled.all():
             break
-    roots: list[Array] = []
-    for root in logs[settled]:
-        if all(np.abs(root - other).max() > 1e-5 for other in roots):
-            roots.append(root)
-    if len(roots) > 2 * len(present) + 4:  # the starts have landed all along a line of equilibria
-        yield states(roots[0][None])[0], False
-    else:
-        yield from ((states(root[None])[0], True) for root in sorted(roots, key=tuple))
+    roots = logs[settled]
+    slopes = _jacobian(per_head, roots)
+    singular = np.linalg.matrix_rank(slopes / (np.abs(slopes).max(axis=2, keepdims=True) + 1e-300), 1e-10) < len(
+        present
+    )
+    kept: list[int] = []
+    for i in np.lexsort(roots.T[::-1]):  # each root once, and one point for a whole line of them
+        if all(np.abs(roots[i] - roots[j]).max() > 1e-5 and not (singular[i] and singular[j]) for j in kept):
+            kept.append(i)
+            yield states(roots[i : i + 1])[0], not singular[i]
 
 
 def _eigenvalues(web: Web, state: Array, supply: Array) -> Array:

@@ -11,6 +11,7 @@ from abm.biology.coast import open_share
 from abm.scenario.food_web import FoodWeb, Link
 
 RUNS_OUT = 1e-7  # a constant harvest tapers off at this share of a species' usual density, and so stops at zero
+RUNS_OUT_IN_CELLS = 1e-4  # more gently on a coast, where cell after cell runs out and refills
 
 
 class Feeding(NamedTuple):
@@ -29,7 +30,7 @@ class Web:
     def __init__(self, scenario: FoodWeb, *, well_mixed: bool = False) -> None:
         self.names, self.species = list(scenario.species), list(scenario.species.values())
         self.start, self.coast = scenario.time.start, None if well_mixed else scenario.coast
-        self.scale = np.array([max(s.initial, s.capacity or 0) or s.inflow or 1.0 for s in self.species])
+        self.scale = np.array([max(s.initial, s.capacity or 0, s.inflow / (s.death or 1)) or 1.0 for s in self.species])
         self.feeding = [self._feeding(link) for link in scenario.links.values() if link.kind == "predation"]
         self.effects: list[tuple[int, int, float]] = []  # on the first, from the second
         for link in scenario.links.values():
@@ -40,6 +41,8 @@ class Web:
         exposure = [self._exposure(name) for name in self.names]
         self.fishing = [(s.harvest.per_head or 0.0) * e for s, e in zip(self.species, exposure, strict=True)]
         self.amount = [(s.harvest.amount or 0.0) * e for s, e in zip(self.species, exposure, strict=True)]
+        self.is_depleted = [bool(np.any(amount)) for amount in self.amount]
+        self.runs_out = RUNS_OUT_IN_CELLS if self.coast else RUNS_OUT
         self._own = [
             (s.growth - s.death - fishing, s.growth / s.capacity if s.capacity else 0.0)
             for s, fishing in zip(self.species, self.fishing, strict=True)
@@ -73,7 +76,7 @@ class Web:
 
     def removal(self, i: int, density: Any) -> Any:
         """The constant harvest of one species."""
-        return self.amount[i] * density / (abs(density) + RUNS_OUT * self.scale[i])
+        return self.amount[i] * np.tanh(density / (self.runs_out * self.scale[i])) if self.is_depleted[i] else 0.0
 
     def harvest(self, i: int, density: Any) -> Any:
         return self.fishing[i] * density + self.removal(i, density)

@@ -14,14 +14,14 @@ from abm.errors import InputError
 from abm.progress import Progress, silent
 from abm.reference.food_web.rates import Web
 
-BLOWN_UP = 1e12  # times the largest starting density or capacity
+BLOWN_UP = 1e12  # times the largest starting density or capacity, or 1
 MOST_STEPS = 2_000_000
 REVIEW_EVERY = 10_000  # steps
 
 
-def solve(web: Web, times: Array, *, without: int | None = None, progress: Progress = silent) -> Array:
-    """Densities [time, species, cell], from the web's start. `without` leaves one species out."""
-    start = np.array([0.0 if i == without else s.initial for i, s in enumerate(web.species)])
+def solve(web: Web, times: Array, *, start: Array | None = None, progress: Progress = silent) -> Array:
+    """Densities [time, species, cell], from the scenario's starting densities or those given."""
+    start = np.array([s.initial for s in web.species]) if start is None else start
     return (_on_a_coast if web.coast else _well_mixed)(web, start, times, progress)
 
 
@@ -30,7 +30,7 @@ def _well_mixed(web: Web, start: Array, times: Array, progress: Progress) -> Arr
     inflow = [s.inflow for s in web.species]
     in_logs = [x > 0 and not (supply or amount) for x, supply, amount in zip(start, inflow, web.amount, strict=True)]
     present = [bool(x or supply) for x, supply in zip(start, inflow, strict=True)]
-    top = math.log(10 * BLOWN_UP * web.scale.max())
+    top = math.log(10 * BLOWN_UP * max(web.scale.max(), 1))
 
     def densities(state: Array) -> list[float]:
         triples = zip(state.tolist(), in_logs, present, strict=True)
@@ -71,7 +71,12 @@ def _on_a_coast(web: Web, start: Array, times: Array, progress: Progress) -> Arr
 
     first = (start[:, None] * shapes / shapes.mean(axis=1, keepdims=True)).T.ravel()
     band = min(count, len(first) - 1)
-    options = {"rtol": 1e-7, "atol": np.tile(1e-13 * web.scale, cells), "lband": band, "uband": band}
+    options = {
+        "rtol": 1e-7,
+        "atol": np.tile(np.where(web.is_depleted, 1e-10, 1e-13) * web.scale, cells),
+        "lband": band,
+        "uband": band,
+    }
     states = _integrate(web, change, first, times, peaks, progress, **options, **_seasons(web))
     return np.maximum(states.reshape(len(times), cells, count).swapaxes(1, 2), 0) * present
 
@@ -112,7 +117,7 @@ def _integrate(
     """LSODA, a step at a time, so as to stop as soon as the web blows up or the solver bogs down."""
     states, filled = np.empty((len(times), len(first))), int(np.searchsorted(times, web.start, "right"))
     states[:filled] = first
-    usual, reviewed_at, steps = web.scale.max(), web.start, 0
+    usual, reviewed_at, steps = max(web.scale.max(), 1), web.start, 0
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # a failure is reported below
         solver = LSODA(change, web.start, first, times[-1], **options)

@@ -26,9 +26,8 @@ def _harm(outcome: Outcome) -> str:
     if measure == "p_shortfall":
         return "not taking a year's quota"
     limit = stock.limits.soft if "soft" in measure else stock.limits.hard
-    return (
-        f"being under {100 * limit:g}% of B0 in {stock.time.end if measure.endswith('end') else 'any projected year'}"
-    )
+    when = {"end": f"in {stock.time.end}", "any": "in any projected year", "after": f"after the {stock.time.end} catch"}
+    return f"being under {100 * limit:g}% of B0 {when[measure.rpartition('_')[2]]}"
 
 
 def words(outcome: Outcome) -> Iterator[str]:
@@ -38,7 +37,7 @@ def words(outcome: Outcome) -> Iterator[str]:
     if search := values.get("search"):
         what, found = ("F", search.get("f")) if "f" in search else ("catch", search["catch_t"])
         if found is None:
-            yield f"Even with no fishing, the chance of {_harm(outcome)} is over {level}."
+            yield f"Even with a constant {what} of 0, the chance of {_harm(outcome)} is over {level}."
         else:
             amount = f"{'at least ' * search['at_bound']}{number(found, 4)}{' t' * (what == 'catch')}"
             yield f"The largest constant {what} with at most a {level} chance of {_harm(outcome)} is {amount}."
@@ -52,15 +51,25 @@ def words(outcome: Outcome) -> Iterator[str]:
         )
     else:
         yield f"Every policy has more than a {level} chance of {_harm(outcome)}."
-    years, errors = stock.projected_years, risk.filter(regex="^p_.*_se$").to_numpy().max()
-    yield (
-        f"{values['replicates']:,} replicates of {years[0]} to {years[-1]}; "
-        f"the standard error of each chance is at most {100 * errors:.1f} points."
-    )
+    years, count = stock.projected_years, values["replicates"]
+    error = f", so the standard error of each chance is at most {50 / count**0.5:.1f} points"
+    random = settings["engine"] != "reference" or "draws" in outcome.tables
+    yield f"{count:,} replicate{'s' * (count > 1)} of {years[0]} to {years[-1]}{error * random}."
+    if not random:
+        yield "Nothing is random on this engine, so each chance is only a yes or a no."
+    if (jump := risk["p_below_soft_after"] - risk["p_below_soft_end"]).max() > 0.1:
+        worst = risk.loc[jump.idxmax()]
+        yield (
+            f"The last year's catch comes after its spawning: under {worst['policy']} it raises the chance of being "
+            f"under {100 * stock.limits.soft:g}% to {percent(worst['p_below_soft_after'])}."
+        )
+    shared = stock.policy.model_dump(exclude_defaults=True, exclude={"f", "catch_t", "rule"})
+    if shared and (settings["f"] or settings["catch_t"] or settings["policies"] or search):
+        yield f"From [policy], these also have {', '.join(f'{key} = {value:g}' for key, value in shared.items())}."
     if values["impossible_draws"] or "draws" in outcome.tables:
         fate = "; they are left out" if values["replicates"] < settings["replicates"] else "; they are kept"
-        count = f"{values['impossible_draws']:,} of {settings['replicates']:,} draws"
-        yield f"In {count} the recorded catches could not have been taken{fate * bool(values['impossible_draws'])}."
+        share = f"{values['impossible_draws']:,} of {settings['replicates']:,} draws"
+        yield f"In {share} the recorded catches could not have been taken{fate * bool(values['impossible_draws'])}."
     yield how_it_ran(outcome)
 
 
@@ -76,6 +85,7 @@ def table(outcome: Outcome) -> pd.DataFrame:
         for when, suffix in ((f"in {end}", "end"), ("ever", "any")):
             columns[f"Under {100 * limit:g}% {when}"] = chance(f"p_below_{name}_{suffix}")
     columns[f"Reach {100 * limits.target:g}%"] = chance("p_rebuilt")
+    columns[f"Over {100 * limits.target:g}% in {end}"] = chance("p_above_target_end")
     columns["Median year"] = risk["rebuild_year_median"].map(lambda year: "–" if pd.isna(year) else f"{year:.0f}")
     return pd.DataFrame(columns | {"Catch varies": chance("catch_variation"), "Quota short": chance("p_shortfall")})
 

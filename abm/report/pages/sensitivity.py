@@ -45,6 +45,8 @@ def words(outcome: Outcome) -> Iterator[str]:
                 yield f"Its lead over {ranked['parameter'].iloc[1]} is within sampling error; try more --samples."
     if values["chance_share"] is not None:
         yield f"{values['chance_share']:.0%} of the variance is chance: it would remain if every parameter were known."
+    if values["impossible"]:
+        yield f"{values['impossible']:,} runs could not supply the recorded catches. They are marked, and still used."
     if values["failed"]:
         yield f"{values['failed']:,} runs failed (samples.csv says why). They and their paired runs are not used."
     yield f"{values['runs']:,} runs: " + "{method} method, {engine} engine, seed {seed}.".format(**settings)
@@ -75,7 +77,7 @@ def figures(outcome: Outcome) -> Iterator[Plate]:
             sns.lineplot(samples[samples["parameter"] == key], x=key, y="output", ax=axes, marker="o")
         else:
             some = samples.sample(min(len(samples), MOST_POINTS), random_state=0)
-            sns.scatterplot(some, x=key, y="output", ax=axes, s=5, alpha=0.35, linewidth=0)
+            sns.scatterplot(some, x=key, y="output", ax=axes, s=5 + 500 / len(some), alpha=0.45, linewidth=0)
         axes.set(ylabel="")
         axes.set_xlabel(draw.short(key), fontsize=8)
         axes.locator_params(axis="x", nbins=3)

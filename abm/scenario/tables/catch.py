@@ -14,9 +14,9 @@ from pydantic import Field, StrictStr
 from abm.errors import InputError
 from abm.scenario.base import Table, Year
 from abm.scenario.tables import cells, records, words
+from abm.scenario.tables.choice import catch_column, catch_unit, numeric_columns
 from abm.scenario.tables.layout import Layout, find_years, listed
 from abm.scenario.tables.sheets import Row, Sheet, read_sheets
-from abm.scenario.tables.units import TONNES, Unit, names_a_unit, parse_unit, unit_in, unit_in_note
 
 T = TypeVar("T")
 
@@ -97,18 +97,13 @@ def dated_rows(table: Layout, source: TableFile) -> tuple[list[tuple[int, Row]],
     return dated, others
 
 
-def numeric_columns(table: Layout, rows: list[Row]) -> list[int]:
-    columns = (i for i in range(len(table.headings)) if i != table.year_column)
-    return [i for i in columns if any(cells.decimal_marks(row.cell(i)) for row in rows)]
-
-
 def require_no_stray_value(table: Layout, others: list[Row], column: int, total: Decimal | None = None) -> None:
     """A number without a year is a lost record, unless it is a total or part of a note."""
     for row in others:
-        marks = cells.decimal_marks(row.cell(column))
-        is_sum = any(cells.number(row.cell(column), mark) == total for mark in marks) and row is others[-1]
-        if marks and not (is_sum or records.is_total(row) or records.is_note(row)):
-            year = row.cell(table.year_column)
+        marks, year = cells.decimal_marks(row.cell(column)), row.cell(table.year_column)
+        is_sum = any(cells.number(row.cell(column), mark) == total for mark in marks) and not year
+        is_total = any(words.has(words.TOTAL, cell) for cell in ([year] if year else row.cells))
+        if marks and not (is_sum or is_total or records.is_note(row)):
             problem = f"{year!r} is not a year" if year else "the year is blank"
             raise InputError(f"{row.place}: {problem}; write it as 1998 or 1997-98, or remove the row")
 
@@ -117,13 +112,15 @@ def _catch(sheet: Sheet, source: TableFile) -> Series:
     table = find_years(sheet, source.column)
     dated, others = dated_rows(table, source)
     rows = [row for _, row in dated]
-    column = table.column(source.column, "--column") if source.column else _catch_column(table, rows)
+    column = table.column(source.column, "--column") if source.column else catch_column(table, rows)
     by_year, parts = records.group_by_year(table, dated, column, source.sum)
-    unit, unit_origin = _unit(table, column, rows, others, source.unit)
+    unit, unit_origin = catch_unit(table, column, rows, source.unit)
+    table.require_no_split_number(rows, column)
 
     kept = [(year, row) for year in by_year for row in by_year[year]]
     amounts, remarks = table.numbers([row for _, row in kept], column, source.decimal, fractional=unit.tonnes > 1)
     tonnes: dict[int, Decimal] = {}
+    blank = {year for (year, _), amount in zip(kept, amounts, strict=True) if amount is None}
     for (year, row), amount in zip(kept, amounts, strict=True):
         if amount is None:
             if source.missing is None:
@@ -134,7 +131,9 @@ def _catch(sheet: Sheet, source: TableFile) -> Series:
         else:
             tonnes[year] = tonnes.get(year, Decimal(0)) + amount * unit.tonnes
     require_no_stray_value(table, others, column, sum(filter(None, amounts), Decimal(0)) if len(kept) > 1 else None)
-    catch_t = _every_year({year: float(t) for year, t in tonnes.items()}, by_year, source.missing, remarks)
+    _require_parts_make_totals(table, dated, by_year, column, {year: t / unit.tonnes for year, t in tonnes.items()})
+    known = {year: float(t) for year, t in tonnes.items() if source.missing == "zero" or year not in blank}
+    catch_t = _every_year(known, by_year, source.missing, remarks)
 
     if any(cells.FISHING_YEAR.fullmatch(cells.bare(row.cell(table.year_column))) for row in rows):
         remarks.append("fishing years are labelled by the year in which they end")
@@ -143,14 +142,31 @@ def _catch(sheet: Sheet, source: TableFile) -> Series:
         most = max(map(len, by_year.values()))
         if fewer := [str(year) for year in sorted(by_year) if len(by_year[year]) < most]:
             remarks.append(f"years with fewer than {most} rows, so perhaps incomplete: {listed(fewer)}")
-    totals = [row.place for row in others if records.is_total(row) and cells.decimal_marks(row.cell(column))]
-    if totals or len(kept) < len(dated):
-        remarks.append("rows of totals are left out")
+    if len(kept) < len(dated) or any(cells.decimal_marks(row.cell(column)) for row in others):
+        remarks.append("rows of totals, quotas or notes are left out")
+    if unused := [table.headings[i] for i in numeric_columns(table, rows) if i != column and table.headings[i]]:
+        remarks.append(f"columns not used: {listed(unused)}")
     understood = (
         f"column {table.headings[column]!r} in {unit.name} ({unit_origin}); {min(catch_t)} to {max(catch_t)}, "
-        f"{len(catch_t)} years; total {sum(catch_t.values()):,.10g} t"
+        f"{len(catch_t)} year{'s' * (len(catch_t) > 1)}; total {sum(catch_t.values()):,.10g} t"
     )
     return Series(catch_t, [understood, *remarks])
+
+
+def _require_parts_make_totals(
+    table: Layout, dated: list[tuple[int, Row]], by_year: dict[int, list[Row]], column: int, sums: dict[int, Decimal]
+) -> None:
+    """Where the file gives a year's total, the rows summed must come to it, or one of them is not a part."""
+    stated: dict[int, list[Decimal]] = {}
+    for year, row in dated:
+        if row not in by_year[year] and any(words.has("total|combined|annual|all", cell) for cell in row.cells):
+            stated.setdefault(year, []).extend(
+                cells.number(row.cell(column), m) for m in cells.decimal_marks(row.cell(column))
+            )
+    for year, totals in stated.items():
+        summed = sums.get(year, Decimal(0))
+        if totals and summed > max(totals) * Decimal("1.01") + len(by_year[year]):
+            raise InputError(f"the rows of {year} add up to {summed:g}, more than their total; choose one with --where")
 
 
 FILLING = "give --missing zero or --missing interpolate, or leave it out with --from-year or --to-year"
@@ -172,54 +188,3 @@ def _every_year(
     order = sorted(known)
     between = np.interp(years, order, [known[year] for year in order]) * (missing == "interpolate")
     return {year: known.get(year, float(filler)) for year, filler in zip(years, between, strict=True)}
-
-
-def _catch_column(table: Layout, rows: list[Row]) -> int:
-    headings = table.headings
-    numeric = numeric_columns(table, rows)
-    possible = [i for i in range(len(headings)) if not words.has(f"{words.NOT_CATCH}|per (?!y)", headings[i])]
-    named = [i for i in possible if i != table.year_column and words.has(words.CATCH, headings[i])]
-    possible = [i for i in possible if i in numeric]
-    found = [i for i in named if i in numeric] or named
-    found = found or [i for i in possible if names_a_unit(headings[i])]
-    found = found or [i for i in possible if headings[i] and not words.has(words.PART, headings[i])] or possible
-    if len(found) > 1 and _one_quantity(table, rows, found):
-        return next((i for i in found if unit_in(headings[i]) == TONNES), found[0])
-    if len(found) != 1:
-        problem = "several columns could be the catch" if found else "no column looks like the catch"
-        options = [headings[i] for i in found or numeric] or headings
-        raise InputError(f"{problem}; choose with --column from {listed(options)}")
-    return found[0]
-
-
-def _one_quantity(table: Layout, rows: list[Row], columns: list[int]) -> bool:
-    """Do these columns give the same catch in different units?"""
-    units = [unit_in(table.headings[i]) for i in columns]
-    if None in units or len(set(units)) < len(units):
-        return False
-    totals = [
-        sum(filter(None, table.numbers(rows, i, None, fractional=unit.tonnes > 1)[0])) * unit.tonnes
-        for i, unit in zip(columns, filter(None, units), strict=True)
-    ]
-    return max(totals) - min(totals) <= max(totals) / 50
-
-
-def _unit(table: Layout, column: int, rows: list[Row], others: list[Row], option: str | None) -> tuple[Unit, str]:
-    if option is not None:
-        return parse_unit(option), "as asked"
-    headed = unit_in(table.headings[column])
-    written = {unit_in(match[1]) for row in rows if (match := cells.UNIT.search(row.cell(column).rstrip("*")))}
-    if len(written | {headed} - {None}) > 1:
-        raise InputError(f"column {table.headings[column]!r} mixes units; write all its catches in one")
-    if unit := headed or next(iter(written), None):
-        return unit, "from its heading" if headed else "from its cells"
-    for i, heading in enumerate(table.headings):
-        if words.begins(words.UNIT, heading):
-            units = {unit_in(row.cell(i)) for row in rows if row.cell(i)}
-            if len(units) != 1 or not (unit := units.pop()):
-                raise InputError(f"column {heading!r} does not give one unit of mass; use --where or --unit")
-            return unit, f"from column {heading!r}"
-    for note in table.notes + [", ".join(filter(None, row.cells)) for row in others]:
-        if unit := unit_in_note(note):
-            return unit, f"from the note {note[:60]!r}"
-    return TONNES, "assumed, as the file gives no unit; --unit changes that"

@@ -4,7 +4,9 @@ import re
 import unicodedata
 from decimal import Decimal
 
-FOOTNOTE = re.compile(r"(?<=[\d)])\s?(?:[*†‡§#¹²³⁰-⁹ᵃ-ᵉ]+|[(\[^]\w{1,2}[)\]]?|\((?:prov|prel|est)[a-z.]*\)|[a-fpr])$")
+FOOTNOTE = re.compile(
+    r"(?<=[\d)])\s?(?:[*†‡§#^¹²³⁰-⁹ᵃ-ᵉ]+| \d\)| [EFP]|[(\[^]\w{1,2}[)\]]?|\((?:prov|prel|est)[a-z.]*\)|[a-fpr])$"
+)
 UNIT = re.compile(r"(?<=\d)\s?(t|kt|kg|lbs?|tonnes)$")
 MISSING = re.compile(r"|[-–—.:?]+|n/?\.?[ad]\.?|#n/a|nan|null|none|missing|unknown", re.I)
 NUMBER = {
@@ -15,7 +17,7 @@ NUMBER = {
     )
     for mark, group in ((".", ","), (",", r"\."))
 }
-YEAR = re.compile(r"(?:fy ?)?([12]\d{3})(?:[.,]0+)?|([12])[, ](\d{3})", re.I | re.ASCII)
+YEAR = re.compile(r"(?:fy ?|[xy\[])?([12]\d{3})(?:[.,]0+|\])?|([12])[, ](\d{3})", re.I | re.ASCII)
 FISHING_YEAR = re.compile(r"(?:fy ?)?([12]\d{3}) ?[-‐–—/_] ?(\d{4}|\d{1,2})", re.I | re.ASCII)
 MONTH = r"(?:jan|feb|fév|m[aä]r|a[pv]r|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
 DATE = re.compile(
@@ -27,7 +29,7 @@ DATE = re.compile(
 
 def bare(cell: str) -> str:
     """The cell without footnote marks, a unit, a spreadsheet's text guards, or typographic spaces and signs."""
-    text = UNIT.sub("", FOOTNOTE.sub("", cell.strip().removeprefix("=").strip("\"'*")))
+    text = UNIT.sub("", FOOTNOTE.sub("", cell.strip().removeprefix("=").strip("\"'*†‡")))
     return unicodedata.normalize("NFKC", text).replace("−", "-").strip()
 
 

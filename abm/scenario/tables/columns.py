@@ -7,11 +7,11 @@ from abm.scenario.tables.catch import (
     TableFile,
     dated_rows,
     from_one_sheet,
-    numeric_columns,
     require_no_stray_value,
 )
+from abm.scenario.tables.choice import numeric_columns
 from abm.scenario.tables.layout import find_years, listed, under_headings
-from abm.scenario.tables.sheets import Sheet
+from abm.scenario.tables.sheets import Row, Sheet
 
 Columns = dict[str, list[float | None]]
 
@@ -29,6 +29,7 @@ def _index(sheet: Sheet, source: TableFile) -> Series:
         column = table.column(source.column, "--column")
     else:
         numeric = numeric_columns(table, [row for _, row in dated])
+        numeric = [i for i in numeric if not words.has(words.ERROR, table.headings[i])]
         found = [i for i in numeric if words.has(words.INDEX, table.headings[i])] or numeric
         if len(found) != 1:
             raise InputError(f"choose the index with --column from {listed(table.headings)}")
@@ -43,7 +44,7 @@ def _index(sheet: Sheet, source: TableFile) -> Series:
     index = {year: float(value) for year, value in zip(sorted(by_year), values, strict=True) if value}
     if not index:
         raise InputError("the index column is blank; choose another with --column")
-    understood = f"column {table.headings[column]!r}; {len(index)} values from {min(index)} to {max(index)}"
+    understood = f"column {table.headings[column]!r}; values from {min(index)} to {max(index)}"
     return Series(index, [understood, *remarks])
 
 
@@ -54,8 +55,9 @@ def read_columns(source: TableFile) -> tuple[Columns, list[str]]:
 
 
 def _columns(sheet: Sheet, source: TableFile) -> tuple[Columns, list[str]]:
-    def is_record(row: records.Row) -> bool:
-        return any(map(cells.decimal_marks, row.cells)) and not records.is_note(row) and not records.is_total(row)
+    def is_record(row: Row) -> bool:
+        is_total = words.has(words.TOTAL, row.cell(0))
+        return any(map(cells.decimal_marks, row.cells)) and not records.is_note(row) and not is_total
 
     first = next((i for i, row in enumerate(sheet.rows) if is_record(row)), 0)
     table = under_headings(sheet, first, 0)

@@ -1,5 +1,6 @@
 """Find the table on a sheet: its headings, its rows, and which way the years run."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -23,14 +24,16 @@ class Layout:
     has_headings: bool = True
 
     def column(self, name: str, option: str) -> int:
-        """The column that the user names, by its heading or a unique part of it."""
+        """The column that the user names, by its heading, a unique part of it, or its number."""
         wanted, plain = words.plain(name), [words.plain(heading) for heading in self.headings]
         found = [i for i, heading in enumerate(self.headings) if heading == name]
         found = found or [i for i, heading in enumerate(plain) if heading == wanted]
         found = found or [i for i, heading in enumerate(plain) if f" {wanted} " in f" {heading} "]
+        if not found and name.isdecimal() and 0 < int(name) <= len(self.headings):
+            return int(name) - 1
         if len(found) != 1:
             problem = "more than one column is" if found else "no column is"
-            hint = "" if found else suggestion(name, self.headings)
+            hint = f" (give its number, such as {found[0] + 1})" if found else suggestion(name, self.headings)
             raise InputError(f"{option}: {problem} named {name!r}{hint}; the columns are {listed(self.headings)}")
         return found[0]
 
@@ -86,6 +89,14 @@ class Layout:
             if any(cells.decimal_marks(cell) for cell in row.cells[len(self.headings) :]):
                 raise InputError(f"{row.place} has more values than headings; quote numbers that hold the separator")
 
+    def require_no_split_number(self, rows: Sequence[Row], column: int) -> None:
+        """1 800 between single spaces, or 1,800 between commas, falls into two cells."""
+        plain = any(len(row.cell(column)) > 2 for row in rows)
+        for row in rows:
+            spills = plain if self.separator == " " else self.separator == "," and len(row.cells) > len(self.headings)
+            if spills and re.fullmatch(r"[1-9]\d? \d{3}", f"{row.cell(column)} {row.cell(column + 1)}"):
+                raise InputError(f"{self.where(row, column)} may be the start of a number; remove its thousands mark")
+
 
 def listed(names: Sequence[str]) -> str:
     return ", ".join(shown(name) for name in names[:8]) + (", ..." if len(names) > 8 else "")
@@ -101,7 +112,11 @@ def find_years(sheet: Sheet, wanted_column: str | None) -> Layout:
         raise InputError("no years found; the table needs a column or a row of four-digit years")
     if max(across) > max(down) and max(across)[1:] > (0, 1):
         return _years_across(sheet, across.index(max(across)), wanted_column)
-    return _years_down(sheet, down.index(max(down)))
+    table = _years_down(sheet, down.index(max(down)))
+    blocks = [{cells.year(row.cell(i)) for row in table.rows} - {None} for i in range(width) if down[i][:2] > (True, 0)]
+    if len(blocks) > 1 and not blocks[0] & blocks[1]:
+        raise InputError("the years go on in a second block of columns; put the blocks one under the other")
+    return table
 
 
 def _is_year_heading(cell: str) -> bool:
@@ -139,16 +154,26 @@ def under_headings(sheet: Sheet, first: int, year_column: int, top: int | None =
         return Layout(headings, rows[first:], _notes(rows[:first]), year_column, sheet.separator, False)
     levels = [i for i in range(top, first) if _filled(rows[i]) and not any(map(cells.is_datum, rows[i].cells))]
     levels = [i for i in levels if i == top or any(rows[i].cells[year_column + 1 :])] or [top]
-    if top and not any(words.has(words.CATCH, cell) for i in levels for cell in rows[i].cells):
-        upper = rows[top - 1]
-        if any(words.has(words.CATCH, cell) for cell in upper.cells[year_column + 1 :]) and _filled(upper) > 1:
+    names = [cell for i in levels for cell in rows[i].cells if cell]
+    if top and any(upper := rows[top - 1].cells[year_column + 1 :]):
+        says_catch = [any(words.has(words.CATCH, cell) for cell in level) for level in (names, upper)]
+        if len(set(names)) < len(names) or says_catch == [False, True]:
             levels.insert(0, top - 1)
-    width = max(len(rows[i].cells) for i in levels)
-    headings = [" ".join(filter(None, (rows[i].cell(column) for i in levels))) for column in range(width)]
+    headings = _joined([rows[i] for i in levels], year_column)
     while len(headings) > year_column + 2 and not headings[-1]:
         headings.pop()
     headings += [""] * (year_column + 1 - len(headings))
     return Layout(headings, rows[levels[-1] + 1 :], _notes(rows[: levels[0]]), year_column, sheet.separator)
+
+
+def _joined(levels: list[Row], year_column: int) -> list[str]:
+    """A merged cell holds its text in its first column only, so carry it across the names under it."""
+    headings, carried = [], ""
+    for column in range(max(len(level.cells) for level in levels)):
+        upper, *lower = (level.cell(column) for level in levels)
+        carried = "" if column <= year_column else upper or carried
+        headings.append(" ".join(filter(None, [upper or carried * any(lower), *lower])))
+    return headings
 
 
 def _notes(rows: list[Row]) -> list[str]:
@@ -160,6 +185,9 @@ def _years_across(sheet: Sheet, top: int, wanted_column: str | None) -> Layout:
     years = sheet.rows[top]
     first = next(i for i, cell in enumerate(years.cells) if cells.is_datum(cell))
     series = [row for row in sheet.rows[top + 1 :] if any(map(cells.decimal_marks, row.cells[first:]))]
+    for row in series:
+        if first and row.cell(0) == years.cell(0) and cells.year(row.cell(first)):
+            raise InputError(f"{row.place}: the years go on in a second block of rows; put the blocks side by side")
     notes = _notes([row for row in sheet.rows if row is not years and row not in series])
     width = max(len(row.cells) for row in [years, *series])
     columns = [i for i in range(first, width) if any(cells.is_datum(row.cell(i)) for row in [years, *series])]

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 from abm.errors import InputError
 from abm.scenario.tables import cells, words
@@ -20,6 +21,9 @@ def choose_rows(table: Layout, where: Mapping[str, str]) -> list[Row]:
             raise InputError(
                 f"--where: no row has {name} = {value!r}; it holds {listed(_values(rows, column) or [''])}"
             )
+        for above, row in pairwise(rows):
+            if not row.cell(column) and cells.is_datum(row.cell(table.year_column)) and above in matching:
+                raise InputError(f"{row.place}: {name} is blank, as under a merged cell; fill it in on every row")
         rows = matching
     return rows
 
@@ -33,8 +37,8 @@ def _values(rows: Sequence[Row], column: int) -> list[str]:
     return list(dict.fromkeys(row.cell(column) for row in rows if row.cell(column)))
 
 
-def is_total(row: Row) -> bool:
-    return any(words.begins(f"(grand )?({words.TOTAL})", cell) for cell in row.cells if not cells.is_datum(cell))
+def _is_part(labels: list[str]) -> bool:
+    return not any(words.has(f"{words.TOTAL}|{words.QUOTA}", label) for label in labels)
 
 
 def is_note(row: Row) -> bool:
@@ -75,7 +79,9 @@ def group_by_year(
     parts = [i for i in labels if i in asked or (summed is not None and words.has(words.PART, table.headings[i]))]
     for column in labels:
         found = _values([row for _, row in dated], column)
-        several = len(set(map(_label, found))) > 1 and not all(map(cells.is_datum, found))
+        several = len(set(map(_label, found))) > 1
+        if all(map(cells.is_datum, found)):  # codes, unless the heading is like "Stock size"
+            several &= words.has("code|id|^(stock|species)$", table.headings[column])
         is_stock = words.has(words.STOCK, table.headings[column])
         is_part = column in parts and not words.has("stocks?|species", table.headings[column])
         if several and is_stock and not is_part and column not in asked:
@@ -87,10 +93,11 @@ def group_by_year(
     used: set[int] = set()
     for year, rows in by_year.items():
         if len(rows) > 1:
-            pieces = [row for row in rows if not is_total(Row("", [row.cell(i) for i in parts]))]
+            pieces = [row for row in rows if _is_part([row.cell(i) for i in parts])]
             by_year[year] = rows = pieces or rows
             keys = [table.year_column, *parts] if cells.year(rows[0].cell(table.year_column)) is None else parts
             _require_distinct(table, year, rows, keys, labels)
+            _require_side_by_side(table, rows, parts)
             used.update(i for i in keys if len(_values(rows, i)) > 1)
     return by_year, [table.headings[i] for i in sorted(used)]
 
@@ -106,6 +113,15 @@ def _require_distinct(table: Layout, year: int, rows: list[Row], keys: list[int]
             column = min(differing, key=lambda i: cells.is_datum(row.cell(i)))
             raise _unchosen(table, column, _values(rows, column), f"{year} is in {twin.place} and {row.place}: ")
         raise InputError(f"{year} is given twice, in {twin.place} and {row.place}; remove one")
+
+
+def _require_side_by_side(table: Layout, rows: list[Row], parts: list[int]) -> None:
+    """Area 27.4 already holds area 27.4.a."""
+    for column in parts:
+        found = _values(rows, column)
+        if any(inner.rpartition(".")[0] in found for inner in found):
+            heading = table.headings[column]
+            raise InputError(f"column {heading!r} holds areas within areas ({listed(found)}); choose one with --where")
 
 
 def _unchosen(table: Layout, column: int, found: list[str], context: str = "") -> InputError:

@@ -16,7 +16,9 @@ from abm.scenario.tables import cells
 
 SAMPLE_LINES = 300
 WIDE_GAPS = re.compile(r'"[^"]*"|[^ ]+(?: [^ ]+)*')
-ANY_GAPS = re.compile(r'"[^"]*"|[^ ]+(?: [(\[][^()\[\]]{1,40}[)\]])?')
+ANY_GAPS = re.compile(
+    r'"[^"]*"|(?i:(?:fishing|calendar|reported|estimated|total|metric) (?=[a-z]))?[^ ]+(?: [(\[][^()\[\]]{1,40}[)\]])?'
+)
 
 
 class Row(NamedTuple):
@@ -88,7 +90,8 @@ def _aligned(lines: list[str], token: re.Pattern[str]) -> list[list[str]]:
     full = [line for line in data if len(line) == width]
     spans = [(min(line[i].start() for line in full), max(line[i].end() for line in full)) for i in range(width)]
     for number, line in enumerate(pieces):
-        if len(line) < width or (len(line) > width and not _holds_data(table[number])):
+        is_laid_out = token is WIDE_GAPS or "  " in lines[number]  # or position means nothing
+        if (len(line) < width and is_laid_out) or (len(line) > width and not _holds_data(table[number])):
             row = [""] * width
             for piece in line:
                 overlaps = [min(piece.end(), end) - max(piece.start(), start) for start, end in spans]

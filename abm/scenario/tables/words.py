@@ -8,19 +8,24 @@ CATCH = (
     r"catch(es)?|ct|landings?|landed|harvest(ed)?|yield|removals?|captures?|capturas?|catture|prises?|"
     r"debarquements?|desembarques?|fang|fangmenge|fangst|anlandungen|vangst|saalis|afli"
 )
+QUOTA = r"tacc?|quotas?|allow(able|ed|ance)|limits?|advice|advised|abc|acl|ofl"
+ERROR = r"cv|s[ed]$|variance|lower|upper"
 NOT_CATCH = (
-    r"tacc?|quotas?|allow(able|ed|ance)|limits?|advice|advised|abc|acl|ofl|cpue|lpue|index|indices|effort|"
-    r"biomass|ssb|bt|dollars?|usd|eur|euros?|price|revenue|percent|numbers?|counts?|individuals|cv|se|sd|id"
+    rf"{QUOTA}|{ERROR}|cpue|lpue|index|indices|effort|rate|per (?!y)[a-z]+|biomass|ssb|bt|by ?catch|discards?|"
+    r"dollars?|usd|eur|euros?|price|revenue|percent|numbers?|no of|counts?|individuals|id|code"
 )
-INDEX = r"index|indices|cpue|lpue|abundance|survey|biomass|bt"
+INDEX = r"index|indices|cpue|lpue|abundance|bt"
 STOCK = r"stocks?|stockid|fishstock|species|spp?|name|taxon|population|espece|especie|art|bestand"
 PART = (
     r"states?|province|county|country|nation|flag|ports?|regions?|areas?|subarea|division|zone|district|"
     r"gears?|method|fleets?|sector|vessel|months?|quarter|week|collection"
 )
-TOTAL = r"totals?|totale|subtotal|sum|summe|somme|suma|gesamt|insgesamt|all|mean|average|median|min|max"
+TOTAL = (
+    r"totals?|totale|subtotal|sum|summe|somme|suma|gesamt|insgesamt|combined|annual|mean|average|median|"
+    r"^(min|max)$|^all(?! other)"
+)
 NOTE = r"sources?|notes?|table|quelle|fuente"
-UNIT = r"units?|unite|einheit|unidad"
+UNIT = r"units?|uom|unite|einheit|unidad"
 
 
 def plain(text: str) -> str:
