@@ -36,7 +36,7 @@ def figures_14_to_16() -> None:
             axes.plot(
                 key, "output", data=samples[samples["parameter"] == key], label=name.partition("-")[2].replace("-", " ")
             )
-            axes.set(xlabel=label, ylim=(0, 120))
+            axes.set(xlabel=label, ylim=(0, 200))
     grid[0].set_ylabel("Biomass (% of 411,000 t)")
     grid[0].legend()
     publish.figure("campbell-14-16", figure)

@@ -39,12 +39,15 @@ def campbell() -> None:
         )
     for axes, title, capacity in ((rich, "6: K = 1000", 1000), (poor, "7: K = 400", 400)):
         series("two-predators", {"species.prey.capacity": capacity, "time.end": 100}).plot(
-            x="time", ax=axes, title=title, linewidth=0.7, legend=axes is poor
+            x="time", ax=axes, title=title, linewidth=0.7, legend=False
         )
+    rich.set_ylim(top=5600)
+    rich.legend(ncols=3, handlelength=1, columnspacing=0.8)
     for death in (2, 25 / 6 + 0.01):
         run = series("ray-fishing", {"species.ray.death": death})
         wang.plot(run["scallop"], run["ray"], linewidth=0.9, label=f"d1 = {death:.3g}")
     wang.set(title="Wang's cycle", xlabel="Scallops", ylabel="Rays")
+    wang.set_ylim(top=0.65)
     wang.legend()
     publish.figure("campbell-webs", figure)
     publish.figure(

@@ -197,6 +197,11 @@ def test_a_constant_harvest_on_a_coast_can_be_solved():
     assert run("school-shark-sanctuary", changes).timeseries["harvest_shark"].max() <= 0.75 * 0.2 + 1e-9
 
 
+def test_a_species_long_gone_does_not_stop_the_solver():
+    final = run("school-shark", {"species.shark.harvest.amount": 2, "coast.cells": 32}).values["final"]
+    assert final == pytest.approx({"prey": 15, "shark": 0})
+
+
 def test_a_line_of_equilibria_is_flagged():
     _, details = states("competition", {"links.rivalry.effects": [1 / 8, 0.08]})
     assert [one["isolated"] for one in details] == [True, True, True, False]

@@ -79,6 +79,8 @@ KINDS = {
     "a quota among the parts": "Country,1998,1999,2000\nA,9000,900,12000\nAll others,638,50,663\nTAC,1,1,1\n",
     "two-word heading": "Fishing year Landings TACC\n1997–98 9638 900\n1998–99 950 990\n1999–00 12663 990\n",
     "FAO flags": "Country,Unit,[1998],S,[1999],S,[2000],S\nChile,Tonnes - live weight,9638,,950,E,12663 F,\n",
+    "a name in brackets": "Year,Catch (Chatham Rise)\n1998,9638\n1999,950\n2000,12663\n",
+    "units without a heading": "Year,Catch,\n1998,9638000,kg\n1999,950000,kg\n2000,12663000,kg\n",
     "thousands of tonnes": "Year,Catch ('000 t)\n1998,9.638\n1999,0.950\n2000,12.663\n",
     "european": "sep=;\nJahr;Fang (t)\n1998;9.638,0\n1999;950,0\n2000;12.663,0\nSumme;23.251,0\n",
     "fishing years": "Season,Catch\n1997–98,9638\n1998/9,950\n1999-2000,12663\n",

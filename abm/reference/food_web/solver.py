@@ -120,7 +120,7 @@ def _integrate(
     usual, reviewed_at, steps = max(web.scale.max(), 1), web.start, 0
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # a failure is reported below
-        solver = LSODA(change, web.start, first, times[-1], **options)
+        solver = LSODA(lambda time, y: change(time, _flushed(y)), web.start, first, times[-1], **options)
         while filled < len(times):
             solver.step()
             steps += 1
@@ -144,4 +144,9 @@ def _integrate(
                 states[filled:reached] = solver.dense_output()(times[filled:reached]).T
                 filled = reached
                 progress(filled, len(times))
-    return states
+    return _flushed(states)
+
+
+def _flushed(states: Array) -> Array:
+    """Left to fade towards the smallest float, a density would turn the solver's Jacobian into NaN."""
+    return states * (np.abs(states) > 1e-100)

@@ -27,7 +27,7 @@ def catch_column(table: Layout, rows: list[Row]) -> int:
     named = [i for i in possible if words.has(words.CATCH, headings[i])]
     possible = [i for i in possible if i in numeric]
     weighed = [i for i in possible if units.names_a_unit(headings[i])]
-    found = [i for i in named if i in numeric] or named
+    found = [i for i in named if i in numeric] or ([] if weighed else named)
     if found and not any(words.begins(f"(total )?({words.CATCH})", headings[i]) for i in found):
         found = sorted({*found, *weighed})  # "Commercial catch (t)" may be one part, beside "Recreational (t)"
     found = found or weighed or [i for i in possible if headings[i] and not words.has(words.PART, headings[i])]
@@ -70,7 +70,7 @@ def catch_unit(table: Layout, column: int, rows: list[Row], option: str | None) 
         raise InputError(f"column {table.headings[column]!r} mixes units; write all its catches in one")
     if unit := headed or next(iter(written), None):
         return unit, "from its heading" if headed else "from its cells"
-    for i, heading in enumerate(table.headings):
+    for i, heading in enumerate([*table.headings, ""]):  # a column of units may have no heading
         texts = {row.cell(i) for row in rows} - {""}
         is_units = words.has(words.UNIT, heading) and not words.has("stock|management|fishery", heading)
         if texts and (

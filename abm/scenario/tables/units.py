@@ -33,7 +33,7 @@ MULTIPLES = {
 }
 # Words that may stand between a multiple and its unit, or in a heading's brackets, and change nothing.
 FILLERS = r"in|of|de|en|i|x|live|wet|round|green|whole|weight|wt"
-REMARKS = r"total|reported|est|estimated|official|prov|provisional|all|[a-f]|\d+"
+REMARKS = r"total|reported|est|estimated|official|prov|provisional|all|[a-f]"
 BRACKETS = re.compile(r"[(\[]([^()\[\]]{1,60})[)\]]")
 KNOWN = "t, kg, lb, kt, 'thousand pounds', 'short tons'"
 
@@ -79,8 +79,12 @@ def unit_in(heading: str) -> Unit | None:
     brackets, rest = BRACKETS.findall(heading), BRACKETS.sub(" ", heading)
     unit = next(filter(None, (_parse(phrase, strict=True) for phrase in brackets)), None) or _parse(rest, strict=False)
     for phrase in brackets if unit else [*brackets, *filter(_multiple, _plain(rest).split())]:
-        unknown = not unit and not all(re.fullmatch(f"{FILLERS}|{REMARKS}", word) for word in _plain(phrase).split())
-        if unknown or is_bare_multiple(phrase):
+        # Capitals, digits or several words make a name, as in "Catch (Chatham Rise)". A small word may be a unit.
+        word = phrase.strip(" .")
+        unknown = re.fullmatch("[a-z]+|[A-Z][a-z]{1,2}", word) and not re.fullmatch(
+            f"{FILLERS}|{REMARKS}", word.lower()
+        )
+        if is_bare_multiple(phrase) or (not unit and (unknown or any(map(_multiple, _plain(phrase).split())))):
             raise InputError(f"the unit in {heading!r} is not understood; give --unit (such as {KNOWN})")
     return unit
 
