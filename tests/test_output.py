@@ -159,7 +159,7 @@ def test_a_damaged_or_newer_folder_is_refused(result, tmp_path):
 
 @pytest.mark.parametrize("folder", sorted(RELEASED.glob("format-*/*")), ids=lambda path: path.name)
 def test_released_folders_still_open(folder):
-    """These were written by a release. Never regenerate them."""
+    """These were written by a release, less their figures and page. Never regenerate them."""
     loaded, record = abm.load_result(folder), json.loads((folder / "run.json").read_text())
     assert loaded.values == record["values"] and repr(loaded) and loaded.plot().axes
     assert [len(getattr(loaded, name)) > 0 for name in record["tables"]] == [True] * len(loaded.tables)

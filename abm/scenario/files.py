@@ -2,11 +2,13 @@
 
 import codecs
 import re
+from itertools import islice
 from pathlib import Path
 
 from abm import limits
 from abm.errors import InputError
 
+CHUNK_BYTES = 2**18
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,7 +22,8 @@ MARKS = (
 def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(limits.FILE_BYTES + 1)
+            chunks = iter(lambda: file.read(CHUNK_BYTES), b"")  # a device or a pipe may have no end
+            data = b"".join(islice(chunks, limits.FILE_BYTES // CHUNK_BYTES + 1))
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read ({getattr(error, 'strerror', error)})") from None
     if len(data) > limits.FILE_BYTES:
