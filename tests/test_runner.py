@@ -1,5 +1,6 @@
 """The same answer wherever the batches run, and whatever interrupts them."""
 
+import errno
 import os
 import signal
 import subprocess
@@ -109,6 +110,16 @@ def test_dask_gives_the_same_replicates_even_if_a_worker_dies(tmp_path):
     assert (tmp_path / "died").exists()
     pd.testing.assert_frame_equal(remote, project(policies=policies, jobs=1), check_exact=True)
     pd.testing.assert_frame_equal(samples, abm.sensitivity(STOCK, jobs=1, **options).samples, check_exact=True)
+
+
+def test_a_full_disk_names_the_checkpoint_and_leaves_no_empty_one(tmp_path, monkeypatch):
+    def full(*arguments, **arrays):
+        raise OSError(errno.ENOSPC, "full")
+
+    monkeypatch.setattr("numpy.savez", full)
+    with pytest.raises(abm.InputError, match="batches: cannot be written .No space"):
+        project(jobs=1, checkpoint=tmp_path / "batches")
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_scheduler_without_dask_says_what_to_install(fishabm, monkeypatch):

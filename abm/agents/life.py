@@ -20,11 +20,8 @@ class Life:
     def __init__(self, scenario: AgeStructured, population: Population) -> None:
         self.frame, self.curve = population.frame, scenario.growth
         self.maturity, self.selectivity = scenario.maturity, scenario.fishery.selectivity
-        self.oldest_class, self.plus_group, self.years_a_step = (
-            self.frame.classes - 1,
-            self.frame.plus_group,
-            1 / self.frame.steps,
-        )
+        self.oldest_class, self.plus_group = self.frame.classes - 1, self.frame.plus_group
+        self.years_a_step = 1 / self.frame.steps
         self.chances = lru_cache(maxsize=2**16)(partial(_chances, self.frame.equation, self.years_a_step))
         self.linf_cm, self.cv = self.curve.linf_cm or 0.0, self.curve.cv or 0.0
         self.ages: list[float] = self.frame.ages.tolist()

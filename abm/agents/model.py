@@ -125,14 +125,8 @@ class StockModel(CoastModel):
 
     def individuals(self) -> pd.DataFrame:
         """A row for each living fish."""
-        names = [
-            "unique_id",
-            "cell_index",
-            "age",
-            *["linf_cm", "length_cm"] * bool(self.life.linf_cm),
-            "weight_g",
-            "maturity",
-        ]
+        sizes = ["linf_cm", "length_cm"] if self.life.linf_cm else []
+        names = ["unique_id", "cell_index", "age", *sizes, "weight_g", "maturity"]
         table = pd.DataFrame(gather(self._counted, *names).T, columns=names).rename(columns={"cell_index": "cell"})
         return table.astype({"unique_id": int, "cell": int})
 

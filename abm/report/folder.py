@@ -13,7 +13,7 @@ from typing import Any
 
 import pandas as pd
 
-from abm.errors import InputError
+from abm.errors import InputError, unwritable
 from abm.outcome import Outcome
 from abm.report.csv import read_csv, text_columns, write_csv
 from abm.scenario.load import load, to_toml
@@ -34,11 +34,7 @@ def require_free(folder: Path, *, overwrite: bool) -> None:
             raise InputError(f"{folder}: already holds {holds}; choose another --out, or give --overwrite")
         _draft_in(next(place for place in (folder, *folder.absolute().parents) if place.exists())).rmdir()
     except OSError as error:
-        raise _unwritable(folder, error) from None
-
-
-def _unwritable(place: object, error: OSError) -> InputError:
-    return InputError(f"{place}: cannot be written ({os.strerror(error.errno) if error.errno else error})")
+        raise unwritable(folder, error) from None
 
 
 def _draft_in(folder: Path) -> Path:
@@ -78,7 +74,7 @@ def _drafting(target: Path, home: Path) -> Iterator[Path]:
         finally:
             shutil.rmtree(draft, ignore_errors=True)
     except OSError as error:
-        raise _unwritable(target, error) from None
+        raise unwritable(target, error) from None
 
 
 def _write(outcome: Outcome, folder: Path, extra: Mapping[str, Any]) -> None:

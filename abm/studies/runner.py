@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 
 from abm.arrays import Array
-from abm.errors import InputError
+from abm.errors import InputError, unwritable
 from abm.progress import Progress, silent
 from abm.scenario.base import Range
 from abm.scenario.load import to_toml
@@ -79,14 +79,19 @@ class Runner:
 
     def _keep(self, path: Path, arrays: Mapping[str, Any]) -> None:
         """Written under another name and then renamed, so that a kill never leaves half a batch."""
-        self.folder.mkdir(parents=True, exist_ok=True)
         draft = self.folder / DRAFT_FILE
-        if not (self.folder / STUDY_FILE).exists():
-            draft.write_text(json.dumps(self.study))
-            draft.replace(self.folder / STUDY_FILE)
-        with draft.open("wb") as file:
-            np.savez(file, **arrays)
-        draft.replace(path)
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            if not (self.folder / STUDY_FILE).exists():
+                draft.write_text(json.dumps(self.study))
+                draft.replace(self.folder / STUDY_FILE)
+            with draft.open("wb") as file:
+                np.savez(file, **arrays)
+            draft.replace(path)
+        except OSError as error:
+            if self.folder.is_dir() and not any(self.folder.glob("batch-*.npz")):
+                discard_checkpoint(self.folder)  # there is nothing to resume from
+            raise unwritable(self.folder, error) from None
 
     def _results(self, tasks: Sequence[Task], waiting: deque[int]) -> Iterator[tuple[int, Mapping[str, Array]]]:
         import loky

@@ -32,6 +32,9 @@ def words(outcome: Outcome) -> Iterator[str]:
         yield f"The catch asked could not be taken in {len(short)} of the years, first in {short[0]}."
     if stock.history_years and stock.projected_years:
         yield f"The record ends in {max(stock.history_years)}. Later years are a what-if under {stock.policy.label}."
+    if (reference := _reference(outcome, "timeseries")) is not None and stock.stock.unfished:
+        ending = percent(reference["depletion"].iloc[-1])
+        yield f"This is one possible future. The deterministic reference ends at {ending}; `project` gives the odds."
     yield how_it_ran(outcome)
 
 
