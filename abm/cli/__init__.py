@@ -22,7 +22,7 @@ COMMANDS: dict[str, tuple[Callable[..., None], str]] = {
     "run": (stocks.run, "run orange-roughy --seed 1 --set policy.catch_t=4000"),
     "project": (stocks.project, "project orange-roughy --catch 0:12000:2000 --replicates 1000"),
     "refpoints": (stocks.refpoints, "refpoints orange-roughy --spr 0.4"),
-    "check": (stocks.check, "check orange-roughy-sanctuary --engine cohorts"),
+    "check": (stocks.check, "check orange-roughy-sanctuary --engine cohorts --seed 1"),
     "sanctuaries": (stocks.sanctuaries, "sanctuaries brown-shrimp --zones 1,4,16 --f 1:8:1 --min-stock 0.4"),
     "sensitivity": (
         stocks.sensitivity,
