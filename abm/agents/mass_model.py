@@ -6,7 +6,6 @@ import mesa
 import numpy as np
 
 from abm.agents.base import ALIVE, CAUGHT, Animal, CoastModel, collector_paused, gather
-from abm.arrays import ratio
 from abm.biology import mass as laws
 from abm.biology.coast import transition
 from abm.biology.individuals import whole_individuals
@@ -109,11 +108,10 @@ class MassModel(CoastModel):
 
     def _set_chances(self) -> None:
         stock, dt, density, biomass = self.stock, 1 / self.steps_per_year, self.density, self.biomass_density
-        mean_mass = np.clip(ratio(biomass, density), stock.mass.birth, stock.mass.maximum)
+        mean_mass = laws.mean_mass(stock, density, biomass)
         catching = dt * stock.policy.f * self.log.exposure
         dying = catching + dt * laws.death_rate(stock, mean_mass)
         time_with_room = dt * laws.room(stock, biomass)
         self.catching, self.dying, self.breeding_time = catching.tolist(), dying.tolist(), time_with_room.tolist()
         self.growing_time = (time_with_room / (1 - dying)).tolist()  # survivors also carry the growth of the dead
-        edge_mass = ratio(biomass[1:] + biomass[:-1], density[1:] + density[:-1])
-        self.grid.set_movement(transition(dt * laws.mobility(stock, edge_mass) / self.log.cell_length**2))
+        self.grid.set_movement(transition(dt * laws.edge_mobility(stock, density, biomass) / self.log.cell_length**2))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from abm.arrays import Array
+from abm.arrays import Array, ratio
 from abm.biology.coast import cell_means, open_share
 from abm.errors import InputError
 from abm.scenario.density_mass import DensityMass
@@ -40,6 +40,16 @@ def mobility(scenario: DensityMass, mass: Any) -> Any:
     return scenario.coast.diffusion * np.maximum(1 - mass / scenario.mass.maximum, 0)
 
 
+def mean_mass(scenario: DensityMass, density: Array, biomass: Array) -> Array:
+    """In each cell; the birth mass in an empty one."""
+    return np.clip(ratio(biomass, density), scenario.mass.birth, scenario.mass.maximum)
+
+
+def edge_mobility(scenario: DensityMass, density: Array, biomass: Array) -> Array:
+    """Between neighbouring cells. Weighted by numbers, so that an empty cell has no say in the mass at its edge."""
+    return mobility(scenario, ratio(biomass[1:] + biomass[:-1], density[1:] + density[:-1]))
+
+
 def equilibrium_mass(scenario: DensityMass) -> float:
     """The mean mass w* at which growth makes up for light newborns. Neither fishing nor place changes it."""
     beta, psi, newborn, maximum = (
@@ -66,6 +76,19 @@ def uniform_biomass(scenario: DensityMass, f: float) -> float:
     """Equilibrium biomass per unit of coast, with F applied everywhere."""
     surplus = f_max(scenario) - f
     return scenario.mass.capacity * surplus / birth_rate(scenario, equilibrium_mass(scenario)) if surplus > 0 else 0.0
+
+
+def uniform_points(scenario: DensityMass) -> dict[str, float]:
+    """For a coast fished everywhere alike."""
+    mass, limit, length = equilibrium_mass(scenario), f_max(scenario), scenario.coast.length
+    return {
+        "equilibrium_mass": mass,
+        "unfished_density": uniform_biomass(scenario, 0) / mass,
+        "unfished_biomass": uniform_biomass(scenario, 0) * length,
+        "f_max": limit,
+        "f_s": limit / 2,
+        "yield_at_f_s": limit / 2 * uniform_biomass(scenario, limit / 2) * length,
+    }
 
 
 def exposure(scenario: DensityMass, cells: int) -> Array:

@@ -42,22 +42,19 @@ def simulate(scenario: DensityMass, progress: Progress = silent) -> MassLogbook:
 
 def advance(scenario: DensityMass, density: Array, biomass: Array, fishing: Array, dt: float) -> tuple[Array, Array]:
     """One step. Gains are explicit; losses and movement are implicit, which keeps both fields positive."""
-    newborn, maximum = scenario.mass.birth, scenario.mass.maximum
-    mass = np.clip(ratio(biomass, density), newborn, maximum)
+    mass = laws.mean_mass(scenario, density, biomass)
     room = laws.room(scenario, biomass)
     births = dt * laws.birth_rate(scenario, mass) * room * density
     growth = dt * laws.growth_rate(scenario, mass) * room * density
     losses = 1 + dt * (laws.death_rate(scenario, mass) + fishing)
 
-    # Weighted by numbers, so that an empty cell has no say in the mass at its edge.
-    edge_mass = ratio(biomass[1:] + biomass[:-1], density[1:] + density[:-1])
-    hops = dt * laws.mobility(scenario, edge_mass) * (len(density) / scenario.coast.length) ** 2
+    hops = dt * laws.edge_mobility(scenario, density, biomass) * (len(density) / scenario.coast.length) ** 2
     density = _solve(losses, hops, hops, density + births)
 
     # Those who cross an edge carry the mean mass of the cell that they leave.
     rightward = hops * (density[:-1] - density[1:])
     right, left = ratio(np.maximum(rightward, 0), density[:-1]), ratio(np.maximum(-rightward, 0), density[1:])
-    return density, _solve(losses, right, left, biomass + births * newborn + growth)
+    return density, _solve(losses, right, left, biomass + births * scenario.mass.birth + growth)
 
 
 def steady_biomass(scenario: DensityMass) -> Array:

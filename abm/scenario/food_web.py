@@ -159,6 +159,10 @@ class FoodWeb(Header):
     fit: Fit = Field(default_factory=Fit)
     uncertainty: Uncertainty | None = None
 
+    @property
+    def harvested(self) -> list[str]:
+        return [name for name, species in self.species.items() if species.harvest.given("per_head", "amount")]
+
     @model_validator(mode="after")
     def _names_resolve(self) -> Self:
         if not 1 <= len(self.species) <= limits.SPECIES:

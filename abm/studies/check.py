@@ -109,7 +109,7 @@ def _check_engine(
     scale = fish_per_individual(stock, engine) or 1.0
     expected, individuals = flat(blocks)[0], flat(blocks, "fish")[0] / scale
     tasks = [partial(_batch, stock, engine, runner.seed, span, fish) for span in batches(stock, engine, replicates)]
-    observed = np.concatenate([np.load(path)["values"] for path in runner.run(tasks)])
+    observed = np.concatenate([batch["values"] for batch in runner.gather(tasks)])
 
     tested = individuals >= ENOUGH_TO_COMPARE
     allowance = expected * MASS_ALLOWANCE * isinstance(stock, DensityMass)

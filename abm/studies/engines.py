@@ -63,7 +63,11 @@ def batches(scenario: Scenario, engine: str, replicates: int) -> list[range]:
     if engine != "agents" and isinstance(scenario, AgeStructured):
         state = scenario.coast.cells * scenario.growth_groups * scenario.age_classes
         size = min(max(BATCH_NUMBERS // state, 1), LARGEST_BATCH)
-    return [range(first, min(first + size, replicates)) for first in range(0, replicates, size)]
+    return in_runs_of(size, replicates)
+
+
+def in_runs_of(size: int, count: int) -> list[range]:
+    return [range(first, min(first + size, count)) for first in range(0, count, size)]
 
 
 def simulate(
@@ -110,7 +114,8 @@ def reference_log(scenario: AgeStructured) -> Logbook:
 
 
 def reference_series(scenario: AgeStructured) -> dict[str, Array]:
-    return {name: values[0] for name, values in reference_log(scenario).series().items()}
+    log = next(simulate([scenario], "reference", 0, [0]))
+    return {name: values[0] for name, values in log.series().items()}
 
 
 def series_of_each(

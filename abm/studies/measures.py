@@ -14,7 +14,7 @@ from abm.scenario.base import suggestion
 from abm.scenario.density_mass import DensityMass
 from abm.scenario.food_web import FoodWeb
 from abm.scenario.schema import Scenario
-from abm.studies.engines import batches, mass_log, series_of_each
+from abm.studies.engines import batches, in_runs_of, mass_log, series_of_each
 from abm.studies.ensemble import QUANTITIES
 from abm.studies.options import own_name
 from abm.studies.risk import MEANS, risk_figures, supplied_the_record
@@ -47,8 +47,8 @@ def parse_measure(scenario: Scenario, output: str | OwnOutput | None) -> Measure
     known: Sequence[str] = QUANTITIES if risks else MASS_QUANTITIES
     default = "depletion"
     if isinstance(scenario, FoodWeb):
-        harvested = [name for name, species in scenario.species.items() if species.harvest.given("per_head", "amount")]
-        known, default = [*scenario.species, *(f"harvest_{name}" for name in harvested)], list(scenario.species)[-1]
+        known = [*scenario.species, *(f"harvest_{name}" for name in scenario.harvested)]
+        default = list(scenario.species)[-1]
     quantity, _, when = (output or default).partition("@")
     if quantity in risks and not when:
         if isinstance(scenario, AgeStructured) and not scenario.projected_years:
@@ -83,8 +83,7 @@ class Evaluator:
     def batches(self, samples: int) -> list[range]:
         if isinstance(self.scenario, AgeStructured) and not self.measure.is_risk:
             return batches(self.scenario, self.engine, samples)
-        size = 1 if self.engine == "agents" else 8
-        return [range(first, min(first + size, samples)) for first in range(0, samples, size)]
+        return in_runs_of(1 if self.engine == "agents" else 8, samples)
 
     def __call__(self, rows: Array, luck: Array) -> dict[str, Array]:
         """Each sample's output, or NaN and the reason; and whether it could supply the recorded catches."""

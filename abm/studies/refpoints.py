@@ -24,15 +24,15 @@ def refpoints(scenario: Source, *, spr: float = 0.4) -> Outcome:
     """
     scenario, spr = load(scenario), checked("spr", spr, Range(above=0, below=1))
     if isinstance(scenario, DensityMass):
-        values = uniform_points(scenario)
-        f = np.linspace(0, values["f_max"], CURVE_POINTS)
+        uniform = laws.uniform_points(scenario)
+        f = np.linspace(0, uniform["f_max"], CURVE_POINTS)
         biomass = scenario.coast.length * np.array([laws.uniform_biomass(scenario, rate) for rate in f])
         curve = pd.DataFrame({"f": f, "yield": f * biomass, "biomass": biomass})
-        return Outcome("refpoints", scenario, {}, values, {"yield_curve": curve})
+        return Outcome("refpoints", scenario, {}, uniform, {"yield_curve": curve})
     if not isinstance(scenario, AgeStructured):
         raise unsupported(scenario, "refpoints", "age-structured and density-mass")
     long_run = LongRun(scenario)
-    values = long_run.msy() | {
+    values: dict[str, Any] = long_run.msy() | {
         "spr": spr,
         "f_spr": long_run.f_at("spr", spr),
         "f_target": long_run.f_at("depletion", scenario.limits.target),
@@ -40,16 +40,3 @@ def refpoints(scenario: Source, *, spr: float = 0.4) -> Outcome:
     reach = min(max(4 * values["f_msy"], 1.2 * (values["f_spr"] or 0)), long_run.max_f) or long_run.max_f
     curve = pd.DataFrame([long_run.at(f) for f in np.linspace(0, reach, CURVE_POINTS)])
     return Outcome("refpoints", scenario, {"spr": spr}, values, {"yield_curve": curve})
-
-
-def uniform_points(scenario: DensityMass) -> dict[str, Any]:
-    """For a coast fished everywhere alike."""
-    mass, f_max, length = laws.equilibrium_mass(scenario), laws.f_max(scenario), scenario.coast.length
-    return {
-        "equilibrium_mass": mass,
-        "unfished_density": laws.uniform_biomass(scenario, 0) / mass,
-        "unfished_biomass": laws.uniform_biomass(scenario, 0) * length,
-        "f_max": f_max,
-        "f_s": f_max / 2,
-        "yield_at_f_s": f_max / 2 * laws.uniform_biomass(scenario, f_max / 2) * length,
-    }

@@ -7,6 +7,7 @@ import pandas as pd
 
 from abm.arrays import Array, ratio
 from abm.biology.coast import centres
+from abm.biology.mass import uniform_points
 from abm.mass_logbook import MONTHS, MassLogbook
 from abm.outcome import Outcome
 from abm.progress import Progress, silent
@@ -77,8 +78,6 @@ def _last_row(table: pd.DataFrame, *columns: str) -> dict[str, Any]:
 
 
 def _density_mass(scenario: DensityMass, engine: str, seed: int, fish: Any, progress: Progress) -> Found:
-    from abm.studies.refpoints import uniform_points
-
     tables = _mass_tables(mass_log(scenario, engine, seed, 0, fish, progress))
     if engine == "agents":
         expected = _mass_tables(mass_log(scenario, "reference", seed, 0))
@@ -115,8 +114,8 @@ def web_series(scenario: FoodWeb, progress: Progress = silent) -> tuple[pd.DataF
     web, times = Web(scenario), np.linspace(scenario.time.start, scenario.time.end, scenario.time.samples)
     densities = solve(web, times, progress=progress)
     columns = {"time": times} | {name: densities[:, i].mean(axis=1) for i, name in enumerate(web.names)}
-    for i, (name, species) in enumerate(scenario.species.items()):
-        if species.harvest.given("per_head", "amount"):
+    for i, name in enumerate(web.names):
+        if name in scenario.harvested:
             columns[f"harvest_{name}"] = web.harvest(i, densities[:, i]).mean(axis=1)
     return pd.DataFrame(columns), densities
 

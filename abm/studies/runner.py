@@ -77,6 +77,14 @@ class Runner:
             self.progress(done, len(tasks))
         return paths
 
+    def gather(self, tasks: Sequence[Task]) -> list[dict[str, Array]]:
+        """Each task's arrays, for a study small enough to hold them all."""
+        results = []
+        for path in self.run(tasks):
+            with np.load(path) as arrays:
+                results.append(dict(arrays))
+        return results
+
     def _keep(self, path: Path, arrays: Mapping[str, Any]) -> None:
         """Written under another name and then renamed, so that a kill never leaves half a batch."""
         draft = self.folder / DRAFT_FILE

@@ -29,19 +29,8 @@ from abm.studies.runner import Runner
 Stock = AgeStructured | DensityMass
 Stretch = tuple[float, float]
 CELLS_ACROSS = 4  # the narrowest zone or sanctuary, at least
-DEFAULT_MULTIPLES = (
-    1 / 3,
-    2 / 3,
-    1,
-    4 / 3,
-    5 / 3,
-    2,
-    7 / 3,
-    8 / 3,
-    3,
-    4,
-    5,
-)  # of the best F for a coast without sanctuaries
+# Of the best F for a coast without sanctuaries.
+DEFAULT_MULTIPLES = (1 / 3, 2 / 3, 1, 4 / 3, 5 / 3, 2, 7 / 3, 8 / 3, 3, 4, 5)
 MOST_DESIGNS = 5000
 
 
@@ -97,7 +86,7 @@ def sanctuaries(
     plans = [_laid_out(stock, between(layouts[count], length), mobility, cells) for mobility, count in pairs]
     # The PDE's steady states take less time than starting a worker does.
     runner = Runner(stock, settings, 0, 1 if isinstance(stock, DensityMass) else jobs, progress=progress)
-    solved = [dict(np.load(path)) for path in runner.run([partial(_long_run, plan, rates) for plan in plans])]
+    solved = runner.gather([partial(_long_run, plan, rates) for plan in plans])
     along = np.concatenate([batch["stock"] for batch in solved])
 
     designs = pd.DataFrame([(*pair, rate) for pair in pairs for rate in rates], columns=["diffusion", "zones", "f"])
@@ -134,10 +123,10 @@ def _best(designs: pd.DataFrame) -> pd.DataFrame:
 def _open_coast(stock: Stock) -> tuple[float, float, float]:
     """Without sanctuaries: the best F, its yield, and the unfished stock."""
     if isinstance(stock, DensityMass):
-        f_s, length = laws.f_max(stock) / 2, stock.coast.length
-        if not f_s:
+        uniform = laws.uniform_points(stock)
+        if not uniform["f_s"]:
             raise InputError("rates: deaths outrun births, so no design has any yield")
-        return f_s, f_s * laws.uniform_biomass(stock, f_s) * length, laws.uniform_biomass(stock, 0) * length
+        return uniform["f_s"], uniform["yield_at_f_s"], uniform["unfished_biomass"]
     points = LongRun(replace(stock, {"coast.sanctuaries": [], "coast.cells": 1})).msy()
     return points["f_msy"], points["msy_t"], points["b0_t"]
 

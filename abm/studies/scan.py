@@ -53,7 +53,7 @@ def scan(
     variants(web, [key], np.array(grid)[:, None])
     settings = {"key": key, "values": grid}
     runner, names = Runner(web, settings, 0, jobs, progress=progress), list(web.species)
-    points = [dict(np.load(path)) for path in runner.run([partial(_point, web, key, value) for value in grid])]
+    points = runner.gather([partial(_point, web, key, value) for value in grid])
     failed = {value: str(point["error"]) for value, point in zip(grid, points, strict=True) if "error" in point}
     if failed:
         first = f"at {key}={min(failed):g}, {failed[min(failed)]}"
@@ -75,8 +75,8 @@ def scan(
             searches.append(partial(_cycle_threshold, web, key, present, low, high, tolerance))
             cycling = [name for name, here in zip(names, present, strict=True) if here]
             found.append({"kind": "cycles", "species": cycling, "side": "above" if rising else "below"})
-    for threshold, path in zip(found, runner.run(searches), strict=True):
-        threshold["value"] = float(np.load(path)["value"])
+    for threshold, root in zip(found, runner.gather(searches), strict=True):
+        threshold["value"] = float(root["value"])
     return Outcome(
         "scan", web, settings, {"thresholds": found, "failed": list(failed)}, _tables(names, grid, points, found)
     )

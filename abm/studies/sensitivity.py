@@ -127,7 +127,7 @@ class _Study:
     def run(self, rows: Array, luck: Array) -> pd.DataFrame:
         """Every sample with its output; a failed one has a blank output and the reason."""
         tasks = [partial(self.evaluate, rows[span], luck[span]) for span in self.evaluate.batches(len(rows))]
-        done = [dict(np.load(path)) for path in self.runner.run(tasks)]
+        done = self.runner.gather(tasks)
         table = pd.DataFrame(rows, columns=self.evaluate.keys)
         table = table.assign(**{name: np.concatenate([batch[name] for batch in done]) for name in done[0]})
         if len(failed := np.flatnonzero(table["error"] != "")):
