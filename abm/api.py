@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Any, ParamSpec
 import pandas as pd
 
 from abm.errors import InputError
-from abm.outcome import Outcome
+from abm.locks import owning
+from abm.outcome import Outcome, with_remarks
 from abm.report import folder as folders
 from abm.report.pages import as_text, page_of
+from abm.scenario.files import user_path
 from abm.scenario.load import Source, load, summaries, to_toml
 from abm.scenario.schema import validate
 from abm.scenario.tables import catch
@@ -37,12 +39,14 @@ class Result:
 
     Each table is an attribute holding a tidy DataFrame (`result.timeseries`, `result.risk`), and `tables` names
     them. `values` holds the headline numbers, `settings` the options and seed, and `scenario` the scenario.
+    `warnings` lists what may make the answer other than what was meant.
     """
 
     def __init__(self, outcome: Outcome) -> None:
         self._outcome = outcome
         self.command, self.scenario, self.tables = outcome.command, outcome.scenario, outcome.tables
         self.settings, self.values = outcome.settings, outcome.values
+        self.warnings = outcome.warnings
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         tables = self.__dict__.get("tables", ())
@@ -70,14 +74,16 @@ class Result:
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the output folder, with its report."""
-        folders.save(self._outcome, Path(folder), overwrite=overwrite)
-        return Path(folder)
+        path = user_path(folder)
+        with owning(path):
+            folders.save(self._outcome, path, overwrite=overwrite)
+        return path
 
 
 def _public(study: Callable[P, Outcome]) -> Callable[P, Result]:
     @functools.wraps(study)
     def function(*args: P.args, **kwargs: P.kwargs) -> Result:
-        return Result(study(*args, **kwargs))
+        return Result(with_remarks(study)(*args, **kwargs))
 
     function.__module__ = __name__
     vars(function)["__signature__"] = inspect.signature(study).replace(return_annotation=Result)
@@ -97,7 +103,7 @@ fit = _public(_fit.fit)
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
     """A saved output folder, as the result that wrote it."""
-    return Result(folders.read(Path(folder)))
+    return Result(folders.read(user_path(folder)))
 
 
 def catalogue() -> pd.DataFrame:

@@ -2,7 +2,8 @@
 
 from abm.errors import InputError
 
-AGENTS = 5_000_000  # about 3 GB of Mesa objects
+AGENTS = 5_000_000
+AGENT_BYTES = 1000  # at the peak of a step, on Mesa 3.3
 CELLS = 2_000  # the movement matrix has cells x cells entries
 PDE_CELLS = 100_000
 YEARS = 5_000

@@ -14,10 +14,10 @@ from abm.cli import app
 PACKAGE = Path(abm.__file__).parent
 # A module may import from its own group's name and from earlier lines. Names on one line may not import each other.
 LAYERS = [
-    {"errors", "version", "arrays", "progress"},
-    {"limits", "streams"},
+    {"errors", "version", "arrays", "progress", "remarks"},
+    {"limits", "streams", "locks", "machine"},
     {"scenario"},
-    {"biology", "outcome"},
+    {"biology", "outcome", "parallel"},
     {"management"},
     {"logbook", "mass_logbook"},
     {"agents", "cohorts", "reference"},

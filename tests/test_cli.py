@@ -84,6 +84,7 @@ def test_new_writes_a_scenario_that_loads_from_anywhere_and_keeps_your_edits(fis
     arguments = ("new --where Stock=A --out stocks/a.toml", 'my "fish".csv')
     assert fishabm(*arguments).status == 0
     assert abm.load(tmp_path / "stocks/a.toml").fishery.history.catch_t == (5, 6)
+    assert abm.load(tmp_path / "stocks/a.toml").recruitment.random_from == 2000
     assert "WARNING" not in caplog.text
     fishabm(*arguments).refused("already exists")
 
@@ -91,3 +92,41 @@ def test_new_writes_a_scenario_that_loads_from_anywhere_and_keeps_your_edits(fis
 def test_explore_without_its_extra_says_what_to_install(fishabm, monkeypatch):
     monkeypatch.setitem(sys.modules, "solara", None)
     fishabm("explore orange-roughy").refused(".[explore]")
+
+
+@pytest.mark.parametrize(
+    ("command", "setting", "is_used"),
+    [
+        ("run orange-roughy --engine reference", "recruitment.sigma=0.2", False),
+        ("run orange-roughy --engine cohorts", "recruitment.sigma=0.2", True),
+        ("run orange-roughy --engine cohorts", "policies.a.f=0.1", False),
+        ("run orange-roughy --engine cohorts", "coast.closed_from=2010", False),
+        ("run lynx-hare", "species.hare.diffusion=1", False),
+        ("refpoints orange-roughy", "policy.f=0.1", False),
+        ("project orange-roughy --replicates 1", "policies.a.f=0.1", True),
+        ("project orange-roughy --replicates 1 --catch 5", "policies.a.f=0.1", False),
+        ("project orange-roughy --replicates 1 --catch 5", "policy.f=0.1", False),
+        ("project orange-roughy --replicates 1 --catch 5", "policy.implementation_cv=0.1", True),
+        ("project orange-roughy --replicates 1 --set policies.a.f=0.1", "policy.observation_cv=0.1", False),
+        ("sanctuaries brown-shrimp-density-mass --zones 1", "coast.sanctuaries=[[1,2]]", False),
+        ("sanctuaries brown-shrimp-density-mass --zones 1", "coast.diffusion=2", True),
+    ],
+)
+def test_a_setting_without_effect_is_pointed_out(fishabm, monkeypatch, command, setting, is_used):
+    monkeypatch.setattr("abm.report.html.render", lambda outcome, record: {"report.html": b"page"})
+    warnings = fishabm(f"{command} --json --set {setting}").json["warnings"]
+    assert [text.partition(":")[0] for text in warnings] == [f"{setting.partition('=')[0]} has no effect here"] * (
+        not is_used
+    )
+
+
+@pytest.mark.parametrize(
+    ("command", "word"),
+    [
+        ("sensitivity orange-roughy --set policies.a.catch_t=1 --vary policies.a.catch_t=1:9000", "[policy] alone"),
+        ("scan lynx-hare --vary species.hare.diffusion=1,2", "no [coast]"),
+        ("fit orange-roughy --depletion 0.3 --column x", "--column"),
+    ],
+)
+def test_an_option_that_could_do_nothing_is_refused(fishabm, command, word):
+    fishabm(command).refused(word)

@@ -101,3 +101,64 @@ def test_a_fit_does_not_depend_on_the_unit_of_the_counts():
 def test_an_estimate_is_not_drawn_over_by_the_next_projection():
     fitted = abm.fit("orange-roughy-uncertain", depletion=0.5).scenario
     assert list(fitted.uncertainty.vary) == ["mortality.natural", "recruitment.steepness", "maturity.age"]
+
+
+COD = small(
+    {
+        "time": {"start": 1985, "end": 2034},
+        "stock.plus_age": 20,
+        "growth": {"linf_cm": 110, "k": 0.2, "t0": 0, "weight_a": 0.01, "weight_b": 3},
+        "maturity.age": 4,
+        "mortality.natural": 0.2,
+        "recruitment": {"steepness": 0.75, "sigma": 0.6},
+        "fishery": {"selectivity": {"age": 3}, "history": {"years": range(1985, 2025), "catch_t": [10_000] * 40}},
+        "stock.unfished.spawning_biomass_t": 1e5,
+    }
+)
+
+
+def projected(stock, quantity, year, **options):
+    rows = abm.project(stock, **{"replicates": 250, "seed": 1, "jobs": 1} | options).replicates
+    return rows.loc[rows["year"] == year, quantity]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"maturity": {"a50": 6, "ato95": 3}, "stock.spawning_time": 0.5}, {"time.steps_per_year": 2}],
+)
+def test_a_projection_starts_from_the_fitted_depletion(changes):
+    fitted = abm.fit(abm.load(COD, changes), depletion=0.45, year=2024).scenario
+    assert (projected(fitted, "depletion", 2024) - 0.45).abs().max() < 0.03
+    assert fitted.recruitment.random_from <= 2023
+    redrawn = abm.project(abm.load(fitted, {"recruitment.random_from": None}), replicates=100, seed=1, jobs=1)
+    assert "90% of the replicates are between" in repr(redrawn) and "random_from" in repr(redrawn)
+
+
+def test_only_the_year_classes_that_the_fit_saw_are_fixed():
+    fitted = abm.fit(COD, depletion=0.45, year=2024).scenario
+    assert fitted.recruitment.random_from == 2022  # those aged 4, and so mature, in 2024 were counted in 2021
+    assert np.log(projected(fitted, "recruits", 2021)).std() < 0.01
+    assert np.log(projected(fitted, "recruits", 2022)).std() == pytest.approx(0.6, abs=4 * 0.6 / 500**0.5)
+    assert abm.fit("orange-roughy", depletion=0.3).scenario.recruitment.random_from == 1982
+
+
+def test_catches_that_a_fit_assumed_are_named_and_kept():
+    result = abm.fit("orange-roughy", depletion=0.3, year=2024)
+    assert "21 years" in result.warnings[0] and "assumed" in result.warnings[0]
+    np.testing.assert_allclose(projected(result.scenario, "depletion", 2024, f=0), 0.3, atol=0.03)
+    assert "assumed" in abm.refpoints(result.scenario).warnings[0]
+
+
+def test_an_index_fit_hands_on_its_interval():
+    index = TRUTH["spawning_biomass_t"] * np.random.default_rng(2).lognormal(0, 0.1, len(TRUTH))
+    unsure = abm.load(IGNORANT, {"uncertainty.joint": {"recruitment.sigma": [0.1, 0.2, 0.3]}})
+    result = abm.fit(unsure, index=index.to_dict())
+    draws_t = result.scenario.uncertainty.joint["stock.unfished.spawning_biomass_t"]
+    ends = np.quantile(draws_t, [0.025, 0.5, 0.975], method="hazen")
+    low, high = result.values["b0_interval_t"]
+    np.testing.assert_allclose(ends, [low, result.values["b0_t"], high], rtol=0.002)
+    start_t = projected(result.scenario, "spawning_biomass_t", 2000, replicates=1000)
+    assert start_t.between(low, high).mean() == pytest.approx(0.95, abs=4 * (0.95 * 0.05 / 1000) ** 0.5)
+    assert not abm.fit(result.scenario, depletion=0.5).scenario.uncertainty.joint.get(
+        result.values["parameters"].popitem()[0]
+    )

@@ -1,7 +1,10 @@
 """Output folders: repeatable, whole, harmless, and readable again."""
 
+import copy
 import errno
+import gc
 import json
+import pickle
 from pathlib import Path
 
 import pandas as pd
@@ -93,6 +96,8 @@ def test_an_unusable_folder_is_refused_before_the_work(fishabm, tmp_path, monkey
     monkeypatch.delattr("abm.studies.run._stock")
     fishabm("run orange-roughy --out file").refused("is a file")
     fishabm("run orange-roughy --out file/inside").refused("cannot be written")
+    (tmp_path / "report.html").write_text("mine")
+    fishabm("run orange-roughy --out . --overwrite").refused("report.html", "not replaced")
 
 
 STUDIES = {
@@ -167,3 +172,52 @@ def test_released_folders_still_open(folder):
         pd.testing.assert_frame_equal(
             abm.run(loaded.scenario, engine="reference").timeseries, loaded.timeseries, rtol=1e-5
         )
+
+
+def test_warnings_are_passed_on_with_the_result(fishabm, tmp_path):
+    (tmp_path / "c.csv").write_text("year,catch\n1980,500000\n")
+    ran = fishabm("run orange-roughy --engine reference --set fishery.history.file=c.csv --out out --json")
+    (warning,) = ran.json["warnings"]
+    page, record = (
+        (tmp_path / "out/report.html").read_text("utf-8"),
+        json.loads((tmp_path / "out/run.json").read_text()),
+    )
+    assert "above the unfished biomass" in warning and warning in page and record["warnings"] == [warning]
+    assert record["notes"] and abm.load_result("out").warnings == (warning,)
+
+
+def test_a_result_keeps_the_warnings_of_a_scenario_loaded_earlier(caplog):
+    stock = small({"policy.catch_t": 1e6})
+    assert len(abm.refpoints(stock).warnings) == len(caplog.records) == 1
+    assert abm.refpoints(small()).warnings == ()
+
+
+def test_a_tilde_is_the_home_folder(result, fishabm, tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    assert result.save("~/x") == tmp_path / "home/x" and abm.load_result("~/x").values == result.values
+    assert fishabm("project ~/x/scenario.toml --replicates 2 --out=~/y").status == 0
+    assert [path.name for path in tmp_path.iterdir()] == ["home"] and (tmp_path / "home/y/risk.csv").exists()
+
+
+@pytest.mark.parametrize("copied", [copy.copy, copy.deepcopy, lambda result: pickle.loads(pickle.dumps(result))])
+def test_a_copy_of_a_projection_outlives_the_original(copied):
+    original = abm.project(small(), replicates=3)
+    expected, twin = original.replicates, copied(original)
+    del original
+    gc.collect()
+    assert twin.replicates.equals(expected)
+
+
+def test_a_loaded_projection_outlives_its_folder(result, tmp_path):
+    first = abm.project(small(), replicates=3)
+    loaded = abm.load_result(first.save(tmp_path / "out"))
+    abm.project(small(), replicates=5).save(tmp_path / "out", overwrite=True)
+    assert loaded.replicates.equals(first.replicates)
+
+
+def test_a_result_that_its_folder_cannot_take_is_kept_elsewhere(result, fishabm, tmp_path):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/timeseries.csv").write_text("mine")
+    fishabm("run lynx-hare --out out --overwrite").refused("timeseries.csv", "lynx-hare-run instead")
+    assert abm.load_result("fishabm-output/lynx-hare-run").command == "run"

@@ -232,3 +232,52 @@ def test_joint_draws_keep_their_rows(tmp_path):
 def test_bad_options_are_refused_and_leave_nothing(fishabm, tmp_path, options, word):
     fishabm(f"project orange-roughy {options}").refused(word)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_catch_that_cannot_be_taken_is_not_called_safe():
+    sheltered = {"coast": {"cells": 2, "sanctuaries": [[0, 0.5]]}}
+    result = project(sheltered, search="catch", catch_t=5000)
+    found, (heavy, safe) = result.values["search"], result.risk.to_dict("records")
+    assert (found["at_bound"], found["limited_by"]) == (False, "p_shortfall")
+    assert safe["p_shortfall"] <= 0.1 < project(sheltered, catch_t=1.01 * found["catch_t"]).risk["p_shortfall"][0]
+    assert safe["mean_catch_t"] > 0.9 * found["catch_t"]
+    assert heavy["p_below_soft_end"] < 0.1 and "catch_t=5000 the risk is low only because" in repr(result)
+
+
+def test_the_long_run_is_that_of_a_lasting_shift():
+    stock = small({"recruitment.shift": {"from_year": 2005, "multiplier": 0.4}, "time.end": 2200})
+    result = abm.refpoints(stock)
+    points = result.values
+    settled = abm.run(abm.load(stock, {"policy.f": points["f_msy"]}), engine="reference").values
+    assert (settled["catch_t"], settled["spawning_biomass_t"]) == pytest.approx((points["msy_t"], points["b_msy_t"]))
+    assert points["regimes"][0]["msy_t"] == abm.refpoints(small()).values["msy_t"]
+    assert "recruitment at 40%" in repr(result) and "before the shift" in repr(result)
+    designs = abm.sanctuaries(stock, zones=1, fished_share=1, f=points["f_msy"], jobs=1)
+    assert designs.designs["yield"][0] == pytest.approx(points["msy_t"]) and "recruitment at 40%" in repr(designs)
+
+
+def test_a_target_beyond_the_unfished_stock_has_no_f():
+    result = abm.refpoints("orange-roughy-low-recruitment")
+    assert result.values["f_target"] is None and "even unfished" in repr(result)
+
+
+def test_the_kobe_plot_judges_each_year_by_its_own_regime():
+    result = abm.project(abm.load("orange-roughy-sanctuary", {"time.end": 2006}), engine="reference", replicates=1)
+    (history,) = (line for line in result.plot("kobe").axes[0].lines if line.get_label() == "history")
+    f = wide(result, "f").loc[0, :2003]
+    np.testing.assert_allclose(history.get_ydata(), f / abm.refpoints("orange-roughy").values["f_msy"], rtol=1e-5)
+    assert (history.get_ydata() > 1).sum() == 5
+
+
+@pytest.mark.parametrize("errors", [{}, {"observation_cv": 1e-9}, {"implementation_cv": 1e-9}])
+def test_max_f_caps_a_policy_with_or_without_errors(errors):
+    result = project({"policy": {"f": 0.9} | errors, "fishery.max_f": 0.5}, replicates=2)
+    np.testing.assert_allclose(wide(result, "f").loc[:, 2002:], 0.5, rtol=1e-6)
+    assert "over fishery.max_f" in result.warnings[0]
+
+
+def test_a_harvest_set_beside_named_policies_is_compared_with_them():
+    named = small({"policies": {"light": {"f": 0.05}}})
+    result = abm.project(abm.load(named, {"policy.catch_t": 40}), engine="reference", replicates=1)
+    assert result.risk["policy"].tolist() == ["light", "catch_t=40"]
+    assert result.risk["mean_catch_t"][1] == pytest.approx(40)

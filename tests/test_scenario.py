@@ -135,3 +135,29 @@ def test_a_multiplier_falls_on_the_recruits_of_its_year():
     changes = {"recruitment.steepness": 1, "recruitment.multipliers": {"years": [2003], "values": [2.0]}}
     recruits = abm.run(small(changes), engine="reference").timeseries.set_index("year")["recruits"]
     np.testing.assert_allclose(recruits / recruits[2000], 1 + (recruits.index == 2003))
+
+
+@pytest.mark.parametrize(
+    ("change", "pinned"),
+    [
+        ({"mortality.natural": 0.06}, ["mortality.natural"]),
+        ({"mortality": {"natural": 0.06}}, ["mortality.natural"]),
+        ({"stock.unfished.recruits": 3e7}, ["stock.unfished.spawning_biomass_t"]),
+        ({"maturity.a50": 25, "maturity.ato95": 3}, ["maturity.age"]),
+        ({"mortality.crowding": 0.01}, []),
+        ({"mortality.natural": 0.06, 'uncertainty.vary."mortality.natural".mean': 0.06}, []),
+    ],
+)
+def test_setting_an_uncertain_value_pins_it(change, pinned):
+    before, after = (abm.load("orange-roughy-uncertain", one).uncertainty.vary for one in (None, change))
+    assert [key for key in before if key not in after] == pinned
+
+
+def test_a_file_pins_what_the_file_that_it_extends_draws(tmp_path):
+    (tmp_path / "draws.csv").write_text("mortality.natural,recruitment.steepness\n0.04,0.5\n0.05,0.9\n")
+    (tmp_path / "a.toml").write_text(
+        'extends = "orange-roughy"\nmortality.natural = 0.05\nuncertainty.file = "draws.csv"'
+    )
+    (tmp_path / "b.toml").write_text('extends = "a.toml"\nmortality.natural = 0.06')
+    assert len(abm.load(tmp_path / "a.toml").uncertainty.joint) == 2
+    assert list(abm.load(tmp_path / "b.toml").uncertainty.joint) == ["recruitment.steepness"]

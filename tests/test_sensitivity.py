@@ -131,7 +131,7 @@ def test_distributions_have_their_quantiles(spread, law):
     ],
 )
 def test_a_bad_study_is_refused_before_any_work(fishabm, monkeypatch, options, word):
-    monkeypatch.delattr("abm.studies.runner.Runner.run")
+    monkeypatch.delattr("abm.parallel.runner.Runner.run")
     fishabm(f"sensitivity orange-roughy {options}").refused(word)
 
 
@@ -158,3 +158,15 @@ def test_samples_that_cannot_supply_the_record_are_counted():
 def test_a_random_setting_is_studied_on_a_random_engine():
     result = study(vary={"recruitment.sigma": (0, 1)}, method="oat", samples=3)
     assert (result.settings["engine"], result.values["most_influential"]) == ("cohorts", "recruitment.sigma")
+
+
+def test_a_key_that_cannot_move_the_output_is_pointed_out():
+    result = abm.sensitivity(small(), vary={"policy.f": (0, 1), "limits.soft": (0.1, 0.3)}, method="oat", jobs=1)
+    assert [text.split()[0] for text in result.warnings] == ["limits.soft"]
+
+
+@pytest.mark.parametrize("method", ["sobol", "morris", "lhs"])
+def test_a_seed_of_zero_repeats(method):
+    options = {"vary": {"policy.f": (0, 1), "mortality.natural": (0.2, 0.3)}, "samples": 8, "seed": 0, "jobs": 1}
+    first, second = (abm.sensitivity(small(), method=method, **options) for _ in range(2))
+    assert first.samples.equals(second.samples) and first.indices.equals(second.indices)

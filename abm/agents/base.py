@@ -14,6 +14,7 @@ from mesa.discrete_space import Cell
 from abm import limits
 from abm.agents.coast import Coast
 from abm.arrays import Array
+from abm.machine import require_memory
 from abm.scenario.base import Shore
 from abm.streams import Stream, generator
 
@@ -61,6 +62,7 @@ class CoastModel(mesa.Model):
     def _require_room(self, more: float, year: int) -> None:
         remedy = "lower scale.agents, raise scale.fish_per_individual, or use another engine"
         limits.require_within(f"the number of agents in {year}", len(self.agents) + more, limits.AGENTS, remedy)
+        require_memory(f"{more:,.0f} more agents in {year}", more * limits.AGENT_BYTES, remedy)
 
     def close(self) -> None:
         """Free the animals now. They and the model refer to each other, so they would wait for a full collection."""

@@ -65,6 +65,7 @@ class MassModel(CoastModel):
         self.steps_per_year = MONTHS * max(math.ceil(laws.fastest_rate(scenario) / RATE_TIMES_STEP / MONTHS), 2)
         self.log = MassLogbook(scenario, cells, self.steps_per_year)
 
+        self._require_room(scenario.scale.agents, scenario.time.start)
         density, mass = laws.starting_state(scenario, cells)
         self.fish_per_individual = laws.numbers_per_agent(scenario)
         counts = whole_individuals(density[None] / density.sum() * scenario.scale.agents, self.rng)[0]

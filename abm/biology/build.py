@@ -40,7 +40,6 @@ def describe(scenario: AgeStructured) -> Population:
         "crowding": scenario.mortality.crowding,
         "steepness": recruitment.steepness or 1.0,
         "births_per_head": recruitment.births_per_head or 0.0,
-        "sigma": recruitment.sigma,
         "autocorrelation": recruitment.autocorrelation,
         "spawning_time": scenario.stock.spawning_time,
         "spawning_fraction": scenario.stock.spawning_fraction,
@@ -61,6 +60,7 @@ def describe(scenario: AgeStructured) -> Population:
         open_season=np.round(1 - _by_step(closed, frame.steps), 10)[None],
         exposure=exposure(scenario, np.array(frame.years))[None],
         multiplier=_multipliers(scenario)[None],
+        sigma=_sigmas(scenario)[None],
         transition=coast.transition(np.full(frame.cells - 1, hops))[None],
         r0=pending,
         unfished_numbers=pending,
@@ -122,6 +122,12 @@ def _multipliers(scenario: AgeStructured) -> Array:
     if shift := scenario.recruitment.shift:
         factors[counted >= shift.from_year] *= shift.multiplier
     return factors
+
+
+def _sigmas(scenario: AgeStructured) -> Array:
+    """The standard deviation of the log recruits spawned in each year, who are counted in the next."""
+    counted, first = np.array(scenario.time.years) + 1, scenario.recruitment.random_from
+    return np.where(counted >= (-np.inf if first is None else first), scenario.recruitment.sigma, 0.0)
 
 
 def _unfished(scenario: AgeStructured, population: Population) -> Population:

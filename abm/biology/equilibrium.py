@@ -26,7 +26,7 @@ class Equilibrium:
     catch_t: Array  # [cell], in the year
 
 
-def equilibrium(population: Population, f: float, exposure: Array) -> Equilibrium:
+def equilibrium(population: Population, f: float, exposure: Array, recruitment_factor: float = 1.0) -> Equilibrium:
     """Where and when recruits arrive, and crowding, both depend on the stock; so go round until they settle."""
     frame, steps = population.frame, np.arange(population.frame.steps)
     fishing = population.fishing_mortality(np.array([f]), exposure, steps)[0]
@@ -41,7 +41,7 @@ def equilibrium(population: Population, f: float, exposure: Array) -> Equilibriu
         survive, caught = population.chances(population.natural_mortality(crowd * unfished, steps)[0], fishing)
         numbers = _per_recruit(population, arrivals, survive)
         spawning_t = population.spawning_t(numbers, numbers * survive)
-        recruits, offspring = _self_replacing(population, spawning_t)
+        recruits, offspring = _self_replacing(population, spawning_t, recruitment_factor)
         image = guess.copy()
         if offspring.any():
             image[0] = offspring / offspring.sum()
@@ -101,12 +101,12 @@ def _plus_group(entering: Array, survive: Array, moving: Array) -> Array:
     return np.array(plus)
 
 
-def _self_replacing(population: Population, spawning_t: Array) -> tuple[float, Array]:
+def _self_replacing(population: Population, spawning_t: Array, factor: float) -> tuple[float, Array]:
     """The yearly recruitment whose spawners give back as many, and when and where those arrive."""
     from scipy.optimize import brentq
 
     def offspring(recruits: float) -> Array:
-        return population.mean_recruits(recruits * spawning_t, np.arange(population.frame.steps))[0]
+        return factor * population.mean_recruits(recruits * spawning_t, np.arange(population.frame.steps))[0]
 
     def shortage(recruits: float) -> float:
         """Under Beverton-Holt this is close to a straight line, so its root takes few tries."""

@@ -61,7 +61,6 @@ class Population:
     crowding: Array
     steepness: Array
     births_per_head: Array
-    sigma: Array
     autocorrelation: Array
     spawning_time: Array
     spawning_fraction: Array
@@ -70,6 +69,7 @@ class Population:
     open_season: Array  # [r, step]: share of the step open to fishing
     exposure: Array  # [r, year, cell]
     multiplier: Array  # [r, year]: on the recruits spawned in that year
+    sigma: Array  # [r, year]: of the deviations of those recruits
     transition: Array  # [r, from, to]
     r0: Array  # [r, 1], fish a year
     unfished_numbers: Array  # [r, step]

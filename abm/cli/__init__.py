@@ -10,8 +10,9 @@ from typing import Annotated, NoReturn
 import typer
 
 from abm.cli import parameters, scenarios, stocks
-from abm.cli.terminal import Remarks
+from abm.cli.terminal import RemarkPrinter
 from abm.errors import InputError
+from abm.remarks import keeping_remarks
 from abm.report.words import one_line
 from abm.version import VERSION
 
@@ -54,11 +55,12 @@ def fishabm(
 
 def execute(arguments: Sequence[str]) -> int:
     """Run one command. The exit status is 0 when done, 1 if a check failed, and 2 for bad input."""
-    log, remarks = logging.getLogger("abm"), Remarks()
+    log, remarks = logging.getLogger("abm"), RemarkPrinter()
     log.setLevel(logging.INFO)
     log.addHandler(remarks)
     try:
-        return app(list(arguments), prog_name="fishabm", standalone_mode=False, obj=list(arguments)) or 0
+        with keeping_remarks():  # from the start, since loading the scenario has remarks of its own
+            return app(list(arguments), prog_name="fishabm", standalone_mode=False, obj=list(arguments)) or 0
     except UsageError as error:  # type: ignore[misc]
         problem = error.format_message()
     except InputError as error:

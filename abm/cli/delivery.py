@@ -1,29 +1,36 @@
 """Run a study for the command line: pick its folder, show progress, save it, and print the answer."""
 
 import hashlib
-import itertools
 import json
 import logging
 import re
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
 import typer
 
 from abm.cli.terminal import print_json, progress_bar
 from abm.errors import InputError
+from abm.locks import FolderTaken, owning
+from abm.outcome import Outcome, with_remarks
+from abm.parallel.checkpoint import discard_checkpoint
+from abm.report import folder as folders
+from abm.report.pages import as_text
 from abm.report.words import one_line
-
-if TYPE_CHECKING:
-    from abm.outcome import Outcome
-    from abm.scenario.schema import Scenario
+from abm.scenario.files import user_path
+from abm.scenario.load import to_toml
+from abm.scenario.overrides import parse_settings, warn_if_unused
+from abm.scenario.schema import Scenario
 
 log = logging.getLogger("abm")
 DEFAULT_HOME = Path("fishabm-output")
 PLACEMENT = ("jobs", "scheduler")  # options that change where a study runs, and not its result
+Study = Callable[..., Outcome]
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -34,78 +41,119 @@ class Delivery:
     as_json: bool
     resume: bool | None = None  # None for a study that keeps no batches
 
-    def instant(self, study: Callable[..., "Outcome"], scenario: "Scenario", **options: Any) -> None:
+    def instant(self, study: Study, scenario: Scenario, **options: Any) -> None:
         """For a study that is quick, and writes a folder only if asked."""
-        from abm.report import folder as folders
+        if self.out is None:
+            self._show(self._answer(study, scenario, options), None)
+            return
+        folder = user_path(self.out)
+        with owning(folder):
+            folders.require_free(folder, overwrite=self.overwrite)
+            outcome = self._answer(study, scenario, options)
+            folders.save(outcome, folder, overwrite=self.overwrite, extra={"arguments": self.context.obj})
+        self._show(outcome, folder)
 
-        outcome = study(scenario, **options)
+    def long(self, study: Study, scenario: Scenario, **options: Any) -> Outcome:
         if self.out is not None:
-            folders.save(outcome, self.out, overwrite=self.overwrite, extra={"arguments": self.context.obj})
-        self._show(outcome, self.out)
+            folder = user_path(self.out)
+            with owning(folder):
+                return self._into(folder, study, scenario, options)
+        if self.resume:
+            for folder in self._unfinished_folders(scenario):
+                try:
+                    with owning(folder):
+                        return self._into(folder, study, scenario, options)
+                except FolderTaken:
+                    continue
+        return self._in_a_new_folder(scenario, lambda folder: self._into(folder, study, scenario, options))
 
-    def long(self, study: Callable[..., "Outcome"], scenario: "Scenario", **options: Any) -> "Outcome":
-        from abm.report import folder as folders
-        from abm.studies.runner import discard_checkpoint
-
-        folder, extra = self.out or self._default_folder(scenario), {"arguments": self.context.obj}
+    def _into(self, folder: Path, study: Study, scenario: Scenario, options: dict[str, Any]) -> Outcome:
+        """Run the study into a folder that this process owns."""
+        extra, checkpoint = {"arguments": self.context.obj}, _beside(folder)
         if self.resume is not None:
             extra["request"] = _request(scenario, options)
-            if (
-                self.resume
-                and (folder / folders.RECORD).exists()
-                and folders.read_record(folder).get("request") == extra["request"]
-            ):
-                log.info("this study had already finished")
-                return self._show(folders.read(folder), folder)
+            options = options | {"checkpoint": checkpoint}
+        has_record = (folder / folders.RECORD).exists()
+        if self.resume and has_record and folders.read_record(folder).get("request") == extra["request"]:
+            log.info("this study had already finished")
+            return self._show(folders.read(folder), folder)
         folders.require_free(folder, overwrite=self.overwrite)
         if self.resume is not None:
-            options["checkpoint"] = self._checkpoint(folder)
+            self._prepare(checkpoint)
         try:
             with progress_bar(str(self.context.info_name)) as progress:
-                outcome = study(scenario, progress=progress, **options)
-            if self.out is None and folder.exists():  # another run took the name meanwhile
-                folder = self._default_folder(scenario)
-            folders.save(outcome, folder, overwrite=self.overwrite, extra=extra)
+                outcome = self._answer(study, scenario, options | {"progress": progress})
+            self._save(outcome, folder, extra)
         except KeyboardInterrupt:
-            kept = self.resume is not None and options["checkpoint"].exists()
-            print(f"fishabm: stopped{'; repeat the command with --resume to go on' * kept}", file=sys.stderr)
+            advice = "; repeat the command with --resume to go on" if checkpoint.exists() else ""
+            print(f"fishabm: stopped{advice}", file=sys.stderr)
             raise typer.Exit(130) from None
         if self.resume is not None:
-            discard_checkpoint(options["checkpoint"])
+            discard_checkpoint(checkpoint)
         return self._show(outcome, folder)
 
-    def _default_folder(self, scenario: "Scenario") -> Path:
-        """The first unused name; or to resume, the latest that was left unfinished."""
-        stem = (
-            f"{re.sub(r'[^A-Za-z0-9_-]+', '-', scenario.name).strip('-')[:60] or 'scenario'}-{self.context.info_name}"
-        )
-        unfinished = sorted(DEFAULT_HOME.glob(f"{stem}*.partial"), key=lambda path: path.stat().st_mtime)
-        if self.resume and unfinished:
-            return unfinished[-1].with_suffix("")
-        names = (DEFAULT_HOME / (f"{stem}-{number}" if number > 1 else stem) for number in itertools.count(1))
-        return next(name for name in names if not (name.exists() or _beside(name).exists()))
+    def _answer(self, study: Study, scenario: Scenario, options: dict[str, Any]) -> Outcome:
+        @with_remarks
+        def checked_for_idle_settings() -> Outcome:
+            outcome = study(scenario, **options)
+            settings = parse_settings(self.context.params.get("settings") or [])
+            warn_if_unused([key for key, value in settings.items() if value is not None], outcome.unused)
+            return outcome
 
-    def _checkpoint(self, folder: Path) -> Path:
-        from abm.studies.runner import discard_checkpoint
+        return checked_for_idle_settings()
 
-        checkpoint = _beside(folder)
+    def _save(self, outcome: Outcome, folder: Path, extra: dict[str, Any]) -> None:
+        """If the folder turns out not to take the result, keep it in another rather than lose the work."""
+
+        def rescue(other: Path) -> Path:
+            folders.save(outcome, other, extra=extra)
+            return other
+
+        try:
+            folders.save(outcome, folder, overwrite=self.overwrite, extra=extra)
+        except InputError as problem:
+            try:
+                other = self._in_a_new_folder(outcome.scenario, rescue)
+            except InputError:
+                raise problem from None
+            raise InputError(f"{problem}. The result is in {other} instead") from None
+
+    def _stem(self, scenario: Scenario) -> str:
+        name = re.sub(r"[^A-Za-z0-9_-]+", "-", scenario.name).strip("-")[:60]
+        return f"{name or 'scenario'}-{self.context.info_name}"
+
+    def _unfinished_folders(self, scenario: Scenario) -> list[Path]:
+        """The latest first."""
+        checkpoints = DEFAULT_HOME.glob(f"{self._stem(scenario)}*.partial")
+        return [path.with_suffix("") for path in sorted(checkpoints, key=lambda path: -path.stat().st_mtime)]
+
+    def _in_a_new_folder(self, scenario: Scenario, work: Callable[[Path], T]) -> T:
+        """Do the work while owning the first default name that is neither used nor owned."""
+        number = 0
+        while True:
+            number += 1
+            folder = DEFAULT_HOME / (f"{self._stem(scenario)}-{number}" if number > 1 else self._stem(scenario))
+            with suppress(FolderTaken), owning(folder):
+                if not (folder.exists() or _beside(folder).exists()):
+                    return work(folder)
+
+    def _prepare(self, checkpoint: Path) -> None:
         if self.resume and not checkpoint.exists():
-            log.info("no finished batches were found, so the study starts from the beginning")
+            log.info("no finished batches of this study were found, so it starts from the beginning")
         elif not self.resume and checkpoint.exists():
             if not self.overwrite:
                 raise InputError(
                     f"{checkpoint}: holds an unfinished study; give --resume to go on, or --overwrite to drop it"
                 )
-            discard_checkpoint(checkpoint)
-        return checkpoint
+            with owning(checkpoint):
+                discard_checkpoint(checkpoint)
 
-    def _show(self, outcome: "Outcome", folder: Path | None) -> "Outcome":
+    def _show(self, outcome: Outcome, folder: Path | None) -> Outcome:
         if self.as_json:
             how = {key: value for key, value in outcome.settings.items() if key in ("engine", "seed")}
-            print_json({"scenario": outcome.scenario.name, **how, **outcome.values, "out": folder and str(folder)})
+            where = {"warnings": outcome.warnings, "out": folder and str(folder)}
+            print_json({"scenario": outcome.scenario.name, **how, **outcome.values, **where})
         else:
-            from abm.report.pages import as_text
-
             print(as_text(outcome))
             if folder is not None:
                 print(one_line(f"Report: {folder / 'report.html'}"))
@@ -117,9 +165,7 @@ def _beside(folder: Path) -> Path:
     return whole.parent / f"{whole.name}.partial"
 
 
-def _request(scenario: "Scenario", options: dict[str, Any]) -> str:
+def _request(scenario: Scenario, options: dict[str, Any]) -> str:
     """Tells whether a finished folder answers the same command."""
-    from abm.scenario.load import to_toml
-
     asked = {name: value for name, value in options.items() if name not in PLACEMENT}
     return hashlib.sha256(json.dumps([to_toml(scenario), asked], sort_keys=True, default=str).encode()).hexdigest()

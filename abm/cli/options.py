@@ -5,12 +5,13 @@ from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from abm import limits
 from abm.errors import InputError
 
 if TYPE_CHECKING:
+    from abm.cli.delivery import Delivery
     from abm.scenario.schema import Scenario
 
 
@@ -53,6 +54,14 @@ def loaded(name: str, settings: list[str] | None, more: dict[str, Any] | None = 
     from abm.scenario.overrides import parse_settings
 
     return load(name, parse_settings(settings or []) | given(**(more or {})))
+
+
+def delivery(
+    context: Context, out: Path | None, overwrite: bool, as_json: bool, resume: bool | None = None
+) -> "Delivery":
+    from abm.cli.delivery import Delivery
+
+    return Delivery(context, out, overwrite, as_json, resume)
 
 
 def given(**options: Any) -> dict[str, Any]:

@@ -5,7 +5,6 @@ from typing import Annotated
 import typer
 
 from abm.cli import options as o
-from abm.cli.delivery import Delivery
 from abm.errors import InputError
 
 
@@ -20,7 +19,7 @@ def equilibria(
     """A food web's equilibria, with their stability."""
     from abm.studies.equilibria import equilibria as study
 
-    Delivery(context, out, overwrite, as_json).instant(study, o.loaded(scenario, settings))
+    o.delivery(context, out, overwrite, as_json).instant(study, o.loaded(scenario, settings))
 
 
 def scan(
@@ -47,7 +46,7 @@ def scan(
     if len(varied) != 1:
         raise InputError("--vary: give one key to scan, as KEY=from:to:step")
     ((key, values),) = varied.items()
-    Delivery(context, out, overwrite, as_json).long(
+    o.delivery(context, out, overwrite, as_json).long(
         study, web, key=key, values=o.number_list("--vary", values), jobs=jobs
     )
 
@@ -96,8 +95,13 @@ def fit(
             )
         )
 
+    of_a_table = o.given(
+        where=where, column=column, sheet=sheet, decimal=decimal, dates=dates, from_year=from_year, to_year=to_year
+    )
+    if of_a_table and index is None and data is None:
+        raise InputError(f"--{next(iter(of_a_table)).replace('_', '-')}: says how to read --index or --data; give one")
     guesses = parse_settings([item if "=" in item else f"{item}=none" for item in estimate or []])
     model = o.loaded(scenario, settings, {"observations": table(data)})
-    Delivery(context, out, overwrite, as_json).long(
+    o.delivery(context, out, overwrite, as_json).long(
         study, model, depletion=depletion, year=year, index=table(index), estimate=guesses
     )

@@ -109,6 +109,7 @@ def new(
 ) -> None:
     """Write a commented scenario to edit, for a catch file."""
     from abm.report.folder import write_file
+    from abm.scenario.files import user_path
     from abm.scenario.starter import starter_scenario
 
     source, series = _read(
@@ -124,8 +125,8 @@ def new(
         from_year=from_year,
         to_year=to_year,
     )
-    path = out or Path(f"{Path(file).stem}.toml")
-    if path.exists() and path.samefile(file):
+    path = user_path(out) if out else Path(f"{Path(file).stem}.toml")
+    if path.exists() and path.samefile(user_path(file)):
         raise InputError(f"{path}: is the catch file itself; choose another --out")
     write_file(path, starter_scenario(source, series, path), overwrite=overwrite)
     print(one_line(f'Wrote {path}. Replace the values marked "edit", then find B0 with `fishabm fit`.'))

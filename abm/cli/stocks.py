@@ -5,7 +5,6 @@ from typing import Annotated, Any
 import typer
 
 from abm.cli import options as o
-from abm.cli.delivery import Delivery
 from abm.errors import InputError
 
 
@@ -22,7 +21,7 @@ def run(
     """Simulate a scenario once."""
     from abm.studies.run import run as study
 
-    Delivery(context, out, overwrite, as_json).long(study, o.loaded(scenario, settings), engine=engine, seed=seed)
+    o.delivery(context, out, overwrite, as_json).long(study, o.loaded(scenario, settings), engine=engine, seed=seed)
 
 
 def project(
@@ -68,7 +67,7 @@ def project(
         max_risk=max_risk,
         risk_measure=risk_measure,
     )
-    delivery = Delivery(context, out, overwrite, as_json, resume)
+    delivery = o.delivery(context, out, overwrite, as_json, resume)
     delivery.long(study, stock, engine=engine, seed=seed, jobs=jobs, scheduler=scheduler, **options)
 
 
@@ -86,7 +85,7 @@ def refpoints(
     """B0, R0, MSY, F_MSY, B_MSY and the yield curve."""
     from abm.studies.refpoints import refpoints as study
 
-    Delivery(context, out, overwrite, as_json).instant(study, o.loaded(scenario, settings), **o.given(spr=spr))
+    o.delivery(context, out, overwrite, as_json).instant(study, o.loaded(scenario, settings), **o.given(spr=spr))
 
 
 def check(
@@ -112,7 +111,7 @@ def check(
 
     options = o.given(replicates=replicates, alpha=alpha, engine=engine, seed=seed, jobs=jobs)
     if (
-        not Delivery(context, out, overwrite, as_json)
+        not o.delivery(context, out, overwrite, as_json)
         .long(study, o.loaded(scenario, settings), **options)
         .values["passed"]
     ):
@@ -143,7 +142,7 @@ def sanctuaries(
         for name, text in {"zones": zones, "f": f, "diffusion": diffusion}.items()
     }
     options = o.given(**lists, fished_share=fished_share, min_stock=min_stock, jobs=jobs)
-    Delivery(context, out, overwrite, as_json).long(study, o.loaded(scenario, settings), **options)
+    o.delivery(context, out, overwrite, as_json).long(study, o.loaded(scenario, settings), **options)
 
 
 def sensitivity(
@@ -180,7 +179,7 @@ def sensitivity(
 
     ranges = {key: _range(key, text) for key, text in o.pairs("--vary", vary, "KEY=LOW:HIGH").items()}
     options = o.given(vary=ranges, method=method, samples=samples, output=output, replicates=replicates)
-    delivery = Delivery(context, out, overwrite, as_json, resume)
+    delivery = o.delivery(context, out, overwrite, as_json, resume)
     delivery.long(
         study, o.loaded(scenario, settings), engine=engine, seed=seed, jobs=jobs, scheduler=scheduler, **options
     )

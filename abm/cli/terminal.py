@@ -14,7 +14,7 @@ from abm.report.words import one_line
 SECONDS_BETWEEN_LINES = 5
 
 
-class Remarks(logging.Handler):
+class RemarkPrinter(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         kind = "warning" if record.levelno >= logging.WARNING else "note"
         print(f"{kind}: {one_line(record.getMessage())}", file=sys.stderr)

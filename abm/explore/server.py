@@ -12,9 +12,9 @@ from abm.errors import InputError
 from abm.scenario.age_structured import AgeStructured
 from abm.scenario.base import Range
 from abm.scenario.load import require_kind
+from abm.scenario.options import checked
 from abm.scenario.schema import Scenario
 from abm.streams import resolve_seed
-from abm.studies.options import checked
 
 HOST = "127.0.0.1"
 SERVED: tuple[AgeStructured, int]  # Solara imports the page by name, so the page finds its scenario and seed here

@@ -83,11 +83,12 @@ class Manager:
         else:
             f, quota_t = self._policy(year, numbers, last_catch_t, forecast)
             aim = self.luck.implementation(year, self._setting("implementation_cv"))
+            f = np.minimum(f * aim, population.max_f[:, 0])
         by_quota = ~np.isnan(quota_t)
         if not by_quota.any():
-            return Decision(f * aim, quota_t, np.zeros(len(f)))
+            return Decision(f, quota_t, np.zeros(len(f)))
         needed, shortfall_t = f_for_catch(forecast, np.fmax(quota_t, 0) * aim, population.max_f[:, 0])
-        return Decision(np.where(by_quota, needed, f * aim), quota_t, shortfall_t)
+        return Decision(np.where(by_quota, needed, f), quota_t, shortfall_t)
 
     def _each(self, values: Sequence[float | None]) -> Array:
         """One value a replicate, with NaN for None."""
@@ -115,7 +116,9 @@ class Manager:
         # Advice in F becomes a quota once it rests on an estimate, must stand for years, or is capped.
         converted = ~np.isnan(f) & ((observation_cv > 0) | (interval > 1) | ~np.isnan(cap))
         if converted.any():
-            quota_t = np.where(converted, forecast(np.fmax(f, 0)) * error, quota_t)
+            quota_t = np.where(
+                converted, forecast(np.clip(np.nan_to_num(f), 0, self.population.max_f[:, 0])) * error, quota_t
+            )
         last_t = np.where(np.isnan(self.quota_t), last_catch_t, self.quota_t)
         capped = (last_t > 0) & ~np.isnan(cap)  # a cap on a closed fishery would keep it closed for good
         if capped.any():

@@ -5,8 +5,8 @@ import os
 import platform
 import secrets
 import shutil
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -14,13 +14,15 @@ from typing import Any
 import pandas as pd
 
 from abm.errors import InputError, unwritable
-from abm.outcome import Outcome
+from abm.locks import INNER_LOCK
+from abm.outcome import Outcome, TableOnDisk
 from abm.report.csv import read_csv, text_columns, write_csv
 from abm.scenario.load import load, to_toml
 from abm.version import VERSION
 
 FORMAT = 1
 RECORD = "run.json"
+ALWAYS_WRITTEN = ("scenario.toml", "report.html", RECORD)
 LIBRARIES = ("mesa", "numpy", "scipy", "pandas", "SALib")
 
 
@@ -29,9 +31,10 @@ def require_free(folder: Path, *, overwrite: bool) -> None:
     try:
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder}: is a file; --out needs a folder")
-        if folder.exists() and any(folder.iterdir()) and not overwrite:
+        if folder.exists() and any(path.name != INNER_LOCK for path in folder.iterdir()) and not overwrite:
             holds = "earlier results" if (folder / RECORD).exists() else "other files"
             raise InputError(f"{folder}: already holds {holds}; choose another --out, or give --overwrite")
+        _require_not_foreign(folder, ALWAYS_WRITTEN)
         _draft_in(next(place for place in (folder, *folder.absolute().parents) if place.exists())).rmdir()
     except OSError as error:
         raise unwritable(folder, error) from None
@@ -44,7 +47,7 @@ def _draft_in(folder: Path) -> Path:
 
 
 def save(outcome: Outcome, folder: Path, *, overwrite: bool = False, extra: Mapping[str, Any] | None = None) -> None:
-    """With `overwrite`, an earlier result's files are replaced. Nobody else's ever are."""
+    """With `overwrite`, an earlier result's files are replaced. Nobody else's ever are. The caller owns the folder."""
     require_free(folder, overwrite=overwrite)
     with _drafting(folder, folder if folder.exists() else folder.parent) as draft:
         _write(outcome, draft, extra or {})
@@ -86,29 +89,45 @@ def _write(outcome: Outcome, folder: Path, extra: Mapping[str, Any]) -> None:
     record = {"format": FORMAT, "command": outcome.command, "seed": None, "engine": "reference"}
     record |= {key: value for key, value in outcome.settings.items() if key in record}
     record |= {"settings": outcome.settings, **extra, "versions": versions}
+    remarks = {"warnings": outcome.warnings, "notes": outcome.notes}
     tables: dict[str, Any] = {}
     for name, stored in outcome.stored.items():
-        if isinstance(stored, Path):
-            tables[name] = {"file": shutil.copyfile(stored, folder / f"{name}.parquet").name}
+        if isinstance(stored, TableOnDisk):
+            tables[name] = {"file": shutil.copyfile(stored.path, folder / f"{name}.parquet").name}
         else:
             write_csv(stored, folder / f"{name}.csv")
             tables[name] = {"file": f"{name}.csv", "text_columns": text_columns(stored)}
     for name, content in (render(outcome, record) | {"scenario.toml": to_toml(outcome.scenario).encode()}).items():
         (folder / name).write_bytes(content)
-    record |= {"values": outcome.values, "tables": tables, "files": sorted(path.name for path in folder.iterdir())}
+    record |= remarks | {
+        "values": outcome.values,
+        "tables": tables,
+        "files": sorted(path.name for path in folder.iterdir()),
+    }
     (folder / RECORD).write_text(json.dumps(record, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def _earlier_files(folder: Path) -> list[str]:
+    try:
+        return [RECORD, *read_record(folder)["files"]]
+    except InputError:
+        return []
+
+
+def _require_not_foreign(folder: Path, names: Iterable[str]) -> None:
+    earlier = _earlier_files(folder)
+    for name in names:
+        if os.path.lexists(folder / name) and name not in earlier:
+            raise InputError(
+                f"{folder / name}: is not part of an earlier result, so it is not replaced; choose another --out"
+            )
 
 
 def _swap_in(draft: Path, folder: Path) -> None:
     """Move the earlier result aside and the new one in, and undo it all on any failure. The record goes in last."""
-    earlier: list[str] = []
-    with suppress(InputError):
-        earlier = [RECORD, *read_record(folder)["files"]]
+    earlier = _earlier_files(folder)
     new = sorted((path.name for path in draft.iterdir()), key=lambda name: name == RECORD)
-    if foreign := [name for name in new if os.path.lexists(folder / name) and name not in earlier]:
-        raise InputError(
-            f"{folder / foreign[0]}: is not part of an earlier result, so it is not replaced; choose another --out"
-        )
+    _require_not_foreign(folder, new)
     aside = _draft_in(draft)
     moves = [(folder / name, aside / name) for name in earlier if (folder / name).is_file()]
     moves += [(draft / name, folder / name) for name in new]
@@ -140,14 +159,22 @@ def read_record(folder: Path) -> dict[str, Any]:
 
 def read(folder: Path) -> Outcome:
     record = read_record(folder)
-    tables: dict[str, pd.DataFrame | Path] = {}
+    tables: dict[str, pd.DataFrame | TableOnDisk] = {}
     for name, table in record["tables"].items():
         path = (folder / table["file"]).absolute()
         try:
-            tables[name] = read_csv(path, table["text_columns"]) if path.suffix == ".csv" else path.resolve(strict=True)
+            tables[name] = read_csv(path, table["text_columns"]) if path.suffix == ".csv" else TableOnDisk(path)
         except (OSError, ValueError, LookupError):
             raise InputError(f"{path}: is missing or damaged") from None
     try:
-        return Outcome(record["command"], load(folder / "scenario.toml"), record["settings"], record["values"], tables)
+        return Outcome(
+            record["command"],
+            load(folder / "scenario.toml"),
+            record["settings"],
+            record["values"],
+            tables,
+            warnings=tuple(record.get("warnings", ())),
+            notes=tuple(record.get("notes", ())),
+        )
     except KeyError as key:
         raise InputError(f"{folder / RECORD}: has no {key}") from None

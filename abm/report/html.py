@@ -25,6 +25,8 @@ def render(outcome: Outcome, record: dict[str, Any]) -> dict[str, bytes]:
         command=outcome.command,
         scenario=outcome.scenario,
         words=list(page.words(outcome)),
+        warnings=outcome.warnings,
+        notes=outcome.notes,
         table=top_table(outcome),
         key=getattr(page, "TABLE_KEY", None),
         figures=figures,

@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from abm.outcome import Outcome
@@ -26,6 +26,11 @@ def percent(share: float) -> str:
 
 def joined(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def in_regime(values: Mapping[str, Any]) -> str:
+    """The end of a sentence that gives a long-run figure."""
+    return f", with {values['regime']}" if values.get("regime") else ""
 
 
 def how_it_ran(outcome: "Outcome") -> str:

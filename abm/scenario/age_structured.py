@@ -5,10 +5,13 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from abm import limits
+from abm.remarks import note
 from abm.scenario.base import BadKey, Header, NonNegative, Period, Positive, Range, Shore, Table, Year
 from abm.scenario.life_history import Growth, Initial, Mortality, Ogive, Recruitment, Stock, Yearly
 from abm.scenario.policy import Limits, Policy
 from abm.scenario.uncertainty import Uncertainty
+
+HARVEST_KEYS = (("policy", "f"), ("policy", "catch_t"), ("policy", "rule"))
 
 
 class Time(Period):
@@ -25,6 +28,8 @@ class History(Yearly):
     """Catch in each year, tonnes."""
     f: tuple[NonNegative, ...] | None = None
     """Fishing mortality in each year."""
+    assumed_from: Year | None = None
+    """First year whose entry is an assumption and not a record. Every report then says so."""
 
     @model_validator(mode="after")
     def _one_a_year(self) -> Self:
@@ -37,7 +42,7 @@ class Fishery(Table):
     equation: Literal["baranov", "pulse"] = "baranov"
     """Fishing through the step, or at its middle."""
     max_f: Annotated[float, Range(above=0, at_most=500)] = 3.0
-    """The most F that the fleet can apply to take a catch."""
+    """The most F that the fleet can apply, to take a catch or under a policy. A recorded F is not capped."""
     effort: Literal["removed", "displaced"] = "removed"
     """Whether the effort shut out of sanctuaries is lost, or moves to the open coast."""
     closed_months: tuple[Annotated[int, Range(at_least=1, at_most=12, whole=True)], ...] = ()
@@ -97,6 +102,44 @@ class AgeStructured(Header):
         """The years after the history ends."""
         recorded = [year for year in self.history_years if year in self.time.years]
         return range(max(recorded, default=self.time.start - 1) + 1, self.time.end + 1)
+
+    @property
+    def history_gaps(self) -> list[int]:
+        """The years before the history ends that it leaves to `[policy]`."""
+        return sorted(set(range(self.time.start, self.projected_years.start)) - set(self.history_years))
+
+    def with_policy_on_trial(self, changed: list[tuple[str, ...]]) -> Self:
+        """`project` compares `[policies]` alone, so a harvest that has just been set in `[policy]` joins them."""
+        sets_harvest = any(key == ("policy",) or key[:2] in HARVEST_KEYS for key in changed)
+        if not (self.policies and sets_harvest) or any(key[0] == "policies" for key in changed):
+            return self
+        note(f"[policy] has been set, so `project` compares {self.policy.label} with the scenario's [policies]")
+        return self.model_copy(update={"policies": self.policies | {self.policy.label: self.policy}})
+
+    def unused_keys(self, engine: str) -> dict[str, str]:
+        unused = super().unused_keys(engine) | {"policies": "only `project` runs [policies]; this follows [policy]"}
+        deviations = ("recruitment.autocorrelation", "recruitment.random_from")
+        if engine == "reference":
+            by_chance = (*deviations, "recruitment.sigma", "policy.implementation_cv", "scale")
+            unused |= dict.fromkeys(by_chance, "nothing is random on the reference engine")
+        elif engine == "cohorts" or self.scale.fish_per_individual:
+            unused["scale.agents"] = "it sizes only the agents engine, and scale.fish_per_individual overrides it"
+        if not self.recruitment.sigma:
+            unused |= dict.fromkeys(deviations, "recruitment.sigma is 0")
+        if not self.coast.sanctuaries:
+            unused |= dict.fromkeys(("coast.closed_from", "fishery.effort"), "there are no coast.sanctuaries")
+        if self.coast.cells == 1:
+            unused |= dict.fromkeys(("coast.diffusion", "recruitment.settlement"), "coast.cells is 1")
+        if not self.growth.cv:
+            unused["growth.groups"] = "there is no growth.cv"
+        if not (self.projected_years or self.history_gaps):
+            unused["policy"] = "fishery.history covers every year"
+        return unused
+
+    def unused_in_the_long_run(self) -> dict[str, str]:
+        passing = ("policy", "policies", "fishery.history", "initial", "recruitment.multipliers")
+        reason = "the long run under a constant F does not depend on it"
+        return self.unused_keys("reference") | dict.fromkeys(passing, reason)
 
     @model_validator(mode="after")
     def _ages_agree(self) -> Self:

@@ -172,6 +172,10 @@ class Header(Table):
     sources: dict[str, StrictStr] = Field(default_factory=dict)
     """Where each value comes from, by key or table: `"mortality.natural" = "..."`."""
 
+    def unused_keys(self, engine: str) -> dict[str, str]:
+        """The keys or tables that have no say in one run on this engine, each with the reason."""
+        return {"uncertainty": "only `project` draws from it, and `sensitivity` varies it"}
+
     @field_validator("format")
     @classmethod
     def _known_format(cls, value: int) -> int:

@@ -90,6 +90,15 @@ class DensityMass(Header):
     scale: MassScale = Field(default_factory=MassScale)
     uncertainty: Uncertainty | None = None
 
+    def unused_keys(self, engine: str) -> dict[str, str]:
+        if engine == "reference":
+            return super().unused_keys(engine) | {"scale": "it sizes only the agents engine"}
+        return super().unused_keys(engine)
+
+    def unused_in_the_long_run(self) -> dict[str, str]:
+        reason = "the long run under a constant F does not depend on it"
+        return self.unused_keys("reference") | dict.fromkeys(("policy", "initial", "time"), reason)
+
     @model_validator(mode="after")
     def _can_start(self) -> Self:
         if self.initial.density is not None and not any(self.initial.density):

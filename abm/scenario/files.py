@@ -1,6 +1,7 @@
 """Read a user's file as bytes or text, whatever program saved it."""
 
 import codecs
+import os
 import re
 from itertools import islice
 from pathlib import Path
@@ -21,7 +22,7 @@ MARKS = (
 
 def read_bytes(path: Path) -> bytes:
     try:
-        with path.open("rb") as file:
+        with user_path(path).open("rb") as file:
             chunks = iter(lambda: file.read(CHUNK_BYTES), b"")  # a device or a pipe may have no end
             data = b"".join(islice(chunks, limits.FILE_BYTES // CHUNK_BYTES + 1))
     except (OSError, ValueError) as error:
@@ -64,3 +65,8 @@ def _code_page(data: bytes) -> str:
 
     best = charset_normalizer.from_bytes(data).best()
     return best.encoding if best else "cp1252"
+
+
+def user_path(path: str | os.PathLike[str]) -> Path:
+    """With `~` as the home folder, which only some shells see to."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises on an unknown user)

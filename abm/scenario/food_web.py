@@ -163,6 +163,14 @@ class FoodWeb(Header):
     def harvested(self) -> list[str]:
         return [name for name, species in self.species.items() if species.harvest.given("per_head", "amount")]
 
+    def unused_keys(self, engine: str) -> dict[str, str]:
+        unused = super().unused_keys(engine) | {"fit": "only `fit` reads it"}
+        if self.coast is None:
+            for name in self.species:
+                for key in ("diffusion", "migration", "profile"):
+                    unused[f"species.{name}.{key}"] = "the web has no [coast]"
+        return unused
+
     @model_validator(mode="after")
     def _names_resolve(self) -> Self:
         if not 1 <= len(self.species) <= limits.SPECIES:

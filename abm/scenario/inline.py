@@ -1,18 +1,18 @@
 """Replace each `file` in a scenario by the table that it holds, so that the scenario stands alone."""
 
-import logging
 from pathlib import Path
 from typing import Any
 
 from abm.errors import InputError
+from abm.remarks import note
 from abm.scenario.catalogue import FOLDER
+from abm.scenario.files import user_path
 from abm.scenario.schema import validate
 from abm.scenario.tables import words
 from abm.scenario.tables.catch import TableFile, naming, read_catch
 from abm.scenario.tables.columns import read_columns
 from abm.scenario.tables.layout import listed
 
-log = logging.getLogger("abm")
 TABLES_WITH_FILES = (("fishery", "history"), ("uncertainty",), ("observations",))
 
 
@@ -27,17 +27,18 @@ def anchor_files(data: dict[str, Any], folder: Path) -> None:
     for path in TABLES_WITH_FILES:
         table = table_with_file(data, path)
         if table and isinstance(table["file"], str):
-            table["file"] = str(folder / table["file"].replace("\\", "/"))
+            table["file"] = str(folder / user_path(table["file"].replace("\\", "/")))
 
 
 def inline_files(data: dict[str, Any]) -> dict[str, Any]:
     if history := table_with_file(data, ("fishery", "history")):
-        source = validate(TableFile, history, "fishery.history")
+        marks = {key: value for key, value in history.items() if key == "assumed_from"}
+        source = validate(TableFile, {key: history[key] for key in history if key not in marks}, "fishery.history")
         with naming("fishery.history"):
             series = read_catch(source)
         tell(source, series.remarks)
         inlined = {"years": list(series.by_year), "catch_t": list(series.by_year.values())}
-        data = data | {"fishery": data["fishery"] | {"history": inlined}}
+        data = data | {"fishery": data["fishery"] | {"history": inlined | marks}}
     if table := table_with_file(data, ("uncertainty",)):
         options = {key: value for key, value in table.items() if key in TableFile.model_fields}
         rest = {key: value for key, value in table.items() if key not in options}
@@ -53,7 +54,7 @@ def inline_files(data: dict[str, Any]) -> dict[str, Any]:
 def tell(source: TableFile, remarks: list[str]) -> None:
     if Path(source.file).parent != FOLDER:
         for remark in remarks:
-            log.info("%s: %s", source.file, remark)
+            note(f"{source.file}: {remark}")
 
 
 def _joint_draws(source: TableFile) -> dict[str, Any]:

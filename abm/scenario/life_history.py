@@ -188,6 +188,8 @@ class Recruitment(Table):
     """Standard deviation of log recruitment between years."""
     autocorrelation: Annotated[float, Range(above=-1, below=1)] = 0.0
     """Lag-one correlation of those deviations."""
+    random_from: Year | None = None
+    """First year whose recruits have a random deviation; earlier ones have none. By default the second year."""
     settlement: Literal["pooled", "local"] = "pooled"
     """Spread recruits evenly along the coast, or let each cell recruit from its own spawners."""
     season: tuple[NonNegative, ...] | None = None

@@ -1,6 +1,5 @@
 """From a name or a file to a scenario, and back to TOML."""
 
-import logging
 import os
 import tomllib
 from collections.abc import Mapping
@@ -10,16 +9,17 @@ from typing import Any, TypeVar
 import tomli_w
 
 from abm.errors import InputError
+from abm.remarks import note, recall, warn
 from abm.scenario.age_structured import AgeStructured
 from abm.scenario.base import Header, suggestion
 from abm.scenario.catalogue import built_in
-from abm.scenario.files import decode, read_bytes
+from abm.scenario.files import decode, read_bytes, user_path
 from abm.scenario.inline import anchor_files, inline_files
-from abm.scenario.overrides import as_data, leaves, overridden, with_values
+from abm.scenario.overrides import Keys, as_data, is_within, leaves, overridden, replaces, split_key, with_values
 from abm.scenario.schema import Scenario, kind_of, validate
 from abm.scenario.slips import likely_slips
 
-log = logging.getLogger("abm")
+Layers = list[list[Keys]]  # the keys that each file changes in the one that it extends, and then the overrides
 Source = Scenario | str | os.PathLike[str]
 S = TypeVar("S", bound=Scenario)
 
@@ -30,15 +30,19 @@ def load(scenario: Source, overrides: Mapping[str, Any] | None = None) -> Scenar
     `overrides` maps dotted keys to new values, as `--set` does: `{"policy.f": 0.05}`. None removes a key.
     """
     if isinstance(scenario, Header) and not overrides:
+        for slip in likely_slips(scenario) if isinstance(scenario, AgeStructured) else ():
+            recall(slip)
         return scenario
-    data = as_data(scenario) if isinstance(scenario, Header) else _read(_find(str(scenario), Path()))
+    data, layers = (as_data(scenario), []) if isinstance(scenario, Header) else _read(_find(str(scenario), Path()))
     if overrides:
         data = _without_stale_sources(overridden(data, overrides), overrides)
-    data = inline_files(data)
+        layers.append([split_key(key) for key in overrides])
+    data = _with_set_values_pinned(inline_files(data), layers)
     loaded = validate(kind_of(data), data)
     if isinstance(loaded, AgeStructured):
+        loaded = loaded.with_policy_on_trial(layers[-1]) if overrides else loaded
         for slip in likely_slips(loaded):
-            log.warning("%s", slip)
+            warn(slip)
     return loaded
 
 
@@ -47,14 +51,8 @@ def summaries() -> list[dict[str, str]]:
     return [load(name).model_dump(include={"name", "model", "description"}) for name in built_in()]
 
 
-def with_fitted(scenario: S, estimates: Mapping[str, float]) -> S:
-    data = overridden(as_data(scenario), estimates)
-    for spreads in (data.get("uncertainty", {}).get(table, {}) for table in ("vary", "joint")):
-        for key in estimates.keys() & spreads.keys():  # or the next projection would draw over the estimate
-            del spreads[key]
-            log.warning(
-                "%s is taken out of [uncertainty] in the fitted scenario; give it a spread round the estimate", key
-            )
+def with_fitted(scenario: S, estimates: Mapping[str, Any]) -> S:
+    data = _with_set_values_pinned(overridden(as_data(scenario), estimates), [[split_key(key) for key in estimates]])
     return validate(type(scenario), data | {"sources": scenario.sources | dict.fromkeys(estimates, "Fitted.")})
 
 
@@ -79,16 +77,16 @@ def _find(name: str, folder: Path) -> Path:
     known = built_in()
     if name in known:
         return known[name]
-    if not os.path.exists(folder / name):  # noqa: PTH110 (Path.exists raises on a name that is too long)
+    if not os.path.exists(folder / user_path(name)):  # noqa: PTH110 (Path.exists raises on a name that is too long)
         hint = suggestion(name, known)
         raise InputError(f"{name}: no such file or built-in scenario{hint}; `fishabm list` shows the built-in ones")
-    return folder / name
+    return folder / user_path(name)
 
 
-def _read(path: Path, extending: tuple[Path, ...] = ()) -> dict[str, Any]:
+def _read(path: Path, extending: tuple[Path, ...] = ()) -> tuple[dict[str, Any], Layers]:
     text, guessed = decode(read_bytes(path), path)
     if guessed:
-        log.warning("%s: is not Unicode, so it is read as %s; save it as UTF-8 if names look wrong", path, guessed)
+        warn(f"{path}: is not Unicode, so it is read as {guessed}; save it as UTF-8 if names look wrong")
     try:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -96,13 +94,36 @@ def _read(path: Path, extending: tuple[Path, ...] = ()) -> dict[str, Any]:
     anchor_files(data, path.parent)
     data.setdefault("name", path.stem)
     if "extends" not in data:
-        return data
+        return data, []
     if path.resolve() in extending:
         raise InputError(f"{path}: extends leads back to this file")
-    base = _read(_find(str(data.pop("extends")), path.parent), (*extending, path.resolve()))
+    base, layers = _read(_find(str(data.pop("extends")), path.parent), (*extending, path.resolve()))
     changes = dict(leaves(data))
     base = _without_stale_sources(base, {".".join(key): value for key, value in changes.items()}, "")
-    return with_values(base, changes)
+    return with_values(base, changes), [*layers, list(changes)]
+
+
+def _with_set_values_pinned(data: dict[str, Any], layers: Layers) -> dict[str, Any]:
+    """A value that was set after it was made uncertain is no longer drawn, or the draws would hide it."""
+    uncertainty = data.get("uncertainty")
+    if not isinstance(uncertainty, dict):
+        return data
+
+    def is_pinned(table: str, key: str) -> bool:
+        spread = ("uncertainty", table, key)
+        for layer in reversed(layers):
+            gives_draws = table == "joint" and ("uncertainty", "file") in layer
+            if gives_draws or any(is_within(spread, changed) or is_within(changed, spread) for changed in layer):
+                return False
+            if any(replaces(kind_of(data), changed, split_key(key)) for changed in layer):
+                note(f"{key} has been set, so [uncertainty] no longer draws it")
+                return True
+        return False
+
+    for table in ("vary", "joint"):
+        if isinstance(spreads := uncertainty.get(table), dict):
+            uncertainty = uncertainty | {table: {key: spreads[key] for key in spreads if not is_pinned(table, key)}}
+    return data | {"uncertainty": uncertainty}
 
 
 def _without_stale_sources(

@@ -2,11 +2,12 @@
 
 import tomllib
 import typing
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 from abm.errors import InputError
+from abm.remarks import warn
 from abm.scenario.base import Range, suggestion
 from abm.scenario.schema import Scenario, inner_type, is_table, kind_of, validate, without_none
 
@@ -80,11 +81,38 @@ def _put(node: Any, annotation: Any, path: Keys, depth: int, value: Any, touched
     return table
 
 
+def is_within(key: Keys, table: Keys) -> bool:
+    return key[: len(table)] == table
+
+
+def replaces(kind: type[Scenario], changed: Keys, key: Keys) -> bool:
+    """Whether setting `changed` sets `key`, or a table that holds it, or one of its alternatives."""
+    if is_within(key, changed):
+        return True
+    annotation: Any = kind
+    for changed_part, part in zip(changed, key, strict=False):
+        if changed_part != part:
+            return part in _rivals(without_none(annotation), changed_part)
+        annotation = inner_type(annotation, part)
+    return False
+
+
+def warn_if_unused(keys: Iterable[str], unused: Mapping[str, str]) -> None:
+    """`unused` maps the keys or tables that have no say in a result to the reason."""
+    for key in keys:
+        if reason := why_unused(key, unused):
+            warn(f"{key} has no effect here: {reason}")
+
+
+def why_unused(key: str, unused: Mapping[str, str]) -> str | None:
+    return next((reason for idle, reason in unused.items() if is_within(split_key(key), split_key(idle))), None)
+
+
 def _rivals(annotation: Any, key: str) -> set[str]:
     if not is_table(annotation):
         return set()
     if key == "file":  # a table read from a file replaces the one written out
-        return {"years", "catch_t", "f", "joint"}
+        return {"years", "catch_t", "f", "assumed_from", "joint"}
     groups = annotation.alternatives
     others = {name for group in groups if key not in group for name in group}
     return others | {"file"} if any(key in group for group in groups) else set()

@@ -30,13 +30,29 @@ def likely_slips(scenario: AgeStructured) -> Iterator[str]:
             )
     if early := [year for year in scenario.history_years if year < scenario.time.start]:
         yield f"fishery.history: {len(early)} years before time.start ({scenario.time.start}) are not simulated"
-    past = range(scenario.time.start, scenario.projected_years.start)
-    if gaps := sorted(set(past) - set(scenario.history_years)):
+    if (
+        history
+        and history.assumed_from is not None
+        and (assumed := [y for y in history.years if y >= history.assumed_from])
+    ):
+        yield f"fishery.history: {len(assumed)} years from {min(assumed)} are assumed, not recorded"
+    if gaps := scenario.history_gaps:
         yield f"fishery.history: {len(gaps)} years from {gaps[0]} have no entry, so they are fished by [policy]"
     listed = scenario.recruitment.multipliers
     if listed and any(y <= scenario.time.start and v != 1 for y, v in zip(listed.years, listed.values, strict=True)):
         yield f"recruitment.multipliers: those up to time.start ({scenario.time.start}) are not used"
+    shift = scenario.recruitment.shift
+    if shift and shift.from_year < scenario.time.start:
+        yield "recruitment.shift: it comes before time.start, but the starting stock is that of the earlier regime"
+    policies = {"policy": scenario.policy} | {f"policies.{name}": one for name, one in scenario.policies.items()}
+    for name, policy in policies.items():
+        yield from capped_f(scenario, name, policy.rule.f if policy.rule else policy.f or 0)
     if (scenario.fishery.selectivity.age or 0) > scenario.stock.plus_age:
         yield "fishery.selectivity.age is above stock.plus_age, so nothing can be caught; ages are in years"
     if scenario.coast.sanctuaries and scenario.coast.cells == 1:
         yield "coast.cells is 1, so fish mix at once and a sanctuary only lowers F; give the coast more cells"
+
+
+def capped_f(scenario: AgeStructured, name: str, f: float) -> Iterator[str]:
+    if f > scenario.fishery.max_f:
+        yield f"{name}: an F of {f:g} is over fishery.max_f, so the fleet applies only {scenario.fishery.max_f:g}"

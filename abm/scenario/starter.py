@@ -7,6 +7,7 @@ from typing import Any
 import jinja2
 import tomli_w
 
+from abm.scenario.files import user_path
 from abm.scenario.tables.catch import Series, TableFile
 
 YEARS_AHEAD = 30
@@ -15,7 +16,7 @@ YEARS_AHEAD = 30
 def starter_scenario(source: TableFile, catches: Series, path: Path) -> str:
     """The text for a scenario file at `path`."""
     options = source.model_dump(exclude_defaults=True, mode="json")
-    options["file"] = Path(os.path.relpath(Path(source.file).resolve(), path.parent.resolve())).as_posix()
+    options["file"] = Path(os.path.relpath(user_path(source.file).resolve(), path.parent.resolve())).as_posix()
     recent_t = list(catches.by_year.values())[-3:]
     template = Path(__file__).with_name("starter.toml.jinja").read_text(encoding="utf-8")
     return jinja2.Template(template, keep_trailing_newline=True).render(

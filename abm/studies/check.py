@@ -12,11 +12,13 @@ from abm.arrays import Array, ratio
 from abm.biology.build import describe, for_agents
 from abm.errors import InputError
 from abm.outcome import Outcome
+from abm.parallel.runner import Runner
 from abm.progress import Progress
 from abm.scenario.age_structured import AgeStructured
 from abm.scenario.base import Range
 from abm.scenario.density_mass import DensityMass
 from abm.scenario.load import Source, load, unsupported
+from abm.scenario.options import checked, own_name
 from abm.scenario.overrides import replace
 from abm.streams import Stream, generator
 from abm.studies.comparisons import Block, flat, mass_blocks, stock_blocks
@@ -26,11 +28,10 @@ from abm.studies.engines import (
     choose_engine,
     fish_per_individual,
     mass_log,
+    memory_bytes,
     reference_series,
     simulate,
 )
-from abm.studies.options import checked, own_name
-from abm.studies.runner import Runner
 from abm.studies.verdict import judge
 
 Stock = AgeStructured | DensityMass
@@ -66,18 +67,20 @@ def check(
     if replicates is not None:
         replicates = checked("replicates", replicates, Range(at_least=2, at_most=10_000, whole=True))
     settings = {"engine": ", ".join(engines), "replicates": replicates, "alpha": alpha, "fish": own_name(fish)}
-    runner = Runner(stock, settings, seed, jobs, progress=progress)
 
     notes: list[str] = []
     verdicts, tables = {}, []
-    for name in engines:
-        count, share = replicates or DEFAULT_REPLICATES[name], alpha / len(engines)
-        verdicts[name], table = _check_engine(stock, name, count, share, fish, runner)
-        tables.append(table)
-        notes += _cautions(stock, name, verdicts[name], table, share)
+    with Runner(stock, settings, seed, jobs, progress=progress, own_code=[fish]) as runner:
+        for name in engines:
+            count, share = replicates or DEFAULT_REPLICATES[name], alpha / len(engines)
+            verdicts[name], table = _check_engine(stock, name, count, share, fish, runner)
+            tables.append(table)
+            notes += _cautions(stock, name, verdicts[name], table, share)
     values = {"passed": all(verdict["passed"] for verdict in verdicts.values()), "engines": verdicts, "notes": notes}
     comparisons = pd.concat(tables, ignore_index=True)
-    return Outcome("check", stock, settings | {"seed": runner.seed}, values, {"comparisons": comparisons})
+    unused = stock.unused_keys(engines[0])
+    unused |= dict.fromkeys(("recruitment.sigma", "recruitment.autocorrelation"), "check turns recruitment noise off")
+    return Outcome("check", stock, settings | {"seed": runner.seed}, values, {"comparisons": comparisons}, unused)
 
 
 def _without_environment(stock: AgeStructured) -> AgeStructured:
@@ -109,7 +112,7 @@ def _check_engine(
     scale = fish_per_individual(stock, engine) or 1.0
     expected, individuals = flat(blocks)[0], flat(blocks, "fish")[0] / scale
     tasks = [partial(_batch, stock, engine, runner.seed, span, fish) for span in batches(stock, engine, replicates)]
-    observed = np.concatenate([batch["values"] for batch in runner.gather(tasks)])
+    observed = np.concatenate([batch["values"] for batch in runner.gather(tasks, memory_bytes(stock, engine))])
 
     tested = individuals >= ENOUGH_TO_COMPARE
     allowance = expected * MASS_ALLOWANCE * isinstance(stock, DensityMass)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from abm import limits
 from abm.arrays import Array
 from abm.biology.build import describe, for_agents, frame_of
 from abm.biology.individuals import fish_per_agent
@@ -31,6 +32,8 @@ ENGINES = {
 }
 BATCH_NUMBERS = 17_500  # counts that a batch steps at once: enough to hide numpy's overhead, few enough for the cache
 LARGEST_BATCH = 250
+STATES_AT_ONCE = 20  # copies of the numbers by class that a step holds
+TABLE_ROW_BYTES = 600  # in the ledger, in the tables made from it, and in the reference's
 
 
 def choose_engine(scenario: Scenario, engine: str | None, preferred: str = "", fish: Any = None) -> str:
@@ -55,6 +58,26 @@ def fish_per_individual(scenario: AgeStructured | DensityMass, engine: str) -> f
     if engine == "cohorts":
         return scenario.scale.fish_per_individual or 1.0
     return fish_per_agent(scenario, describe(for_agents(scenario)))
+
+
+def memory_bytes(scenario: Scenario, engine: str) -> float:
+    """Roughly the most that one run holds at once, its tables included. Many replicates share a batch only if small."""
+    if isinstance(scenario, DensityMass):
+        return TABLE_ROW_BYTES * len(scenario.time.years) * scenario.coast.cells + (
+            limits.AGENT_BYTES * scenario.scale.agents if engine == "agents" else 0
+        )
+    if not isinstance(scenario, AgeStructured):
+        return 0
+    stock = for_agents(scenario) if engine == "agents" else scenario
+    cells, classes = stock.coast.cells, stock.growth_groups * stock.age_classes
+    arrays = 8 * (STATES_AT_ONCE * cells * classes + 4 * cells**2 + 6 * len(stock.time.years) * classes)
+    tables = TABLE_ROW_BYTES * len(stock.time.years) * (cells + stock.age_classes)
+    if engine != "agents":
+        return arrays + tables
+    population = describe(stock)
+    agents = population.initial.sum() / fish_per_agent(stock, population)
+    # Past their own limit the model refuses them, with better advice.
+    return arrays + tables + (limits.AGENT_BYTES * agents if agents <= limits.AGENTS else 0)
 
 
 def batches(scenario: Scenario, engine: str, replicates: int) -> list[range]:

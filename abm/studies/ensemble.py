@@ -1,18 +1,21 @@
 """Replicates of a scenario under several policies, read back one policy at a time so that memory stays small."""
 
+import tempfile
 from collections.abc import Iterator, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from abm.arrays import Array
 from abm.errors import InputError
+from abm.machine import require_disk, require_memory
 from abm.management.manager import Choice
+from abm.parallel.runner import Runner
 from abm.scenario.age_structured import AgeStructured
-from abm.studies.engines import batches, series_of_each
+from abm.studies.engines import batches, memory_bytes, series_of_each
 from abm.studies.risk import supplied_the_record
-from abm.studies.runner import Runner
 from abm.studies.sampling import draw_parameters, variants
 
 QUANTITIES = (
@@ -39,6 +42,22 @@ class Ensemble:
         self.possible = np.ones(replicates, dtype=bool)  # could the recorded catches be taken?
 
     @property
+    def replicate_bytes(self) -> int:
+        return 8 * len(QUANTITIES) * len(self.scenario.time.years)
+
+    def require_room(self, policies: int, searched_policies: int) -> None:
+        """Refuse at once a study that would fill the memory or a disk part-way through."""
+        policy_bytes = self.replicates * self.replicate_bytes
+        require_memory("the replicates of one policy", 4 * policy_bytes, "lower --replicates")
+        # The table of replicates is made in the temporary folder, and saved as a rule beside the batches.
+        needs = [
+            (self.runner.folder, (2 * policies + searched_policies) * policy_bytes),
+            (Path(tempfile.gettempdir()), policies * policy_bytes),
+        ]
+        what = f"{policies:,} policies of {self.replicates:,} replicates"
+        require_disk(what, needs, "lower --replicates, or compare fewer policies")
+
+    @property
     def kept(self) -> Array:
         return np.flatnonzero(self.possible | (not self.rejects))
 
@@ -46,7 +65,10 @@ class Ensemble:
         """Each policy's series, [kept replicate, year]."""
         work = partial(_batch, self.scenario, self.engine, self.runner.seed, choices, self.fish, self.keys)
         spans = batches(self.scenario, self.engine, self.replicates)
-        paths = self.runner.run([partial(work, span, self.draws[span.start : span.stop]) for span in spans])
+        tasks = [partial(work, span, self.draws[span.start : span.stop]) for span in spans]
+        # A batch is held as the engine's series, as its result, and as the pickle that carries that.
+        batch_bytes = 3 * len(choices) * len(spans[0]) * self.replicate_bytes
+        paths = self.runner.run(tasks, memory_bytes(self.scenario, self.engine) + batch_bytes)
 
         def gathered(policy: int) -> dict[str, Array]:
             whole = np.empty((len(QUANTITIES), self.replicates, len(self.scenario.time.years)))

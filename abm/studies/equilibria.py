@@ -32,4 +32,6 @@ def equilibria(scenario: Source) -> Outcome:
         for name, density in zip(scenario.species, point.state, strict=True)
     ]
     table = pd.DataFrame(rows, columns=["equilibrium", "species", "density", "stability"])
-    return Outcome("equilibria", scenario, {}, {"equilibria": listed}, {"equilibria": table})
+    unused = scenario.unused_keys("reference") | {"coast": "the web is taken as well mixed"}
+    unused["time"] = "equilibria do not depend on it"
+    return Outcome("equilibria", scenario, {}, {"equilibria": listed}, {"equilibria": table}, unused)

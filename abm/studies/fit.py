@@ -12,13 +12,13 @@ from abm.scenario.base import Range
 from abm.scenario.food_web import FoodWeb
 from abm.scenario.inline import tell
 from abm.scenario.load import Source, load, unsupported
+from abm.scenario.options import checked
 from abm.scenario.overrides import numeric_range, value_at
 from abm.scenario.schema import validate
 from abm.scenario.tables.catch import TableFile
 from abm.scenario.tables.columns import read_index
 from abm.studies.fit_stock import fit_depletion, fit_index
 from abm.studies.fit_web import fit_web
-from abm.studies.options import checked
 
 
 def fit(
@@ -54,6 +54,8 @@ def fit(
     if index is None:
         year = _simulated(scenario, "year", max(scenario.history_years) if year is None else year, "choose another")
         return fit_depletion(scenario, checked("depletion", depletion, Range(above=0, at_most=2)), year)
+    if year is not None:
+        raise InputError("--year: goes with --depletion; an index has its own years")
     remedy = "leave it out with --from-year or --to-year"
     values = {
         _simulated(scenario, "index", y, remedy): checked("index", v, Range(above=0)) for y, v in _index(index).items()

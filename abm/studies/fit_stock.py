@@ -1,5 +1,6 @@
 """Find the size of the unfished stock from a known depletion or an index of abundance."""
 
+import math
 from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
@@ -7,16 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq, minimize_scalar
+from scipy.special import fdtri, stdtrit
 
 from abm.arrays import Array
 from abm.errors import InputError
 from abm.outcome import Outcome
+from abm.remarks import warn
 from abm.scenario.age_structured import AgeStructured
 from abm.scenario.load import with_fitted
 from abm.scenario.overrides import replace
 from abm.studies.engines import reference_series
+from abm.studies.fitted_start import starting_from_the_fit, with_draws
 
 KEY = "stock.unfished.spawning_biomass_t"
+LEAST_DRAWS = 200
 REACH = np.log(1e4)  # B0 is sought within this factor of the total catch
 
 
@@ -68,7 +73,7 @@ def fit_depletion(stock: AgeStructured, depletion: float, year: int) -> Outcome:
     log_b0 = brentq(lambda x: reached(x) - depletion, floor, sizes.largest, xtol=1e-12)
     residuals = pd.DataFrame({"year": [year], "observed": [depletion], "fitted": [reached(log_b0)]})
     values = {"sse": float((reached(log_b0) - depletion) ** 2)}
-    return _outcome(stock, log_b0, {"depletion": depletion, "year": year}, values, residuals)
+    return _outcome(stock, log_b0, {"depletion": depletion, "year": year}, values, residuals, [])
 
 
 def fit_index(stock: AgeStructured, index: Mapping[int, float]) -> Outcome:
@@ -90,22 +95,25 @@ def fit_index(stock: AgeStructured, index: Mapping[int, float]) -> Outcome:
         raise InputError("index: it does not fall with the catches, so it sets no upper limit on B0; try --depletion")
     log_b0 = minimize_scalar(sse, bounds=(grid[max(best - 1, 0)], grid[best + 1]), options={"xatol": 1e-9}).x
     log_q = log_catchability(log_b0)
-    values = {
+    values: dict[str, Any] = {
         "sse": sse(log_b0),
         "catchability": float(np.exp(log_q.mean())),
         "b0_interval_t": _profile_interval(sse, log_b0, sizes, len(index) - 2),
         "limited_by_catches": bool(log_b0 - sizes.smallest < 1e-5),
     }
+    draws_t = _profile_draws(sse, log_b0, sizes, len(index) - 2, _draw_count(stock))
+    if values["b0_interval_t"][1] is None:
+        warn("the index sets no upper end to B0, so a projection's mean catch under an F means little; read its risks")
     residuals = pd.DataFrame(
         {"year": list(index), "observed": observed, "fitted": observed * np.exp(log_q.mean() - log_q)}
     )
-    return _outcome(stock, log_b0, {"index": {str(year): value for year, value in index.items()}}, values, residuals)
+    return _outcome(
+        stock, log_b0, {"index": {str(year): value for year, value in index.items()}}, values, residuals, draws_t
+    )
 
 
 def _profile_interval(sse: Callable[[float], float], best: float, sizes: Sizes, freedom: int) -> list[float | None]:
     """The B0s that an F test at 5% does not reject. None where there is no upper end."""
-    from scipy.special import fdtri
-
     level = sse(best) * (1 + fdtri(1, freedom, 0.95) / freedom)
     ends = [
         brentq(lambda x: sse(x) - level, best, end) if sse(end) > level else end
@@ -114,13 +122,48 @@ def _profile_interval(sse: Callable[[float], float], best: float, sizes: Sizes, 
     return [None if end == sizes.largest else float(np.exp(end)) for end in ends]
 
 
+def _draw_count(stock: AgeStructured) -> int:
+    """Joint draws have one length, so B0 takes a multiple of that of any others."""
+    columns = stock.uncertainty.joint.values() if stock.uncertainty else []
+    rows = max(map(len, columns), default=1)
+    return rows * math.ceil(LEAST_DRAWS / rows)
+
+
+def _profile_draws(sse: Callable[[float], float], best: float, sizes: Sizes, freedom: int, count: int) -> list[float]:
+    """Equally likely B0s, in tonnes: the ends of the profile intervals at evenly spaced levels of confidence."""
+    least = max(sse(best), 1e-30)
+    quantiles = stdtrit(freedom, (np.arange(count) + 0.5) / count)
+    log_b0 = np.full(count, best)
+    for side, end in ((-1, sizes.smallest), (1, sizes.largest)):
+        grid = best + (end - best) * np.append(0, np.geomspace(1e-4, 1, 40))
+        excess = np.array([max(sse(x) - least, 0) for x in grid])
+        t_statistic = np.maximum.accumulate(np.sqrt(freedom * excess / least))
+        on_this_side = side * quantiles > 0
+        log_b0[on_this_side] = np.interp(side * quantiles[on_this_side], t_statistic, grid)
+    shuffled = np.random.default_rng(0).permutation(log_b0)  # so that they are independent of any other joint draws
+    return np.exp(shuffled).tolist()
+
+
 def _outcome(
-    stock: AgeStructured, log_b0: float, settings: dict[str, Any], values: dict[str, Any], residuals: pd.DataFrame
+    stock: AgeStructured,
+    log_b0: float,
+    settings: dict[str, Any],
+    values: dict[str, Any],
+    residuals: pd.DataFrame,
+    draws_t: list[float],
 ) -> Outcome:
-    fitted = with_fitted(stock, {KEY: float(np.exp(log_b0))})
+    b0_t = float(np.exp(log_b0))
+    fitted = with_fitted(stock, {KEY: b0_t})
     series = reference_series(fitted)
     untaken_t = series["shortfall_t"][np.isin(stock.time.years, stock.history_years)].sum()
-    b0_t = float(np.exp(log_b0))
-    values = values | {"parameters": {KEY: b0_t}, "b0_t": b0_t, "recorded_catch_untaken_t": float(untaken_t)}
+    fitted = starting_from_the_fit(fitted, int(residuals["year"].max()), series["catch_t"])
+    if draws_t:
+        fitted = with_draws(fitted, KEY, draws_t)
+    values = values | {
+        "parameters": {KEY: b0_t},
+        "b0_t": b0_t,
+        "recorded_catch_untaken_t": float(untaken_t),
+        "random_from": fitted.recruitment.random_from,
+    }
     timeseries = pd.DataFrame({"year": stock.time.years} | series)
     return Outcome("fit", fitted, settings, values, {"residuals": residuals, "timeseries": timeseries})

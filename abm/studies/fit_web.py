@@ -1,6 +1,5 @@
 """Least-squares estimates of a food web's parameters from counts."""
 
-import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,6 +13,7 @@ from abm.outcome import Outcome
 from abm.progress import Progress
 from abm.reference.food_web.rates import Web
 from abm.reference.food_web.solver import solve
+from abm.remarks import warn
 from abm.scenario.base import Range
 from abm.scenario.food_web import FoodWeb
 from abm.scenario.load import with_fitted
@@ -21,7 +21,6 @@ from abm.scenario.overrides import numeric_range, replace
 from abm.studies.run import web_series
 from abm.studies.sampling import grid_of
 
-log = logging.getLogger("abm")
 MOST_ROUNDS = 200
 
 
@@ -77,7 +76,7 @@ def fit_web(scenario: FoodWeb, guesses: Mapping[str, float], progress: Progress)
         residuals, np.ones(len(keys)), "3-point", (floor, np.inf), ftol=1e-10, gtol=1e-12, max_nfev=MOST_ROUNDS
     )
     if not found.success:
-        log.warning("the fit had not settled after %d rounds; try other first guesses", MOST_ROUNDS)
+        warn(f"the fit had not settled after {MOST_ROUNDS} rounds; try other first guesses")
     sse, estimates = 2 * found.cost, values(found.x)
     errors = _standard_errors(found.jac, sse / (len(counts) - len(keys))) * np.where(in_logs, estimates, 1)
     fitted = with_fitted(scenario, dict(zip(keys, estimates.tolist(), strict=True)))

@@ -13,10 +13,10 @@ from abm.scenario.age_structured import AgeStructured
 from abm.scenario.base import suggestion
 from abm.scenario.density_mass import DensityMass
 from abm.scenario.food_web import FoodWeb
+from abm.scenario.options import own_name
 from abm.scenario.schema import Scenario
 from abm.studies.engines import batches, in_runs_of, mass_log, series_of_each
 from abm.studies.ensemble import QUANTITIES
-from abm.studies.options import own_name
 from abm.studies.risk import MEANS, risk_figures, supplied_the_record
 from abm.studies.run import web_series
 from abm.studies.sampling import variants

@@ -14,20 +14,24 @@ from abm.arrays import Array
 from abm.biology.build import describe
 from abm.errors import InputError
 from abm.management.manager import Choice, OwnPolicy, chosen_policy
-from abm.management.reference_points import LongRun
-from abm.outcome import Outcome
+from abm.management.reference_points import latest, points_by_regime
+from abm.outcome import Outcome, TableOnDisk
+from abm.parallel.runner import Folder, Runner
 from abm.progress import Progress
-from abm.scenario.age_structured import AgeStructured
+from abm.remarks import warn
+from abm.scenario.age_structured import HARVEST_KEYS, AgeStructured
 from abm.scenario.base import Range
 from abm.scenario.load import Source, load, require_kind
+from abm.scenario.options import checked, numbers, one_of, own_name
+from abm.scenario.overrides import warn_if_unused
+from abm.scenario.slips import capped_f
 from abm.studies.engines import choose_engine, fish_per_individual
 from abm.studies.ensemble import QUANTITIES, Ensemble
-from abm.studies.options import checked, numbers, one_of, own_name
 from abm.studies.risk import CHANCES_OF_HARM, risk_figures
-from abm.studies.runner import Folder, Runner
 
 PERCENTILES = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
 MOST_POLICIES = 200
+SEARCHED_POLICIES = 30  # about as many as a search tries
 
 
 def project(
@@ -71,18 +75,23 @@ def project(
         "risk_measure": one_of("risk_measure", risk_measure, CHANCES_OF_HARM),
         "fish": own_name(fish),
     }
-    runner = Runner(stock, settings, seed, jobs, scheduler, checkpoint, progress)
-    ensemble = Ensemble(stock, engine, replicates, fish, runner)
+    for caution in capped_f(stock, "f", max(rates, default=0)):
+        warn(caution)
+    unused = _unused_keys(stock, engine, list(choices.values()), searching=bool(search))
+    own_code = [fish, *choices.values()]
     values: dict[str, Any] = {}
-    if search:
-        key = "f" if search == "f" else "catch_t"
-        largest, at_bound = _largest_safe(ensemble, key, risk_measure, max_risk)
-        values["search"] = {key: largest, "at_bound": at_bound}
-        choices |= _labelled(stock, [{key: largest or 0.0}])
-
-    path = Path(runner.scratch.name) / "replicates.parquet"
-    summary, risk = _summarise(ensemble, choices, path)
-    tables: dict[str, Any] = {"risk": risk, "summary": summary, "replicates": path}
+    every_replicate = TableOnDisk()
+    with Runner(stock, settings, seed, jobs, scheduler, checkpoint, progress, own_code) as runner:
+        ensemble = Ensemble(stock, engine, replicates, fish, runner)
+        ensemble.require_room(len(choices) + bool(search), SEARCHED_POLICIES if search else 0)
+        warn_if_unused(ensemble.keys, unused | {"limits": "risk is measured against the scenario's own limits"})
+        if search:
+            key = "f" if search == "f" else "catch_t"
+            values["search"] = _largest_safe(ensemble, key, risk_measure, max_risk)
+            choices |= _labelled(stock, [{key: values["search"][key] or 0.0}])
+        summary, risk = _summarise(ensemble, choices, every_replicate.path)
+    tables: dict[str, Any] = {"risk": risk, "summary": summary, "replicates": every_replicate}
+    regimes = points_by_regime(stock) if stock.stock.unfished else []
     if ensemble.keys:
         draws = dict(zip(ensemble.keys, ensemble.draws.T, strict=True))
         tables["draws"] = pd.DataFrame({"replicate": range(replicates), **draws, "possible": ensemble.possible})
@@ -90,10 +99,11 @@ def project(
         "replicates": len(ensemble.kept),
         "impossible_draws": int((~ensemble.possible).sum()),
         "fish_per_individual": fish_per_individual(stock, engine),
-        "reference_points": LongRun(stock).msy() if stock.stock.unfished else None,
+        "reference_points": latest(regimes) if regimes else None,
+        "regimes": regimes,
         "policies": risk.replace({np.nan: None}).to_dict("records"),
     }
-    return Outcome("project", stock, settings | {"seed": runner.seed}, values, tables, runner.scratch)
+    return Outcome("project", stock, settings | {"seed": runner.seed}, values, tables, unused)
 
 
 def _require_projectable(stock: AgeStructured, replicates: int) -> None:
@@ -103,6 +113,21 @@ def _require_projectable(stock: AgeStructured, replicates: int) -> None:
         "replicates x years", replicates * len(stock.time.years), limits.TABLE_ROWS, "lower --replicates"
     )
     describe(stock)
+
+
+def _unused_keys(stock: AgeStructured, engine: str, choices: list[Choice], *, searching: bool) -> dict[str, str]:
+    unused = stock.unused_keys(engine)
+    del unused["uncertainty"]
+    uses_own_policy = None in choices or stock.policy in [stock.policies[c] for c in choices if isinstance(c, str)]
+    if all(isinstance(choice, str) for choice in choices):
+        del unused["policies"]
+        if not (uses_own_policy or searching or stock.history_gaps):
+            unused["policy"] = "the scenario's [policies] are compared; set policies.NAME.KEY, or policies=none"
+    else:
+        unused["policies"] = "the policies given as options are compared in their place"
+    if not (uses_own_policy or stock.history_gaps):
+        unused |= dict.fromkeys(map(".".join, HARVEST_KEYS), "other policies are compared in its place")
+    return unused
 
 
 def _labelled(stock: AgeStructured, constants: list[dict[str, float]]) -> dict[str, Choice]:
@@ -144,24 +169,34 @@ def _spread(label: str, years: Array, quantity: str, values: Array) -> pd.DataFr
     return pd.DataFrame({"policy": label, "year": years, "quantity": quantity, "mean": values.mean(axis=0)} | quantiles)
 
 
-def _largest_safe(ensemble: Ensemble, key: str, measure: str, level: float) -> tuple[float | None, bool]:
+def _largest_safe(ensemble: Ensemble, key: str, measure: str, level: float) -> dict[str, Any]:
     """Narrow a bracket to 0.1%. Every candidate meets the same years, so risk rises with the harvest.
 
-    Returns None if no fishing at all is already too risky, and whether the answer is the top of the range tried.
+    A catch must also be one that the fleet can take: it may fall short in no more than `level` of the years.
+    The answer is None if no fishing at all is already too risky. `limited_by` names what stops it being larger.
     """
     stock = ensemble.scenario
     ceiling = stock.fishery.max_f if key == "f" else 4 * describe(stock).unfished_mature_t.item()
+    measures = [measure] if key == "f" else [measure, "p_shortfall"]
     candidates = [0.0, *(ceiling / 4.0 ** np.arange(5, -1, -1))]
     safe: float | None = None
-    unsafe = np.inf
+    unsafe, limited_by = np.inf, None
     for _ in range(12):
         candidates = [float(f"{candidate:.4g}") for candidate in candidates]
         for candidate, series in zip(candidates, ensemble.under([{key: c} for c in candidates]), strict=True):
-            if risk_figures(stock, series)[measure] > level:
-                unsafe = candidate
+            figures = risk_figures(stock, series)
+            if too_high := [name for name in measures if figures[name] > level]:
+                unsafe, limited_by = candidate, too_high[0]
                 break
             safe = candidate
-        if safe is None or np.isinf(unsafe) or unsafe - safe <= 1.001e-3 * unsafe:
+        if safe is None:
             break
-        candidates = list(np.linspace(safe, unsafe, 5)[1:-1])
-    return safe, safe is not None and bool(np.isinf(unsafe))
+        if np.isfinite(unsafe):
+            if unsafe - safe <= 1.001e-3 * unsafe:
+                break
+            candidates = list(np.linspace(safe, unsafe, 5)[1:-1])
+        elif key == "catch_t":  # a fast-growing stock can yield many times its own mass in a year
+            candidates = [safe * 4.0**power for power in (1, 2, 3)]
+        else:
+            break
+    return {key: safe, "at_bound": limited_by is None, "limited_by": limited_by}

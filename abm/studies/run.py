@@ -8,6 +8,7 @@ import pandas as pd
 from abm.arrays import Array, ratio
 from abm.biology.coast import centres
 from abm.biology.mass import uniform_points
+from abm.machine import require_memory
 from abm.mass_logbook import MONTHS, MassLogbook
 from abm.outcome import Outcome
 from abm.progress import Progress, silent
@@ -15,9 +16,9 @@ from abm.scenario.age_structured import AgeStructured
 from abm.scenario.density_mass import DensityMass
 from abm.scenario.food_web import FoodWeb
 from abm.scenario.load import Source, load
+from abm.scenario.options import own_name
 from abm.streams import resolve_seed
-from abm.studies.engines import choose_engine, fish_per_individual, mass_log, reference_log, simulate
-from abm.studies.options import own_name
+from abm.studies.engines import choose_engine, fish_per_individual, mass_log, memory_bytes, reference_log, simulate
 from abm.studies.stock_tables import stock_tables
 
 Found = tuple[dict[str, Any], dict[str, Any]]  # values and tables
@@ -38,13 +39,21 @@ def run(
     """
     scenario = load(scenario)
     engine, seed = choose_engine(scenario, engine, fish=fish), resolve_seed(seed)
+    require_memory("this run", memory_bytes(scenario, engine), "use fewer agents, cells, ages or years")
     if isinstance(scenario, AgeStructured):
         values, tables = _stock(scenario, engine, seed, fish, progress or silent)
     elif isinstance(scenario, DensityMass):
         values, tables = _density_mass(scenario, engine, seed, fish, progress or silent)
     else:
         values, tables = _food_web(scenario, progress or silent)
-    return Outcome("run", scenario, {"engine": engine, "seed": seed, "fish": own_name(fish)}, values, tables)
+    return Outcome(
+        "run",
+        scenario,
+        {"engine": engine, "seed": seed, "fish": own_name(fish)},
+        values,
+        tables,
+        scenario.unused_keys(engine),
+    )
 
 
 def _stock(scenario: AgeStructured, engine: str, seed: int, fish: Any, progress: Progress) -> Found:

@@ -11,9 +11,11 @@ from scipy.special import ndtr, ndtri
 
 from abm.arrays import Array
 from abm.errors import InputError
+from abm.remarks import warn
 from abm.scenario.age_structured import AgeStructured
 from abm.scenario.overrides import as_data, numeric_range, overridden, value_at
 from abm.scenario.schema import Scenario, validate
+from abm.scenario.slips import capped_f
 from abm.scenario.uncertainty import Distribution
 from abm.streams import Stream, generator
 
@@ -120,6 +122,13 @@ def require_valid_extremes(scenario: Scenario, keys: Sequence[str], rows: Array)
         variants(scenario, keys, rows[np.append(rows.argmin(axis=0), rows.argmax(axis=0))])
 
 
+def warn_of_capped_f(scenario: Scenario, varied: Sequence[Parameter]) -> None:
+    for parameter in varied:
+        if isinstance(scenario, AgeStructured) and parameter.key.startswith("polic") and parameter.key.endswith(".f"):
+            for caution in capped_f(scenario, parameter.key, parameter.inside(np.ones(1)).item()):
+                warn(caution)
+
+
 def baseline(scenario: Scenario, parameter: Parameter) -> float:
     """The scenario's own value, or the median where it has none."""
     value = value_at(scenario, parameter.key)
@@ -132,6 +141,7 @@ def draw_parameters(scenario: Scenario, seed: int, replicates: int) -> tuple[lis
     if uncertainty is None or not (uncertainty.vary or uncertainty.joint):
         return [], np.empty((replicates, 0))
     varied = parameters(scenario, uncertainty.vary)
+    warn_of_capped_f(scenario, varied)
     uniform = generator(seed, Stream.PARAMETERS).random((replicates, len(varied) + 1))
     columns = {parameter.key: parameter.at(uniform[:, i]) for i, parameter in enumerate(varied)}
     for key, draws in uncertainty.joint.items():

@@ -14,17 +14,19 @@ from abm.arrays import Array, ratio
 from abm.biology import mass as laws
 from abm.biology.coast import centres
 from abm.errors import InputError
-from abm.management.reference_points import LongRun
+from abm.management.reference_points import LongRun, regime_in
 from abm.outcome import Outcome
+from abm.parallel.runner import Runner
 from abm.progress import Progress
 from abm.reference.density_mass import steady_biomass
+from abm.remarks import warn
 from abm.scenario.age_structured import AgeStructured
 from abm.scenario.base import Range
 from abm.scenario.density_mass import DensityMass
 from abm.scenario.load import Source, load, unsupported
+from abm.scenario.options import checked, numbers
 from abm.scenario.overrides import replace
-from abm.studies.options import checked, numbers
-from abm.studies.runner import Runner
+from abm.scenario.slips import capped_f
 
 Stock = AgeStructured | DensityMass
 Stretch = tuple[float, float]
@@ -72,7 +74,8 @@ def sanctuaries(
         raise unsupported(stock, "sanctuaries", "age-structured and density-mass")
     share = checked("fished_share", fished_share, Range(at_least=0.001, at_most=1))
     counts = numbers("zones", zones, Range(at_least=1, at_most=100, whole=True)) or [1]
-    mobilities = numbers("diffusion", diffusion, Range(at_least=0)) or [stock.coast.diffusion]
+    mobilities_asked = numbers("diffusion", diffusion, Range(at_least=0))
+    mobilities = mobilities_asked or [stock.coast.diffusion]
     best_f, open_yield, unfished = _open_coast(stock)
     rates = numbers("f", f, Range(at_least=0, at_most=500)) or [float(f"{best_f * m:.3g}") for m in DEFAULT_MULTIPLES]
     min_stock = None if min_stock is None else checked("min_stock", min_stock, Range(at_least=0, at_most=1))
@@ -85,8 +88,8 @@ def sanctuaries(
     pairs = list(product(mobilities, counts))
     plans = [_laid_out(stock, between(layouts[count], length), mobility, cells) for mobility, count in pairs]
     # The PDE's steady states take less time than starting a worker does.
-    runner = Runner(stock, settings, 0, 1 if isinstance(stock, DensityMass) else jobs, progress=progress)
-    solved = runner.gather([partial(_long_run, plan, rates) for plan in plans])
+    with Runner(stock, settings, 0, 1 if isinstance(stock, DensityMass) else jobs, progress=progress) as runner:
+        solved = runner.gather([partial(_long_run, plan, rates) for plan in plans])
     along = np.concatenate([batch["stock"] for batch in solved])
 
     designs = pd.DataFrame([(*pair, rate) for pair in pairs for rate in rates], columns=["diffusion", "zones", "f"])
@@ -101,7 +104,12 @@ def sanctuaries(
         else _best(designs[designs["depletion"] >= min_stock]).to_dict("records"),
         "without_sanctuaries": {"f": best_f, "yield": open_yield},
         "cells": cells,
+        "regime": "",
     }
+    if isinstance(stock, AgeStructured):
+        values["regime"] = regime_in(replace(stock, {"coast.sanctuaries": []}), stock.time.end).name
+        for caution in capped_f(stock, "the best design", best["f"].max()):
+            warn(f"{caution} when it is run")
     shown = designs.reset_index().merge(best[["diffusion", "f"]]).set_index("index")  # each layout at the best F
     profiles = shown.loc[shown.index.repeat(cells), ["diffusion", "zones", "f"]].assign(
         position=np.tile(centres(length, cells), len(shown)),
@@ -113,7 +121,14 @@ def sanctuaries(
         "zones": pd.DataFrame(stretches, columns=["zones", "from", "to"]),
         "profiles": profiles.reset_index(drop=True),
     }
-    return Outcome("sanctuaries", stock, settings, values, tables)
+    unused = stock.unused_in_the_long_run()
+    for key in ("coast.diffusion", "recruitment.settlement"):  # the designs have cells, whatever the scenario has
+        unused.pop(key, None)
+    laid_out = ["coast.sanctuaries", "coast.closed_from", "fishery.effort"]
+    if mobilities_asked:
+        laid_out.append("coast.diffusion")
+    unused |= dict.fromkeys(laid_out, "each design sets its own")
+    return Outcome("sanctuaries", stock, settings, values, tables, unused)
 
 
 def _best(designs: pd.DataFrame) -> pd.DataFrame:
@@ -128,6 +143,10 @@ def _open_coast(stock: Stock) -> tuple[float, float, float]:
             raise InputError("rates: deaths outrun births, so no design has any yield")
         return uniform["f_s"], uniform["yield_at_f_s"], uniform["unfished_biomass"]
     points = LongRun(replace(stock, {"coast.sanctuaries": [], "coast.cells": 1})).msy()
+    if not points["msy_t"]:
+        raise InputError(
+            "the stock has no long-run yield at any F, so no design has; check recruitment and selectivity"
+        )
     return points["f_msy"], points["msy_t"], points["b0_t"]
 
 
@@ -143,7 +162,7 @@ def _enough_cells(stock: Stock, layouts: Iterable[list[Stretch]]) -> int:
 
 def _laid_out(stock: Stock, closed: list[Stretch], diffusion: float, cells: int) -> Stock:
     changes: dict[str, Any] = {"coast.sanctuaries": closed, "coast.diffusion": diffusion, "coast.cells": cells}
-    changes["time.end"] = stock.time.start  # the long run needs no calendar
+    changes["time.start"] = stock.time.end  # the long run needs only the last year's regime
     if isinstance(stock, AgeStructured):  # F is the rate inside the zones
         changes |= {"coast.closed_from": None, "fishery.effort": "removed", "initial": None}
     return replace(stock, changes)

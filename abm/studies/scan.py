@@ -1,6 +1,5 @@
 """Scan one parameter of a food web: a bifurcation diagram, and the thresholds on it."""
 
-import logging
 from collections.abc import Callable, Iterable
 from functools import cache, partial
 from itertools import pairwise
@@ -14,19 +13,20 @@ from abm import limits
 from abm.arrays import Array
 from abm.errors import InputError
 from abm.outcome import Outcome
+from abm.parallel.packing import Task
+from abm.parallel.runner import Runner
 from abm.progress import Progress
 from abm.reference.food_web.equilibria import find_equilibria
 from abm.reference.food_web.rates import Web
 from abm.reference.food_web.solver import solve
 from abm.reference.food_web.survival import long_run_growth_when_rare, survives
+from abm.remarks import warn
 from abm.scenario.food_web import FoodWeb
 from abm.scenario.load import Source, load, require_kind
-from abm.scenario.overrides import numeric_range
-from abm.studies.options import numbers
-from abm.studies.runner import Runner, Task
+from abm.scenario.options import numbers
+from abm.scenario.overrides import numeric_range, why_unused
 from abm.studies.sampling import grid_of, variants
 
-log = logging.getLogger("abm")
 SAMPLES = 4001
 PRECISION = 1e-5  # of the range scanned
 STABILITIES = ("stable", "neutral", "unstable")
@@ -51,15 +51,20 @@ def scan(
     if len(grid) < 2:
         raise InputError(f"{key}: give at least two values to scan")
     variants(web, [key], np.array(grid)[:, None])
+    unused = web.unused_keys("reference")
+    if reason := why_unused(key, unused):
+        raise InputError(f"{key}: scanning it would change nothing, since {reason}")
+    unused[key] = "it is the key scanned"
     settings = {"key": key, "values": grid}
-    runner, names = Runner(web, settings, 0, jobs, progress=progress), list(web.species)
-    points = runner.gather([partial(_point, web, key, value) for value in grid])
+    names = list(web.species)
+    with Runner(web, settings, 0, jobs, progress=progress) as runner:
+        points = runner.gather([partial(_point, web, key, value) for value in grid])
     failed = {value: str(point["error"]) for value, point in zip(grid, points, strict=True) if "error" in point}
     if failed:
         first = f"at {key}={min(failed):g}, {failed[min(failed)]}"
         if len(failed) == len(grid):
             raise InputError(first)
-        log.warning("%d of %d values have no long run; %s", len(failed), len(grid), first)
+        warn(f"{len(failed)} of {len(grid)} values have no long run; {first}")
 
     searches: list[Task] = []
     found: list[dict[str, Any]] = []
@@ -75,10 +80,17 @@ def scan(
             searches.append(partial(_cycle_threshold, web, key, present, low, high, tolerance))
             cycling = [name for name, here in zip(names, present, strict=True) if here]
             found.append({"kind": "cycles", "species": cycling, "side": "above" if rising else "below"})
-    for threshold, root in zip(found, runner.gather(searches), strict=True):
+    with Runner(web, settings, 0, jobs, progress=progress) as runner:
+        roots = runner.gather(searches)
+    for threshold, root in zip(found, roots, strict=True):
         threshold["value"] = float(root["value"])
     return Outcome(
-        "scan", web, settings, {"thresholds": found, "failed": list(failed)}, _tables(names, grid, points, found)
+        "scan",
+        web,
+        settings,
+        {"thresholds": found, "failed": list(failed)},
+        _tables(names, grid, points, found),
+        unused,
     )
 
 

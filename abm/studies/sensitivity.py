@@ -12,22 +12,32 @@ from abm import limits
 from abm.arrays import Array, ratio
 from abm.errors import InputError
 from abm.outcome import Outcome
+from abm.parallel.runner import Folder, Runner
 from abm.progress import Progress
+from abm.remarks import warn
 from abm.scenario.base import Range
 from abm.scenario.load import Source, load
+from abm.scenario.options import checked, one_of
+from abm.scenario.overrides import split_key, why_unused
 from abm.scenario.schema import Scenario, validate
 from abm.scenario.uncertainty import Distribution
 from abm.studies import methods
-from abm.studies.engines import choose_engine
+from abm.studies.engines import choose_engine, memory_bytes
 from abm.studies.measures import Evaluator, OwnOutput, parse_measure
-from abm.studies.options import checked, one_of
-from abm.studies.runner import Folder, Runner
-from abm.studies.sampling import Parameter, baseline, described, parameters, require_valid_extremes
+from abm.studies.sampling import Parameter, baseline, described, parameters, require_valid_extremes, warn_of_capped_f
 
 log = logging.getLogger("abm")
 DEFAULT_SAMPLES = {"sobol": 512, "morris": 32, "lhs": 500, "oat": 11}
 RANKED_BY = {"sobol": "total_order", "morris": "mu_star", "lhs": "prcc", "oat": "swing"}
-ONLY_BY_CHANCE = (".sigma", ".autocorrelation", ".observation_cv", ".implementation_cv", ".fish_per_individual")
+ONLY_BY_CHANCE = (
+    ".sigma",
+    ".autocorrelation",
+    ".observation_cv",
+    ".implementation_cv",
+    ".fish_per_individual",
+    ".random_from",
+)
+DEFAULT_REPLICATES = 200
 TORNADO_POINTS = 5
 REPEATED = 100  # the most samples that are run twice, to measure chance
 
@@ -39,7 +49,7 @@ def sensitivity(
     method: str = "sobol",
     samples: int | None = None,
     output: str | OwnOutput | None = None,
-    replicates: int = 200,
+    replicates: int = DEFAULT_REPLICATES,
     engine: str | None = None,
     seed: int | None = None,
     jobs: int | None = None,
@@ -57,17 +67,20 @@ def sensitivity(
     spreads, measure = _spreads(scenario, vary), parse_measure(scenario, output)
     varied, keys = parameters(scenario, spreads), list(spreads)
     if scenario.uncertainty and (held := {*scenario.uncertainty.vary, *scenario.uncertainty.joint} - set(keys)):
-        log.warning("held at the scenario's values, though [uncertainty] has them: %s", ", ".join(sorted(held)))
+        warn(f"held at the scenario's values, though [uncertainty] has them: {', '.join(sorted(held))}")
     noisy = [key for key in keys if key.endswith(ONLY_BY_CHANCE)]
     engine = choose_engine(scenario, engine, "cohorts" if measure.is_risk or noisy else "reference")
-    if noisy and engine == "reference":
-        log.warning("%s has no effect on the reference engine, where nothing is random; try --engine cohorts", noisy[0])
+    if named := [key for key in keys if split_key(key)[0] in ("policies", "uncertainty")]:
+        raise InputError(f"{named[0]}: cannot be varied, as sensitivity runs [policy] alone; vary a key of that")
+    if replicates != DEFAULT_REPLICATES and not measure.is_risk:
+        warn("replicates has no effect here: only an --output that is a risk figure takes several for each sample")
     enough = Range(at_least=len(keys) + 4 if method == "lhs" else 2, whole=True)
     samples = checked("samples", DEFAULT_SAMPLES[method] if samples is None else samples, enough)
     runs = samples * (1 if method == "lhs" else len(keys) + 4)
     limits.require_within("the number of runs", runs, 5 * limits.REPLICATES, "lower --samples")
     replicates = checked("replicates", replicates, Range(at_least=1, at_most=10_000, whole=True))
     require_valid_extremes(scenario, keys, np.column_stack([p.inside(np.array([0.0, 1.0])) for p in varied]))
+    warn_of_capped_f(scenario, varied)
     settings = {
         "engine": engine,
         "vary": {key: spread.model_dump(exclude_none=True) for key, spread in spreads.items()},
@@ -76,19 +89,28 @@ def sensitivity(
         "output": output if isinstance(output, str | None) else measure.label,
         "replicates": replicates,
     }
-    runner = Runner(scenario, settings, seed, jobs, scheduler, checkpoint, progress)
-    study = _Study(Evaluator(scenario, keys, measure, engine, runner.seed, replicates), varied, runner)
+    with Runner(scenario, settings, seed, jobs, scheduler, checkpoint, progress, [output]) as runner:
+        study = _Study(Evaluator(scenario, keys, measure, engine, runner.seed, replicates), varied, runner)
 
-    sweeps = study.sweeps(samples if method == "oat" else TORNADO_POINTS)
-    tables = {"samples": sweeps} if method == "oat" else {"sweeps": sweeps}
-    chance = None
-    if method == "oat":
-        by_parameter = sweeps.groupby("parameter", sort=False)["output"]
-        indices = pd.DataFrame({"swing": by_parameter.max() - by_parameter.min()}).reset_index(drop=True)
-    else:
-        tables["samples"], indices, chance = study.global_method(method, samples)
-    if engine != "reference" and chance is None:
-        tables["repeats"], chance = study.repeats(min(max(len(tables["samples"]), 20), REPEATED))
+        sweeps = study.sweeps(samples if method == "oat" else TORNADO_POINTS)
+        tables = {"samples": sweeps} if method == "oat" else {"sweeps": sweeps}
+        chance = None
+        if method == "oat":
+            by_parameter = sweeps.groupby("parameter", sort=False)["output"]
+            indices = pd.DataFrame({"swing": by_parameter.max() - by_parameter.min()}).reset_index(drop=True)
+        else:
+            tables["samples"], indices, chance = study.global_method(method, samples)
+        if engine != "reference" and chance is None:
+            tables["repeats"], chance = study.repeats(min(max(len(tables["samples"]), 20), REPEATED))
+    unused = scenario.unused_keys(engine)
+    for key, outputs in sweeps.dropna(subset="output").groupby("parameter", sort=False)["output"]:
+        if len(outputs) > 1 and outputs.nunique() == 1:
+            reason = why_unused(str(key), unused) or f"on its own it does not move {measure.label} at all"
+            warn(f"{key} has no effect here: {reason}")
+    if not vary:
+        del unused["uncertainty"]
+    if method != "oat":
+        unused |= dict.fromkeys(keys, "it is varied")
     indices.insert(0, "parameter", keys)
 
     sizes = indices[RANKED_BY[method]].abs().fillna(0)
@@ -102,7 +124,9 @@ def sensitivity(
         "baseline": study.baseline_output,
         "indices": indices.replace({np.nan: None}).to_dict("records"),
     }
-    return Outcome("sensitivity", scenario, settings | {"seed": runner.seed}, values, {"indices": indices, **tables})
+    return Outcome(
+        "sensitivity", scenario, settings | {"seed": runner.seed}, values, {"indices": indices, **tables}, unused
+    )
 
 
 def _spreads(scenario: Scenario, vary: Mapping[str, Any] | None) -> dict[str, Distribution]:
@@ -127,16 +151,14 @@ class _Study:
     def run(self, rows: Array, luck: Array) -> pd.DataFrame:
         """Every sample with its output; a failed one has a blank output and the reason."""
         tasks = [partial(self.evaluate, rows[span], luck[span]) for span in self.evaluate.batches(len(rows))]
-        done = self.runner.gather(tasks)
+        done = self.runner.gather(tasks, memory_bytes(self.evaluate.scenario, self.evaluate.engine))
         table = pd.DataFrame(rows, columns=self.evaluate.keys)
         table = table.assign(**{name: np.concatenate([batch[name] for batch in done]) for name in done[0]})
         if len(failed := np.flatnonzero(table["error"] != "")):
             first = f"with {described(self.evaluate.keys, rows[failed[0]])}: {table['error'][failed[0]]}"
             if len(failed) == len(rows):
                 raise InputError(f"every run failed; the first, {first}")
-            log.warning(
-                "%d of %d runs failed, and are listed with the reason; the first, %s", len(failed), len(rows), first
-            )
+            warn(f"{len(failed)} of {len(rows)} runs failed, and are listed with the reason; the first, {first}")
         return table
 
     def sweeps(self, points: int) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import seaborn as sns
 
@@ -10,9 +11,10 @@ from abm.outcome import Outcome
 from abm.report import draw
 from abm.report.draw import Plate
 from abm.report.pages.run_stock import mark_projection
-from abm.report.words import how_it_ran, number, percent
+from abm.report.words import how_it_ran, in_regime, number, percent
 
 MOST_FANS = 12
+WIDE_START = 0.06  # of B0
 TABLE_KEY = (
     "Limits are shares of B0. “Ever” is in any projected year. “Median year” is when the target is first reached. "
     "“Catch varies” is the mean change from one year to the next. “Quota short” is the share of years in which it "
@@ -41,6 +43,13 @@ def words(outcome: Outcome) -> Iterator[str]:
         else:
             amount = f"{'at least ' * search['at_bound']}{number(found, 4)}{' t' * (what == 'catch')}"
             yield f"The largest constant {what} with at most a {level} chance of {_harm(outcome)} is {amount}."
+            if search["at_bound"] and what == "F":
+                yield "That is fishery.max_f, the most that the fleet can apply."
+            elif search.get("limited_by") == "p_shortfall" != measure:
+                yield (
+                    f"What limits it is the fleet and not that risk: within fishery.max_f, a larger catch could not "
+                    f"be taken in over {level} of the years."
+                )
     elif len(risk) == 1:
         yield f"Under {risk['policy'][0]}, the chance of {_harm(outcome)} is {percent(risk[measure][0])}."
     elif len(safe := risk[risk[measure] <= settings["max_risk"]]):
@@ -51,6 +60,14 @@ def words(outcome: Outcome) -> Iterator[str]:
         )
     else:
         yield f"Every policy has more than a {level} chance of {_harm(outcome)}."
+    for _, row in (
+        risk[(risk[measure] <= settings["max_risk"]) & (risk["p_shortfall"] > settings["max_risk"])].head(3).iterrows()
+    ):
+        yield (
+            f"Under {row['policy']} the risk is low only because the quota cannot be taken in "
+            f"{row['p_shortfall']:.0%} of the years: the fleet lands {number(row['mean_catch_t'])} t a year."
+        )
+    yield from _end_of_the_record(outcome)
     years, count = stock.projected_years, values["replicates"]
     error = f", so the standard error of each chance is at most {50 / count**0.5:.1f} points"
     random = settings["engine"] != "reference" or "draws" in outcome.tables
@@ -71,6 +88,28 @@ def words(outcome: Outcome) -> Iterator[str]:
         share = f"{values['impossible_draws']:,} of {settings['replicates']:,} draws"
         yield f"In {share} the recorded catches could not have been taken{fate * bool(values['impossible_draws'])}."
     yield how_it_ran(outcome)
+
+
+def _end_of_the_record(outcome: Outcome) -> Iterator[str]:
+    stock: Any = outcome.scenario
+    year, summary = stock.projected_years.start - 1, outcome.table("summary")
+    rows = summary[(summary["year"] == year) & (summary["quantity"] == "depletion")]
+    if rows.empty:
+        return
+    low, middle, high = rows.iloc[0][["p05", "p50", "p95"]]
+    if percent(low) == percent(high):
+        yield f"At the end of the record, in {year}, the stock is at {percent(middle)} of B0."
+        return
+    yield (
+        f"At the end of the record, in {year}, 90% of the replicates are between {percent(low)} and {percent(high)} "
+        f"of B0, with a median of {percent(middle)}."
+    )
+    is_redrawn = stock.recruitment.sigma and stock.recruitment.random_from is None
+    if is_redrawn and outcome.settings["engine"] != "reference" and high - low > WIDE_START:
+        yield (
+            "Recruitment is drawn afresh through the record. If the stock's state is known better than that, "
+            "`fit` it, or set recruitment.random_from."
+        )
 
 
 def table(outcome: Outcome) -> pd.DataFrame:
@@ -98,9 +137,11 @@ def figures(outcome: Outcome) -> Iterator[Plate]:
     yield Plate("depletion", f"Spawning biomass under each policy. {bands}", _fans(outcome, series, shown, "depletion"))
     yield _risk_and_yield(outcome)
     yield Plate("catch", f"Catch under each policy. {bands}", _fans(outcome, series, shown, "catch_t"))
+    # A folder from before regimes were told apart holds the points of one.
     points = outcome.values["reference_points"]
-    if points and points["f_msy"] and points["b_msy_t"]:
-        yield _kobe(outcome, series, shown, points)
+    regimes = outcome.values.get("regimes") or ([points] if points else [])
+    if regimes and all(regime["f_msy"] and regime["b_msy_t"] for regime in regimes):
+        yield _kobe(outcome, series, shown, regimes)
 
 
 def _fans(outcome: Outcome, series: Any, policies: list[str], quantity: str) -> Any:
@@ -151,13 +192,17 @@ def _risk_and_yield(outcome: Outcome) -> Plate:
     return Plate("risk_yield", caption, figure)
 
 
-def _kobe(outcome: Outcome, series: Any, policies: list[str], points: dict[str, float]) -> Plate:
+def _kobe(outcome: Outcome, series: Any, policies: list[str], regimes: list[dict[str, Any]]) -> Plate:
     stock: Any = outcome.scenario
     figure, axes = draw.single("Spawning biomass / B_MSY", "F / F_MSY", height=4.6)
     recorded = len(stock.time.years) - len(stock.projected_years)
+    f_msy, b_msy_t = np.empty((2, len(stock.time.years)))
+    for regime in regimes:
+        first = regime.get("from_year", stock.time.start) - stock.time.start
+        f_msy[first:], b_msy_t[first:] = regime["f_msy"], regime["b_msy_t"]
     for policy, colour in zip(policies, draw.ramp(len(policies)), strict=True):
-        x = series[policy, "spawning_biomass_t"]["p50"].to_numpy() / points["b_msy_t"]
-        y = series[policy, "f"]["p50"].to_numpy() / points["f_msy"]
+        x = series[policy, "spawning_biomass_t"]["p50"].to_numpy() / b_msy_t
+        y = series[policy, "f"]["p50"].to_numpy() / f_msy
         axes.plot(
             x[recorded:], y[recorded:], "-o", markevery=[-1], color=colour, linewidth=1, markersize=5, label=policy
         )
@@ -169,4 +214,13 @@ def _kobe(outcome: Outcome, series: Any, policies: list[str], points: dict[str, 
             axes.fill_between(across, 1, edge, color=colour, alpha=0.15, linewidth=0, zorder=0)
     axes.set(xlim=(0, right), ylim=(-0.02 * top, top))
     draw.legend(figure, axes)
-    return Plate("kobe", f"Kobe plot: each policy's median path, ending at the dot in {stock.time.end}.", figure)
+    caption = f"Kobe plot: each policy's median path, ending at the dot in {stock.time.end}."
+    for regime in regimes:
+        if regime.get("regime"):
+            caption += (
+                f" For {regime['from_year']} to {regime['to_year']}, F_MSY is {number(regime['f_msy'])} and B_MSY "
+                f"{number(regime['b_msy_t'])} t{in_regime(regime)}."
+            )
+    if "draws" in outcome.tables:
+        caption += " F_MSY and B_MSY are those of the scenario's own values, not of each draw."
+    return Plate("kobe", caption, figure)

@@ -8,7 +8,7 @@ import seaborn as sns
 from abm.outcome import Outcome
 from abm.report import draw
 from abm.report.draw import Plate
-from abm.report.words import number, percent
+from abm.report.words import in_regime, number, percent
 
 
 def words(outcome: Outcome) -> Iterator[str]:
@@ -20,7 +20,7 @@ def words(outcome: Outcome) -> Iterator[str]:
         yield "The stock dies out past f_max = {f_max}.".format(**shown)
         yield "Unfished, the density is {unfished_density} and the mean mass {equilibrium_mass}.".format(**shown)
         return
-    yield f"MSY is {number(values['msy_t'], 4)} t a year, at F_MSY = {number(values['f_msy'], 4)}."
+    yield f"MSY is {number(values['msy_t'], 4)} t a year, at F_MSY = {number(values['f_msy'], 4)}{in_regime(values)}."
     if values["f_msy_is_max_f"]:
         yield "Yield is still rising at fishery.max_f, so that is a bound and not a peak."
     yield f"B_MSY is {number(values['b_msy_t'], 4)} t, {percent(values['depletion_at_msy'])} of B0."
@@ -29,16 +29,21 @@ def words(outcome: Outcome) -> Iterator[str]:
         "f_spr": f"{100 * values['spr']:g}% of the spawning per recruit",
         "f_target": f"{100 * stock.limits.target:g}% of B0",
     }
+    unfished = values.get("unfished_depletion", 1.0)
     for key, aim in aims.items():
-        yield (
-            f"F = {number(values[key], 4)} leaves {aim}."
-            if values[key]
-            else f"No F up to fishery.max_f leaves as little as {aim}."
-        )
-    if stock.coast.sanctuaries:
-        yield "These are with the sanctuaries as they stand in the last year."
+        if values[key]:
+            yield f"F = {number(values[key], 4)} leaves {aim}."
+        elif key == "f_target" and unfished <= stock.limits.target:
+            yield f"No F leaves as much as {aim}: even unfished, the stock settles at {percent(unfished)}."
+        else:
+            yield f"No F up to fishery.max_f leaves as little as {aim}."
     if stock.recruitment.shift:
-        yield "These are for the recruitment before recruitment.shift."
+        yield "B0 and R0 are those from before the shift in recruitment."
+    for earlier in values.get("regimes", [])[:-1]:
+        yield (
+            f"For {earlier['from_year']} to {earlier['to_year']}, with {earlier['regime']}, MSY is "
+            f"{number(earlier['msy_t'], 4)} t at F_MSY = {number(earlier['f_msy'], 4)}."
+        )
 
 
 def figures(outcome: Outcome) -> Iterator[Plate]:

@@ -9,7 +9,7 @@ import seaborn as sns
 from abm.outcome import Outcome
 from abm.report import draw
 from abm.report.draw import Plate
-from abm.report.words import number, percent
+from abm.report.words import in_regime, number, percent
 
 
 def _design(design: dict[str, Any], unit: str) -> str:
@@ -30,6 +30,8 @@ def words(outcome: Outcome) -> Iterator[str]:
             yield f"To leave at least {100 * floor:g}%: {_design(found, unit) if found else 'no design tried does'}."
     open_coast = values["without_sanctuaries"]
     yield f"With no sanctuary the best is {number(open_coast['yield'], 4)}{unit}, at F = {number(open_coast['f'])}."
+    if values.get("regime"):
+        yield f"All of these are long-run figures{in_regime(values)}. The stock left is a share of the original B0."
     finer = f" The coast was cut into {values['cells']} cells to resolve the zones." * (
         values["cells"] != stock.coast.cells
     )

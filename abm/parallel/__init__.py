@@ -1,0 +1,1 @@
+"""Batches of work: where they run, and how they are kept."""

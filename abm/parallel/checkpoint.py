@@ -1,0 +1,72 @@
+"""A study's finished batches, on disk."""
+
+import json
+import zipfile
+import zlib
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from abm.arrays import Array
+from abm.errors import InputError, unwritable
+
+STUDY_FILE, DRAFT_FILE = "fishabm-study.json", "fishabm-draft"
+
+
+def read_study(folder: Path) -> dict[str, Any]:
+    """The seed and fingerprint of the study that has batches here; empty if none has."""
+    path = folder / STUDY_FILE
+    try:
+        return dict(json.loads(path.read_text())) if path.exists() else {}
+    except (ValueError, TypeError):
+        raise InputError(f"{path}: is damaged; remove its folder and start again") from None
+
+
+def write_batch(path: Path, arrays: Mapping[str, Any], study: Mapping[str, Any]) -> None:
+    """Written under another name and then renamed, so that a kill never leaves half a batch."""
+    folder = path.parent
+    draft = folder / DRAFT_FILE
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if not (folder / STUDY_FILE).exists():
+            discard_batches(folder)  # nothing says whose they are
+            draft.write_text(json.dumps(study))
+            draft.replace(folder / STUDY_FILE)
+        with draft.open("wb") as file:
+            np.savez(file, **arrays)
+        draft.replace(path)
+    except OSError as error:
+        if folder.is_dir() and not any(folder.glob("batch-*.npz")):
+            discard_checkpoint(folder)  # there is nothing to resume from
+        raise unwritable(folder, error) from None
+
+
+def read_batch(path: Path) -> dict[str, Array]:
+    with np.load(path) as arrays:
+        return dict(arrays)
+
+
+def is_whole(path: Path) -> bool:
+    """A power cut or a bad copy can damage a batch that was written properly."""
+    try:
+        with zipfile.ZipFile(path) as batch:
+            return bool(batch.namelist()) and batch.testzip() is None
+    except (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        return False
+
+
+def discard_batches(folder: Path) -> None:
+    for path in folder.glob("batch-*.npz"):
+        path.unlink(missing_ok=True)
+
+
+def discard_checkpoint(folder: Path) -> None:
+    """Remove a study's batches, and their folder if nothing else is in it."""
+    discard_batches(folder)
+    for name in (DRAFT_FILE, STUDY_FILE):
+        (folder / name).unlink(missing_ok=True)
+    with suppress(OSError):
+        folder.rmdir()

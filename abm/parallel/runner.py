@@ -1,0 +1,220 @@
+"""Run a study's batches here or on workers, keeping each finished batch on disk."""
+
+import hashlib
+import json
+import logging
+import os
+import tempfile
+from collections import deque
+from collections.abc import Generator, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import AbstractContextManager, ExitStack, closing
+from pathlib import Path
+from typing import Any, Self
+
+import loky
+import numpy as np
+
+from abm import machine
+from abm.arrays import Array
+from abm.errors import InputError
+from abm.locks import FolderTaken, owning
+from abm.parallel.checkpoint import is_whole, read_batch, read_study, write_batch
+from abm.parallel.packing import Task, modules_of, pack, run_on_one_thread
+from abm.parallel.workers import Workers, can_start_workers, on_cluster, on_cores
+from abm.progress import Progress, silent
+from abm.remarks import warn
+from abm.scenario.base import Range
+from abm.scenario.files import user_path
+from abm.scenario.load import to_toml
+from abm.scenario.options import checked
+from abm.scenario.schema import Scenario
+from abm.streams import resolve_seed
+from abm.version import VERSION
+
+log = logging.getLogger("abm")
+Folder = str | os.PathLike[str]
+Finished = tuple[int, Mapping[str, Array]]  # a task's number, and its arrays
+MOST_RESTARTS = 3  # in a row, with no batch finished between them
+WORKER_BYTES = 200e6  # Python and the libraries
+
+
+class Runner:
+    """One study's batches. With a `checkpoint` folder, a study that was stopped goes on from those it finished.
+
+    Use it in a `with` block, for which it owns that folder. `own_code` lists the user's classes and functions.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        settings: Mapping[str, Any],
+        seed: int | None,
+        jobs: int | None,
+        scheduler: str | None = None,
+        checkpoint: Folder | None = None,
+        progress: Progress | None = None,
+        own_code: Sequence[Any] = (),
+    ) -> None:
+        self.jobs = None if jobs is None else checked("jobs", jobs, Range(at_least=1, at_most=1024, whole=True))
+        self.scheduler, self.progress = scheduler, progress or silent
+        if scheduler is not None and jobs is not None:
+            warn("--jobs has no effect with --scheduler, since the cluster has its own workers")
+        self._own_code = [thing for thing in own_code if callable(thing)]
+        self._stage = 0
+        self._trusts_workers = not self._own_code  # until one has given the same batch as this process
+        self._trusts_checkpoint = not self._own_code  # likewise
+        self._runs_here = False
+        with ExitStack() as held:
+            if checkpoint is None:
+                self.folder = Path(held.enter_context(tempfile.TemporaryDirectory(prefix="fishabm-")))
+            else:
+                self.folder = user_path(checkpoint)
+                held.enter_context(owning(self.folder))
+                if self.folder.exists() and not self.folder.is_dir():
+                    raise InputError(f"{self.folder}: is a file; a checkpoint needs a folder")
+            earlier = read_study(self.folder)
+            self.seed = resolve_seed(earlier.get("seed") if seed is None else seed)
+            text = json.dumps([to_toml(scenario), settings, self.seed, VERSION, np.__version__], sort_keys=True)
+            self._study = {"seed": self.seed, "fingerprint": hashlib.sha256(text.encode()).hexdigest()}
+            if earlier and earlier != self._study:
+                raise FolderTaken(
+                    f"{self.folder}: holds another study's batches; repeat its options exactly, or remove it"
+                )
+            self._is_resuming = bool(earlier)
+            self._held = held.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self._held.close()
+
+    def run(self, tasks: Sequence[Task], task_bytes: float = 0) -> list[Path]:
+        """The .npz file of each task's arrays. `task_bytes` is the memory that one takes to run."""
+        self._stage += 1
+        paths = [self.folder / f"batch-{self._stage}-{number}.npz" for number in range(len(tasks))]
+        kept = self._kept(tasks, paths) if self._is_resuming else set()
+        waiting = deque(number for number in range(len(tasks)) if number not in kept)
+        done = len(kept)
+        self.progress(done, len(tasks))
+        with closing(self._results(tasks, waiting, task_bytes)) as results:
+            for number, arrays in results:
+                write_batch(paths[number], arrays, self._study)
+                done += 1
+                self.progress(done, len(tasks))
+        return paths
+
+    def gather(self, tasks: Sequence[Task], task_bytes: float = 0) -> list[dict[str, Array]]:
+        """Each task's arrays, for a study small enough to hold them all."""
+        return [read_batch(path) for path in self.run(tasks, task_bytes)]
+
+    def _kept(self, tasks: Sequence[Task], paths: list[Path]) -> set[int]:
+        """The tasks that need not be run again."""
+        found = [number for number, path in enumerate(paths) if path.exists()]
+        whole = [number for number in found if is_whole(paths[number])]
+        if len(whole) < len(found):
+            log.info("damaged batches will be run again: %d of them", len(found) - len(whole))
+        if whole and not self._trusts_checkpoint:
+            # The fingerprint knows the user's code only by name, so see whether it still does the same.
+            if not _same(read_batch(paths[whole[0]]), run_on_one_thread(tasks[whole[0]])):
+                raise FolderTaken(f"{self.folder}: holds batches that your code no longer gives; remove it")
+            self._trusts_checkpoint = True
+        if whole:
+            log.info("going on from %d of %d finished batches", len(whole), len(tasks))
+        return set(whole)
+
+    def _results(
+        self, tasks: Sequence[Task], waiting: deque[int], task_bytes: float
+    ) -> Generator[Finished, None, None]:
+        count = self._worker_count(len(waiting), task_bytes)
+        deaths = 0
+        while waiting and not self._runs_here and (count > 1 or self.scheduler):
+            running: dict[Future[Any], int] = {}
+            try:
+                with closing(self._from_workers(self._workers(count), tasks, waiting, running)) as results:
+                    for number, arrays in results:
+                        yield number, self._verified(tasks[number], arrays)
+                        deaths = 0
+                        if self._runs_here:
+                            break
+            except BrokenExecutor:
+                deaths += 1
+                if deaths > MOST_RESTARTS:
+                    raise InputError(
+                        "workers keep dying, for want of memory or through a crash in code of your own; try --jobs 1"
+                    ) from None
+                warn("a worker died; its batches were run again")
+            waiting.extendleft(running.values())
+        for number in waiting:
+            yield number, run_on_one_thread(tasks[number])
+
+    def _worker_count(self, tasks: int, task_bytes: float) -> int:
+        if self.scheduler or not tasks:
+            return 1
+        machine.require_memory("one batch of runs", task_bytes, "use fewer agents, cells, years or policies")
+        count = min(self.jobs or loky.cpu_count(), tasks)
+        if count > 1 and not can_start_workers():
+            if self.jobs:
+                warn("jobs: a process of a multiprocessing pool cannot start workers, so the study runs in it alone")
+            return 1
+        if count > 1 and self.jobs:
+            machine.require_memory(f"{count} workers", count * (task_bytes + WORKER_BYTES), "lower --jobs")
+        elif count > 1:
+            count = min(count, int(machine.free_memory_bytes() // (task_bytes + WORKER_BYTES)))
+        return count
+
+    def _workers(self, count: int) -> AbstractContextManager[Workers]:
+        if self.scheduler:
+            return on_cluster(self.scheduler)
+        return on_cores(count, fresh=not self._trusts_workers)
+
+    def _from_workers(
+        self,
+        starting: AbstractContextManager[Workers],
+        tasks: Sequence[Task],
+        waiting: deque[int],
+        running: dict[Future[Any], int],
+    ) -> Generator[tuple[int, Any], None, None]:
+        """Tasks move from `waiting` to `running`, and leave that as they are handed back."""
+        modules = modules_of(self._own_code)
+        with starting as workers:
+            while waiting or running:
+                while waiting and len(running) < workers.queue_length:
+                    try:
+                        packed = pack(tasks[waiting[0]], modules)
+                    except Exception:  # the user's code holds something like an open file
+                        yield waiting.popleft(), None
+                        return
+                    running[workers.submit(packed)] = waiting[0]
+                    waiting.popleft()
+                workers.require_alive()
+                for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
+                    arrays = future.result()
+                    yield running.pop(future), arrays
+
+    def _verified(self, task: Task, arrays: Mapping[str, Array] | str | None) -> Mapping[str, Array]:
+        """A worker's arrays, if they are what this process would give. Otherwise the rest of the study runs here."""
+        if isinstance(arrays, str):
+            raise InputError(f"--scheduler: a worker {arrays}; install it on every worker and give --resume")
+        if arrays is not None and self._trusts_workers:
+            return arrays
+        here = run_on_one_thread(task)  # a task that failed on the worker raises its own exception now
+        if arrays is not None and _same(arrays, here):
+            self._trusts_workers = True
+        else:
+            self._runs_here = True
+            warn(
+                "a batch did not come out on a worker as it does here, so the rest were run here, one at a time; "
+                "code of your own must keep no state, and hold nothing that cannot be pickled"
+            )
+        return here
+
+
+def _same(first: Mapping[str, Array], second: Mapping[str, Array]) -> bool:
+    """To within the rounding of another processor."""
+    return first.keys() == second.keys() and all(
+        first[name].shape == second[name].shape
+        and (first[name].dtype.kind != "f" or np.allclose(first[name], second[name], 1e-10, 0, equal_nan=True))
+        for name in first
+    )
