@@ -6,13 +6,10 @@ The names in `__all__` are the public API, and later releases keep them working.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from abm.errors import InputError
-from abm.version import VERSION as __version__  # noqa: F401
+from abm.base.errors import InputError
+from abm.base.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from abm.agents.fish import BrownShrimp, Fish, OrangeRoughy
-    from abm.agents.mass_model import MassShrimp
-    from abm.agents.model import StockModel
     from abm.api import (
         Result,
         catalogue,
@@ -29,8 +26,11 @@ if TYPE_CHECKING:
         sensitivity,
         show,
     )
-    from abm.management.manager import Assessment
-    from abm.reference.von_foerster import VonFoerster
+    from abm.models.density_mass.agents import MassShrimp
+    from abm.models.stock.engines.agents.fish import BrownShrimp, Fish, OrangeRoughy
+    from abm.models.stock.engines.agents.mesa_model import StockModel
+    from abm.models.stock.management.manager import Assessment
+    from abm.models.stock.von_foerster import VonFoerster
     from abm.scenario.load import load
 
 __all__ = [
@@ -61,13 +61,13 @@ __all__ = [
 
 # Names are imported on first use, so that `fishabm --help` does not wait for Mesa and pandas.
 _OUTSIDE_API = {
-    "Assessment": "management.manager",
-    "BrownShrimp": "agents.fish",
-    "Fish": "agents.fish",
-    "MassShrimp": "agents.mass_model",
-    "OrangeRoughy": "agents.fish",
-    "StockModel": "agents.model",
-    "VonFoerster": "reference.von_foerster",
+    "Assessment": "models.stock.management.manager",
+    "BrownShrimp": "models.stock.engines.agents.fish",
+    "Fish": "models.stock.engines.agents.fish",
+    "MassShrimp": "models.density_mass.agents",
+    "OrangeRoughy": "models.stock.engines.agents.fish",
+    "StockModel": "models.stock.engines.agents.mesa_model",
+    "VonFoerster": "models.stock.von_foerster",
     "load": "scenario.load",
 }
 

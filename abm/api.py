@@ -9,15 +9,13 @@ from typing import TYPE_CHECKING, Any, ParamSpec
 
 import pandas as pd
 
-from abm.errors import InputError
-from abm.locks import owning
-from abm.outcome import Outcome, with_remarks
+from abm.base.errors import InputError
+from abm.base.locks import owning
+from abm.base.outcome import Outcome, with_remarks
+from abm.base.validation import validate
 from abm.report import folder as folders
 from abm.report.pages import as_text, page_of
-from abm.scenario.files import user_path
 from abm.scenario.load import Source, load, summaries, to_toml
-from abm.scenario.schema import validate
-from abm.scenario.tables import catch
 from abm.studies import check as _check
 from abm.studies import equilibria as _equilibria
 from abm.studies import fit as _fit
@@ -27,6 +25,8 @@ from abm.studies import run as _run
 from abm.studies import sanctuaries as _sanctuaries
 from abm.studies import scan as _scan
 from abm.studies import sensitivity as _sensitivity
+from abm.tables import catch
+from abm.tables.files import user_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,9 +8,9 @@ from typing import Any
 
 import tomli_w
 
-from abm.scenario.base import Header, Range
-from abm.scenario.schema import KINDS, is_table, without_none
-from abm.scenario.tables.catch import TableFile
+from abm.base.typed_tables import Header, Range
+from abm.base.validation import KINDS, is_table, without_none
+from abm.tables.catch import TableFile
 
 PAGE = Path(__file__).with_name("scenarios.md")
 MARK = "<!-- Written by scenario_keys.py from here on. -->\n"

@@ -3,7 +3,7 @@
 from hypothesis import strategies as st
 
 import abm
-from abm.scenario.schema import kind_of, validate
+from abm.base.validation import kind_of, validate
 
 SMALL = {
     "name": "small",

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Context, Option
 
-from abm import limits
-from abm.errors import InputError
+from abm.base import limits
+from abm.base.errors import InputError
 
 if TYPE_CHECKING:
-    from abm.cli.delivery import Delivery
-    from abm.scenario.schema import Scenario
+    from abm.base.validation import Scenario
+    from abm.cli.study_command import Delivery
 
 
 def text(flag: str, metavar: str, help: str) -> Any:
@@ -50,8 +50,8 @@ ToYear = Annotated[int | None, text("--to-year", "YEAR", "Leave out later years.
 
 def loaded(name: str, settings: list[str] | None, more: dict[str, Any] | None = None) -> "Scenario":
     """The scenario with `--set` applied, and then any options in `more` that were given."""
+    from abm.base.dotted_keys import parse_settings
     from abm.scenario.load import load
-    from abm.scenario.overrides import parse_settings
 
     return load(name, parse_settings(settings or []) | given(**(more or {})))
 
@@ -59,7 +59,7 @@ def loaded(name: str, settings: list[str] | None, more: dict[str, Any] | None = 
 def delivery(
     context: Context, out: Path | None, overwrite: bool, as_json: bool, resume: bool | None = None
 ) -> "Delivery":
-    from abm.cli.delivery import Delivery
+    from abm.cli.study_command import Delivery
 
     return Delivery(context, out, overwrite, as_json, resume)
 

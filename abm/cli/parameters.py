@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
+from abm.base.errors import InputError
 from abm.cli import options as o
-from abm.errors import InputError
 
 
 def equilibria(
@@ -38,7 +38,7 @@ def scan(
 
     Draws a bifurcation diagram, and finds where a species stops surviving and where cycles begin.
     """
-    from abm.scenario.food_web import FoodWeb
+    from abm.models.food_web.scenario import FoodWeb
     from abm.scenario.load import require_kind
     from abm.studies.scan import scan as study
 
@@ -76,7 +76,7 @@ def fit(
     as_json: o.Json = False,
 ) -> None:
     """Estimate a stock's B0, or a food web's parameters."""
-    from abm.scenario.overrides import parse_settings
+    from abm.base.dotted_keys import parse_settings
     from abm.studies.fit import fit as study
 
     def table(file: str | None) -> dict[str, object] | None:

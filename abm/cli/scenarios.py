@@ -5,21 +5,21 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+from abm.base.errors import InputError
 from abm.cli import options as o
 from abm.cli.terminal import print_json
-from abm.errors import InputError
 from abm.report.words import one_line
 
 if TYPE_CHECKING:
-    from abm.scenario.tables.catch import Series, TableFile
+    from abm.tables.catch import Series, TableFile
 
 log = logging.getLogger("abm")
 
 
 def catalogue(as_json: o.Json = False) -> None:
     """List the built-in scenarios."""
+    from abm.base.validation import KINDS
     from abm.scenario.load import summaries
-    from abm.scenario.schema import KINDS
 
     found = summaries()
     if as_json:
@@ -34,8 +34,8 @@ def catalogue(as_json: o.Json = False) -> None:
 
 def show(scenario: o.ScenarioName, settings: o.Set = None, as_json: o.Json = False) -> None:
     """Print a scenario in full, as TOML that loads again."""
+    from abm.base.dotted_keys import as_data
     from abm.scenario.load import to_toml
-    from abm.scenario.overrides import as_data
 
     resolved = o.loaded(scenario, settings)
     if as_json:
@@ -45,8 +45,8 @@ def show(scenario: o.ScenarioName, settings: o.Set = None, as_json: o.Json = Fal
 
 
 def _read(file: str, where: list[str] | None, **options: Any) -> tuple["TableFile", "Series"]:
-    from abm.scenario.schema import validate
-    from abm.scenario.tables.catch import TableFile, read_catch
+    from abm.base.validation import validate
+    from abm.tables.catch import TableFile, read_catch
 
     source = validate(TableFile, o.table_options(file, where, **options))
     series = read_catch(source)
@@ -109,8 +109,8 @@ def new(
 ) -> None:
     """Write a commented scenario to edit, for a catch file."""
     from abm.report.folder import write_file
-    from abm.scenario.files import user_path
     from abm.scenario.starter import starter_scenario
+    from abm.tables.files import user_path
 
     source, series = _read(
         file,

@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
+from abm.base.errors import InputError
 from abm.cli import options as o
-from abm.errors import InputError
 
 
 def run(
@@ -56,7 +56,7 @@ def project(
 
     Without --f or --catch, the scenario's own [policies] are compared.
     """
-    from abm.studies.project import project as study
+    from abm.studies.project.study import project as study
 
     stock = o.loaded(scenario, settings, {"limits.soft": soft, "limits.hard": hard, "limits.target": target})
     options = o.given(
@@ -107,7 +107,7 @@ def check(
 
     The exit status is 1 if one fails.
     """
-    from abm.studies.check import check as study
+    from abm.studies.check.study import check as study
 
     options = o.given(replicates=replicates, alpha=alpha, engine=engine, seed=seed, jobs=jobs)
     if (
@@ -175,7 +175,7 @@ def sensitivity(
 
     The output is the last year's depletion unless --output says otherwise.
     """
-    from abm.studies.sensitivity import sensitivity as study
+    from abm.studies.sensitivity.study import sensitivity as study
 
     ranges = {key: _range(key, text) for key, text in o.pairs("--vary", vary, "KEY=LOW:HIGH").items()}
     options = o.given(vary=ranges, method=method, samples=samples, output=output, replicates=replicates)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from abm.progress import Progress
+from abm.base.progress import Progress
 from abm.report.words import one_line
 
 SECONDS_BETWEEN_LINES = 5

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from abm.agents.model import StockModel
-from abm.biology.coast import open_share
-from abm.scenario.age_structured import AgeStructured
-from abm.scenario.overrides import replace, value_at
-from abm.studies.engines import reference_log
+from abm.base.dotted_keys import replace, value_at
+from abm.coast.cells import open_share
+from abm.models.stock.engines.agents.mesa_model import StockModel
+from abm.models.stock.engines.replicates import reference_log
+from abm.models.stock.scenario.stock import AgeStructured
 
 STAND_IN_COAST = {"coast.length": 400.0, "coast.cells": 20, "coast.diffusion": 50.0}  # illustrative
 

@@ -8,13 +8,13 @@ import warnings
 import webbrowser
 from collections.abc import Callable
 
-from abm.errors import InputError
-from abm.scenario.age_structured import AgeStructured
-from abm.scenario.base import Range
+from abm.base.errors import InputError
+from abm.base.options import checked
+from abm.base.streams import resolve_seed
+from abm.base.typed_tables import Range
+from abm.base.validation import Scenario
+from abm.models.stock.scenario.stock import AgeStructured
 from abm.scenario.load import require_kind
-from abm.scenario.options import checked
-from abm.scenario.schema import Scenario
-from abm.streams import resolve_seed
 
 HOST = "127.0.0.1"
 SERVED: tuple[AgeStructured, int]  # Solara imports the page by name, so the page finds its scenario and seed here

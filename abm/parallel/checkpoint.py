@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from abm.arrays import Array
-from abm.errors import InputError, unwritable
+from abm.base.arrays import Array
+from abm.base.errors import InputError, unwritable
 
 STUDY_FILE, DRAFT_FILE = "fishabm-study.json", "fishabm-draft"
 

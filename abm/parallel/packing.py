@@ -13,8 +13,8 @@ from typing import Any
 import cloudpickle
 import threadpoolctl
 
-from abm.arrays import Array
-from abm.version import VERSION
+from abm.base.arrays import Array
+from abm.base.version import VERSION
 
 Task = Callable[[], Mapping[str, Array]]
 LIBRARIES = ("abm", "mesa", "numpy", "pandas", "scipy", *sys.stdlib_module_names)
@@ -69,8 +69,8 @@ def remote_entry() -> Callable[[bytes], Any]:
 
     def run_batch(packed: bytes) -> Any:
         try:  # imported here, since the worker may lack them
+            from abm.base.version import VERSION
             from abm.parallel.packing import run_packed
-            from abm.version import VERSION
         except ImportError as error:
             return f"cannot import fishabm {wanted} ({error})"
         return run_packed(packed) if wanted == VERSION else f"has fishabm {VERSION}, not {wanted}"

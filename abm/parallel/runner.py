@@ -15,22 +15,22 @@ from typing import Any, Self
 import loky
 import numpy as np
 
-from abm import machine
-from abm.arrays import Array
-from abm.errors import InputError
-from abm.locks import FolderTaken, owning
+from abm.base import machine
+from abm.base.arrays import Array
+from abm.base.errors import InputError
+from abm.base.locks import FolderTaken, owning
+from abm.base.options import checked
+from abm.base.progress import Progress, silent
+from abm.base.remarks import warn
+from abm.base.streams import resolve_seed
+from abm.base.typed_tables import Range
+from abm.base.validation import Scenario
+from abm.base.version import VERSION
 from abm.parallel.checkpoint import is_whole, read_batch, read_study, write_batch
 from abm.parallel.packing import Task, modules_of, pack, run_on_one_thread
 from abm.parallel.workers import Workers, can_start_workers, on_cluster, on_cores
-from abm.progress import Progress, silent
-from abm.remarks import warn
-from abm.scenario.base import Range
-from abm.scenario.files import user_path
 from abm.scenario.load import to_toml
-from abm.scenario.options import checked
-from abm.scenario.schema import Scenario
-from abm.streams import resolve_seed
-from abm.version import VERSION
+from abm.tables.files import user_path
 
 log = logging.getLogger("abm")
 Folder = str | os.PathLike[str]

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import loky
 import psutil
 
-from abm.errors import InputError
+from abm.base.errors import InputError
 from abm.parallel.packing import remote_entry, run_packed
 
 log = logging.getLogger("abm")

@@ -13,12 +13,12 @@ from typing import Any
 
 import pandas as pd
 
-from abm.errors import InputError, unwritable
-from abm.locks import INNER_LOCK
-from abm.outcome import Outcome, TableOnDisk
+from abm.base.errors import InputError, unwritable
+from abm.base.locks import INNER_LOCK
+from abm.base.outcome import Outcome, TableOnDisk
+from abm.base.version import VERSION
 from abm.report.csv import read_csv, text_columns, write_csv
 from abm.scenario.load import load, to_toml
-from abm.version import VERSION
 
 FORMAT = 1
 RECORD = "run.json"

@@ -7,7 +7,7 @@ from typing import Any
 
 import jinja2
 
-from abm.outcome import Outcome
+from abm.base.outcome import Outcome
 from abm.report import draw
 from abm.report.pages import page_of, top_table
 from abm.scenario.load import to_toml

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from abm.outcome import Outcome
+    from abm.base.outcome import Outcome
 
 
 def one_line(text: str) -> str:

@@ -3,15 +3,15 @@
 from pathlib import Path
 from typing import Any
 
-from abm.errors import InputError
-from abm.remarks import note
+from abm.base.errors import InputError
+from abm.base.remarks import note
+from abm.base.validation import validate
 from abm.scenario.catalogue import FOLDER
-from abm.scenario.files import user_path
-from abm.scenario.schema import validate
-from abm.scenario.tables import words
-from abm.scenario.tables.catch import TableFile, naming, read_catch
-from abm.scenario.tables.columns import read_columns
-from abm.scenario.tables.layout import listed
+from abm.tables import words
+from abm.tables.catch import TableFile, naming, read_catch
+from abm.tables.columns import read_columns
+from abm.tables.files import user_path
+from abm.tables.layout import listed
 
 TABLES_WITH_FILES = (("fishery", "history"), ("uncertainty",), ("observations",))
 

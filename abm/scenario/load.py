@@ -8,16 +8,16 @@ from typing import Any, TypeVar
 
 import tomli_w
 
-from abm.errors import InputError
-from abm.remarks import note, recall, warn
-from abm.scenario.age_structured import AgeStructured
-from abm.scenario.base import Header, suggestion
+from abm.base.dotted_keys import Keys, as_data, is_within, leaves, overridden, replaces, split_key, with_values
+from abm.base.errors import InputError
+from abm.base.remarks import note, recall, warn
+from abm.base.typed_tables import Header, suggestion
+from abm.base.validation import Scenario, kind_of, validate
+from abm.models.stock.scenario.cautions import likely_slips
+from abm.models.stock.scenario.stock import AgeStructured
 from abm.scenario.catalogue import built_in
-from abm.scenario.files import decode, read_bytes, user_path
 from abm.scenario.inline import anchor_files, inline_files
-from abm.scenario.overrides import Keys, as_data, is_within, leaves, overridden, replaces, split_key, with_values
-from abm.scenario.schema import Scenario, kind_of, validate
-from abm.scenario.slips import likely_slips
+from abm.tables.files import decode, read_bytes, user_path
 
 Layers = list[list[Keys]]  # the keys that each file changes in the one that it extends, and then the overrides
 Source = Scenario | str | os.PathLike[str]

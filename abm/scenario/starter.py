@@ -7,8 +7,8 @@ from typing import Any
 import jinja2
 import tomli_w
 
-from abm.scenario.files import user_path
-from abm.scenario.tables.catch import Series, TableFile
+from abm.tables.catch import Series, TableFile
+from abm.tables.files import user_path
 
 YEARS_AHEAD = 30
 

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from abm.outcome import Outcome
-from abm.reference.food_web.equilibria import find_equilibria
-from abm.reference.food_web.rates import Web
-from abm.scenario.food_web import FoodWeb
+from abm.base.outcome import Outcome
+from abm.models.food_web.equilibria import find_equilibria
+from abm.models.food_web.rates import Web
+from abm.models.food_web.scenario import FoodWeb
 from abm.scenario.load import Source, load, require_kind
 
 

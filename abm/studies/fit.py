@@ -4,21 +4,21 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from abm.errors import InputError
-from abm.outcome import Outcome
-from abm.progress import Progress, silent
-from abm.scenario.age_structured import AgeStructured
-from abm.scenario.base import Range
-from abm.scenario.food_web import FoodWeb
+from abm.base.dotted_keys import numeric_range, value_at
+from abm.base.errors import InputError
+from abm.base.options import checked
+from abm.base.outcome import Outcome
+from abm.base.progress import Progress, silent
+from abm.base.typed_tables import Range
+from abm.base.validation import validate
+from abm.models.food_web.fit import fit_web
+from abm.models.food_web.scenario import FoodWeb
+from abm.models.stock.fit.b0 import fit_depletion, fit_index
+from abm.models.stock.scenario.stock import AgeStructured
 from abm.scenario.inline import tell
 from abm.scenario.load import Source, load, unsupported
-from abm.scenario.options import checked
-from abm.scenario.overrides import numeric_range, value_at
-from abm.scenario.schema import validate
-from abm.scenario.tables.catch import TableFile
-from abm.scenario.tables.columns import read_index
-from abm.studies.fit_stock import fit_depletion, fit_index
-from abm.studies.fit_web import fit_web
+from abm.tables.catch import TableFile
+from abm.tables.columns import read_index
 
 
 def fit(

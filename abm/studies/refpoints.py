@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.biology import mass as laws
-from abm.management.reference_points import LongRun, latest, points_by_regime
-from abm.outcome import Outcome
-from abm.remarks import warn
-from abm.scenario.age_structured import AgeStructured
-from abm.scenario.base import Range
-from abm.scenario.density_mass import DensityMass
+from abm.base.options import checked
+from abm.base.outcome import Outcome
+from abm.base.remarks import warn
+from abm.base.typed_tables import Range
+from abm.models.density_mass import laws
+from abm.models.density_mass.scenario import DensityMass
+from abm.models.stock.management.reference_points import LongRun, latest, points_by_regime
+from abm.models.stock.scenario.stock import AgeStructured
 from abm.scenario.load import Source, load, unsupported
-from abm.scenario.options import checked
 
 CURVE_POINTS = 81
 DEFAULT_SPR = 0.4

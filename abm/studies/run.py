@@ -5,21 +5,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.arrays import Array, ratio
-from abm.biology.coast import centres
-from abm.biology.mass import uniform_points
-from abm.machine import require_memory
-from abm.mass_logbook import MONTHS, MassLogbook
-from abm.outcome import Outcome
-from abm.progress import Progress, silent
-from abm.scenario.age_structured import AgeStructured
-from abm.scenario.density_mass import DensityMass
-from abm.scenario.food_web import FoodWeb
+from abm.base.arrays import Array, ratio
+from abm.base.machine import require_memory
+from abm.base.options import own_name
+from abm.base.outcome import Outcome
+from abm.base.progress import Progress, silent
+from abm.base.streams import resolve_seed
+from abm.coast.cells import centres
+from abm.models.density_mass.laws import uniform_points
+from abm.models.density_mass.ledger import MONTHS, MassLogbook
+from abm.models.density_mass.scenario import DensityMass
+from abm.models.food_web.scenario import FoodWeb
+from abm.models.stock.engines.replicates import (
+    choose_engine,
+    fish_per_individual,
+    mass_log,
+    memory_bytes,
+    reference_log,
+    simulate,
+)
+from abm.models.stock.scenario.stock import AgeStructured
+from abm.models.stock.tables import stock_tables
 from abm.scenario.load import Source, load
-from abm.scenario.options import own_name
-from abm.streams import resolve_seed
-from abm.studies.engines import choose_engine, fish_per_individual, mass_log, memory_bytes, reference_log, simulate
-from abm.studies.stock_tables import stock_tables
 
 Found = tuple[dict[str, Any], dict[str, Any]]  # values and tables
 
@@ -59,7 +66,7 @@ def run(
 def _stock(scenario: AgeStructured, engine: str, seed: int, fish: Any, progress: Progress) -> Found:
     tables = {}
     if engine == "agents":
-        from abm.agents.model import StockModel
+        from abm.models.stock.engines.agents.mesa_model import StockModel
 
         model = StockModel(scenario, seed=seed, fish=fish)
         log = model.finish(progress)
@@ -117,8 +124,8 @@ def _mass_tables(log: MassLogbook) -> dict[str, pd.DataFrame]:
 
 def web_series(scenario: FoodWeb, progress: Progress = silent) -> tuple[pd.DataFrame, Array]:
     """Mean density and harvest by time, and the densities [time, species, cell] behind them."""
-    from abm.reference.food_web.rates import Web
-    from abm.reference.food_web.solver import solve
+    from abm.models.food_web.rates import Web
+    from abm.models.food_web.solver import solve
 
     web, times = Web(scenario), np.linspace(scenario.time.start, scenario.time.end, scenario.time.samples)
     densities = solve(web, times, progress=progress)

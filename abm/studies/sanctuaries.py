@@ -9,24 +9,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm import limits
-from abm.arrays import Array, ratio
-from abm.biology import mass as laws
-from abm.biology.coast import centres
-from abm.errors import InputError
-from abm.management.reference_points import LongRun, regime_in
-from abm.outcome import Outcome
+from abm.base import limits
+from abm.base.arrays import Array, ratio
+from abm.base.dotted_keys import replace
+from abm.base.errors import InputError
+from abm.base.options import checked, numbers
+from abm.base.outcome import Outcome
+from abm.base.progress import Progress
+from abm.base.remarks import warn
+from abm.base.typed_tables import Range
+from abm.coast.cells import centres
+from abm.models.density_mass import laws
+from abm.models.density_mass.reference import steady_biomass
+from abm.models.density_mass.scenario import DensityMass
+from abm.models.stock.management.reference_points import LongRun, regime_in
+from abm.models.stock.scenario.cautions import capped_f
+from abm.models.stock.scenario.stock import AgeStructured
 from abm.parallel.runner import Runner
-from abm.progress import Progress
-from abm.reference.density_mass import steady_biomass
-from abm.remarks import warn
-from abm.scenario.age_structured import AgeStructured
-from abm.scenario.base import Range
-from abm.scenario.density_mass import DensityMass
 from abm.scenario.load import Source, load, unsupported
-from abm.scenario.options import checked, numbers
-from abm.scenario.overrides import replace
-from abm.scenario.slips import capped_f
 
 Stock = AgeStructured | DensityMass
 Stretch = tuple[float, float]

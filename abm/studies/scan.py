@@ -9,23 +9,23 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from abm import limits
-from abm.arrays import Array
-from abm.errors import InputError
-from abm.outcome import Outcome
+from abm.base import limits
+from abm.base.arrays import Array
+from abm.base.dotted_keys import numeric_range, why_unused
+from abm.base.errors import InputError
+from abm.base.options import numbers
+from abm.base.outcome import Outcome
+from abm.base.progress import Progress
+from abm.base.remarks import warn
+from abm.models.food_web.equilibria import find_equilibria
+from abm.models.food_web.rates import Web
+from abm.models.food_web.scenario import FoodWeb
+from abm.models.food_web.solver import solve
+from abm.models.food_web.survival import long_run_growth_when_rare, survives
 from abm.parallel.packing import Task
 from abm.parallel.runner import Runner
-from abm.progress import Progress
-from abm.reference.food_web.equilibria import find_equilibria
-from abm.reference.food_web.rates import Web
-from abm.reference.food_web.solver import solve
-from abm.reference.food_web.survival import long_run_growth_when_rare, survives
-from abm.remarks import warn
-from abm.scenario.food_web import FoodWeb
 from abm.scenario.load import Source, load, require_kind
-from abm.scenario.options import numbers
-from abm.scenario.overrides import numeric_range, why_unused
-from abm.studies.sampling import grid_of, variants
+from abm.scenario.sampling import grid_of, variants
 
 SAMPLES = 4001
 PRECISION = 1e-5  # of the range scanned

@@ -6,15 +6,16 @@ from types import ModuleType
 
 import pandas as pd
 
-from abm.outcome import Outcome
+from abm.base.outcome import Outcome
 from abm.report.words import one_line
 
-BY_KIND = {"age-structured": "stock", "density-mass": "mass", "food-web": "web"}
+BY_KIND = {"age-structured": "stock", "density-mass": "density_mass", "food-web": "food_web"}
+OF_ONE_KIND = {"project": "stock", "refpoints": "stock", "fit": "stock", "scan": "food_web", "equilibria": "food_web"}
 
 
 def page_of(outcome: Outcome) -> ModuleType:
-    name = f"run_{BY_KIND[outcome.scenario.model]}" if outcome.command == "run" else outcome.command
-    return importlib.import_module(f"{__name__}.{name}")
+    folder = BY_KIND[outcome.scenario.model] if outcome.command == "run" else OF_ONE_KIND.get(outcome.command)
+    return importlib.import_module(".".join(filter(None, [__name__, folder, outcome.command])))
 
 
 def top_table(outcome: Outcome) -> pd.DataFrame | None:

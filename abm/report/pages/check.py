@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.outcome import Outcome
+from abm.base.outcome import Outcome
 from abm.report import draw
 from abm.report.draw import Plate
 from abm.report.words import number

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 
-from abm.outcome import Outcome
+from abm.base.outcome import Outcome
 from abm.report import draw
 from abm.report.draw import Plate
 from abm.report.words import number

@@ -1,0 +1,1 @@
+"""What everything shares: errors, limits, random streams, remarks, and the base of typed tables."""

@@ -1,0 +1,161 @@
+"""Change keys of a scenario by their dotted names."""
+
+import tomllib
+import typing
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+from abm.base.errors import InputError
+from abm.base.remarks import warn
+from abm.base.typed_tables import Range, suggestion
+from abm.base.validation import Scenario, inner_type, is_table, kind_of, validate, without_none
+
+S = TypeVar("S", bound=Scenario)
+Keys = tuple[str, ...]
+
+
+def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
+    """`table.key=value` texts as overrides. A value is TOML, `none`, or else plain text."""
+    overrides = {}
+    for setting in settings:
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not (key and equals):
+            raise InputError(f"--set {setting!r}: write it as table.key=value")
+        try:
+            overrides[key] = None if text == "none" else tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            overrides[key] = text
+    return overrides
+
+
+def split_key(key: str) -> Keys:
+    """The parts of a dotted key. A part that itself holds dots is in double quotes, as in TOML."""
+    parts = [[text] if i % 2 else text.split(".") for i, text in enumerate(key.split('"'))]
+    return tuple(part for group in parts for part in group if part)
+
+
+def as_data(scenario: Scenario) -> dict[str, Any]:
+    return scenario.model_dump(exclude_none=True, mode="json")
+
+
+def replace(scenario: S, overrides: Mapping[str, Any]) -> S:
+    """A copy with some keys changed, validated again."""
+    return validate(type(scenario), overridden(as_data(scenario), overrides)) if overrides else scenario
+
+
+def overridden(data: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    return with_values(data, {split_key(key): _plain(value) for key, value in overrides.items()})
+
+
+def with_values(data: dict[str, Any], values: Mapping[Keys, Any]) -> dict[str, Any]:
+    """Set each path in a copy. None removes a key; a key displaces its alternatives, unless they are set too."""
+    kind = kind_of(data)
+    touched = {path[:depth] for path in values for depth in range(1, len(path) + 1)}
+    for path, value in values.items():
+        if not path:
+            raise InputError("an override has no key; write it as table.key=value")
+        data = _put(data, kind, path, 0, value, touched)
+    return data
+
+
+def _put(node: Any, annotation: Any, path: Keys, depth: int, value: Any, touched: set[Keys]) -> Any:
+    if depth == len(path):
+        return value
+    key, here = path[depth], ".".join(path[:depth])
+    inner = inner_type(annotation, key)
+    if isinstance(node, list):
+        if not (key.isdecimal() and int(key) < len(node)):
+            raise InputError(f"{'.'.join(path)}: {here} is a list; name an item by number, 0 to {len(node) - 1}")
+        items = list(node)
+        items[int(key)] = _put(items[int(key)], inner, path, depth + 1, value, touched)
+        return items
+    if not isinstance(node, dict):
+        raise InputError(f"{'.'.join(path)}: {here} is a value, not a table")
+    displaced = _rivals(without_none(annotation), key) if value is not None else set()
+    table = {k: v for k, v in node.items() if k not in displaced or (*path[:depth], k) in touched}
+    if value is None and (key in table or inner is not None) and (key not in table or depth + 1 == len(path)):
+        table.pop(key, None)
+    else:
+        table[key] = _put(table.get(key, {}), inner, path, depth + 1, value, touched)
+    return table
+
+
+def is_within(key: Keys, table: Keys) -> bool:
+    return key[: len(table)] == table
+
+
+def replaces(kind: type[Scenario], changed: Keys, key: Keys) -> bool:
+    """Whether setting `changed` sets `key`, or a table that holds it, or one of its alternatives."""
+    if is_within(key, changed):
+        return True
+    annotation: Any = kind
+    for changed_part, part in zip(changed, key, strict=False):
+        if changed_part != part:
+            return part in _rivals(without_none(annotation), changed_part)
+        annotation = inner_type(annotation, part)
+    return False
+
+
+def warn_if_unused(keys: Iterable[str], unused: Mapping[str, str]) -> None:
+    """`unused` maps the keys or tables that have no say in a result to the reason."""
+    for key in keys:
+        if reason := why_unused(key, unused):
+            warn(f"{key} has no effect here: {reason}")
+
+
+def why_unused(key: str, unused: Mapping[str, str]) -> str | None:
+    return next((reason for idle, reason in unused.items() if is_within(split_key(key), split_key(idle))), None)
+
+
+def _rivals(annotation: Any, key: str) -> set[str]:
+    if not is_table(annotation):
+        return set()
+    if key == "file":  # a table read from a file replaces the one written out
+        return {"years", "catch_t", "f", "assumed_from", "joint"}
+    groups = annotation.alternatives
+    others = {name for group in groups if key not in group for name in group}
+    return others | {"file"} if any(key in group for group in groups) else set()
+
+
+def _plain(value: Any) -> Any:
+    """Python's and numpy's containers and numbers as TOML would give them."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    return str(value) if isinstance(value, Path) else value
+
+
+def leaves(data: Mapping[str, Any], prefix: Keys = ()) -> Iterator[tuple[Keys, Any]]:
+    for key, value in data.items():
+        if isinstance(value, dict):
+            yield from leaves(value, (*prefix, key))
+        else:
+            yield (*prefix, key), value
+
+
+def value_at(scenario: Scenario, key: str) -> Any:
+    """The value of a dotted key, or None if it is not set."""
+    node: Any = as_data(scenario)
+    for part in split_key(key):
+        if isinstance(node, list):
+            node = node[int(part)] if part.isdecimal() and int(part) < len(node) else None
+        else:
+            node = node.get(part) if isinstance(node, dict) else None
+    return node
+
+
+def numeric_range(scenario: Scenario, key: str) -> Range:
+    """The numbers that a key allows. Refuses a key that is unknown or not a number."""
+    annotation: Any = type(scenario)
+    for part in split_key(key):
+        annotation = inner_type(annotation, part)
+    for constraint in typing.get_args(without_none(annotation)):
+        if isinstance(constraint, Range):
+            return constraint
+    known = [".".join(path) for path, _ in leaves(as_data(scenario))]
+    problem = "is not a number" if annotation else f"unknown key{suggestion(key, known)}"
+    raise InputError(f"{key}: {problem}; `fishabm show` lists this scenario's keys")

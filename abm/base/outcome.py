@@ -1,0 +1,66 @@
+"""What a study hands to the report: everything needed to show it, save it and repeat it."""
+
+import functools
+import shutil
+import tempfile
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, ParamSpec
+
+import pandas as pd
+
+from abm.base.remarks import keeping_remarks
+from abm.base.validation import Scenario
+
+P = ParamSpec("P")
+
+
+class TableOnDisk:
+    """A table too large to hold unasked, in a Parquet file that lasts as long as this object."""
+
+    def __init__(self, copy_of: Path | None = None) -> None:
+        self._folder = tempfile.TemporaryDirectory(prefix="fishabm-")
+        self.path = Path(self._folder.name) / "table.parquet"
+        if copy_of is not None:
+            shutil.copyfile(copy_of, self.path)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle or a deep copy carries the table, since it may outlive the file."""
+        return TableOnDisk, (), self.path.read_bytes()
+
+    def __setstate__(self, content: bytes) -> None:
+        self.path.write_bytes(content)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Outcome:
+    command: str
+    scenario: Scenario
+    settings: dict[str, Any]  # the options that decide the result, seed and engine among them
+    values: dict[str, Any]  # the headline numbers, as `--json` prints them
+    stored: Mapping[str, pd.DataFrame | TableOnDisk]
+    unused: Mapping[str, str] = field(default_factory=dict)  # keys or tables that had no say in it, each with why
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def tables(self) -> tuple[str, ...]:
+        """The names of the tables."""
+        return tuple(self.stored)
+
+    def table(self, name: str) -> pd.DataFrame:
+        stored = self.stored[name]
+        return pd.read_parquet(stored.path) if isinstance(stored, TableOnDisk) else stored
+
+
+def with_remarks(study: Callable[P, Outcome]) -> Callable[P, Outcome]:
+    """The study, with the warnings and notes that it gives kept in its outcome."""
+
+    @functools.wraps(study)
+    def remembering(*args: P.args, **kwargs: P.kwargs) -> Outcome:
+        with keeping_remarks() as remarks:
+            outcome = study(*args, **kwargs)
+        return replace(outcome, warnings=tuple(remarks.warnings), notes=tuple(remarks.notes))
+
+    return remembering

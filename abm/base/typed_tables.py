@@ -1,0 +1,184 @@
+"""What every scenario table shares: frozen fields, ranges that describe themselves, and the coast."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import BaseModel, ConfigDict, Field, StrictInt, StrictStr, field_validator, model_validator
+from pydantic_core import core_schema
+
+from abm.base import limits
+
+FORMAT = 1
+LARGEST = 1e18  # past this no quantity here has a meaning, and products of them overflow
+
+
+class BadKey(ValueError):
+    """A problem with `key`, named relative to the table that found it."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(problem)
+        self.key = key
+
+
+@dataclass(frozen=True)
+class Range:
+    """The finite numbers that a key allows. Its text serves both errors and the scenario reference."""
+
+    above: float | None = None
+    at_least: float | None = None
+    below: float | None = None
+    at_most: float | None = None
+    whole: bool = False
+
+    def __str__(self) -> str:
+        bounds = {"above": self.above, "at least": self.at_least, "below": self.below, "at most": self.at_most}
+        words = " and ".join(f"{word} {bound:,.10g}" for word, bound in bounds.items() if bound is not None)
+        noun = "a whole number" if self.whole else "a number"
+        return f"{noun}, {words}" if words else noun
+
+    def check(self, value: Any) -> float:
+        is_number = isinstance(value, int | float) and not isinstance(value, bool)
+        if is_number and LARGEST < abs(value) < math.inf:
+            raise ValueError(f"must be {self}, smaller in size than {LARGEST:g}")
+        if not (is_number and math.isfinite(value) and self._holds(value)):
+            raise ValueError(f"must be {self} (got {shown(value)})")
+        return int(value) if self.whole else float(value)
+
+    def _holds(self, value: float) -> bool:
+        return (
+            (self.above is None or value > self.above)
+            and (self.at_least is None or value >= self.at_least)
+            and (self.below is None or value < self.below)
+            and (self.at_most is None or value <= self.at_most)
+            and (not self.whole or value == int(value))
+        )
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
+        return core_schema.no_info_plain_validator_function(self.check)
+
+
+Number = Annotated[float, Range()]
+Positive = Annotated[float, Range(above=0)]
+NonNegative = Annotated[float, Range(at_least=0)]
+Share = Annotated[float, Range(at_least=0, at_most=1)]
+Year = Annotated[int, Range(whole=True)]
+
+
+def shown(value: Any) -> str:
+    """A user's value, short enough for a one-line message."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    close = difflib.get_close_matches(word, list(known), n=1)
+    return f" (did you mean {close[0]}?)" if close else ""
+
+
+class Table(BaseModel):
+    """One TOML table."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True)
+
+    # Groups of keys that exclude each other. Overriding a key of one group drops the other groups.
+    alternatives: ClassVar[tuple[tuple[str, ...], ...]] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if isinstance(data, dict):
+            known = cls.model_fields
+            for key in data:
+                if key not in known:
+                    allowed = ", ".join(known)
+                    raise BadKey(key, f"unknown key{suggestion(str(key), known)}; allowed here: {allowed}")
+        return data
+
+    def given(self, *keys: str) -> list[str]:
+        return [key for key in keys if getattr(self, key) is not None]
+
+    def require(self, *keys: str) -> None:
+        for key in keys:
+            if getattr(self, key) is None:
+                raise BadKey(key, f"is missing; it goes with {', '.join(self.given(*keys))}")
+
+    def chosen_alternative(self, *, optional: bool = False) -> tuple[str, ...]:
+        """The one group of `alternatives` in use."""
+        used = [group for group in self.alternatives if self.given(*group)]
+        if len(used) > 1 or not (used or optional):
+            options = " | ".join(", ".join(group) for group in self.alternatives)
+            raise ValueError(f"give {'only' if used else 'exactly'} one of: {options}")
+        return used[0] if used else ()
+
+    def require_same_length(self, first: str, second: str) -> None:
+        lengths = len(getattr(self, first)), len(getattr(self, second))
+        if lengths[0] != lengths[1]:
+            raise BadKey(second, f"has {lengths[1]} values for {lengths[0]} {first}; give one for each")
+
+
+class Period(Table):
+    start: Year
+    """First year simulated and reported."""
+    end: Year
+    """Last year simulated and reported."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if not self.start <= self.end < self.start + limits.YEARS:
+            allowed = f"from time.start ({self.start}) to at most {limits.YEARS:,} years later"
+            raise BadKey("end", f"must be {allowed} (got {self.end})")
+        return self
+
+    @property
+    def years(self) -> range:
+        return range(self.start, self.end + 1)
+
+
+class Shore(Table):
+    """A line of equal cells, with closed ends."""
+
+    length: Positive = 1.0
+    """Length of the coast, in any unit."""
+    cells: Annotated[int, Range(at_least=1, at_most=limits.CELLS, whole=True)] = 1
+    """Number of equal cells."""
+    sanctuaries: tuple[tuple[Number, Number], ...] = ()
+    """Stretches `[from, to]` closed to fishing. They may overlap, and may cover part of a cell."""
+
+    @model_validator(mode="after")
+    def _sanctuaries_on_the_coast(self) -> Self:
+        for start, end in self.sanctuaries:
+            if not 0 <= start < end <= self.length:
+                allowed = f"0 <= from < to <= coast.length ({self.length:g})"
+                raise BadKey("sanctuaries", f"each must be [from, to] with {allowed} (got [{start:g}, {end:g}])")
+        return self
+
+
+class Header(Table):
+    """The keys that open every kind of scenario."""
+
+    format: StrictInt = FORMAT
+    """Version of the scenario format."""
+    model: StrictStr = "age-structured"
+    """`age-structured`, `density-mass` or `food-web`."""
+    name: StrictStr = "scenario"
+    """Shown in reports. A file's name is used if none is given."""
+    description: StrictStr = ""
+    """One line on what the scenario is."""
+    source: StrictStr = ""
+    """Where the scenario as a whole comes from."""
+    sources: dict[str, StrictStr] = Field(default_factory=dict)
+    """Where each value comes from, by key or table: `"mortality.natural" = "..."`."""
+
+    def unused_keys(self, engine: str) -> dict[str, str]:
+        """The keys or tables that have no say in one run on this engine, each with the reason."""
+        return {"uncertainty": "only `project` draws from it, and `sensitivity` varies it"}
+
+    @field_validator("format")
+    @classmethod
+    def _known_format(cls, value: int) -> int:
+        if value != FORMAT:
+            raise ValueError(f"this release reads format {FORMAT} (got {value})")
+        return value

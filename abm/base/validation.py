@@ -1,0 +1,75 @@
+"""The three kinds of scenario, and validation that answers in one line."""
+
+import typing
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from abm.base.errors import InputError
+from abm.base.typed_tables import BadKey, Table, shown
+from abm.models.density_mass.scenario import DensityMass
+from abm.models.food_web.scenario import FoodWeb
+from abm.models.stock.scenario.stock import AgeStructured
+
+Scenario = AgeStructured | DensityMass | FoodWeb
+KINDS: dict[str, type[Scenario]] = {
+    "age-structured": AgeStructured,
+    "density-mass": DensityMass,
+    "food-web": FoodWeb,
+}
+EXPECTED = {
+    "model_type": "a table",
+    "dict_type": "a table",
+    "tuple_type": "a list",
+    "string_type": "text in quotes",
+    "bool_type": "true or false",
+    "int_type": "a whole number",
+}
+
+T = TypeVar("T", bound=Table)
+
+
+def kind_of(data: dict[str, Any]) -> type[Scenario]:
+    model = data.get("model", "age-structured")
+    if not isinstance(model, str) or model not in KINDS:
+        raise InputError(f"model: must be one of {', '.join(KINDS)} (got {shown(model)})")
+    return KINDS[model]
+
+
+def validate(table: type[T], data: Any, prefix: str = "") -> T:
+    try:
+        return table.model_validate(data)
+    except ValidationError as errors:
+        error = errors.errors()[0]
+    place = [part for part in (prefix, *map(str, error["loc"])) if part]
+    cause = error.get("ctx", {}).get("error")
+    if isinstance(cause, BadKey):
+        place.append(cause.key)
+    if cause is not None:
+        problem = str(cause)
+    elif error["type"] == "missing":
+        problem = "is missing"
+    elif error["type"] in EXPECTED:
+        problem = f"must be {EXPECTED[error['type']]} (got {shown(error['input'])})"
+    else:
+        problem = f"{error['msg'].replace('Input should be', 'must be')} (got {shown(error['input'])})"
+    raise InputError(f"{'.'.join(place)}: {problem}" if place else problem)
+
+
+def inner_type(annotation: Any, key: str) -> Any:
+    """The annotation of `key` inside a table, a dict of tables or a list; None if there is no such key."""
+    annotation = without_none(annotation)
+    if is_table(annotation):
+        field = annotation.model_fields.get(key)
+        return field and field.rebuild_annotation()
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    return arguments[1] if origin is dict else arguments[0] if origin is tuple else None
+
+
+def without_none(annotation: Any) -> Any:
+    arguments = typing.get_args(annotation)
+    return arguments[0] if type(None) in arguments else annotation
+
+
+def is_table(annotation: Any) -> bool:
+    return isinstance(annotation, type) and issubclass(annotation, Table)

@@ -1,1 +1,0 @@
-"""The laws, and a scenario's numbers laid out for the engines."""

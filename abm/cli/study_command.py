@@ -1,0 +1,171 @@
+"""Run a study for the command line: pick its folder, show progress, save it, and print the answer."""
+
+import hashlib
+import json
+import logging
+import re
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import typer
+
+from abm.base.dotted_keys import parse_settings, warn_if_unused
+from abm.base.errors import InputError
+from abm.base.locks import FolderTaken, owning
+from abm.base.outcome import Outcome, with_remarks
+from abm.base.validation import Scenario
+from abm.cli.terminal import print_json, progress_bar
+from abm.parallel.checkpoint import discard_checkpoint
+from abm.report import folder as folders
+from abm.report.pages import as_text
+from abm.report.words import one_line
+from abm.scenario.load import to_toml
+from abm.tables.files import user_path
+
+log = logging.getLogger("abm")
+DEFAULT_HOME = Path("fishabm-output")
+PLACEMENT = ("jobs", "scheduler")  # options that change where a study runs, and not its result
+Study = Callable[..., Outcome]
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Delivery:
+    context: typer.Context
+    out: Path | None
+    overwrite: bool
+    as_json: bool
+    resume: bool | None = None  # None for a study that keeps no batches
+
+    def instant(self, study: Study, scenario: Scenario, **options: Any) -> None:
+        """For a study that is quick, and writes a folder only if asked."""
+        if self.out is None:
+            self._show(self._answer(study, scenario, options), None)
+            return
+        folder = user_path(self.out)
+        with owning(folder):
+            folders.require_free(folder, overwrite=self.overwrite)
+            outcome = self._answer(study, scenario, options)
+            folders.save(outcome, folder, overwrite=self.overwrite, extra={"arguments": self.context.obj})
+        self._show(outcome, folder)
+
+    def long(self, study: Study, scenario: Scenario, **options: Any) -> Outcome:
+        if self.out is not None:
+            folder = user_path(self.out)
+            with owning(folder):
+                return self._into(folder, study, scenario, options)
+        if self.resume:
+            for folder in self._unfinished_folders(scenario):
+                try:
+                    with owning(folder):
+                        return self._into(folder, study, scenario, options)
+                except FolderTaken:
+                    continue
+        return self._in_a_new_folder(scenario, lambda folder: self._into(folder, study, scenario, options))
+
+    def _into(self, folder: Path, study: Study, scenario: Scenario, options: dict[str, Any]) -> Outcome:
+        """Run the study into a folder that this process owns."""
+        extra, checkpoint = {"arguments": self.context.obj}, _beside(folder)
+        if self.resume is not None:
+            extra["request"] = _request(scenario, options)
+            options = options | {"checkpoint": checkpoint}
+        has_record = (folder / folders.RECORD).exists()
+        if self.resume and has_record and folders.read_record(folder).get("request") == extra["request"]:
+            log.info("this study had already finished")
+            return self._show(folders.read(folder), folder)
+        folders.require_free(folder, overwrite=self.overwrite)
+        if self.resume is not None:
+            self._prepare(checkpoint)
+        try:
+            with progress_bar(str(self.context.info_name)) as progress:
+                outcome = self._answer(study, scenario, options | {"progress": progress})
+            self._save(outcome, folder, extra)
+        except KeyboardInterrupt:
+            advice = "; repeat the command with --resume to go on" if checkpoint.exists() else ""
+            print(f"fishabm: stopped{advice}", file=sys.stderr)
+            raise typer.Exit(130) from None
+        if self.resume is not None:
+            discard_checkpoint(checkpoint)
+        return self._show(outcome, folder)
+
+    def _answer(self, study: Study, scenario: Scenario, options: dict[str, Any]) -> Outcome:
+        @with_remarks
+        def checked_for_idle_settings() -> Outcome:
+            outcome = study(scenario, **options)
+            settings = parse_settings(self.context.params.get("settings") or [])
+            warn_if_unused([key for key, value in settings.items() if value is not None], outcome.unused)
+            return outcome
+
+        return checked_for_idle_settings()
+
+    def _save(self, outcome: Outcome, folder: Path, extra: dict[str, Any]) -> None:
+        """If the folder turns out not to take the result, keep it in another rather than lose the work."""
+
+        def rescue(other: Path) -> Path:
+            folders.save(outcome, other, extra=extra)
+            return other
+
+        try:
+            folders.save(outcome, folder, overwrite=self.overwrite, extra=extra)
+        except InputError as problem:
+            try:
+                other = self._in_a_new_folder(outcome.scenario, rescue)
+            except InputError:
+                raise problem from None
+            raise InputError(f"{problem}. The result is in {other} instead") from None
+
+    def _stem(self, scenario: Scenario) -> str:
+        name = re.sub(r"[^A-Za-z0-9_-]+", "-", scenario.name).strip("-")[:60]
+        return f"{name or 'scenario'}-{self.context.info_name}"
+
+    def _unfinished_folders(self, scenario: Scenario) -> list[Path]:
+        """The latest first."""
+        checkpoints = DEFAULT_HOME.glob(f"{self._stem(scenario)}*.partial")
+        return [path.with_suffix("") for path in sorted(checkpoints, key=lambda path: -path.stat().st_mtime)]
+
+    def _in_a_new_folder(self, scenario: Scenario, work: Callable[[Path], T]) -> T:
+        """Do the work while owning the first default name that is neither used nor owned."""
+        number = 0
+        while True:
+            number += 1
+            folder = DEFAULT_HOME / (f"{self._stem(scenario)}-{number}" if number > 1 else self._stem(scenario))
+            with suppress(FolderTaken), owning(folder):
+                if not (folder.exists() or _beside(folder).exists()):
+                    return work(folder)
+
+    def _prepare(self, checkpoint: Path) -> None:
+        if self.resume and not checkpoint.exists():
+            log.info("no finished batches of this study were found, so it starts from the beginning")
+        elif not self.resume and checkpoint.exists():
+            if not self.overwrite:
+                raise InputError(
+                    f"{checkpoint}: holds an unfinished study; give --resume to go on, or --overwrite to drop it"
+                )
+            with owning(checkpoint):
+                discard_checkpoint(checkpoint)
+
+    def _show(self, outcome: Outcome, folder: Path | None) -> Outcome:
+        if self.as_json:
+            how = {key: value for key, value in outcome.settings.items() if key in ("engine", "seed")}
+            where = {"warnings": outcome.warnings, "out": folder and str(folder)}
+            print_json({"scenario": outcome.scenario.name, **how, **outcome.values, **where})
+        else:
+            print(as_text(outcome))
+            if folder is not None:
+                print(one_line(f"Report: {folder / 'report.html'}"))
+        return outcome
+
+
+def _beside(folder: Path) -> Path:
+    whole = folder if folder.name not in ("", "..") else folder.resolve()
+    return whole.parent / f"{whole.name}.partial"
+
+
+def _request(scenario: Scenario, options: dict[str, Any]) -> str:
+    """Tells whether a finished folder answers the same command."""
+    asked = {name: value for name, value in options.items() if name not in PLACEMENT}
+    return hashlib.sha256(json.dumps([to_toml(scenario), asked], sort_keys=True, default=str).encode()).hexdigest()

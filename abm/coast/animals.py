@@ -1,0 +1,141 @@
+"""What all the Mesa models and their animals share: a place on the coast, movement, and death."""
+
+import gc
+import itertools
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from operator import attrgetter
+from typing import Any
+
+import mesa
+import numpy as np
+from mesa.discrete_space import Cell
+
+from abm.base import limits
+from abm.base.arrays import Array
+from abm.base.machine import require_memory
+from abm.base.streams import Stream, generator
+from abm.base.typed_tables import Shore
+from abm.coast.grid import Coast
+
+# An animal's fate. Plain numbers, so that a census can hold them in an array.
+ALIVE, DIED, CAUGHT, AGED_OUT = range(4)
+
+
+class CoastModel(mesa.Model):
+    """Animals on a coast. They keep no books as they live: the model compares one census with the next."""
+
+    def __init__(self, shore: Shore, cells: int, seed: int, replicate: int) -> None:
+        super().__init__(rng=generator(seed, Stream.INDIVIDUALS, replicate))
+        self.seed = seed
+        self.grid = Coast(self, shore, cells)
+        self._next_id = itertools.count(1)
+        self._counted: list[Any] = []  # alive at the last census
+        self._born: list[Any] = []  # since then
+
+    def register_agent(self, agent: mesa.Agent) -> None:
+        # Before 3.4.2 Mesa numbers agents from a table that keeps every model alive. Number them here instead.
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+        super().register_agent(agent)
+        agent.unique_id = next(self._next_id)
+
+    def _step_each(self) -> None:
+        for animal in self._counted:
+            if animal.alive:  # another's step may have ended it
+                animal.step()
+
+    def _carry_on(self, alive: Array) -> Array:
+        """Keep the living, given a flag for each of the counted and then each of the born. Returns their old places.
+
+        The last in the list fill the gaps, so that the rest, nearly all, need not be touched.
+        """
+        animals, places = self._counted, np.arange(np.count_nonzero(alive))
+        animals += self._born
+        gaps = np.flatnonzero(~alive[: len(places)])
+        places[gaps] = len(places) + np.flatnonzero(alive[len(places) :])
+        for gap, place in zip(gaps.tolist(), places[gaps].tolist(), strict=True):
+            animals[gap] = animals[place]
+        del animals[len(places) :]
+        self._born = []
+        return places
+
+    def _require_room(self, more: float, year: int) -> None:
+        remedy = "lower scale.agents, raise scale.fish_per_individual, or use another engine"
+        limits.require_within(f"the number of agents in {year}", len(self.agents) + more, limits.AGENTS, remedy)
+        require_memory(f"{more:,.0f} more agents in {year}", more * limits.AGENT_BYTES, remedy)
+
+    def close(self) -> None:
+        """Free the animals now. They and the model refer to each other, so they would wait for a full collection."""
+        self.grid.residents, self.running, self._counted = None, False, []
+        for agent in list(self.agents):
+            self.deregister_agent(agent)
+
+
+class Animal(mesa.Agent):
+    model: Any
+
+    def __init__(self, model: CoastModel, cell_index: int) -> None:
+        super().__init__(model)
+        self.alive, self.fate, self.cell_index = True, ALIVE, cell_index
+        model._born.append(self)
+        if model.grid.residents is not None:
+            model.grid.residents[cell_index][self] = None
+
+    @property
+    def cell(self) -> Cell:
+        """The Mesa cell that it is in. Assign another to move there."""
+        return self.model.grid.cell(self.cell_index)
+
+    @cell.setter
+    def cell(self, cell: Cell) -> None:
+        self.move_to(cell.coordinate[0])
+
+    def move(self) -> None:
+        """Diffuse for one step."""
+        grid = self.model.grid
+        drawn = grid.destinations[self.cell_index] or grid.draw_destinations(self.cell_index)
+        if grid.residents is None:
+            self.cell_index = drawn.pop()
+        else:
+            self.move_to(drawn.pop())
+
+    def move_to(self, cell_index: int) -> None:
+        """Go to a cell; past either end of the coast, to the end."""
+        grid = self.model.grid
+        cell_index = min(max(cell_index, 0), grid.width - 1)
+        if grid.residents is not None and self.alive:
+            del grid.residents[self.cell_index][self]
+            grid.residents[cell_index][self] = None
+        self.cell_index = cell_index
+
+    def die(self, *, caught: bool = False) -> None:
+        self._leave(CAUGHT if caught else DIED)
+
+    def remove(self) -> None:
+        """Mesa's way to take an agent out. It is booked as a natural death."""
+        self.die()
+
+    def _leave(self, fate: int) -> None:
+        if self.alive:
+            self.alive, self.fate = False, fate
+            if self.model.grid.residents is not None:
+                del self.model.grid.residents[self.cell_index][self]
+            super().remove()
+
+
+def gather(animals: Sequence[Animal], *attributes: str) -> Array:
+    """Two or more attributes as [attribute, animal]."""
+    values = itertools.chain.from_iterable(map(attrgetter(*attributes), animals))
+    return np.fromiter(values, float, len(animals) * len(attributes)).reshape(-1, len(attributes)).T
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Making many agents sets off Python's cycle collector, which walks all the living ones and frees nothing."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

@@ -1,1 +1,0 @@
-"""The agents' random process, counted by age and cell."""

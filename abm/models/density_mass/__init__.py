@@ -1,0 +1,1 @@
+"""Number density and mean mass along a coast (Rao 2016)."""

@@ -1,0 +1,86 @@
+"""The density-and-mass PDE on finite volumes, with closed ends.
+
+    n_t = (mu(w) n_x)_x     + births n - deaths n
+    b_t = (w mu(w) n_x)_x   + births n w_birth + growth n - deaths b,      b = n w
+
+Biomass b is stepped in place of mean mass w, so nothing is divided by a density that may be zero.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg.lapack import dgtsv
+
+from abm.base import limits
+from abm.base.arrays import Array, ratio
+from abm.base.progress import Progress, silent
+from abm.models.density_mass import laws
+from abm.models.density_mass.ledger import MONTHS, MassLogbook
+from abm.models.density_mass.scenario import DensityMass
+
+RATE_TIMES_STEP = 0.05  # the step is first-order, so transients are good to about half a per cent
+MOST_CELL_STEPS = 1e10
+
+
+def simulate(scenario: DensityMass, progress: Progress = silent) -> MassLogbook:
+    cells, years = scenario.coast.cells, len(scenario.time.years)
+    steps = MONTHS * max(math.ceil(laws.fastest_rate(scenario) / RATE_TIMES_STEP / MONTHS), 10)
+    limits.require_within("cells x steps", cells * steps * years, MOST_CELL_STEPS, "lower coast.cells or time.end")
+    log = MassLogbook(scenario, cells, steps)
+    fishing = scenario.policy.f * log.exposure
+    density, mass = laws.starting_state(scenario, cells)
+    biomass = density * mass
+    for step in range(years * steps):
+        log.count(step, density, biomass)
+        density, biomass = advance(scenario, density, biomass, fishing, 1 / steps)
+        log.catch(step, (fishing * biomass).sum() * log.cell_length / steps)
+        if (step + 1) % steps == 0:
+            progress((step + 1) // steps, years)
+    log.count(years * steps, density, biomass)
+    return log
+
+
+def advance(scenario: DensityMass, density: Array, biomass: Array, fishing: Array, dt: float) -> tuple[Array, Array]:
+    """One step. Gains are explicit; losses and movement are implicit, which keeps both fields positive."""
+    mass = laws.mean_mass(scenario, density, biomass)
+    room = laws.room(scenario, biomass)
+    births = dt * laws.birth_rate(scenario, mass) * room * density
+    growth = dt * laws.growth_rate(scenario, mass) * room * density
+    losses = 1 + dt * (laws.death_rate(scenario, mass) + fishing)
+
+    hops = dt * laws.edge_mobility(scenario, density, biomass) * (len(density) / scenario.coast.length) ** 2
+    density = _solve(losses, hops, hops, density + births)
+
+    # Those who cross an edge carry the mean mass of the cell that they leave.
+    rightward = hops * (density[:-1] - density[1:])
+    right, left = ratio(np.maximum(rightward, 0), density[:-1]), ratio(np.maximum(-rightward, 0), density[1:])
+    return density, _solve(losses, right, left, biomass + births * scenario.mass.birth + growth)
+
+
+def steady_biomass(scenario: DensityMass) -> Array:
+    """Long-run biomass density in each cell, solved for directly.
+
+    Mean mass settles to w* everywhere, which leaves a logistic equation with diffusion. It is concave, so
+    Newton's method from capacity falls straight to the positive solution, or to zero if there is none.
+    """
+    cells, capacity, mass = scenario.coast.cells, scenario.mass.capacity, laws.equilibrium_mass(scenario)
+    births = laws.birth_rate(scenario, mass)
+    if not laws.f_max(scenario):
+        return np.zeros(cells)
+    deaths = laws.death_rate(scenario, mass) + scenario.policy.f * laws.exposure(scenario, cells)
+    hops = np.full(cells - 1, laws.mobility(scenario, mass) * (cells / scenario.coast.length) ** 2)
+    biomass = np.full(cells, capacity)
+    for _ in range(100):
+        crowding = births * biomass / capacity
+        biomass, before = _solve(deaths - births + 2 * crowding, hops, hops, crowding * biomass), biomass
+        if (before - biomass).max() < 1e-10 * capacity:
+            break
+    return np.where(biomass > 1e-9 * capacity, biomass, 0.0)
+
+
+def _solve(losses: Array, right: Array, left: Array, sources: Array) -> Array:
+    """x such that losses x, plus what hops out, less what hops in, equals the sources."""
+    if len(sources) == 1:
+        return sources / losses
+    diagonal = losses + np.append(right, 0) + np.append(0, left)
+    return dgtsv(-right, diagonal, -left, sources)[3]

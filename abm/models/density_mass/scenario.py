@@ -1,0 +1,111 @@
+"""The density-and-mass scenario: numbers and mean mass along a coast (Rao 2016)."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from abm.base import limits
+from abm.base.typed_tables import BadKey, Header, NonNegative, Period, Positive, Range, Shore, Table
+from abm.models.uncertainty import Uncertainty
+
+Rate = Annotated[float, Range(at_least=0, at_most=500)]
+
+
+class Mass(Table):
+    """Masses, in any one unit."""
+
+    maximum: Positive = 1.0
+    """The mass that growth tends to."""
+    birth: Positive
+    """Mass at birth."""
+    adult: Positive | None = None
+    """Mass from which natural mortality is `rates.death`. The maximum, if not given."""
+    capacity: Positive = 1.0
+    """Biomass per unit of coast at which births and growth stop."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.birth >= self.maximum:
+            raise BadKey("birth", f"must be below mass.maximum, {self.maximum:g} (got {self.birth:g})")
+        if self.adult is not None and not self.birth < self.adult <= self.maximum:
+            raise BadKey("adult", f"must be above mass.birth and at most mass.maximum (got {self.adult:g})")
+        return self
+
+
+class Rates(Table):
+    """Rates per head, a year."""
+
+    birth: Rate
+    """Birth rate at maximum mass and without crowding."""
+    birth_law: Literal["mass-dependent", "constant"] = "mass-dependent"
+    """Whether births are in proportion to mass."""
+    death: Rate
+    """Natural mortality; at `mass.adult` if `death_at_birth` is given."""
+    death_at_birth: Rate | None = None
+    """Natural mortality at birth mass. It runs in a straight line from here to `death`."""
+    growth: Rate
+    """Growth rate without crowding."""
+
+
+class Effort(Table):
+    f: Rate = 0.0
+    """Fishing mortality outside the sanctuaries, a year."""
+
+
+class MassCoast(Shore):
+    cells: Annotated[int, Range(at_least=1, at_most=limits.PDE_CELLS, whole=True)] = 2000
+    """Finite volumes of the `reference` engine."""
+    diffusion: NonNegative = 0.0
+    """Mobility at zero mass, in length squared a year. It falls to nothing at maximum mass."""
+
+
+class Start(Table):
+    """The stock at the start. The unfished equilibrium by default."""
+
+    density: tuple[NonNegative, ...] | None = None
+    """Numbers per unit of coast, on equal stretches from one end to the other."""
+    mass: tuple[Positive, ...] | None = None
+    """Mean mass, on equal stretches."""
+
+
+class MassScale(Table):
+    """The size of the `agents` engine's run."""
+
+    agents: Annotated[int, Range(at_least=1, at_most=limits.AGENTS, whole=True)] = 20_000
+    """Agents at the start."""
+    cells: Annotated[int, Range(at_least=1, at_most=500, whole=True)] = 50
+    """Cells within which agents crowd each other."""
+
+
+class DensityMass(Header):
+    """One stock, by number density and mean mass."""
+
+    model: Literal["density-mass"] = "density-mass"
+    time: Period
+    mass: Mass
+    rates: Rates
+    policy: Effort = Field(default_factory=Effort)
+    coast: MassCoast = Field(default_factory=MassCoast)
+    initial: Start = Field(default_factory=Start)
+    scale: MassScale = Field(default_factory=MassScale)
+    uncertainty: Uncertainty | None = None
+
+    def unused_keys(self, engine: str) -> dict[str, str]:
+        if engine == "reference":
+            return super().unused_keys(engine) | {"scale": "it sizes only the agents engine"}
+        return super().unused_keys(engine)
+
+    def unused_in_the_long_run(self) -> dict[str, str]:
+        reason = "the long run under a constant F does not depend on it"
+        return self.unused_keys("reference") | dict.fromkeys(("policy", "initial", "time"), reason)
+
+    @model_validator(mode="after")
+    def _can_start(self) -> Self:
+        if self.initial.density is not None and not any(self.initial.density):
+            raise BadKey("initial.density", "must have a value above 0")
+        mass = self.initial.mass
+        if mass is not None and not (mass and self.mass.birth <= min(mass) and max(mass) <= self.mass.maximum):
+            raise BadKey("initial.mass", "must have values from mass.birth to mass.maximum")
+        rows = len(self.time.years) * self.coast.cells
+        limits.require_within("rows of output", rows, limits.TABLE_ROWS, "lower coast.cells or time.end")
+        return self

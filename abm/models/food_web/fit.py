@@ -1,0 +1,119 @@
+"""Least-squares estimates of a food web's parameters from counts."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import least_squares
+
+from abm.base.arrays import Array
+from abm.base.dotted_keys import numeric_range, replace
+from abm.base.errors import InputError
+from abm.base.outcome import Outcome
+from abm.base.progress import Progress
+from abm.base.remarks import warn
+from abm.base.typed_tables import Range
+from abm.models.food_web.rates import Web
+from abm.models.food_web.scenario import FoodWeb
+from abm.models.food_web.solver import solve
+from abm.scenario.load import with_fitted
+from abm.scenario.sampling import grid_of
+from abm.studies.run import web_series
+
+MOST_ROUNDS = 200
+
+
+def fit_web(scenario: FoodWeb, guesses: Mapping[str, float], progress: Progress) -> Outcome:
+    keys, counts = list(guesses), _counts(scenario)
+    if not keys:
+        raise InputError("nothing to estimate: give --estimate KEY, or a [fit.guesses] table")
+    if len(counts) <= len(keys):
+        raise InputError(
+            f"observations: {len(counts)} counts cannot settle {len(keys)} parameters; add some with --data"
+        )
+    if whole := [key for key in keys if grid_of(scenario, key)]:
+        raise InputError(f"{whole[0]}: takes whole numbers, so it cannot be fitted")
+    times, row = np.unique(counts["time"], return_inverse=True)
+    column = [list(scenario.species).index(name) for name in counts["species"]]
+
+    # A positive parameter is fitted as its logarithm: it stays positive, and sizes stop mattering.
+    first = np.array(list(guesses.values()), dtype=float)
+    in_logs = (first > 0) & [numeric_range(scenario, key) != Range() for key in keys]
+
+    def values(x: Array) -> Array:
+        """The guess is at x = 1, since the optimiser sizes its first step by the size of x."""
+        return np.where(in_logs, first * np.exp(np.clip(x - 1, -200, 200)), first + (x - 1))
+
+    def predicted(x: Array) -> Array:
+        web = Web(replace(scenario, dict(zip(keys, values(x), strict=True))))
+        return solve(web, times).mean(axis=2)[row, column]
+
+    # The optimiser's tolerances are absolute, so misfits are in units of a typical count.
+    size = 1.0 if scenario.fit.log else counts["observed"].mean() or 1.0
+
+    def misfit(model: Array) -> Array:
+        observed = counts["observed"].to_numpy()
+        return np.log(np.maximum(model, 1e-300) / observed) if scenario.fit.log else (model - observed) / size
+
+    worst = 100 * (np.abs(misfit(predicted(np.ones(len(keys))))).max() + 1)
+    calls, most_calls = 0, MOST_ROUNDS * (2 * len(keys) + 1)
+
+    def residuals(x: Array) -> Array:
+        nonlocal calls
+        calls += 1
+        progress(calls, most_calls)
+        try:
+            return misfit(predicted(x))
+        except InputError:  # a trial step made the web invalid or explosive; the optimiser will draw back
+            return np.full(len(counts), worst)
+
+    floor = [
+        1.0 if not logged and numeric_range(scenario, key).at_least == 0 else -np.inf
+        for key, logged in zip(keys, in_logs, strict=True)
+    ]
+    found = least_squares(
+        residuals, np.ones(len(keys)), "3-point", (floor, np.inf), ftol=1e-10, gtol=1e-12, max_nfev=MOST_ROUNDS
+    )
+    if not found.success:
+        warn(f"the fit had not settled after {MOST_ROUNDS} rounds; try other first guesses")
+    sse, estimates = 2 * found.cost, values(found.x)
+    errors = _standard_errors(found.jac, sse / (len(counts) - len(keys))) * np.where(in_logs, estimates, 1)
+    fitted = with_fitted(scenario, dict(zip(keys, estimates.tolist(), strict=True)))
+    summary = {
+        "sse": float(sse * size**2),
+        "parameters": dict(zip(keys, estimates.tolist(), strict=True)),
+        "standard_errors": {key: float(e) if np.isfinite(e) else None for key, e in zip(keys, errors, strict=True)},
+        "observations": len(counts),
+        "converged": bool(found.success),
+    }
+    tables: dict[str, Any] = {
+        "parameters": pd.DataFrame(
+            {"parameter": keys, "guess": first, "estimate": estimates, "standard_error": errors}
+        ),
+        "residuals": counts.assign(fitted=predicted(found.x)),
+        "timeseries": web_series(fitted)[0],
+    }
+    return Outcome("fit", fitted, {"guesses": dict(guesses)}, summary, tables)
+
+
+def _counts(scenario: FoodWeb) -> pd.DataFrame:
+    rows = [
+        (time, name, value)
+        for name, counts in scenario.observations.items()
+        for time, value in zip(counts.times, counts.values, strict=True)
+    ]
+    for time, name, value in rows:
+        if not scenario.time.start <= time <= scenario.time.end:
+            raise InputError(f"observations.{name}: a count at time {time:g} is outside time.start to time.end")
+        if scenario.fit.log and value == 0:
+            raise InputError(f"observations.{name}: the count at time {time:g} is 0, which fit.log cannot use")
+    return pd.DataFrame(rows, columns=["time", "species", "observed"])
+
+
+def _standard_errors(jacobian: Array, variance: float) -> Array:
+    """From the linearised model. NaN for a parameter that the counts cannot tell from the others."""
+    _, strengths, directions = np.linalg.svd(jacobian, full_matrices=False)
+    seen = strengths > 1e-5 * strengths.max()
+    errors = np.sqrt(variance * ((directions[seen] / strengths[seen, None]) ** 2).sum(axis=0))
+    return np.where((directions[~seen] ** 2).sum(axis=0) > 1e-4, np.nan, errors)

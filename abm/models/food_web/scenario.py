@@ -1,0 +1,191 @@
+"""The food-web scenario: species, the links between them, and their harvest."""
+
+import re
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, StrictBool, StrictStr, model_validator
+
+from abm.base import limits
+from abm.base.typed_tables import BadKey, Header, NonNegative, Number, Positive, Range, Shore, Table, suggestion
+from abm.models.uncertainty import Uncertainty
+
+
+class Span(Table):
+    start: Number = 0.0
+    """Time at the start."""
+    end: Number
+    """Time at the end."""
+    samples: Annotated[int, Range(at_least=2, at_most=1_000_000, whole=True)] = 1001
+    """Evenly spaced times reported. They do not affect accuracy."""
+    unit: StrictStr = ""
+    """Name of the unit of time, for labels."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.end <= self.start:
+            raise BadKey("end", f"must be after time.start, {self.start:g} (got {self.end:g})")
+        return self
+
+
+class Harvest(Table):
+    alternatives = (("per_head",), ("amount",))
+
+    per_head: NonNegative | None = None
+    """Share of the density removed in a unit of time."""
+    amount: NonNegative | None = None
+    """Density removed in a unit of time, for as long as there is any."""
+
+    @model_validator(mode="after")
+    def _one(self) -> Self:
+        self.chosen_alternative(optional=True)
+        return self
+
+
+class Migration(Table):
+    """Drift along the coast at `speed * sin(2 pi (t - start) / period)`."""
+
+    speed: Number
+    """Greatest speed; positive is towards the far end first."""
+    period: Positive
+    """Time for one trip there and back."""
+
+
+class Species(Table):
+    initial: NonNegative
+    """Density at the start; on a coast, its mean."""
+    growth: NonNegative = 0.0
+    """Growth per head when rare."""
+    capacity: Positive | None = None
+    """Density at which that growth stops. Growth is exponential without it."""
+    death: NonNegative = 0.0
+    """Deaths per head."""
+    inflow: NonNegative = 0.0
+    """Density supplied in a unit of time."""
+    harvest: Harvest = Field(default_factory=Harvest)
+    diffusion: NonNegative = 0.0
+    """On a coast: mobility, in length squared per unit of time."""
+    migration: Migration | None = None
+    profile: tuple[NonNegative, ...] | None = None
+    """On a coast: relative density at the start, on equal stretches from one end to the other."""
+
+    @model_validator(mode="after")
+    def _has_a_shape(self) -> Self:
+        if self.profile is not None and not any(self.profile):
+            raise BadKey("profile", "must have a value above 0")
+        return self
+
+
+class Link(Table):
+    """Predation takes `prey`, `predator` and `rate`; competition and mutualism take `species` and `effects`."""
+
+    alternatives = (("gain",), ("efficiency",))
+
+    kind: Literal["predation", "competition", "mutualism"] = "predation"
+    """The kind of link."""
+    prey: StrictStr | None = None
+    """The species eaten, with density x."""
+    predator: StrictStr | None = None
+    """The species eating, with density y."""
+    holling: Annotated[int, Range(at_least=1, at_most=3, whole=True)] = 1
+    """Type of the response h: `x`, `x / (B + x)`, or `x² / (B² + x²)`."""
+    rate: NonNegative | None = None
+    """The prey loses `rate * h * y`."""
+    gain: NonNegative | None = None
+    """The predator gains `gain * h * y`."""
+    efficiency: NonNegative | None = None
+    """Instead of `gain`: the predator's gain over the prey's loss. 1 if neither is given."""
+    half_saturation: Positive | None = None
+    """B, for types 2 and 3."""
+    saturation: Positive | None = None
+    """Instead of B: b in the form `x / (1 + b x)`, or `x² / (1 + b x²)`."""
+    species: tuple[StrictStr, StrictStr] | None = None
+    """The two that compete, or help each other."""
+    effects: tuple[NonNegative, NonNegative] | None = None
+    """Each one's loss or gain per head, for a unit density of the other."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        predation, pair = ("prey", "predator", "rate"), ("species", "effects")
+        extras = ("gain", "efficiency", "half_saturation", "saturation")
+        needed, unused = (predation, pair) if self.kind == "predation" else (pair, predation + extras)
+        for key in needed:
+            if getattr(self, key) is None:
+                raise BadKey(key, f"is missing; {self.kind} takes {', '.join(needed)}")
+        if stray := self.given(*unused):
+            raise BadKey(stray[0], f"is not used; {self.kind} takes {', '.join(needed)}")
+        self.chosen_alternative(optional=True)
+        if len(self.given("half_saturation", "saturation")) != (self.holling > 1):
+            raise BadKey("half_saturation", "Holling 2 and 3 take this or saturation; Holling 1 takes neither")
+        return self
+
+
+class WebCoast(Shore):
+    cells: Annotated[int, Range(at_least=1, at_most=limits.CELLS, whole=True)] = 64
+    """Number of equal cells."""
+    protects: tuple[StrictStr, ...] | None = None
+    """Species that the sanctuaries protect. All, if not given."""
+
+
+class Counts(Table):
+    """Observed densities of one species. Or give `observations.file`: a time column, and one for each species."""
+
+    times: tuple[Number, ...]
+    """When they were counted."""
+    values: tuple[NonNegative, ...]
+    """The counts."""
+
+    @model_validator(mode="after")
+    def _paired(self) -> Self:
+        self.require_same_length("times", "values")
+        return self
+
+
+class Fit(Table):
+    guesses: dict[str, Number] = Field(default_factory=dict)
+    """The keys that `fit` estimates, each with its first guess."""
+    log: StrictBool = False
+    """Fit the logarithms of the counts, for errors that grow with the count."""
+
+
+class FoodWeb(Header):
+    """Interacting species, well mixed or on a coast."""
+
+    model: Literal["food-web"] = "food-web"
+    time: Span
+    species: dict[str, Species]
+    links: dict[str, Link] = Field(default_factory=dict)
+    coast: WebCoast | None = None
+    observations: dict[str, Counts] = Field(default_factory=dict)
+    fit: Fit = Field(default_factory=Fit)
+    uncertainty: Uncertainty | None = None
+
+    @property
+    def harvested(self) -> list[str]:
+        return [name for name, species in self.species.items() if species.harvest.given("per_head", "amount")]
+
+    def unused_keys(self, engine: str) -> dict[str, str]:
+        unused = super().unused_keys(engine) | {"fit": "only `fit` reads it"}
+        if self.coast is None:
+            for name in self.species:
+                for key in ("diffusion", "migration", "profile"):
+                    unused[f"species.{name}.{key}"] = "the web has no [coast]"
+        return unused
+
+    @model_validator(mode="after")
+    def _names_resolve(self) -> Self:
+        if not 1 <= len(self.species) <= limits.SPECIES:
+            raise BadKey("species", f"must hold 1 to {limits.SPECIES} species")
+        for name in self.species:
+            if not name or re.search(r"[.\x00-\x1f]", name) or name in ("time", "position") or "harvest_" in name:
+                raise BadKey(f"species.{name}", "a name cannot hold a dot or harvest_, or be time or position")
+        named = [(f"observations.{name}", name) for name in self.observations]
+        named += [("coast.protects", name) for name in (self.coast and self.coast.protects) or ()]
+        for key, link in self.links.items():
+            named += [(f"links.{key}", str(name)) for name in link.species or (link.prey, link.predator)]
+        for key, name in named:
+            if name not in self.species:
+                known = ", ".join(self.species)
+                raise BadKey(key, f"no species is named {name!r}{suggestion(name, self.species)}; there are {known}")
+        rows = self.time.samples * len(self.species) * (self.coast.cells if self.coast else 1)
+        limits.require_within("values of output", rows, limits.TABLE_ROWS, "lower time.samples or coast.cells")
+        return self

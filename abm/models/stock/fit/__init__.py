@@ -1,0 +1,1 @@
+"""Find a stock's B0 from data."""

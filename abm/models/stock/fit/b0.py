@@ -1,0 +1,169 @@
+"""Find the size of the unfished stock from a known depletion or an index of abundance."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq, minimize_scalar
+from scipy.special import fdtri, stdtrit
+
+from abm.base.arrays import Array
+from abm.base.dotted_keys import replace
+from abm.base.errors import InputError
+from abm.base.outcome import Outcome
+from abm.base.remarks import warn
+from abm.models.stock.engines.replicates import reference_series
+from abm.models.stock.fit.start import starting_from_the_fit, with_draws
+from abm.models.stock.scenario.stock import AgeStructured
+from abm.scenario.load import with_fitted
+
+KEY = "stock.unfished.spawning_biomass_t"
+LEAST_DRAWS = 200
+REACH = np.log(1e4)  # B0 is sought within this factor of the total catch
+
+
+class Sizes:
+    """Reference runs of one scenario at different values of log B0, up to the last year that matters."""
+
+    def __init__(self, stock: AgeStructured, last_year: int) -> None:
+        history = stock.fishery.history
+        assert history is not None and history.catch_t is not None
+        caught_t = sum(
+            t for year, t in zip(history.years, history.catch_t, strict=True) if stock.time.start <= year <= last_year
+        )
+        if not caught_t:
+            raise InputError(f"fishery.history: nothing was caught up to {last_year}, so B0 cannot be found")
+        self.stock, self.last_year = stock, last_year
+        self.series = cache(self._series)
+        self.largest = np.log(caught_t) + REACH
+        self.smallest = self._just_enough(np.log(caught_t) - REACH, self.largest)
+
+    def _series(self, log_b0: float) -> dict[str, Array]:
+        trial = replace(self.stock, {KEY: np.exp(log_b0), "time.end": self.last_year})
+        return reference_series(trial)
+
+    def _just_enough(self, low: float, high: float) -> float:
+        """The smallest stock that can supply every recorded catch."""
+        recorded = np.isin(range(self.stock.time.start, self.last_year + 1), self.stock.history_years)
+        if self.series(high)["shortfall_t"][recorded].any():
+            raise InputError("no stock can supply the recorded catches; check fishery.selectivity and initial")
+        while high - low > 1e-7:
+            middle = (low + high) / 2
+            low, high = (middle, high) if self.series(middle)["shortfall_t"][recorded].any() else (low, middle)
+        return high
+
+
+def fit_depletion(stock: AgeStructured, depletion: float, year: int) -> Outcome:
+    sizes = Sizes(stock, year)
+
+    def reached(log_b0: float) -> float:
+        return sizes.series(log_b0)["depletion"][-1]
+
+    # Assessments often end at the point where the cap on F binds, so a stock a little too small is an answer too.
+    floor = sizes.smallest + np.log(0.9)
+    low, high = reached(floor), reached(sizes.largest)
+    if not low <= depletion <= high:
+        raise InputError(
+            f"depletion: any stock that can nearly supply these catches is at {low:.4g} to {high:.4g} "
+            f"of B0 in {year} (got {depletion:g})"
+        )
+    log_b0 = brentq(lambda x: reached(x) - depletion, floor, sizes.largest, xtol=1e-12)
+    residuals = pd.DataFrame({"year": [year], "observed": [depletion], "fitted": [reached(log_b0)]})
+    values = {"sse": float((reached(log_b0) - depletion) ** 2)}
+    return _outcome(stock, log_b0, {"depletion": depletion, "year": year}, values, residuals, [])
+
+
+def fit_index(stock: AgeStructured, index: Mapping[int, float]) -> Outcome:
+    """The index is taken as catchability times spawning biomass, with lognormal errors."""
+    if len(index) < 3:
+        raise InputError(f"index: needs at least 3 values (got {len(index)})")
+    sizes, observed = Sizes(stock, max(index)), np.array(list(index.values()))
+    rows = np.array(list(index)) - stock.time.start
+
+    def log_catchability(log_b0: float) -> Array:
+        return np.log(observed / np.maximum(sizes.series(log_b0)["spawning_biomass_t"][rows], 1e-100))
+
+    def sse(log_b0: float) -> float:
+        return float(log_catchability(log_b0).var() * len(index))
+
+    grid = sizes.smallest + (sizes.largest - sizes.smallest) * np.linspace(0, 1, 40) ** 2
+    best = int(np.argmin([sse(x) for x in grid]))
+    if best == len(grid) - 1:
+        raise InputError("index: it does not fall with the catches, so it sets no upper limit on B0; try --depletion")
+    log_b0 = minimize_scalar(sse, bounds=(grid[max(best - 1, 0)], grid[best + 1]), options={"xatol": 1e-9}).x
+    log_q = log_catchability(log_b0)
+    values: dict[str, Any] = {
+        "sse": sse(log_b0),
+        "catchability": float(np.exp(log_q.mean())),
+        "b0_interval_t": _profile_interval(sse, log_b0, sizes, len(index) - 2),
+        "limited_by_catches": bool(log_b0 - sizes.smallest < 1e-5),
+    }
+    draws_t = _profile_draws(sse, log_b0, sizes, len(index) - 2, _draw_count(stock))
+    if values["b0_interval_t"][1] is None:
+        warn("the index sets no upper end to B0, so a projection's mean catch under an F means little; read its risks")
+    residuals = pd.DataFrame(
+        {"year": list(index), "observed": observed, "fitted": observed * np.exp(log_q.mean() - log_q)}
+    )
+    return _outcome(
+        stock, log_b0, {"index": {str(year): value for year, value in index.items()}}, values, residuals, draws_t
+    )
+
+
+def _profile_interval(sse: Callable[[float], float], best: float, sizes: Sizes, freedom: int) -> list[float | None]:
+    """The B0s that an F test at 5% does not reject. None where there is no upper end."""
+    level = sse(best) * (1 + fdtri(1, freedom, 0.95) / freedom)
+    ends = [
+        brentq(lambda x: sse(x) - level, best, end) if sse(end) > level else end
+        for end in (sizes.smallest, sizes.largest)
+    ]
+    return [None if end == sizes.largest else float(np.exp(end)) for end in ends]
+
+
+def _draw_count(stock: AgeStructured) -> int:
+    """Joint draws have one length, so B0 takes a multiple of that of any others."""
+    columns = stock.uncertainty.joint.values() if stock.uncertainty else []
+    rows = max(map(len, columns), default=1)
+    return rows * math.ceil(LEAST_DRAWS / rows)
+
+
+def _profile_draws(sse: Callable[[float], float], best: float, sizes: Sizes, freedom: int, count: int) -> list[float]:
+    """Equally likely B0s, in tonnes: the ends of the profile intervals at evenly spaced levels of confidence."""
+    least = max(sse(best), 1e-30)
+    quantiles = stdtrit(freedom, (np.arange(count) + 0.5) / count)
+    log_b0 = np.full(count, best)
+    for side, end in ((-1, sizes.smallest), (1, sizes.largest)):
+        grid = best + (end - best) * np.append(0, np.geomspace(1e-4, 1, 40))
+        excess = np.array([max(sse(x) - least, 0) for x in grid])
+        t_statistic = np.maximum.accumulate(np.sqrt(freedom * excess / least))
+        on_this_side = side * quantiles > 0
+        log_b0[on_this_side] = np.interp(side * quantiles[on_this_side], t_statistic, grid)
+    shuffled = np.random.default_rng(0).permutation(log_b0)  # so that they are independent of any other joint draws
+    return np.exp(shuffled).tolist()
+
+
+def _outcome(
+    stock: AgeStructured,
+    log_b0: float,
+    settings: dict[str, Any],
+    values: dict[str, Any],
+    residuals: pd.DataFrame,
+    draws_t: list[float],
+) -> Outcome:
+    b0_t = float(np.exp(log_b0))
+    fitted = with_fitted(stock, {KEY: b0_t})
+    series = reference_series(fitted)
+    untaken_t = series["shortfall_t"][np.isin(stock.time.years, stock.history_years)].sum()
+    fitted = starting_from_the_fit(fitted, int(residuals["year"].max()), series["catch_t"])
+    if draws_t:
+        fitted = with_draws(fitted, KEY, draws_t)
+    values = values | {
+        "parameters": {KEY: b0_t},
+        "b0_t": b0_t,
+        "recorded_catch_untaken_t": float(untaken_t),
+        "random_from": fitted.recruitment.random_from,
+    }
+    timeseries = pd.DataFrame({"year": stock.time.years} | series)
+    return Outcome("fit", fitted, settings, values, {"residuals": residuals, "timeseries": timeseries})

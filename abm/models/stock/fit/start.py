@@ -1,0 +1,84 @@
+"""Make a fitted scenario one whose projections start from the state that was fitted."""
+
+import numpy as np
+
+from abm.base.arrays import Array
+from abm.base.dotted_keys import replace
+from abm.base.remarks import warn
+from abm.models.stock.engines import reference as ages
+from abm.models.stock.laws.recruitment import mean_one_lognormal
+from abm.models.stock.management.manager import Manager
+from abm.models.stock.population.build import describe
+from abm.models.stock.population.deviations import Luck
+from abm.models.stock.scenario.stock import AgeStructured
+
+HOLDS_WITHIN = 0.03  # of B0
+STRONG_YEAR = 3.0  # standard deviations
+
+
+def starting_from_the_fit(stock: AgeStructured, year: int, catch_t: Array) -> AgeStructured:
+    """Fix all that the fit took as known up to `year`. `catch_t` is what the fitted stock yields in each year."""
+    if stock.uncertainty and (drawn := [*stock.uncertainty.vary, *stock.uncertainty.joint]):
+        warn(
+            f"[uncertainty] still draws {', '.join(drawn)}, and B0 is not fitted again for each draw, "
+            f"so a projection spreads round the fitted state in {year}"
+        )
+    changes: dict[str, object] = {
+        "recruitment.random_from": _first_unseen_year_class(stock, year),
+        'sources."recruitment.random_from"': f"The first year class too young to show in the fit for {year}.",
+    }
+    return replace(stock, changes | _assumed_catches(stock, year, catch_t))
+
+
+def _assumed_catches(stock: AgeStructured, year: int, catch_t: Array) -> dict[str, object]:
+    """Years between the record and the fit go into the history, or each policy on trial would fish them anew."""
+    history, first = stock.fishery.history, stock.projected_years.start
+    if history is None or history.catch_t is None or year < first:
+        return {}
+    spawns_before_fishing = stock.stock.spawning_time == 0 and stock.time.steps_per_year == 1
+    assumed = range(first, year if spawns_before_fishing else year + 1)
+    if not assumed:
+        return {}
+    warn(
+        f"the record ends in {first - 1}, so the catches of the {year - first + 1} years to {year} are assumed: "
+        f"they follow [policy], {stock.policy.label}. The fitted scenario keeps those that the fit depends on"
+    )
+    recorded = {y: t for y, t in zip(history.years, history.catch_t, strict=True) if y not in assumed}
+    catches_t = recorded | {y: float(catch_t[y - stock.time.start]) for y in assumed}
+    return {
+        "fishery.history.years": list(catches_t),
+        "fishery.history.catch_t": list(catches_t.values()),
+        "fishery.history.assumed_from": first if history.assumed_from is None else history.assumed_from,
+    }
+
+
+def _first_unseen_year_class(stock: AgeStructured, year: int) -> int:
+    """The earliest from which even an unbroken run of very strong year classes would hardly move the fit.
+
+    Without `recruitment.sigma` they are judged at a sigma of 1, so that the answer serves if one is added later.
+    """
+    past = replace(stock, {"time.end": year})
+    population, counted = describe(past), np.array(past.time.years) + 1
+    strong = mean_one_lognormal(np.array(STRONG_YEAR), np.array(min(stock.recruitment.sigma or 1.0, STRONG_YEAR)))
+
+    def depletion(first_strong: int) -> float:
+        luck = Luck(population.multiplier * np.where(counted >= first_strong, strong, 1.0), None)
+        return ages.simulate(Manager([past], population, luck), by_class=False).series()["depletion"][0, -1]
+
+    fitted = depletion(year + 2)
+    too_early, late_enough = stock.time.start, year + 2
+    while late_enough - too_early > 1:
+        middle = (too_early + late_enough) // 2
+        if abs(depletion(middle) - fitted) > HOLDS_WITHIN:
+            too_early = middle
+        else:
+            late_enough = middle
+    return late_enough
+
+
+def with_draws(stock: AgeStructured, key: str, draws: list[float]) -> AgeStructured:
+    """Other joint draws are repeated to the length of these, which must be a multiple of theirs."""
+    others = stock.uncertainty.joint if stock.uncertainty else {}
+    joint = {name: list(column) * (len(draws) // len(column)) for name, column in others.items()}
+    source = "Equally likely values, from the profile of the fit to the index."
+    return replace(stock, {"uncertainty.joint": joint | {key: draws}, 'sources."uncertainty.joint"': source})

@@ -1,0 +1,1 @@
+"""The laws of growth, mortality and recruitment, each written once."""

@@ -1,0 +1,122 @@
+"""The long-run state under a constant F, solved for directly: with cells, seasons, crowding and growth groups."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from abm.base.arrays import Array
+from abm.base.errors import InputError
+from abm.models.stock.population.arrays import Population
+
+TOLERANCE = 1e-10
+MOST_ROUNDS = 1000
+MEMORY = 10
+TRACE = 1e-12  # a stock this far under its unfished size is on the straight part of the recruitment curve
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """One year of the long-run cycle. Arrays lead with the step; all but `recruits` are per recruit a year."""
+
+    recruits: float  # fish a year; 0 if the stock cannot replace itself
+    arrivals: Array  # [step, cell], spawned in that step
+    numbers: Array  # [step, cell, group, class]
+    spawning_t: Array  # [cell], averaged over the season
+    catch_t: Array  # [cell], in the year
+
+
+def equilibrium(population: Population, f: float, exposure: Array, recruitment_factor: float = 1.0) -> Equilibrium:
+    """Where and when recruits arrive, and crowding, both depend on the stock; so go round until they settle."""
+    frame, steps = population.frame, np.arange(population.frame.steps)
+    fishing = population.fishing_mortality(np.array([f]), exposure, steps)[0]
+    unfished = population.unfished_numbers.sum()
+    # The unknowns, each as shares [step, cell]: of the year's recruits, and of the unfished numbers.
+    guess = (
+        np.array([population.season.T, population.unfished_numbers.T / unfished]).repeat(frame.cells, 2) / frame.cells
+    )
+    guesses, images = deque[Array](maxlen=MEMORY), deque[Array](maxlen=MEMORY)
+    for _ in range(MOST_ROUNDS):
+        arrivals, crowd = guess
+        survive, caught = population.chances(population.natural_mortality(crowd * unfished, steps)[0], fishing)
+        numbers = _per_recruit(population, arrivals, survive)
+        spawning_t = population.spawning_t(numbers, numbers * survive)
+        recruits, offspring = _self_replacing(population, spawning_t, recruitment_factor)
+        image = guess.copy()
+        if offspring.any():
+            image[0] = offspring / offspring.sum()
+        if population.crowding.any():
+            image[1] = recruits * numbers.sum(axis=(2, 3)) / unfished
+        change = np.abs(image - guess).sum()
+        if change < TOLERANCE:
+            break
+        guesses.append(guess)
+        images.append(image)
+        guess = _next_guess(np.array(guesses), np.array(images))
+    if change > 1e-5:
+        raise InputError(f"no steady state was found at F = {f:g}; `run` the scenario to see what it does")
+    catch_t = population.biomass_t(numbers * caught).sum(axis=0)
+    return Equilibrium(recruits, arrivals, numbers, (population.season.T * spawning_t).sum(axis=0), catch_t)
+
+
+def _next_guess(guesses: Array, images: Array) -> Array:
+    """Anderson's mixing of the last few rounds. Plain repetition crawls near collapse and swings under crowding."""
+    errors = (images - guesses).reshape(len(guesses), -1)
+    weights = np.linalg.lstsq(np.diff(errors, axis=0).T, errors[-1], rcond=1e-10)[0]
+    damped = (guesses + images) / 2
+    mixed = damped[-1] - np.tensordot(weights, np.diff(damped, axis=0), 1)
+    # Mixing is drawn to any balance, also one that the stock moves away from, such as an empty cell that could fill.
+    if ((mixed - guesses[-1]) * (images[-1] - guesses[-1])).sum() < 0:
+        mixed = 2 * guesses[-1] - mixed
+    return np.maximum(mixed, np.where(images[-1] > guesses[-1], 0.99, 0.25) * guesses[-1])
+
+
+def _per_recruit(population: Population, arrivals: Array, survive: Array) -> Array:
+    frame, moving = population.frame, population.transition[0]
+    previous = np.arange(frame.steps) - 1
+
+    numbers = np.empty(survive.shape)
+    numbers[..., 0] = arrivals[previous, :, None] / frame.groups
+    for age in range(1, frame.classes):
+        survivors = (numbers[..., age - 1] * survive[..., age - 1])[previous]
+        numbers[..., age] = moving.T @ survivors if frame.moves else survivors
+    if frame.plus_group:
+        for group in range(frame.groups):
+            plus = numbers[:, :, group, -1]
+            plus[:] = _plus_group(plus.copy(), survive[:, :, group, -1], moving)
+    return numbers
+
+
+def _plus_group(entering: Array, survive: Array, moving: Array) -> Array:
+    """Solve plus[s + 1] = (plus[s] survive[s]) T + entering[s + 1] round the year."""
+    steps, cells = entering.shape
+    carried, gathered = np.eye(cells), np.zeros(cells)
+    for step in range(steps):
+        carried = (carried * survive[step]) @ moving
+        gathered = (gathered * survive[step]) @ moving + entering[(step + 1) % steps]
+    # The trace of extra mortality keeps the matrix regular where crowding is all that kills and the stock is gone.
+    plus = [np.linalg.solve(((1 + 1e-15) * np.eye(cells) - carried).T, gathered)]
+    for step in range(1, steps):
+        plus.append((plus[-1] * survive[step - 1]) @ moving + entering[step])
+    return np.array(plus)
+
+
+def _self_replacing(population: Population, spawning_t: Array, factor: float) -> tuple[float, Array]:
+    """The yearly recruitment whose spawners give back as many, and when and where those arrive."""
+    from scipy.optimize import brentq
+
+    def offspring(recruits: float) -> Array:
+        return factor * population.mean_recruits(recruits * spawning_t, np.arange(population.frame.steps))[0]
+
+    def shortage(recruits: float) -> float:
+        """Under Beverton-Holt this is close to a straight line, so its root takes few tries."""
+        return recruits / offspring(recruits).sum() - 1
+
+    trace = TRACE * population.r0.item()
+    if offspring(trace).sum() <= trace:
+        return 0.0, offspring(trace)
+    ceiling = 2 * population.r0.item()
+    while shortage(ceiling) < 0:
+        ceiling *= 2
+    recruits = brentq(shortage, trace, ceiling, xtol=1e-3 * trace)
+    return recruits, offspring(recruits)

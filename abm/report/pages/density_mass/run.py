@@ -1,0 +1,58 @@
+"""One run of the density-and-mass model."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import seaborn as sns
+
+from abm.base.outcome import Outcome
+from abm.report import draw
+from abm.report.draw import Plate
+from abm.report.words import how_it_ran, number, percent
+
+
+def words(outcome: Outcome) -> Iterator[str]:
+    values = outcome.values
+    yield (
+        f"In year {values['year']} the yield is {number(values['yield'], 4)}, from a biomass of "
+        f"{number(values['biomass'], 4)} ({percent(values['depletion'])} of unfished) with a mean mass of "
+        f"{number(values['mean_mass'], 4)}."
+    )
+    yield (
+        f"Fished everywhere alike, the stock would yield most at f_S = {number(values['f_s'], 4)} "
+        f"and die out past f_max = {number(values['f_max'], 4)}."
+    )
+    yield how_it_ran(outcome).replace("average recruitment and ", "")
+
+
+def figures(outcome: Outcome) -> Iterator[Plate]:
+    stock: Any = outcome.scenario
+    months, cells, engine = outcome.table("months"), outcome.table("cells"), outcome.settings["engine"]
+    figure, grid = draw.panels(3, "Year", "", height=2.6)
+    titles = {"yield_rate": "Yield a year", "biomass": "Biomass", "mean_mass": "Mean mass"}
+    for axes, (column, title) in zip(grid, titles.items(), strict=True):
+        sns.lineplot(months, x="time", y=column, ax=axes, label=engine, legend=False)
+        if engine == "agents":
+            axes.plot("time", column, data=outcome.table("reference_months"), **draw.reference_line())
+        axes.set(title=title, xlabel="", ylabel="", ylim=(0, 1.1 * months[column].max() or 1))
+    draw.legend(figure, grid[0])
+    yield Plate("timeseries", "Yield, biomass and mean mass, month by month.", figure)
+
+    figure, grid = draw.panels(2, "Position along the coast", "", height=2.9)
+    years = sorted({*stock.time.years[:2], stock.time.end})
+    for axes, (column, title) in zip(
+        grid, {"density": "Number density", "mean_mass": "Mean mass"}.items(), strict=True
+    ):
+        for year, colour in zip(years, draw.ramp(len(years)), strict=True):
+            axes.plot("position", column, data=cells[cells["year"] == year], color=colour, label=f"year {year}")
+        if engine == "agents":
+            axes.plot(
+                "position",
+                column,
+                data=outcome.table("reference_cells").query("year == year.max()"),
+                **draw.reference_line(),
+            )
+        draw.shade(axes, stock.coast.sanctuaries)
+        axes.set(title=title, xlim=(0, stock.coast.length), ylim=(0, 1.15 * cells[column].max()))
+    draw.legend(figure, grid[0])
+    yield Plate("coast", "The stock along the coast at the start of a year.", figure)

@@ -1,0 +1,48 @@
+"""The equilibria of a food web."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.base.outcome import Outcome
+from abm.report import draw
+from abm.report.draw import Plate
+from abm.report.words import number
+
+
+def words(outcome: Outcome) -> Iterator[str]:
+    web: Any = outcome.scenario
+    found = outcome.values["equilibria"]
+    yield f"Non-negative equilibria found: {len(found)}, of which {sum(one['stable'] for one in found)} stable."
+    if not all(one["isolated"] for one in found):
+        yield "Where equilibria form a line, one point on it is given."
+    if web.coast:
+        yield "These are for the web well mixed, without its coast or sanctuaries."
+
+
+def _eigenvalues(pairs: list[list[float]]) -> str:
+    size = max((abs(complex(*pair)) for pair in pairs), default=0)
+    shown = [(number(0 if abs(re) < 1e-10 * size else re, 5), im) for re, im in pairs if im >= 0]
+    return ", ".join(f"{re} ± {number(im, 6)}i" if im else re for re, im in shown)
+
+
+def table(outcome: Outcome) -> pd.DataFrame:
+    web: Any = outcome.scenario
+    rows = [
+        (str(i), *(number(x, 5) for x in one["state"].values()), one["stability"], _eigenvalues(one["eigenvalues"]))
+        for i, one in enumerate(outcome.values["equilibria"])
+    ]
+    return pd.DataFrame(rows, columns=["", *web.species, "Stability", "Eigenvalues"])
+
+
+def figures(outcome: Outcome) -> Iterator[Plate]:
+    figure, axes = draw.single("Real part", "Imaginary part")
+    for i, (one, marker) in enumerate(zip(outcome.values["equilibria"], "osD^v<>PX*", strict=False)):
+        axes.plot(
+            *np.reshape(one["eigenvalues"], (-1, 2)).T, marker, fillstyle="none", markeredgewidth=1.2, label=str(i)
+        )
+    axes.axvline(0, color=draw.GREY, linewidth=0.8)
+    draw.legend(figure, axes, "Equilibrium", columns=10)
+    yield Plate("eigenvalues", "Eigenvalues. An equilibrium is stable if all of its own lie left of the line.", figure)

@@ -1,0 +1,94 @@
+"""One run of a food web."""
+
+from collections.abc import Iterator
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+
+from abm.base.outcome import Outcome
+from abm.models.food_web.scenario import FoodWeb
+from abm.report import draw
+from abm.report.draw import Plate
+from abm.report.words import number
+
+MOST_PANELS = 12
+
+
+def words(outcome: Outcome) -> Iterator[str]:
+    web: Any = outcome.scenario
+    where = "Mean densities along the coast" if web.coast else "Densities"
+    yield f"{where} at time {web.time.end:g}, and their range in the second half of the run:"
+
+
+def table(outcome: Outcome) -> pd.DataFrame:
+    final, late = outcome.values["final"], outcome.values["late_range"]
+    rows = [(name, *(number(value, 4) for value in (final[name], *late[name]))) for name in final]
+    return pd.DataFrame(rows, columns=["Species", "At the end", "Lowest", "Highest"])
+
+
+def time_label(web: FoodWeb) -> str:
+    return f"Time ({draw.short(web.time.unit)})" if web.time.unit else "Time"
+
+
+def timeseries(outcome: Outcome) -> Plate:
+    web: Any = outcome.scenario
+    series, names = outcome.table("timeseries"), list(web.species)[:MOST_PANELS]
+    figure, grid = draw.panels(
+        len(names), time_label(web), "", columns=1 + (len(names) > 4), height=1.6 + (len(names) == 1), sharex=True
+    )
+    for axes, name, colour in zip(grid, names, draw.COLOURS * 2, strict=False):
+        axes.plot(series["time"], series[name], color=colour, linewidth=1.2)
+        if name in web.observations:
+            counts = web.observations[name]
+            sns.scatterplot(
+                x=list(counts.times), y=list(counts.values), ax=axes, color=draw.INK, s=16, zorder=3, clip_on=False
+            )
+        axes.set(ylabel=draw.short(name, 20), ylim=(0, None), xlim=(web.time.start, web.time.end))
+        if web.time.unit == "year" and web.time.end - web.time.start > 5:
+            draw.whole_years(axes)
+    counted = " Points are the counts." * bool(web.observations)
+    return Plate(
+        "timeseries", f"Density of each species{', averaged along the coast' * bool(web.coast)}.{counted}", figure
+    )
+
+
+def figures(outcome: Outcome) -> Iterator[Plate]:
+    web: Any = outcome.scenario
+    yield timeseries(outcome)
+    series, pairs = outcome.table("timeseries"), list(combinations(list(web.species)[:4], 2))
+    if pairs:
+        figure, grid = draw.panels(len(pairs), "", "", height=3.8 if len(pairs) == 1 else 2.4)
+        for axes, (first, second) in zip(grid, pairs, strict=True):
+            axes.plot(series[first], series[second], color=draw.BLUE, linewidth=0.7)
+            axes.plot(series[first].iloc[0], series[second].iloc[0], "o", color=draw.INK, markersize=4)
+            axes.set(xlabel=draw.short(first, 20), ylabel=draw.short(second, 20))
+        yield Plate("phase", "Phase portraits. The dot is the start.", figure)
+    if web.coast:
+        yield _maps(outcome.table("cells"), web)
+
+
+def _maps(cells: pd.DataFrame, web: Any) -> Plate:
+    names, coast = list(web.species)[:MOST_PANELS], web.coast
+    figure, grid = draw.panels(
+        len(names), time_label(web), "Position along the coast", columns=1, height=2.0, sharex=True
+    )
+    colours, extent = sns.color_palette("mako", as_cmap=True), (web.time.start, web.time.end, 0, coast.length)
+    for axes, name in zip(grid, names, strict=True):
+        field = cells[name].to_numpy().reshape(-1, coast.cells).T
+        image = axes.imshow(
+            field,
+            origin="lower",
+            aspect="auto",
+            extent=extent,
+            cmap=colours,
+            vmin=0,
+            vmax=np.quantile(field, 0.998) or None,
+        )
+        figure.colorbar(image, ax=axes, label=draw.short(name, 20), pad=0.01)
+        for stretch in coast.sanctuaries if coast.protects is None or name in coast.protects else ():
+            axes.hlines(stretch, *extent[:2], color=draw.ORANGE, linestyle="--", linewidth=1)
+    marked = " Dashed lines bound the sanctuaries that protect a species." * bool(coast.sanctuaries)
+    return Plate("space_time", f"Density along the coast through time.{marked}", figure)

@@ -1,0 +1,74 @@
+"""Estimates, and the fit against the data."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+import seaborn as sns
+
+from abm.base.outcome import Outcome
+from abm.report import draw
+from abm.report.draw import Plate
+from abm.report.pages.food_web.run import timeseries
+from abm.report.words import number, percent
+
+
+def words(outcome: Outcome) -> Iterator[str]:
+    values, settings = outcome.values, outcome.settings
+    if "guesses" in settings:
+        yield f"The sum of squares is {number(values['sse'], 6)}, over {values['observations']} counts."
+        if not values["converged"]:
+            yield "The search had not settled; try other first guesses."
+        if None in values["standard_errors"].values():
+            yield "The counts cannot separate the parameters that have no standard error; fix some of them."
+    elif "index" in settings:
+        low, high = values["b0_interval_t"]
+        interval = f"{number(low)} to {number(high)} t" if high else f"from {number(low)} t, with no upper end"
+        yield f"B0 = {number(values['b0_t'], 5)} t fits the index best (95% interval {interval})."
+        if values["limited_by_catches"]:
+            yield "That is the smallest stock that can supply the catches: the index falls faster than they explain."
+    else:
+        yield f"B0 = {number(values['b0_t'], 5)} t leaves {percent(settings['depletion'])} in {settings['year']}."
+    if values.get("recorded_catch_untaken_t"):
+        yield f"Within fishery.max_f it falls {number(values['recorded_catch_untaken_t'])} t short of the catches."
+    if values.get("random_from"):
+        doubt = " Each replicate also draws its B0 from this fit." if "index" in settings else ""
+        yield f"Projections start from this state, with random year classes from {values['random_from']} on.{doubt}"
+    yield "The result's scenario.toml holds the estimates, ready to run."
+
+
+def table(outcome: Outcome) -> pd.DataFrame | None:
+    if "parameters" not in outcome.tables:
+        return None
+    rows = [
+        (key, *(number(x, 5) for x in row[:2]), number(row[2], 2))
+        for key, *row in outcome.table("parameters").itertuples(index=False)
+    ]
+    return pd.DataFrame(rows, columns=["Parameter", "First guess", "Estimate", "Standard error"])
+
+
+def figures(outcome: Outcome) -> Iterator[Plate]:
+    stock: Any = outcome.scenario
+    if stock.model == "food-web":
+        yield timeseries(outcome)._replace(name="fit", caption="The fitted model, and the counts as points.")
+        return
+    series, points, b0_t = outcome.table("timeseries"), outcome.table("residuals"), outcome.values["b0_t"]
+    series = series[series["year"] <= max(points["year"].max(), stock.projected_years.start - 1)]
+    figure, axes = draw.single("Year", "Spawning biomass / B0")
+    sns.lineplot(series, x="year", y="depletion", ax=axes, label="fitted", legend=False)
+    by_index = "catchability" in outcome.values
+    observed = points["observed"] / (outcome.values["catchability"] * b0_t if by_index else 1)
+    axes.plot(
+        points["year"],
+        observed,
+        "o",
+        color=draw.INK,
+        markersize=4,
+        clip_on=False,
+        label="index, rescaled" if by_index else "given",
+    )
+    draw.limit_lines(axes, stock.limits)
+    draw.whole_years(axes)
+    axes.set_ylim(bottom=0)
+    draw.legend(figure, axes)
+    yield Plate("fit", "The fitted stock, with average recruitment in every year.", figure)

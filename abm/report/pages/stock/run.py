@@ -1,0 +1,179 @@
+"""One run of an age-structured stock."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+
+from abm.base.outcome import Outcome
+from abm.models.stock.population.build import describe
+from abm.models.stock.scenario.stock import AgeStructured
+from abm.models.stock.von_foerster import VonFoerster
+from abm.report import draw
+from abm.report.draw import Plate
+from abm.report.words import how_it_ran, number, percent
+
+
+def words(outcome: Outcome) -> Iterator[str]:
+    stock: Any = outcome.scenario
+    values = outcome.values
+    share = f"{percent(values['depletion'])} of B0 ({number(values['b0_t'])} t)"
+    if not stock.stock.unfished:
+        share = f"{number(values['depletion'])} times that at the start"
+    yield (f"Spawning biomass in {values['year']} is {number(values['spawning_biomass_t'])} t, {share}.")
+    if values["total_catch_t"]:
+        yield (
+            f"The catch is {number(values['catch_t'])} t in that year, which leaves the spawners at "
+            f"{percent(values['closing_depletion'])}; it comes to {number(values['total_catch_t'])} t in all."
+        )
+    if short := values["shortfall_years"]:
+        yield f"The catch asked could not be taken in {len(short)} of the years, first in {short[0]}."
+    if stock.history_years and stock.projected_years:
+        yield f"The record ends in {max(stock.history_years)}. Later years are a what-if under {stock.policy.label}."
+    if (reference := _reference(outcome, "timeseries")) is not None and stock.stock.unfished:
+        ending = percent(reference["depletion"].iloc[-1])
+        yield f"This is one possible future. The deterministic reference ends at {ending}; `project` gives the odds."
+    yield how_it_ran(outcome)
+
+
+def figures(outcome: Outcome) -> Iterator[Plate]:
+    stock: Any = outcome.scenario
+    yield _biomass(outcome, stock)
+    if outcome.table("timeseries")[["catch_t", "catch_asked_t"]].to_numpy().any():
+        yield _catch(outcome)
+    yield _ages(outcome, stock)
+    if stock.coast.cells > 1 or stock.coast.sanctuaries:
+        yield _coast(outcome, stock)
+    if stock.growth.cv:
+        yield _lengths(outcome)
+
+
+def _reference(outcome: Outcome, name: str) -> pd.DataFrame | None:
+    return outcome.table(f"reference_{name}") if f"reference_{name}" in outcome.tables else None
+
+
+def _biomass(outcome: Outcome, stock: AgeStructured) -> Plate:
+    series, reference = outcome.table("timeseries"), _reference(outcome, "timeseries")
+    size, unit = draw.in_unit(series["spawning_biomass_t"].max(), "t")
+    figure, axes = draw.single("Year", f"Spawning biomass ({unit})")
+    label = outcome.settings["engine"]
+    sns.lineplot(x=series["year"], y=series["spawning_biomass_t"] / size, ax=axes, label=label, legend=False)
+    if reference is not None:
+        axes.plot(reference["year"], reference["spawning_biomass_t"] / size, **draw.reference_line())
+    if stock.stock.unfished:
+        draw.limit_lines(axes, stock.limits, outcome.values["b0_t"] / size)
+    mark_projection(axes, stock)
+    axes.set_ylim(bottom=0)
+    draw.legend(figure, axes, columns=6)
+    caption = "Spawning biomass."
+    if reference is not None:
+        caption += " The reference is the deterministic model, with average recruitment in every year."
+    return Plate("spawning_biomass", caption, figure)
+
+
+def mark_projection(axes: Any, stock: AgeStructured) -> None:
+    draw.whole_years(axes)
+    if stock.history_years and stock.projected_years:
+        first = stock.projected_years[0] - 0.5
+        axes.axvspan(first, stock.time.end, color=draw.GREY, alpha=0.1, linewidth=0, zorder=0, label="what-if years")
+
+
+def _catch(outcome: Outcome) -> Plate:
+    series = outcome.table("timeseries")
+    size, unit = draw.in_unit(series[["catch_t", "catch_asked_t"]].to_numpy().max(), "t")
+    figure, axes = draw.single("Year", f"Catch ({unit})", height=3.0)
+    axes.bar(series["year"], series["catch_t"] / size, color=draw.BLUE, alpha=0.75, linewidth=0, label="taken")
+    axes.step(series["year"], series["catch_asked_t"] / size, where="mid", color=draw.INK, linewidth=1.1, label="asked")
+    draw.whole_years(axes)
+    draw.legend(figure, axes)
+    return Plate(
+        "catch",
+        "Catch asked and taken. F is set for the expected catch, so a run of few individuals scatters.",
+        figure,
+    )
+
+
+def _ages(outcome: Outcome, stock: AgeStructured) -> Plate:
+    ages, reference = outcome.table("ages"), _reference(outcome, "ages")
+    steps, continuous = stock.time.steps_per_year, _continuous(stock)
+    years = draw.spread_out(stock.time.years, 6 if continuous else 3)
+    ages = ages[ages["year"].isin(years)]
+    per_year = steps if continuous else 1
+    size, unit = draw.in_unit(ages["numbers"].max() * per_year, "fish")
+    ylabel = f"Density ({unit} per year of age)" if continuous else f"Numbers ({unit})"
+    figure, grid = draw.panels(len(years), "Age (years)", ylabel, sharex=True, sharey=not continuous)
+    for axes, year in zip(grid, years, strict=True):
+        now = ages[ages["year"] == year]
+        edges = np.append(0, now["age"]) + (0 if continuous else 0.5 / steps)
+        heights, label = now["numbers"] * per_year / size, outcome.settings["engine"]
+        axes.stairs(heights, edges, fill=True, color=draw.BLUE, alpha=0.6, linewidth=0, label=label)
+        if continuous:
+            exact = continuous.at(year - stock.time.start)
+            axes.plot(exact["age"], exact["density"] / size, color=draw.INK, linewidth=1.1, label="Von Foerster")
+        elif reference is not None:
+            axes.plot(now["age"], reference.loc[reference["year"] == year, "numbers"] / size, **draw.reference_line())
+        axes.set(
+            title=f"Year {year}" if year < 1000 else str(year),
+            xlim=(0, ages.loc[ages["numbers"] > 0, "age"].to_numpy().max(initial=1) + 1 / steps),
+        )
+    draw.legend(figure, grid[0])
+    caption = "Age structure at the start of the year."
+    if stock.stock.plus_group and not continuous:
+        caption += " The last age holds all older fish."
+    return Plate("ages", caption, figure)
+
+
+def _continuous(stock: AgeStructured) -> Any:
+    """The solution in continuous age and time, for a scenario that is plain Von Foerster."""
+    recruitment, years = stock.recruitment, len(stock.time.years)
+    varies = recruitment.given("season", "multipliers", "shift") or recruitment.sigma or stock.growth.cv
+    fished = stock.fishery.history or stock.policy.f or stock.policy.given("catch_t", "rule")
+    if recruitment.births_per_head is None or varies or fished or years * stock.stock.plus_age > 5000:
+        return None
+    population, steps = describe(stock), stock.time.steps_per_year
+    density, maturity = population.initial[0].sum(axis=(0, 1)) * steps, population.maturity.ravel()
+    breeding = recruitment.births_per_head * stock.stock.spawning_fraction
+
+    def in_class(values: Any, age: float) -> float:
+        return values[min(int(age * steps), len(values) - 1)]
+
+    return VonFoerster(
+        birth=lambda age: breeding * in_class(maturity, age),
+        death=stock.mortality.natural,
+        crowding=stock.mortality.crowding / population.initial.sum(),
+        max_age=stock.stock.plus_age + years * stock.stock.plus_group,
+    ).solve(lambda age: in_class(density, age) * (age < stock.stock.plus_age), years - 1)
+
+
+def _coast(outcome: Outcome, stock: AgeStructured) -> Plate:
+    cells, reference, shore = outcome.table("cells"), _reference(outcome, "cells"), stock.coast
+    size, unit = draw.in_unit(cells["spawning_biomass_t"].max(), "t")
+    figure, axes = draw.single("Position along the coast", f"Spawning biomass in a cell ({unit})")
+    years, edges = draw.spread_out(stock.time.years, 4), np.linspace(0, shore.length, shore.cells + 1)
+    for year, colour in zip(years, draw.ramp(len(years)), strict=True):
+        along = cells.loc[cells["year"] == year, "spawning_biomass_t"] / size
+        axes.stairs(along, edges, baseline=None, color=colour, linewidth=1.6, label=str(year))
+    if reference is not None:
+        last = reference[reference["year"] == years[-1]]
+        axes.plot(last["position"], last["spawning_biomass_t"] / size, **draw.reference_line(f"reference, {years[-1]}"))
+    draw.shade(axes, shore.sanctuaries)
+    axes.set(xlim=(0, shore.length), ylim=(0, None))
+    draw.legend(figure, axes, columns=6)
+    return Plate("coast", "The stock along the coast.", figure)
+
+
+def _lengths(outcome: Outcome) -> Plate:
+    lengths = outcome.table("lengths")
+    years = draw.spread_out(lengths["year"].unique(), 2)
+    figure, grid = draw.panels(2, "Length (cm)", "Share of fish", height=2.8)
+    for axes, column, title in zip(grid, ("numbers", "caught"), ("Stock", "Catch"), strict=True):
+        for year, colour in zip(years, (draw.GREY, draw.BLUE), strict=False):
+            now = lengths[lengths["year"] == year]
+            axes.step(
+                now["length_cm"], now[column] / (now[column].sum() or 1), where="post", color=colour, label=str(year)
+            )
+        axes.set(title=title, ylim=(0, None))
+    draw.legend(figure, grid[0])
+    return Plate("lengths", "Lengths in the stock and in the catch, in the first and last years.", figure)

@@ -1,0 +1,152 @@
+"""Turn uniform draws into values of scenario keys, and values into scenarios."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import TypeVar
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from abm.base.arrays import Array
+from abm.base.dotted_keys import as_data, numeric_range, overridden, value_at
+from abm.base.errors import InputError
+from abm.base.remarks import warn
+from abm.base.streams import Stream, generator
+from abm.base.validation import Scenario, validate
+from abm.models.stock.scenario.cautions import capped_f
+from abm.models.stock.scenario.stock import AgeStructured
+from abm.models.uncertainty import Distribution
+
+S = TypeVar("S", bound=Scenario)
+AGES_IN_STEPS = ("stock.plus_age", "maturity.age", "fishery.selectivity.age")
+FIXED = ("time.start", "time.end", "time.samples")
+MOST_CORNERS = 64
+
+
+@dataclass(frozen=True)
+class Parameter:
+    key: str
+    spread: Distribution
+    per_unit: int | None  # values lie on a grid with this many points to a unit: 1 for whole numbers
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        floor = 0.0 if self.spread.distribution == "lognormal" else -math.inf
+        low, high = self.spread.low, self.spread.high
+        return floor if low is None else max(low, floor), math.inf if high is None else high
+
+    def at(self, quantiles: Array) -> Array:
+        """Values at these quantiles. On a grid each point takes the mass around it, the end points too."""
+        low, high = self.bounds
+        if self.per_unit is None:
+            return np.clip(self._between(low, high, quantiles), low, high)
+        first, last = np.ceil(low * self.per_unit - 1e-9), np.floor(high * self.per_unit + 1e-9)
+        if first > last:
+            raise InputError(f"{self.key}: takes whole steps, and there is none from {low:g} to {high:g}")
+        values = self._between((first - 0.5) / self.per_unit, (last + 0.5) / self.per_unit, quantiles)
+        return np.clip(np.round(values * self.per_unit), first, last) / self.per_unit
+
+    def inside(self, fractions: Array) -> Array:
+        """As `at`, but 0 and 1 mean the 2.5% and 97.5% points at an end that has no bound."""
+        first, last = 0.025 * (self.spread.low is None), 1 - 0.025 * (self.spread.high is None)
+        return self.at(first + (last - first) * fractions)
+
+    def _between(self, low: float, high: float, u: Array) -> Array:
+        spread = self.spread
+        if spread.mean is not None and spread.sd is not None:
+            return self._normal(spread.mean, spread.sd, low, high, u)
+        if spread.median is not None and spread.sigma is not None:
+            log_low = math.log(low) if low > 0 else -math.inf
+            return np.exp(self._normal(math.log(spread.median), spread.sigma, log_low, math.log(high), u))
+        if spread.mode is None:
+            return low + u * (high - low)
+        rising, falling = max(spread.mode - low, 0) * (high - low), max(high - spread.mode, 0) * (high - low)
+        return np.where(u * (high - low) ** 2 < rising, low + np.sqrt(u * rising), high - np.sqrt((1 - u) * falling))
+
+    def _normal(self, mean: float, sd: float, low: float, high: float, u: Array) -> Array:
+        first, last = ndtr((low - mean) / sd), ndtr((high - mean) / sd)
+        if last - first < 1e-9:
+            raise InputError(f"{self.key}: its bounds leave out nearly all of the distribution; check them")
+        return mean + sd * ndtri(np.clip(first + u * (last - first), 1e-16, 1 - 1e-16))
+
+
+def grid_of(scenario: Scenario, key: str) -> int | None:
+    """Refuses a key that cannot be varied."""
+    whole = numeric_range(scenario, key).whole
+    if key in FIXED:
+        raise InputError(f"{key}: cannot be varied, as all runs must cover the same times")
+    if isinstance(scenario, AgeStructured) and key in AGES_IN_STEPS:
+        return scenario.time.steps_per_year
+    return 1 if whole else None
+
+
+def parameters(scenario: Scenario, spreads: Mapping[str, Distribution]) -> list[Parameter]:
+    """Refuses a distribution that reaches outside the key's valid values."""
+    found = []
+    for key, spread in spreads.items():
+        parameter, allowed = Parameter(key, spread, grid_of(scenario, key)), numeric_range(scenario, key)
+        low, high = parameter.bounds
+        for end in (max(low, 1e-300 if spread.distribution == "lognormal" else -1e18), min(high, 1e18)):
+            try:
+                allowed.check(round(end) if allowed.whole else end)
+            except ValueError:
+                raise InputError(f"{key}: must be {allowed}, but it is varied from {low:g} to {high:g}") from None
+        found.append(parameter)
+    return found
+
+
+def variants(scenario: S, keys: Sequence[str], rows: Array) -> list[S]:
+    """The scenario with each row of values put in."""
+    data = {key: value for key, value in as_data(scenario).items() if key not in ("uncertainty", "sources")}
+    made = []
+    for row in rows.tolist():
+        try:
+            made.append(validate(type(scenario), overridden(data, dict(zip(keys, row, strict=True)))))
+        except InputError as error:
+            raise InputError(f"with {described(keys, row)}: {error}") from None
+    return made
+
+
+def described(keys: Sequence[str], row: Sequence[float]) -> str:
+    return ", ".join(f"{key}={value:.6g}" for key, value in zip(keys, row, strict=True))
+
+
+def require_valid_extremes(scenario: Scenario, keys: Sequence[str], rows: Array) -> None:
+    """Catch keys that clash, such as a limit above its trigger, before any work starts."""
+    ends = list(zip(rows.min(axis=0), rows.max(axis=0), strict=True))
+    if 2 ** len(keys) <= MOST_CORNERS:
+        variants(scenario, keys, np.array(list(product(*ends))))
+    else:
+        variants(scenario, keys, rows[np.append(rows.argmin(axis=0), rows.argmax(axis=0))])
+
+
+def warn_of_capped_f(scenario: Scenario, varied: Sequence[Parameter]) -> None:
+    for parameter in varied:
+        if isinstance(scenario, AgeStructured) and parameter.key.startswith("polic") and parameter.key.endswith(".f"):
+            for caution in capped_f(scenario, parameter.key, parameter.inside(np.ones(1)).item()):
+                warn(caution)
+
+
+def baseline(scenario: Scenario, parameter: Parameter) -> float:
+    """The scenario's own value, or the median where it has none."""
+    value = value_at(scenario, parameter.key)
+    return parameter.at(np.array([0.5])).item() if value is None else value
+
+
+def draw_parameters(scenario: Scenario, seed: int, replicates: int) -> tuple[list[str], Array]:
+    """The keys of `[uncertainty]`, and a row of values for each replicate."""
+    uncertainty = scenario.uncertainty
+    if uncertainty is None or not (uncertainty.vary or uncertainty.joint):
+        return [], np.empty((replicates, 0))
+    varied = parameters(scenario, uncertainty.vary)
+    warn_of_capped_f(scenario, varied)
+    uniform = generator(seed, Stream.PARAMETERS).random((replicates, len(varied) + 1))
+    columns = {parameter.key: parameter.at(uniform[:, i]) for i, parameter in enumerate(varied)}
+    for key, draws in uncertainty.joint.items():
+        per_unit, values = grid_of(scenario, key), np.array(draws)[(uniform[:, -1] * len(draws)).astype(int)]
+        columns[key] = values if per_unit is None else np.round(values * per_unit) / per_unit
+    keys, rows = list(columns), np.column_stack(list(columns.values()))
+    variants(scenario, keys, rows[np.append(rows.argmin(axis=0), rows.argmax(axis=0))])
+    return keys, rows

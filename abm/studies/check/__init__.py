@@ -1,0 +1,1 @@
+"""Check the stochastic engines against the reference."""

@@ -1,0 +1,1 @@
+"""Stochastic projections of a stock."""

@@ -1,0 +1,99 @@
+"""Replicates of a scenario under several policies, read back one policy at a time so that memory stays small."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from abm.base.arrays import Array
+from abm.base.errors import InputError
+from abm.base.machine import require_disk, require_memory
+from abm.models.stock.engines.replicates import batches, memory_bytes, series_of_each
+from abm.models.stock.management.manager import Choice
+from abm.models.stock.management.risk import supplied_the_record
+from abm.models.stock.scenario.stock import AgeStructured
+from abm.parallel.runner import Runner
+from abm.scenario.sampling import draw_parameters, variants
+
+QUANTITIES = (
+    "numbers",
+    "recruits",
+    "total_biomass_t",
+    "spawning_biomass_t",
+    "depletion",
+    "catch_t",
+    "f",
+    "natural_deaths",
+    "caught",
+    "catch_asked_t",
+    "shortfall_t",
+    "closing_depletion",
+)
+
+
+class Ensemble:
+    def __init__(self, scenario: AgeStructured, engine: str, replicates: int, fish: Any, runner: Runner) -> None:
+        self.scenario, self.engine, self.replicates, self.fish, self.runner = scenario, engine, replicates, fish, runner
+        self.keys, self.draws = draw_parameters(scenario, runner.seed, replicates)
+        self.rejects = scenario.uncertainty is not None and scenario.uncertainty.reject_impossible
+        self.possible = np.ones(replicates, dtype=bool)  # could the recorded catches be taken?
+
+    @property
+    def replicate_bytes(self) -> int:
+        return 8 * len(QUANTITIES) * len(self.scenario.time.years)
+
+    def require_room(self, policies: int, searched_policies: int) -> None:
+        """Refuse at once a study that would fill the memory or a disk part-way through."""
+        policy_bytes = self.replicates * self.replicate_bytes
+        require_memory("the replicates of one policy", 4 * policy_bytes, "lower --replicates")
+        # The table of replicates is made in the temporary folder, and saved as a rule beside the batches.
+        needs = [
+            (self.runner.folder, (2 * policies + searched_policies) * policy_bytes),
+            (Path(tempfile.gettempdir()), policies * policy_bytes),
+        ]
+        what = f"{policies:,} policies of {self.replicates:,} replicates"
+        require_disk(what, needs, "lower --replicates, or compare fewer policies")
+
+    @property
+    def kept(self) -> Array:
+        return np.flatnonzero(self.possible | (not self.rejects))
+
+    def under(self, choices: Sequence[Choice]) -> Iterator[dict[str, Array]]:
+        """Each policy's series, [kept replicate, year]."""
+        work = partial(_batch, self.scenario, self.engine, self.runner.seed, choices, self.fish, self.keys)
+        spans = batches(self.scenario, self.engine, self.replicates)
+        tasks = [partial(work, span, self.draws[span.start : span.stop]) for span in spans]
+        # A batch is held as the engine's series, as its result, and as the pickle that carries that.
+        batch_bytes = 3 * len(choices) * len(spans[0]) * self.replicate_bytes
+        paths = self.runner.run(tasks, memory_bytes(self.scenario, self.engine) + batch_bytes)
+
+        def gathered(policy: int) -> dict[str, Array]:
+            whole = np.empty((len(QUANTITIES), self.replicates, len(self.scenario.time.years)))
+            for span, path in zip(spans, paths, strict=True):
+                with np.load(path) as batch:
+                    whole[:, span.start : span.stop] = batch[str(policy)]
+            return dict(zip(QUANTITIES, whole, strict=True))
+
+        self.possible = supplied_the_record(self.scenario, gathered(0))  # the past is the same under every policy
+        if not len(self.kept):
+            raise InputError("uncertainty: no draw could supply the recorded catches; allow a larger stock")
+        kept = self.kept if self.rejects else slice(None)
+        return ({name: values[kept] for name, values in gathered(policy).items()} for policy in range(len(choices)))
+
+
+def _batch(
+    scenario: AgeStructured,
+    engine: str,
+    seed: int,
+    choices: Sequence[Choice],
+    fish: Any,
+    keys: list[str],
+    replicates: range,
+    draws: Array,
+) -> dict[str, Array]:
+    scenarios = variants(scenario, keys, draws) if keys else [scenario]
+    by_policy = series_of_each(scenarios, engine, seed, replicates, choices, fish)
+    return {str(policy): np.array([series[name] for name in QUANTITIES]) for policy, series in enumerate(by_policy)}

@@ -1,0 +1,72 @@
+"""Read a user's file as bytes or text, whatever program saved it."""
+
+import codecs
+import os
+import re
+from itertools import islice
+from pathlib import Path
+
+from abm.base import limits
+from abm.base.errors import InputError
+
+CHUNK_BYTES = 2**18
+# UTF-32 first: its little-endian mark begins with UTF-16's.
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        with user_path(path).open("rb") as file:
+            chunks = iter(lambda: file.read(CHUNK_BYTES), b"")  # a device or a pipe may have no end
+            data = b"".join(islice(chunks, limits.FILE_BYTES // CHUNK_BYTES + 1))
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read ({getattr(error, 'strerror', error)})") from None
+    if len(data) > limits.FILE_BYTES:
+        raise InputError(f"{path}: over the limit of {limits.FILE_BYTES // 10**6} MB; cut it to the rows needed")
+    return data
+
+
+def decode(data: bytes, path: Path) -> tuple[str, str | None]:
+    """The text, with plain newlines, and the code page if one had to be guessed."""
+    encoding = next((name for mark, name in MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
+    guess = None
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise InputError(f"{path}: is not valid {encoding.upper()} text; save it again as UTF-8") from None
+        guess = _code_page(data)
+        text = data.decode(guess, errors="replace")
+    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    if "\0" in text:
+        raise InputError(f"{path}: is not a text file")
+    return re.sub(r"\r+\n|\r", "\n", text), guess
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    """Mostly-ASCII UTF-16 has a zero in every other byte."""
+    even, odd = data[::2].count(0), data[1::2].count(0)
+    if abs(even - odd) <= len(data) / 4:
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def _code_page(data: bytes) -> str:
+    # Scattered accents are too little for detection to go on, and nearly always Windows-1252.
+    if not re.search(rb"[\x80-\xff]{3}", data):
+        return "cp1252"
+    import charset_normalizer
+
+    best = charset_normalizer.from_bytes(data).best()
+    return best.encoding if best else "cp1252"
+
+
+def user_path(path: str | os.PathLike[str]) -> Path:
+    """With `~` as the home folder, which only some shells see to."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises on an unknown user)

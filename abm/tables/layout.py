@@ -1,0 +1,206 @@
+"""Find the table on a sheet: its headings, its rows, and which way the years run."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+from abm.base.errors import InputError
+from abm.base.typed_tables import shown, suggestion
+from abm.tables import cells, words
+from abm.tables.sheets import Row, Sheet
+from abm.tables.units import names_a_unit
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A table with one record a row."""
+
+    headings: list[str]
+    rows: list[Row]
+    notes: list[str]  # titles above the table
+    year_column: int
+    separator: str
+    has_headings: bool = True
+
+    def column(self, name: str, option: str) -> int:
+        """The column that the user names, by its heading, a unique part of it, or its number."""
+        wanted, plain = words.plain(name), [words.plain(heading) for heading in self.headings]
+        found = [i for i, heading in enumerate(self.headings) if heading == name]
+        found = found or [i for i, heading in enumerate(plain) if heading == wanted]
+        found = found or [i for i, heading in enumerate(plain) if f" {wanted} " in f" {heading} "]
+        if not found and name.isdecimal() and 0 < int(name) <= len(self.headings):
+            return int(name) - 1
+        if len(found) != 1:
+            problem = "more than one column is" if found else "no column is"
+            hint = f" (give its number, such as {found[0] + 1})" if found else suggestion(name, self.headings)
+            raise InputError(f"{option}: {problem} named {name!r}{hint}; the columns are {listed(self.headings)}")
+        return found[0]
+
+    def numbers(
+        self, rows: Sequence[Row], column: int, decimal: str | None, *, fractional: bool
+    ) -> tuple[list[Decimal | None], list[str]]:
+        """A column's numbers (None where blank), and remarks. `fractional`: are three decimals likely?"""
+        filled = [row for row in rows if not cells.is_missing(row.cell(column))]
+        marks = {decimal} if decimal else {".", ","}
+        for row in filled:
+            own = cells.decimal_marks(row.cell(column))
+            if not own & marks:
+                problem = "does not share the column's decimal mark" if own else "is not a number"
+                raise InputError(f"{self.where(row, column)} {problem}; correct it")
+            marks &= own
+        doubtful = [row for row in filled if set(cells.bare(row.cell(column))) & {".", ","}]
+        mark, remarks = max(marks), []
+        if len(marks) == 2 and doubtful:
+            mark = self._likely_mark(doubtful[0], column, fractional)
+            if mark == "," or "," in doubtful[0].cell(column):
+                reading = cells.number(doubtful[0].cell(column), mark)
+                remarks = [f"{self.where(doubtful[0], column)} is read as {reading} (--decimal changes that)"]
+        texts = (row.cell(column) for row in rows)
+        return [None if cells.is_missing(text) else cells.number(text, mark) for text in texts], remarks
+
+    def _likely_mark(self, row: Row, column: int, fractional: bool) -> str:
+        """Settle a column in which every number is like 9,638 or 9.638."""
+        elsewhere = {
+            marks.pop()
+            for other in self.rows[:1000]
+            for cell in other.cells
+            if len(marks := cells.decimal_marks(cell)) == 1
+        }
+        if len(elsewhere) == 1:
+            return elsewhere.pop()
+        has_comma = "," in row.cell(column)
+        if self.separator == "," or (self.separator != ";" and has_comma != fractional):
+            return "."
+        if self.separator == ";" and has_comma and fractional:
+            return ","
+        raise InputError(
+            f"{self.where(row, column)} may have a decimal or a thousands mark; give --decimal . or --decimal ,"
+        )
+
+    def where(self, row: Row, column: int) -> str:
+        year = row.cell(self.year_column)
+        label = f" ({year})" if column != self.year_column and cells.is_datum(year) else ""
+        return f"{row.place}{label}: {shown(row.cell(column))} in {shown(self.headings[column])}"
+
+    def require_no_overflow(self, rows: Sequence[Row]) -> None:
+        """A number beyond the last heading is most often one split by its own comma or space."""
+        for row in rows:
+            if any(cells.decimal_marks(cell) for cell in row.cells[len(self.headings) :]):
+                raise InputError(f"{row.place} has more values than headings; quote numbers that hold the separator")
+
+    def require_no_split_number(self, rows: Sequence[Row], column: int) -> None:
+        """1 800 between single spaces, or 1,800 between commas, falls into two cells."""
+        plain = any(len(row.cell(column)) > 2 for row in rows)
+        for row in rows:
+            spills = plain if self.separator == " " else self.separator == "," and len(row.cells) > len(self.headings)
+            if spills and re.fullmatch(r"[1-9]\d? \d{3}", f"{row.cell(column)} {row.cell(column + 1)}"):
+                raise InputError(f"{self.where(row, column)} may be the start of a number; remove its thousands mark")
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join(shown(name) for name in names[:8]) + (", ..." if len(names) > 8 else "")
+
+
+def find_years(sheet: Sheet, wanted_column: str | None) -> Layout:
+    """The table whose years run down a column or along a row."""
+    rows = sheet.rows
+    width = min(max(len(row.cells) for row in rows), 200)
+    down = [_likeness([row.cell(column) for row in rows[:5000]]) for column in range(width)]
+    across = [_likeness(row.cells) for row in rows[:200]]
+    if max(down + across) == (False, 0, 0):
+        raise InputError("no years found; the table needs a column or a row of four-digit years")
+    if max(across) > max(down) and max(across)[1:] > (0, 1):
+        return _years_across(sheet, across.index(max(across)), wanted_column)
+    table = _years_down(sheet, down.index(max(down)))
+    blocks = [{cells.year(row.cell(i)) for row in table.rows} - {None} for i in range(width) if down[i][:2] > (True, 0)]
+    if len(blocks) > 1 and not blocks[0] & blocks[1]:
+        raise InputError("the years go on in a second block of columns; put the blocks one under the other")
+    return table
+
+
+def _is_year_heading(cell: str) -> bool:
+    return words.has(words.YEAR, cell) and len(cell.split()) <= 4 and not words.has(words.CATCH, cell)
+
+
+def _likeness(line: list[str]) -> tuple[bool, int, int]:
+    """How much a row or column looks like the years. Catches too can look like years, but seldom in a run."""
+    years = {year for cell in line if (year := cells.year(cell) or cells.year_of_date(cell))}
+    first = next((i for i, cell in enumerate(line) if cells.is_datum(cell)), 0)
+    headed = any(_is_year_heading(cell) for cell in line[:first])
+    return headed, sum(year + 1 in years for year in years), len(years)
+
+
+def _years_down(sheet: Sheet, column: int) -> Layout:
+    rows = sheet.rows
+    named = [i for i, row in enumerate(rows[:200]) if _is_year_heading(row.cell(column)) and _filled(row) > 1]
+    start = named[0] + 1 if named else 0
+    first = next((i for i in range(start, len(rows)) if cells.is_datum(rows[i].cell(column))), start)
+    return under_headings(sheet, first, column, max((i for i in named if i < first), default=None))
+
+
+def _filled(row: Row) -> int:
+    return sum(not cells.is_missing(cell.strip("=+")) for cell in row.cells)
+
+
+def under_headings(sheet: Sheet, first: int, year_column: int, top: int | None = None) -> Layout:
+    """The table whose first record is row `first`. A heading may take two rows, such as a name over its unit."""
+    rows = sheet.rows
+    above = [i for i in range(first) if _filled(rows[i]) > 1 or rows[i].cell(len(rows[first].cells) - 1)]
+    top = above[-1] if top is None and above else top
+    if top is None or (top == first - 1 and any(map(cells.decimal_marks, rows[top].cells))):
+        first = first if top is None else top
+        headings = [f"column {i + 1}" for i in range(len(rows[first].cells))]
+        return Layout(headings, rows[first:], _notes(rows[:first]), year_column, sheet.separator, False)
+    levels = [i for i in range(top, first) if _filled(rows[i]) and not any(map(cells.is_datum, rows[i].cells))]
+    levels = [i for i in levels if i == top or any(rows[i].cells[year_column + 1 :])] or [top]
+    names = [cell for i in levels for cell in rows[i].cells if cell]
+    if top and any(upper := rows[top - 1].cells[year_column + 1 :]):
+        says_catch = [any(words.has(words.CATCH, cell) for cell in level) for level in (names, upper)]
+        if len(set(names)) < len(names) or says_catch == [False, True]:
+            levels.insert(0, top - 1)
+    headings = _joined([rows[i] for i in levels], year_column)
+    while len(headings) > year_column + 2 and not headings[-1]:
+        headings.pop()
+    headings += [""] * (year_column + 1 - len(headings))
+    return Layout(headings, rows[levels[-1] + 1 :], _notes(rows[: levels[0]]), year_column, sheet.separator)
+
+
+def _joined(levels: list[Row], year_column: int) -> list[str]:
+    """A merged cell holds its text in its first column only, so carry it across the names under it."""
+    headings, carried = [], ""
+    for column in range(max(len(level.cells) for level in levels)):
+        upper, *lower = (level.cell(column) for level in levels)
+        carried = "" if column <= year_column else upper or carried
+        headings.append(" ".join(filter(None, [upper or carried * any(lower), *lower])))
+    return headings
+
+
+def _notes(rows: list[Row]) -> list[str]:
+    return [", ".join(filter(None, row.cells)) for row in rows]
+
+
+def _years_across(sheet: Sheet, top: int, wanted_column: str | None) -> Layout:
+    """Turn a wide table into a long one. Its rows are either quantities (catch, quota) or stocks and their parts."""
+    years = sheet.rows[top]
+    first = next(i for i, cell in enumerate(years.cells) if cells.is_datum(cell))
+    series = [row for row in sheet.rows[top + 1 :] if any(map(cells.decimal_marks, row.cells[first:]))]
+    for row in series:
+        if first and row.cell(0) == years.cell(0) and cells.year(row.cell(first)):
+            raise InputError(f"{row.place}: the years go on in a second block of rows; put the blocks side by side")
+    notes = _notes([row for row in sheet.rows if row is not years and row not in series])
+    width = max(len(row.cells) for row in [years, *series])
+    columns = [i for i in range(first, width) if any(cells.is_datum(row.cell(i)) for row in [years, *series])]
+    labels = sorted(set(range(width)) - set(columns))
+    corner = [years.cell(i) for i in labels]
+    if wanted_column is None and any(words.has(f"{words.STOCK}|{words.PART}", cell) for cell in corner):
+        rows = [
+            Row(f"{row.place}, column {i + 1}", [years.cell(i), row.cell(i), *map(row.cell, labels)])
+            for row in series
+            for i in columns
+        ]
+        unit = next((cell for cell in corner if names_a_unit(cell)), "")
+        return Layout(["year", f"catch {unit}".strip(), *corner], rows, notes, 0, sheet.separator)
+    names = [" ".join(filter(None, map(row.cell, labels))) or row.place for row in series]
+    rows = [Row(f"column {i + 1}", [years.cell(i), *(row.cell(i) for row in series)]) for i in columns]
+    return Layout(["year", *names], rows, notes + corner, 0, sheet.separator)
