@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from abm.base.errors import InputError
-from abm.base.version import VERSION as __version__
+from abm.base.version import VERSION as __version__  # noqa: F401
 
 if TYPE_CHECKING:
     from abm.api import (
@@ -28,10 +28,10 @@ if TYPE_CHECKING:
     )
     from abm.models.density_mass.agents import MassShrimp
     from abm.models.stock.engines.agents.fish import BrownShrimp, Fish, OrangeRoughy
-    from abm.models.stock.engines.agents.mesa_model import StockModel
     from abm.models.stock.management.manager import Assessment
     from abm.models.stock.von_foerster import VonFoerster
     from abm.scenario.load import load
+    from abm.scenario.stock_model import StockModel
 
 __all__ = [
     "Assessment",
@@ -66,7 +66,7 @@ _OUTSIDE_API = {
     "Fish": "models.stock.engines.agents.fish",
     "MassShrimp": "models.density_mass.agents",
     "OrangeRoughy": "models.stock.engines.agents.fish",
-    "StockModel": "models.stock.engines.agents.mesa_model",
+    "StockModel": "scenario.stock_model",
     "VonFoerster": "models.stock.von_foerster",
     "load": "scenario.load",
 }

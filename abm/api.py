@@ -13,20 +13,23 @@ from abm.base.errors import InputError
 from abm.base.locks import owning
 from abm.base.outcome import Outcome, with_remarks
 from abm.base.validation import validate
+from abm.models.scenario import Scenario
 from abm.report import folder as folders
-from abm.report.pages import as_text, page_of
+from abm.report.pages import page_of
+from abm.report.text import as_text
 from abm.scenario.load import Source, load, summaries, to_toml
-from abm.studies import check as _check
-from abm.studies import equilibria as _equilibria
-from abm.studies import fit as _fit
-from abm.studies import project as _project
-from abm.studies import refpoints as _refpoints
-from abm.studies import run as _run
-from abm.studies import sanctuaries as _sanctuaries
-from abm.studies import scan as _scan
-from abm.studies import sensitivity as _sensitivity
+from abm.studies.check.study import check as check_study
+from abm.studies.equilibria import equilibria as equilibria_study
+from abm.studies.fit import fit as fit_study
+from abm.studies.project.study import project as project_study
+from abm.studies.refpoints import refpoints as refpoints_study
+from abm.studies.run import run as run_study
+from abm.studies.sanctuaries.study import sanctuaries as sanctuaries_study
+from abm.studies.scan.study import scan as scan_study
+from abm.studies.sensitivity.study import sensitivity as sensitivity_study
 from abm.tables import catch
 from abm.tables.files import user_path
+from abm.tables.source import TableFile
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,7 +45,7 @@ class Result:
     `warnings` lists what may make the answer other than what was meant.
     """
 
-    def __init__(self, outcome: Outcome) -> None:
+    def __init__(self, outcome: Outcome[Scenario]) -> None:
         self._outcome = outcome
         self.command, self.scenario, self.tables = outcome.command, outcome.scenario, outcome.tables
         self.settings, self.values = outcome.settings, outcome.values
@@ -62,14 +65,14 @@ class Result:
 
     def plot(self, name: str | None = None) -> "Figure":
         """One of the report's figures, by the name of its PNG; the first by default."""
-        from abm.report import draw
+        from abm.report import draw  # seaborn takes a second to import
 
         names = []
         with draw.style():
-            for plate in page_of(self._outcome).figures(self._outcome):
-                if name in (None, plate.name):
-                    return draw.finished(plate.figure)
-                names.append(plate.name)
+            for drawn in page_of(self._outcome).figures(self._outcome):
+                if name in (None, drawn.name):
+                    return draw.finished(drawn.figure)
+                names.append(drawn.name)
         raise InputError(f"plot: the figures are {', '.join(names)} (got {name!r})")
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
@@ -80,7 +83,7 @@ class Result:
         return path
 
 
-def _public(study: Callable[P, Outcome]) -> Callable[P, Result]:
+def _public(study: Callable[P, Outcome[Scenario]]) -> Callable[P, Result]:
     @functools.wraps(study)
     def function(*args: P.args, **kwargs: P.kwargs) -> Result:
         return Result(with_remarks(study)(*args, **kwargs))
@@ -90,15 +93,15 @@ def _public(study: Callable[P, Outcome]) -> Callable[P, Result]:
     return function
 
 
-run = _public(_run.run)
-project = _public(_project.project)
-refpoints = _public(_refpoints.refpoints)
-check = _public(_check.check)
-sanctuaries = _public(_sanctuaries.sanctuaries)
-sensitivity = _public(_sensitivity.sensitivity)
-equilibria = _public(_equilibria.equilibria)
-scan = _public(_scan.scan)
-fit = _public(_fit.fit)
+run = _public(run_study)
+project = _public(project_study)
+refpoints = _public(refpoints_study)
+check = _public(check_study)
+sanctuaries = _public(sanctuaries_study)
+sensitivity = _public(sensitivity_study)
+equilibria = _public(equilibria_study)
+scan = _public(scan_study)
+fit = _public(fit_study)
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
@@ -121,7 +124,7 @@ def read_catch(file: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
 
     The options are those of `[fishery.history]`: `where`, `column`, `unit`, and so on.
     """
-    series = catch.read_catch(validate(catch.TableFile, {"file": os.fspath(file), **options}))
+    series = catch.read_catch(validate(TableFile, {"file": os.fspath(file), **options}))
     table = pd.DataFrame(list(series.by_year.items()), columns=["year", "catch_t"])
     table.attrs["remarks"] = series.remarks
     return table

@@ -8,9 +8,11 @@ from typing import Any
 
 import tomli_w
 
-from abm.base.typed_tables import Header, Range
-from abm.base.validation import KINDS, is_table, without_none
-from abm.tables.catch import TableFile
+from abm.base.typed_tables import Range
+from abm.base.validation import is_table, without_none
+from abm.models.kinds import FOLDERS, kind_named
+from abm.models.scenario import Scenario
+from abm.tables.source import TableFile
 
 PAGE = Path(__file__).with_name("scenarios.md")
 MARK = "<!-- Written by scenario_keys.py from here on. -->\n"
@@ -56,9 +58,10 @@ def section(table: Any, path: str, seen: dict[Any, str], skip: Any = ()) -> Iter
 
 def page() -> str:
     seen: dict[Any, str] = {}
-    parts = [PAGE.read_text("utf-8").partition(MARK)[0] + MARK, "## Every kind\n", *section(Header, "", seen)]
-    for name, kind in KINDS.items():
-        parts += [f'## `model = "{name}"`\n', *section(kind, "", seen, Header.model_fields)]
+    parts = [PAGE.read_text("utf-8").partition(MARK)[0] + MARK, "## Every kind\n", *section(Scenario, "", seen)]
+    for name in FOLDERS:
+        kind = kind_named(name).scenario_type
+        parts += [f'## `model = "{name}"`\n', *section(kind, "", seen, Scenario.model_fields)]
     return "\n".join([*parts, "## Beside `file`\n", *section(TableFile, "", seen)])
 
 

@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 from pathlib import Path
 from typing import NamedTuple
 
@@ -61,3 +62,34 @@ def fishabm(capsys, tmp_path, monkeypatch):
         return Ran(execute([*command.split(), *map(str, more)]), *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def page(request):
+    """A page that may load only from `page.allowed`. Anything else is blocked, and fails the test."""
+    chromium = shutil.which("chromium")
+    if chromium is None:
+        assert not os.environ.get("CI"), "CI must run the browser tests"
+        pytest.skip("chromium is not on PATH")
+    playwright = pytest.importorskip("playwright.sync_api")
+    playwright.expect.set_options(timeout=90_000)
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(
+            executable_path=chromium, args=["--disable-quic", "--disable-background-networking"]
+        )
+        page, outside = browser.new_page(viewport={"width": 1500, "height": 950}), []
+        page.set_default_timeout(90_000)
+
+        def guard(route):
+            if route.request.url.startswith(page.allowed):
+                route.continue_()
+            else:
+                outside.append(route.request.url)
+                route.abort()
+
+        page.route("**/*", guard)
+        page.expect = playwright.expect
+        yield page
+        if folder := os.environ.get("SCREENSHOTS"):
+            page.screenshot(path=Path(folder) / f"{request.node.name}.png", full_page=True)
+        assert not outside

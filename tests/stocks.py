@@ -3,7 +3,8 @@
 from hypothesis import strategies as st
 
 import abm
-from abm.base.validation import kind_of, validate
+from abm.base.validation import validate
+from abm.models.kinds import kind_of
 
 SMALL = {
     "name": "small",
@@ -21,7 +22,7 @@ SANCTUARY = {"coast": {"length": 4.0, "cells": 4, "diffusion": 0.2, "sanctuaries
 
 
 def scenario(data):
-    return validate(kind_of(data), data)
+    return validate(kind_of(data).scenario_type, data)
 
 
 def small(changes=None):

@@ -12,3 +12,8 @@ def ratio(part: ArrayLike, whole: ArrayLike) -> Array:
     """part / whole, and 0 where there is no whole: an extinct stock gives zeros, not NaN."""
     whole = np.asarray(whole)
     return np.asarray(part / np.where(whole == 0, np.inf, whole))
+
+
+def in_runs_of(size: int, count: int) -> list[range]:
+    """0 to `count`, cut into runs of `size`; the last may be shorter."""
+    return [range(first, min(first + size, count)) for first in range(0, count, size)]

@@ -1,56 +1,39 @@
-"""Change keys of a scenario by their dotted names."""
+"""Read and change the keys of a table by their dotted names."""
 
-import tomllib
 import typing
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 from abm.base.errors import InputError
 from abm.base.remarks import warn
-from abm.base.typed_tables import Range, suggestion
-from abm.base.validation import Scenario, inner_type, is_table, kind_of, validate, without_none
+from abm.base.typed_tables import Range, Table, suggestion
+from abm.base.validation import inner_type, is_table, validate, without_none
 
-S = TypeVar("S", bound=Scenario)
+T = TypeVar("T", bound=Table)
 Keys = tuple[str, ...]
-
-
-def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
-    """`table.key=value` texts as overrides. A value is TOML, `none`, or else plain text."""
-    overrides = {}
-    for setting in settings:
-        key, equals, text = (part.strip() for part in setting.partition("="))
-        if not (key and equals):
-            raise InputError(f"--set {setting!r}: write it as table.key=value")
-        try:
-            overrides[key] = None if text == "none" else tomllib.loads(f"value = {text}")["value"]
-        except (ValueError, RecursionError):
-            overrides[key] = text
-    return overrides
 
 
 def split_key(key: str) -> Keys:
     """The parts of a dotted key. A part that itself holds dots is in double quotes, as in TOML."""
-    parts = [[text] if i % 2 else text.split(".") for i, text in enumerate(key.split('"'))]
-    return tuple(part for group in parts for part in group if part)
+    parts = []
+    for position, text in enumerate(key.split('"')):
+        is_quoted = position % 2 == 1
+        parts += [text] if is_quoted else text.split(".")
+    return tuple(part for part in parts if part)
 
 
-def as_data(scenario: Scenario) -> dict[str, Any]:
-    return scenario.model_dump(exclude_none=True, mode="json")
-
-
-def replace(scenario: S, overrides: Mapping[str, Any]) -> S:
+def replace(table: T, overrides: Mapping[str, Any]) -> T:
     """A copy with some keys changed, validated again."""
-    return validate(type(scenario), overridden(as_data(scenario), overrides)) if overrides else scenario
+    return validate(type(table), overridden(type(table), table.as_data(), overrides)) if overrides else table
 
 
-def overridden(data: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    return with_values(data, {split_key(key): _plain(value) for key, value in overrides.items()})
+def overridden(kind: type[Table], data: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    return with_values(kind, data, {split_key(key): _plain(value) for key, value in overrides.items()})
 
 
-def with_values(data: dict[str, Any], values: Mapping[Keys, Any]) -> dict[str, Any]:
+def with_values(kind: type[Table], data: dict[str, Any], values: Mapping[Keys, Any]) -> dict[str, Any]:
     """Set each path in a copy. None removes a key; a key displaces its alternatives, unless they are set too."""
-    kind = kind_of(data)
     touched = {path[:depth] for path in values for depth in range(1, len(path) + 1)}
     for path, value in values.items():
         if not path:
@@ -74,7 +57,9 @@ def _put(node: Any, annotation: Any, path: Keys, depth: int, value: Any, touched
         raise InputError(f"{'.'.join(path)}: {here} is a value, not a table")
     displaced = _rivals(without_none(annotation), key) if value is not None else set()
     table = {k: v for k, v in node.items() if k not in displaced or (*path[:depth], k) in touched}
-    if value is None and (key in table or inner is not None) and (key not in table or depth + 1 == len(path)):
+    is_removed = value is None and key in table and depth + 1 == len(path)
+    is_already_absent = value is None and key not in table and inner is not None
+    if is_removed or is_already_absent:
         table.pop(key, None)
     else:
         table[key] = _put(table.get(key, {}), inner, path, depth + 1, value, touched)
@@ -85,7 +70,7 @@ def is_within(key: Keys, table: Keys) -> bool:
     return key[: len(table)] == table
 
 
-def replaces(kind: type[Scenario], changed: Keys, key: Keys) -> bool:
+def replaces(kind: type[Table], changed: Keys, key: Keys) -> bool:
     """Whether setting `changed` sets `key`, or a table that holds it, or one of its alternatives."""
     if is_within(key, changed):
         return True
@@ -112,7 +97,7 @@ def _rivals(annotation: Any, key: str) -> set[str]:
     if not is_table(annotation):
         return set()
     if key == "file":  # a table read from a file replaces the one written out
-        return {"years", "catch_t", "f", "assumed_from", "joint"}
+        return set(annotation.keys_from_file)
     groups = annotation.alternatives
     others = {name for group in groups if key not in group for name in group}
     return others | {"file"} if any(key in group for group in groups) else set()
@@ -137,9 +122,9 @@ def leaves(data: Mapping[str, Any], prefix: Keys = ()) -> Iterator[tuple[Keys, A
             yield (*prefix, key), value
 
 
-def value_at(scenario: Scenario, key: str) -> Any:
+def value_at(table: Table, key: str) -> Any:
     """The value of a dotted key, or None if it is not set."""
-    node: Any = as_data(scenario)
+    node: Any = table.as_data()
     for part in split_key(key):
         if isinstance(node, list):
             node = node[int(part)] if part.isdecimal() and int(part) < len(node) else None
@@ -148,14 +133,14 @@ def value_at(scenario: Scenario, key: str) -> Any:
     return node
 
 
-def numeric_range(scenario: Scenario, key: str) -> Range:
+def numeric_range(table: Table, key: str) -> Range:
     """The numbers that a key allows. Refuses a key that is unknown or not a number."""
-    annotation: Any = type(scenario)
+    annotation: Any = type(table)
     for part in split_key(key):
         annotation = inner_type(annotation, part)
     for constraint in typing.get_args(without_none(annotation)):
         if isinstance(constraint, Range):
             return constraint
-    known = [".".join(path) for path, _ in leaves(as_data(scenario))]
+    known = [".".join(path) for path, _ in leaves(table.as_data())]
     problem = "is not a number" if annotation else f"unknown key{suggestion(key, known)}"
     raise InputError(f"{key}: {problem}; `fishabm show` lists this scenario's keys")

@@ -20,8 +20,9 @@ def checked(name: str, value: Any, allowed: Range) -> Any:
 
 def numbers(name: str, values: float | Iterable[float], allowed: Range) -> list[Any]:
     """One number or several, each once and in the order given."""
-    several = isinstance(values, Iterable) and not isinstance(values, str)
-    listed = list(islice(values, limits.LIST_LENGTH + 1)) if several else [values]  # type: ignore[arg-type]
+    listed: list[Any] = [values]
+    if isinstance(values, Iterable) and not isinstance(values, str):
+        listed = list(islice(values, limits.LIST_LENGTH + 1))
     if len(listed) > limits.LIST_LENGTH:
         raise InputError(f"{name}: has more than the limit of {limits.LIST_LENGTH:,} values; shorten the list")
     return list(dict.fromkeys(checked(name, value, allowed) for value in listed))
@@ -33,6 +34,6 @@ def one_of(name: str, value: str, allowed: Sequence[str]) -> str:
     return value
 
 
-def own_name(thing: Any) -> str | None:
+def name_of_own_code(thing: Any) -> str | None:
     """How a user's class or function is recorded."""
     return None if thing is None else getattr(thing, "__qualname__", type(thing).__qualname__)

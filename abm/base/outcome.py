@@ -6,14 +6,14 @@ import tempfile
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, ParamSpec
+from typing import Any, Generic, ParamSpec, TypeVar
 
 import pandas as pd
 
 from abm.base.remarks import keeping_remarks
-from abm.base.validation import Scenario
 
 P = ParamSpec("P")
+S = TypeVar("S", covariant=True)  # the type of the scenario
 
 
 class TableOnDisk:
@@ -34,9 +34,9 @@ class TableOnDisk:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Outcome:
+class Outcome(Generic[S]):
     command: str
-    scenario: Scenario
+    scenario: S
     settings: dict[str, Any]  # the options that decide the result, seed and engine among them
     values: dict[str, Any]  # the headline numbers, as `--json` prints them
     stored: Mapping[str, pd.DataFrame | TableOnDisk]
@@ -54,11 +54,11 @@ class Outcome:
         return pd.read_parquet(stored.path) if isinstance(stored, TableOnDisk) else stored
 
 
-def with_remarks(study: Callable[P, Outcome]) -> Callable[P, Outcome]:
+def with_remarks(study: Callable[P, Outcome[S]]) -> Callable[P, Outcome[S]]:
     """The study, with the warnings and notes that it gives kept in its outcome."""
 
     @functools.wraps(study)
-    def remembering(*args: P.args, **kwargs: P.kwargs) -> Outcome:
+    def remembering(*args: P.args, **kwargs: P.kwargs) -> Outcome[S]:
         with keeping_remarks() as remarks:
             outcome = study(*args, **kwargs)
         return replace(outcome, warnings=tuple(remarks.warnings), notes=tuple(remarks.notes))

@@ -16,6 +16,7 @@ class Remarks:
 
 
 _kept: ContextVar[Remarks | None] = ContextVar("remarks", default=None)
+_notes_wanted = ContextVar("notes_wanted", default=True)
 
 
 @contextmanager
@@ -27,6 +28,15 @@ def keeping_remarks() -> Iterator[Remarks]:
         yield remarks
     finally:
         _kept.reset(token)
+
+
+@contextmanager
+def without_notes() -> Iterator[None]:
+    token = _notes_wanted.set(False)
+    try:
+        yield
+    finally:
+        _notes_wanted.reset(token)
 
 
 def warn(text: str) -> None:
@@ -43,7 +53,8 @@ def recall(warning: str) -> None:
 
 def note(text: str) -> None:
     """How the input was understood."""
-    _say(logging.INFO, text, (_kept.get() or Remarks()).notes)
+    if _notes_wanted.get():
+        _say(logging.INFO, text, (_kept.get() or Remarks()).notes)
 
 
 def _say(level: int, text: str, said: list[str]) -> None:

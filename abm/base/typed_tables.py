@@ -1,17 +1,14 @@
-"""What every scenario table shares: frozen fields, ranges that describe themselves, and the coast."""
+"""What every TOML table shares: frozen fields, and ranges that describe themselves."""
 
 import difflib
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar
 
-from pydantic import BaseModel, ConfigDict, Field, StrictInt, StrictStr, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, model_validator
 from pydantic_core import core_schema
 
-from abm.base import limits
-
-FORMAT = 1
 LARGEST = 1e18  # past this no quantity here has a meaning, and products of them overflow
 
 
@@ -86,6 +83,9 @@ class Table(BaseModel):
     # Groups of keys that exclude each other. Overriding a key of one group drops the other groups.
     alternatives: ClassVar[tuple[tuple[str, ...], ...]] = ()
 
+    # The keys that `file` stands for, in a table that can be read from one.
+    keys_from_file: ClassVar[tuple[str, ...]] = ()
+
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
@@ -96,6 +96,10 @@ class Table(BaseModel):
                     allowed = ", ".join(known)
                     raise BadKey(key, f"unknown key{suggestion(str(key), known)}; allowed here: {allowed}")
         return data
+
+    def as_data(self) -> dict[str, Any]:
+        """As TOML would give it."""
+        return self.model_dump(exclude_none=True, mode="json")
 
     def given(self, *keys: str) -> list[str]:
         return [key for key in keys if getattr(self, key) is not None]
@@ -117,68 +121,3 @@ class Table(BaseModel):
         lengths = len(getattr(self, first)), len(getattr(self, second))
         if lengths[0] != lengths[1]:
             raise BadKey(second, f"has {lengths[1]} values for {lengths[0]} {first}; give one for each")
-
-
-class Period(Table):
-    start: Year
-    """First year simulated and reported."""
-    end: Year
-    """Last year simulated and reported."""
-
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        if not self.start <= self.end < self.start + limits.YEARS:
-            allowed = f"from time.start ({self.start}) to at most {limits.YEARS:,} years later"
-            raise BadKey("end", f"must be {allowed} (got {self.end})")
-        return self
-
-    @property
-    def years(self) -> range:
-        return range(self.start, self.end + 1)
-
-
-class Shore(Table):
-    """A line of equal cells, with closed ends."""
-
-    length: Positive = 1.0
-    """Length of the coast, in any unit."""
-    cells: Annotated[int, Range(at_least=1, at_most=limits.CELLS, whole=True)] = 1
-    """Number of equal cells."""
-    sanctuaries: tuple[tuple[Number, Number], ...] = ()
-    """Stretches `[from, to]` closed to fishing. They may overlap, and may cover part of a cell."""
-
-    @model_validator(mode="after")
-    def _sanctuaries_on_the_coast(self) -> Self:
-        for start, end in self.sanctuaries:
-            if not 0 <= start < end <= self.length:
-                allowed = f"0 <= from < to <= coast.length ({self.length:g})"
-                raise BadKey("sanctuaries", f"each must be [from, to] with {allowed} (got [{start:g}, {end:g}])")
-        return self
-
-
-class Header(Table):
-    """The keys that open every kind of scenario."""
-
-    format: StrictInt = FORMAT
-    """Version of the scenario format."""
-    model: StrictStr = "age-structured"
-    """`age-structured`, `density-mass` or `food-web`."""
-    name: StrictStr = "scenario"
-    """Shown in reports. A file's name is used if none is given."""
-    description: StrictStr = ""
-    """One line on what the scenario is."""
-    source: StrictStr = ""
-    """Where the scenario as a whole comes from."""
-    sources: dict[str, StrictStr] = Field(default_factory=dict)
-    """Where each value comes from, by key or table: `"mortality.natural" = "..."`."""
-
-    def unused_keys(self, engine: str) -> dict[str, str]:
-        """The keys or tables that have no say in one run on this engine, each with the reason."""
-        return {"uncertainty": "only `project` draws from it, and `sensitivity` varies it"}
-
-    @field_validator("format")
-    @classmethod
-    def _known_format(cls, value: int) -> int:
-        if value != FORMAT:
-            raise ValueError(f"this release reads format {FORMAT} (got {value})")
-        return value

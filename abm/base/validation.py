@@ -1,4 +1,4 @@
-"""The three kinds of scenario, and validation that answers in one line."""
+"""Validation that answers in one line, and the types inside a table."""
 
 import typing
 from typing import Any, TypeVar
@@ -7,16 +7,7 @@ from pydantic import ValidationError
 
 from abm.base.errors import InputError
 from abm.base.typed_tables import BadKey, Table, shown
-from abm.models.density_mass.scenario import DensityMass
-from abm.models.food_web.scenario import FoodWeb
-from abm.models.stock.scenario.stock import AgeStructured
 
-Scenario = AgeStructured | DensityMass | FoodWeb
-KINDS: dict[str, type[Scenario]] = {
-    "age-structured": AgeStructured,
-    "density-mass": DensityMass,
-    "food-web": FoodWeb,
-}
 EXPECTED = {
     "model_type": "a table",
     "dict_type": "a table",
@@ -27,13 +18,6 @@ EXPECTED = {
 }
 
 T = TypeVar("T", bound=Table)
-
-
-def kind_of(data: dict[str, Any]) -> type[Scenario]:
-    model = data.get("model", "age-structured")
-    if not isinstance(model, str) or model not in KINDS:
-        raise InputError(f"model: must be one of {', '.join(KINDS)} (got {shown(model)})")
-    return KINDS[model]
 
 
 def validate(table: type[T], data: Any, prefix: str = "") -> T:

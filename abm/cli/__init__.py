@@ -12,9 +12,9 @@ import typer
 from abm.base.errors import InputError
 from abm.base.remarks import keeping_remarks
 from abm.base.version import VERSION
+from abm.base.words import one_line
 from abm.cli import parameters, scenarios, stocks
 from abm.cli.terminal import RemarkPrinter
-from abm.report.words import one_line
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 COMMANDS: dict[str, tuple[Callable[..., None], str]] = {

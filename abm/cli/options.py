@@ -11,8 +11,8 @@ from abm.base import limits
 from abm.base.errors import InputError
 
 if TYPE_CHECKING:
-    from abm.base.validation import Scenario
-    from abm.cli.study_command import Delivery
+    from abm.cli.study_command import StudyCommand
+    from abm.models.scenario import Scenario
 
 
 def text(flag: str, metavar: str, help: str) -> Any:
@@ -50,18 +50,18 @@ ToYear = Annotated[int | None, text("--to-year", "YEAR", "Leave out later years.
 
 def loaded(name: str, settings: list[str] | None, more: dict[str, Any] | None = None) -> "Scenario":
     """The scenario with `--set` applied, and then any options in `more` that were given."""
-    from abm.base.dotted_keys import parse_settings
     from abm.scenario.load import load
+    from abm.scenario.overrides import parse_settings
 
     return load(name, parse_settings(settings or []) | given(**(more or {})))
 
 
-def delivery(
+def study_command(
     context: Context, out: Path | None, overwrite: bool, as_json: bool, resume: bool | None = None
-) -> "Delivery":
-    from abm.cli.study_command import Delivery
+) -> "StudyCommand":
+    from abm.cli.study_command import StudyCommand
 
-    return Delivery(context, out, overwrite, as_json, resume)
+    return StudyCommand(context, out, overwrite, as_json, resume)
 
 
 def given(**options: Any) -> dict[str, Any]:

@@ -19,7 +19,7 @@ def equilibria(
     """A food web's equilibria, with their stability."""
     from abm.studies.equilibria import equilibria as study
 
-    o.delivery(context, out, overwrite, as_json).instant(study, o.loaded(scenario, settings))
+    o.study_command(context, out, overwrite, as_json).instant(study, o.loaded(scenario, settings))
 
 
 def scan(
@@ -38,15 +38,15 @@ def scan(
 
     Draws a bifurcation diagram, and finds where a species stops surviving and where cycles begin.
     """
-    from abm.models.food_web.scenario import FoodWeb
-    from abm.scenario.load import require_kind
-    from abm.studies.scan import scan as study
+    from abm.models.food_web.scenario import WebScenario
+    from abm.models.kinds import require_kind
+    from abm.studies.scan.study import scan as study
 
-    web, varied = require_kind(o.loaded(scenario, settings), "scan", FoodWeb), o.pairs("--vary", vary, "KEY=LIST")
+    web, varied = require_kind(o.loaded(scenario, settings), "scan", WebScenario), o.pairs("--vary", vary, "KEY=LIST")
     if len(varied) != 1:
         raise InputError("--vary: give one key to scan, as KEY=from:to:step")
     ((key, values),) = varied.items()
-    o.delivery(context, out, overwrite, as_json).long(
+    o.study_command(context, out, overwrite, as_json).long(
         study, web, key=key, values=o.number_list("--vary", values), jobs=jobs
     )
 
@@ -76,32 +76,19 @@ def fit(
     as_json: o.Json = False,
 ) -> None:
     """Estimate a stock's B0, or a food web's parameters."""
-    from abm.base.dotted_keys import parse_settings
+    from abm.scenario.overrides import parse_settings
     from abm.studies.fit import fit as study
 
-    def table(file: str | None) -> dict[str, object] | None:
-        return (
-            None
-            if file is None
-            else o.table_options(
-                file,
-                where,
-                column=column,
-                sheet=sheet,
-                decimal=decimal,
-                dates=dates,
-                from_year=from_year,
-                to_year=to_year,
-            )
-        )
+    reading = o.given(column=column, sheet=sheet, decimal=decimal, dates=dates, from_year=from_year, to_year=to_year)
+    if (where or reading) and index is None and data is None:
+        flag = next(iter(reading), "where").replace("_", "-")
+        raise InputError(f"--{flag}: says how to read --index or --data; give one")
 
-    of_a_table = o.given(
-        where=where, column=column, sheet=sheet, decimal=decimal, dates=dates, from_year=from_year, to_year=to_year
-    )
-    if of_a_table and index is None and data is None:
-        raise InputError(f"--{next(iter(of_a_table)).replace('_', '-')}: says how to read --index or --data; give one")
+    def table(file: str | None) -> dict[str, object] | None:
+        return None if file is None else o.table_options(file, where, **reading)
+
     guesses = parse_settings([item if "=" in item else f"{item}=none" for item in estimate or []])
     model = o.loaded(scenario, settings, {"observations": table(data)})
-    o.delivery(context, out, overwrite, as_json).long(
+    o.study_command(context, out, overwrite, as_json).long(
         study, model, depletion=depletion, year=year, index=table(index), estimate=guesses
     )

@@ -6,19 +6,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from abm.base.errors import InputError
+from abm.base.words import one_line
 from abm.cli import options as o
 from abm.cli.terminal import print_json
-from abm.report.words import one_line
 
 if TYPE_CHECKING:
-    from abm.tables.catch import Series, TableFile
+    from abm.tables.catch import Series
+    from abm.tables.source import TableFile
 
 log = logging.getLogger("abm")
 
 
 def catalogue(as_json: o.Json = False) -> None:
     """List the built-in scenarios."""
-    from abm.base.validation import KINDS
+    from abm.models.kinds import FOLDERS
     from abm.scenario.load import summaries
 
     found = summaries()
@@ -26,27 +27,28 @@ def catalogue(as_json: o.Json = False) -> None:
         print_json(found)
         return
     width = max(len(one["name"]) for one in found)
-    for kind in KINDS:
-        print(
-            kind, *(f"  {one['name']:{width}}  {one['description']}" for one in found if one["model"] == kind), sep="\n"
-        )
+    for kind in FOLDERS:
+        print(kind)
+        for one in found:
+            if one["model"] == kind:
+                print(f"  {one['name']:{width}}  {one['description']}")
 
 
 def show(scenario: o.ScenarioName, settings: o.Set = None, as_json: o.Json = False) -> None:
     """Print a scenario in full, as TOML that loads again."""
-    from abm.base.dotted_keys import as_data
     from abm.scenario.load import to_toml
 
     resolved = o.loaded(scenario, settings)
     if as_json:
-        print_json(as_data(resolved))
+        print_json(resolved.as_data())
     else:
         print(to_toml(resolved), end="")
 
 
 def _read(file: str, where: list[str] | None, **options: Any) -> tuple["TableFile", "Series"]:
     from abm.base.validation import validate
-    from abm.tables.catch import TableFile, read_catch
+    from abm.tables.catch import read_catch
+    from abm.tables.source import TableFile
 
     source = validate(TableFile, o.table_options(file, where, **options))
     series = read_catch(source)

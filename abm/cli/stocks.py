@@ -21,7 +21,9 @@ def run(
     """Simulate a scenario once."""
     from abm.studies.run import run as study
 
-    o.delivery(context, out, overwrite, as_json).long(study, o.loaded(scenario, settings), engine=engine, seed=seed)
+    o.study_command(context, out, overwrite, as_json).long(
+        study, o.loaded(scenario, settings), engine=engine, seed=seed
+    )
 
 
 def project(
@@ -67,8 +69,8 @@ def project(
         max_risk=max_risk,
         risk_measure=risk_measure,
     )
-    delivery = o.delivery(context, out, overwrite, as_json, resume)
-    delivery.long(study, stock, engine=engine, seed=seed, jobs=jobs, scheduler=scheduler, **options)
+    command = o.study_command(context, out, overwrite, as_json, resume)
+    command.long(study, stock, engine=engine, seed=seed, jobs=jobs, scheduler=scheduler, **options)
 
 
 def refpoints(
@@ -85,7 +87,7 @@ def refpoints(
     """B0, R0, MSY, F_MSY, B_MSY and the yield curve."""
     from abm.studies.refpoints import refpoints as study
 
-    o.delivery(context, out, overwrite, as_json).instant(study, o.loaded(scenario, settings), **o.given(spr=spr))
+    o.study_command(context, out, overwrite, as_json).instant(study, o.loaded(scenario, settings), **o.given(spr=spr))
 
 
 def check(
@@ -110,11 +112,8 @@ def check(
     from abm.studies.check.study import check as study
 
     options = o.given(replicates=replicates, alpha=alpha, engine=engine, seed=seed, jobs=jobs)
-    if (
-        not o.delivery(context, out, overwrite, as_json)
-        .long(study, o.loaded(scenario, settings), **options)
-        .values["passed"]
-    ):
+    outcome = o.study_command(context, out, overwrite, as_json).long(study, o.loaded(scenario, settings), **options)
+    if not outcome.values["passed"]:
         raise typer.Exit(1)
 
 
@@ -135,14 +134,14 @@ def sanctuaries(
     as_json: o.Json = False,
 ) -> None:
     """Compare layouts of sanctuaries by long-run yield."""
-    from abm.studies.sanctuaries import sanctuaries as study
+    from abm.studies.sanctuaries.study import sanctuaries as study
 
     lists = {
         name: o.number_list(f"--{name}", text)
         for name, text in {"zones": zones, "f": f, "diffusion": diffusion}.items()
     }
     options = o.given(**lists, fished_share=fished_share, min_stock=min_stock, jobs=jobs)
-    o.delivery(context, out, overwrite, as_json).long(study, o.loaded(scenario, settings), **options)
+    o.study_command(context, out, overwrite, as_json).long(study, o.loaded(scenario, settings), **options)
 
 
 def sensitivity(
@@ -179,8 +178,8 @@ def sensitivity(
 
     ranges = {key: _range(key, text) for key, text in o.pairs("--vary", vary, "KEY=LOW:HIGH").items()}
     options = o.given(vary=ranges, method=method, samples=samples, output=output, replicates=replicates)
-    delivery = o.delivery(context, out, overwrite, as_json, resume)
-    delivery.long(
+    command = o.study_command(context, out, overwrite, as_json, resume)
+    command.long(
         study, o.loaded(scenario, settings), engine=engine, seed=seed, jobs=jobs, scheduler=scheduler, **options
     )
 

@@ -13,28 +13,29 @@ from typing import Any, TypeVar
 
 import typer
 
-from abm.base.dotted_keys import parse_settings, warn_if_unused
+from abm.base.dotted_keys import warn_if_unused
 from abm.base.errors import InputError
 from abm.base.locks import FolderTaken, owning
 from abm.base.outcome import Outcome, with_remarks
-from abm.base.validation import Scenario
+from abm.base.words import one_line
 from abm.cli.terminal import print_json, progress_bar
+from abm.models.scenario import Scenario
 from abm.parallel.checkpoint import discard_checkpoint
 from abm.report import folder as folders
-from abm.report.pages import as_text
-from abm.report.words import one_line
+from abm.report.text import as_text
 from abm.scenario.load import to_toml
+from abm.scenario.overrides import parse_settings
 from abm.tables.files import user_path
 
 log = logging.getLogger("abm")
 DEFAULT_HOME = Path("fishabm-output")
 PLACEMENT = ("jobs", "scheduler")  # options that change where a study runs, and not its result
-Study = Callable[..., Outcome]
+Study = Callable[..., Outcome[Scenario]]
 T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Delivery:
+class StudyCommand:
     context: typer.Context
     out: Path | None
     overwrite: bool
@@ -53,7 +54,7 @@ class Delivery:
             folders.save(outcome, folder, overwrite=self.overwrite, extra={"arguments": self.context.obj})
         self._show(outcome, folder)
 
-    def long(self, study: Study, scenario: Scenario, **options: Any) -> Outcome:
+    def long(self, study: Study, scenario: Scenario, **options: Any) -> Outcome[Scenario]:
         if self.out is not None:
             folder = user_path(self.out)
             with owning(folder):
@@ -67,7 +68,7 @@ class Delivery:
                     continue
         return self._in_a_new_folder(scenario, lambda folder: self._into(folder, study, scenario, options))
 
-    def _into(self, folder: Path, study: Study, scenario: Scenario, options: dict[str, Any]) -> Outcome:
+    def _into(self, folder: Path, study: Study, scenario: Scenario, options: dict[str, Any]) -> Outcome[Scenario]:
         """Run the study into a folder that this process owns."""
         extra, checkpoint = {"arguments": self.context.obj}, _beside(folder)
         if self.resume is not None:
@@ -92,9 +93,9 @@ class Delivery:
             discard_checkpoint(checkpoint)
         return self._show(outcome, folder)
 
-    def _answer(self, study: Study, scenario: Scenario, options: dict[str, Any]) -> Outcome:
+    def _answer(self, study: Study, scenario: Scenario, options: dict[str, Any]) -> Outcome[Scenario]:
         @with_remarks
-        def checked_for_idle_settings() -> Outcome:
+        def checked_for_idle_settings() -> Outcome[Scenario]:
             outcome = study(scenario, **options)
             settings = parse_settings(self.context.params.get("settings") or [])
             warn_if_unused([key for key, value in settings.items() if value is not None], outcome.unused)
@@ -102,7 +103,7 @@ class Delivery:
 
         return checked_for_idle_settings()
 
-    def _save(self, outcome: Outcome, folder: Path, extra: dict[str, Any]) -> None:
+    def _save(self, outcome: Outcome[Scenario], folder: Path, extra: dict[str, Any]) -> None:
         """If the folder turns out not to take the result, keep it in another rather than lose the work."""
 
         def rescue(other: Path) -> Path:
@@ -148,7 +149,7 @@ class Delivery:
             with owning(checkpoint):
                 discard_checkpoint(checkpoint)
 
-    def _show(self, outcome: Outcome, folder: Path | None) -> Outcome:
+    def _show(self, outcome: Outcome[Scenario], folder: Path | None) -> Outcome[Scenario]:
         if self.as_json:
             how = {key: value for key, value in outcome.settings.items() if key in ("engine", "seed")}
             where = {"warnings": outcome.warnings, "out": folder and str(folder)}

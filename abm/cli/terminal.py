@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from abm.base.progress import Progress
-from abm.report.words import one_line
+from abm.base.words import one_line
 
 SECONDS_BETWEEN_LINES = 5
 

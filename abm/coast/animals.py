@@ -15,8 +15,8 @@ from abm.base import limits
 from abm.base.arrays import Array
 from abm.base.machine import require_memory
 from abm.base.streams import Stream, generator
-from abm.base.typed_tables import Shore
-from abm.coast.grid import Coast
+from abm.coast.coastline import Coastline
+from abm.coast.grid import CoastGrid
 
 # An animal's fate. Plain numbers, so that a census can hold them in an array.
 ALIVE, DIED, CAUGHT, AGED_OUT = range(4)
@@ -25,10 +25,10 @@ ALIVE, DIED, CAUGHT, AGED_OUT = range(4)
 class CoastModel(mesa.Model):
     """Animals on a coast. They keep no books as they live: the model compares one census with the next."""
 
-    def __init__(self, shore: Shore, cells: int, seed: int, replicate: int) -> None:
+    def __init__(self, coastline: Coastline, cells: int, seed: int, replicate: int) -> None:
         super().__init__(rng=generator(seed, Stream.INDIVIDUALS, replicate))
         self.seed = seed
-        self.grid = Coast(self, shore, cells)
+        self.grid = CoastGrid(self, coastline, cells)
         self._next_id = itertools.count(1)
         self._counted: list[Any] = []  # alive at the last census
         self._born: list[Any] = []  # since then

@@ -10,27 +10,29 @@ import numpy as np
 from mesa.discrete_space import Cell, OrthogonalVonNeumannGrid
 
 from abm.base.arrays import Array
-from abm.base.typed_tables import Shore
 from abm.coast.cells import centres, open_share
+from abm.coast.coastline import Coastline
 
 DRAWN_AT_ONCE = 256
 
 
-class Coast(OrthogonalVonNeumannGrid):
+class CoastGrid(OrthogonalVonNeumannGrid):
     """One row of cells, `(cells, 1)`. Each has `centre`, and `sanctuary`: the share of it inside one.
 
     Mesa's cells keep their agents in lists, which makes leaving a crowded cell slow. Here an animal holds its
     cell's index, and the cells are told who is in them only once somebody asks.
     """
 
-    def __init__(self, model: mesa.Model, shore: Shore, cells: int) -> None:
+    def __init__(self, model: mesa.Model, coastline: Coastline, cells: int) -> None:
         super().__init__((cells, 1), torus=False, random=model.random)
-        self.model, self.length, self.sanctuaries = model, shore.length, shore.sanctuaries
+        self.model, self.length, self.sanctuaries = model, coastline.length, coastline.sanctuaries
         # Mesa makes a cell class for each grid and registers it for pickling, where it would stay for good.
         weakref.finalize(self, copyreg.dispatch_table.pop, self.cell_klass, None)
         self.residents: list[dict[Any, None]] | None = None
-        self.create_property_layer("centre").data[:, 0] = centres(shore.length, cells)
-        self.create_property_layer("sanctuary").data[:, 0] = 1 - open_share(shore.length, cells, shore.sanctuaries)
+        self.create_property_layer("centre").data[:, 0] = centres(coastline.length, cells)
+        self.create_property_layer("sanctuary").data[:, 0] = 1 - open_share(
+            coastline.length, cells, coastline.sanctuaries
+        )
         for index in range(cells):
             self.cell(index)._agents = Residents(self, index)
         self.__dict__.pop("all_cells", None)  # cached with the lists that were just replaced
@@ -63,7 +65,7 @@ class Coast(OrthogonalVonNeumannGrid):
 class Residents(Sequence[Any]):
     """Stands in for a cell's list of agents, so that `cell.agents` and neighbourhoods work as in any Mesa model."""
 
-    def __init__(self, coast: Coast, index: int) -> None:
+    def __init__(self, coast: CoastGrid, index: int) -> None:
         self.coast, self.cell_index = coast, index
 
     def __len__(self) -> int:

@@ -3,12 +3,6 @@
 import numpy as np
 
 from abm.base.arrays import Array
-from abm.models.stock.population.arrays import Population
-from abm.models.stock.scenario.stock import AgeStructured
-
-
-def fish_per_agent(scenario: AgeStructured, population: Population) -> float:
-    return scenario.scale.fish_per_individual or population.unfished_numbers[0, 0].item() / scenario.scale.agents
 
 
 def whole_individuals(expected: Array, rng: np.random.Generator) -> Array:

@@ -1,30 +1,33 @@
 """The page's sliders, and the Mesa model that they build."""
 
+from collections.abc import Callable
 from typing import Any
 
 from abm.base.dotted_keys import replace, value_at
 from abm.coast.cells import open_share
-from abm.models.stock.engines.agents.mesa_model import StockModel
-from abm.models.stock.engines.replicates import reference_log
-from abm.models.stock.scenario.stock import AgeStructured
+from abm.models.stock.engines.agents.mesa_model import StockAgents
+from abm.models.stock.engines.replicates import reference_ledger
+from abm.models.stock.scenario.stock import StockScenario
 
 STAND_IN_COAST = {"coast.length": 400.0, "coast.cells": 20, "coast.diffusion": 50.0}  # illustrative
 
 
-def with_a_coast(stock: AgeStructured) -> AgeStructured:
+def with_a_coast(stock: StockScenario) -> StockScenario:
     """One cell leaves nothing to draw or protect. An even coast without sanctuaries has the same dynamics."""
     return replace(stock, STAND_IN_COAST) if stock.coast.cells == 1 and not stock.coast.sanctuaries else stock
 
 
-def _fishing_key(stock: AgeStructured) -> str:
-    return "policy.rule.f" if stock.policy.rule else "policy.f" if stock.policy.catch_t is None else "policy.catch_t"
+def _fishing_key(stock: StockScenario) -> str:
+    if stock.policy.rule:
+        return "policy.rule.f"
+    return "policy.f" if stock.policy.catch_t is None else "policy.catch_t"
 
 
-def _closed_share(stock: AgeStructured) -> float:
+def _closed_share(stock: StockScenario) -> float:
     return round(1 - open_share(stock.coast.length, 1, stock.coast.sanctuaries).item(), 2)
 
 
-def sliders(stock: AgeStructured, seed: int) -> dict[str, dict[str, Any]]:
+def sliders(stock: StockScenario, seed: int) -> dict[str, dict[str, Any]]:
     """As Mesa's `model_params`. Each starts at the scenario's value."""
 
     def slider(label: str, value: float, low: float, high: float, step: float) -> dict[str, Any]:
@@ -46,10 +49,18 @@ def sliders(stock: AgeStructured, seed: int) -> dict[str, dict[str, Any]]:
     return found
 
 
-def steered(stock: AgeStructured) -> type[StockModel]:
+class WatchedStock(StockAgents):
+    """The agents, with their scenario and the reference to draw beside them."""
+
+    def __init__(self, stock: StockScenario, seed: int) -> None:
+        self.stock, self.reference = stock, reference_ledger(stock)
+        super().__init__(stock, seed=seed)
+
+
+def steered(stock: StockScenario) -> Callable[..., WatchedStock]:
     """Mesa's page resets a model by calling its class with the sliders' values."""
 
-    class Steered(StockModel):
+    class Steered(WatchedStock):
         def __init__(
             self, fishing: float, sanctuary: float, mobility: float, seed: int, steepness: float | None = None
         ) -> None:
@@ -59,12 +70,10 @@ def steered(stock: AgeStructured) -> type[StockModel]:
             if sanctuary != _closed_share(stock):  # once moved, the slider means one sanctuary in the middle
                 ends = [stock.coast.length * (1 + side * sanctuary) / 2 for side in (-1, 1)]
                 changes["coast.sanctuaries"] = [ends] if sanctuary else []
-            self.stock = replace(stock, changes)
-            self.reference = reference_log(self.stock)
-            super().__init__(self.stock, seed=int(seed))
+            super().__init__(replace(stock, changes), int(seed))
 
     return Steered
 
 
-def at_the_start(stock: AgeStructured, seed: int) -> StockModel:
+def at_the_start(stock: StockScenario, seed: int) -> WatchedStock:
     return steered(stock)(**{name: slider["value"] for name, slider in sliders(stock, seed).items()})

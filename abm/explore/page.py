@@ -6,17 +6,16 @@ from typing import Any
 import solara
 from mesa.visualization import SolaraViz
 
-from abm.explore import server
-from abm.explore.controls import at_the_start, sliders
-from abm.report import live
+from abm.explore import server, views
+from abm.explore.controls import WatchedStock, at_the_start, sliders
 
 
-def _picture(plot: Callable[[Any], bytes]) -> Callable[[Any], Any]:
+def _picture(plot: Callable[[WatchedStock], bytes]) -> Callable[[Any], Any]:
     return lambda model: solara.Image(plot(model), width="100%")
 
 
-def _status(model: Any) -> Any:
-    headline, *details = live.status(model)
+def _status(model: WatchedStock) -> Any:
+    headline, *details = views.status(model)
     lines = [solara.Text(line) for line in [*details, "Move the sliders, then press Reset."]]
     return solara.Column([solara.Text(headline, classes=["headline"]), *lines], margin=4)
 
@@ -27,5 +26,5 @@ def Page() -> None:
     controls = solara.use_memo(lambda: sliders(stock, seed), [])
     model = solara.use_memo(lambda: at_the_start(stock, seed), [])
     solara.Title(f"{stock.name} · fishabm")
-    views = [_status, *map(_picture, (live.coast, live.biomass, live.ages))]
-    SolaraViz(model, components=views, model_params=controls, name=stock.name)
+    components = [_status, *map(_picture, (views.coast, views.biomass, views.ages))]
+    SolaraViz(model, components=components, model_params=controls, name=stock.name)

@@ -12,12 +12,12 @@ from abm.base.errors import InputError
 from abm.base.options import checked
 from abm.base.streams import resolve_seed
 from abm.base.typed_tables import Range
-from abm.base.validation import Scenario
-from abm.models.stock.scenario.stock import AgeStructured
-from abm.scenario.load import require_kind
+from abm.models.kinds import require_kind
+from abm.models.scenario import Scenario
+from abm.models.stock.scenario.stock import StockScenario
 
 HOST = "127.0.0.1"
-SERVED: tuple[AgeStructured, int]  # Solara imports the page by name, so the page finds its scenario and seed here
+SERVED: tuple[StockScenario, int]  # Solara imports the page by name, so the page finds its scenario and seed here
 SETTINGS = {
     "SOLARA_APP": "abm.explore.page",
     "SOLARA_MODE": "production",  # any other mode reports a first start to Solara's site
@@ -30,7 +30,7 @@ SETTINGS = {
 def serve(
     scenario: Scenario, *, port: int, seed: int | None, open_browser: bool, announce: Callable[[str], None]
 ) -> None:
-    stock = require_kind(scenario, "explore", AgeStructured)
+    stock = require_kind(scenario, "explore", StockScenario)
     if not all(map(importlib.util.find_spec, ("solara", "uvicorn", "altair"))):
         raise InputError('explore needs its extra; in the fishabm folder run: pip install ".[explore]"')
     from abm.explore.controls import at_the_start, with_a_coast
@@ -46,7 +46,7 @@ def serve(
     os.environ.update(SETTINGS)
     # Both are about Solara's and Mesa's own code, and mean nothing for a page on loopback.
     warnings.filterwarnings("ignore", "Cookies with samesite|.*`use_state` found despite")
-    import solara.server.starlette
+    import solara.server.starlette  # an optional extra, which reads those settings as it is imported
     import uvicorn
 
     address = f"http://{HOST}:{listener.getsockname()[1]}"

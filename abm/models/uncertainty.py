@@ -1,10 +1,16 @@
 """The `[uncertainty]` table: which keys are uncertain, and how."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
+from abm.base.dotted_keys import Keys, is_within, replaces, split_key
+from abm.base.errors import InputError
+from abm.base.remarks import note
 from abm.base.typed_tables import BadKey, Number, Positive, Table
+from abm.tables.columns import read_columns
+from abm.tables.layout import listed
+from abm.tables.source import note_how_read, split_options
 
 NEEDS = {
     "uniform": ("low", "high"),
@@ -12,6 +18,7 @@ NEEDS = {
     "lognormal": ("median", "sigma"),
     "triangular": ("low", "mode", "high"),
 }
+Layers = list[list[Keys]]  # the keys that each file changes in the one that it extends, and then the overrides
 
 
 class Distribution(Table):
@@ -36,10 +43,11 @@ class Distribution(Table):
     def _complete(self) -> Self:
         needs = NEEDS[self.distribution]
         for key in ("low", "high", "mean", "sd", "median", "sigma", "mode"):
-            given = getattr(self, key) is not None
-            if (key in needs) != given and not (given and key in ("low", "high")):
-                problem = "is not used" if given else "is missing"
-                raise BadKey(key, f"{problem}; a {self.distribution} distribution takes {', '.join(needs)}")
+            takes = f"a {self.distribution} distribution takes {', '.join(needs)}"
+            if key in needs and not self.given(key):
+                raise BadKey(key, f"is missing; {takes}")
+            if key not in (*needs, "low", "high") and self.given(key):
+                raise BadKey(key, f"is not used; {takes}")
         if self.low is not None and self.high is not None:
             if self.low >= self.high:
                 raise BadKey("high", f"must be above low, {self.low:g} (got {self.high:g})")
@@ -53,6 +61,7 @@ class Distribution(Table):
 class Uncertainty(Table):
     """Parameters that `project` draws for each replicate, and that `sensitivity` varies by default."""
 
+    keys_from_file = ("joint",)
     vary: dict[str, Distribution] = Field(default_factory=dict)
     joint: dict[str, tuple[Number, ...]] = Field(default_factory=dict)
     """Joint draws, a list for each key; a replicate takes one row. Or give `file`, a table with keys as its header."""
@@ -67,3 +76,41 @@ class Uncertainty(Table):
         if both := sorted(self.vary.keys() & self.joint.keys()):
             raise BadKey("vary", f"{both[0]} also has joint draws; keep one of the two")
         return self
+
+
+def with_set_values_pinned(kind: type[Table], data: dict[str, Any], layers: Layers) -> dict[str, Any]:
+    """A value that was set after it was made uncertain is no longer drawn, or the draws would hide it."""
+    uncertainty = data.get("uncertainty")
+    if not isinstance(uncertainty, dict):
+        return data
+
+    def is_pinned(table: str, key: str) -> bool:
+        spread = ("uncertainty", table, key)
+        for layer in reversed(layers):
+            gives_draws = table == "joint" and ("uncertainty", "file") in layer
+            if gives_draws or any(is_within(spread, changed) or is_within(changed, spread) for changed in layer):
+                return False
+            if any(replaces(kind, changed, split_key(key)) for changed in layer):
+                note(f"{key} has been set, so [uncertainty] no longer draws it")
+                return True
+        return False
+
+    for table in ("vary", "joint"):
+        if isinstance(spreads := uncertainty.get(table), dict):
+            uncertainty = uncertainty | {table: {key: spreads[key] for key in spreads if not is_pinned(table, key)}}
+    return data | {"uncertainty": uncertainty}
+
+
+def read_joint_draws(table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
+    source, rest = split_options(table, "uncertainty")
+    columns, remarks = read_columns(source)
+    draws = {name: values for name, values in columns.items() if "." in name.strip(".")}
+    if not draws:
+        raise InputError(f"{source.file}: no heading is a scenario key, such as mortality.natural")
+    for name, values in draws.items():
+        if None in values:
+            raise InputError(f"{source.file}: draw {values.index(None) + 1} of {name} is blank; fill it or remove it")
+    if unused := [name for name in columns if name not in draws]:
+        remarks.append(f"not scenario keys, so not used: {listed(unused)}")
+    note_how_read(source, remarks)
+    return rest | {"joint": draws}

@@ -14,7 +14,6 @@ import cloudpickle
 import threadpoolctl
 
 from abm.base.arrays import Array
-from abm.base.version import VERSION
 
 Task = Callable[[], Mapping[str, Array]]
 LIBRARIES = ("abm", "mesa", "numpy", "pandas", "scipy", *sys.stdlib_module_names)
@@ -61,21 +60,6 @@ def run_packed(packed: bytes) -> Mapping[str, Array] | None:
         return run_on_one_thread(pickle.loads(packed))
     except (Exception, SystemExit):
         return None
-
-
-def remote_entry() -> Callable[[bytes], Any]:
-    """`run_packed` for a cluster. As an inner function it travels by value, so the scheduler needs no fishabm."""
-    wanted = VERSION
-
-    def run_batch(packed: bytes) -> Any:
-        try:  # imported here, since the worker may lack them
-            from abm.base.version import VERSION
-            from abm.parallel.packing import run_packed
-        except ImportError as error:
-            return f"cannot import fishabm {wanted} ({error})"
-        return run_packed(packed) if wanted == VERSION else f"has fishabm {VERSION}, not {wanted}"
-
-    return run_batch
 
 
 @cache

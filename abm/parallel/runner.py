@@ -24,8 +24,8 @@ from abm.base.progress import Progress, silent
 from abm.base.remarks import warn
 from abm.base.streams import resolve_seed
 from abm.base.typed_tables import Range
-from abm.base.validation import Scenario
 from abm.base.version import VERSION
+from abm.models.scenario import Scenario
 from abm.parallel.checkpoint import is_whole, read_batch, read_study, write_batch
 from abm.parallel.packing import Task, modules_of, pack, run_on_one_thread
 from abm.parallel.workers import Workers, can_start_workers, on_cluster, on_cores

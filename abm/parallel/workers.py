@@ -18,7 +18,8 @@ import loky
 import psutil
 
 from abm.base.errors import InputError
-from abm.parallel.packing import remote_entry, run_packed
+from abm.base.version import VERSION
+from abm.parallel.packing import run_packed
 
 log = logging.getLogger("abm")
 _process_with_workers: int | None = None
@@ -92,7 +93,7 @@ def on_cluster(address: str) -> Iterator[Workers]:
         except (OSError, ValueError):
             raise InputError(f"--scheduler: no dask scheduler answers at {address}") from None
         try:
-            executor, entry = client.get_executor(pure=False), remote_entry()
+            executor, entry = client.get_executor(pure=False), _remote_entry()
             threads = sum(client.nthreads().values())
             if not threads:
                 log.warning("the scheduler has no workers yet; waiting for one")
@@ -111,6 +112,21 @@ def on_cluster(address: str) -> Iterator[Workers]:
             ) from None
         finally:
             client.close()
+
+
+def _remote_entry() -> Callable[[bytes], Any]:
+    """`run_packed` for a cluster. As an inner function it travels by value, so the scheduler needs no fishabm."""
+    wanted = VERSION
+
+    def run_batch(packed: bytes) -> Any:
+        try:  # imported here, since the worker may lack them
+            from abm.base.version import VERSION
+            from abm.parallel.packing import run_packed
+        except ImportError as error:
+            return f"cannot import fishabm {wanted} ({error})"
+        return run_packed(packed) if wanted == VERSION else f"has fishabm {VERSION}, not {wanted}"
+
+    return run_batch
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """The look of every figure, and the marks that several share."""
 
 import io
+import math
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,15 +15,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from abm.models.stock.scenario.policy import Limits
-
 COLOURS = sns.color_palette("colorblind")
 BLUE, ORANGE, GREEN, RED = COLOURS[:4]
 INK, GREY = "#222222", "#8a8a8a"
 WIDTH_INCHES, DPI = 7.2, 200
 
 
-class Plate(NamedTuple):
+class ReportFigure(NamedTuple):
     name: str  # of its file
     caption: str
     figure: Figure
@@ -59,8 +58,9 @@ def panels(
 ) -> tuple[Figure, list[Axes]]:
     """`height` is that of one row."""
     columns = 2 if (count, columns) == (4, 3) else min(columns, count)
-    rows = -(-count // columns)
-    figure = Figure(figsize=(WIDTH_INCHES, height * rows + 0.4 * (count > 1)), layout="constrained")
+    rows = math.ceil(count / columns)
+    shared_label_height = 0.4 if count > 1 else 0
+    figure = Figure(figsize=(WIDTH_INCHES, height * rows + shared_label_height), layout="constrained")
     grid = list(figure.subplots(rows, columns, squeeze=False, **share).ravel())
     for spare in grid[count:]:
         spare.remove()
@@ -113,12 +113,6 @@ def in_unit(largest: float, unit: str) -> tuple[float, str]:
         if largest >= 5 * size:
             return size, f"{word} {unit}"
     return 1.0, unit
-
-
-def limit_lines(axes: Axes, limits: Limits, b0: float = 1.0, *, named: bool = True) -> None:
-    for share, colour in ((limits.target, GREEN), (limits.soft, ORANGE), (limits.hard, RED)):
-        label = f"{100 * share:g}% B0" if named else None
-        axes.axhline(share * b0, color=colour, linewidth=0.9, zorder=1.5, label=label)
 
 
 def shade(axes: Axes, sanctuaries: Iterable[Sequence[float]]) -> None:

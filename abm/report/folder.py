@@ -17,6 +17,7 @@ from abm.base.errors import InputError, unwritable
 from abm.base.locks import INNER_LOCK
 from abm.base.outcome import Outcome, TableOnDisk
 from abm.base.version import VERSION
+from abm.models.scenario import Scenario
 from abm.report.csv import read_csv, text_columns, write_csv
 from abm.scenario.load import load, to_toml
 
@@ -46,7 +47,9 @@ def _draft_in(folder: Path) -> Path:
     return draft
 
 
-def save(outcome: Outcome, folder: Path, *, overwrite: bool = False, extra: Mapping[str, Any] | None = None) -> None:
+def save(
+    outcome: Outcome[Scenario], folder: Path, *, overwrite: bool = False, extra: Mapping[str, Any] | None = None
+) -> None:
     """With `overwrite`, an earlier result's files are replaced. Nobody else's ever are. The caller owns the folder."""
     require_free(folder, overwrite=overwrite)
     with _drafting(folder, folder if folder.exists() else folder.parent) as draft:
@@ -80,7 +83,7 @@ def _drafting(target: Path, home: Path) -> Iterator[Path]:
         raise unwritable(target, error) from None
 
 
-def _write(outcome: Outcome, folder: Path, extra: Mapping[str, Any]) -> None:
+def _write(outcome: Outcome[Scenario], folder: Path, extra: Mapping[str, Any]) -> None:
     from abm.report.html import render  # seaborn takes a second to import
 
     versions = {"fishabm": VERSION, "python": platform.python_version()} | {
@@ -157,7 +160,7 @@ def read_record(folder: Path) -> dict[str, Any]:
     return record
 
 
-def read(folder: Path) -> Outcome:
+def read(folder: Path) -> Outcome[Scenario]:
     record = read_record(folder)
     tables: dict[str, pd.DataFrame | TableOnDisk] = {}
     for name, table in record["tables"].items():

@@ -8,18 +8,19 @@ from typing import Any
 import jinja2
 
 from abm.base.outcome import Outcome
+from abm.models.scenario import Scenario
 from abm.report import draw
 from abm.report.pages import page_of, top_table
 from abm.scenario.load import to_toml
 
 
-def render(outcome: Outcome, record: dict[str, Any]) -> dict[str, bytes]:
+def render(outcome: Outcome[Scenario], record: dict[str, Any]) -> dict[str, bytes]:
     """report.html and its figures, by file name."""
     page, files, figures = page_of(outcome), {}, []
     with draw.style():
-        for plate in page.figures(outcome):
-            files[f"{plate.name}.png"] = png = draw.as_png(plate.figure)
-            figures.append((plate.caption, base64.b64encode(png).decode()))
+        for drawn in page.figures(outcome):
+            files[f"{drawn.name}.png"] = png = draw.as_png(drawn.figure)
+            figures.append((drawn.caption, base64.b64encode(png).decode()))
     source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
     html = jinja2.Template(source, autoescape=True).render(
         command=outcome.command,

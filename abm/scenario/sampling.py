@@ -10,17 +10,16 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from abm.base.arrays import Array
-from abm.base.dotted_keys import as_data, numeric_range, overridden, value_at
+from abm.base.dotted_keys import numeric_range, overridden, value_at
 from abm.base.errors import InputError
 from abm.base.remarks import warn
 from abm.base.streams import Stream, generator
-from abm.base.validation import Scenario, validate
-from abm.models.stock.scenario.cautions import capped_f
-from abm.models.stock.scenario.stock import AgeStructured
+from abm.base.validation import validate
+from abm.models.kinds import model_of
+from abm.models.scenario import Scenario
 from abm.models.uncertainty import Distribution
 
 S = TypeVar("S", bound=Scenario)
-AGES_IN_STEPS = ("stock.plus_age", "maturity.age", "fishery.selectivity.age")
 FIXED = ("time.start", "time.end", "time.samples")
 MOST_CORNERS = 64
 
@@ -50,7 +49,8 @@ class Parameter:
 
     def inside(self, fractions: Array) -> Array:
         """As `at`, but 0 and 1 mean the 2.5% and 97.5% points at an end that has no bound."""
-        first, last = 0.025 * (self.spread.low is None), 1 - 0.025 * (self.spread.high is None)
+        first = 0.025 if self.spread.low is None else 0.0
+        last = 0.975 if self.spread.high is None else 1.0
         return self.at(first + (last - first) * fractions)
 
     def _between(self, low: float, high: float, u: Array) -> Array:
@@ -72,38 +72,38 @@ class Parameter:
         return mean + sd * ndtri(np.clip(first + u * (last - first), 1e-16, 1 - 1e-16))
 
 
-def grid_of(scenario: Scenario, key: str) -> int | None:
-    """Refuses a key that cannot be varied."""
-    whole = numeric_range(scenario, key).whole
+def steps_to_a_unit(scenario: Scenario, key: str) -> int | None:
+    """As the model gives it. Refuses a key that cannot be varied."""
+    steps = model_of(scenario).steps_to_a_unit(key)
     if key in FIXED:
         raise InputError(f"{key}: cannot be varied, as all runs must cover the same times")
-    if isinstance(scenario, AgeStructured) and key in AGES_IN_STEPS:
-        return scenario.time.steps_per_year
-    return 1 if whole else None
+    return steps
 
 
 def parameters(scenario: Scenario, spreads: Mapping[str, Distribution]) -> list[Parameter]:
     """Refuses a distribution that reaches outside the key's valid values."""
     found = []
     for key, spread in spreads.items():
-        parameter, allowed = Parameter(key, spread, grid_of(scenario, key)), numeric_range(scenario, key)
+        parameter, allowed = Parameter(key, spread, steps_to_a_unit(scenario, key)), numeric_range(scenario, key)
         low, high = parameter.bounds
         for end in (max(low, 1e-300 if spread.distribution == "lognormal" else -1e18), min(high, 1e18)):
             try:
                 allowed.check(round(end) if allowed.whole else end)
             except ValueError:
                 raise InputError(f"{key}: must be {allowed}, but it is varied from {low:g} to {high:g}") from None
+        for caution in model_of(scenario).cautions_at(key, parameter.inside(np.ones(1)).item()):
+            warn(caution)
         found.append(parameter)
     return found
 
 
 def variants(scenario: S, keys: Sequence[str], rows: Array) -> list[S]:
     """The scenario with each row of values put in."""
-    data = {key: value for key, value in as_data(scenario).items() if key not in ("uncertainty", "sources")}
+    data = {key: value for key, value in scenario.as_data().items() if key not in ("uncertainty", "sources")}
     made = []
     for row in rows.tolist():
         try:
-            made.append(validate(type(scenario), overridden(data, dict(zip(keys, row, strict=True)))))
+            made.append(validate(type(scenario), overridden(type(scenario), data, dict(zip(keys, row, strict=True)))))
         except InputError as error:
             raise InputError(f"with {described(keys, row)}: {error}") from None
     return made
@@ -122,13 +122,6 @@ def require_valid_extremes(scenario: Scenario, keys: Sequence[str], rows: Array)
         variants(scenario, keys, rows[np.append(rows.argmin(axis=0), rows.argmax(axis=0))])
 
 
-def warn_of_capped_f(scenario: Scenario, varied: Sequence[Parameter]) -> None:
-    for parameter in varied:
-        if isinstance(scenario, AgeStructured) and parameter.key.startswith("polic") and parameter.key.endswith(".f"):
-            for caution in capped_f(scenario, parameter.key, parameter.inside(np.ones(1)).item()):
-                warn(caution)
-
-
 def baseline(scenario: Scenario, parameter: Parameter) -> float:
     """The scenario's own value, or the median where it has none."""
     value = value_at(scenario, parameter.key)
@@ -141,11 +134,10 @@ def draw_parameters(scenario: Scenario, seed: int, replicates: int) -> tuple[lis
     if uncertainty is None or not (uncertainty.vary or uncertainty.joint):
         return [], np.empty((replicates, 0))
     varied = parameters(scenario, uncertainty.vary)
-    warn_of_capped_f(scenario, varied)
     uniform = generator(seed, Stream.PARAMETERS).random((replicates, len(varied) + 1))
     columns = {parameter.key: parameter.at(uniform[:, i]) for i, parameter in enumerate(varied)}
     for key, draws in uncertainty.joint.items():
-        per_unit, values = grid_of(scenario, key), np.array(draws)[(uniform[:, -1] * len(draws)).astype(int)]
+        per_unit, values = steps_to_a_unit(scenario, key), np.array(draws)[(uniform[:, -1] * len(draws)).astype(int)]
         columns[key] = values if per_unit is None else np.round(values * per_unit) / per_unit
     keys, rows = list(columns), np.column_stack(list(columns.values()))
     variants(scenario, keys, rows[np.append(rows.argmin(axis=0), rows.argmax(axis=0))])

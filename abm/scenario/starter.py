@@ -7,8 +7,9 @@ from typing import Any
 import jinja2
 import tomli_w
 
-from abm.tables.catch import Series, TableFile
+from abm.tables.catch import Series
 from abm.tables.files import user_path
+from abm.tables.source import TableFile
 
 YEARS_AHEAD = 30
 

@@ -5,16 +5,18 @@ import pandas as pd
 from abm.base.outcome import Outcome
 from abm.models.food_web.equilibria import find_equilibria
 from abm.models.food_web.rates import Web
-from abm.models.food_web.scenario import FoodWeb
-from abm.scenario.load import Source, load, require_kind
+from abm.models.food_web.scenario import WebScenario
+from abm.models.kinds import model_of, require_kind
+from abm.models.scenario import Scenario
+from abm.scenario.load import Source, load
 
 
-def equilibria(scenario: Source) -> Outcome:
+def equilibria(scenario: Source) -> Outcome[Scenario]:
     """Every non-negative equilibrium that the search finds, with its eigenvalues and stability.
 
     On a coast these are the equilibria of the same web, well mixed and without sanctuaries.
     """
-    scenario = require_kind(load(scenario), "equilibria", FoodWeb)
+    scenario = require_kind(load(scenario), "equilibria", WebScenario)
     found = find_equilibria(Web(scenario, well_mixed=True))
     listed = [
         {
@@ -32,6 +34,6 @@ def equilibria(scenario: Source) -> Outcome:
         for name, density in zip(scenario.species, point.state, strict=True)
     ]
     table = pd.DataFrame(rows, columns=["equilibrium", "species", "density", "stability"])
-    unused = scenario.unused_keys("reference") | {"coast": "the web is taken as well mixed"}
+    unused = model_of(scenario).unused_keys("reference") | {"coast": "the web is taken as well mixed"}
     unused["time"] = "equilibria do not depend on it"
     return Outcome("equilibria", scenario, {}, {"equilibria": listed}, {"equilibria": table}, unused)

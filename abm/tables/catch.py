@@ -1,83 +1,24 @@
 """Read a catch history, and say what was understood."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from decimal import Decimal
-from pathlib import Path
-from typing import Literal, TypeVar
 
 import numpy as np
-from pydantic import Field, StrictStr
 
 from abm.base.errors import InputError
-from abm.base.typed_tables import Table, Year
+from abm.base.words import counted
 from abm.tables import cells, records, words
 from abm.tables.choice import catch_column, catch_unit, numeric_columns
 from abm.tables.layout import Layout, find_years, listed
-from abm.tables.sheets import Row, Sheet, read_sheets
-
-T = TypeVar("T")
-
-
-class TableFile(Table):
-    """A table to read, and the options that settle what it leaves open."""
-
-    file: StrictStr
-    """Path of the table, relative to the scenario file."""
-    sheet: StrictStr | None = None
-    """The workbook's sheet."""
-    decimal: Literal[".", ","] | None = None
-    """The decimal mark."""
-    column: StrictStr | None = None
-    """Heading of the column to read."""
-    where: dict[str, StrictStr | int] = Field(default_factory=dict)
-    """Keep the rows with these values: `{ Stock = "NORTH" }`."""
-    sum: tuple[StrictStr, ...] = ()
-    """Columns whose values are parts of one stock, to be added up."""
-    unit: StrictStr | None = None
-    """Unit of the catches, in place of the one in the file."""
-    dates: Literal["fishing-year", "calendar"] | None = None
-    """How to read dates among the years."""
-    missing: Literal["zero", "interpolate"] | None = None
-    """How to fill years that are absent or blank."""
-    from_year: Year | None = None
-    """Leave out earlier years."""
-    to_year: Year | None = None
-    """Leave out later years."""
+from abm.tables.sheets import Row, Sheet
+from abm.tables.source import TableFile, from_one_sheet
 
 
 @dataclass(frozen=True)
 class Series:
     by_year: dict[int, float]
     remarks: list[str]
-
-
-@contextmanager
-def naming(place: object) -> Iterator[None]:
-    """Put the file or key in front of any error raised inside."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
-
-
-def from_one_sheet(source: TableFile, read: Callable[[Sheet], T]) -> tuple[T, list[str]]:
-    """Apply `read` to the sheet named, or to the only one that holds numbers."""
-    sheets = read_sheets(Path(source.file))
-    names = [sheet.name for sheet in sheets]
-    with naming(source.file):
-        if source.sheet is not None:
-            sheets = [sheet for sheet in sheets if sheet.name.casefold() == source.sheet.casefold()]
-        elif len(sheets) > 1:
-            sheets = [s for s in sheets if sum(any(map(cells.is_datum, row.cells)) for row in s.rows[:99]) > 1]
-        if len(sheets) != 1:
-            raise InputError(f"choose a sheet with --sheet; there are {listed(names)}")
-        sheet = sheets[0]
-        remarks = [f"sheet {sheet.name!r}"] if len(names) > 1 else []
-        remarks += [f"not Unicode; read as {sheet.guessed_encoding}"] if sheet.guessed_encoding else []
-        return read(sheet), remarks
 
 
 def read_catch(source: TableFile) -> Series:
@@ -148,7 +89,7 @@ def _catch(sheet: Sheet, source: TableFile) -> Series:
         remarks.append(f"columns not used: {listed(unused)}")
     understood = (
         f"column {table.headings[column]!r} in {unit.name} ({unit_origin}); {min(catch_t)} to {max(catch_t)}, "
-        f"{len(catch_t)} year{'s' * (len(catch_t) > 1)}; total {sum(catch_t.values()):,.10g} t"
+        f"{counted(len(catch_t), 'year')}; total {sum(catch_t.values()):,.10g} t"
     )
     return Series(catch_t, [understood, *remarks])
 
@@ -186,5 +127,7 @@ def _every_year(
             raise InputError(f"no catch for {named} (the year before is in {before}); add it, {FILLING}")
         remarks.append(f"{named}: {'taken as 0' if missing == 'zero' else 'interpolated'}")
     order = sorted(known)
-    between = np.interp(years, order, [known[year] for year in order]) * (missing == "interpolate")
-    return {year: known.get(year, float(filler)) for year, filler in zip(years, between, strict=True)}
+    fillers = np.zeros(len(years))
+    if missing == "interpolate":
+        fillers = np.interp(years, order, [known[year] for year in order])
+    return {year: known.get(year, float(filler)) for year, filler in zip(years, fillers, strict=True)}

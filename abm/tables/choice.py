@@ -73,9 +73,8 @@ def catch_unit(table: Layout, column: int, rows: list[Row], option: str | None) 
     for i, heading in enumerate([*table.headings, ""]):  # a column of units may have no heading
         texts = {row.cell(i) for row in rows} - {""}
         is_units = words.has(words.UNIT, heading) and not words.has("stock|management|fishery", heading)
-        if texts and (
-            is_units or all(len(text) > 1 and units.unit_alone(text) and text[0].islower() for text in texts)
-        ):
+        holds_units = all(len(text) > 1 and units.unit_alone(text) and text[0].islower() for text in texts)
+        if texts and (is_units or holds_units):
             found = set(map(units.unit_alone, texts))
             if len(found) != 1 or not (unit := found.pop()):
                 raise InputError(f"column {heading!r} does not give one known unit of mass; use --where or --unit")

@@ -2,10 +2,11 @@
 
 from abm.base.errors import InputError
 from abm.tables import cells, records, words
-from abm.tables.catch import Series, TableFile, dated_rows, from_one_sheet, require_no_stray_value
+from abm.tables.catch import Series, dated_rows, require_no_stray_value
 from abm.tables.choice import numeric_columns
 from abm.tables.layout import find_years, listed, under_headings
 from abm.tables.sheets import Row, Sheet
+from abm.tables.source import TableFile, from_one_sheet
 
 Columns = dict[str, list[float | None]]
 

@@ -61,7 +61,7 @@ def _code_page(data: bytes) -> str:
     # Scattered accents are too little for detection to go on, and nearly always Windows-1252.
     if not re.search(rb"[\x80-\xff]{3}", data):
         return "cp1252"
-    import charset_normalizer
+    import charset_normalizer  # slow to import, and seldom needed
 
     best = charset_normalizer.from_bytes(data).best()
     return best.encoding if best else "cp1252"

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import NamedTuple
 
 from abm.base.errors import InputError
 from abm.base.typed_tables import shown, suggestion
@@ -108,12 +109,13 @@ def find_years(sheet: Sheet, wanted_column: str | None) -> Layout:
     width = min(max(len(row.cells) for row in rows), 200)
     down = [_likeness([row.cell(column) for row in rows[:5000]]) for column in range(width)]
     across = [_likeness(row.cells) for row in rows[:200]]
-    if max(down + across) == (False, 0, 0):
+    if not any(max(down + across)):
         raise InputError("no years found; the table needs a column or a row of four-digit years")
-    if max(across) > max(down) and max(across)[1:] > (0, 1):
+    if max(across) > max(down) and max(across).years > 1:
         return _years_across(sheet, across.index(max(across)), wanted_column)
     table = _years_down(sheet, down.index(max(down)))
-    blocks = [{cells.year(row.cell(i)) for row in table.rows} - {None} for i in range(width) if down[i][:2] > (True, 0)]
+    year_columns = [i for i in range(width) if down[i].is_headed and down[i].consecutive_years]
+    blocks = [{cells.year(row.cell(i)) for row in table.rows} - {None} for i in year_columns]
     if len(blocks) > 1 and not blocks[0] & blocks[1]:
         raise InputError("the years go on in a second block of columns; put the blocks one under the other")
     return table
@@ -123,12 +125,19 @@ def _is_year_heading(cell: str) -> bool:
     return words.has(words.YEAR, cell) and len(cell.split()) <= 4 and not words.has(words.CATCH, cell)
 
 
-def _likeness(line: list[str]) -> tuple[bool, int, int]:
+class Likeness(NamedTuple):
     """How much a row or column looks like the years. Catches too can look like years, but seldom in a run."""
+
+    is_headed: bool
+    consecutive_years: int
+    years: int
+
+
+def _likeness(line: list[str]) -> Likeness:
     years = {year for cell in line if (year := cells.year(cell) or cells.year_of_date(cell))}
     first = next((i for i, cell in enumerate(line) if cells.is_datum(cell)), 0)
     headed = any(_is_year_heading(cell) for cell in line[:first])
-    return headed, sum(year + 1 in years for year in years), len(years)
+    return Likeness(headed, sum(year + 1 in years for year in years), len(years))
 
 
 def _years_down(sheet: Sheet, column: int) -> Layout:
@@ -172,7 +181,9 @@ def _joined(levels: list[Row], year_column: int) -> list[str]:
     for column in range(max(len(level.cells) for level in levels)):
         upper, *lower = (level.cell(column) for level in levels)
         carried = "" if column <= year_column else upper or carried
-        headings.append(" ".join(filter(None, [upper or carried * any(lower), *lower])))
+        if any(lower):
+            upper = upper or carried
+        headings.append(" ".join(filter(None, [upper, *lower])))
     return headings
 
 

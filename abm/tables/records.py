@@ -60,7 +60,7 @@ def date_rows(table: Layout, rows: Sequence[Row], dates: str | None) -> tuple[li
                     f"{table.where(row, column)} is a date, not a year. If a spreadsheet turned a fishing year "
                     "like 2001-02 into it, give --dates fishing-year; if it is a real date, --dates calendar"
                 )
-            year = calendar + (dates == "fishing-year")
+            year = calendar + 1 if dates == "fishing-year" else calendar
         if year is None and counted_from_one and re.fullmatch("[0-9]{1,3}", cell):
             year = int(cell)
         if year is None or is_note(row):

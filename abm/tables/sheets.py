@@ -101,7 +101,7 @@ def _aligned(lines: list[str], token: re.Pattern[str]) -> list[list[str]]:
 
 
 def _workbook(data: bytes, path: Path) -> list[Sheet]:
-    import python_calamine
+    import python_calamine  # only workbooks need wait for it
 
     try:
         if data.startswith(b"PK"):

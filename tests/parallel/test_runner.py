@@ -10,7 +10,6 @@ import signal
 import subprocess
 import sys
 import time
-import types
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -19,7 +18,6 @@ import pytest
 from stocks import small
 
 import abm
-from abm.base.locks import owning
 from abm.parallel.runner import Runner
 
 STOCK = small({"recruitment.sigma": 0.6, "uncertainty.vary": {"mortality.natural": {"low": 0.2, "high": 0.3}}})
@@ -175,18 +173,6 @@ def test_a_checkpoint_has_one_owner(tmp_path):
     project(jobs=1, replicates=10, checkpoint=tmp_path / "batches")
 
 
-def test_a_killed_process_gives_up_its_folder(tmp_path):
-    holder = "from abm.base.locks import *\nwith owning(Path('out')): print(flush=True); input()"
-    with subprocess.Popen([sys.executable, "-c", holder], cwd=tmp_path, stdin=-1, stdout=-1) as process:
-        process.stdout.readline()
-        with pytest.raises(abm.InputError, match="still running"), owning(tmp_path / "out"):
-            pass
-        process.kill()
-    with owning(tmp_path / "out"):
-        pass
-    assert not list(tmp_path.iterdir())
-
-
 def test_resume_finds_its_own_among_several_stopped_studies(fishabm, monkeypatch):
     def stop_after_a_batch(done, total):
         if done:
@@ -284,34 +270,6 @@ def test_a_projection_runs_in_a_pool_and_comes_back_whole():
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         (result,) = pool.map(whole_projection, [4])
     assert result.replicates.equals(abm.project(STOCK, replicates=300, seed=4, jobs=1).replicates)
-
-
-@pytest.mark.parametrize(
-    ("command", "free", "words"),
-    [
-        ("project orange-roughy --catch 1:200:1 --replicates 200000", 100e9, ["200 policies", "disk", "GB"]),
-        ("project orange-roughy --replicates 200000", 4e9, ["memory", "--replicates"]),
-        ("run orange-roughy --set scale.agents=4900000", 4e9, ["memory", "agents"]),
-        ("check orange-roughy --engine agents --jobs 2 --set scale.agents=3000000", 4e9, ["2 workers", "--jobs"]),
-        ("run brown-shrimp-density-mass --engine agents --set scale.agents=4900000", 4e9, ["memory"]),
-    ],
-)
-def test_what_will_not_fit_is_refused_before_the_work(fishabm, tmp_path, monkeypatch, command, free, words):
-    monkeypatch.setattr("abm.base.machine.free_memory_bytes", lambda: free)
-    monkeypatch.setattr("shutil.disk_usage", lambda path: types.SimpleNamespace(free=free))
-    fishabm(command).refused(*words)
-    assert not list(tmp_path.iterdir())
-
-
-def test_a_limit_on_the_process_counts_as_its_memory():
-    resource = pytest.importorskip("resource")
-    ran = subprocess.run(
-        [sys.executable, "-c", "import abm; abm.StockModel(abm.load('orange-roughy', {'scale.agents': 4900000}))"],
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (4 * 10**9, 4 * 10**9)),
-        capture_output=True,
-        text=True,
-    )
-    assert "InputError" in ran.stderr and "of memory" in ran.stderr
 
 
 @contextlib.contextmanager

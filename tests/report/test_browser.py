@@ -1,50 +1,12 @@
-"""The reports and the interactive page in headless Chromium. Set SCREENSHOTS to a folder to keep pictures of them."""
+"""The reports in headless Chromium. Set SCREENSHOTS to a folder to keep pictures of them."""
 
-import os
-import re
 import shutil
-import signal
-import socket
-import subprocess
-import sys
-from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 from test_output import HOSTILE, STUDIES
 
 pytestmark = pytest.mark.slow
-
-
-@pytest.fixture
-def page(request):
-    """A page that may load only from `page.allowed`. Anything else is blocked, and fails the test."""
-    chromium = shutil.which("chromium")
-    if chromium is None:
-        assert not os.environ.get("CI"), "CI must run the browser tests"
-        pytest.skip("chromium is not on PATH")
-    playwright = pytest.importorskip("playwright.sync_api")
-    playwright.expect.set_options(timeout=90_000)
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(
-            executable_path=chromium, args=["--disable-quic", "--disable-background-networking"]
-        )
-        page, outside = browser.new_page(viewport={"width": 1500, "height": 950}), []
-        page.set_default_timeout(90_000)
-
-        def guard(route):
-            if route.request.url.startswith(page.allowed):
-                route.continue_()
-            else:
-                outside.append(route.request.url)
-                route.abort()
-
-        page.route("**/*", guard)
-        page.expect = playwright.expect
-        yield page
-        if folder := os.environ.get("SCREENSHOTS"):
-            page.screenshot(path=Path(folder) / f"{request.node.name}.png", full_page=True)
-        assert not outside
 
 
 def pictures_drawn(page):
@@ -60,56 +22,3 @@ def test_a_report_draws_from_its_one_file(page, name, tmp_path):
     assert page.locator("script").count() == 0
     if name in ("run", "project"):
         assert HOSTILE in page.inner_text("body")
-
-
-@contextmanager
-def exploring(page, *arguments):
-    pytest.importorskip("solara")
-    command = [sys.executable, "-m", "abm", "explore", *arguments, "--port", "0", "--no-browser"]
-    # Solara keeps quiet when it sees that pytest is running, which would hide any call home.
-    environment = {key: value for key, value in os.environ.items() if not key.startswith("PYTEST")}
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as server:
-        try:
-            page.allowed = server.stdout.readline().split()[1]
-            page.goto(page.allowed)
-            yield int(page.allowed.rpartition(":")[2])
-        finally:
-            server.send_signal(signal.SIGTERM)
-
-
-def press(page, button, then):
-    page.get_by_role("button", name=button).click()
-    page.expect(page.get_by_text(then)).to_be_visible()
-
-
-def biomass_t(page):
-    return int(re.search(r"Mature biomass ([\d,]+) t", page.inner_text("body"))[1].replace(",", ""))
-
-
-def test_the_roughy_page_steps_plays_and_resets(page):
-    with exploring(page, "orange-roughy", "--set", "time.end=1986") as port:
-        page.expect(page.get_by_text("Year 1980")).to_be_visible()
-        page.wait_for_function("[...document.images].filter(image => image.naturalWidth > 500).length == 3")
-        for label in ("Catch (t)", "Sanctuary share", "Mobility", "Steepness", "Seed"):
-            assert page.get_by_role("slider", name=label).count() == 1
-        press(page, "Step", "Year 1981")
-        press(page, "▶", "Year 1987")
-        press(page, "Reset", "Year 1980")
-        with pytest.raises(ConnectionRefusedError):  # bound to 127.0.0.1 alone, not to every address
-            socket.create_connection(("127.0.0.2", port), 5)
-
-
-def test_a_slider_changes_the_shrimp(page):
-    def after_two_months():
-        press(page, "Step", "step 2 of 12")
-        press(page, "Step", "step 3 of 12")
-        return biomass_t(page)
-
-    with exploring(page, "brown-shrimp"):
-        fished = after_two_months()
-        press(page, "Reset", "step 1 of 12")
-        assert after_two_months() == fished
-        page.get_by_role("slider", name="Fishing (F)").press("Home")
-        page.expect(page.get_by_role("slider", name="Fishing (F)")).to_have_attribute("aria-valuenow", "0")
-        press(page, "Reset", "Policy f=0;")
-        assert after_two_months() > 1.05 * fished

@@ -94,7 +94,7 @@ def test_a_full_disk_leaves_things_as_they_were(result, tmp_path, monkeypatch, m
 
 def test_an_unusable_folder_is_refused_before_the_work(fishabm, tmp_path, monkeypatch):
     (tmp_path / "file").touch()
-    monkeypatch.delattr("abm.studies.run._stock")
+    monkeypatch.delattr("abm.models.stock.model.AgeStructured.run")
     fishabm("run orange-roughy --out file").refused("is a file")
     fishabm("run orange-roughy --out file/inside").refused("cannot be written")
     (tmp_path / "report.html").write_text("mine")

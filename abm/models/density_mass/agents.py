@@ -9,11 +9,11 @@ from abm.base.errors import InputError
 from abm.base.progress import Progress, silent
 from abm.base.streams import resolve_seed
 from abm.coast.animals import ALIVE, CAUGHT, Animal, CoastModel, collector_paused, gather
-from abm.coast.cells import transition
 from abm.coast.individuals import whole_individuals
+from abm.coast.movement import transition
 from abm.models.density_mass import laws
-from abm.models.density_mass.ledger import MONTHS, MassLogbook
-from abm.models.density_mass.scenario import DensityMass
+from abm.models.density_mass.ledger import MONTHS, MassLedger
+from abm.models.density_mass.scenario import MassScenario
 
 RATE_TIMES_STEP = 0.75  # keeps every chance in a step under one
 
@@ -43,9 +43,9 @@ class MassShrimp(Animal):
             type(self)(model, self.cell_index, model.stock.mass.birth).move()
 
     def meet_fate(self) -> None:
-        model, luck = self.model, self.model.random.random()
-        if luck < model.dying[self.cell_index]:
-            self.die(caught=luck < model.catching[self.cell_index])
+        model, draw = self.model, self.model.random.random()
+        if draw < model.dying[self.cell_index]:
+            self.die(caught=draw < model.catching[self.cell_index])
 
     def grow(self) -> None:
         stock = self.model.stock
@@ -55,7 +55,7 @@ class MassShrimp(Animal):
 
 class MassModel(CoastModel):
     def __init__(
-        self, scenario: DensityMass, *, seed: int | None = None, fish: type | None = None, replicate: int = 0
+        self, scenario: MassScenario, *, seed: int | None = None, fish: type | None = None, replicate: int = 0
     ) -> None:
         if fish is not None and not (isinstance(fish, type) and issubclass(fish, MassShrimp)):
             raise InputError(f"fish: must be a subclass of abm.MassShrimp for a density-mass scenario (got {fish!r})")
@@ -63,7 +63,7 @@ class MassModel(CoastModel):
         super().__init__(scenario.coast, cells, resolve_seed(seed), replicate)
         self.stock, self._step = scenario, 0
         self.steps_per_year = MONTHS * max(math.ceil(laws.fastest_rate(scenario) / RATE_TIMES_STEP / MONTHS), 2)
-        self.log = MassLogbook(scenario, cells, self.steps_per_year)
+        self.ledger = MassLedger(scenario, cells, self.steps_per_year)
 
         self._require_room(scenario.scale.agents, scenario.time.start)
         density, mass = laws.starting_state(scenario, cells)
@@ -86,33 +86,35 @@ class MassModel(CoastModel):
         with collector_paused():
             self._step_each()
         self._step += 1
-        self.log.catch(self._step - 1, self._take_stock())
+        self.ledger.catch(self._step - 1, self._take_stock())
         self.running = self.year <= self.stock.time.end
 
-    def finish(self, progress: Progress = silent) -> MassLogbook:
+    def finish(self, progress: Progress = silent) -> MassLedger:
         while self.running:
             self.step()
             progress(self._step, len(self.stock.time.years) * self.steps_per_year)
-        return self.log
+        return self.ledger
 
     def _take_stock(self) -> float:
         """Count the living. Returns the biomass caught since the last count."""
         fate, place, mass = gather(self._counted + self._born, "fate", "cell_index", "mass")
-        alive, per_length = fate == ALIVE, self.fish_per_individual / self.log.cell_length
+        alive, per_length = fate == ALIVE, self.fish_per_individual / self.ledger.cell_length
         self._carry_on(alive)
         self.density = np.bincount(place.astype(int), alive, self.grid.width) * per_length
         self.biomass_density = np.bincount(place.astype(int), alive * mass, self.grid.width) * per_length
-        self.biomass = float(self.biomass_density.sum() * self.log.cell_length)
-        self.log.count(self._step, self.density, self.biomass_density)
+        self.biomass = float(self.biomass_density.sum() * self.ledger.cell_length)
+        self.ledger.count(self._step, self.density, self.biomass_density)
         self.datacollector.collect(self)
         return mass[fate == CAUGHT].sum() * self.fish_per_individual
 
     def _set_chances(self) -> None:
         stock, dt, density, biomass = self.stock, 1 / self.steps_per_year, self.density, self.biomass_density
         mean_mass = laws.mean_mass(stock, density, biomass)
-        catching = dt * stock.policy.f * self.log.exposure
+        catching = dt * stock.policy.f * self.ledger.exposure
         dying = catching + dt * laws.death_rate(stock, mean_mass)
         time_with_room = dt * laws.room(stock, biomass)
         self.catching, self.dying, self.breeding_time = catching.tolist(), dying.tolist(), time_with_room.tolist()
         self.growing_time = (time_with_room / (1 - dying)).tolist()  # survivors also carry the growth of the dead
-        self.grid.set_movement(transition(dt * laws.edge_mobility(stock, density, biomass) / self.log.cell_length**2))
+        self.grid.set_movement(
+            transition(dt * laws.edge_mobility(stock, density, biomass) / self.ledger.cell_length**2)
+        )

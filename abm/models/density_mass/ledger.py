@@ -1,20 +1,20 @@
-"""The books that both engines of the density-and-mass model keep."""
+"""The ledger that both engines of the density-and-mass model keep."""
 
 import numpy as np
 
 from abm.base.arrays import Array, ratio
-from abm.models.density_mass import laws as mass
-from abm.models.density_mass.scenario import DensityMass
+from abm.models.density_mass import laws
+from abm.models.density_mass.scenario import MassScenario
 
 MONTHS = 12
 
 
-class MassLogbook:
+class MassLedger:
     """Totals by month, profiles by year, and the catch of each year."""
 
-    def __init__(self, scenario: DensityMass, cells: int, steps_per_year: int) -> None:
+    def __init__(self, scenario: MassScenario, cells: int, steps_per_year: int) -> None:
         self.scenario, self.steps_per_year = scenario, steps_per_year
-        self.exposure, self.cell_length = mass.exposure(scenario, cells), scenario.coast.length / cells
+        self.exposure, self.cell_length = laws.exposure(scenario, cells), scenario.coast.length / cells
         years = len(scenario.time.years)
         self.density, self.biomass_density = np.zeros((2, years + 1, cells))
         self.numbers, self.biomass, self.yield_rate = np.zeros((3, years * MONTHS + 1))
@@ -37,7 +37,7 @@ class MassLogbook:
     def series(self) -> dict[str, Array]:
         """The stock at the start of each year, and the year's yield."""
         numbers, biomass = self.numbers[:-1:MONTHS], self.biomass[:-1:MONTHS]
-        unfished = mass.uniform_biomass(self.scenario, 0) * self.scenario.coast.length
+        unfished = laws.uniform_biomass(self.scenario, 0) * self.scenario.coast.length
         return {
             "numbers": numbers,
             "biomass": biomass,

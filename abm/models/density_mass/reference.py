@@ -15,32 +15,32 @@ from abm.base import limits
 from abm.base.arrays import Array, ratio
 from abm.base.progress import Progress, silent
 from abm.models.density_mass import laws
-from abm.models.density_mass.ledger import MONTHS, MassLogbook
-from abm.models.density_mass.scenario import DensityMass
+from abm.models.density_mass.ledger import MONTHS, MassLedger
+from abm.models.density_mass.scenario import MassScenario
 
 RATE_TIMES_STEP = 0.05  # the step is first-order, so transients are good to about half a per cent
 MOST_CELL_STEPS = 1e10
 
 
-def simulate(scenario: DensityMass, progress: Progress = silent) -> MassLogbook:
+def simulate(scenario: MassScenario, progress: Progress = silent) -> MassLedger:
     cells, years = scenario.coast.cells, len(scenario.time.years)
     steps = MONTHS * max(math.ceil(laws.fastest_rate(scenario) / RATE_TIMES_STEP / MONTHS), 10)
     limits.require_within("cells x steps", cells * steps * years, MOST_CELL_STEPS, "lower coast.cells or time.end")
-    log = MassLogbook(scenario, cells, steps)
-    fishing = scenario.policy.f * log.exposure
+    ledger = MassLedger(scenario, cells, steps)
+    fishing = scenario.policy.f * ledger.exposure
     density, mass = laws.starting_state(scenario, cells)
     biomass = density * mass
     for step in range(years * steps):
-        log.count(step, density, biomass)
+        ledger.count(step, density, biomass)
         density, biomass = advance(scenario, density, biomass, fishing, 1 / steps)
-        log.catch(step, (fishing * biomass).sum() * log.cell_length / steps)
+        ledger.catch(step, (fishing * biomass).sum() * ledger.cell_length / steps)
         if (step + 1) % steps == 0:
             progress((step + 1) // steps, years)
-    log.count(years * steps, density, biomass)
-    return log
+    ledger.count(years * steps, density, biomass)
+    return ledger
 
 
-def advance(scenario: DensityMass, density: Array, biomass: Array, fishing: Array, dt: float) -> tuple[Array, Array]:
+def advance(scenario: MassScenario, density: Array, biomass: Array, fishing: Array, dt: float) -> tuple[Array, Array]:
     """One step. Gains are explicit; losses and movement are implicit, which keeps both fields positive."""
     mass = laws.mean_mass(scenario, density, biomass)
     room = laws.room(scenario, biomass)
@@ -57,7 +57,7 @@ def advance(scenario: DensityMass, density: Array, biomass: Array, fishing: Arra
     return density, _solve(losses, right, left, biomass + births * scenario.mass.birth + growth)
 
 
-def steady_biomass(scenario: DensityMass) -> Array:
+def steady_biomass(scenario: MassScenario) -> Array:
     """Long-run biomass density in each cell, solved for directly.
 
     Mean mass settles to w* everywhere, which leaves a logistic equation with diffusion. It is concave, so

@@ -5,8 +5,9 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from abm.base import limits
-from abm.base.typed_tables import BadKey, Header, NonNegative, Period, Positive, Range, Shore, Table
-from abm.models.uncertainty import Uncertainty
+from abm.base.typed_tables import BadKey, NonNegative, Positive, Range, Table
+from abm.coast.coastline import DiffusiveCoastline
+from abm.models.scenario import Period, Scenario
 
 Rate = Annotated[float, Range(at_least=0, at_most=500)]
 
@@ -52,7 +53,7 @@ class Effort(Table):
     """Fishing mortality outside the sanctuaries, a year."""
 
 
-class MassCoast(Shore):
+class MassCoast(DiffusiveCoastline):
     cells: Annotated[int, Range(at_least=1, at_most=limits.PDE_CELLS, whole=True)] = 2000
     """Finite volumes of the `reference` engine."""
     diffusion: NonNegative = 0.0
@@ -77,7 +78,7 @@ class MassScale(Table):
     """Cells within which agents crowd each other."""
 
 
-class DensityMass(Header):
+class MassScenario(Scenario):
     """One stock, by number density and mean mass."""
 
     model: Literal["density-mass"] = "density-mass"
@@ -88,16 +89,6 @@ class DensityMass(Header):
     coast: MassCoast = Field(default_factory=MassCoast)
     initial: Start = Field(default_factory=Start)
     scale: MassScale = Field(default_factory=MassScale)
-    uncertainty: Uncertainty | None = None
-
-    def unused_keys(self, engine: str) -> dict[str, str]:
-        if engine == "reference":
-            return super().unused_keys(engine) | {"scale": "it sizes only the agents engine"}
-        return super().unused_keys(engine)
-
-    def unused_in_the_long_run(self) -> dict[str, str]:
-        reason = "the long run under a constant F does not depend on it"
-        return self.unused_keys("reference") | dict.fromkeys(("policy", "initial", "time"), reason)
 
     @model_validator(mode="after")
     def _can_start(self) -> Self:

@@ -1,6 +1,6 @@
 """Least-squares estimates of a food web's parameters from counts."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,23 +8,35 @@ import pandas as pd
 from scipy.optimize import least_squares
 
 from abm.base.arrays import Array
-from abm.base.dotted_keys import numeric_range, replace
+from abm.base.dotted_keys import numeric_range, replace, split_key, value_at
 from abm.base.errors import InputError
+from abm.base.options import checked
 from abm.base.outcome import Outcome
 from abm.base.progress import Progress
 from abm.base.remarks import warn
 from abm.base.typed_tables import Range
 from abm.models.food_web.rates import Web
-from abm.models.food_web.scenario import FoodWeb
+from abm.models.food_web.scenario import WebScenario
 from abm.models.food_web.solver import solve
-from abm.scenario.load import with_fitted
-from abm.scenario.sampling import grid_of
-from abm.studies.run import web_series
+from abm.models.food_web.tables import web_series
 
 MOST_ROUNDS = 200
 
 
-def fit_web(scenario: FoodWeb, guesses: Mapping[str, float], progress: Progress) -> Outcome:
+def first_guesses(web: WebScenario, estimate: Iterable[str] | Mapping[str, float | None]) -> dict[str, float]:
+    if isinstance(estimate, str):
+        estimate = [estimate]
+    asked = dict(estimate) if isinstance(estimate, Mapping) else dict.fromkeys(estimate)
+    guesses = {}
+    for key, guess in (asked or web.fit.guesses).items():
+        allowed, first = numeric_range(web, key), value_at(web, key) if guess is None else guess
+        if first is None:
+            raise InputError(f"{key}: has no value to start from; give a first guess, as --estimate {key}=1")
+        guesses[key] = checked(key, first, allowed)
+    return guesses
+
+
+def fit_web(scenario: WebScenario, guesses: Mapping[str, float], progress: Progress) -> Outcome[WebScenario]:
     keys, counts = list(guesses), _counts(scenario)
     if not keys:
         raise InputError("nothing to estimate: give --estimate KEY, or a [fit.guesses] table")
@@ -32,8 +44,10 @@ def fit_web(scenario: FoodWeb, guesses: Mapping[str, float], progress: Progress)
         raise InputError(
             f"observations: {len(counts)} counts cannot settle {len(keys)} parameters; add some with --data"
         )
-    if whole := [key for key in keys if grid_of(scenario, key)]:
+    if whole := [key for key in keys if numeric_range(scenario, key).whole]:
         raise InputError(f"{whole[0]}: takes whole numbers, so it cannot be fitted")
+    if fixed := [key for key in keys if split_key(key)[0] == "time"]:
+        raise InputError(f"{fixed[0]}: cannot be varied, as all runs must cover the same times")
     times, row = np.unique(counts["time"], return_inverse=True)
     column = [list(scenario.species).index(name) for name in counts["species"]]
 
@@ -79,7 +93,7 @@ def fit_web(scenario: FoodWeb, guesses: Mapping[str, float], progress: Progress)
         warn(f"the fit had not settled after {MOST_ROUNDS} rounds; try other first guesses")
     sse, estimates = 2 * found.cost, values(found.x)
     errors = _standard_errors(found.jac, sse / (len(counts) - len(keys))) * np.where(in_logs, estimates, 1)
-    fitted = with_fitted(scenario, dict(zip(keys, estimates.tolist(), strict=True)))
+    fitted = scenario.with_estimates(dict(zip(keys, estimates.tolist(), strict=True)))
     summary = {
         "sse": float(sse * size**2),
         "parameters": dict(zip(keys, estimates.tolist(), strict=True)),
@@ -97,7 +111,7 @@ def fit_web(scenario: FoodWeb, guesses: Mapping[str, float], progress: Progress)
     return Outcome("fit", fitted, {"guesses": dict(guesses)}, summary, tables)
 
 
-def _counts(scenario: FoodWeb) -> pd.DataFrame:
+def _counts(scenario: WebScenario) -> pd.DataFrame:
     rows = [
         (time, name, value)
         for name, counts in scenario.observations.items()

@@ -8,7 +8,8 @@ from scipy.special import exprel
 
 from abm.base.arrays import Array
 from abm.coast.cells import open_share
-from abm.models.food_web.scenario import FoodWeb, Link
+from abm.coast.coastline import Coastline
+from abm.models.food_web.scenario import Link, WebScenario
 
 RUNS_OUT = 1e-7  # a constant harvest tapers off at this share of a species' usual density, and so stops at zero
 RUNS_OUT_IN_CELLS = 1e-4  # more gently on a coast, where cell after cell runs out and refills
@@ -27,7 +28,7 @@ class Feeding(NamedTuple):
 
 
 class Web:
-    def __init__(self, scenario: FoodWeb, *, well_mixed: bool = False) -> None:
+    def __init__(self, scenario: WebScenario, *, well_mixed: bool = False) -> None:
         self.names, self.species = list(scenario.species), list(scenario.species.values())
         self.start, self.coast = scenario.time.start, None if well_mixed else scenario.coast
         self.scale = np.array([max(s.initial, s.capacity or 0, s.inflow / (s.death or 1)) or 1.0 for s in self.species])
@@ -50,7 +51,8 @@ class Web:
 
     def _feeding(self, link: Link) -> Feeding:
         rate, power = link.rate or 0.0, max(link.holling - 1, 1)
-        gain = rate * (1.0 if link.efficiency is None else link.efficiency) if link.gain is None else link.gain
+        efficiency = 1.0 if link.efficiency is None else link.efficiency
+        gain = rate * efficiency if link.gain is None else link.gain
         shape = (link.half_saturation**power, 1.0) if link.half_saturation else (1.0, link.saturation or 0.0)
         return Feeding(
             self.names.index(str(link.prey)), self.names.index(str(link.predator)), rate, gain, power, *shape
@@ -81,20 +83,19 @@ class Web:
     def harvest(self, i: int, density: Any) -> Any:
         return self.fishing[i] * density + self.removal(i, density)
 
-    def transport(self, i: int, time: float, density: Array) -> Array:
+    def transport(self, coast: Coastline, i: int, time: float, density: Array) -> Array:
         """Diffusion and migration of one species, as fluxes between cells with closed ends.
 
         The flux is Scharfetter and Gummel's: second-order where diffusion rules and upwind where drift does,
         so it never makes a density negative.
         """
-        assert self.coast is not None
-        species, dx = self.species[i], self.coast.length / self.coast.cells
+        species, dx = self.species[i], coast.length / coast.cells
         speed = 0.0
         if species.migration:
             speed = species.migration.speed * np.sin(2 * np.pi * (time - self.start) / species.migration.period)
-        against = (
-            species.diffusion / dx / exprel(min(abs(speed) * dx / species.diffusion, 700)) if species.diffusion else 0
-        )
+        against = 0.0  # the speed of hops against the drift
+        if species.diffusion:
+            against = species.diffusion / dx / exprel(min(abs(speed) * dx / species.diffusion, 700))
         flux = np.zeros(len(density) + 1)
         flux[1:-1] = (against + max(speed, 0)) * density[:-1] - (against + max(-speed, 0)) * density[1:]
         return (flux[:-1] - flux[1:]) / dx

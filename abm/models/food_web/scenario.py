@@ -6,8 +6,9 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, StrictBool, StrictStr, model_validator
 
 from abm.base import limits
-from abm.base.typed_tables import BadKey, Header, NonNegative, Number, Positive, Range, Shore, Table, suggestion
-from abm.models.uncertainty import Uncertainty
+from abm.base.typed_tables import BadKey, NonNegative, Number, Positive, Range, Table, suggestion
+from abm.coast.coastline import Coastline
+from abm.models.scenario import Scenario
 
 
 class Span(Table):
@@ -119,7 +120,7 @@ class Link(Table):
         return self
 
 
-class WebCoast(Shore):
+class WebCoast(Coastline):
     cells: Annotated[int, Range(at_least=1, at_most=limits.CELLS, whole=True)] = 64
     """Number of equal cells."""
     protects: tuple[StrictStr, ...] | None = None
@@ -147,7 +148,7 @@ class Fit(Table):
     """Fit the logarithms of the counts, for errors that grow with the count."""
 
 
-class FoodWeb(Header):
+class WebScenario(Scenario):
     """Interacting species, well mixed or on a coast."""
 
     model: Literal["food-web"] = "food-web"
@@ -157,19 +158,10 @@ class FoodWeb(Header):
     coast: WebCoast | None = None
     observations: dict[str, Counts] = Field(default_factory=dict)
     fit: Fit = Field(default_factory=Fit)
-    uncertainty: Uncertainty | None = None
 
     @property
     def harvested(self) -> list[str]:
         return [name for name, species in self.species.items() if species.harvest.given("per_head", "amount")]
-
-    def unused_keys(self, engine: str) -> dict[str, str]:
-        unused = super().unused_keys(engine) | {"fit": "only `fit` reads it"}
-        if self.coast is None:
-            for name in self.species:
-                for key in ("diffusion", "migration", "profile"):
-                    unused[f"species.{name}.{key}"] = "the web has no [coast]"
-        return unused
 
     @model_validator(mode="after")
     def _names_resolve(self) -> Self:

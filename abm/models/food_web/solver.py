@@ -12,6 +12,7 @@ from abm.base.arrays import Array
 from abm.base.errors import InputError
 from abm.base.progress import Progress, silent
 from abm.coast.cells import cell_means
+from abm.coast.coastline import Coastline
 from abm.models.food_web.rates import Web
 
 BLOWN_UP = 1e12  # times the largest starting density or capacity, or 1
@@ -22,7 +23,9 @@ REVIEW_EVERY = 10_000  # steps
 def solve(web: Web, times: Array, *, start: Array | None = None, progress: Progress = silent) -> Array:
     """Densities [time, species, cell], from the scenario's starting densities or those given."""
     start = np.array([s.initial for s in web.species]) if start is None else start
-    return (_on_a_coast if web.coast else _well_mixed)(web, start, times, progress)
+    if web.coast is None:
+        return _well_mixed(web, start, times, progress)
+    return _on_a_coast(web, web.coast, start, times, progress)
 
 
 def _well_mixed(web: Web, start: Array, times: Array, progress: Progress) -> Array:
@@ -33,8 +36,13 @@ def _well_mixed(web: Web, start: Array, times: Array, progress: Progress) -> Arr
     top = math.log(10 * BLOWN_UP * max(web.scale.max(), 1))
 
     def densities(state: Array) -> list[float]:
-        triples = zip(state.tolist(), in_logs, present, strict=True)
-        return [math.exp(min(y, top)) if logged else min(y, 1e100) * here for y, logged, here in triples]
+        found = []
+        for value, is_logarithm, is_present in zip(state.tolist(), in_logs, present, strict=True):
+            if is_logarithm:
+                found.append(math.exp(min(value, top)))
+            else:
+                found.append(min(value, 1e100) if is_present else 0.0)
+        return found
 
     def change(time: float, state: Array) -> list[float]:
         x = densities(state)
@@ -50,10 +58,9 @@ def _well_mixed(web: Web, start: Array, times: Array, progress: Progress) -> Arr
     return np.where(in_logs, np.exp(np.minimum(states, top)), np.maximum(states, 0) * present)[..., None]
 
 
-def _on_a_coast(web: Web, start: Array, times: Array, progress: Progress) -> Array:
+def _on_a_coast(web: Web, coast: Coastline, start: Array, times: Array, progress: Progress) -> Array:
     """The method of lines. The state runs cell by cell, so the Jacobian is banded."""
-    assert web.coast is not None
-    cells, count = web.coast.cells, len(web.species)
+    cells, count = coast.cells, len(web.species)
     shapes = np.array([cell_means(s.profile or [1.0], cells) for s in web.species])
     present = np.array([[bool(x or s.inflow)] for x, s in zip(start, web.species, strict=True)])
 
@@ -61,7 +68,7 @@ def _on_a_coast(web: Web, start: Array, times: Array, progress: Progress) -> Arr
         x = state.reshape(cells, count).T * present
         living = np.maximum(x, 0)
         rates = [
-            living[i] * rate + web.species[i].inflow - web.removal(i, x[i]) + web.transport(i, time, x[i])
+            living[i] * rate + web.species[i].inflow - web.removal(i, x[i]) + web.transport(coast, i, time, x[i])
             for i, rate in enumerate(web.per_head(list(living)))
         ]
         return np.array(rates).T.ravel()
@@ -89,7 +96,8 @@ def _seasons(web: Web) -> dict[str, float]:
 def growth_when_rare(web: Web, species: int, times: Array, others: Array) -> Array:
     """A species' growth per head at each time, were it too rare to affect `others`, the run without it."""
     rates = web.per_head(list(others.swapaxes(0, 1)))[species]
-    if web.coast is None:
+    coast = web.coast
+    if coast is None:
         return rates[:, 0]
 
     def change(time: float, spread: Array) -> Array:
@@ -97,11 +105,11 @@ def growth_when_rare(web: Web, species: int, times: Array, others: Array) -> Arr
         later = min(max(int(np.searchsorted(times, time)), 1), len(times) - 1)
         weight = (time - times[later - 1]) / (times[later] - times[later - 1])
         rate = (1 - weight) * rates[later - 1] + weight * rates[later]
-        return (rate - rate @ spread / spread.sum()) * spread + web.transport(species, time, spread)
+        return (rate - rate @ spread / spread.sum()) * spread + web.transport(coast, species, time, spread)
 
-    band = min(1, web.coast.cells - 1)
+    band = min(1, coast.cells - 1)
     options = {"rtol": 1e-6, "atol": 1e-9, "lband": band, "uband": band, **_seasons(web)}
-    spread = _integrate(web, change, np.ones(web.coast.cells), times, lambda _: [0.0], silent, **options)
+    spread = _integrate(web, change, np.ones(coast.cells), times, lambda _: [0.0], silent, **options)
     return (rates * spread).sum(axis=1) / spread.sum(axis=1)
 
 

@@ -25,7 +25,9 @@ def survives(web: Web, species: int, times: Array, totals: Array) -> bool:
         return True
     left = np.where(web.is_depleted & (totals[-1] < GONE * web.scale), 0, totals[-1])
     growth = long_run_growth_when_rare(web, species, times, left)
-    return present and bool(total[-1] > GONE**2 * web.scale[species]) if math.isnan(growth) else growth > 0
+    if math.isnan(growth):
+        return present and bool(total[-1] > GONE**2 * web.scale[species])
+    return growth > 0
 
 
 def long_run_growth_when_rare(web: Web, species: int, times: Array, start: Array | None = None) -> float:

@@ -1,4 +1,4 @@
-"""The books that every age-structured engine keeps: the stock at each year's start, and what came and went."""
+"""The ledger that every age-structured engine keeps: the stock at each year's start, and what came and went."""
 
 from typing import NamedTuple
 
@@ -38,23 +38,42 @@ class Flows(NamedTuple):
 
 
 BY_CELL = ("numbers", "total_biomass_t", "mature_t", *Flows._fields[:-1])
+# So that the yearly ledger closes at any step size.
+IN_THE_NEXT_COUNT = ("recruits", "recruits_t")
 BY_CLASS = ("at_class", "biomass_at_class_t", "caught_at_class")
 
 
-class Logbook:
+# The columns of the time series that studies keep for every replicate.
+QUANTITIES = (
+    "numbers",
+    "recruits",
+    "total_biomass_t",
+    "spawning_biomass_t",
+    "depletion",
+    "catch_t",
+    "f",
+    "natural_deaths",
+    "caught",
+    "catch_asked_t",
+    "shortfall_t",
+    "closing_depletion",
+)
+
+
+class Ledger:
     """Entries are in fish and tonnes, [replicate, year, ...], with one more year for the closing count."""
 
     def __init__(self, population: Population, fish_per_individual: Array, *, by_class: bool) -> None:
-        frame, replicates = population.frame, len(fish_per_individual)
-        self.frame, self.season, self.fish_per_individual = frame, population.season, fish_per_individual
+        structure, replicates = population.structure, len(fish_per_individual)
+        self.structure, self.season, self.fish_per_individual = structure, population.season, fish_per_individual
         self.b0_t, self.unfished_mature_t = population.b0_t[:, None], population.unfished_mature_t
         self.length_cm = population.length_cm[0, 0]
         self.exposure = population.exposure[0]
         # Year first in memory, so that writing a year touches one block.
-        rows = (len(frame.years) + 1, replicates)
-        self._books = {name: np.zeros((*rows, frame.cells)) for name in BY_CELL}
+        rows = (len(structure.years) + 1, replicates)
+        self._books = {name: np.zeros((*rows, structure.cells)) for name in BY_CELL}
         self._books |= {name: np.zeros(rows) for name in Decision._fields}
-        self._books |= {name: np.zeros((*rows, frame.groups, frame.classes)) for name in BY_CLASS if by_class}
+        self._books |= {name: np.zeros((*rows, structure.groups, structure.classes)) for name in BY_CLASS if by_class}
         self._books["recruits"][0] = population.earlier_recruits
         self._books["recruits_t"][0] = population.earlier_recruits * population.weight_t[..., 0].mean(axis=-1)
 
@@ -77,8 +96,7 @@ class Logbook:
         flows = flows._replace(spawning_biomass_t=flows.spawning_biomass_t * self.season[:, step, None])
         for name, amount in zip(flows._fields, flows, strict=True):
             if name in self._books:
-                # Recruits belong to the next count, so that the yearly ledger closes at any step size.
-                self._add(name, year + name.startswith("recruits"), amount)
+                self._add(name, year + 1 if name in IN_THE_NEXT_COUNT else year, amount)
 
     def _add(self, name: str, year: int, individuals: Array) -> None:
         self._books[name][year] += (individuals.T * self.fish_per_individual).T
@@ -123,7 +141,7 @@ def class_flows(population: Population, step: Step, immigrants: Array, emigrants
     start, survivors, caught, moved, following = (stage.astype(float, copy=False) for stage in step)
     weight_t = population.weight_t
     died = np.maximum(start - survivors - caught, 0)
-    if not population.frame.plus_group:
+    if not population.structure.plus_group:
         died[..., -1] += moved[..., -1]
     return Flows(
         spawning_biomass_t=population.spawning_t(start, survivors),

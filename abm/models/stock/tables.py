@@ -1,10 +1,10 @@
-"""One replicate's logbook as tidy tables."""
+"""One replicate's ledger as tidy tables."""
 
 import numpy as np
 import pandas as pd
 
 from abm.coast.cells import centres
-from abm.models.stock.ledger import Logbook
+from abm.models.stock.ledger import Ledger
 
 LENGTH_BINS = 60
 IN_CELLS = (
@@ -20,40 +20,40 @@ IN_CELLS = (
 )
 
 
-def stock_tables(log: Logbook, coast_length: float) -> dict[str, pd.DataFrame]:
-    frame = log.frame
-    years, ages = np.array(frame.years), frame.ages if frame.steps > 1 else frame.ages.astype(int)
+def stock_tables(ledger: Ledger, coast_length: float) -> dict[str, pd.DataFrame]:
+    structure = ledger.structure
+    years, ages = np.array(structure.years), structure.ages if structure.steps > 1 else structure.ages.astype(int)
     by_age = {"numbers": "at_class", "biomass_t": "biomass_at_class_t", "caught": "caught_at_class"}
     tables = {
-        "timeseries": pd.DataFrame({"year": years} | {name: values[0] for name, values in log.series().items()}),
+        "timeseries": pd.DataFrame({"year": years} | {name: values[0] for name, values in ledger.series().items()}),
         "ages": pd.DataFrame(
-            {"year": years.repeat(frame.classes), "age": np.tile(ages, len(years))}
-            | {name: log[book][0].sum(axis=1).ravel() for name, book in by_age.items()}
+            {"year": years.repeat(structure.classes), "age": np.tile(ages, len(years))}
+            | {name: ledger[book][0].sum(axis=1).ravel() for name, book in by_age.items()}
         ),
         "cells": pd.DataFrame(
             {
-                "year": years.repeat(frame.cells),
-                "cell": np.tile(np.arange(frame.cells), len(years)),
-                "position": np.tile(centres(coast_length, frame.cells), len(years)),
-                "exposure": log.exposure.ravel(),
+                "year": years.repeat(structure.cells),
+                "cell": np.tile(np.arange(structure.cells), len(years)),
+                "position": np.tile(centres(coast_length, structure.cells), len(years)),
+                "exposure": ledger.exposure.ravel(),
             }
-            | {name: log[name][0].ravel() for name in IN_CELLS}
+            | {name: ledger[name][0].ravel() for name in IN_CELLS}
         ),
     }
-    return tables | ({"lengths": _lengths(log)} if log.length_cm.any() else {})
+    return tables | ({"lengths": _lengths(ledger)} if ledger.length_cm.any() else {})
 
 
-def _lengths(log: Logbook) -> pd.DataFrame:
+def _lengths(ledger: Ledger) -> pd.DataFrame:
     """The stock at the start of each year and that year's catch, by the lower edge of a length bin."""
-    longest = np.median(log.length_cm[:, -1])  # the middle group's, so that all engines use the same bins
+    longest = np.median(ledger.length_cm[:, -1])  # the middle group's, so that all engines use the same bins
     rough = longest / LENGTH_BINS
     width = next(step for step in 10 ** np.floor(np.log10(rough)) * np.array([1, 2, 5, 10]) if step >= rough)
-    bins = (log.length_cm / width).astype(int).ravel()
-    years, count = np.array(log.frame.years), bins.max() + 1
+    bins = (ledger.length_cm / width).astype(int).ravel()
+    years, count = np.array(ledger.structure.years), bins.max() + 1
     return pd.DataFrame(
         {"year": years.repeat(count), "length_cm": np.tile(np.round(np.arange(count) * width, 10), len(years))}
         | {
-            name: np.concatenate([np.bincount(bins, year.ravel(), count) for year in log[book][0]])
+            name: np.concatenate([np.bincount(bins, year.ravel(), count) for year in ledger[book][0]])
             for name, book in (("numbers", "at_class"), ("caught", "caught_at_class"))
         }
     )

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from abm.base.outcome import Outcome
+from abm.base.words import number
+from abm.models.scenario import Scenario
 from abm.report import draw
-from abm.report.draw import Plate
-from abm.report.words import number
+from abm.report.draw import ReportFigure
 
 XLABELS = {"totals": "Year", "ages": "First age of the band (years)", "coast": "Start of the stretch of coast"}
 
 
-def words(outcome: Outcome) -> Iterator[str]:
+def words(outcome: Outcome[Scenario]) -> Iterator[str]:
     values, alpha, seed = outcome.values, outcome.settings["alpha"], outcome.settings["seed"]
     for engine, verdict in values["engines"].items():
         if verdict["worst"] is None:
@@ -22,7 +23,7 @@ def words(outcome: Outcome) -> Iterator[str]:
         elif verdict["largest_z"] is None:
             yield f"FAIL: {engine} has fish where the reference allows none ({verdict['worst']})."
         else:
-            beyond = f" beyond an allowance of {verdict['allowance']:.0%}" * bool(verdict["allowance"])
+            beyond = f" beyond an allowance of {verdict['allowance']:.0%}" if verdict["allowance"] else ""
             yield (
                 f"{'PASS' if verdict['passed'] else 'FAIL'}: the largest gap between {engine} and the reference is "
                 f"{verdict['largest_z']:.1f} standard errors{beyond} ({verdict['worst']}); "
@@ -34,14 +35,14 @@ def words(outcome: Outcome) -> Iterator[str]:
     yield f"A correct model fails {100 * alpha:g}% of the time. Noise in recruitment is off. Seed {seed}."
 
 
-def table(outcome: Outcome) -> pd.DataFrame:
+def table(outcome: Outcome[Scenario]) -> pd.DataFrame:
     tested = outcome.table("comparisons").dropna(subset="z")
     sizes = tested["z"].abs().groupby([tested["engine"], tested["aspect"]], sort=False)
     rows = [(*key, str(len(z)), f"{z.max():.1f}") for key, z in sizes]
     return pd.DataFrame(rows, columns=["Engine", "Aspect", "Comparisons", "Largest gap (standard errors)"])
 
 
-def figures(outcome: Outcome) -> Iterator[Plate]:
+def figures(outcome: Outcome[Scenario]) -> Iterator[ReportFigure]:
     comparisons = outcome.table("comparisons")
     for (engine, aspect), rows in comparisons.groupby(["engine", "aspect"], sort=False):
         rows = rows[rows.groupby("quantity")[["reference", "mean"]].transform("max").any(axis=1)]
@@ -49,7 +50,7 @@ def figures(outcome: Outcome) -> Iterator[Plate]:
             yield _overlay(engine, aspect, rows, outcome.values["engines"][engine]["threshold_z"])
 
 
-def _overlay(engine: str, aspect: str, rows: pd.DataFrame, threshold: float) -> Plate:
+def _overlay(engine: str, aspect: str, rows: pd.DataFrame, threshold: float) -> ReportFigure:
     by, x = ("quantity", "year") if aspect == "totals" else (["quantity", "year"], "place")
     if aspect == "coast":
         rows = rows[rows["year"].isin(draw.spread_out(rows["year"].unique(), 2))]
@@ -73,4 +74,4 @@ def _overlay(engine: str, aspect: str, rows: pd.DataFrame, threshold: float) -> 
     caption = (
         f"The {engine} against the reference: {aspect}. Gaps within the grey band pass; small counts are not tested."
     )
-    return Plate(f"{engine}_{aspect}", caption, figure)
+    return ReportFigure(f"{engine}_{aspect}", caption, figure)

@@ -7,21 +7,25 @@ import pandas as pd
 import seaborn as sns
 
 from abm.base.outcome import Outcome
+from abm.base.words import counted, number, percent
+from abm.models.abilities import HasLongRunYield
+from abm.models.kinds import require_ability
+from abm.models.scenario import Scenario
 from abm.report import draw
-from abm.report.draw import Plate
-from abm.report.words import in_regime, number, percent
+from abm.report.draw import ReportFigure
+from abm.report.words import in_regime
 
 
 def _design(design: dict[str, Any], unit: str) -> str:
-    zones = f"{design['zones']} fishing zone{'s' * (design['zones'] > 1)}"
+    zones = counted(design["zones"], "fishing zone")
     result = f"yields {number(design['yield'], 4)}{unit} and leaves {percent(design['depletion'])} of the stock"
     return f"{zones} at F = {design['f']:g}, which {result}"
 
 
-def words(outcome: Outcome) -> Iterator[str]:
-    stock: Any = outcome.scenario
+def words(outcome: Outcome[Scenario]) -> Iterator[str]:
+    model = require_ability(outcome.scenario, "sanctuaries", HasLongRunYield)
     values, floor = outcome.values, outcome.settings["min_stock"]
-    unit = " t a year" if stock.model == "age-structured" else " a year"
+    unit = f" {model.yield_unit} a year" if model.yield_unit else " a year"
     above = {design["diffusion"]: design for design in values["best_above_floor"] or ()}
     for best in values["best"]:
         yield f"At diffusion {best['diffusion']:g} the best design is {_design(best, unit)}."
@@ -32,27 +36,27 @@ def words(outcome: Outcome) -> Iterator[str]:
     yield f"With no sanctuary the best is {number(open_coast['yield'], 4)}{unit}, at F = {number(open_coast['f'])}."
     if values.get("regime"):
         yield f"All of these are long-run figures{in_regime(values)}. The stock left is a share of the original B0."
-    finer = f" The coast was cut into {values['cells']} cells to resolve the zones." * (
-        values["cells"] != stock.coast.cells
-    )
+    finer = ""
+    if values["cells"] != model.coast.cells:
+        finer = f" The coast was cut into {values['cells']} cells to resolve the zones."
     yield f"Zones cover {100 * outcome.settings['fished_share']:g}% of the coast; F is the rate inside them.{finer}"
 
 
-def table(outcome: Outcome) -> pd.DataFrame:
+def table(outcome: Outcome[Scenario]) -> pd.DataFrame:
     designs = outcome.table("designs")
     best = designs.loc[designs.groupby(["diffusion", "zones"], sort=False)["yield"].idxmax()]
     rows = [(f"{d:g}", str(z), f"{f:g}", number(y, 4), percent(x)) for d, z, f, y, _, x in best.itertuples(index=False)]
     return pd.DataFrame(rows, columns=["Diffusion", "Zones", "Best F tried", "Yield", "Stock left"])
 
 
-def figures(outcome: Outcome) -> Iterator[Plate]:
-    stock: Any = outcome.scenario
+def figures(outcome: Outcome[Scenario]) -> Iterator[ReportFigure]:
+    model = require_ability(outcome.scenario, "sanctuaries", HasLongRunYield)
     zones, designs, profiles = (outcome.table(name) for name in ("zones", "designs", "profiles"))
-    counts, length = sorted(outcome.settings["zones"]), stock.coast.length
+    counts, length = sorted(outcome.settings["zones"]), model.coast.length
     colours = dict(zip(counts, draw.ramp(len(counts)), strict=True))
     mobilities = draw.spread_out(outcome.settings["diffusion"], 6)
 
-    ylabel = "Yield (t a year)" if stock.model == "age-structured" else "Yield a year"
+    ylabel = f"Yield ({model.yield_unit} a year)" if model.yield_unit else "Yield a year"
     figure, grid = draw.panels(len(mobilities), "F inside the zones", ylabel, height=2.9, sharey=True)
     for axes, mobility in zip(grid, mobilities, strict=True):
         for count, rows in designs[designs["diffusion"] == mobility].groupby("zones"):
@@ -71,7 +75,7 @@ def figures(outcome: Outcome) -> Iterator[Plate]:
         axes.set(title=f"Diffusion {mobility:g}", ylabel="", xlabel="" if len(grid) > 1 else "F inside the zones")
     grid[0].set_ylim(bottom=0)
     draw.legend(figure, grid[0], "Fishing zones", columns=6)
-    yield Plate("yield_curves", "Long-run yield of each design.", figure)
+    yield ReportFigure("yield_curves", "Long-run yield of each design.", figure)
 
     figure, axes = draw.single("Position along the coast", "Fishing zones", height=1.2 + 0.3 * min(len(counts), 20))
     for row, count in enumerate(counts):
@@ -81,14 +85,14 @@ def figures(outcome: Outcome) -> Iterator[Plate]:
     axes.set_yticks(range(len(counts)), map(str, counts))
     axes.set(xlim=(0, length), ylim=(len(counts) - 0.5, -0.5))
     draw.legend(figure, axes)
-    yield Plate("layouts", "The layouts.", figure)
+    yield ReportFigure("layouts", "The layouts.", figure)
 
     figure, grid = draw.panels(
         len(mobilities),
         "Position along the coast",
         "Stock / unfished",
         columns=1,
-        height=1.9 + (len(mobilities) == 1),
+        height=2.9 if len(mobilities) == 1 else 1.9,
         sharex=True,
     )
     for axes, mobility in zip(grid, mobilities, strict=True):
@@ -97,6 +101,6 @@ def figures(outcome: Outcome) -> Iterator[Plate]:
             axes.set(title=f"Diffusion {mobility:g}, F = {rows['f'].iloc[0]:g}", xlim=(0, length))
         axes.set_ylim(0, max(1.05, axes.get_ylim()[1]))
     draw.legend(figure, grid[0], "Fishing zones", columns=6)
-    yield Plate(
+    yield ReportFigure(
         "profiles", "The long-run stock along the coast under each layout, at the F of the best design.", figure
     )

@@ -8,9 +8,10 @@ import pandas as pd
 import seaborn as sns
 
 from abm.base.outcome import Outcome
+from abm.base.words import number
+from abm.models.scenario import Scenario
 from abm.report import draw
-from abm.report.draw import Plate
-from abm.report.words import number
+from abm.report.draw import ReportFigure
 
 INDICES = {
     "sobol": {"total_order": "Total order", "first_order": "First order"},
@@ -21,12 +22,12 @@ INDICES = {
 MOST_POINTS = 2000
 
 
-def _ranked(outcome: Outcome) -> pd.DataFrame:
+def _ranked(outcome: Outcome[Scenario]) -> pd.DataFrame:
     lead = next(iter(INDICES[outcome.settings["method"]]))
     return outcome.table("indices").sort_values(lead, key=abs, ascending=False, kind="stable")
 
 
-def words(outcome: Outcome) -> Iterator[str]:
+def words(outcome: Outcome[Scenario]) -> Iterator[str]:
     values, settings, ranked = outcome.values, outcome.settings, _ranked(outcome)
     lead, top = next(iter(INDICES[settings["method"]])), ranked.iloc[0]
     if values["most_influential"] is None:
@@ -52,7 +53,7 @@ def words(outcome: Outcome) -> Iterator[str]:
     yield f"{values['runs']:,} runs: " + "{method} method, {engine} engine, seed {seed}.".format(**settings)
 
 
-def table(outcome: Outcome) -> pd.DataFrame:
+def table(outcome: Outcome[Scenario]) -> pd.DataFrame:
     ranked = _ranked(outcome)
     columns = {"Parameter": list(ranked["parameter"])}
     for name, title in INDICES[outcome.settings["method"]].items():
@@ -64,14 +65,14 @@ def table(outcome: Outcome) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def figures(outcome: Outcome) -> Iterator[Plate]:
+def figures(outcome: Outcome[Scenario]) -> Iterator[ReportFigure]:
     method, label, ranked = outcome.settings["method"], draw.short(outcome.values["output"], 50), _ranked(outcome)
     keys, samples = list(ranked["parameter"]), outcome.table("samples")
     if method != "oat":
         yield _bars(ranked, INDICES[method])
     yield _tornado(samples if method == "oat" else outcome.table("sweeps"), outcome.values["baseline"], label)
 
-    figure, grid = draw.panels(min(len(keys), 12), "", label, height=2.1 + (len(keys) == 1), sharey=True)
+    figure, grid = draw.panels(min(len(keys), 12), "", label, height=3.1 if len(keys) == 1 else 2.1, sharey=True)
     for axes, key in zip(grid, keys, strict=False):
         if method == "oat":
             sns.lineplot(samples[samples["parameter"] == key], x=key, y="output", ax=axes, marker="o")
@@ -81,7 +82,7 @@ def figures(outcome: Outcome) -> Iterator[Plate]:
         axes.set(ylabel="")
         axes.set_xlabel(draw.short(key), fontsize=8)
         axes.locator_params(axis="x", nbins=3)
-    yield Plate("scatter", "The output against each parameter.", figure)
+    yield ReportFigure("scatter", "The output against each parameter.", figure)
 
 
 def _rows(names: list[str], xlabel: str) -> Any:
@@ -91,7 +92,7 @@ def _rows(names: list[str], xlabel: str) -> Any:
     return figure, axes
 
 
-def _bars(ranked: pd.DataFrame, indices: dict[str, str]) -> Plate:
+def _bars(ranked: pd.DataFrame, indices: dict[str, str]) -> ReportFigure:
     figure, axes = _rows(
         list(ranked["parameter"]), "Share of the variance" if len(indices) > 1 else next(iter(indices.values()))
     )
@@ -103,10 +104,10 @@ def _bars(ranked: pd.DataFrame, indices: dict[str, str]) -> Plate:
     axes.axvline(0, color=draw.INK, linewidth=0.8)
     if len(indices) > 1:
         draw.legend(figure, axes)
-    return Plate("indices", "Sensitivity indices, with 95% intervals.", figure)
+    return ReportFigure("indices", "Sensitivity indices, with 95% intervals.", figure)
 
 
-def _tornado(sweeps: pd.DataFrame, baseline: float | None, label: str) -> Plate:
+def _tornado(sweeps: pd.DataFrame, baseline: float | None, label: str) -> ReportFigure:
     runs = dict(list(sweeps.dropna(subset="output").groupby("parameter", sort=False)["output"]))
     names = sorted(runs, key=lambda name: -np.ptp(runs[name]))
     figure, axes = _rows(names, label)
@@ -117,6 +118,6 @@ def _tornado(sweeps: pd.DataFrame, baseline: float | None, label: str) -> Plate:
     axes.axvline(middle, color=draw.INK, linewidth=0.8)
     axes.use_sticky_edges = False
     draw.legend(figure, axes)
-    return Plate(
+    return ReportFigure(
         "tornado", "One parameter at a time at the ends of its range, with the rest at the scenario's values.", figure
     )

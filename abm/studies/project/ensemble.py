@@ -8,34 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from abm.base.arrays import Array
+from abm.base.arrays import Array, in_runs_of
 from abm.base.errors import InputError
 from abm.base.machine import require_disk, require_memory
-from abm.models.stock.engines.replicates import batches, memory_bytes, series_of_each
+from abm.models.kinds import model_of
+from abm.models.stock.engines.replicates import series_of_each
+from abm.models.stock.ledger import QUANTITIES
 from abm.models.stock.management.manager import Choice
 from abm.models.stock.management.risk import supplied_the_record
-from abm.models.stock.scenario.stock import AgeStructured
+from abm.models.stock.scenario.stock import StockScenario
 from abm.parallel.runner import Runner
 from abm.scenario.sampling import draw_parameters, variants
 
-QUANTITIES = (
-    "numbers",
-    "recruits",
-    "total_biomass_t",
-    "spawning_biomass_t",
-    "depletion",
-    "catch_t",
-    "f",
-    "natural_deaths",
-    "caught",
-    "catch_asked_t",
-    "shortfall_t",
-    "closing_depletion",
-)
-
 
 class Ensemble:
-    def __init__(self, scenario: AgeStructured, engine: str, replicates: int, fish: Any, runner: Runner) -> None:
+    def __init__(self, scenario: StockScenario, engine: str, replicates: int, fish: Any, runner: Runner) -> None:
         self.scenario, self.engine, self.replicates, self.fish, self.runner = scenario, engine, replicates, fish, runner
         self.keys, self.draws = draw_parameters(scenario, runner.seed, replicates)
         self.rejects = scenario.uncertainty is not None and scenario.uncertainty.reject_impossible
@@ -59,16 +46,17 @@ class Ensemble:
 
     @property
     def kept(self) -> Array:
-        return np.flatnonzero(self.possible | (not self.rejects))
+        return np.flatnonzero(self.possible) if self.rejects else np.arange(self.replicates)
 
     def under(self, choices: Sequence[Choice]) -> Iterator[dict[str, Array]]:
         """Each policy's series, [kept replicate, year]."""
         work = partial(_batch, self.scenario, self.engine, self.runner.seed, choices, self.fish, self.keys)
-        spans = batches(self.scenario, self.engine, self.replicates)
+        model = model_of(self.scenario)
+        spans = in_runs_of(model.runs_a_batch(self.engine), self.replicates)
         tasks = [partial(work, span, self.draws[span.start : span.stop]) for span in spans]
         # A batch is held as the engine's series, as its result, and as the pickle that carries that.
         batch_bytes = 3 * len(choices) * len(spans[0]) * self.replicate_bytes
-        paths = self.runner.run(tasks, memory_bytes(self.scenario, self.engine) + batch_bytes)
+        paths = self.runner.run(tasks, model.memory_bytes(self.engine) + batch_bytes)
 
         def gathered(policy: int) -> dict[str, Array]:
             whole = np.empty((len(QUANTITIES), self.replicates, len(self.scenario.time.years)))
@@ -85,7 +73,7 @@ class Ensemble:
 
 
 def _batch(
-    scenario: AgeStructured,
+    scenario: StockScenario,
     engine: str,
     seed: int,
     choices: Sequence[Choice],

@@ -1,4 +1,7 @@
-"""The sensitivity methods: where each one samples the unit cube, and the indices that it gets from the outputs."""
+"""The sensitivity methods: where each one samples the unit cube, and the indices that it gets from the outputs.
+
+SALib is slow to import, so each method takes only its own part of it.
+"""
 
 import warnings
 from typing import Any, NamedTuple
@@ -10,12 +13,12 @@ from scipy.stats import rankdata
 from abm.base.arrays import Array, ratio
 
 Z_95 = 1.959964
-LUCKS = 2**30
+REPLICATE_NUMBERS = 2**30
 
 
 class Design(NamedTuple):
     points: Array  # [sample, parameter] in the unit cube, and for Sobol any further factors
-    luck: Array  # which random years each sample meets
+    replicate_numbers: Array  # samples with the same one meet the same random years
     block: int  # consecutive samples that are only of use together
 
 
@@ -27,12 +30,12 @@ def sobol_design(parameters: int, samples: int, seed: int, *, stochastic: bool) 
     """A stochastic engine gets two more factors: the random years, and a dummy that only the remaining noise moves."""
     from SALib.sample import sobol
 
-    factors = parameters + 2 * stochastic
+    factors = parameters + 2 if stochastic else parameters
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # the caller advises a power of two
         points = sobol.sample(_problem(factors), samples, calc_second_order=False, seed=seed)
-    luck = points[:, parameters] * LUCKS if stochastic else np.zeros(len(points))
-    return Design(points, luck.astype(int), factors + 2)
+    replicate_numbers = points[:, parameters] * REPLICATE_NUMBERS if stochastic else np.zeros(len(points))
+    return Design(points, replicate_numbers.astype(int), factors + 2)
 
 
 def sobol_indices(points: Array, outputs: Array, parameters: int, seed: int) -> tuple[pd.DataFrame, float | None]:

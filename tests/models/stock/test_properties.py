@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from stocks import small, stocks
 
 import abm
-from abm.coast.cells import transition
 from abm.models.stock.management.reference_points import LongRun
 
 ENGINES = pytest.mark.parametrize("engine", ["agents", "cohorts", "reference"])
@@ -54,11 +53,11 @@ def test_agents_are_conserved_at_every_step(stock):
     while model.running:
         before, booked = (
             len(model.agents),
-            {n: model.log._books[n].sum() for n in ("recruits", "natural_deaths", "caught")},
+            {n: model.ledger._books[n].sum() for n in ("recruits", "natural_deaths", "caught")},
         )
         first = model.steps == 0
         model.step()
-        born, died, caught = ((model.log._books[n].sum() - booked[n]) / model.fish_per_individual for n in booked)
+        born, died, caught = ((model.ledger._books[n].sum() - booked[n]) / model.fish_per_individual for n in booked)
         if not first:  # the first step also books the recruits that the stock began with
             assert len(model.agents) == round(before + born - died - caught)
         assert sum(len(cell.agents) for cell in model.grid.all_cells) == len(model.agents)
@@ -151,15 +150,3 @@ def test_a_quota_is_taken_or_its_shortfall_is_reported(stock, quota_t):
 def test_a_scenario_survives_saving_and_loading(stock, tmp_path):
     (tmp_path / "saved.toml").write_text(abm.show(stock), encoding="utf-8")
     assert abm.load(tmp_path / "saved.toml") == stock
-
-
-@given(st.integers(1, 40), st.floats(0, 1e9))
-def test_movement_loses_nobody(cells, hops):
-    chances = transition(np.full(cells - 1, hops))
-    assert (chances >= 0).all()
-    np.testing.assert_allclose([chances.sum(axis=0), chances.sum(axis=1)], 1, rtol=1e-10)
-
-
-def test_movement_spreads_as_diffusion_does():
-    offsets = np.arange(101) - 50
-    assert transition(np.full(100, 3.0))[50] @ offsets**2 == pytest.approx(2 * 3.0)

@@ -17,23 +17,18 @@ from abm.base.outcome import Outcome
 from abm.base.remarks import warn
 from abm.models.stock.engines.replicates import reference_series
 from abm.models.stock.fit.start import starting_from_the_fit, with_draws
-from abm.models.stock.scenario.stock import AgeStructured
-from abm.scenario.load import with_fitted
+from abm.models.stock.scenario.stock import StockScenario
 
 KEY = "stock.unfished.spawning_biomass_t"
 LEAST_DRAWS = 200
 REACH = np.log(1e4)  # B0 is sought within this factor of the total catch
 
 
-class Sizes:
+class TrialStocks:
     """Reference runs of one scenario at different values of log B0, up to the last year that matters."""
 
-    def __init__(self, stock: AgeStructured, last_year: int) -> None:
-        history = stock.fishery.history
-        assert history is not None and history.catch_t is not None
-        caught_t = sum(
-            t for year, t in zip(history.years, history.catch_t, strict=True) if stock.time.start <= year <= last_year
-        )
+    def __init__(self, stock: StockScenario, last_year: int) -> None:
+        caught_t = sum(t for year, t in stock.recorded_catch_t.items() if stock.time.start <= year <= last_year)
         if not caught_t:
             raise InputError(f"fishery.history: nothing was caught up to {last_year}, so B0 cannot be found")
         self.stock, self.last_year = stock, last_year
@@ -56,40 +51,40 @@ class Sizes:
         return high
 
 
-def fit_depletion(stock: AgeStructured, depletion: float, year: int) -> Outcome:
-    sizes = Sizes(stock, year)
+def fit_depletion(stock: StockScenario, depletion: float, year: int) -> Outcome[StockScenario]:
+    trials = TrialStocks(stock, year)
 
     def reached(log_b0: float) -> float:
-        return sizes.series(log_b0)["depletion"][-1]
+        return trials.series(log_b0)["depletion"][-1]
 
     # Assessments often end at the point where the cap on F binds, so a stock a little too small is an answer too.
-    floor = sizes.smallest + np.log(0.9)
-    low, high = reached(floor), reached(sizes.largest)
+    floor = trials.smallest + np.log(0.9)
+    low, high = reached(floor), reached(trials.largest)
     if not low <= depletion <= high:
         raise InputError(
             f"depletion: any stock that can nearly supply these catches is at {low:.4g} to {high:.4g} "
             f"of B0 in {year} (got {depletion:g})"
         )
-    log_b0 = brentq(lambda x: reached(x) - depletion, floor, sizes.largest, xtol=1e-12)
+    log_b0 = brentq(lambda x: reached(x) - depletion, floor, trials.largest, xtol=1e-12)
     residuals = pd.DataFrame({"year": [year], "observed": [depletion], "fitted": [reached(log_b0)]})
     values = {"sse": float((reached(log_b0) - depletion) ** 2)}
     return _outcome(stock, log_b0, {"depletion": depletion, "year": year}, values, residuals, [])
 
 
-def fit_index(stock: AgeStructured, index: Mapping[int, float]) -> Outcome:
+def fit_index(stock: StockScenario, index: Mapping[int, float]) -> Outcome[StockScenario]:
     """The index is taken as catchability times spawning biomass, with lognormal errors."""
     if len(index) < 3:
         raise InputError(f"index: needs at least 3 values (got {len(index)})")
-    sizes, observed = Sizes(stock, max(index)), np.array(list(index.values()))
+    trials, observed = TrialStocks(stock, max(index)), np.array(list(index.values()))
     rows = np.array(list(index)) - stock.time.start
 
     def log_catchability(log_b0: float) -> Array:
-        return np.log(observed / np.maximum(sizes.series(log_b0)["spawning_biomass_t"][rows], 1e-100))
+        return np.log(observed / np.maximum(trials.series(log_b0)["spawning_biomass_t"][rows], 1e-100))
 
     def sse(log_b0: float) -> float:
         return float(log_catchability(log_b0).var() * len(index))
 
-    grid = sizes.smallest + (sizes.largest - sizes.smallest) * np.linspace(0, 1, 40) ** 2
+    grid = trials.smallest + (trials.largest - trials.smallest) * np.linspace(0, 1, 40) ** 2
     best = int(np.argmin([sse(x) for x in grid]))
     if best == len(grid) - 1:
         raise InputError("index: it does not fall with the catches, so it sets no upper limit on B0; try --depletion")
@@ -98,10 +93,10 @@ def fit_index(stock: AgeStructured, index: Mapping[int, float]) -> Outcome:
     values: dict[str, Any] = {
         "sse": sse(log_b0),
         "catchability": float(np.exp(log_q.mean())),
-        "b0_interval_t": _profile_interval(sse, log_b0, sizes, len(index) - 2),
-        "limited_by_catches": bool(log_b0 - sizes.smallest < 1e-5),
+        "b0_interval_t": _profile_interval(sse, log_b0, trials, len(index) - 2),
+        "limited_by_catches": bool(log_b0 - trials.smallest < 1e-5),
     }
-    draws_t = _profile_draws(sse, log_b0, sizes, len(index) - 2, _draw_count(stock))
+    draws_t = _profile_draws(sse, log_b0, trials, len(index) - 2, _draw_count(stock))
     if values["b0_interval_t"][1] is None:
         warn("the index sets no upper end to B0, so a projection's mean catch under an F means little; read its risks")
     residuals = pd.DataFrame(
@@ -112,29 +107,33 @@ def fit_index(stock: AgeStructured, index: Mapping[int, float]) -> Outcome:
     )
 
 
-def _profile_interval(sse: Callable[[float], float], best: float, sizes: Sizes, freedom: int) -> list[float | None]:
+def _profile_interval(
+    sse: Callable[[float], float], best: float, trials: TrialStocks, freedom: int
+) -> list[float | None]:
     """The B0s that an F test at 5% does not reject. None where there is no upper end."""
     level = sse(best) * (1 + fdtri(1, freedom, 0.95) / freedom)
     ends = [
         brentq(lambda x: sse(x) - level, best, end) if sse(end) > level else end
-        for end in (sizes.smallest, sizes.largest)
+        for end in (trials.smallest, trials.largest)
     ]
-    return [None if end == sizes.largest else float(np.exp(end)) for end in ends]
+    return [None if end == trials.largest else float(np.exp(end)) for end in ends]
 
 
-def _draw_count(stock: AgeStructured) -> int:
+def _draw_count(stock: StockScenario) -> int:
     """Joint draws have one length, so B0 takes a multiple of that of any others."""
     columns = stock.uncertainty.joint.values() if stock.uncertainty else []
     rows = max(map(len, columns), default=1)
     return rows * math.ceil(LEAST_DRAWS / rows)
 
 
-def _profile_draws(sse: Callable[[float], float], best: float, sizes: Sizes, freedom: int, count: int) -> list[float]:
+def _profile_draws(
+    sse: Callable[[float], float], best: float, trials: TrialStocks, freedom: int, count: int
+) -> list[float]:
     """Equally likely B0s, in tonnes: the ends of the profile intervals at evenly spaced levels of confidence."""
     least = max(sse(best), 1e-30)
     quantiles = stdtrit(freedom, (np.arange(count) + 0.5) / count)
     log_b0 = np.full(count, best)
-    for side, end in ((-1, sizes.smallest), (1, sizes.largest)):
+    for side, end in ((-1, trials.smallest), (1, trials.largest)):
         grid = best + (end - best) * np.append(0, np.geomspace(1e-4, 1, 40))
         excess = np.array([max(sse(x) - least, 0) for x in grid])
         t_statistic = np.maximum.accumulate(np.sqrt(freedom * excess / least))
@@ -145,15 +144,15 @@ def _profile_draws(sse: Callable[[float], float], best: float, sizes: Sizes, fre
 
 
 def _outcome(
-    stock: AgeStructured,
+    stock: StockScenario,
     log_b0: float,
     settings: dict[str, Any],
     values: dict[str, Any],
     residuals: pd.DataFrame,
     draws_t: list[float],
-) -> Outcome:
+) -> Outcome[StockScenario]:
     b0_t = float(np.exp(log_b0))
-    fitted = with_fitted(stock, {KEY: b0_t})
+    fitted = stock.with_estimates({KEY: b0_t})
     series = reference_series(fitted)
     untaken_t = series["shortfall_t"][np.isin(stock.time.years, stock.history_years)].sum()
     fitted = starting_from_the_fit(fitted, int(residuals["year"].max()), series["catch_t"])

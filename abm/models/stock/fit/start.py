@@ -5,18 +5,18 @@ import numpy as np
 from abm.base.arrays import Array
 from abm.base.dotted_keys import replace
 from abm.base.remarks import warn
-from abm.models.stock.engines import reference as ages
+from abm.models.stock.engines import reference
 from abm.models.stock.laws.recruitment import mean_one_lognormal
 from abm.models.stock.management.manager import Manager
-from abm.models.stock.population.build import describe
-from abm.models.stock.population.deviations import Luck
-from abm.models.stock.scenario.stock import AgeStructured
+from abm.models.stock.population.build import build_population
+from abm.models.stock.population.deviations import Deviations
+from abm.models.stock.scenario.stock import StockScenario
 
 HOLDS_WITHIN = 0.03  # of B0
 STRONG_YEAR = 3.0  # standard deviations
 
 
-def starting_from_the_fit(stock: AgeStructured, year: int, catch_t: Array) -> AgeStructured:
+def starting_from_the_fit(stock: StockScenario, year: int, catch_t: Array) -> StockScenario:
     """Fix all that the fit took as known up to `year`. `catch_t` is what the fitted stock yields in each year."""
     if stock.uncertainty and (drawn := [*stock.uncertainty.vary, *stock.uncertainty.joint]):
         warn(
@@ -30,7 +30,7 @@ def starting_from_the_fit(stock: AgeStructured, year: int, catch_t: Array) -> Ag
     return replace(stock, changes | _assumed_catches(stock, year, catch_t))
 
 
-def _assumed_catches(stock: AgeStructured, year: int, catch_t: Array) -> dict[str, object]:
+def _assumed_catches(stock: StockScenario, year: int, catch_t: Array) -> dict[str, object]:
     """Years between the record and the fit go into the history, or each policy on trial would fish them anew."""
     history, first = stock.fishery.history, stock.projected_years.start
     if history is None or history.catch_t is None or year < first:
@@ -52,18 +52,18 @@ def _assumed_catches(stock: AgeStructured, year: int, catch_t: Array) -> dict[st
     }
 
 
-def _first_unseen_year_class(stock: AgeStructured, year: int) -> int:
+def _first_unseen_year_class(stock: StockScenario, year: int) -> int:
     """The earliest from which even an unbroken run of very strong year classes would hardly move the fit.
 
     Without `recruitment.sigma` they are judged at a sigma of 1, so that the answer serves if one is added later.
     """
     past = replace(stock, {"time.end": year})
-    population, counted = describe(past), np.array(past.time.years) + 1
+    population, counted = build_population(past), np.array(past.time.years) + 1
     strong = mean_one_lognormal(np.array(STRONG_YEAR), np.array(min(stock.recruitment.sigma or 1.0, STRONG_YEAR)))
 
     def depletion(first_strong: int) -> float:
-        luck = Luck(population.multiplier * np.where(counted >= first_strong, strong, 1.0), None)
-        return ages.simulate(Manager([past], population, luck), by_class=False).series()["depletion"][0, -1]
+        deviations = Deviations(population.multiplier * np.where(counted >= first_strong, strong, 1.0), None)
+        return reference.simulate(Manager([past], population, deviations), by_class=False).series()["depletion"][0, -1]
 
     fitted = depletion(year + 2)
     too_early, late_enough = stock.time.start, year + 2
@@ -76,7 +76,7 @@ def _first_unseen_year_class(stock: AgeStructured, year: int) -> int:
     return late_enough
 
 
-def with_draws(stock: AgeStructured, key: str, draws: list[float]) -> AgeStructured:
+def with_draws(stock: StockScenario, key: str, draws: list[float]) -> StockScenario:
     """Other joint draws are repeated to the length of these, which must be a multiple of theirs."""
     others = stock.uncertainty.joint if stock.uncertainty else {}
     joint = {name: list(column) * (len(draws) // len(column)) for name, column in others.items()}

@@ -13,9 +13,9 @@ from abm.base.errors import InputError
 from abm.base.typed_tables import shown
 from abm.models.stock.management.quota import Forecast, catch_forecast, f_for_catch
 from abm.models.stock.population.arrays import Population
-from abm.models.stock.population.deviations import Luck
+from abm.models.stock.population.deviations import Deviations
 from abm.models.stock.scenario.policy import Policy
-from abm.models.stock.scenario.stock import AgeStructured
+from abm.models.stock.scenario.stock import StockScenario
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def hockey_stick(depletion: Array, f: Array, trigger: Array, limit: Array) -> Ar
     return f * np.clip((depletion - limit) / (trigger - limit), 0, 1)
 
 
-def chosen_policy(scenario: AgeStructured, choice: Choice) -> Policy:
+def chosen_policy(scenario: StockScenario, choice: Choice) -> Policy:
     """A policy given outside the scenario takes its errors, interval and cap from `[policy]`."""
     if isinstance(choice, str):
         return scenario.policies[choice]
@@ -57,32 +57,34 @@ class Manager:
     """Manages all replicates at once. `scenarios` holds one scenario, or one for each replicate."""
 
     def __init__(
-        self, scenarios: Sequence[AgeStructured], population: Population, luck: Luck, choice: Choice = None
+        self, scenarios: Sequence[StockScenario], population: Population, deviations: Deviations, choice: Choice = None
     ) -> None:
-        self.scenarios, self.population, self.luck = scenarios, population, luck
+        self.scenarios, self.population, self.deviations = scenarios, population, deviations
         self.own = choice if callable(choice) else None
         self.policies = [chosen_policy(scenario, choice) for scenario in scenarios]
         self.first_projected = scenarios[0].projected_years.start
         # A policy on trial is for the future. Gaps in the history follow the scenario's own.
-        self.past = None if choice is None else Manager(scenarios, population, luck)
+        self.past = None if choice is None else Manager(scenarios, population, deviations)
         self._settings: dict[str, Array] = {}
         self.recorded = {year: i for i, year in enumerate(scenarios[0].history_years)}
-        self.nothing = np.full(len(luck.year_strength), np.nan)
-        self.quota_t = self.nothing  # the quota in force
-        self.assessed = np.full(len(self.nothing), -np.inf)  # and the year that it was set
+        self.unset = np.full(len(deviations.year_class_strength), np.nan)
+        self.quota_t = self.unset  # the quota in force
+        self.assessed = np.full(len(self.unset), -np.inf)  # and the year that it was set
 
     def decide(self, year: int, numbers: Array, last_catch_t: Array) -> Decision:
         """`year` counts from the start; `numbers` are fish at the start of it."""
         population = self.population
-        if self.past is not None and population.frame.years[year] < self.first_projected:
+        if self.past is not None and population.structure.years[year] < self.first_projected:
             return self.past.decide(year, numbers, last_catch_t)
-        forecast = _lazily(lambda: catch_forecast(population, numbers, year, self.luck.year_strength[:, year]))
-        if population.frame.years[year] in self.recorded:
-            f, quota_t = self._history(self.recorded[population.frame.years[year]])
-            self.quota_t, self.assessed, aim = self.nothing, np.full(len(f), -np.inf), np.ones(len(f))
+        forecast = _lazily(
+            lambda: catch_forecast(population, numbers, year, self.deviations.year_class_strength[:, year])
+        )
+        if population.structure.years[year] in self.recorded:
+            f, quota_t = self._history(self.recorded[population.structure.years[year]])
+            self.quota_t, self.assessed, aim = self.unset, np.full(len(f), -np.inf), np.ones(len(f))
         else:
             f, quota_t = self._policy(year, numbers, last_catch_t, forecast)
-            aim = self.luck.implementation(year, self._setting("implementation_cv"))
+            aim = self.deviations.implementation(year, self._setting("implementation_cv"))
             f = np.minimum(f * aim, population.max_f[:, 0])
         by_quota = ~np.isnan(quota_t)
         if not by_quota.any():
@@ -92,7 +94,7 @@ class Manager:
 
     def _each(self, values: Sequence[float | None]) -> Array:
         """One value a replicate, with NaN for None."""
-        return np.broadcast_to(np.array(values, dtype=float), self.nothing.shape)
+        return np.broadcast_to(np.array(values, dtype=float), self.unset.shape)
 
     def _setting(self, key: str) -> Array:
         if key not in self._settings:
@@ -109,8 +111,8 @@ class Manager:
         observation_cv = self._setting("observation_cv")
         due = year - self.assessed >= interval
         if not due.any():
-            return self.nothing, self.quota_t
-        error = self.luck.observation(year, observation_cv)
+            return self.unset, self.quota_t
+        error = self.deviations.observation(year, observation_cv)
         f, quota_t = self._advice(year, numbers, error, last_catch_t, due)
 
         # Advice in F becomes a quota once it rests on an estimate, must stand for years, or is capped.
@@ -135,10 +137,10 @@ class Manager:
         depletion = error * ratio(population.mature_t(numbers).sum(axis=1), population.unfished_mature_t[:, 0])
         if self.own is None:
             shape = (self._each([getattr(rule, key) for rule in rules]) for key in ("f", "trigger", "limit"))
-            return hockey_stick(depletion, *shape), self.nothing
+            return hockey_stick(depletion, *shape), self.unset
         seen = np.column_stack([depletion, depletion * population.b0_t, last_catch_t]).tolist()
         advice = [
-            _checked(self.own(Assessment(population.frame.years[year], *row))) if asked else {}
+            _checked(self.own(Assessment(population.structure.years[year], *row))) if asked else {}
             for row, asked in zip(seen, due, strict=True)
         ]
         return self._each([one.get("f") for one in advice]), self._each([one.get("catch_t") for one in advice])

@@ -12,22 +12,22 @@ from abm.models.stock.population.expectation import expected_step
 Forecast = Callable[[Array], Array]
 
 
-def catch_forecast(population: Population, numbers: Array, year: int, year_strength: Array) -> Forecast:
+def catch_forecast(population: Population, numbers: Array, year: int, year_class_strength: Array) -> Forecast:
     """The year's expected catch in tonnes for each replicate, as a function of its F."""
-    frame = population.frame
+    structure = population.structure
 
     def over_the_steps(f: Array) -> Array:
         state, catch_t = numbers, np.zeros(len(numbers))
-        for step in range(frame.steps):
-            expected = expected_step(population, state, f, year, step, year_strength)
+        for step in range(structure.steps):
+            expected = expected_step(population, state, f, year, step, year_class_strength)
             state, catch_t = expected.following, catch_t + population.biomass_t(expected.caught).sum(axis=1)
         return catch_t
 
-    if frame.steps > 1:
+    if structure.steps > 1:
         return over_the_steps
 
     # A single step needs no recruits or movement, and the solver calls this often.
-    law = EQUATIONS[frame.equation]
+    law = EQUATIONS[structure.equation]
     natural = population.natural_mortality(numbers.sum(axis=(2, 3)), 0)[..., None, None]
     biomass_t, selectivity = numbers * population.weight_t, population.selectivity
     if ((selectivity == 0) | (selectivity == 1)).all():  # a knife edge: all that can be caught is one class

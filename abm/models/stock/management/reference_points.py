@@ -8,9 +8,9 @@ from scipy.optimize import brentq, minimize_scalar
 
 from abm.base.arrays import Array
 from abm.base.errors import InputError
-from abm.models.stock.population.build import describe
+from abm.models.stock.population.build import build_population
 from abm.models.stock.population.equilibrium import Equilibrium, equilibrium
-from abm.models.stock.scenario.stock import AgeStructured
+from abm.models.stock.scenario.stock import StockScenario
 
 
 class Regime(NamedTuple):
@@ -20,7 +20,7 @@ class Regime(NamedTuple):
     name: str  # empty if the scenario has only the plain one
 
 
-def regime_in(scenario: AgeStructured, year: int) -> Regime:
+def regime_in(scenario: StockScenario, year: int) -> Regime:
     coast, shift = scenario.coast, scenario.recruitment.shift
     is_closed = bool(coast.sanctuaries) and (coast.closed_from is None or year >= coast.closed_from)
     factor, parts = 1.0, []
@@ -36,7 +36,7 @@ def regime_in(scenario: AgeStructured, year: int) -> Regime:
     return Regime(factor, ", and ".join(parts))
 
 
-def points_by_regime(scenario: AgeStructured) -> list[dict[str, Any]]:
+def points_by_regime(scenario: StockScenario) -> list[dict[str, Any]]:
     """MSY and its fellows for each run of years that share a regime, in order."""
     found = []
     for _, alike in groupby(scenario.time.years, lambda year: regime_in(scenario, year)):
@@ -52,11 +52,11 @@ def latest(regimes: list[dict[str, Any]]) -> dict[str, Any]:
 class LongRun:
     """In the regime of `year`; by default the last. B0 and R0 stay those from before any shift."""
 
-    def __init__(self, scenario: AgeStructured, year: int | None = None) -> None:
+    def __init__(self, scenario: StockScenario, year: int | None = None) -> None:
         if scenario.recruitment.births_per_head is not None:
             raise InputError("recruitment.births_per_head has no unfished equilibrium, so no long-run yield")
         year = scenario.time.end if year is None else year
-        self.population, self.max_f = describe(scenario), scenario.fishery.max_f
+        self.population, self.max_f = build_population(scenario), scenario.fishery.max_f
         self.r0, self.b0_t = self.population.r0.item(), self.population.b0_t.item()
         self.regime = regime_in(scenario, year)
         self._exposure = self.population.exposure[0, year - scenario.time.start]

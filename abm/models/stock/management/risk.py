@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from abm.base.arrays import Array, ratio
-from abm.models.stock.scenario.stock import AgeStructured
+from abm.models.stock.scenario.stock import StockScenario
 
 CHANCES_OF_HARM = (
     "p_below_soft_end",
@@ -19,7 +19,7 @@ CHANCES_OF_HARM = (
 MEANS = (*CHANCES_OF_HARM, "p_rebuilt", "p_above_target_end", "mean_catch_t", "catch_variation", "depletion_end")
 
 
-def risk_figures(scenario: AgeStructured, series: Mapping[str, Array]) -> dict[str, float]:
+def risk_figures(scenario: StockScenario, series: Mapping[str, Array]) -> dict[str, float]:
     """`series` holds [replicate, year]. Each figure is the mean of one number a replicate, but for the median year."""
     years, limits = scenario.projected_years, scenario.limits
     depletion, catch_t, shortfall_t = (
@@ -51,7 +51,7 @@ def risk_figures(scenario: AgeStructured, series: Mapping[str, Array]) -> dict[s
     return figures
 
 
-def supplied_the_record(scenario: AgeStructured, series: Mapping[str, Array]) -> Array:
+def supplied_the_record(scenario: StockScenario, series: Mapping[str, Array]) -> Array:
     """For each replicate: could every recorded catch be taken?"""
     return series["shortfall_t"][:, np.isin(scenario.time.years, scenario.history_years)].sum(axis=1) == 0
 

@@ -14,7 +14,7 @@ Steps = int | Array  # one step of the year; or several, which adds an axis afte
 
 
 @dataclass(frozen=True)
-class Frame:
+class Structure:
     """What replicates must have in common to be simulated together."""
 
     years: range
@@ -45,14 +45,15 @@ class Step(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Population:
-    """Numbers are held as [replicate, cell, growth group, age class].
+class Schedules:
+    """What a scenario says of each fish, whatever the size of the stock. Numbers are held
+    as [replicate, cell, growth group, age class].
 
     Every array here begins with a replicate axis: of length 1, or one row for each replicate when their
     parameters differ. Axes of length 1 after it are there to broadcast.
     """
 
-    frame: Frame
+    structure: Structure
     length_cm: Array  # [r, 1, group, class]; zeros without a growth curve
     weight_t: Array
     maturity: Array
@@ -71,21 +72,6 @@ class Population:
     multiplier: Array  # [r, year]: on the recruits spawned in that year
     sigma: Array  # [r, year]: of the deviations of those recruits
     transition: Array  # [r, from, to]
-    r0: Array  # [r, 1], fish a year
-    unfished_numbers: Array  # [r, step]
-    unfished_spawning_t: Array  # [r, step]
-    unfished_mature_t: Array  # [r, 1], at the start of the year
-    initial: Array  # [r, cell, group, class]
-    earlier_recruits: Array  # [r, cell]: arrivals in the year before the start, less the last step's
-
-    @property
-    def b0_t(self) -> Array:
-        return (self.season * self.unfished_spawning_t).sum(axis=1)
-
-    def natural_mortality(self, numbers_in_cell: Array, step: Steps) -> Array:
-        """M a year, [r, cell]."""
-        unfished = self.unfished_numbers[:, step, None] / self.frame.cells
-        return crowded(self.natural, self.crowding, ratio(numbers_in_cell, unfished))
 
     def fishing_mortality(self, f: Array, exposure: Array, step: Steps) -> Array:
         """F a year on a fully selected fish, [r, cell]."""
@@ -94,8 +80,8 @@ class Population:
     def chances(self, natural: Array, fishing: Array) -> tuple[Array, Array]:
         """Each class's chance of surviving the step, and of being caught in it."""
         natural, fishing = natural[..., None, None], fishing[..., None, None]
-        law = EQUATIONS[self.frame.equation]
-        return law(natural / self.frame.steps, fishing / self.frame.steps, self.selectivity)
+        law = EQUATIONS[self.structure.equation]
+        return law(natural / self.structure.steps, fishing / self.structure.steps, self.selectivity)
 
     def biomass_t(self, numbers: Array) -> Array:
         return in_cells(numbers, self.weight_t)
@@ -112,19 +98,46 @@ class Population:
 
     def spawners(self, numbers: Array, survivors: Array) -> Array:
         """What recruitment depends on: heads for per-head births, else tonnes."""
-        if self.frame.per_head:
+        if self.structure.per_head:
             return self.at_spawning(in_cells(numbers, self.maturity), in_cells(survivors, self.maturity))
         return self.spawning_t(numbers, survivors)
 
+
+@dataclass(frozen=True)
+class Dynamics(Schedules):
+    """With the unfished stock, against which crowding and recruitment are measured."""
+
+    r0: Array  # [r, 1], fish a year
+    unfished_numbers: Array  # [r, step]
+    unfished_spawning_t: Array  # [r, step]
+    unfished_mature_t: Array  # [r, 1], at the start of the year
+
+    @property
+    def b0_t(self) -> Array:
+        return (self.season * self.unfished_spawning_t).sum(axis=1)
+
+    def natural_mortality(self, numbers_in_cell: Array, step: Steps) -> Array:
+        """M a year, [r, cell]."""
+        unfished = self.unfished_numbers[:, step, None] / self.structure.cells
+        return crowded(self.natural, self.crowding, ratio(numbers_in_cell, unfished))
+
     def mean_recruits(self, spawners: Array, step: Steps) -> Array:
         """Fish expected to arrive in each cell after this step, in an average year."""
-        frame, season = self.frame, self.season[:, step, None]
-        if not frame.local:
+        structure, season = self.structure, self.season[:, step, None]
+        if not structure.local:
             spawners = np.broadcast_to(spawners.mean(axis=-1, keepdims=True), spawners.shape)
-        if frame.per_head:
+        if structure.per_head:
             return self.births_per_head * season * spawners
-        depletion = ratio(spawners * frame.cells, self.unfished_spawning_t[:, step, None])
-        return self.r0 * season / frame.cells * beverton_holt(depletion, self.steepness)
+        depletion = ratio(spawners * structure.cells, self.unfished_spawning_t[:, step, None])
+        return self.r0 * season / structure.cells * beverton_holt(depletion, self.steepness)
+
+
+@dataclass(frozen=True)
+class Population(Dynamics):
+    """With the stock at the start: all that an engine needs."""
+
+    initial: Array  # [r, cell, group, class]
+    earlier_recruits: Array  # [r, cell]: arrivals in the year before the start, less the last step's
 
 
 def in_cells(numbers: Array, per_fish: Array) -> Array:
@@ -133,9 +146,9 @@ def in_cells(numbers: Array, per_fish: Array) -> Array:
 
 
 def stack(populations: Sequence[Population]) -> Population:
-    """Populations with one frame, as the replicates of one."""
+    """Populations with one structure, as the replicates of one."""
     if len(populations) == 1:
         return populations[0]
-    names = [field.name for field in fields(Population) if field.name != "frame"]
+    names = [field.name for field in fields(Population) if field.name != "structure"]
     arrays = {name: np.concatenate([getattr(one, name) for one in populations]) for name in names}
-    return Population(frame=populations[0].frame, **arrays)
+    return Population(structure=populations[0].structure, **arrays)

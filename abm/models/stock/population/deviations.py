@@ -1,4 +1,4 @@
-"""The draws that do not depend on the stock: good and bad years, and the errors of management."""
+"""The draws that do not depend on the stock: recruitment deviations, and the errors of management."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,23 +13,23 @@ from abm.models.stock.population.arrays import Population
 
 
 @dataclass(frozen=True)
-class Luck:
+class Deviations:
     """One row a replicate. A row depends only on the seed and the replicate's number, whatever the engine or policy."""
 
-    year_strength: Array  # [replicate, year]: the factor on the recruits spawned in that year
+    year_class_strength: Array  # [replicate, year]: the factor on the recruits spawned in that year
     errors: Array | None  # [replicate, year, 2]: standard normals for observation and implementation
 
     @classmethod
-    def draw(cls, population: Population, seed: int, replicates: Sequence[int]) -> "Luck":
-        years = len(population.frame.years)
+    def draw(cls, population: Population, seed: int, replicates: Sequence[int]) -> "Deviations":
+        years = len(population.structure.years)
         normals = np.array([generator(seed, Stream.RECRUITMENT, i).standard_normal(years) for i in replicates])
         errors = np.array([generator(seed, Stream.MANAGEMENT, i).standard_normal((years, 2)) for i in replicates])
         deviations = autocorrelated(normals, population.autocorrelation[:, 0])
         return cls(population.multiplier * mean_one_lognormal(deviations, population.sigma), errors)
 
     @classmethod
-    def average(cls, population: Population, replicates: int) -> "Luck":
-        return cls(np.broadcast_to(population.multiplier, (replicates, len(population.frame.years))), None)
+    def average(cls, population: Population, replicates: int) -> "Deviations":
+        return cls(np.broadcast_to(population.multiplier, (replicates, len(population.structure.years))), None)
 
     def observation(self, year: int, cv: Array) -> Array:
         return self._error(year, 0, cv)
@@ -39,5 +39,5 @@ class Luck:
 
     def _error(self, year: int, which: int, cv: Array) -> Array:
         if self.errors is None:
-            return np.ones(len(self.year_strength))
+            return np.ones(len(self.year_class_strength))
         return mean_one_lognormal(self.errors[:, year, which], log_sd(cv))

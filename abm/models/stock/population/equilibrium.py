@@ -4,10 +4,11 @@ from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import brentq
 
 from abm.base.arrays import Array
 from abm.base.errors import InputError
-from abm.models.stock.population.arrays import Population
+from abm.models.stock.population.arrays import Dynamics
 
 TOLERANCE = 1e-10
 MOST_ROUNDS = 1000
@@ -26,14 +27,15 @@ class Equilibrium:
     catch_t: Array  # [cell], in the year
 
 
-def equilibrium(population: Population, f: float, exposure: Array, recruitment_factor: float = 1.0) -> Equilibrium:
+def equilibrium(population: Dynamics, f: float, exposure: Array, recruitment_factor: float = 1.0) -> Equilibrium:
     """Where and when recruits arrive, and crowding, both depend on the stock; so go round until they settle."""
-    frame, steps = population.frame, np.arange(population.frame.steps)
+    structure, steps = population.structure, np.arange(population.structure.steps)
     fishing = population.fishing_mortality(np.array([f]), exposure, steps)[0]
     unfished = population.unfished_numbers.sum()
     # The unknowns, each as shares [step, cell]: of the year's recruits, and of the unfished numbers.
     guess = (
-        np.array([population.season.T, population.unfished_numbers.T / unfished]).repeat(frame.cells, 2) / frame.cells
+        np.array([population.season.T, population.unfished_numbers.T / unfished]).repeat(structure.cells, 2)
+        / structure.cells
     )
     guesses, images = deque[Array](maxlen=MEMORY), deque[Array](maxlen=MEMORY)
     for _ in range(MOST_ROUNDS):
@@ -71,17 +73,17 @@ def _next_guess(guesses: Array, images: Array) -> Array:
     return np.maximum(mixed, np.where(images[-1] > guesses[-1], 0.99, 0.25) * guesses[-1])
 
 
-def _per_recruit(population: Population, arrivals: Array, survive: Array) -> Array:
-    frame, moving = population.frame, population.transition[0]
-    previous = np.arange(frame.steps) - 1
+def _per_recruit(population: Dynamics, arrivals: Array, survive: Array) -> Array:
+    structure, moving = population.structure, population.transition[0]
+    previous = np.arange(structure.steps) - 1
 
     numbers = np.empty(survive.shape)
-    numbers[..., 0] = arrivals[previous, :, None] / frame.groups
-    for age in range(1, frame.classes):
+    numbers[..., 0] = arrivals[previous, :, None] / structure.groups
+    for age in range(1, structure.classes):
         survivors = (numbers[..., age - 1] * survive[..., age - 1])[previous]
-        numbers[..., age] = moving.T @ survivors if frame.moves else survivors
-    if frame.plus_group:
-        for group in range(frame.groups):
+        numbers[..., age] = moving.T @ survivors if structure.moves else survivors
+    if structure.plus_group:
+        for group in range(structure.groups):
             plus = numbers[:, :, group, -1]
             plus[:] = _plus_group(plus.copy(), survive[:, :, group, -1], moving)
     return numbers
@@ -101,12 +103,11 @@ def _plus_group(entering: Array, survive: Array, moving: Array) -> Array:
     return np.array(plus)
 
 
-def _self_replacing(population: Population, spawning_t: Array, factor: float) -> tuple[float, Array]:
+def _self_replacing(population: Dynamics, spawning_t: Array, factor: float) -> tuple[float, Array]:
     """The yearly recruitment whose spawners give back as many, and when and where those arrive."""
-    from scipy.optimize import brentq
 
     def offspring(recruits: float) -> Array:
-        return factor * population.mean_recruits(recruits * spawning_t, np.arange(population.frame.steps))[0]
+        return factor * population.mean_recruits(recruits * spawning_t, np.arange(population.structure.steps))[0]
 
     def shortage(recruits: float) -> float:
         """Under Beverton-Holt this is close to a straight line, so its root takes few tries."""

@@ -1,13 +1,13 @@
-"""Values that are allowed but are probably mistakes, most often of unit."""
+"""Values that are allowed but are probably mistakes, most often of unit; and keys that do nothing."""
 
 from collections.abc import Iterator
 
-from abm.models.stock.scenario.stock import AgeStructured
+from abm.models.stock.scenario.stock import StockScenario
 
 HEAVIEST_FISH_G = 3e6  # a large sunfish or white shark
 
 
-def likely_slips(scenario: AgeStructured) -> Iterator[str]:
+def likely_mistakes(scenario: StockScenario) -> Iterator[str]:
     growth, history, unfished = scenario.growth, scenario.fishery.history, scenario.stock.unfished
     if growth.linf_cm and growth.weight_a and growth.weight_b:
         heaviest_g = growth.weight_a * growth.linf_cm**growth.weight_b
@@ -53,6 +53,28 @@ def likely_slips(scenario: AgeStructured) -> Iterator[str]:
         yield "coast.cells is 1, so fish mix at once and a sanctuary only lowers F; give the coast more cells"
 
 
-def capped_f(scenario: AgeStructured, name: str, f: float) -> Iterator[str]:
+def capped_f(scenario: StockScenario, name: str, f: float) -> Iterator[str]:
     if f > scenario.fishery.max_f:
         yield f"{name}: an F of {f:g} is over fishery.max_f, so the fleet applies only {scenario.fishery.max_f:g}"
+
+
+def unused_stock_keys(scenario: StockScenario, engine: str) -> dict[str, str]:
+    """The keys or tables that have no say in one run on this engine, each with the reason."""
+    unused = {"policies": "only `project` runs [policies]; this follows [policy]"}
+    deviations = ("recruitment.autocorrelation", "recruitment.random_from")
+    if engine == "reference":
+        by_chance = (*deviations, "recruitment.sigma", "policy.implementation_cv", "scale")
+        unused |= dict.fromkeys(by_chance, "nothing is random on the reference engine")
+    elif engine == "cohorts" or scenario.scale.fish_per_individual:
+        unused["scale.agents"] = "it sizes only the agents engine, and scale.fish_per_individual overrides it"
+    if not scenario.recruitment.sigma:
+        unused |= dict.fromkeys(deviations, "recruitment.sigma is 0")
+    if not scenario.coast.sanctuaries:
+        unused |= dict.fromkeys(("coast.closed_from", "fishery.effort"), "there are no coast.sanctuaries")
+    if scenario.coast.cells == 1:
+        unused |= dict.fromkeys(("coast.diffusion", "recruitment.settlement"), "coast.cells is 1")
+    if not scenario.growth.cv:
+        unused["growth.groups"] = "there is no growth.cv"
+    if not (scenario.projected_years or scenario.history_gaps):
+        unused["policy"] = "fishery.history covers every year"
+    return unused

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import StrictBool, StrictStr, model_validator
 
@@ -90,6 +90,14 @@ class Initial(Table):
 CURVE = ("linf_cm", "k", "t0", "weight_a", "weight_b")
 
 
+class GrowthCurve(NamedTuple):
+    linf_cm: float
+    k: float
+    t0: float
+    weight_a: float
+    weight_b: float
+
+
 class Growth(Table):
     """Von Bertalanffy length with an allometric weight, or weights by age."""
 
@@ -117,6 +125,11 @@ class Growth(Table):
         if "linf_cm" in self.chosen_alternative():
             self.require(*CURVE)
         return self
+
+    @property
+    def curve(self) -> GrowthCurve | None:
+        """None where weights are given by age."""
+        return None if self.linf_cm is None else GrowthCurve(*(getattr(self, key) for key in CURVE))
 
 
 class Ogive(Table):

@@ -5,11 +5,11 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from abm.base import limits
-from abm.base.remarks import note
-from abm.base.typed_tables import BadKey, Header, NonNegative, Period, Positive, Range, Shore, Table, Year
+from abm.base.typed_tables import BadKey, NonNegative, Positive, Range, Table, Year
+from abm.coast.coastline import DiffusiveCoastline
+from abm.models.scenario import Period, Scenario
 from abm.models.stock.scenario.life_history import Growth, Initial, Mortality, Ogive, Recruitment, Stock, Yearly
 from abm.models.stock.scenario.policy import Limits, Policy
-from abm.models.uncertainty import Uncertainty
 
 HARVEST_KEYS = (("policy", "f"), ("policy", "catch_t"), ("policy", "rule"))
 
@@ -23,6 +23,7 @@ class History(Yearly):
     """What was fished. Or give `file`, with `where`, `column`, `unit` and the other options of a catch file."""
 
     alternatives = (("catch_t",), ("f",))
+    keys_from_file = ("years", "catch_t", "f", "assumed_from")
 
     catch_t: tuple[NonNegative, ...] | None = None
     """Catch in each year, tonnes."""
@@ -50,9 +51,7 @@ class Fishery(Table):
     history: History | None = None
 
 
-class Coast(Shore):
-    diffusion: NonNegative = 0.0
-    """Mobility, in length squared a year."""
+class Coast(DiffusiveCoastline):
     closed_from: Year | None = None
     """First year in which the sanctuaries are closed. Always closed if not given."""
 
@@ -66,7 +65,7 @@ class Scale(Table):
     """Overrides `agents`. The `cohorts` engine counts fish one for one unless this is given."""
 
 
-class AgeStructured(Header):
+class StockScenario(Scenario):
     """One stock, by age and place."""
 
     model: Literal["age-structured"] = "age-structured"
@@ -83,7 +82,6 @@ class AgeStructured(Header):
     limits: Limits = Field(default_factory=Limits)
     coast: Coast = Field(default_factory=Coast)
     scale: Scale = Field(default_factory=Scale)
-    uncertainty: Uncertainty | None = None
 
     @property
     def age_classes(self) -> int:
@@ -98,6 +96,12 @@ class AgeStructured(Header):
         return self.fishery.history.years if self.fishery.history else ()
 
     @property
+    def recorded_catch_t(self) -> dict[int, float]:
+        """By year; empty where the history is of F."""
+        history = self.fishery.history
+        return dict(zip(history.years, history.catch_t, strict=True)) if history and history.catch_t else {}
+
+    @property
     def projected_years(self) -> range:
         """The years after the history ends."""
         recorded = [year for year in self.history_years if year in self.time.years]
@@ -107,39 +111,6 @@ class AgeStructured(Header):
     def history_gaps(self) -> list[int]:
         """The years before the history ends that it leaves to `[policy]`."""
         return sorted(set(range(self.time.start, self.projected_years.start)) - set(self.history_years))
-
-    def with_policy_on_trial(self, changed: list[tuple[str, ...]]) -> Self:
-        """`project` compares `[policies]` alone, so a harvest that has just been set in `[policy]` joins them."""
-        sets_harvest = any(key == ("policy",) or key[:2] in HARVEST_KEYS for key in changed)
-        if not (self.policies and sets_harvest) or any(key[0] == "policies" for key in changed):
-            return self
-        note(f"[policy] has been set, so `project` compares {self.policy.label} with the scenario's [policies]")
-        return self.model_copy(update={"policies": self.policies | {self.policy.label: self.policy}})
-
-    def unused_keys(self, engine: str) -> dict[str, str]:
-        unused = super().unused_keys(engine) | {"policies": "only `project` runs [policies]; this follows [policy]"}
-        deviations = ("recruitment.autocorrelation", "recruitment.random_from")
-        if engine == "reference":
-            by_chance = (*deviations, "recruitment.sigma", "policy.implementation_cv", "scale")
-            unused |= dict.fromkeys(by_chance, "nothing is random on the reference engine")
-        elif engine == "cohorts" or self.scale.fish_per_individual:
-            unused["scale.agents"] = "it sizes only the agents engine, and scale.fish_per_individual overrides it"
-        if not self.recruitment.sigma:
-            unused |= dict.fromkeys(deviations, "recruitment.sigma is 0")
-        if not self.coast.sanctuaries:
-            unused |= dict.fromkeys(("coast.closed_from", "fishery.effort"), "there are no coast.sanctuaries")
-        if self.coast.cells == 1:
-            unused |= dict.fromkeys(("coast.diffusion", "recruitment.settlement"), "coast.cells is 1")
-        if not self.growth.cv:
-            unused["growth.groups"] = "there is no growth.cv"
-        if not (self.projected_years or self.history_gaps):
-            unused["policy"] = "fishery.history covers every year"
-        return unused
-
-    def unused_in_the_long_run(self) -> dict[str, str]:
-        passing = ("policy", "policies", "fishery.history", "initial", "recruitment.multipliers")
-        reason = "the long run under a constant F does not depend on it"
-        return self.unused_keys("reference") | dict.fromkeys(passing, reason)
 
     @model_validator(mode="after")
     def _ages_agree(self) -> Self:

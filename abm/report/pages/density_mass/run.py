@@ -1,17 +1,18 @@
 """One run of the density-and-mass model."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import seaborn as sns
 
 from abm.base.outcome import Outcome
+from abm.base.words import number, percent
+from abm.models.density_mass.scenario import MassScenario
 from abm.report import draw
-from abm.report.draw import Plate
-from abm.report.words import how_it_ran, number, percent
+from abm.report.draw import ReportFigure
+from abm.report.words import how_it_ran
 
 
-def words(outcome: Outcome) -> Iterator[str]:
+def words(outcome: Outcome[MassScenario]) -> Iterator[str]:
     values = outcome.values
     yield (
         f"In year {values['year']} the yield is {number(values['yield'], 4)}, from a biomass of "
@@ -22,11 +23,11 @@ def words(outcome: Outcome) -> Iterator[str]:
         f"Fished everywhere alike, the stock would yield most at f_S = {number(values['f_s'], 4)} "
         f"and die out past f_max = {number(values['f_max'], 4)}."
     )
-    yield how_it_ran(outcome).replace("average recruitment and ", "")
+    yield how_it_ran(outcome)
 
 
-def figures(outcome: Outcome) -> Iterator[Plate]:
-    stock: Any = outcome.scenario
+def figures(outcome: Outcome[MassScenario]) -> Iterator[ReportFigure]:
+    stock = outcome.scenario
     months, cells, engine = outcome.table("months"), outcome.table("cells"), outcome.settings["engine"]
     figure, grid = draw.panels(3, "Year", "", height=2.6)
     titles = {"yield_rate": "Yield a year", "biomass": "Biomass", "mean_mass": "Mean mass"}
@@ -36,7 +37,7 @@ def figures(outcome: Outcome) -> Iterator[Plate]:
             axes.plot("time", column, data=outcome.table("reference_months"), **draw.reference_line())
         axes.set(title=title, xlabel="", ylabel="", ylim=(0, 1.1 * months[column].max() or 1))
     draw.legend(figure, grid[0])
-    yield Plate("timeseries", "Yield, biomass and mean mass, month by month.", figure)
+    yield ReportFigure("timeseries", "Yield, biomass and mean mass, month by month.", figure)
 
     figure, grid = draw.panels(2, "Position along the coast", "", height=2.9)
     years = sorted({*stock.time.years[:2], stock.time.end})
@@ -55,4 +56,4 @@ def figures(outcome: Outcome) -> Iterator[Plate]:
         draw.shade(axes, stock.coast.sanctuaries)
         axes.set(title=title, xlim=(0, stock.coast.length), ylim=(0, 1.15 * cells[column].max()))
     draw.legend(figure, grid[0])
-    yield Plate("coast", "The stock along the coast at the start of a year.", figure)
+    yield ReportFigure("coast", "The stock along the coast at the start of a year.", figure)

@@ -1,19 +1,19 @@
 """The equilibria of a food web."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from abm.base.outcome import Outcome
+from abm.base.words import number
+from abm.models.food_web.scenario import WebScenario
 from abm.report import draw
-from abm.report.draw import Plate
-from abm.report.words import number
+from abm.report.draw import ReportFigure
 
 
-def words(outcome: Outcome) -> Iterator[str]:
-    web: Any = outcome.scenario
+def words(outcome: Outcome[WebScenario]) -> Iterator[str]:
+    web = outcome.scenario
     found = outcome.values["equilibria"]
     yield f"Non-negative equilibria found: {len(found)}, of which {sum(one['stable'] for one in found)} stable."
     if not all(one["isolated"] for one in found):
@@ -28,8 +28,8 @@ def _eigenvalues(pairs: list[list[float]]) -> str:
     return ", ".join(f"{re} ± {number(im, 6)}i" if im else re for re, im in shown)
 
 
-def table(outcome: Outcome) -> pd.DataFrame:
-    web: Any = outcome.scenario
+def table(outcome: Outcome[WebScenario]) -> pd.DataFrame:
+    web = outcome.scenario
     rows = [
         (str(i), *(number(x, 5) for x in one["state"].values()), one["stability"], _eigenvalues(one["eigenvalues"]))
         for i, one in enumerate(outcome.values["equilibria"])
@@ -37,7 +37,7 @@ def table(outcome: Outcome) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["", *web.species, "Stability", "Eigenvalues"])
 
 
-def figures(outcome: Outcome) -> Iterator[Plate]:
+def figures(outcome: Outcome[WebScenario]) -> Iterator[ReportFigure]:
     figure, axes = draw.single("Real part", "Imaginary part")
     for i, (one, marker) in enumerate(zip(outcome.values["equilibria"], "osD^v<>PX*", strict=False)):
         axes.plot(
@@ -45,4 +45,6 @@ def figures(outcome: Outcome) -> Iterator[Plate]:
         )
     axes.axvline(0, color=draw.GREY, linewidth=0.8)
     draw.legend(figure, axes, "Equilibrium", columns=10)
-    yield Plate("eigenvalues", "Eigenvalues. An equilibrium is stable if all of its own lie left of the line.", figure)
+    yield ReportFigure(
+        "eigenvalues", "Eigenvalues. An equilibrium is stable if all of its own lie left of the line.", figure
+    )

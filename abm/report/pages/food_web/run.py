@@ -2,42 +2,46 @@
 
 from collections.abc import Iterator
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import seaborn as sns
 
 from abm.base.outcome import Outcome
-from abm.models.food_web.scenario import FoodWeb
+from abm.base.words import number
+from abm.models.food_web.scenario import WebCoast, WebScenario
 from abm.report import draw
-from abm.report.draw import Plate
-from abm.report.words import number
+from abm.report.draw import ReportFigure
 
 MOST_PANELS = 12
 
 
-def words(outcome: Outcome) -> Iterator[str]:
-    web: Any = outcome.scenario
+def words(outcome: Outcome[WebScenario]) -> Iterator[str]:
+    web = outcome.scenario
     where = "Mean densities along the coast" if web.coast else "Densities"
     yield f"{where} at time {web.time.end:g}, and their range in the second half of the run:"
 
 
-def table(outcome: Outcome) -> pd.DataFrame:
+def table(outcome: Outcome[WebScenario]) -> pd.DataFrame:
     final, late = outcome.values["final"], outcome.values["late_range"]
     rows = [(name, *(number(value, 4) for value in (final[name], *late[name]))) for name in final]
     return pd.DataFrame(rows, columns=["Species", "At the end", "Lowest", "Highest"])
 
 
-def time_label(web: FoodWeb) -> str:
+def time_label(web: WebScenario) -> str:
     return f"Time ({draw.short(web.time.unit)})" if web.time.unit else "Time"
 
 
-def timeseries(outcome: Outcome) -> Plate:
-    web: Any = outcome.scenario
+def timeseries(outcome: Outcome[WebScenario]) -> ReportFigure:
+    web = outcome.scenario
     series, names = outcome.table("timeseries"), list(web.species)[:MOST_PANELS]
     figure, grid = draw.panels(
-        len(names), time_label(web), "", columns=1 + (len(names) > 4), height=1.6 + (len(names) == 1), sharex=True
+        len(names),
+        time_label(web),
+        "",
+        columns=2 if len(names) > 4 else 1,
+        height=2.6 if len(names) == 1 else 1.6,
+        sharex=True,
     )
     for axes, name, colour in zip(grid, names, draw.COLOURS * 2, strict=False):
         axes.plot(series["time"], series[name], color=colour, linewidth=1.2)
@@ -49,14 +53,14 @@ def timeseries(outcome: Outcome) -> Plate:
         axes.set(ylabel=draw.short(name, 20), ylim=(0, None), xlim=(web.time.start, web.time.end))
         if web.time.unit == "year" and web.time.end - web.time.start > 5:
             draw.whole_years(axes)
-    counted = " Points are the counts." * bool(web.observations)
-    return Plate(
-        "timeseries", f"Density of each species{', averaged along the coast' * bool(web.coast)}.{counted}", figure
-    )
+    caption = "Density of each species, averaged along the coast." if web.coast else "Density of each species."
+    if web.observations:
+        caption += " Points are the counts."
+    return ReportFigure("timeseries", caption, figure)
 
 
-def figures(outcome: Outcome) -> Iterator[Plate]:
-    web: Any = outcome.scenario
+def figures(outcome: Outcome[WebScenario]) -> Iterator[ReportFigure]:
+    web = outcome.scenario
     yield timeseries(outcome)
     series, pairs = outcome.table("timeseries"), list(combinations(list(web.species)[:4], 2))
     if pairs:
@@ -65,13 +69,13 @@ def figures(outcome: Outcome) -> Iterator[Plate]:
             axes.plot(series[first], series[second], color=draw.BLUE, linewidth=0.7)
             axes.plot(series[first].iloc[0], series[second].iloc[0], "o", color=draw.INK, markersize=4)
             axes.set(xlabel=draw.short(first, 20), ylabel=draw.short(second, 20))
-        yield Plate("phase", "Phase portraits. The dot is the start.", figure)
+        yield ReportFigure("phase", "Phase portraits. The dot is the start.", figure)
     if web.coast:
-        yield _maps(outcome.table("cells"), web)
+        yield _maps(outcome.table("cells"), web, web.coast)
 
 
-def _maps(cells: pd.DataFrame, web: Any) -> Plate:
-    names, coast = list(web.species)[:MOST_PANELS], web.coast
+def _maps(cells: pd.DataFrame, web: WebScenario, coast: WebCoast) -> ReportFigure:
+    names = list(web.species)[:MOST_PANELS]
     figure, grid = draw.panels(
         len(names), time_label(web), "Position along the coast", columns=1, height=2.0, sharex=True
     )
@@ -90,5 +94,5 @@ def _maps(cells: pd.DataFrame, web: Any) -> Plate:
         figure.colorbar(image, ax=axes, label=draw.short(name, 20), pad=0.01)
         for stretch in coast.sanctuaries if coast.protects is None or name in coast.protects else ():
             axes.hlines(stretch, *extent[:2], color=draw.ORANGE, linestyle="--", linewidth=1)
-    marked = " Dashed lines bound the sanctuaries that protect a species." * bool(coast.sanctuaries)
-    return Plate("space_time", f"Density along the coast through time.{marked}", figure)
+    marked = " Dashed lines bound the sanctuaries that protect a species." if coast.sanctuaries else ""
+    return ReportFigure("space_time", f"Density along the coast through time.{marked}", figure)

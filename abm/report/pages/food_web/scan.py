@@ -1,15 +1,15 @@
 """A parameter scan: thresholds and the bifurcation diagram."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from abm.base.outcome import Outcome
+from abm.base.words import joined, number
+from abm.models.food_web.scenario import WebScenario
 from abm.report import draw
-from abm.report.draw import Plate
-from abm.report.words import joined, number
+from abm.report.draw import ReportFigure
 
 
-def words(outcome: Outcome) -> Iterator[str]:
+def words(outcome: Outcome[WebScenario]) -> Iterator[str]:
     key, grid = outcome.settings["key"], outcome.settings["values"]
     for threshold in outcome.values["thresholds"]:
         verb = "survives" if threshold["kind"] == "survival" else "cycle"
@@ -20,8 +20,8 @@ def words(outcome: Outcome) -> Iterator[str]:
         yield f"The web blows up, or cannot be solved, at {len(failed)} of the values, first at {failed[0]:g}."
 
 
-def figures(outcome: Outcome) -> Iterator[Plate]:
-    web: Any = outcome.scenario
+def figures(outcome: Outcome[WebScenario]) -> Iterator[ReportFigure]:
+    web = outcome.scenario
     ranges, branches, names = outcome.table("ranges"), outcome.table("branches"), list(web.species)[:8]
     figure, grid = draw.panels(
         len(names), draw.short(outcome.settings["key"], 60), "", columns=1, height=1.9, sharex=True
@@ -54,6 +54,6 @@ def figures(outcome: Outcome) -> Iterator[Plate]:
         top = late["high"].max() or 1
         axes.set(ylabel=draw.short(name, 20), ylim=(-0.06 * top, 1.3 * top))
     draw.legend(figure, grid[0])
-    yield Plate(
+    yield ReportFigure(
         "bifurcation", "Bifurcation diagram. The band is each species' range over the last quarter of a run.", figure
     )

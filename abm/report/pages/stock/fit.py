@@ -1,27 +1,20 @@
-"""Estimates, and the fit against the data."""
+"""A stock's B0, and the fit against the data."""
 
 from collections.abc import Iterator
-from typing import Any
 
-import pandas as pd
 import seaborn as sns
 
 from abm.base.outcome import Outcome
+from abm.base.words import number, percent
+from abm.models.stock.scenario.stock import StockScenario
 from abm.report import draw
-from abm.report.draw import Plate
-from abm.report.pages.food_web.run import timeseries
-from abm.report.words import number, percent
+from abm.report.draw import ReportFigure
+from abm.report.pages.stock.marks import limit_lines
 
 
-def words(outcome: Outcome) -> Iterator[str]:
+def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
     values, settings = outcome.values, outcome.settings
-    if "guesses" in settings:
-        yield f"The sum of squares is {number(values['sse'], 6)}, over {values['observations']} counts."
-        if not values["converged"]:
-            yield "The search had not settled; try other first guesses."
-        if None in values["standard_errors"].values():
-            yield "The counts cannot separate the parameters that have no standard error; fix some of them."
-    elif "index" in settings:
+    if "index" in settings:
         low, high = values["b0_interval_t"]
         interval = f"{number(low)} to {number(high)} t" if high else f"from {number(low)} t, with no upper end"
         yield f"B0 = {number(values['b0_t'], 5)} t fits the index best (95% interval {interval})."
@@ -37,21 +30,8 @@ def words(outcome: Outcome) -> Iterator[str]:
     yield "The result's scenario.toml holds the estimates, ready to run."
 
 
-def table(outcome: Outcome) -> pd.DataFrame | None:
-    if "parameters" not in outcome.tables:
-        return None
-    rows = [
-        (key, *(number(x, 5) for x in row[:2]), number(row[2], 2))
-        for key, *row in outcome.table("parameters").itertuples(index=False)
-    ]
-    return pd.DataFrame(rows, columns=["Parameter", "First guess", "Estimate", "Standard error"])
-
-
-def figures(outcome: Outcome) -> Iterator[Plate]:
-    stock: Any = outcome.scenario
-    if stock.model == "food-web":
-        yield timeseries(outcome)._replace(name="fit", caption="The fitted model, and the counts as points.")
-        return
+def figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure]:
+    stock = outcome.scenario
     series, points, b0_t = outcome.table("timeseries"), outcome.table("residuals"), outcome.values["b0_t"]
     series = series[series["year"] <= max(points["year"].max(), stock.projected_years.start - 1)]
     figure, axes = draw.single("Year", "Spawning biomass / B0")
@@ -67,8 +47,8 @@ def figures(outcome: Outcome) -> Iterator[Plate]:
         clip_on=False,
         label="index, rescaled" if by_index else "given",
     )
-    draw.limit_lines(axes, stock.limits)
+    limit_lines(axes, stock.limits)
     draw.whole_years(axes)
     axes.set_ylim(bottom=0)
     draw.legend(figure, axes)
-    yield Plate("fit", "The fitted stock, with average recruitment in every year.", figure)
+    yield ReportFigure("fit", "The fitted stock, with average recruitment in every year.", figure)

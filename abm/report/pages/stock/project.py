@@ -1,19 +1,16 @@
-"""Projections: the decision table, fan charts, risk against yield, and a Kobe plot."""
+"""A projection: its answer and its decision table."""
 
 from collections.abc import Iterator
-from typing import Any
 
-import numpy as np
 import pandas as pd
-import seaborn as sns
 
 from abm.base.outcome import Outcome
-from abm.report import draw
-from abm.report.draw import Plate
-from abm.report.pages.stock.run import mark_projection
-from abm.report.words import how_it_ran, in_regime, number, percent
+from abm.base.words import counted, number, percent
+from abm.models.stock.scenario.stock import StockScenario
+from abm.report.draw import ReportFigure
+from abm.report.pages.stock.project_figures import harm, projection_figures
+from abm.report.words import how_it_ran
 
-MOST_FANS = 12
 WIDE_START = 0.06  # of B0
 TABLE_KEY = (
     "Limits are shares of B0. “Ever” is in any projected year. “Median year” is when the target is first reached. "
@@ -22,27 +19,19 @@ TABLE_KEY = (
 )
 
 
-def _harm(outcome: Outcome) -> str:
-    stock: Any = outcome.scenario
-    measure = outcome.settings["risk_measure"]
-    if measure == "p_shortfall":
-        return "not taking a year's quota"
-    limit = stock.limits.soft if "soft" in measure else stock.limits.hard
-    when = {"end": f"in {stock.time.end}", "any": "in any projected year", "after": f"after the {stock.time.end} catch"}
-    return f"being under {100 * limit:g}% of B0 {when[measure.rpartition('_')[2]]}"
-
-
-def words(outcome: Outcome) -> Iterator[str]:
-    stock: Any = outcome.scenario
+def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
+    stock = outcome.scenario
     values, settings, risk = outcome.values, outcome.settings, outcome.table("risk")
     measure, level = settings["risk_measure"], f"{100 * settings['max_risk']:g}%"
     if search := values.get("search"):
         what, found = ("F", search.get("f")) if "f" in search else ("catch", search["catch_t"])
         if found is None:
-            yield f"Even with a constant {what} of 0, the chance of {_harm(outcome)} is over {level}."
+            yield f"Even with a constant {what} of 0, the chance of {harm(outcome)} is over {level}."
         else:
-            amount = f"{'at least ' * search['at_bound']}{number(found, 4)}{' t' * (what == 'catch')}"
-            yield f"The largest constant {what} with at most a {level} chance of {_harm(outcome)} is {amount}."
+            amount = f"{number(found, 4)} t" if what == "catch" else number(found, 4)
+            if search["at_bound"]:
+                amount = f"at least {amount}"
+            yield f"The largest constant {what} with at most a {level} chance of {harm(outcome)} is {amount}."
             if search["at_bound"] and what == "F":
                 yield "That is fishery.max_f, the most that the fleet can apply."
             elif search.get("limited_by") == "p_shortfall" != measure:
@@ -51,15 +40,15 @@ def words(outcome: Outcome) -> Iterator[str]:
                     f"be taken in over {level} of the years."
                 )
     elif len(risk) == 1:
-        yield f"Under {risk['policy'][0]}, the chance of {_harm(outcome)} is {percent(risk[measure][0])}."
+        yield f"Under {risk['policy'][0]}, the chance of {harm(outcome)} is {percent(risk[measure][0])}."
     elif len(safe := risk[risk[measure] <= settings["max_risk"]]):
         best = safe.loc[safe["mean_catch_t"].idxmax()]
         yield (
-            f"Of the policies with at most a {level} chance of {_harm(outcome)}, {best['policy']} catches most: "
+            f"Of the policies with at most a {level} chance of {harm(outcome)}, {best['policy']} catches most: "
             f"{number(best['mean_catch_t'])} t a year."
         )
     else:
-        yield f"Every policy has more than a {level} chance of {_harm(outcome)}."
+        yield f"Every policy has more than a {level} chance of {harm(outcome)}."
     for _, row in (
         risk[(risk[measure] <= settings["max_risk"]) & (risk["p_shortfall"] > settings["max_risk"])].head(3).iterrows()
     ):
@@ -69,10 +58,11 @@ def words(outcome: Outcome) -> Iterator[str]:
         )
     yield from _end_of_the_record(outcome)
     years, count = stock.projected_years, values["replicates"]
-    error = f", so the standard error of each chance is at most {50 / count**0.5:.1f} points"
-    random = settings["engine"] != "reference" or "draws" in outcome.tables
-    yield f"{count:,} replicate{'s' * (count > 1)} of {years[0]} to {years[-1]}{error * random}."
-    if not random:
+    what_ran = f"{counted(count, 'replicate')} of {years[0]} to {years[-1]}"
+    if settings["engine"] != "reference" or "draws" in outcome.tables:
+        yield f"{what_ran}, so the standard error of each chance is at most {50 / count**0.5:.1f} points."
+    else:
+        yield f"{what_ran}."
         yield "Nothing is random on this engine, so each chance is only a yes or a no."
     if (jump := risk["p_below_soft_after"] - risk["p_below_soft_end"]).max() > 0.1:
         worst = risk.loc[jump.idxmax()]
@@ -84,14 +74,16 @@ def words(outcome: Outcome) -> Iterator[str]:
     if shared and (settings["f"] or settings["catch_t"] or settings["policies"] or search):
         yield f"From [policy], these also have {', '.join(f'{key} = {value:g}' for key, value in shared.items())}."
     if values["impossible_draws"] or "draws" in outcome.tables:
-        fate = "; they are left out" if values["replicates"] < settings["replicates"] else "; they are kept"
+        fate = ""
+        if values["impossible_draws"]:
+            fate = "; they are left out" if values["replicates"] < settings["replicates"] else "; they are kept"
         share = f"{values['impossible_draws']:,} of {settings['replicates']:,} draws"
-        yield f"In {share} the recorded catches could not have been taken{fate * bool(values['impossible_draws'])}."
+        yield f"In {share} the recorded catches could not have been taken{fate}."
     yield how_it_ran(outcome)
 
 
-def _end_of_the_record(outcome: Outcome) -> Iterator[str]:
-    stock: Any = outcome.scenario
+def _end_of_the_record(outcome: Outcome[StockScenario]) -> Iterator[str]:
+    stock = outcome.scenario
     year, summary = stock.projected_years.start - 1, outcome.table("summary")
     rows = summary[(summary["year"] == year) & (summary["quantity"] == "depletion")]
     if rows.empty:
@@ -112,12 +104,21 @@ def _end_of_the_record(outcome: Outcome) -> Iterator[str]:
         )
 
 
-def table(outcome: Outcome) -> pd.DataFrame:
-    stock: Any = outcome.scenario
+def _rounded_chance(chance: float) -> str:
+    """Never rounded to a certainty that it is not."""
+    if 0 < chance < 0.005:
+        return "<1%"
+    if 0.995 <= chance < 1:
+        return ">99%"
+    return f"{chance:.0%}"
+
+
+def table(outcome: Outcome[StockScenario]) -> pd.DataFrame:
+    stock = outcome.scenario
     risk, limits, end = outcome.table("risk"), stock.limits, stock.time.end
 
     def chance(column: str) -> pd.Series:
-        return risk[column].map(lambda p: "<1%" if 0 < p < 0.005 else ">99%" if 0.995 <= p < 1 else f"{p:.0%}")
+        return risk[column].map(_rounded_chance)
 
     columns = {"Policy": risk["policy"], "Mean catch (t)": risk["mean_catch_t"].map(number)}
     for name, limit in (("soft", limits.soft), ("hard", limits.hard)):
@@ -129,98 +130,5 @@ def table(outcome: Outcome) -> pd.DataFrame:
     return pd.DataFrame(columns | {"Catch varies": chance("catch_variation"), "Quota short": chance("p_shortfall")})
 
 
-def figures(outcome: Outcome) -> Iterator[Plate]:
-    summary = outcome.table("summary")
-    shown = draw.spread_out(list(outcome.table("risk")["policy"]), MOST_FANS)
-    series = dict(list(summary[summary["policy"].isin(shown)].groupby(["policy", "quantity"])))
-    bands = "The line is the median; the bands hold 50% and 90% of the replicates."
-    yield Plate("depletion", f"Spawning biomass under each policy. {bands}", _fans(outcome, series, shown, "depletion"))
-    yield _risk_and_yield(outcome)
-    yield Plate("catch", f"Catch under each policy. {bands}", _fans(outcome, series, shown, "catch_t"))
-    # A folder from before regimes were told apart holds the points of one.
-    points = outcome.values["reference_points"]
-    regimes = outcome.values.get("regimes") or ([points] if points else [])
-    if regimes and all(regime["f_msy"] and regime["b_msy_t"] for regime in regimes):
-        yield _kobe(outcome, series, shown, regimes)
-
-
-def _fans(outcome: Outcome, series: Any, policies: list[str], quantity: str) -> Any:
-    stock: Any = outcome.scenario
-    size, unit = draw.in_unit(max(series[policy, quantity]["p95"].max() for policy in policies), "t")
-    size, ylabel = (1.0, "Spawning biomass / B0") if quantity == "depletion" else (size, f"Catch ({unit})")
-    columns = 4 if len(policies) > 9 else 3
-    height = 3.4 if len(policies) == 1 else 2.4 if len(policies) < 4 else 1.8
-    figure, grid = draw.panels(len(policies), "Year", ylabel, columns=columns, height=height, sharex=True, sharey=True)
-    for axes, policy in zip(grid, policies, strict=True):
-        rows = series[policy, quantity]
-        for low, high, alpha in (("p05", "p95", 0.2), ("p25", "p75", 0.35)):
-            axes.fill_between(
-                rows["year"], rows[low] / size, rows[high] / size, color=draw.BLUE, alpha=alpha, linewidth=0
-            )
-        axes.plot(rows["year"], rows["p50"] / size, color=draw.BLUE, linewidth=1.2)
-        if quantity == "depletion":
-            draw.limit_lines(axes, stock.limits)
-        mark_projection(axes, stock)
-        draw.whole_years(axes, 8 if len(policies) == 1 else 3)
-        axes.set_title(draw.short(policy, 22))
-    grid[0].set_ylim(bottom=0)
-    draw.legend(figure, grid[0])
-    return figure
-
-
-def _risk_and_yield(outcome: Outcome) -> Plate:
-    risk, measure = outcome.table("risk"), outcome.settings["risk_measure"]
-    size, unit = draw.in_unit(risk["mean_catch_t"].max(), "t")
-    figure, axes = draw.single(f"Mean catch ({unit} a year)", "Risk (%)")
-    x, y = risk["mean_catch_t"] / size, 100 * risk[measure]
-    axes.errorbar(x, y, 196 * risk[f"{measure}_se"], fmt="none", color=draw.BLUE, linewidth=1)
-    sns.scatterplot(x=x, y=y, ax=axes, color=draw.BLUE, s=30, zorder=3)
-    axes.axhline(100 * outcome.settings["max_risk"], color=draw.ORANGE, linewidth=0.9)
-    top = max(y.max(), 100 * outcome.settings["max_risk"], 1) * 1.15
-    placed: list[tuple[float, float]] = []
-    for name, across, up in zip(risk["policy"], x, y, strict=True):
-        spot = across / (x.max() or 1), up / top
-        if all(abs(spot[0] - other[0]) > 0.09 or abs(spot[1] - other[1]) > 0.04 for other in placed):
-            placed.append(spot)
-            axes.annotate(
-                draw.short(name, 22), (across, up), (-4, 4), textcoords="offset points", ha="right", fontsize=7.5
-            )
-    axes.set(ylim=(-0.03 * top, top), xlim=(-0.07 * (x.max() or 1), 1.04 * (x.max() or 1)))
-    caption = (
-        f"The chance of {_harm(outcome)} against yield, with 95% Monte Carlo intervals. The line is the risk allowed."
-    )
-    return Plate("risk_yield", caption, figure)
-
-
-def _kobe(outcome: Outcome, series: Any, policies: list[str], regimes: list[dict[str, Any]]) -> Plate:
-    stock: Any = outcome.scenario
-    figure, axes = draw.single("Spawning biomass / B_MSY", "F / F_MSY", height=4.6)
-    recorded = len(stock.time.years) - len(stock.projected_years)
-    f_msy, b_msy_t = np.empty((2, len(stock.time.years)))
-    for regime in regimes:
-        first = regime.get("from_year", stock.time.start) - stock.time.start
-        f_msy[first:], b_msy_t[first:] = regime["f_msy"], regime["b_msy_t"]
-    for policy, colour in zip(policies, draw.ramp(len(policies)), strict=True):
-        x = series[policy, "spawning_biomass_t"]["p50"].to_numpy() / b_msy_t
-        y = series[policy, "f"]["p50"].to_numpy() / f_msy
-        axes.plot(
-            x[recorded:], y[recorded:], "-o", markevery=[-1], color=colour, linewidth=1, markersize=5, label=policy
-        )
-    if recorded:
-        axes.plot(x[:recorded], y[:recorded], ".-", color=draw.GREY, linewidth=0.8, markersize=4, label="history")
-    right, top = max(axes.get_xlim()[1], 2), max(axes.get_ylim()[1], 2)
-    for across, colours in (([0, 1], ("#ece133", draw.RED)), ([1, right], (draw.GREEN, draw.ORANGE))):
-        for edge, colour in zip((-top, top), colours, strict=True):
-            axes.fill_between(across, 1, edge, color=colour, alpha=0.15, linewidth=0, zorder=0)
-    axes.set(xlim=(0, right), ylim=(-0.02 * top, top))
-    draw.legend(figure, axes)
-    caption = f"Kobe plot: each policy's median path, ending at the dot in {stock.time.end}."
-    for regime in regimes:
-        if regime.get("regime"):
-            caption += (
-                f" For {regime['from_year']} to {regime['to_year']}, F_MSY is {number(regime['f_msy'])} and B_MSY "
-                f"{number(regime['b_msy_t'])} t{in_regime(regime)}."
-            )
-    if "draws" in outcome.tables:
-        caption += " F_MSY and B_MSY are those of the scenario's own values, not of each draw."
-    return Plate("kobe", caption, figure)
+def figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure]:
+    return projection_figures(outcome)

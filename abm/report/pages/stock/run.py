@@ -8,16 +8,18 @@ import pandas as pd
 import seaborn as sns
 
 from abm.base.outcome import Outcome
-from abm.models.stock.population.build import describe
-from abm.models.stock.scenario.stock import AgeStructured
+from abm.base.words import number, percent
+from abm.models.stock.population.build import build_population
+from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.von_foerster import VonFoerster
 from abm.report import draw
-from abm.report.draw import Plate
-from abm.report.words import how_it_ran, number, percent
+from abm.report.draw import ReportFigure
+from abm.report.pages.stock.marks import limit_lines, mark_projection
+from abm.report.words import how_it_ran
 
 
-def words(outcome: Outcome) -> Iterator[str]:
-    stock: Any = outcome.scenario
+def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
+    stock = outcome.scenario
     values = outcome.values
     share = f"{percent(values['depletion'])} of B0 ({number(values['b0_t'])} t)"
     if not stock.stock.unfished:
@@ -38,8 +40,8 @@ def words(outcome: Outcome) -> Iterator[str]:
     yield how_it_ran(outcome)
 
 
-def figures(outcome: Outcome) -> Iterator[Plate]:
-    stock: Any = outcome.scenario
+def figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure]:
+    stock = outcome.scenario
     yield _biomass(outcome, stock)
     if outcome.table("timeseries")[["catch_t", "catch_asked_t"]].to_numpy().any():
         yield _catch(outcome)
@@ -50,11 +52,11 @@ def figures(outcome: Outcome) -> Iterator[Plate]:
         yield _lengths(outcome)
 
 
-def _reference(outcome: Outcome, name: str) -> pd.DataFrame | None:
+def _reference(outcome: Outcome[StockScenario], name: str) -> pd.DataFrame | None:
     return outcome.table(f"reference_{name}") if f"reference_{name}" in outcome.tables else None
 
 
-def _biomass(outcome: Outcome, stock: AgeStructured) -> Plate:
+def _biomass(outcome: Outcome[StockScenario], stock: StockScenario) -> ReportFigure:
     series, reference = outcome.table("timeseries"), _reference(outcome, "timeseries")
     size, unit = draw.in_unit(series["spawning_biomass_t"].max(), "t")
     figure, axes = draw.single("Year", f"Spawning biomass ({unit})")
@@ -63,24 +65,17 @@ def _biomass(outcome: Outcome, stock: AgeStructured) -> Plate:
     if reference is not None:
         axes.plot(reference["year"], reference["spawning_biomass_t"] / size, **draw.reference_line())
     if stock.stock.unfished:
-        draw.limit_lines(axes, stock.limits, outcome.values["b0_t"] / size)
+        limit_lines(axes, stock.limits, outcome.values["b0_t"] / size)
     mark_projection(axes, stock)
     axes.set_ylim(bottom=0)
     draw.legend(figure, axes, columns=6)
     caption = "Spawning biomass."
     if reference is not None:
         caption += " The reference is the deterministic model, with average recruitment in every year."
-    return Plate("spawning_biomass", caption, figure)
+    return ReportFigure("spawning_biomass", caption, figure)
 
 
-def mark_projection(axes: Any, stock: AgeStructured) -> None:
-    draw.whole_years(axes)
-    if stock.history_years and stock.projected_years:
-        first = stock.projected_years[0] - 0.5
-        axes.axvspan(first, stock.time.end, color=draw.GREY, alpha=0.1, linewidth=0, zorder=0, label="what-if years")
-
-
-def _catch(outcome: Outcome) -> Plate:
+def _catch(outcome: Outcome[StockScenario]) -> ReportFigure:
     series = outcome.table("timeseries")
     size, unit = draw.in_unit(series[["catch_t", "catch_asked_t"]].to_numpy().max(), "t")
     figure, axes = draw.single("Year", f"Catch ({unit})", height=3.0)
@@ -88,14 +83,14 @@ def _catch(outcome: Outcome) -> Plate:
     axes.step(series["year"], series["catch_asked_t"] / size, where="mid", color=draw.INK, linewidth=1.1, label="asked")
     draw.whole_years(axes)
     draw.legend(figure, axes)
-    return Plate(
+    return ReportFigure(
         "catch",
         "Catch asked and taken. F is set for the expected catch, so a run of few individuals scatters.",
         figure,
     )
 
 
-def _ages(outcome: Outcome, stock: AgeStructured) -> Plate:
+def _ages(outcome: Outcome[StockScenario], stock: StockScenario) -> ReportFigure:
     ages, reference = outcome.table("ages"), _reference(outcome, "ages")
     steps, continuous = stock.time.steps_per_year, _continuous(stock)
     years = draw.spread_out(stock.time.years, 6 if continuous else 3)
@@ -122,17 +117,17 @@ def _ages(outcome: Outcome, stock: AgeStructured) -> Plate:
     caption = "Age structure at the start of the year."
     if stock.stock.plus_group and not continuous:
         caption += " The last age holds all older fish."
-    return Plate("ages", caption, figure)
+    return ReportFigure("ages", caption, figure)
 
 
-def _continuous(stock: AgeStructured) -> Any:
+def _continuous(stock: StockScenario) -> Any:
     """The solution in continuous age and time, for a scenario that is plain Von Foerster."""
     recruitment, years = stock.recruitment, len(stock.time.years)
     varies = recruitment.given("season", "multipliers", "shift") or recruitment.sigma or stock.growth.cv
     fished = stock.fishery.history or stock.policy.f or stock.policy.given("catch_t", "rule")
     if recruitment.births_per_head is None or varies or fished or years * stock.stock.plus_age > 5000:
         return None
-    population, steps = describe(stock), stock.time.steps_per_year
+    population, steps = build_population(stock), stock.time.steps_per_year
     density, maturity = population.initial[0].sum(axis=(0, 1)) * steps, population.maturity.ravel()
     breeding = recruitment.births_per_head * stock.stock.spawning_fraction
 
@@ -143,28 +138,28 @@ def _continuous(stock: AgeStructured) -> Any:
         birth=lambda age: breeding * in_class(maturity, age),
         death=stock.mortality.natural,
         crowding=stock.mortality.crowding / population.initial.sum(),
-        max_age=stock.stock.plus_age + years * stock.stock.plus_group,
-    ).solve(lambda age: in_class(density, age) * (age < stock.stock.plus_age), years - 1)
+        max_age=stock.stock.plus_age + (years if stock.stock.plus_group else 0),
+    ).solve(lambda age: in_class(density, age) if age < stock.stock.plus_age else 0.0, years - 1)
 
 
-def _coast(outcome: Outcome, stock: AgeStructured) -> Plate:
-    cells, reference, shore = outcome.table("cells"), _reference(outcome, "cells"), stock.coast
+def _coast(outcome: Outcome[StockScenario], stock: StockScenario) -> ReportFigure:
+    cells, reference, coastline = outcome.table("cells"), _reference(outcome, "cells"), stock.coast
     size, unit = draw.in_unit(cells["spawning_biomass_t"].max(), "t")
     figure, axes = draw.single("Position along the coast", f"Spawning biomass in a cell ({unit})")
-    years, edges = draw.spread_out(stock.time.years, 4), np.linspace(0, shore.length, shore.cells + 1)
+    years, edges = draw.spread_out(stock.time.years, 4), np.linspace(0, coastline.length, coastline.cells + 1)
     for year, colour in zip(years, draw.ramp(len(years)), strict=True):
         along = cells.loc[cells["year"] == year, "spawning_biomass_t"] / size
         axes.stairs(along, edges, baseline=None, color=colour, linewidth=1.6, label=str(year))
     if reference is not None:
         last = reference[reference["year"] == years[-1]]
         axes.plot(last["position"], last["spawning_biomass_t"] / size, **draw.reference_line(f"reference, {years[-1]}"))
-    draw.shade(axes, shore.sanctuaries)
-    axes.set(xlim=(0, shore.length), ylim=(0, None))
+    draw.shade(axes, coastline.sanctuaries)
+    axes.set(xlim=(0, coastline.length), ylim=(0, None))
     draw.legend(figure, axes, columns=6)
-    return Plate("coast", "The stock along the coast.", figure)
+    return ReportFigure("coast", "The stock along the coast.", figure)
 
 
-def _lengths(outcome: Outcome) -> Plate:
+def _lengths(outcome: Outcome[StockScenario]) -> ReportFigure:
     lengths = outcome.table("lengths")
     years = draw.spread_out(lengths["year"].unique(), 2)
     figure, grid = draw.panels(2, "Length (cm)", "Share of fish", height=2.8)
@@ -176,4 +171,4 @@ def _lengths(outcome: Outcome) -> Plate:
             )
         axes.set(title=title, ylim=(0, None))
     draw.legend(figure, grid[0])
-    return Plate("lengths", "Lengths in the stock and in the catch, in the first and last years.", figure)
+    return ReportFigure("lengths", "Lengths in the stock and in the catch, in the first and last years.", figure)

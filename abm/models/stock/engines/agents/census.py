@@ -9,16 +9,16 @@ import numpy as np
 from abm.base.arrays import Array
 from abm.coast.animals import AGED_OUT, ALIVE, CAUGHT
 from abm.models.stock.engines.agents.fish import Fish
-from abm.models.stock.engines.agents.life_table import Life
+from abm.models.stock.engines.agents.life_table import LifeTable
 from abm.models.stock.ledger import Count, Flows
-from abm.models.stock.population.arrays import Frame, Population
+from abm.models.stock.population.arrays import Population, Structure
 from abm.models.stock.population.build import GRAMS_PER_TONNE
 
 
 class Census(NamedTuple):
-    """One entry a fish. Sums come with a replicate axis of length 1, as the logbook expects."""
+    """One entry a fish. Sums come with a replicate axis of length 1, as the ledger expects."""
 
-    frame: Frame
+    structure: Structure
     fate: Array
     cell: Array
     group: Array
@@ -27,29 +27,29 @@ class Census(NamedTuple):
     maturity: Array
 
     @classmethod
-    def of(cls, fish: Sequence[Fish], life: Life) -> "Census":
+    def of(cls, fish: Sequence[Fish], life: LifeTable) -> "Census":
         # Packing bytes is three times as quick as having numpy convert each number, and this runs every step.
         pack = Struct("3q3d").pack
         rows = b"".join([pack(f.fate, f.cell_index, f.age_class, f.weight_g, f.maturity, f.linf_cm) for f in fish])
         fate, cell, age_class = np.frombuffer(rows, np.int64).reshape(-1, 6)[:, :3].T.copy()
         weight_g, maturity, linf_cm = np.frombuffer(rows).reshape(-1, 6)[:, 3:].T.copy()
         group = np.searchsorted(life.group_edges_cm, linf_cm)
-        return cls(life.frame, fate, cell, group, age_class, weight_g / GRAMS_PER_TONNE, maturity)
+        return cls(life.structure, fate, cell, group, age_class, weight_g / GRAMS_PER_TONNE, maturity)
 
     def joined(self, other: "Census") -> "Census":
-        return Census(self.frame, *map(np.append, self[1:], other[1:]))
+        return Census(self.structure, *map(np.append, self[1:], other[1:]))
 
     def where(self, chosen: Array) -> "Census":
-        return Census(self.frame, *(column[chosen] for column in self[1:]))
+        return Census(self.structure, *(column[chosen] for column in self[1:]))
 
     def in_cells(self, amounts: Array | None = None) -> Array:
         """Heads, or the sum of an amount for each fish, as [1, cell]."""
-        return np.bincount(self.cell, amounts, self.frame.cells)[None]
+        return np.bincount(self.cell, amounts, self.structure.cells)[None]
 
     def in_classes(self, amounts: Array | None = None) -> Array:
         """As [1, cell, group, class]."""
-        shape = (1, self.frame.cells, self.frame.groups, self.frame.classes)
-        place = (self.cell * self.frame.groups + self.group) * self.frame.classes + self.age_class
+        shape = (1, self.structure.cells, self.structure.groups, self.structure.classes)
+        place = (self.cell * self.structure.groups + self.group) * self.structure.classes + self.age_class
         return np.bincount(place, amounts, np.prod(shape)).reshape(shape)
 
     def tally(self) -> Count:

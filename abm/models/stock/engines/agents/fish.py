@@ -1,11 +1,17 @@
 """The individuals of an age-structured stock."""
 
-from typing import TYPE_CHECKING
+from abm.coast.animals import AGED_OUT, Animal, CoastModel
+from abm.models.stock.engines.agents.life_table import LifeTable
 
-from abm.coast.animals import AGED_OUT, Animal
 
-if TYPE_CHECKING:
-    from abm.models.stock.engines.agents.mesa_model import StockModel
+class FishModel(CoastModel):
+    """What a fish consults in its model."""
+
+    life: LifeTable
+    fish_per_individual: float
+    f: float  # this year's
+    natural_mortality: list[float]  # M a year in each cell, for this step
+    fishing_mortality: list[float]  # likewise F, before selectivity
 
 
 class Fish(Animal):
@@ -14,9 +20,9 @@ class Fish(Animal):
     Biomass, spawning and catch are summed from each one's own `weight_g` and `maturity`, which `develop` sets.
     """
 
-    model: "StockModel"
+    model: FishModel
 
-    def __init__(self, model: "StockModel", cell_index: int, age_class: int, linf_cm: float) -> None:
+    def __init__(self, model: FishModel, cell_index: int, age_class: int, linf_cm: float) -> None:
         super().__init__(model, cell_index)
         self.age_class, self.linf_cm = age_class, linf_cm
         self.develop()
@@ -30,12 +36,12 @@ class Fish(Animal):
     def meet_fate(self) -> None:
         """Survive, be caught, or die naturally: exactly one of the three."""
         model, natural, fishing = self.model, self.natural_mortality(), self.fishing_mortality()
-        luck = model.random.random()
+        draw = model.random.random()
         # The chance of dying is never more than the summed hazards, so most fish need not work it out.
-        if luck < (natural + fishing * self.selectivity) * model.life.years_a_step:
+        if draw < (natural + fishing * self.selectivity) * model.life.years_a_step:
             dies, caught = model.life.chances(natural, fishing, self.selectivity)
-            if luck < dies:
-                self.die(caught=luck < caught)
+            if draw < dies:
+                self.die(caught=draw < caught)
 
     def natural_mortality(self) -> float:
         """M, a year."""

@@ -9,27 +9,27 @@ from abm.models.stock.laws import growth
 from abm.models.stock.laws.hazards import EQUATIONS
 from abm.models.stock.population.arrays import Population
 from abm.models.stock.population.build import GRAMS_PER_TONNE
-from abm.models.stock.scenario.stock import AgeStructured
+from abm.models.stock.scenario.stock import StockScenario
 
 Traits = tuple[float, float, float]  # weight in grams, maturity, selectivity
 
 
-class Life:
+class LifeTable:
     """Plain lists, which are quicker than arrays to index one item at a time."""
 
-    def __init__(self, scenario: AgeStructured, population: Population) -> None:
-        self.frame, self.curve = population.frame, scenario.growth
+    def __init__(self, scenario: StockScenario, population: Population) -> None:
+        self.structure, self.curve = population.structure, scenario.growth
         self.maturity, self.selectivity = scenario.maturity, scenario.fishery.selectivity
-        self.oldest_class, self.plus_group = self.frame.classes - 1, self.frame.plus_group
-        self.years_a_step = 1 / self.frame.steps
-        self.chances = lru_cache(maxsize=2**16)(partial(_chances, self.frame.equation, self.years_a_step))
+        self.oldest_class, self.plus_group = self.structure.classes - 1, self.structure.plus_group
+        self.years_a_step = 1 / self.structure.steps
+        self.chances = lru_cache(maxsize=2**16)(partial(_chances, self.structure.equation, self.years_a_step))
         self.linf_cm, self.cv = self.curve.linf_cm or 0.0, self.curve.cv or 0.0
-        self.ages: list[float] = self.frame.ages.tolist()
-        share = growth.share_of_linf(self.frame.ages, self.curve.k or 0.0, self.curve.t0 or 0.0)
+        self.ages: list[float] = self.structure.ages.tolist()
+        share = growth.share_of_linf(self.structure.ages, self.curve.k or 0.0, self.curve.t0 or 0.0)
         self.share_of_linf: list[float] = share.tolist()
         columns = (population.weight_t * GRAMS_PER_TONNE, population.maturity, population.selectivity)
         self.by_age: list[Traits] = list(zip(*(column[0, 0, 0].tolist() for column in columns), strict=True))
-        between_groups = np.arange(1, self.frame.groups) / self.frame.groups
+        between_groups = np.arange(1, self.structure.groups) / self.structure.groups
         self.group_edges_cm = self.linf_cm * growth.relative_linf(between_groups, self.cv)
 
     def own_traits(self, age_class: int, linf_cm: float) -> Traits:
@@ -45,7 +45,7 @@ class Life:
         """An asymptotic length for each fish, from within its growth group."""
         if not self.cv:
             return [self.linf_cm] * len(groups)
-        quantiles = (groups + rng.random(len(groups))) / self.frame.groups
+        quantiles = (groups + rng.random(len(groups))) / self.structure.groups
         return (self.linf_cm * growth.relative_linf(quantiles, self.cv)).tolist()
 
 

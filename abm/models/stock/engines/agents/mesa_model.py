@@ -9,55 +9,51 @@ from abm.base.arrays import Array, ratio
 from abm.base.errors import InputError
 from abm.base.progress import Progress, silent
 from abm.base.streams import resolve_seed
-from abm.coast.animals import ALIVE, CoastModel, collector_paused, gather
-from abm.coast.individuals import fish_per_agent, whole_individuals
+from abm.coast.animals import ALIVE, collector_paused, gather
+from abm.coast.individuals import whole_individuals
 from abm.models.stock.engines.agents.census import Census, spawning, step_flows
-from abm.models.stock.engines.agents.fish import SPECIES, Fish
-from abm.models.stock.engines.agents.life_table import Life
-from abm.models.stock.ledger import Logbook
+from abm.models.stock.engines.agents.fish import SPECIES, Fish, FishModel
+from abm.models.stock.engines.agents.life_table import LifeTable
+from abm.models.stock.ledger import Ledger
 from abm.models.stock.management.manager import Choice, Manager
-from abm.models.stock.population.build import describe, for_agents
-from abm.models.stock.population.deviations import Luck
-from abm.models.stock.scenario.stock import AgeStructured
-from abm.scenario.load import Source, load, require_kind
+from abm.models.stock.population.build import build_population, fish_per_agent, with_fine_growth_groups
+from abm.models.stock.population.deviations import Deviations
+from abm.models.stock.scenario.stock import StockScenario
 
 REPORTED = ("year", "numbers", "total_biomass_t", "mature_biomass_t")
 
 
-class StockModel(CoastModel):
-    """A stock of `Fish` agents. `step()` is one step of the scenario: a year, unless it has several a year.
-
-    `grid` is the coast. `datacollector` holds the stock at the start and after every step.
-    """
+class StockAgents(FishModel):
+    """The agents engine. Users meet it as `abm.StockModel`."""
 
     def __init__(
         self,
-        scenario: Source,
+        scenario: StockScenario,
         *,
         seed: int | None = None,
         fish: type[Fish] | None = None,
         policy: Choice = None,
         replicate: int = 0,
     ) -> None:
-        stock = for_agents(require_kind(load(scenario), "StockModel", AgeStructured))
+        stock = with_fine_growth_groups(scenario)
         if fish is not None and not (isinstance(fish, type) and issubclass(fish, Fish)):
             raise InputError(f"fish: must be a subclass of abm.Fish (got {fish!r})")
         classes = stock.growth_groups * stock.age_classes * max(stock.coast.cells, len(stock.time.years))
         limits.require_within("classes to tally", classes, limits.STATE, "lower coast.cells or leave out growth.cv")
         super().__init__(stock.coast, stock.coast.cells, resolve_seed(seed), replicate)
 
-        self._population = population = describe(stock)
-        self._frame = population.frame
-        self._manager = Manager([stock], population, Luck.draw(population, self.seed, [replicate]), policy)
+        self._population = population = build_population(stock)
+        self._structure = population.structure
+        self._manager = Manager([stock], population, Deviations.draw(population, self.seed, [replicate]), policy)
         self._fish = fish or SPECIES.get(stock.stock.species, Fish)
         self._year, self._step_in_year = 0, 0
         self.fish_per_individual = fish_per_agent(stock, population)
-        self.log = Logbook(population, np.array([self.fish_per_individual]), by_class=True)
+        self.ledger = Ledger(population, np.array([self.fish_per_individual]), by_class=True)
 
         # What the fish consult.
-        self.life = Life(stock, population)
-        self.natural_mortality: list[float] = []
-        self.fishing_mortality: list[float] = []
+        self.life = LifeTable(stock, population)
+        self.natural_mortality = []
+        self.fishing_mortality = []
         self.f = 0.0
         self.grid.set_movement(population.transition[0])
 
@@ -70,9 +66,14 @@ class StockModel(CoastModel):
         self.datacollector.collect(self)
 
     @property
+    def log(self) -> Ledger:
+        """The ledger, under the name that released programs use."""
+        return self.ledger
+
+    @property
     def year(self) -> int:
         """The year that the next step falls in."""
-        return self._frame.years[0] + self._year
+        return self._structure.years[0] + self._year
 
     @property
     def numbers(self) -> float:
@@ -105,23 +106,26 @@ class StockModel(CoastModel):
         with collector_paused():
             self._step_each()
             after = Census.of(self._counted, self.life)
-            self._recruit(spawning(population, before, after, heads=self._frame.per_head), step)
+            self._recruit(spawning(population, before, after, heads=self._structure.per_head), step)
             born = Census.of(self._born, self.life)
             self._keep_the_living(after.joined(born))
 
-        self.log.flows(self._year, step, step_flows(population, before, after, born))
-        self._year, self._step_in_year = divmod(self._year * self._frame.steps + step + 1, self._frame.steps)
+        self.ledger.flows(self._year, step, step_flows(population, before, after, born))
+        self._year, self._step_in_year = divmod(self._year * self._structure.steps + step + 1, self._structure.steps)
         self.datacollector.collect(self)
-        if self._year == len(self._frame.years):
-            self.log.count(self._year, self._census.tally())
+        if self._year == len(self._structure.years):
+            self.ledger.count(self._year, self._census.tally())
             self.running = False
 
-    def finish(self, progress: Progress = silent) -> Logbook:
+    def finish(self, progress: Progress = silent) -> Ledger:
         """Step to the end of the scenario."""
         while self.running:
             self.step()
-            progress(self._year * self._frame.steps + self._step_in_year, len(self._frame.years) * self._frame.steps)
-        return self.log
+            progress(
+                self._year * self._structure.steps + self._step_in_year,
+                len(self._structure.years) * self._structure.steps,
+            )
+        return self.ledger
 
     def individuals(self) -> pd.DataFrame:
         """A row for each living fish."""
@@ -134,18 +138,18 @@ class StockModel(CoastModel):
         self._census = everyone.where(self._carry_on(everyone.fate == ALIVE))
 
     def _open_year(self) -> None:
-        self.log.count(self._year, self._census.tally())
+        self.ledger.count(self._year, self._census.tally())
         numbers = self._census.in_classes() * self.fish_per_individual
-        decision = self._manager.decide(self._year, numbers, self.log.catch_before(self._year))
-        self.log.decision(self._year, decision)
+        decision = self._manager.decide(self._year, numbers, self.ledger.catch_before(self._year))
+        self.ledger.decision(self._year, decision)
         self.f = decision.f.item()
 
     def _recruit(self, spawners: Array, step: int) -> None:
-        frame = self._frame
+        structure = self._structure
         mean = self._population.mean_recruits(spawners * self.fish_per_individual, step)[0]
-        mean = mean * self._manager.luck.year_strength[0, self._year] / self.fish_per_individual
+        mean = mean * self._manager.deviations.year_class_strength[0, self._year] / self.fish_per_individual
         self._require_room(mean.sum(), self.year)
-        self._add_fish(self.rng.poisson(mean[:, None, None] / frame.groups, (frame.cells, frame.groups, 1)))
+        self._add_fish(self.rng.poisson(mean[:, None, None] / structure.groups, (structure.cells, structure.groups, 1)))
 
     def _add_fish(self, counts: Array) -> None:
         """Make the agents for counts [cell, group, class]."""

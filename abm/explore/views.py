@@ -1,38 +1,39 @@
-"""Views of a running StockModel that carries its `stock` and `reference`, for the interactive page."""
+"""What the page shows of the running model."""
 
 import functools
 import threading
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from abm.base.words import number, percent
+from abm.explore.controls import WatchedStock
 from abm.report import draw
-from abm.report.words import number, percent
 
 MOST_DOTS = 4000
 SCREEN_DPI = 110
 _drawing = threading.Lock()  # matplotlib's settings are global, and the page draws from several threads
 
 
-def _png(plot: Callable[[Any], Figure]) -> Callable[[Any], bytes]:
+def _png(plot: Callable[[WatchedStock], Figure]) -> Callable[[WatchedStock], bytes]:
     @functools.wraps(plot)
-    def drawn(model: Any) -> bytes:
+    def drawn(model: WatchedStock) -> bytes:
         with _drawing, draw.style():
             return draw.as_png(plot(model), SCREEN_DPI)
 
     return drawn
 
 
-def _steps_done(model: Any) -> int:
+def _steps_done(model: WatchedStock) -> int:
     return len(model.datacollector.model_vars["year"]) - 1
 
 
-def status(model: Any) -> list[str]:
+def status(model: WatchedStock) -> list[str]:
     stock, steps = model.stock, model.stock.time.steps_per_year
+    step = f", step {_steps_done(model) % steps + 1} of {steps}" if steps > 1 else ""
     lines = [
-        f"Year {model.year}" + f", step {_steps_done(model) % steps + 1} of {steps}" * (steps > 1),
+        f"Year {model.year}{step}",
         f"Mature biomass {number(model.mature_biomass_t)} t, {percent(model.depletion)} of unfished.",
         f"{len(model.agents):,} agents, each standing for {number(model.fish_per_individual)} fish.",
         f"Policy {stock.policy.label}; mobility {stock.coast.diffusion:g}; seed {model.seed}.",
@@ -47,27 +48,27 @@ def status(model: Any) -> list[str]:
 
 
 @_png
-def coast(model: Any) -> Figure:
-    shore, fish = model.stock.coast, model.individuals()
+def coast(model: WatchedStock) -> Figure:
+    coastline, fish = model.stock.coast, model.individuals()
     fish = fish[fish["unique_id"] % (1 + model.stock.scale.agents // MOST_DOTS) == 0].head(3 * MOST_DOTS)
     # A fish has only a cell and an age class. Its own number gives it a steady spot within them.
     across, up = (fish["unique_id"] * irrational % 1 for irrational in (0.7548776662, 0.5698402910))
     position, age = (
-        (fish["cell"] + across) * shore.length / shore.cells,
+        (fish["cell"] + across) * coastline.length / coastline.cells,
         fish["age"] - up / model.stock.time.steps_per_year,
     )
     figure, axes = draw.single("Position along the coast", "Age (years)", height=4.0)
     for mature, label, colour in ((False, "immature", draw.GREY), (True, "mature", draw.BLUE)):
         these = (fish["maturity"] >= 0.5) == mature
         axes.scatter(position[these], age[these], s=6, color=colour, alpha=0.7, linewidth=0, label=label)
-    draw.shade(axes, shore.sanctuaries)
-    axes.set(xlim=(0, shore.length), ylim=(0, model.stock.stock.plus_age))
+    draw.shade(axes, coastline.sanctuaries)
+    axes.set(xlim=(0, coastline.length), ylim=(0, model.stock.stock.plus_age))
     draw.legend(figure, axes)
     return figure
 
 
 @_png
-def biomass(model: Any) -> Figure:
+def biomass(model: WatchedStock) -> Figure:
     time, expected = model.stock.time, model.reference["mature_t"][0].sum(axis=1)
     size, unit = draw.in_unit(expected.max(), "t")
     figure, axes = draw.single("Year", f"Mature biomass ({unit})", height=4.0)
@@ -81,11 +82,11 @@ def biomass(model: Any) -> Figure:
 
 
 @_png
-def ages(model: Any) -> Figure:
+def ages(model: WatchedStock) -> Figure:
     """At the start of the year under way, which is when the reference is counted."""
-    time, classes = model.stock.time, model.reference.frame.ages
+    time, classes = model.stock.time, model.reference.structure.ages
     year = min(max(_steps_done(model) - 1, 0) // time.steps_per_year, len(time.years) - 1)
-    counted = model.log["at_class"][0, year].sum(axis=0)
+    counted = model.ledger["at_class"][0, year].sum(axis=0)
     if _steps_done(model) % time.steps_per_year == 0 and model.running:  # between years, the fish are there to count
         year, age_class = (
             model.year - time.start,

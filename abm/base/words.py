@@ -1,0 +1,32 @@
+"""Numbers and names as they read in a sentence."""
+
+import math
+import re
+from collections.abc import Sequence
+
+
+def one_line(text: str) -> str:
+    """A user's newlines and terminal escapes, shown and not obeyed."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", lambda match: repr(match[0])[1:-1], text)
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    if value is None or math.isnan(value):
+        return "–"
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e15 else f"{value:.{digits}g}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.1f}%"
+
+
+def joined(items: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
+    if len(items) < 2:
+        return "".join(items)
+    return f"{', '.join(items[:-1])} and {items[-1]}"
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 year" or "2,000 years"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

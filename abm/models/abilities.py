@@ -1,0 +1,123 @@
+"""What only some kinds of model can do. A kind that can inherits from these in place of `Model`."""
+
+import os
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from abm.base.arrays import Array
+from abm.base.outcome import Outcome
+from abm.base.progress import Progress
+from abm.coast.coastline import DiffusiveCoastline
+from abm.models.model import Model
+from abm.models.scenario import Scenario
+
+S = TypeVar("S", bound=Scenario)
+Stretch = tuple[float, float]
+DEFAULT_SPR = 0.4
+YIELD_CURVE_POINTS = 81
+NOT_IN_THE_LONG_RUN = "the long run under a constant F does not depend on it"
+SNAPSHOTS = 4
+
+
+class Comparison(NamedTuple):
+    """One quantity that `check` compares."""
+
+    aspect: str
+    quantity: str
+    years: Array
+    places: Array  # the first age of a band, or the start of a stretch of coast; NaN for a total
+    values: Array  # [replicate, year, place]
+    fish: Array  # the fish behind each value, which set its noise
+
+    @classmethod
+    def of_total(cls, quantity: str, years: Array, values: Array, fish: Array) -> Self:
+        """From values [replicate, year]."""
+        return cls("totals", quantity, years, np.array([np.nan]), values[..., None], fish[..., None])
+
+
+def snapshot_years(years: int) -> Array:
+    """The few years, counted from the start, in which ages and places are compared."""
+    return np.unique(np.linspace(0, years - 1, SNAPSHOTS + 1).round().astype(int)[1:])
+
+
+class Checkable(Model[S]):
+    """It has stochastic engines, whose mean is the reference."""
+
+    allowed_bias: ClassVar[float] = 0.0  # as a share of the reference
+
+    def for_checking(self, engine: str) -> Self:
+        """Without whatever would take even a correct engine's mean off the reference."""
+        return self
+
+    @abstractmethod
+    def comparisons(self, engine: str, seed: int, replicates: range, fish: type | None) -> list[Comparison]: ...
+
+    @abstractmethod
+    def fish_per_individual(self, engine: str) -> float | None:
+        """None for the reference, which has no individuals."""
+
+    @abstractmethod
+    def counts_that_set_rates(self, fewest: Mapping[str, float]) -> dict[str, float]:
+        """The counts on which density dependence rests, by name, from the fewest individuals behind each total."""
+
+
+class OpenCoast(NamedTuple):
+    """The long run without sanctuaries."""
+
+    best_f: float
+    best_yield: float
+    unfished: float
+    regime: str = ""
+
+
+class HasLongRunYield(Model[S]):
+    """It is fished along a coast, and settles under a constant F."""
+
+    yield_unit: ClassVar[str] = ""
+    most_cells: ClassVar[int]
+    settles_at_once: ClassVar[bool] = False  # in less time than starting a worker takes
+
+    @property
+    @abstractmethod
+    def coast(self) -> DiffusiveCoastline: ...
+
+    @abstractmethod
+    def reference_points(self, spr: float) -> Outcome[S]: ...
+
+    @abstractmethod
+    def open_coast(self) -> OpenCoast: ...
+
+    @abstractmethod
+    def laid_out(self, sanctuaries: list[Stretch], diffusion: float, cells: int) -> Self:
+        """On another coast, where F is the rate outside the sanctuaries."""
+
+    @abstractmethod
+    def long_run_along_the_coast(self, rates: list[float]) -> tuple[Array, Array]:
+        """The stock [F, cell] and the yield [F]."""
+
+    @abstractmethod
+    def unused_in_the_long_run(self) -> dict[str, str]:
+        """As `unused_keys`."""
+
+    def cautions_for_f(self, name: str, f: float) -> Iterator[str]:
+        yield from ()
+
+
+@dataclass(frozen=True)
+class FitRequest:
+    """The options of `fit`. A kind refuses those that are not its own."""
+
+    depletion: float | None
+    year: int | None
+    index: str | os.PathLike[str] | Mapping[Any, Any] | None
+    estimate: Iterable[str] | Mapping[str, float | None]
+
+
+class Fittable(Model[S]):
+    @abstractmethod
+    def fit(self, request: FitRequest, progress: Progress) -> Outcome[S]:
+        """Its scenario has the estimates in it."""

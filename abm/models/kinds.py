@@ -1,0 +1,55 @@
+"""The kinds of model. This is the one place that names them."""
+
+import importlib
+import typing
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+from abm.base.errors import InputError
+from abm.base.typed_tables import shown
+from abm.base.words import joined
+from abm.models.model import Model
+from abm.models.scenario import Scenario
+
+# A scenario's `model`, and the name of its folder both here and in report/pages. The first is the default.
+FOLDERS = {"age-structured": "stock", "density-mass": "density_mass", "food-web": "food_web"}
+S = TypeVar("S", bound=Scenario)
+M = TypeVar("M")
+
+
+def kind_named(name: object) -> type[Model[Any]]:
+    """Imported on first use, so that a command does not wait for the other kinds."""
+    if not isinstance(name, str) or name not in FOLDERS:
+        raise InputError(f"model: must be one of {', '.join(FOLDERS)} (got {shown(name)})")
+    return importlib.import_module(f"abm.models.{FOLDERS[name]}.model").MODEL
+
+
+def kind_of(data: Mapping[str, Any]) -> type[Model[Any]]:
+    """The kind of a scenario that has not been validated yet."""
+    return kind_named(data.get("model", next(iter(FOLDERS))))
+
+
+def model_of(scenario: S) -> Model[S]:
+    return kind_named(scenario.model)(scenario)
+
+
+def require_kind(scenario: Scenario, command: str, kind: type[S]) -> S:
+    """For a command that is for one kind."""
+    if not isinstance(scenario, kind):
+        raise _unsupported(scenario, command, [kind.model_fields["model"].default])
+    return scenario
+
+
+def require_ability(scenario: Scenario, command: str, ability: Callable[..., M]) -> M:
+    """For a command that is for every kind with one of the classes in abilities.py."""
+
+    def is_able(name: str) -> bool:
+        return ability in kind_named(name).__mro__
+
+    if not is_able(scenario.model):
+        raise _unsupported(scenario, command, list(filter(is_able, FOLDERS)))
+    return typing.cast(M, model_of(scenario))
+
+
+def _unsupported(scenario: Scenario, command: str, kinds: list[str]) -> InputError:
+    return InputError(f"{command} does not support {scenario.model} scenarios; it works on {joined(kinds)} ones")

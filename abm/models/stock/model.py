@@ -1,0 +1,223 @@
+"""The age-structured stock, as studies ask for it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from abm.base import limits
+from abm.base.arrays import Array, in_runs_of
+from abm.base.dotted_keys import Keys, replace, split_key
+from abm.base.errors import InputError
+from abm.base.outcome import Outcome
+from abm.base.progress import Progress
+from abm.base.remarks import note
+from abm.coast.coastline import DiffusiveCoastline
+from abm.models.abilities import (
+    NOT_IN_THE_LONG_RUN,
+    YIELD_CURVE_POINTS,
+    Checkable,
+    Comparison,
+    FitRequest,
+    Fittable,
+    HasLongRunYield,
+    OpenCoast,
+    Stretch,
+)
+from abm.models.model import TABLE_ROW_BYTES, Findings, Outputs, Sample, last_row
+from abm.models.stock.comparisons import comparisons_of
+from abm.models.stock.engines.replicates import reference_ledger, reference_series, series_of_each, simulate
+from abm.models.stock.fit.request import fit_stock
+from abm.models.stock.ledger import QUANTITIES
+from abm.models.stock.management.reference_points import LongRun, latest, points_by_regime
+from abm.models.stock.management.risk import MEANS, risk_figures, supplied_the_record
+from abm.models.stock.population.build import build_population, fish_per_agent, with_fine_growth_groups
+from abm.models.stock.scenario.cautions import capped_f, likely_mistakes, unused_stock_keys
+from abm.models.stock.scenario.files import read_history
+from abm.models.stock.scenario.stock import HARVEST_KEYS, StockScenario
+from abm.models.stock.tables import stock_tables
+
+AGES_IN_STEPS = ("stock.plus_age", "maturity.age", "fishery.selectivity.age")
+BATCH_NUMBERS = 17_500  # counts that a batch steps at once: enough to hide numpy's overhead, few enough for the cache
+LARGEST_BATCH = 250
+STATES_AT_ONCE = 20  # copies of the numbers by class that a step holds
+
+
+class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fittable[StockScenario]):
+    scenario_type = StockScenario
+    engines = ("agents", "cohorts", "reference")
+    file_readers = {("fishery", "history"): read_history}
+    unit_of_numbers = "fish"
+    reference_is = "average recruitment and no individuals"
+    yield_unit = "t"
+    most_cells = limits.CELLS
+
+    def run(self, engine: str, seed: int, fish: type | None, progress: Progress) -> Findings:
+        stock, tables = self.scenario, {}
+        if engine == "agents":
+            from abm.models.stock.engines.agents.mesa_model import StockAgents  # Mesa takes a second to import
+
+            agents = StockAgents(stock, seed=seed, fish=fish)
+            ledger = agents.finish(progress)
+            tables["individuals"] = agents.individuals()
+            agents.close()
+        else:
+            ledger = next(simulate([stock], engine, seed, [0], by_class=True, progress=progress))
+        tables = stock_tables(ledger, stock.coast.length) | tables
+        if engine != "reference":
+            expected = stock_tables(reference_ledger(stock), stock.coast.length)
+            tables |= {f"reference_{name}": expected[name] for name in ("timeseries", "ages", "cells")}
+        series = tables["timeseries"]
+        values = {
+            "fish_per_individual": self.fish_per_individual(engine),
+            "b0_t": ledger.b0_t.item(),
+            **last_row(series, "year", "spawning_biomass_t", "depletion", "closing_depletion", "catch_t"),
+            "total_catch_t": float(series["catch_t"].sum()),
+            "shortfall_years": series["year"][series["shortfall_t"] > 0].tolist(),
+        }
+        return Findings(values, tables)
+
+    def outputs(self) -> Outputs:
+        time, has_future = self.scenario.time, bool(self.scenario.projected_years)
+        return Outputs("year", time.start, time.end, QUANTITIES, "depletion", MEANS, has_future)
+
+    def samples(
+        self, variants: Sequence[StockScenario], engine: str, seed: int, replicates: Sequence[int]
+    ) -> list[Sample]:
+        (series,) = series_of_each(variants, engine, seed, replicates, [None])
+        years = {"year": np.array(self.scenario.time.years)}
+        return [
+            Sample(years | {name: values[row] for name, values in series.items()}, is_possible)
+            for row, is_possible in enumerate(supplied_the_record(self.scenario, series))
+        ]
+
+    def risk(self, figure: str, engine: str, seed: int, replicates: range) -> tuple[float, bool]:
+        stock = self.scenario
+        parts = []
+        for batch in in_runs_of(self.runs_a_batch(engine), 1 if engine == "reference" else len(replicates)):
+            parts += series_of_each([stock], engine, seed, replicates[batch.start : batch.stop], [None])
+        series = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return risk_figures(stock, series)[figure], supplied_the_record(stock, series).mean() > 0.5
+
+    def runs_a_batch(self, engine: str) -> int:
+        if engine == "agents":
+            return 1
+        state = self.scenario.coast.cells * self.scenario.growth_groups * self.scenario.age_classes
+        return min(max(BATCH_NUMBERS // state, 1), LARGEST_BATCH)
+
+    def memory_bytes(self, engine: str) -> float:
+        stock = with_fine_growth_groups(self.scenario) if engine == "agents" else self.scenario
+        years, cells, classes = len(stock.time.years), stock.coast.cells, stock.growth_groups * stock.age_classes
+        needed = 8 * (STATES_AT_ONCE * cells * classes + 4 * cells**2 + 6 * years * classes)
+        needed += TABLE_ROW_BYTES * years * (cells + stock.age_classes)
+        if engine == "agents":
+            population = build_population(stock)
+            agents = population.initial.sum() / fish_per_agent(stock, population)
+            if agents <= limits.AGENTS:  # past that the engine refuses them, with better advice
+                needed += limits.AGENT_BYTES * agents
+        return needed
+
+    def steps_to_a_unit(self, key: str) -> int | None:
+        return self.scenario.time.steps_per_year if key in AGES_IN_STEPS else super().steps_to_a_unit(key)
+
+    def cautions(self) -> Iterator[str]:
+        return likely_mistakes(self.scenario)
+
+    def cautions_at(self, key: str, highest: float) -> Iterator[str]:
+        path = split_key(key)
+        if path[0] in ("policy", "policies") and path[-1] == "f":
+            yield from self.cautions_for_f(key, highest)
+
+    def cautions_for_f(self, name: str, f: float) -> Iterator[str]:
+        return capped_f(self.scenario, name, f)
+
+    def unused_keys(self, engine: str) -> dict[str, str]:
+        return super().unused_keys(engine) | unused_stock_keys(self.scenario, engine)
+
+    def after_setting(self, keys: list[Keys]) -> StockScenario:
+        """`project` compares `[policies]` alone, so a harvest that has just been set in `[policy]` joins them."""
+        stock = self.scenario
+        sets_harvest = any(key == ("policy",) or key[:2] in HARVEST_KEYS for key in keys)
+        if not (stock.policies and sets_harvest) or any(key[0] == "policies" for key in keys):
+            return stock
+        note(f"[policy] has been set, so `project` compares {stock.policy.label} with the scenario's [policies]")
+        return stock.model_copy(update={"policies": stock.policies | {stock.policy.label: stock.policy}})
+
+    def for_checking(self, engine: str) -> Self:
+        """No recruitment noise, and the reference's own F in every year.
+
+        Chasing a quota feeds chance back into F, and then even a correct engine's mean leaves the deterministic path.
+        """
+        stock = with_fine_growth_groups(self.scenario) if engine == "agents" else self.scenario
+        history = {"years": stock.time.years, "f": reference_series(stock)["f"]}
+        return type(self)(replace(stock, {"recruitment.sigma": 0, "fishery.history": history}))
+
+    def comparisons(self, engine: str, seed: int, replicates: range, fish: type | None) -> list[Comparison]:
+        stock = self.scenario
+        ledger = next(simulate([stock], engine, seed, replicates, fish=fish, by_class=True))
+        return comparisons_of(ledger, build_population(stock).maturity[0, 0], stock.coast.length)
+
+    def fish_per_individual(self, engine: str) -> float | None:
+        if engine == "reference":
+            return None
+        if engine == "cohorts":
+            return self.scenario.scale.fish_per_individual or 1.0
+        return fish_per_agent(self.scenario, build_population(with_fine_growth_groups(self.scenario)))
+
+    def counts_that_set_rates(self, fewest: Mapping[str, float]) -> dict[str, float]:
+        cells, spawners = self.scenario.coast.cells, fewest["spawning_biomass_t"]
+        counts = {"individuals a cell": fewest["numbers"] / cells}
+        if self.scenario.recruitment.settlement == "local":
+            return counts | {"spawners a cell": spawners / cells}
+        return counts | {"spawners": spawners}
+
+    @property
+    def coast(self) -> DiffusiveCoastline:
+        return self.scenario.coast
+
+    def reference_points(self, spr: float) -> Outcome[StockScenario]:
+        long_run, regimes = LongRun(self.scenario), points_by_regime(self.scenario)
+        values: dict[str, Any] = latest(regimes) | {
+            "unfished_depletion": long_run.at(0)["depletion"],
+            "regimes": regimes,
+            "spr": spr,
+            "f_spr": long_run.f_at("spr", spr),
+            "f_target": long_run.f_at("depletion", self.scenario.limits.target),
+        }
+        reach = min(max(4 * values["f_msy"], 1.2 * (values["f_spr"] or 0)), long_run.max_f) or long_run.max_f
+        curve = pd.DataFrame([long_run.at(f) for f in np.linspace(0, reach, YIELD_CURVE_POINTS)])
+        unused = self.unused_in_the_long_run()
+        return Outcome("refpoints", self.scenario, {"spr": spr}, values, {"yield_curve": curve}, unused)
+
+    def open_coast(self) -> OpenCoast:
+        points = LongRun(replace(self.scenario, {"coast.sanctuaries": [], "coast.cells": 1})).msy()
+        if not points["msy_t"]:
+            raise InputError(
+                "the stock has no long-run yield at any F, so no design has; check recruitment and selectivity"
+            )
+        return OpenCoast(points["f_msy"], points["msy_t"], points["b0_t"], points["regime"])
+
+    def laid_out(self, sanctuaries: list[Stretch], diffusion: float, cells: int) -> Self:
+        changes = {
+            "coast": {"length": self.coast.length, "sanctuaries": sanctuaries, "diffusion": diffusion, "cells": cells},
+            "fishery.effort": "removed",
+            "time.start": self.scenario.time.end,  # the long run needs only the last year's regime
+            "initial": None,
+        }
+        return type(self)(replace(self.scenario, changes))
+
+    def long_run_along_the_coast(self, rates: list[float]) -> tuple[Array, Array]:
+        long_run = LongRun(self.scenario)
+        left, caught = np.array([long_run.along_the_coast(f) for f in rates]).swapaxes(0, 1)
+        return left, caught.sum(axis=1)
+
+    def unused_in_the_long_run(self) -> dict[str, str]:
+        passing = ("policy", "policies", "fishery.history", "initial", "recruitment.multipliers")
+        return self.unused_keys("reference") | dict.fromkeys(passing, NOT_IN_THE_LONG_RUN)
+
+    def fit(self, request: FitRequest, progress: Progress) -> Outcome[StockScenario]:
+        return fit_stock(self.scenario, request)
+
+
+MODEL = AgeStructured

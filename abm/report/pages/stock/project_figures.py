@@ -1,0 +1,131 @@
+"""The figures of a projection: fan charts, risk against yield, and a Kobe plot."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.figure import Figure
+
+from abm.base.outcome import Outcome
+from abm.base.words import number
+from abm.models.stock.scenario.stock import StockScenario
+from abm.report import draw
+from abm.report.draw import ReportFigure
+from abm.report.pages.stock.marks import limit_lines, mark_projection
+from abm.report.words import in_regime
+
+MOST_FANS = 12
+Quantiles = dict[tuple[str, str], pd.DataFrame]  # by policy and quantity
+
+
+def harm(outcome: Outcome[StockScenario]) -> str:
+    stock = outcome.scenario
+    measure = outcome.settings["risk_measure"]
+    if measure == "p_shortfall":
+        return "not taking a year's quota"
+    limit = stock.limits.soft if "soft" in measure else stock.limits.hard
+    when = {"end": f"in {stock.time.end}", "any": "in any projected year", "after": f"after the {stock.time.end} catch"}
+    return f"being under {100 * limit:g}% of B0 {when[measure.rpartition('_')[2]]}"
+
+
+def projection_figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure]:
+    summary = outcome.table("summary")
+    shown = draw.spread_out(list(outcome.table("risk")["policy"]), MOST_FANS)
+    series = dict(list(summary[summary["policy"].isin(shown)].groupby(["policy", "quantity"])))
+    bands = "The line is the median; the bands hold 50% and 90% of the replicates."
+    yield ReportFigure(
+        "depletion", f"Spawning biomass under each policy. {bands}", _fans(outcome, series, shown, "depletion")
+    )
+    yield _risk_and_yield(outcome)
+    yield ReportFigure("catch", f"Catch under each policy. {bands}", _fans(outcome, series, shown, "catch_t"))
+    # A folder from before regimes were told apart holds the points of one.
+    points = outcome.values["reference_points"]
+    regimes = outcome.values.get("regimes") or ([points] if points else [])
+    if regimes and all(regime["f_msy"] and regime["b_msy_t"] for regime in regimes):
+        yield _kobe(outcome, series, shown, regimes)
+
+
+def _fans(outcome: Outcome[StockScenario], series: Quantiles, policies: list[str], quantity: str) -> Figure:
+    stock = outcome.scenario
+    size, unit = draw.in_unit(max(series[policy, quantity]["p95"].max() for policy in policies), "t")
+    size, ylabel = (1.0, "Spawning biomass / B0") if quantity == "depletion" else (size, f"Catch ({unit})")
+    columns = 4 if len(policies) > 9 else 3
+    height = {1: 3.4, 2: 2.4, 3: 2.4}.get(len(policies), 1.8)
+    figure, grid = draw.panels(len(policies), "Year", ylabel, columns=columns, height=height, sharex=True, sharey=True)
+    for axes, policy in zip(grid, policies, strict=True):
+        rows = series[policy, quantity]
+        for low, high, alpha in (("p05", "p95", 0.2), ("p25", "p75", 0.35)):
+            axes.fill_between(
+                rows["year"], rows[low] / size, rows[high] / size, color=draw.BLUE, alpha=alpha, linewidth=0
+            )
+        axes.plot(rows["year"], rows["p50"] / size, color=draw.BLUE, linewidth=1.2)
+        if quantity == "depletion":
+            limit_lines(axes, stock.limits)
+        mark_projection(axes, stock)
+        draw.whole_years(axes, 8 if len(policies) == 1 else 3)
+        axes.set_title(draw.short(policy, 22))
+    grid[0].set_ylim(bottom=0)
+    draw.legend(figure, grid[0])
+    return figure
+
+
+def _risk_and_yield(outcome: Outcome[StockScenario]) -> ReportFigure:
+    risk, measure = outcome.table("risk"), outcome.settings["risk_measure"]
+    size, unit = draw.in_unit(risk["mean_catch_t"].max(), "t")
+    figure, axes = draw.single(f"Mean catch ({unit} a year)", "Risk (%)")
+    x, y = risk["mean_catch_t"] / size, 100 * risk[measure]
+    axes.errorbar(x, y, 196 * risk[f"{measure}_se"], fmt="none", color=draw.BLUE, linewidth=1)
+    sns.scatterplot(x=x, y=y, ax=axes, color=draw.BLUE, s=30, zorder=3)
+    axes.axhline(100 * outcome.settings["max_risk"], color=draw.ORANGE, linewidth=0.9)
+    top = max(y.max(), 100 * outcome.settings["max_risk"], 1) * 1.15
+    placed: list[tuple[float, float]] = []
+    for name, across, up in zip(risk["policy"], x, y, strict=True):
+        spot = across / (x.max() or 1), up / top
+        if all(abs(spot[0] - other[0]) > 0.09 or abs(spot[1] - other[1]) > 0.04 for other in placed):
+            placed.append(spot)
+            axes.annotate(
+                draw.short(name, 22), (across, up), (-4, 4), textcoords="offset points", ha="right", fontsize=7.5
+            )
+    axes.set(ylim=(-0.03 * top, top), xlim=(-0.07 * (x.max() or 1), 1.04 * (x.max() or 1)))
+    caption = (
+        f"The chance of {harm(outcome)} against yield, with 95% Monte Carlo intervals. The line is the risk allowed."
+    )
+    return ReportFigure("risk_yield", caption, figure)
+
+
+def _kobe(
+    outcome: Outcome[StockScenario], series: Quantiles, policies: list[str], regimes: list[dict[str, Any]]
+) -> ReportFigure:
+    stock = outcome.scenario
+    figure, axes = draw.single("Spawning biomass / B_MSY", "F / F_MSY", height=4.6)
+    recorded = len(stock.time.years) - len(stock.projected_years)
+    f_msy, b_msy_t = np.empty((2, len(stock.time.years)))
+    for regime in regimes:
+        first = regime.get("from_year", stock.time.start) - stock.time.start
+        f_msy[first:], b_msy_t[first:] = regime["f_msy"], regime["b_msy_t"]
+    for policy, colour in zip(policies, draw.ramp(len(policies)), strict=True):
+        x = series[policy, "spawning_biomass_t"]["p50"].to_numpy() / b_msy_t
+        y = series[policy, "f"]["p50"].to_numpy() / f_msy
+        axes.plot(
+            x[recorded:], y[recorded:], "-o", markevery=[-1], color=colour, linewidth=1, markersize=5, label=policy
+        )
+    if recorded:
+        axes.plot(x[:recorded], y[:recorded], ".-", color=draw.GREY, linewidth=0.8, markersize=4, label="history")
+    right, top = max(axes.get_xlim()[1], 2), max(axes.get_ylim()[1], 2)
+    for across, colours in (([0, 1], ("#ece133", draw.RED)), ([1, right], (draw.GREEN, draw.ORANGE))):
+        for edge, colour in zip((-top, top), colours, strict=True):
+            axes.fill_between(across, 1, edge, color=colour, alpha=0.15, linewidth=0, zorder=0)
+    axes.set(xlim=(0, right), ylim=(-0.02 * top, top))
+    draw.legend(figure, axes)
+    caption = f"Kobe plot: each policy's median path, ending at the dot in {stock.time.end}."
+    for regime in regimes:
+        if regime.get("regime"):
+            caption += (
+                f" For {regime['from_year']} to {regime['to_year']}, F_MSY is {number(regime['f_msy'])} and B_MSY "
+                f"{number(regime['b_msy_t'])} t{in_regime(regime)}."
+            )
+    if "draws" in outcome.tables:
+        caption += " F_MSY and B_MSY are those of the scenario's own values, not of each draw."
+    return ReportFigure("kobe", caption, figure)

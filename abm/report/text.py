@@ -1,0 +1,33 @@
+"""A result as plain text, for a terminal."""
+
+import textwrap
+
+import pandas as pd
+
+from abm.base.outcome import Outcome
+from abm.base.words import one_line
+from abm.models.scenario import Scenario
+from abm.report.pages import page_of, top_table
+
+NARROWEST_COLUMN = 7
+
+
+def as_text(outcome: Outcome[Scenario]) -> str:
+    lines = [one_line(sentence) for sentence in page_of(outcome).words(outcome)]
+    table = top_table(outcome)
+    if table is not None and not table.empty:
+        lines += ["", *_aligned(table), ""]
+    return "\n".join(lines)
+
+
+def _aligned(table: pd.DataFrame) -> list[str]:
+    """A heading wraps; a value never does. The first column is set left and the others right."""
+    columns: list[list[str]] = []
+    for heading, cells in zip(map(one_line, table.columns), table.to_numpy().T, strict=True):
+        values = [one_line(cell) for cell in cells]
+        width = max(NARROWEST_COLUMN, *map(len, [*heading.split(), *values]))
+        column = [*textwrap.wrap(heading, width), "-" * width, *values]
+        columns.append([cell.rjust(width) if columns else cell.ljust(width) for cell in column])
+    height = max(map(len, columns))
+    padded = [[" " * len(column[0])] * (height - len(column)) + column for column in columns]
+    return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]

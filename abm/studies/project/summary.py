@@ -1,0 +1,42 @@
+"""The tables of a projection."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from abm.base.arrays import Array
+from abm.models.stock.ledger import QUANTITIES
+from abm.models.stock.management.manager import Choice
+from abm.models.stock.management.risk import risk_figures
+from abm.studies.project.ensemble import Ensemble
+
+PERCENTILES = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
+
+
+def summarise(ensemble: Ensemble, choices: Mapping[str, Choice], path: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The summary and risk tables. Every replicate's series goes to `path`, a policy at a time."""
+    years = np.array(ensemble.scenario.time.years)
+    index = [("policy", pa.dictionary(pa.int32(), pa.string())), ("replicate", pa.int32()), ("year", pa.int64())]
+    schema = pa.schema(index + [(name, pa.float64()) for name in QUANTITIES])
+    summaries, risks = [], []
+    with pq.ParquetWriter(
+        path, schema, use_dictionary=[name for name, _ in index], write_statistics=["policy"]
+    ) as writer:
+        for label, series in zip(choices, ensemble.under(list(choices.values())), strict=True):
+            risks.append({"policy": label} | risk_figures(ensemble.scenario, series))
+            summaries += [_spread(label, years, name, values) for name, values in series.items()]
+            kept = ensemble.kept.astype(np.int32)
+            policy = pa.DictionaryArray.from_arrays(np.zeros(len(kept) * len(years), np.int32), [label])
+            columns = [policy, kept.repeat(len(years)), np.tile(years, len(kept))]
+            writer.write_table(pa.table(columns + [series[name].ravel() for name in QUANTITIES], schema=schema))
+    return pd.concat(summaries, ignore_index=True), pd.DataFrame(risks)
+
+
+def _spread(label: str, years: Array, quantity: str, values: Array) -> pd.DataFrame:
+    ordered = np.sort(values.T, axis=1)  # numpy sorts faster than it selects
+    quantiles = dict(zip(PERCENTILES, np.quantile(ordered, list(PERCENTILES.values()), axis=1), strict=True))
+    return pd.DataFrame({"policy": label, "year": years, "quantity": quantity, "mean": values.mean(axis=0)} | quantiles)

@@ -1,0 +1,109 @@
+"""How many sanctuaries, how large, and how hard to fish between them."""
+
+from collections.abc import Iterable
+from functools import partial
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from abm.base import limits
+from abm.base.arrays import Array, ratio
+from abm.base.options import checked, numbers
+from abm.base.outcome import Outcome
+from abm.base.progress import Progress
+from abm.base.remarks import warn
+from abm.base.typed_tables import Range
+from abm.coast.cells import centres
+from abm.models.abilities import HasLongRunYield
+from abm.models.kinds import require_ability
+from abm.models.scenario import Scenario
+from abm.parallel.runner import Runner
+from abm.scenario.load import Source, load
+from abm.studies.sanctuaries.layouts import between, enough_cells, fishing_zones
+
+# Of the best F for a coast without sanctuaries.
+DEFAULT_MULTIPLES = (1 / 3, 2 / 3, 1, 4 / 3, 5 / 3, 2, 7 / 3, 8 / 3, 3, 4, 5)
+MOST_DESIGNS = 5000
+
+
+def sanctuaries(
+    scenario: Source,
+    *,
+    zones: int | Iterable[int] = (1, 2, 4, 8, 16),
+    f: float | Iterable[float] = (),
+    diffusion: float | Iterable[float] = (),
+    fished_share: float = 0.4,
+    min_stock: float | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Outcome[Scenario]:
+    """Long-run yield and stock for each number of fishing `zones`, `f` inside them, and `diffusion`.
+
+    The best design for each mobility is named, and also the best that leaves `min_stock` of the unfished stock.
+    """
+    model = require_ability(load(scenario), "sanctuaries", HasLongRunYield)
+    share = checked("fished_share", fished_share, Range(at_least=0.001, at_most=1))
+    counts = numbers("zones", zones, Range(at_least=1, at_most=100, whole=True)) or [1]
+    mobilities_asked = numbers("diffusion", diffusion, Range(at_least=0))
+    mobilities = mobilities_asked or [model.coast.diffusion]
+    best_f, open_yield, unfished, regime = model.open_coast()
+    rates = numbers("f", f, Range(at_least=0, at_most=500)) or [float(f"{best_f * m:.3g}") for m in DEFAULT_MULTIPLES]
+    min_stock = None if min_stock is None else checked("min_stock", min_stock, Range(at_least=0, at_most=1))
+    limits.require_within("designs", len(counts) * len(rates) * len(mobilities), MOST_DESIGNS, "shorten the lists")
+    settings = {"zones": counts, "f": rates, "diffusion": mobilities, "fished_share": share, "min_stock": min_stock}
+
+    length = model.coast.length
+    layouts = {count: fishing_zones(count, share, length) for count in counts}
+    cells = enough_cells(model.coast, layouts.values(), model.most_cells)
+    pairs = list(product(mobilities, counts))
+    plans = [model.laid_out(between(layouts[count], length), mobility, cells) for mobility, count in pairs]
+    with Runner(model.scenario, settings, 0, 1 if model.settles_at_once else jobs, progress=progress) as runner:
+        solved = runner.gather([partial(_long_run, plan, rates) for plan in plans])
+    along = np.concatenate([batch["stock"] for batch in solved])
+
+    designs = pd.DataFrame([(*pair, rate) for pair in pairs for rate in rates], columns=["diffusion", "zones", "f"])
+    designs["yield"] = np.concatenate([batch["yield"] for batch in solved])
+    designs["stock"] = along.sum(axis=1)
+    designs["depletion"] = ratio(designs["stock"], unfished)
+    best = _best(designs)
+    best_above_floor = None
+    if min_stock is not None:
+        best_above_floor = _best(designs[designs["depletion"] >= min_stock]).to_dict("records")
+    values = {
+        "best": best.to_dict("records"),
+        "best_above_floor": best_above_floor,
+        "without_sanctuaries": {"f": best_f, "yield": open_yield},
+        "cells": cells,
+        "regime": regime,
+    }
+    for caution in model.cautions_for_f("the best design", best["f"].max()):
+        warn(f"{caution} when it is run")
+    shown = designs.reset_index().merge(best[["diffusion", "f"]]).set_index("index")  # each layout at the best F
+    profiles = shown.loc[shown.index.repeat(cells), ["diffusion", "zones", "f"]].assign(
+        position=np.tile(centres(length, cells), len(shown)),
+        depletion=ratio(along[shown.index] * cells, unfished).ravel(),
+    )
+    stretches = [(count, *zone) for count, layout in layouts.items() for zone in layout]
+    tables = {
+        "designs": designs,
+        "zones": pd.DataFrame(stretches, columns=["zones", "from", "to"]),
+        "profiles": profiles.reset_index(drop=True),
+    }
+    unused = model.unused_in_the_long_run()
+    for key in ("coast.diffusion", "recruitment.settlement"):  # the designs have cells, whatever the scenario has
+        unused.pop(key, None)
+    laid_out = ["coast.sanctuaries", "coast.closed_from", "fishery.effort"]
+    if mobilities_asked:
+        laid_out.append("coast.diffusion")
+    unused |= dict.fromkeys(laid_out, "each design sets its own")
+    return Outcome("sanctuaries", model.scenario, settings, values, tables, unused)
+
+
+def _best(designs: pd.DataFrame) -> pd.DataFrame:
+    return designs.loc[designs.groupby("diffusion", sort=False)["yield"].idxmax()]
+
+
+def _long_run(design: HasLongRunYield[Scenario], rates: list[float]) -> dict[str, Array]:
+    left, caught = design.long_run_along_the_coast(rates)
+    return {"stock": left, "yield": caught}

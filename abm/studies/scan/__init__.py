@@ -1,0 +1,1 @@
+"""Scan one parameter of a food web."""
