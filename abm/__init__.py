@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     )
     from abm.models.density_mass.agents import MassShrimp
     from abm.models.stock.engines.agents.fish import BrownShrimp, Fish, OrangeRoughy
-    from abm.models.stock.management.manager import Assessment
+    from abm.models.stock.management.advice import Assessment
     from abm.models.stock.von_foerster import VonFoerster
     from abm.scenario.load import load
     from abm.scenario.stock_model import StockModel
@@ -61,7 +61,7 @@ __all__ = [
 
 # Names are imported on first use, so that `fishabm --help` does not wait for Mesa and pandas.
 _OUTSIDE_API = {
-    "Assessment": "models.stock.management.manager",
+    "Assessment": "models.stock.management.advice",
     "BrownShrimp": "models.stock.engines.agents.fish",
     "Fish": "models.stock.engines.agents.fish",
     "MassShrimp": "models.density_mass.agents",

@@ -17,7 +17,8 @@ from abm.models.scenario import Scenario
 from abm.report import folder as folders
 from abm.report.pages import page_of
 from abm.report.text import as_text
-from abm.scenario.load import Source, load, summaries, to_toml
+from abm.scenario.load import Source, load, summaries
+from abm.scenario.writing import to_toml
 from abm.studies.check.study import check as check_study
 from abm.studies.equilibria import equilibria as equilibria_study
 from abm.studies.fit import fit as fit_study

@@ -12,6 +12,7 @@ from abm.base.typed_tables import Range
 from abm.base.validation import is_table, without_none
 from abm.models.kinds import FOLDERS, kind_named
 from abm.models.scenario import Scenario
+from abm.models.stock.scenario.by_age import VARIANTS, ByAge
 from abm.tables.source import TableFile
 
 PAGE = Path(__file__).with_name("scenarios.md")
@@ -38,10 +39,12 @@ def section(table: Any, path: str, seen: dict[Any, str], skip: Any = ()) -> Iter
     rows, inner = [], []
     for key, field in table.model_fields.items():
         kind, name = without_none(field.rebuild_annotation()), f"{path}.{key}".lstrip(".")
-        if key in skip:
+        if key in skip or (issubclass(table, ByAge) and key in VARIANTS):
             continue
         if is_table(kind):
             inner.append((kind, name))
+        elif typing.get_origin(kind) is tuple and is_table(typing.get_args(kind)[0]):
+            inner.append((typing.get_args(kind)[0], f"[{name}]"))
         elif typing.get_origin(kind) is dict and is_table(typing.get_args(kind)[1]):
             inner.append((typing.get_args(kind)[1], f"{name}.NAME"))
         else:

@@ -35,6 +35,11 @@ def catch_files():
     return outside("catch_files")
 
 
+@pytest.fixture
+def assessments():
+    return outside("assessments")
+
+
 class Ran(NamedTuple):
     status: int
     out: str

@@ -29,6 +29,19 @@ def small(changes=None):
     return abm.load(scenario(SMALL), changes)
 
 
+BYCATCH = {"selectivity": {"at_age": [0.5, 1] + [0] * 24}, "fixed_f": 0.1}
+EGGS = {
+    "maturity": None,
+    "fecundity.at_age": [0] * 6 + [1e5 * age for age in range(20)],
+    "stock.unfished.recruits": 3e6,
+}
+
+
+def ling(changes=None):
+    """The built-in with two fleets and two sexes, cut short."""
+    return abm.load("ling-two-fleets", {"time.end": 2030} | (changes or {}))
+
+
 class Frail(abm.Fish):
     def natural_mortality(self):
         return 1.1 * super().natural_mortality()
@@ -73,8 +86,8 @@ def coasts(draw, most_cells=5):
 
 
 @st.composite
-def stocks(draw):
-    """Age-structured scenarios that use every table."""
+def simple_stocks(draw):
+    """Age-structured scenarios with one fleet and one sex that use every other table."""
     steps, plus_age, years = draw(st.sampled_from([1, 1, 2, 3])), draw(st.integers(2, 6)), draw(st.integers(2, 5))
 
     def ogive(curve, floor):
@@ -131,3 +144,77 @@ def stocks(draw):
             "scale": {"agents": draw(st.integers(1, 300))},
         }
     )
+
+
+@st.composite
+def assessed_stocks(draw):
+    """With fleets, sexes, discards, fecundity and a recruit age, and biology that is the same in every year."""
+    stock = draw(simple_stocks())
+    steps, plus_age = stock.time.steps_per_year, int(stock.stock.plus_age) + 1
+    recruit_age = draw(st.sampled_from([0, 1, 2])) if steps == 1 else None
+    ages = plus_age + 1 - (1 if recruit_age is None else recruit_age)
+    sexes, equation = draw(st.sampled_from([2, 1])), draw(st.sampled_from(["baranov", "pope", "pulse"]))
+
+    def by_age(key, low, high):
+        female, male = ({key: draw(st.lists(numbers(low, high), min_size=ages, max_size=ages))} for _ in range(2))
+        return female | ({"male": male} if sexes == 2 and key and draw(st.booleans()) else {})
+
+    def of_females(key, low, high):
+        return {key: by_age(key, low, high)[key]}
+
+    def fleet():
+        discards = {
+            "retention": by_age("at_age", 0, 1),
+            "discard_mortality": 0.6,
+            "discard_weight": by_age("weight_g", 10, 900),
+        }
+        by_length = [{"l50_cm": 20.0, "lto95_cm": 8.0}] if stock.growth.curve else []
+        return {
+            "selectivity": draw(st.sampled_from([by_age("at_age", 0, 1), *by_length])),
+            **draw(st.sampled_from([{}, discards, {"catch_weight": by_age("weight_g", 100, 2000)}])),
+            "history": draw(st.sampled_from([{"years": [2000], "catch_t": [60.0]}, {"years": [2000], "f": [0.2]}])),
+        }
+
+    fleets = {"net": fleet() | {"f_share": 2}, "line": fleet() | {"f_share": draw(numbers(0, 3))}}
+    changes = {
+        "stock": {"plus_age": plus_age, "sexes": sexes, "recruit_age": recruit_age, "unfished": {"recruits": 1e6}},
+        "stock.plus_group": stock.stock.plus_group,
+        "stock.spawning_time": stock.stock.spawning_time,
+        "stock.spawning_survival": draw(st.sampled_from(["exponential", "linear"])),
+        "stock.female_share": 0.4 if sexes == 2 else None,
+        "growth": stock.growth.as_data() if stock.growth.curve else by_age("weight_g", 100, 2000),
+        "maturity": of_females("at_age", 0.1, 1),
+        "mortality": by_age("at_age", 0.05, 1) | {"crowding": 0 if recruit_age == 0 else stock.mortality.crowding},
+        "fishery": {"equation": equation, "effort": stock.fishery.effort, "closed_months": stock.fishery.closed_months},
+        "fleets": fleets,
+        **draw(
+            st.sampled_from(
+                [
+                    {},
+                    {"fecundity": of_females("at_age", 1e3, 1e6)},
+                    {"spawning_weight": of_females("weight_g", 100, 2000)},
+                ]
+            )
+        ),
+    }
+    if stock.growth.curve and sexes == 2:
+        changes["growth.male"] = SMALL["growth"] | {"linf_cm": 40.0}
+    return abm.load(stock, changes)
+
+
+def stocks():
+    return st.one_of(simple_stocks(), assessed_stocks())
+
+
+@st.composite
+def changing_stocks(draw):
+    """Also with values that change in the second year, known recruits, and a bycatch fleet."""
+    stock = draw(stocks())
+    changes = {"mortality.from_year.2001": {"natural": 0.4}, "maturity.from_year.2001": {"a50": 1.5, "ato95": 1}}
+    if not stock.growth.curve:
+        changes["growth.from_year.2001"] = {"weight_g": stock.growth.weight_g[::-1]}
+    if stock.fleets:
+        changes["fleets.shrimpers"] = {"selectivity": {"at_age": [0.5]}, "fixed_f": 0.1}
+        changes["fleets.net.selectivity.from_year.2002"] = {"age": 2}
+        changes["recruitment.known"] = {"years": [2001], "recruits": [3e5]}
+    return abm.load(stock, draw(st.sampled_from([{}, changes])))

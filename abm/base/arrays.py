@@ -17,3 +17,8 @@ def ratio(part: ArrayLike, whole: ArrayLike) -> Array:
 def in_runs_of(size: int, count: int) -> list[range]:
     """0 to `count`, cut into runs of `size`; the last may be shorter."""
     return [range(first, min(first + size, count)) for first in range(0, count, size)]
+
+
+def or_none(value: float) -> float | None:
+    """For JSON, which has no NaN."""
+    return None if np.isnan(value) else value

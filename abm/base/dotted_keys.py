@@ -25,7 +25,12 @@ def split_key(key: str) -> Keys:
 
 def replace(table: T, overrides: Mapping[str, Any]) -> T:
     """A copy with some keys changed, validated again."""
-    return validate(type(table), overridden(type(table), table.as_data(), overrides)) if overrides else table
+    return validate(type(table), overridden(type(table), _opened(table), overrides)) if overrides else table
+
+
+def _opened(table: Table) -> dict[str, Any]:
+    """One level of it. The tables inside stay as they are, so that those left alone are not validated again."""
+    return {key: value for key, value in table if value is not None}
 
 
 def overridden(kind: type[Table], data: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -47,7 +52,9 @@ def _put(node: Any, annotation: Any, path: Keys, depth: int, value: Any, touched
         return value
     key, here = path[depth], ".".join(path[:depth])
     inner = inner_type(annotation, key)
-    if isinstance(node, list):
+    if isinstance(node, Table):
+        node = _opened(node)
+    if isinstance(node, list | tuple):
         if not (key.isdecimal() and int(key) < len(node)):
             raise InputError(f"{'.'.join(path)}: {here} is a list; name an item by number, 0 to {len(node) - 1}")
         items = list(node)

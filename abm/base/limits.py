@@ -13,6 +13,7 @@ STATE = 20_000_000  # numbers held for one replicate: cells x growth groups x ag
 TABLE_ROWS = 20_000_000  # rows of one output table, or of one policy's replicates
 REPLICATES = 200_000
 LIST_LENGTH = 1_000  # policies, designs, or values of a scanned parameter
+FLEETS = 100
 SPECIES = 50
 SEARCHED_SPECIES = 10  # the search for equilibria tries every subset
 FILE_BYTES = 50_000_000

@@ -16,6 +16,7 @@ class Stream(IntEnum):
     INDIVIDUALS = 2
     PARAMETERS = 3
     ANALYSIS = 4
+    ASSESSMENT = 5
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

@@ -30,3 +30,8 @@ def joined(items: Sequence[str]) -> str:
 def counted(count: int, noun: str) -> str:
     """Such as "1 year" or "2,000 years"."""
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def file_name(name: str) -> str:
+    """A scenario's name, in characters that any file system takes."""
+    return re.sub(r"[^A-Za-z0-9_-]+", "-", name).strip("-")[:60] or "scenario"

@@ -34,6 +34,7 @@ COMMANDS: dict[str, tuple[Callable[..., None], str]] = {
     "fit": (parameters.fit, "fit lynx-hare"),
     "catch": (scenarios.catch, "catch landings.csv --where Stock=NORTH"),
     "new": (scenarios.new, "new landings.csv --out my-stock.toml"),
+    "import": (scenarios.import_assessment, "import Report.sso --out my-stock"),
     "explore": (scenarios.explore, "explore orange-roughy-sanctuary"),
 }
 for _name, (_command, _example) in COMMANDS.items():

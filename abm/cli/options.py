@@ -19,7 +19,9 @@ def text(flag: str, metavar: str, help: str) -> Any:
     return Option(flag, metavar=metavar, help=help)
 
 
-ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A built-in name, or the path of a TOML file.")]
+ScenarioName = Annotated[
+    str, Argument(metavar="SCENARIO", help="A built-in name, a TOML file, or a Stock Synthesis Report.sso.")
+]
 Set = Annotated[list[str] | None, text("--set", "KEY=VALUE", "Change a key, such as policy.f=0.05. Repeatable.")]
 Engine = Annotated[str | None, text("--engine", "NAME", "agents, cohorts or reference.")]
 Seed = Annotated[

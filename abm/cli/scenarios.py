@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from abm.base.errors import InputError
-from abm.base.words import one_line
+from abm.base.words import file_name, one_line
 from abm.cli import options as o
 from abm.cli.terminal import print_json
 
@@ -36,7 +36,7 @@ def catalogue(as_json: o.Json = False) -> None:
 
 def show(scenario: o.ScenarioName, settings: o.Set = None, as_json: o.Json = False) -> None:
     """Print a scenario in full, as TOML that loads again."""
-    from abm.scenario.load import to_toml
+    from abm.scenario.writing import to_toml
 
     resolved = o.loaded(scenario, settings)
     if as_json:
@@ -110,7 +110,7 @@ def new(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Write a commented scenario to edit, for a catch file."""
-    from abm.report.folder import write_file
+    from abm.report.folder import write_files
     from abm.scenario.starter import starter_scenario
     from abm.tables.files import user_path
 
@@ -130,8 +130,31 @@ def new(
     path = user_path(out) if out else Path(f"{Path(file).stem}.toml")
     if path.exists() and path.samefile(user_path(file)):
         raise InputError(f"{path}: is the catch file itself; choose another --out")
-    write_file(path, starter_scenario(source, series, path), overwrite=overwrite)
+    write_files(path.parent, {path.name: starter_scenario(source, series, path)}, overwrite=overwrite)
     print(one_line(f'Wrote {path}. Replace the values marked "edit", then find B0 with `fishabm fit`.'))
+
+
+def import_assessment(
+    file: Annotated[str, o.Argument(metavar="FILE", help="A Stock Synthesis Report.sso, or its folder.")],
+    out: Annotated[
+        Path | None, o.text("--out", "DIR", "The folder to write; named after the assessment by default.")
+    ] = None,
+    settings: o.Set = None,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Turn another program's assessment into a scenario to read and edit."""
+    from abm.models.kinds import require_kind
+    from abm.models.stock.scenario.stock import StockScenario
+    from abm.report.folder import write_files
+    from abm.scenario.writing import as_files
+    from abm.tables.files import user_path
+
+    stock = require_kind(o.loaded(file, settings), "import", StockScenario)
+    folder = user_path(out) if out else Path(f"{file_name(stock.name)}-scenario")
+    write_files(folder, as_files(stock), overwrite=overwrite)
+    print(one_line(f"Wrote {folder / 'scenario.toml'}."))
+    if stock.assessment and stock.assessment.agreement:
+        print(one_line(f"Its {stock.assessment.agreement}"))
 
 
 def explore(

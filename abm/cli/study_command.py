@@ -3,7 +3,6 @@
 import hashlib
 import json
 import logging
-import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -17,14 +16,14 @@ from abm.base.dotted_keys import warn_if_unused
 from abm.base.errors import InputError
 from abm.base.locks import FolderTaken, owning
 from abm.base.outcome import Outcome, with_remarks
-from abm.base.words import one_line
+from abm.base.words import file_name, one_line
 from abm.cli.terminal import print_json, progress_bar
 from abm.models.scenario import Scenario
 from abm.parallel.checkpoint import discard_checkpoint
 from abm.report import folder as folders
 from abm.report.text import as_text
-from abm.scenario.load import to_toml
 from abm.scenario.overrides import parse_settings
+from abm.scenario.writing import to_toml
 from abm.tables.files import user_path
 
 log = logging.getLogger("abm")
@@ -120,8 +119,7 @@ class StudyCommand:
             raise InputError(f"{problem}. The result is in {other} instead") from None
 
     def _stem(self, scenario: Scenario) -> str:
-        name = re.sub(r"[^A-Za-z0-9_-]+", "-", scenario.name).strip("-")[:60]
-        return f"{name or 'scenario'}-{self.context.info_name}"
+        return f"{file_name(scenario.name)}-{self.context.info_name}"
 
     def _unfinished_folders(self, scenario: Scenario) -> list[Path]:
         """The latest first."""

@@ -64,7 +64,9 @@ def steered(stock: StockScenario) -> Callable[..., WatchedStock]:
         def __init__(
             self, fishing: float, sanctuary: float, mobility: float, seed: int, steepness: float | None = None
         ) -> None:
-            changes: dict[str, Any] = {_fishing_key(stock): fishing, "coast.diffusion": mobility}
+            changes: dict[str, Any] = {"coast.diffusion": mobility}
+            if fishing != (value_at(stock, _fishing_key(stock)) or 0.0):  # until it is moved, any schedule stands
+                changes[_fishing_key(stock)] = fishing
             if steepness is not None:
                 changes["recruitment.steepness"] = steepness
             if sanctuary != _closed_share(stock):  # once moved, the slider means one sanctuary in the middle

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from abm.base.words import number, percent
 from abm.explore.controls import WatchedStock
+from abm.models.stock.scenario.stock import StockScenario
 from abm.report import draw
 
 MOST_DOTS = 4000
@@ -29,12 +30,17 @@ def _steps_done(model: WatchedStock) -> int:
     return len(model.datacollector.model_vars["year"]) - 1
 
 
+def _output_name(stock: StockScenario) -> str:
+    return "Mature biomass" if stock.output_unit == "t" else "Spawning output"
+
+
 def status(model: WatchedStock) -> list[str]:
     stock, steps = model.stock, model.stock.time.steps_per_year
     step = f", step {_steps_done(model) % steps + 1} of {steps}" if steps > 1 else ""
     lines = [
         f"Year {model.year}{step}",
-        f"Mature biomass {number(model.mature_biomass_t)} t, {percent(model.depletion)} of unfished.",
+        f"{_output_name(stock)} {number(model.mature_output)} {stock.output_unit}, "
+        f"{percent(model.depletion)} of unfished.",
         f"{len(model.agents):,} agents, each standing for {number(model.fish_per_individual)} fish.",
         f"Policy {stock.policy.label}; mobility {stock.coast.diffusion:g}; seed {model.seed}.",
     ]
@@ -69,10 +75,10 @@ def coast(model: WatchedStock) -> Figure:
 
 @_png
 def biomass(model: WatchedStock) -> Figure:
-    time, expected = model.stock.time, model.reference["mature_t"][0].sum(axis=1)
-    size, unit = draw.in_unit(expected.max(), "t")
-    figure, axes = draw.single("Year", f"Mature biomass ({unit})", height=4.0)
-    seen = np.array(model.datacollector.model_vars["mature_biomass_t"]) / size
+    time, expected = model.stock.time, model.reference["opening_output"][0].sum(axis=1)
+    size, unit = draw.in_unit(expected.max(), model.stock.output_unit)
+    figure, axes = draw.single("Year", f"{_output_name(model.stock)} ({unit})", height=4.0)
+    seen = np.array(model.datacollector.model_vars["mature_output"]) / size
     axes.plot(time.start + np.arange(len(seen)) / time.steps_per_year, seen, "-o", markevery=[-1], label="agents")
     axes.plot(time.years, expected / size, **draw.reference_line("reference, at the start of each year"))
     draw.whole_years(axes)
@@ -90,13 +96,13 @@ def ages(model: WatchedStock) -> Figure:
     if _steps_done(model) % time.steps_per_year == 0 and model.running:  # between years, the fish are there to count
         year, age_class = (
             model.year - time.start,
-            (model.individuals()["age"] * time.steps_per_year).round().astype(int) - 1,
+            (model.individuals()["age"] * time.steps_per_year).round().astype(int) - model.stock.first_age_steps,
         )
         counted = np.bincount(age_class, minlength=len(classes)) * model.fish_per_individual
     expected = model.reference["at_class"][0, year].sum(axis=0)
     size, unit = draw.in_unit(expected.max(), "fish")
     figure, axes = draw.single("Age (years)", f"Numbers ({unit})", height=4.0)
-    edges = np.append(0, classes) + 0.5 / time.steps_per_year
+    edges = np.append(classes[0] - 1 / time.steps_per_year, classes) + 0.5 / time.steps_per_year
     axes.stairs(counted / size, edges, fill=True, alpha=0.6, label=f"agents, start of {time.years[year]}")
     axes.plot(classes, expected / size, **draw.reference_line())
     draw.legend(figure, axes)

@@ -21,6 +21,7 @@ DEFAULT_SPR = 0.4
 YIELD_CURVE_POINTS = 81
 NOT_IN_THE_LONG_RUN = "the long run under a constant F does not depend on it"
 SNAPSHOTS = 4
+NOWHERE = np.array([np.nan])  # the place of a total
 
 
 class Comparison(NamedTuple):
@@ -36,7 +37,7 @@ class Comparison(NamedTuple):
     @classmethod
     def of_total(cls, quantity: str, years: Array, values: Array, fish: Array) -> Self:
         """From values [replicate, year]."""
-        return cls("totals", quantity, years, np.array([np.nan]), values[..., None], fish[..., None])
+        return cls("totals", quantity, years, NOWHERE, values[..., None], fish[..., None])
 
 
 def snapshot_years(years: int) -> Array:

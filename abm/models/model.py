@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import pandas as pd
 
-from abm.base.arrays import Array
+from abm.base.arrays import Array, or_none
 from abm.base.dotted_keys import Keys, numeric_range
 from abm.base.errors import InputError
 from abm.base.progress import Progress
@@ -14,8 +14,8 @@ from abm.models.scenario import Scenario
 
 S = TypeVar("S", bound=Scenario)
 Series = Mapping[str, Array]
-FileReader = Callable[[dict[str, Any], dict[str, Any]], dict[str, Any]]
-"""From a TOML table that has a `file`, and the whole scenario, to that table written out."""
+FileReader = Callable[[str, dict[str, Any], dict[str, Any]], dict[str, Any]]
+"""From a key, its TOML table that has a `file`, and the whole scenario, to that table written out."""
 QUICK_RUNS_A_BATCH = 8
 TABLE_ROW_BYTES = 600  # in the ledger, in the tables made from it, and in the reference's
 
@@ -107,10 +107,15 @@ class Model(ABC, Generic[S]):
         """The keys or tables that have no say in one run on this engine, each with the reason."""
         return {"uncertainty": "only `project` draws from it, and `sensitivity` varies it"}
 
+    def uncertain_keys(self) -> list[str]:
+        """What `project` would draw for each replicate."""
+        uncertainty = self.scenario.uncertainty
+        return [*uncertainty.vary, *uncertainty.joint] if uncertainty else []
+
     def after_setting(self, keys: list[Keys]) -> S:
         """The scenario with anything that must follow from a user's setting these keys."""
         return self.scenario
 
 
 def last_row(table: pd.DataFrame, *columns: str) -> dict[str, Any]:
-    return {column: table[column].iloc[-1].item() for column in columns}
+    return {column: or_none(table[column].iloc[-1].item()) for column in columns}

@@ -101,8 +101,8 @@ def with_set_values_pinned(kind: type[Table], data: dict[str, Any], layers: Laye
     return data | {"uncertainty": uncertainty}
 
 
-def read_joint_draws(table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
-    source, rest = split_options(table, "uncertainty")
+def read_joint_draws(place: str, table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
+    source, rest = split_options(table, place)
     columns, remarks = read_columns(source)
     draws = {name: values for name, values in columns.items() if "." in name.strip(".")}
     if not draws:

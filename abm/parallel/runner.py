@@ -29,7 +29,7 @@ from abm.models.scenario import Scenario
 from abm.parallel.checkpoint import is_whole, read_batch, read_study, write_batch
 from abm.parallel.packing import Task, modules_of, pack, run_on_one_thread
 from abm.parallel.workers import Workers, can_start_workers, on_cluster, on_cores
-from abm.scenario.load import to_toml
+from abm.scenario.writing import to_toml
 from abm.tables.files import user_path
 
 log = logging.getLogger("abm")

@@ -19,7 +19,8 @@ from abm.base.outcome import Outcome, TableOnDisk
 from abm.base.version import VERSION
 from abm.models.scenario import Scenario
 from abm.report.csv import read_csv, text_columns, write_csv
-from abm.scenario.load import load, to_toml
+from abm.scenario.load import load
+from abm.scenario.writing import to_toml
 
 FORMAT = 1
 RECORD = "run.json"
@@ -55,18 +56,21 @@ def save(
     with _drafting(folder, folder if folder.exists() else folder.parent) as draft:
         _write(outcome, draft, extra or {})
         if folder.exists():
-            _swap_in(draft, folder)
+            new = sorted((path.name for path in draft.iterdir()), key=lambda name: name == RECORD)  # the record last
+            _require_not_foreign(folder, new)
+            _swap_in(draft, folder, new, _earlier_files(folder))
         else:
             draft.rename(folder)
 
 
-def write_file(path: Path, text: str, *, overwrite: bool) -> None:
-    """One file, whole or not at all."""
-    if path.exists() and not overwrite:
-        raise InputError(f"{path}: already exists; choose another --out, or give --overwrite")
-    with _drafting(path, path.parent) as draft:
-        (draft / "file").write_text(text, encoding="utf-8")
-        (draft / "file").replace(path)
+def write_files(folder: Path, texts: Mapping[str, str], *, overwrite: bool) -> None:
+    """Some files by name, all of them or none. The folder's other files stay."""
+    if not overwrite and (taken := [name for name in texts if os.path.lexists(folder / name)]):
+        raise InputError(f"{folder / taken[0]}: already exists; choose another --out, or give --overwrite")
+    with _drafting(folder / next(iter(texts)), folder) as draft:
+        for name, text in texts.items():
+            (draft / name).write_text(text, encoding="utf-8")
+        _swap_in(draft, folder, new=list(texts), earlier=list(texts))
 
 
 @contextmanager
@@ -126,11 +130,8 @@ def _require_not_foreign(folder: Path, names: Iterable[str]) -> None:
             )
 
 
-def _swap_in(draft: Path, folder: Path) -> None:
-    """Move the earlier result aside and the new one in, and undo it all on any failure. The record goes in last."""
-    earlier = _earlier_files(folder)
-    new = sorted((path.name for path in draft.iterdir()), key=lambda name: name == RECORD)
-    _require_not_foreign(folder, new)
+def _swap_in(draft: Path, folder: Path, new: list[str], earlier: list[str]) -> None:
+    """Move the earlier files aside and the new ones in, and undo it all on any failure."""
     aside = _draft_in(draft)
     moves = [(folder / name, aside / name) for name in earlier if (folder / name).is_file()]
     moves += [(draft / name, folder / name) for name in new]

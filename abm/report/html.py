@@ -11,7 +11,7 @@ from abm.base.outcome import Outcome
 from abm.models.scenario import Scenario
 from abm.report import draw
 from abm.report.pages import page_of, top_table
-from abm.scenario.load import to_toml
+from abm.scenario.writing import to_toml
 
 
 def render(outcome: Outcome[Scenario], record: dict[str, Any]) -> dict[str, bytes]:

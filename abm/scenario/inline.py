@@ -1,16 +1,19 @@
 """Replace each `file` in a scenario by the table that it holds, so that the scenario stands alone."""
 
-from collections.abc import Iterator
-from contextlib import nullcontext
+import functools
+from collections.abc import Iterable, Iterator
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
-from abm.base.dotted_keys import Keys
+from abm.base.dotted_keys import Keys, is_within
+from abm.base.errors import InputError
 from abm.base.remarks import without_notes
 from abm.models.kinds import kind_of
 from abm.models.uncertainty import read_joint_draws
 from abm.scenario.catalogue import FOLDER
 from abm.tables.files import user_path
+from abm.tables.source import TableFile
 
 
 def _tables_with_files(node: Any, path: Keys = ()) -> Iterator[tuple[Keys, dict[str, Any]]]:
@@ -29,14 +32,29 @@ def anchor_files(data: dict[str, Any], folder: Path) -> None:
 
 
 def inline_files(data: dict[str, Any]) -> dict[str, Any]:
-    kind = kind_of(data)
-    readers = {("uncertainty",): read_joint_draws, **kind.file_readers}
-    for path, table in list(_tables_with_files(data)):
-        for pattern, read in readers.items():
-            if len(pattern) == len(path) and all(part in ("*", key) for part, key in zip(pattern, path, strict=True)):
-                is_built_in = Path(str(table["file"])).parent == FOLDER
-                with without_notes() if is_built_in else nullcontext():
-                    data = _with_table(data, path, read(table, data))
+    for path, _ in list(_tables_with_files(data)):
+        data = _inlined(data, path)
+    return data
+
+
+def inline_files_before(data: dict[str, Any], changes: Iterable[Keys]) -> dict[str, Any]:
+    """Read the tables in which these keys are about to change a value, so that the file's other values stay."""
+    changes = list(changes)
+    for path, _ in list(_tables_with_files(data)):
+        inner = [key[len(path)] for key in changes if is_within(key, path) and key != path]
+        if inner and not set(inner) & set(TableFile.model_fields):
+            with suppress(InputError):  # the changes may replace the file, or mend what kept it from being read
+                data = _inlined(data, path)
+    return data
+
+
+def _inlined(data: dict[str, Any], path: Keys) -> dict[str, Any]:
+    table = functools.reduce(dict.__getitem__, path, data)
+    for pattern, read in {("uncertainty",): read_joint_draws, **kind_of(data).file_readers}.items():
+        if len(pattern) == len(path) and all(part in ("*", key) for part, key in zip(pattern, path, strict=True)):
+            is_built_in = Path(str(table["file"])).parent == FOLDER
+            with without_notes() if is_built_in else nullcontext():
+                return _with_table(data, path, read(".".join(path), table, data))
     return data
 
 

@@ -6,8 +6,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-
 from abm.base.dotted_keys import leaves, overridden, split_key, with_values
 from abm.base.errors import InputError
 from abm.base.remarks import recall, warn
@@ -17,7 +15,8 @@ from abm.models.kinds import kind_of, model_of
 from abm.models.scenario import Scenario
 from abm.models.uncertainty import Layers, with_set_values_pinned
 from abm.scenario.catalogue import built_in
-from abm.scenario.inline import anchor_files, inline_files
+from abm.scenario.importers import assessment_in, import_text
+from abm.scenario.inline import anchor_files, inline_files, inline_files_before
 from abm.scenario.overrides import without_stale_sources
 from abm.tables.files import decode, read_bytes, user_path
 
@@ -25,7 +24,7 @@ Source = Scenario | str | os.PathLike[str]
 
 
 def load(scenario: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """A validated, frozen scenario from a built-in name, a TOML path or another scenario.
+    """A validated, frozen scenario from a built-in name, a TOML file, another program's file or another scenario.
 
     `overrides` maps dotted keys to new values, as `--set` does: `{"policy.f": 0.05}`. None removes a key.
     """
@@ -36,6 +35,7 @@ def load(scenario: Source, overrides: Mapping[str, Any] | None = None) -> Scenar
     data, layers = (scenario.as_data(), []) if isinstance(scenario, Scenario) else _read(_find(str(scenario), Path()))
     keys_set = [split_key(key) for key in overrides or {}]
     if overrides:
+        data = inline_files_before(data, keys_set)
         data = without_stale_sources(overridden(kind_of(data).scenario_type, data, overrides), overrides)
     scenario_type = kind_of(data).scenario_type
     data = with_set_values_pinned(scenario_type, inline_files(data), [*layers, keys_set])
@@ -50,13 +50,6 @@ def summaries() -> list[dict[str, str]]:
     return [load(name).model_dump(include={"name", "model", "description"}) for name in built_in()]
 
 
-def to_toml(scenario: Scenario) -> str:
-    """The scenario as TOML that loads again, with defaults filled in and files inlined."""
-    data = {key: value for key, value in scenario.as_data().items() if value not in ({}, "") or key == "name"}
-    sources = {"sources": data.pop("sources")} if "sources" in data else {}
-    return tomli_w.dumps(data | sources)
-
-
 def _find(name: str, folder: Path) -> Path:
     known = built_in()
     if name in known:
@@ -68,7 +61,10 @@ def _find(name: str, folder: Path) -> Path:
 
 
 def _read(path: Path, extending: tuple[Path, ...] = ()) -> tuple[dict[str, Any], Layers]:
+    path = assessment_in(path) or path
     text, guessed = decode(read_bytes(path), path)
+    if imported := import_text(text, path):
+        return imported, []
     if guessed:
         warn(f"{path}: is not Unicode, so it is read as {guessed}; save it as UTF-8 if names look wrong")
     try:
@@ -83,5 +79,7 @@ def _read(path: Path, extending: tuple[Path, ...] = ()) -> tuple[dict[str, Any],
         raise InputError(f"{path}: extends leads back to this file")
     base, layers = _read(_find(str(data.pop("extends")), path.parent), (*extending, path.resolve()))
     changes = dict(leaves(data))
-    base = without_stale_sources(base, {".".join(key): value for key, value in changes.items()}, "")
+    base = without_stale_sources(
+        inline_files_before(base, changes), {".".join(key): value for key, value in changes.items()}, ""
+    )
     return with_values(kind_of(base).scenario_type, base, changes), [*layers, list(changes)]

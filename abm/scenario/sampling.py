@@ -10,11 +10,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from abm.base.arrays import Array
-from abm.base.dotted_keys import numeric_range, overridden, value_at
+from abm.base.dotted_keys import numeric_range, replace, value_at
 from abm.base.errors import InputError
 from abm.base.remarks import warn
 from abm.base.streams import Stream, generator
-from abm.base.validation import validate
 from abm.models.kinds import model_of
 from abm.models.scenario import Scenario
 from abm.models.uncertainty import Distribution
@@ -99,11 +98,11 @@ def parameters(scenario: Scenario, spreads: Mapping[str, Distribution]) -> list[
 
 def variants(scenario: S, keys: Sequence[str], rows: Array) -> list[S]:
     """The scenario with each row of values put in."""
-    data = {key: value for key, value in scenario.as_data().items() if key not in ("uncertainty", "sources")}
+    certain = replace(scenario, {"uncertainty": None, "sources": None})
     made = []
     for row in rows.tolist():
         try:
-            made.append(validate(type(scenario), overridden(type(scenario), data, dict(zip(keys, row, strict=True)))))
+            made.append(replace(certain, dict(zip(keys, row, strict=True))))
         except InputError as error:
             raise InputError(f"with {described(keys, row)}: {error}") from None
     return made
@@ -128,16 +127,30 @@ def baseline(scenario: Scenario, parameter: Parameter) -> float:
     return parameter.at(np.array([0.5])).item() if value is None else value
 
 
+def drawn_rows(scenario: Scenario, seed: int, replicates: int, rows: int) -> Array:
+    """Each replicate's row of a table of joint draws. Tables of the same length are paired row by row."""
+    return (_uniform_draws(scenario, seed, replicates)[:, -1] * rows).astype(int)
+
+
+def _uniform_draws(scenario: Scenario, seed: int, replicates: int) -> Array:
+    """A column for each key of `[uncertainty.vary]`, and one more for the joint draws."""
+    varied = len(scenario.uncertainty.vary) if scenario.uncertainty else 0
+    return generator(seed, Stream.PARAMETERS).random((replicates, varied + 1))
+
+
 def draw_parameters(scenario: Scenario, seed: int, replicates: int) -> tuple[list[str], Array]:
     """The keys of `[uncertainty]`, and a row of values for each replicate."""
     uncertainty = scenario.uncertainty
     if uncertainty is None or not (uncertainty.vary or uncertainty.joint):
         return [], np.empty((replicates, 0))
     varied = parameters(scenario, uncertainty.vary)
-    uniform = generator(seed, Stream.PARAMETERS).random((replicates, len(varied) + 1))
+    uniform = _uniform_draws(scenario, seed, replicates)
     columns = {parameter.key: parameter.at(uniform[:, i]) for i, parameter in enumerate(varied)}
     for key, draws in uncertainty.joint.items():
-        per_unit, values = steps_to_a_unit(scenario, key), np.array(draws)[(uniform[:, -1] * len(draws)).astype(int)]
+        per_unit, values = (
+            steps_to_a_unit(scenario, key),
+            np.array(draws)[drawn_rows(scenario, seed, replicates, len(draws))],
+        )
         columns[key] = values if per_unit is None else np.round(values * per_unit) / per_unit
     keys, rows = list(columns), np.column_stack(list(columns.values()))
     variants(scenario, keys, rows[np.append(rows.argmin(axis=0), rows.argmax(axis=0))])

@@ -3,7 +3,7 @@
 from abm.models.kinds import require_kind
 from abm.models.stock.engines.agents.fish import Fish
 from abm.models.stock.engines.agents.mesa_model import StockAgents
-from abm.models.stock.management.manager import Choice
+from abm.models.stock.management.advice import Choice
 from abm.models.stock.scenario.stock import StockScenario
 from abm.scenario.load import Source, load
 

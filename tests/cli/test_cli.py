@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import pytest
+from small_report import small_report
 
 import abm
 from abm.cli import COMMANDS
@@ -31,6 +32,7 @@ def test_every_help_has_an_example(fishabm, command):
 @pytest.mark.parametrize("command", [name for name in COMMANDS if name != "explore"])
 def test_the_examples_work(fishabm, tmp_path, command):
     (tmp_path / "landings.csv").write_text("Stock,Year,Catch\nNORTH,2000,5\nNORTH,2001,6\n")
+    (tmp_path / "Report.sso").write_text(small_report())
     ran = fishabm("", *shlex.split(COMMANDS[command][1].partition(">")[0]))
     assert ran.status == 0 and ran.out
 

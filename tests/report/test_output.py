@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from conftest import ROOT
-from stocks import small
+from stocks import BYCATCH, EGGS, ling, small
 
 import abm
 
@@ -118,6 +118,9 @@ STUDIES = {
     "project": lambda: abm.project(
         small({"policies": {HOSTILE: {}, "007": {"f": 9}, "NA": {}, "'q": {}}}), replicates=1
     ),
+    "fleets": lambda: abm.run(ling({f"fleets.{HOSTILE.replace(chr(34), '')}": BYCATCH, "scale.agents": 500}), seed=1),
+    "eggs": lambda: abm.project(ling(EGGS), replicates=3, f=0.1, catch_t=100),
+    "run of eggs": lambda: abm.run(ling(EGGS | {"coast.cells": 2}), engine="reference"),
     "refpoints": lambda: abm.refpoints(small()),
     "check": lambda: abm.check(small({"coast.cells": 2}), engine="cohorts"),
     "sanctuaries": lambda: abm.sanctuaries(small(), zones=[1, 3], f=[0.1, 1], jobs=1),
@@ -170,9 +173,8 @@ def test_released_folders_still_open(folder):
     assert loaded.values == record["values"] and repr(loaded) and loaded.plot().axes
     assert [len(getattr(loaded, name)) > 0 for name in record["tables"]] == [True] * len(loaded.tables)
     if loaded.command == "run" and record["engine"] == "reference":
-        pd.testing.assert_frame_equal(
-            abm.run(loaded.scenario, engine="reference").timeseries, loaded.timeseries, rtol=1e-5
-        )
+        again = abm.run(loaded.scenario, engine="reference").timeseries
+        pd.testing.assert_frame_equal(again[loaded.timeseries.columns], loaded.timeseries, rtol=1e-5)
 
 
 def test_warnings_are_passed_on_with_the_result(fishabm, tmp_path):

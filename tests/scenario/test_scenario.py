@@ -29,7 +29,7 @@ from abm.scenario.catalogue import built_in
         ("coast.sanctuaries=[0.1,0.2]", ["coast.sanctuaries", "a list"]),
         ("coast.cells=1000000", ["coast.cells", "2,000"]),
         ("scale.agents=1000000000", ["scale.agents", "5,000,000"]),
-        ("fishery.equation=pope", ["fishery.equation", "baranov"]),
+        ("fishery.equation=instant", ["fishery.equation", "baranov"]),
         ("maturity.a50=20", ["maturity.ato95", "missing"]),
         ("maturity.at_age=[0,1]", ["maturity.at_age", "70"]),
         ("maturity={age=3,a50=2}", ["maturity", "only one of"]),

@@ -9,8 +9,8 @@ from abm.tables.layout import listed
 from abm.tables.source import note_how_read, split_options
 
 
-def read_counts(table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
-    source, _ = split_options(table, "observations")
+def read_counts(place: str, table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
+    source, _ = split_options(table, place)
     species = list(scenario["species"]) if isinstance(scenario.get("species"), dict) else []
     columns, remarks = read_columns(source)
     clock = next((name for name in columns if words.has(f"{words.YEAR}|time|t|day|month", name)), None)

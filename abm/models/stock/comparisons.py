@@ -2,25 +2,39 @@
 
 import numpy as np
 
-from abm.base.arrays import Array
-from abm.models.abilities import Comparison, snapshot_years
-from abm.models.stock.ledger import Ledger
+from abm.base.arrays import ratio
+from abm.models.abilities import NOWHERE, Comparison, snapshot_years
+from abm.models.stock.ledger import BY_FLEET_FLOWS, Ledger, output_column
+from abm.models.stock.population.arrays import Population
 
 AGE_BANDS = 12
 STRETCHES = 20
 
 
-def comparisons_of(ledger: Ledger, mature_share: Array, coast_length: float) -> list[Comparison]:
-    """`mature_share` is the maturity of each class."""
+def comparisons_of(ledger: Ledger, population: Population, coast_length: float) -> list[Comparison]:
     structure, series = ledger.structure, ledger.series()
     years, picked = np.array(structure.years), snapshot_years(len(structure.years))
+    breeders = np.array([at_age.breeders[0, 0] for at_age in population.at_age[:-1]])
     fish_behind = {
         "numbers": series["numbers"],
         "total_biomass_t": series["numbers"],
-        "spawning_biomass_t": (ledger["at_class"] * mature_share).sum(axis=(2, 3)),
+        output_column(structure.has_fecundity): (ledger["at_class"] * breeders).sum(axis=(2, 3)),
         "catch_t": series["caught"],
     }
     found = [Comparison.of_total(name, years, series[name], fish) for name, fish in fish_behind.items()]
+    if len(structure.fleets) > 1 or structure.has_catch_weights:
+        for fleet, name in enumerate(structure.fleets):
+            caught, catch_t, landed_t = (ledger[book][..., fleet] for book in BY_FLEET_FLOWS)
+            found.append(
+                Comparison("fleets", f"catch_t of {name}", years, NOWHERE, catch_t[..., None], caught[..., None])
+            )
+            landed = caught * ratio(landed_t, catch_t)
+            found.append(
+                Comparison("fleets", f"landed_t of {name}", years, NOWHERE, landed_t[..., None], landed[..., None])
+            )
+    if structure.sexes == 2:
+        males = ledger["at_class"][:, :, structure.growth_groups :].sum(axis=(2, 3))
+        found.append(Comparison.of_total("males", years, males, males))
     is_closed = ledger.exposure == 0
     if is_closed.any():
         poached = np.where(is_closed, ledger["caught"], 0).sum(axis=2)

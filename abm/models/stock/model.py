@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from abm.base import limits
-from abm.base.arrays import Array, in_runs_of
+from abm.base.arrays import Array, in_runs_of, or_none
 from abm.base.dotted_keys import Keys, replace, split_key
 from abm.base.errors import InputError
 from abm.base.outcome import Outcome
 from abm.base.progress import Progress
-from abm.base.remarks import note
+from abm.base.remarks import note, warn
 from abm.coast.coastline import DiffusiveCoastline
 from abm.models.abilities import (
     NOT_IN_THE_LONG_RUN,
@@ -27,16 +27,17 @@ from abm.models.abilities import (
 )
 from abm.models.model import TABLE_ROW_BYTES, Findings, Outputs, Sample, last_row
 from abm.models.stock.comparisons import comparisons_of
-from abm.models.stock.engines.replicates import reference_ledger, reference_series, series_of_each, simulate
+from abm.models.stock.engines.replicates import reference_ledger, series_of_each, simulate
 from abm.models.stock.fit.request import fit_stock
-from abm.models.stock.ledger import QUANTITIES
-from abm.models.stock.management.reference_points import LongRun, latest, points_by_regime
+from abm.models.stock.ledger import known_quantities, output_column
+from abm.models.stock.management.reference_points import LongRun, latest, long_run_f_shares, points_by_regime
 from abm.models.stock.management.risk import MEANS, risk_figures, supplied_the_record
 from abm.models.stock.population.build import build_population, fish_per_agent, with_fine_growth_groups
-from abm.models.stock.scenario.cautions import capped_f, likely_mistakes, unused_stock_keys
-from abm.models.stock.scenario.files import read_history
-from abm.models.stock.scenario.stock import HARVEST_KEYS, StockScenario
-from abm.models.stock.tables import stock_tables
+from abm.models.stock.scenario.cautions import capped_f, likely_mistakes, partly_set, unused_stock_keys
+from abm.models.stock.scenario.files import FILE_READERS
+from abm.models.stock.scenario.stock import StockScenario
+from abm.models.stock.scenario.tables import HARVEST_KEYS
+from abm.models.stock.tables import fleet_table, stock_tables
 
 AGES_IN_STEPS = ("stock.plus_age", "maturity.age", "fishery.selectivity.age")
 BATCH_NUMBERS = 17_500  # counts that a batch steps at once: enough to hide numpy's overhead, few enough for the cache
@@ -47,7 +48,7 @@ STATES_AT_ONCE = 20  # copies of the numbers by class that a step holds
 class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fittable[StockScenario]):
     scenario_type = StockScenario
     engines = ("agents", "cohorts", "reference")
-    file_readers = {("fishery", "history"): read_history}
+    file_readers = FILE_READERS
     unit_of_numbers = "fish"
     reference_is = "average recruitment and no individuals"
     yield_unit = "t"
@@ -65,22 +66,28 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         else:
             ledger = next(simulate([stock], engine, seed, [0], by_class=True, progress=progress))
         tables = stock_tables(ledger, stock.coast.length) | tables
+        if stock.fleets:
+            tables["fleets"] = fleet_table(
+                ledger.structure, {name: one[0] for name, one in ledger.fleet_series().items()}
+            )
         if engine != "reference":
             expected = stock_tables(reference_ledger(stock), stock.coast.length)
             tables |= {f"reference_{name}": expected[name] for name in ("timeseries", "ages", "cells")}
         series = tables["timeseries"]
         values = {
             "fish_per_individual": self.fish_per_individual(engine),
-            "b0_t": ledger.b0_t.item(),
+            "b0_t": or_none(ledger.b0_t.item()),
             **last_row(series, "year", "spawning_biomass_t", "depletion", "closing_depletion", "catch_t"),
             "total_catch_t": float(series["catch_t"].sum()),
             "shortfall_years": series["year"][series["shortfall_t"] > 0].tolist(),
+            "unfished_spawning_output": ledger.b0.item(),
+            **last_row(series, "spawning_output"),
         }
         return Findings(values, tables)
 
     def outputs(self) -> Outputs:
         time, has_future = self.scenario.time, bool(self.scenario.projected_years)
-        return Outputs("year", time.start, time.end, QUANTITIES, "depletion", MEANS, has_future)
+        return Outputs("year", time.start, time.end, known_quantities(self.scenario), "depletion", MEANS, has_future)
 
     def samples(
         self, variants: Sequence[StockScenario], engine: str, seed: int, replicates: Sequence[int]
@@ -88,7 +95,7 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         (series,) = series_of_each(variants, engine, seed, replicates, [None])
         years = {"year": np.array(self.scenario.time.years)}
         return [
-            Sample(years | {name: values[row] for name, values in series.items()}, is_possible)
+            Sample(years | {name: values[row] for name, values in series.items() if name != "fleets"}, is_possible)
             for row, is_possible in enumerate(supplied_the_record(self.scenario, series))
         ]
 
@@ -103,13 +110,13 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
     def runs_a_batch(self, engine: str) -> int:
         if engine == "agents":
             return 1
-        state = self.scenario.coast.cells * self.scenario.growth_groups * self.scenario.age_classes
+        state = self.scenario.coast.cells * self.scenario.classes_in_a_cell
         return min(max(BATCH_NUMBERS // state, 1), LARGEST_BATCH)
 
     def memory_bytes(self, engine: str) -> float:
         stock = with_fine_growth_groups(self.scenario) if engine == "agents" else self.scenario
-        years, cells, classes = len(stock.time.years), stock.coast.cells, stock.growth_groups * stock.age_classes
-        needed = 8 * (STATES_AT_ONCE * cells * classes + 4 * cells**2 + 6 * years * classes)
+        years, cells, classes = len(stock.time.years), stock.coast.cells, stock.classes_in_a_cell
+        needed = 8 * ((STATES_AT_ONCE + 4 * len(stock.fleets)) * cells * classes + 4 * cells**2 + 6 * years * classes)
         needed += TABLE_ROW_BYTES * years * (cells + stock.age_classes)
         if engine == "agents":
             population = build_population(stock)
@@ -126,6 +133,7 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
 
     def cautions_at(self, key: str, highest: float) -> Iterator[str]:
         path = split_key(key)
+        yield from partly_set(self.scenario, [path])
         if path[0] in ("policy", "policies") and path[-1] == "f":
             yield from self.cautions_for_f(key, highest)
 
@@ -135,9 +143,19 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
     def unused_keys(self, engine: str) -> dict[str, str]:
         return super().unused_keys(engine) | unused_stock_keys(self.scenario, engine)
 
+    def uncertain_keys(self) -> list[str]:
+        keys, assessment = super().uncertain_keys(), self.scenario.assessment
+        if self.scenario.initial.draws:
+            keys.append("initial.draws")
+        if assessment and assessment.cv:
+            keys.append("assessment.cv")
+        return keys
+
     def after_setting(self, keys: list[Keys]) -> StockScenario:
         """`project` compares `[policies]` alone, so a harvest that has just been set in `[policy]` joins them."""
         stock = self.scenario
+        for caution in partly_set(stock, keys):
+            warn(caution)
         sets_harvest = any(key == ("policy",) or key[:2] in HARVEST_KEYS for key in keys)
         if not (stock.policies and sets_harvest) or any(key[0] == "policies" for key in keys):
             return stock
@@ -150,13 +168,15 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         Chasing a quota feeds chance back into F, and then even a correct engine's mean leaves the deterministic path.
         """
         stock = with_fine_growth_groups(self.scenario) if engine == "agents" else self.scenario
-        history = {"years": stock.time.years, "f": reference_series(stock)["f"]}
-        return type(self)(replace(stock, {"recruitment.sigma": 0, "fishery.history": history}))
+        changes: dict[str, Any] = {"recruitment.sigma": 0, "policy": {}, "policies": None}
+        for name, f in zip(stock.all_fleets, reference_ledger(stock)["f"][0].T, strict=True):
+            changes[f"{stock.fleet_key(name)}.history"] = {"years": stock.time.years, "f": f}
+        return type(self)(replace(stock, changes))
 
     def comparisons(self, engine: str, seed: int, replicates: range, fish: type | None) -> list[Comparison]:
         stock = self.scenario
         ledger = next(simulate([stock], engine, seed, replicates, fish=fish, by_class=True))
-        return comparisons_of(ledger, build_population(stock).maturity[0, 0], stock.coast.length)
+        return comparisons_of(ledger, build_population(stock), stock.coast.length)
 
     def fish_per_individual(self, engine: str) -> float | None:
         if engine == "reference":
@@ -166,7 +186,7 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         return fish_per_agent(self.scenario, build_population(with_fine_growth_groups(self.scenario)))
 
     def counts_that_set_rates(self, fewest: Mapping[str, float]) -> dict[str, float]:
-        cells, spawners = self.scenario.coast.cells, fewest["spawning_biomass_t"]
+        cells, spawners = self.scenario.coast.cells, fewest[output_column(self.scenario.fecundity is not None)]
         counts = {"individuals a cell": fewest["numbers"] / cells}
         if self.scenario.recruitment.settlement == "local":
             return counts | {"spawners a cell": spawners / cells}
@@ -191,20 +211,21 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         return Outcome("refpoints", self.scenario, {"spr": spr}, values, {"yield_curve": curve}, unused)
 
     def open_coast(self) -> OpenCoast:
-        points = LongRun(replace(self.scenario, {"coast.sanctuaries": [], "coast.cells": 1})).msy()
+        points = LongRun(self.laid_out([], 0.0, 1).scenario).msy()
         if not points["msy_t"]:
             raise InputError(
                 "the stock has no long-run yield at any F, so no design has; check recruitment and selectivity"
             )
-        return OpenCoast(points["f_msy"], points["msy_t"], points["b0_t"], points["regime"])
+        return OpenCoast(points["f_msy"], points["msy_t"], points["unfished_spawning_output"], points["regime"])
 
     def laid_out(self, sanctuaries: list[Stretch], diffusion: float, cells: int) -> Self:
-        changes = {
+        changes: dict[str, Any] = {
             "coast": {"length": self.coast.length, "sanctuaries": sanctuaries, "diffusion": diffusion, "cells": cells},
             "fishery.effort": "removed",
-            "time.start": self.scenario.time.end,  # the long run needs only the last year's regime
-            "initial": None,
         }
+        if self.scenario.fleets:  # the shares of the past, which was not fished on this coast
+            shares = dict(zip(self.scenario.fleets, long_run_f_shares(self.scenario).tolist(), strict=True))
+            changes |= {f"fleets.{name}.f_share": shares[name] for name in self.scenario.steered_fleets}
         return type(self)(replace(self.scenario, changes))
 
     def long_run_along_the_coast(self, rates: list[float]) -> tuple[Array, Array]:
@@ -213,8 +234,11 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         return left, caught.sum(axis=1)
 
     def unused_in_the_long_run(self) -> dict[str, str]:
-        passing = ("policy", "policies", "fishery.history", "initial", "recruitment.multipliers")
-        return self.unused_keys("reference") | dict.fromkeys(passing, NOT_IN_THE_LONG_RUN)
+        passing = ("policy", "policies", "fishery.history", "initial", "recruitment.multipliers", "recruitment.known")
+        unused = self.unused_keys("reference") | dict.fromkeys(passing, NOT_IN_THE_LONG_RUN)
+        if len(self.scenario.steered_fleets) > 1:  # the past decides the fleets' shares
+            del unused["initial"], unused["recruitment.known"]
+        return unused
 
     def fit(self, request: FitRequest, progress: Progress) -> Outcome[StockScenario]:
         return fit_stock(self.scenario, request)

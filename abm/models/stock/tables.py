@@ -1,10 +1,14 @@
 """One replicate's ledger as tidy tables."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
+from abm.base.arrays import Array
 from abm.coast.cells import centres
 from abm.models.stock.ledger import Ledger
+from abm.models.stock.population.structure import Structure
 
 LENGTH_BINS = 60
 IN_CELLS = (
@@ -17,6 +21,7 @@ IN_CELLS = (
     "caught",
     "immigrants",
     "emigrants",
+    "spawning_output",
 )
 
 
@@ -40,7 +45,17 @@ def stock_tables(ledger: Ledger, coast_length: float) -> dict[str, pd.DataFrame]
             | {name: ledger[name][0].ravel() for name in IN_CELLS}
         ),
     }
+    if structure.sexes == 2:
+        by_sex = ledger["at_class"][0].reshape(len(years), 2, -1, structure.classes).sum(axis=2)
+        tables["ages"] = tables["ages"].assign(females=by_sex[:, 0].ravel(), males=by_sex[:, 1].ravel())
     return tables | ({"lengths": _lengths(ledger)} if ledger.length_cm.any() else {})
+
+
+def fleet_table(structure: Structure, series: Mapping[str, Array]) -> pd.DataFrame:
+    """From series [year, fleet]."""
+    years, fleets = np.array(structure.years), np.array(structure.fleets, dtype=object)
+    labels = {"year": years.repeat(len(fleets)), "fleet": np.tile(fleets, len(years))}
+    return pd.DataFrame(labels | {name: values.ravel() for name, values in series.items()})
 
 
 def _lengths(ledger: Ledger) -> pd.DataFrame:

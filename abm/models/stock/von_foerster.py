@@ -19,7 +19,7 @@ from abm.base import limits
 from abm.base.arrays import Array
 from abm.base.errors import InputError
 
-ByAge = float | Callable[[Any], Any]
+RateByAge = float | Callable[[Any], Any]
 
 
 @dataclass(frozen=True)
@@ -44,10 +44,10 @@ class VonFoerster:
     E / (1 + E / max_births).
     """
 
-    birth: ByAge
-    death: ByAge
+    birth: RateByAge
+    death: RateByAge
     max_age: float
-    harvest: ByAge = 0.0
+    harvest: RateByAge = 0.0
     crowding: float = 0.0
     max_births: float | None = None
     step: float = 0.05
@@ -63,7 +63,7 @@ class VonFoerster:
     def _ages(self) -> Array:
         return (np.arange(round(self.max_age / self.step)) + 0.5) * self.step
 
-    def solve(self, initial: ByAge, end: float) -> Solution:
+    def solve(self, initial: RateByAge, end: float) -> Solution:
         """From the density `initial` at time 0 to time `end`. Keep jumps in it on multiples of `step`."""
         ages, h = self._ages, self.step
         if not 0 <= end < math.inf:
@@ -124,7 +124,7 @@ class VonFoerster:
         return eggs if self.max_births is None else eggs / (1 + eggs / self.max_births)
 
 
-def _on(rate: ByAge, ages: Array, name: str) -> Array:
+def _on(rate: RateByAge, ages: Array, name: str) -> Array:
     values = np.array([rate(age) for age in ages], dtype=float) if callable(rate) else np.full(len(ages), float(rate))
     if not (np.isfinite(values) & (values >= 0)).all():
         raise InputError(f"{name}: must be finite and at least 0 at every age")

@@ -12,7 +12,13 @@ from abm.models.scenario import Scenario
 from abm.report import draw
 from abm.report.draw import ReportFigure
 
-XLABELS = {"totals": "Year", "ages": "First age of the band (years)", "coast": "Start of the stretch of coast"}
+MOST_FLEETS = 5
+XLABELS = {
+    "totals": "Year",
+    "fleets": "Year",
+    "ages": "First age of the band (years)",
+    "coast": "Start of the stretch of coast",
+}
 
 
 def words(outcome: Outcome[Scenario]) -> Iterator[str]:
@@ -51,7 +57,14 @@ def figures(outcome: Outcome[Scenario]) -> Iterator[ReportFigure]:
 
 
 def _overlay(engine: str, aspect: str, rows: pd.DataFrame, threshold: float) -> ReportFigure:
-    by, x = ("quantity", "year") if aspect == "totals" else (["quantity", "year"], "place")
+    is_by_year = aspect in ("totals", "fleets")
+    if aspect == "fleets":
+        rows = rows[
+            rows["quantity"].isin(
+                [name for name in rows["quantity"].unique() if name.startswith("catch")][:MOST_FLEETS]
+            )
+        ]
+    by, x = ("quantity", "year") if is_by_year else (["quantity", "year"], "place")
     if aspect == "coast":
         rows = rows[rows["year"].isin(draw.spread_out(rows["year"].unique(), 2))]
     groups: list[Any] = list(rows.groupby(by, sort=False))
@@ -60,14 +73,14 @@ def _overlay(engine: str, aspect: str, rows: pd.DataFrame, threshold: float) -> 
         size, unit = draw.in_unit(part["reference"].max(), "")
         above.plot(part[x], part["mean"] / size, "o", color=draw.BLUE, markersize=2.5, label=f"mean of {engine}")
         above.plot(part[x], part["reference"] / size, **draw.reference_line())
-        title = (key if aspect == "totals" else f"{key[0]}, {key[1]}").replace("_t", " (t)").replace("_", " ")
+        title = (key if is_by_year else f"{key[0]}, {key[1]}").replace("_t", " (t)").replace("_", " ")
         above.set_title(f"{title}\n{unit.strip()}".strip(), fontsize=8)
         above.set_ylim(0, 1.1 * part[["mean", "reference"]].to_numpy().max() / size or 1)
         reach = 1.3 * max(threshold, part["z"].abs().replace(np.inf, 0).fillna(0).max(), 1)
         below.axhspan(-threshold, threshold, color=draw.GREY, alpha=0.15, linewidth=0)
         below.plot(part[x], part["z"].clip(-reach, reach), "o", color=draw.BLUE, markersize=2.5, clip_on=False)
         below.set_ylim(-reach, reach)
-        if aspect == "totals":
+        if is_by_year:
             draw.whole_years(below, 2)
     grid[len(groups)].set_ylabel("Gap (standard errors)")
     draw.legend(figure, grid[0])

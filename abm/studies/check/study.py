@@ -123,8 +123,8 @@ def _check_engine(
 
 
 def _place(row: Any) -> str:
-    where = {"totals": "", "ages": f" {row['place']:.3g}", "coast": f" from position {row['place']:.4g}"}
-    return f"{row['quantity']}{where[row['aspect']]} in {row['year']}"
+    where = {"ages": f" {row['place']:.3g}", "coast": f" from position {row['place']:.4g}"}
+    return f"{row['quantity']}{where.get(row['aspect'], '')} in {row['year']}"
 
 
 def _cautions(

@@ -11,21 +11,27 @@ import numpy as np
 from abm.base.arrays import Array, in_runs_of
 from abm.base.errors import InputError
 from abm.base.machine import require_disk, require_memory
+from abm.base.streams import Stream, generator
 from abm.models.kinds import model_of
 from abm.models.stock.engines.replicates import series_of_each
-from abm.models.stock.ledger import QUANTITIES
-from abm.models.stock.management.manager import Choice
+from abm.models.stock.laws.growth import log_sd
+from abm.models.stock.laws.recruitment import mean_one_lognormal
+from abm.models.stock.ledger import FLEET_QUANTITIES, QUANTITIES
+from abm.models.stock.management.advice import Choice
 from abm.models.stock.management.risk import supplied_the_record
+from abm.models.stock.population.deviations import StartingDraws
 from abm.models.stock.scenario.stock import StockScenario
 from abm.parallel.runner import Runner
-from abm.scenario.sampling import draw_parameters, variants
+from abm.scenario.sampling import draw_parameters, drawn_rows, variants
 
 
 class Ensemble:
     def __init__(self, scenario: StockScenario, engine: str, replicates: int, fish: Any, runner: Runner) -> None:
         self.scenario, self.engine, self.replicates, self.fish, self.runner = scenario, engine, replicates, fish, runner
         self.keys, self.draws = draw_parameters(scenario, runner.seed, replicates)
-        self.rejects = scenario.uncertainty is not None and scenario.uncertainty.reject_impossible
+        self.starts = _starting_draws(scenario, runner.seed, replicates)
+        self.rejects = _rejects(scenario)
+        self._paths: list[Path] = []
         self.possible = np.ones(replicates, dtype=bool)  # could the recorded catches be taken?
 
     @property
@@ -48,15 +54,25 @@ class Ensemble:
     def kept(self) -> Array:
         return np.flatnonzero(self.possible) if self.rejects else np.arange(self.replicates)
 
+    def fleet_means(self, policy: int) -> dict[str, Array]:
+        """The fleets' series [year, fleet], for one of the policies last run."""
+        total = 0
+        for path in self._paths:
+            with np.load(path) as batch:
+                total += batch[f"fleets {policy}"]
+        return dict(zip(FLEET_QUANTITIES, np.divide(total, len(self.kept)), strict=True))
+
     def under(self, choices: Sequence[Choice]) -> Iterator[dict[str, Array]]:
         """Each policy's series, [kept replicate, year]."""
         work = partial(_batch, self.scenario, self.engine, self.runner.seed, choices, self.fish, self.keys)
         model = model_of(self.scenario)
         spans = in_runs_of(model.runs_a_batch(self.engine), self.replicates)
-        tasks = [partial(work, span, self.draws[span.start : span.stop]) for span in spans]
+        tasks = [partial(work, span, self.draws[span.start : span.stop], self.starts.of(span)) for span in spans]
         # A batch is held as the engine's series, as its result, and as the pickle that carries that.
         batch_bytes = 3 * len(choices) * len(spans[0]) * self.replicate_bytes
         paths = self.runner.run(tasks, model.memory_bytes(self.engine) + batch_bytes)
+
+        self._paths = paths
 
         def gathered(policy: int) -> dict[str, Array]:
             whole = np.empty((len(QUANTITIES), self.replicates, len(self.scenario.time.years)))
@@ -81,7 +97,28 @@ def _batch(
     keys: list[str],
     replicates: range,
     draws: Array,
+    starts: StartingDraws,
 ) -> dict[str, Array]:
     scenarios = variants(scenario, keys, draws) if keys else [scenario]
-    by_policy = series_of_each(scenarios, engine, seed, replicates, choices, fish)
-    return {str(policy): np.array([series[name] for name in QUANTITIES]) for policy, series in enumerate(by_policy)}
+    by_policy = series_of_each(scenarios, engine, seed, replicates, choices, fish, starts)
+    arrays = {}
+    for policy, series in enumerate(by_policy):
+        arrays[str(policy)] = np.array([series[name] for name in QUANTITIES])
+        if scenario.fleets:
+            counts = supplied_the_record(scenario, series) | (not _rejects(scenario))
+            arrays[f"fleets {policy}"] = series["fleets"][counts].sum(axis=0)
+    return arrays
+
+
+def _rejects(scenario: StockScenario) -> bool:
+    return scenario.uncertainty is not None and scenario.uncertainty.reject_impossible
+
+
+def _starting_draws(scenario: StockScenario, seed: int, replicates: int) -> StartingDraws:
+    rows = stock_error = None
+    if scenario.initial.draws:
+        rows = drawn_rows(scenario, seed, replicates, len(scenario.initial.draws.rows))
+    if scenario.assessment and scenario.assessment.cv:
+        normals = generator(seed, Stream.ASSESSMENT).standard_normal(replicates)
+        stock_error = mean_one_lognormal(normals, log_sd(scenario.assessment.cv))
+    return StartingDraws(rows, stock_error)

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from abm.models.stock.management.risk import risk_figures
+from abm.models.stock.population.arrays import in_cells
 from abm.models.stock.population.build import build_population
+from abm.models.stock.scenario.stock import StockScenario
 from abm.studies.project.ensemble import Ensemble
 
 SEARCHED_POLICIES = 30  # about as many as a search tries
@@ -18,7 +20,7 @@ def largest_safe(ensemble: Ensemble, key: str, measure: str, level: float) -> di
     The answer is None if no fishing at all is already too risky. `limited_by` names what stops it being larger.
     """
     stock = ensemble.scenario
-    ceiling = stock.fishery.max_f if key == "f" else 4 * build_population(stock).unfished_mature_t.item()
+    ceiling = stock.fishery.max_f if key == "f" else 4 * _size_t(stock)
     measures = [measure] if key == "f" else [measure, "p_shortfall"]
     candidates = [0.0, *(ceiling / 4.0 ** np.arange(5, -1, -1))]
     safe: float | None = None
@@ -42,3 +44,11 @@ def largest_safe(ensemble: Ensemble, key: str, measure: str, level: float) -> di
         else:
             break
     return {key: safe, "at_bound": limited_by is None, "limited_by": limited_by}
+
+
+def _size_t(stock: StockScenario) -> float:
+    """Roughly, to start the search from."""
+    population = build_population(stock)
+    if stock.output_unit == "t":
+        return population.unfished_opening_output.item()
+    return in_cells(population.initial, population.at_age[0].weight_t).sum()

@@ -15,13 +15,14 @@ from abm.base.progress import Progress
 from abm.base.remarks import warn
 from abm.base.typed_tables import Range
 from abm.models.kinds import require_kind
-from abm.models.stock.management.manager import Choice, OwnPolicy, chosen_policy
+from abm.models.stock.management.advice import Choice, OwnPolicy, chosen_policy
 from abm.models.stock.management.reference_points import latest, points_by_regime
 from abm.models.stock.management.risk import CHANCES_OF_HARM
 from abm.models.stock.model import AgeStructured
 from abm.models.stock.population.build import build_population
 from abm.models.stock.scenario.cautions import capped_f
-from abm.models.stock.scenario.stock import HARVEST_KEYS, StockScenario
+from abm.models.stock.scenario.stock import StockScenario
+from abm.models.stock.scenario.tables import HARVEST_KEYS
 from abm.parallel.runner import Folder, Runner
 from abm.scenario.load import Source, load
 from abm.studies.project.ensemble import Ensemble
@@ -87,11 +88,16 @@ def project(
             key = "f" if search == "f" else "catch_t"
             values["search"] = largest_safe(ensemble, key, risk_measure, max_risk)
             choices |= _labelled(stock, [{key: values["search"][key] or 0.0}])
-        summary, risk = summarise(ensemble, choices, every_replicate.path)
-    tables: dict[str, Any] = {"risk": risk, "summary": summary, "replicates": every_replicate}
+        tables: dict[str, Any] = summarise(ensemble, choices, every_replicate.path)
+    tables["replicates"] = every_replicate
     regimes = points_by_regime(stock) if stock.stock.unfished else []
-    if ensemble.keys:
-        draws = dict(zip(ensemble.keys, ensemble.draws.T, strict=True))
+    draws = dict(zip(ensemble.keys, ensemble.draws.T, strict=True))
+    draws |= {
+        name: drawn
+        for name, drawn in zip(("starting_row", "stock_error"), vars(ensemble.starts).values(), strict=True)
+        if drawn is not None
+    }
+    if draws:
         tables["draws"] = pd.DataFrame({"replicate": range(replicates), **draws, "possible": ensemble.possible})
     values |= {
         "replicates": len(ensemble.kept),
@@ -99,7 +105,7 @@ def project(
         "fish_per_individual": model.fish_per_individual(engine),
         "reference_points": latest(regimes) if regimes else None,
         "regimes": regimes,
-        "policies": risk.replace({np.nan: None}).to_dict("records"),
+        "policies": tables["risk"].replace({np.nan: None}).to_dict("records"),
     }
     return Outcome("project", stock, settings | {"seed": runner.seed}, values, tables, unused)
 
@@ -115,7 +121,7 @@ def _require_projectable(stock: StockScenario, replicates: int) -> None:
 
 def _unused_keys(stock: StockScenario, engine: str, choices: list[Choice], *, searching: bool) -> dict[str, str]:
     unused = AgeStructured(stock).unused_keys(engine)
-    del unused["uncertainty"]
+    del unused["uncertainty"], unused["assessment"]
     uses_own_policy = None in choices or stock.policy in [stock.policies[c] for c in choices if isinstance(c, str)]
     if all(isinstance(choice, str) for choice in choices):
         del unused["policies"]

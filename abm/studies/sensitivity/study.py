@@ -64,8 +64,8 @@ def sensitivity(
     model = model_of(scenario)
     spreads, studied = _spreads(scenario, vary), parse_output(model.outputs(), output)
     varied, keys = parameters(scenario, spreads), list(spreads)
-    if scenario.uncertainty and (held := {*scenario.uncertainty.vary, *scenario.uncertainty.joint} - set(keys)):
-        warn(f"held at the scenario's values, though [uncertainty] has them: {', '.join(sorted(held))}")
+    if held := set(model.uncertain_keys()) - set(keys):
+        warn(f"held at the scenario's values, though `project` would draw them: {', '.join(sorted(held))}")
     noisy = [key for key in keys if key.endswith(ONLY_BY_CHANCE)]
     engine = model.choose_engine(engine, "cohorts" if studied.is_risk or noisy else "reference")
     if named := [key for key in keys if split_key(key)[0] in ("policies", "uncertainty")]:

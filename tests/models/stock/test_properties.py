@@ -5,13 +5,17 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from stocks import small, stocks
+from stocks import changing_stocks, small, stocks
 
 import abm
 from abm.models.stock.management.reference_points import LongRun
 
 ENGINES = pytest.mark.parametrize("engine", ["agents", "cohorts", "reference"])
-UNFISHED = {"policy": {}, "fishery.history": None}
+UNFISHED = {"policy": {}}
+
+
+def without_history(stock, changes):
+    return abm.load(stock, dict.fromkeys(stock.histories) | changes)
 
 
 def by_cell(result):
@@ -21,11 +25,11 @@ def by_cell(result):
 
 
 @ENGINES
-@given(stocks())
+@given(changing_stocks())
 def test_the_ledgers_close_and_nothing_is_negative(engine, stock):
     result = abm.run(stock, engine=engine, seed=1)
     for name in result.tables:
-        values = getattr(result, name).drop(columns="growth_t", errors="ignore").to_numpy(float)
+        values = getattr(result, name).drop(columns=["growth_t", "fleet", "sex"], errors="ignore").to_numpy(float)
         assert (np.isfinite(values) & (values >= 0)).all(), name
 
     cells, scale = by_cell(result), result.values["fish_per_individual"]
@@ -41,13 +45,17 @@ def test_the_ledgers_close_and_nothing_is_negative(engine, stock):
     assert not cells["caught"][cells["exposure"] == 0].any()
 
     t = {name: column.to_numpy() for name, column in result.timeseries.items()}
+    if stock.fleets:
+        fleets = result.fleets.groupby("year")[["catch_t", "landed_t"]].sum()
+        np.testing.assert_allclose(fleets["catch_t"], t["catch_t"], rtol=1e-10)
+        assert (fleets["landed_t"] <= fleets["catch_t"] * (1 + 1e-12)).all()
     left_t = t["total_biomass_t"] + t["growth_t"] - t["natural_deaths_t"] - t["catch_t"]
     np.testing.assert_allclose(
         left_t[:-1] + t["recruits_t"][1:], t["total_biomass_t"][1:], atol=1e-10 * t["total_biomass_t"].max()
     )
 
 
-@given(stocks())
+@given(changing_stocks())
 def test_agents_are_conserved_at_every_step(stock):
     model = abm.StockModel(stock, seed=2)
     while model.running:
@@ -64,7 +72,7 @@ def test_agents_are_conserved_at_every_step(stock):
 
 
 @ENGINES
-@given(stocks())
+@given(changing_stocks())
 def test_cohorts_never_grow(engine, stock):
     numbers = abm.run(stock, engine=engine, seed=3).ages.pivot(index="year", columns="age")["numbers"].to_numpy()
     steps, slack = stock.time.steps_per_year, 1 + 1e-12
@@ -74,7 +82,7 @@ def test_cohorts_never_grow(engine, stock):
 
 @given(stocks())
 def test_the_unfished_state_is_stationary(stock):
-    series = abm.run(abm.load(stock, UNFISHED | {"initial": {}}), engine="reference").timeseries
+    series = abm.run(without_history(stock, UNFISHED | {"initial": {}}), engine="reference").timeseries
     np.testing.assert_allclose(series[["depletion", "closing_depletion"]], 1, rtol=1e-10)
     for name in ("numbers", "recruits", "total_biomass_t"):
         np.testing.assert_allclose(series[name], series[name][0], rtol=1e-10)
@@ -82,7 +90,7 @@ def test_the_unfished_state_is_stationary(stock):
 
 @given(stocks(), st.sampled_from([0.05, 0.3, 1.5]))
 def test_the_solved_equilibrium_is_stationary_when_stepped(stock, f):
-    stock = abm.load(stock, {"policy": {"f": f}, "fishery.history": None, "initial": {}})
+    stock = without_history(stock, {"policy": {"f": f}, "initial": {}})
     long_run = LongRun(stock)
     point = long_run.at(f)
     if point["recruits"]:
@@ -117,7 +125,7 @@ def test_the_solved_equilibrium_is_the_one_that_a_run_reaches(diffusion, f):
 def test_a_coast_that_is_all_sanctuary_equals_no_fishing(engine, stock):
     stock = abm.load(stock, {"initial": {}})
     closed = abm.run(abm.load(stock, {"coast.sanctuaries": [[0, stock.coast.length]]}), engine=engine, seed=4)
-    pd.testing.assert_frame_equal(closed.ages, abm.run(abm.load(stock, UNFISHED), engine=engine, seed=4).ages)
+    pd.testing.assert_frame_equal(closed.ages, abm.run(without_history(stock, UNFISHED), engine=engine, seed=4).ages)
 
 
 @given(stocks())
@@ -132,7 +140,7 @@ def test_a_mirrored_coast_mirrors_the_reference(stock):
 @ENGINES
 @given(stocks())
 def test_extinction_ends_in_zeros(engine, stock):
-    barren = {"recruitment.shift": {"from_year": 0, "multiplier": 0}, "stock.plus_group": False, "time.end": 2008}
+    barren = {"recruitment.shift": {"from_year": 0, "multiplier": 0}, "stock.plus_group": False, "time.end": 2010}
     result = abm.run(abm.load(stock, barren), engine=engine, seed=5)
     assert result.timeseries.notna().all(axis=None)
     assert not result.timeseries.iloc[-1].drop(["year", "f", "catch_asked_t", "shortfall_t"]).any()
@@ -140,13 +148,15 @@ def test_extinction_ends_in_zeros(engine, stock):
 
 @given(stocks(), st.floats(1, 3000))
 def test_a_quota_is_taken_or_its_shortfall_is_reported(stock, quota_t):
-    stock = abm.load(stock, {"policy": {"catch_t": quota_t}, "fishery.history": None})
-    series = abm.run(stock, engine="reference").timeseries
+    stock = without_history(stock, {"policy": {"catch_t": quota_t}})
+    result = abm.run(stock, engine="reference")
+    series = result.timeseries.set_index("year")
     np.testing.assert_allclose(series["catch_t"] + series["shortfall_t"], quota_t, rtol=1e-9)
-    assert (series["f"][series["shortfall_t"] > 0] == stock.fishery.max_f).all()
+    hardest = result.fleets.groupby("year")["f"].max() if stock.fleets else series["f"]
+    assert (hardest[series["shortfall_t"] > 0] == stock.fishery.max_f).all()
 
 
-@given(stock=stocks())
+@given(stock=changing_stocks())
 def test_a_scenario_survives_saving_and_loading(stock, tmp_path):
     (tmp_path / "saved.toml").write_text(abm.show(stock), encoding="utf-8")
     assert abm.load(tmp_path / "saved.toml") == stock

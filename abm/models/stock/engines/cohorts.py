@@ -7,14 +7,16 @@ import numpy as np
 from abm.base.arrays import Array, ratio
 from abm.base.progress import Progress, silent
 from abm.coast.individuals import whole_individuals
-from abm.models.stock.ledger import Ledger, class_flows, count_classes
+from abm.models.stock.engines.tallies import book_count, book_step
+from abm.models.stock.ledger import Ledger
 from abm.models.stock.management.manager import Manager
-from abm.models.stock.population.arrays import Step
+from abm.models.stock.population.arrays import Fates, Step, alive_at_spawning
 from abm.models.stock.population.build import require_countable
+from abm.models.stock.population.expectation import Nursery, recruits_at_the_start, with_newborn
 
 
 class Cohorts:
-    """Many replicates at once, as whole numbers [replicate, cell, growth group, age class]."""
+    """Many replicates at once, as whole numbers [replicate, cell, group, age class]."""
 
     def __init__(self, manager: Manager, rng: np.random.Generator, *, by_class: bool) -> None:
         self.manager, self.population, self.rng = manager, manager.population, rng
@@ -22,13 +24,14 @@ class Cohorts:
         fish_per_individual = np.broadcast_to(scales, len(manager.deviations.year_class_strength))
         self.scale = fish_per_individual[:, None, None, None]
         self.ledger = Ledger(self.population, fish_per_individual, by_class=by_class)
-        self.year = 0
+        self.year, self.nursery = 0, Nursery(self.population)
         self.numbers = whole_individuals(self._individuals(self.population.initial), rng)
 
     def fork(self, manager: Manager) -> "Cohorts":
         """The same past and the same random stream, to be carried on under another manager."""
         twin = copy.copy(self)
         twin.manager, twin.rng, twin.ledger = manager, copy.deepcopy(self.rng), copy.deepcopy(self.ledger)
+        twin.nursery = copy.copy(self.nursery)
         return twin
 
     def finish(self, progress: Progress = silent) -> Ledger:
@@ -36,42 +39,61 @@ class Cohorts:
         while self.year < years:
             self.advance_year()
             progress(self.year, years)
-        self.ledger.count(years, count_classes(self.population, self.numbers))
+        book_count(self.ledger, self.population, years, self.numbers)
         return self.ledger
 
     def advance_year(self) -> None:
-        self.ledger.count(self.year, count_classes(self.population, self.numbers))
-        decision = self.manager.decide(self.year, self.numbers * self.scale, self.ledger.catch_before(self.year))
+        population, deviations = self.population, self.manager.deviations
+        if self.year == self.manager.first_projected and deviations.stock_error is not None:
+            self.numbers = whole_individuals(self.numbers * deviations.stock_error[:, None, None, None], self.rng)
+        fish = self.numbers * self.scale
+        decision = self.manager.decide(self.year, fish, self.ledger)
         self.ledger.decision(self.year, decision)
-        for step in range(self.population.structure.steps):
+        if recruits_at_the_start(population, self.year):
+            newborn = with_newborn(population, self.year, fish, decision.f, deviations.year_class_strength)[..., :1]
+            self.numbers = np.concatenate(
+                [self.rng.poisson(self._individuals(newborn)), self.numbers[..., 1:]], axis=-1
+            )
+        book_count(self.ledger, population, self.year, self.numbers)
+        for step in range(population.structure.steps):
             self._step(decision.f, step)
         self.year += 1
 
     def _step(self, f: Array, step: int) -> None:
-        population, start, scale = self.population, self.numbers, self.scale[..., 0, 0]
-        natural = population.natural_mortality(start.sum(axis=(2, 3)) * scale, step)
-        fishing = population.fishing_mortality(f, population.exposure[:, self.year], step)
-        survive, catch = population.chances(_once_if_alike(natural), _once_if_alike(fishing))
-
-        # The three fates are multinomial: who dies, then which of the dead were caught.
-        dead = self.rng.binomial(start, 1 - survive)
-        caught = self.rng.binomial(dead, np.minimum(ratio(catch, 1 - survive), 1))
+        population, start, year = self.population, self.numbers, self.year
+        natural = population.natural_mortality(year, start, step, self.scale[..., 0, 0])
+        fishing = population.fishing_mortality(_once_if_alike(f), population.exposure[:, year], step)
+        fates = population.fates(year, natural, fishing)
+        dead = self.rng.binomial(start, 1 - fates.survive)
+        caught = self._caught_among(dead, fates)
         survivors = start - dead
+        spawning = alive_at_spawning(start, survivors, fates.spawn_first)
 
-        mean = population.mean_recruits(population.spawners(start, survivors) * scale, step)
-        mean = mean * self.manager.deviations.year_class_strength[:, self.year, None] / population.structure.groups
         moved, stayed = self._move(survivors)
-
         following = np.empty_like(moved)
         following[..., 1:] = moved[..., :-1]
-        following[..., :1] = self.rng.poisson(self._individuals(mean[..., None, None]), following[..., :1].shape)
+        following[..., :1] = 0
+        if population.structure.first_age_steps:
+            parents = self.nursery.parents_of_next_recruits(population.spawners(year, spawning) * self.scale[..., 0, 0])
+            mean = population.expected_recruits(parents, year + 1, step, self.manager.deviations.year_class_strength)
+            following[..., :1] = self.rng.poisson(self._individuals(mean))
         if population.structure.plus_group:
             following[..., -1] += moved[..., -1]
         self.numbers = following
 
-        migrants = moved.sum(axis=(2, 3)) - stayed, survivors.sum(axis=(2, 3)) - stayed
-        stages = Step(start, survivors, caught, moved, following)
-        self.ledger.flows(self.year, step, class_flows(population, stages, *migrants))
+        immigrants, emigrants = moved.sum(axis=(2, 3)) - stayed, survivors.sum(axis=(2, 3)) - stayed
+        stages = Step(start, spawning, survivors, caught, moved, following)
+        book_step(self.ledger, population, year, step, stages, immigrants, emigrants)
+
+    def _caught_among(self, dead: Array, fates: Fates) -> Array:
+        """The fates are multinomial: of the dead, who was the first fleet's; of the rest, the second's; and so on."""
+        caught = np.empty((len(fates.caught), *dead.shape), dtype=dead.dtype)
+        unexplained, chance_left = dead, 1 - fates.survive
+        for fleet, chance in enumerate(fates.caught):
+            if fleet:
+                unexplained, chance_left = unexplained - caught[fleet - 1], chance_left - fates.caught[fleet - 1]
+            caught[fleet] = self.rng.binomial(unexplained, np.clip(ratio(chance, chance_left), 0, 1))
+        return caught
 
     def _move(self, survivors: Array) -> tuple[Array, Array]:
         """Where the survivors end, and how many stayed in each cell."""
@@ -93,6 +115,6 @@ class Cohorts:
         return individuals
 
 
-def _once_if_alike(rates: Array) -> Array:
+def _once_if_alike(f: Array) -> Array:
     """Under a constant F all replicates have the same rates, and their chances need working out only once."""
-    return rates[:1] if (rates == rates[:1]).all() else rates
+    return f[:1] if (f == f[:1]).all() else f

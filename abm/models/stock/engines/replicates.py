@@ -12,10 +12,11 @@ from abm.base.streams import Stream, generator
 from abm.models.stock.engines import reference
 from abm.models.stock.engines.cohorts import Cohorts
 from abm.models.stock.ledger import Ledger
-from abm.models.stock.management.manager import Choice, Manager
-from abm.models.stock.population.arrays import stack
-from abm.models.stock.population.build import build_population, structure_of
-from abm.models.stock.population.deviations import Deviations
+from abm.models.stock.management.advice import Choice
+from abm.models.stock.management.manager import Manager
+from abm.models.stock.population.build import build_replicates
+from abm.models.stock.population.deviations import AS_GIVEN, Deviations, StartingDraws
+from abm.models.stock.population.structure import structure_of
 from abm.models.stock.scenario.stock import StockScenario
 
 
@@ -26,6 +27,7 @@ def simulate(
     replicates: Sequence[int],
     choices: Sequence[Choice] = (None,),
     *,
+    starts: StartingDraws = AS_GIVEN,
     fish: Any = None,
     by_class: bool = False,
     progress: Progress = silent,
@@ -36,23 +38,23 @@ def simulate(
 
         (scenario,), (replicate,) = scenarios, replicates
         for choice in choices:
-            model = StockAgents(scenario, seed=seed, fish=fish, policy=choice, replicate=replicate)
+            model = StockAgents(scenario, seed=seed, fish=fish, policy=choice, replicate=replicate, starts=starts)
             yield model.finish(progress)
             model.close()
         return
-
-    population = stack([build_population(scenario) for scenario in scenarios])
+    population = build_replicates(scenarios, starts.rows)
     if engine == "reference":
+        deviations = Deviations.average(population, len(replicates), starts.stock_error)
         for choice in choices:
-            manager = Manager(scenarios, population, Deviations.average(population, len(replicates)), choice)
-            yield reference.simulate(manager, by_class=by_class, progress=progress)
+            yield reference.simulate(
+                Manager(scenarios, population, deviations, choice), by_class=by_class, progress=progress
+            )
         return
-
     # The years before the projection are the same under every policy, so they are drawn once.
-    deviations = Deviations.draw(population, seed, replicates)
+    deviations = Deviations.draw(population, seed, replicates, starts.stock_error)
     rng = generator(seed, Stream.INDIVIDUALS, replicates[0])
     past = Cohorts(Manager(scenarios, population, deviations), rng, by_class=by_class)
-    for _ in range(population.structure.years[0], past.manager.first_projected):
+    for _ in range(past.manager.first_projected):
         past.advance_year()
     for choice in choices:
         yield past.fork(Manager(scenarios, population, deviations, choice)).finish(progress)
@@ -74,18 +76,29 @@ def series_of_each(
     replicates: Sequence[int],
     choices: Sequence[Choice],
     fish: Any = None,
+    starts: StartingDraws = AS_GIVEN,
 ) -> list[dict[str, Array]]:
-    """Each policy's time series, [replicate, year], where the replicates' scenarios may differ in structure."""
+    """Each policy's time series, [replicate, year], where the replicates' scenarios may differ in structure.
+
+    Under `fleets` are the fleets' series, [replicate, quantity, year, fleet].
+    """
     if len(scenarios) == 1:
-        return [ledger.series() for ledger in simulate(scenarios, engine, seed, replicates, choices, fish=fish)]
+        return [
+            _series(one) for one in simulate(scenarios, engine, seed, replicates, choices, starts=starts, fish=fish)
+        ]
     alike = defaultdict(list)
     for row, scenario in enumerate(scenarios):
         alike[structure_of(scenario)].append(row)
-    shape = (len(scenarios), len(scenarios[0].time.years))
-    merged: list[dict[str, Array]] = [defaultdict(lambda: np.empty(shape)) for _ in choices]
+    merged: list[dict[str, Array]] = [{} for _ in choices]
     for rows in alike.values():
-        ledgers = simulate([scenarios[i] for i in rows], engine, seed, [replicates[i] for i in rows], choices)
-        for whole, ledger in zip(merged, ledgers, strict=True):
-            for name, values in ledger.series().items():
-                whole[name][rows] = values
-    return [dict(whole) for whole in merged]
+        some, numbers = [scenarios[i] for i in rows], [replicates[i] for i in rows]
+        for whole, ledger in zip(
+            merged, simulate(some, engine, seed, numbers, choices, starts=starts.of(rows)), strict=True
+        ):
+            for name, values in _series(ledger).items():
+                whole.setdefault(name, np.empty((len(scenarios), *values.shape[1:])))[rows] = values
+    return merged
+
+
+def _series(ledger: Ledger) -> dict[str, Array]:
+    return ledger.series() | {"fleets": np.stack(list(ledger.fleet_series().values()), axis=1)}

@@ -155,7 +155,7 @@ def _outcome(
     fitted = stock.with_estimates({KEY: b0_t})
     series = reference_series(fitted)
     untaken_t = series["shortfall_t"][np.isin(stock.time.years, stock.history_years)].sum()
-    fitted = starting_from_the_fit(fitted, int(residuals["year"].max()), series["catch_t"])
+    fitted = starting_from_the_fit(fitted, int(residuals["year"].max()))
     if draws_t:
         fitted = with_draws(fitted, KEY, draws_t)
     values = values | {

@@ -24,6 +24,8 @@ def fit_stock(stock: StockScenario, request: FitRequest) -> Outcome[StockScenari
         raise InputError(
             "fit needs stock.unfished and a fishery.history of catches: only tonnes give a stock its scale"
         )
+    if stock.fecundity or stock.initial.given("numbers", "draws"):
+        raise InputError("fit: this scenario has its own starting numbers or fecundity, so its B0 is not fit's to find")
     if index is None:
         year = _simulated(stock, "year", max(stock.history_years) if year is None else year, "choose another")
         return fit_depletion(stock, checked("depletion", depletion, Range(above=0, at_most=2)), year)

@@ -2,22 +2,24 @@
 
 import numpy as np
 
-from abm.base.arrays import Array
 from abm.base.dotted_keys import replace
 from abm.base.remarks import warn
 from abm.models.stock.engines import reference
+from abm.models.stock.engines.replicates import reference_ledger
 from abm.models.stock.laws.recruitment import mean_one_lognormal
 from abm.models.stock.management.manager import Manager
 from abm.models.stock.population.build import build_population
 from abm.models.stock.population.deviations import Deviations
+from abm.models.stock.scenario.fishery import History
+from abm.models.stock.scenario.policy import Policy
 from abm.models.stock.scenario.stock import StockScenario
 
 HOLDS_WITHIN = 0.03  # of B0
 STRONG_YEAR = 3.0  # standard deviations
 
 
-def starting_from_the_fit(stock: StockScenario, year: int, catch_t: Array) -> StockScenario:
-    """Fix all that the fit took as known up to `year`. `catch_t` is what the fitted stock yields in each year."""
+def starting_from_the_fit(stock: StockScenario, year: int) -> StockScenario:
+    """Fix all that the fit took as known up to `year`."""
     if stock.uncertainty and (drawn := [*stock.uncertainty.vary, *stock.uncertainty.joint]):
         warn(
             f"[uncertainty] still draws {', '.join(drawn)}, and B0 is not fitted again for each draw, "
@@ -27,14 +29,12 @@ def starting_from_the_fit(stock: StockScenario, year: int, catch_t: Array) -> St
         "recruitment.random_from": _first_unseen_year_class(stock, year),
         'sources."recruitment.random_from"': f"The first year class too young to show in the fit for {year}.",
     }
-    return replace(stock, changes | _assumed_catches(stock, year, catch_t))
+    return replace(stock, changes | _assumed_catches(stock, year))
 
 
-def _assumed_catches(stock: StockScenario, year: int, catch_t: Array) -> dict[str, object]:
+def _assumed_catches(stock: StockScenario, year: int) -> dict[str, object]:
     """Years between the record and the fit go into the history, or each policy on trial would fish them anew."""
-    history, first = stock.fishery.history, stock.projected_years.start
-    if history is None or history.catch_t is None or year < first:
-        return {}
+    first = stock.projected_years.start
     spawns_before_fishing = stock.stock.spawning_time == 0 and stock.time.steps_per_year == 1
     assumed = range(first, year if spawns_before_fishing else year + 1)
     if not assumed:
@@ -43,13 +43,29 @@ def _assumed_catches(stock: StockScenario, year: int, catch_t: Array) -> dict[st
         f"the record ends in {first - 1}, so the catches of the {year - first + 1} years to {year} are assumed: "
         f"they follow [policy], {stock.policy.label}. The fitted scenario keeps those that the fit depends on"
     )
-    recorded = {y: t for y, t in zip(history.years, history.catch_t, strict=True) if y not in assumed}
-    catches_t = recorded | {y: float(catch_t[y - stock.time.start]) for y in assumed}
-    return {
-        "fishery.history.years": list(catches_t),
-        "fishery.history.catch_t": list(catches_t.values()),
-        "fishery.history.assumed_from": first if history.assumed_from is None else history.assumed_from,
-    }
+    changes: dict[str, object] = {}
+    ledger = reference_ledger(stock)
+    for number, (name, fleet) in enumerate(stock.all_fleets.items()):
+        history = fleet.history or History(catch_t=())
+        key, book = ("f", "f") if history.catch_t is None else ("catch_t", "fleet_catch_t")
+        entries = dict(zip(history.years, getattr(history, key), strict=True))
+        entries |= {y: float(ledger[book][0, y - stock.time.start, number]) for y in assumed}
+        place = f"{stock.fleet_key(name)}.history"
+        changes |= {f"{place}.years": list(entries), f"{place}.{key}": list(entries.values())}
+        changes[f"{place}.assumed_from"] = first if history.assumed_from is None else history.assumed_from
+    if stock.policy.schedule:
+        changes["policy"] = stock.policy.as_data() | {"schedule": _still_to_come(stock.policy, assumed.stop)}
+    return changes
+
+
+def _still_to_come(policy: Policy, first_year: int) -> list[dict[str, object]]:
+    """The schedule from a year on, with the entries in force in that year if they were listed for an earlier one."""
+    schedule = policy.schedule or ()
+    later = [entry.as_data() for entry in schedule if entry.year >= first_year]
+    latest = max((entry.year for entry in schedule if entry.year <= first_year), default=first_year)
+    if latest == first_year or policy.given("f", "catch_t", "rule"):
+        return later
+    return [entry.as_data() | {"year": first_year} for entry in schedule if entry.year == latest] + later
 
 
 def _first_unseen_year_class(stock: StockScenario, year: int) -> int:

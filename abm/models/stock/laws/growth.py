@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit, ndtr, ndtri
 
 from abm.base.arrays import Array
-from abm.models.stock.scenario.life_history import Ogive
+from abm.models.stock.scenario.by_age import Ogive
 
 LOG_19 = math.log(19)
 
@@ -30,7 +30,7 @@ def logistic(x: Any, x50: float, xto95: float) -> Any:
 def share_at_length(ogive: Ogive, length_cm: Any) -> Any:
     if ogive.l50_cm is not None and ogive.lto95_cm is not None:
         return logistic(length_cm, ogive.l50_cm, ogive.lto95_cm)
-    return (length_cm >= ogive.length_cm) * 1.0
+    return np.where(length_cm >= ogive.length_cm, 1.0, 0.0)
 
 
 def share_at_age(ogive: Ogive, ages: Array) -> Array:
@@ -38,7 +38,7 @@ def share_at_age(ogive: Ogive, ages: Array) -> Array:
         return listed_by_age(ogive.at_age, ages)
     if ogive.a50 is not None and ogive.ato95 is not None:
         return logistic(ages, ogive.a50, ogive.ato95)
-    return (ages + 1e-9 >= (ogive.age or 0)) * 1.0  # an age in steps may fall a rounding short of the edge
+    return np.where(ages + 1e-9 >= (ogive.age or 0), 1.0, 0.0)  # an age in steps may fall a rounding short of the edge
 
 
 def listed_by_age(values: tuple[float, ...], ages: Array) -> Array:

@@ -1,56 +1,20 @@
-"""Sets each year's F: from the history, else from a policy."""
+"""Sets each fleet's F each year: from the history, else from a policy."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from numbers import Real
-from typing import NamedTuple
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from abm.base.arrays import Array, ratio
-from abm.base.errors import InputError
-from abm.base.typed_tables import shown
-from abm.models.stock.management.quota import Forecast, catch_forecast, f_for_catch
-from abm.models.stock.population.arrays import Population
+from abm.models.stock.ledger import Decision, Ledger
+from abm.models.stock.management.advice import Assessment, Choice, checked_advice, chosen_policy, hockey_stick
+from abm.models.stock.management.harvest import Asked, recent_shares, solve_for_f
+from abm.models.stock.management.quota import CatchForecast
+from abm.models.stock.population.arrays import Population, in_cells
 from abm.models.stock.population.deviations import Deviations
-from abm.models.stock.scenario.policy import Policy
+from abm.models.stock.scenario.fleet_shares import fixed_f, stated_f_shares, states_f_shares
+from abm.models.stock.scenario.policy import Harvest
 from abm.models.stock.scenario.stock import StockScenario
-
-
-@dataclass(frozen=True)
-class Assessment:
-    """What a policy of your own is told at the start of a year. The estimates carry observation error."""
-
-    year: int
-    depletion: float
-    spawning_biomass_t: float
-    last_catch_t: float
-
-
-OwnPolicy = Callable[[Assessment], Mapping[str, float]]
-Choice = str | Mapping[str, float] | OwnPolicy | None
-"""A name in the scenario's `[policies]`; `{"f": ...}` or `{"catch_t": ...}`; a callable; None for `[policy]`."""
-
-
-class Decision(NamedTuple):
-    f: Array
-    quota_t: Array  # NaN where F was set directly
-    shortfall_t: Array
-
-
-def hockey_stick(depletion: Array, f: Array, trigger: Array, limit: Array) -> Array:
-    """F at and above the trigger, falling in a straight line to nothing at the limit."""
-    return f * np.clip((depletion - limit) / (trigger - limit), 0, 1)
-
-
-def chosen_policy(scenario: StockScenario, choice: Choice) -> Policy:
-    """A policy given outside the scenario takes its errors, interval and cap from `[policy]`."""
-    if isinstance(choice, str):
-        return scenario.policies[choice]
-    if isinstance(choice, Mapping):
-        return scenario.policy.model_copy(update={"f": None, "catch_t": None, "rule": None, **choice})
-    return scenario.policy
 
 
 class Manager:
@@ -61,72 +25,128 @@ class Manager:
     ) -> None:
         self.scenarios, self.population, self.deviations = scenarios, population, deviations
         self.own = choice if callable(choice) else None
-        self.policies = [chosen_policy(scenario, choice) for scenario in scenarios]
-        self.first_projected = scenarios[0].projected_years.start
+        self.policies = [chosen_policy(scenario, {} if self.own else choice) for scenario in scenarios]
+        self.first_projected = scenarios[0].projected_years.start - scenarios[0].time.start
         # A policy on trial is for the future. Gaps in the history follow the scenario's own.
         self.past = None if choice is None else Manager(scenarios, population, deviations)
+        self._recorded_years = set(scenarios[0].history_years)
+        self._histories = [[fleet.history for fleet in scenario.all_fleets.values()] for scenario in scenarios]
+        self._shape = (len(deviations.year_class_strength), len(population.structure.fleets))
+        self._is_steered = population.is_steered[0]
+        self._fixed_f = np.array([fixed_f(scenario) for scenario in scenarios])
+        self._stated_f_shares = np.array([stated_f_shares(scenario) for scenario in scenarios])
         self._settings: dict[str, Array] = {}
-        self.recorded = {year: i for i, year in enumerate(scenarios[0].history_years)}
-        self.unset = np.full(len(deviations.year_class_strength), np.nan)
-        self.quota_t = self.unset  # the quota in force
-        self.assessed = np.full(len(self.unset), -np.inf)  # and the year that it was set
+        self._unset = np.full(self._shape[0], np.nan)
+        self._drop_quota()
 
-    def decide(self, year: int, numbers: Array, last_catch_t: Array) -> Decision:
-        """`year` counts from the start; `numbers` are fish at the start of it."""
-        population = self.population
-        if self.past is not None and population.structure.years[year] < self.first_projected:
-            return self.past.decide(year, numbers, last_catch_t)
-        forecast = _lazily(
-            lambda: catch_forecast(population, numbers, year, self.deviations.year_class_strength[:, year])
-        )
-        if population.structure.years[year] in self.recorded:
-            f, quota_t = self._history(self.recorded[population.structure.years[year]])
-            self.quota_t, self.assessed, aim = self.unset, np.full(len(f), -np.inf), np.ones(len(f))
+    def _drop_quota(self) -> None:
+        self._quota_t = self._unset  # the total in force
+        self._quota_shares = np.zeros(self._shape)
+        self._assessed = np.full(self._shape[0], -np.inf)  # the year that it was set
+
+    def decide(self, year: int, numbers: Array, ledger: Ledger) -> Decision:
+        """`year` counts from the start; `numbers` are fish at the start of it; `ledger` holds the years before."""
+        if self.past is not None and year < self.first_projected:
+            return self.past.decide(year, numbers, ledger)
+        population, calendar_year = self.population, self.population.structure.years[year]
+        forecast_of = partial(CatchForecast, population, year, numbers, self.deviations.year_class_strength)
+        if calendar_year in self._recorded_years:
+            self._drop_quota()
+            return solve_for_f(self._recorded(calendar_year), forecast_of(), np.ones((1, 1)), population.max_f)
+        if scheduled := self._scheduled(calendar_year):
+            self._drop_quota()
+            asked = self._from_schedule(scheduled, year, ledger)
         else:
-            f, quota_t = self._policy(year, numbers, last_catch_t, forecast)
-            aim = self.deviations.implementation(year, self._setting("implementation_cv"))
-            f = np.minimum(f * aim, population.max_f[:, 0])
-        by_quota = ~np.isnan(quota_t)
-        if not by_quota.any():
-            return Decision(f, quota_t, np.zeros(len(f)))
-        needed, shortfall_t = f_for_catch(forecast, np.fmax(quota_t, 0) * aim, population.max_f[:, 0])
-        return Decision(np.where(by_quota, needed, f), quota_t, shortfall_t)
+            asked = self._from_policy(year, numbers, ledger, forecast_of())
+        aim = self.deviations.implementation(year, self._setting("implementation_cv"))[:, None]
+        asked = asked._replace(f=np.where(self._is_steered, np.minimum(asked.f * aim, population.max_f), asked.f))
+        return solve_for_f(asked, forecast_of(asked.is_landed), aim, population.max_f)
 
     def _each(self, values: Sequence[float | None]) -> Array:
         """One value a replicate, with NaN for None."""
-        return np.broadcast_to(np.array(values, dtype=float), self.unset.shape)
+        return np.broadcast_to(np.array(values, dtype=float), self._unset.shape)
 
     def _setting(self, key: str) -> Array:
         if key not in self._settings:
             self._settings[key] = self._each([getattr(policy, key) for policy in self.policies])
         return self._settings[key]
 
-    def _history(self, row: int) -> tuple[Array, Array]:
-        histories = [scenario.fishery.history for scenario in self.scenarios if scenario.fishery.history]
-        f = self._each([history.f[row] if history.f else None for history in histories])
-        return f, self._each([history.catch_t[row] if history.catch_t else None for history in histories])
+    def _recorded(self, calendar_year: int) -> Asked:
+        f, catch_t = np.zeros(self._shape), np.full(self._shape, np.nan)
+        for fleet, histories in enumerate(zip(*self._histories, strict=True)):
+            if histories[0] is None or calendar_year not in histories[0].years:
+                continue
+            row = histories[0].years.index(calendar_year)
+            f[:, fleet] = [history.f[row] if history.f else np.nan for history in histories]
+            catch_t[:, fleet] = [history.catch_t[row] if history.catch_t else np.nan for history in histories]
+        return Asked(f, catch_t)
 
-    def _policy(self, year: int, numbers: Array, last_catch_t: Array, forecast: Forecast) -> tuple[Array, Array]:
+    def _scheduled(self, calendar_year: int) -> list[list[Harvest]]:
+        """Each scenario's entries for the year. With nothing to follow a schedule, a year repeats the one before."""
+        policy = self.policies[0]
+        years = [entry.year for entry in policy.schedule or () if entry.year <= calendar_year]
+        if not years or (max(years) < calendar_year and policy.given("f", "catch_t", "rule")):
+            return []
+        return [[entry for entry in policy.schedule or () if entry.year == max(years)] for policy in self.policies]
+
+    def _from_schedule(self, scheduled: list[list[Harvest]], year: int, ledger: Ledger) -> Asked:
+        fleets = self.population.structure.fleets
+        f, quota_t = np.broadcast_to(self._fixed_f, self._shape).copy(), np.full(self._shape, np.nan)
+        is_landed = np.zeros(len(fleets), dtype=bool)
+        for entries in zip(*scheduled, strict=True):  # one entry, as each scenario has it
+            entry_f = self._each([entry.f for entry in entries])
+            entry_t = self._each([entry.catch_t if entry.landed_t is None else entry.landed_t for entry in entries])
+            if entries[0].fleet is None:
+                asked = self._shared_out(entry_f, entry_t, self._shares("catch", year, ledger), year, ledger)
+                return asked._replace(is_landed=np.full(len(fleets), entries[0].landed_t is not None))
+            fleet = fleets.index(entries[0].fleet)
+            f[:, fleet], quota_t[:, fleet], is_landed[fleet] = entry_f, entry_t, entries[0].landed_t is not None
+        return Asked(f, quota_t, is_landed)
+
+    def _shares(self, of: str, year: int, ledger: Ledger) -> Array:
+        """The fleets' parts of a `"catch"` or an `"f"`, [replicate, fleet]."""
+        fleets, scenario = self.population.structure.fleets, self.scenarios[0]
+        if self.policies[0].shares:
+            parts = np.array([[(one.shares or {}).get(name, 0.0) for name in fleets] for one in self.policies])
+            return parts / parts.sum(axis=1, keepdims=True)
+        if self._is_steered.sum() == 1 or (of == "f" and states_f_shares(scenario)):
+            return self._stated_f_shares
+        before = min(year, self.first_projected)
+        return recent_shares(ledger, of, before, scenario.fishery.recent_years, self._stated_f_shares)
+
+    def _f_by_fleet(self, f: Array, year: int, ledger: Ledger) -> Array:
+        return np.where(self._is_steered, f[:, None] * self._shares("f", year, ledger), self._fixed_f)
+
+    def _shared_out(self, f: Array, quota_t: Array, quota_shares: Array, year: int, ledger: Ledger) -> Asked:
+        """A replicate follows its total quota where it has one, and otherwise its F."""
+        by_fleet_t = np.where(self._is_steered, quota_t[:, None] * quota_shares, np.nan)
+        f_by_fleet = np.where(np.isnan(by_fleet_t), self._f_by_fleet(f, year, ledger), np.nan)
+        return Asked(f_by_fleet, by_fleet_t, covers_bycatch=True)
+
+    def _from_policy(self, year: int, numbers: Array, ledger: Ledger, forecast: CatchForecast) -> Asked:
         interval, cap = self._setting("assessment_interval"), self._setting("max_catch_change")
-        observation_cv = self._setting("observation_cv")
-        due = year - self.assessed >= interval
+        observation_cv, last_catch_t = self._setting("observation_cv"), ledger.catch_before(year)
+        due = year - self._assessed >= interval
         if not due.any():
-            return self.unset, self.quota_t
+            return self._shared_out(self._unset, self._quota_t, self._quota_shares, year, ledger)
         error = self.deviations.observation(year, observation_cv)
         f, quota_t = self._advice(year, numbers, error, last_catch_t, due)
-
+        shares = self._shares("catch", year, ledger)
         # Advice in F becomes a quota once it rests on an estimate, must stand for years, or is capped.
         converted = ~np.isnan(f) & ((observation_cv > 0) | (interval > 1) | ~np.isnan(cap))
         if converted.any():
-            quota_t = np.where(
-                converted, forecast(np.clip(np.nan_to_num(f), 0, self.population.max_f[:, 0])) * error, quota_t
-            )
-        last_t = np.where(np.isnan(self.quota_t), last_catch_t, self.quota_t)
+            by_fleet_t = forecast(np.minimum(self._f_by_fleet(np.fmax(f, 0), year, ledger), self.population.max_f))
+            steered_t = by_fleet_t * self._is_steered
+            total_t = steered_t.sum(axis=1, keepdims=True)
+            quota_t = np.where(converted, by_fleet_t.sum(axis=1) * error, quota_t)
+            shares = np.where(converted[:, None] & (total_t > 0), ratio(steered_t, total_t), shares)
+        last_t = np.where(np.isnan(self._quota_t), last_catch_t, self._quota_t)
         capped = (last_t > 0) & ~np.isnan(cap)  # a cap on a closed fishery would keep it closed for good
         if capped.any():
             quota_t = np.where(capped, np.clip(quota_t, last_t * (1 - cap), last_t * (1 + cap)), quota_t)
-        self.quota_t, self.assessed = np.where(due, quota_t, self.quota_t), np.where(due, year, self.assessed)
-        return f, self.quota_t
+        self._quota_t, self._assessed = np.where(due, quota_t, self._quota_t), np.where(due, year, self._assessed)
+        self._quota_shares = np.where(due[:, None], shares, self._quota_shares)
+        return self._shared_out(f, self._quota_t, self._quota_shares, year, ledger)
 
     def _advice(self, year: int, numbers: Array, error: Array, last_catch_t: Array, due: Array) -> tuple[Array, Array]:
         """F and catch advised; each replicate has NaN for one of them."""
@@ -134,33 +154,14 @@ class Manager:
         if not (self.own or rules):
             quota_t = self._setting("catch_t")
             return np.where(np.isnan(quota_t), np.fmax(self._setting("f"), 0), np.nan), quota_t
-        depletion = error * ratio(population.mature_t(numbers).sum(axis=1), population.unfished_mature_t[:, 0])
+        output = in_cells(numbers, population.at_age[year].fecundity).sum(axis=1)
+        depletion = error * ratio(output, population.unfished_opening_output[:, 0])
         if self.own is None:
             shape = (self._each([getattr(rule, key) for rule in rules]) for key in ("f", "trigger", "limit"))
-            return hockey_stick(depletion, *shape), self.unset
-        seen = np.column_stack([depletion, depletion * population.b0_t, last_catch_t]).tolist()
+            return hockey_stick(depletion, *shape), self._unset
+        seen = np.column_stack([depletion, depletion * population.b0_t, last_catch_t, depletion * population.b0])
         advice = [
-            _checked(self.own(Assessment(population.structure.years[year], *row))) if asked else {}
-            for row, asked in zip(seen, due, strict=True)
+            checked_advice(self.own(Assessment(population.structure.years[year], *row))) if is_due else {}
+            for row, is_due in zip(seen.tolist(), due, strict=True)
         ]
         return self._each([one.get("f") for one in advice]), self._each([one.get("catch_t") for one in advice])
-
-
-def _lazily(make: Callable[[], Forecast]) -> Forecast:
-    """Most years under a constant F need no forecast."""
-    made: list[Forecast] = []
-
-    def forecast(f: Array) -> Array:
-        if not made:
-            made.append(make())
-        return made[0](f)
-
-    return forecast
-
-
-def _checked(advice: Mapping[str, float]) -> Mapping[str, float]:
-    if isinstance(advice, Mapping) and list(advice) in (["f"], ["catch_t"]):
-        (value,) = advice.values()
-        if isinstance(value, Real) and 0 <= float(value) < math.inf:
-            return advice
-    raise InputError(f'a policy must return {{"f": x}} or {{"catch_t": x}}, with x at least 0 (got {shown(advice)})')

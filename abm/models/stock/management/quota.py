@@ -1,63 +1,119 @@
-"""The catch expected from an F, and the F that takes a catch."""
+"""The catch expected from each fleet's F, and the Fs that take their catches."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from abm.base.arrays import Array, ratio
+from abm.base.errors import InputError
 from abm.models.stock.laws.hazards import EQUATIONS
 from abm.models.stock.population.arrays import Population, in_cells
-from abm.models.stock.population.expectation import expected_step
+from abm.models.stock.population.expectation import Nursery, expected_step, recruits_at_the_start, with_newborn
 
-Forecast = Callable[[Array], Array]
+TOLERANCE = 1e-12
+QUICK_ROUNDS, MOST_ROUNDS = 40, 5000
 
 
-def catch_forecast(population: Population, numbers: Array, year: int, year_class_strength: Array) -> Forecast:
-    """The year's expected catch in tonnes for each replicate, as a function of its F."""
-    structure = population.structure
+class CatchForecast:
+    """The year's expected catch in tonnes as a function of F, both as [replicate, fleet].
 
-    def over_the_steps(f: Array) -> Array:
-        state, catch_t = numbers, np.zeros(len(numbers))
-        for step in range(structure.steps):
-            expected = expected_step(population, state, f, year, step, year_class_strength)
-            state, catch_t = expected.following, catch_t + population.biomass_t(expected.caught).sum(axis=1)
+    `is_landed` marks the fleets whose landings count, in place of all that they kill.
+    """
+
+    def __init__(
+        self, population: Population, year: int, numbers: Array, strength: Array, is_landed: Array | None = None
+    ) -> None:
+        self.population, self.year, self.numbers, self.strength = population, year, numbers, strength
+        at_age = population.at_age[year]
+        self.weight_t = at_age.catch_weight_t
+        if is_landed is not None:
+            self.weight_t = np.where(is_landed.reshape(-1, 1, 1, 1, 1), at_age.landed_weight_t, self.weight_t)
+        self._exposed: tuple[Array, Array, Array] | None = None
+
+    def __call__(self, f: Array) -> Array:
+        population = self.population
+        if population.structure.steps > 1:
+            return self._over_the_steps(f)
+        # A single step needs no movement or later recruits, and the solver calls this often.
+        newborn_depend_on_f = recruits_at_the_start(population, self.year) and population.spawning_time.any()
+        if self._exposed is None or newborn_depend_on_f:
+            self._exposed = self._exposed_to_fishing(f)
+        biomass_t, natural, selectivity = self._exposed
+        fishing = population.fishing_mortality(f, population.exposure[:, self.year], 0)[..., None, None]
+        caught = EQUATIONS[population.structure.equation](natural, fishing, selectivity)[1]
+        return in_cells(biomass_t, caught).sum(axis=2).T
+
+    def _exposed_to_fishing(self, f: Array) -> tuple[Array, Array, Array]:
+        """Each fleet's catch if it took every fish; M; and selectivity."""
+        numbers = with_newborn(self.population, self.year, self.numbers, f, self.strength)
+        biomass_t, selectivity = numbers * self.weight_t, self.population.at_age[self.year].selectivity
+        natural = self.population.natural_mortality(self.year, numbers, 0)
+        is_knife_edge = len(selectivity) == 1 and ((selectivity == 0) | (selectivity == 1)).all()
+        if is_knife_edge and natural.shape[2:] == (1, 1):  # all that can be caught is then one class
+            return in_cells(biomass_t, selectivity)[..., None, None], natural, np.ones((1, 1))
+        return biomass_t, natural, selectivity
+
+    def _over_the_steps(self, f: Array) -> Array:
+        numbers, catch_t, nursery = self.numbers, np.zeros(f.shape), Nursery(self.population)
+        for step in range(self.population.structure.steps):
+            expected = expected_step(self.population, self.year, step, numbers, f, self.strength, nursery)
+            numbers, catch_t = expected.following, catch_t + in_cells(expected.caught, self.weight_t).sum(axis=2).T
         return catch_t
 
-    if structure.steps > 1:
-        return over_the_steps
 
-    # A single step needs no recruits or movement, and the solver calls this often.
-    law = EQUATIONS[structure.equation]
-    natural = population.natural_mortality(numbers.sum(axis=(2, 3)), 0)[..., None, None]
-    biomass_t, selectivity = numbers * population.weight_t, population.selectivity
-    if ((selectivity == 0) | (selectivity == 1)).all():  # a knife edge: all that can be caught is one class
-        biomass_t, selectivity = in_cells(biomass_t, selectivity)[..., None, None], np.ones((1, 1))
+def f_for_catch(
+    forecast: Callable[[Array], Array], catch_t: Array, given_f: Array, max_f: Array
+) -> tuple[Array, Array]:
+    """The least Fs that are expected to take the catches, and the tonnes that even `max_f` leaves untaken.
 
-    def in_one_step(f: Array) -> Array:
-        fishing = population.fishing_mortality(f, population.exposure[:, year], 0)[..., None, None]
-        return in_cells(biomass_t, law(natural, fishing, selectivity)[1]).sum(axis=1)
-
-    return in_one_step
-
-
-def f_for_catch(forecast: Forecast, catch_t: Array, max_f: Array) -> tuple[Array, Array]:
-    """The least F that is expected to take each catch, and the tonnes that even `max_f` leaves untaken.
-
-    Catch is concave in F, so secants from zero climb to the first root without passing it.
+    All are [replicate, fleet]. A fleet whose catch is NaN keeps its `given_f`. This is Broyden's method, which for
+    one fleet is the secant method: catch is concave in F, so secants from zero climb to the first root.
     """
-    max_f = np.broadcast_to(max_f, catch_t.shape)
-    last_f, last_catch = np.zeros_like(catch_t), np.zeros_like(catch_t)
-    f = np.where(catch_t > 0, 1e-3 * max_f, 0.0)
-    for _ in range(100):
-        taken = forecast(f)
-        gap = catch_t - taken
-        short = (f >= max_f) & (gap > 1e-12 * catch_t)
-        settled = short | (np.abs(gap) <= 1e-12 * catch_t) | (f == last_f)
-        if settled.all():
+    is_sought, wanted_t = catch_t > 0, np.nan_to_num(catch_t)
+    max_f, identity = np.broadcast_to(max_f, catch_t.shape), np.eye(catch_t.shape[1])
+    f = np.where(is_sought, 1e-3 * max_f, np.where(np.isnan(catch_t), given_f, 0.0))
+    taken_t = forecast(f)
+    slopes = ratio(taken_t, f)[..., None] * identity  # [replicate, catch, F]
+    for attempt in range(MOST_ROUNDS):
+        gap_t = wanted_t - taken_t
+        is_short = is_sought & (f >= max_f) & (gap_t > TOLERANCE * wanted_t)
+        is_free = is_sought & ~is_short
+        is_open = (is_free & (np.abs(gap_t) > TOLERANCE * wanted_t)).any(axis=1, keepdims=True)
+        if not is_open.any():
             break
-        slope = ratio(taken - last_catch, f - last_f)
-        # The least slope only keeps the division finite: any step that long ends at max_f.
-        onward = np.where(slope > 0, np.clip(f + gap / np.maximum(slope, 1e-200), 0, max_f), max_f)
-        last_f, last_catch = np.where(settled, last_f, f), np.where(settled, last_catch, taken)
-        f = np.where(settled, f, onward)
-    return f, np.where(short, gap, 0.0)
+        if attempt < QUICK_ROUNDS:
+            onward = np.maximum(f + _newton_step(slopes, gap_t, is_free), f / 4)
+        else:  # slow but sure: each fleet supposes its catch to be in proportion to its F
+            onward = np.where(taken_t > 0, f * ratio(wanted_t, taken_t), max_f)
+        move = np.where(is_open & is_free, np.minimum(onward, max_f) - f, 0)
+        if not (np.abs(move) > 1e-15 * f).any():
+            break
+        f, before_t = np.where(is_open & is_free, np.minimum(onward, max_f), f), taken_t
+        taken_t = forecast(f)
+        slopes = _updated_slopes(slopes, move, taken_t - before_t, f)
+    if (is_free & (np.abs(gap_t) > 1e-6 * wanted_t)).any():
+        raise InputError("fishery.max_f: the fleets' Fs do not settle for a catch that takes nearly all; lower it")
+    return f, np.where(is_short, gap_t, 0.0)
+
+
+def _newton_step(slopes: Array, gap_t: Array, is_free: Array) -> Array:
+    """For the free fleets, with the others held. Where more F is seen to catch no more, the step is huge."""
+    own = np.diagonal(slopes, axis1=1, axis2=2)
+    alone = gap_t / np.maximum(own, 1e-200)
+    if gap_t.shape[1] == 1:
+        return alone
+    is_coupled = is_free & (own > 0)
+    relative = np.where(
+        is_coupled[..., None] & is_coupled[:, None], ratio(slopes, own[..., None]), np.eye(own.shape[1])
+    )
+    is_regular = np.linalg.det(relative) > 1e-9  # it is not where the fleets together ask for more than there is
+    relative[~is_regular] = np.eye(own.shape[1])
+    step = np.linalg.solve(relative, np.where(is_coupled, alone, 0)[..., None])[..., 0]
+    return np.where(is_coupled, np.where(is_regular[:, None], step, 2 * step), alone)
+
+
+def _updated_slopes(slopes: Array, move: Array, change_t: Array, f: Array) -> Array:
+    """The least change that accounts for the last move, with each F measured against its own size."""
+    weights = ratio(ratio(move, f), f)
+    surprise = change_t - (slopes @ move[..., None])[..., 0]
+    return slopes + surprise[..., None] * ratio(weights, (weights * move).sum(axis=1, keepdims=True))[:, None]

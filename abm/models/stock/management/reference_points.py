@@ -1,15 +1,25 @@
 """Reference points: the long run under each constant F, in the regime of one year."""
 
+import dataclasses
+from collections.abc import Iterator
 from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from abm.base.arrays import Array
+from abm.base.arrays import Array, or_none
+from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
-from abm.models.stock.population.build import build_population
+from abm.base.words import joined
+from abm.models.stock.engines.replicates import reference_ledger
+from abm.models.stock.management.harvest import recent_shares
+from abm.models.stock.population.at_age import at_age_in_the_long_run
 from abm.models.stock.population.equilibrium import Equilibrium, equilibrium
+from abm.models.stock.population.schedules import build_schedules
+from abm.models.stock.population.unfished import with_unfished
+from abm.models.stock.scenario.fleet_shares import fixed_f, stated_f_shares, states_f_shares
+from abm.models.stock.scenario.life_history import Unfished
 from abm.models.stock.scenario.stock import StockScenario
 
 
@@ -49,37 +59,71 @@ def latest(regimes: list[dict[str, Any]]) -> dict[str, Any]:
     return {key: value for key, value in regimes[-1].items() if key not in ("from_year", "to_year")}
 
 
+def long_run_f_shares(scenario: StockScenario) -> Array:
+    """Each fleet's part of F: as stated, or else as in the reference's last years of the history."""
+    stated = stated_f_shares(scenario)
+    if states_f_shares(scenario) or len(scenario.steered_fleets) == 1:
+        return stated
+    past = replace(scenario, {"time.end": scenario.projected_years.start - 1})
+    years, recent_years = len(past.time.years), scenario.fishery.recent_years
+    return recent_shares(reference_ledger(past), "f", years, recent_years, stated)[0]
+
+
 class LongRun:
-    """In the regime of `year`; by default the last. B0 and R0 stay those from before any shift."""
+    """In the regime of `year`; by default the last. B0 and R0 stay those of the first year, before any shift."""
 
     def __init__(self, scenario: StockScenario, year: int | None = None) -> None:
-        if scenario.recruitment.births_per_head is not None:
+        if scenario.recruitment.births_per_head is not None or scenario.stock.unfished is None:
             raise InputError("recruitment.births_per_head has no unfished equilibrium, so no long-run yield")
         year = scenario.time.end if year is None else year
-        self.population, self.max_f = build_population(scenario), scenario.fishery.max_f
-        self.r0, self.b0_t = self.population.r0.item(), self.population.b0_t.item()
+        schedules, self.max_f = build_schedules(scenario), scenario.fishery.max_f
+        at_first = with_unfished(schedules, scenario.stock.unfished)
+        self.r0, self.b0, self.b0_t = at_first.r0.item(), at_first.b0.item(), at_first.b0_t.item()
+        at_age = (at_age_in_the_long_run(scenario, schedules.structure, scenario.time.end),)
+        unfished = with_unfished(dataclasses.replace(schedules, at_age=at_age), Unfished(recruits=self.r0))
+        self._unfished_per_recruit = unfished.b0.item() / self.r0
+        rescales = scenario.long_run is not None and scenario.long_run.rescale_b0
+        self._dynamics = unfished if rescales else dataclasses.replace(at_first, at_age=at_age)
+        self._exposure = schedules.exposure[0, year - scenario.time.start]
+        self.f_shares, self._fixed_f = long_run_f_shares(scenario), fixed_f(scenario)
         self.regime = regime_in(scenario, year)
-        self._exposure = self.population.exposure[0, year - scenario.time.start]
+        self._name = ", and ".join(filter(None, [self.regime.name, *self._biology_and_fleets(scenario)]))
+
+    def _biology_and_fleets(self, scenario: StockScenario) -> Iterator[str]:
+        tables = [one for table in scenario.tables_by_age().values() for _, one in table.variants("")]
+        if any(table.long_run for table in tables):
+            yield "the biology and selectivity that the scenario gives for the long run"
+        elif any(table.from_year for table in tables):
+            yield f"the biology and selectivity of {scenario.time.end}"
+        shares = dict(zip(scenario.all_fleets, self.f_shares, strict=True))
+        if len(scenario.steered_fleets) > 1:
+            yield "F shared as " + joined([f"{shares[name]:.0%} {name}" for name in scenario.steered_fleets])
+        for name, fleet in scenario.fleets.items():
+            if fleet.fixed_f:
+                yield f"{name} held at F = {fleet.fixed_f:.3g}"
 
     def _equilibrium(self, f: float) -> Equilibrium:
-        return equilibrium(self.population, f, self._exposure, self.regime.recruitment_factor)
+        by_fleet = f * self.f_shares + self._fixed_f
+        return equilibrium(self._dynamics, by_fleet, self._exposure, self.regime.recruitment_factor)
 
     def along_the_coast(self, f: float) -> tuple[Array, Array]:
-        """Spawning biomass and yield in each cell, tonnes."""
+        """Spawning output, and yield in tonnes, in each cell."""
         state = self._equilibrium(f)
-        return state.recruits * state.spawning_t, state.recruits * state.catch_t
+        return state.recruits * state.spawning_output, state.recruits * state.catch_t.sum(axis=0)
 
     def at(self, f: float) -> dict[str, float]:
         state = self._equilibrium(f)
-        spawning_t, catch_t = float(state.spawning_t.sum()), float(state.catch_t.sum())
+        output, catch_t = float(state.spawning_output.sum()), float(state.catch_t.sum())
         return {
             "f": float(f),
             "yield_t": state.recruits * catch_t,
-            "spawning_biomass_t": state.recruits * spawning_t,
-            "depletion": state.recruits * spawning_t / self.b0_t,
+            "spawning_biomass_t": state.recruits * float(state.spawning_biomass_t.sum()),
+            "depletion": state.recruits * output / self.b0,
             "recruits": state.recruits,
-            "spr": spawning_t * self.r0 / self.b0_t,
+            "spr": output / self._unfished_per_recruit,
             "yield_per_recruit_g": catch_t * 1e6,
+            "spawning_output": state.recruits * output,
+            "landed_t": state.recruits * float(state.landed_t.sum()),
         }
 
     def msy(self) -> dict[str, Any]:
@@ -90,14 +134,16 @@ class LongRun:
         refined = minimize_scalar(lambda f: -self.at(f)["yield_t"], bounds=bounds, options={"xatol": 1e-7 * bounds[1]})
         peak = max(self.at(grid[best]), self.at(refined.x), key=lambda point: point["yield_t"])
         return {
-            "b0_t": self.b0_t,
+            "b0_t": or_none(self.b0_t),
             "r0": self.r0,
             "msy_t": peak["yield_t"],
             "f_msy": peak["f"],
-            "b_msy_t": peak["spawning_biomass_t"],
+            "b_msy_t": or_none(peak["spawning_biomass_t"]),
             "depletion_at_msy": peak["depletion"],
             "f_msy_is_max_f": peak["f"] >= self.max_f * (1 - 1e-6),
-            "regime": self.regime.name,
+            "unfished_spawning_output": self.b0,
+            "spawning_output_at_msy": peak["spawning_output"],
+            "regime": self._name,
         }
 
     def f_at(self, quantity: str, level: float) -> float | None:

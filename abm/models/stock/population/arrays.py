@@ -2,105 +2,95 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from abm.base.arrays import Array, ratio
-from abm.models.stock.laws.hazards import EQUATIONS, crowded
+from abm.models.stock.laws.hazards import EQUATIONS, crowded, surviving_until
 from abm.models.stock.laws.recruitment import beverton_holt
+from abm.models.stock.population.at_age import BY_FLEET, AtAge
+from abm.models.stock.population.structure import Structure
 
 Steps = int | Array  # one step of the year; or several, which adds an axis after the replicate's
 
 
-@dataclass(frozen=True)
-class Structure:
-    """What replicates must have in common to be simulated together."""
+class Fates(NamedTuple):
+    """Each class's chances in one step."""
 
-    years: range
-    steps: int  # in a year
-    cells: int
-    groups: int
-    classes: int
-    equation: str
-    plus_group: bool
-    local: bool  # settlement
-    per_head: bool  # births, in place of Beverton-Holt
-    moves: bool
-
-    @property
-    def ages(self) -> Array:
-        """Age in years of each class."""
-        return np.arange(1, self.classes + 1) / self.steps
+    survive: Array
+    caught: Array  # [fleet, ...]
+    spawn_first: Array | None  # of those that die, the share that spawn before it. None where all do
 
 
 class Step(NamedTuple):
     """The stages of one step, each as numbers by class."""
 
     start: Array
+    spawning: Array  # those alive at spawning
     survivors: Array
-    caught: Array
+    caught: Array  # [fleet, ...]
     moved: Array  # the survivors, in the cells where they end
     following: Array  # aged by a step, with the recruits
 
 
 @dataclass(frozen=True)
 class Schedules:
-    """What a scenario says of each fish, whatever the size of the stock. Numbers are held
-    as [replicate, cell, growth group, age class].
+    """What a scenario says of each fish, whatever the size of the stock.
 
-    Every array here begins with a replicate axis: of length 1, or one row for each replicate when their
-    parameters differ. Axes of length 1 after it are there to broadcast.
+    Numbers are held as [replicate, cell, group, age class]; a group is a sex and a growth group. Every array here
+    begins with a replicate axis: of length 1, or one row for each replicate when their parameters differ. Axes of
+    length 1 after it are there to broadcast. `year` counts from the start.
     """
 
     structure: Structure
+    at_age: tuple[AtAge, ...]  # for each year, and the one after the last
     length_cm: Array  # [r, 1, group, class]; zeros without a growth curve
-    weight_t: Array
-    maturity: Array
-    selectivity: Array
-    natural: Array  # [r, 1], a year
-    crowding: Array
+    group_share: Array  # [r, 1, group, 1]: of the recruits
+    crowding: Array  # [r, 1], a year
     steepness: Array
     births_per_head: Array
     autocorrelation: Array
     spawning_time: Array
     spawning_fraction: Array
     max_f: Array
+    is_steered: Array  # [r, fleet]: by the policy, as all but a bycatch fleet are
     season: Array  # [r, step]: share of the year's spawning
     open_season: Array  # [r, step]: share of the step open to fishing
     exposure: Array  # [r, year, cell]
-    multiplier: Array  # [r, year]: on the recruits spawned in that year
+    multiplier: Array  # [r, year]: on the recruits that are counted in the year after
     sigma: Array  # [r, year]: of the deviations of those recruits
+    known_recruits: Array  # [r, year]: their number, or NaN
     transition: Array  # [r, from, to]
 
-    def fishing_mortality(self, f: Array, exposure: Array, step: Steps) -> Array:
-        """F a year on a fully selected fish, [r, cell]."""
-        return f[:, None] * exposure * self.open_season[:, step, None]
+    def fishing_mortality(self, f: Array, exposure: Array, step: int) -> Array:
+        """F a year on a fully selected fish, [fleet, r, cell], from each fleet's F as [r, fleet]."""
+        return f.T[..., None] * exposure * self.open_season[:, step, None]
 
-    def chances(self, natural: Array, fishing: Array) -> tuple[Array, Array]:
-        """Each class's chance of surviving the step, and of being caught in it."""
-        natural, fishing = natural[..., None, None], fishing[..., None, None]
-        law = EQUATIONS[self.structure.equation]
-        return law(natural / self.structure.steps, fishing / self.structure.steps, self.selectivity)
+    def fates(self, year: int, natural: Array, fishing: Array) -> Fates:
+        """From M by class and F by cell, both a year."""
+        structure, time = self.structure, self.spawning_time[..., None, None]
+        rates = natural / structure.steps, fishing[..., None, None] / structure.steps, self.at_age[year].selectivity
+        survive, caught = EQUATIONS[structure.equation](*rates)
+        if not time.any():
+            return Fates(survive, caught, None)
+        if not structure.exponential_spawning:
+            return Fates(survive, caught, 1 - time)
+        return Fates(survive, caught, ratio(surviving_until(structure.equation, time, *rates) - survive, 1 - survive))
 
-    def biomass_t(self, numbers: Array) -> Array:
-        return in_cells(numbers, self.weight_t)
+    def spawning_output(self, year: int, spawning: Array) -> Array:
+        """In each cell, from the numbers alive at spawning."""
+        return self.spawning_fraction * in_cells(spawning, self.at_age[year].fecundity)
 
-    def mature_t(self, numbers: Array) -> Array:
-        return in_cells(numbers, self.weight_t * self.maturity)
+    def spawning_biomass_t(self, year: int, spawning: Array) -> Array:
+        return self.spawning_fraction * in_cells(spawning, self.at_age[year].spawning_weight_t)
 
-    def at_spawning(self, before: Array, after: Array) -> Array:
-        """The spawning part of a mature amount [r, cell], from its values before and after the step's deaths."""
-        return self.spawning_fraction * ((1 - self.spawning_time) * before + self.spawning_time * after)
-
-    def spawning_t(self, numbers: Array, survivors: Array) -> Array:
-        return self.at_spawning(self.mature_t(numbers), self.mature_t(survivors))
-
-    def spawners(self, numbers: Array, survivors: Array) -> Array:
-        """What recruitment depends on: heads for per-head births, else tonnes."""
+    def spawners(self, year: int, spawning: Array) -> Array:
+        """What recruitment depends on: heads for per-head births, else spawning output."""
         if self.structure.per_head:
-            return self.at_spawning(in_cells(numbers, self.maturity), in_cells(survivors, self.maturity))
-        return self.spawning_t(numbers, survivors)
+            return self.spawning_fraction * in_cells(spawning, self.at_age[year].breeders)
+        return self.spawning_output(year, spawning)
 
 
 @dataclass(frozen=True)
@@ -109,27 +99,50 @@ class Dynamics(Schedules):
 
     r0: Array  # [r, 1], fish a year
     unfished_numbers: Array  # [r, step]
-    unfished_spawning_t: Array  # [r, step]
-    unfished_mature_t: Array  # [r, 1], at the start of the year
+    unfished_output: Array  # [r, step], at spawning
+    unfished_opening_output: Array  # [r, 1], of the fish alive at the start of the year
+    b0_t: Array  # [r]: unfished spawning biomass. NaN if the scenario gives only fecundity
 
     @property
-    def b0_t(self) -> Array:
-        return (self.season * self.unfished_spawning_t).sum(axis=1)
+    def b0(self) -> Array:
+        """Unfished spawning output, [r]."""
+        return (self.season * self.unfished_output).sum(axis=1)
 
-    def natural_mortality(self, numbers_in_cell: Array, step: Steps) -> Array:
-        """M a year, [r, cell]."""
+    def crowding_mortality(self, numbers_in_cell: Array, step: Steps) -> Array:
+        """The part of M, a year, that depends on the cell, [r, cell]."""
         unfished = self.unfished_numbers[:, step, None] / self.structure.cells
-        return crowded(self.natural, self.crowding, ratio(numbers_in_cell, unfished))
+        return crowded(self.crowding, ratio(numbers_in_cell, unfished))
+
+    def natural_mortality(
+        self, year: int, numbers: Array, step: int, fish_per_individual: Array | float = 1.0
+    ) -> Array:
+        """M a year, by class."""
+        if not self.crowding.any():
+            return self.at_age[year].natural
+        crowding = self.crowding_mortality(numbers.sum(axis=(2, 3)) * fish_per_individual, step)
+        return self.at_age[year].natural + crowding[..., None, None]
 
     def mean_recruits(self, spawners: Array, step: Steps) -> Array:
-        """Fish expected to arrive in each cell after this step, in an average year."""
+        """Fish expected to arrive in each cell from this step's spawning, in an average year."""
         structure, season = self.structure, self.season[:, step, None]
         if not structure.local:
             spawners = np.broadcast_to(spawners.mean(axis=-1, keepdims=True), spawners.shape)
         if structure.per_head:
             return self.births_per_head * season * spawners
-        depletion = ratio(spawners * structure.cells, self.unfished_spawning_t[:, step, None])
+        depletion = ratio(spawners * structure.cells, self.unfished_output[:, step, None])
         return self.r0 * season / structure.cells * beverton_holt(depletion, self.steepness)
+
+    def expected_recruits(self, spawners: Array, counted_year: int, step: int, strength: Array) -> Array:
+        """As [r, cell, group, 1]: on the curve times each year class's `strength` [r, year], unless they are known."""
+        mean = self.mean_recruits(spawners, step)
+        known = self.known_recruits[:, counted_year - 1, None]
+        if np.isnan(known).all():
+            recruits = mean * strength[:, counted_year - 1, None]
+        else:
+            total = mean.sum(axis=1, keepdims=True)
+            spread = np.where(total > 0, ratio(mean, total), 1 / self.structure.cells)
+            recruits = known * self.season[:, step, None] * spread
+        return recruits[..., None, None] * self.group_share
 
 
 @dataclass(frozen=True)
@@ -138,6 +151,7 @@ class Population(Dynamics):
 
     initial: Array  # [r, cell, group, class]
     earlier_recruits: Array  # [r, cell]: arrivals in the year before the start, less the last step's
+    earlier_spawners: Array  # [r, cell]: the parents of recruits that are still too young to count
 
 
 def in_cells(numbers: Array, per_fish: Array) -> Array:
@@ -145,10 +159,25 @@ def in_cells(numbers: Array, per_fish: Array) -> Array:
     return np.einsum("...ga,...ga->...", numbers, per_fish)
 
 
+def alive_at_spawning(numbers: Array, survivors: Array, spawn_first: Array | None) -> Array:
+    return numbers if spawn_first is None else survivors + spawn_first * (numbers - survivors)
+
+
 def stack(populations: Sequence[Population]) -> Population:
     """Populations with one structure, as the replicates of one."""
     if len(populations) == 1:
         return populations[0]
-    names = [field.name for field in fields(Population) if field.name != "structure"]
+    names = [field.name for field in fields(Population) if field.name not in ("structure", "at_age")]
     arrays = {name: np.concatenate([getattr(one, name) for one in populations]) for name in names}
-    return Population(structure=populations[0].structure, **arrays)
+    stack_once = cache(_stack_at_age)
+    at_age = tuple(stack_once(same_year) for same_year in zip(*(one.at_age for one in populations), strict=True))
+    return Population(structure=populations[0].structure, at_age=at_age, **arrays)
+
+
+def _stack_at_age(replicates: tuple[AtAge, ...]) -> AtAge:
+    stacked = {}
+    for name in vars(replicates[0]):
+        axis, arrays = 1 if name in BY_FLEET else 0, [getattr(one, name) for one in replicates]
+        joined = np.concatenate(np.broadcast_arrays(*arrays), axis)
+        stacked[name] = arrays[0] if (joined == arrays[0]).all() else joined
+    return AtAge(**stacked)

@@ -16,20 +16,25 @@ from abm.models.stock.population.arrays import Population
 class Deviations:
     """One row a replicate. A row depends only on the seed and the replicate's number, whatever the engine or policy."""
 
-    year_class_strength: Array  # [replicate, year]: the factor on the recruits spawned in that year
+    year_class_strength: Array  # [replicate, year]: the factor on the recruits that are counted in the year after
     errors: Array | None  # [replicate, year, 2]: standard normals for observation and implementation
+    stock_error: Array | None = None  # [replicate]: the factor on the stock at the start of the projection
 
     @classmethod
-    def draw(cls, population: Population, seed: int, replicates: Sequence[int]) -> "Deviations":
+    def draw(
+        cls, population: Population, seed: int, replicates: Sequence[int], stock_error: Array | None = None
+    ) -> "Deviations":
         years = len(population.structure.years)
         normals = np.array([generator(seed, Stream.RECRUITMENT, i).standard_normal(years) for i in replicates])
         errors = np.array([generator(seed, Stream.MANAGEMENT, i).standard_normal((years, 2)) for i in replicates])
         deviations = autocorrelated(normals, population.autocorrelation[:, 0])
-        return cls(population.multiplier * mean_one_lognormal(deviations, population.sigma), errors)
+        return cls(population.multiplier * mean_one_lognormal(deviations, population.sigma), errors, stock_error)
 
     @classmethod
-    def average(cls, population: Population, replicates: int) -> "Deviations":
-        return cls(np.broadcast_to(population.multiplier, (replicates, len(population.structure.years))), None)
+    def average(cls, population: Population, replicates: int, stock_error: Array | None = None) -> "Deviations":
+        return cls(
+            np.broadcast_to(population.multiplier, (replicates, len(population.structure.years))), None, stock_error
+        )
 
     def observation(self, year: int, cv: Array) -> Array:
         return self._error(year, 0, cv)
@@ -41,3 +46,17 @@ class Deviations:
         if self.errors is None:
             return np.ones(len(self.year_class_strength))
         return mean_one_lognormal(self.errors[:, year, which], log_sd(cv))
+
+
+@dataclass(frozen=True)
+class StartingDraws:
+    """What `project` draws, for each replicate, of the assessment's doubt about the stock."""
+
+    rows: Array | None = None  # of `initial.draws`
+    stock_error: Array | None = None
+
+    def of(self, replicates: Sequence[int] | slice) -> "StartingDraws":
+        return StartingDraws(*(None if drawn is None else drawn[replicates] for drawn in (self.rows, self.stock_error)))
+
+
+AS_GIVEN = StartingDraws()

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from abm.base.arrays import Array
 from abm.base.errors import InputError
-from abm.models.stock.population.arrays import Dynamics
+from abm.models.stock.population.arrays import Dynamics, alive_at_spawning, in_cells
 
 TOLERANCE = 1e-10
 MOST_ROUNDS = 1000
@@ -23,15 +23,22 @@ class Equilibrium:
     recruits: float  # fish a year; 0 if the stock cannot replace itself
     arrivals: Array  # [step, cell], spawned in that step
     numbers: Array  # [step, cell, group, class]
-    spawning_t: Array  # [cell], averaged over the season
-    catch_t: Array  # [cell], in the year
+    spawning_output: Array  # [cell], averaged over the season
+    spawning_biomass_t: Array
+    catch_t: Array  # [fleet, cell], in the year
+    landed_t: Array
 
 
-def equilibrium(population: Dynamics, f: float, exposure: Array, recruitment_factor: float = 1.0) -> Equilibrium:
-    """Where and when recruits arrive, and crowding, both depend on the stock; so go round until they settle."""
+def equilibrium(population: Dynamics, f: Array, exposure: Array, recruitment_factor: float = 1.0) -> Equilibrium:
+    """Where and when recruits arrive, and crowding, both depend on the stock; so go round until they settle.
+
+    `f` is each fleet's. The biology is that of the population's first year.
+    """
     structure, steps = population.structure, np.arange(population.structure.steps)
-    fishing = population.fishing_mortality(np.array([f]), exposure, steps)[0]
-    unfished = population.unfished_numbers.sum()
+    fishing = np.concatenate(
+        [population.fishing_mortality(f[None], exposure, step) for step in range(structure.steps)], axis=1
+    )
+    at_age, unfished = population.at_age[0], population.unfished_numbers.sum()
     # The unknowns, each as shares [step, cell]: of the year's recruits, and of the unfished numbers.
     guess = (
         np.array([population.season.T, population.unfished_numbers.T / unfished]).repeat(structure.cells, 2)
@@ -40,10 +47,12 @@ def equilibrium(population: Dynamics, f: float, exposure: Array, recruitment_fac
     guesses, images = deque[Array](maxlen=MEMORY), deque[Array](maxlen=MEMORY)
     for _ in range(MOST_ROUNDS):
         arrivals, crowd = guess
-        survive, caught = population.chances(population.natural_mortality(crowd * unfished, steps)[0], fishing)
-        numbers = _per_recruit(population, arrivals, survive)
-        spawning_t = population.spawning_t(numbers, numbers * survive)
-        recruits, offspring = _self_replacing(population, spawning_t, recruitment_factor)
+        crowding = population.crowding_mortality(crowd * unfished, steps)[0]
+        fates = population.fates(0, at_age.natural + crowding[..., None, None], fishing)
+        numbers = _per_recruit(population, arrivals, fates.survive)
+        spawning = alive_at_spawning(numbers, numbers * fates.survive, fates.spawn_first)
+        output = population.spawning_output(0, spawning)
+        recruits, offspring = _self_replacing(population, output, recruitment_factor)
         image = guess.copy()
         if offspring.any():
             image[0] = offspring / offspring.sum()
@@ -56,9 +65,17 @@ def equilibrium(population: Dynamics, f: float, exposure: Array, recruitment_fac
         images.append(image)
         guess = _next_guess(np.array(guesses), np.array(images))
     if change > 1e-5:
-        raise InputError(f"no steady state was found at F = {f:g}; `run` the scenario to see what it does")
-    catch_t = population.biomass_t(numbers * caught).sum(axis=0)
-    return Equilibrium(recruits, arrivals, numbers, (population.season.T * spawning_t).sum(axis=0), catch_t)
+        raise InputError(f"no steady state was found at F = {f.sum():g}; `run` the scenario to see what it does")
+    caught, season = numbers * fates.caught, population.season.T
+    return Equilibrium(
+        recruits,
+        arrivals,
+        numbers,
+        spawning_output=(season * output).sum(axis=0),
+        spawning_biomass_t=(season * population.spawning_biomass_t(0, spawning)).sum(axis=0),
+        catch_t=in_cells(caught, at_age.catch_weight_t).sum(axis=1),
+        landed_t=in_cells(caught, at_age.landed_weight_t).sum(axis=1),
+    )
 
 
 def _next_guess(guesses: Array, images: Array) -> Array:
@@ -78,7 +95,7 @@ def _per_recruit(population: Dynamics, arrivals: Array, survive: Array) -> Array
     previous = np.arange(structure.steps) - 1
 
     numbers = np.empty(survive.shape)
-    numbers[..., 0] = arrivals[previous, :, None] / structure.groups
+    numbers[..., 0] = arrivals[previous, :, None] * population.group_share[0, 0, :, 0]
     for age in range(1, structure.classes):
         survivors = (numbers[..., age - 1] * survive[..., age - 1])[previous]
         numbers[..., age] = moving.T @ survivors if structure.moves else survivors
@@ -103,11 +120,11 @@ def _plus_group(entering: Array, survive: Array, moving: Array) -> Array:
     return np.array(plus)
 
 
-def _self_replacing(population: Dynamics, spawning_t: Array, factor: float) -> tuple[float, Array]:
+def _self_replacing(population: Dynamics, output: Array, factor: float) -> tuple[float, Array]:
     """The yearly recruitment whose spawners give back as many, and when and where those arrive."""
 
     def offspring(recruits: float) -> Array:
-        return factor * population.mean_recruits(recruits * spawning_t, np.arange(population.structure.steps))[0]
+        return factor * population.mean_recruits(recruits * output, np.arange(population.structure.steps))[0]
 
     def shortage(recruits: float) -> float:
         """Under Beverton-Holt this is close to a straight line, so its root takes few tries."""

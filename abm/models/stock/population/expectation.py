@@ -3,24 +3,66 @@
 import numpy as np
 
 from abm.base.arrays import Array
-from abm.models.stock.population.arrays import Population, Step
+from abm.models.stock.population.arrays import Dynamics, Fates, Population, Step, alive_at_spawning
+
+
+class Nursery:
+    """Remembers spawners until their young are old enough to recruit, where that takes more than one step."""
+
+    def __init__(self, population: Population) -> None:
+        self._waiting = (population.earlier_spawners,) * max(population.structure.first_age_steps - 1, 0)
+
+    def parents_of_next_recruits(self, spawners: Array) -> Array:
+        """Takes this step's spawners."""
+        oldest, *rest = (*self._waiting, spawners)
+        self._waiting = tuple(rest)
+        return np.broadcast_to(oldest, spawners.shape)
+
+
+def expected_fates(population: Dynamics, year: int, step: int, numbers: Array, f: Array, exposure: Array) -> Fates:
+    natural = population.natural_mortality(year, numbers, step)
+    return population.fates(year, natural, population.fishing_mortality(f, exposure, step))
+
+
+def expected_spawners(population: Dynamics, year: int, numbers: Array, f: Array, exposure: Array) -> Array:
+    """In the year's first step."""
+    if not population.spawning_time.any():
+        return population.spawners(year, numbers)
+    fates = expected_fates(population, year, 0, numbers, f, exposure)
+    return population.spawners(year, alive_at_spawning(numbers, numbers * fates.survive, fates.spawn_first))
+
+
+def recruits_at_the_start(population: Population, year: int) -> bool:
+    """Recruits of age 0 enter before the year is fished. The first year's are in the starting stock."""
+    return population.structure.first_age_steps == 0 and year > 0
+
+
+def with_newborn(population: Population, year: int, numbers: Array, f: Array, strength: Array) -> Array:
+    """The stock at the start of a year, with any recruits of age 0 that it is expected to spawn under this F."""
+    if not recruits_at_the_start(population, year):
+        return numbers
+    spawners = expected_spawners(population, year, numbers, f, population.exposure[:, year])
+    return np.concatenate([population.expected_recruits(spawners, year, 0, strength), numbers[..., 1:]], axis=-1)
 
 
 def expected_step(
-    population: Population, numbers: Array, f: Array, year: int, step: int, year_class_strength: Array
+    population: Population, year: int, step: int, numbers: Array, f: Array, strength: Array, nursery: Nursery
 ) -> Step:
-    """Carry each class one step along its characteristic. `year` counts from the start."""
+    """Carry each class one step along its characteristic."""
     structure = population.structure
-    natural = population.natural_mortality(numbers.sum(axis=(2, 3)), step)
-    survive, catch = population.chances(natural, population.fishing_mortality(f, population.exposure[:, year], step))
-    survivors = numbers * survive
-    recruits = population.mean_recruits(population.spawners(numbers, survivors), step) * year_class_strength[:, None]
+    fates = expected_fates(population, year, step, numbers, f, population.exposure[:, year])
+    survivors = numbers * fates.survive
+    spawning = alive_at_spawning(numbers, survivors, fates.spawn_first)
     moved = survivors
     if structure.moves:
         by_cell = survivors.reshape(len(survivors), structure.cells, -1)
         moved = (population.transition.swapaxes(1, 2) @ by_cell).reshape(survivors.shape)
-    youngest = np.repeat(recruits[..., None, None] / structure.groups, structure.groups, axis=2)
-    following = np.concatenate([youngest, moved[..., :-1]], axis=-1)
+    following = np.empty_like(moved)
+    following[..., 1:] = moved[..., :-1]
+    following[..., :1] = 0
+    if structure.first_age_steps:
+        parents = nursery.parents_of_next_recruits(population.spawners(year, spawning))
+        following[..., :1] = population.expected_recruits(parents, year + 1, step, strength)
     if structure.plus_group:
         following[..., -1] += moved[..., -1]
-    return Step(numbers, survivors, numbers * catch, moved, following)
+    return Step(numbers, spawning, survivors, numbers * fates.caught, moved, following)

@@ -1,66 +1,120 @@
 """Values that are allowed but are probably mistakes, most often of unit; and keys that do nothing."""
 
+import math
 from collections.abc import Iterator
 
+from abm.base.dotted_keys import Keys, is_within, split_key
+from abm.base.words import joined
+from abm.models.stock.scenario.by_age import VARIANTS
+from abm.models.stock.scenario.fleet_shares import stated_f_shares, states_f_shares
 from abm.models.stock.scenario.stock import StockScenario
+from abm.tables.source import TableFile
 
 HEAVIEST_FISH_G = 3e6  # a large sunfish or white shark
 
 
 def likely_mistakes(scenario: StockScenario) -> Iterator[str]:
-    growth, history, unfished = scenario.growth, scenario.fishery.history, scenario.stock.unfished
-    if growth.linf_cm and growth.weight_a and growth.weight_b:
-        heaviest_g = growth.weight_a * growth.linf_cm**growth.weight_b
-        condition = heaviest_g / growth.linf_cm**3  # near 0.01 for most fish, and 0.001 for eels
-        if heaviest_g > HEAVIEST_FISH_G or not 2e-4 < condition < 0.5:
-            yield (
-                f"growth: a full-grown fish of {growth.linf_cm:g} cm weighs {heaviest_g / 1000:,.4g} kg; "
-                "check that linf_cm is in cm, and that weight_a gives grams from cm"
-            )
-    elif growth.weight_g and max(growth.weight_g) > HEAVIEST_FISH_G:
-        yield f"growth.weight_g: a fish weighs {max(growth.weight_g) / 1e6:,.3g} tonnes; check that these are grams"
+    yield from _odd_weights(scenario)
+    yield from _odd_catches(scenario)
+    yield from _odd_histories(scenario)
+    recruitment, start = scenario.recruitment, scenario.time.start
+    listed = recruitment.multipliers
+    if listed and any(y <= start and v != 1 for y, v in zip(listed.years, listed.values, strict=True)):
+        yield f"recruitment.multipliers: those up to time.start ({start}) are not used"
+    if recruitment.known and min(recruitment.known.years, default=math.inf) <= start:
+        yield f"recruitment.known: those up to time.start ({start}) are not used; [initial] gives the starting stock"
+    if recruitment.shift and recruitment.shift.from_year < start:
+        yield "recruitment.shift: it comes before time.start, but the starting stock is that of the earlier regime"
+    for key, policy in scenario.all_policies.items():
+        rates = [policy.rule.f if policy.rule else policy.f or 0, *(entry.f or 0 for entry in policy.schedule or ())]
+        yield from capped_f(scenario, key, max(rates))
+    for name, fleet in scenario.all_fleets.items():
+        if (fleet.selectivity.age or 0) > scenario.stock.plus_age:
+            key = f"{scenario.fleet_key(name)}.selectivity.age"
+            yield f"{key} is above stock.plus_age, so nothing can be caught; ages are in years"
+    if scenario.coast.sanctuaries and scenario.coast.cells == 1:
+        yield "coast.cells is 1, so fish mix at once and a sanctuary only lowers F; give the coast more cells"
 
+
+def _odd_weights(scenario: StockScenario) -> Iterator[str]:
+    for key, growth in scenario.growth.variants("growth"):
+        if curve := growth.curve:
+            heaviest_g = curve.weight_a * curve.linf_cm**curve.weight_b
+            condition = heaviest_g / curve.linf_cm**3  # near 0.01 for most fish, and 0.001 for eels
+            if heaviest_g > HEAVIEST_FISH_G or not 2e-4 < condition < 0.5:
+                yield (
+                    f"{key}: a full-grown fish of {curve.linf_cm:g} cm weighs {heaviest_g / 1000:,.4g} kg; "
+                    "check that linf_cm is in cm, and that weight_a gives grams from cm"
+                )
+    heaviest = {key: max(getattr(table, "weight_g", None) or [0]) for key, table in scenario.tables_by_age().items()}
+    if curve := scenario.growth.curve:
+        usual_g = curve.weight_a * curve.linf_cm**curve.weight_b
+    else:
+        usual_g = heaviest["growth"]
+    for key, weight_g in heaviest.items():
+        if weight_g > HEAVIEST_FISH_G:
+            yield f"{key}.weight_g: a fish weighs {weight_g / 1e6:,.3g} tonnes; check that these are grams"
+        elif weight_g and not usual_g / 100 < weight_g < 100 * usual_g:
+            yield f"{key}.weight_g: these are far from the weights of [growth]; check that both are in grams"
+
+
+def _odd_catches(scenario: StockScenario) -> Iterator[str]:
+    unfished = scenario.stock.unfished
     stock_t = unfished and (unfished.spawning_biomass_t or unfished.total_biomass_t)
-    catches = {"fishery.history": history and history.catch_t, "policy.catch_t": [scenario.policy.catch_t or 0]}
-    for key, catch_t in catches.items():
+    catches = {key: history.catch_t for key, history in scenario.histories.items()}
+    for key, catch_t in (catches | {"policy.catch_t": (scenario.policy.catch_t or 0,)}).items():
         if stock_t and catch_t and max(catch_t) > stock_t:
             yield (
                 f"{key}: a catch of {max(catch_t):,.10g} t is above the unfished biomass, B0 {stock_t:,.10g} t; "
                 "check that both are in tonnes"
             )
-    if early := [year for year in scenario.history_years if year < scenario.time.start]:
-        yield f"fishery.history: {len(early)} years before time.start ({scenario.time.start}) are not simulated"
-    if (
-        history
-        and history.assumed_from is not None
-        and (assumed := [y for y in history.years if y >= history.assumed_from])
-    ):
-        yield f"fishery.history: {len(assumed)} years from {min(assumed)} are assumed, not recorded"
+
+
+def _odd_histories(scenario: StockScenario) -> Iterator[str]:
+    start, recorded = scenario.time.start, scenario.history_years
+    for key, history in scenario.histories.items():
+        if early := [year for year in history.years if year < start]:
+            yield f"{key}: {len(early)} years before time.start ({start}) are not simulated"
+        if assumed := [y for y in history.years if history.assumed_from is not None and y >= history.assumed_from]:
+            yield f"{key}: {len(assumed)} years from {min(assumed)} are assumed, not recorded"
+        if unlisted := [
+            year for year in recorded if year > min(history.years, default=0) and year not in history.years
+        ]:
+            yield f"{key}: {len(unlisted)} years from {unlisted[0]} are listed only for other fleets, so count as 0"
     if gaps := scenario.history_gaps:
-        yield f"fishery.history: {len(gaps)} years from {gaps[0]} have no entry, so they are fished by [policy]"
-    listed = scenario.recruitment.multipliers
-    if listed and any(y <= scenario.time.start and v != 1 for y, v in zip(listed.years, listed.values, strict=True)):
-        yield f"recruitment.multipliers: those up to time.start ({scenario.time.start}) are not used"
-    shift = scenario.recruitment.shift
-    if shift and shift.from_year < scenario.time.start:
-        yield "recruitment.shift: it comes before time.start, but the starting stock is that of the earlier regime"
-    policies = {"policy": scenario.policy} | {f"policies.{name}": one for name, one in scenario.policies.items()}
-    for name, policy in policies.items():
-        yield from capped_f(scenario, name, policy.rule.f if policy.rule else policy.f or 0)
-    if (scenario.fishery.selectivity.age or 0) > scenario.stock.plus_age:
-        yield "fishery.selectivity.age is above stock.plus_age, so nothing can be caught; ages are in years"
-    if scenario.coast.sanctuaries and scenario.coast.cells == 1:
-        yield "coast.cells is 1, so fish mix at once and a sanctuary only lowers F; give the coast more cells"
+        key = "fleets" if scenario.fleets else "fishery.history"
+        yield f"{key}: {len(gaps)} years from {gaps[0]} have no entry, so they are fished by [policy]"
+    if len(scenario.steered_fleets) > 1 and recorded and not states_f_shares(scenario):
+        recent = range(scenario.projected_years.start - scenario.fishery.recent_years, scenario.projected_years.start)
+        histories = filter(None, (scenario.fleets[name].history for name in scenario.steered_fleets))
+        amounts = [
+            x for one in histories for y, x in zip(one.years, one.catch_t or one.f or (), strict=True) if y in recent
+        ]
+        if not any(amounts):
+            yield "fleets: none fished in the last fishery.recent_years, so they share evenly; give each an f_share"
+
+
+def partly_set(scenario: StockScenario, keys: list[Keys]) -> Iterator[str]:
+    """A value set in a table by age leaves those of its other sex and years as they were."""
+    for name, table in scenario.tables_by_age().items():
+        path = split_key(name)
+        own = [key[len(path) :] for key in keys if is_within(key, path) and key != path]
+        values = [key[0] for key in own if key[0] not in (*VARIANTS, *table.shared_keys, *TableFile.model_fields)]
+        others = [f"{name}.{inner}" for inner in table.given(*VARIANTS) if not any(key[0] == inner for key in own)]
+        if values and others:
+            yield f"{name}.{values[0]} does not change {joined(others)}; set those too, or set them to none"
 
 
 def capped_f(scenario: StockScenario, name: str, f: float) -> Iterator[str]:
-    if f > scenario.fishery.max_f:
-        yield f"{name}: an F of {f:g} is over fishery.max_f, so the fleet applies only {scenario.fishery.max_f:g}"
+    largest_share = stated_f_shares(scenario).max() if states_f_shares(scenario) else 1.0
+    if f * largest_share > scenario.fishery.max_f:
+        yield f"{name}: an F of {f:g} is over fishery.max_f, so a fleet applies only {scenario.fishery.max_f:g}"
 
 
 def unused_stock_keys(scenario: StockScenario, engine: str) -> dict[str, str]:
     """The keys or tables that have no say in one run on this engine, each with the reason."""
     unused = {"policies": "only `project` runs [policies]; this follows [policy]"}
+    unused["assessment"] = "only `project` draws the assessment's error"
     deviations = ("recruitment.autocorrelation", "recruitment.random_from")
     if engine == "reference":
         by_chance = (*deviations, "recruitment.sigma", "policy.implementation_cv", "scale")
@@ -73,8 +127,12 @@ def unused_stock_keys(scenario: StockScenario, engine: str) -> dict[str, str]:
         unused |= dict.fromkeys(("coast.closed_from", "fishery.effort"), "there are no coast.sanctuaries")
     if scenario.coast.cells == 1:
         unused |= dict.fromkeys(("coast.diffusion", "recruitment.settlement"), "coast.cells is 1")
+    if not scenario.stock.spawning_time:
+        unused["stock.spawning_survival"] = "stock.spawning_time is 0"
+    if len(scenario.steered_fleets) == 1:
+        unused["fishery.recent_years"] = "there is one fleet"
     if not scenario.growth.cv:
         unused["growth.groups"] = "there is no growth.cv"
     if not (scenario.projected_years or scenario.history_gaps):
-        unused["policy"] = "fishery.history covers every year"
+        unused["policy"] = "the history covers every year"
     return unused

@@ -1,16 +1,145 @@
 """The tables of a stock's scenario that can be read from a file."""
 
+from collections.abc import Mapping
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
+from abm.base import limits
+from abm.base.dotted_keys import Keys, split_key
+from abm.base.errors import InputError
 from abm.base.validation import validate
+from abm.models.model import FileReader
+from abm.models.stock.scenario.life_history import Stock
+from abm.tables import words
+from abm.tables.by_age import LONG_RUN, read_column_by_age, read_rows_by_age
 from abm.tables.catch import read_catch
-from abm.tables.source import TableFile, naming, note_how_read
+from abm.tables.columns import read_columns
+from abm.tables.source import TableFile, naming, note_how_read, split_options
+
+GRAMS_IN = {"g|grams?": 1.0, "kgs?|kilograms?": 1e3, "t|tonnes?": 1e6}
+FISH_IN = {"thousands?|1?000s?": 1e3, "millions?": 1e6, "billions?": 1e9}
+OPTIONS_OF_CATCHES = ("sum", "dates", "missing", "from_year", "to_year")
 
 
-def read_history(table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
+def read_history(place: str, table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
     marks = {key: value for key, value in table.items() if key == "assumed_from"}
-    source = validate(TableFile, {key: table[key] for key in table if key not in marks}, "fishery.history")
-    with naming("fishery.history"):
+    source = validate(TableFile, {key: table[key] for key in table if key not in marks}, place)
+    with naming(place):
         series = read_catch(source)
     note_how_read(source, series.remarks)
     return {"years": list(series.by_year), "catch_t": list(series.by_year.values())} | marks
+
+
+def _ages(scenario: Mapping[str, Any]) -> range:
+    """The whole ages that a table must list, from a scenario that has not been validated yet."""
+    stock = validate(Stock, scenario.get("stock", {}), "stock")
+    ages = range(1 if stock.recruit_age is None else stock.recruit_age, int(stock.plus_age) + 1)
+    if not 0 < len(ages) <= limits.AGE_CLASSES:
+        raise InputError("stock.plus_age: must be above stock.recruit_age, for a table by age to be read")
+    return ages
+
+
+def _source(table: dict[str, Any], place: str, *also_refused: str) -> tuple[TableFile, dict[str, Any]]:
+    source, rest = split_options(table, place)
+    if stray := [option for option in (*OPTIONS_OF_CATCHES, *also_refused) if option in table]:
+        raise InputError(f"{place}.{stray[0]}: has no meaning for this table")
+    return source, rest
+
+
+def _scale(source: TableFile, heading: str, units: Mapping[str, float]) -> float | None:
+    """From the option `unit`, or else from the heading."""
+    found = [size for names, size in units.items() if words.has(names, source.unit or heading)]
+    if len(found) > 1 or (source.unit and not found and source.unit != "fish"):
+        raise InputError(f"{source.file}: the unit {source.unit or heading!r} is not understood")
+    return found[0] if found else None
+
+
+def _read_by_age(usual_headings: str, place: str, table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
+    is_weight = "weight" in usual_headings
+    source, rest = _source(table, place, *([] if is_weight else ["unit"]))
+    heading, blocks, remarks = read_column_by_age(source, usual_headings, _ages(scenario))
+    key, scale = "at_age", 1.0
+    if is_weight:
+        grams = _scale(source, heading, GRAMS_IN)
+        if grams is None:
+            raise InputError(f'{source.file}: column {heading!r} names no unit; give unit = "kg" or "g" beside `file`')
+        key, scale = "weight_g", grams
+    by_sex = []
+    for is_male in (False, True):
+        by_year = {block.year: values for block, values in blocks.items() if block.is_male == is_male}
+        by_sex.append(as_timeline({year: {key: [scale * x for x in values]} for year, values in by_year.items()}))
+    female, male = by_sex
+    if key not in female:
+        raise InputError(f"{source.file}: column {heading!r} has values only for males, or only for the long run")
+    note_how_read(source, [f"{place} from column {heading!r}", *remarks])
+    return female | ({"male": male} if male else {}) | rest
+
+
+def as_timeline(by_year: Mapping[Any, dict[str, Any]]) -> dict[str, Any]:
+    """Tables by year as one table by age, in which the earliest also stands for the years before it."""
+    years = sorted(year for year in by_year if year != LONG_RUN)
+    table = dict(by_year[years[0]]) if years else {}
+    if changes := {str(year): by_year[year] for before, year in pairwise(years) if by_year[year] != by_year[before]}:
+        table["from_year"] = changes
+    return table | ({"long_run": by_year[LONG_RUN]} if LONG_RUN in by_year else {})
+
+
+def read_numbers(place: str, table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
+    source, rest = _source(table, place)
+    heading, blocks, remarks = read_column_by_age(source, "numbers?|n|abundance", _ages(scenario))
+    if len({block.year for block in blocks}) > 1:
+        raise InputError(
+            f"{source.file}: column {heading!r} has several years; choose one, as where = {{ year = 2024 }}"
+        )
+    scale = _scale(source, heading, FISH_IN) or 1.0
+    note_how_read(source, [f"initial.numbers from column {heading!r}, in units of {scale:,.0f} fish", *remarks])
+    keys = {False: "at_age", True: "male_at_age"}
+    return {keys[block.is_male]: [scale * x for x in values] for block, values in blocks.items()} | rest
+
+
+def read_draws(place: str, table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
+    source, rest = _source(table, place, "unit", "column")
+    rows, remarks = read_rows_by_age(source, _ages(scenario))
+    note_how_read(source, remarks)
+    return {"rows": rows} | rest
+
+
+def read_known_recruits(place: str, table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
+    source, rest = _source(table, place)
+    columns, remarks = read_columns(source)
+    clock = [heading for heading in columns if words.plain(heading) in ("year", "yr")]
+    wanted = [
+        name for name in columns if name == source.column or (not source.column and words.has("recruit\\w*", name))
+    ]
+    if len(clock) != 1 or len(wanted) != 1 or None in columns[clock[0]]:
+        raise InputError(f"{source.file}: needs a full column headed year, and one of recruits that `column` names")
+    scale = _scale(source, wanted[0], FISH_IN) or 1.0
+    pairs = [
+        (year, count) for year, count in zip(columns[clock[0]], columns[wanted[0]], strict=True) if count is not None
+    ]
+    note_how_read(source, [f"recruitment.known from column {wanted[0]!r}, in units of {scale:,.0f} fish", *remarks])
+    return {"years": [year for year, _ in pairs], "recruits": [scale * count for _, count in pairs]} | rest
+
+
+# Each table by age, and the headings that it is found under unless `column` is given.
+USUAL_HEADINGS = {
+    "growth": "stock weights?|^weights?",
+    "maturity": "maturity|mature|mat",
+    "spawning_weight": "(spawning|ssb) weights?",
+    "fecundity": "fecundity|eggs",
+    "mortality": "m|mortality",
+    "fishery.selectivity": "selectivity|sel",
+    "fleets.*.selectivity": "selectivity|sel",
+    "fleets.*.retention": "retention",
+    "fleets.*.catch_weight": "(catch|landed|landings) weights?",
+    "fleets.*.discard_weight": "discard weights?",
+}
+FILE_READERS: dict[Keys, FileReader] = {
+    ("fishery", "history"): read_history,
+    ("fleets", "*", "history"): read_history,
+    ("initial", "numbers"): read_numbers,
+    ("initial", "draws"): read_draws,
+    ("recruitment", "known"): read_known_recruits,
+    **{split_key(key): partial(_read_by_age, headings) for key, headings in USUAL_HEADINGS.items()},
+}

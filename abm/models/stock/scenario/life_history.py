@@ -1,12 +1,12 @@
-"""Scenario tables that describe the animal: stock size, growth, maturity, mortality and recruitment."""
+"""Scenario tables that describe the animal: the stock's size, its start and its recruitment."""
 
 from collections import Counter
 from itertools import pairwise
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import StrictBool, StrictStr, model_validator
 
-from abm.base.typed_tables import BadKey, NonNegative, Number, Positive, Range, Share, Table, Year
+from abm.base.typed_tables import BadKey, NonNegative, Positive, Range, Share, Table, Year
 
 
 class Yearly(Table):
@@ -24,7 +24,7 @@ class Yearly(Table):
 class Unfished(Table):
     """The size of the unfished stock. Give one key."""
 
-    alternatives = (("spawning_biomass_t",), ("total_biomass_t",), ("recruits",))
+    alternatives = (("spawning_biomass_t",), ("total_biomass_t",), ("recruits", "spawning_output"))
 
     spawning_biomass_t: Positive | None = None
     """B0, tonnes."""
@@ -32,6 +32,8 @@ class Unfished(Table):
     """Biomass of all ages at the start of the year, tonnes."""
     recruits: Positive | None = None
     """R0, fish a year."""
+    spawning_output: Positive | None = None
+    """B0 in the unit of `[fecundity]`. Given with `recruits`, both are taken as they are."""
 
     @model_validator(mode="after")
     def _one(self) -> Self:
@@ -42,6 +44,12 @@ class Unfished(Table):
 class Stock(Table):
     species: StrictStr = "fish"
     """Picks the agent class: `orange-roughy`, `brown-shrimp`, or a generic fish for any other name."""
+    sexes: Annotated[int, Range(at_least=1, at_most=2, whole=True)] = 1
+    """With 2, females and males are followed apart, and only females spawn."""
+    female_share: Annotated[float, Range(above=0, below=1)] | None = None
+    """With two sexes: the share of recruits that are female. A half if not given."""
+    recruit_age: Annotated[int, Range(at_least=0, whole=True)] | None = None
+    """Age of the youngest class, in years; one step if not given. At 0, recruits enter in the year they are spawned."""
     plus_age: Positive
     """Oldest age class, in years."""
     plus_group: StrictBool = True
@@ -49,8 +57,18 @@ class Stock(Table):
     unfished: Unfished | None = None
     spawning_time: Share = 0.0
     """Share of a step's mortality that comes before spawning."""
+    spawning_survival: Literal["linear", "exponential"] = "linear"
+    """Spawners are the stock before and after the step, weighted by that share; or `N exp(-Z spawning_time)`."""
     spawning_fraction: Annotated[float, Range(above=0, at_most=1)] = 1.0
     """Share of mature biomass that counts as spawning; 0.5 counts females only."""
+
+    @model_validator(mode="after")
+    def _sexes_agree(self) -> Self:
+        if self.sexes == 1 and self.female_share is not None:
+            raise BadKey("female_share", "needs stock.sexes = 2; with one sex, spawning_fraction counts the females")
+        if self.sexes == 2 and self.spawning_fraction != 1:
+            raise BadKey("spawning_fraction", "must be 1 with two sexes, where only the females spawn anyway")
+        return self
 
 
 class Profile(Table):
@@ -70,14 +88,36 @@ class Profile(Table):
         return self
 
 
+class Numbers(Table):
+    """Fish at each age at the start. Or give `file` and `column`, as for any table by age."""
+
+    keys_from_file = ("at_age", "male_at_age")
+    at_age: tuple[NonNegative, ...]
+    """Fish of each age: the females if `male_at_age` is given, and otherwise both sexes together."""
+    male_at_age: tuple[NonNegative, ...] | None = None
+    """Males of each age."""
+
+
+class Draws(Table):
+    """Bootstrap or posterior draws of the starting numbers. Or give `file`, a table with a row for each draw."""
+
+    keys_from_file = ("rows",)
+    rows: tuple[tuple[NonNegative, ...], ...]
+    """Each draw's fish at each age; or the females' and then the males'. Outside `project`, their mean is used."""
+    multiplier: Positive = 1.0
+    """Factor on every number: 1000 if they are thousands."""
+
+
 class Initial(Table):
     """The stock at the start. Unfished by default."""
 
-    alternatives = (("f",), ("profile",))
+    alternatives = (("f",), ("profile",), ("numbers",), ("draws",))
 
     f: NonNegative | None = None
     """Start at the equilibrium under this F."""
     profile: Profile | None = None
+    numbers: Numbers | None = None
+    draws: Draws | None = None
     total_biomass_t: Positive | None = None
     """Scale the starting age structure to this biomass, tonnes."""
 
@@ -85,88 +125,6 @@ class Initial(Table):
     def _one(self) -> Self:
         self.chosen_alternative(optional=True)
         return self
-
-
-CURVE = ("linf_cm", "k", "t0", "weight_a", "weight_b")
-
-
-class GrowthCurve(NamedTuple):
-    linf_cm: float
-    k: float
-    t0: float
-    weight_a: float
-    weight_b: float
-
-
-class Growth(Table):
-    """Von Bertalanffy length with an allometric weight, or weights by age."""
-
-    alternatives = ((*CURVE, "cv"), ("weight_g",))
-
-    linf_cm: Positive | None = None
-    """Asymptotic length, cm."""
-    k: Positive | None = None
-    """Growth rate, a year."""
-    t0: Number | None = None
-    """Age at length zero, years."""
-    weight_a: Positive | None = None
-    """Weight in grams is `weight_a * cm ^ weight_b`."""
-    weight_b: Annotated[float, Range(above=0, at_most=10)] | None = None
-    """The exponent of that law."""
-    cv: Annotated[float, Range(at_least=0, at_most=1)] | None = None
-    """CV of asymptotic length between individuals."""
-    groups: Annotated[int, Range(at_least=1, at_most=501, whole=True)] = 15
-    """Growth groups that stand for that spread in `cohorts` and `reference`."""
-    weight_g: tuple[Positive, ...] | None = None
-    """Weight at each age, grams."""
-
-    @model_validator(mode="after")
-    def _one(self) -> Self:
-        if "linf_cm" in self.chosen_alternative():
-            self.require(*CURVE)
-        return self
-
-    @property
-    def curve(self) -> GrowthCurve | None:
-        """None where weights are given by age."""
-        return None if self.linf_cm is None else GrowthCurve(*(getattr(self, key) for key in CURVE))
-
-
-class Ogive(Table):
-    """A share by age or by length, in one of five forms. Never rescaled."""
-
-    alternatives = (("age",), ("a50", "ato95"), ("at_age",), ("length_cm",), ("l50_cm", "lto95_cm"))
-
-    age: NonNegative | None = None
-    """Knife edge: all of this age and older."""
-    a50: Number | None = None
-    """Logistic: the age at 50%."""
-    ato95: Positive | None = None
-    """Logistic: years from 50% to 95%."""
-    at_age: tuple[Share, ...] | None = None
-    """The share at each age."""
-    length_cm: NonNegative | None = None
-    """Knife edge: all of this length and longer."""
-    l50_cm: Positive | None = None
-    """Logistic: the length at 50%."""
-    lto95_cm: Positive | None = None
-    """Logistic: cm from 50% to 95%."""
-
-    @model_validator(mode="after")
-    def _one(self) -> Self:
-        self.require(*self.chosen_alternative())
-        return self
-
-    @property
-    def by_length(self) -> bool:
-        return self.length_cm is not None or self.l50_cm is not None
-
-
-class Mortality(Table):
-    natural: Annotated[float, Range(at_least=0, at_most=500)]
-    """Natural mortality M, a year."""
-    crowding: Annotated[float, Range(at_least=0, at_most=500)] = 0.0
-    """Added to M in proportion to a cell's numbers over its unfished numbers."""
 
 
 class Multipliers(Yearly):
@@ -178,6 +136,19 @@ class Multipliers(Yearly):
     @model_validator(mode="after")
     def _one_a_year(self) -> Self:
         self.require_one_a_year("values")
+        return self
+
+
+class Known(Yearly):
+    """Recruits that were estimated. They replace the recruitment curve, its multipliers and its deviations."""
+
+    keys_from_file = ("years", "recruits")
+    recruits: tuple[NonNegative, ...] = ()
+    """Fish in the youngest class at the start of each year. Or give `file` and `column`."""
+
+    @model_validator(mode="after")
+    def _one_a_year(self) -> Self:
+        self.require_one_a_year("recruits")
         return self
 
 
@@ -207,6 +178,7 @@ class Recruitment(Table):
     """Spread recruits evenly along the coast, or let each cell recruit from its own spawners."""
     season: tuple[NonNegative, ...] | None = None
     """Relative spawning in each of the 12 months. Even if not given."""
+    known: Known | None = None
     multipliers: Multipliers | None = None
     shift: Shift | None = None
 

@@ -1,151 +1,159 @@
-"""The age-structured scenario."""
+"""The age-structured scenario: its tables, checked against each other."""
 
-from typing import Annotated, Literal, Self
+import math
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from abm.base import limits
-from abm.base.typed_tables import BadKey, NonNegative, Positive, Range, Table, Year
-from abm.coast.coastline import DiffusiveCoastline
-from abm.models.scenario import Period, Scenario
-from abm.models.stock.scenario.life_history import Growth, Initial, Mortality, Ogive, Recruitment, Stock, Yearly
-from abm.models.stock.scenario.policy import Limits, Policy
-
-HARVEST_KEYS = (("policy", "f"), ("policy", "catch_t"), ("policy", "rule"))
+from abm.base.typed_tables import BadKey
+from abm.models.stock.scenario.by_age import Ogive
+from abm.models.stock.scenario.policy import Harvest
+from abm.models.stock.scenario.tables import StockTables
 
 
-class Time(Period):
-    steps_per_year: Annotated[int, Range(at_least=1, at_most=limits.STEPS_PER_YEAR, whole=True)] = 1
-    """Steps in a year. Fish age by one step at a time; ages in the file stay in years, and rates per year."""
-
-
-class History(Yearly):
-    """What was fished. Or give `file`, with `where`, `column`, `unit` and the other options of a catch file."""
-
-    alternatives = (("catch_t",), ("f",))
-    keys_from_file = ("years", "catch_t", "f", "assumed_from")
-
-    catch_t: tuple[NonNegative, ...] | None = None
-    """Catch in each year, tonnes."""
-    f: tuple[NonNegative, ...] | None = None
-    """Fishing mortality in each year."""
-    assumed_from: Year | None = None
-    """First year whose entry is an assumption and not a record. Every report then says so."""
-
-    @model_validator(mode="after")
-    def _one_a_year(self) -> Self:
-        self.require_one_a_year(*self.chosen_alternative())
-        return self
-
-
-class Fishery(Table):
-    selectivity: Ogive
-    equation: Literal["baranov", "pulse"] = "baranov"
-    """Fishing through the step, or at its middle."""
-    max_f: Annotated[float, Range(above=0, at_most=500)] = 3.0
-    """The most F that the fleet can apply, to take a catch or under a policy. A recorded F is not capped."""
-    effort: Literal["removed", "displaced"] = "removed"
-    """Whether the effort shut out of sanctuaries is lost, or moves to the open coast."""
-    closed_months: tuple[Annotated[int, Range(at_least=1, at_most=12, whole=True)], ...] = ()
-    """Months without fishing. F is the yearly rate while the season is open."""
-    history: History | None = None
-
-
-class Coast(DiffusiveCoastline):
-    closed_from: Year | None = None
-    """First year in which the sanctuaries are closed. Always closed if not given."""
-
-
-class Scale(Table):
-    """How many fish one simulated individual stands for. It sets the demographic noise."""
-
-    agents: Annotated[int, Range(at_least=1, at_most=limits.AGENTS, whole=True)] = 20_000
-    """Agents in the unfished stock, for the `agents` engine."""
-    fish_per_individual: Positive | None = None
-    """Overrides `agents`. The `cohorts` engine counts fish one for one unless this is given."""
-
-
-class StockScenario(Scenario):
+class StockScenario(StockTables):
     """One stock, by age and place."""
 
-    model: Literal["age-structured"] = "age-structured"
-    time: Time
-    stock: Stock
-    initial: Initial = Field(default_factory=Initial)
-    growth: Growth
-    maturity: Ogive
-    mortality: Mortality
-    recruitment: Recruitment
-    fishery: Fishery
-    policy: Policy = Field(default_factory=Policy)
-    policies: dict[str, Policy] = Field(default_factory=dict)
-    limits: Limits = Field(default_factory=Limits)
-    coast: Coast = Field(default_factory=Coast)
-    scale: Scale = Field(default_factory=Scale)
+    @model_validator(mode="after")
+    def _fleets_agree(self) -> Self:
+        if not self.fleets and self.fishery.selectivity is None:
+            raise BadKey("fishery.selectivity", "is missing; give it, or a table [fleets.NAME] for each fleet")
+        if self.fleets and (given := self.fishery.given("selectivity", "history")):
+            raise BadKey(f"fishery.{given[0]}", f"cannot go with [fleets]; give it as fleets.NAME.{given[0]}")
+        if len(self.fleets) > limits.FLEETS:
+            raise BadKey("fleets", f"must hold at most {limits.FLEETS} fleets")
+        for name in self.fleets:
+            if not name or re.search(r'[."\x00-\x1f]', name):
+                raise BadKey(f"fleets.{name}", "a name cannot hold a dot or a double quote")
+        steered = self.steered_fleets
+        if not steered:
+            raise BadKey("fleets", "every fleet has a fixed_f, so no policy could act; leave it out of one")
+        f_shares = {name: self.all_fleets[name].f_share for name in steered}
+        unstated = [name for name, share in f_shares.items() if share is None]
+        if 0 < len(unstated) < len(steered):
+            raise BadKey(f"fleets.{unstated[0]}.f_share", "is missing; give it for every fleet, or for none")
+        if not unstated and not any(f_shares.values()):
+            raise BadKey(f"fleets.{steered[0]}.f_share", "must be above 0 for some fleet")
+        if len(steered) > 1 and unstated and (self.initial.f or self.projected_years.start == self.time.start):
+            reason = "initial.f must be shared out" if self.initial.f else "there is no history to take shares from"
+            raise BadKey(f"fleets.{steered[0]}.f_share", f"is missing; give it for every fleet, as {reason}")
+        return self
 
-    @property
-    def age_classes(self) -> int:
-        return round(self.stock.plus_age * self.time.steps_per_year)
+    @model_validator(mode="after")
+    def _policies_agree(self) -> Self:
+        for key, policy in self.all_policies.items():
+            if policy.shares is not None and set(policy.shares) != set(self.steered_fleets):
+                raise BadKey(f"{key}.shares", f"must name each of {', '.join(self.steered_fleets)}, and no other")
+            self._check_schedule(f"{key}.schedule", policy.schedule or ())
+        return self
 
-    @property
-    def growth_groups(self) -> int:
-        return self.growth.groups if self.growth.cv else 1
-
-    @property
-    def history_years(self) -> tuple[int, ...]:
-        return self.fishery.history.years if self.fishery.history else ()
-
-    @property
-    def recorded_catch_t(self) -> dict[int, float]:
-        """By year; empty where the history is of F."""
-        history = self.fishery.history
-        return dict(zip(history.years, history.catch_t, strict=True)) if history and history.catch_t else {}
-
-    @property
-    def projected_years(self) -> range:
-        """The years after the history ends."""
-        recorded = [year for year in self.history_years if year in self.time.years]
-        return range(max(recorded, default=self.time.start - 1) + 1, self.time.end + 1)
-
-    @property
-    def history_gaps(self) -> list[int]:
-        """The years before the history ends that it leaves to `[policy]`."""
-        return sorted(set(range(self.time.start, self.projected_years.start)) - set(self.history_years))
+    def _check_schedule(self, key: str, schedule: Sequence[Harvest]) -> None:
+        fleets_by_year = defaultdict(list)
+        for entry in schedule:
+            if entry.fleet is not None and entry.fleet not in self.all_fleets:
+                raise BadKey(key, f"no fleet is named {entry.fleet!r}; there are {', '.join(self.all_fleets)}")
+            fleets_by_year[entry.year].append(entry.fleet)
+        last_recorded = max(self.history_years, default=-math.inf)
+        for year, fleets in fleets_by_year.items():
+            if year <= last_recorded:
+                raise BadKey(key, f"{year} is within the history, which ends in {last_recorded}; take it out of one")
+            is_whole = set(self.steered_fleets) <= set(fleets) and None not in fleets
+            if len(set(fleets)) < len(fleets) or not (is_whole or fleets == [None]):
+                raise BadKey(
+                    key, f"{year} needs one entry without a fleet, or one for each of {', '.join(self.steered_fleets)}"
+                )
 
     @model_validator(mode="after")
     def _ages_agree(self) -> Self:
-        classes, plus_age = self.age_classes, self.stock.plus_age
-        if not 2 <= classes <= limits.AGE_CLASSES or abs(classes - plus_age * self.time.steps_per_year) > 1e-6:
-            allowed = f"2 to {limits.AGE_CLASSES:,} whole steps of 1/{self.time.steps_per_year} year"
-            raise BadKey("stock.plus_age", f"must be {allowed} (got {plus_age:g})")
-        ogives = {"maturity": self.maturity, "fishery.selectivity": self.fishery.selectivity}
-        by_age = {f"{key}.at_age": ogive.at_age for key, ogive in ogives.items()}
-        for key, values in (by_age | {"growth.weight_g": self.growth.weight_g}).items():
-            if values is not None and len(values) not in (1, plus_age, classes):
-                raise BadKey(key, f"has {len(values)} values; give one for each of the {classes} ages")
-        for key, ogive in ogives.items():
-            if ogive.by_length and self.growth.linf_cm is None:
-                raise BadKey(key, "is by length, which needs growth.linf_cm in place of growth.weight_g")
-        if self.initial.profile and self.initial.profile.ages[-1] > plus_age:
-            raise BadKey("initial.profile.ages", f"must end at or before stock.plus_age ({plus_age:g})")
+        stock, steps, classes = self.stock, self.time.steps_per_year, self.age_classes
+        if stock.recruit_age is not None and steps > 1:
+            raise BadKey("stock.recruit_age", "needs yearly steps; with several a year, recruits enter after one step")
+        if not 2 <= classes <= limits.AGE_CLASSES or abs(round(stock.plus_age * steps) - stock.plus_age * steps) > 1e-6:
+            allowed = f"2 to {limits.AGE_CLASSES:,} whole steps of 1/{steps} year"
+            if stock.recruit_age is not None:
+                allowed = f"a whole number of years above stock.recruit_age, and at most {limits.AGE_CLASSES:,}"
+            raise BadKey("stock.plus_age", f"must be {allowed} (got {stock.plus_age:g})")
+        if stock.recruit_age == 0 and stock.spawning_time and self.mortality.crowding:
+            raise BadKey(
+                "mortality.crowding", "cannot go with recruits of age 0 that are spawned part-way through the year"
+            )
+        if self.initial.profile and self.initial.profile.ages[-1] > stock.plus_age:
+            raise BadKey("initial.profile.ages", f"must end at or before stock.plus_age ({stock.plus_age:g})")
+        for outer_key, outer in self.tables_by_age().items():
+            if outer.male is not None and stock.sexes == 1:
+                raise BadKey(f"{outer_key}.male", "needs stock.sexes = 2")
+            may_pass_one = outer_key.endswith("selectivity") and self.fishery.equation != "pulse"
+            for key, table in outer.variants(outer_key):
+                values = getattr(table, table.listed_key)
+                if values is not None and len(values) not in (1, stock.plus_age if steps > 1 else 1, classes):
+                    raise self._miscounted(f"{key}.{table.listed_key}", len(values))
+                if isinstance(table, Ogive) and table.by_length and self.growth.curve is None:
+                    raise BadKey(key, "is by length, which needs growth.linf_cm in place of growth.weight_g")
+                if isinstance(table, Ogive) and not may_pass_one and max(values or [0]) > 1:
+                    raise BadKey(f"{key}.at_age", f"must be shares, at most 1 (got {max(values):g})")
+        return self
+
+    def _miscounted(self, key: str, count: int) -> BadKey:
+        youngest = self.first_age_steps / self.time.steps_per_year
+        ages = f"{self.age_classes} ages, {youngest:.3g} to {self.stock.plus_age:g}"
+        return BadKey(key, f"has {count} values; give one for each of the {ages}")
+
+    @model_validator(mode="after")
+    def _can_start(self) -> Self:
+        numbers, draws, classes = self.initial.numbers, self.initial.draws, self.age_classes
+        if numbers and numbers.male_at_age is not None and self.stock.sexes == 1:
+            raise BadKey("initial.numbers.male_at_age", "needs stock.sexes = 2")
+        for key in numbers.given("at_age", "male_at_age") if numbers else ():
+            if len(getattr(numbers, key)) != classes:
+                raise self._miscounted(f"initial.numbers.{key}", len(getattr(numbers, key)))
+        if draws and not draws.rows:
+            raise BadKey("initial.draws.rows", "must hold at least one draw")
+        for number, row in enumerate(draws.rows if draws else ()):
+            if len(row) not in (classes, self.stock.sexes * classes) or (draws and len(row) != len(draws.rows[0])):
+                raise self._miscounted(f"initial.draws.rows.{number}", len(row))
+        return self
+
+    @model_validator(mode="after")
+    def _can_spawn(self) -> Self:
+        if self.maturity is None and self.fecundity is None:
+            raise BadKey("maturity", "is missing; give it, or [fecundity]")
+        if self.maturity is not None and self.maturity.male is not None:
+            raise BadKey("maturity.male", "would have no effect, as only the females spawn")
+        if self.spawning_weight is not None and (self.maturity is None or self.spawning_weight.male):
+            raise BadKey("spawning_weight", "is the weight of mature females, so it needs [maturity] and has no male")
+        if self.fecundity and self.recruitment.births_per_head is not None:
+            raise BadKey("fecundity", "cannot go with recruitment.births_per_head")
         return self
 
     @model_validator(mode="after")
     def _has_a_size(self) -> Self:
+        unfished = self.stock.unfished
         if self.recruitment.births_per_head is not None:
-            if self.stock.unfished is not None:
+            if unfished is not None:
                 raise BadKey("stock.unfished", "must be left out with recruitment.births_per_head")
-            if self.initial.profile is None:
+            if not self.initial.given("profile", "numbers", "draws"):
                 raise BadKey("initial.profile", "is missing; recruitment.births_per_head needs a starting stock")
-        elif self.stock.unfished is None:
+            return self
+        if unfished is None:
             raise BadKey("stock.unfished", "is missing; give spawning_biomass_t, total_biomass_t or recruits")
-        elif self.stock.plus_group and self.mortality.natural + self.mortality.crowding < 1e-6:
-            raise BadKey("mortality.natural", "must be above 0, or the unfished plus group grows without end")
+        if unfished.spawning_biomass_t and self.maturity is None and self.output_unit != "t":
+            raise BadKey(
+                "stock.unfished.spawning_biomass_t", "needs [maturity]; with fecundity alone give spawning_output"
+            )
+        for key, table in self.mortality.variants("mortality"):
+            oldest = table.natural if table.at_age is None else table.at_age[-1]
+            if self.stock.plus_group and (oldest or 0) + self.mortality.crowding < 1e-6:
+                name = "natural" if table.at_age is None else "at_age"
+                raise BadKey(f"{key}.{name}", "must be above 0, or the unfished plus group grows without end")
         return self
 
     @model_validator(mode="after")
     def _fits_in_memory(self) -> Self:
-        classes = self.age_classes * self.growth_groups
+        classes = self.classes_in_a_cell
         remedy = "lower coast.cells, stock.plus_age, growth.groups or time.steps_per_year"
         state = self.coast.cells * classes * self.time.steps_per_year
         limits.require_within("cells x age classes x growth groups x steps", state, limits.STATE, remedy)

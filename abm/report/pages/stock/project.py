@@ -6,6 +6,7 @@ import pandas as pd
 
 from abm.base.outcome import Outcome
 from abm.base.words import counted, number, percent
+from abm.models.stock.scenario.fleet_shares import states_f_shares
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report.draw import ReportFigure
 from abm.report.pages.stock.project_figures import harm, projection_figures
@@ -57,6 +58,7 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
             f"{row['p_shortfall']:.0%} of the years: the fleet lands {number(row['mean_catch_t'])} t a year."
         )
     yield from _end_of_the_record(outcome)
+    yield from _the_assessment(stock)
     years, count = stock.projected_years, values["replicates"]
     what_ran = f"{counted(count, 'replicate')} of {years[0]} to {years[-1]}"
     if settings["engine"] != "reference" or "draws" in outcome.tables:
@@ -70,15 +72,16 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
             f"The last year's catch comes after its spawning: under {worst['policy']} it raises the chance of being "
             f"under {100 * stock.limits.soft:g}% to {percent(worst['p_below_soft_after'])}."
         )
-    shared = stock.policy.model_dump(exclude_defaults=True, exclude={"f", "catch_t", "rule"})
+    shared = stock.policy.model_dump(exclude_defaults=True, exclude={"f", "catch_t", "rule", "schedule", "shares"})
     if shared and (settings["f"] or settings["catch_t"] or settings["policies"] or search):
         yield f"From [policy], these also have {', '.join(f'{key} = {value:g}' for key, value in shared.items())}."
-    if values["impossible_draws"] or "draws" in outcome.tables:
+    if values["impossible_draws"] or (stock.uncertainty and "draws" in outcome.tables):
         fate = ""
         if values["impossible_draws"]:
             fate = "; they are left out" if values["replicates"] < settings["replicates"] else "; they are kept"
         share = f"{values['impossible_draws']:,} of {settings['replicates']:,} draws"
         yield f"In {share} the recorded catches could not have been taken{fate}."
+    yield from _the_fleets(outcome)
     yield how_it_ran(outcome)
 
 
@@ -89,7 +92,7 @@ def _end_of_the_record(outcome: Outcome[StockScenario]) -> Iterator[str]:
     if rows.empty:
         return
     low, middle, high = rows.iloc[0][["p05", "p50", "p95"]]
-    if percent(low) == percent(high):
+    if high - low < 0.002:
         yield f"At the end of the record, in {year}, the stock is at {percent(middle)} of B0."
         return
     yield (
@@ -102,6 +105,37 @@ def _end_of_the_record(outcome: Outcome[StockScenario]) -> Iterator[str]:
             "Recruitment is drawn afresh through the record. If the stock's state is known better than that, "
             "`fit` it, or set recruitment.random_from."
         )
+
+
+def _the_assessment(stock: StockScenario) -> Iterator[str]:
+    first, assessment = stock.projected_years.start, stock.assessment
+    if stock.initial.draws:
+        draws = counted(len(stock.initial.draws.rows), "draw")
+        yield f"Each replicate starts from one of {draws} of the numbers at age."
+    if assessment and assessment.cv:
+        yield f"The stock in {first} is uncertain, with the assessment's CV of {assessment.cv:.0%}."
+    elif (assessment or stock.initial.numbers) and not (stock.initial.draws or stock.uncertainty):
+        yield "The assessment's own uncertainty about the stock is left out, so these chances are too sure."
+    if assessment and assessment.agreement:
+        yield f"As imported: {assessment.agreement}"
+
+
+def _the_fleets(outcome: Outcome[StockScenario]) -> Iterator[str]:
+    stock, settings = outcome.scenario, outcome.settings
+    if len(stock.steered_fleets) > 1 and (settings["f"] or settings["catch_t"] or settings["search"]):
+        recent = f"as in the last {counted(stock.fishery.recent_years, 'year')} of the record"
+        by_f = "by their f_share" if states_f_shares(stock) else recent
+        by_catch = recent if stock.history_years else by_f
+        if stock.policy.shares:
+            yield "The fleets share each catch or F by policy.shares."
+        else:
+            if settings["catch_t"] or settings["search"] == "catch":
+                yield f"The fleets share each catch {by_catch}."
+            if settings["f"] or settings["search"] == "f":
+                yield f"The fleets share each F {by_f}."
+    for name, fleet in stock.fleets.items():
+        if fleet.fixed_f:
+            yield f"{name} stays at F = {fleet.fixed_f:.3g} under any policy, and its catch counts towards a total."
 
 
 def _rounded_chance(chance: float) -> str:

@@ -13,7 +13,8 @@ from abm.base.words import number
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report import draw
 from abm.report.draw import ReportFigure
-from abm.report.pages.stock.marks import limit_lines, mark_projection
+from abm.report.pages.stock.marks import catch_by_fleet, limit_lines, mark_projection
+from abm.report.pages.stock.spawning import spawning_labels
 from abm.report.words import in_regime
 
 MOST_FANS = 12
@@ -34,23 +35,31 @@ def projection_figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure
     summary = outcome.table("summary")
     shown = draw.spread_out(list(outcome.table("risk")["policy"]), MOST_FANS)
     series = dict(list(summary[summary["policy"].isin(shown)].groupby(["policy", "quantity"])))
+    spawning = spawning_labels(outcome.scenario)
     bands = "The line is the median; the bands hold 50% and 90% of the replicates."
     yield ReportFigure(
-        "depletion", f"Spawning biomass under each policy. {bands}", _fans(outcome, series, shown, "depletion")
+        "depletion", f"{spawning.name} under each policy. {bands}", _fans(outcome, series, shown, "depletion")
     )
     yield _risk_and_yield(outcome)
     yield ReportFigure("catch", f"Catch under each policy. {bands}", _fans(outcome, series, shown, "catch_t"))
+    if len(outcome.scenario.fleets) > 1:
+        fleets = outcome.table("fleets")
+        yield catch_by_fleet(
+            fleets[fleets["policy"] == shown[-1]], outcome.scenario, f"Mean catch by fleet under {shown[-1]}."
+        )
     # A folder from before regimes were told apart holds the points of one.
     points = outcome.values["reference_points"]
     regimes = outcome.values.get("regimes") or ([points] if points else [])
-    if regimes and all(regime["f_msy"] and regime["b_msy_t"] for regime in regimes):
+    if regimes and all(regime["f_msy"] and regime[spawning.b_msy_key] for regime in regimes):
         yield _kobe(outcome, series, shown, regimes)
 
 
 def _fans(outcome: Outcome[StockScenario], series: Quantiles, policies: list[str], quantity: str) -> Figure:
     stock = outcome.scenario
     size, unit = draw.in_unit(max(series[policy, quantity]["p95"].max() for policy in policies), "t")
-    size, ylabel = (1.0, "Spawning biomass / B0") if quantity == "depletion" else (size, f"Catch ({unit})")
+    size, ylabel = (
+        (1.0, f"{spawning_labels(stock).name} / B0") if quantity == "depletion" else (size, f"Catch ({unit})")
+    )
     columns = 4 if len(policies) > 9 else 3
     height = {1: 3.4, 2: 2.4, 3: 2.4}.get(len(policies), 1.8)
     figure, grid = draw.panels(len(policies), "Year", ylabel, columns=columns, height=height, sharex=True, sharey=True)
@@ -99,14 +108,15 @@ def _kobe(
     outcome: Outcome[StockScenario], series: Quantiles, policies: list[str], regimes: list[dict[str, Any]]
 ) -> ReportFigure:
     stock = outcome.scenario
-    figure, axes = draw.single("Spawning biomass / B_MSY", "F / F_MSY", height=4.6)
+    spawning = spawning_labels(stock)
+    figure, axes = draw.single(f"{spawning.name} / B_MSY", "F / F_MSY", height=4.6)
     recorded = len(stock.time.years) - len(stock.projected_years)
-    f_msy, b_msy_t = np.empty((2, len(stock.time.years)))
+    f_msy, b_msy = np.empty((2, len(stock.time.years)))
     for regime in regimes:
         first = regime.get("from_year", stock.time.start) - stock.time.start
-        f_msy[first:], b_msy_t[first:] = regime["f_msy"], regime["b_msy_t"]
+        f_msy[first:], b_msy[first:] = regime["f_msy"], regime[spawning.b_msy_key]
     for policy, colour in zip(policies, draw.ramp(len(policies)), strict=True):
-        x = series[policy, "spawning_biomass_t"]["p50"].to_numpy() / b_msy_t
+        x = series[policy, spawning.column]["p50"].to_numpy() / b_msy
         y = series[policy, "f"]["p50"].to_numpy() / f_msy
         axes.plot(
             x[recorded:], y[recorded:], "-o", markevery=[-1], color=colour, linewidth=1, markersize=5, label=policy
@@ -124,8 +134,8 @@ def _kobe(
         if regime.get("regime"):
             caption += (
                 f" For {regime['from_year']} to {regime['to_year']}, F_MSY is {number(regime['f_msy'])} and B_MSY "
-                f"{number(regime['b_msy_t'])} t{in_regime(regime)}."
+                f"{spawning.amount(regime[spawning.b_msy_key])}{in_regime(regime)}."
             )
-    if "draws" in outcome.tables:
+    if stock.uncertainty and (stock.uncertainty.vary or stock.uncertainty.joint):
         caption += " F_MSY and B_MSY are those of the scenario's own values, not of each draw."
     return ReportFigure("kobe", caption, figure)

@@ -6,18 +6,19 @@ from abm.base.outcome import Outcome
 from abm.base.words import number, percent
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report.draw import ReportFigure
+from abm.report.pages.stock.spawning import spawning_labels
 from abm.report.words import in_regime
 from abm.report.yield_curve import Axis, yield_curve
 
 
 def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
     stock = outcome.scenario
-    values = outcome.values
+    values, spawning = outcome.values, spawning_labels(stock)
     yield f"MSY is {number(values['msy_t'], 4)} t a year, at F_MSY = {number(values['f_msy'], 4)}{in_regime(values)}."
     if values["f_msy_is_max_f"]:
         yield "Yield is still rising at fishery.max_f, so that is a bound and not a peak."
-    yield f"B_MSY is {number(values['b_msy_t'], 4)} t, {percent(values['depletion_at_msy'])} of B0."
-    yield f"B0 is {number(values['b0_t'], 4)} t, and R0 is {number(values['r0'])} recruits a year."
+    yield f"B_MSY is {spawning.amount(values[spawning.b_msy_key], 4)}, {percent(values['depletion_at_msy'])} of B0."
+    yield f"B0 is {spawning.amount(values[spawning.b0_key], 4)}, and R0 is {number(values['r0'])} recruits a year."
     aims = {
         "f_spr": f"{100 * values['spr']:g}% of the spawning per recruit",
         "f_target": f"{100 * stock.limits.target:g}% of B0",
@@ -43,6 +44,6 @@ def figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure]:
     yield yield_curve(
         outcome.table("yield_curve"),
         Axis("yield_t", "Yield (t a year)"),
-        Axis("depletion", "Spawning biomass / B0"),
+        Axis("depletion", f"{spawning_labels(outcome.scenario).name} / B0"),
         peak=(outcome.values["f_msy"], outcome.values["depletion_at_msy"]),
     )

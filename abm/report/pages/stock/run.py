@@ -14,17 +14,18 @@ from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.von_foerster import VonFoerster
 from abm.report import draw
 from abm.report.draw import ReportFigure
-from abm.report.pages.stock.marks import limit_lines, mark_projection
+from abm.report.pages.stock.marks import catch_by_fleet, limit_lines, mark_projection
+from abm.report.pages.stock.spawning import spawning_labels
 from abm.report.words import how_it_ran
 
 
 def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
     stock = outcome.scenario
-    values = outcome.values
-    share = f"{percent(values['depletion'])} of B0 ({number(values['b0_t'])} t)"
+    values, spawning = outcome.values, spawning_labels(stock)
+    share = f"{percent(values['depletion'])} of B0 ({spawning.amount(values[spawning.b0_key])})"
     if not stock.stock.unfished:
         share = f"{number(values['depletion'])} times that at the start"
-    yield (f"Spawning biomass in {values['year']} is {number(values['spawning_biomass_t'])} t, {share}.")
+    yield (f"{spawning.name} in {values['year']} is {spawning.amount(values[spawning.column])}, {share}.")
     if values["total_catch_t"]:
         yield (
             f"The catch is {number(values['catch_t'])} t in that year, which leaves the spawners at "
@@ -45,6 +46,8 @@ def figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure]:
     yield _biomass(outcome, stock)
     if outcome.table("timeseries")[["catch_t", "catch_asked_t"]].to_numpy().any():
         yield _catch(outcome)
+    if len(stock.fleets) > 1:
+        yield catch_by_fleet(outcome.table("fleets"), stock, "Catch by fleet, dead discards included.")
     yield _ages(outcome, stock)
     if stock.coast.cells > 1 or stock.coast.sanctuaries:
         yield _coast(outcome, stock)
@@ -58,18 +61,19 @@ def _reference(outcome: Outcome[StockScenario], name: str) -> pd.DataFrame | Non
 
 def _biomass(outcome: Outcome[StockScenario], stock: StockScenario) -> ReportFigure:
     series, reference = outcome.table("timeseries"), _reference(outcome, "timeseries")
-    size, unit = draw.in_unit(series["spawning_biomass_t"].max(), "t")
-    figure, axes = draw.single("Year", f"Spawning biomass ({unit})")
+    spawning = spawning_labels(stock)
+    size, unit = draw.in_unit(series[spawning.column].max(), spawning.unit)
+    figure, axes = draw.single("Year", f"{spawning.name} ({unit})")
     label = outcome.settings["engine"]
-    sns.lineplot(x=series["year"], y=series["spawning_biomass_t"] / size, ax=axes, label=label, legend=False)
+    sns.lineplot(x=series["year"], y=series[spawning.column] / size, ax=axes, label=label, legend=False)
     if reference is not None:
-        axes.plot(reference["year"], reference["spawning_biomass_t"] / size, **draw.reference_line())
+        axes.plot(reference["year"], reference[spawning.column] / size, **draw.reference_line())
     if stock.stock.unfished:
-        limit_lines(axes, stock.limits, outcome.values["b0_t"] / size)
+        limit_lines(axes, stock.limits, outcome.values[spawning.b0_key] / size)
     mark_projection(axes, stock)
     axes.set_ylim(bottom=0)
     draw.legend(figure, axes, columns=6)
-    caption = "Spawning biomass."
+    caption = f"{spawning.name}."
     if reference is not None:
         caption += " The reference is the deterministic model, with average recruitment in every year."
     return ReportFigure("spawning_biomass", caption, figure)
@@ -101,7 +105,7 @@ def _ages(outcome: Outcome[StockScenario], stock: StockScenario) -> ReportFigure
     figure, grid = draw.panels(len(years), "Age (years)", ylabel, sharex=True, sharey=not continuous)
     for axes, year in zip(grid, years, strict=True):
         now = ages[ages["year"] == year]
-        edges = np.append(0, now["age"]) + (0 if continuous else 0.5 / steps)
+        edges = np.append(now["age"].iloc[0] - 1 / steps, now["age"]) + (0 if continuous else 0.5 / steps)
         heights, label = now["numbers"] * per_year / size, outcome.settings["engine"]
         axes.stairs(heights, edges, fill=True, color=draw.BLUE, alpha=0.6, linewidth=0, label=label)
         if continuous:
@@ -111,7 +115,7 @@ def _ages(outcome: Outcome[StockScenario], stock: StockScenario) -> ReportFigure
             axes.plot(now["age"], reference.loc[reference["year"] == year, "numbers"] / size, **draw.reference_line())
         axes.set(
             title=f"Year {year}" if year < 1000 else str(year),
-            xlim=(0, ages.loc[ages["numbers"] > 0, "age"].to_numpy().max(initial=1) + 1 / steps),
+            xlim=(min(edges[0], 0), ages.loc[ages["numbers"] > 0, "age"].to_numpy().max(initial=1) + 1 / steps),
         )
     draw.legend(figure, grid[0])
     caption = "Age structure at the start of the year."
@@ -122,13 +126,17 @@ def _ages(outcome: Outcome[StockScenario], stock: StockScenario) -> ReportFigure
 
 def _continuous(stock: StockScenario) -> Any:
     """The solution in continuous age and time, for a scenario that is plain Von Foerster."""
-    recruitment, years = stock.recruitment, len(stock.time.years)
-    varies = recruitment.given("season", "multipliers", "shift") or recruitment.sigma or stock.growth.cv
-    fished = stock.fishery.history or stock.policy.f or stock.policy.given("catch_t", "rule")
-    if recruitment.births_per_head is None or varies or fished or years * stock.stock.plus_age > 5000:
+    recruitment, years, policy = stock.recruitment, len(stock.time.years), stock.policy
+    complications = [
+        recruitment.given("season", "multipliers", "shift", "known") or recruitment.sigma,
+        stock.growth.cv or stock.mortality.at_age or stock.stock.sexes == 2 or stock.stock.recruit_age is not None,
+        any(table.from_year for table in stock.tables_by_age().values()),
+        stock.histories or stock.fleets or policy.f or policy.given("catch_t", "rule", "schedule"),
+    ]
+    if recruitment.births_per_head is None or any(complications) or years * stock.stock.plus_age > 5000:
         return None
     population, steps = build_population(stock), stock.time.steps_per_year
-    density, maturity = population.initial[0].sum(axis=(0, 1)) * steps, population.maturity.ravel()
+    density, maturity = population.initial[0].sum(axis=(0, 1)) * steps, population.at_age[0].maturity.ravel()
     breeding = recruitment.births_per_head * stock.stock.spawning_fraction
 
     def in_class(values: Any, age: float) -> float:
@@ -136,7 +144,7 @@ def _continuous(stock: StockScenario) -> Any:
 
     return VonFoerster(
         birth=lambda age: breeding * in_class(maturity, age),
-        death=stock.mortality.natural,
+        death=stock.mortality.natural or 0.0,
         crowding=stock.mortality.crowding / population.initial.sum(),
         max_age=stock.stock.plus_age + (years if stock.stock.plus_group else 0),
     ).solve(lambda age: in_class(density, age) if age < stock.stock.plus_age else 0.0, years - 1)
@@ -144,15 +152,16 @@ def _continuous(stock: StockScenario) -> Any:
 
 def _coast(outcome: Outcome[StockScenario], stock: StockScenario) -> ReportFigure:
     cells, reference, coastline = outcome.table("cells"), _reference(outcome, "cells"), stock.coast
-    size, unit = draw.in_unit(cells["spawning_biomass_t"].max(), "t")
-    figure, axes = draw.single("Position along the coast", f"Spawning biomass in a cell ({unit})")
+    spawning = spawning_labels(stock)
+    size, unit = draw.in_unit(cells[spawning.column].max(), spawning.unit)
+    figure, axes = draw.single("Position along the coast", f"{spawning.name} in a cell ({unit})")
     years, edges = draw.spread_out(stock.time.years, 4), np.linspace(0, coastline.length, coastline.cells + 1)
     for year, colour in zip(years, draw.ramp(len(years)), strict=True):
-        along = cells.loc[cells["year"] == year, "spawning_biomass_t"] / size
+        along = cells.loc[cells["year"] == year, spawning.column] / size
         axes.stairs(along, edges, baseline=None, color=colour, linewidth=1.6, label=str(year))
     if reference is not None:
         last = reference[reference["year"] == years[-1]]
-        axes.plot(last["position"], last["spawning_biomass_t"] / size, **draw.reference_line(f"reference, {years[-1]}"))
+        axes.plot(last["position"], last[spawning.column] / size, **draw.reference_line(f"reference, {years[-1]}"))
     draw.shade(axes, coastline.sanctuaries)
     axes.set(xlim=(0, coastline.length), ylim=(0, None))
     draw.legend(figure, axes, columns=6)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.base.arrays import Array
-from abm.coast.animals import AGED_OUT, ALIVE, CAUGHT
+from abm.base.arrays import Array, ratio
+from abm.coast.animals import AGED_OUT, ALIVE, CAUGHT, gather
 from abm.models.stock.engines.agents.fish import Fish
 from abm.models.stock.engines.agents.life_table import LifeTable
 from abm.models.stock.ledger import Count, Flows
-from abm.models.stock.population.arrays import Population, Structure
-from abm.models.stock.population.build import GRAMS_PER_TONNE
+from abm.models.stock.population.at_age import GRAMS_PER_TONNE, AtAge
+from abm.models.stock.population.structure import Structure
 
 
 class Census(NamedTuple):
@@ -29,11 +29,14 @@ class Census(NamedTuple):
     @classmethod
     def of(cls, fish: Sequence[Fish], life: LifeTable) -> "Census":
         # Packing bytes is three times as quick as having numpy convert each number, and this runs every step.
-        pack = Struct("3q3d").pack
-        rows = b"".join([pack(f.fate, f.cell_index, f.age_class, f.weight_g, f.maturity, f.linf_cm) for f in fish])
-        fate, cell, age_class = np.frombuffer(rows, np.int64).reshape(-1, 6)[:, :3].T.copy()
-        weight_g, maturity, linf_cm = np.frombuffer(rows).reshape(-1, 6)[:, 3:].T.copy()
-        group = np.searchsorted(life.group_edges_cm, linf_cm)
+        pack = Struct("3q2d").pack
+        rows = b"".join([pack(f.fate, f.cell_index, f.age_class, f.weight_g, f.maturity) for f in fish])
+        fate, cell, age_class = np.frombuffer(rows, np.int64).reshape(-1, 5)[:, :3].T.copy()
+        weight_g, maturity = np.frombuffer(rows).reshape(-1, 5)[:, 3:].T.copy()
+        group = np.zeros(len(fish), dtype=np.int64)
+        if life.structure.groups > 1:
+            sexes, linf_cm = gather(fish, "sex_index", "linf_cm")
+            group = life.groups_of(sexes.astype(np.int64), linf_cm)
         return cls(life.structure, fate, cell, group, age_class, weight_g / GRAMS_PER_TONNE, maturity)
 
     def joined(self, other: "Census") -> "Census":
@@ -52,12 +55,37 @@ class Census(NamedTuple):
         place = (self.cell * self.structure.groups + self.group) * self.structure.classes + self.age_class
         return np.bincount(place, amounts, np.prod(shape)).reshape(shape)
 
-    def tally(self) -> Count:
+    def of_class(self, values: Array) -> Array:
+        """Each fish's entry in values [1, cell, group, class], which may have axes of length 1."""
+        if values.size == 1:
+            return values.reshape(1)
+        shape = (self.structure.cells, self.structure.groups, self.structure.classes)
+        return np.broadcast_to(values[0], shape)[self.cell, self.group, self.age_class]
+
+    def spawning_weight_t(self, at_age: AtAge) -> Array:
+        """Of each fish, from its own weight and maturity."""
+        if self.structure.has_fecundity and self.structure.output_in_tonnes:
+            return self.fecundity(at_age)
+        if np.isnan(at_age.spawning_weight_t).any():
+            return np.full(len(self.cell), np.nan)
+        return self.weight_t * self.maturity * self.of_class(_once_if_even(at_age.spawning_factor))
+
+    def fecundity(self, at_age: AtAge) -> Array:
+        """That of its class, in proportion to how far its own mature weight is from the usual."""
+        if not self.structure.has_fecundity:
+            return self.spawning_weight_t(at_age)
+        usual_t = self.of_class(at_age.weight_t * at_age.maturity)
+        return self.of_class(at_age.fecundity) * np.where(usual_t > 0, ratio(self.weight_t * self.maturity, usual_t), 1)
+
+    def breeders(self, at_age: AtAge) -> Array:
+        return np.where(self.of_class(at_age.spawning_factor) > 0, self.maturity, 0)
+
+    def tally(self, at_age: AtAge) -> Count:
         youngest = self.age_class == 0
         return Count(
             numbers=self.in_cells(),
             total_biomass_t=self.in_cells(self.weight_t),
-            mature_t=self.in_cells(self.weight_t * self.maturity),
+            opening_output=self.in_cells(self.fecundity(at_age)),
             youngest=self.in_cells(youngest),
             youngest_t=self.in_cells(youngest * self.weight_t),
             at_class=self.in_classes().sum(axis=1),
@@ -65,26 +93,54 @@ class Census(NamedTuple):
         )
 
 
-def spawning(population: Population, before: Census, after: Census, *, heads: bool = False) -> Array:
-    """Spawning tonnes, or heads, in each cell. `after` holds the same fish as `before`, a step later."""
-    mature = before.maturity * (1 if heads else before.weight_t)
-    survived = (after.fate == ALIVE) | (after.fate == AGED_OUT)
-    return population.at_spawning(before.in_cells(mature), before.in_cells(mature * survived))
+def _once_if_even(values: Array) -> Array:
+    """To save looking up each fish."""
+    return values[..., :1, :1] if (values == values.flat[0]).all() else values
 
 
-def step_flows(population: Population, before: Census, after: Census, born: Census) -> Flows:
+def alive_to_spawn(before: Census, after: Census, spawn_first: Array | None) -> Array | float:
+    """1 for a survivor, and for the dead the chance that they spawned first. `after` holds the fish of `before`."""
+    if spawn_first is None:
+        return 1.0
+    return np.where((after.fate == ALIVE) | (after.fate == AGED_OUT), 1.0, before.of_class(spawn_first))
+
+
+def step_flows(
+    at_age: AtAge, before: Census, after: Census, born: Census, spawning: Array | float, fleets: Array
+) -> Flows:
+    """`spawning` is how far each fish of `before` counts as a spawner; `fleets` has the fleet of each one caught."""
     gone, moved = after.where(after.fate != ALIVE).joined(born.where(born.fate != ALIVE)), after.cell != before.cell
     caught, died = gone.where(gone.fate == CAUGHT), gone.where(gone.fate != CAUGHT)
+    catch_t = landed_t = caught.weight_t
+    if before.structure.has_catch_weights:
+        usual_t = caught.of_class(at_age.weight_t)
+        relative_size = np.where(usual_t > 0, ratio(caught.weight_t, usual_t), 1)
+        catch_t, landed_t = (
+            relative_size * weights_t[fleets, 0, 0, caught.group, caught.age_class]
+            for weights_t in (at_age.catch_weight_t, at_age.landed_weight_t)
+        )
+    output = before.in_cells(spawning * before.fecundity(at_age))
+    biomass_t = (
+        output if before.structure.output_in_tonnes else before.in_cells(spawning * before.spawning_weight_t(at_age))
+    )
+
+    def by_fleet(amounts: Array | None) -> Array:
+        return np.bincount(fleets, amounts, len(before.structure.fleets))[None]
+
     return Flows(
-        spawning_biomass_t=spawning(population, before, after),
+        spawning_output=output,
+        spawning_biomass_t=biomass_t,
         recruits=born.in_cells(),
         recruits_t=born.in_cells(born.weight_t),
         natural_deaths=died.in_cells(),
         natural_deaths_t=died.in_cells(died.weight_t),
         caught=caught.in_cells(),
-        catch_t=caught.in_cells(caught.weight_t),
-        growth_t=after.in_cells(after.weight_t - before.weight_t),
+        catch_t=caught.in_cells(catch_t),
+        growth_t=after.in_cells(after.weight_t - before.weight_t) + caught.in_cells(catch_t - caught.weight_t),
         immigrants=after.in_cells(moved),
         emigrants=before.in_cells(moved),
+        fleet_caught=by_fleet(None),
+        fleet_catch_t=by_fleet(catch_t),
+        fleet_landed_t=by_fleet(landed_t),
         caught_at_class=caught.in_classes().sum(axis=1),
     )

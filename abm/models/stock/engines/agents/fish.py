@@ -1,7 +1,9 @@
 """The individuals of an age-structured stock."""
 
+import bisect
+
 from abm.coast.animals import AGED_OUT, Animal, CoastModel
-from abm.models.stock.engines.agents.life_table import LifeTable
+from abm.models.stock.engines.agents.life_table import FEMALE, MALE, SEXES, LifeTable
 
 
 class FishModel(CoastModel):
@@ -9,9 +11,16 @@ class FishModel(CoastModel):
 
     life: LifeTable
     fish_per_individual: float
-    f: float  # this year's
-    natural_mortality: list[float]  # M a year in each cell, for this step
+    f: float  # this year's, over all fleets
+    f_shares: tuple[float, ...]  # each fleet's part of it
+    sex_of_next_fish: int | None  # set by the model for those that it makes
+    natural_mortality: list[float]  # M a year in each cell, for this step, at the age where it is least
     fishing_mortality: list[float]  # likewise F, before selectivity
+
+    def sex_of_a_new_fish(self) -> int:
+        if self.sex_of_next_fish is not None:
+            return self.sex_of_next_fish
+        return FEMALE if self.random.random() < self.life.female_share else MALE
 
 
 class Fish(Animal):
@@ -21,10 +30,14 @@ class Fish(Animal):
     """
 
     model: FishModel
+    sex_index = FEMALE
+    fleet_index: int | None = None  # of the fleet that caught it
 
     def __init__(self, model: FishModel, cell_index: int, age_class: int, linf_cm: float) -> None:
         super().__init__(model, cell_index)
         self.age_class, self.linf_cm = age_class, linf_cm
+        if model.life.has_males:
+            self.sex_index = model.sex_of_a_new_fish()
         self.develop()
 
     def step(self) -> None:
@@ -39,16 +52,24 @@ class Fish(Animal):
         draw = model.random.random()
         # The chance of dying is never more than the summed hazards, so most fish need not work it out.
         if draw < (natural + fishing * self.selectivity) * model.life.years_a_step:
-            dies, caught = model.life.chances(natural, fishing, self.selectivity)
-            if draw < dies:
-                self.die(caught=draw < caught)
+            dies, caught = model.life.chances(natural, fishing, model.f_shares, self.fleet_selectivities())
+            if draw < caught[-1]:
+                self.fleet_index = bisect.bisect(caught, draw)
+                self.die(caught=True)
+            elif draw < dies:
+                self.die(caught=False)
+
+    def fleet_selectivities(self) -> tuple[float, ...]:
+        """For each fleet. `selectivity` is the greatest of them, and changing it scales them all."""
+        return self.model.life.fleet_selectivities(self.sex_index, self.age_class, self.linf_cm, self.selectivity)
 
     def natural_mortality(self) -> float:
         """M, a year."""
-        return self.model.natural_mortality[self.cell_index]
+        model = self.model
+        return model.natural_mortality[self.cell_index] + model.life.extra_natural[self.sex_index][self.age_class]
 
     def fishing_mortality(self) -> float:
-        """F, a year, before selectivity."""
+        """F, a year, of all fleets together and before selectivity."""
         return self.model.fishing_mortality[self.cell_index]
 
     def grow_older(self) -> None:
@@ -63,7 +84,10 @@ class Fish(Animal):
     def develop(self) -> None:
         """Take on the weight, maturity and selectivity of its age and size."""
         life = self.model.life
-        traits = life.own_traits(self.age_class, self.linf_cm) if life.cv else life.by_age[self.age_class]
+        if life.cv:
+            traits = life.own_traits(self.sex_index, self.age_class, self.linf_cm)
+        else:
+            traits = life.by_age[self.sex_index][self.age_class]
         self.weight_g, self.maturity, self.selectivity = traits
 
     @property
@@ -74,7 +98,17 @@ class Fish(Animal):
     @property
     def length_cm(self) -> float:
         """0 where the scenario gives weights and no growth curve."""
-        return self.linf_cm * self.model.life.share_of_linf[self.age_class]
+        return self.linf_cm * self.model.life.share_of_linf[self.sex_index][self.age_class]
+
+    @property
+    def sex(self) -> str | None:
+        """`"female"` or `"male"`; None in a stock of one sex."""
+        return SEXES[self.sex_index] if self.model.life.has_males else None
+
+    @property
+    def caught_by(self) -> str | None:
+        """The name of the fleet that caught it, if one has."""
+        return None if self.fleet_index is None else self.model.life.structure.fleets[self.fleet_index]
 
 
 class OrangeRoughy(Fish):

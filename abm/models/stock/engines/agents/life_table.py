@@ -1,55 +1,147 @@
 """The life table that fish consult."""
 
+from collections.abc import Mapping
 from functools import lru_cache, partial
 
 import numpy as np
 
 from abm.base.arrays import Array
 from abm.models.stock.laws import growth
+from abm.models.stock.laws.discards import dead_share
 from abm.models.stock.laws.hazards import EQUATIONS
 from abm.models.stock.population.arrays import Population
-from abm.models.stock.population.build import GRAMS_PER_TONNE
+from abm.models.stock.population.at_age import GRAMS_PER_TONNE, growth_curves
+from abm.models.stock.scenario.by_age import Ogive
 from abm.models.stock.scenario.stock import StockScenario
 
 Traits = tuple[float, float, float]  # weight in grams, maturity, selectivity
+FEMALE, MALE = 0, 1
+SEXES = ("female", "male")
 
 
 class LifeTable:
-    """Plain lists, which are quicker than arrays to index one item at a time."""
+    """Plain lists [sex][class], which are quicker than arrays to index one item at a time."""
 
     def __init__(self, scenario: StockScenario, population: Population) -> None:
-        self.structure, self.curve = population.structure, scenario.growth
-        self.maturity, self.selectivity = scenario.maturity, scenario.fishery.selectivity
-        self.oldest_class, self.plus_group = self.structure.classes - 1, self.structure.plus_group
-        self.years_a_step = 1 / self.structure.steps
-        self.chances = lru_cache(maxsize=2**16)(partial(_chances, self.structure.equation, self.years_a_step))
-        self.linf_cm, self.cv = self.curve.linf_cm or 0.0, self.curve.cv or 0.0
-        self.ages: list[float] = self.structure.ages.tolist()
-        share = growth.share_of_linf(self.structure.ages, self.curve.k or 0.0, self.curve.t0 or 0.0)
-        self.share_of_linf: list[float] = share.tolist()
-        columns = (population.weight_t * GRAMS_PER_TONNE, population.maturity, population.selectivity)
-        self.by_age: list[Traits] = list(zip(*(column[0, 0, 0].tolist() for column in columns), strict=True))
-        between_groups = np.arange(1, self.structure.groups) / self.structure.groups
-        self.group_edges_cm = self.linf_cm * growth.relative_linf(between_groups, self.cv)
+        self.scenario, self.structure, self._at_age = scenario, population.structure, population.at_age
+        structure = self.structure
+        self.oldest_class, self.plus_group = structure.classes - 1, structure.plus_group
+        self.has_males = structure.sexes == 2
+        self.years_a_step = 1 / structure.steps
+        self.chances = lru_cache(maxsize=2**16)(partial(_chances, structure.equation, self.years_a_step))
+        self.curves, self.cv = growth_curves(scenario), scenario.growth.cv or 0.0
+        self.linf_cm = [curve.linf_cm for curve in self.curves] or [0.0] * structure.sexes
+        self.ages: list[float] = structure.ages.tolist()
+        self.share_of_linf = [growth.share_of_linf(structure.ages, c.k, c.t0).tolist() for c in self.curves]
+        self.share_of_linf = self.share_of_linf or [[0.0] * structure.classes] * structure.sexes
+        between_groups = np.arange(1, structure.growth_groups) / structure.growth_groups
+        self.group_edges = growth.relative_linf(between_groups, self.cv)  # as shares of the sex's Linf
+        self.female_share = float(population.group_share[0, 0, : structure.growth_groups].sum())
+        self._fleet_keys = [
+            (f"{key}.selectivity", f"{key}.retention", fleet.share_of_discards_dying)
+            for key, fleet in zip(
+                map(scenario.fleet_key, scenario.all_fleets), scenario.all_fleets.values(), strict=True
+            )
+        ]
+        self._converted: dict[int, list[float]] = {}
+        self._all_ogives = {key: table for key, table in scenario.tables_by_age().items() if isinstance(table, Ogive)}
+        self.set_hazards(0)
+        self.set_traits(0)
 
-    def own_traits(self, age_class: int, linf_cm: float) -> Traits:
-        length_cm = linf_cm * self.share_of_linf[age_class]
-        _, maturity, selectivity = self.by_age[age_class]
-        if self.maturity.by_length:
-            maturity = float(growth.share_at_length(self.maturity, length_cm))
-        if self.selectivity.by_length:
-            selectivity = float(growth.share_at_length(self.selectivity, length_cm))
-        return growth.weight_g(length_cm, self.curve.weight_a or 0, self.curve.weight_b or 0), maturity, selectivity
+    def _by_sex(self, values: Array) -> Array:
+        """From [..., 1, 1, group, class] to [..., sex, class], for the first growth group of each."""
+        whole = np.broadcast_to(values, (*values.shape[:-2], self.structure.groups, self.structure.classes))
+        return whole[..., 0, 0, :: self.structure.growth_groups, :]
+
+    def set_hazards(self, year: int) -> None:
+        """Take the M and the fleets' selectivities of the year under way."""
+        at_age = self._at_age[year]
+        natural = self._by_sex(at_age.natural)
+        self.least_natural = float(natural.min())
+        self.extra_natural: list[list[float]] = (natural - self.least_natural).tolist()
+        self._fleets_by_age = np.moveaxis(self._by_sex(at_age.selectivity), 0, -1).tolist()
+        self._hazard_ogives = self._ogives(year)
+
+    def set_traits(self, year: int) -> None:
+        """Take the traits of the year that the fish are about to grow into."""
+        at_age = self._at_age[year]
+        columns = (at_age.weight_t * GRAMS_PER_TONNE, at_age.maturity, at_age.selectivity.max(axis=0))
+        by_sex = np.stack([self._by_sex(column) for column in columns], axis=-1).tolist()
+        self.by_age: list[list[Traits]] = [[tuple(traits) for traits in by_class] for by_class in by_sex]
+        self._trait_ogives = self._ogives(year)
+
+    def _ogives(self, year: int) -> list[dict[str, Ogive]]:
+        """For each sex, by key. Only fish with a length of their own need them."""
+        calendar_year = [self.structure.years.start + year]
+        return [
+            {key: table.timeline(sex == MALE, calendar_year)[0] for key, table in self._all_ogives.items() if self.cv}
+            for sex in range(self.structure.sexes)
+        ]
+
+    def own_traits(self, sex: int, age_class: int, linf_cm: float) -> Traits:
+        length_cm, curve = linf_cm * self.share_of_linf[sex][age_class], self.curves[sex]
+        ogives, maturity = self._trait_ogives[sex], self.by_age[sex][age_class][1]
+        if "maturity" in ogives:
+            maturity = self._share(ogives["maturity"], age_class, length_cm)
+        selectivity = max(self._own_selectivities(ogives, age_class, length_cm))
+        return growth.weight_g(length_cm, curve.weight_a, curve.weight_b), maturity, selectivity
+
+    def _share(self, ogive: Ogive, age_class: int, length_cm: float) -> float:
+        if ogive.by_length:
+            return float(growth.share_at_length(ogive, length_cm))
+        return self._shares_at_age(ogive)[age_class]
+
+    def _shares_at_age(self, ogive: Ogive) -> list[float]:
+        if id(ogive) not in self._converted:
+            self._converted[id(ogive)] = growth.share_at_age(ogive, self.structure.ages).tolist()
+        return self._converted[id(ogive)]
+
+    def _own_selectivities(self, ogives: Mapping[str, Ogive], age_class: int, length_cm: float) -> list[float]:
+        found = []
+        for selectivity, retention, discard_mortality in self._fleet_keys:
+            share = self._share(ogives[selectivity], age_class, length_cm)
+            if retention in ogives:
+                share *= dead_share(self._share(ogives[retention], age_class, length_cm), discard_mortality)
+            found.append(share)
+        return found
+
+    def fleet_selectivities(self, sex: int, age_class: int, linf_cm: float, selectivity: float) -> tuple[float, ...]:
+        """Each fleet's, scaled so that the greatest is the fish's own `selectivity`."""
+        if len(self._fleet_keys) == 1:
+            return (selectivity,)
+        usual = self._fleets_by_age[sex][age_class]
+        if self.cv:
+            usual = self._own_selectivities(
+                self._hazard_ogives[sex], age_class, linf_cm * self.share_of_linf[sex][age_class]
+            )
+        greatest = max(usual)
+        return tuple(selectivity * one / greatest if greatest else selectivity for one in usual)
 
     def draw_linf_cm(self, groups: Array, rng: np.random.Generator) -> list[float]:
         """An asymptotic length for each fish, from within its growth group."""
+        sexes, growth_groups = np.divmod(groups, self.structure.growth_groups)
         if not self.cv:
-            return [self.linf_cm] * len(groups)
-        quantiles = (groups + rng.random(len(groups))) / self.structure.groups
-        return (self.linf_cm * growth.relative_linf(quantiles, self.cv)).tolist()
+            return [self.linf_cm[sex] for sex in sexes.tolist()]
+        quantiles = (growth_groups + rng.random(len(groups))) / self.structure.growth_groups
+        return (np.array(self.linf_cm)[sexes] * growth.relative_linf(quantiles, self.cv)).tolist()
+
+    def groups_of(self, sexes: Array, linf_cm: Array) -> Array:
+        first_groups = sexes * self.structure.growth_groups
+        if not self.cv:
+            return first_groups
+        return first_groups + np.searchsorted(self.group_edges, linf_cm / np.array(self.linf_cm)[sexes])
 
 
-def _chances(equation: str, years: float, natural: float, fishing: float, selectivity: float) -> tuple[float, float]:
-    """Of dying in one step and of being caught in it, from rates a year."""
-    survives, caught = EQUATIONS[equation](natural * years, fishing * years, selectivity)
-    return float(1 - survives), float(caught)
+def _chances(
+    equation: str,
+    years: float,
+    natural: float,
+    fishing: float,
+    f_shares: tuple[float, ...],
+    selectivities: tuple[float, ...],
+) -> tuple[float, list[float]]:
+    """Of dying in one step, and running totals of those of being caught by each fleet; from rates a year."""
+    survives, caught = EQUATIONS[equation](
+        natural * years, fishing * years * np.array(f_shares), np.array(selectivities)
+    )
+    return float(1 - survives), np.cumsum(caught).tolist()

@@ -9,18 +9,27 @@ from abm.base.arrays import Array, ratio
 from abm.base.errors import InputError
 from abm.base.progress import Progress, silent
 from abm.base.streams import resolve_seed
-from abm.coast.animals import ALIVE, collector_paused, gather
+from abm.coast.animals import ALIVE, CAUGHT, collector_paused, gather
 from abm.coast.individuals import whole_individuals
-from abm.models.stock.engines.agents.census import Census, spawning, step_flows
+from abm.models.stock.engines.agents.census import Census, alive_to_spawn, step_flows
 from abm.models.stock.engines.agents.fish import SPECIES, Fish, FishModel
 from abm.models.stock.engines.agents.life_table import LifeTable
 from abm.models.stock.ledger import Ledger
-from abm.models.stock.management.manager import Choice, Manager
-from abm.models.stock.population.build import build_population, fish_per_agent, with_fine_growth_groups
-from abm.models.stock.population.deviations import Deviations
+from abm.models.stock.management.advice import Choice
+from abm.models.stock.management.manager import Manager
+from abm.models.stock.population.arrays import alive_at_spawning
+from abm.models.stock.population.at_age import AtAge
+from abm.models.stock.population.build import (
+    build_replicates,
+    fish_per_agent,
+    with_fine_growth_groups,
+)
+from abm.models.stock.population.deviations import AS_GIVEN, Deviations, StartingDraws
+from abm.models.stock.population.expectation import Nursery, expected_fates, recruits_at_the_start
+from abm.models.stock.scenario.fleet_shares import stated_f_shares
 from abm.models.stock.scenario.stock import StockScenario
 
-REPORTED = ("year", "numbers", "total_biomass_t", "mature_biomass_t")
+REPORTED = ("year", "numbers", "total_biomass_t", "mature_biomass_t", "mature_output")
 
 
 class StockAgents(FishModel):
@@ -34,17 +43,19 @@ class StockAgents(FishModel):
         fish: type[Fish] | None = None,
         policy: Choice = None,
         replicate: int = 0,
+        starts: StartingDraws = AS_GIVEN,
     ) -> None:
         stock = with_fine_growth_groups(scenario)
         if fish is not None and not (isinstance(fish, type) and issubclass(fish, Fish)):
             raise InputError(f"fish: must be a subclass of abm.Fish (got {fish!r})")
-        classes = stock.growth_groups * stock.age_classes * max(stock.coast.cells, len(stock.time.years))
+        classes = stock.classes_in_a_cell * max(stock.coast.cells, len(stock.time.years))
         limits.require_within("classes to tally", classes, limits.STATE, "lower coast.cells or leave out growth.cv")
         super().__init__(stock.coast, stock.coast.cells, resolve_seed(seed), replicate)
 
-        self._population = population = build_population(stock)
+        self._population = population = build_replicates([stock], starts.rows)
         self._structure = population.structure
-        self._manager = Manager([stock], population, Deviations.draw(population, self.seed, [replicate]), policy)
+        deviations = Deviations.draw(population, self.seed, [replicate], starts.stock_error)
+        self._manager, self._nursery = Manager([stock], population, deviations, policy), Nursery(population)
         self._fish = fish or SPECIES.get(stock.stock.species, Fish)
         self._year, self._step_in_year = 0, 0
         self.fish_per_individual = fish_per_agent(stock, population)
@@ -54,7 +65,8 @@ class StockAgents(FishModel):
         self.life = LifeTable(stock, population)
         self.natural_mortality = []
         self.fishing_mortality = []
-        self.f = 0.0
+        self.f, self.f_shares, self.sex_of_next_fish = 0.0, (1.0,), None
+        self._f_by_fleet = np.zeros((1, len(self._structure.fleets)))
         self.grid.set_movement(population.transition[0])
 
         expected = population.initial / self.fish_per_individual
@@ -86,35 +98,48 @@ class StockAgents(FishModel):
 
     @property
     def mature_biomass_t(self) -> float:
-        return float((self._census.weight_t * self._census.maturity).sum() * self.fish_per_individual)
+        """Of the females, where there are two sexes. NaN if the scenario gives only a fecundity in eggs."""
+        return float(self._census.spawning_weight_t(self._at_age).sum() * self.fish_per_individual)
+
+    @property
+    def mature_output(self) -> float:
+        """What the fish alive now would spawn: their mature biomass, unless the scenario has a fecundity."""
+        return float(self._census.fecundity(self._at_age).sum() * self.fish_per_individual)
 
     @property
     def depletion(self) -> float:
-        """Mature biomass now, over its unfished value at the start of a year."""
-        return ratio(self.mature_biomass_t, self._population.unfished_mature_t).item()
+        """Mature output now, over its unfished value at the start of a year."""
+        return ratio(self.mature_output, self._population.unfished_opening_output).item()
+
+    @property
+    def _at_age(self) -> AtAge:
+        return self._population.at_age[self._year]
 
     def step(self) -> None:
         if not self.running:
             return
-        before, population, step = self._census, self._population, self._step_in_year
+        structure, step = self._structure, self._step_in_year
         if step == 0:
             self._open_year()
-        natural = population.natural_mortality(before.in_cells() * self.fish_per_individual, step)
-        fishing = population.fishing_mortality(np.array([self.f]), population.exposure[:, self._year], step)
-        self.natural_mortality, self.fishing_mortality = natural[0].tolist(), fishing[0].tolist()
-
+        before, spawn_first = self._census, self._set_hazards()
+        if step + 1 == structure.steps and self._population.at_age[self._year + 1] is not self._at_age:
+            self.life.set_traits(self._year + 1)
         with collector_paused():
             self._step_each()
             after = Census.of(self._counted, self.life)
-            self._recruit(spawning(population, before, after, heads=self._structure.per_head), step)
+            spawning = self._population.spawning_fraction.item() * alive_to_spawn(before, after, spawn_first)
+            if structure.first_age_steps:
+                self._recruit(before, spawning)
             born = Census.of(self._born, self.life)
-            self._keep_the_living(after.joined(born))
+            everyone = after.joined(born)
+            fleets = self._fleets_of_the_caught(everyone)
+            self._keep_the_living(everyone)
+        self.ledger.flows(self._year, step, step_flows(self._at_age, before, after, born, spawning, fleets))
 
-        self.ledger.flows(self._year, step, step_flows(population, before, after, born))
-        self._year, self._step_in_year = divmod(self._year * self._structure.steps + step + 1, self._structure.steps)
+        self._year, self._step_in_year = divmod(self._year * structure.steps + step + 1, structure.steps)
         self.datacollector.collect(self)
-        if self._year == len(self._structure.years):
-            self.ledger.count(self._year, self._census.tally())
+        if self._year == len(structure.years):
+            self.ledger.count(self._year, self._census.tally(self._at_age))
             self.running = False
 
     def finish(self, progress: Progress = silent) -> Ledger:
@@ -129,31 +154,104 @@ class StockAgents(FishModel):
 
     def individuals(self) -> pd.DataFrame:
         """A row for each living fish."""
-        sizes = ["linf_cm", "length_cm"] if self.life.linf_cm else []
+        sizes = ["linf_cm", "length_cm"] if self.life.curves else []
         names = ["unique_id", "cell_index", "age", *sizes, "weight_g", "maturity"]
         table = pd.DataFrame(gather(self._counted, *names).T, columns=names).rename(columns={"cell_index": "cell"})
+        if self.life.has_males:
+            table["sex"] = [fish.sex for fish in self._counted]
         return table.astype({"unique_id": int, "cell": int})
 
     def _keep_the_living(self, everyone: Census) -> None:
         self._census = everyone.where(self._carry_on(everyone.fate == ALIVE))
 
     def _open_year(self) -> None:
-        self.ledger.count(self._year, self._census.tally())
+        population, deviations = self._population, self._manager.deviations
+        if self._year and self._at_age is not population.at_age[self._year - 1]:
+            self.life.set_hazards(self._year)
+        if self._year == self._manager.first_projected and deviations.stock_error is not None:
+            self._rescale(deviations.stock_error.item())
         numbers = self._census.in_classes() * self.fish_per_individual
-        decision = self._manager.decide(self._year, numbers, self.ledger.catch_before(self._year))
+        decision = self._manager.decide(self._year, numbers, self.ledger)
         self.ledger.decision(self._year, decision)
-        self.f = decision.f.item()
+        self._f_by_fleet, self.f = decision.f, float(decision.f.sum())
+        self.f_shares = tuple((decision.f[0] / self.f if self.f else stated_f_shares(self.life.scenario)).tolist())
+        if recruits_at_the_start(population, self._year):
+            self._add_newborn(numbers)
+        self.ledger.count(self._year, self._census.tally(self._at_age))
 
-    def _recruit(self, spawners: Array, step: int) -> None:
-        structure = self._structure
-        mean = self._population.mean_recruits(spawners * self.fish_per_individual, step)[0]
-        mean = mean * self._manager.deviations.year_class_strength[0, self._year] / self.fish_per_individual
+    def _set_hazards(self) -> Array | None:
+        """Tell the fish their cells' rates for this step. Returns the share of the dead of each class that spawn."""
+        population, year, step = self._population, self._year, self._step_in_year
+        crowding = population.crowding_mortality(self._census.in_cells() * self.fish_per_individual, step)
+        fishing = population.fishing_mortality(self._f_by_fleet, population.exposure[:, year], step)
+        self.natural_mortality = (self.life.least_natural + crowding[0]).tolist()
+        self.fishing_mortality = fishing.sum(axis=0)[0].tolist()
+        if not population.spawning_time.any():
+            return None
+        return population.fates(year, self._at_age.natural + crowding[..., None, None], fishing).spawn_first
+
+    def _fleets_of_the_caught(self, everyone: Census) -> Array:
+        """A fish that a subclass has had caught by no fleet goes to one at random, by their F on it."""
+        places = np.flatnonzero(everyone.fate == CAUGHT).tolist()
+        counted = len(self._counted)
+        caught = [self._counted[place] if place < counted else self._born[place - counted] for place in places]
+        for fish in caught:
+            if fish.fleet_index is None:
+                pressures = np.array(self.f_shares) * fish.fleet_selectivities()
+                pressures = pressures if pressures.any() else np.array(self.f_shares)
+                fish.fleet_index = (
+                    int(self.rng.choice(len(pressures), p=pressures / pressures.sum())) if len(pressures) > 1 else 0
+                )
+        return np.array([fish.fleet_index for fish in caught], dtype=np.int64)
+
+    def _recruit(self, before: Census, spawning: Array | float) -> None:
+        each = before.breeders(self._at_age) if self._structure.per_head else before.fecundity(self._at_age)
+        parents = self._nursery.parents_of_next_recruits(before.in_cells(spawning * each) * self.fish_per_individual)
+        self._add_recruits(parents, self._year + 1)
+
+    def _add_newborn(self, numbers: Array) -> None:
+        """Recruits of age 0 are fished in their first year, so they come from the spawning that is expected in it."""
+        population, census = self._population, self._census
+        fates = expected_fates(population, self._year, 0, numbers, self._f_by_fleet, population.exposure[:, self._year])
+        spawning = alive_at_spawning(np.ones(fates.survive.shape), fates.survive, fates.spawn_first)
+        each = census.breeders(self._at_age) if self._structure.per_head else census.fecundity(self._at_age)
+        parents = population.spawning_fraction * census.in_cells(census.of_class(spawning) * each)
+        with collector_paused():
+            self._add_recruits(parents * self.fish_per_individual, self._year)
+        born = self._take_in_the_born()
+        self.ledger.arrivals(self._year, born.in_cells(), born.in_cells(born.weight_t))
+
+    def _take_in_the_born(self) -> Census:
+        born = Census.of(self._born, self.life)
+        self._keep_the_living(self._census.joined(born))
+        return born.where(born.fate == ALIVE)
+
+    def _add_recruits(self, parents: Array, counted_year: int) -> None:
+        strength = self._manager.deviations.year_class_strength
+        mean = self._population.expected_recruits(parents, counted_year, self._step_in_year, strength)[0]
+        mean = mean / self.fish_per_individual
         self._require_room(mean.sum(), self.year)
-        self._add_fish(self.rng.poisson(mean[:, None, None] / structure.groups, (structure.cells, structure.groups, 1)))
+        self._add_fish(self.rng.poisson(mean))
+
+    def _rescale(self, factor: float) -> None:
+        """Put the assessment's error into the stock. The fish that come or go are no flow, and are not booked."""
+        if factor > 1:
+            extra = (factor - 1) * self._census.in_classes()
+            self._require_room(extra.sum(), self.year)
+            self._add_fish(whole_individuals(extra, self.rng)[0])
+        else:
+            for place in np.flatnonzero(self.rng.random(len(self._counted)) >= factor).tolist():
+                self._counted[place].remove()
+            self._census = Census.of(self._counted, self.life)
+        self._take_in_the_born()
 
     def _add_fish(self, counts: Array) -> None:
         """Make the agents for counts [cell, group, class]."""
         cells, groups, classes = (np.repeat(index, counts[counts > 0]) for index in np.nonzero(counts))
-        linf_cm = self.life.draw_linf_cm(groups, self.rng)
-        for cell, age_class, own_linf_cm in zip(cells.tolist(), classes.tolist(), linf_cm, strict=True):
+        linf_cm, sexes = self.life.draw_linf_cm(groups, self.rng), groups // self._structure.growth_groups
+        for cell, age_class, own_linf_cm, sex in zip(
+            cells.tolist(), classes.tolist(), linf_cm, sexes.tolist(), strict=True
+        ):
+            self.sex_of_next_fish = sex
             self._fish(self, cell, age_class, own_linf_cm)
+        self.sex_of_next_fish = None

@@ -1,0 +1,64 @@
+"""Entries for the ledger, from an engine that holds numbers by class."""
+
+import numpy as np
+
+from abm.base.arrays import Array
+from abm.models.stock.laws.hazards import over_fleets
+from abm.models.stock.ledger import Count, Flows, Ledger
+from abm.models.stock.population.arrays import Population, Step, in_cells
+from abm.models.stock.population.expectation import recruits_at_the_start
+
+
+def book_count(ledger: Ledger, population: Population, year: int, numbers: Array) -> None:
+    at_age, numbers = population.at_age[year], numbers.astype(float, copy=False)
+    youngest, at_class = numbers[..., :1], numbers.sum(axis=1) if ledger.by_class else None
+    count = Count(
+        numbers=numbers.sum(axis=(2, 3)),
+        total_biomass_t=in_cells(numbers, at_age.weight_t),
+        opening_output=in_cells(numbers, at_age.fecundity),
+        youngest=youngest.sum(axis=(2, 3)),
+        youngest_t=in_cells(youngest, at_age.weight_t[..., :1]),
+        at_class=at_class,
+        biomass_at_class_t=None if at_class is None else at_class * at_age.weight_t[:, 0],
+    )
+    ledger.count(year, count)
+    if recruits_at_the_start(population, year):
+        ledger.arrivals(year, count.youngest, count.youngest_t)
+
+
+def book_step(
+    ledger: Ledger, population: Population, year: int, step: int, stages: Step, immigrants: Array, emigrants: Array
+) -> None:
+    structure, at_age = population.structure, population.at_age[year]
+    start, spawning, survivors, by_fleet, moved, following = (stage.astype(float, copy=False) for stage in stages)
+    next_weight_t = population.at_age[year + 1 if step + 1 == structure.steps else year].weight_t
+    caught = over_fleets(by_fleet)
+    died = np.maximum(start - survivors - caught, 0)
+    gain_t = np.concatenate([next_weight_t[..., 1:], next_weight_t[..., -1:]], axis=-1) - at_age.weight_t
+    if not structure.plus_group:
+        died[..., -1] += moved[..., -1]
+        gain_t[..., -1] = 0
+    catch_t, caught_in_cells = in_cells(by_fleet, at_age.catch_weight_t), by_fleet.sum(axis=(3, 4))
+    landed_t, growth_t = catch_t, in_cells(moved, gain_t)
+    if structure.has_catch_weights:  # what the caught put on before their capture is growth too
+        landed_t = in_cells(by_fleet, at_age.landed_weight_t)
+        growth_t = growth_t + over_fleets(catch_t) - in_cells(caught, at_age.weight_t)
+    output = population.spawning_output(year, spawning)
+    flows = Flows(
+        spawning_output=output,
+        spawning_biomass_t=output if structure.output_in_tonnes else population.spawning_biomass_t(year, spawning),
+        recruits=following[..., 0].sum(axis=2),
+        recruits_t=in_cells(following[..., :1], next_weight_t[..., :1]),
+        natural_deaths=died.sum(axis=(2, 3)),
+        natural_deaths_t=in_cells(died, at_age.weight_t),
+        caught=over_fleets(caught_in_cells),
+        catch_t=over_fleets(catch_t),
+        growth_t=growth_t,
+        immigrants=immigrants,
+        emigrants=emigrants,
+        fleet_caught=caught_in_cells.sum(axis=2).T,
+        fleet_catch_t=catch_t.sum(axis=2).T,
+        fleet_landed_t=landed_t.sum(axis=2).T,
+        caught_at_class=caught.sum(axis=1) if ledger.by_class else None,
+    )
+    ledger.flows(year, step, flows)

@@ -1,0 +1,154 @@
+"""What each fish weighs, spawns and risks in one year, from the scenario's tables by age."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from abm.base.arrays import Array, ratio
+from abm.models.stock.laws import growth
+from abm.models.stock.laws.discards import dead_share, weights_per_death
+from abm.models.stock.population.structure import Structure
+from abm.models.stock.scenario.by_age import ByAge, Growth, GrowthCurve, Mortality, Ogive
+from abm.models.stock.scenario.fishery import Fleet
+from abm.models.stock.scenario.stock import StockScenario
+
+GRAMS_PER_TONNE = 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class AtAge:
+    """Arrays are [replicate, 1, group, class], so that they broadcast against numbers; a fleet axis comes first."""
+
+    weight_t: Array
+    maturity: Array
+    spawning_factor: Array  # on a mature fish's weight, to give its spawning biomass: 0 for a male
+    spawning_weight_t: Array  # for a fish of the class, mature or not. NaN if the scenario does not say
+    fecundity: Array  # likewise its spawning output
+    breeders: Array  # likewise the share that are spawning females
+    natural: Array  # M a year, with axes of length 1 where it does not vary
+    selectivity: Array  # [fleet, ...], of the fish that are killed
+    catch_weight_t: Array  # [fleet, ...], for each fish killed
+    landed_weight_t: Array  # [fleet, ...], likewise
+
+
+BY_FLEET = ("selectivity", "catch_weight_t", "landed_weight_t")
+
+
+def length_cm(scenario: StockScenario, structure: Structure) -> Array:
+    """As [group, class]; zeros without a growth curve."""
+    relative = np.ones(1)
+    if scenario.growth.cv:
+        relative = growth.group_relative_linf(structure.growth_groups, scenario.growth.cv)
+    by_sex = [
+        curve.linf_cm * relative[:, None] * growth.share_of_linf(structure.ages, curve.k, curve.t0)
+        for curve in growth_curves(scenario)
+    ]
+    return np.concatenate(by_sex) if by_sex else np.zeros((structure.groups, structure.classes))
+
+
+def growth_curves(scenario: StockScenario) -> list[GrowthCurve]:
+    """One for each sex; none where weights are given by age."""
+    tables = [scenario.growth, scenario.growth.male or scenario.growth][: scenario.stock.sexes]
+    return [table.curve for table in tables if table.curve is not None]
+
+
+def at_age_by_year(scenario: StockScenario, structure: Structure) -> tuple[AtAge, ...]:
+    """For each year, and for the one after the last. Years between which nothing changes share one object."""
+    tables, builder = scenario.tables_by_age(), _Builder(scenario, structure)
+    years = range(structure.years.start, structure.years.stop + 1)
+    changes = {int(year) for table in tables.values() for _, one in table.variants("") for year in one.from_year or {}}
+    starts = sorted({years[0], *(changes & set(years))})
+    timelines = {key: [table.timeline(is_male, starts) for is_male in builder.is_male] for key, table in tables.items()}
+    built = [
+        builder.at_age({key: [timeline[period] for timeline in by_sex] for key, by_sex in timelines.items()})
+        for period in range(len(starts))
+    ]
+    return tuple(built[period - 1] for period in np.searchsorted(starts, years, "right"))
+
+
+def at_age_in_the_long_run(scenario: StockScenario, structure: Structure, year: int) -> AtAge:
+    builder = _Builder(scenario, structure)
+    tables = scenario.tables_by_age().items()
+    return builder.at_age(
+        {key: [table.in_the_long_run(male, year) for male in builder.is_male] for key, table in tables}
+    )
+
+
+class _Builder:
+    def __init__(self, scenario: StockScenario, structure: Structure) -> None:
+        self.scenario, self.structure, self.ages = scenario, structure, structure.ages
+        self.is_male = (False, True)[: structure.sexes]
+        self.lengths_cm = length_cm(scenario, structure).reshape(structure.sexes, -1, structure.classes)
+        self.spawns = np.ones((structure.groups, structure.classes))
+        self.spawns[structure.growth_groups :] = 0  # the males
+        self.spawns[:, self.ages == 0] = 0  # they are this year's spawn
+        self._converted: dict[tuple[int, ...], Array] = {}
+
+    def at_age(self, tables: Mapping[str, Sequence[ByAge]]) -> AtAge:
+        """`tables` holds the table in force for each sex, by key."""
+        values = {key: self._values(by_sex) for key, by_sex in tables.items()}
+        weight_t = values["growth"]
+        natural = values["mortality"]
+        if (natural == natural[0, 0]).all():
+            natural = natural[:1, :1]
+        fleets = [self._fleet(name, fleet, values) for name, fleet in self.scenario.all_fleets.items()]
+        by_fleet = {name: np.array(arrays) for name, arrays in zip(BY_FLEET, zip(*fleets, strict=True), strict=True)}
+        return AtAge(
+            weight_t=weight_t[None, None],
+            natural=natural[None, None],
+            **{name: array[None, None] for name, array in self._spawning(values).items()},
+            **{name: array[:, None, None] for name, array in by_fleet.items()},
+        )
+
+    def _spawning(self, values: Mapping[str, Array]) -> dict[str, Array]:
+        weight_t = values["growth"]
+        if "maturity" in values:
+            maturity = values["maturity"]
+            spawning_weight_t = self.spawns * maturity * values.get("spawning_weight", weight_t)
+        else:  # agents still want a maturity: take output for their weight, as a share of the most
+            relative_output = ratio(values["fecundity"], weight_t)
+            maturity = ratio(relative_output, relative_output.max(axis=1, keepdims=True))
+            spawning_weight_t = np.full(weight_t.shape, np.nan)
+        fecundity = self.spawns * values["fecundity"] if "fecundity" in values else spawning_weight_t
+        factor = ratio(values["spawning_weight"], weight_t) if "spawning_weight" in values else 1.0
+        return {
+            "maturity": maturity,
+            "spawning_factor": self.spawns * factor,
+            "spawning_weight_t": fecundity if self.structure.output_in_tonnes else spawning_weight_t,
+            "fecundity": fecundity,
+            "breeders": self.spawns * maturity,
+        }
+
+    def _fleet(self, name: str, fleet: Fleet, values: Mapping[str, Array]) -> tuple[Array, Array, Array]:
+        key = self.scenario.fleet_key(name)
+        selectivity, kept_t = values[f"{key}.selectivity"], values.get(f"{key}.catch_weight", values["growth"])
+        if fleet.retention is None:
+            return selectivity, kept_t, kept_t
+        retention, discarded_t = values[f"{key}.retention"], values.get(f"{key}.discard_weight", kept_t)
+        mortality = fleet.share_of_discards_dying
+        return selectivity * dead_share(retention, mortality), *weights_per_death(
+            retention, mortality, kept_t, discarded_t
+        )
+
+    def _values(self, by_sex: Sequence[ByAge]) -> Array:
+        """As [group, class], with weights in tonnes. Most tables stand for many years, so each is converted once."""
+        identity = tuple(map(id, by_sex))
+        if identity not in self._converted:
+            values = np.empty(self.lengths_cm.shape)
+            for sex, table in enumerate(by_sex):
+                values[sex] = self._of_one_sex(table, self.lengths_cm[sex])
+            self._converted[identity] = values.reshape(self.spawns.shape)
+        return self._converted[identity]
+
+    def _of_one_sex(self, table: ByAge, lengths_cm: Array) -> Array:
+        if isinstance(table, Growth) and table.curve:
+            return growth.weight_g(lengths_cm, table.curve.weight_a, table.curve.weight_b) / GRAMS_PER_TONNE
+        if isinstance(table, Ogive):
+            return (
+                growth.share_at_length(table, lengths_cm) if table.by_length else growth.share_at_age(table, self.ages)
+            )
+        if isinstance(table, Mortality) and table.natural is not None:
+            return np.array(table.natural)
+        listed = growth.listed_by_age(getattr(table, table.listed_key), self.ages)
+        return listed / GRAMS_PER_TONNE if table.listed_key == "weight_g" else listed

@@ -1,0 +1,77 @@
+"""From a scenario to its Schedules: all that does not depend on the size of the stock."""
+
+import numpy as np
+
+from abm.base.arrays import Array, ratio
+from abm.coast.cells import cell_means, open_share
+from abm.coast.movement import transition
+from abm.models.stock.population.arrays import Schedules
+from abm.models.stock.population.at_age import at_age_by_year, length_cm
+from abm.models.stock.population.structure import structure_of
+from abm.models.stock.scenario.fleet_shares import is_steered
+from abm.models.stock.scenario.life_history import Recruitment, Yearly
+from abm.models.stock.scenario.stock import StockScenario
+
+
+def build_schedules(scenario: StockScenario) -> Schedules:
+    structure, recruitment, coastline = structure_of(scenario), scenario.recruitment, scenario.coast
+    scalars = {
+        "crowding": scenario.mortality.crowding,
+        "steepness": recruitment.steepness or 1.0,
+        "births_per_head": recruitment.births_per_head or 0.0,
+        "autocorrelation": recruitment.autocorrelation,
+        "spawning_time": scenario.stock.spawning_time,
+        "spawning_fraction": scenario.stock.spawning_fraction,
+        "max_f": scenario.fishery.max_f,
+    }
+    season = cell_means(recruitment.season or [1.0] * 12, structure.steps)
+    closed = [1.0 if month in scenario.fishery.closed_months else 0.0 for month in range(1, 13)]
+    hops = coastline.diffusion / structure.steps / max((coastline.length / structure.cells) ** 2, 1e-100)
+    counted_years = np.array(structure.years) + 1
+    known = _by_year(recruitment.known, "recruits", counted_years, np.nan)
+    is_random = counted_years >= (-np.inf if recruitment.random_from is None else recruitment.random_from)
+    return Schedules(
+        structure=structure,
+        at_age=at_age_by_year(scenario, structure),
+        length_cm=length_cm(scenario, structure)[None, None],
+        group_share=_group_shares(scenario)[None, None, :, None],
+        **{name: np.array([[value]]) for name, value in scalars.items()},
+        is_steered=is_steered(scenario)[None],
+        season=season[None] / season.sum(),
+        open_season=np.round(1 - cell_means(closed, structure.steps), 10)[None],
+        exposure=exposure(scenario, np.array(structure.years))[None],
+        multiplier=_multipliers(scenario.recruitment, counted_years)[None],
+        sigma=np.where(is_random, recruitment.sigma, 0.0)[None],
+        known_recruits=known[None],
+        transition=transition(np.full(structure.cells - 1, hops))[None],
+    )
+
+
+def exposure(scenario: StockScenario, years: Array) -> Array:
+    """The factor on F in each cell, [year, cell]. Displaced effort crowds onto the open coast."""
+    coastline = scenario.coast
+    if not coastline.sanctuaries:
+        return np.ones((len(years), coastline.cells))
+    share = open_share(coastline.length, coastline.cells, coastline.sanctuaries)
+    if scenario.fishery.effort == "displaced":
+        share = ratio(share, share.mean())
+    closed = years >= (-np.inf if coastline.closed_from is None else coastline.closed_from)
+    return np.where(closed[:, None], share, 1.0)
+
+
+def _group_shares(scenario: StockScenario) -> Array:
+    female = scenario.stock.female_share or 0.5
+    by_sex = [1.0] if scenario.stock.sexes == 1 else [female, 1 - female]
+    return np.repeat(by_sex, scenario.growth_groups) / scenario.growth_groups
+
+
+def _by_year(table: Yearly | None, key: str, years: Array, otherwise: float) -> Array:
+    listed = dict(zip(table.years, getattr(table, key), strict=True)) if table else {}
+    return np.array([listed.get(year, otherwise) for year in years.tolist()])
+
+
+def _multipliers(recruitment: Recruitment, counted_years: Array) -> Array:
+    factors = _by_year(recruitment.multipliers, "values", counted_years, 1.0)
+    if shift := recruitment.shift:
+        factors[counted_years >= shift.from_year] *= shift.multiplier
+    return factors

@@ -1,0 +1,63 @@
+"""The axes of a stock's arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from abm.base.arrays import Array
+from abm.models.stock.scenario.stock import StockScenario
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What replicates must have in common to be simulated together."""
+
+    years: range
+    steps: int  # in a year
+    cells: int
+    sexes: int
+    growth_groups: int  # in each sex
+    classes: int
+    first_age_steps: int  # the age of the youngest class, and so the wait from spawning to recruitment
+    fleets: tuple[str, ...]
+    equation: str
+    plus_group: bool
+    local: bool  # settlement
+    per_head: bool  # births, in place of Beverton-Holt
+    moves: bool
+    exponential_spawning: bool
+    has_catch_weights: bool  # or discards
+    has_fecundity: bool
+    output_in_tonnes: bool
+
+    @property
+    def groups(self) -> int:
+        """The females' growth groups, and then any males'."""
+        return self.sexes * self.growth_groups
+
+    @property
+    def ages(self) -> Array:
+        """Age in years of each class."""
+        return (self.first_age_steps + np.arange(self.classes)) / self.steps
+
+
+def structure_of(scenario: StockScenario) -> Structure:
+    return Structure(
+        years=scenario.time.years,
+        steps=scenario.time.steps_per_year,
+        cells=scenario.coast.cells,
+        sexes=scenario.stock.sexes,
+        growth_groups=scenario.growth_groups,
+        classes=scenario.age_classes,
+        first_age_steps=scenario.first_age_steps,
+        fleets=tuple(scenario.all_fleets),
+        equation=scenario.fishery.equation,
+        plus_group=scenario.stock.plus_group,
+        local=scenario.recruitment.settlement == "local",
+        per_head=scenario.recruitment.births_per_head is not None,
+        moves=scenario.coast.diffusion > 0 and scenario.coast.cells > 1,
+        exponential_spawning=scenario.stock.spawning_survival == "exponential",
+        has_catch_weights=any(fleet.given("catch_weight", "retention") for fleet in scenario.fleets.values()),
+        has_fecundity=scenario.fecundity is not None,
+        output_in_tonnes=scenario.output_unit == "t",
+    )

@@ -1,0 +1,199 @@
+"""Scenario tables that give a value for each age, and may differ by sex and year."""
+
+import bisect
+import re
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
+
+from pydantic import StrictStr, model_validator
+
+from abm.base.typed_tables import BadKey, NonNegative, Number, Positive, Range, Table
+
+CURVE = ("linf_cm", "k", "t0", "weight_a", "weight_b")
+VARIANTS = ("male", "from_year", "long_run")
+Rate = Annotated[float, Range(at_least=0, at_most=500)]
+
+
+class ByAge(Table):
+    """Values by age. Three inner tables of the same form say where they differ.
+
+    `male` holds the males' values, and the table itself then the females'. `from_year.YEAR` holds the values from
+    that year until the next one listed. `long_run` holds those for reference points.
+    """
+
+    if TYPE_CHECKING:  # each subclass declares these as fields of its own type
+        male: Any
+        from_year: Any
+        long_run: Any
+    shared_keys: ClassVar[tuple[str, ...]] = ()  # those that hold for both sexes and all years
+    listed_key: ClassVar[str] = "at_age"  # the one that lists a value for each age
+
+    @model_validator(mode="after")
+    def _variants_are_plain(self) -> Self:
+        for year in self.from_year or {}:
+            if not re.fullmatch(r"0|-?[1-9][0-9]{0,8}", year):
+                raise BadKey(f"from_year.{year}", "must be named after a year")
+        for name, variant in self._inner().items():
+            nested = ("male",) if name == "male" else VARIANTS
+            if given := variant.given(*nested):
+                raise BadKey(f"{name}.{given[0]}", "cannot go here; the males' years go under male.from_year")
+            for key in self.shared_keys:
+                if getattr(variant, key) != type(self).model_fields[key].default:
+                    raise BadKey(
+                        f"{name}.{key}", "holds for both sexes and all years, so give it once, in the outer table"
+                    )
+        return self
+
+    def _inner(self) -> dict[str, Self]:
+        inner = {f"from_year.{year}": table for year, table in (self.from_year or {}).items()}
+        return inner | {name: getattr(self, name) for name in self.given("male", "long_run")}
+
+    def variants(self, key: str) -> Iterator[tuple[str, Self]]:
+        """This table and all those inside it, each with its dotted key."""
+        yield key, self
+        for name, table in self._inner().items():
+            yield from table.variants(f"{key}.{name}")
+
+    def timeline(self, is_male: bool, years: Iterable[int]) -> list[Self]:
+        """The table in force in each of these rising years."""
+        own = self.male if is_male and self.male else self
+        changes = sorted((int(year), table) for year, table in (own.from_year or {}).items())
+        starts, tables = [year for year, _ in changes], [own, *(table for _, table in changes)]
+        return [tables[bisect.bisect_right(starts, year)] for year in years]
+
+    def in_the_long_run(self, is_male: bool, year: int) -> Self:
+        """Its `long_run`, or else the table in force in `year`."""
+        own = self.male if is_male and self.male else self
+        return own.long_run or self.timeline(is_male, [year])[0]
+
+
+class GrowthCurve(NamedTuple):
+    linf_cm: float
+    k: float
+    t0: float
+    weight_a: float
+    weight_b: float
+
+
+class Growth(ByAge):
+    """Von Bertalanffy length with an allometric weight, or weights by age."""
+
+    alternatives = ((*CURVE, "cv"), ("weight_g",))
+    shared_keys = ("cv", "groups")
+    listed_key = "weight_g"
+    keys_from_file = (*CURVE, "cv", "weight_g", *VARIANTS)
+
+    linf_cm: Positive | None = None
+    """Asymptotic length, cm."""
+    k: Positive | None = None
+    """Growth rate, a year."""
+    t0: Number | None = None
+    """Age at length zero, years."""
+    weight_a: Positive | None = None
+    """Weight in grams is `weight_a * cm ^ weight_b`."""
+    weight_b: Annotated[float, Range(above=0, at_most=10)] | None = None
+    """The exponent of that law."""
+    cv: Annotated[float, Range(at_least=0, at_most=1)] | None = None
+    """CV of asymptotic length between individuals."""
+    groups: Annotated[int, Range(at_least=1, at_most=501, whole=True)] = 15
+    """Growth groups that stand for that spread in `cohorts` and `reference`."""
+    weight_g: tuple[NonNegative, ...] | None = None
+    """Weight at each age at the start of the year, grams."""
+    male: "Growth | None" = None
+    from_year: "dict[str, Growth] | None" = None
+    long_run: "Growth | None" = None
+
+    @model_validator(mode="after")
+    def _one(self) -> Self:
+        if "linf_cm" in self.chosen_alternative():
+            self.require(*CURVE)
+            if given := self.given("from_year", "long_run"):
+                raise BadKey(given[0], "needs weights by age; a growth curve cannot change with time")
+        for name, variant in self._inner().items():
+            if (variant.curve is None) != (self.curve is None):
+                raise BadKey(name, "must have the form of the outer table: both curves, or both weights by age")
+        return self
+
+    @property
+    def curve(self) -> GrowthCurve | None:
+        """None where weights are given by age."""
+        return None if self.linf_cm is None else GrowthCurve(*(getattr(self, key) for key in CURVE))
+
+
+class Ogive(ByAge):
+    """A share by age or by length, in one of five forms. Never rescaled."""
+
+    alternatives = (("age",), ("a50", "ato95"), ("at_age",), ("length_cm",), ("l50_cm", "lto95_cm"))
+    keys_from_file = (*(key for form in alternatives for key in form), *VARIANTS)
+
+    age: NonNegative | None = None
+    """Knife edge: all of this age and older."""
+    a50: Number | None = None
+    """Logistic: the age at 50%."""
+    ato95: Positive | None = None
+    """Logistic: years from 50% to 95%."""
+    at_age: tuple[NonNegative, ...] | None = None
+    """The share at each age. Only a selectivity may be above 1."""
+    length_cm: NonNegative | None = None
+    """Knife edge: all of this length and longer."""
+    l50_cm: Positive | None = None
+    """Logistic: the length at 50%."""
+    lto95_cm: Positive | None = None
+    """Logistic: cm from 50% to 95%."""
+    male: "Ogive | None" = None
+    from_year: "dict[str, Ogive] | None" = None
+    long_run: "Ogive | None" = None
+
+    @model_validator(mode="after")
+    def _one(self) -> Self:
+        self.require(*self.chosen_alternative())
+        return self
+
+    @property
+    def by_length(self) -> bool:
+        return self.length_cm is not None or self.l50_cm is not None
+
+
+class Mortality(ByAge):
+    alternatives = (("natural",), ("at_age",))
+    shared_keys = ("crowding",)
+    keys_from_file = ("natural", "at_age", *VARIANTS)
+    natural: Rate | None = None
+    """Natural mortality M, a year."""
+    at_age: tuple[Rate, ...] | None = None
+    """Instead of `natural`: M at each age."""
+    crowding: Rate = 0.0
+    """Added to M in proportion to a cell's numbers over its unfished numbers."""
+    male: "Mortality | None" = None
+    from_year: "dict[str, Mortality] | None" = None
+    long_run: "Mortality | None" = None
+
+    @model_validator(mode="after")
+    def _one(self) -> Self:
+        if not self.chosen_alternative(optional=True):
+            raise BadKey("natural", "is missing; give it, or at_age")
+        return self
+
+
+class Weights(ByAge):
+    listed_key = "weight_g"
+    keys_from_file = ("weight_g", *VARIANTS)
+    weight_g: tuple[NonNegative, ...]
+    """Weight at each age, grams."""
+    male: "Weights | None" = None
+    from_year: "dict[str, Weights] | None" = None
+    long_run: "Weights | None" = None
+
+
+class Fecundity(ByAge):
+    """Spawning output by age, in place of maturity times weight."""
+
+    shared_keys = ("output_unit",)
+    keys_from_file = ("at_age", *VARIANTS)
+    at_age: tuple[NonNegative, ...]
+    """The mean for a female of each age, mature or not."""
+    output_unit: StrictStr = "eggs"
+    """Its unit, for labels. With `"t"` it is spawning biomass."""
+    male: None = None
+    from_year: "dict[str, Fecundity] | None" = None
+    long_run: "Fecundity | None" = None

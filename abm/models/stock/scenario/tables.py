@@ -1,0 +1,151 @@
+"""The tables of an age-structured scenario, and what follows directly from them."""
+
+from collections import defaultdict
+from typing import Annotated, Literal
+
+from pydantic import Field, StrictStr
+
+from abm.base import limits
+from abm.base.typed_tables import Positive, Range, Table, Year
+from abm.coast.coastline import DiffusiveCoastline
+from abm.models.scenario import Period, Scenario
+from abm.models.stock.scenario.by_age import ByAge, Fecundity, Growth, Mortality, Ogive, Weights
+from abm.models.stock.scenario.fishery import Fishery, Fleet, History
+from abm.models.stock.scenario.life_history import Initial, Recruitment, Stock
+from abm.models.stock.scenario.policy import Limits, LongRunOptions, Policy
+
+HARVEST_KEYS = (("policy", "f"), ("policy", "catch_t"), ("policy", "rule"), ("policy", "schedule"))
+
+
+class Time(Period):
+    steps_per_year: Annotated[int, Range(at_least=1, at_most=limits.STEPS_PER_YEAR, whole=True)] = 1
+    """Steps in a year. Fish age by one step at a time; ages in the file stay in years, and rates per year."""
+
+
+class Coast(DiffusiveCoastline):
+    closed_from: Year | None = None
+    """First year in which the sanctuaries are closed. Always closed if not given."""
+
+
+class Scale(Table):
+    """How many fish one simulated individual stands for. It sets the demographic noise."""
+
+    agents: Annotated[int, Range(at_least=1, at_most=limits.AGENTS, whole=True)] = 20_000
+    """Agents in the unfished stock, for the `agents` engine."""
+    fish_per_individual: Positive | None = None
+    """Overrides `agents`. The `cohorts` engine counts fish one for one unless this is given."""
+
+
+class AssessmentError(Table):
+    """How well the assessment behind the scenario knows the stock."""
+
+    cv: Annotated[float, Range(at_least=0, at_most=5)] | None = None
+    """CV of the stock's size in the first projected year. `project` scales each replicate by a lognormal of mean 1."""
+    agreement: StrictStr = ""
+    """Written by an import: how closely the scenario replayed the assessment."""
+
+
+class StockTables(Scenario):
+    """The tables of one stock, by age and place, before they are checked against each other."""
+
+    model: Literal["age-structured"] = "age-structured"
+    time: Time
+    stock: Stock
+    initial: Initial = Field(default_factory=Initial)
+    growth: Growth
+    maturity: Ogive | None = None
+    spawning_weight: Weights | None = None
+    fecundity: Fecundity | None = None
+    mortality: Mortality
+    recruitment: Recruitment
+    fishery: Fishery = Field(default_factory=Fishery)
+    fleets: dict[str, Fleet] = Field(default_factory=dict)
+    policy: Policy = Field(default_factory=Policy)
+    policies: dict[str, Policy] = Field(default_factory=dict)
+    limits: Limits = Field(default_factory=Limits)
+    long_run: LongRunOptions | None = None
+    coast: Coast = Field(default_factory=Coast)
+    scale: Scale = Field(default_factory=Scale)
+    assessment: AssessmentError | None = None
+
+    @property
+    def first_age_steps(self) -> int:
+        """The age of the youngest class, in steps: so also the steps from spawning to recruitment."""
+        return 1 if self.stock.recruit_age is None else self.stock.recruit_age * self.time.steps_per_year
+
+    @property
+    def age_classes(self) -> int:
+        return round(self.stock.plus_age * self.time.steps_per_year) - self.first_age_steps + 1
+
+    @property
+    def growth_groups(self) -> int:
+        """For each sex."""
+        return self.growth.groups if self.growth.cv else 1
+
+    @property
+    def classes_in_a_cell(self) -> int:
+        return self.stock.sexes * self.growth_groups * self.age_classes
+
+    @property
+    def output_unit(self) -> str:
+        """Of spawning output."""
+        return self.fecundity.output_unit if self.fecundity else "t"
+
+    @property
+    def all_fleets(self) -> dict[str, Fleet]:
+        """`[fleets]`, or the one fleet of `[fishery]`."""
+        if self.fishery.selectivity is None:
+            return self.fleets
+        return {"fishery": Fleet.model_construct(selectivity=self.fishery.selectivity, history=self.fishery.history)}
+
+    def fleet_key(self, name: str) -> str:
+        """The table that holds a fleet's keys."""
+        return f"fleets.{name}" if self.fleets else "fishery"
+
+    @property
+    def steered_fleets(self) -> list[str]:
+        """Those that a policy's catch or F is shared among."""
+        return [name for name, fleet in self.all_fleets.items() if fleet.fixed_f is None]
+
+    @property
+    def histories(self) -> dict[str, History]:
+        """By dotted key."""
+        return {f"{self.fleet_key(name)}.history": one.history for name, one in self.all_fleets.items() if one.history}
+
+    @property
+    def history_years(self) -> tuple[int, ...]:
+        """Those that any fleet lists. A fleet that leaves one of them out caught nothing in it."""
+        return tuple(sorted({year for history in self.histories.values() for year in history.years}))
+
+    @property
+    def recorded_catch_t(self) -> dict[int, float]:
+        """By year, over the fleets whose history is of catches."""
+        totals: dict[int, float] = defaultdict(float)
+        for history in self.histories.values():
+            for year, catch_t in zip(history.years, history.catch_t or (), strict=False):
+                totals[year] += catch_t
+        return dict(totals)
+
+    @property
+    def all_policies(self) -> dict[str, Policy]:
+        """By dotted key."""
+        return {"policy": self.policy} | {f"policies.{name}": policy for name, policy in self.policies.items()}
+
+    def tables_by_age(self) -> dict[str, ByAge]:
+        """The outer tables, by dotted key."""
+        found = {key: getattr(self, key) for key in ("growth", "maturity", "spawning_weight", "fecundity", "mortality")}
+        for name, fleet in self.all_fleets.items():
+            for key in ("selectivity", "catch_weight", "retention", "discard_weight"):
+                found[f"{self.fleet_key(name)}.{key}"] = getattr(fleet, key)
+        return {key: table for key, table in found.items() if table is not None}
+
+    @property
+    def projected_years(self) -> range:
+        """The years after the history ends."""
+        recorded = [year for year in self.history_years if year in self.time.years]
+        return range(max(recorded, default=self.time.start - 1) + 1, self.time.end + 1)
+
+    @property
+    def history_gaps(self) -> list[int]:
+        """The years before the history ends that it leaves to `[policy]`."""
+        return sorted(set(range(self.time.start, self.projected_years.start)) - set(self.history_years))
