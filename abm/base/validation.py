@@ -1,6 +1,7 @@
 """Validation that answers in one line, and the types inside a table."""
 
 import typing
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
@@ -40,6 +41,7 @@ def validate(table: type[T], data: Any, prefix: str = "") -> T:
     raise InputError(f"{'.'.join(place)}: {problem}" if place else problem)
 
 
+@lru_cache(maxsize=4096)
 def inner_type(annotation: Any, key: str) -> Any:
     """The annotation of `key` inside a table, a dict of tables or a list; None if there is no such key."""
     annotation = without_none(annotation)

@@ -84,6 +84,7 @@ class Ledger:
     def __init__(self, population: Population, fish_per_individual: Array, *, by_class: bool) -> None:
         structure, replicates = population.structure, len(fish_per_individual)
         self.structure, self.season, self.fish_per_individual = structure, population.season, fish_per_individual
+        self._is_scaled = (fish_per_individual != 1).any()
         self.by_class, self.is_steered = by_class, population.is_steered[0]
         self.b0, self.b0_t = population.b0[:, None], population.b0_t[:, None]
         self.unfished_opening_output = population.unfished_opening_output
@@ -125,7 +126,7 @@ class Ledger:
                 self._add(name, year + 1 if name in IN_THE_NEXT_COUNT else year, amount)
 
     def _add(self, name: str, year: int, individuals: Array) -> None:
-        self._books[name][year] += (individuals.T * self.fish_per_individual).T
+        self._books[name][year] += (individuals.T * self.fish_per_individual).T if self._is_scaled else individuals
 
     def catch_before(self, year: int) -> Array:
         return self._books["catch_t"][year - 1].sum(axis=1) if year else np.zeros(len(self.fish_per_individual))

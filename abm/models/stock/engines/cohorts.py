@@ -87,12 +87,16 @@ class Cohorts:
 
     def _caught_among(self, dead: Array, fates: Fates) -> Array:
         """The fates are multinomial: of the dead, who was the first fleet's; of the rest, the second's; and so on."""
-        caught = np.empty((len(fates.caught), *dead.shape), dtype=dead.dtype)
+        caught = np.zeros((len(fates.caught), *dead.shape), dtype=dead.dtype)
         unexplained, chance_left = dead, 1 - fates.survive
         for fleet, chance in enumerate(fates.caught):
             if fleet:
                 unexplained, chance_left = unexplained - caught[fleet - 1], chance_left - fates.caught[fleet - 1]
-            caught[fleet] = self.rng.binomial(unexplained, np.clip(ratio(chance, chance_left), 0, 1))
+            at_risk = np.flatnonzero(chance.any(axis=(0, 1, 2)))  # the young are often safe, and need no draw
+            if len(at_risk):
+                fished = np.s_[..., at_risk[0] : at_risk[-1] + 1]
+                share = np.clip(ratio(chance[fished], chance_left[fished]), 0, 1)
+                caught[fleet][fished] = self.rng.binomial(unexplained[fished], share)
         return caught
 
     def _move(self, survivors: Array) -> tuple[Array, Array]:

@@ -30,10 +30,16 @@ def book_step(
     ledger: Ledger, population: Population, year: int, step: int, stages: Step, immigrants: Array, emigrants: Array
 ) -> None:
     structure, at_age = population.structure, population.at_age[year]
-    start, spawning, survivors, by_fleet, moved, following = (stage.astype(float, copy=False) for stage in stages)
+    # Sums are quicker on floats. Without movement or late spawning, some stages are one and the same array.
+    distinct = {id(stage): stage for stage in stages[:-1]}
+    as_floats = {identity: stage.astype(float, copy=False) for identity, stage in distinct.items()}
+    start, spawning, survivors, by_fleet, moved = (as_floats[id(stage)] for stage in stages[:-1])
+    recruits = stages.following[..., :1].astype(float)
     next_weight_t = population.at_age[year + 1 if step + 1 == structure.steps else year].weight_t
     caught = over_fleets(by_fleet)
-    died = np.maximum(start - survivors - caught, 0)
+    died = start - survivors
+    died -= caught
+    np.maximum(died, 0, out=died)
     gain_t = np.concatenate([next_weight_t[..., 1:], next_weight_t[..., -1:]], axis=-1) - at_age.weight_t
     if not structure.plus_group:
         died[..., -1] += moved[..., -1]
@@ -47,8 +53,8 @@ def book_step(
     flows = Flows(
         spawning_output=output,
         spawning_biomass_t=output if structure.output_in_tonnes else population.spawning_biomass_t(year, spawning),
-        recruits=following[..., 0].sum(axis=2),
-        recruits_t=in_cells(following[..., :1], next_weight_t[..., :1]),
+        recruits=recruits.sum(axis=(2, 3)),
+        recruits_t=in_cells(recruits, next_weight_t[..., :1]),
         natural_deaths=died.sum(axis=(2, 3)),
         natural_deaths_t=in_cells(died, at_age.weight_t),
         caught=over_fleets(caught_in_cells),

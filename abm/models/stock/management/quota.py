@@ -114,6 +114,8 @@ def _newton_step(slopes: Array, gap_t: Array, is_free: Array) -> Array:
 
 def _updated_slopes(slopes: Array, move: Array, change_t: Array, f: Array) -> Array:
     """The least change that accounts for the last move, with each F measured against its own size."""
+    if move.shape[1] == 1:  # the secant
+        return np.where(move != 0, ratio(change_t, move), slopes[..., 0])[..., None]
     weights = ratio(ratio(move, f), f)
     surprise = change_t - (slopes @ move[..., None])[..., 0]
     return slopes + surprise[..., None] * ratio(weights, (weights * move).sum(axis=1, keepdims=True))[:, None]

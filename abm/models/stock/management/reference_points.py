@@ -87,7 +87,7 @@ class LongRun:
         self._exposure = schedules.exposure[0, year - scenario.time.start]
         self.f_shares, self._fixed_f = long_run_f_shares(scenario), fixed_f(scenario)
         self.regime = regime_in(scenario, year)
-        self._name = ", and ".join(filter(None, [self.regime.name, *self._biology_and_fleets(scenario)]))
+        self._name = "; ".join(filter(None, [self.regime.name, *self._biology_and_fleets(scenario)]))
 
     def _biology_and_fleets(self, scenario: StockScenario) -> Iterator[str]:
         tables = [one for table in scenario.tables_by_age().values() for _, one in table.variants("")]

@@ -101,6 +101,7 @@ class Dynamics(Schedules):
     unfished_numbers: Array  # [r, step]
     unfished_output: Array  # [r, step], at spawning
     unfished_opening_output: Array  # [r, 1], of the fish alive at the start of the year
+    unfished_start: Array  # [r, 1, group, class], at the start of the year
     b0_t: Array  # [r]: unfished spawning biomass. NaN if the scenario gives only fecundity
 
     @property

@@ -12,7 +12,7 @@ from abm.models.stock.population.arrays import Dynamics, Population, Schedules, 
 from abm.models.stock.population.equilibrium import equilibrium
 from abm.models.stock.population.expectation import expected_spawners
 from abm.models.stock.population.schedules import build_schedules, exposure
-from abm.models.stock.population.unfished import unfished_per_recruit, with_start_as_unfished, with_unfished
+from abm.models.stock.population.unfished import with_start_as_unfished, with_unfished
 from abm.models.stock.scenario.fleet_shares import fixed_f, stated_f_shares
 from abm.models.stock.scenario.stock import StockScenario
 
@@ -56,7 +56,7 @@ def _starting_equilibrium(scenario: StockScenario, dynamics: Dynamics) -> tuple[
     """Numbers [cell, group, class], the recruits of the year before by cell, and each fleet's F."""
     cells, start, r0 = scenario.coast.cells, scenario.initial, dynamics.r0.item()
     if not start.f:
-        numbers = np.repeat(r0 * unfished_per_recruit(dynamics)[0][0] / cells, cells, axis=0)
+        numbers = np.repeat(dynamics.unfished_start[0] / cells, cells, axis=0)
         return numbers, np.full(cells, r0 * dynamics.season[0, :-1].sum() / cells), np.zeros(len(scenario.all_fleets))
     f = start.f * stated_f_shares(scenario) + fixed_f(scenario)
     state = equilibrium(dynamics, f, _exposure_before(scenario))

@@ -43,7 +43,7 @@ class Deviations:
         return self._error(year, 1, cv)
 
     def _error(self, year: int, which: int, cv: Array) -> Array:
-        if self.errors is None:
+        if self.errors is None or not cv.any():
             return np.ones(len(self.year_class_strength))
         return mean_one_lognormal(self.errors[:, year, which], log_sd(cv))
 

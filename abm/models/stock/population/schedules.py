@@ -1,5 +1,7 @@
 """From a scenario to its Schedules: all that does not depend on the size of the stock."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from abm.base.arrays import Array, ratio
@@ -24,8 +26,8 @@ def build_schedules(scenario: StockScenario) -> Schedules:
         "spawning_fraction": scenario.stock.spawning_fraction,
         "max_f": scenario.fishery.max_f,
     }
-    season = cell_means(recruitment.season or [1.0] * 12, structure.steps)
-    closed = [1.0 if month in scenario.fishery.closed_months else 0.0 for month in range(1, 13)]
+    season = _by_step(recruitment.season or (1.0,) * 12, structure.steps)
+    closed = tuple(1.0 if month in scenario.fishery.closed_months else 0.0 for month in range(1, 13))
     hops = coastline.diffusion / structure.steps / max((coastline.length / structure.cells) ** 2, 1e-100)
     counted_years = np.array(structure.years) + 1
     known = _by_year(recruitment.known, "recruits", counted_years, np.nan)
@@ -38,7 +40,7 @@ def build_schedules(scenario: StockScenario) -> Schedules:
         **{name: np.array([[value]]) for name, value in scalars.items()},
         is_steered=is_steered(scenario)[None],
         season=season[None] / season.sum(),
-        open_season=np.round(1 - cell_means(closed, structure.steps), 10)[None],
+        open_season=np.round(1 - _by_step(closed, structure.steps), 10)[None],
         exposure=exposure(scenario, np.array(structure.years))[None],
         multiplier=_multipliers(scenario.recruitment, counted_years)[None],
         sigma=np.where(is_random, recruitment.sigma, 0.0)[None],
@@ -59,6 +61,11 @@ def exposure(scenario: StockScenario, years: Array) -> Array:
     return np.where(closed[:, None], share, 1.0)
 
 
+@lru_cache(maxsize=16)  # a study builds thousands of variants with the same seasons
+def _by_step(by_month: tuple[float, ...], steps: int) -> Array:
+    return cell_means(by_month, steps)
+
+
 def _group_shares(scenario: StockScenario) -> Array:
     female = scenario.stock.female_share or 0.5
     by_sex = [1.0] if scenario.stock.sexes == 1 else [female, 1 - female]
@@ -66,7 +73,9 @@ def _group_shares(scenario: StockScenario) -> Array:
 
 
 def _by_year(table: Yearly | None, key: str, years: Array, otherwise: float) -> Array:
-    listed = dict(zip(table.years, getattr(table, key), strict=True)) if table else {}
+    if table is None:
+        return np.full(len(years), otherwise)
+    listed = dict(zip(table.years, getattr(table, key), strict=True))
     return np.array([listed.get(year, otherwise) for year in years.tolist()])
 
 

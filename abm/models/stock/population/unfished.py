@@ -8,11 +8,10 @@ from abm.models.stock.population.arrays import Dynamics, Schedules, alive_at_spa
 from abm.models.stock.scenario.life_history import Unfished
 
 
-def unfished_per_recruit(schedules: Schedules) -> tuple[Array, Array]:
+def _per_recruit(schedules: Schedules) -> tuple[Array, Array]:
     """The numbers at the start of each step and at its spawning, [step, 1, group, class], for one recruit a year."""
     structure, season = schedules.structure, schedules.season[0]
     natural = schedules.at_age[0].natural + schedules.crowding[..., None, None]
-    fates = schedules.fates(0, natural, np.zeros((len(structure.fleets), 1, 1)))
     hazard = np.broadcast_to(natural[0, 0] / structure.steps, (structure.groups, structure.classes))
     survivorship = schedules.group_share[0, 0] * np.exp(hazard - np.cumsum(hazard, axis=1))
     step, age = np.arange(structure.steps)[:, None], np.arange(structure.classes)
@@ -22,13 +21,16 @@ def unfished_per_recruit(schedules: Schedules) -> tuple[Array, Array]:
         still_alive = np.exp(-ago[:, None] * hazard[:, -1])  # [steps ago, group]
         gathered = (numbers[(step - ago) % structure.steps, 0, :, -1] * still_alive).sum(axis=1)
         numbers[:, 0, :, -1] = gathered / -np.expm1(-structure.steps * hazard[:, -1])
+    if not schedules.spawning_time.any():
+        return numbers, numbers
+    fates = schedules.fates(0, natural, np.zeros((len(structure.fleets), 1, 1)))
     return numbers, alive_at_spawning(numbers, numbers * fates.survive, fates.spawn_first)
 
 
 def with_unfished(schedules: Schedules, size: Unfished) -> Dynamics:
     """Find R0 from the size of the unfished stock, under the first year's biology."""
     season, at_age = schedules.season[0], schedules.at_age[0]
-    numbers, spawning = unfished_per_recruit(schedules)
+    numbers, spawning = _per_recruit(schedules)
     output, biomass_t = schedules.spawning_output(0, spawning)[:, 0], schedules.spawning_biomass_t(0, spawning)[:, 0]
     if (output[season > 0] < 1e-100).any() or season @ biomass_t < 1e-100:
         key = "fecundity" if schedules.structure.has_fecundity and not season @ biomass_t < 1e-100 else "maturity"
@@ -49,6 +51,7 @@ def with_unfished(schedules: Schedules, size: Unfished) -> Dynamics:
         unfished_numbers=r0 * numbers.sum(axis=(1, 2, 3))[None],
         unfished_output=output_scale * output[None],
         unfished_opening_output=output_scale * in_cells(numbers[:1], at_age.fecundity),
+        unfished_start=r0 * numbers[:1],
         b0_t=np.array([(season * (output_scale * biomass_t)).sum()]),
     )
 
@@ -62,5 +65,6 @@ def with_start_as_unfished(schedules: Schedules, start: Array) -> Dynamics:
         unfished_numbers=np.full((1, steps), start.sum()),
         unfished_output=np.full((1, steps), schedules.spawning_output(0, start).sum()),
         unfished_opening_output=in_cells(start, schedules.at_age[0].fecundity).sum(axis=1, keepdims=True),
+        unfished_start=start.sum(axis=1, keepdims=True),
         b0_t=schedules.spawning_biomass_t(0, start).sum(axis=1),
     )

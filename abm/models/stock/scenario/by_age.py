@@ -30,6 +30,8 @@ class ByAge(Table):
 
     @model_validator(mode="after")
     def _variants_are_plain(self) -> Self:
+        if not self.given(*VARIANTS):
+            return self
         for year in self.from_year or {}:
             if not re.fullmatch(r"0|-?[1-9][0-9]{0,8}", year):
                 raise BadKey(f"from_year.{year}", "must be named after a year")
@@ -51,13 +53,16 @@ class ByAge(Table):
     def variants(self, key: str) -> Iterator[tuple[str, Self]]:
         """This table and all those inside it, each with its dotted key."""
         yield key, self
-        for name, table in self._inner().items():
-            yield from table.variants(f"{key}.{name}")
+        if self.male or self.from_year or self.long_run:
+            for name, table in self._inner().items():
+                yield from table.variants(f"{key}.{name}")
 
     def timeline(self, is_male: bool, years: Iterable[int]) -> list[Self]:
         """The table in force in each of these rising years."""
         own = self.male if is_male and self.male else self
-        changes = sorted((int(year), table) for year, table in (own.from_year or {}).items())
+        if not own.from_year:
+            return [own for _ in years]
+        changes = sorted((int(year), table) for year, table in own.from_year.items())
         starts, tables = [year for year, _ in changes], [own, *(table for _, table in changes)]
         return [tables[bisect.bisect_right(starts, year)] for year in years]
 

@@ -29,6 +29,8 @@ class StockScenario(StockTables):
         for name in self.fleets:
             if not name or re.search(r'[."\x00-\x1f]', name):
                 raise BadKey(f"fleets.{name}", "a name cannot hold a dot or a double quote")
+        if not self.fleets:
+            return self
         steered = self.steered_fleets
         if not steered:
             raise BadKey("fleets", "every fleet has a fixed_f, so no policy could act; leave it out of one")
@@ -48,7 +50,8 @@ class StockScenario(StockTables):
         for key, policy in self.all_policies.items():
             if policy.shares is not None and set(policy.shares) != set(self.steered_fleets):
                 raise BadKey(f"{key}.shares", f"must name each of {', '.join(self.steered_fleets)}, and no other")
-            self._check_schedule(f"{key}.schedule", policy.schedule or ())
+            if policy.schedule:
+                self._check_schedule(f"{key}.schedule", policy.schedule)
         return self
 
     def _check_schedule(self, key: str, schedule: Sequence[Harvest]) -> None:

@@ -14,6 +14,7 @@ from abm.models.stock.scenario.fishery import Fishery, Fleet, History
 from abm.models.stock.scenario.life_history import Initial, Recruitment, Stock
 from abm.models.stock.scenario.policy import Limits, LongRunOptions, Policy
 
+PLAIN_FLEET = Fleet.model_construct(selectivity=Ogive.model_construct())  # copying it is quicker than making one
 HARVEST_KEYS = (("policy", "f"), ("policy", "catch_t"), ("policy", "rule"), ("policy", "schedule"))
 
 
@@ -96,7 +97,8 @@ class StockTables(Scenario):
         """`[fleets]`, or the one fleet of `[fishery]`."""
         if self.fishery.selectivity is None:
             return self.fleets
-        return {"fishery": Fleet.model_construct(selectivity=self.fishery.selectivity, history=self.fishery.history)}
+        own = {"selectivity": self.fishery.selectivity, "history": self.fishery.history}
+        return {"fishery": PLAIN_FLEET.model_copy(update=own)}
 
     def fleet_key(self, name: str) -> str:
         """The table that holds a fleet's keys."""

@@ -13,7 +13,7 @@ from abm.scenario.importers.ss3.layout import ModelLayout
 from abm.scenario.importers.ss3.report import Report
 
 FISH_PER_UNIT = 1000  # the report counts in thousands
-LASTING_DEPARTURE = 0.02
+LASTING_DEPARTURE = 0.05  # a forecast that ends further than this from the curve is taken to stay there
 
 
 def female_share(layout: ModelLayout) -> float:

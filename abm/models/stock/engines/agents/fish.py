@@ -15,6 +15,7 @@ class FishModel(CoastModel):
     f_shares: tuple[float, ...]  # each fleet's part of it
     sex_of_next_fish: int | None  # set by the model for those that it makes
     natural_mortality: list[float]  # M a year in each cell, for this step, at the age where it is least
+    natural_differs_by_age: bool
     fishing_mortality: list[float]  # likewise F, before selectivity
 
     def sex_of_a_new_fish(self) -> int:
@@ -30,14 +31,12 @@ class Fish(Animal):
     """
 
     model: FishModel
-    sex_index = FEMALE
     fleet_index: int | None = None  # of the fleet that caught it
 
     def __init__(self, model: FishModel, cell_index: int, age_class: int, linf_cm: float) -> None:
         super().__init__(model, cell_index)
         self.age_class, self.linf_cm = age_class, linf_cm
-        if model.life.has_males:
-            self.sex_index = model.sex_of_a_new_fish()
+        self.sex_index = model.sex_of_a_new_fish() if model.life.has_males else FEMALE
         self.develop()
 
     def step(self) -> None:
@@ -65,8 +64,12 @@ class Fish(Animal):
 
     def natural_mortality(self) -> float:
         """M, a year."""
-        model = self.model
-        return model.natural_mortality[self.cell_index] + model.life.extra_natural[self.sex_index][self.age_class]
+        if self.model.natural_differs_by_age:
+            return (
+                self.model.natural_mortality[self.cell_index]
+                + self.model.life.extra_natural[self.sex_index][self.age_class]
+            )
+        return self.model.natural_mortality[self.cell_index]
 
     def fishing_mortality(self) -> float:
         """F, a year, of all fleets together and before selectivity."""

@@ -65,6 +65,7 @@ class StockAgents(FishModel):
         self.life = LifeTable(stock, population)
         self.natural_mortality = []
         self.fishing_mortality = []
+        self.natural_differs_by_age = True
         self.f, self.f_shares, self.sex_of_next_fish = 0.0, (1.0,), None
         self._f_by_fleet = np.zeros((1, len(self._structure.fleets)))
         self.grid.set_movement(population.transition[0])
@@ -185,6 +186,7 @@ class StockAgents(FishModel):
         crowding = population.crowding_mortality(self._census.in_cells() * self.fish_per_individual, step)
         fishing = population.fishing_mortality(self._f_by_fleet, population.exposure[:, year], step)
         self.natural_mortality = (self.life.least_natural + crowding[0]).tolist()
+        self.natural_differs_by_age = self._at_age.natural.size > 1
         self.fishing_mortality = fishing.sum(axis=0)[0].tolist()
         if not population.spawning_time.any():
             return None
