@@ -6,6 +6,7 @@ import shlex
 
 import pytest
 from conftest import ROOT
+from small_report import small_report
 
 import abm
 
@@ -23,6 +24,7 @@ WITH_EXAMPLES = [
 def test_the_examples_run(page, fishabm, tmp_path):
     """A block with a name after its language is a file for the later ones to use."""
     names = {}
+    (tmp_path / "Report.sso").write_text(small_report())
     for language, file, text in BLOCK.findall(page.read_text("utf-8")):
         if file:
             (tmp_path / file).write_text(text, encoding="utf-8")
@@ -48,7 +50,7 @@ def test_links_lead_somewhere():
 
 
 def test_the_scenario_reference_matches_the_schema():
-    script = runpy.run_path(ROOT / "docs/scenario_keys.py")
+    script = runpy.run_path(str(ROOT / "docs/scenario_keys.py"))
     assert script["page"]() == script["PAGE"].read_text("utf-8"), "run python docs/scenario_keys.py"
 
 
