@@ -3,6 +3,7 @@
 import re
 import sys
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import publish
@@ -13,7 +14,7 @@ import abm
 def stock_synthesis(folder: Path) -> pd.DataFrame:
     rows = []
     for run in sorted(path for path in folder.iterdir() if not path.name.startswith("refuse-")):
-        stock = abm.load(run)
+        stock: Any = abm.load(run)
         errors = [*re.findall(r"\d\.\de-\d+", stock.assessment.agreement), ""]
         rows.append((f"`{run.name}`", stock.stock.sexes, len(stock.fleets), len(stock.time.years), *errors[:2]))
     return pd.DataFrame(rows, columns=["Report", "Sexes", "Fleets", "Years", "Largest relative error", "Of MSY"])

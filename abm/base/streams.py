@@ -17,10 +17,12 @@ class Stream(IntEnum):
     PARAMETERS = 3
     ANALYSIS = 4
     ASSESSMENT = 5
+    RECRUITMENT_MODELS = 6
+    AT_AGE = 7
 
 
-def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, index)))
+def generator(seed: int, stream: Stream, index: int = 0, *parts: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, index, *parts)))
 
 
 def resolve_seed(seed: int | None) -> int:

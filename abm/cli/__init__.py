@@ -5,9 +5,10 @@ import logging
 import os
 import sys
 from collections.abc import Callable, Sequence
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperCommand
 
 from abm.base.errors import InputError
 from abm.base.remarks import keeping_remarks
@@ -15,6 +16,22 @@ from abm.base.version import VERSION
 from abm.base.words import one_line
 from abm.cli import parameters, scenarios, stocks
 from abm.cli.terminal import RemarkPrinter
+
+
+class Command(TyperCommand):
+    """Its plain help lists the everyday options first, and the others under their own headings."""
+
+    def format_options(self, context: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
+        for parameter in self.get_params(context):
+            usual = "Arguments" if parameter.param_type_name == "argument" else "Options"
+            if record := parameter.get_help_record(context):
+                sections.setdefault(getattr(parameter, "rich_help_panel", None) or usual, []).append(record)
+        for title, records in sections.items():
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(records)
+
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 COMMANDS: dict[str, tuple[Callable[..., None], str]] = {
@@ -38,7 +55,7 @@ COMMANDS: dict[str, tuple[Callable[..., None], str]] = {
     "explore": (scenarios.explore, "explore orange-roughy-sanctuary"),
 }
 for _name, (_command, _example) in COMMANDS.items():
-    app.command(_name, epilog=f"\b\nExample:\n  fishabm {_example}")(_command)
+    app.command(_name, cls=Command, epilog=f"\b\nExample:\n  fishabm {_example}")(_command)
 
 # typer exports BadParameter, but not its parent that covers unknown options and commands too.
 UsageError = next(kind for kind in typer.BadParameter.__mro__ if kind.__name__ == "UsageError")

@@ -14,13 +14,19 @@ if TYPE_CHECKING:
     from abm.cli.study_command import StudyCommand
     from abm.models.scenario import Scenario
 
+NAMES_AN_F = r"(?<![A-Za-z])[Ff]"
 
-def text(flag: str, metavar: str, help: str) -> Any:
-    return Option(flag, metavar=metavar, help=help)
+
+def text(flag: str, metavar: str, help: str, section: str | None = None) -> Any:
+    return Option(flag, metavar=metavar, help=help, rich_help_panel=section)
+
+
+LONG_STUDIES = "Options for long studies"
 
 
 ScenarioName = Annotated[
-    str, Argument(metavar="SCENARIO", help="A built-in name, a TOML file, or a Stock Synthesis Report.sso.")
+    str,
+    Argument(metavar="SCENARIO", help="A built-in name, a TOML file, a Stock Synthesis Report.sso or an AGEPRO .INP."),
 ]
 Set = Annotated[list[str] | None, text("--set", "KEY=VALUE", "Change a key, such as policy.f=0.05. Repeatable.")]
 Engine = Annotated[str | None, text("--engine", "NAME", "agents, cohorts or reference.")]
@@ -28,14 +34,24 @@ Seed = Annotated[
     int | None, text("--seed", "N", "Seed of the random numbers. If not given, one is drawn and recorded.")
 ]
 Jobs = Annotated[
-    int | None, text("--jobs", "N", "Worker processes; all cores by default. Results do not depend on it.")
+    int | None,
+    text("--jobs", "N", "Worker processes; all cores by default. Results do not depend on it.", LONG_STUDIES),
 ]
 Out = Annotated[Path | None, text("--out", "DIR", "The output folder; a new one under fishabm-output by default.")]
 OptionalOut = Annotated[Path | None, text("--out", "DIR", "Also write an output folder, with a report.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace an earlier result at --out.")]
 Json = Annotated[bool, Option("--json", help="Print only the summary, as JSON.")]
-Scheduler = Annotated[str | None, text("--scheduler", "ADDRESS", "Run on this dask.distributed scheduler.")]
-Resume = Annotated[bool, Option("--resume", help="Go on from the finished batches of the same command, after a stop.")]
+Scheduler = Annotated[
+    str | None, text("--scheduler", "ADDRESS", "Run on this dask.distributed scheduler.", LONG_STUDIES)
+]
+Resume = Annotated[
+    bool,
+    Option(
+        "--resume",
+        help="Go on from the finished batches of the same command, after a stop.",
+        rich_help_panel=LONG_STUDIES,
+    ),
+]
 
 CatchFile = Annotated[str, Argument(metavar="FILE", help="CSV, TSV, aligned text or a workbook.")]
 Where = Annotated[list[str] | None, text("--where", "COLUMN=VALUE", "Keep the rows with this value. Repeatable.")]
@@ -95,6 +111,23 @@ def number_list(flag: str, listing: str | None) -> list[float] | None:
         raise
     except (ValueError, ArithmeticError):
         raise InputError(f"{flag}: must be numbers as a,b,c or a rising from:to:step (got {listing!r})") from None
+
+
+def f_list(flag: str, listing: str | None) -> list[float | str] | None:
+    """As `number_list`, where an item may also name a reference point."""
+    if listing is None:
+        return None
+    found: list[float | str] = []
+    for item in listing.split(",") if re.search(NAMES_AN_F, listing) else [listing]:
+        found += [item] if re.search(NAMES_AN_F, item) else number_list(flag, item) or []
+    return found
+
+
+def number_or_text(value: str | None) -> float | str | None:
+    try:
+        return None if value is None else float(value)
+    except ValueError:
+        return value
 
 
 def pairs(flag: str, items: list[str] | None, form: str) -> dict[str, str]:

@@ -135,7 +135,9 @@ def new(
 
 
 def import_assessment(
-    file: Annotated[str, o.Argument(metavar="FILE", help="A Stock Synthesis Report.sso, or its folder.")],
+    file: Annotated[
+        str, o.Argument(metavar="FILE", help="A Stock Synthesis Report.sso or its folder, or an AGEPRO .INP.")
+    ],
     out: Annotated[
         Path | None, o.text("--out", "DIR", "The folder to write; named after the assessment by default.")
     ] = None,

@@ -7,6 +7,8 @@ import typer
 from abm.base.errors import InputError
 from abm.cli import options as o
 
+ADVICE, RISK = "Options for catch advice", "Options for what counts as risk"
+
 
 def run(
     context: typer.Context,
@@ -29,21 +31,38 @@ def run(
 def project(
     context: typer.Context,
     scenario: o.ScenarioName,
-    f: Annotated[str | None, o.text("--f", "LIST", "Constant Fs to compare: a,b,c or from:to:step.")] = None,
-    catch: Annotated[str | None, o.text("--catch", "LIST", "Constant catches to compare, in tonnes.")] = None,
+    catch: Annotated[
+        str | None, o.text("--catch", "LIST", "Constant catches to compare, in tonnes: a,b,c or from:to:step.")
+    ] = None,
+    f: Annotated[str | None, o.text("--f", "LIST", "Constant Fs to compare, such as 0.1,0.75F_MSY,F40%.")] = None,
     replicates: Annotated[
         int | None, o.text("--replicates", "N", "Replicates of each policy; 1000 by default.")
     ] = None,
-    search: Annotated[str | None, o.text("--search", "WHAT", "Find the largest safe constant `catch` or `f`.")] = None,
+    fixed_catch: Annotated[
+        list[str] | None, o.text("--fixed-catch", "YEAR=TONNES", "A catch already decided. Repeatable.", ADVICE)
+    ] = None,
+    search: Annotated[
+        str | None,
+        o.text("--search", "WHAT", "catch or f: the largest safe one. Or p-star, rebuild-f or rebuild-catch.", ADVICE),
+    ] = None,
+    year: Annotated[int | None, o.text("--year", "YEAR", "Of the P* catch, or to be rebuilt in.", ADVICE)] = None,
+    chance: Annotated[
+        str | None, o.text("--chance", "LIST", "P*, or the chance of rebuilding; 0.5 by default.", ADVICE)
+    ] = None,
     max_risk: Annotated[
-        float | None, o.text("--max-risk", "P", "The risk that counts as safe; 0.1 by default.")
+        float | None, o.text("--max-risk", "P", "The risk that counts as safe; 0.1 by default.", RISK)
     ] = None,
     risk_measure: Annotated[
-        str | None, o.text("--risk-measure", "COLUMN", "Of risk.csv; p_below_soft_end by default.")
+        str | None, o.text("--risk-measure", "COLUMN", "Of risk.csv; p_below_soft_end by default.", RISK)
     ] = None,
-    soft: Annotated[float | None, o.text("--soft-limit", "SHARE", "Share of B0; sets limits.soft (0.2).")] = None,
-    hard: Annotated[float | None, o.text("--hard-limit", "SHARE", "Share of B0; sets limits.hard (0.1).")] = None,
-    target: Annotated[float | None, o.text("--target", "SHARE", "Share of B0; sets limits.target (0.3).")] = None,
+    soft: Annotated[
+        str | None, o.text("--soft-limit", "LEVEL", "A share of B0 (0.2), or such as 0.5B_MSY or 11000t.", RISK)
+    ] = None,
+    hard: Annotated[str | None, o.text("--hard-limit", "LEVEL", "Likewise (0.1).", RISK)] = None,
+    target: Annotated[str | None, o.text("--target", "LEVEL", "Likewise (0.3).", RISK)] = None,
+    overfishing: Annotated[
+        str | None, o.text("--overfishing", "F", "The F above which it is overfishing; F_MSY by default.", RISK)
+    ] = None,
     settings: o.Set = None,
     engine: o.Engine = None,
     seed: o.Seed = None,
@@ -60,17 +79,35 @@ def project(
     """
     from abm.studies.project.study import project as study
 
-    stock = o.loaded(scenario, settings, {"limits.soft": soft, "limits.hard": hard, "limits.target": target})
+    limits = {"soft": soft, "hard": hard, "target": target, "overfishing": overfishing}
+    stock = o.loaded(scenario, settings, {f"limits.{name}": o.number_or_text(value) for name, value in limits.items()})
+    if fixed_catch:
+        stock = _with_fixed_catches(stock, o.pairs("--fixed-catch", fixed_catch, "YEAR=TONNES"))
     options = o.given(
-        f=o.number_list("--f", f),
+        f=o.f_list("--f", f),
         catch_t=o.number_list("--catch", catch),
         replicates=replicates,
         search=search,
+        year=year,
+        chance=o.number_list("--chance", chance),
         max_risk=max_risk,
         risk_measure=risk_measure,
     )
     command = o.study_command(context, out, overwrite, as_json, resume)
     command.long(study, stock, engine=engine, seed=seed, jobs=jobs, scheduler=scheduler, **options)
+
+
+def _with_fixed_catches(scenario: Any, catches: dict[str, str]) -> Any:
+    """They join any harvests that the scenario has fixed for other years."""
+    from abm.models.kinds import require_kind
+    from abm.models.stock.scenario.stock import StockScenario
+    from abm.scenario.load import load
+
+    stock = require_kind(scenario, "project", StockScenario)
+    added = [{"year": o.number_or_text(year), "catch_t": o.number_or_text(tonnes)} for year, tonnes in catches.items()]
+    years = [entry["year"] for entry in added]
+    kept = [entry.as_data() for entry in stock.fishery.schedule or () if entry.year not in years]
+    return load(stock, {"fishery.schedule": kept + added})
 
 
 def refpoints(

@@ -7,6 +7,7 @@ from abm.base.dotted_keys import replace, value_at
 from abm.coast.cells import open_share
 from abm.models.stock.engines.agents.mesa_model import StockAgents
 from abm.models.stock.engines.replicates import reference_ledger
+from abm.models.stock.management.yardsticks import f_of
 from abm.models.stock.scenario.stock import StockScenario
 
 STAND_IN_COAST = {"coast.length": 400.0, "coast.cells": 20, "coast.diffusion": 50.0}  # illustrative
@@ -21,6 +22,10 @@ def _fishing_key(stock: StockScenario) -> str:
     if stock.policy.rule:
         return "policy.rule.f"
     return "policy.f" if stock.policy.catch_t is None else "policy.catch_t"
+
+
+def _fishing(stock: StockScenario) -> float:
+    return f_of(stock, value_at(stock, _fishing_key(stock))) or 0.0
 
 
 def _closed_share(stock: StockScenario) -> float:
@@ -39,7 +44,7 @@ def sliders(stock: StockScenario, seed: int) -> dict[str, dict[str, Any]]:
     key, coast = _fishing_key(stock), stock.coast
     fishing = "Catch (t)" if key == "policy.catch_t" else "Fishing (F)"
     found = {
-        "fishing": up_to_fourfold(fishing, value_at(stock, key) or 0.0, 1000 if "catch" in key else 0.1),
+        "fishing": up_to_fourfold(fishing, _fishing(stock), 1000 if "catch" in key else 0.1),
         "sanctuary": slider("Sanctuary share", _closed_share(stock), 0, 1, 0.05),
         "mobility": up_to_fourfold("Mobility", coast.diffusion, coast.length**2 / 1000),
         "seed": slider("Seed", seed, 0, max(100, 2 * seed), 1) | {"type": "SliderInt"},
@@ -65,7 +70,7 @@ def steered(stock: StockScenario) -> Callable[..., WatchedStock]:
             self, fishing: float, sanctuary: float, mobility: float, seed: int, steepness: float | None = None
         ) -> None:
             changes: dict[str, Any] = {"coast.diffusion": mobility}
-            if fishing != (value_at(stock, _fishing_key(stock)) or 0.0):  # until it is moved, any schedule stands
+            if fishing != _fishing(stock):  # until it is moved, any schedule stands
                 changes[_fishing_key(stock)] = fishing
             if steepness is not None:
                 changes["recruitment.steepness"] = steepness

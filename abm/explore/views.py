@@ -37,10 +37,10 @@ def _output_name(stock: StockScenario) -> str:
 def status(model: WatchedStock) -> list[str]:
     stock, steps = model.stock, model.stock.time.steps_per_year
     step = f", step {_steps_done(model) % steps + 1} of {steps}" if steps > 1 else ""
+    share = f", {percent(model.depletion)} of unfished" if stock.has_depletion else ""
     lines = [
         f"Year {model.year}{step}",
-        f"{_output_name(stock)} {number(model.mature_output)} {stock.output_unit}, "
-        f"{percent(model.depletion)} of unfished.",
+        f"{_output_name(stock)} {number(model.mature_output)} {stock.output_unit}{share}.",
         f"{len(model.agents):,} agents, each standing for {number(model.fish_per_individual)} fish.",
         f"Policy {stock.policy.label}; mobility {stock.coast.diffusion:g}; seed {model.seed}.",
     ]

@@ -58,7 +58,7 @@ def as_files(scenario: StockScenario) -> dict[str, str]:
         if len(variants) > MOST_INLINE_VARIANTS and all(getattr(one, one.listed_key) for one in variants):
             name = _unused_name(key, files)
             files[name] = _csv_by_age(scenario, key.rpartition(".")[2], table)
-            shared = {shared: value for shared in table.shared_keys if (value := getattr(table, shared)) is not None}
+            shared = {inner: value for inner, value in table.as_data().items() if inner in table.shared_keys}
             data = with_values(StockScenario, data, {split_key(key): {"file": name} | shared})
     if draws := scenario.initial.draws:
         ages = _ages(scenario) * (len(draws.rows[0]) // scenario.age_classes)

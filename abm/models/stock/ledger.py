@@ -88,6 +88,8 @@ class Ledger:
         self.by_class, self.is_steered = by_class, population.is_steered[0]
         self.b0, self.b0_t = population.b0[:, None], population.b0_t[:, None]
         self.unfished_opening_output = population.unfished_opening_output
+        if not structure.has_depletion:  # the population's yardstick is then only its start
+            self.b0 = self.b0_t = self.unfished_opening_output = np.full((1, 1), np.nan)
         self.length_cm = population.length_cm[0, 0]
         self.exposure = population.exposure[0]
         # Year first in memory, so that writing a year touches one block.
@@ -159,10 +161,10 @@ class Ledger:
 
 
 def known_quantities(scenario: StockScenario) -> tuple[str, ...]:
-    """A scenario with only a fecundity in eggs says nothing of spawning biomass."""
-    if scenario.maturity is None and scenario.output_unit != "t":
-        return tuple(name for name in QUANTITIES if name != "spawning_biomass_t")
-    return QUANTITIES
+    unknown = [] if scenario.has_spawning_biomass else ["spawning_biomass_t"]
+    if not scenario.has_depletion:
+        unknown += ["depletion", "closing_depletion"]
+    return tuple(name for name in QUANTITIES if name not in unknown)
 
 
 def output_column(has_fecundity: bool) -> str:

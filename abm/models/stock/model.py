@@ -31,10 +31,12 @@ from abm.models.stock.engines.replicates import reference_ledger, series_of_each
 from abm.models.stock.fit.request import fit_stock
 from abm.models.stock.ledger import known_quantities, output_column
 from abm.models.stock.management.reference_points import LongRun, latest, long_run_f_shares, points_by_regime
-from abm.models.stock.management.risk import MEANS, risk_figures, supplied_the_record
+from abm.models.stock.management.risk import MEANS, risk_figures, supplied_the_record, why_undefined
+from abm.models.stock.management.yardsticks import amount_of
 from abm.models.stock.population.build import build_population, fish_per_agent, with_fine_growth_groups
 from abm.models.stock.scenario.cautions import capped_f, likely_mistakes, partly_set, unused_stock_keys
 from abm.models.stock.scenario.files import FILE_READERS
+from abm.models.stock.scenario.measures import Level
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.scenario.tables import HARVEST_KEYS
 from abm.models.stock.tables import fleet_table, stock_tables
@@ -80,14 +82,18 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
             **last_row(series, "year", "spawning_biomass_t", "depletion", "closing_depletion", "catch_t"),
             "total_catch_t": float(series["catch_t"].sum()),
             "shortfall_years": series["year"][series["shortfall_t"] > 0].tolist(),
-            "unfished_spawning_output": ledger.b0.item(),
+            "unfished_spawning_output": or_none(ledger.b0.item()),
             **last_row(series, "spawning_output"),
         }
         return Findings(values, tables)
 
     def outputs(self) -> Outputs:
-        time, has_future = self.scenario.time, bool(self.scenario.projected_years)
-        return Outputs("year", time.start, time.end, known_quantities(self.scenario), "depletion", MEANS, has_future)
+        stock, time = self.scenario, self.scenario.time
+        default = "depletion" if stock.has_depletion else output_column(stock.fecundity is not None)
+        figures = [figure for figure in MEANS if not why_undefined(stock, figure)]
+        return Outputs(
+            "year", time.start, time.end, known_quantities(stock), default, figures, bool(stock.projected_years)
+        )
 
     def samples(
         self, variants: Sequence[StockScenario], engine: str, seed: int, replicates: Sequence[int]
@@ -95,7 +101,10 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         (series,) = series_of_each(variants, engine, seed, replicates, [None])
         years = {"year": np.array(self.scenario.time.years)}
         return [
-            Sample(years | {name: values[row] for name, values in series.items() if name != "fleets"}, is_possible)
+            Sample(
+                years | {name: values[row] for name, values in series.items() if name not in ("fleets", "thresholds")},
+                is_possible,
+            )
             for row, is_possible in enumerate(supplied_the_record(self.scenario, series))
         ]
 
@@ -149,7 +158,7 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
             keys.append("initial.draws")
         if assessment and assessment.cv:
             keys.append("assessment.cv")
-        return keys
+        return keys + [f"{key}.error" for key in self.scenario.age_errors]
 
     def after_setting(self, keys: list[Keys]) -> StockScenario:
         """`project` compares `[policies]` alone, so a harvest that has just been set in `[policy]` joins them."""
@@ -168,7 +177,9 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         Chasing a quota feeds chance back into F, and then even a correct engine's mean leaves the deterministic path.
         """
         stock = with_fine_growth_groups(self.scenario) if engine == "agents" else self.scenario
-        changes: dict[str, Any] = {"recruitment.sigma": 0, "policy": {}, "policies": None}
+        changes: dict[str, Any] = {"recruitment.sigma": 0, "policy": {}, "policies": None, "fishery.schedule": None}
+        if stock.recruitment.models:
+            changes["recruitment.random_from"] = stock.time.end + 2
         for name, f in zip(stock.all_fleets, reference_ledger(stock)["f"][0].T, strict=True):
             changes[f"{stock.fleet_key(name)}.history"] = {"years": stock.time.years, "f": f}
         return type(self)(replace(stock, changes))
@@ -203,8 +214,10 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
             "regimes": regimes,
             "spr": spr,
             "f_spr": long_run.f_at("spr", spr),
-            "f_target": long_run.f_at("depletion", self.scenario.limits.target),
+            "f_target": None,
         }
+        if (target := Level.of(self.scenario.limits.target)).unit != "t total":
+            values["f_target"] = long_run.f_at(target.quantity, amount_of(self.scenario, target))
         reach = min(max(4 * values["f_msy"], 1.2 * (values["f_spr"] or 0)), long_run.max_f) or long_run.max_f
         curve = pd.DataFrame([long_run.at(f) for f in np.linspace(0, reach, YIELD_CURVE_POINTS)])
         unused = self.unused_in_the_long_run()
@@ -234,7 +247,15 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         return left, caught.sum(axis=1)
 
     def unused_in_the_long_run(self) -> dict[str, str]:
-        passing = ("policy", "policies", "fishery.history", "initial", "recruitment.multipliers", "recruitment.known")
+        passing = (
+            "policy",
+            "policies",
+            "fishery.schedule",
+            "fishery.history",
+            "initial",
+            "recruitment.multipliers",
+            "recruitment.known",
+        )
         unused = self.unused_keys("reference") | dict.fromkeys(passing, NOT_IN_THE_LONG_RUN)
         if len(self.scenario.steered_fleets) > 1:  # the past decides the fleets' shares
             del unused["initial"], unused["recruitment.known"]

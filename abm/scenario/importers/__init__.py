@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from abm.scenario.importers.agepro.scenario import import_input
 from abm.scenario.importers.ss3.scenario import import_report
 from abm.tables.source import naming
 
@@ -21,4 +22,7 @@ def import_text(text: str, path: Path) -> dict[str, Any] | None:
     if path.suffix.casefold() == ".sso" or re.match(r"\s*#?(SS-)?V3\.\d\d.*Stock_Synthesis", text):
         with naming(path):
             return import_report(text, path)
+    if path.suffix.casefold() == ".inp" or re.match(r"\s*AGEPRO VERSION", text):
+        with naming(path):
+            return import_input(text, path)
     return None

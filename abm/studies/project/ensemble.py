@@ -76,10 +76,12 @@ class Ensemble:
 
         def gathered(policy: int) -> dict[str, Array]:
             whole = np.empty((len(QUANTITIES), self.replicates, len(self.scenario.time.years)))
+            thresholds = []
             for span, path in zip(spans, paths, strict=True):
                 with np.load(path) as batch:
                     whole[:, span.start : span.stop] = batch[str(policy)]
-            return dict(zip(QUANTITIES, whole, strict=True))
+                    thresholds.append(batch["thresholds"])
+            return dict(zip(QUANTITIES, whole, strict=True)) | {"thresholds": np.concatenate(thresholds)}
 
         self.possible = supplied_the_record(self.scenario, gathered(0))  # the past is the same under every policy
         if not len(self.kept):
@@ -101,7 +103,7 @@ def _batch(
 ) -> dict[str, Array]:
     scenarios = variants(scenario, keys, draws) if keys else [scenario]
     by_policy = series_of_each(scenarios, engine, seed, replicates, choices, fish, starts)
-    arrays = {}
+    arrays = {"thresholds": by_policy[0]["thresholds"]}
     for policy, series in enumerate(by_policy):
         arrays[str(policy)] = np.array([series[name] for name in QUANTITIES])
         if scenario.fleets:
@@ -121,4 +123,4 @@ def _starting_draws(scenario: StockScenario, seed: int, replicates: int) -> Star
     if scenario.assessment and scenario.assessment.cv:
         normals = generator(seed, Stream.ASSESSMENT).standard_normal(replicates)
         stock_error = mean_one_lognormal(normals, log_sd(scenario.assessment.cv))
-    return StartingDraws(rows, stock_error)
+    return StartingDraws(rows, stock_error, bool(scenario.age_errors))

@@ -1,54 +1,172 @@
-"""The search for the largest safe constant harvest."""
+"""The searches of `project`: the largest safe harvest, the catch at a chance of overfishing, and rebuilding."""
 
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm.models.stock.management.risk import risk_figures
+from abm.base.arrays import Array
+from abm.base.errors import InputError
+from abm.models.stock.management.advice import Choice, Trial, chosen_policy
+from abm.models.stock.management.risk import events, risk_figures, why_undefined
+from abm.models.stock.management.yardsticks import thresholds
 from abm.models.stock.population.arrays import in_cells
 from abm.models.stock.population.build import build_population
+from abm.models.stock.scenario.policy import Harvest, by_year
+from abm.models.stock.scenario.projection import PStar, Rebuild
 from abm.models.stock.scenario.stock import StockScenario
 from abm.studies.project.ensemble import Ensemble
 
 SEARCHED_POLICIES = 30  # about as many as a search tries
+MOST_ROUNDS = 16
+Series = Mapping[str, Array]
 
 
-def largest_safe(ensemble: Ensemble, key: str, measure: str, level: float) -> dict[str, Any]:
-    """Narrow a bracket to 0.1%. Every candidate meets the same years, so risk rises with the harvest.
+class Found(NamedTuple):
+    values: dict[str, Any]
+    choices: dict[str, Choice]  # to be projected, by label
 
-    A catch must also be one that the fleet can take: it may fall short in no more than `level` of the years.
-    The answer is None if no fishing at all is already too risky. `limited_by` names what stops it being larger.
-    """
-    stock = ensemble.scenario
-    ceiling = stock.fishery.max_f if key == "f" else 4 * _size_t(stock)
-    measures = [measure] if key == "f" else [measure, "p_shortfall"]
-    candidates = [0.0, *(ceiling / 4.0 ** np.arange(5, -1, -1))]
+
+class Largest(NamedTuple):
+    amount: float | None  # None if even 0 is too much
+    limited_by: str | None  # what fails just above it; None if nothing does
+
+
+def _largest(
+    ensemble: Ensemble,
+    choice_of: Callable[[float], Choice],
+    fault_of: Callable[[Series], str | None],
+    candidates: Iterable[float],
+    can_grow: bool,
+) -> Largest:
+    """Narrow a bracket to 0.1%. Every candidate meets the same years, so risk rises with the harvest."""
     safe: float | None = None
     unsafe, limited_by = np.inf, None
-    for _ in range(12):
-        candidates = [float(f"{candidate:.4g}") for candidate in candidates]
-        for candidate, series in zip(candidates, ensemble.under([{key: c} for c in candidates]), strict=True):
-            figures = risk_figures(stock, series)
-            if too_high := [name for name in measures if figures[name] > level]:
-                unsafe, limited_by = candidate, too_high[0]
+    for _ in range(MOST_ROUNDS):
+        amounts = [float(f"{candidate:.4g}") for candidate in candidates]
+        for amount, series in zip(amounts, ensemble.under(list(map(choice_of, amounts))), strict=True):
+            if fault := fault_of(series):
+                unsafe, limited_by = amount, fault
                 break
-            safe = candidate
-        if safe is None:
+            safe = amount
+        if safe is None and unsafe > 0:
+            candidates = [0.0, 0.99 * unsafe]
+        elif safe is None or (np.isinf(unsafe) and not can_grow):
             break
-        if np.isfinite(unsafe):
-            if unsafe - safe <= 1.001e-3 * unsafe:
-                break
-            candidates = list(np.linspace(safe, unsafe, 5)[1:-1])
-        elif key == "catch_t":  # a fast-growing stock can yield many times its own mass in a year
-            candidates = [safe * 4.0**power for power in (1, 2, 3)]
+        elif np.isinf(unsafe):  # a fast-growing stock can yield many times its own mass in a year
+            candidates = [max(safe, 1e-3) * 4.0**power for power in (1, 2, 3)]
+        elif unsafe - safe <= 1.001e-3 * unsafe:
+            break
         else:
-            break
-    return {key: safe, "at_bound": limited_by is None, "limited_by": limited_by}
+            candidates = np.linspace(safe, unsafe, 5)[1:-1]
+    return Largest(safe, limited_by)
 
 
-def _size_t(stock: StockScenario) -> float:
-    """Roughly, to start the search from."""
+def _from_nothing_up(stock: StockScenario, key: str) -> list[float]:
     population = build_population(stock)
-    if stock.output_unit == "t":
-        return population.unfished_opening_output.item()
-    return in_cells(population.initial, population.at_age[0].weight_t).sum()
+    if key == "f":
+        ceiling = stock.fishery.max_f
+    elif stock.output_unit == "t":
+        ceiling = 4 * population.unfished_opening_output.item()
+    else:
+        ceiling = 4 * in_cells(population.initial, population.at_age[0].weight_t).sum()
+    return [0.0, *(ceiling / 4.0 ** np.arange(5, -1, -1))]
+
+
+def largest_safe(ensemble: Ensemble, key: str, measure: str, level: float) -> Found:
+    """A catch must also be one that the fleet can take: it may fall short in no more than `level` of the years."""
+    stock = ensemble.scenario
+    measures = [measure] if key == "f" else [measure, "p_shortfall"]
+
+    def fault_of(series: Series) -> str | None:
+        figures = risk_figures(stock, series)
+        return next((name for name in measures if figures[name] > level), None)
+
+    safe, limited_by = _largest(ensemble, lambda x: {key: x}, fault_of, _from_nothing_up(stock, key), key != "f")
+    choice = {key: safe or 0.0}
+    values = {key: safe, "at_bound": limited_by is None, "limited_by": limited_by}
+    return Found(values, {chosen_policy(stock, choice).label: choice})
+
+
+def _open_years(stock: StockScenario) -> list[int]:
+    fixed = by_year(stock.fishery.schedule)
+    return [year for year in stock.projected_years if year not in fixed]
+
+
+def _trial(stock: StockScenario, years: Iterable[int], key: str, amount: float) -> Trial:
+    """Where `[policy]` lists a year fleet by fleet in the same terms, the fleets keep their proportions."""
+    listed, entries = stock.policy.scheduled(stock.time.end), []
+    for year in years:
+        parts: dict[str | None, Any] = {
+            one.fleet: getattr(one, key) for one in listed.get(year, ()) if one.fleet in stock.steered_fleets
+        }
+        if None in parts.values() or not any(parts.values()):
+            parts = {None: 1.0}
+        entries += [
+            Harvest.model_construct(year=year, fleet=fleet, **{key: amount * (part / sum(parts.values()))})
+            for fleet, part in parts.items()
+        ]
+    return Trial(tuple(entries))
+
+
+def _require_projected(stock: StockScenario, name: str, year: int) -> None:
+    years = stock.projected_years
+    if year not in years:
+        raise InputError(f"{name}: must be a projected year, {years[0]} to {years[-1]} (got {year}); see time.end")
+
+
+def p_star_catches(ensemble: Ensemble, asked: PStar) -> Found:
+    stock = ensemble.scenario
+    year = asked.year if asked.year is not None else min(_open_years(stock), default=stock.time.end)
+    _require_projected(stock, "year", year)
+    if year not in _open_years(stock):
+        raise InputError(f"year: the harvest of {year} is fixed by fishery.schedule, so there is no catch to find")
+    column, f_limit = stock.projected_years.index(year), thresholds(stock)[-1].item()
+    listed = stock.policy.scheduled(year).get(year)
+    key = "landed_t" if listed and all(entry.landed_t is not None for entry in listed) else "catch_t"
+    # Each replicate's catch at the limit is nearly the one above which it overfishes, so their quantile is close.
+    (at_the_limit,) = ensemble.under([Trial((Harvest(year=year, f=stock.limits.overfishing),))])
+    limit_catches_t = at_the_limit["catch_t"][:, stock.time.years.index(year)]
+    catches, choices = [], dict[str, Choice]()
+    for chance in asked.chances:
+
+        def fault_of(series: Series, chance: float = chance) -> str | None:
+            happened = events(stock, series)
+            overfished = happened["p_overfishing"][:, column]
+            if overfished.mean() > chance:
+                return "p_overfishing"
+            # A catch that cannot be taken within fishery.max_f is no safer for that.
+            return "p_shortfall" if np.fmax(overfished, happened["p_shortfall"][:, column]).mean() > chance else None
+
+        near = np.quantile(limit_catches_t, chance) * np.array([0.998, 0.999, 1, 1.001, 1.002])
+        catch_t, limited_by = _largest(ensemble, lambda x: _trial(stock, [year], key, x), fault_of, near, True)
+        catches.append({"p_star": chance, key: catch_t, "limited_by": limited_by})
+        choices[f"P*={chance:g}: {catch_t or 0:.10g} t in {year}"] = _trial(stock, [year], key, catch_t or 0.0)
+    return Found({"year": year, "f_limit": f_limit, "catches": catches}, choices)
+
+
+def rebuilding(ensemble: Ensemble, asked: Rebuild, most_shortfall: float) -> Found:
+    stock, key = ensemble.scenario, "f" if asked.harvest == "f" else "catch_t"
+    if reason := why_undefined(stock, "p_rebuilt"):
+        raise InputError(f"search: there is no target to rebuild to: {reason}")
+    year = stock.time.end if asked.year is None else asked.year
+    _require_projected(stock, "year", year)
+    first = stock.time.start if asked.from_year is None else asked.from_year
+    last = stock.time.end if asked.through_year is None else asked.through_year
+    years = [open_year for open_year in _open_years(stock) if first <= open_year <= last]
+    if not years or years[0] > year:
+        raise InputError(f"year: the harvest of every year to {year} is already fixed, so there is none to find")
+    column = stock.projected_years.index(year)
+    held = [stock.projected_years.index(one) for one in years if one <= year]
+
+    def fault_of(series: Series) -> str | None:
+        happened = events(stock, series)
+        if happened["p_above_target"][:, column].mean() < asked.chance:
+            return "p_above_target"
+        return "p_shortfall" if happened["p_shortfall"][:, held].mean() > most_shortfall else None
+
+    candidates = _from_nothing_up(stock, key)
+    amount, limited_by = _largest(ensemble, lambda x: _trial(stock, years, key, x), fault_of, candidates, key != "f")
+    values = {key: amount, "at_bound": limited_by is None, "limited_by": limited_by}
+    values |= {"year": year, "chance": asked.chance, "from_year": years[0], "through_year": years[-1]}
+    return Found(values, {f"{key}={amount or 0:.10g} from {years[0]}": _trial(stock, years, key, amount or 0.0)})

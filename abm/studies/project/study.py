@@ -12,36 +12,39 @@ from abm.base.errors import InputError
 from abm.base.options import checked, name_of_own_code, numbers, one_of
 from abm.base.outcome import Outcome, TableOnDisk
 from abm.base.progress import Progress
-from abm.base.remarks import warn
 from abm.base.typed_tables import Range
 from abm.models.kinds import require_kind
-from abm.models.stock.management.advice import Choice, OwnPolicy, chosen_policy
+from abm.models.stock.management.advice import Choice, OwnPolicy
 from abm.models.stock.management.reference_points import latest, points_by_regime
-from abm.models.stock.management.risk import CHANCES_OF_HARM
+from abm.models.stock.management.risk import CHANCES_OF_HARM, why_undefined
 from abm.models.stock.model import AgeStructured
 from abm.models.stock.population.build import build_population
-from abm.models.stock.scenario.cautions import capped_f
+from abm.models.stock.scenario.projection import REPLICATES, Projection, PStar
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.scenario.tables import HARVEST_KEYS
 from abm.parallel.runner import Folder, Runner
 from abm.scenario.load import Source, load
 from abm.studies.project.ensemble import Ensemble
-from abm.studies.project.search import SEARCHED_POLICIES, largest_safe
+from abm.studies.project.request import checked_rates, choices_of, goal_of, points_named, with_overfishing
+from abm.studies.project.search import SEARCHED_POLICIES, largest_safe, p_star_catches, rebuilding
 from abm.studies.project.summary import summarise
 
-MOST_POLICIES = 200
+USUAL_REPLICATES = 1000
+SEARCHES = ("catch", "f", "p-star", "rebuild-f", "rebuild-catch")
 
 
 def project(
     scenario: Source,
     *,
-    f: float | Iterable[float] = (),
+    f: float | str | Iterable[float | str] = (),
     catch_t: float | Iterable[float] = (),
     policies: Mapping[str, OwnPolicy] | None = None,
-    replicates: int = 1000,
+    replicates: int | None = None,
     search: str | None = None,
     max_risk: float = 0.1,
     risk_measure: str = "p_below_soft_end",
+    year: int | None = None,
+    chance: float | Iterable[float] | None = None,
     engine: str | None = None,
     seed: int | None = None,
     fish: type | None = None,
@@ -54,49 +57,63 @@ def project(
 
     With none of those, the scenario's `[policies]` are compared, or its `[policy]` is run. All meet the same
     recruitment years and parameter draws. `search="catch"` or `"f"` adds the largest constant one whose
-    `risk_measure` is at most `max_risk`. A `checkpoint` folder lets a stopped study go on.
+    `risk_measure` is at most `max_risk`. `"p-star"` finds the catch in `year` for each `chance` of overfishing.
+    `"rebuild-f"` and `"rebuild-catch"` find the largest with that `chance` of being at the target in `year`.
+    There are 1,000 `replicates` unless the scenario's `[projection]` says otherwise.
+    A `checkpoint` folder lets a stopped study go on.
     """
     stock = require_kind(load(scenario), "project", StockScenario)
     model = AgeStructured(stock)
     engine = model.choose_engine(engine, "cohorts", fish)
-    replicates = checked("replicates", replicates, Range(at_least=1, at_most=limits.REPLICATES, whole=True))
+    own = stock.projection or Projection()
+    replicates = checked(
+        "replicates", (own.replicates or USUAL_REPLICATES) if replicates is None else replicates, REPLICATES
+    )
     _require_projectable(stock, replicates)
-    rates, catches = numbers("f", f, Range(at_least=0)), numbers("catch", catch_t, Range(at_least=0))
-    choices = _choices(stock, rates, catches, policies or {})
+    rates, catches = checked_rates(stock, f), numbers("catch", catch_t, Range(at_least=0))
+    choices = choices_of(stock, rates, catches, policies or {})
+    goal = goal_of(stock, search and one_of("search", search, SEARCHES), year, chance, has_choices=bool(choices))
+    if not (choices or goal):
+        choices = {name: name for name in stock.policies} or {stock.policy.label: None}
     settings = {
         "engine": engine,
         "f": rates,
         "catch_t": catches,
         "policies": {name: name_of_own_code(policy) for name, policy in (policies or {}).items()},
         "replicates": replicates,
-        "search": search and one_of("search", search, ("catch", "f")),
+        "search": "p-star" if isinstance(goal, PStar) else f"rebuild-{goal.harvest}" if goal else search,
         "max_risk": checked("max_risk", max_risk, Range(at_least=0, below=1)),
         "risk_measure": one_of("risk_measure", risk_measure, CHANCES_OF_HARM),
         "fish": name_of_own_code(fish),
-    }
-    for caution in capped_f(stock, "f", max(rates, default=0)):
-        warn(caution)
-    unused = _unused_keys(stock, engine, list(choices.values()), searching=bool(search))
+    } | ({"goal": goal.as_data()} if goal else {})
+    regimes = points_by_regime(stock) if stock.recruitment.steepness else []
+    judged = with_overfishing(stock, regimes, is_needed=isinstance(goal, PStar) or "overfishing" in risk_measure)
+    reason = why_undefined(judged, risk_measure)
+    if reason and (search in ("catch", "f") or risk_measure != "p_below_soft_end"):
+        raise InputError(f"risk_measure: {risk_measure} has no value here: {reason}")
+    stated = points_named(judged, rates)
+    unused = _unused_keys(stock, engine, [*choices.values(), *([None] if goal else [])], searching=bool(search))
     own_code = [fish, *choices.values()]
     values: dict[str, Any] = {}
     every_replicate = TableOnDisk()
     with Runner(stock, settings, seed, jobs, scheduler, checkpoint, progress, own_code) as runner:
-        ensemble = Ensemble(stock, engine, replicates, fish, runner)
-        ensemble.require_room(len(choices) + (1 if search else 0), SEARCHED_POLICIES if search else 0)
-        warn_if_unused(ensemble.keys, unused | {"limits": "risk is measured against the scenario's own limits"})
-        if search:
-            key = "f" if search == "f" else "catch_t"
-            values["search"] = largest_safe(ensemble, key, risk_measure, max_risk)
-            choices |= _labelled(stock, [{key: values["search"][key] or 0.0}])
+        ensemble = Ensemble(judged, engine, replicates, fish, runner)
+        sought = len(goal.chances) if isinstance(goal, PStar) else 1 if settings["search"] else 0
+        ensemble.require_room(len(choices) + sought, SEARCHED_POLICIES if sought else 0)
+        warn_if_unused(ensemble.keys, unused)
+        if sought:
+            if isinstance(goal, PStar):
+                found = p_star_catches(ensemble, goal)
+            elif goal:
+                found = rebuilding(ensemble, goal, max_risk)
+            else:
+                found = largest_safe(ensemble, "f" if search == "f" else "catch_t", risk_measure, max_risk)
+            values["search"], choices = found.values, choices | found.choices
         tables: dict[str, Any] = summarise(ensemble, choices, every_replicate.path)
     tables["replicates"] = every_replicate
-    regimes = points_by_regime(stock) if stock.stock.unfished else []
+    starts = {"starting_row": ensemble.starts.rows, "stock_error": ensemble.starts.stock_error}
     draws = dict(zip(ensemble.keys, ensemble.draws.T, strict=True))
-    draws |= {
-        name: drawn
-        for name, drawn in zip(("starting_row", "stock_error"), vars(ensemble.starts).values(), strict=True)
-        if drawn is not None
-    }
+    draws |= {name: drawn for name, drawn in starts.items() if drawn is not None}
     if draws:
         tables["draws"] = pd.DataFrame({"replicate": range(replicates), **draws, "possible": ensemble.possible})
     values |= {
@@ -106,6 +123,7 @@ def project(
         "reference_points": latest(regimes) if regimes else None,
         "regimes": regimes,
         "policies": tables["risk"].replace({np.nan: None}).to_dict("records"),
+        **stated,
     }
     return Outcome("project", stock, settings | {"seed": runner.seed}, values, tables, unused)
 
@@ -121,7 +139,8 @@ def _require_projectable(stock: StockScenario, replicates: int) -> None:
 
 def _unused_keys(stock: StockScenario, engine: str, choices: list[Choice], *, searching: bool) -> dict[str, str]:
     unused = AgeStructured(stock).unused_keys(engine)
-    del unused["uncertainty"], unused["assessment"]
+    for key in ("uncertainty", "assessment", "projection", *(f"{table}.error" for table in stock.age_errors)):
+        del unused[key]
     uses_own_policy = None in choices or stock.policy in [stock.policies[c] for c in choices if isinstance(c, str)]
     if all(isinstance(choice, str) for choice in choices):
         del unused["policies"]
@@ -132,17 +151,3 @@ def _unused_keys(stock: StockScenario, engine: str, choices: list[Choice], *, se
     if not (uses_own_policy or stock.history_gaps):
         unused |= dict.fromkeys(map(".".join, HARVEST_KEYS), "other policies are compared in its place")
     return unused
-
-
-def _labelled(stock: StockScenario, constants: list[dict[str, float]]) -> dict[str, Choice]:
-    return {chosen_policy(stock, constant).label: constant for constant in constants}
-
-
-def _choices(
-    stock: StockScenario, rates: list[float], catches: list[float], own: Mapping[str, OwnPolicy]
-) -> dict[str, Choice]:
-    if not (isinstance(own, Mapping) and all(map(callable, own.values()))):
-        raise InputError("policies: must map names to functions of an abm.Assessment")
-    choices = _labelled(stock, [{"f": rate} for rate in rates] + [{"catch_t": catch} for catch in catches]) | dict(own)
-    limits.require_within("the number of policies", len(choices), MOST_POLICIES, "shorten the lists")
-    return choices or {name: name for name in stock.policies} or {stock.policy.label: None}

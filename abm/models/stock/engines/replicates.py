@@ -14,6 +14,7 @@ from abm.models.stock.engines.cohorts import Cohorts
 from abm.models.stock.ledger import Ledger
 from abm.models.stock.management.advice import Choice
 from abm.models.stock.management.manager import Manager
+from abm.models.stock.management.yardsticks import plan_for, thresholds
 from abm.models.stock.population.build import build_replicates
 from abm.models.stock.population.deviations import AS_GIVEN, Deviations, StartingDraws
 from abm.models.stock.population.structure import structure_of
@@ -42,22 +43,24 @@ def simulate(
             yield model.finish(progress)
             model.close()
         return
-    population = build_replicates(scenarios, starts.rows)
+    population = build_replicates(scenarios, starts, seed, replicates)
     if engine == "reference":
-        deviations = Deviations.average(population, len(replicates), starts.stock_error)
+        deviations = Deviations.average(scenarios, population, len(replicates), starts.stock_error)
         for choice in choices:
             yield reference.simulate(
-                Manager(scenarios, population, deviations, choice), by_class=by_class, progress=progress
+                Manager(scenarios, population, deviations, plan_for(scenarios, choice)),
+                by_class=by_class,
+                progress=progress,
             )
         return
     # The years before the projection are the same under every policy, so they are drawn once.
-    deviations = Deviations.draw(population, seed, replicates, starts.stock_error)
+    deviations = Deviations.draw(scenarios, population, seed, replicates, starts.stock_error)
     rng = generator(seed, Stream.INDIVIDUALS, replicates[0])
     past = Cohorts(Manager(scenarios, population, deviations), rng, by_class=by_class)
     for _ in range(past.manager.first_projected):
         past.advance_year()
     for choice in choices:
-        yield past.fork(Manager(scenarios, population, deviations, choice)).finish(progress)
+        yield past.fork(Manager(scenarios, population, deviations, plan_for(scenarios, choice))).finish(progress)
 
 
 def reference_ledger(scenario: StockScenario) -> Ledger:
@@ -80,16 +83,16 @@ def series_of_each(
 ) -> list[dict[str, Array]]:
     """Each policy's time series, [replicate, year], where the replicates' scenarios may differ in structure.
 
-    Under `fleets` are the fleets' series, [replicate, quantity, year, fleet].
+    Under `fleets` are the fleets' series, [replicate, quantity, year, fleet], and under `thresholds` those of risk.
     """
+    shared = {"thresholds": np.broadcast_to([thresholds(scenario) for scenario in scenarios], (len(replicates), 4))}
     if len(scenarios) == 1:
-        return [
-            _series(one) for one in simulate(scenarios, engine, seed, replicates, choices, starts=starts, fish=fish)
-        ]
+        ledgers = simulate(scenarios, engine, seed, replicates, choices, starts=starts, fish=fish)
+        return [_series(ledger) | shared for ledger in ledgers]
     alike = defaultdict(list)
     for row, scenario in enumerate(scenarios):
         alike[structure_of(scenario)].append(row)
-    merged: list[dict[str, Array]] = [{} for _ in choices]
+    merged: list[dict[str, Array]] = [dict(shared) for _ in choices]
     for rows in alike.values():
         some, numbers = [scenarios[i] for i in rows], [replicates[i] for i in rows]
         for whole, ledger in zip(

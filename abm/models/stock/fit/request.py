@@ -26,6 +26,8 @@ def fit_stock(stock: StockScenario, request: FitRequest) -> Outcome[StockScenari
         )
     if stock.fecundity or stock.initial.given("numbers", "draws"):
         raise InputError("fit: this scenario has its own starting numbers or fecundity, so its B0 is not fit's to find")
+    if stock.recruitment.models:
+        raise InputError("fit: recruitment.models give recruits in fish, whatever B0 is, so it is not fit's to find")
     if index is None:
         year = _simulated(stock, "year", max(stock.history_years) if year is None else year, "choose another")
         return fit_depletion(stock, checked("depletion", depletion, Range(above=0, at_most=2)), year)

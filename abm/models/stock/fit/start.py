@@ -8,6 +8,7 @@ from abm.models.stock.engines import reference
 from abm.models.stock.engines.replicates import reference_ledger
 from abm.models.stock.laws.recruitment import mean_one_lognormal
 from abm.models.stock.management.manager import Manager
+from abm.models.stock.management.yardsticks import plan_for
 from abm.models.stock.population.build import build_population
 from abm.models.stock.population.deviations import Deviations
 from abm.models.stock.scenario.fishery import History
@@ -35,7 +36,7 @@ def starting_from_the_fit(stock: StockScenario, year: int) -> StockScenario:
 def _assumed_catches(stock: StockScenario, year: int) -> dict[str, object]:
     """Years between the record and the fit go into the history, or each policy on trial would fish them anew."""
     first = stock.projected_years.start
-    spawns_before_fishing = stock.stock.spawning_time == 0 and stock.time.steps_per_year == 1
+    spawns_before_fishing = not stock.stock.spawns_late and stock.time.steps_per_year == 1
     assumed = range(first, year if spawns_before_fishing else year + 1)
     if not assumed:
         return {}
@@ -55,6 +56,10 @@ def _assumed_catches(stock: StockScenario, year: int) -> dict[str, object]:
         changes[f"{place}.assumed_from"] = first if history.assumed_from is None else history.assumed_from
     if stock.policy.schedule:
         changes["policy"] = stock.policy.as_data() | {"schedule": _still_to_come(stock.policy, assumed.stop)}
+    if stock.fishery.schedule:
+        changes["fishery.schedule"] = [
+            one.as_data() for one in stock.fishery.schedule if one.year >= assumed.stop
+        ] or None
     return changes
 
 
@@ -78,8 +83,12 @@ def _first_unseen_year_class(stock: StockScenario, year: int) -> int:
     strong = mean_one_lognormal(np.array(STRONG_YEAR), np.array(min(stock.recruitment.sigma or 1.0, STRONG_YEAR)))
 
     def depletion(first_strong: int) -> float:
-        deviations = Deviations(population.multiplier * np.where(counted >= first_strong, strong, 1.0), None)
-        return reference.simulate(Manager([past], population, deviations), by_class=False).series()["depletion"][0, -1]
+        deviations = Deviations(
+            (population.multiplier * np.where(counted >= first_strong, strong, 1.0))[..., None], None
+        )
+        return reference.simulate(
+            Manager([past], population, deviations, plan_for([past], None)), by_class=False
+        ).series()["depletion"][0, -1]
 
     fitted = depletion(year + 2)
     too_early, late_enough = stock.time.start, year + 2

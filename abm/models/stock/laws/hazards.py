@@ -42,9 +42,9 @@ def pulse(natural: Any, fishing: Any, selectivity: Any) -> tuple[Any, Any]:
 EQUATIONS = {"baranov": baranov, "pulse": pulse, "pope": pope}
 
 
-def surviving_until(equation: str, time: Any, natural: Any, fishing: Any, selectivity: Any) -> Any:
-    """The chance of being alive part-way through the step: exp(-Z time), or with the catch taken at its middle."""
-    fished = time if equation == "baranov" else np.where(time > 0.5, 1.0, 0.0)
+def surviving_until(equation: str, time: Any, f_time: Any, natural: Any, fishing: Any, selectivity: Any) -> Any:
+    """The chance of being alive part-way through the step: exp(-M time - F f_time), or with the catch at its middle."""
+    fished = f_time if equation == "baranov" else np.where(time > 0.5, 1.0, 0.0)
     return EQUATIONS[equation](natural * time, fishing * fished, selectivity)[0]
 
 

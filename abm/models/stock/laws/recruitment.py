@@ -1,5 +1,7 @@
 """Stock and recruitment, and the good and bad years."""
 
+from typing import Any
+
 import numpy as np
 
 from abm.base.arrays import Array, ratio
@@ -15,9 +17,41 @@ def mean_one_lognormal(normals: Array, sigma: Array) -> Array:
     return np.exp(sigma * normals - sigma**2 / 2)
 
 
-def autocorrelated(normals: Array, correlation: Array) -> Array:
-    """Independent standard normals [replicate, year] as a stationary AR(1) series of variance 1."""
-    series = normals.copy()
+def memory(correlation: float, years_since_first_random: Array) -> Array:
+    """What is left of the last known deviation in each later one: correlation ^ years between them."""
+    return np.where(years_since_first_random < 0, 0.0, correlation ** np.maximum(years_since_first_random + 1, 1))
+
+
+def carried_over(last_deviation: float, sigma: float, memory: Array) -> Array:
+    """The mean of exp(ε - sigma² / 2), given the last known ε."""
+    return np.exp(memory * last_deviation - (sigma * memory) ** 2 / 2)
+
+
+def mean_one_series(normals: Array, sigma: Any, correlation: Any, memory: Array) -> Array:
+    """exp(ε) over its mean, for an AR(1) series ε [replicate, year], from independent standard normals.
+
+    It is stationary, unless `memory` says that it goes on from a known deviation.
+    """
+    series = np.sqrt(1 - memory**2) * normals
+    goes_on = (memory[:, 1:] == 0) | (memory[:, :-1] != 0)
     for year in range(1, series.shape[1]):
-        series[:, year] = correlation * series[:, year - 1] + np.sqrt(1 - correlation**2) * normals[:, year]
-    return series
+        onward = correlation * series[:, year - 1] + np.sqrt(1 - correlation**2) * normals[:, year]
+        series[:, year] = np.where(goes_on[:, year - 1], onward, series[:, year])
+    return mean_one_lognormal(series, sigma) * np.exp((sigma * memory) ** 2 / 2)
+
+
+def from_the_past(past: Array, uniforms: Array, interpolate: bool) -> Array:
+    """One of the rising values of `past`, or a point on the line through them."""
+    if interpolate:
+        return np.interp(uniforms * (len(past) - 1), np.arange(len(past)), past)
+    return past[(uniforms * len(past)).astype(int)]
+
+
+def mean_of_the_past(past: Array, interpolate: bool) -> float:
+    return float(((past[:-1] + past[1:]) / 2 if interpolate and len(past) > 1 else past).mean())
+
+
+def share_for_spawners(output: Array, above: Array, up_to: Array, hinge: Array, beta: Array) -> Array:
+    """min(S / hinge, 1) S / (beta + S), for an S within the bounds. No spawners give no recruits."""
+    share = ratio(output, np.maximum(output, hinge)) * ratio(output, beta + output)
+    return np.where((above < output) & (output <= up_to), share, 0.0)

@@ -1,16 +1,17 @@
 """Policies as a study names them, and what a policy of the user's own is told and must answer."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
-from abm.base.arrays import Array
+from abm.base.arrays import Array, ratio
 from abm.base.errors import InputError
 from abm.base.typed_tables import shown
-from abm.models.stock.scenario.policy import Policy
+from abm.models.stock.scenario.policy import Harvest, Policy, by_year
 from abm.models.stock.scenario.stock import StockScenario
 
 
@@ -25,14 +26,42 @@ class Assessment:
     spawning_output: float = math.nan  # the same as spawning biomass, unless the scenario has a fecundity
 
 
+@dataclass(frozen=True)
+class Trial:
+    """The scenario's `[policy]`, with these harvests in place of its own in their years."""
+
+    schedule: tuple[Harvest, ...]
+
+
 OwnPolicy = Callable[[Assessment], Mapping[str, float]]
-Choice = str | Mapping[str, float] | OwnPolicy | None
+Choice = str | Mapping[str, Any] | Trial | OwnPolicy | None
 """A name in the scenario's `[policies]`; `{"f": ...}` or `{"catch_t": ...}`; a callable; None for `[policy]`."""
 
 
-def hockey_stick(depletion: Array, f: Array, trigger: Array, limit: Array) -> Array:
-    """F at and above the trigger, falling in a straight line to nothing at the limit."""
-    return f * np.clip((depletion - limit) / (trigger - limit), 0, 1)
+@dataclass(frozen=True)
+class Plan:
+    """What a manager is to follow after the history. The lists have an item for each scenario."""
+
+    policies: list[Policy]
+    schedules: list[dict[int, list[Harvest]]]  # by year; these come before the policy
+    own: OwnPolicy | None
+
+    @classmethod
+    def of(cls, scenarios: Sequence[StockScenario], choice: Choice) -> "Plan":
+        own = choice if callable(choice) else None
+        policies = [chosen_policy(scenario, {} if own else choice) for scenario in scenarios]
+        on_trial = by_year(choice.schedule) if isinstance(choice, Trial) else {}
+        schedules = [
+            policy.scheduled(scenario.time.end) | on_trial | by_year(scenario.fishery.schedule)
+            for scenario, policy in zip(scenarios, policies, strict=True)
+        ]
+        return cls(policies, schedules, own)
+
+
+def hockey_stick(depletion: Array, f: Array, trigger: Array, limit: Array, ramp: str) -> Array:
+    """F at and above the trigger. Below it F, or else F times the stock, falls in a line to nothing at the limit."""
+    share = np.clip((depletion - limit) / (trigger - limit), 0, 1)
+    return f * (share if ramp == "f" else share * ratio(trigger, np.minimum(depletion, trigger)))
 
 
 def chosen_policy(scenario: StockScenario, choice: Choice) -> Policy:

@@ -7,7 +7,7 @@ import numpy as np
 
 from abm.base.arrays import Array, ratio
 from abm.models.stock.ledger import Decision, Ledger
-from abm.models.stock.management.advice import Assessment, Choice, checked_advice, chosen_policy, hockey_stick
+from abm.models.stock.management.advice import Assessment, Plan, checked_advice, hockey_stick
 from abm.models.stock.management.harvest import Asked, recent_shares, solve_for_f
 from abm.models.stock.management.quota import CatchForecast
 from abm.models.stock.population.arrays import Population, in_cells
@@ -18,17 +18,23 @@ from abm.models.stock.scenario.stock import StockScenario
 
 
 class Manager:
-    """Manages all replicates at once. `scenarios` holds one scenario, or one for each replicate."""
+    """Manages all replicates at once. `scenarios` holds one scenario, or one for each replicate.
+
+    Without a `plan` it can manage only the history, whose gaps follow the scenario's own `[policy]`.
+    """
 
     def __init__(
-        self, scenarios: Sequence[StockScenario], population: Population, deviations: Deviations, choice: Choice = None
+        self,
+        scenarios: Sequence[StockScenario],
+        population: Population,
+        deviations: Deviations,
+        plan: Plan | None = None,
     ) -> None:
         self.scenarios, self.population, self.deviations = scenarios, population, deviations
-        self.own = choice if callable(choice) else None
-        self.policies = [chosen_policy(scenario, {} if self.own else choice) for scenario in scenarios]
+        self.past = Manager(scenarios, population, deviations) if plan and scenarios[0].history_gaps else None
+        self.plan = plan or Plan([scenario.policy for scenario in scenarios], [{}], None)
+        self.own, self.policies = self.plan.own, self.plan.policies
         self.first_projected = scenarios[0].projected_years.start - scenarios[0].time.start
-        # A policy on trial is for the future. Gaps in the history follow the scenario's own.
-        self.past = None if choice is None else Manager(scenarios, population, deviations)
         self._recorded_years = set(scenarios[0].history_years)
         self._histories = [[fleet.history for fleet in scenario.all_fleets.values()] for scenario in scenarios]
         self._shape = (len(deviations.year_class_strength), len(population.structure.fleets))
@@ -53,9 +59,9 @@ class Manager:
         if calendar_year in self._recorded_years:
             self._drop_quota()
             return solve_for_f(self._recorded(calendar_year), forecast_of(), np.ones((1, 1)), population.max_f)
-        if scheduled := self._scheduled(calendar_year):
+        if calendar_year in self.plan.schedules[0]:
             self._drop_quota()
-            asked = self._from_schedule(scheduled, year, ledger)
+            asked = self._from_schedule([by_year[calendar_year] for by_year in self.plan.schedules], year, ledger)
         else:
             asked = self._from_policy(year, numbers, ledger, forecast_of())
         aim = self.deviations.implementation(year, self._setting("implementation_cv"))[:, None]
@@ -80,14 +86,6 @@ class Manager:
             f[:, fleet] = [history.f[row] if history.f else np.nan for history in histories]
             catch_t[:, fleet] = [history.catch_t[row] if history.catch_t else np.nan for history in histories]
         return Asked(f, catch_t)
-
-    def _scheduled(self, calendar_year: int) -> list[list[Harvest]]:
-        """Each scenario's entries for the year. With nothing to follow a schedule, a year repeats the one before."""
-        policy = self.policies[0]
-        years = [entry.year for entry in policy.schedule or () if entry.year <= calendar_year]
-        if not years or (max(years) < calendar_year and policy.given("f", "catch_t", "rule")):
-            return []
-        return [[entry for entry in policy.schedule or () if entry.year == max(years)] for policy in self.policies]
 
     def _from_schedule(self, scheduled: list[list[Harvest]], year: int, ledger: Ledger) -> Asked:
         fleets = self.population.structure.fleets
@@ -157,9 +155,12 @@ class Manager:
         output = in_cells(numbers, population.at_age[year].fecundity).sum(axis=1)
         depletion = error * ratio(output, population.unfished_opening_output[:, 0])
         if self.own is None:
-            shape = (self._each([getattr(rule, key) for rule in rules]) for key in ("f", "trigger", "limit"))
-            return hockey_stick(depletion, *shape), self._unset
-        seen = np.column_stack([depletion, depletion * population.b0_t, last_catch_t, depletion * population.b0])
+            f, trigger, limit = (
+                self._each([getattr(rule, key) for rule in rules]) for key in ("f", "trigger", "limit")
+            )
+            return hockey_stick(depletion, f, trigger, limit, rules[0].ramp), self._unset
+        as_told = depletion if population.structure.has_depletion else self._unset
+        seen = np.column_stack([as_told, depletion * population.b0_t, last_catch_t, depletion * population.b0])
         advice = [
             checked_advice(self.own(Assessment(population.structure.years[year], *row))) if is_due else {}
             for row, is_due in zip(seen.tolist(), due, strict=True)

@@ -35,7 +35,7 @@ class CatchForecast:
         if population.structure.steps > 1:
             return self._over_the_steps(f)
         # A single step needs no movement or later recruits, and the solver calls this often.
-        newborn_depend_on_f = recruits_at_the_start(population, self.year) and population.spawning_time.any()
+        newborn_depend_on_f = recruits_at_the_start(population, self.year) and population.spawns_late
         if self._exposed is None or newborn_depend_on_f:
             self._exposed = self._exposed_to_fishing(f)
         biomass_t, natural, selectivity = self._exposed

@@ -12,9 +12,13 @@ from abm.base.arrays import Array, or_none
 from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
 from abm.base.words import joined
-from abm.models.stock.engines.replicates import reference_ledger
+from abm.models.stock.engines import reference
+from abm.models.stock.ledger import Ledger
 from abm.models.stock.management.harvest import recent_shares
+from abm.models.stock.management.manager import Manager
 from abm.models.stock.population.at_age import at_age_in_the_long_run
+from abm.models.stock.population.build import build_population
+from abm.models.stock.population.deviations import Deviations
 from abm.models.stock.population.equilibrium import Equilibrium, equilibrium
 from abm.models.stock.population.schedules import build_schedules
 from abm.models.stock.population.unfished import with_unfished
@@ -59,22 +63,46 @@ def latest(regimes: list[dict[str, Any]]) -> dict[str, Any]:
     return {key: value for key, value in regimes[-1].items() if key not in ("from_year", "to_year")}
 
 
+def past_ledger(scenario: StockScenario) -> Ledger:
+    """The years of the history, on the reference engine."""
+    past = replace(scenario, {"time.end": scenario.projected_years.start - 1})
+    population = build_population(past)
+    return reference.simulate(Manager([past], population, Deviations.average([past], population, 1)), by_class=False)
+
+
+def f_at_spr(scenario: StockScenario, spr: float) -> float | None:
+    """Spawning per recruit does not depend on the recruitment curve, so any serves a stock that has none."""
+    if scenario.recruitment.steepness is None:
+        if scenario.mortality.crowding or scenario.recruitment.settlement == "local":
+            raise InputError(
+                "an F by spawning per recruit needs recruitment.steepness, under crowding or local settlement"
+            )
+        shares = long_run_f_shares(scenario).tolist()
+        changes: dict[str, Any] = {
+            f"fleets.{name}.f_share": share
+            for (name, fleet), share in zip(scenario.fleets.items(), shares, strict=False)
+            if fleet.fixed_f is None
+        }
+        scenario = replace(scenario, changes | {"recruitment.steepness": 1.0, "stock.unfished": {"recruits": 1e6}})
+    return LongRun(scenario).f_at("spr", spr)
+
+
 def long_run_f_shares(scenario: StockScenario) -> Array:
     """Each fleet's part of F: as stated, or else as in the reference's last years of the history."""
     stated = stated_f_shares(scenario)
     if states_f_shares(scenario) or len(scenario.steered_fleets) == 1:
         return stated
-    past = replace(scenario, {"time.end": scenario.projected_years.start - 1})
-    years, recent_years = len(past.time.years), scenario.fishery.recent_years
-    return recent_shares(reference_ledger(past), "f", years, recent_years, stated)[0]
+    years = scenario.projected_years.start - scenario.time.start
+    return recent_shares(past_ledger(scenario), "f", years, scenario.fishery.recent_years, stated)[0]
 
 
 class LongRun:
     """In the regime of `year`; by default the last. B0 and R0 stay those of the first year, before any shift."""
 
     def __init__(self, scenario: StockScenario, year: int | None = None) -> None:
-        if scenario.recruitment.births_per_head is not None or scenario.stock.unfished is None:
-            raise InputError("recruitment.births_per_head has no unfished equilibrium, so no long-run yield")
+        if scenario.recruitment.steepness is None or scenario.stock.unfished is None:
+            key = "models" if scenario.recruitment.models else "births_per_head"
+            raise InputError(f"recruitment.{key} has no unfished equilibrium, so no long-run yield")
         year = scenario.time.end if year is None else year
         schedules, self.max_f = build_schedules(scenario), scenario.fishery.max_f
         at_first = with_unfished(schedules, scenario.stock.unfished)
@@ -147,7 +175,9 @@ class LongRun:
         }
 
     def f_at(self, quantity: str, level: float) -> float | None:
-        """The F that brings `spr` or `depletion` down to a level; None if no F up to `max_f` does."""
-        if level >= 1 or not self.at(self.max_f)[quantity] <= level < self.at(0)[quantity]:
+        """The F that brings `spr` or a measure of the spawners down to a level; None if no F up to `max_f` does."""
+        if (level >= 1 and quantity in ("spr", "depletion")) or not self.at(self.max_f)[quantity] <= level < self.at(0)[
+            quantity
+        ]:
             return None
         return float(brentq(lambda f: self.at(f)[quantity] - level, 0, self.max_f, xtol=1e-12))

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from abm.base.arrays import Array, ratio
+from abm.models.stock.scenario.measures import Level
+from abm.models.stock.scenario.policy import LEVELS
 from abm.models.stock.scenario.stock import StockScenario
 
 CHANCES_OF_HARM = (
@@ -15,40 +17,97 @@ CHANCES_OF_HARM = (
     "p_below_hard_any",
     "p_below_hard_after",
     "p_shortfall",
+    "p_overfishing_end",
+    "p_overfishing_any",
 )
 MEANS = (*CHANCES_OF_HARM, "p_rebuilt", "p_above_target_end", "mean_catch_t", "catch_variation", "depletion_end")
 
 
+ROUNDING = 1e-9  # fishing at the very limit is not overfishing
+
+
+def _indicator(happens: Array, threshold: Array) -> Array:
+    return np.where(np.isnan(threshold), np.nan, happens)
+
+
+def events(scenario: StockScenario, series: Mapping[str, Array]) -> dict[str, Array]:
+    """1 or 0 as [replicate, projected year]; NaN where the scenario has no such threshold.
+
+    `series` holds [replicate, year], and under `thresholds` each replicate's own.
+    """
+    projected = np.s_[:, -len(scenario.projected_years) :]
+    soft, hard, target, overfishing = series["thresholds"].T[..., None]
+    stock = {name: series[Level.of(getattr(scenario.limits, name)).quantity][projected] for name in LEVELS}
+    return {
+        "p_below_soft": _indicator(stock["soft"] < soft, soft),
+        "p_below_hard": _indicator(stock["hard"] < hard, hard),
+        "p_above_target": _indicator(stock["target"] >= target, target),
+        "p_overfishing": _indicator(series["f"][projected] > overfishing * (1 + ROUNDING), overfishing),
+        "p_shortfall": (series["shortfall_t"][projected] > 0).astype(float),
+    }
+
+
+def _with_errors(each: Mapping[str, Array]) -> dict[str, Array]:
+    """The means over replicates, each followed by its standard error."""
+    figures = {}
+    for name, values in each.items():
+        figures[name] = values.mean(axis=0)
+        figures[f"{name}_se"] = values.std(axis=0, ddof=min(len(values) - 1, 1)) / np.sqrt(len(values))
+    return figures
+
+
+def chances_by_year(scenario: StockScenario, series: Mapping[str, Array]) -> dict[str, Array]:
+    return {"year": np.array(scenario.projected_years)} | _with_errors(events(scenario, series))
+
+
 def risk_figures(scenario: StockScenario, series: Mapping[str, Array]) -> dict[str, float]:
-    """`series` holds [replicate, year]. Each figure is the mean of one number a replicate, but for the median year."""
-    years, limits = scenario.projected_years, scenario.limits
-    depletion, catch_t, shortfall_t = (
-        series[name][:, -len(years) :] for name in ("depletion", "catch_t", "shortfall_t")
-    )
-    rebuilt = depletion >= limits.target
+    """Each figure is the mean of one number a replicate, but for the median year."""
+    years, happened = scenario.projected_years, events(scenario, series)
+    catch_t, rebuilt = series["catch_t"][:, -len(years) :], happened["p_above_target"]
+
+    def end_and_any(name: str) -> dict[str, Array]:
+        return {f"{name}_end": happened[name][:, -1], f"{name}_any": happened[name].max(axis=1)}
+
+    def after_the_last_catch(name: str) -> Array:
+        """Only a share of the unfished stock means the same at the end of a year as at spawning."""
+        limit = series["thresholds"][:, LEVELS.index(name)]
+        if Level.of(getattr(scenario.limits, name)).quantity != "depletion":
+            limit = np.full(len(limit), np.nan)
+        return _indicator(series["closing_depletion"][:, -1] < limit, limit)
+
     each = {
-        "p_below_soft_end": depletion[:, -1] < limits.soft,
-        "p_below_soft_any": depletion.min(axis=1) < limits.soft,
-        "p_below_hard_end": depletion[:, -1] < limits.hard,
-        "p_below_hard_any": depletion.min(axis=1) < limits.hard,
-        "p_rebuilt": rebuilt.any(axis=1),
+        **end_and_any("p_below_soft"),
+        **end_and_any("p_below_hard"),
+        "p_rebuilt": rebuilt.max(axis=1),
         "mean_catch_t": catch_t.mean(axis=1),
         "catch_variation": ratio(
             np.abs(np.diff(catch_t)).sum(axis=1), catch_t[:, 1:].sum(axis=1) / 2 + catch_t[:, :-1].sum(axis=1) / 2
         ),
-        "p_shortfall": (shortfall_t > 0).mean(axis=1),
-        "depletion_end": depletion[:, -1],
+        "p_shortfall": happened["p_shortfall"].mean(axis=1),
+        "depletion_end": series["depletion"][:, -1],
         "p_above_target_end": rebuilt[:, -1],
-        "p_below_soft_after": series["closing_depletion"][:, -1] < limits.soft,
-        "p_below_hard_after": series["closing_depletion"][:, -1] < limits.hard,
+        "p_below_soft_after": after_the_last_catch("soft"),
+        "p_below_hard_after": after_the_last_catch("hard"),
     }
-    figures = {}
-    for name, values in each.items():
-        figures[name] = float(values.mean())
-        figures[f"{name}_se"] = float(values.std(ddof=min(len(values) - 1, 1)) / np.sqrt(len(values)))
-    first_year = np.where(rebuilt.any(axis=1), years[0] + rebuilt.argmax(axis=1), np.inf)
+    figures = {name: float(value) for name, value in _with_errors(each).items()}
+    first_year = np.where(each["p_rebuilt"] == 1, years[0] + rebuilt.argmax(axis=1), np.inf)
     figures["rebuild_year_median"], figures["rebuild_year_median_se"] = _median(first_year)
-    return figures
+    return figures | {name: float(value) for name, value in _with_errors(end_and_any("p_overfishing")).items()}
+
+
+def why_undefined(scenario: StockScenario, figure: str) -> str | None:
+    """The reason that a scenario has no value for a column of risk.csv, if it has none."""
+    if "overfishing" in figure:
+        return "limits.overfishing is not given" if scenario.limits.overfishing is None else None
+    if figure == "depletion_end" and not scenario.has_depletion:
+        return "the stock has no B0"
+    name = "target" if figure == "p_rebuilt" else next((name for name in LEVELS if name in figure), None)
+    level = name and Level.of(getattr(scenario.limits, name))
+    if level and level.unit == "B0" and not scenario.has_depletion:
+        return f'the stock has no B0, so limits.{name} must be given in tonnes, as "11000 t"'
+    if level and figure.endswith("_after") and level.quantity != "depletion":
+        return f"it needs limits.{name} as a share of B0 or of B_MSY"
+    return None
 
 
 def supplied_the_record(scenario: StockScenario, series: Mapping[str, Array]) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from abm.base.arrays import Array, ratio
 from abm.models.stock.laws.hazards import EQUATIONS, crowded, surviving_until
-from abm.models.stock.laws.recruitment import beverton_holt
+from abm.models.stock.laws.recruitment import beverton_holt, share_for_spawners
 from abm.models.stock.population.at_age import BY_FLEET, AtAge
 from abm.models.stock.population.structure import Structure
 
@@ -53,6 +53,7 @@ class Schedules:
     births_per_head: Array
     autocorrelation: Array
     spawning_time: Array
+    f_before_spawning: Array
     spawning_fraction: Array
     max_f: Array
     is_steered: Array  # [r, fleet]: by the policy, as all but a bycatch fleet are
@@ -61,8 +62,14 @@ class Schedules:
     exposure: Array  # [r, year, cell]
     multiplier: Array  # [r, year]: on the recruits that are counted in the year after
     sigma: Array  # [r, year]: of the deviations of those recruits
+    memory: Array  # [r, year]: the share of the last known deviation that is left in those
+    term_shapes: Array  # [r, term, 4], of `recruitment.models`
     known_recruits: Array  # [r, year]: their number, or NaN
     transition: Array  # [r, from, to]
+
+    @property
+    def spawns_late(self) -> bool:
+        return bool(self.spawning_time.any() or self.f_before_spawning.any())
 
     def fishing_mortality(self, f: Array, exposure: Array, step: int) -> Array:
         """F a year on a fully selected fish, [fleet, r, cell], from each fleet's F as [r, fleet]."""
@@ -73,11 +80,12 @@ class Schedules:
         structure, time = self.structure, self.spawning_time[..., None, None]
         rates = natural / structure.steps, fishing[..., None, None] / structure.steps, self.at_age[year].selectivity
         survive, caught = EQUATIONS[structure.equation](*rates)
-        if not time.any():
+        if not self.spawns_late:
             return Fates(survive, caught, None)
         if not structure.exponential_spawning:
             return Fates(survive, caught, 1 - time)
-        return Fates(survive, caught, ratio(surviving_until(structure.equation, time, *rates) - survive, 1 - survive))
+        spawn = surviving_until(structure.equation, time, self.f_before_spawning[..., None, None], *rates)
+        return Fates(survive, caught, ratio(spawn - survive, 1 - survive))
 
     def spawning_output(self, year: int, spawning: Array) -> Array:
         """In each cell, from the numbers alive at spawning."""
@@ -123,23 +131,38 @@ class Dynamics(Schedules):
         crowding = self.crowding_mortality(numbers.sum(axis=(2, 3)) * fish_per_individual, step)
         return self.at_age[year].natural + crowding[..., None, None]
 
+    def _parents(self, spawners: Array) -> Array:
+        """Of the recruits that settle in each cell."""
+        return (
+            spawners if self.structure.local else np.broadcast_to(spawners.mean(axis=-1, keepdims=True), spawners.shape)
+        )
+
     def mean_recruits(self, spawners: Array, step: Steps) -> Array:
         """Fish expected to arrive in each cell from this step's spawning, in an average year."""
         structure, season = self.structure, self.season[:, step, None]
-        if not structure.local:
-            spawners = np.broadcast_to(spawners.mean(axis=-1, keepdims=True), spawners.shape)
+        spawners = self._parents(spawners)
         if structure.per_head:
             return self.births_per_head * season * spawners
         depletion = ratio(spawners * structure.cells, self.unfished_output[:, step, None])
         return self.r0 * season / structure.cells * beverton_holt(depletion, self.steepness)
 
+    def _recruits_per_strength(self, spawners: Array, step: int) -> Array:
+        """[r, cell, term]. The stock's own curve is a single term."""
+        cells = self.structure.cells
+        if not self.structure.recruitment_terms:
+            return self.mean_recruits(spawners, step)[..., None]
+        shapes = np.moveaxis(self.term_shapes[:, None], -1, 0)
+        shares = share_for_spawners(cells * self._parents(spawners)[..., None], *shapes)
+        return shares * self.season[:, step, None, None] / cells
+
     def expected_recruits(self, spawners: Array, counted_year: int, step: int, strength: Array) -> Array:
-        """As [r, cell, group, 1]: on the curve times each year class's `strength` [r, year], unless they are known."""
-        mean = self.mean_recruits(spawners, step)
+        """As [r, cell, group, 1]: on the curve times the year class's `strength` [r, year, term], unless known."""
+        by_term = self._recruits_per_strength(spawners, step)
         known = self.known_recruits[:, counted_year - 1, None]
         if np.isnan(known).all():
-            recruits = mean * strength[:, counted_year - 1, None]
+            recruits = (by_term * strength[:, counted_year - 1, None]).sum(axis=2)
         else:
+            mean = by_term.sum(axis=2)
             total = mean.sum(axis=1, keepdims=True)
             spread = np.where(total > 0, ratio(mean, total), 1 / self.structure.cells)
             recruits = known * self.season[:, step, None] * spread

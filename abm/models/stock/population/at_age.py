@@ -8,6 +8,7 @@ import numpy as np
 from abm.base.arrays import Array, ratio
 from abm.models.stock.laws import growth
 from abm.models.stock.laws.discards import dead_share, weights_per_death
+from abm.models.stock.population.age_errors import with_error
 from abm.models.stock.population.structure import Structure
 from abm.models.stock.scenario.by_age import ByAge, Growth, GrowthCurve, Mortality, Ogive
 from abm.models.stock.scenario.fishery import Fleet
@@ -53,17 +54,27 @@ def growth_curves(scenario: StockScenario) -> list[GrowthCurve]:
     return [table.curve for table in tables if table.curve is not None]
 
 
-def at_age_by_year(scenario: StockScenario, structure: Structure) -> tuple[AtAge, ...]:
-    """For each year, and for the one after the last. Years between which nothing changes share one object."""
+def at_age_by_year(
+    scenario: StockScenario, structure: Structure, quantiles: Mapping[str, Array] | None = None
+) -> tuple[AtAge, ...]:
+    """For each year, and for the one after the last. Years between which nothing changes share one object.
+
+    `quantiles` are each table's draws of its error, [replicate, year after the history, class].
+    """
     tables, builder = scenario.tables_by_age(), _Builder(scenario, structure)
     years = range(structure.years.start, structure.years.stop + 1)
     changes = {int(year) for table in tables.values() for _, one in table.variants("") for year in one.from_year or {}}
+    first_drawn = scenario.projected_years.start if quantiles else years.stop
+    for drawn in (quantiles or {}).values():
+        changes.update(range(first_drawn, first_drawn + drawn.shape[1]))
     starts = sorted({years[0], *(changes & set(years))})
     timelines = {key: [table.timeline(is_male, starts) for is_male in builder.is_male] for key, table in tables.items()}
-    built = [
-        builder.at_age({key: [timeline[period] for timeline in by_sex] for key, by_sex in timelines.items()})
-        for period in range(len(starts))
-    ]
+    built = []
+    for period, year in enumerate(starts):
+        in_force = {key: [timeline[period] for timeline in by_sex] for key, by_sex in timelines.items()}
+        errors = quantiles if quantiles and year >= first_drawn else {}
+        this_year = {key: drawn[:, min(year - first_drawn, drawn.shape[1] - 1)] for key, drawn in errors.items()}
+        built.append(builder.at_age(in_force, this_year))
     return tuple(built[period - 1] for period in np.searchsorted(starts, years, "right"))
 
 
@@ -71,7 +82,7 @@ def at_age_in_the_long_run(scenario: StockScenario, structure: Structure, year: 
     builder = _Builder(scenario, structure)
     tables = scenario.tables_by_age().items()
     return builder.at_age(
-        {key: [table.in_the_long_run(male, year) for male in builder.is_male] for key, table in tables}
+        {key: [table.in_the_long_run(male, year) for male in builder.is_male] for key, table in tables}, {}
     )
 
 
@@ -83,23 +94,33 @@ class _Builder:
         self.spawns = np.ones((structure.groups, structure.classes))
         self.spawns[structure.growth_groups :] = 0  # the males
         self.spawns[:, self.ages == 0] = 0  # they are this year's spawn
+        self.outer_tables = scenario.tables_by_age()
         self._converted: dict[tuple[int, ...], Array] = {}
 
-    def at_age(self, tables: Mapping[str, Sequence[ByAge]]) -> AtAge:
-        """`tables` holds the table in force for each sex, by key."""
-        values = {key: self._values(by_sex) for key, by_sex in tables.items()}
-        weight_t = values["growth"]
+    def at_age(self, tables: Mapping[str, Sequence[ByAge]], quantiles: Mapping[str, Array]) -> AtAge:
+        """By key: the table in force for each sex, and any draws of its error, [replicate, class]."""
+        values = {key: self._adjusted(key, self._values(by_sex), quantiles.get(key)) for key, by_sex in tables.items()}
         natural = values["mortality"]
-        if (natural == natural[0, 0]).all():
-            natural = natural[:1, :1]
+        if (natural == natural.flat[0]).all():
+            natural = natural[:1, :, :1, :1]
         fleets = [self._fleet(name, fleet, values) for name, fleet in self.scenario.all_fleets.items()]
-        by_fleet = {name: np.array(arrays) for name, arrays in zip(BY_FLEET, zip(*fleets, strict=True), strict=True)}
-        return AtAge(
-            weight_t=weight_t[None, None],
-            natural=natural[None, None],
-            **{name: array[None, None] for name, array in self._spawning(values).items()},
-            **{name: array[:, None, None] for name, array in by_fleet.items()},
-        )
+        by_fleet = {
+            name: np.array(np.broadcast_arrays(*arrays))
+            for name, arrays in zip(BY_FLEET, zip(*fleets, strict=True), strict=True)
+        }
+        return AtAge(weight_t=values["growth"], natural=natural, **self._spawning(values), **by_fleet)
+
+    def _adjusted(self, key: str, values: Array, quantiles: Array | None) -> Array:
+        table = self.outer_tables[key]
+        if table.error and quantiles is not None:
+            unit = GRAMS_PER_TONNE if table.listed_key == "weight_g" else 1.0  # its bound is in the table's own unit
+            is_share = isinstance(table, Ogive) and (
+                not key.endswith("selectivity") or self.structure.equation == "pulse"
+            )
+            values = with_error(values * unit, table.error, quantiles[:, None, None], self.ages, is_share) / unit
+        if isinstance(table, Ogive) and table.scale_to_one:
+            values = ratio(values, values.max(axis=(2, 3), keepdims=True))
+        return values
 
     def _spawning(self, values: Mapping[str, Array]) -> dict[str, Array]:
         weight_t = values["growth"]
@@ -108,13 +129,13 @@ class _Builder:
             spawning_weight_t = self.spawns * maturity * values.get("spawning_weight", weight_t)
         else:  # agents still want a maturity: take output for their weight, as a share of the most
             relative_output = ratio(values["fecundity"], weight_t)
-            maturity = ratio(relative_output, relative_output.max(axis=1, keepdims=True))
+            maturity = ratio(relative_output, relative_output.max(axis=-1, keepdims=True))
             spawning_weight_t = np.full(weight_t.shape, np.nan)
         fecundity = self.spawns * values["fecundity"] if "fecundity" in values else spawning_weight_t
         factor = ratio(values["spawning_weight"], weight_t) if "spawning_weight" in values else 1.0
         return {
             "maturity": maturity,
-            "spawning_factor": self.spawns * factor,
+            "spawning_factor": self.spawns[None, None] * factor,
             "spawning_weight_t": fecundity if self.structure.output_in_tonnes else spawning_weight_t,
             "fecundity": fecundity,
             "breeders": self.spawns * maturity,
@@ -132,13 +153,13 @@ class _Builder:
         )
 
     def _values(self, by_sex: Sequence[ByAge]) -> Array:
-        """As [group, class], with weights in tonnes. Most tables stand for many years, so each is converted once."""
+        """As [1, 1, group, class], with weights in tonnes. A table may stand for many years, so is converted once."""
         identity = tuple(map(id, by_sex))
         if identity not in self._converted:
             values = np.empty(self.lengths_cm.shape)
             for sex, table in enumerate(by_sex):
                 values[sex] = self._of_one_sex(table, self.lengths_cm[sex])
-            self._converted[identity] = values.reshape(self.spawns.shape)
+            self._converted[identity] = values.reshape(1, 1, *self.spawns.shape)
         return self._converted[identity]
 
     def _of_one_sex(self, table: ByAge, lengths_cm: Array) -> Array:

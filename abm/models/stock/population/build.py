@@ -8,7 +8,10 @@ import numpy as np
 from abm.base import limits
 from abm.base.arrays import Array
 from abm.base.errors import InputError
+from abm.models.stock.population.age_errors import draw_quantiles
 from abm.models.stock.population.arrays import Dynamics, Population, Schedules, in_cells, stack
+from abm.models.stock.population.at_age import at_age_by_year
+from abm.models.stock.population.deviations import StartingDraws
 from abm.models.stock.population.equilibrium import equilibrium
 from abm.models.stock.population.expectation import expected_spawners
 from abm.models.stock.population.schedules import build_schedules, exposure
@@ -101,17 +104,23 @@ def _starting_scale(scenario: StockScenario, schedules: Schedules, numbers: Arra
     return wanted_t / biomass_t
 
 
-def build_replicates(scenarios: Sequence[StockScenario], start_rows: Array | None) -> Population:
-    """From one scenario, or one for each replicate; and each replicate's row of `initial.draws`, if they are drawn."""
+def build_replicates(
+    scenarios: Sequence[StockScenario], starts: StartingDraws, seed: int, replicates: Sequence[int]
+) -> Population:
+    """From one scenario, or one for each replicate. The unfished stock stays as it is, whatever is drawn."""
     populations = [build_population(scenario) for scenario in scenarios]
-    if start_rows is not None:
-        shares_of_rows = start_rows.reshape(len(scenarios), -1).tolist()
+    if starts.rows is not None:
+        shares_of_rows = starts.rows.reshape(len(scenarios), -1).tolist()
         populations = list(map(_with_drawn_starts, scenarios, populations, shares_of_rows))
+    if starts.age_errors:
+        for i, own in enumerate(np.reshape(replicates, (len(scenarios), -1)).tolist()):
+            at_age = at_age_by_year(scenarios[i], populations[i].structure, draw_quantiles(scenarios[i], seed, own))
+            populations[i] = replace(populations[i], at_age=at_age)
     return stack(populations)
 
 
 def _with_drawn_starts(scenario: StockScenario, population: Population, draws: Sequence[int]) -> Population:
-    """With a replicate for each of these rows of `initial.draws`. The unfished stock stays as it is."""
+    """With a replicate for each of these rows of `initial.draws`."""
     starts = [_given_numbers(scenario, population, draw) for draw in draws]
     initial = np.array([_starting_scale(scenario, population, one) * one for one in starts if one is not None])
     unfished = np.zeros((1, len(scenario.all_fleets)))

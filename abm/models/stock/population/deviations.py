@@ -8,33 +8,53 @@ import numpy as np
 from abm.base.arrays import Array
 from abm.base.streams import Stream, generator
 from abm.models.stock.laws.growth import log_sd
-from abm.models.stock.laws.recruitment import autocorrelated, mean_one_lognormal
+from abm.models.stock.laws.recruitment import mean_one_lognormal, mean_one_series
 from abm.models.stock.population.arrays import Population
+from abm.models.stock.population.recruitment_models import drawn_strengths, mean_strengths
+from abm.models.stock.scenario.stock import StockScenario
 
 
 @dataclass(frozen=True)
 class Deviations:
     """One row a replicate. A row depends only on the seed and the replicate's number, whatever the engine or policy."""
 
-    year_class_strength: Array  # [replicate, year]: the factor on the recruits that are counted in the year after
+    year_class_strength: Array  # [replicate, year, term]: the factor on the recruits counted in the year after
     errors: Array | None  # [replicate, year, 2]: standard normals for observation and implementation
     stock_error: Array | None = None  # [replicate]: the factor on the stock at the start of the projection
 
     @classmethod
     def draw(
-        cls, population: Population, seed: int, replicates: Sequence[int], stock_error: Array | None = None
+        cls,
+        scenarios: Sequence[StockScenario],
+        population: Population,
+        seed: int,
+        replicates: Sequence[int],
+        stock_error: Array | None = None,
     ) -> "Deviations":
         years = len(population.structure.years)
         normals = np.array([generator(seed, Stream.RECRUITMENT, i).standard_normal(years) for i in replicates])
         errors = np.array([generator(seed, Stream.MANAGEMENT, i).standard_normal((years, 2)) for i in replicates])
-        deviations = autocorrelated(normals, population.autocorrelation[:, 0])
-        return cls(population.multiplier * mean_one_lognormal(deviations, population.sigma), errors, stock_error)
+        if population.structure.recruitment_terms:
+            uniforms = np.array([generator(seed, Stream.RECRUITMENT_MODELS, i).random((years, 2)) for i in replicates])
+            each = (np.split(draws, len(scenarios)) for draws in (normals, uniforms))
+            strength = np.concatenate(list(map(drawn_strengths, scenarios, *each)))
+        else:
+            correlation = population.autocorrelation[:, 0]
+            strength = mean_one_series(normals, population.sigma, correlation, population.memory)[..., None]
+        return cls(population.multiplier[..., None] * strength, errors, stock_error)
 
     @classmethod
-    def average(cls, population: Population, replicates: int, stock_error: Array | None = None) -> "Deviations":
-        return cls(
-            np.broadcast_to(population.multiplier, (replicates, len(population.structure.years))), None, stock_error
-        )
+    def average(
+        cls,
+        scenarios: Sequence[StockScenario],
+        population: Population,
+        replicates: int,
+        stock_error: Array | None = None,
+    ) -> "Deviations":
+        strength = population.multiplier[..., None]
+        if population.structure.recruitment_terms:
+            strength = strength * np.array([mean_strengths(scenario) for scenario in scenarios])
+        return cls(np.broadcast_to(strength, (replicates, *strength.shape[1:])), None, stock_error)
 
     def observation(self, year: int, cv: Array) -> Array:
         return self._error(year, 0, cv)
@@ -54,9 +74,11 @@ class StartingDraws:
 
     rows: Array | None = None  # of `initial.draws`
     stock_error: Array | None = None
+    age_errors: bool = False  # whether to draw them; they are too many to carry
 
     def of(self, replicates: Sequence[int] | slice) -> "StartingDraws":
-        return StartingDraws(*(None if drawn is None else drawn[replicates] for drawn in (self.rows, self.stock_error)))
+        rows, stock_error = (None if drawn is None else drawn[replicates] for drawn in (self.rows, self.stock_error))
+        return StartingDraws(rows, stock_error, self.age_errors)
 
 
 AS_GIVEN = StartingDraws()

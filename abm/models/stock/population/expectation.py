@@ -26,7 +26,7 @@ def expected_fates(population: Dynamics, year: int, step: int, numbers: Array, f
 
 def expected_spawners(population: Dynamics, year: int, numbers: Array, f: Array, exposure: Array) -> Array:
     """In the year's first step."""
-    if not population.spawning_time.any():
+    if not population.spawns_late:
         return population.spawners(year, numbers)
     fates = expected_fates(population, year, 0, numbers, f, exposure)
     return population.spawners(year, alive_at_spawning(numbers, numbers * fates.survive, fates.spawn_first))

@@ -7,31 +7,40 @@ import numpy as np
 from abm.base.arrays import Array, ratio
 from abm.coast.cells import cell_means, open_share
 from abm.coast.movement import transition
+from abm.models.stock.laws.recruitment import carried_over, memory
 from abm.models.stock.population.arrays import Schedules
 from abm.models.stock.population.at_age import at_age_by_year, length_cm
+from abm.models.stock.population.recruitment_models import counted_years, first_random_year, term_shapes
 from abm.models.stock.population.structure import structure_of
 from abm.models.stock.scenario.fleet_shares import is_steered
-from abm.models.stock.scenario.life_history import Recruitment, Yearly
+from abm.models.stock.scenario.life_history import Yearly
+from abm.models.stock.scenario.recruitment import Recruitment
 from abm.models.stock.scenario.stock import StockScenario
 
 
 def build_schedules(scenario: StockScenario) -> Schedules:
     structure, recruitment, coastline = structure_of(scenario), scenario.recruitment, scenario.coast
+    stock = scenario.stock
     scalars = {
         "crowding": scenario.mortality.crowding,
         "steepness": recruitment.steepness or 1.0,
         "births_per_head": recruitment.births_per_head or 0.0,
         "autocorrelation": recruitment.autocorrelation,
-        "spawning_time": scenario.stock.spawning_time,
-        "spawning_fraction": scenario.stock.spawning_fraction,
+        "spawning_time": stock.spawning_time,
+        "f_before_spawning": stock.spawning_time if stock.f_before_spawning is None else stock.f_before_spawning,
+        "spawning_fraction": stock.spawning_fraction,
         "max_f": scenario.fishery.max_f,
     }
     season = _by_step(recruitment.season or (1.0,) * 12, structure.steps)
     closed = tuple(1.0 if month in scenario.fishery.closed_months else 0.0 for month in range(1, 13))
     hops = coastline.diffusion / structure.steps / max((coastline.length / structure.cells) ** 2, 1e-100)
-    counted_years = np.array(structure.years) + 1
-    known = _by_year(recruitment.known, "recruits", counted_years, np.nan)
-    is_random = counted_years >= (-np.inf if recruitment.random_from is None else recruitment.random_from)
+    counted = counted_years(scenario)
+    known = _by_year(recruitment.known, "recruits", counted, np.nan)
+    is_random = counted >= first_random_year(scenario)
+    multiplier, remembered = _multipliers(recruitment, counted), np.zeros(len(counted))
+    if recruitment.last_deviation is not None:
+        remembered = memory(recruitment.autocorrelation, counted - first_random_year(scenario))
+        multiplier = multiplier * carried_over(recruitment.last_deviation, recruitment.sigma, remembered)
     return Schedules(
         structure=structure,
         at_age=at_age_by_year(scenario, structure),
@@ -42,8 +51,10 @@ def build_schedules(scenario: StockScenario) -> Schedules:
         season=season[None] / season.sum(),
         open_season=np.round(1 - _by_step(closed, structure.steps), 10)[None],
         exposure=exposure(scenario, np.array(structure.years))[None],
-        multiplier=_multipliers(scenario.recruitment, counted_years)[None],
+        multiplier=multiplier[None],
         sigma=np.where(is_random, recruitment.sigma, 0.0)[None],
+        memory=remembered[None],
+        term_shapes=term_shapes(recruitment)[None],
         known_recruits=known[None],
         transition=transition(np.full(structure.cells - 1, hops))[None],
     )
@@ -79,8 +90,8 @@ def _by_year(table: Yearly | None, key: str, years: Array, otherwise: float) -> 
     return np.array([listed.get(year, otherwise) for year in years.tolist()])
 
 
-def _multipliers(recruitment: Recruitment, counted_years: Array) -> Array:
-    factors = _by_year(recruitment.multipliers, "values", counted_years, 1.0)
+def _multipliers(recruitment: Recruitment, years: Array) -> Array:
+    factors = _by_year(recruitment.multipliers, "values", years, 1.0)
     if shift := recruitment.shift:
-        factors[counted_years >= shift.from_year] *= shift.multiplier
+        factors[years >= shift.from_year] *= shift.multiplier
     return factors

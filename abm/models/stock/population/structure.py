@@ -24,6 +24,8 @@ class Structure:
     plus_group: bool
     local: bool  # settlement
     per_head: bool  # births, in place of Beverton-Holt
+    recruitment_terms: int  # of `recruitment.models`; 0 without them
+    has_depletion: bool
     moves: bool
     exponential_spawning: bool
     has_catch_weights: bool  # or discards
@@ -55,6 +57,8 @@ def structure_of(scenario: StockScenario) -> Structure:
         plus_group=scenario.stock.plus_group,
         local=scenario.recruitment.settlement == "local",
         per_head=scenario.recruitment.births_per_head is not None,
+        recruitment_terms=sum(2 if model.split else 1 for model in scenario.recruitment.models or ()),
+        has_depletion=scenario.has_depletion,
         moves=scenario.coast.diffusion > 0 and scenario.coast.cells > 1,
         exponential_spawning=scenario.stock.spawning_survival == "exponential",
         has_catch_weights=any(fleet.given("catch_weight", "retention") for fleet in scenario.fleets.values()),

@@ -21,7 +21,7 @@ def _per_recruit(schedules: Schedules) -> tuple[Array, Array]:
         still_alive = np.exp(-ago[:, None] * hazard[:, -1])  # [steps ago, group]
         gathered = (numbers[(step - ago) % structure.steps, 0, :, -1] * still_alive).sum(axis=1)
         numbers[:, 0, :, -1] = gathered / -np.expm1(-structure.steps * hazard[:, -1])
-    if not schedules.spawning_time.any():
+    if not schedules.spawns_late:
         return numbers, numbers
     fates = schedules.fates(0, natural, np.zeros((len(structure.fleets), 1, 1)))
     return numbers, alive_at_spawning(numbers, numbers * fates.survive, fates.spawn_first)
@@ -57,7 +57,7 @@ def with_unfished(schedules: Schedules, size: Unfished) -> Dynamics:
 
 
 def with_start_as_unfished(schedules: Schedules, start: Array) -> Dynamics:
-    """Per-head births have no unfished equilibrium, so the starting stock is the yardstick in its place."""
+    """For a stock with no unfished equilibrium, the starting stock is the yardstick in its place."""
     steps = schedules.structure.steps
     return Dynamics(
         **vars(schedules),

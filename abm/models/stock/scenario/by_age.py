@@ -1,17 +1,32 @@
 """Scenario tables that give a value for each age, and may differ by sex and year."""
 
 import bisect
-import re
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 
-from pydantic import StrictStr, model_validator
+from pydantic import StrictBool, StrictStr, model_validator
 
 from abm.base.typed_tables import BadKey, NonNegative, Number, Positive, Range, Table
+from abm.models.stock.scenario.life_history import require_named_by_year
 
 CURVE = ("linf_cm", "k", "t0", "weight_a", "weight_b")
 VARIANTS = ("male", "from_year", "long_run")
 Rate = Annotated[float, Range(at_least=0, at_most=500)]
+
+
+class AgeError(Table):
+    """Lognormal error of mean 1, independent between ages, that `project` draws for the years after the history."""
+
+    cv: tuple[Annotated[float, Range(at_least=0, at_most=5)], ...]
+    """Its CV at each age, or one for all."""
+    yearly: StrictBool = False
+    """Draw it afresh each year, and not once for each replicate."""
+    at_most: Positive | None = None
+    """Only values up to this are drawn. Maturity and retention never pass 1."""
+    draw: StrictStr | None = None
+    """A name. Tables that give the same one err together."""
+    on_remainder: StrictBool = False
+    """For retention: the error is in the share discarded."""
 
 
 class ByAge(Table):
@@ -25,16 +40,15 @@ class ByAge(Table):
         male: Any
         from_year: Any
         long_run: Any
-    shared_keys: ClassVar[tuple[str, ...]] = ()  # those that hold for both sexes and all years
+    shared_keys: ClassVar[tuple[str, ...]] = ("error",)  # those that hold for both sexes and all years
     listed_key: ClassVar[str] = "at_age"  # the one that lists a value for each age
+    error: AgeError | None = None
 
     @model_validator(mode="after")
     def _variants_are_plain(self) -> Self:
         if not self.given(*VARIANTS):
             return self
-        for year in self.from_year or {}:
-            if not re.fullmatch(r"0|-?[1-9][0-9]{0,8}", year):
-                raise BadKey(f"from_year.{year}", "must be named after a year")
+        require_named_by_year("from_year", self.from_year or {})
         for name, variant in self._inner().items():
             nested = ("male",) if name == "male" else VARIANTS
             if given := variant.given(*nested):
@@ -84,7 +98,7 @@ class Growth(ByAge):
     """Von Bertalanffy length with an allometric weight, or weights by age."""
 
     alternatives = ((*CURVE, "cv"), ("weight_g",))
-    shared_keys = ("cv", "groups")
+    shared_keys = ("cv", "groups", "error")
     listed_key = "weight_g"
     keys_from_file = (*CURVE, "cv", "weight_g", *VARIANTS)
 
@@ -126,9 +140,10 @@ class Growth(ByAge):
 
 
 class Ogive(ByAge):
-    """A share by age or by length, in one of five forms. Never rescaled."""
+    """A share by age or by length, in one of five forms."""
 
     alternatives = (("age",), ("a50", "ato95"), ("at_age",), ("length_cm",), ("l50_cm", "lto95_cm"))
+    shared_keys = ("scale_to_one", "error")
     keys_from_file = (*(key for form in alternatives for key in form), *VARIANTS)
 
     age: NonNegative | None = None
@@ -145,6 +160,8 @@ class Ogive(ByAge):
     """Logistic: the length at 50%."""
     lto95_cm: Positive | None = None
     """Logistic: cm from 50% to 95%."""
+    scale_to_one: StrictBool | None = None
+    """Divide by the largest value, after any error. Otherwise it is never rescaled."""
     male: "Ogive | None" = None
     from_year: "dict[str, Ogive] | None" = None
     long_run: "Ogive | None" = None
@@ -161,7 +178,7 @@ class Ogive(ByAge):
 
 class Mortality(ByAge):
     alternatives = (("natural",), ("at_age",))
-    shared_keys = ("crowding",)
+    shared_keys = ("crowding", "error")
     keys_from_file = ("natural", "at_age", *VARIANTS)
     natural: Rate | None = None
     """Natural mortality M, a year."""
@@ -193,7 +210,7 @@ class Weights(ByAge):
 class Fecundity(ByAge):
     """Spawning output by age, in place of maturity times weight."""
 
-    shared_keys = ("output_unit",)
+    shared_keys = ("output_unit", "error")
     keys_from_file = ("at_age", *VARIANTS)
     at_age: tuple[NonNegative, ...]
     """The mean for a female of each age, mature or not."""

@@ -1,12 +1,15 @@
 """Values that are allowed but are probably mistakes, most often of unit; and keys that do nothing."""
 
 import math
+import re
 from collections.abc import Iterator
 
 from abm.base.dotted_keys import Keys, is_within, split_key
 from abm.base.words import joined
 from abm.models.stock.scenario.by_age import VARIANTS
 from abm.models.stock.scenario.fleet_shares import stated_f_shares, states_f_shares
+from abm.models.stock.scenario.management_checks import stated_fs
+from abm.models.stock.scenario.policy import LEVELS
 from abm.models.stock.scenario.stock import StockScenario
 from abm.tables.source import TableFile
 
@@ -25,9 +28,18 @@ def likely_mistakes(scenario: StockScenario) -> Iterator[str]:
         yield f"recruitment.known: those up to time.start ({start}) are not used; [initial] gives the starting stock"
     if recruitment.shift and recruitment.shift.from_year < start:
         yield "recruitment.shift: it comes before time.start, but the starting stock is that of the earlier regime"
-    for key, policy in scenario.all_policies.items():
-        rates = [policy.rule.f if policy.rule else policy.f or 0, *(entry.f or 0 for entry in policy.schedule or ())]
-        yield from capped_f(scenario, key, max(rates))
+    highest: dict[str, float] = {}
+    for key, f in stated_fs(scenario):
+        if not (isinstance(f, str) or key == "limits.overfishing"):
+            table = re.sub(r"(\.rule|\.schedule\.\d+)?\.f$", "", key)
+            highest[table] = max(highest.get(table, 0), f)
+    for table, f in highest.items():
+        yield from capped_f(scenario, table, f)
+    if late := [entry.year for entry in scenario.fishery.schedule or () if entry.year not in scenario.time.years]:
+        yield f"fishery.schedule: {late[0]} is not among the years simulated"
+    for process in (recruitment, *(recruitment.models or ())):
+        if process.last_deviation and not process.autocorrelation:
+            yield "recruitment: last_deviation does nothing without autocorrelation"
     for name, fleet in scenario.all_fleets.items():
         if (fleet.selectivity.age or 0) > scenario.stock.plus_age:
             key = f"{scenario.fleet_key(name)}.selectivity.age"
@@ -121,15 +133,22 @@ def unused_stock_keys(scenario: StockScenario, engine: str) -> dict[str, str]:
         unused |= dict.fromkeys(by_chance, "nothing is random on the reference engine")
     elif engine == "cohorts" or scenario.scale.fish_per_individual:
         unused["scale.agents"] = "it sizes only the agents engine, and scale.fish_per_individual overrides it"
-    if not scenario.recruitment.sigma:
+    if not (scenario.recruitment.sigma or scenario.recruitment.models):
         unused |= dict.fromkeys(deviations, "recruitment.sigma is 0")
+    if scenario.recruitment.last_deviation or scenario.recruitment.models:  # then they shape the mean too
+        unused = {key: why for key, why in unused.items() if not key.startswith("recruitment.")}
+    unused |= {f"{key}.error": "only `project` draws errors at age" for key in scenario.age_errors}
+    unused["projection"] = "only `project` reads it"
+    for name in () if scenario.has_depletion else LEVELS:
+        if not isinstance(getattr(scenario.limits, name), str):
+            unused[f"limits.{name}"] = 'the stock has no B0 to take a share of; give it in tonnes, as "11000 t"'
     if not scenario.coast.sanctuaries:
         unused |= dict.fromkeys(("coast.closed_from", "fishery.effort"), "there are no coast.sanctuaries")
     if scenario.coast.cells == 1:
         unused |= dict.fromkeys(("coast.diffusion", "recruitment.settlement"), "coast.cells is 1")
-    if not scenario.stock.spawning_time:
+    if not scenario.stock.spawns_late:
         unused["stock.spawning_survival"] = "stock.spawning_time is 0"
-    if len(scenario.steered_fleets) == 1:
+    if len(scenario.steered_fleets) == 1 and not scenario.history_years:
         unused["fishery.recent_years"] = "there is one fleet"
     if not scenario.growth.cv:
         unused["growth.groups"] = "there is no growth.cv"

@@ -7,6 +7,7 @@ from pydantic import model_validator
 from abm.base.typed_tables import BadKey, NonNegative, Range, Share, Table, Year
 from abm.models.stock.scenario.by_age import Ogive, Weights
 from abm.models.stock.scenario.life_history import Yearly
+from abm.models.stock.scenario.policy import Harvest
 
 
 class History(Yearly):
@@ -57,7 +58,10 @@ class Fleet(Table):
 
 
 class Fishery(Table):
-    """What all fleets share. A single fleet's `selectivity` and `history` can go here, in place of `[fleets]`."""
+    """What all fleets share. A single fleet's `selectivity` and `history` can go here, in place of `[fleets]`.
+
+    Its `schedule` holds harvests that are already decided, and so stand under every policy.
+    """
 
     selectivity: Ogive | None = None
     equation: Literal["baranov", "pulse", "pope"] = "baranov"
@@ -69,5 +73,6 @@ class Fishery(Table):
     closed_months: tuple[Annotated[int, Range(at_least=1, at_most=12, whole=True)], ...] = ()
     """Months without fishing. F is the yearly rate while the season is open."""
     recent_years: Annotated[int, Range(at_least=1, whole=True)] = 3
-    """How many of the history's last years give the fleets' shares, where none are stated."""
+    """How many of the history's last years give the fleets' shares, where none are stated, and F_recent."""
     history: History | None = None
+    schedule: tuple[Harvest, ...] | None = None

@@ -1,12 +1,20 @@
-"""Scenario tables that describe the animal: the stock's size, its start and its recruitment."""
+"""Scenario tables that describe the animal: the stock's size and its start."""
 
+import re
 from collections import Counter
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import StrictBool, StrictStr, model_validator
 
 from abm.base.typed_tables import BadKey, NonNegative, Positive, Range, Share, Table, Year
+
+
+def require_named_by_year(key: str, names: Iterable[str]) -> None:
+    for name in names:
+        if not re.fullmatch(r"0|-?[1-9][0-9]{0,8}", name):
+            raise BadKey(f"{key}.{name}", "must be named after a year")
 
 
 class Yearly(Table):
@@ -59,6 +67,8 @@ class Stock(Table):
     """Share of a step's mortality that comes before spawning."""
     spawning_survival: Literal["linear", "exponential"] = "linear"
     """Spawners are the stock before and after the step, weighted by that share; or `N exp(-Z spawning_time)`."""
+    f_before_spawning: Share | None = None
+    """With exponential survival: the share of F that comes before spawning, if it is not `spawning_time`."""
     spawning_fraction: Annotated[float, Range(above=0, at_most=1)] = 1.0
     """Share of mature biomass that counts as spawning; 0.5 counts females only."""
 
@@ -68,7 +78,14 @@ class Stock(Table):
             raise BadKey("female_share", "needs stock.sexes = 2; with one sex, spawning_fraction counts the females")
         if self.sexes == 2 and self.spawning_fraction != 1:
             raise BadKey("spawning_fraction", "must be 1 with two sexes, where only the females spawn anyway")
+        if self.f_before_spawning is not None and self.spawning_survival != "exponential":
+            raise BadKey("f_before_spawning", 'needs stock.spawning_survival = "exponential"')
         return self
+
+    @property
+    def spawns_late(self) -> bool:
+        """Does any mortality of a step come before its spawning?"""
+        return bool(self.spawning_time or self.f_before_spawning)
 
 
 class Profile(Table):
@@ -124,67 +141,4 @@ class Initial(Table):
     @model_validator(mode="after")
     def _one(self) -> Self:
         self.chosen_alternative(optional=True)
-        return self
-
-
-class Multipliers(Yearly):
-    """Known strong and weak year classes."""
-
-    values: tuple[NonNegative, ...] = ()
-    """Factor on the recruits counted at the start of each year. With several steps, they arrived in the year before."""
-
-    @model_validator(mode="after")
-    def _one_a_year(self) -> Self:
-        self.require_one_a_year("values")
-        return self
-
-
-class Known(Yearly):
-    """Recruits that were estimated. They replace the recruitment curve, its multipliers and its deviations."""
-
-    keys_from_file = ("years", "recruits")
-    recruits: tuple[NonNegative, ...] = ()
-    """Fish in the youngest class at the start of each year. Or give `file` and `column`."""
-
-    @model_validator(mode="after")
-    def _one_a_year(self) -> Self:
-        self.require_one_a_year("recruits")
-        return self
-
-
-class Shift(Table):
-    """A lasting change in recruitment. B0 stays that of the earlier regime."""
-
-    from_year: Year
-    """First year class affected."""
-    multiplier: NonNegative
-    """Factor on recruitment from then on."""
-
-
-class Recruitment(Table):
-    alternatives = (("steepness",), ("births_per_head",))
-
-    steepness: Annotated[float, Range(above=0.2, at_most=1)] | None = None
-    """Beverton-Holt h: the share of R0 recruited at 20% of B0."""
-    births_per_head: Annotated[float, Range(at_least=0, at_most=500)] | None = None
-    """Instead of Beverton-Holt: Poisson births per spawner, a year. Needs `initial.profile`."""
-    sigma: Annotated[float, Range(at_least=0, at_most=5)] = 0.0
-    """Standard deviation of log recruitment between years."""
-    autocorrelation: Annotated[float, Range(above=-1, below=1)] = 0.0
-    """Lag-one correlation of those deviations."""
-    random_from: Year | None = None
-    """First year whose recruits have a random deviation; earlier ones have none. By default the second year."""
-    settlement: Literal["pooled", "local"] = "pooled"
-    """Spread recruits evenly along the coast, or let each cell recruit from its own spawners."""
-    season: tuple[NonNegative, ...] | None = None
-    """Relative spawning in each of the 12 months. Even if not given."""
-    known: Known | None = None
-    multipliers: Multipliers | None = None
-    shift: Shift | None = None
-
-    @model_validator(mode="after")
-    def _one(self) -> Self:
-        self.chosen_alternative()
-        if self.season is not None and (len(self.season) != 12 or not any(self.season)):
-            raise BadKey("season", "must be 12 numbers, one a month, not all 0")
         return self

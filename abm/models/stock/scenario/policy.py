@@ -1,28 +1,35 @@
 """Scenario tables for management: harvest policies and the limits that risk is measured against."""
 
-from typing import Annotated, Self
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import StrictBool, StrictStr, model_validator
 
+from abm.base import limits
 from abm.base.typed_tables import BadKey, NonNegative, Positive, Range, Table, Year
+from abm.models.stock.scenario.measures import Level, NumberOrLevel, StatedF, written
 
-Level = Annotated[float, Range(above=0, at_most=1)]
+LEVELS = ("soft", "hard", "target")
+LimitLevel = Annotated[Any, NumberOrLevel(above=0, at_most=1)]
 
 
 class Rule(Table):
-    """A hockey stick on estimated depletion."""
+    """A harvest control rule: a hockey stick on the estimated stock."""
 
-    f: NonNegative
+    f: StatedF
     """F at and above the trigger."""
-    trigger: Positive = 0.3
-    """Share of B0 under which F falls in a straight line."""
-    limit: NonNegative = 0.1
-    """Share of B0 at and under which fishing stops."""
+    trigger: Annotated[Any, NumberOrLevel(above=0)] = 0.3
+    """The level under which fishing is cut."""
+    limit: Annotated[Any, NumberOrLevel(at_least=0)] = 0.1
+    """The level at and under which it stops."""
+    ramp: Literal["f", "catch"] = "f"
+    """What falls in a straight line between them. The 40-10 rule has `"catch"`, and a trigger of 0.4."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
-        if self.limit >= self.trigger:
-            raise BadKey("limit", f"must be below the trigger, {self.trigger:g} (got {self.limit:g})")
+        limit, trigger = Level.of(self.limit), Level.of(self.trigger)
+        if limit.unit == trigger.unit and limit.amount >= trigger.amount:
+            raise BadKey("limit", f"must be below the trigger, {written(self.trigger)} (got {written(self.limit)})")
         return self
 
 
@@ -38,13 +45,22 @@ class Harvest(Table):
     """Tonnes killed."""
     landed_t: NonNegative | None = None
     """Tonnes landed, with the discards on top."""
-    f: NonNegative | None = None
+    f: StatedF | None = None
     """Fishing mortality."""
 
     @model_validator(mode="after")
     def _one(self) -> Self:
         self.chosen_alternative()
+        if self.fleet is not None and isinstance(self.f, str):
+            raise BadKey("f", "must be a number for one fleet, as a reference point is the F of all together")
         return self
+
+
+def by_year(schedule: Iterable[Harvest] | None) -> dict[int, list[Harvest]]:
+    found: dict[int, list[Harvest]] = {}
+    for entry in schedule or ():
+        found.setdefault(entry.year, []).append(entry)
+    return found
 
 
 class Policy(Table):
@@ -52,7 +68,7 @@ class Policy(Table):
 
     alternatives = (("f",), ("catch_t",), ("rule",), ("schedule",))
 
-    f: NonNegative | None = None
+    f: StatedF | None = None
     """Constant fishing mortality, a year."""
     catch_t: NonNegative | None = None
     """Constant catch, tonnes a year."""
@@ -77,6 +93,14 @@ class Policy(Table):
             raise BadKey("shares", "must have a value above 0")
         return self
 
+    def scheduled(self, last_year: int) -> dict[int, list[Harvest]]:
+        """The entries in force by year. With nothing to follow the schedule, a year repeats the one before."""
+        found = by_year(self.schedule)
+        if found and not self.given("f", "catch_t", "rule"):
+            for year in range(max(min(found), last_year - limits.YEARS), last_year + 1):
+                found.setdefault(year, found[max(listed for listed in found if listed <= year)])
+        return found
+
     @property
     def label(self) -> str:
         if not self.schedule:
@@ -86,19 +110,21 @@ class Policy(Table):
     @property
     def _standing_label(self) -> str:
         if self.rule is not None:
-            return f"rule(f={self.rule.f:.10g})"
-        return f"f={self.f or 0:.10g}" if self.catch_t is None else f"catch_t={self.catch_t:.10g}"
+            return f"rule(f={written(self.rule.f)})"
+        return f"f={written(self.f or 0)}" if self.catch_t is None else f"catch_t={self.catch_t:.10g}"
 
 
 class Limits(Table):
-    """Levels of spawning biomass, as shares of B0."""
+    """What risk is measured against. A level in `"t"` is spawning biomass; `"t total"` and `"output"` also work."""
 
-    soft: Level = 0.2
+    soft: LimitLevel = 0.2
     """The soft limit."""
-    hard: Level = 0.1
+    hard: LimitLevel = 0.1
     """The hard limit."""
-    target: Level = 0.3
+    target: LimitLevel = 0.3
     """The level that counts as rebuilt."""
+    overfishing: StatedF | None = None
+    """The F above which a year counts as overfishing. F_MSY by default, if no parameter is uncertain."""
 
 
 class LongRunOptions(Table):

@@ -1,9 +1,6 @@
 """The age-structured scenario: its tables, checked against each other."""
 
-import math
 import re
-from collections import defaultdict
-from collections.abc import Sequence
 from typing import Self
 
 from pydantic import model_validator
@@ -11,7 +8,7 @@ from pydantic import model_validator
 from abm.base import limits
 from abm.base.typed_tables import BadKey
 from abm.models.stock.scenario.by_age import Ogive
-from abm.models.stock.scenario.policy import Harvest
+from abm.models.stock.scenario.management_checks import check_management
 from abm.models.stock.scenario.tables import StockTables
 
 
@@ -47,28 +44,8 @@ class StockScenario(StockTables):
 
     @model_validator(mode="after")
     def _policies_agree(self) -> Self:
-        for key, policy in self.all_policies.items():
-            if policy.shares is not None and set(policy.shares) != set(self.steered_fleets):
-                raise BadKey(f"{key}.shares", f"must name each of {', '.join(self.steered_fleets)}, and no other")
-            if policy.schedule:
-                self._check_schedule(f"{key}.schedule", policy.schedule)
+        check_management(self)
         return self
-
-    def _check_schedule(self, key: str, schedule: Sequence[Harvest]) -> None:
-        fleets_by_year = defaultdict(list)
-        for entry in schedule:
-            if entry.fleet is not None and entry.fleet not in self.all_fleets:
-                raise BadKey(key, f"no fleet is named {entry.fleet!r}; there are {', '.join(self.all_fleets)}")
-            fleets_by_year[entry.year].append(entry.fleet)
-        last_recorded = max(self.history_years, default=-math.inf)
-        for year, fleets in fleets_by_year.items():
-            if year <= last_recorded:
-                raise BadKey(key, f"{year} is within the history, which ends in {last_recorded}; take it out of one")
-            is_whole = set(self.steered_fleets) <= set(fleets) and None not in fleets
-            if len(set(fleets)) < len(fleets) or not (is_whole or fleets == [None]):
-                raise BadKey(
-                    key, f"{year} needs one entry without a fleet, or one for each of {', '.join(self.steered_fleets)}"
-                )
 
     @model_validator(mode="after")
     def _ages_agree(self) -> Self:
@@ -80,7 +57,7 @@ class StockScenario(StockTables):
             if stock.recruit_age is not None:
                 allowed = f"a whole number of years above stock.recruit_age, and at most {limits.AGE_CLASSES:,}"
             raise BadKey("stock.plus_age", f"must be {allowed} (got {stock.plus_age:g})")
-        if stock.recruit_age == 0 and stock.spawning_time and self.mortality.crowding:
+        if stock.recruit_age == 0 and stock.spawns_late and self.mortality.crowding:
             raise BadKey(
                 "mortality.crowding", "cannot go with recruits of age 0 that are spawned part-way through the year"
             )
@@ -98,6 +75,20 @@ class StockScenario(StockTables):
                     raise BadKey(key, "is by length, which needs growth.linf_cm in place of growth.weight_g")
                 if isinstance(table, Ogive) and not may_pass_one and max(values or [0]) > 1:
                     raise BadKey(f"{key}.at_age", f"must be shares, at most 1 (got {max(values):g})")
+        return self
+
+    @model_validator(mode="after")
+    def _errors_agree(self) -> Self:
+        for key, table in self.tables_by_age().items():
+            error = table.error
+            if self.growth.cv and (error or getattr(table, "scale_to_one", None)):
+                raise BadKey(f"{key}.{'error' if error else 'scale_to_one'}", "cannot go with growth.cv")
+            if error and len(error.cv) not in (1, self.age_classes):
+                raise self._miscounted(f"{key}.error.cv", len(error.cv))
+            if error and error.on_remainder and not key.endswith(".retention"):
+                raise BadKey(f"{key}.error.on_remainder", "is only for a fleet's retention")
+        if self.stock.f_before_spawning is not None and self.fishery.equation != "baranov":
+            raise BadKey("stock.f_before_spawning", 'needs fishery.equation = "baranov"')
         return self
 
     def _miscounted(self, key: str, count: int) -> BadKey:
@@ -141,9 +132,15 @@ class StockScenario(StockTables):
             if not self.initial.given("profile", "numbers", "draws"):
                 raise BadKey("initial.profile", "is missing; recruitment.births_per_head needs a starting stock")
             return self
+        if unfished is None and self.recruitment.models and self.initial.given("profile", "numbers", "draws"):
+            return self
         if unfished is None:
             raise BadKey("stock.unfished", "is missing; give spawning_biomass_t, total_biomass_t or recruits")
-        if unfished.spawning_biomass_t and self.maturity is None and self.output_unit != "t":
+        if self.initial.f and self.recruitment.models:
+            raise BadKey(
+                "initial.f", "cannot go with recruitment.models, which have no equilibrium; give initial.numbers"
+            )
+        if unfished.spawning_biomass_t and not self.has_spawning_biomass:
             raise BadKey(
                 "stock.unfished.spawning_biomass_t", "needs [maturity]; with fecundity alone give spawning_output"
             )

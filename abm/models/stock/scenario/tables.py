@@ -9,10 +9,12 @@ from abm.base import limits
 from abm.base.typed_tables import Positive, Range, Table, Year
 from abm.coast.coastline import DiffusiveCoastline
 from abm.models.scenario import Period, Scenario
-from abm.models.stock.scenario.by_age import ByAge, Fecundity, Growth, Mortality, Ogive, Weights
+from abm.models.stock.scenario.by_age import AgeError, ByAge, Fecundity, Growth, Mortality, Ogive, Weights
 from abm.models.stock.scenario.fishery import Fishery, Fleet, History
-from abm.models.stock.scenario.life_history import Initial, Recruitment, Stock
+from abm.models.stock.scenario.life_history import Initial, Stock
 from abm.models.stock.scenario.policy import Limits, LongRunOptions, Policy
+from abm.models.stock.scenario.projection import Projection
+from abm.models.stock.scenario.recruitment import Recruitment
 
 PLAIN_FLEET = Fleet.model_construct(selectivity=Ogive.model_construct())  # copying it is quicker than making one
 HARVEST_KEYS = (("policy", "f"), ("policy", "catch_t"), ("policy", "rule"), ("policy", "schedule"))
@@ -68,6 +70,22 @@ class StockTables(Scenario):
     coast: Coast = Field(default_factory=Coast)
     scale: Scale = Field(default_factory=Scale)
     assessment: AssessmentError | None = None
+    projection: Projection | None = None
+
+    @property
+    def has_depletion(self) -> bool:
+        """Is there a B0, or with births per head a starting stock that stands in for it?"""
+        return self.stock.unfished is not None or self.recruitment.births_per_head is not None
+
+    @property
+    def has_spawning_biomass(self) -> bool:
+        """A scenario with only a fecundity in eggs says nothing of it."""
+        return self.maturity is not None or self.output_unit == "t"
+
+    @property
+    def age_errors(self) -> dict[str, AgeError]:
+        """By the dotted key of their table."""
+        return {key: table.error for key, table in self.tables_by_age().items() if table.error}
 
     @property
     def first_age_steps(self) -> int:

@@ -47,7 +47,7 @@ def figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure]:
         clip_on=False,
         label="index, rescaled" if by_index else "given",
     )
-    limit_lines(axes, stock.limits)
+    limit_lines(axes, stock, "depletion")
     draw.whole_years(axes)
     axes.set_ylim(bottom=0)
     draw.legend(figure, axes)

@@ -6,16 +6,23 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from abm.models.stock.scenario.policy import Limits
+from abm.models.stock.management.yardsticks import amount_of, unfished_amounts
+from abm.models.stock.scenario.measures import Level
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report import draw
 from abm.report.draw import ReportFigure
+from abm.report.pages.stock.levels import level_name
 
 
-def limit_lines(axes: Axes, limits: Limits, b0: float = 1.0) -> None:
-    for share, colour in ((limits.target, draw.GREEN), (limits.soft, draw.ORANGE), (limits.hard, draw.RED)):
-        label = f"{100 * share:g}% B0"
-        axes.axhline(share * b0, color=colour, linewidth=0.9, zorder=1.5, label=label)
+def limit_lines(axes: Axes, stock: StockScenario, quantity: str, size: float = 1.0) -> None:
+    """On an axis of `quantity` over `size`. A level that cannot be put in those terms is left off."""
+    unfished = unfished_amounts(stock)
+    for name, colour in (("target", draw.GREEN), ("soft", draw.ORANGE), ("hard", draw.RED)):
+        level = Level.of(getattr(stock.limits, name))
+        height = amount_of(stock, level) / unfished.get(level.quantity, np.nan) * unfished[quantity] / size
+        if np.isfinite(height):
+            label = level_name(stock, name, short=True) + (" B0" if level.unit == "B0" and stock.stock.unfished else "")
+            axes.axhline(height, color=colour, linewidth=0.9, zorder=1.5, label=label)
 
 
 def mark_projection(axes: Axes, stock: StockScenario) -> None:

@@ -5,16 +5,22 @@ from collections.abc import Iterator
 import pandas as pd
 
 from abm.base.outcome import Outcome
-from abm.base.words import counted, number, percent
+from abm.base.words import counted, joined, number, percent
 from abm.models.stock.scenario.fleet_shares import states_f_shares
+from abm.models.stock.scenario.policy import LEVELS
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report.draw import ReportFigure
-from abm.report.pages.stock.project_figures import harm, projection_figures
+from abm.report.pages.stock.levels import harm, level_name
+from abm.report.pages.stock.project_figures import projection_figures
+from abm.report.pages.stock.project_searches import search_words
+from abm.report.pages.stock.spawning import spawning_labels
 from abm.report.words import how_it_ran
 
+MOST_DESCRIBED = 5
 WIDE_START = 0.06  # of B0
 TABLE_KEY = (
-    "Limits are shares of B0. “Ever” is in any projected year. “Median year” is when the target is first reached. "
+    "A bare percentage is a share of B0, and tonnes are of spawners. “Ever” is in any projected year. "
+    "“Median year” is when the target is first reached. "
     "“Catch varies” is the mean change from one year to the next. “Quota short” is the share of years in which it "
     "could not be taken. risk.csv has the standard errors."
 )
@@ -25,21 +31,9 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
     values, settings, risk = outcome.values, outcome.settings, outcome.table("risk")
     measure, level = settings["risk_measure"], f"{100 * settings['max_risk']:g}%"
     if search := values.get("search"):
-        what, found = ("F", search.get("f")) if "f" in search else ("catch", search["catch_t"])
-        if found is None:
-            yield f"Even with a constant {what} of 0, the chance of {harm(outcome)} is over {level}."
-        else:
-            amount = f"{number(found, 4)} t" if what == "catch" else number(found, 4)
-            if search["at_bound"]:
-                amount = f"at least {amount}"
-            yield f"The largest constant {what} with at most a {level} chance of {harm(outcome)} is {amount}."
-            if search["at_bound"] and what == "F":
-                yield "That is fishery.max_f, the most that the fleet can apply."
-            elif search.get("limited_by") == "p_shortfall" != measure:
-                yield (
-                    f"What limits it is the fleet and not that risk: within fishery.max_f, a larger catch could not "
-                    f"be taken in over {level} of the years."
-                )
+        yield from search_words(outcome)
+    elif risk[measure].isna().all():
+        yield from _without_a_limit(outcome)
     elif len(risk) == 1:
         yield f"Under {risk['policy'][0]}, the chance of {harm(outcome)} is {percent(risk[measure][0])}."
     elif len(safe := risk[risk[measure] <= settings["max_risk"]]):
@@ -57,11 +51,12 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
             f"Under {row['policy']} the risk is low only because the quota cannot be taken in "
             f"{row['p_shortfall']:.0%} of the years: the fleet lands {number(row['mean_catch_t'])} t a year."
         )
+    yield from _what_is_given(outcome)
     yield from _end_of_the_record(outcome)
     yield from _the_assessment(stock)
     years, count = stock.projected_years, values["replicates"]
     what_ran = f"{counted(count, 'replicate')} of {years[0]} to {years[-1]}"
-    if settings["engine"] != "reference" or "draws" in outcome.tables:
+    if settings["engine"] != "reference" or "draws" in outcome.tables or stock.age_errors:
         yield f"{what_ran}, so the standard error of each chance is at most {50 / count**0.5:.1f} points."
     else:
         yield f"{what_ran}."
@@ -70,7 +65,7 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
         worst = risk.loc[jump.idxmax()]
         yield (
             f"The last year's catch comes after its spawning: under {worst['policy']} it raises the chance of being "
-            f"under {100 * stock.limits.soft:g}% to {percent(worst['p_below_soft_after'])}."
+            f"under {level_name(stock, 'soft', short=True)} to {percent(worst['p_below_soft_after'])}."
         )
     shared = stock.policy.model_dump(exclude_defaults=True, exclude={"f", "catch_t", "rule", "schedule", "shares"})
     if shared and (settings["f"] or settings["catch_t"] or settings["policies"] or search):
@@ -83,6 +78,32 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
         yield f"In {share} the recorded catches could not have been taken{fate}."
     yield from _the_fleets(outcome)
     yield how_it_ran(outcome)
+
+
+def _spawners_at_the_end(outcome: Outcome[StockScenario]) -> pd.DataFrame:
+    """A row of the summary for each policy."""
+    stock, summary = outcome.scenario, outcome.table("summary")
+    is_wanted = (summary["year"] == stock.time.end) & (summary["quantity"] == spawning_labels(stock).column)
+    return summary[is_wanted].reset_index(drop=True)
+
+
+def _without_a_limit(outcome: Outcome[StockScenario]) -> Iterator[str]:
+    end, spawning = outcome.scenario.time.end, spawning_labels(outcome.scenario)
+    for row in _spawners_at_the_end(outcome).head(MOST_DESCRIBED).itertuples():
+        yield (
+            f"Under {row.policy}, {spawning.name.lower()} in {end} is {spawning.amount(row.p50)} "
+            f"(median; 90% from {number(row.p05)} to {number(row.p95)})."
+        )
+    yield "The stock has no B0. For a risk, give a limit in tonnes, as --soft-limit 11000t."
+
+
+def _what_is_given(outcome: Outcome[StockScenario]) -> Iterator[str]:
+    stock = outcome.scenario
+    if fixed := sorted({entry.year for entry in stock.fishery.schedule or ()} & set(stock.projected_years)):
+        yield f"The harvest of {joined(list(map(str, fixed)))} is fixed, and the same under every policy."
+    if points := outcome.values.get("reference_fs"):
+        each_own = ", though each draw has its own" if stock.uncertainty else ""
+        yield f"{joined([f'{point} is {number(f, 4)}' for point, f in points.items()])}{each_own}."
 
 
 def _end_of_the_record(outcome: Outcome[StockScenario]) -> Iterator[str]:
@@ -112,6 +133,8 @@ def _the_assessment(stock: StockScenario) -> Iterator[str]:
     if stock.initial.draws:
         draws = counted(len(stock.initial.draws.rows), "draw")
         yield f"Each replicate starts from one of {draws} of the numbers at age."
+    if tables := list(dict.fromkeys(key.rpartition(".")[2].replace("_", " ") for key in stock.age_errors)):
+        yield f"Random error at age is drawn in {joined(tables)}."
     if assessment and assessment.cv:
         yield f"The stock in {first} is uncertain, with the assessment's CV of {assessment.cv:.0%}."
     elif (assessment or stock.initial.numbers) and not (stock.initial.draws or stock.uncertainty):
@@ -122,7 +145,7 @@ def _the_assessment(stock: StockScenario) -> Iterator[str]:
 
 def _the_fleets(outcome: Outcome[StockScenario]) -> Iterator[str]:
     stock, settings = outcome.scenario, outcome.settings
-    if len(stock.steered_fleets) > 1 and (settings["f"] or settings["catch_t"] or settings["search"]):
+    if len(stock.steered_fleets) > 1 and (settings["f"] or settings["catch_t"] or settings["search"] in ("catch", "f")):
         recent = f"as in the last {counted(stock.fishery.recent_years, 'year')} of the record"
         by_f = "by their f_share" if states_f_shares(stock) else recent
         by_catch = recent if stock.history_years else by_f
@@ -149,19 +172,30 @@ def _rounded_chance(chance: float) -> str:
 
 def table(outcome: Outcome[StockScenario]) -> pd.DataFrame:
     stock = outcome.scenario
-    risk, limits, end = outcome.table("risk"), stock.limits, stock.time.end
-
-    def chance(column: str) -> pd.Series:
-        return risk[column].map(_rounded_chance)
-
+    risk, end = outcome.table("risk"), stock.time.end
+    soft, hard, target = (level_name(stock, name, short=True) for name in LEVELS)
+    chances = {
+        "p_below_soft_end": f"Under {soft} in {end}",
+        "p_below_soft_any": f"Under {soft} ever",
+        "p_below_hard_end": f"Under {hard} in {end}",
+        "p_below_hard_any": f"Under {hard} ever",
+        "p_rebuilt": f"Reach {target}",
+        "p_above_target_end": f"Over {target} in {end}",
+    }
     columns = {"Policy": risk["policy"], "Mean catch (t)": risk["mean_catch_t"].map(number)}
-    for name, limit in (("soft", limits.soft), ("hard", limits.hard)):
-        for when, suffix in ((f"in {end}", "end"), ("ever", "any")):
-            columns[f"Under {100 * limit:g}% {when}"] = chance(f"p_below_{name}_{suffix}")
-    columns[f"Reach {100 * limits.target:g}%"] = chance("p_rebuilt")
-    columns[f"Over {100 * limits.target:g}% in {end}"] = chance("p_above_target_end")
-    columns["Median year"] = risk["rebuild_year_median"].map(lambda year: "–" if pd.isna(year) else f"{year:.0f}")
-    return pd.DataFrame(columns | {"Catch varies": chance("catch_variation"), "Quota short": chance("p_shortfall")})
+    if not stock.has_depletion:
+        title = f"Median spawners in {end} ({stock.output_unit})"
+        columns[title] = _spawners_at_the_end(outcome)["p50"].map(number)
+    columns |= {title: risk[name].map(_rounded_chance) for name, title in chances.items() if risk[name].notna().all()}
+    if risk["p_rebuilt"].notna().all():
+        columns["Median year"] = risk["rebuild_year_median"].map(lambda year: "–" if pd.isna(year) else f"{year:.0f}")
+    if stock.limits.overfishing is not None or "overfishing" in outcome.settings["risk_measure"]:
+        limit = number(outcome.values["f_limit"])
+        columns[f"F over {limit} in {end}"] = risk["p_overfishing_end"].map(_rounded_chance)
+        columns[f"F over {limit} ever"] = risk["p_overfishing_any"].map(_rounded_chance)
+    for title, name in (("Catch varies", "catch_variation"), ("Quota short", "p_shortfall")):
+        columns[title] = risk[name].map(_rounded_chance)
+    return pd.DataFrame(columns)
 
 
 def figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure]:

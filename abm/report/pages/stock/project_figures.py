@@ -1,4 +1,4 @@
-"""The figures of a projection: fan charts, risk against yield, and a Kobe plot."""
+"""The figures of a projection: fan charts, risk against yield, chances by year, and a Kobe plot."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -10,9 +10,12 @@ from matplotlib.figure import Figure
 
 from abm.base.outcome import Outcome
 from abm.base.words import number
+from abm.models.stock.scenario.measures import Level
+from abm.models.stock.scenario.policy import LEVELS
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report import draw
 from abm.report.draw import ReportFigure
+from abm.report.pages.stock.levels import harm, level_name
 from abm.report.pages.stock.marks import catch_by_fleet, limit_lines, mark_projection
 from abm.report.pages.stock.spawning import spawning_labels
 from abm.report.words import in_regime
@@ -21,26 +24,21 @@ MOST_FANS = 12
 Quantiles = dict[tuple[str, str], pd.DataFrame]  # by policy and quantity
 
 
-def harm(outcome: Outcome[StockScenario]) -> str:
-    stock = outcome.scenario
-    measure = outcome.settings["risk_measure"]
-    if measure == "p_shortfall":
-        return "not taking a year's quota"
-    limit = stock.limits.soft if "soft" in measure else stock.limits.hard
-    when = {"end": f"in {stock.time.end}", "any": "in any projected year", "after": f"after the {stock.time.end} catch"}
-    return f"being under {100 * limit:g}% of B0 {when[measure.rpartition('_')[2]]}"
-
-
 def projection_figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure]:
     summary = outcome.table("summary")
     shown = draw.spread_out(list(outcome.table("risk")["policy"]), MOST_FANS)
     series = dict(list(summary[summary["policy"].isin(shown)].groupby(["policy", "quantity"])))
     spawning = spawning_labels(outcome.scenario)
     bands = "The line is the median; the bands hold 50% and 90% of the replicates."
-    yield ReportFigure(
-        "depletion", f"{spawning.name} under each policy. {bands}", _fans(outcome, series, shown, "depletion")
-    )
-    yield _risk_and_yield(outcome)
+    stock = outcome.scenario
+    quantities = {Level.of(getattr(stock.limits, name)).quantity for name in LEVELS}
+    quantity = "depletion" if stock.has_depletion and quantities == {"depletion"} else spawning.column
+    caption = f"{spawning.name} under each policy. {bands}"
+    yield ReportFigure(quantity.removesuffix("_t"), caption, _fans(outcome, series, shown, quantity))
+    if outcome.table("risk")[outcome.settings["risk_measure"]].notna().all():
+        yield _risk_and_yield(outcome)
+    if "chances" in outcome.tables:
+        yield from _chances(outcome, shown)
     yield ReportFigure("catch", f"Catch under each policy. {bands}", _fans(outcome, series, shown, "catch_t"))
     if len(outcome.scenario.fleets) > 1:
         fleets = outcome.table("fleets")
@@ -56,10 +54,11 @@ def projection_figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure
 
 def _fans(outcome: Outcome[StockScenario], series: Quantiles, policies: list[str], quantity: str) -> Figure:
     stock = outcome.scenario
-    size, unit = draw.in_unit(max(series[policy, quantity]["p95"].max() for policy in policies), "t")
-    size, ylabel = (
-        (1.0, f"{spawning_labels(stock).name} / B0") if quantity == "depletion" else (size, f"Catch ({unit})")
-    )
+    name, unit = ("Catch", "t") if quantity == "catch_t" else spawning_labels(stock)[:2]
+    size, unit = draw.in_unit(max(series[policy, quantity]["p95"].max() for policy in policies), unit)
+    ylabel = f"{name} ({unit})"
+    if quantity == "depletion":
+        size, ylabel = 1.0, f"{name} / {'B0' if stock.stock.unfished else 'start'}"
     columns = 4 if len(policies) > 9 else 3
     height = {1: 3.4, 2: 2.4, 3: 2.4}.get(len(policies), 1.8)
     figure, grid = draw.panels(len(policies), "Year", ylabel, columns=columns, height=height, sharex=True, sharey=True)
@@ -70,14 +69,37 @@ def _fans(outcome: Outcome[StockScenario], series: Quantiles, policies: list[str
                 rows["year"], rows[low] / size, rows[high] / size, color=draw.BLUE, alpha=alpha, linewidth=0
             )
         axes.plot(rows["year"], rows["p50"] / size, color=draw.BLUE, linewidth=1.2)
-        if quantity == "depletion":
-            limit_lines(axes, stock.limits)
+        if quantity != "catch_t":
+            limit_lines(axes, stock, quantity, size)
         mark_projection(axes, stock)
         draw.whole_years(axes, 8 if len(policies) == 1 else 3)
-        axes.set_title(draw.short(policy, 22))
+        axes.set_title(draw.short(policy, 26))
     grid[0].set_ylim(bottom=0)
     draw.legend(figure, grid[0])
     return figure
+
+
+def _chances(outcome: Outcome[StockScenario], policies: list[str]) -> Iterator[ReportFigure]:
+    stock, chances = outcome.scenario, outcome.table("chances")
+    titles = {
+        "p_below_soft": f"Under {level_name(stock, 'soft')}",
+        "p_below_hard": f"Under {level_name(stock, 'hard')}",
+        "p_above_target": f"At or over {level_name(stock, 'target')}",
+        "p_overfishing": f"Overfishing: F over {number(outcome.values['f_limit'])}",
+    }
+    titles = {column: title for column, title in titles.items() if chances[column].notna().all()}
+    if not titles:
+        return
+    figure, grid = draw.panels(len(titles), "Year", "Chance (%)", columns=2, height=2.6, sharex=True, sharey=True)
+    for axes, (column, title) in zip(grid, titles.items(), strict=True):
+        for policy, colour in zip(policies, draw.ramp(len(policies)), strict=True):
+            rows = chances[chances["policy"] == policy]
+            marker = "o" if len(rows) < 15 else ""
+            axes.plot(rows["year"], 100 * rows[column], color=colour, marker=marker, markersize=3, label=policy)
+        axes.set(title=title, ylim=(-3, 103))
+        draw.whole_years(axes, 5)
+    draw.legend(figure, grid[0], columns=3)
+    yield ReportFigure("chances", "Each chance, year by year. chances.csv has the standard errors.", figure)
 
 
 def _risk_and_yield(outcome: Outcome[StockScenario]) -> ReportFigure:

@@ -4,8 +4,11 @@ from collections.abc import Iterator
 
 from abm.base.outcome import Outcome
 from abm.base.words import number, percent
+from abm.models.stock.management.yardsticks import amount_of, unfished_amounts
+from abm.models.stock.scenario.measures import Level
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report.draw import ReportFigure
+from abm.report.pages.stock.levels import level_name
 from abm.report.pages.stock.spawning import spawning_labels
 from abm.report.words import in_regime
 from abm.report.yield_curve import Axis, yield_curve
@@ -21,13 +24,16 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
     yield f"B0 is {spawning.amount(values[spawning.b0_key], 4)}, and R0 is {number(values['r0'])} recruits a year."
     aims = {
         "f_spr": f"{100 * values['spr']:g}% of the spawning per recruit",
-        "f_target": f"{100 * stock.limits.target:g}% of B0",
+        "f_target": level_name(stock, "target"),
     }
-    unfished = values.get("unfished_depletion", 1.0)
+    unfished, target = values.get("unfished_depletion", 1.0), Level.of(stock.limits.target)
+    whole = unfished_amounts(stock).get(target.quantity)
+    if whole is None:  # the long run does not follow total biomass
+        del aims["f_target"]
     for key, aim in aims.items():
         if values[key]:
             yield f"F = {number(values[key], 4)} leaves {aim}."
-        elif key == "f_target" and unfished <= stock.limits.target:
+        elif key == "f_target" and whole and unfished * whole <= amount_of(stock, target):
             yield f"No F leaves as much as {aim}: even unfished, the stock settles at {percent(unfished)}."
         else:
             yield f"No F up to fishery.max_f leaves as little as {aim}."

@@ -22,21 +22,25 @@ from abm.report.words import how_it_ran
 def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
     stock = outcome.scenario
     values, spawning = outcome.values, spawning_labels(stock)
-    share = f"{percent(values['depletion'])} of B0 ({spawning.amount(values[spawning.b0_key])})"
-    if not stock.stock.unfished:
-        share = f"{number(values['depletion'])} times that at the start"
-    yield (f"{spawning.name} in {values['year']} is {spawning.amount(values[spawning.column])}, {share}.")
+    share = after = ""
+    if stock.has_depletion:
+        share = f", {percent(values['depletion'])} of B0 ({spawning.amount(values[spawning.b0_key])})"
+        after = f", which leaves the spawners at {percent(values['closing_depletion'])}"
+    if stock.recruitment.births_per_head is not None:
+        share = f", {number(values['depletion'])} times that at the start"
+    yield f"{spawning.name} in {values['year']} is {spawning.amount(values[spawning.column])}{share}."
     if values["total_catch_t"]:
         yield (
-            f"The catch is {number(values['catch_t'])} t in that year, which leaves the spawners at "
-            f"{percent(values['closing_depletion'])}; it comes to {number(values['total_catch_t'])} t in all."
+            f"The catch is {number(values['catch_t'])} t in that year{after}; "
+            f"it comes to {number(values['total_catch_t'])} t in all."
         )
     if short := values["shortfall_years"]:
         yield f"The catch asked could not be taken in {len(short)} of the years, first in {short[0]}."
     if stock.history_years and stock.projected_years:
         yield f"The record ends in {max(stock.history_years)}. Later years are a what-if under {stock.policy.label}."
-    if (reference := _reference(outcome, "timeseries")) is not None and stock.stock.unfished:
-        ending = percent(reference["depletion"].iloc[-1])
+    if (reference := _reference(outcome, "timeseries")) is not None and stock.recruitment.births_per_head is None:
+        last = reference.iloc[-1]
+        ending = percent(last["depletion"]) if stock.has_depletion else spawning.amount(last[spawning.column])
         yield f"This is one possible future. The deterministic reference ends at {ending}; `project` gives the odds."
     yield how_it_ran(outcome)
 
@@ -68,8 +72,8 @@ def _biomass(outcome: Outcome[StockScenario], stock: StockScenario) -> ReportFig
     sns.lineplot(x=series["year"], y=series[spawning.column] / size, ax=axes, label=label, legend=False)
     if reference is not None:
         axes.plot(reference["year"], reference[spawning.column] / size, **draw.reference_line())
-    if stock.stock.unfished:
-        limit_lines(axes, stock.limits, outcome.values[spawning.b0_key] / size)
+    if stock.recruitment.births_per_head is None:
+        limit_lines(axes, stock, spawning.column, size)
     mark_projection(axes, stock)
     axes.set_ylim(bottom=0)
     draw.legend(figure, axes, columns=6)
@@ -131,7 +135,8 @@ def _continuous(stock: StockScenario) -> Any:
         recruitment.given("season", "multipliers", "shift", "known") or recruitment.sigma,
         stock.growth.cv or stock.mortality.at_age or stock.stock.sexes == 2 or stock.stock.recruit_age is not None,
         any(table.from_year for table in stock.tables_by_age().values()),
-        stock.histories or stock.fleets or policy.f or policy.given("catch_t", "rule", "schedule"),
+        stock.histories or stock.fleets or stock.fishery.schedule,
+        policy.f or policy.given("catch_t", "rule", "schedule"),
     ]
     if recruitment.births_per_head is None or any(complications) or years * stock.stock.plus_age > 5000:
         return None

@@ -17,6 +17,7 @@ from abm.models.stock.engines.agents.life_table import LifeTable
 from abm.models.stock.ledger import Ledger
 from abm.models.stock.management.advice import Choice
 from abm.models.stock.management.manager import Manager
+from abm.models.stock.management.yardsticks import plan_for
 from abm.models.stock.population.arrays import alive_at_spawning
 from abm.models.stock.population.at_age import AtAge
 from abm.models.stock.population.build import (
@@ -52,10 +53,11 @@ class StockAgents(FishModel):
         limits.require_within("classes to tally", classes, limits.STATE, "lower coast.cells or leave out growth.cv")
         super().__init__(stock.coast, stock.coast.cells, resolve_seed(seed), replicate)
 
-        self._population = population = build_replicates([stock], starts.rows)
+        self._population = population = build_replicates([stock], starts, self.seed, [replicate])
         self._structure = population.structure
-        deviations = Deviations.draw(population, self.seed, [replicate], starts.stock_error)
-        self._manager, self._nursery = Manager([stock], population, deviations, policy), Nursery(population)
+        deviations = Deviations.draw([stock], population, self.seed, [replicate], starts.stock_error)
+        self._manager = Manager([stock], population, deviations, plan_for([scenario], policy))
+        self._nursery = Nursery(population)
         self._fish = fish or SPECIES.get(stock.stock.species, Fish)
         self._year, self._step_in_year = 0, 0
         self.fish_per_individual = fish_per_agent(stock, population)
@@ -109,8 +111,8 @@ class StockAgents(FishModel):
 
     @property
     def depletion(self) -> float:
-        """Mature output now, over its unfished value at the start of a year."""
-        return ratio(self.mature_output, self._population.unfished_opening_output).item()
+        """Mature output now, over its unfished value at the start of a year. NaN for a stock with no B0."""
+        return ratio(self.mature_output, self.ledger.unfished_opening_output).item()
 
     @property
     def _at_age(self) -> AtAge:
@@ -188,7 +190,7 @@ class StockAgents(FishModel):
         self.natural_mortality = (self.life.least_natural + crowding[0]).tolist()
         self.natural_differs_by_age = self._at_age.natural.size > 1
         self.fishing_mortality = fishing.sum(axis=0)[0].tolist()
-        if not population.spawning_time.any():
+        if not population.spawns_late:
             return None
         return population.fates(year, self._at_age.natural + crowding[..., None, None], fishing).spawn_first
 

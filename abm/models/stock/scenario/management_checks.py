@@ -1,0 +1,79 @@
+"""Check a scenario's policies, schedules and limits against its fleets, history and recruitment."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from abm.base.typed_tables import BadKey
+from abm.models.stock.scenario.measures import Level, ReferenceF
+from abm.models.stock.scenario.policy import LEVELS, Harvest
+from abm.models.stock.scenario.tables import StockTables
+
+
+def check_management(scenario: StockTables) -> None:
+    for key, policy in scenario.all_policies.items():
+        if policy.shares is not None and set(policy.shares) != set(scenario.steered_fleets):
+            raise BadKey(f"{key}.shares", f"must name each of {', '.join(scenario.steered_fleets)}, and no other")
+        for name in ("trigger", "limit") if policy.rule else ():
+            level = Level.of(getattr(policy.rule, name))
+            if level.unit == "B0" and level.amount and not scenario.has_depletion:
+                raise BadKey(f"{key}.rule.{name}", 'is a share of B0, which this stock lacks; give it as "11000 t"')
+            if level.unit == "t total":
+                raise BadKey(f"{key}.rule.{name}", "must be a level of the spawners, not of total biomass")
+            _check_level(scenario, f"{key}.rule.{name}", level)
+    for name in LEVELS:
+        _check_level(scenario, f"limits.{name}", Level.of(getattr(scenario.limits, name)))
+    for key, schedule in _schedules(scenario):
+        _check_schedule(scenario, key, schedule)
+    for key, f in stated_fs(scenario):
+        check_f(scenario, key, f)
+    rule = scenario.policy.rule
+    in_words = [scenario.policy.f, *((rule.f, rule.trigger, rule.limit) if rule else ())]
+    if any(isinstance(value, str) for value in in_words) and scenario.history_gaps:
+        raise BadKey("policy", f"must be in plain numbers, as it fishes {scenario.history_gaps[0]} of the history")
+
+
+def _schedules(scenario: StockTables) -> Iterator[tuple[str, Sequence[Harvest]]]:
+    for key, table in (scenario.all_policies | {"fishery": scenario.fishery}).items():
+        if table.schedule:
+            yield f"{key}.schedule", table.schedule
+
+
+def stated_fs(scenario: StockTables) -> Iterator[tuple[str, float | str]]:
+    """Every F that is given for the future, with its dotted key."""
+    found = {"limits.overfishing": scenario.limits.overfishing}
+    for key, policy in scenario.all_policies.items():
+        found |= {f"{key}.f": policy.f, f"{key}.rule.f": policy.rule and policy.rule.f}
+    for key, schedule in _schedules(scenario):
+        found |= {f"{key}.{number}.f": entry.f for number, entry in enumerate(schedule)}
+    return ((key, f) for key, f in found.items() if f is not None)
+
+
+def check_f(scenario: StockTables, key: str, f: float | str) -> None:
+    point = ReferenceF.of(f).point if isinstance(f, str) else None
+    if point == "F_MSY" and scenario.recruitment.steepness is None:
+        raise BadKey(key, 'F_MSY needs recruitment.steepness; give a number, or such as "F40%"')
+    if point == "F_recent" and scenario.projected_years.start == scenario.time.start:
+        raise BadKey(key, "F_recent needs a history of catches or Fs")
+
+
+def _check_level(scenario: StockTables, key: str, level: Level) -> None:
+    if level.unit == "B_MSY" and scenario.recruitment.steepness is None:
+        raise BadKey(key, 'B_MSY needs recruitment.steepness; give it in tonnes, as "11000 t"')
+    if level.unit == "t" and not scenario.has_spawning_biomass:
+        raise BadKey(key, f'spawning is in {scenario.output_unit} here, not tonnes; write "{level.amount:g} output"')
+
+
+def _check_schedule(scenario: StockTables, key: str, schedule: Sequence[Harvest]) -> None:
+    fleets_by_year = defaultdict(list)
+    for entry in schedule:
+        if entry.fleet is not None and entry.fleet not in scenario.all_fleets:
+            raise BadKey(key, f"no fleet is named {entry.fleet!r}; there are {', '.join(scenario.all_fleets)}")
+        fleets_by_year[entry.year].append(entry.fleet)
+    last_recorded, steered = max(scenario.history_years, default=-math.inf), scenario.steered_fleets
+    for year, fleets in fleets_by_year.items():
+        if year <= last_recorded:
+            raise BadKey(key, f"{year} is within the history, which ends in {last_recorded}; take it out of one")
+        is_whole = set(steered) <= set(fleets) and None not in fleets
+        if len(set(fleets)) < len(fleets) or not (is_whole or fleets == [None]):
+            raise BadKey(key, f"{year} needs one entry without a fleet, or one for each of {', '.join(steered)}")

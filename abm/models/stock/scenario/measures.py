@@ -1,0 +1,100 @@
+"""Values that may be a number or words: a level of the stock such as "11000 t", and an F such as "0.75 F_MSY"."""
+
+import re
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple
+
+from abm.base.typed_tables import LARGEST, Range, shown
+
+NUMBER = r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)"
+# Each unit of a level, and the column of the time series that it is measured on.
+UNITS = {
+    "B0": "depletion",
+    "B_MSY": "depletion",
+    "t": "spawning_biomass_t",
+    "t total": "total_biomass_t",
+    "output": "spawning_output",
+}
+
+
+def _plain(text: str) -> str:
+    return re.sub(r"[_*×]", "", text).casefold().strip()
+
+
+class Level(NamedTuple):
+    amount: float
+    unit: str
+
+    @classmethod
+    def of(cls, value: float | str) -> "Level":
+        """A bare number is a share of B0."""
+        if not isinstance(value, str):
+            return cls(value, "B0")
+        units = {_plain(unit): unit for unit in UNITS}
+        match = re.fullmatch(rf"(?:{NUMBER} *(%)? *)?({'|'.join(units)})", _plain(value))
+        if not match or (UNITS[units[match[3]]] != "depletion" and (match[2] or not match[1])):
+            raise ValueError
+        return cls(float(match[1] or 1) / (100 if match[2] else 1), units[match[3]])
+
+    @property
+    def quantity(self) -> str:
+        return UNITS[self.unit]
+
+    def __str__(self) -> str:
+        return f"{self.amount:.12g} {self.unit}"
+
+
+class ReferenceF(NamedTuple):
+    multiplier: float
+    point: str  # F_MSY, F_recent, or such as F40%
+
+    @classmethod
+    def of(cls, text: str) -> "ReferenceF":
+        match = re.fullmatch(rf"(?:{NUMBER} *)?f(?:(msy|recent)|{NUMBER}%)", _plain(text))
+        if not match or (match[3] and not 0 < float(match[3]) < 100):
+            raise ValueError
+        point = f"F{float(match[3]):.12g}%" if match[3] else {"msy": "F_MSY", "recent": "F_recent"}[match[2]]
+        return cls(float(match[1] or 1), point)
+
+    def __str__(self) -> str:
+        return self.point if self.multiplier == 1 else f"{self.multiplier:.12g} {self.point}"
+
+
+@dataclass(frozen=True)
+class NumberOrLevel(Range):
+    def __str__(self) -> str:
+        return f'{super().__str__()}, as a share of B0; or text such as "0.5 B_MSY" or "11000 t"'
+
+    def check(self, value: Any) -> Any:
+        if not isinstance(value, str):
+            return super().check(value)
+        try:
+            level = Level.of(value)
+            Range(self.above, self.at_least).check(level.amount)
+        except ValueError:
+            raise ValueError(f"must be {self} (got {shown(value)})") from None
+        return super().check(level.amount) if level.unit == "B0" else str(level)
+
+
+@dataclass(frozen=True)
+class NumberOrReferenceF(Range):
+    def __str__(self) -> str:
+        return f'{super().__str__()}; or text such as "0.75 F_MSY", "F40%" or "F_recent"'
+
+    def check(self, value: Any) -> Any:
+        if not isinstance(value, str):
+            return super().check(value)
+        try:
+            reference = ReferenceF.of(value)
+            Range(self.above, self.at_least, below=LARGEST).check(reference.multiplier)
+        except ValueError:
+            raise ValueError(f"must be {self} (got {shown(value)})") from None
+        return str(reference)
+
+
+ANY_F = NumberOrReferenceF(at_least=0)
+StatedF = Annotated[Any, ANY_F]
+
+
+def written(f: float | str) -> str:
+    return f if isinstance(f, str) else f"{f:.10g}"

@@ -1,0 +1,155 @@
+"""Scenario tables for recruitment."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import StrictBool, model_validator
+
+from abm.base.typed_tables import BadKey, NonNegative, Positive, Range, Table, Year
+from abm.models.stock.scenario.life_history import Yearly, require_named_by_year
+
+
+class Multipliers(Yearly):
+    """Known strong and weak year classes."""
+
+    values: tuple[NonNegative, ...] = ()
+    """Factor on the recruits counted at the start of each year. With several steps, they arrived in the year before."""
+
+    @model_validator(mode="after")
+    def _one_a_year(self) -> Self:
+        self.require_one_a_year("values")
+        return self
+
+
+class Known(Yearly):
+    """Recruits that were estimated. They replace the recruitment curve, its multipliers and its deviations."""
+
+    keys_from_file = ("years", "recruits")
+    recruits: tuple[NonNegative, ...] = ()
+    """Fish in the youngest class at the start of each year. Or give `file` and `column`."""
+
+    @model_validator(mode="after")
+    def _one_a_year(self) -> Self:
+        self.require_one_a_year("recruits")
+        return self
+
+
+class Shift(Table):
+    """A lasting change in recruitment. B0 stays that of the earlier regime."""
+
+    from_year: Year
+    """First year class affected."""
+    multiplier: NonNegative
+    """Factor on recruitment from then on."""
+
+
+class Deviates(Table):
+    """The keys of a lognormal AR(1) series of recruitment deviations."""
+
+    sigma: Annotated[float, Range(at_least=0, at_most=5)] = 0.0
+    """Standard deviation of log recruitment between years."""
+    autocorrelation: Annotated[float, Range(above=-1, below=1)] = 0.0
+    """Lag-one correlation of those deviations."""
+    last_deviation: Annotated[float, Range(at_least=-25, at_most=25)] | None = None
+    """The known log deviation of the year before `recruitment.random_from`, from which the series goes on."""
+
+    @property
+    def deviation_keys(self) -> list[str]:
+        """Those in use."""
+        return [key for key in Deviates.model_fields if getattr(self, key)]
+
+
+class RecruitmentModel(Deviates):
+    """One way to draw a year's recruits: from past ones, or from `alpha S / (beta + S) exp(deviation)`.
+
+    S is spawning output. That curve is the median, as there is no bias correction.
+    """
+
+    alternatives = (("past",), ("past_years",), ("alpha", "beta"))
+    past: tuple[NonNegative, ...] | None = None
+    """Past recruitments to draw from, in fish."""
+    past_years: tuple[Year, Year] | None = None
+    """Instead: the first and last years of `recruitment.known` to draw from."""
+    interpolate: StrictBool = False
+    """Draw from anywhere on the line through the sorted values, and not only the values."""
+    hinge: Positive | None = None
+    """The S under which recruits fall in a straight line to nothing."""
+    split: Positive | None = None
+    """The S above which `past_above` is drawn from instead."""
+    past_above: tuple[NonNegative, ...] | None = None
+    """Past recruitments at a high S, in fish."""
+    alpha: Positive | None = None
+    """The curve's ceiling, in fish."""
+    beta: NonNegative | None = None
+    """The S that gives half of it."""
+    chance: NonNegative = 1.0
+    """Its relative chance of being the model that is used in a year."""
+    chance_from_year: dict[str, NonNegative] | None = None
+    """Changes to that chance, by the year in which the recruits are counted."""
+
+    @model_validator(mode="after")
+    def _one(self) -> Self:
+        self.require(*self.chosen_alternative())
+        require_named_by_year("chance_from_year", self.chance_from_year or {})
+        if self.given("split", "past_above"):
+            self.require("split", "past_above")
+        if self.alpha is None and self.deviation_keys:
+            raise BadKey(self.deviation_keys[0], "goes with alpha and beta; past recruitments have their own spread")
+        if self.alpha is not None and (self.split or self.interpolate):
+            raise BadKey("split" if self.split else "interpolate", "goes with past recruitments, not alpha and beta")
+        for key in self.given("past", "past_above"):
+            if not getattr(self, key):
+                raise BadKey(key, "must hold at least one value")
+        return self
+
+    def chance_in(self, year: int) -> float:
+        changes = [
+            (int(first), chance) for first, chance in (self.chance_from_year or {}).items() if int(first) <= year
+        ]
+        return max(changes)[1] if changes else self.chance
+
+
+class Recruitment(Deviates):
+    alternatives = (("steepness",), ("births_per_head",), ("models",))
+
+    steepness: Annotated[float, Range(above=0.2, at_most=1)] | None = None
+    """Beverton-Holt h: the share of R0 recruited at 20% of B0."""
+    births_per_head: Annotated[float, Range(at_least=0, at_most=500)] | None = None
+    """Instead of Beverton-Holt: Poisson births per spawner, a year. Needs `initial.profile`."""
+    random_from: Year | None = None
+    """First year whose recruits have a random deviation; earlier ones have none. By default the second year."""
+    settlement: Literal["pooled", "local"] = "pooled"
+    """Spread recruits evenly along the coast, or let each cell recruit from its own spawners."""
+    season: tuple[NonNegative, ...] | None = None
+    """Relative spawning in each of the 12 months. Even if not given."""
+    known: Known | None = None
+    multipliers: Multipliers | None = None
+    shift: Shift | None = None
+    models: tuple[RecruitmentModel, ...] | None = None
+
+    @model_validator(mode="after")
+    def _one(self) -> Self:
+        self.chosen_alternative()
+        if self.season is not None and (len(self.season) != 12 or not any(self.season)):
+            raise BadKey("season", "must be 12 numbers, one a month, not all 0")
+        return self
+
+    @model_validator(mode="after")
+    def _models_agree(self) -> Self:
+        if self.models is None:
+            return self
+        if self.deviation_keys:
+            raise BadKey(self.deviation_keys[0], "cannot go with recruitment.models, which have their own; set it to 0")
+        for number, model in enumerate(self.models):
+            if model.past_years and not self.past_of(model):
+                raise BadKey(f"models.{number}.past_years", "holds no year of recruitment.known")
+        changes = {int(year) for model in self.models for year in model.chance_from_year or {}}
+        for year in (min(changes, default=0) - 1, *changes):
+            if not any(model.chance_in(year) for model in self.models):
+                raise BadKey("models", "must hold a model with a chance above 0, in every year")
+        return self
+
+    def past_of(self, model: RecruitmentModel) -> tuple[float, ...] | None:
+        if model.past_years is None:
+            return model.past
+        (first, last), known = model.past_years, self.known or Known()
+        return tuple(count for year, count in zip(known.years, known.recruits, strict=True) if first <= year <= last)

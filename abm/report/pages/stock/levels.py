@@ -1,0 +1,35 @@
+"""Limits, targets and risks, named as what they are."""
+
+from abm.base.outcome import Outcome
+from abm.base.words import number
+from abm.models.stock.scenario.measures import Level
+from abm.models.stock.scenario.stock import StockScenario
+
+
+def level_name(stock: StockScenario, name: str, short: bool = False) -> str:
+    """In the short form, for a table's heading, a bare percentage is of B0."""
+    amount, unit = Level.of(getattr(stock.limits, name))
+    if unit == "B_MSY":
+        return unit if amount == 1 else f"{100 * amount:g}% of B_MSY"
+    if unit == "B0":
+        whole = "B0" if stock.stock.unfished else "the starting stock"
+        return f"{100 * amount:g}%" if short else f"{100 * amount:g}% of {whole}"
+    if unit == "t total":
+        return f"{number(amount)} t in all" if short else f"{number(amount)} t of total biomass"
+    shown = f"{number(amount)} {'t' if unit == 't' else stock.output_unit}"
+    return shown if short or unit == "output" else f"{shown} of spawning biomass"
+
+
+def harm(outcome: Outcome[StockScenario]) -> str:
+    stock, measure = outcome.scenario, outcome.settings["risk_measure"]
+    if measure == "p_shortfall":
+        return "not taking a year's quota"
+    times = {
+        "end": f"in {stock.time.end}",
+        "any": "in any projected year",
+        "after": f"after the {stock.time.end} catch",
+    }
+    when = times[measure.rpartition("_")[2]]
+    if "overfishing" in measure:
+        return f"overfishing {when}"
+    return f"being under {level_name(stock, 'soft' if 'soft' in measure else 'hard')} {when}"

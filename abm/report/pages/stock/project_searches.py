@@ -1,0 +1,78 @@
+"""What a projection's search found, or why it found nothing."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from abm.base.outcome import Outcome
+from abm.base.words import number, percent
+from abm.models.stock.scenario.stock import StockScenario
+from abm.report.pages.stock.levels import harm, level_name
+
+
+def search_words(outcome: Outcome[StockScenario]) -> Iterator[str]:
+    search = outcome.values["search"]
+    if "catches" in search:
+        return _p_star(outcome, search)
+    return _rebuilding(outcome, search) if "chance" in search else _largest_safe(outcome, search)
+
+
+def _harvest(search: dict[str, Any]) -> tuple[str, str | None]:
+    """What was sought, and its amount in words."""
+    what, found = ("F", search["f"]) if "f" in search else ("catch", search["catch_t"])
+    if found is None:
+        return what, None
+    amount = f"{number(found, 4)} t" if what == "catch" else number(found, 4)
+    return what, f"at least {amount}" if search["at_bound"] else amount
+
+
+def _what_limits_it(outcome: Outcome[StockScenario], search: dict[str, Any]) -> Iterator[str]:
+    if search["at_bound"] and "f" in search:
+        yield "That is fishery.max_f, the most that the fleet can apply."
+    elif search.get("limited_by") == "p_shortfall" != outcome.settings["risk_measure"]:
+        yield (
+            f"What limits it is the fleet and not that risk: within fishery.max_f, a larger catch could not "
+            f"be taken in over {100 * outcome.settings['max_risk']:g}% of the years."
+        )
+
+
+def _largest_safe(outcome: Outcome[StockScenario], search: dict[str, Any]) -> Iterator[str]:
+    (what, amount), level = _harvest(search), f"{100 * outcome.settings['max_risk']:g}%"
+    if amount is None:
+        yield f"Even with a constant {what} of 0, the chance of {harm(outcome)} is over {level}."
+        return
+    yield f"The largest constant {what} with at most a {level} chance of {harm(outcome)} is {amount}."
+    yield from _what_limits_it(outcome, search)
+
+
+def _rebuilding(outcome: Outcome[StockScenario], search: dict[str, Any]) -> Iterator[str]:
+    stock, (what, amount), first = outcome.scenario, _harvest(search), search["from_year"]
+    aim = f"a {100 * search['chance']:g}% chance of being at {level_name(stock, 'target')} or more in {search['year']}"
+    if amount is None:
+        chances = outcome.table("chances")
+        unfished = chances[chances["year"] == search["year"]]["p_above_target"].iloc[-1]
+        yield f"No {what} gives {aim}: even with no fishing from {first}, the chance is only {percent(unfished)}."
+        return
+    yield f"The largest constant {what} from {first} that gives {aim} is {amount}."
+    yield from _what_limits_it(outcome, search)
+    if first > stock.projected_years.start + len(
+        {one.year for one in stock.fishery.schedule or () if one.year < first}
+    ):
+        yield f"The years before {first} follow [policy]: {stock.policy.label}."
+    if search["through_year"] < stock.time.end:
+        yield f"It holds through {search['through_year']}."
+
+
+def _p_star(outcome: Outcome[StockScenario], search: dict[str, Any]) -> Iterator[str]:
+    stock, year = outcome.scenario, search["year"]
+    yield f"P* is the chance that F in {year} is over {number(search['f_limit'], 4)}, the limit for overfishing."
+    for found in search["catches"]:
+        what, amount = ("landings are", found["landed_t"]) if "landed_t" in found else ("catch is", found["catch_t"])
+        at = f"At a P* of {100 * found['p_star']:g}%"
+        if not amount:
+            yield f"{at} there is no catch: even the least is overfishing, or cannot be taken, more often than that."
+        elif found["limited_by"] == "p_shortfall":
+            yield f"{at} there is no answer: fishery.max_f stops the catch at {number(amount, 4)} t first; raise it."
+        else:
+            yield f"{at} the {what} {number(amount, 4)} t."
+    if len(stock.projected_years) > 1:
+        yield f"The other years follow [policy]: {stock.policy.label}."

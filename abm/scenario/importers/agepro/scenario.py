@@ -1,0 +1,170 @@
+"""From an input file to the data of an ordinary scenario."""
+
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+from abm.base import limits
+from abm.base.errors import InputError
+from abm.base.remarks import note, warn
+from abm.base.validation import validate
+from abm.models.stock.scenario.stock import StockScenario
+from abm.scenario.importers.agepro.at_age import fleet_name, tables_by_age
+from abm.scenario.importers.agepro.recruitment import recruitment_table
+from abm.scenario.importers.agepro.sections import InputFile, Section
+from abm.tables.files import decode, read_bytes
+
+MAX_F = 5.0  # AGEPRO's own
+HARVEST_KEYS = ("f", "landed_t", "catch_t")  # by AGEPRO's number for them
+ONLY_FOR_OUTPUT = ("CASEID", "OPTIONS", "SCALE", "PERC")
+
+
+def import_input(text: str, path: Path) -> dict[str, Any]:
+    file = InputFile(text)
+    layout = file.layout
+    youngest = min(layout.ages[0], 1)
+    if layout.ages[0] > 1:
+        warn(f"AGEPRO recruits a year after spawning whatever the first age, so its age {layout.ages[0]} is age 1 here")
+    draws = _starting_draws(file, path)
+    data: dict[str, Any] = {
+        "name": path.stem,
+        "description": file.case,
+        "source": f"Imported from {path.name}, written for AGEPRO {file.version}.",
+        "time": {"start": layout.years[0], "end": layout.years[-1]},
+        "stock": {"recruit_age": youngest, "plus_age": youngest + len(layout.ages) - 1, **_spawning(file)},
+        "initial": {"draws": draws},
+        **tables_by_age(file),
+        "recruitment": recruitment_table(file),
+        "fishery": {"max_f": MAX_F},
+        "policy": {"schedule": _schedule(file)},
+        "limits": _limits(file),
+        "projection": {"replicates": _replicates(len(draws["rows"]) * layout.simulations)},
+        "sources": {"fishery.max_f": "The most that AGEPRO applies for a quota."},
+    }
+    if layout.fleets > 1:
+        _add_f_shares(data)
+    if "PSTAR" in file and "REBUILD" in file:
+        raise InputError("has both [PSTAR] and [REBUILD]; keep one")
+    if "PSTAR" in file:
+        _add_p_star(file["PSTAR"], data)
+    if "REBUILD" in file:
+        _add_rebuilding(file["REBUILD"], data)
+    _require_all_read(file)
+    validate(StockScenario, data)
+    return data
+
+
+def _require_all_read(file: InputFile) -> None:
+    switched_off = () if file.layout.has_discards else ("DISCARD", "DISC_WEIGHT")
+    for keyword, section in file.sections.items():
+        if keyword in switched_off:
+            warn(f"[{keyword}] is not used, since [GENERAL] says that there are no discards")
+        elif keyword not in ONLY_FOR_OUTPUT:
+            section.require_read()
+    if "PERC" in file:
+        note("[PERC] is not used: summary.csv has five percentiles, and replicates.parquet gives any other")
+
+
+def _replicates(asked: int) -> int:
+    if asked > limits.REPLICATES:
+        warn(f"the file asks for {asked:,} simulations; `project` runs its limit of {limits.REPLICATES:,}")
+    return min(asked, limits.REPLICATES)
+
+
+def _spawning(file: InputFile) -> dict[str, Any]:
+    section = file["BIOLOGICAL"]
+    (is_yearly,) = section.whole_numbers(1)
+    of_f, of_m = (set(section.numbers(len(file.layout.years) if is_yearly else 1)) for _ in range(2))
+    if len(of_f) > 1 or len(of_m) > 1:
+        raise section.error("the shares of F and M before spawning change from year to year, which is not supported")
+    keys = {"spawning_time": min(of_m), "spawning_survival": "exponential"}
+    return keys if of_f == of_m else keys | {"f_before_spawning": min(of_f)}
+
+
+def _starting_draws(file: InputFile, path: Path) -> dict[str, Any]:
+    section, ages = file["BOOTSTRAP"], len(file.layout.ages)
+    count, multiplier = section.numbers(2)
+    bootstrap = _beside(path, section)
+    lines = decode(read_bytes(bootstrap), bootstrap)[0].splitlines()
+    rows = Section(bootstrap.name, [(i, line) for i, line in enumerate(lines, 1) if line.strip(" \t\x1a")])
+    factors = file["RETROADJUST"].numbers(ages) if "RETROADJUST" in file else [1.0] * ages
+    # As in AGEPRO, rows past those asked for are left unread.
+    starts = [[x * factor for x, factor in zip(rows.numbers(ages), factors, strict=True)] for _ in range(int(count))]
+    return {"rows": starts, "multiplier": multiplier}
+
+
+def _beside(path: Path, section: Section) -> Path:
+    """The file names its bootstrap by a path on the machine where it was written, which is seldom this one."""
+    written = section.text().strip('"').replace("\\", "/")
+    name = re.split("[/:]", written)[-1]
+    for file in (path.parent / written, *sorted(path.absolute().parent.iterdir())):
+        if file.name.casefold() == name.casefold() and "\0" not in written and file.is_file():
+            return file
+    raise section.error(f"{name} is not there; put it beside {path.name}")
+
+
+def _schedule(file: InputFile) -> list[dict[str, Any]]:
+    section, layout = file["HARVEST"], file.layout
+    kinds = section.whole_numbers(len(layout.years))
+    if max(kinds) >= len(HARVEST_KEYS):
+        raise section.error("a type must be 0 (F), 1 (landings) or 2 (removals)")
+    keys = [HARVEST_KEYS[kind] if layout.has_discards or not kind else "catch_t" for kind in kinds]
+    by_fleet = [section.numbers(len(layout.years)) for _ in range(layout.fleets)]
+    return [
+        {"year": year, key: amounts[i]} | ({"fleet": fleet_name(fleet)} if layout.fleets > 1 else {})
+        for i, (year, key) in enumerate(zip(layout.years, keys, strict=True))
+        for fleet, amounts in enumerate(by_fleet)
+    ]
+
+
+def _amount(entry: dict[str, Any]) -> float:
+    return next(entry[key] for key in HARVEST_KEYS if key in entry)
+
+
+def _add_f_shares(data: dict[str, Any]) -> None:
+    """For policies other than the file's own: as in its last year of Fs, or else of catches."""
+    schedule = data["policy"]["schedule"]
+    fished = [("f" in entry, entry["year"]) for entry in schedule if _amount(entry)]
+    year = max(fished)[1] if fished else None
+    for entry in schedule:
+        if year in (entry["year"], None):
+            data["fleets"][entry["fleet"]]["f_share"] = _amount(entry) if fished else 1.0
+    data["sources"] |= {
+        f"fleets.{name}.f_share": f"As in [HARVEST] for {year}." if fished else "Even, as [HARVEST] has no fishing."
+        for name in data["fleets"]
+    }
+
+
+def _limits(file: InputFile) -> dict[str, Any]:
+    spawning_t, total_t, mean_t, f = file["REFPOINT"].numbers(4) if "REFPOINT" in file else (0, 0, 0, 0)
+    if mean_t:
+        warn("[REFPOINT]: its threshold of mean biomass is left out, as fishabm does not follow that")
+    given = {"soft": spawning_t and f"{spawning_t!r} t", "hard": total_t and f"{total_t!r} t total", "overfishing": f}
+    return {name: value for name, value in given.items() if value}
+
+
+def _add_p_star(section: Section, data: dict[str, Any]) -> None:
+    chances = section.numbers(*section.whole_numbers(1))
+    (f,), (year,) = section.numbers(1), section.whole_numbers(1, -math.inf)
+    if not any(entry["year"] == year and "f" not in entry for entry in data["policy"]["schedule"]):
+        raise section.error(f"[HARVEST] must give a quota for its year, {year}")
+    if data["limits"].get("overfishing", f) != f:
+        warn(f"overfishing is taken as an F over {f:g}, from [PSTAR], and not the threshold in [REFPOINT]")
+    data["limits"]["overfishing"] = f
+    data["projection"]["p_star"] = {"chances": chances, "year": year}
+
+
+def _add_rebuilding(section: Section, data: dict[str, Any]) -> None:
+    """AGEPRO keeps the first year's harvest and every quota, and finds one F for the other years up to the target."""
+    year, target_t, kind, percent = section.numbers(4)
+    first, schedule = data["time"]["start"], data["policy"]["schedule"]
+    if kind not in (0, 1):
+        raise section.error("a target of mean biomass is not supported; use type 0 (spawning) or 1 (January)")
+    if not first < year <= data["time"]["end"]:
+        raise section.error(f"its year must be from {first + 1} to {data['time']['end']}")
+    data["limits"]["target"] = f"{target_t!r} {'t total' if kind else 't'}"
+    data["fishery"]["schedule"] = [
+        one for one in schedule if one["year"] == first or (one["year"] <= year and "f" not in one)
+    ]
+    data["projection"]["rebuild"] = {"year": year, "chance": percent / 100, "through_year": year}
