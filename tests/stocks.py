@@ -208,7 +208,7 @@ def stocks():
 
 @st.composite
 def changing_stocks(draw):
-    """Also with values that change in the second year, known recruits, and a bycatch fleet."""
+    """Also with values that change in the second year, known recruits, recruitment models, and a bycatch fleet."""
     stock = draw(stocks())
     changes = {"mortality.from_year.2001": {"natural": 0.4}, "maturity.from_year.2001": {"a50": 1.5, "ato95": 1}}
     if not stock.growth.curve:
@@ -217,4 +217,7 @@ def changing_stocks(draw):
         changes["fleets.shrimpers"] = {"selectivity": {"at_age": [0.5]}, "fixed_f": 0.1}
         changes["fleets.net.selectivity.from_year.2002"] = {"age": 2}
         changes["recruitment.known"] = {"years": [2001], "recruits": [3e5]}
+    if not stock.initial.f and draw(st.booleans()):
+        models = [{"past": [1e5, 4e5], "hinge": 500}, {"alpha": 1e6, "beta": 100, "sigma": 0.5}]
+        changes |= {"recruitment.models": models, "recruitment.sigma": 0, "recruitment.autocorrelation": 0}
     return abm.load(stock, draw(st.sampled_from([{}, changes])))

@@ -6,6 +6,7 @@ import shlex
 
 import pytest
 from conftest import ROOT
+from small_agepro import write_input
 from small_report import small_report
 
 import abm
@@ -25,6 +26,7 @@ def test_the_examples_run(page, fishabm, tmp_path):
     """A block with a name after its language is a file for the later ones to use."""
     names = {}
     (tmp_path / "Report.sso").write_text(small_report())
+    write_input(tmp_path)
     for language, file, text in BLOCK.findall(page.read_text("utf-8")):
         if file:
             (tmp_path / file).write_text(text, encoding="utf-8")

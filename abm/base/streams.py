@@ -21,8 +21,8 @@ class Stream(IntEnum):
     AT_AGE = 7
 
 
-def generator(seed: int, stream: Stream, index: int = 0, *parts: int) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, index, *parts)))
+def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, index)))
 
 
 def resolve_seed(seed: int | None) -> int:

@@ -1,6 +1,5 @@
 """Random error in the tables by age: the draws, and the law that puts them into the values."""
 
-import zlib
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,13 +15,14 @@ from abm.models.stock.scenario.stock import StockScenario
 
 def draw_quantiles(scenario: StockScenario, seed: int, replicates: Sequence[int]) -> dict[str, Array]:
     """Uniform draws [replicate, year, class] by table, for the projected years and the one after, or one for all."""
-    found = {}
-    for key, error in scenario.age_errors.items():
-        # A stream for each name, so that giving another table an error leaves these draws alone.
-        name = zlib.crc32((error.draw or key).encode())
-        shape = (len(scenario.projected_years) + 1 if error.yearly else 1, scenario.age_classes)
-        found[key] = np.array([generator(seed, Stream.AT_AGE, i, name).random(shape) for i in replicates])
-    return found
+    errors = scenario.age_errors
+    names = list(dict.fromkeys(error.draw or key for key, error in errors.items()))
+    years = len(scenario.projected_years) + 1 if any(error.yearly for error in errors.values()) else 1
+    shape = (years, len(names), scenario.age_classes)
+    drawn = np.array([generator(seed, Stream.AT_AGE, i).random(shape) for i in replicates])
+    return {
+        key: drawn[:, : years if error.yearly else 1, names.index(error.draw or key)] for key, error in errors.items()
+    }
 
 
 def with_error(values: Array, error: AgeError, quantiles: Array, ages: Array, is_share: bool) -> Array:

@@ -26,6 +26,8 @@ def import_input(text: str, path: Path) -> dict[str, Any]:
     youngest = min(layout.ages[0], 1)
     if layout.ages[0] > 1:
         warn(f"AGEPRO recruits a year after spawning whatever the first age, so its age {layout.ages[0]} is age 1 here")
+    if layout.ages[0] == 0:
+        warn("recruits of age 0 grow up here; in AGEPRO 4.2 they never reach age 1, so its later stock is smaller")
     draws = _starting_draws(file, path)
     data: dict[str, Any] = {
         "name": path.stem,
