@@ -85,6 +85,14 @@ def coasts(draw, most_cells=5):
     return {"length": length, "cells": draw(st.integers(1, most_cells)), "sanctuaries": stretches}
 
 
+def habitats():
+    return st.lists(st.sampled_from([1, 0, 0.01, 3, 20]), min_size=1, max_size=7).filter(any)
+
+
+def dispersed(distance, drift=0.0):
+    return {"settlement": "dispersed", "dispersal": {"distance": distance, "drift": drift}}
+
+
 @st.composite
 def simple_stocks(draw):
     """Age-structured scenarios with one fleet and one sex that use every other table."""
@@ -129,18 +137,24 @@ def simple_stocks(draw):
                 "steepness": draw(numbers(0.21, 1)),
                 "sigma": draw(numbers(0, 1)),
                 "autocorrelation": draw(numbers(-0.8, 0.8)),
-                "settlement": draw(st.sampled_from(["pooled", "local"])),
+                **draw(
+                    st.sampled_from(
+                        [{}, {"settlement": "local"}, dispersed(draw(numbers(0.1, 9)), draw(numbers(-5, 5)))]
+                    )
+                ),
                 "season": draw(st.sampled_from([None, season])),
             },
             "fishery": {
                 "selectivity": ogive(curve, 0),
                 "equation": draw(st.sampled_from(["baranov", "pulse"])),
                 "effort": draw(st.sampled_from(["removed", "displaced"])),
+                "targeting": draw(st.sampled_from([0, 0.5, 1])),
                 "closed_months": draw(st.lists(st.integers(1, 12), max_size=3)),
                 "history": draw(st.sampled_from([None, history | {"years": [2000]}])),
             },
             "policy": policy | draw(st.sampled_from([{}, errors])),
-            "coast": draw(coasts()) | {"diffusion": draw(st.sampled_from([0, 0.3, 1e4]))},
+            "coast": draw(coasts())
+            | {"diffusion": draw(st.sampled_from([0, 0.3, 1e4])), "habitat": draw(st.none() | habitats())},
             "scale": {"agents": draw(st.integers(1, 300))},
         }
     )
@@ -185,7 +199,7 @@ def assessed_stocks(draw):
         "growth": stock.growth.as_data() if stock.growth.curve else by_age("weight_g", 100, 2000),
         "maturity": of_females("at_age", 0.1, 1),
         "mortality": by_age("at_age", 0.05, 1) | {"crowding": 0 if recruit_age == 0 else stock.mortality.crowding},
-        "fishery": {"equation": equation, "effort": stock.fishery.effort, "closed_months": stock.fishery.closed_months},
+        "fishery": {"equation": equation} | stock.fishery.model_dump(include={"effort", "closed_months", "targeting"}),
         "fleets": fleets,
         **draw(
             st.sampled_from(

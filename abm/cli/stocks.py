@@ -8,6 +8,7 @@ from abm.base.errors import InputError
 from abm.cli import options as o
 
 ADVICE, RISK = "Options for catch advice", "Options for what counts as risk"
+WHERE = "Options for where to put them"
 
 
 def run(
@@ -164,20 +165,29 @@ def sanctuaries(
     min_stock: Annotated[
         float | None, o.text("--min-stock", "SHARE", "Also find the best that leaves this much.")
     ] = None,
+    close: Annotated[
+        float | None, o.text("--close", "SHARE", "Find where to close this much, leaving --min-stock (0.4).", WHERE)
+    ] = None,
+    blocks: Annotated[
+        int | None, o.text("--blocks", "N", "Equal blocks to choose from; up to 20 by default.", WHERE)
+    ] = None,
+    tries: Annotated[int | None, o.text("--tries", "N", "The most placements to try; 400 by default.", WHERE)] = None,
     settings: o.Set = None,
     jobs: o.Jobs = None,
     out: o.Out = None,
     overwrite: o.Overwrite = False,
     as_json: o.Json = False,
 ) -> None:
-    """Compare layouts of sanctuaries by long-run yield."""
+    """Compare layouts of sanctuaries by long-run yield, or find where to put them."""
     from abm.studies.sanctuaries.study import sanctuaries as study
 
     lists = {
         name: o.number_list(f"--{name}", text)
         for name, text in {"zones": zones, "f": f, "diffusion": diffusion}.items()
     }
-    options = o.given(**lists, fished_share=fished_share, min_stock=min_stock, jobs=jobs)
+    options = o.given(
+        **lists, fished_share=fished_share, min_stock=min_stock, close=close, blocks=blocks, tries=tries, jobs=jobs
+    )
     o.study_command(context, out, overwrite, as_json).long(study, o.loaded(scenario, settings), **options)
 
 

@@ -27,3 +27,8 @@ def cell_means(profile: Sequence[float], cells: int) -> Array:
     running = np.concatenate([[0], np.cumsum(profile)]) / len(profile)
     at_edges = np.interp(np.linspace(0, 1, cells + 1), np.linspace(0, 1, len(profile) + 1), running)
     return np.diff(at_edges) * cells
+
+
+def edges_inside_cells(length: float, cells: int, sanctuaries: Sequence[tuple[float, float]]) -> bool:
+    share = open_share(length, cells, sanctuaries)
+    return bool((np.abs(share - share.round()) > 1e-3).any())

@@ -1,10 +1,13 @@
 """The keys that every kind of `[coast]` has."""
 
+from collections.abc import Iterable
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from abm.base import limits
+from abm.base.arrays import Array
 from abm.base.typed_tables import BadKey, NonNegative, Number, Positive, Range, Table
 
 
@@ -20,11 +23,18 @@ class Coastline(Table):
 
     @model_validator(mode="after")
     def _sanctuaries_on_the_coast(self) -> Self:
-        for start, end in self.sanctuaries:
+        self.require_on_it("sanctuaries", self.sanctuaries)
+        return self
+
+    def habitat_shares(self, cells: int) -> Array:
+        """Each cell's part of the unfished stock."""
+        return np.full(cells, 1 / cells)
+
+    def require_on_it(self, key: str, sanctuaries: Iterable[tuple[float, float]]) -> None:
+        for start, end in sanctuaries:
             if not 0 <= start < end <= self.length:
                 allowed = f"0 <= from < to <= coast.length ({self.length:g})"
-                raise BadKey("sanctuaries", f"each must be [from, to] with {allowed} (got [{start:g}, {end:g}])")
-        return self
+                raise BadKey(key, f"each must be [from, to] with {allowed} (got [{start:g}, {end:g}])")
 
 
 class DiffusiveCoastline(Coastline):

@@ -17,7 +17,7 @@ DRAWN_AT_ONCE = 256
 
 
 class CoastGrid(OrthogonalVonNeumannGrid):
-    """One row of cells, `(cells, 1)`. Each has `centre`, and `sanctuary`: the share of it inside one.
+    """A row of cells, `(cells, 1)`. Each has `centre`, `habitat` (1 on average) and `sanctuary`, its share inside one.
 
     Mesa's cells keep their agents in lists, which makes leaving a crowded cell slow. Here an animal holds its
     cell's index, and the cells are told who is in them only once somebody asks.
@@ -33,6 +33,7 @@ class CoastGrid(OrthogonalVonNeumannGrid):
         self.create_property_layer("sanctuary").data[:, 0] = 1 - open_share(
             coastline.length, cells, coastline.sanctuaries
         )
+        self.create_property_layer("habitat").data[:, 0] = cells * coastline.habitat_shares(cells)
         for index in range(cells):
             self.cell(index)._agents = Residents(self, index)
         self.__dict__.pop("all_cells", None)  # cached with the lists that were just replaced

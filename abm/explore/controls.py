@@ -15,7 +15,8 @@ STAND_IN_COAST = {"coast.length": 400.0, "coast.cells": 20, "coast.diffusion": 5
 
 def with_a_coast(stock: StockScenario) -> StockScenario:
     """One cell leaves nothing to draw or protect. An even coast without sanctuaries has the same dynamics."""
-    return replace(stock, STAND_IN_COAST) if stock.coast.cells == 1 and not stock.coast.sanctuaries else stock
+    has_places = stock.coast.habitat or any(stock.coast_under(one).sanctuaries for one in stock.all_policies.values())
+    return replace(stock, STAND_IN_COAST) if stock.coast.cells == 1 and not has_places else stock
 
 
 def _fishing_key(stock: StockScenario) -> str:
@@ -29,7 +30,7 @@ def _fishing(stock: StockScenario) -> float:
 
 
 def _closed_share(stock: StockScenario) -> float:
-    return round(1 - open_share(stock.coast.length, 1, stock.coast.sanctuaries).item(), 2)
+    return round(1 - open_share(stock.coast.length, 1, stock.coast_under(stock.policy).sanctuaries).item(), 2)
 
 
 def sliders(stock: StockScenario, seed: int) -> dict[str, dict[str, Any]]:
@@ -76,7 +77,9 @@ def steered(stock: StockScenario) -> Callable[..., WatchedStock]:
                 changes["recruitment.steepness"] = steepness
             if sanctuary != _closed_share(stock):  # once moved, the slider means one sanctuary in the middle
                 ends = [stock.coast.length * (1 + side * sanctuary) / 2 for side in (-1, 1)]
-                changes["coast.sanctuaries"] = [ends] if sanctuary else []
+                changes["coast.sanctuaries" if stock.policy.sanctuaries is None else "policy.sanctuaries"] = (
+                    [ends] if sanctuary else []
+                )
             super().__init__(replace(stock, changes), int(seed))
 
     return Steered

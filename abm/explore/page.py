@@ -26,5 +26,5 @@ def Page() -> None:
     controls = solara.use_memo(lambda: sliders(stock, seed), [])
     model = solara.use_memo(lambda: at_the_start(stock, seed), [])
     solara.Title(f"{stock.name} · fishabm")
-    components = [_status, *map(_picture, (views.coast, views.biomass, views.ages))]
+    components = [_status, *map(_picture, (views.coast, views.biomass, views.ages, views.effort))]
     SolaraViz(model, components=components, model_params=controls, name=stock.name)

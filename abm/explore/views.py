@@ -11,6 +11,7 @@ from abm.base.words import number, percent
 from abm.explore.controls import WatchedStock
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report import draw
+from abm.report.pages.stock.marks import habitat_behind
 
 MOST_DOTS = 4000
 SCREEN_DPI = 110
@@ -48,14 +49,15 @@ def status(model: WatchedStock) -> list[str]:
         lines.append(f"Steepness {steepness:g}.")
     if stock.history_years:
         lines.append(f"The recorded history is fished until {max(stock.history_years)}.")
-    if stock.coast.sanctuaries and stock.coast.closed_from is not None:
-        lines.append(f"The sanctuary closes in {stock.coast.closed_from}.")
+    coastline = stock.coast_under(stock.policy)
+    if coastline.sanctuaries and coastline.closed_from is not None:
+        lines.append(f"The sanctuary closes in {coastline.closed_from}.")
     return lines
 
 
 @_png
 def coast(model: WatchedStock) -> Figure:
-    coastline, fish = model.stock.coast, model.individuals()
+    coastline, fish = model.stock.coast_under(model.stock.policy), model.individuals()
     fish = fish[fish["unique_id"] % (1 + model.stock.scale.agents // MOST_DOTS) == 0].head(3 * MOST_DOTS)
     # A fish has only a cell and an age class. Its own number gives it a steady spot within them.
     across, up = (fish["unique_id"] * irrational % 1 for irrational in (0.7548776662, 0.5698402910))
@@ -69,6 +71,24 @@ def coast(model: WatchedStock) -> Figure:
         axes.scatter(position[these], age[these], s=6, color=colour, alpha=0.7, linewidth=0, label=label)
     draw.shade(axes, coastline.sanctuaries)
     axes.set(xlim=(0, coastline.length), ylim=(0, model.stock.stock.plus_age))
+    draw.legend(figure, axes)
+    return figure
+
+
+@_png
+def effort(model: WatchedStock) -> Figure:
+    """Of the year last fished, or before the first step as the reference has it."""
+    stock, done = model.stock, _steps_done(model)
+    coastline, year = stock.coast_under(stock.policy), max(done - 1, 0) // stock.time.steps_per_year
+    figure, axes = draw.single("Position along the coast", "Relative to an even, open coast", height=4.0)
+    habitat_behind(axes, coastline, coastline.cells)
+    exposure = (model.ledger if done else model.reference)["exposure"][0, year]
+    edges = np.linspace(0, coastline.length, coastline.cells + 1)
+    axes.stairs(
+        exposure, edges, baseline=None, color=draw.ORANGE, linewidth=1.8, label=f"effort in {stock.time.years[year]}"
+    )
+    draw.shade(axes, coastline.sanctuaries)
+    axes.set(xlim=(0, coastline.length), ylim=(0, None))
     draw.legend(figure, axes)
     return figure
 

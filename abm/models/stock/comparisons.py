@@ -35,7 +35,7 @@ def comparisons_of(ledger: Ledger, population: Population, coast_length: float) 
     if structure.sexes == 2:
         males = ledger["at_class"][:, :, structure.growth_groups :].sum(axis=(2, 3))
         found.append(Comparison.of_total("males", years, males, males))
-    is_closed = ledger.exposure == 0
+    is_closed = population.exposure[0] == 0
     if is_closed.any():
         poached = np.where(is_closed, ledger["caught"], 0).sum(axis=2)
         found.append(Comparison.of_total("caught in sanctuaries", years, poached, poached))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.base.arrays import Array, ratio
-from abm.models.stock.population.arrays import Population
+from abm.models.stock.population.arrays import Population, along_the_coast
 from abm.models.stock.scenario.stock import StockScenario
 
 
@@ -27,6 +27,19 @@ class Decision(NamedTuple):
     f: Array
     quota_t: Array  # NaN where F was set directly
     shortfall_t: Array
+    exposure: Array  # [fleet, replicate, cell], with an axis of length 1 where it does not vary
+
+    @property
+    def f_by_cell(self) -> Array:
+        return along_the_coast(self.f, self.exposure)
+
+    @property
+    def mean_exposure(self) -> Array:
+        """Over the fleets, by their Fs, [replicate, cell]."""
+        if len(self.exposure) == 1:
+            return self.exposure[0]
+        total = self.f.sum(axis=1, keepdims=True)
+        return np.where(total > 0, ratio(self.f_by_cell.sum(axis=0), total), self.exposure.mean(axis=0))
 
 
 class Flows(NamedTuple):
@@ -49,6 +62,7 @@ class Flows(NamedTuple):
     caught_at_class: Array | None  # [replicate, group, class]
 
 
+DECIDED = ("f", "quota_t", "shortfall_t")
 BY_FLEET_FLOWS = ("fleet_caught", "fleet_catch_t", "fleet_landed_t")
 BY_CLASS = ("at_class", "biomass_at_class_t", "caught_at_class")
 BY_CELL = (
@@ -91,11 +105,10 @@ class Ledger:
         if not structure.has_depletion:  # the population's yardstick is then only its start
             self.b0 = self.b0_t = self.unfished_opening_output = np.full((1, 1), np.nan)
         self.length_cm = population.length_cm[0, 0]
-        self.exposure = population.exposure[0]
         # Year first in memory, so that writing a year touches one block.
         rows = (len(structure.years) + 1, replicates)
-        self._books = {name: np.zeros((*rows, structure.cells)) for name in BY_CELL}
-        self._books |= {name: np.zeros((*rows, len(structure.fleets))) for name in (*Decision._fields, *BY_FLEET_FLOWS)}
+        self._books = {name: np.zeros((*rows, structure.cells)) for name in (*BY_CELL, "exposure")}
+        self._books |= {name: np.zeros((*rows, len(structure.fleets))) for name in (*DECIDED, *BY_FLEET_FLOWS)}
         self._books |= {name: np.zeros((*rows, structure.groups, structure.classes)) for name in BY_CLASS if by_class}
         recruit_weight_t = (population.at_age[0].weight_t[..., :1] * population.group_share).sum(axis=(2, 3))
         self._books["recruits"][0] = population.earlier_recruits
@@ -117,8 +130,9 @@ class Ledger:
         self._add("recruits_t", year, recruits_t)
 
     def decision(self, year: int, decision: Decision) -> None:
-        for name, amount in zip(decision._fields, decision, strict=True):
-            self._books[name][year] = amount
+        for name in DECIDED:
+            self._books[name][year] = getattr(decision, name)
+        self._books["exposure"][year] = decision.mean_exposure
 
     def flows(self, year: int, step: int, flows: Flows) -> None:
         for name, amount in zip(flows._fields, flows, strict=True):

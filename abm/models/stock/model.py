@@ -30,11 +30,12 @@ from abm.models.stock.comparisons import comparisons_of
 from abm.models.stock.engines.replicates import reference_ledger, series_of_each, simulate
 from abm.models.stock.fit.request import fit_stock
 from abm.models.stock.ledger import known_quantities, output_column
-from abm.models.stock.management.reference_points import LongRun, latest, long_run_f_shares, points_by_regime
+from abm.models.stock.management.reference_points import LongRun, latest, points_by_regime, with_f_shares_stated
 from abm.models.stock.management.risk import MEANS, risk_figures, supplied_the_record, why_undefined
 from abm.models.stock.management.yardsticks import amount_of
 from abm.models.stock.population.build import build_population, fish_per_agent, with_fine_growth_groups
 from abm.models.stock.scenario.cautions import capped_f, likely_mistakes, partly_set, unused_stock_keys
+from abm.models.stock.scenario.coast_cautions import cut_cells
 from abm.models.stock.scenario.files import FILE_READERS
 from abm.models.stock.scenario.measures import Level
 from abm.models.stock.scenario.stock import StockScenario
@@ -147,7 +148,8 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
             yield from self.cautions_for_f(key, highest)
 
     def cautions_for_f(self, name: str, f: float) -> Iterator[str]:
-        return capped_f(self.scenario, name, f)
+        yield from capped_f(self.scenario, name, f)
+        yield from cut_cells(self.scenario, f)
 
     def unused_keys(self, engine: str) -> dict[str, str]:
         return super().unused_keys(engine) | unused_stock_keys(self.scenario, engine)
@@ -177,11 +179,19 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         Chasing a quota feeds chance back into F, and then even a correct engine's mean leaves the deterministic path.
         """
         stock = with_fine_growth_groups(self.scenario) if engine == "agents" else self.scenario
-        changes: dict[str, Any] = {"recruitment.sigma": 0, "policy": {}, "policies": None, "fishery.schedule": None}
+        changes: dict[str, Any] = {"recruitment.sigma": 0, "policies": None, "fishery.schedule": None}
         if stock.recruitment.models:
             changes["recruitment.random_from"] = stock.time.end + 2
-        for name, f in zip(stock.all_fleets, reference_ledger(stock)["f"][0].T, strict=True):
-            changes[f"{stock.fleet_key(name)}.history"] = {"years": stock.time.years, "f": f}
+        f_by_fleet = dict(zip(stock.all_fleets, reference_ledger(stock)["f"][0].T.tolist(), strict=True))
+        # As a history, but for the years of the policy's own sanctuaries, which cannot be in the past.
+        recorded = len(stock.time.years)
+        if stock.policy.sanctuaries is not None:
+            recorded = max(stock.closing_year(stock.policy) - stock.time.start, 0)
+        changes["policy"] = stock.policy.model_dump(include={"sanctuaries", "closed_from"}) | {"schedule": []}
+        for name, f in f_by_fleet.items():
+            changes[f"{stock.fleet_key(name)}.history"] = {"years": stock.time.years[:recorded], "f": f[:recorded]}
+            later = zip(stock.time.years[recorded:], f[recorded:], strict=True)
+            changes["policy"]["schedule"] += [{"year": year, "fleet": name, "f": rate} for year, rate in later]
         return type(self)(replace(stock, changes))
 
     def comparisons(self, engine: str, seed: int, replicates: range, fish: type | None) -> list[Comparison]:
@@ -199,7 +209,7 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
     def counts_that_set_rates(self, fewest: Mapping[str, float]) -> dict[str, float]:
         cells, spawners = self.scenario.coast.cells, fewest[output_column(self.scenario.fecundity is not None)]
         counts = {"individuals a cell": fewest["numbers"] / cells}
-        if self.scenario.recruitment.settlement == "local":
+        if self.scenario.recruitment.settlement != "pooled":
             return counts | {"spawners a cell": spawners / cells}
         return counts | {"spawners": spawners}
 
@@ -218,13 +228,17 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         }
         if (target := Level.of(self.scenario.limits.target)).unit != "t total":
             values["f_target"] = long_run.f_at(target.quantity, amount_of(self.scenario, target))
+        for caution in cut_cells(self.scenario, values["f_msy"]):
+            warn(caution)
         reach = min(max(4 * values["f_msy"], 1.2 * (values["f_spr"] or 0)), long_run.max_f) or long_run.max_f
         curve = pd.DataFrame([long_run.at(f) for f in np.linspace(0, reach, YIELD_CURVE_POINTS)])
         unused = self.unused_in_the_long_run()
         return Outcome("refpoints", self.scenario, {"spr": spr}, values, {"yield_curve": curve}, unused)
 
     def open_coast(self) -> OpenCoast:
-        points = LongRun(self.laid_out([], 0.0, 1).scenario).msy()
+        # Unless effort gathers somewhere, an open coast is equally depleted all along, like a single cell.
+        cells = self.coast.cells if self.scenario.fishery.targeting else 1
+        points = LongRun(self.laid_out([], self.coast.diffusion, cells).scenario).msy()
         if not points["msy_t"]:
             raise InputError(
                 "the stock has no long-run yield at any F, so no design has; check recruitment and selectivity"
@@ -232,14 +246,9 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         return OpenCoast(points["f_msy"], points["msy_t"], points["unfished_spawning_output"], points["regime"])
 
     def laid_out(self, sanctuaries: list[Stretch], diffusion: float, cells: int) -> Self:
-        changes: dict[str, Any] = {
-            "coast": {"length": self.coast.length, "sanctuaries": sanctuaries, "diffusion": diffusion, "cells": cells},
-            "fishery.effort": "removed",
-        }
-        if self.scenario.fleets:  # the shares of the past, which was not fished on this coast
-            shares = dict(zip(self.scenario.fleets, long_run_f_shares(self.scenario).tolist(), strict=True))
-            changes |= {f"fleets.{name}.f_share": shares[name] for name in self.scenario.steered_fleets}
-        return type(self)(replace(self.scenario, changes))
+        coast = {"sanctuaries": sanctuaries, "closed_from": None, "diffusion": diffusion, "cells": cells}
+        changes = {"coast": self.coast.as_data() | coast, "fishery.effort": "removed", "policy": {}}
+        return type(self)(replace(with_f_shares_stated(self.scenario), changes))
 
     def long_run_along_the_coast(self, rates: list[float]) -> tuple[Array, Array]:
         long_run = LongRun(self.scenario)
@@ -259,6 +268,9 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         unused = self.unused_keys("reference") | dict.fromkeys(passing, NOT_IN_THE_LONG_RUN)
         if len(self.scenario.steered_fleets) > 1:  # the past decides the fleets' shares
             del unused["initial"], unused["recruitment.known"]
+        if self.scenario.policy.sanctuaries is not None:
+            del unused["policy"]
+            unused |= dict.fromkeys(map(".".join, HARVEST_KEYS), NOT_IN_THE_LONG_RUN)
         return unused
 
     def fit(self, request: FitRequest, progress: Progress) -> Outcome[StockScenario]:

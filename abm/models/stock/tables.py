@@ -40,7 +40,7 @@ def stock_tables(ledger: Ledger, coast_length: float) -> dict[str, pd.DataFrame]
                 "year": years.repeat(structure.cells),
                 "cell": np.tile(np.arange(structure.cells), len(years)),
                 "position": np.tile(centres(coast_length, structure.cells), len(years)),
-                "exposure": ledger.exposure.ravel(),
+                "exposure": ledger["exposure"][0].ravel(),
             }
             | {name: ledger[name][0].ravel() for name in IN_CELLS}
         ),

@@ -12,13 +12,16 @@ from abm.base.errors import InputError
 from abm.base.options import checked, name_of_own_code, numbers, one_of
 from abm.base.outcome import Outcome, TableOnDisk
 from abm.base.progress import Progress
+from abm.base.remarks import warn
 from abm.base.typed_tables import Range
 from abm.models.kinds import require_kind
 from abm.models.stock.management.advice import Choice, OwnPolicy
 from abm.models.stock.management.reference_points import latest, points_by_regime
 from abm.models.stock.management.risk import CHANCES_OF_HARM, why_undefined
+from abm.models.stock.management.yardsticks import f_of
 from abm.models.stock.model import AgeStructured
 from abm.models.stock.population.build import build_population
+from abm.models.stock.scenario.coast_cautions import cut_cells
 from abm.models.stock.scenario.projection import REPLICATES, Projection, PStar
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.scenario.tables import HARVEST_KEYS
@@ -92,6 +95,9 @@ def project(
     if reason and (search in ("catch", "f") or risk_measure != "p_below_soft_end"):
         raise InputError(f"risk_measure: {risk_measure} has no value here: {reason}")
     stated = points_named(judged, rates)
+    any_f = catches or policies or settings["search"]
+    for caution in cut_cells(stock, stock.fishery.max_f if any_f else max((f_of(stock, f) for f in rates), default=0)):
+        warn(caution)
     unused = _unused_keys(stock, engine, [*choices.values(), *([None] if goal else [])], searching=bool(search))
     own_code = [fish, *choices.values()]
     values: dict[str, Any] = {}
@@ -124,6 +130,7 @@ def project(
         "regimes": regimes,
         "policies": tables["risk"].replace({np.nan: None}).to_dict("records"),
         **stated,
+        **({"closures": tables["closures"].replace({np.nan: None}).to_dict("records")} if "closures" in tables else {}),
     }
     return Outcome("project", stock, settings | {"seed": runner.seed}, values, tables, unused)
 

@@ -14,21 +14,24 @@ from abm.models.stock.management.advice import Choice
 from abm.models.stock.management.risk import chances_by_year, risk_figures
 from abm.models.stock.population.structure import structure_of
 from abm.models.stock.tables import fleet_table
+from abm.studies.project.closures import Closures
 from abm.studies.project.ensemble import Ensemble
 
 PERCENTILES = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
 
 
 def summarise(ensemble: Ensemble, choices: Mapping[str, Choice], path: Path) -> dict[str, pd.DataFrame]:
-    """The tables of risk, summary, chances and fleets. Every replicate's series goes to `path`, a policy at a time."""
+    """The tables of risk, summary, chances, fleets and closures. Each replicate's series goes to `path`."""
     years = np.array(ensemble.scenario.time.years)
     index = [("policy", pa.dictionary(pa.int32(), pa.string())), ("replicate", pa.int32()), ("year", pa.int64())]
     schema = pa.schema(index + [(name, pa.float64()) for name in QUANTITIES])
-    summaries, risks, chances = [], [], []
+    summaries, risks, chances, closures = [], [], [], Closures(ensemble.scenario, choices)
     with pq.ParquetWriter(
         path, schema, use_dictionary=[name for name, _ in index], write_statistics=["policy"]
     ) as writer:
-        for label, series in zip(choices, ensemble.under(list(choices.values())), strict=True):
+        each_series = ensemble.under([*choices.values(), *closures.controls])
+        for label, series in zip(choices, each_series, strict=False):
+            closures.keep(label, series)
             risks.append({"policy": label} | risk_figures(ensemble.scenario, series))
             chances.append(pd.DataFrame({"policy": label} | chances_by_year(ensemble.scenario, series)))
             summaries += [_spread(label, years, name, series[name]) for name in known_quantities(ensemble.scenario)]
@@ -36,13 +39,15 @@ def summarise(ensemble: Ensemble, choices: Mapping[str, Choice], path: Path) -> 
             policy = pa.DictionaryArray.from_arrays(np.zeros(len(kept) * len(years), np.int32), [label])
             columns = [policy, kept.repeat(len(years)), np.tile(years, len(kept))]
             writer.write_table(pa.table(columns + [series[name].ravel() for name in QUANTITIES], schema=schema))
+    for number, series in enumerate(each_series):
+        closures.keep(number, series)
     tables = {"risk": pd.DataFrame(risks), "summary": pd.concat(summaries, ignore_index=True)}
     tables["chances"] = pd.concat(chances, ignore_index=True)
     if ensemble.scenario.fleets:
         structure = structure_of(ensemble.scenario)
         by_policy = {label: fleet_table(structure, ensemble.fleet_means(i)) for i, label in enumerate(choices)}
         tables["fleets"] = pd.concat(by_policy, names=["policy"]).reset_index("policy").reset_index(drop=True)
-    return tables
+    return tables | closures.tables()
 
 
 def _spread(label: str, years: Array, quantity: str, values: Array) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from abm.base import limits
 from abm.base.arrays import Array, ratio
+from abm.base.errors import InputError
 from abm.base.options import checked, numbers
 from abm.base.outcome import Outcome
 from abm.base.progress import Progress
@@ -16,32 +17,50 @@ from abm.base.remarks import warn
 from abm.base.typed_tables import Range
 from abm.coast.cells import centres
 from abm.models.abilities import HasLongRunYield
-from abm.models.kinds import require_ability
+from abm.models.kinds import require_ability, require_kind
 from abm.models.scenario import Scenario
+from abm.models.stock.scenario.coast_cautions import NEEDS_CELLS
+from abm.models.stock.scenario.stock import StockScenario
 from abm.parallel.runner import Runner
 from abm.scenario.load import Source, load
 from abm.studies.sanctuaries.layouts import between, enough_cells, fishing_zones
+from abm.studies.sanctuaries.placement import place_sanctuaries
 
 # Of the best F for a coast without sanctuaries.
 DEFAULT_MULTIPLES = (1 / 3, 2 / 3, 1, 4 / 3, 5 / 3, 2, 7 / 3, 8 / 3, 3, 4, 5)
 MOST_DESIGNS = 5000
+USUAL_ZONES, USUAL_FISHED_SHARE = (1, 2, 4, 8, 16), 0.4
 
 
 def sanctuaries(
     scenario: Source,
     *,
-    zones: int | Iterable[int] = (1, 2, 4, 8, 16),
+    zones: int | Iterable[int] = USUAL_ZONES,
     f: float | Iterable[float] = (),
     diffusion: float | Iterable[float] = (),
-    fished_share: float = 0.4,
+    fished_share: float = USUAL_FISHED_SHARE,
     min_stock: float | None = None,
+    close: float | None = None,
+    blocks: int | None = None,
+    tries: int | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Outcome[Scenario]:
     """Long-run yield and stock for each number of fishing `zones`, `f` inside them, and `diffusion`.
 
     The best design for each mobility is named, and also the best that leaves `min_stock` of the unfished stock.
+
+    With `close`, a share of the coast, it instead finds where to close it for the most yield that leaves `min_stock`:
+    among placements of equal `blocks`, of which it `tries` at most so many.
     """
+    if close is not None:
+        lists = numbers("f", f, Range()) + numbers("diffusion", diffusion, Range())
+        if lists or zones is not USUAL_ZONES or fished_share != USUAL_FISHED_SHARE:
+            raise InputError("close: cannot go with zones, f, diffusion or fished_share; it finds its own layout and F")
+        stock = require_kind(load(scenario), "sanctuaries --close", StockScenario)
+        return place_sanctuaries(stock, close, min_stock, blocks, tries, jobs, progress)
+    if blocks is not None or tries is not None:
+        raise InputError("blocks and tries: they go with close")
     model = require_ability(load(scenario), "sanctuaries", HasLongRunYield)
     share = checked("fished_share", fished_share, Range(at_least=0.001, at_most=1))
     counts = numbers("zones", zones, Range(at_least=1, at_most=100, whole=True)) or [1]
@@ -77,12 +96,13 @@ def sanctuaries(
         "cells": cells,
         "regime": regime,
     }
-    for caution in model.cautions_for_f("the best design", best["f"].max()):
-        warn(f"{caution} when it is run")
+    for row, f_inside in best["f"].items():
+        for caution in plans[row // len(rates)].cautions_for_f("the best design, if it is run", f_inside):
+            warn(caution)
     shown = designs.reset_index().merge(best[["diffusion", "f"]]).set_index("index")  # each layout at the best F
     profiles = shown.loc[shown.index.repeat(cells), ["diffusion", "zones", "f"]].assign(
         position=np.tile(centres(length, cells), len(shown)),
-        depletion=ratio(along[shown.index] * cells, unfished).ravel(),
+        depletion=ratio(along[shown.index], unfished * model.coast.habitat_shares(cells)).ravel(),
     )
     stretches = [(count, *zone) for count, layout in layouts.items() for zone in layout]
     tables = {
@@ -91,7 +111,7 @@ def sanctuaries(
         "profiles": profiles.reset_index(drop=True),
     }
     unused = model.unused_in_the_long_run()
-    for key in ("coast.diffusion", "recruitment.settlement"):  # the designs have cells, whatever the scenario has
+    for key in NEEDS_CELLS:  # the designs have cells, whatever the scenario has
         unused.pop(key, None)
     laid_out = ["coast.sanctuaries", "coast.closed_from", "fishery.effort"]
     if mobilities_asked:

@@ -82,7 +82,9 @@ def test_cohorts_never_grow(engine, stock):
 
 @given(stocks())
 def test_the_unfished_state_is_stationary(stock):
-    series = abm.run(without_history(stock, UNFISHED | {"initial": {}}), engine="reference").timeseries
+    result = abm.run(without_history(stock, UNFISHED | {"initial": {}}), engine="reference")
+    series, spread = result.timeseries, stock.coast.habitat_shares(stock.coast.cells)
+    np.testing.assert_allclose(by_cell(result)["numbers"], np.outer(series["numbers"], spread), rtol=1e-7)
     np.testing.assert_allclose(series[["depletion", "closing_depletion"]], 1, rtol=1e-10)
     for name in ("numbers", "recruits", "total_biomass_t"):
         np.testing.assert_allclose(series[name], series[name][0], rtol=1e-10)
@@ -131,7 +133,11 @@ def test_a_coast_that_is_all_sanctuary_equals_no_fishing(engine, stock):
 @given(stocks())
 def test_a_mirrored_coast_mirrors_the_reference(stock):
     length = stock.coast.length
-    mirrored = abm.load(stock, {"coast.sanctuaries": [[length - b, length - a] for a, b in stock.coast.sanctuaries]})
+    changes = {"coast.sanctuaries": [[length - b, length - a] for a, b in stock.coast.sanctuaries]}
+    changes["coast.habitat"] = stock.coast.habitat and stock.coast.habitat[::-1]
+    if stock.recruitment.dispersal:
+        changes["recruitment.dispersal.drift"] = -stock.recruitment.dispersal.drift
+    mirrored = abm.load(stock, changes)
     left, right = (by_cell(abm.run(one, engine="reference")) for one in (stock, mirrored))
     for name in ("numbers", "catch_t", "spawning_biomass_t"):
         np.testing.assert_allclose(left[name], right[name][:, ::-1], atol=1e-6 * left[name].max())

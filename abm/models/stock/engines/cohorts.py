@@ -50,19 +50,21 @@ class Cohorts:
         decision = self.manager.decide(self.year, fish, self.ledger)
         self.ledger.decision(self.year, decision)
         if recruits_at_the_start(population, self.year):
-            newborn = with_newborn(population, self.year, fish, decision.f, deviations.year_class_strength)[..., :1]
+            newborn = with_newborn(population, self.year, fish, decision.f_by_cell, deviations.year_class_strength)[
+                ..., :1
+            ]
             self.numbers = np.concatenate(
                 [self.rng.poisson(self._individuals(newborn)), self.numbers[..., 1:]], axis=-1
             )
         book_count(self.ledger, population, self.year, self.numbers)
         for step in range(population.structure.steps):
-            self._step(decision.f, step)
+            self._step(_once_if_alike(decision.f_by_cell), step)
         self.year += 1
 
-    def _step(self, f: Array, step: int) -> None:
+    def _step(self, f_by_cell: Array, step: int) -> None:
         population, start, year = self.population, self.numbers, self.year
         natural = population.natural_mortality(year, start, step, self.scale[..., 0, 0])
-        fishing = population.fishing_mortality(_once_if_alike(f), population.exposure[:, year], step)
+        fishing = population.fishing_mortality(f_by_cell, step)
         fates = population.fates(year, natural, fishing)
         dead = self.rng.binomial(start, 1 - fates.survive)
         caught = self._caught_among(dead, fates)
@@ -121,4 +123,4 @@ class Cohorts:
 
 def _once_if_alike(f: Array) -> Array:
     """Under a constant F all replicates have the same rates, and their chances need working out only once."""
-    return f[:1] if (f == f[:1]).all() else f
+    return f[:, :1] if (f == f[:, :1]).all() else f

@@ -21,10 +21,10 @@ def simulate(manager: Manager, *, by_class: bool, progress: Progress = silent) -
             numbers = numbers * deviations.stock_error[:, None, None, None]
         decision = manager.decide(year, numbers, ledger)
         ledger.decision(year, decision)
-        numbers = with_newborn(population, year, numbers, decision.f, strength)
+        numbers = with_newborn(population, year, numbers, decision.f_by_cell, strength)
         book_count(ledger, population, year, numbers)
         for step in range(structure.steps):
-            stages = expected_step(population, year, step, numbers, decision.f, strength, nursery)
+            stages = expected_step(population, year, step, numbers, decision.f_by_cell, strength, nursery)
             migrants = stages.survivors.sum(axis=(2, 3))[..., None] * leaving
             book_step(ledger, population, year, step, stages, migrants.sum(axis=1), migrants.sum(axis=2))
             numbers = stages.following

@@ -3,6 +3,7 @@
 import numpy as np
 
 from abm.base.dotted_keys import replace
+from abm.base.errors import InputError
 from abm.base.remarks import warn
 from abm.models.stock.engines import reference
 from abm.models.stock.engines.replicates import reference_ledger
@@ -56,6 +57,8 @@ def _assumed_catches(stock: StockScenario, year: int) -> dict[str, object]:
         changes[f"{place}.assumed_from"] = first if history.assumed_from is None else history.assumed_from
     if stock.policy.schedule:
         changes["policy"] = stock.policy.as_data() | {"schedule": _still_to_come(stock.policy, assumed.stop)}
+    if stock.policy.sanctuaries is not None and stock.closing_year(stock.policy) < assumed.stop:
+        raise InputError(f"policy.closed_from: must be after {assumed[-1]}, as the fit takes the years to then as past")
     if stock.fishery.schedule:
         changes["fishery.schedule"] = [
             one.as_data() for one in stock.fishery.schedule if one.year >= assumed.stop

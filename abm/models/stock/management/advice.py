@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -33,8 +33,15 @@ class Trial:
     schedule: tuple[Harvest, ...]
 
 
+@dataclass(frozen=True)
+class WithoutClosure:
+    """Another choice, less its policy's sanctuaries."""
+
+    choice: "Choice"
+
+
 OwnPolicy = Callable[[Assessment], Mapping[str, float]]
-Choice = str | Mapping[str, Any] | Trial | OwnPolicy | None
+Choice = str | Mapping[str, Any] | Trial | WithoutClosure | OwnPolicy | None
 """A name in the scenario's `[policies]`; `{"f": ...}` or `{"catch_t": ...}`; a callable; None for `[policy]`."""
 
 
@@ -48,6 +55,9 @@ class Plan:
 
     @classmethod
     def of(cls, scenarios: Sequence[StockScenario], choice: Choice) -> "Plan":
+        if isinstance(choice, WithoutClosure):
+            plan = cls.of(scenarios, choice.choice)
+            return replace(plan, policies=[policy.without_closure() for policy in plan.policies])
         own = choice if callable(choice) else None
         policies = [chosen_policy(scenario, {} if own else choice) for scenario in scenarios]
         on_trial = by_year(choice.schedule) if isinstance(choice, Trial) else {}
@@ -65,7 +75,7 @@ def hockey_stick(depletion: Array, f: Array, trigger: Array, limit: Array, ramp:
 
 
 def chosen_policy(scenario: StockScenario, choice: Choice) -> Policy:
-    """A policy given outside the scenario takes its errors, interval, cap and shares from `[policy]`."""
+    """A policy given outside the scenario takes its errors, interval, cap, shares and sanctuaries from `[policy]`."""
     if isinstance(choice, str):
         return scenario.policies[choice]
     if isinstance(choice, Mapping):

@@ -33,7 +33,7 @@ def recent_shares(ledger: Ledger, of: str, before: int, years: int, otherwise: A
 def solve_for_f(asked: Asked, forecast: CatchForecast, aim: Array, max_f: Array) -> Decision:
     """`aim` is the factor, [replicate, 1], between a quota and what the fleets go for."""
     if np.isnan(asked.quota_t).all():
-        return Decision(asked.f, asked.quota_t, np.zeros(asked.f.shape))
+        return Decision(asked.f, asked.quota_t, np.zeros(asked.f.shape), forecast.exposure)
     quota_t = asked.quota_t
     f, shortfall_t = f_for_catch(forecast, quota_t * aim, asked.f, max_f)
     is_bycatch = ~forecast.population.is_steered[0]
@@ -45,4 +45,4 @@ def solve_for_f(asked: Asked, forecast: CatchForecast, aim: Array, max_f: Array)
             if np.allclose(quota_t, before_t, rtol=1e-10, atol=0, equal_nan=True):
                 break
             f, shortfall_t = f_for_catch(forecast, quota_t * aim, asked.f, max_f)
-    return Decision(f, quota_t, shortfall_t)
+    return Decision(f, quota_t, shortfall_t, forecast.exposure)

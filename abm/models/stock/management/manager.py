@@ -12,6 +12,7 @@ from abm.models.stock.management.harvest import Asked, recent_shares, solve_for_
 from abm.models.stock.management.quota import CatchForecast
 from abm.models.stock.population.arrays import Population, in_cells
 from abm.models.stock.population.deviations import Deviations
+from abm.models.stock.population.schedules import exposure
 from abm.models.stock.scenario.fleet_shares import fixed_f, stated_f_shares, states_f_shares
 from abm.models.stock.scenario.policy import Harvest
 from abm.models.stock.scenario.stock import StockScenario
@@ -35,6 +36,12 @@ class Manager:
         self.plan = plan or Plan([scenario.policy for scenario in scenarios], [{}], None)
         self.own, self.policies = self.plan.own, self.plan.policies
         self.first_projected = scenarios[0].projected_years.start - scenarios[0].time.start
+        self._exposure = population.exposure
+        if any(one.sanctuaries is not None for one in (self.policies[0], scenarios[0].policy)):
+            years = population.structure.years
+            self._exposure = np.array(
+                [exposure(one, years, policy) for one, policy in zip(scenarios, self.policies, strict=True)]
+            )
         self._recorded_years = set(scenarios[0].history_years)
         self._histories = [[fleet.history for fleet in scenario.all_fleets.values()] for scenario in scenarios]
         self._shape = (len(deviations.year_class_strength), len(population.structure.fleets))
@@ -55,7 +62,8 @@ class Manager:
         if self.past is not None and year < self.first_projected:
             return self.past.decide(year, numbers, ledger)
         population, calendar_year = self.population, self.population.structure.years[year]
-        forecast_of = partial(CatchForecast, population, year, numbers, self.deviations.year_class_strength)
+        by_fleet = population.fleet_exposure(year, numbers, self._exposure[:, year])
+        forecast_of = partial(CatchForecast, population, year, numbers, self.deviations.year_class_strength, by_fleet)
         if calendar_year in self._recorded_years:
             self._drop_quota()
             return solve_for_f(self._recorded(calendar_year), forecast_of(), np.ones((1, 1)), population.max_f)

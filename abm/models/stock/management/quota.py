@@ -7,7 +7,7 @@ import numpy as np
 from abm.base.arrays import Array, ratio
 from abm.base.errors import InputError
 from abm.models.stock.laws.hazards import EQUATIONS
-from abm.models.stock.population.arrays import Population, in_cells
+from abm.models.stock.population.arrays import Population, along_the_coast, in_cells
 from abm.models.stock.population.expectation import Nursery, expected_step, recruits_at_the_start, with_newborn
 
 TOLERANCE = 1e-12
@@ -21,31 +21,37 @@ class CatchForecast:
     """
 
     def __init__(
-        self, population: Population, year: int, numbers: Array, strength: Array, is_landed: Array | None = None
+        self,
+        population: Population,
+        year: int,
+        numbers: Array,
+        strength: Array,
+        exposure: Array,
+        is_landed: Array | None = None,
     ) -> None:
         self.population, self.year, self.numbers, self.strength = population, year, numbers, strength
-        at_age = population.at_age[year]
+        self.exposure, at_age = exposure, population.at_age[year]
         self.weight_t = at_age.catch_weight_t
         if is_landed is not None:
             self.weight_t = np.where(is_landed.reshape(-1, 1, 1, 1, 1), at_age.landed_weight_t, self.weight_t)
         self._exposed: tuple[Array, Array, Array] | None = None
 
     def __call__(self, f: Array) -> Array:
-        population = self.population
+        population, f_by_cell = self.population, along_the_coast(f, self.exposure)
         if population.structure.steps > 1:
-            return self._over_the_steps(f)
+            return self._over_the_steps(f_by_cell)
         # A single step needs no movement or later recruits, and the solver calls this often.
         newborn_depend_on_f = recruits_at_the_start(population, self.year) and population.spawns_late
         if self._exposed is None or newborn_depend_on_f:
-            self._exposed = self._exposed_to_fishing(f)
+            self._exposed = self._exposed_to_fishing(f_by_cell)
         biomass_t, natural, selectivity = self._exposed
-        fishing = population.fishing_mortality(f, population.exposure[:, self.year], 0)[..., None, None]
+        fishing = population.fishing_mortality(f_by_cell, 0)[..., None, None]
         caught = EQUATIONS[population.structure.equation](natural, fishing, selectivity)[1]
         return in_cells(biomass_t, caught).sum(axis=2).T
 
-    def _exposed_to_fishing(self, f: Array) -> tuple[Array, Array, Array]:
+    def _exposed_to_fishing(self, f_by_cell: Array) -> tuple[Array, Array, Array]:
         """Each fleet's catch if it took every fish; M; and selectivity."""
-        numbers = with_newborn(self.population, self.year, self.numbers, f, self.strength)
+        numbers = with_newborn(self.population, self.year, self.numbers, f_by_cell, self.strength)
         biomass_t, selectivity = numbers * self.weight_t, self.population.at_age[self.year].selectivity
         natural = self.population.natural_mortality(self.year, numbers, 0)
         is_knife_edge = len(selectivity) == 1 and ((selectivity == 0) | (selectivity == 1)).all()
@@ -53,10 +59,10 @@ class CatchForecast:
             return in_cells(biomass_t, selectivity)[..., None, None], natural, np.ones((1, 1))
         return biomass_t, natural, selectivity
 
-    def _over_the_steps(self, f: Array) -> Array:
-        numbers, catch_t, nursery = self.numbers, np.zeros(f.shape), Nursery(self.population)
+    def _over_the_steps(self, f_by_cell: Array) -> Array:
+        numbers, catch_t, nursery = self.numbers, np.zeros(f_by_cell.shape[:2]).T, Nursery(self.population)
         for step in range(self.population.structure.steps):
-            expected = expected_step(self.population, self.year, step, numbers, f, self.strength, nursery)
+            expected = expected_step(self.population, self.year, step, numbers, f_by_cell, self.strength, nursery)
             numbers, catch_t = expected.following, catch_t + in_cells(expected.caught, self.weight_t).sum(axis=2).T
         return catch_t
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator
+from functools import cache
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -32,22 +33,23 @@ class Regime(NamedTuple):
 
     recruitment_factor: float
     name: str  # empty if the scenario has only the plain one
+    sanctuaries: tuple[tuple[float, float], ...]
 
 
 def regime_in(scenario: StockScenario, year: int) -> Regime:
-    coast, shift = scenario.coast, scenario.recruitment.shift
-    is_closed = bool(coast.sanctuaries) and (coast.closed_from is None or year >= coast.closed_from)
+    coast, shift = scenario.coast_under(scenario.policy), scenario.recruitment.shift
+    sanctuaries = scenario.sanctuaries_in(year)
     factor, parts = 1.0, []
     if shift and year >= shift.from_year:
         factor = shift.multiplier
         parts.append(f"recruitment at {100 * factor:g}% of its earlier level, as from {shift.from_year}")
     elif shift:
         parts.append(f"recruitment as it is before the shift in {shift.from_year}")
-    if is_closed:
+    if sanctuaries:
         parts.append("the sanctuaries closed")
     elif coast.sanctuaries:
         parts.append(f"the coast as it is before the sanctuaries close in {coast.closed_from}")
-    return Regime(factor, ", and ".join(parts))
+    return Regime(factor, ", and ".join(parts), sanctuaries)
 
 
 def points_by_regime(scenario: StockScenario) -> list[dict[str, Any]]:
@@ -73,18 +75,18 @@ def past_ledger(scenario: StockScenario) -> Ledger:
 def f_at_spr(scenario: StockScenario, spr: float) -> float | None:
     """Spawning per recruit does not depend on the recruitment curve, so any serves a stock that has none."""
     if scenario.recruitment.steepness is None:
-        if scenario.mortality.crowding or scenario.recruitment.settlement == "local":
-            raise InputError(
-                "an F by spawning per recruit needs recruitment.steepness, under crowding or local settlement"
-            )
-        shares = long_run_f_shares(scenario).tolist()
-        changes: dict[str, Any] = {
-            f"fleets.{name}.f_share": share
-            for (name, fleet), share in zip(scenario.fleets.items(), shares, strict=False)
-            if fleet.fixed_f is None
-        }
-        scenario = replace(scenario, changes | {"recruitment.steepness": 1.0, "stock.unfished": {"recruits": 1e6}})
+        if scenario.mortality.crowding or scenario.recruitment.settlement != "pooled":
+            raise InputError("an F by SPR needs recruitment.steepness, unless larvae are pooled and fish uncrowded")
+        any_curve = {"recruitment.steepness": 1.0, "stock.unfished": {"recruits": 1e6}}
+        scenario = replace(with_f_shares_stated(scenario), any_curve)
     return LongRun(scenario).f_at("spr", spr)
+
+
+def with_f_shares_stated(scenario: StockScenario) -> StockScenario:
+    """So that they stay those of the past, whatever else is changed."""
+    shares = dict(zip(scenario.all_fleets, long_run_f_shares(scenario).tolist(), strict=True))
+    names = scenario.steered_fleets if scenario.fleets else ()
+    return replace(scenario, {f"fleets.{name}.f_share": shares[name] for name in names})
 
 
 def long_run_f_shares(scenario: StockScenario) -> Array:
@@ -181,3 +183,16 @@ class LongRun:
         ]:
             return None
         return float(brentq(lambda f: self.at(f)[quantity] - level, 0, self.max_f, xtol=1e-12))
+
+    def best_leaving(self, level: float, f_guess: float) -> dict[str, float] | None:
+        """The point of most yield among those that leave a depletion of `level`. None if even no fishing does not."""
+        at, low, high = cache(self.at), 0.0, min(f_guess or 0.1, self.max_f)
+        while high < self.max_f and at(high)["depletion"] > level and at(high)["yield_t"] >= at(low)["yield_t"]:
+            low, high = high, min(2 * high, self.max_f)
+        if at(high)["depletion"] < level:
+            if at(low)["depletion"] < level:
+                return None
+            high = brentq(lambda f: at(f)["depletion"] - level, low, high, rtol=1e-5)
+        if at(high)["yield_t"] > at(0.99 * high)["yield_t"]:
+            return at(high)
+        return at(minimize_scalar(lambda f: -at(f)["yield_t"], bounds=(0, high), options={"xatol": 2e-3 * high}).x)

@@ -47,7 +47,7 @@ def events(scenario: StockScenario, series: Mapping[str, Array]) -> dict[str, Ar
     }
 
 
-def _with_errors(each: Mapping[str, Array]) -> dict[str, Array]:
+def with_errors(each: Mapping[str, Array]) -> dict[str, Array]:
     """The means over replicates, each followed by its standard error."""
     figures = {}
     for name, values in each.items():
@@ -57,11 +57,11 @@ def _with_errors(each: Mapping[str, Array]) -> dict[str, Array]:
 
 
 def chances_by_year(scenario: StockScenario, series: Mapping[str, Array]) -> dict[str, Array]:
-    return {"year": np.array(scenario.projected_years)} | _with_errors(events(scenario, series))
+    return {"year": np.array(scenario.projected_years)} | with_errors(events(scenario, series))
 
 
-def risk_figures(scenario: StockScenario, series: Mapping[str, Array]) -> dict[str, float]:
-    """Each figure is the mean of one number a replicate, but for the median year."""
+def outcomes(scenario: StockScenario, series: Mapping[str, Array]) -> dict[str, Array]:
+    """One number a replicate for each column of risk.csv."""
     years, happened = scenario.projected_years, events(scenario, series)
     catch_t, rebuilt = series["catch_t"][:, -len(years) :], happened["p_above_target"]
 
@@ -75,7 +75,7 @@ def risk_figures(scenario: StockScenario, series: Mapping[str, Array]) -> dict[s
             limit = np.full(len(limit), np.nan)
         return _indicator(series["closing_depletion"][:, -1] < limit, limit)
 
-    each = {
+    return {
         **end_and_any("p_below_soft"),
         **end_and_any("p_below_hard"),
         "p_rebuilt": rebuilt.max(axis=1),
@@ -88,11 +88,20 @@ def risk_figures(scenario: StockScenario, series: Mapping[str, Array]) -> dict[s
         "p_above_target_end": rebuilt[:, -1],
         "p_below_soft_after": after_the_last_catch("soft"),
         "p_below_hard_after": after_the_last_catch("hard"),
+        "rebuild_year": np.where(rebuilt.max(axis=1) == 1, years[0] + rebuilt.argmax(axis=1), np.inf),
+        **end_and_any("p_overfishing"),
     }
-    figures = {name: float(value) for name, value in _with_errors(each).items()}
-    first_year = np.where(each["p_rebuilt"] == 1, years[0] + rebuilt.argmax(axis=1), np.inf)
-    figures["rebuild_year_median"], figures["rebuild_year_median_se"] = _median(first_year)
-    return figures | {name: float(value) for name, value in _with_errors(end_and_any("p_overfishing")).items()}
+
+
+def risk_figures(scenario: StockScenario, series: Mapping[str, Array]) -> dict[str, float]:
+    """The means of the outcomes, and the median year."""
+    figures = {}
+    for name, values in outcomes(scenario, series).items():
+        if name == "rebuild_year":
+            figures["rebuild_year_median"], figures["rebuild_year_median_se"] = _median(values)
+        else:
+            figures |= {column: float(value) for column, value in with_errors({name: values}).items()}
+    return figures
 
 
 def why_undefined(scenario: StockScenario, figure: str) -> str | None:

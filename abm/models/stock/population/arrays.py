@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.base.arrays import Array, ratio
+from abm.models.stock.laws.effort import targeted
 from abm.models.stock.laws.hazards import EQUATIONS, crowded, surviving_until
 from abm.models.stock.laws.recruitment import beverton_holt, share_for_spawners
 from abm.models.stock.population.at_age import BY_FLEET, AtAge
@@ -59,7 +60,10 @@ class Schedules:
     is_steered: Array  # [r, fleet]: by the policy, as all but a bycatch fleet are
     season: Array  # [r, step]: share of the year's spawning
     open_season: Array  # [r, step]: share of the step open to fishing
-    exposure: Array  # [r, year, cell]
+    exposure: Array  # [r, year, cell]: what the sanctuaries leave of F, under [policy]
+    targeting: Array
+    habitat: Array  # [r, cell], adding up to 1
+    larval_weights: Array  # [r, to, from]; empty unless larvae are dispersed
     multiplier: Array  # [r, year]: on the recruits that are counted in the year after
     sigma: Array  # [r, year]: of the deviations of those recruits
     memory: Array  # [r, year]: the share of the last known deviation that is left in those
@@ -71,9 +75,17 @@ class Schedules:
     def spawns_late(self) -> bool:
         return bool(self.spawning_time.any() or self.f_before_spawning.any())
 
-    def fishing_mortality(self, f: Array, exposure: Array, step: int) -> Array:
-        """F a year on a fully selected fish, [fleet, r, cell], from each fleet's F as [r, fleet]."""
-        return f.T[..., None] * exposure * self.open_season[:, step, None]
+    def fleet_exposure(self, year: int, numbers: Array, exposure: Array) -> Array:
+        """The factor on each fleet's F, [fleet, r, cell], from the numbers at the start of the year."""
+        if not self.targeting.any():
+            return exposure[None]
+        at_age = self.at_age[year]
+        selected_t = at_age.selectivity * at_age.weight_t * (self.structure.ages > 0)  # the newborn are yet to come
+        return targeted(exposure, in_cells(numbers, selected_t), self.targeting)
+
+    def fishing_mortality(self, f_by_cell: Array, step: int) -> Array:
+        """F a year on a fully selected fish in one step, [fleet, r, cell]."""
+        return f_by_cell * self.open_season[:, step, None]
 
     def fates(self, year: int, natural: Array, fishing: Array) -> Fates:
         """From M by class and F by cell, both a year."""
@@ -119,7 +131,7 @@ class Dynamics(Schedules):
 
     def crowding_mortality(self, numbers_in_cell: Array, step: Steps) -> Array:
         """The part of M, a year, that depends on the cell, [r, cell]."""
-        unfished = self.unfished_numbers[:, step, None] / self.structure.cells
+        unfished = self.unfished_numbers[:, step, None] * self.habitat
         return crowded(self.crowding, ratio(numbers_in_cell, unfished))
 
     def natural_mortality(
@@ -132,28 +144,26 @@ class Dynamics(Schedules):
         return self.at_age[year].natural + crowding[..., None, None]
 
     def _parents(self, spawners: Array) -> Array:
-        """Of the recruits that settle in each cell."""
-        return (
-            spawners if self.structure.local else np.broadcast_to(spawners.mean(axis=-1, keepdims=True), spawners.shape)
-        )
+        """For each cell: the whole stock's spawners, if everywhere were as depleted as where its larvae come from."""
+        if self.structure.settlement == "pooled":
+            return spawners.sum(axis=-1, keepdims=True)
+        if self.structure.settlement == "local":
+            return ratio(spawners, self.habitat)
+        return (self.larval_weights @ spawners[..., None])[..., 0]
 
     def mean_recruits(self, spawners: Array, step: Steps) -> Array:
         """Fish expected to arrive in each cell from this step's spawning, in an average year."""
-        structure, season = self.structure, self.season[:, step, None]
-        spawners = self._parents(spawners)
-        if structure.per_head:
-            return self.births_per_head * season * spawners
-        depletion = ratio(spawners * structure.cells, self.unfished_output[:, step, None])
-        return self.r0 * season / structure.cells * beverton_holt(depletion, self.steepness)
+        share, parents = self.season[:, step, None] * self.habitat, self._parents(spawners)
+        if self.structure.per_head:
+            return self.births_per_head * share * parents
+        return self.r0 * share * beverton_holt(ratio(parents, self.unfished_output[:, step, None]), self.steepness)
 
     def _recruits_per_strength(self, spawners: Array, step: int) -> Array:
         """[r, cell, term]. The stock's own curve is a single term."""
-        cells = self.structure.cells
         if not self.structure.recruitment_terms:
             return self.mean_recruits(spawners, step)[..., None]
-        shapes = np.moveaxis(self.term_shapes[:, None], -1, 0)
-        shares = share_for_spawners(cells * self._parents(spawners)[..., None], *shapes)
-        return shares * self.season[:, step, None, None] / cells
+        shares = share_for_spawners(self._parents(spawners)[..., None], *np.moveaxis(self.term_shapes[:, None], -1, 0))
+        return shares * (self.season[:, step, None] * self.habitat)[..., None]
 
     def expected_recruits(self, spawners: Array, counted_year: int, step: int, strength: Array) -> Array:
         """As [r, cell, group, 1]: on the curve times the year class's `strength` [r, year, term], unless known."""
@@ -164,7 +174,7 @@ class Dynamics(Schedules):
         else:
             mean = by_term.sum(axis=2)
             total = mean.sum(axis=1, keepdims=True)
-            spread = np.where(total > 0, ratio(mean, total), 1 / self.structure.cells)
+            spread = np.where(total > 0, ratio(mean, total), self.habitat)
             recruits = known * self.season[:, step, None] * spread
         return recruits[..., None, None] * self.group_share
 
@@ -176,6 +186,11 @@ class Population(Dynamics):
     initial: Array  # [r, cell, group, class]
     earlier_recruits: Array  # [r, cell]: arrivals in the year before the start, less the last step's
     earlier_spawners: Array  # [r, cell]: the parents of recruits that are still too young to count
+
+
+def along_the_coast(f: Array, exposure: Array) -> Array:
+    """F by cell, [fleet, r, cell], from each fleet's F as [r, fleet] and its exposure."""
+    return f.T[..., None] * exposure
 
 
 def in_cells(numbers: Array, per_fish: Array) -> Array:

@@ -9,7 +9,7 @@ from abm.base import limits
 from abm.base.arrays import Array
 from abm.base.errors import InputError
 from abm.models.stock.population.age_errors import draw_quantiles
-from abm.models.stock.population.arrays import Dynamics, Population, Schedules, in_cells, stack
+from abm.models.stock.population.arrays import Dynamics, Population, Schedules, along_the_coast, in_cells, stack
 from abm.models.stock.population.at_age import at_age_by_year
 from abm.models.stock.population.deviations import StartingDraws
 from abm.models.stock.population.equilibrium import equilibrium
@@ -38,11 +38,12 @@ def build_population(scenario: StockScenario) -> Population:
     scale = _starting_scale(scenario, dynamics, numbers)
     initial = scale * numbers[None]
     require_countable(initial.sum(), scenario.time.start)
+    f_by_cell = along_the_coast(f[None], dynamics.fleet_exposure(0, initial, _exposure_before(scenario)))
     return Population(
         **vars(dynamics),
         initial=initial,
         earlier_recruits=scale * earlier_recruits[None],
-        earlier_spawners=expected_spawners(dynamics, 0, initial, f[None], _exposure_before(scenario)),
+        earlier_spawners=expected_spawners(dynamics, 0, initial, f_by_cell),
     )
 
 
@@ -52,15 +53,15 @@ def require_countable(fish: float, year: int) -> None:
 
 
 def _exposure_before(scenario: StockScenario) -> Array:
-    return exposure(scenario, np.array([scenario.time.start - 1]))
+    return exposure(scenario, [scenario.time.start - 1])
 
 
 def _starting_equilibrium(scenario: StockScenario, dynamics: Dynamics) -> tuple[Array, Array, Array]:
     """Numbers [cell, group, class], the recruits of the year before by cell, and each fleet's F."""
-    cells, start, r0 = scenario.coast.cells, scenario.initial, dynamics.r0.item()
+    habitat, start, r0 = dynamics.habitat[0], scenario.initial, dynamics.r0.item()
     if not start.f:
-        numbers = np.repeat(dynamics.unfished_start[0] / cells, cells, axis=0)
-        return numbers, np.full(cells, r0 * dynamics.season[0, :-1].sum() / cells), np.zeros(len(scenario.all_fleets))
+        numbers = habitat[:, None, None] * dynamics.unfished_start[0]
+        return numbers, habitat * r0 * dynamics.season[0, :-1].sum(), np.zeros(len(scenario.all_fleets))
     f = start.f * stated_f_shares(scenario) + fixed_f(scenario)
     state = equilibrium(dynamics, f, _exposure_before(scenario))
     if not (state.recruits or start.total_biomass_t):
@@ -70,7 +71,7 @@ def _starting_equilibrium(scenario: StockScenario, dynamics: Dynamics) -> tuple[
 
 
 def _given_numbers(scenario: StockScenario, schedules: Schedules, draw: int | None) -> Array | None:
-    """The starting numbers that the scenario lists, spread evenly as [cell, group, class].
+    """The starting numbers that the scenario lists, spread over the habitat as [cell, group, class].
 
     `draw` is a row of `initial.draws`; None stands for their mean.
     """
@@ -91,7 +92,7 @@ def _given_numbers(scenario: StockScenario, schedules: Schedules, draw: int | No
         by_group = by_sex * schedules.group_share[0, 0]
     else:
         by_group = np.repeat(by_sex, structure.growth_groups, axis=0) / structure.growth_groups
-    return np.repeat(by_group[None] / structure.cells, structure.cells, axis=0)
+    return schedules.habitat[0, :, None, None] * by_group
 
 
 def _starting_scale(scenario: StockScenario, schedules: Schedules, numbers: Array) -> float:
@@ -123,8 +124,8 @@ def _with_drawn_starts(scenario: StockScenario, population: Population, draws: S
     """With a replicate for each of these rows of `initial.draws`."""
     starts = [_given_numbers(scenario, population, draw) for draw in draws]
     initial = np.array([_starting_scale(scenario, population, one) * one for one in starts if one is not None])
-    unfished = np.zeros((1, len(scenario.all_fleets)))
-    spawners = expected_spawners(population, 0, initial, unfished, population.exposure[:, 0])
+    unfished = np.zeros((len(scenario.all_fleets), 1, 1))
+    spawners = expected_spawners(population, 0, initial, unfished)
     earlier_recruits = np.zeros(spawners.shape)
     return replace(population, initial=initial, earlier_recruits=earlier_recruits, earlier_spawners=spawners)
 

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from abm.base.arrays import Array
 from abm.base.errors import InputError
-from abm.models.stock.population.arrays import Dynamics, alive_at_spawning, in_cells
+from abm.models.stock.population.arrays import Dynamics, alive_at_spawning, along_the_coast, in_cells
 
 TOLERANCE = 1e-10
 MOST_ROUNDS = 1000
@@ -30,24 +30,28 @@ class Equilibrium:
 
 
 def equilibrium(population: Dynamics, f: Array, exposure: Array, recruitment_factor: float = 1.0) -> Equilibrium:
-    """Where and when recruits arrive, and crowding, both depend on the stock; so go round until they settle.
+    """Where and when recruits arrive, crowding and effort all depend on the stock; so go round until they settle.
 
     `f` is each fleet's. The biology is that of the population's first year.
     """
     structure, steps = population.structure, np.arange(population.structure.steps)
-    fishing = np.concatenate(
-        [population.fishing_mortality(f[None], exposure, step) for step in range(structure.steps)], axis=1
-    )
-    at_age, unfished = population.at_age[0], population.unfished_numbers.sum()
-    # The unknowns, each as shares [step, cell]: of the year's recruits, and of the unfished numbers.
-    guess = (
-        np.array([population.season.T, population.unfished_numbers.T / unfished]).repeat(structure.cells, 2)
-        / structure.cells
-    )
+    at_age, unfished, habitat = population.at_age[0], population.unfished_numbers.sum(), population.habitat
+    # The unknowns, as rows of shares by cell: of the year's recruits and of the unfished numbers, a row for each
+    # step; and of effort, a row for each fleet if they follow the fish.
+    arriving, crowded, fished = slice(len(steps)), slice(len(steps), 2 * len(steps)), slice(2 * len(steps), None)
+
+    def effort(numbers: Array) -> Array:
+        return population.fleet_exposure(0, numbers, exposure.reshape(1, -1))[:, 0] / structure.cells
+
+    unfished_start = habitat[..., None, None] * population.unfished_start
+    rows = population.season.T * habitat, population.unfished_numbers.T / unfished * habitat, effort(unfished_start)
+    guess = np.concatenate(rows)
     guesses, images = deque[Array](maxlen=MEMORY), deque[Array](maxlen=MEMORY)
     for _ in range(MOST_ROUNDS):
-        arrivals, crowd = guess
-        crowding = population.crowding_mortality(crowd * unfished, steps)[0]
+        arrivals = guess[arriving]
+        f_by_cell = along_the_coast(f[None], structure.cells * guess[fished, None])
+        fishing = np.concatenate([population.fishing_mortality(f_by_cell, step) for step in steps.tolist()], axis=1)
+        crowding = population.crowding_mortality(guess[crowded] * unfished, steps)[0]
         fates = population.fates(0, at_age.natural + crowding[..., None, None], fishing)
         numbers = _per_recruit(population, arrivals, fates.survive)
         spawning = alive_at_spawning(numbers, numbers * fates.survive, fates.spawn_first)
@@ -55,9 +59,10 @@ def equilibrium(population: Dynamics, f: Array, exposure: Array, recruitment_fac
         recruits, offspring = _self_replacing(population, output, recruitment_factor)
         image = guess.copy()
         if offspring.any():
-            image[0] = offspring / offspring.sum()
+            image[arriving] = offspring / offspring.sum()
         if population.crowding.any():
-            image[1] = recruits * numbers.sum(axis=(2, 3)) / unfished
+            image[crowded] = recruits * numbers.sum(axis=(2, 3)) / unfished
+        image[fished] = effort(numbers[:1])
         change = np.abs(image - guess).sum()
         if change < TOLERANCE:
             break

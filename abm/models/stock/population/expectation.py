@@ -19,16 +19,16 @@ class Nursery:
         return np.broadcast_to(oldest, spawners.shape)
 
 
-def expected_fates(population: Dynamics, year: int, step: int, numbers: Array, f: Array, exposure: Array) -> Fates:
+def expected_fates(population: Dynamics, year: int, step: int, numbers: Array, f_by_cell: Array) -> Fates:
     natural = population.natural_mortality(year, numbers, step)
-    return population.fates(year, natural, population.fishing_mortality(f, exposure, step))
+    return population.fates(year, natural, population.fishing_mortality(f_by_cell, step))
 
 
-def expected_spawners(population: Dynamics, year: int, numbers: Array, f: Array, exposure: Array) -> Array:
+def expected_spawners(population: Dynamics, year: int, numbers: Array, f_by_cell: Array) -> Array:
     """In the year's first step."""
     if not population.spawns_late:
         return population.spawners(year, numbers)
-    fates = expected_fates(population, year, 0, numbers, f, exposure)
+    fates = expected_fates(population, year, 0, numbers, f_by_cell)
     return population.spawners(year, alive_at_spawning(numbers, numbers * fates.survive, fates.spawn_first))
 
 
@@ -37,20 +37,20 @@ def recruits_at_the_start(population: Population, year: int) -> bool:
     return population.structure.first_age_steps == 0 and year > 0
 
 
-def with_newborn(population: Population, year: int, numbers: Array, f: Array, strength: Array) -> Array:
+def with_newborn(population: Population, year: int, numbers: Array, f_by_cell: Array, strength: Array) -> Array:
     """The stock at the start of a year, with any recruits of age 0 that it is expected to spawn under this F."""
     if not recruits_at_the_start(population, year):
         return numbers
-    spawners = expected_spawners(population, year, numbers, f, population.exposure[:, year])
+    spawners = expected_spawners(population, year, numbers, f_by_cell)
     return np.concatenate([population.expected_recruits(spawners, year, 0, strength), numbers[..., 1:]], axis=-1)
 
 
 def expected_step(
-    population: Population, year: int, step: int, numbers: Array, f: Array, strength: Array, nursery: Nursery
+    population: Population, year: int, step: int, numbers: Array, f_by_cell: Array, strength: Array, nursery: Nursery
 ) -> Step:
     """Carry each class one step along its characteristic."""
     structure = population.structure
-    fates = expected_fates(population, year, step, numbers, f, population.exposure[:, year])
+    fates = expected_fates(population, year, step, numbers, f_by_cell)
     survivors = numbers * fates.survive
     spawning = alive_at_spawning(numbers, survivors, fates.spawn_first)
     moved = survivors

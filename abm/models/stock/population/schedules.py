@@ -1,11 +1,13 @@
 """From a scenario to its Schedules: all that does not depend on the size of the stock."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
 from abm.base.arrays import Array, ratio
 from abm.coast.cells import cell_means, open_share
+from abm.coast.dispersal import larval_weights
 from abm.coast.movement import transition
 from abm.models.stock.laws.recruitment import carried_over, memory
 from abm.models.stock.population.arrays import Schedules
@@ -14,6 +16,7 @@ from abm.models.stock.population.recruitment_models import counted_years, first_
 from abm.models.stock.population.structure import structure_of
 from abm.models.stock.scenario.fleet_shares import is_steered
 from abm.models.stock.scenario.life_history import Yearly
+from abm.models.stock.scenario.policy import Policy
 from abm.models.stock.scenario.recruitment import Recruitment
 from abm.models.stock.scenario.stock import StockScenario
 
@@ -30,10 +33,12 @@ def build_schedules(scenario: StockScenario) -> Schedules:
         "f_before_spawning": stock.spawning_time if stock.f_before_spawning is None else stock.f_before_spawning,
         "spawning_fraction": stock.spawning_fraction,
         "max_f": scenario.fishery.max_f,
+        "targeting": scenario.fishery.targeting,
     }
     season = _by_step(recruitment.season or (1.0,) * 12, structure.steps)
     closed = tuple(1.0 if month in scenario.fishery.closed_months else 0.0 for month in range(1, 13))
     hops = coastline.diffusion / structure.steps / max((coastline.length / structure.cells) ** 2, 1e-100)
+    habitat = coastline.habitat_shares(structure.cells)
     counted = counted_years(scenario)
     known = _by_year(recruitment.known, "recruits", counted, np.nan)
     is_random = counted >= first_random_year(scenario)
@@ -50,26 +55,34 @@ def build_schedules(scenario: StockScenario) -> Schedules:
         is_steered=is_steered(scenario)[None],
         season=season[None] / season.sum(),
         open_season=np.round(1 - _by_step(closed, structure.steps), 10)[None],
-        exposure=exposure(scenario, np.array(structure.years))[None],
+        exposure=exposure(scenario, structure.years)[None],
+        habitat=habitat[None],
+        larval_weights=_larval_weights(scenario, habitat)[None],
         multiplier=multiplier[None],
         sigma=np.where(is_random, recruitment.sigma, 0.0)[None],
         memory=remembered[None],
         term_shapes=term_shapes(recruitment)[None],
         known_recruits=known[None],
-        transition=transition(np.full(structure.cells - 1, hops))[None],
+        transition=transition(np.full(structure.cells - 1, hops), habitat)[None],
     )
 
 
-def exposure(scenario: StockScenario, years: Array) -> Array:
+def exposure(scenario: StockScenario, years: Sequence[int], policy: Policy | None = None) -> Array:
     """The factor on F in each cell, [year, cell]. Displaced effort crowds onto the open coast."""
-    coastline = scenario.coast
-    if not coastline.sanctuaries:
+    coastline, policy = scenario.coast, policy or scenario.policy
+    if not (coastline.sanctuaries or policy.sanctuaries):
         return np.ones((len(years), coastline.cells))
-    share = open_share(coastline.length, coastline.cells, coastline.sanctuaries)
-    if scenario.fishery.effort == "displaced":
-        share = ratio(share, share.mean())
-    closed = years >= (-np.inf if coastline.closed_from is None else coastline.closed_from)
-    return np.where(closed[:, None], share, 1.0)
+    layouts = [scenario.sanctuaries_in(year, policy) for year in years]
+    shares = {layout: open_share(coastline.length, coastline.cells, layout) for layout in set(layouts)}
+    share = np.array([shares[layout] for layout in layouts])
+    return ratio(share, share.mean(axis=1, keepdims=True)) if scenario.fishery.effort == "displaced" else share
+
+
+def _larval_weights(scenario: StockScenario, habitat: Array) -> Array:
+    dispersal, cell_length = scenario.recruitment.dispersal, scenario.coast.length / scenario.coast.cells
+    if dispersal is None or scenario.recruitment.settlement != "dispersed":
+        return np.empty((0, 0))
+    return larval_weights(habitat, dispersal.distance / cell_length, dispersal.drift / cell_length)
 
 
 @lru_cache(maxsize=16)  # a study builds thousands of variants with the same seasons

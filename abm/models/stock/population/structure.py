@@ -22,7 +22,7 @@ class Structure:
     fleets: tuple[str, ...]
     equation: str
     plus_group: bool
-    local: bool  # settlement
+    settlement: str
     per_head: bool  # births, in place of Beverton-Holt
     recruitment_terms: int  # of `recruitment.models`; 0 without them
     has_depletion: bool
@@ -55,7 +55,7 @@ def structure_of(scenario: StockScenario) -> Structure:
         fleets=tuple(scenario.all_fleets),
         equation=scenario.fishery.equation,
         plus_group=scenario.stock.plus_group,
-        local=scenario.recruitment.settlement == "local",
+        settlement=scenario.recruitment.settlement,
         per_head=scenario.recruitment.births_per_head is not None,
         recruitment_terms=sum(2 if model.split else 1 for model in scenario.recruitment.models or ()),
         has_depletion=scenario.has_depletion,

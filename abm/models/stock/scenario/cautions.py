@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from abm.base.dotted_keys import Keys, is_within, split_key
 from abm.base.words import joined
 from abm.models.stock.scenario.by_age import VARIANTS
+from abm.models.stock.scenario.coast_cautions import odd_coast, unused_coast_keys
 from abm.models.stock.scenario.fleet_shares import stated_f_shares, states_f_shares
 from abm.models.stock.scenario.management_checks import stated_fs
 from abm.models.stock.scenario.policy import LEVELS
@@ -44,8 +45,7 @@ def likely_mistakes(scenario: StockScenario) -> Iterator[str]:
         if (fleet.selectivity.age or 0) > scenario.stock.plus_age:
             key = f"{scenario.fleet_key(name)}.selectivity.age"
             yield f"{key} is above stock.plus_age, so nothing can be caught; ages are in years"
-    if scenario.coast.sanctuaries and scenario.coast.cells == 1:
-        yield "coast.cells is 1, so fish mix at once and a sanctuary only lowers F; give the coast more cells"
+    yield from odd_coast(scenario)
 
 
 def _odd_weights(scenario: StockScenario) -> Iterator[str]:
@@ -142,10 +142,7 @@ def unused_stock_keys(scenario: StockScenario, engine: str) -> dict[str, str]:
     for name in () if scenario.has_depletion else LEVELS:
         if not isinstance(getattr(scenario.limits, name), str):
             unused[f"limits.{name}"] = 'the stock has no B0 to take a share of; give it in tonnes, as "11000 t"'
-    if not scenario.coast.sanctuaries:
-        unused |= dict.fromkeys(("coast.closed_from", "fishery.effort"), "there are no coast.sanctuaries")
-    if scenario.coast.cells == 1:
-        unused |= dict.fromkeys(("coast.diffusion", "recruitment.settlement"), "coast.cells is 1")
+    unused |= unused_coast_keys(scenario)
     if not scenario.stock.spawns_late:
         unused["stock.spawning_survival"] = "stock.spawning_time is 0"
     if len(scenario.steered_fleets) == 1 and not scenario.history_years:

@@ -12,6 +12,7 @@ from abm.base.validation import validate
 from abm.models.model import FileReader
 from abm.models.stock.scenario.life_history import Stock
 from abm.tables import words
+from abm.tables.along_coast import read_along_coast
 from abm.tables.by_age import LONG_RUN, read_column_by_age, read_rows_by_age
 from abm.tables.catch import read_catch
 from abm.tables.columns import read_columns
@@ -122,6 +123,15 @@ def read_known_recruits(place: str, table: dict[str, Any], scenario: dict[str, A
     return {"years": [year for year, _ in pairs], "recruits": [scale * count for _, count in pairs]} | rest
 
 
+def read_habitat(place: str, table: dict[str, Any], scenario: dict[str, Any]) -> Any:
+    source, rest = _source(table, place, "unit")
+    if rest:
+        raise InputError(f"{place}.{next(iter(rest))}: is not an option of a file")
+    values, remarks = read_along_coast(source, "habitat|quality|suitability")
+    note_how_read(source, remarks)
+    return values
+
+
 # Each table by age, and the headings that it is found under unless `column` is given.
 USUAL_HEADINGS = {
     "growth": "stock weights?|^weights?",
@@ -138,6 +148,7 @@ USUAL_HEADINGS = {
 FILE_READERS: dict[Keys, FileReader] = {
     ("fishery", "history"): read_history,
     ("fleets", "*", "history"): read_history,
+    ("coast", "habitat"): read_habitat,
     ("initial", "numbers"): read_numbers,
     ("initial", "draws"): read_draws,
     ("recruitment", "known"): read_known_recruits,

@@ -70,6 +70,8 @@ class Fishery(Table):
     """The most F that a fleet can apply, to take a catch or under a policy. A recorded F is not capped."""
     effort: Literal["removed", "displaced"] = "removed"
     """Whether the effort shut out of sanctuaries is lost, or moves to the open coast."""
+    targeting: Annotated[float, Range(at_least=0, at_most=10)] = 0.0
+    """How closely effort follows the fish: 0 is even, and 1 is in proportion to the biomass that a fleet selects."""
     closed_months: tuple[Annotated[int, Range(at_least=1, at_most=12, whole=True)], ...] = ()
     """Months without fishing. F is the yearly rate while the season is open."""
     recent_years: Annotated[int, Range(at_least=1, whole=True)] = 3

@@ -94,7 +94,7 @@ class Profile(Table):
     ages: tuple[NonNegative, ...]
     """Edges of the bands, in years, rising."""
     numbers: tuple[NonNegative, ...]
-    """Fish in each band, spread evenly over its ages and along the coast."""
+    """Fish in each band, spread evenly over its ages, and over the habitat."""
 
     @model_validator(mode="after")
     def _bands(self) -> Self:

@@ -14,6 +14,9 @@ def check_management(scenario: StockTables) -> None:
     for key, policy in scenario.all_policies.items():
         if policy.shares is not None and set(policy.shares) != set(scenario.steered_fleets):
             raise BadKey(f"{key}.shares", f"must name each of {', '.join(scenario.steered_fleets)}, and no other")
+        scenario.coast.require_on_it(f"{key}.sanctuaries", policy.sanctuaries or ())
+        if policy.closed_from is not None and policy.closed_from <= max(scenario.history_years, default=-math.inf):
+            raise BadKey(f"{key}.closed_from", "is within the history; a past closure belongs in [coast]")
         for name in ("trigger", "limit") if policy.rule else ():
             level = Level.of(getattr(policy.rule, name))
             if level.unit == "B0" and level.amount and not scenario.has_depletion:

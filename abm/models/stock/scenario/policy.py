@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import StrictBool, StrictStr, model_validator
 
 from abm.base import limits
-from abm.base.typed_tables import BadKey, NonNegative, Positive, Range, Table, Year
+from abm.base.typed_tables import BadKey, NonNegative, Number, Positive, Range, Table, Year
 from abm.models.stock.scenario.measures import Level, NumberOrLevel, StatedF, written
 
 LEVELS = ("soft", "hard", "target")
@@ -76,6 +76,10 @@ class Policy(Table):
     schedule: tuple[Harvest, ...] | None = None
     shares: dict[str, NonNegative] | None = None
     """Each fleet's relative part of this policy's catch or F. As in recent years, or by `f_share`, if not given."""
+    sanctuaries: tuple[tuple[Number, Number], ...] | None = None
+    """Stretches `[from, to]` that this policy closes, in place of the coast's own."""
+    closed_from: Year | None = None
+    """The year from which they do so. By default the first after the history."""
     observation_cv: Annotated[float, Range(at_least=0, at_most=5)] = 0.0
     """CV of the assessment's lognormal error in biomass."""
     implementation_cv: Annotated[float, Range(at_least=0, at_most=5)] = 0.0
@@ -91,7 +95,12 @@ class Policy(Table):
             raise ValueError("give only one of: f | catch_t | rule")
         if self.shares is not None and not any(self.shares.values()):
             raise BadKey("shares", "must have a value above 0")
+        if self.closed_from is not None:
+            self.require("sanctuaries", "closed_from")
         return self
+
+    def without_closure(self) -> Self:
+        return self.model_copy(update={"sanctuaries": None, "closed_from": None})
 
     def scheduled(self, last_year: int) -> dict[int, list[Harvest]]:
         """The entries in force by year. With nothing to follow the schedule, a year repeats the one before."""

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import StrictBool, model_validator
 
-from abm.base.typed_tables import BadKey, NonNegative, Positive, Range, Table, Year
+from abm.base.typed_tables import BadKey, NonNegative, Number, Positive, Range, Table, Year
 from abm.models.stock.scenario.life_history import Yearly, require_named_by_year
 
 
@@ -40,6 +40,15 @@ class Shift(Table):
     """First year class affected."""
     multiplier: NonNegative
     """Factor on recruitment from then on."""
+
+
+class Dispersal(Table):
+    """How far larvae travel, in the unit of `coast.length`."""
+
+    distance: Annotated[float, Range(at_least=1e-12)]
+    """Mean size of their Laplace scatter."""
+    drift: Number = 0.0
+    """How far the current carries them. Positive is towards the far end."""
 
 
 class Deviates(Table):
@@ -117,8 +126,9 @@ class Recruitment(Deviates):
     """Instead of Beverton-Holt: Poisson births per spawner, a year. Needs `initial.profile`."""
     random_from: Year | None = None
     """First year whose recruits have a random deviation; earlier ones have none. By default the second year."""
-    settlement: Literal["pooled", "local"] = "pooled"
-    """Spread recruits evenly along the coast, or let each cell recruit from its own spawners."""
+    settlement: Literal["pooled", "local", "dispersed"] = "pooled"
+    """Whose larvae reach a cell: the whole coast's, its own, or those that `dispersal` carries there."""
+    dispersal: Dispersal | None = None
     season: tuple[NonNegative, ...] | None = None
     """Relative spawning in each of the 12 months. Even if not given."""
     known: Known | None = None
@@ -131,6 +141,8 @@ class Recruitment(Deviates):
         self.chosen_alternative()
         if self.season is not None and (len(self.season) != 12 or not any(self.season)):
             raise BadKey("season", "must be 12 numbers, one a month, not all 0")
+        if self.settlement == "dispersed" and self.dispersal is None:
+            raise BadKey("dispersal", 'is missing; settlement = "dispersed" needs its distance')
         return self
 
     @model_validator(mode="after")

@@ -6,10 +6,10 @@ from typing import Annotated, Literal
 from pydantic import Field, StrictStr
 
 from abm.base import limits
-from abm.base.typed_tables import Positive, Range, Table, Year
-from abm.coast.coastline import DiffusiveCoastline
+from abm.base.typed_tables import Positive, Range, Table
 from abm.models.scenario import Period, Scenario
 from abm.models.stock.scenario.by_age import AgeError, ByAge, Fecundity, Growth, Mortality, Ogive, Weights
+from abm.models.stock.scenario.coast import Coast
 from abm.models.stock.scenario.fishery import Fishery, Fleet, History
 from abm.models.stock.scenario.life_history import Initial, Stock
 from abm.models.stock.scenario.policy import Limits, LongRunOptions, Policy
@@ -23,11 +23,6 @@ HARVEST_KEYS = (("policy", "f"), ("policy", "catch_t"), ("policy", "rule"), ("po
 class Time(Period):
     steps_per_year: Annotated[int, Range(at_least=1, at_most=limits.STEPS_PER_YEAR, whole=True)] = 1
     """Steps in a year. Fish age by one step at a time; ages in the file stay in years, and rates per year."""
-
-
-class Coast(DiffusiveCoastline):
-    closed_from: Year | None = None
-    """First year in which the sanctuaries are closed. Always closed if not given."""
 
 
 class Scale(Table):
@@ -150,6 +145,24 @@ class StockTables(Scenario):
     def all_policies(self) -> dict[str, Policy]:
         """By dotted key."""
         return {"policy": self.policy} | {f"policies.{name}": policy for name, policy in self.policies.items()}
+
+    def closing_year(self, policy: Policy) -> int:
+        return self.projected_years.start if policy.closed_from is None else policy.closed_from
+
+    def sanctuaries_in(self, year: int, policy: Policy | None = None) -> tuple[tuple[float, float], ...]:
+        """Those closed in a year, under `[policy]` unless another is given."""
+        policy = policy or self.policy
+        if policy.sanctuaries is not None and year >= self.closing_year(policy):
+            return policy.sanctuaries
+        return self.coast.sanctuaries if self.coast.closed_from is None or year >= self.coast.closed_from else ()
+
+    def coast_under(self, policy: Policy) -> Coast:
+        """With the sanctuaries that it ends up with."""
+        if policy.sanctuaries is None:
+            return self.coast
+        return self.coast.model_copy(
+            update={"sanctuaries": policy.sanctuaries, "closed_from": self.closing_year(policy)}
+        )
 
     def tables_by_age(self) -> dict[str, ByAge]:
         """The outer tables, by dotted key."""

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from abm.coast.coastline import Coastline
 from abm.models.stock.management.yardsticks import amount_of, unfished_amounts
 from abm.models.stock.scenario.measures import Level
 from abm.models.stock.scenario.stock import StockScenario
@@ -23,6 +24,13 @@ def limit_lines(axes: Axes, stock: StockScenario, quantity: str, size: float = 1
         if np.isfinite(height):
             label = level_name(stock, name, short=True) + (" B0" if level.unit == "B0" and stock.stock.unfished else "")
             axes.axhline(height, color=colour, linewidth=0.9, zorder=1.5, label=label)
+
+
+def habitat_behind(axes: Axes, coast: Coastline, cells: int) -> None:
+    edges = np.linspace(0, coast.length, cells + 1)
+    axes.stairs(
+        cells * coast.habitat_shares(cells), edges, fill=True, color=draw.GREY, alpha=0.3, linewidth=0, label="habitat"
+    )
 
 
 def mark_projection(axes: Axes, stock: StockScenario) -> None:

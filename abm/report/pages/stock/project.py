@@ -10,6 +10,7 @@ from abm.models.stock.scenario.fleet_shares import states_f_shares
 from abm.models.stock.scenario.policy import LEVELS
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report.draw import ReportFigure
+from abm.report.pages.stock.closures import closure_words
 from abm.report.pages.stock.levels import harm, level_name
 from abm.report.pages.stock.project_figures import projection_figures
 from abm.report.pages.stock.project_searches import search_words
@@ -51,6 +52,8 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
             f"Under {row['policy']} the risk is low only because the quota cannot be taken in "
             f"{row['p_shortfall']:.0%} of the years: the fleet lands {number(row['mean_catch_t'])} t a year."
         )
+    if "closures" in outcome.tables:
+        yield from closure_words(outcome)
     yield from _what_is_given(outcome)
     yield from _end_of_the_record(outcome)
     yield from _the_assessment(stock)
@@ -67,7 +70,9 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
             f"The last year's catch comes after its spawning: under {worst['policy']} it raises the chance of being "
             f"under {level_name(stock, 'soft', short=True)} to {percent(worst['p_below_soft_after'])}."
         )
-    shared = stock.policy.model_dump(exclude_defaults=True, exclude={"f", "catch_t", "rule", "schedule", "shares"})
+    shared = stock.policy.without_closure().model_dump(
+        exclude_defaults=True, exclude={"f", "catch_t", "rule", "schedule", "shares"}
+    )
     if shared and (settings["f"] or settings["catch_t"] or settings["policies"] or search):
         yield f"From [policy], these also have {', '.join(f'{key} = {value:g}' for key, value in shared.items())}."
     if values["impossible_draws"] or (stock.uncertainty and "draws" in outcome.tables):

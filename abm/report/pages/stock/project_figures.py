@@ -15,6 +15,7 @@ from abm.models.stock.scenario.policy import LEVELS
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report import draw
 from abm.report.draw import ReportFigure
+from abm.report.pages.stock.closures import closure_figure
 from abm.report.pages.stock.levels import harm, level_name
 from abm.report.pages.stock.marks import catch_by_fleet, limit_lines, mark_projection
 from abm.report.pages.stock.spawning import spawning_labels
@@ -37,6 +38,8 @@ def projection_figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure
     yield ReportFigure(quantity.removesuffix("_t"), caption, _fans(outcome, series, shown, quantity))
     if outcome.table("risk")[outcome.settings["risk_measure"]].notna().all():
         yield _risk_and_yield(outcome)
+    if "closures" in outcome.tables:
+        yield closure_figure(outcome)
     if "chances" in outcome.tables:
         yield from _chances(outcome, shown)
     yield ReportFigure("catch", f"Catch under each policy. {bands}", _fans(outcome, series, shown, "catch_t"))

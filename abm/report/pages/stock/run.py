@@ -14,6 +14,7 @@ from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.von_foerster import VonFoerster
 from abm.report import draw
 from abm.report.draw import ReportFigure
+from abm.report.pages.stock.coast import coast_profile, coast_through_time
 from abm.report.pages.stock.marks import catch_by_fleet, limit_lines, mark_projection
 from abm.report.pages.stock.spawning import spawning_labels
 from abm.report.words import how_it_ran
@@ -53,8 +54,10 @@ def figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure]:
     if len(stock.fleets) > 1:
         yield catch_by_fleet(outcome.table("fleets"), stock, "Catch by fleet, dead discards included.")
     yield _ages(outcome, stock)
-    if stock.coast.cells > 1 or stock.coast.sanctuaries:
-        yield _coast(outcome, stock)
+    if stock.coast.cells > 1 or stock.coast_under(stock.policy).sanctuaries:
+        yield coast_profile(outcome, stock)
+    if stock.coast.cells > 1:
+        yield coast_through_time(outcome, stock)
     if stock.growth.cv:
         yield _lengths(outcome)
 
@@ -153,24 +156,6 @@ def _continuous(stock: StockScenario) -> Any:
         crowding=stock.mortality.crowding / population.initial.sum(),
         max_age=stock.stock.plus_age + (years if stock.stock.plus_group else 0),
     ).solve(lambda age: in_class(density, age) if age < stock.stock.plus_age else 0.0, years - 1)
-
-
-def _coast(outcome: Outcome[StockScenario], stock: StockScenario) -> ReportFigure:
-    cells, reference, coastline = outcome.table("cells"), _reference(outcome, "cells"), stock.coast
-    spawning = spawning_labels(stock)
-    size, unit = draw.in_unit(cells[spawning.column].max(), spawning.unit)
-    figure, axes = draw.single("Position along the coast", f"{spawning.name} in a cell ({unit})")
-    years, edges = draw.spread_out(stock.time.years, 4), np.linspace(0, coastline.length, coastline.cells + 1)
-    for year, colour in zip(years, draw.ramp(len(years)), strict=True):
-        along = cells.loc[cells["year"] == year, spawning.column] / size
-        axes.stairs(along, edges, baseline=None, color=colour, linewidth=1.6, label=str(year))
-    if reference is not None:
-        last = reference[reference["year"] == years[-1]]
-        axes.plot(last["position"], last[spawning.column] / size, **draw.reference_line(f"reference, {years[-1]}"))
-    draw.shade(axes, coastline.sanctuaries)
-    axes.set(xlim=(0, coastline.length), ylim=(0, None))
-    draw.legend(figure, axes, columns=6)
-    return ReportFigure("coast", "The stock along the coast.", figure)
 
 
 def _lengths(outcome: Outcome[StockScenario]) -> ReportFigure:

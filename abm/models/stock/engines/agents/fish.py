@@ -12,7 +12,7 @@ class FishModel(CoastModel):
     life: LifeTable
     fish_per_individual: float
     f: float  # this year's, over all fleets
-    f_shares: tuple[float, ...]  # each fleet's part of it
+    f_shares: list[tuple[float, ...]]  # in each cell, each fleet's part of F
     sex_of_next_fish: int | None  # set by the model for those that it makes
     natural_mortality: list[float]  # M a year in each cell, for this step, at the age where it is least
     natural_differs_by_age: bool
@@ -51,7 +51,8 @@ class Fish(Animal):
         draw = model.random.random()
         # The chance of dying is never more than the summed hazards, so most fish need not work it out.
         if draw < (natural + fishing * self.selectivity) * model.life.years_a_step:
-            dies, caught = model.life.chances(natural, fishing, model.f_shares, self.fleet_selectivities())
+            shares = model.f_shares[self.cell_index]
+            dies, caught = model.life.chances(natural, fishing, shares, self.fleet_selectivities())
             if draw < caught[-1]:
                 self.fleet_index = bisect.bisect(caught, draw)
                 self.die(caught=True)

@@ -51,12 +51,13 @@ class StockAgents(FishModel):
             raise InputError(f"fish: must be a subclass of abm.Fish (got {fish!r})")
         classes = stock.classes_in_a_cell * max(stock.coast.cells, len(stock.time.years))
         limits.require_within("classes to tally", classes, limits.STATE, "lower coast.cells or leave out growth.cv")
-        super().__init__(stock.coast, stock.coast.cells, resolve_seed(seed), replicate)
+        plan = plan_for([scenario], policy)
+        super().__init__(stock.coast_under(plan.policies[0]), stock.coast.cells, resolve_seed(seed), replicate)
 
         self._population = population = build_replicates([stock], starts, self.seed, [replicate])
         self._structure = population.structure
         deviations = Deviations.draw([stock], population, self.seed, [replicate], starts.stock_error)
-        self._manager = Manager([stock], population, deviations, plan_for([scenario], policy))
+        self._manager = Manager([stock], population, deviations, plan)
         self._nursery = Nursery(population)
         self._fish = fish or SPECIES.get(stock.stock.species, Fish)
         self._year, self._step_in_year = 0, 0
@@ -68,8 +69,8 @@ class StockAgents(FishModel):
         self.natural_mortality = []
         self.fishing_mortality = []
         self.natural_differs_by_age = True
-        self.f, self.f_shares, self.sex_of_next_fish = 0.0, (1.0,), None
-        self._f_by_fleet = np.zeros((1, len(self._structure.fleets)))
+        self.f, self.f_shares, self.sex_of_next_fish = 0.0, [], None
+        self._f_by_cell = np.zeros((len(self._structure.fleets), 1, stock.coast.cells))
         self.grid.set_movement(population.transition[0])
 
         expected = population.initial / self.fish_per_individual
@@ -176,8 +177,12 @@ class StockAgents(FishModel):
         numbers = self._census.in_classes() * self.fish_per_individual
         decision = self._manager.decide(self._year, numbers, self.ledger)
         self.ledger.decision(self._year, decision)
-        self._f_by_fleet, self.f = decision.f, float(decision.f.sum())
-        self.f_shares = tuple((decision.f[0] / self.f if self.f else stated_f_shares(self.life.scenario)).tolist())
+        self._f_by_cell, self.f = decision.f_by_cell, float(decision.f.sum())
+        overall = decision.f[0] / self.f if self.f else stated_f_shares(self.life.scenario)
+        in_cell = decision.f_by_cell[:, 0].T  # [cell, fleet]
+        totals = in_cell.sum(axis=1, keepdims=True)
+        shares = np.where((totals > 0) & (len(decision.exposure) > 1), ratio(in_cell, totals), overall)
+        self.f_shares = list(map(tuple, shares.tolist()))
         if recruits_at_the_start(population, self._year):
             self._add_newborn(numbers)
         self.ledger.count(self._year, self._census.tally(self._at_age))
@@ -186,7 +191,7 @@ class StockAgents(FishModel):
         """Tell the fish their cells' rates for this step. Returns the share of the dead of each class that spawn."""
         population, year, step = self._population, self._year, self._step_in_year
         crowding = population.crowding_mortality(self._census.in_cells() * self.fish_per_individual, step)
-        fishing = population.fishing_mortality(self._f_by_fleet, population.exposure[:, year], step)
+        fishing = population.fishing_mortality(self._f_by_cell, step)
         self.natural_mortality = (self.life.least_natural + crowding[0]).tolist()
         self.natural_differs_by_age = self._at_age.natural.size > 1
         self.fishing_mortality = fishing.sum(axis=0)[0].tolist()
@@ -201,8 +206,9 @@ class StockAgents(FishModel):
         caught = [self._counted[place] if place < counted else self._born[place - counted] for place in places]
         for fish in caught:
             if fish.fleet_index is None:
-                pressures = np.array(self.f_shares) * fish.fleet_selectivities()
-                pressures = pressures if pressures.any() else np.array(self.f_shares)
+                shares = np.array(self.f_shares[fish.cell_index])
+                pressures = shares * fish.fleet_selectivities()
+                pressures = pressures if pressures.any() else shares
                 fish.fleet_index = (
                     int(self.rng.choice(len(pressures), p=pressures / pressures.sum())) if len(pressures) > 1 else 0
                 )
@@ -216,7 +222,7 @@ class StockAgents(FishModel):
     def _add_newborn(self, numbers: Array) -> None:
         """Recruits of age 0 are fished in their first year, so they come from the spawning that is expected in it."""
         population, census = self._population, self._census
-        fates = expected_fates(population, self._year, 0, numbers, self._f_by_fleet, population.exposure[:, self._year])
+        fates = expected_fates(population, self._year, 0, numbers, self._f_by_cell)
         spawning = alive_at_spawning(np.ones(fates.survive.shape), fates.survive, fates.spawn_first)
         each = census.breeders(self._at_age) if self._structure.per_head else census.fecundity(self._at_age)
         parents = population.spawning_fraction * census.in_cells(census.of_class(spawning) * each)

@@ -1,0 +1,64 @@
+"""What each policy's sanctuaries cost, and what they do to the risk."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from abm.base.outcome import Outcome
+from abm.base.words import number, percent
+from abm.models.stock.scenario.stock import StockScenario
+from abm.report import draw
+from abm.report.draw import ReportFigure
+from abm.report.pages.stock.levels import level_name
+
+MOST_SHOWN = 6
+
+
+def closure_words(outcome: Outcome[StockScenario]) -> Iterator[str]:
+    stock, closures = outcome.scenario, outcome.table("closures")
+    for row in closures.head(MOST_SHOWN).itertuples():
+        closes = f"{row.policy} closes {100 * row.closed_share:.3g}% of the coast from {row.closed_from}"
+        yield f"{closes}. {_cost(stock, row)}"
+        if pd.notna(change := row.p_below_soft_end_change):
+            without = row.p_below_soft_end_without
+            yield (
+                f"Its chance of being under {level_name(stock, 'soft')} in {stock.time.end} is "
+                f"{percent(without + change)}, against {percent(without)} without the closure: a change of "
+                f"{100 * change:+.1f} ± {100 * row.p_below_soft_end_change_se:.1f} points."
+            )
+    yield "Each closure is set against the same harvest without it, in the same years; ± is a paired standard error."
+
+
+def _cost(stock: StockScenario, row: Any) -> str:
+    if not row.loses_catch:
+        return "It loses no catch that can be told from chance."
+    lost = (
+        f"The catch changes by {number(-row.first_year_loss_t)} ± {number(row.first_year_loss_t_se, 2)} t "
+        f"in that year, and falls at most {number(row.most_lost_t)} ± {number(row.most_lost_t_se, 2)} t behind"
+    )
+    if pd.notna(row.made_up_year):
+        return f"{lost}, which is made up in {row.made_up_year:.0f}."
+    level = (
+        f", though the yearly catch is level from {row.catch_level_year:.0f}" if pd.notna(row.catch_level_year) else ""
+    )
+    return f"{lost}. That is not made up by {stock.time.end}{level}."
+
+
+def closure_figure(outcome: Outcome[StockScenario]) -> ReportFigure:
+    yearly = outcome.table("closure_years")
+    policies = list(outcome.table("closures")["policy"][:MOST_SHOWN])
+    size, unit = draw.in_unit(yearly["total_change_t"].abs().max(), "t")
+    figure, grid = draw.panels(2, "Year", f"Catch gained by the closure ({unit})", height=3.0)
+    for axes, column, title in zip(grid, ("catch_change_t", "total_change_t"), ("Each year", "So far"), strict=True):
+        for policy, colour in zip(policies, draw.COLOURS, strict=False):
+            rows = yearly[yearly["policy"] == policy]
+            mean, reach = rows[column] / size, 1.96 * rows[f"{column}_se"] / size
+            axes.fill_between(rows["year"], mean - reach, mean + reach, color=colour, alpha=0.2, linewidth=0)
+            axes.plot(rows["year"], mean, color=colour, label=policy)
+        axes.axhline(0, color=draw.INK, linewidth=0.7)
+        axes.set_title(title)
+        draw.whole_years(axes, 5)
+    draw.legend(figure, grid[0], columns=3)
+    caption = "Mean catch with each closure, less that without it. The bands are paired 95% Monte Carlo intervals."
+    return ReportFigure("closures", caption, figure)
