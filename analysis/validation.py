@@ -17,6 +17,9 @@ CASES = {
         ["chatham-rise", "chatham-rise-sanctuary", "campbell-as-printed", "campbell-fitted"],
         "A separate computation of the same equations",
     ),
+    "coast/msetool-two-areas": "MSEtool 3.7.6's population step, with one of two areas closed",
+    "coast/marlin-displaced": "marlin 1.1.0, which drops the last 0.1% of each movement kernel",
+    **dict.fromkeys(["coast/reefs-and-fleet", "coast/larval-drift"], "A separate computation of the same equations"),
 }
 Row = tuple[str, str, float]
 

@@ -19,6 +19,7 @@ class Stream(IntEnum):
     ASSESSMENT = 5
     RECRUITMENT_MODELS = 6
     AT_AGE = 7
+    STARTING_ROWS = 8
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

@@ -132,6 +132,12 @@ def drawn_rows(scenario: Scenario, seed: int, replicates: int, rows: int) -> Arr
     return (_uniform_draws(scenario, seed, replicates)[:, -1] * rows).astype(int)
 
 
+def rows_in_turn(seed: int, replicates: int, rows: int) -> Array:
+    """Every row once, shuffled, before any comes again: so none counts for more than another by chance."""
+    rng = generator(seed, Stream.STARTING_ROWS)
+    return np.concatenate([rng.permutation(rows) for _ in range(math.ceil(replicates / rows))])[:replicates]
+
+
 def _uniform_draws(scenario: Scenario, seed: int, replicates: int) -> Array:
     """A column for each key of `[uncertainty.vary]`, and one more for the joint draws."""
     varied = len(scenario.uncertainty.vary) if scenario.uncertainty else 0

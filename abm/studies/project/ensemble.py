@@ -22,7 +22,7 @@ from abm.models.stock.management.risk import supplied_the_record
 from abm.models.stock.population.deviations import StartingDraws
 from abm.models.stock.scenario.stock import StockScenario
 from abm.parallel.runner import Runner
-from abm.scenario.sampling import draw_parameters, drawn_rows, variants
+from abm.scenario.sampling import draw_parameters, drawn_rows, rows_in_turn, variants
 
 
 class Ensemble:
@@ -119,7 +119,8 @@ def _rejects(scenario: StockScenario) -> bool:
 def _starting_draws(scenario: StockScenario, seed: int, replicates: int) -> StartingDraws:
     rows = stock_error = None
     if scenario.initial.draws:
-        rows = drawn_rows(scenario, seed, replicates, len(scenario.initial.draws.rows))
+        count, is_paired = len(scenario.initial.draws.rows), scenario.uncertainty and scenario.uncertainty.joint
+        rows = drawn_rows(scenario, seed, replicates, count) if is_paired else rows_in_turn(seed, replicates, count)
     if scenario.assessment and scenario.assessment.cv:
         normals = generator(seed, Stream.ASSESSMENT).standard_normal(replicates)
         stock_error = mean_one_lognormal(normals, log_sd(scenario.assessment.cv))

@@ -57,6 +57,7 @@ def test_project_does_what_the_file_asks_and_so_does_its_import(fishabm, tmp_pat
     write_input(tmp_path, PSTAR="2\n0.2 0.5\n0.35\n2033", NATMORT="0 0\n0.4 0.3 0.2 0.2\n0.1 0.1 0.1 0.1")
     direct = fishabm("project haddock.INP --seed 1 --jobs 1 --json").json
     assert (direct["replicates"], len(direct["search"]["catches"])) == (300, 2)
+    assert abm.project("haddock.INP", f=0.1, jobs=1).draws["starting_row"].value_counts().tolist() == [100] * 3
     assert fishabm("import haddock.INP --out edited").status == 0
     assert fishabm("project edited/scenario.toml --seed 1 --jobs 1 --json").json["search"] == direct["search"]
     assert "search" not in fishabm("project haddock.INP --catch 300 --jobs 1 --json").json
