@@ -1,5 +1,7 @@
 """Do sanctuaries help? Where to put them on uneven coasts, their cost and risk, and layouts on even coasts."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import publish
@@ -14,7 +16,7 @@ STOCKS = {
 OVERFISHING = 4  # times the best F for an open coast
 
 DRIFT = {"settlement": "dispersed", "dispersal": {"distance": 40.0, "drift": 80.0}, "steepness": 0.6}
-UNEVEN = {
+UNEVEN: dict[str, tuple[str, dict[str, Any]]] = {
     "Roughy on seamounts, effort even": ("orange-roughy-seamounts", {"fishery.targeting": 0}),
     "Roughy on seamounts, targeted": ("orange-roughy-seamounts", {}),
     "The same, with drifting larvae and h = 0.6": ("orange-roughy-seamounts", {"recruitment": DRIFT}),

@@ -78,8 +78,8 @@ class Pond(Model):
     scenario_type, engines = PondScenario, ("reference",)
     def series(self): return {"year": np.arange(3), "carp": np.exp(self.scenario.growth * np.arange(3))}
     def run(self, engine, seed, fish, progress): return Findings({}, {"timeseries": pd.DataFrame(self.series())})
-    def outputs(self): return Outputs("year", 0, 2, ["carp"], "carp")
-    def samples(self, variants, engine, seed, replicates): return [Sample(Pond(one).series()) for one in variants]
+    def outputs(self, fish): return Outputs("year", 0, 2, ["carp"], "carp")
+    def samples(self, variants, engine, seed, replicates, fish): return [Sample(Pond(one).series()) for one in variants]
 
 MODEL = Pond
 """

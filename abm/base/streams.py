@@ -20,6 +20,7 @@ class Stream(IntEnum):
     RECRUITMENT_MODELS = 6
     AT_AGE = 7
     STARTING_ROWS = 8
+    PARENTS = 9
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

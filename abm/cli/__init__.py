@@ -15,6 +15,7 @@ from abm.base.remarks import keeping_remarks
 from abm.base.version import VERSION
 from abm.base.words import one_line
 from abm.cli import parameters, scenarios, stocks
+from abm.cli.own_fish import fault_in_own_file
 from abm.cli.terminal import RemarkPrinter
 
 
@@ -92,6 +93,10 @@ def execute(arguments: Sequence[str]) -> int:
         problem = "out of memory; use fewer agents, cells or replicates"
     except (KeyboardInterrupt, typer.Abort):
         return 130
+    except Exception as error:
+        if (fault := fault_in_own_file(error)) is None:
+            raise
+        problem = fault
     finally:
         log.removeHandler(remarks)
     print(f"fishabm: error: {one_line(problem)}", file=sys.stderr)

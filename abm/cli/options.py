@@ -30,6 +30,10 @@ ScenarioName = Annotated[
 ]
 Set = Annotated[list[str] | None, text("--set", "KEY=VALUE", "Change a key, such as policy.f=0.05. Repeatable.")]
 Engine = Annotated[str | None, text("--engine", "NAME", "agents, cohorts or reference.")]
+Fish = Annotated[
+    str | None,
+    text("--fish", "FILE:CLASS", "Your own subclass of abm.Fish, for the agents engine.", "Options for agents"),
+]
 Seed = Annotated[
     int | None, text("--seed", "N", "Seed of the random numbers. If not given, one is drawn and recorded.")
 ]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from abm.base.errors import InputError
 from abm.base.words import file_name, one_line
 from abm.cli import options as o
+from abm.cli.own_fish import load_fish
 from abm.cli.terminal import print_json
 
 if TYPE_CHECKING:
@@ -165,12 +166,14 @@ def explore(
     no_browser: Annotated[bool, o.Option("--no-browser", help="Do not open a browser.")] = False,
     settings: o.Set = None,
     seed: o.Seed = None,
+    fish: o.Fish = None,
 ) -> None:
     """Watch and steer the agents on an interactive Mesa page."""
     from abm.explore.server import serve
 
     serve(
         o.loaded(scenario, settings),
+        fish=load_fish(fish),
         port=port,
         seed=seed,
         open_browser=not no_browser,

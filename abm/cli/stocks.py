@@ -6,6 +6,7 @@ import typer
 
 from abm.base.errors import InputError
 from abm.cli import options as o
+from abm.cli.own_fish import load_fish
 
 ADVICE, RISK = "Options for catch advice", "Options for what counts as risk"
 WHERE = "Options for where to put them"
@@ -16,6 +17,7 @@ def run(
     scenario: o.ScenarioName,
     settings: o.Set = None,
     engine: o.Engine = None,
+    fish: o.Fish = None,
     seed: o.Seed = None,
     out: o.Out = None,
     overwrite: o.Overwrite = False,
@@ -25,7 +27,7 @@ def run(
     from abm.studies.run import run as study
 
     o.study_command(context, out, overwrite, as_json).long(
-        study, o.loaded(scenario, settings), engine=engine, seed=seed
+        study, o.loaded(scenario, settings), engine=engine, fish=load_fish(fish), seed=seed
     )
 
 
@@ -66,6 +68,7 @@ def project(
     ] = None,
     settings: o.Set = None,
     engine: o.Engine = None,
+    fish: o.Fish = None,
     seed: o.Seed = None,
     jobs: o.Jobs = None,
     scheduler: o.Scheduler = None,
@@ -95,7 +98,9 @@ def project(
         risk_measure=risk_measure,
     )
     command = o.study_command(context, out, overwrite, as_json, resume)
-    command.long(study, stock, engine=engine, seed=seed, jobs=jobs, scheduler=scheduler, **options)
+    command.long(
+        study, stock, engine=engine, fish=load_fish(fish), seed=seed, jobs=jobs, scheduler=scheduler, **options
+    )
 
 
 def _with_fixed_catches(scenario: Any, catches: dict[str, str]) -> Any:
@@ -137,6 +142,7 @@ def check(
     alpha: Annotated[float | None, o.text("--alpha", "P", "Chance of a false alarm; 0.001 by default.")] = None,
     settings: o.Set = None,
     engine: o.Engine = None,
+    fish: o.Fish = None,
     seed: o.Seed = None,
     jobs: o.Jobs = None,
     out: o.Out = None,
@@ -149,7 +155,7 @@ def check(
     """
     from abm.studies.check.study import check as study
 
-    options = o.given(replicates=replicates, alpha=alpha, engine=engine, seed=seed, jobs=jobs)
+    options = o.given(replicates=replicates, alpha=alpha, engine=engine, fish=load_fish(fish), seed=seed, jobs=jobs)
     outcome = o.study_command(context, out, overwrite, as_json).long(study, o.loaded(scenario, settings), **options)
     if not outcome.values["passed"]:
         raise typer.Exit(1)
@@ -209,6 +215,7 @@ def sensitivity(
     ] = None,
     settings: o.Set = None,
     engine: o.Engine = None,
+    fish: o.Fish = None,
     seed: o.Seed = None,
     jobs: o.Jobs = None,
     scheduler: o.Scheduler = None,
@@ -227,7 +234,14 @@ def sensitivity(
     options = o.given(vary=ranges, method=method, samples=samples, output=output, replicates=replicates)
     command = o.study_command(context, out, overwrite, as_json, resume)
     command.long(
-        study, o.loaded(scenario, settings), engine=engine, seed=seed, jobs=jobs, scheduler=scheduler, **options
+        study,
+        o.loaded(scenario, settings),
+        engine=engine,
+        fish=load_fish(fish),
+        seed=seed,
+        jobs=jobs,
+        scheduler=scheduler,
+        **options,
     )
 
 

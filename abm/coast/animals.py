@@ -28,8 +28,8 @@ class CoastModel(mesa.Model):
     def __init__(self, coastline: Coastline, cells: int, seed: int, replicate: int) -> None:
         super().__init__(rng=generator(seed, Stream.INDIVIDUALS, replicate))
         self.seed = seed
-        self.grid = CoastGrid(self, coastline, cells)
-        self._next_id = itertools.count(1)
+        self.grid = CoastGrid(coastline, cells, self.random)
+        self.grid.model, self._last_id = self, 0
         self._counted: list[Any] = []  # alive at the last census
         self._born: list[Any] = []  # since then
 
@@ -37,7 +37,11 @@ class CoastModel(mesa.Model):
         # Before 3.4.2 Mesa numbers agents from a table that keeps every model alive. Number them here instead.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
         super().register_agent(agent)
-        agent.unique_id = next(self._next_id)
+        agent.unique_id = self._last_id = self._last_id + 1
+
+    def is_animal(self, agent: mesa.Agent) -> bool:
+        """Other agents may share the coast. The model neither steps nor counts them."""
+        return isinstance(agent, Animal)
 
     def _step_each(self) -> None:
         for animal in self._counted:

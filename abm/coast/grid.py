@@ -3,9 +3,9 @@
 import copyreg
 import weakref
 from collections.abc import Iterator, Sequence
+from random import Random
 from typing import Any
 
-import mesa
 import numpy as np
 from mesa.discrete_space import Cell, OrthogonalVonNeumannGrid
 
@@ -14,6 +14,7 @@ from abm.coast.cells import centres, open_share
 from abm.coast.coastline import Coastline
 
 DRAWN_AT_ONCE = 256
+MADE_WITH_THE_CELLS = ("_cells", "_celllist", "cell_klass", "all_cells", "_mesa_property_layers", "_empties")
 
 
 class CoastGrid(OrthogonalVonNeumannGrid):
@@ -23,12 +24,16 @@ class CoastGrid(OrthogonalVonNeumannGrid):
     cell's index, and the cells are told who is in them only once somebody asks.
     """
 
-    def __init__(self, model: mesa.Model, coastline: Coastline, cells: int) -> None:
-        super().__init__((cells, 1), torus=False, random=model.random)
-        self.model, self.length, self.sanctuaries = model, coastline.length, coastline.sanctuaries
+    model: Any
+
+    def __init__(self, coastline: Coastline, cells: int, random: Random) -> None:
+        super().__init__((cells, 1), torus=False, random=random)
+        self.coastline, self.length, self.sanctuaries = coastline, coastline.length, coastline.sanctuaries
         # Mesa makes a cell class for each grid and registers it for pickling, where it would stay for good.
+        copyreg.pickle(self.cell_klass, _reduce_cell)
         weakref.finalize(self, copyreg.dispatch_table.pop, self.cell_klass, None)
         self.residents: list[dict[Any, None]] | None = None
+        self.visitors: list[list[Any]] = [[] for _ in range(cells)]  # other agents, such as boats
         self.create_property_layer("centre").data[:, 0] = centres(coastline.length, cells)
         self.create_property_layer("sanctuary").data[:, 0] = 1 - open_share(
             coastline.length, cells, coastline.sanctuaries
@@ -38,6 +43,42 @@ class CoastGrid(OrthogonalVonNeumannGrid):
             self.cell(index)._agents = Residents(self, index)
         self.__dict__.pop("all_cells", None)  # cached with the lists that were just replaced
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy makes its cells afresh, since Mesa's own copies lose their property layers."""
+        own = {name: value for name, value in vars(self).items() if name not in MADE_WITH_THE_CELLS}
+        on_cells = [(cell.properties, _attributes(cell)) for cell in map(self.cell, range(self.width))]
+        return type(self), (self.coastline, self.width, self.random), (own, self._mesa_property_layers, on_cells)
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        own, layers, on_cells = state
+        self.__dict__.update(own)
+        for name in list(self._mesa_property_layers):
+            self.remove_property_layer(name)
+        for layer in layers.values():
+            self.add_property_layer(layer)
+        for cell, (properties, attributes) in zip(map(self.cell, range(self.width)), on_cells, strict=True):
+            cell.properties = properties
+            getattr(cell, "__dict__", {}).update(attributes)
+
+    def select_cells(
+        self,
+        conditions: Any = None,
+        extreme_values: Any = None,
+        masks: Any = None,
+        only_empty: bool = False,
+        return_list: bool = True,
+    ) -> Any:
+        """Animals do not keep the layer `empty` up to date as they move, so it is filled in here."""
+        empty = self._mesa_property_layers["empty"].data
+        empty[:, 0] = [self.cell(index).is_empty for index in range(self.width)]
+        masks = [] if masks is None else masks if isinstance(masks, list) else [masks]
+        return super().select_cells(
+            conditions, extreme_values, [*masks, empty] if only_empty else masks, False, return_list
+        )
+
+    def select_random_empty_cell(self) -> Cell:
+        return self.random.choice([self[place] for place in self.select_cells(only_empty=True)])
+
     def cell(self, index: int) -> Cell:
         return self[index, 0]
 
@@ -45,7 +86,7 @@ class CoastGrid(OrthogonalVonNeumannGrid):
         if self.residents is None:
             self.residents = [{} for _ in range(self.width)]
             for animal in self.model.agents:
-                if hasattr(animal, "cell_index"):
+                if self.model.is_animal(animal):
                     self.residents[animal.cell_index][animal] = None
         return self.residents[index]
 
@@ -70,7 +111,7 @@ class Residents(Sequence[Any]):
         self.coast, self.cell_index = coast, index
 
     def __len__(self) -> int:
-        return len(self.coast.residents_of(self.cell_index))
+        return len(self.coast.residents_of(self.cell_index)) + len(self.coast.visitors[self.cell_index])
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self.copy())
@@ -79,4 +120,20 @@ class Residents(Sequence[Any]):
         return self.copy()[item]
 
     def copy(self) -> list[Any]:
-        return list(self.coast.residents_of(self.cell_index))
+        return [*self.coast.residents_of(self.cell_index), *self.coast.visitors[self.cell_index]]
+
+    def append(self, visitor: Any) -> None:
+        self.coast.visitors[self.cell_index].append(visitor)
+
+    def remove(self, visitor: Any) -> None:
+        self.coast.visitors[self.cell_index].remove(visitor)
+
+
+def _reduce_cell(cell: Cell) -> tuple[Any, ...]:
+    """Whatever holds a cell then holds the same cell of the copied grid."""
+    return CoastGrid.cell, (cell._agents.coast, cell._agents.cell_index)
+
+
+def _attributes(cell: Cell) -> dict[str, Any]:
+    """Those that a user has set."""
+    return {name: value for name, value in getattr(cell, "__dict__", {}).items() if name != "neighborhood"}

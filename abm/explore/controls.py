@@ -9,6 +9,7 @@ from abm.models.stock.engines.agents.mesa_model import StockAgents
 from abm.models.stock.engines.replicates import reference_ledger
 from abm.models.stock.management.yardsticks import f_of
 from abm.models.stock.scenario.stock import StockScenario
+from abm.models.stock.traits import trait_names
 
 STAND_IN_COAST = {"coast.length": 400.0, "coast.cells": 20, "coast.diffusion": 50.0}  # illustrative
 
@@ -58,12 +59,12 @@ def sliders(stock: StockScenario, seed: int) -> dict[str, dict[str, Any]]:
 class WatchedStock(StockAgents):
     """The agents, with their scenario and the reference to draw beside them."""
 
-    def __init__(self, stock: StockScenario, seed: int) -> None:
-        self.stock, self.reference = stock, reference_ledger(stock)
-        super().__init__(stock, seed=seed)
+    def __init__(self, stock: StockScenario, seed: int, fish: Any) -> None:
+        self.stock, self.reference, self.trait_names = stock, reference_ledger(stock), trait_names(fish)
+        super().__init__(stock, seed=seed, fish=fish)
 
 
-def steered(stock: StockScenario) -> Callable[..., WatchedStock]:
+def steered(stock: StockScenario, fish: Any = None) -> Callable[..., WatchedStock]:
     """Mesa's page resets a model by calling its class with the sliders' values."""
 
     class Steered(WatchedStock):
@@ -80,10 +81,10 @@ def steered(stock: StockScenario) -> Callable[..., WatchedStock]:
                 changes["coast.sanctuaries" if stock.policy.sanctuaries is None else "policy.sanctuaries"] = (
                     [ends] if sanctuary else []
                 )
-            super().__init__(replace(stock, changes), int(seed))
+            super().__init__(replace(stock, changes), int(seed), fish)
 
     return Steered
 
 
-def at_the_start(stock: StockScenario, seed: int) -> WatchedStock:
-    return steered(stock)(**{name: slider["value"] for name, slider in sliders(stock, seed).items()})
+def at_the_start(stock: StockScenario, seed: int, fish: Any = None) -> WatchedStock:
+    return steered(stock, fish)(**{name: slider["value"] for name, slider in sliders(stock, seed).items()})

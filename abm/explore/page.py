@@ -22,9 +22,9 @@ def _status(model: WatchedStock) -> Any:
 
 @solara.component
 def Page() -> None:
-    stock, seed = server.SERVED
+    stock, seed, fish = server.SERVED
     controls = solara.use_memo(lambda: sliders(stock, seed), [])
-    model = solara.use_memo(lambda: at_the_start(stock, seed), [])
+    model = solara.use_memo(lambda: at_the_start(stock, seed, fish), [])
     solara.Title(f"{stock.name} · fishabm")
     components = [_status, *map(_picture, (views.coast, views.biomass, views.ages, views.effort))]
     SolaraViz(model, components=components, model_params=controls, name=stock.name)

@@ -7,6 +7,7 @@ import threading
 import warnings
 import webbrowser
 from collections.abc import Callable
+from typing import Any
 
 from abm.base.errors import InputError
 from abm.base.options import checked
@@ -17,7 +18,7 @@ from abm.models.scenario import Scenario
 from abm.models.stock.scenario.stock import StockScenario
 
 HOST = "127.0.0.1"
-SERVED: tuple[StockScenario, int]  # Solara imports the page by name, so the page finds its scenario and seed here
+SERVED: tuple[StockScenario, int, Any]  # Solara imports the page by name, so it finds its scenario, seed and fish here
 SETTINGS = {
     "SOLARA_APP": "abm.explore.page",
     "SOLARA_MODE": "production",  # any other mode reports a first start to Solara's site
@@ -28,7 +29,13 @@ SETTINGS = {
 
 
 def serve(
-    scenario: Scenario, *, port: int, seed: int | None, open_browser: bool, announce: Callable[[str], None]
+    scenario: Scenario,
+    *,
+    fish: Any = None,
+    port: int,
+    seed: int | None,
+    open_browser: bool,
+    announce: Callable[[str], None],
 ) -> None:
     stock = require_kind(scenario, "explore", StockScenario)
     if not all(map(importlib.util.find_spec, ("solara", "uvicorn", "altair"))):
@@ -36,8 +43,8 @@ def serve(
     from abm.explore.controls import at_the_start, with_a_coast
 
     global SERVED
-    SERVED = stock, seed = with_a_coast(stock), resolve_seed(1 if seed is None else seed)
-    at_the_start(stock, seed).close()  # so that a scenario that cannot run is refused here, not on the page
+    SERVED = with_a_coast(stock), resolve_seed(1 if seed is None else seed), fish
+    at_the_start(*SERVED).close()  # so that a scenario that cannot run is refused here, not on the page
     try:
         listener = socket.create_server((HOST, checked("port", port, Range(at_least=0, at_most=65535, whole=True))))
     except OSError as error:

@@ -45,6 +45,9 @@ def status(model: WatchedStock) -> list[str]:
         f"{len(model.agents):,} agents, each standing for {number(model.fish_per_individual)} fish.",
         f"Policy {stock.policy.label}; mobility {stock.coast.diffusion:g}; seed {model.seed}.",
     ]
+    if model.trait_names:
+        fish = model.individuals()
+        lines += [f"Mean {name} {number(fish[name].mean())}." for name in model.trait_names]
     if steepness := stock.recruitment.steepness:
         lines.append(f"Steepness {steepness:g}.")
     if stock.history_years:

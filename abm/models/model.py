@@ -59,13 +59,15 @@ class Model(ABC, Generic[S]):
         """One run, as headline values and tables."""
 
     @abstractmethod
-    def outputs(self) -> Outputs: ...
+    def outputs(self, fish: type | None) -> Outputs: ...
 
     @abstractmethod
-    def samples(self, variants: Sequence[S], engine: str, seed: int, replicates: Sequence[int]) -> list[Sample]:
+    def samples(
+        self, variants: Sequence[S], engine: str, seed: int, replicates: Sequence[int], fish: type | None
+    ) -> list[Sample]:
         """One run of each variant of this scenario, as the replicate of that number."""
 
-    def risk(self, figure: str, engine: str, seed: int, replicates: range) -> tuple[float, bool]:
+    def risk(self, figure: str, engine: str, seed: int, replicates: range, fish: type | None) -> tuple[float, bool]:
         """One of `outputs().risk_figures`, and whether most replicates were possible."""
         raise InputError(f"output: {self.scenario.model} scenarios have no risk figures")
 

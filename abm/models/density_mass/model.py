@@ -62,16 +62,16 @@ class DensityMass(Checkable[MassScenario], HasLongRunYield[MassScenario]):
         }
         return Findings(values, tables)
 
-    def outputs(self) -> Outputs:
+    def outputs(self, fish: type | None) -> Outputs:
         quantities = ("numbers", "biomass", "mean_mass", "depletion", "yield")
         return Outputs("year", self.scenario.time.start, self.scenario.time.end, quantities, "depletion")
 
     def samples(
-        self, variants: Sequence[MassScenario], engine: str, seed: int, replicates: Sequence[int]
+        self, variants: Sequence[MassScenario], engine: str, seed: int, replicates: Sequence[int], fish: type | None
     ) -> list[Sample]:
         years = {"year": np.array(self.scenario.time.years)}
         return [
-            Sample(years | DensityMass(variant)._ledger(engine, seed, replicate).series())
+            Sample(years | DensityMass(variant)._ledger(engine, seed, replicate, fish).series())
             for variant, replicate in zip(variants, replicates, strict=True)
         ]
 

@@ -42,13 +42,13 @@ class FoodWeb(Fittable[WebScenario]):
         }
         return Findings(values, tables)
 
-    def outputs(self) -> Outputs:
+    def outputs(self, fish: type | None) -> Outputs:
         species, time = list(self.scenario.species), self.scenario.time
         harvests = [f"harvest_{name}" for name in self.scenario.harvested]
         return Outputs("time", time.start, time.end, species + harvests, default=species[-1])
 
     def samples(
-        self, variants: Sequence[WebScenario], engine: str, seed: int, replicates: Sequence[int]
+        self, variants: Sequence[WebScenario], engine: str, seed: int, replicates: Sequence[int], fish: type | None
     ) -> list[Sample]:
         return [Sample(dict(web_series(variant)[0].items())) for variant in variants]
 

@@ -7,6 +7,7 @@ import numpy as np
 from abm.base.arrays import Array, ratio
 from abm.models.stock.population.arrays import Population, along_the_coast
 from abm.models.stock.scenario.stock import StockScenario
+from abm.models.stock.traits import mean_and_sd
 
 
 class Count(NamedTuple):
@@ -110,6 +111,7 @@ class Ledger:
         self._books = {name: np.zeros((*rows, structure.cells)) for name in (*BY_CELL, "exposure")}
         self._books |= {name: np.zeros((*rows, len(structure.fleets))) for name in (*DECIDED, *BY_FLEET_FLOWS)}
         self._books |= {name: np.zeros((*rows, structure.groups, structure.classes)) for name in BY_CLASS if by_class}
+        self.traits: dict[str, Array] = {}  # by column, [year, cell]; after the last cell comes the whole coast
         recruit_weight_t = (population.at_age[0].weight_t[..., :1] * population.group_share).sum(axis=(2, 3))
         self._books["recruits"][0] = population.earlier_recruits
         self._books["recruits_t"][0] = population.earlier_recruits * recruit_weight_t
@@ -123,6 +125,14 @@ class Ledger:
                 self._add(name, year, amount)
         if year == 0:
             self.arrivals(0, count.youngest, count.youngest_t)
+
+    def trait(self, year: int, name: str, values: Array, cell: Array) -> None:
+        """From each living agent's value and cell."""
+        cells = self.structure.cells
+        by_cell, overall = mean_and_sd(values, cell, cells), mean_and_sd(values, np.zeros_like(cell), 1)
+        for figure, *parts in zip(("mean", "sd"), by_cell, overall, strict=True):
+            book = self.traits.setdefault(f"{name}_{figure}", np.full((len(self.structure.years), cells + 1), np.nan))
+            book[year] = np.concatenate(parts)
 
     def arrivals(self, year: int, recruits: Array, recruits_t: Array) -> None:
         """Recruits that enter at the count itself."""
@@ -167,6 +177,7 @@ class Ledger:
             "shortfall_t": self["shortfall_t"].sum(axis=2),
             "closing_depletion": ratio(total["opening_output"][:, 1:], self.unfished_opening_output),
             **{name: now[name] for name in ("recruits_t", "growth_t", "natural_deaths_t", "spawning_output")},
+            **{name: book[None, :, -1] for name, book in self.traits.items()},
         }
 
     def fleet_series(self) -> dict[str, Array]:

@@ -41,6 +41,7 @@ from abm.models.stock.scenario.measures import Level
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.scenario.tables import HARVEST_KEYS
 from abm.models.stock.tables import fleet_table, stock_tables
+from abm.models.stock.traits import trait_columns, trait_names
 
 AGES_IN_STEPS = ("stock.plus_age", "maturity.age", "fishery.selectivity.age")
 BATCH_NUMBERS = 17_500  # counts that a batch steps at once: enough to hide numpy's overhead, few enough for the cache
@@ -86,20 +87,28 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
             "unfished_spawning_output": or_none(ledger.b0.item()),
             **last_row(series, "spawning_output"),
         }
+        if names := trait_names(fish):
+            values |= {"traits": list(names), **last_row(series, *trait_columns(fish))}
         return Findings(values, tables)
 
-    def outputs(self) -> Outputs:
+    def outputs(self, fish: type | None) -> Outputs:
         stock, time = self.scenario, self.scenario.time
         default = "depletion" if stock.has_depletion else output_column(stock.fecundity is not None)
         figures = [figure for figure in MEANS if not why_undefined(stock, figure)]
         return Outputs(
-            "year", time.start, time.end, known_quantities(stock), default, figures, bool(stock.projected_years)
+            "year",
+            time.start,
+            time.end,
+            known_quantities(stock) + trait_columns(fish),
+            default,
+            figures,
+            bool(stock.projected_years),
         )
 
     def samples(
-        self, variants: Sequence[StockScenario], engine: str, seed: int, replicates: Sequence[int]
+        self, variants: Sequence[StockScenario], engine: str, seed: int, replicates: Sequence[int], fish: type | None
     ) -> list[Sample]:
-        (series,) = series_of_each(variants, engine, seed, replicates, [None])
+        (series,) = series_of_each(variants, engine, seed, replicates, [None], fish)
         years = {"year": np.array(self.scenario.time.years)}
         return [
             Sample(
@@ -109,11 +118,11 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
             for row, is_possible in enumerate(supplied_the_record(self.scenario, series))
         ]
 
-    def risk(self, figure: str, engine: str, seed: int, replicates: range) -> tuple[float, bool]:
+    def risk(self, figure: str, engine: str, seed: int, replicates: range, fish: type | None) -> tuple[float, bool]:
         stock = self.scenario
         parts = []
         for batch in in_runs_of(self.runs_a_batch(engine), 1 if engine == "reference" else len(replicates)):
-            parts += series_of_each([stock], engine, seed, replicates[batch.start : batch.stop], [None])
+            parts += series_of_each([stock], engine, seed, replicates[batch.start : batch.stop], [None], fish)
         series = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         return risk_figures(stock, series)[figure], supplied_the_record(stock, series).mean() > 0.5
 

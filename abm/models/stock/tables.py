@@ -43,6 +43,7 @@ def stock_tables(ledger: Ledger, coast_length: float) -> dict[str, pd.DataFrame]
                 "exposure": ledger["exposure"][0].ravel(),
             }
             | {name: ledger[name][0].ravel() for name in IN_CELLS}
+            | {name: book[:, :-1].ravel() for name, book in ledger.traits.items()}
         ),
     }
     if structure.sexes == 2:

@@ -21,6 +21,7 @@ from abm.models.stock.management.advice import Choice
 from abm.models.stock.management.risk import supplied_the_record
 from abm.models.stock.population.deviations import StartingDraws
 from abm.models.stock.scenario.stock import StockScenario
+from abm.models.stock.traits import trait_columns
 from abm.parallel.runner import Runner
 from abm.scenario.sampling import draw_parameters, drawn_rows, rows_in_turn, variants
 
@@ -30,13 +31,14 @@ class Ensemble:
         self.scenario, self.engine, self.replicates, self.fish, self.runner = scenario, engine, replicates, fish, runner
         self.keys, self.draws = draw_parameters(scenario, runner.seed, replicates)
         self.starts = _starting_draws(scenario, runner.seed, replicates)
+        self.quantities = QUANTITIES + trait_columns(fish)
         self.rejects = _rejects(scenario)
         self._paths: list[Path] = []
         self.possible = np.ones(replicates, dtype=bool)  # could the recorded catches be taken?
 
     @property
     def replicate_bytes(self) -> int:
-        return 8 * len(QUANTITIES) * len(self.scenario.time.years)
+        return 8 * len(self.quantities) * len(self.scenario.time.years)
 
     def require_room(self, policies: int, searched_policies: int) -> None:
         """Refuse at once a study that would fill the memory or a disk part-way through."""
@@ -75,13 +77,13 @@ class Ensemble:
         self._paths = paths
 
         def gathered(policy: int) -> dict[str, Array]:
-            whole = np.empty((len(QUANTITIES), self.replicates, len(self.scenario.time.years)))
+            whole = np.empty((len(self.quantities), self.replicates, len(self.scenario.time.years)))
             thresholds = []
             for span, path in zip(spans, paths, strict=True):
                 with np.load(path) as batch:
                     whole[:, span.start : span.stop] = batch[str(policy)]
                     thresholds.append(batch["thresholds"])
-            return dict(zip(QUANTITIES, whole, strict=True)) | {"thresholds": np.concatenate(thresholds)}
+            return dict(zip(self.quantities, whole, strict=True)) | {"thresholds": np.concatenate(thresholds)}
 
         self.possible = supplied_the_record(self.scenario, gathered(0))  # the past is the same under every policy
         if not len(self.kept):
@@ -105,7 +107,7 @@ def _batch(
     by_policy = series_of_each(scenarios, engine, seed, replicates, choices, fish, starts)
     arrays = {"thresholds": by_policy[0]["thresholds"]}
     for policy, series in enumerate(by_policy):
-        arrays[str(policy)] = np.array([series[name] for name in QUANTITIES])
+        arrays[str(policy)] = np.array([series[name] for name in QUANTITIES + trait_columns(fish)])
         if scenario.fleets:
             counts = supplied_the_record(scenario, series) | (not _rejects(scenario))
             arrays[f"fleets {policy}"] = series["fleets"][counts].sum(axis=0)

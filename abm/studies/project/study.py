@@ -25,6 +25,7 @@ from abm.models.stock.scenario.coast_cautions import cut_cells
 from abm.models.stock.scenario.projection import REPLICATES, Projection, PStar
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.scenario.tables import HARVEST_KEYS
+from abm.models.stock.traits import trait_names
 from abm.parallel.runner import Folder, Runner
 from abm.scenario.load import Source, load
 from abm.studies.project.ensemble import Ensemble
@@ -130,6 +131,7 @@ def project(
         "regimes": regimes,
         "policies": tables["risk"].replace({np.nan: None}).to_dict("records"),
         **stated,
+        **({"traits": list(trait_names(fish))} if trait_names(fish) else {}),
         **({"closures": tables["closures"].replace({np.nan: None}).to_dict("records")} if "closures" in tables else {}),
     }
     return Outcome("project", stock, settings | {"seed": runner.seed}, values, tables, unused)

@@ -9,11 +9,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from abm.base.arrays import Array
-from abm.models.stock.ledger import QUANTITIES, known_quantities
+from abm.models.stock.ledger import known_quantities
 from abm.models.stock.management.advice import Choice
 from abm.models.stock.management.risk import chances_by_year, risk_figures
 from abm.models.stock.population.structure import structure_of
 from abm.models.stock.tables import fleet_table
+from abm.models.stock.traits import trait_columns
 from abm.studies.project.closures import Closures
 from abm.studies.project.ensemble import Ensemble
 
@@ -24,7 +25,7 @@ def summarise(ensemble: Ensemble, choices: Mapping[str, Choice], path: Path) -> 
     """The tables of risk, summary, chances, fleets and closures. Each replicate's series goes to `path`."""
     years = np.array(ensemble.scenario.time.years)
     index = [("policy", pa.dictionary(pa.int32(), pa.string())), ("replicate", pa.int32()), ("year", pa.int64())]
-    schema = pa.schema(index + [(name, pa.float64()) for name in QUANTITIES])
+    schema = pa.schema(index + [(name, pa.float64()) for name in ensemble.quantities])
     summaries, risks, chances, closures = [], [], [], Closures(ensemble.scenario, choices)
     with pq.ParquetWriter(
         path, schema, use_dictionary=[name for name, _ in index], write_statistics=["policy"]
@@ -35,10 +36,13 @@ def summarise(ensemble: Ensemble, choices: Mapping[str, Choice], path: Path) -> 
             risks.append({"policy": label} | risk_figures(ensemble.scenario, series))
             chances.append(pd.DataFrame({"policy": label} | chances_by_year(ensemble.scenario, series)))
             summaries += [_spread(label, years, name, series[name]) for name in known_quantities(ensemble.scenario)]
+            summaries += [_trait_spread(label, years, name, series[name]) for name in trait_columns(ensemble.fish)]
             kept = ensemble.kept.astype(np.int32)
             policy = pa.DictionaryArray.from_arrays(np.zeros(len(kept) * len(years), np.int32), [label])
             columns = [policy, kept.repeat(len(years)), np.tile(years, len(kept))]
-            writer.write_table(pa.table(columns + [series[name].ravel() for name in QUANTITIES], schema=schema))
+            writer.write_table(
+                pa.table(columns + [series[name].ravel() for name in ensemble.quantities], schema=schema)
+            )
     for number, series in enumerate(each_series):
         closures.keep(number, series)
     tables = {"risk": pd.DataFrame(risks), "summary": pd.concat(summaries, ignore_index=True)}
@@ -54,3 +58,10 @@ def _spread(label: str, years: Array, quantity: str, values: Array) -> pd.DataFr
     ordered = np.sort(values.T, axis=1)  # numpy sorts faster than it selects
     quantiles = dict(zip(PERCENTILES, np.quantile(ordered, list(PERCENTILES.values()), axis=1), strict=True))
     return pd.DataFrame({"policy": label, "year": years, "quantity": quantity, "mean": values.mean(axis=0)} | quantiles)
+
+
+def _trait_spread(label: str, years: Array, quantity: str, values: Array) -> pd.DataFrame:
+    """Over the replicates that still have fish."""
+    by_year = pd.DataFrame(values)
+    figures = {"mean": by_year.mean()} | {name: by_year.quantile(share) for name, share in PERCENTILES.items()}
+    return pd.DataFrame({"policy": label, "year": years, "quantity": quantity} | figures)

@@ -71,6 +71,7 @@ class Evaluator:
     engine: str
     seed: int
     replicates: int  # for a risk figure
+    fish: type | None
 
     def batches(self, samples: int) -> list[range]:
         size = self.model.runs_a_batch(self.engine)
@@ -97,7 +98,7 @@ class Evaluator:
         scenarios = variants(self.model.scenario, self.keys, rows)
         if self.output.is_risk:
             return [self._risk(*pair) for pair in zip(scenarios, replicate_numbers, strict=True)]
-        samples = self.model.samples(scenarios, self.engine, self.seed, replicate_numbers)
+        samples = self.model.samples(scenarios, self.engine, self.seed, replicate_numbers, self.fish)
         return [
             (self.output.of(scenario, sample.series), sample.is_possible)
             for scenario, sample in zip(scenarios, samples, strict=True)
@@ -105,4 +106,4 @@ class Evaluator:
 
     def _risk(self, scenario: Scenario, number: int) -> tuple[float, bool]:
         replicates = range(number * self.replicates, (number + 1) * self.replicates)
-        return model_of(scenario).risk(self.output.label, self.engine, self.seed, replicates)
+        return model_of(scenario).risk(self.output.label, self.engine, self.seed, replicates, self.fish)

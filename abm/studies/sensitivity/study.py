@@ -9,7 +9,7 @@ import pandas as pd
 from abm.base import limits
 from abm.base.dotted_keys import split_key, why_unused
 from abm.base.errors import InputError
-from abm.base.options import checked, one_of
+from abm.base.options import checked, name_of_own_code, one_of
 from abm.base.outcome import Outcome
 from abm.base.progress import Progress
 from abm.base.remarks import warn
@@ -49,6 +49,7 @@ def sensitivity(
     replicates: int = DEFAULT_REPLICATES,
     engine: str | None = None,
     seed: int | None = None,
+    fish: type | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     checkpoint: Folder | None = None,
@@ -59,15 +60,16 @@ def sensitivity(
     `vary` maps keys to `(low, high)`, or to a distribution as in `[uncertainty.vary]`, which is the default.
     `output` is `quantity`, `quantity@year`, `quantity@mean`, a risk figure (over `replicates` for each sample),
     or a function of the sample's scenario and time series. The default is the last year's depletion.
+    With a `fish` of your own, `TRAIT_mean` and `TRAIT_sd` are quantities too.
     """
     scenario, method = load(scenario), one_of("method", method, list(DEFAULT_SAMPLES))
     model = model_of(scenario)
-    spreads, studied = _spreads(scenario, vary), parse_output(model.outputs(), output)
+    spreads, studied = _spreads(scenario, vary), parse_output(model.outputs(fish), output)
     varied, keys = parameters(scenario, spreads), list(spreads)
     if held := set(model.uncertain_keys()) - set(keys):
         warn(f"held at the scenario's values, though `project` would draw them: {', '.join(sorted(held))}")
     noisy = [key for key in keys if key.endswith(ONLY_BY_CHANCE)]
-    engine = model.choose_engine(engine, "cohorts" if studied.is_risk or noisy else "reference")
+    engine = model.choose_engine(engine, "cohorts" if studied.is_risk or noisy else "reference", fish)
     if named := [key for key in keys if split_key(key)[0] in ("policies", "uncertainty")]:
         raise InputError(f"{named[0]}: cannot be varied, as sensitivity runs [policy] alone; vary a key of that")
     if replicates != DEFAULT_REPLICATES and not studied.is_risk:
@@ -85,9 +87,10 @@ def sensitivity(
         "samples": samples,
         "output": output if isinstance(output, str | None) else studied.label,
         "replicates": replicates,
+        "fish": name_of_own_code(fish),
     }
-    with Runner(scenario, settings, seed, jobs, scheduler, checkpoint, progress, [output]) as runner:
-        sampler = Sampler(Evaluator(model, keys, studied, engine, runner.seed, replicates), varied, runner)
+    with Runner(scenario, settings, seed, jobs, scheduler, checkpoint, progress, [output, fish]) as runner:
+        sampler = Sampler(Evaluator(model, keys, studied, engine, runner.seed, replicates, fish), varied, runner)
 
         sweeps = sampler.sweeps(samples if method == "oat" else TORNADO_POINTS)
         tables = {"samples": sweeps} if method == "oat" else {"sweeps": sweeps}

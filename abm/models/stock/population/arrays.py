@@ -87,6 +87,13 @@ class Schedules:
         """F a year on a fully selected fish in one step, [fleet, r, cell]."""
         return f_by_cell * self.open_season[:, step, None]
 
+    def larval_reach(self, cell: int) -> Array:
+        """For the first replicate: how much a unit of spawning in each cell counts towards the recruits of this one."""
+        if self.structure.settlement == "dispersed":
+            return self.larval_weights[0, cell]
+        cells = np.arange(self.structure.cells)
+        return np.ones(len(cells)) if self.structure.settlement == "pooled" else cells == cell
+
     def fates(self, year: int, natural: Array, fishing: Array) -> Fates:
         """From M by class and F by cell, both a year."""
         structure, time = self.structure, self.spawning_time[..., None, None]

@@ -19,6 +19,7 @@ from abm.report.pages.stock.closures import closure_figure
 from abm.report.pages.stock.levels import harm, level_name
 from abm.report.pages.stock.marks import catch_by_fleet, limit_lines, mark_projection
 from abm.report.pages.stock.spawning import spawning_labels
+from abm.report.pages.stock.traits import traits_of_a_projection
 from abm.report.words import in_regime
 
 MOST_FANS = 12
@@ -38,6 +39,8 @@ def projection_figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure
     yield ReportFigure(quantity.removesuffix("_t"), caption, _fans(outcome, series, shown, quantity))
     if outcome.table("risk")[outcome.settings["risk_measure"]].notna().all():
         yield _risk_and_yield(outcome)
+    if "traits" in outcome.values:
+        yield traits_of_a_projection(outcome, shown)
     if "closures" in outcome.tables:
         yield closure_figure(outcome)
     if "chances" in outcome.tables:

@@ -17,6 +17,7 @@ from abm.report.draw import ReportFigure
 from abm.report.pages.stock.coast import coast_profile, coast_through_time
 from abm.report.pages.stock.marks import catch_by_fleet, limit_lines, mark_projection
 from abm.report.pages.stock.spawning import spawning_labels
+from abm.report.pages.stock.traits import traits_of_a_run
 from abm.report.words import how_it_ran
 
 
@@ -43,6 +44,9 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
         last = reference.iloc[-1]
         ending = percent(last["depletion"]) if stock.has_depletion else spawning.amount(last[spawning.column])
         yield f"This is one possible future. The deterministic reference ends at {ending}; `project` gives the odds."
+    for name in values.get("traits", ()):
+        first = outcome.table("timeseries")[f"{name}_mean"].iloc[0]
+        yield f"The mean of {name} goes from {number(first)} to {number(values[f'{name}_mean'])}."
     yield how_it_ran(outcome)
 
 
@@ -58,6 +62,8 @@ def figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure]:
         yield coast_profile(outcome, stock)
     if stock.coast.cells > 1:
         yield coast_through_time(outcome, stock)
+    if "traits" in outcome.values:
+        yield traits_of_a_run(outcome)
     if stock.growth.cv:
         yield _lengths(outcome)
 

@@ -1,6 +1,8 @@
 """The individuals of an age-structured stock."""
 
 import bisect
+from collections.abc import Sequence
+from typing import Self
 
 from abm.coast.animals import AGED_OUT, Animal, CoastModel
 from abm.models.stock.engines.agents.life_table import FEMALE, MALE, SEXES, LifeTable
@@ -31,6 +33,7 @@ class Fish(Animal):
     """
 
     model: FishModel
+    trait_names: Sequence[str] = ()  # attributes of your own, to be reported
     fleet_index: int | None = None  # of the fleet that caught it
 
     def __init__(self, model: FishModel, cell_index: int, age_class: int, linf_cm: float) -> None:
@@ -38,6 +41,9 @@ class Fish(Animal):
         self.age_class, self.linf_cm = age_class, linf_cm
         self.sex_index = model.sex_of_a_new_fish() if model.life.has_males else FEMALE
         self.develop()
+
+    def inherit(self, mother: Self, father: Self) -> None:
+        """Called on each recruit once it is made. Its parents may have died or moved since they spawned."""
 
     def step(self) -> None:
         self.meet_fate()

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,6 @@ class LifeTable:
         self.oldest_class, self.plus_group = structure.classes - 1, structure.plus_group
         self.has_males = structure.sexes == 2
         self.years_a_step = 1 / structure.steps
-        self.chances = lru_cache(maxsize=2**16)(partial(_chances, structure.equation, self.years_a_step))
         self.curves, self.cv = growth_curves(scenario), scenario.growth.cv or 0.0
         self.linf_cm = [curve.linf_cm for curve in self.curves] or [0.0] * structure.sexes
         self.ages: list[float] = structure.ages.tolist()
@@ -43,10 +43,21 @@ class LifeTable:
                 map(scenario.fleet_key, scenario.all_fleets), scenario.all_fleets.values(), strict=True
             )
         ]
-        self._converted: dict[int, list[float]] = {}
         self._all_ogives = {key: table for key, table in scenario.tables_by_age().items() if isinstance(table, Ogive)}
+        self._start_caches()
         self.set_hazards(0)
         self.set_traits(0)
+
+    def _start_caches(self) -> None:
+        self.chances = lru_cache(maxsize=2**16)(partial(_chances, self.structure.equation, self.years_a_step))
+        self._converted: dict[int, list[float]] = {}  # by the identity of an ogive
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("chances", "_converted")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._start_caches()
 
     def _by_sex(self, values: Array) -> Array:
         """From [..., 1, 1, group, class] to [..., sex, class], for the first growth group of each."""

@@ -8,12 +8,13 @@ from abm.base import limits
 from abm.base.arrays import Array, ratio
 from abm.base.errors import InputError
 from abm.base.progress import Progress, silent
-from abm.base.streams import resolve_seed
+from abm.base.streams import Stream, generator, resolve_seed
 from abm.coast.animals import ALIVE, CAUGHT, collector_paused, gather
 from abm.coast.individuals import whole_individuals
 from abm.models.stock.engines.agents.census import Census, alive_to_spawn, step_flows
 from abm.models.stock.engines.agents.fish import SPECIES, Fish, FishModel
 from abm.models.stock.engines.agents.life_table import LifeTable
+from abm.models.stock.engines.agents.parentage import Parentage, Spawners
 from abm.models.stock.ledger import Ledger
 from abm.models.stock.management.advice import Choice
 from abm.models.stock.management.manager import Manager
@@ -29,6 +30,7 @@ from abm.models.stock.population.deviations import AS_GIVEN, Deviations, Startin
 from abm.models.stock.population.expectation import Nursery, expected_fates, recruits_at_the_start
 from abm.models.stock.scenario.fleet_shares import stated_f_shares
 from abm.models.stock.scenario.stock import StockScenario
+from abm.models.stock.traits import trait_names, trait_values
 
 REPORTED = ("year", "numbers", "total_biomass_t", "mature_biomass_t", "mature_output")
 
@@ -60,6 +62,9 @@ class StockAgents(FishModel):
         self._manager = Manager([stock], population, deviations, plan)
         self._nursery = Nursery(population)
         self._fish = fish or SPECIES.get(stock.stock.species, Fish)
+        self._traits, self._parentage = trait_names(self._fish), None
+        if self._fish.inherit is not Fish.inherit:
+            self._parentage = Parentage(population, generator(self.seed, Stream.PARENTS, replicate))
         self._year, self._step_in_year = 0, 0
         self.fish_per_individual = fish_per_agent(stock, population)
         self.ledger = Ledger(population, np.array([self.fish_per_individual]), by_class=True)
@@ -163,6 +168,8 @@ class StockAgents(FishModel):
         table = pd.DataFrame(gather(self._counted, *names).T, columns=names).rename(columns={"cell_index": "cell"})
         if self.life.has_males:
             table["sex"] = [fish.sex for fish in self._counted]
+        for name in self._traits:
+            table[name] = trait_values(self._counted, name)
         return table.astype({"unique_id": int, "cell": int})
 
     def _keep_the_living(self, everyone: Census) -> None:
@@ -186,6 +193,8 @@ class StockAgents(FishModel):
         if recruits_at_the_start(population, self._year):
             self._add_newborn(numbers)
         self.ledger.count(self._year, self._census.tally(self._at_age))
+        for name in self._traits:
+            self.ledger.trait(self._year, name, trait_values(self._counted, name), self._census.cell)
 
     def _set_hazards(self) -> Array | None:
         """Tell the fish their cells' rates for this step. Returns the share of the dead of each class that spawn."""
@@ -215,19 +224,23 @@ class StockAgents(FishModel):
         return np.array([fish.fleet_index for fish in caught], dtype=np.int64)
 
     def _recruit(self, before: Census, spawning: Array | float) -> None:
-        each = before.breeders(self._at_age) if self._structure.per_head else before.fecundity(self._at_age)
-        parents = self._nursery.parents_of_next_recruits(before.in_cells(spawning * each) * self.fish_per_individual)
-        self._add_recruits(parents, self._year + 1)
+        parents = self._nursery.parents_of_next_recruits(
+            before.in_cells(self._eggs(before, spawning)) * self.fish_per_individual
+        )
+        self._add_recruits(parents, self._year + 1, before, spawning)
+
+    def _eggs(self, census: Census, spawning: Array | float) -> Array:
+        return spawning * (census.breeders if self._structure.per_head else census.fecundity)(self._at_age)
 
     def _add_newborn(self, numbers: Array) -> None:
         """Recruits of age 0 are fished in their first year, so they come from the spawning that is expected in it."""
         population, census = self._population, self._census
         fates = expected_fates(population, self._year, 0, numbers, self._f_by_cell)
-        spawning = alive_at_spawning(np.ones(fates.survive.shape), fates.survive, fates.spawn_first)
-        each = census.breeders(self._at_age) if self._structure.per_head else census.fecundity(self._at_age)
-        parents = population.spawning_fraction * census.in_cells(census.of_class(spawning) * each)
+        alive = alive_at_spawning(np.ones(fates.survive.shape), fates.survive, fates.spawn_first)
+        spawning = population.spawning_fraction.item() * census.of_class(alive)
+        parents = census.in_cells(self._eggs(census, spawning)) * self.fish_per_individual
         with collector_paused():
-            self._add_recruits(parents * self.fish_per_individual, self._year)
+            self._add_recruits(parents, self._year, census, spawning)
         born = self._take_in_the_born()
         self.ledger.arrivals(self._year, born.in_cells(), born.in_cells(born.weight_t))
 
@@ -236,32 +249,43 @@ class StockAgents(FishModel):
         self._keep_the_living(self._census.joined(born))
         return born.where(born.fate == ALIVE)
 
-    def _add_recruits(self, parents: Array, counted_year: int) -> None:
+    def _add_recruits(self, parents: Array, counted_year: int, census: Census, spawning: Array | float) -> None:
+        """`census` holds the fish of this step, and `spawning` how far each counts as a spawner."""
         strength = self._manager.deviations.year_class_strength
         mean = self._population.expected_recruits(parents, counted_year, self._step_in_year, strength)[0]
         mean = mean / self.fish_per_individual
         self._require_room(mean.sum(), self.year)
-        self._add_fish(self.rng.poisson(mean))
+        recruits = self._add_fish(self.rng.poisson(mean))
+        if self._parentage:
+            eggs = milt = self._eggs(census, spawning)
+            if self.life.has_males:  # their spawning is not in the model, so weigh them by their mature weight
+                milt = spawning * census.weight_t * census.maturity * (census.group >= self._structure.growth_groups)
+            self._parentage.pass_on(Spawners.of(self._counted, census.cell, eggs, milt), recruits)
 
     def _rescale(self, factor: float) -> None:
         """Put the assessment's error into the stock. The fish that come or go are no flow, and are not booked."""
         if factor > 1:
             extra = (factor - 1) * self._census.in_classes()
             self._require_room(extra.sum(), self.year)
-            self._add_fish(whole_individuals(extra, self.rng)[0])
+            added = self._add_fish(whole_individuals(extra, self.rng)[0])
+            for fish in added if self._parentage else ():  # each takes after a neighbour, so that the mix stays
+                like = self._counted[self.rng.choice(np.flatnonzero(self._census.cell == fish.cell_index))]
+                fish.inherit(like, like)
         else:
             for place in np.flatnonzero(self.rng.random(len(self._counted)) >= factor).tolist():
                 self._counted[place].remove()
             self._census = Census.of(self._counted, self.life)
         self._take_in_the_born()
 
-    def _add_fish(self, counts: Array) -> None:
+    def _add_fish(self, counts: Array) -> list[Fish]:
         """Make the agents for counts [cell, group, class]."""
         cells, groups, classes = (np.repeat(index, counts[counts > 0]) for index in np.nonzero(counts))
         linf_cm, sexes = self.life.draw_linf_cm(groups, self.rng), groups // self._structure.growth_groups
+        made = []
         for cell, age_class, own_linf_cm, sex in zip(
             cells.tolist(), classes.tolist(), linf_cm, sexes.tolist(), strict=True
         ):
             self.sex_of_next_fish = sex
-            self._fish(self, cell, age_class, own_linf_cm)
+            made.append(self._fish(self, cell, age_class, own_linf_cm))
         self.sex_of_next_fish = None
+        return made
