@@ -10,6 +10,7 @@ import abm
 STOCK: dict[str, Any] = {
     "time.end": 2065,
     "policy.f": 6.0,
+    "coast.diffusion": 10.0,
     "recruitment.sigma": 0,
     "time.steps_per_year": 4,
     "recruitment.season": None,

@@ -7,9 +7,10 @@ import mesa
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
 from mesa.discrete_space import CellAgent
 from scipy import stats
-from stocks import SANCTUARY, dispersed, ling, small
+from stocks import SANCTUARY, changing_stocks, dispersed, ling, small
 
 import abm
 
@@ -164,7 +165,7 @@ def test_a_fish_from_a_file(fishabm, tmp_path):
     assert fishabm("run s.toml --fish own.py:Mine --json").json["luck_mean"] == 2
     study = fishabm("project s.toml --fish own.py:Mine --replicates 3 --jobs 2 --json").json
     assert (study["traits"], study["warnings"]) == (["luck"], [])
-    for given, words in {
+    for option, words in {
         "own.py:Broken": "own.py, line 8: ZeroDivisionError",
         "own.py:Bare": "trait luck",
         "own.py:Other": "no class named",
@@ -172,7 +173,19 @@ def test_a_fish_from_a_file(fishabm, tmp_path):
         "gone.py:Mine": "gone.py",
         "own.py:Mine --engine cohorts": "agents engine",
     }.items():
-        fishabm(f"run s.toml --fish {given}").refused(words)
+        fishabm(f"run s.toml --fish {option}").refused(words)
+
+
+class StepByStep(abm.Fish):
+    def step(self):
+        super().step()
+
+
+@given(changing_stocks())
+def test_the_quick_loop_for_plain_fish_is_their_step_draw_for_draw(stock):
+    quick, slow = (abm.StockModel(stock, seed=1, fish=fish) for fish in (None, StepByStep))
+    np.testing.assert_equal(quick.finish().series(), slow.finish().series())
+    pd.testing.assert_frame_equal(quick.individuals(), slow.individuals())
 
 
 class Boat(CellAgent):

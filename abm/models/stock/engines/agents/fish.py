@@ -57,13 +57,16 @@ class Fish(Animal):
         draw = model.random.random()
         # The chance of dying is never more than the summed hazards, so most fish need not work it out.
         if draw < (natural + fishing * self.selectivity) * model.life.years_a_step:
-            shares = model.f_shares[self.cell_index]
-            dies, caught = model.life.chances(natural, fishing, shares, self.fleet_selectivities())
-            if draw < caught[-1]:
-                self.fleet_index = bisect.bisect(caught, draw)
-                self.die(caught=True)
-            elif draw < dies:
-                self.die(caught=False)
+            self._die_if_unlucky(draw, natural, fishing)
+
+    def _die_if_unlucky(self, draw: float, natural: float, fishing: float) -> None:
+        shares = self.model.f_shares[self.cell_index]
+        dies, caught = self.model.life.chances(natural, fishing, shares, self.fleet_selectivities())
+        if draw < caught[-1]:
+            self.fleet_index = bisect.bisect(caught, draw)
+            self.die(caught=True)
+        elif draw < dies:
+            self.die(caught=False)
 
     def fleet_selectivities(self) -> tuple[float, ...]:
         """For each fleet. `selectivity` is the greatest of them, and changing it scales them all."""
@@ -130,3 +133,37 @@ class BrownShrimp(Fish):
 
 
 SPECIES = {"orange-roughy": OrangeRoughy, "brown-shrimp": BrownShrimp}
+HOOKS = ("step", "meet_fate", "natural_mortality", "fishing_mortality", "move", "grow_older", "develop")
+_AS_WRITTEN = [getattr(Fish, name) for name in HOOKS]
+
+
+def step_plain_fish(model: FishModel, everyone: list[Fish]) -> bool:
+    """`Fish.step` in one loop, draw for draw, since its calls are a third of its time. False if it does not apply."""
+    life, grid = model.life, model.grid
+    are_plain = all(
+        [getattr(kind, name) for name in HOOKS] == _AS_WRITTEN for kind in model.agent_types if issubclass(kind, Fish)
+    )
+    if not are_plain or life.cv or model.natural_differs_by_age or grid.residents is not None:
+        return False
+    random, natural, fishing, years = (
+        model.random.random,
+        model.natural_mortality,
+        model.fishing_mortality,
+        life.years_a_step,
+    )
+    destinations, by_age, oldest = grid.destinations, life.by_age, life.oldest_class
+    for fish in everyone:
+        if not fish.alive:
+            continue
+        cell, draw = fish.cell_index, random()
+        if draw < (natural[cell] + fishing[cell] * fish.selectivity) * years:
+            fish._die_if_unlucky(draw, natural[cell], fishing[cell])
+            if not fish.alive:
+                continue
+        fish.cell_index = (destinations[cell] or grid.draw_destinations(cell)).pop()
+        if fish.age_class == oldest:
+            fish.grow_older()
+        else:
+            fish.age_class += 1
+            fish.weight_g, fish.maturity, fish.selectivity = by_age[fish.sex_index][fish.age_class]
+    return True

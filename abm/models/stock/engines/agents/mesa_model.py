@@ -12,7 +12,7 @@ from abm.base.streams import Stream, generator, resolve_seed
 from abm.coast.animals import ALIVE, CAUGHT, collector_paused, gather
 from abm.coast.individuals import whole_individuals
 from abm.models.stock.engines.agents.census import Census, alive_to_spawn, step_flows
-from abm.models.stock.engines.agents.fish import SPECIES, Fish, FishModel
+from abm.models.stock.engines.agents.fish import SPECIES, Fish, FishModel, step_plain_fish
 from abm.models.stock.engines.agents.life_table import LifeTable
 from abm.models.stock.engines.agents.parentage import Parentage, Spawners
 from abm.models.stock.ledger import Ledger
@@ -134,7 +134,8 @@ class StockAgents(FishModel):
         if step + 1 == structure.steps and self._population.at_age[self._year + 1] is not self._at_age:
             self.life.set_traits(self._year + 1)
         with collector_paused():
-            self._step_each()
+            if not step_plain_fish(self, self._counted):
+                self._step_each()
             after = Census.of(self._counted, self.life)
             spawning = self._population.spawning_fraction.item() * alive_to_spawn(before, after, spawn_first)
             if structure.first_age_steps:
