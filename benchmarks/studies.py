@@ -10,7 +10,7 @@ import psutil
 from workload import MATURE_AGE, NATURAL, PLUS_AGE, Workload
 
 ROUNDS = 3
-PROJECT = "project orange-roughy --f 0:0.1:0.01 --seed 1 --jobs 2 --replicates"
+PROJECT = "project orange-roughy --f 0:0.1:0.01 --engine cohorts --seed 1 --jobs 2 --replicates"
 SOBOL = """sensitivity orange-roughy --engine reference --samples 1024 --seed 1 --jobs 2
     --vary mortality.natural=0.03:0.06 --vary recruitment.steepness=0.5:1 --vary maturity.age=20:30
     --vary growth.k=0.05:0.07 --vary stock.unfished.spawning_biomass_t=350000:500000"""
@@ -18,11 +18,15 @@ DESIGNS = "sanctuaries brown-shrimp-density-mass --zones 1,2,4,8,16 --f 0.7:5.6:
 
 
 def command(arguments: str) -> tuple[float, float]:
+    return python("-m", "abm", *arguments.split())
+
+
+def python(*arguments: str) -> tuple[float, float]:
     """Seconds, and the peak megabytes of the process and its workers together."""
     with tempfile.TemporaryDirectory() as folder:
         start, peak = time.perf_counter(), 0
         process = psutil.Popen(
-            [sys.executable, "-m", "abm", *arguments.split()],
+            [sys.executable, *arguments],
             cwd=folder,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
@@ -30,11 +34,11 @@ def command(arguments: str) -> tuple[float, float]:
         while process.poll() is None:
             try:
                 peak = max(peak, sum(one.memory_info().rss for one in [process, *process.children(recursive=True)]))
-                process.wait(0.1)
+                process.wait(0.1 if time.perf_counter() - start > 2 else 0.01)
             except (psutil.NoSuchProcess, psutil.TimeoutExpired):
                 continue
         if process.returncode:
-            sys.exit(f"fishabm {arguments} failed")
+            sys.exit(f"{arguments} failed")
         return time.perf_counter() - start, peak / 1e6
 
 
@@ -56,7 +60,7 @@ WORK = {
     "`project`, 11 policies × 1,000 replicates": (lambda: command(f"{PROJECT} 1000"), 0),
     "`project`, 11 policies × 10,000 replicates": (lambda: command(f"{PROJECT} 10000"), 1),
     "`project`, 1 policy × 7,168 replicates": (
-        lambda: command("project orange-roughy --replicates 7168 --seed 1 --jobs 2"),
+        lambda: command("project orange-roughy --replicates 7168 --engine cohorts --seed 1 --jobs 2"),
         None,
     ),
     "`sensitivity`, Sobol, 5 parameters, 7,168 runs": (lambda: command(SOBOL), 3),

@@ -46,6 +46,6 @@ class Workload:
         ages = 1 + rng.choice(PLUS_AGE, self.fish, p=self.at_age / self.at_age.sum())
         return np.sort(rng.integers(CELLS, size=self.fish)), ages
 
-    def recruits(self, spawning_g: float) -> float:
+    def recruits(self, spawning_g: Any) -> Any:
         x = spawning_g / self.b0_g
         return self.r0 * 4 * STEEPNESS * x / (1 - STEEPNESS + (5 * STEEPNESS - 1) * x)

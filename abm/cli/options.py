@@ -29,7 +29,7 @@ ScenarioName = Annotated[
     Argument(metavar="SCENARIO", help="A built-in name, a TOML file, a Stock Synthesis Report.sso or an AGEPRO .INP."),
 ]
 Set = Annotated[list[str] | None, text("--set", "KEY=VALUE", "Change a key, such as policy.f=0.05. Repeatable.")]
-Engine = Annotated[str | None, text("--engine", "NAME", "agents, cohorts or reference.")]
+Engine = Annotated[str | None, text("--engine", "NAME", "agents, cohorts, mean-field or reference.")]
 Fish = Annotated[
     str | None,
     text("--fish", "FILE:CLASS", "Your own subclass of abm.Fish, for the agents engine.", "Options for agents"),

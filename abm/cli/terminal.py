@@ -33,13 +33,20 @@ def progress_bar(label: str) -> Iterator[Progress]:
             task = bar.add_task(label, total=None)
             yield lambda done, total: bar.update(task, completed=done, total=total)
         return
-    last = time.monotonic()
+    began = last = time.monotonic()
+    done_at_first: int | None = None
+    done_before = 0
 
     def report(done: int, total: int) -> None:
-        nonlocal last
-        if time.monotonic() - last > SECONDS_BETWEEN_LINES:
-            last = time.monotonic()
-            print(f"{label}: {done} of {total} done", file=sys.stderr)
+        nonlocal began, last, done_at_first, done_before
+        now = time.monotonic()
+        if done_at_first is None or done < done_before:  # a study may have several stages, or be resumed
+            began, done_at_first = now, done
+        done_before = done
+        if now - last > SECONDS_BETWEEN_LINES and done > done_at_first:
+            last, left = now, (now - began) * (total - done) / (done - done_at_first)
+            wait = f"{left:.0f} s" if left < 100 else f"{left / 60:.0f} min"
+            print(f"{label}: {done} of {total} done, about {wait} left", file=sys.stderr)
 
     yield report
 

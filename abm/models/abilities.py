@@ -18,6 +18,7 @@ from abm.models.scenario import Scenario
 S = TypeVar("S", bound=Scenario)
 Stretch = tuple[float, float]
 DEFAULT_SPR = 0.4
+ENGINES_OF_INDIVIDUALS = ("agents", "cohorts")
 YIELD_CURVE_POINTS = 81
 NOT_IN_THE_LONG_RUN = "the long run under a constant F does not depend on it"
 SNAPSHOTS = 4

@@ -1,5 +1,8 @@
 """The ledger that every age-structured engine keeps: the stock at each year's start, and what came and went."""
 
+import copy
+from collections.abc import Mapping
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +11,14 @@ from abm.base.arrays import Array, ratio
 from abm.models.stock.population.arrays import Population, along_the_coast
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.traits import mean_and_sd
+
+
+class Detail(IntEnum):
+    """How much a ledger keeps. Each level costs time."""
+
+    TOTALS = 0  # the QUANTITIES and the fleets' series, for the whole coast
+    CELLS = 1  # and every flow, by cell
+    CLASSES = 2  # and the stock and catch by class
 
 
 class Count(NamedTuple):
@@ -72,6 +83,17 @@ BY_CELL = (
     "opening_output",
     *(name for name in Flows._fields if name not in (*BY_FLEET_FLOWS, *BY_CLASS)),
 )
+TOTALS = (
+    "numbers",
+    "total_biomass_t",
+    "opening_output",
+    "recruits",
+    "spawning_output",
+    "spawning_biomass_t",
+    "natural_deaths",
+    "caught",
+    "catch_t",
+)
 IN_THE_NEXT_COUNT = ("recruits", "recruits_t")  # so that the yearly ledger closes at any step size
 OVER_THE_SEASON = ("spawning_output", "spawning_biomass_t")
 # The columns of the time series that studies keep for every replicate.
@@ -96,11 +118,11 @@ FLEET_QUANTITIES = {"catch_t": "fleet_catch_t", "landed_t": "fleet_landed_t", "f
 class Ledger:
     """Entries are in fish and tonnes, [replicate, year, ...], with one more year for the closing count."""
 
-    def __init__(self, population: Population, fish_per_individual: Array, *, by_class: bool) -> None:
+    def __init__(self, population: Population, fish_per_individual: Array, detail: Detail) -> None:
         structure, replicates = population.structure, len(fish_per_individual)
         self.structure, self.season, self.fish_per_individual = structure, population.season, fish_per_individual
         self._is_scaled = (fish_per_individual != 1).any()
-        self.by_class, self.is_steered = by_class, population.is_steered[0]
+        self.detail, self.by_class, self.is_steered = detail, detail == Detail.CLASSES, population.is_steered[0]
         self.b0, self.b0_t = population.b0[:, None], population.b0_t[:, None]
         self.unfished_opening_output = population.unfished_opening_output
         if not structure.has_depletion:  # the population's yardstick is then only its start
@@ -108,20 +130,34 @@ class Ledger:
         self.length_cm = population.length_cm[0, 0]
         # Year first in memory, so that writing a year touches one block.
         rows = (len(structure.years) + 1, replicates)
-        self._books = {name: np.zeros((*rows, structure.cells)) for name in (*BY_CELL, "exposure")}
+        cells, names = (1, TOTALS) if detail == Detail.TOTALS else (structure.cells, (*BY_CELL, "exposure"))
+        self._books = {name: np.zeros((*rows, cells)) for name in names}
         self._books |= {name: np.zeros((*rows, len(structure.fleets))) for name in (*DECIDED, *BY_FLEET_FLOWS)}
-        self._books |= {name: np.zeros((*rows, structure.groups, structure.classes)) for name in BY_CLASS if by_class}
+        self._books |= {
+            name: np.zeros((*rows, structure.groups, structure.classes)) for name in BY_CLASS if self.by_class
+        }
         self.traits: dict[str, Array] = {}  # by column, [year, cell]; after the last cell comes the whole coast
         recruit_weight_t = (population.at_age[0].weight_t[..., :1] * population.group_share).sum(axis=(2, 3))
-        self._books["recruits"][0] = population.earlier_recruits
-        self._books["recruits_t"][0] = population.earlier_recruits * recruit_weight_t
+        self.arrivals(
+            0, *(population.earlier_recruits / fish_per_individual[:, None] * each for each in (1, recruit_weight_t))
+        )
+
+    def copied(self, replicates: int) -> "Ledger":
+        """With as many replicates, or its only one repeated."""
+        twin = copy.copy(self)
+        twin.fish_per_individual = np.broadcast_to(self.fish_per_individual, replicates)
+        twin._books = {
+            name: np.broadcast_to(book, (len(book), replicates, *book.shape[2:])).copy()
+            for name, book in self._books.items()
+        }
+        return twin
 
     def __getitem__(self, name: str) -> Array:
         return self._books[name][:-1].swapaxes(0, 1)
 
     def count(self, year: int, count: Count) -> None:
         for name, amount in zip(count._fields, count, strict=True):
-            if amount is not None and name in self._books:
+            if amount is not None:
                 self._add(name, year, amount)
         if year == 0:
             self.arrivals(0, count.youngest, count.youngest_t)
@@ -142,16 +178,22 @@ class Ledger:
     def decision(self, year: int, decision: Decision) -> None:
         for name in DECIDED:
             self._books[name][year] = getattr(decision, name)
-        self._books["exposure"][year] = decision.mean_exposure
+        if "exposure" in self._books:
+            self._books["exposure"][year] = decision.mean_exposure
 
-    def flows(self, year: int, step: int, flows: Flows) -> None:
-        for name, amount in zip(flows._fields, flows, strict=True):
-            if amount is not None and name in self._books:
+    def flows(self, year: int, step: int, flows: Mapping[str, Array | None]) -> None:
+        """By the names of `Flows`."""
+        for name, amount in flows.items():
+            if amount is not None:
                 if name in OVER_THE_SEASON and self.structure.steps > 1:
                     amount = amount * self.season[:, step, None]
                 self._add(name, year + 1 if name in IN_THE_NEXT_COUNT else year, amount)
 
     def _add(self, name: str, year: int, individuals: Array) -> None:
+        if name not in self._books:
+            return
+        if self.detail == Detail.TOTALS and name in TOTALS and individuals.shape[1] > 1:
+            individuals = individuals.sum(axis=1, keepdims=True)
         self._books[name][year] += (individuals.T * self.fish_per_individual).T if self._is_scaled else individuals
 
     def catch_before(self, year: int) -> Array:
@@ -164,7 +206,7 @@ class Ledger:
 
     def series(self) -> dict[str, Array]:
         """The columns of the time series, [replicate, year]."""
-        total = {name: self._books[name].sum(axis=2).T for name in BY_CELL}
+        total = {name: self._books[name].sum(axis=2).T for name in BY_CELL if name in self._books}
         now = {name: values[:, :-1] for name, values in total.items()}
         return {
             **{name: now[name] for name in ("numbers", "recruits", "total_biomass_t", "spawning_biomass_t")},
@@ -176,7 +218,11 @@ class Ledger:
             "catch_asked_t": self.catch_asked_t().sum(axis=2),
             "shortfall_t": self["shortfall_t"].sum(axis=2),
             "closing_depletion": ratio(total["opening_output"][:, 1:], self.unfished_opening_output),
-            **{name: now[name] for name in ("recruits_t", "growth_t", "natural_deaths_t", "spawning_output")},
+            **{
+                name: now[name]
+                for name in ("recruits_t", "growth_t", "natural_deaths_t", "spawning_output")
+                if name in now
+            },
             **{name: book[None, :, -1] for name, book in self.traits.items()},
         }
 

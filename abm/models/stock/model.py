@@ -15,6 +15,7 @@ from abm.base.progress import Progress
 from abm.base.remarks import note, warn
 from abm.coast.coastline import DiffusiveCoastline
 from abm.models.abilities import (
+    ENGINES_OF_INDIVIDUALS,
     NOT_IN_THE_LONG_RUN,
     YIELD_CURVE_POINTS,
     Checkable,
@@ -29,7 +30,7 @@ from abm.models.model import TABLE_ROW_BYTES, Findings, Outputs, Sample, last_ro
 from abm.models.stock.comparisons import comparisons_of
 from abm.models.stock.engines.replicates import reference_ledger, series_of_each, simulate
 from abm.models.stock.fit.request import fit_stock
-from abm.models.stock.ledger import known_quantities, output_column
+from abm.models.stock.ledger import Detail, known_quantities, output_column
 from abm.models.stock.management.reference_points import LongRun, latest, points_by_regime, with_f_shares_stated
 from abm.models.stock.management.risk import MEANS, risk_figures, supplied_the_record, why_undefined
 from abm.models.stock.management.yardsticks import amount_of
@@ -46,12 +47,13 @@ from abm.models.stock.traits import trait_columns, trait_names
 AGES_IN_STEPS = ("stock.plus_age", "maturity.age", "fishery.selectivity.age")
 BATCH_NUMBERS = 17_500  # counts that a batch steps at once: enough to hide numpy's overhead, few enough for the cache
 LARGEST_BATCH = 250
+MEAN_FIELD_BATCH_NUMBERS, LARGEST_MEAN_FIELD_BATCH = 180_000, 1000  # it does less to each, so overhead counts for more
 STATES_AT_ONCE = 20  # copies of the numbers by class that a step holds
 
 
 class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fittable[StockScenario]):
     scenario_type = StockScenario
-    engines = ("agents", "cohorts", "reference")
+    engines = ("agents", "cohorts", "mean-field", "reference")
     file_readers = FILE_READERS
     unit_of_numbers = "fish"
     reference_is = "average recruitment and no individuals"
@@ -68,7 +70,7 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
             tables["individuals"] = agents.individuals()
             agents.close()
         else:
-            ledger = next(simulate([stock], engine, seed, [0], by_class=True, progress=progress))
+            ledger = next(simulate([stock], engine, seed, [0], detail=Detail.CLASSES, progress=progress))
         tables = stock_tables(ledger, stock.coast.length) | tables
         if stock.fleets:
             tables["fleets"] = fleet_table(
@@ -108,7 +110,7 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
     def samples(
         self, variants: Sequence[StockScenario], engine: str, seed: int, replicates: Sequence[int], fish: type | None
     ) -> list[Sample]:
-        (series,) = series_of_each(variants, engine, seed, replicates, [None], fish)
+        (series,) = series_of_each(variants, engine, seed, replicates, [None], fish, detail=Detail.CELLS)
         years = {"year": np.array(self.scenario.time.years)}
         return [
             Sample(
@@ -130,6 +132,8 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         if engine == "agents":
             return 1
         state = self.scenario.coast.cells * self.scenario.classes_in_a_cell
+        if engine == "mean-field":
+            return min(max(MEAN_FIELD_BATCH_NUMBERS // state, 1), LARGEST_MEAN_FIELD_BATCH)
         return min(max(BATCH_NUMBERS // state, 1), LARGEST_BATCH)
 
     def memory_bytes(self, engine: str) -> float:
@@ -205,11 +209,11 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
 
     def comparisons(self, engine: str, seed: int, replicates: range, fish: type | None) -> list[Comparison]:
         stock = self.scenario
-        ledger = next(simulate([stock], engine, seed, replicates, fish=fish, by_class=True))
+        ledger = next(simulate([stock], engine, seed, replicates, fish=fish, detail=Detail.CLASSES))
         return comparisons_of(ledger, build_population(stock), stock.coast.length)
 
     def fish_per_individual(self, engine: str) -> float | None:
-        if engine == "reference":
+        if engine not in ENGINES_OF_INDIVIDUALS:
             return None
         if engine == "cohorts":
             return self.scenario.scale.fish_per_individual or 1.0

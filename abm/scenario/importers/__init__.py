@@ -5,8 +5,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from abm.scenario.importers.agepro.scenario import import_input
-from abm.scenario.importers.ss3.scenario import import_report
 from abm.tables.source import naming
 
 
@@ -18,11 +16,15 @@ def assessment_in(path: Path) -> Path | None:
 
 
 def import_text(text: str, path: Path) -> dict[str, Any] | None:
-    """A scenario's data, if this is the text of another program's file."""
+    """A scenario's data, if this is the text of another program's file. An importer is loaded only when needed."""
     if path.suffix.casefold() == ".sso" or re.match(r"\s*#?(SS-)?V3\.\d\d.*Stock_Synthesis", text):
+        from abm.scenario.importers.ss3.scenario import import_report
+
         with naming(path):
             return import_report(text, path)
     if path.suffix.casefold() == ".inp" or re.match(r"\s*AGEPRO VERSION", text):
+        from abm.scenario.importers.agepro.scenario import import_input
+
         with naming(path):
             return import_input(text, path)
     return None

@@ -15,7 +15,7 @@ from abm.base.outcome import Outcome
 from abm.base.progress import Progress
 from abm.base.streams import Stream, generator
 from abm.base.typed_tables import Range
-from abm.models.abilities import Checkable
+from abm.models.abilities import ENGINES_OF_INDIVIDUALS, Checkable
 from abm.models.kinds import require_ability
 from abm.models.scenario import Scenario
 from abm.parallel.runner import Runner
@@ -43,9 +43,9 @@ def check(
     `values["passed"]` is the verdict, and `alpha` the chance that a correct engine fails it.
     """
     model = require_ability(load(scenario), "check", Checkable)
-    if engine == "reference":
-        raise InputError("engine: check compares a stochastic engine with the reference; leave it out to check each")
-    engines = [name for name in model.engines if name != "reference"]
+    if engine in model.engines and engine not in ENGINES_OF_INDIVIDUALS:
+        raise InputError("engine: check compares individuals with the reference; leave it out to check each engine")
+    engines = [name for name in model.engines if name in ENGINES_OF_INDIVIDUALS]
     engines = [model.choose_engine(engine, fish=fish)] if engine or fish else engines
     alpha = checked("alpha", alpha, Range(at_least=0.0005, at_most=0.5))
     if replicates is not None:

@@ -15,6 +15,7 @@ from abm.base.progress import Progress
 from abm.base.remarks import warn
 from abm.base.typed_tables import Range
 from abm.models.kinds import require_kind
+from abm.models.stock.engines.choice import engine_for_projecting
 from abm.models.stock.management.advice import Choice, OwnPolicy
 from abm.models.stock.management.reference_points import latest, points_by_regime
 from abm.models.stock.management.risk import CHANCES_OF_HARM, why_undefined
@@ -68,12 +69,13 @@ def project(
     """
     stock = require_kind(load(scenario), "project", StockScenario)
     model = AgeStructured(stock)
-    engine = model.choose_engine(engine, "cohorts", fish)
     own = stock.projection or Projection()
     replicates = checked(
         "replicates", (own.replicates or USUAL_REPLICATES) if replicates is None else replicates, REPLICATES
     )
     _require_projectable(stock, replicates)
+    usual, why = engine_for_projecting(stock) if engine is None and fish is None else ("", "")
+    engine = model.choose_engine(engine, usual, fish)
     rates, catches = checked_rates(stock, f), numbers("catch", catch_t, Range(at_least=0))
     choices = choices_of(stock, rates, catches, policies or {})
     goal = goal_of(stock, search and one_of("search", search, SEARCHES), year, chance, has_choices=bool(choices))
@@ -127,6 +129,7 @@ def project(
         "replicates": len(ensemble.kept),
         "impossible_draws": int((~ensemble.possible).sum()),
         "fish_per_individual": model.fish_per_individual(engine),
+        "engine_reason": why,
         "reference_points": latest(regimes) if regimes else None,
         "regimes": regimes,
         "policies": tables["risk"].replace({np.nan: None}).to_dict("records"),

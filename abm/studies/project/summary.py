@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from abm.base.arrays import Array
+from abm.base.remarks import warn
 from abm.models.stock.ledger import known_quantities
 from abm.models.stock.management.advice import Choice
 from abm.models.stock.management.risk import chances_by_year, risk_figures
@@ -18,6 +19,7 @@ from abm.models.stock.traits import trait_columns
 from abm.studies.project.closures import Closures
 from abm.studies.project.ensemble import Ensemble
 
+FEW = 100
 PERCENTILES = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
 
 
@@ -33,6 +35,8 @@ def summarise(ensemble: Ensemble, choices: Mapping[str, Choice], path: Path) -> 
         each_series = ensemble.under([*choices.values(), *closures.controls])
         for label, series in zip(choices, each_series, strict=False):
             closures.keep(label, series)
+            if ensemble.engine == "mean-field" and _comes_back_from_nothing(series["numbers"]):
+                warn(f"under {label} a stock comes back from under {FEW} fish, and might not; use --engine cohorts")
             risks.append({"policy": label} | risk_figures(ensemble.scenario, series))
             chances.append(pd.DataFrame({"policy": label} | chances_by_year(ensemble.scenario, series)))
             summaries += [_spread(label, years, name, series[name]) for name in known_quantities(ensemble.scenario)]
@@ -52,6 +56,10 @@ def summarise(ensemble: Ensemble, choices: Mapping[str, Choice], path: Path) -> 
         by_policy = {label: fleet_table(structure, ensemble.fleet_means(i)) for i, label in enumerate(choices)}
         tables["fleets"] = pd.concat(by_policy, names=["policy"]).reset_index("policy").reset_index(drop=True)
     return tables | closures.tables()
+
+
+def _comes_back_from_nothing(numbers: Array) -> bool:
+    return bool(((numbers.min(axis=1) < FEW) & (numbers[:, -1] > 100 * numbers.min(axis=1))).any())
 
 
 def _spread(label: str, years: Array, quantity: str, values: Array) -> pd.DataFrame:

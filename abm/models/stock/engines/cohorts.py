@@ -7,10 +7,10 @@ import numpy as np
 from abm.base.arrays import Array, ratio
 from abm.base.progress import Progress, silent
 from abm.coast.individuals import whole_individuals
-from abm.models.stock.engines.tallies import book_count, book_step
-from abm.models.stock.ledger import Ledger
+from abm.models.stock.engines.tallies import book_count, book_step, book_step_totals
+from abm.models.stock.ledger import Detail, Ledger
 from abm.models.stock.management.manager import Manager
-from abm.models.stock.population.arrays import Fates, Step, alive_at_spawning
+from abm.models.stock.population.arrays import Fates, Step, alive_at_spawning, once_if_alike
 from abm.models.stock.population.build import require_countable
 from abm.models.stock.population.expectation import Nursery, recruits_at_the_start, with_newborn
 
@@ -18,12 +18,12 @@ from abm.models.stock.population.expectation import Nursery, recruits_at_the_sta
 class Cohorts:
     """Many replicates at once, as whole numbers [replicate, cell, group, age class]."""
 
-    def __init__(self, manager: Manager, rng: np.random.Generator, *, by_class: bool) -> None:
+    def __init__(self, manager: Manager, rng: np.random.Generator, detail: Detail) -> None:
         self.manager, self.population, self.rng = manager, manager.population, rng
         scales = [scenario.scale.fish_per_individual or 1.0 for scenario in manager.scenarios]
         fish_per_individual = np.broadcast_to(scales, len(manager.deviations.year_class_strength))
         self.scale = fish_per_individual[:, None, None, None]
-        self.ledger = Ledger(self.population, fish_per_individual, by_class=by_class)
+        self.ledger = Ledger(self.population, fish_per_individual, detail)
         self.year, self.nursery = 0, Nursery(self.population)
         self.numbers = whole_individuals(self._individuals(self.population.initial), rng)
 
@@ -58,7 +58,7 @@ class Cohorts:
             )
         book_count(self.ledger, population, self.year, self.numbers)
         for step in range(population.structure.steps):
-            self._step(_once_if_alike(decision.f_by_cell), step)
+            self._step(once_if_alike(decision.f_by_cell), step)
         self.year += 1
 
     def _step(self, f_by_cell: Array, step: int) -> None:
@@ -83,8 +83,11 @@ class Cohorts:
             following[..., -1] += moved[..., -1]
         self.numbers = following
 
-        immigrants, emigrants = moved.sum(axis=(2, 3)) - stayed, survivors.sum(axis=(2, 3)) - stayed
         stages = Step(start, spawning, survivors, caught, moved, following)
+        if self.ledger.detail == Detail.TOTALS:
+            book_step_totals(self.ledger, population, year, step, stages)
+            return
+        immigrants, emigrants = moved.sum(axis=(2, 3)) - stayed, survivors.sum(axis=(2, 3)) - stayed
         book_step(self.ledger, population, year, step, stages, immigrants, emigrants)
 
     def _caught_among(self, dead: Array, fates: Fates) -> Array:
@@ -119,8 +122,3 @@ class Cohorts:
         individuals = fish / self.scale
         require_countable(individuals.sum(axis=(1, 2, 3)).max(), self.population.structure.years[self.year])
         return individuals
-
-
-def _once_if_alike(f: Array) -> Array:
-    """Under a constant F all replicates have the same rates, and their chances need working out only once."""
-    return f[:, :1] if (f == f[:, :1]).all() else f

@@ -1,34 +1,65 @@
-"""The deterministic age-by-cell model: Von Foerster's equation, stepped along its characteristics."""
+"""Expected fates by age and cell: Von Foerster's equation, stepped along its characteristics.
+
+With average recruitment it is the reference engine. With drawn deviations it is the mean-field engine.
+"""
+
+import copy
 
 import numpy as np
 
 from abm.base.progress import Progress, silent
-from abm.models.stock.engines.tallies import book_count, book_step
-from abm.models.stock.ledger import Ledger
+from abm.models.stock.engines.tallies import book_count, book_step, book_step_totals
+from abm.models.stock.ledger import Detail, Ledger
 from abm.models.stock.management.manager import Manager
+from abm.models.stock.population.arrays import once_if_alike
 from abm.models.stock.population.build import require_countable
 from abm.models.stock.population.expectation import Nursery, expected_step, with_newborn
 
 
-def simulate(manager: Manager, *, by_class: bool, progress: Progress = silent) -> Ledger:
-    population, deviations = manager.population, manager.deviations
-    structure, strength = population.structure, deviations.year_class_strength
-    ledger, nursery = Ledger(population, np.ones(len(strength)), by_class=by_class), Nursery(population)
-    numbers = np.broadcast_to(population.initial, (len(strength), *population.initial.shape[1:]))
-    leaving = population.transition * (1 - np.eye(structure.cells))
-    for year, calendar_year in enumerate(structure.years):
-        if year == manager.first_projected and deviations.stock_error is not None:
-            numbers = numbers * deviations.stock_error[:, None, None, None]
-        decision = manager.decide(year, numbers, ledger)
+class Expected:
+    """Many replicates at once, as fish [replicate, cell, group, age class]."""
+
+    def __init__(self, manager: Manager, detail: Detail) -> None:
+        self.manager, self.population = manager, manager.population
+        replicates, initial = len(manager.deviations.year_class_strength), self.population.initial
+        self.ledger = Ledger(self.population, np.ones(replicates), detail)
+        self.year, self.nursery = 0, Nursery(self.population)
+        self.numbers = np.broadcast_to(initial, (replicates, *initial.shape[1:]))
+
+    def fork(self, manager: Manager) -> "Expected":
+        """The same past, to be carried on under another manager. One replicate's past can stand for many."""
+        twin, replicates = copy.copy(self), len(manager.deviations.year_class_strength)
+        twin.manager, twin.ledger, twin.nursery = manager, self.ledger.copied(replicates), copy.copy(self.nursery)
+        twin.numbers = np.broadcast_to(self.numbers, (replicates, *self.numbers.shape[1:]))
+        return twin
+
+    def finish(self, progress: Progress = silent) -> Ledger:
+        years = len(self.population.structure.years)
+        while self.year < years:
+            self.advance_year()
+            progress(self.year, years)
+        book_count(self.ledger, self.population, years, self.numbers)
+        return self.ledger
+
+    def advance_year(self) -> None:
+        population, ledger, year, numbers = self.population, self.ledger, self.year, self.numbers
+        structure, deviations = population.structure, self.manager.deviations
+        strength, stock_error = deviations.year_class_strength, deviations.stock_error
+        if year == self.manager.first_projected and stock_error is not None:
+            numbers = numbers * stock_error[:, None, None, None]
+        decision = self.manager.decide(year, numbers, ledger)
         ledger.decision(year, decision)
-        numbers = with_newborn(population, year, numbers, decision.f_by_cell, strength)
-        book_count(ledger, population, year, numbers)
+        f_by_cell = once_if_alike(decision.f_by_cell)
+        numbers = with_newborn(population, year, numbers, f_by_cell, strength)
+        require_countable(book_count(ledger, population, year, numbers).max(), structure.years[year])
         for step in range(structure.steps):
-            stages = expected_step(population, year, step, numbers, decision.f_by_cell, strength, nursery)
-            migrants = stages.survivors.sum(axis=(2, 3))[..., None] * leaving
-            book_step(ledger, population, year, step, stages, migrants.sum(axis=1), migrants.sum(axis=2))
+            stages = expected_step(population, year, step, numbers, f_by_cell, strength, self.nursery)
+            if ledger.detail == Detail.TOTALS:
+                book_step_totals(ledger, population, year, step, stages)
+            else:
+                migrants = stages.survivors.sum(axis=(2, 3))[..., None] * (
+                    population.transition * (1 - np.eye(structure.cells))
+                )
+                book_step(ledger, population, year, step, stages, migrants.sum(axis=1), migrants.sum(axis=2))
             numbers = stages.following
-            require_countable(numbers.sum(axis=(1, 2, 3)).max(), calendar_year)
-        progress(year + 1, len(structure.years))
-    book_count(ledger, population, len(structure.years), numbers)
-    return ledger
+        self.numbers, self.year = numbers, year + 1

@@ -9,9 +9,9 @@ import numpy as np
 from abm.base.arrays import Array
 from abm.base.progress import Progress, silent
 from abm.base.streams import Stream, generator
-from abm.models.stock.engines import reference
 from abm.models.stock.engines.cohorts import Cohorts
-from abm.models.stock.ledger import Ledger
+from abm.models.stock.engines.reference import Expected
+from abm.models.stock.ledger import Detail, Ledger
 from abm.models.stock.management.advice import Choice
 from abm.models.stock.management.manager import Manager
 from abm.models.stock.management.yardsticks import plan_for, thresholds
@@ -30,7 +30,7 @@ def simulate(
     *,
     starts: StartingDraws = AS_GIVEN,
     fish: Any = None,
-    by_class: bool = False,
+    detail: Detail = Detail.CELLS,
     progress: Progress = silent,
 ) -> Iterator[Ledger]:
     """A ledger for each policy. `scenarios` is one, or one for each replicate, all with the same structure."""
@@ -46,25 +46,35 @@ def simulate(
     population = build_replicates(scenarios, starts, seed, replicates)
     if engine == "reference":
         deviations = Deviations.average(scenarios, population, len(replicates), starts.stock_error)
-        for choice in choices:
-            yield reference.simulate(
-                Manager(scenarios, population, deviations, plan_for(scenarios, choice)),
-                by_class=by_class,
-                progress=progress,
-            )
-        return
-    # The years before the projection are the same under every policy, so they are drawn once.
-    deviations = Deviations.draw(scenarios, population, seed, replicates, starts.stock_error)
-    rng = generator(seed, Stream.INDIVIDUALS, replicates[0])
-    past = Cohorts(Manager(scenarios, population, deviations), rng, by_class=by_class)
-    for _ in range(past.manager.first_projected):
+    else:
+        deviations = Deviations.draw(scenarios, population, seed, replicates, starts.stock_error)
+    manager = Manager(scenarios, population, deviations)
+    past: Cohorts | Expected
+    if engine == "cohorts":
+        past = Cohorts(manager, generator(seed, Stream.INDIVIDUALS, replicates[0]), detail)
+    else:
+        past = _shared_past(manager, detail)
+    # The years before the projection are the same under every policy, so they are run once.
+    while past.year < manager.first_projected:
         past.advance_year()
     for choice in choices:
         yield past.fork(Manager(scenarios, population, deviations, plan_for(scenarios, choice))).finish(progress)
 
 
+def _shared_past(manager: Manager, detail: Detail) -> Expected:
+    """For as long as the replicates have not parted, as through an assessment's known recruits, one stands for all."""
+    population, strength = manager.population, manager.deviations.year_class_strength
+    if len(strength) == 1 or len(population.initial) > 1 or manager.scenarios[0].history_gaps:
+        return Expected(manager, detail)
+    differs = (strength != strength[:1]).any(axis=(0, 2)) & np.isnan(population.known_recruits[0])
+    first = Expected(Manager(manager.scenarios, population, Deviations(strength[:1], None)), detail)
+    while first.year < manager.first_projected and not differs[first.year]:
+        first.advance_year()
+    return first.fork(manager)
+
+
 def reference_ledger(scenario: StockScenario) -> Ledger:
-    return next(simulate([scenario], "reference", 0, [0], by_class=True))
+    return next(simulate([scenario], "reference", 0, [0], detail=Detail.CLASSES))
 
 
 def reference_series(scenario: StockScenario) -> dict[str, Array]:
@@ -80,6 +90,7 @@ def series_of_each(
     choices: Sequence[Choice],
     fish: Any = None,
     starts: StartingDraws = AS_GIVEN,
+    detail: Detail = Detail.TOTALS,
 ) -> list[dict[str, Array]]:
     """Each policy's time series, [replicate, year], where the replicates' scenarios may differ in structure.
 
@@ -87,7 +98,7 @@ def series_of_each(
     """
     shared = {"thresholds": np.broadcast_to([thresholds(scenario) for scenario in scenarios], (len(replicates), 4))}
     if len(scenarios) == 1:
-        ledgers = simulate(scenarios, engine, seed, replicates, choices, starts=starts, fish=fish)
+        ledgers = simulate(scenarios, engine, seed, replicates, choices, starts=starts, fish=fish, detail=detail)
         return [_series(ledger) | shared for ledger in ledgers]
     alike = defaultdict(list)
     for row, scenario in enumerate(scenarios):
@@ -96,7 +107,7 @@ def series_of_each(
     for rows in alike.values():
         some, numbers = [scenarios[i] for i in rows], [replicates[i] for i in rows]
         for whole, ledger in zip(
-            merged, simulate(some, engine, seed, numbers, choices, starts=starts.of(rows)), strict=True
+            merged, simulate(some, engine, seed, numbers, choices, starts=starts.of(rows), detail=detail), strict=True
         ):
             for name, values in _series(ledger).items():
                 whole.setdefault(name, np.empty((len(scenarios), *values.shape[1:])))[rows] = values

@@ -5,15 +5,16 @@ import numpy as np
 from abm.base.arrays import Array
 from abm.models.stock.laws.hazards import over_fleets
 from abm.models.stock.ledger import Count, Flows, Ledger
-from abm.models.stock.population.arrays import Population, Step, in_cells
+from abm.models.stock.population.arrays import Population, Step, heads, in_cells
 from abm.models.stock.population.expectation import recruits_at_the_start
 
 
-def book_count(ledger: Ledger, population: Population, year: int, numbers: Array) -> None:
+def book_count(ledger: Ledger, population: Population, year: int, numbers: Array) -> Array:
+    """Returns each replicate's individuals."""
     at_age, numbers = population.at_age[year], numbers.astype(float, copy=False)
     youngest, at_class = numbers[..., :1], numbers.sum(axis=1) if ledger.by_class else None
     count = Count(
-        numbers=numbers.sum(axis=(2, 3)),
+        numbers=heads(numbers),
         total_biomass_t=in_cells(numbers, at_age.weight_t),
         opening_output=in_cells(numbers, at_age.fecundity),
         youngest=youngest.sum(axis=(2, 3)),
@@ -24,6 +25,7 @@ def book_count(ledger: Ledger, population: Population, year: int, numbers: Array
     ledger.count(year, count)
     if recruits_at_the_start(population, year):
         ledger.arrivals(year, count.youngest, count.youngest_t)
+    return count.numbers.sum(axis=1)
 
 
 def book_step(
@@ -67,4 +69,26 @@ def book_step(
         fleet_landed_t=landed_t.sum(axis=2).T,
         caught_at_class=caught.sum(axis=1) if ledger.by_class else None,
     )
+    ledger.flows(year, step, flows._asdict())
+
+
+def book_step_totals(ledger: Ledger, population: Population, year: int, step: int, stages: Step) -> None:
+    """Only what `Detail.TOTALS` keeps, in few passes over the classes."""
+    structure, at_age = population.structure, population.at_age[year]
+    spawning, by_fleet = stages.spawning.astype(float, copy=False), stages.caught.astype(float, copy=False)
+    caught = heads(by_fleet)
+    catch_t = np.array([in_cells(one, weight_t) for one, weight_t in zip(by_fleet, at_age.catch_weight_t, strict=True)])
+    landed_t = in_cells(by_fleet, at_age.landed_weight_t) if structure.has_catch_weights else catch_t
+    died = np.maximum(heads(stages.start) - heads(stages.survivors) - over_fleets(caught), 0)
+    output = population.spawning_output(year, spawning)
+    flows = {
+        "spawning_output": output,
+        "spawning_biomass_t": output if structure.output_in_tonnes else population.spawning_biomass_t(year, spawning),
+        "recruits": stages.following[..., 0].sum(axis=2),
+        "natural_deaths": died if structure.plus_group else died + stages.moved[..., -1].sum(axis=2),
+        "caught": over_fleets(caught),
+        "catch_t": over_fleets(catch_t),
+        "fleet_catch_t": catch_t.sum(axis=2).T,
+        "fleet_landed_t": landed_t.sum(axis=2).T,
+    }
     ledger.flows(year, step, flows)

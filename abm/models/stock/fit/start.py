@@ -5,9 +5,10 @@ import numpy as np
 from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
 from abm.base.remarks import warn
-from abm.models.stock.engines import reference
+from abm.models.stock.engines.reference import Expected
 from abm.models.stock.engines.replicates import reference_ledger
 from abm.models.stock.laws.recruitment import mean_one_lognormal
+from abm.models.stock.ledger import Detail
 from abm.models.stock.management.manager import Manager
 from abm.models.stock.management.yardsticks import plan_for
 from abm.models.stock.population.build import build_population
@@ -89,9 +90,11 @@ def _first_unseen_year_class(stock: StockScenario, year: int) -> int:
         deviations = Deviations(
             (population.multiplier * np.where(counted >= first_strong, strong, 1.0))[..., None], None
         )
-        return reference.simulate(
-            Manager([past], population, deviations, plan_for([past], None)), by_class=False
-        ).series()["depletion"][0, -1]
+        return (
+            Expected(Manager([past], population, deviations, plan_for([past], None)), Detail.TOTALS)
+            .finish()
+            .series()["depletion"][0, -1]
+        )
 
     fitted = depletion(year + 2)
     too_early, late_enough = stock.time.start, year + 2

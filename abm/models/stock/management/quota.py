@@ -34,6 +34,7 @@ class CatchForecast:
         self.weight_t = at_age.catch_weight_t
         if is_landed is not None:
             self.weight_t = np.where(is_landed.reshape(-1, 1, 1, 1, 1), at_age.landed_weight_t, self.weight_t)
+        self._cells: Array | slice = slice(None)  # those that stand for the rest
         self._exposed: tuple[Array, Array, Array] | None = None
 
     def __call__(self, f: Array) -> Array:
@@ -45,7 +46,7 @@ class CatchForecast:
         if self._exposed is None or newborn_depend_on_f:
             self._exposed = self._exposed_to_fishing(f_by_cell)
         biomass_t, natural, selectivity = self._exposed
-        fishing = population.fishing_mortality(f_by_cell, 0)[..., None, None]
+        fishing = population.fishing_mortality(f_by_cell[..., self._cells], 0)[..., None, None]
         caught = EQUATIONS[population.structure.equation](natural, fishing, selectivity)[1]
         return in_cells(biomass_t, caught).sum(axis=2).T
 
@@ -54,6 +55,10 @@ class CatchForecast:
         numbers = with_newborn(self.population, self.year, self.numbers, f_by_cell, self.strength)
         biomass_t, selectivity = numbers * self.weight_t, self.population.at_age[self.year].selectivity
         natural = self.population.natural_mortality(self.year, numbers, 0)
+        if natural.shape[1] == 1 and self.exposure.shape[:2] == (1, 1) and self.population.structure.cells > 1:
+            # Cells with the same exposure meet the same rates, so their fish can be taken together.
+            _, self._cells, kind = np.unique(self.exposure[0, 0], return_index=True, return_inverse=True)
+            biomass_t = np.stack([biomass_t[:, :, kind == one].sum(axis=2) for one in range(kind.max() + 1)], axis=2)
         is_knife_edge = len(selectivity) == 1 and ((selectivity == 0) | (selectivity == 1)).all()
         if is_knife_edge and natural.shape[2:] == (1, 1):  # all that can be caught is then one class
             return in_cells(biomass_t, selectivity)[..., None, None], natural, np.ones((1, 1))

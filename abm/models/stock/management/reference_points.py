@@ -13,8 +13,8 @@ from abm.base.arrays import Array, or_none
 from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
 from abm.base.words import joined
-from abm.models.stock.engines import reference
-from abm.models.stock.ledger import Ledger
+from abm.models.stock.engines.reference import Expected
+from abm.models.stock.ledger import Detail, Ledger
 from abm.models.stock.management.harvest import recent_shares
 from abm.models.stock.management.manager import Manager
 from abm.models.stock.population.at_age import at_age_in_the_long_run
@@ -69,7 +69,7 @@ def past_ledger(scenario: StockScenario) -> Ledger:
     """The years of the history, on the reference engine."""
     past = replace(scenario, {"time.end": scenario.projected_years.start - 1})
     population = build_population(past)
-    return reference.simulate(Manager([past], population, Deviations.average([past], population, 1)), by_class=False)
+    return Expected(Manager([past], population, Deviations.average([past], population, 1)), Detail.TOTALS).finish()
 
 
 def f_at_spr(scenario: StockScenario, spr: float) -> float | None:

@@ -14,6 +14,7 @@ from abm.models.stock.laws.recruitment import beverton_holt, share_for_spawners
 from abm.models.stock.population.at_age import BY_FLEET, AtAge
 from abm.models.stock.population.structure import Structure
 
+WORTH_A_PRODUCT = 5000  # numbers
 Steps = int | Array  # one step of the year; or several, which adds an axis after the replicate's
 
 
@@ -202,7 +203,21 @@ def along_the_coast(f: Array, exposure: Array) -> Array:
 
 def in_cells(numbers: Array, per_fish: Array) -> Array:
     """A per-fish quantity summed in each cell."""
+    classes = numbers.shape[-2:]
+    if numbers.size > WORTH_A_PRODUCT and per_fish.shape[-2:] == classes and per_fish.size == np.prod(classes):
+        totals = numbers.reshape(-1, per_fish.size) @ per_fish.ravel()  # several times quicker
+        return totals.reshape(np.broadcast_shapes(numbers.shape[:-2], per_fish.shape[:-2]))
     return np.einsum("...ga,...ga->...", numbers, per_fish)
+
+
+def heads(numbers: Array) -> Array:
+    """In each cell."""
+    return in_cells(numbers, np.ones(numbers.shape[-2:]))
+
+
+def once_if_alike(f_by_cell: Array) -> Array:
+    """Under a constant F all replicates have the same rates, and their chances need working out only once."""
+    return f_by_cell[:, :1] if (f_by_cell == f_by_cell[:, :1]).all() else f_by_cell
 
 
 def alive_at_spawning(numbers: Array, survivors: Array, spawn_first: Array | None) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,7 +20,7 @@ class Deviations:
     """One row a replicate. A row depends only on the seed and the replicate's number, whatever the engine or policy."""
 
     year_class_strength: Array  # [replicate, year, term]: the factor on the recruits counted in the year after
-    errors: Array | None  # [replicate, year, 2]: standard normals for observation and implementation
+    streams: tuple[int, Sequence[int]] | None  # the seed and replicates, if management errs by chance
     stock_error: Array | None = None  # [replicate]: the factor on the stock at the start of the projection
 
     @classmethod
@@ -33,7 +34,6 @@ class Deviations:
     ) -> "Deviations":
         years = len(population.structure.years)
         normals = np.array([generator(seed, Stream.RECRUITMENT, i).standard_normal(years) for i in replicates])
-        errors = np.array([generator(seed, Stream.MANAGEMENT, i).standard_normal((years, 2)) for i in replicates])
         if population.structure.recruitment_terms:
             uniforms = np.array([generator(seed, Stream.RECRUITMENT_MODELS, i).random((years, 2)) for i in replicates])
             each = (np.split(draws, len(scenarios)) for draws in (normals, uniforms))
@@ -41,7 +41,7 @@ class Deviations:
         else:
             correlation = population.autocorrelation[:, 0]
             strength = mean_one_series(normals, population.sigma, correlation, population.memory)[..., None]
-        return cls(population.multiplier[..., None] * strength, errors, stock_error)
+        return cls(population.multiplier[..., None] * strength, (seed, replicates), stock_error)
 
     @classmethod
     def average(
@@ -62,10 +62,16 @@ class Deviations:
     def implementation(self, year: int, cv: Array) -> Array:
         return self._error(year, 1, cv)
 
+    @cached_property
+    def _errors(self) -> Array:
+        """[replicate, year, 2]: standard normals for observation and implementation. Most policies need none."""
+        (seed, replicates), years = self.streams or (0, ()), self.year_class_strength.shape[1]
+        return np.array([generator(seed, Stream.MANAGEMENT, i).standard_normal((years, 2)) for i in replicates])
+
     def _error(self, year: int, which: int, cv: Array) -> Array:
-        if self.errors is None or not cv.any():
+        if self.streams is None or not cv.any():
             return np.ones(len(self.year_class_strength))
-        return mean_one_lognormal(self.errors[:, year, which], log_sd(cv))
+        return mean_one_lognormal(self._errors[:, year, which], log_sd(cv))
 
 
 @dataclass(frozen=True)

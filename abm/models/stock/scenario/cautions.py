@@ -131,6 +131,8 @@ def unused_stock_keys(scenario: StockScenario, engine: str) -> dict[str, str]:
     if engine == "reference":
         by_chance = (*deviations, "recruitment.sigma", "policy.implementation_cv", "scale")
         unused |= dict.fromkeys(by_chance, "nothing is random on the reference engine")
+    elif engine == "mean-field":
+        unused["scale"] = "the mean-field engine has no individuals"
     elif engine == "cohorts" or scenario.scale.fish_per_individual:
         unused["scale.agents"] = "it sizes only the agents engine, and scale.fish_per_individual overrides it"
     if not (scenario.recruitment.sigma or scenario.recruitment.models):

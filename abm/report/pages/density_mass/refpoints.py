@@ -1,12 +1,14 @@
 """The yield of a coast that is fished everywhere alike."""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from abm.base.outcome import Outcome
 from abm.base.words import number
 from abm.models.density_mass.scenario import MassScenario
-from abm.report.draw import ReportFigure
-from abm.report.yield_curve import Axis, yield_curve
+
+if TYPE_CHECKING:
+    from abm.report.draw import ReportFigure
 
 
 def words(outcome: Outcome[MassScenario]) -> Iterator[str]:
@@ -16,7 +18,9 @@ def words(outcome: Outcome[MassScenario]) -> Iterator[str]:
     yield "Unfished, the density is {unfished_density} and the mean mass {equilibrium_mass}.".format(**shown)
 
 
-def figures(outcome: Outcome[MassScenario]) -> Iterator[ReportFigure]:
+def figures(outcome: Outcome[MassScenario]) -> Iterator["ReportFigure"]:
+    from abm.report.yield_curve import Axis, yield_curve  # the words alone need not wait for matplotlib
+
     yield yield_curve(
         outcome.table("yield_curve"),
         Axis("yield", "Yield a year"),

@@ -1,17 +1,19 @@
 """Reference points and the yield curve."""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from abm.base.outcome import Outcome
 from abm.base.words import number, percent
 from abm.models.stock.management.yardsticks import amount_of, unfished_amounts
 from abm.models.stock.scenario.measures import Level
 from abm.models.stock.scenario.stock import StockScenario
-from abm.report.draw import ReportFigure
 from abm.report.pages.stock.levels import level_name
 from abm.report.pages.stock.spawning import spawning_labels
 from abm.report.words import in_regime
-from abm.report.yield_curve import Axis, yield_curve
+
+if TYPE_CHECKING:
+    from abm.report.draw import ReportFigure
 
 
 def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
@@ -46,7 +48,9 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
         )
 
 
-def figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure]:
+def figures(outcome: Outcome[StockScenario]) -> Iterator["ReportFigure"]:
+    from abm.report.yield_curve import Axis, yield_curve  # the words alone need not wait for matplotlib
+
     yield yield_curve(
         outcome.table("yield_curve"),
         Axis("yield_t", "Yield (t a year)"),

@@ -15,7 +15,7 @@ from abm.models.stock.engines.agents.census import Census, alive_to_spawn, step_
 from abm.models.stock.engines.agents.fish import SPECIES, Fish, FishModel, step_plain_fish
 from abm.models.stock.engines.agents.life_table import LifeTable
 from abm.models.stock.engines.agents.parentage import Parentage, Spawners
-from abm.models.stock.ledger import Ledger
+from abm.models.stock.ledger import Detail, Ledger
 from abm.models.stock.management.advice import Choice
 from abm.models.stock.management.manager import Manager
 from abm.models.stock.management.yardsticks import plan_for
@@ -67,7 +67,7 @@ class StockAgents(FishModel):
             self._parentage = Parentage(population, generator(self.seed, Stream.PARENTS, replicate))
         self._year, self._step_in_year = 0, 0
         self.fish_per_individual = fish_per_agent(stock, population)
-        self.ledger = Ledger(population, np.array([self.fish_per_individual]), by_class=True)
+        self.ledger = Ledger(population, np.array([self.fish_per_individual]), Detail.CLASSES)
 
         # What the fish consult.
         self.life = LifeTable(stock, population)
@@ -144,7 +144,7 @@ class StockAgents(FishModel):
             everyone = after.joined(born)
             fleets = self._fleets_of_the_caught(everyone)
             self._keep_the_living(everyone)
-        self.ledger.flows(self._year, step, step_flows(self._at_age, before, after, born, spawning, fleets))
+        self.ledger.flows(self._year, step, step_flows(self._at_age, before, after, born, spawning, fleets)._asdict())
 
         self._year, self._step_in_year = divmod(self._year * structure.steps + step + 1, structure.steps)
         self.datacollector.collect(self)

@@ -1,0 +1,37 @@
+"""Whether a projection needs to draw the fates of individuals."""
+
+import numpy as np
+
+from abm.base.dotted_keys import replace
+from abm.base.words import number
+from abm.models.stock.engines.replicates import reference_ledger
+from abm.models.stock.population.build import build_population
+from abm.models.stock.scenario.stock import StockScenario
+
+MANY = 100_000  # chance moves a count of this size by 0.3%
+
+
+def engine_for_projecting(scenario: StockScenario) -> tuple[str, str]:
+    """`mean-field` or `cohorts`, and the reason as the end of a sentence."""
+    varied = [*scenario.uncertainty.vary, *scenario.uncertainty.joint] if scenario.uncertainty else []
+    if scenario.scale.fish_per_individual or "scale.fish_per_individual" in varied:
+        return "cohorts", "the scenario sets scale.fish_per_individual"
+    if scenario.recruitment.births_per_head is not None:
+        return "cohorts", "nothing damps the chance of births per head"
+    fewest, what = _fewest(scenario)
+    if fewest < MANY:
+        return "cohorts", f"there are as few as {number(fewest)} {what}, so single fates matter"
+    return "mean-field", f"single fates hardly matter among {number(fewest)} {what} or more"
+
+
+def _fewest(scenario: StockScenario) -> tuple[float, str]:
+    """On the reference, as the projection starts. Where larvae are not pooled, in the average cell with habitat."""
+    first = scenario.projected_years.start
+    opening = replace(scenario, {"time.end": first + 1, "policy": {}}) if not scenario.history_gaps else scenario
+    ledger, population, year = reference_ledger(opening), build_population(opening), first - scenario.time.start
+    spawners = float((ledger["at_class"][0, year] * population.at_age[year].breeders[0, 0]).sum())
+    recruits = float(ledger["recruits"][0, min(year + 1, len(opening.time.years) - 1)].sum())
+    fewest, what = min((spawners, "spawners"), (recruits, "recruits a year"))
+    if scenario.recruitment.settlement == "pooled":
+        return fewest, what
+    return fewest / np.count_nonzero(population.habitat), f"{what} to a cell"
