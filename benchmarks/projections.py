@@ -1,9 +1,11 @@
 """Projections and start-up beside plain baselines, interleaved. An argument adds an assessment, by its full path."""
 
+import compileall
 import sys
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from studies import command, python
@@ -12,7 +14,7 @@ from workload import MATURE_AGE, NATURAL, PLUS_AGE, WEIGHT_G, Workload
 
 import abm
 
-ROUNDS = 3
+ROUNDS = 2
 REPLICATES, YEARS, SIGMA, F, CATCH_T = 10_000, 50, 1.1, 0.06, 9000
 ROUGHY = {"time.start": 2001, "time.end": 2050, "fishery.history": None, "fishery.max_f": 5}
 SANCTUARY = "project orange-roughy-sanctuary --seed 1 --jobs 2"
@@ -83,6 +85,7 @@ def work(assessment: list[str]) -> dict[str, tuple[Callable[[], tuple[float, flo
 
 
 if __name__ == "__main__":
+    compileall.compile_dir(Path(abm.__file__).parent, quiet=1)  # as an install leaves it, and the baselines are
     rows = work(sys.argv[1:2])
     best = np.min([[run() for run, _ in rows.values()] for _ in range(ROUNDS)], axis=0)
     print("| | Work | Seconds | Ratio | Peak MB |\n|---|---|---|---|---|")

@@ -107,6 +107,7 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # what `show` writes to a file must load again, whatever the locale
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
+    gc.set_threshold(100_000)  # or it spends much of the start-up searching new modules for cycles
     status = execute(sys.argv[1:])
     gc.freeze()  # or Python spends half a second on the way out, collecting what the system is about to free
     sys.exit(status)

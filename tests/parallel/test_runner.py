@@ -24,7 +24,7 @@ STOCK = small({"recruitment.sigma": 0.6, "uncertainty.vary": {"mortality.natural
 
 
 def project(**options):
-    return abm.project(STOCK, **{"replicates": 1100, "seed": 5, "f": 0.1} | options).replicates
+    return abm.project(STOCK, **{"replicates": 4100, "seed": 5, "f": 0.1} | options).replicates
 
 
 def dies_once(marker):
@@ -143,7 +143,7 @@ def command_in_background(*arguments):
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
 
 
-QUICK = "project orange-roughy --set time.end=2010 --seed 1 --jobs 1 --replicates 600"
+QUICK = "project orange-roughy --set time.end=2010 --seed 1 --jobs 1 --replicates 2400"
 
 
 def test_studies_that_overlap_keep_their_own_batches_and_folders(fishabm, tmp_path, monkeypatch):
@@ -188,10 +188,10 @@ def test_resume_finds_its_own_among_several_stopped_studies(fishabm, monkeypatch
 
 @pytest.mark.parametrize("damage", [lambda data: data[:1000], lambda data: b"", lambda data: data.replace(b"@", b"A")])
 def test_a_damaged_batch_is_run_again(tmp_path, damage):
-    whole = project(jobs=1, replicates=300, checkpoint=tmp_path)
+    whole = project(jobs=1, replicates=1300, checkpoint=tmp_path)
     batch = tmp_path / "batch-1-0.npz"
     batch.write_bytes(damage(batch.read_bytes()))
-    pd.testing.assert_frame_equal(project(jobs=1, replicates=300, checkpoint=tmp_path), whole, check_exact=True)
+    pd.testing.assert_frame_equal(project(jobs=1, replicates=1300, checkpoint=tmp_path), whole, check_exact=True)
 
 
 RULES = """
@@ -223,7 +223,7 @@ def rules(tmp_path, monkeypatch):
 
 
 def asked(policy, **options):
-    result = abm.project(STOCK, policies={"mine": policy}, replicates=600, seed=1, **{"jobs": 2} | options)
+    result = abm.project(STOCK, policies={"mine": policy}, replicates=2400, seed=1, **{"jobs": 2} | options)
     return set(result.replicates["catch_asked_t"]), result.warnings
 
 
@@ -263,13 +263,13 @@ def test_an_exception_that_cannot_be_unpickled_arrives_as_itself(rules):
 
 
 def whole_projection(seed):
-    return abm.project(STOCK, replicates=300, seed=seed)
+    return abm.project(STOCK, replicates=1300, seed=seed)
 
 
 def test_a_projection_runs_in_a_pool_and_comes_back_whole():
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         (result,) = pool.map(whole_projection, [4])
-    assert result.replicates.equals(abm.project(STOCK, replicates=300, seed=4, jobs=1).replicates)
+    assert result.replicates.equals(abm.project(STOCK, replicates=1300, seed=4, jobs=1).replicates)
 
 
 @contextlib.contextmanager

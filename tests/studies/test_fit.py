@@ -158,7 +158,9 @@ def test_an_index_fit_hands_on_its_interval():
     low, high = result.values["b0_interval_t"]
     np.testing.assert_allclose(ends, [low, result.values["b0_t"], high], rtol=0.002)
     start_t = projected(result.scenario, "spawning_biomass_t", 2000, replicates=1000)
-    assert start_t.between(low, high).mean() == pytest.approx(0.95, abs=4 * (0.95 * 0.05 / 1000) ** 0.5)
+    upper_t = np.quantile(draws_t, 0.8)
+    assert (start_t < upper_t).mean() == pytest.approx(0.8, abs=4 * (0.8 * 0.2 / 1000) ** 0.5)
+    assert (start_t > high).mean() == pytest.approx(0.025, abs=4 * (0.025 * 0.975 / 1000) ** 0.5)
     assert not abm.fit(result.scenario, depletion=0.5).scenario.uncertainty.joint.get(
         result.values["parameters"].popitem()[0]
     )
