@@ -59,10 +59,11 @@ Resume = Annotated[
 
 CatchFile = Annotated[str, Argument(metavar="FILE", help="CSV, TSV, aligned text or a workbook.")]
 Where = Annotated[list[str] | None, text("--where", "COLUMN=VALUE", "Keep the rows with this value. Repeatable.")]
-Column = Annotated[str | None, text("--column", "NAME", "The column to read.")]
+Column = Annotated[list[str] | None, text("--column", "NAME", "The column to read. Repeat it to add up catches.")]
+YearColumn = Annotated[str | None, text("--year-column", "NAME", "The column that holds the years.")]
 Sheet = Annotated[str | None, text("--sheet", "NAME", "The workbook's sheet.")]
 DecimalMark = Annotated[str | None, text("--decimal", "MARK", "The decimal mark: . or ,")]
-Unit = Annotated[str | None, text("--unit", "UNIT", "Unit of the catches: t, kg, lb, kt, 'thousand pounds', ...")]
+Unit = Annotated[str | None, text("--unit", "UNIT", 'Unit of the catches: t, kg, lb, kt, "thousand pounds", ...')]
 Sum = Annotated[list[str] | None, text("--sum", "COLUMN", "Add up over this column's values, as parts of one stock.")]
 Dates = Annotated[str | None, text("--dates", "KIND", "How to read dates among the years: fishing-year or calendar.")]
 Missing = Annotated[str | None, text("--missing", "HOW", "Fill absent or blank years: zero or interpolate.")]
@@ -147,4 +148,6 @@ def pairs(flag: str, items: list[str] | None, form: str) -> dict[str, str]:
 
 
 def table_options(file: str, where: list[str] | None, **options: Any) -> dict[str, Any]:
+    if len(options.get("column") or ()) == 1:
+        (options["column"],) = options["column"]
     return given(file=file, where=pairs("--where", where, "COLUMN=VALUE") or None, **options)

@@ -65,6 +65,8 @@ def fit(
     ] = None,
     where: o.Where = None,
     column: o.Column = None,
+    year_column: o.YearColumn = None,
+    cv_column: Annotated[str | None, o.text("--cv-column", "NAME", "The column of the index's CVs, or none.")] = None,
     sheet: o.Sheet = None,
     decimal: o.DecimalMark = None,
     dates: o.Dates = None,
@@ -79,7 +81,16 @@ def fit(
     from abm.scenario.overrides import parse_settings
     from abm.studies.fit import fit as study
 
-    reading = o.given(column=column, sheet=sheet, decimal=decimal, dates=dates, from_year=from_year, to_year=to_year)
+    reading = o.given(
+        column=column,
+        year_column=year_column,
+        cv_column=cv_column,
+        sheet=sheet,
+        decimal=decimal,
+        dates=dates,
+        from_year=from_year,
+        to_year=to_year,
+    )
     if (where or reading) and index is None and data is None:
         flag = next(iter(reading), "where").replace("_", "-")
         raise InputError(f"--{flag}: says how to read --index or --data; give one")

@@ -62,6 +62,7 @@ def catch(
     file: o.CatchFile,
     where: o.Where = None,
     column: o.Column = None,
+    year_column: o.YearColumn = None,
     unit: o.Unit = None,
     summed: o.Sum = None,
     sheet: o.Sheet = None,
@@ -80,6 +81,7 @@ def catch(
         file,
         where,
         column=column,
+        year_column=year_column,
         unit=unit,
         sum=summed,
         sheet=sheet,
@@ -99,6 +101,7 @@ def new(
     file: o.CatchFile,
     where: o.Where = None,
     column: o.Column = None,
+    year_column: o.YearColumn = None,
     unit: o.Unit = None,
     summed: o.Sum = None,
     sheet: o.Sheet = None,
@@ -107,6 +110,7 @@ def new(
     missing: o.Missing = None,
     from_year: o.FromYear = None,
     to_year: o.ToYear = None,
+    fleets: Annotated[bool, o.Option("--fleets", help="Keep each --column as a fleet of its own.")] = False,
     out: Annotated[Path | None, o.text("--out", "FILE", "The scenario to write; named after FILE by default.")] = None,
     overwrite: o.Overwrite = False,
 ) -> None:
@@ -119,6 +123,7 @@ def new(
         file,
         where,
         column=column,
+        year_column=year_column,
         unit=unit,
         sum=summed,
         sheet=sheet,
@@ -131,7 +136,7 @@ def new(
     path = user_path(out) if out else Path(f"{Path(file).stem}.toml")
     if path.exists() and path.samefile(user_path(file)):
         raise InputError(f"{path}: is the catch file itself; choose another --out")
-    write_files(path.parent, {path.name: starter_scenario(source, series, path)}, overwrite=overwrite)
+    write_files(path.parent, {path.name: starter_scenario(source, series, path, fleets)}, overwrite=overwrite)
     print(one_line(f'Wrote {path}. Replace the values marked "edit", then find B0 with `fishabm fit`.'))
 
 

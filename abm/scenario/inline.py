@@ -1,6 +1,7 @@
 """Replace each `file` in a scenario by the table that it holds, so that the scenario stands alone."""
 
 import functools
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import nullcontext, suppress
 from pathlib import Path
@@ -15,6 +16,8 @@ from abm.scenario.catalogue import FOLDER
 from abm.tables.files import user_path
 from abm.tables.source import TableFile
 
+BACKSLASHES = "a backslash in double quotes is an escape, so write a Windows path with / or in single quotes"
+
 
 def _tables_with_files(node: Any, path: Keys = ()) -> Iterator[tuple[Keys, dict[str, Any]]]:
     if isinstance(node, dict):
@@ -28,6 +31,8 @@ def anchor_files(data: dict[str, Any], folder: Path) -> None:
     """Make paths relative to the scenario file's folder, in place."""
     for path, table in _tables_with_files(data):
         if isinstance(table["file"], str) and path != ("sources",) and path[-1] != "where":
+            if re.search(r"[\x08-\x0d]", table["file"]):  # as \t and \n have become in "C:\temp\new.csv"
+                raise InputError(f"{'.'.join(path)}.file: {BACKSLASHES}")
             table["file"] = str(folder / user_path(table["file"].replace("\\", "/")))
 
 

@@ -1,6 +1,7 @@
 """From a name or a file to a scenario, and back to TOML."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,7 +17,7 @@ from abm.models.scenario import Scenario
 from abm.models.uncertainty import Layers, with_set_values_pinned
 from abm.scenario.catalogue import built_in
 from abm.scenario.importers import assessment_in, import_text
-from abm.scenario.inline import anchor_files, inline_files, inline_files_before
+from abm.scenario.inline import BACKSLASHES, anchor_files, inline_files, inline_files_before
 from abm.scenario.overrides import without_stale_sources
 from abm.tables.files import decode, read_bytes, user_path
 
@@ -60,6 +61,14 @@ def _find(name: str, folder: Path) -> Path:
     return folder / user_path(name)
 
 
+def _likely_cause(text: str, error: str) -> str:
+    place = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(place[1]) - 1] if place else ""
+    if re.search("[\u00a0\u202f]", line):
+        return "; that line has a no-break space, so type its spaces again"
+    return f"; {BACKSLASHES}" if "\\" in line else ""
+
+
 def _read(path: Path, extending: tuple[Path, ...] = ()) -> tuple[dict[str, Any], Layers]:
     path = assessment_in(path) or path
     text, guessed = decode(read_bytes(path), path)
@@ -70,7 +79,9 @@ def _read(path: Path, extending: tuple[Path, ...] = ()) -> tuple[dict[str, Any],
     try:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is not valid TOML: {error}") from None
+        raise InputError(f"{path}: is not valid TOML: {error}{_likely_cause(text, str(error))}") from None
+    if not data:
+        raise InputError(f"{path}: is empty; `fishabm show orange-roughy` prints a scenario to start from")
     anchor_files(data, path.parent)
     data.setdefault("name", path.stem)
     if "extends" not in data:

@@ -1,28 +1,40 @@
 """A commented scenario to edit, for a user's catch file."""
 
 import os
+import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import tomli_w
 
-from abm.tables.catch import Series
+from abm.base.errors import InputError
+from abm.tables.catch import Series, read_catch
 from abm.tables.files import user_path
 from abm.tables.source import TableFile
 
 YEARS_AHEAD = 30
 
 
-def starter_scenario(source: TableFile, catches: Series, path: Path) -> str:
+def starter_scenario(source: TableFile, catches: Series, path: Path, as_fleets: bool) -> str:
     """The text for a scenario file at `path`."""
     options = source.model_dump(exclude_defaults=True, mode="json")
-    options["file"] = Path(os.path.relpath(user_path(source.file).resolve(), path.parent.resolve())).as_posix()
+    file = user_path(source.file).resolve()
+    with suppress(ValueError):  # on Windows no relative path leads to another drive
+        file = Path(os.path.relpath(file, path.parent.resolve()))
+    options["file"] = file.as_posix()
+    tables = {"fishery": {"history": options}}
+    if as_fleets:
+        tables = {
+            "fleets": {name: {"history": options | {"column": column}} for name, column in _fleets(source).items()}
+        }
     recent_t = list(catches.by_year.values())[-3:]
     template = Path(__file__).with_name("starter.toml.jinja").read_text(encoding="utf-8")
     return jinja2.Template(template, keep_trailing_newline=True).render(
         name=tomli_w.dumps({"name": path.stem}).strip(),
-        history=tomli_w.dumps({"fishery": {"history": options}}).strip(),
+        history=tomli_w.dumps(tables).strip(),
+        tables=[f'fleets."{name}"' for name in tables["fleets"]] if as_fleets else ["fishery"],
         start=min(catches.by_year),
         last=max(catches.by_year),
         end=max(catches.by_year) + YEARS_AHEAD,
@@ -30,6 +42,16 @@ def starter_scenario(source: TableFile, catches: Series, path: Path) -> str:
         b0_t=_rounded(2 * sum(catches.by_year.values()) or 1000),
         recent_t=_rounded(sum(recent_t) / len(recent_t)),
     )
+
+
+def _fleets(source: TableFile) -> dict[str, str]:
+    """Each column, by a name that a fleet can have."""
+    fleets = {re.sub(r'[."\\\x00-\x1f]', "-", column): column for column in source.columns}
+    if len(fleets) < max(len(source.columns), 2):
+        raise InputError("--fleets: needs a --column for each of two or more fleets, with different names")
+    for column in source.columns:
+        read_catch(source.model_copy(update={"column": column}))  # each must be readable on its own
+    return fleets
 
 
 def _rounded(tonnes: float) -> Any:

@@ -5,7 +5,7 @@ import numpy as np
 from abm.base.errors import InputError
 from abm.tables import words
 from abm.tables.columns import read_columns
-from abm.tables.layout import listed
+from abm.tables.questions import listed
 from abm.tables.source import TableFile
 
 POSITION = "position|distance|km|x|cell|centre|center|from|start"
@@ -15,9 +15,13 @@ EVEN_WITHIN = 0.02  # of a step, to allow for rounded positions
 def read_along_coast(source: TableFile, usual_headings: str) -> tuple[list[float], list[str]]:
     """In order of position where a column gives one, and otherwise as the rows come."""
     columns, remarks = read_columns(source)
-    named = [name for name in columns if (name == source.column if source.column else words.has(usual_headings, name))]
+    named = [
+        name
+        for name in columns
+        if (name == source.one_column if source.one_column else words.has(usual_headings, name))
+    ]
     places = [name for name in columns if name not in named and words.has(POSITION, name)]
-    wanted = named if named or source.column else [name for name in columns if name not in places]
+    wanted = named if named or source.one_column else [name for name in columns if name not in places]
     if len(wanted) != 1:
         raise InputError(f"{source.file}: name one of {listed(list(columns))} as `column`")
     if blank := [name for name in (*wanted, *places) if None in columns[name]]:

@@ -9,7 +9,8 @@ from abm.base.errors import InputError
 from abm.base.typed_tables import shown
 from abm.base.words import counted
 from abm.tables import cells, records, words
-from abm.tables.layout import Layout, listed
+from abm.tables.layout import Layout
+from abm.tables.questions import listed
 from abm.tables.sheets import Row, Sheet
 from abm.tables.source import TableFile, from_one_sheet
 
@@ -75,8 +76,8 @@ def _find(headings: list[str], names: str) -> int | None:
 
 
 def _value_column(table: Layout, source: TableFile, usual_headings: str, labels: Sequence[int | None]) -> int:
-    if source.column:
-        return table.column(source.column, "column")
+    if source.one_column:
+        return table.column(source.one_column, "column")
     chosen_by = [table.column(name, "where") for name in source.where]
     others = [i for i, heading in enumerate(table.headings) if heading and i not in (*labels, *chosen_by)]
     found = [i for i in others if words.has(usual_headings, table.headings[i])] or others

@@ -9,6 +9,8 @@ FOOTNOTE = re.compile(
 )
 UNIT = re.compile(r"(?<=\d)\s?(t|kt|kg|lbs?|tonnes)$")
 MISSING = re.compile(r"|[-–—.:?]+|n/?\.?[ad]\.?|#n/a|nan|null|none|missing|unknown", re.I)
+UNSAVED = "a formula with no stored value"
+BROKEN = re.compile(rf"(?:#(?:REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|CALC!)|{UNSAVED})(?: in cell \w+)?")
 NUMBER = {
     mark: re.compile(
         rf"[-+]?(?:(?:[1-9]\d{{0,2}}(?:[{group} '’_]\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}|\d{{1,30}})"
@@ -35,6 +37,11 @@ def bare(cell: str) -> str:
 
 def is_missing(cell: str) -> bool:
     return MISSING.fullmatch(cell.strip()) is not None
+
+
+def is_broken(cell: str) -> bool:
+    """A spreadsheet's error, where a value belongs."""
+    return BROKEN.fullmatch(cell) is not None
 
 
 def decimal_marks(cell: str) -> set[str]:

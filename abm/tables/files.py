@@ -10,6 +10,7 @@ from abm.base import limits
 from abm.base.errors import InputError
 
 CHUNK_BYTES = 2**18
+USUAL_CODE_PAGES = ("cp1252", "cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp949", "gb18030", "big5")
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -58,12 +59,13 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _code_page(data: bytes) -> str:
-    # Scattered accents are too little for detection to go on, and nearly always Windows-1252.
-    if not re.search(rb"[\x80-\xff]{3}", data):
+    # Accents scattered among Latin letters are too little for detection to go on, and nearly always Windows-1252.
+    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", data)))
+    if 2 * in_runs <= len(re.findall(rb"[\x80-\xff]", data)):
         return "cp1252"
     import charset_normalizer  # slow to import, and seldom needed
 
-    best = charset_normalizer.from_bytes(data).best()
+    best = charset_normalizer.from_bytes(data, cp_isolation=list(USUAL_CODE_PAGES)).best()
     return best.encoding if best else "cp1252"
 
 

@@ -1,14 +1,14 @@
-"""Find the table on a sheet: its headings, its rows, and which way the years run."""
+"""Find the table on a sheet: its headings and its rows."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import NamedTuple
 
 from abm.base.errors import InputError
 from abm.base.typed_tables import shown, suggestion
 from abm.tables import cells, words
+from abm.tables.questions import listed
 from abm.tables.sheets import Row, Sheet
 from abm.tables.units import names_a_unit
 
@@ -23,15 +23,20 @@ class Layout:
     year_column: int
     separator: str
     has_headings: bool = True
+    is_turned: bool = False  # the sheet has its years along a row
+
+    @property
+    def years_are(self) -> str:
+        return "with years along a row" if self.is_turned else f"with years from {self.headings[self.year_column]!r}"
 
     def column(self, name: str, option: str) -> int:
-        """The column that the user names, by its heading, a unique part of it, or its number."""
+        """The column that the user names, by its heading, its number, or a unique part of its heading."""
         wanted, plain = words.plain(name), [words.plain(heading) for heading in self.headings]
         found = [i for i, heading in enumerate(self.headings) if heading == name]
         found = found or [i for i, heading in enumerate(plain) if heading == wanted]
-        found = found or [i for i, heading in enumerate(plain) if f" {wanted} " in f" {heading} "]
         if not found and name.isdecimal() and 0 < int(name) <= len(self.headings):
             return int(name) - 1
+        found = found or [i for i, heading in enumerate(plain) if f" {wanted} " in f" {heading} "]
         if len(found) != 1:
             problem = "more than one column is" if found else "no column is"
             hint = f" (give its number, such as {found[0] + 1})" if found else suggestion(name, self.headings)
@@ -45,6 +50,7 @@ class Layout:
         filled = [row for row in rows if not cells.is_missing(row.cell(column))]
         marks = {decimal} if decimal else {".", ","}
         for row in filled:
+            self.require_unbroken(row, column)
             own = cells.decimal_marks(row.cell(column))
             if not own & marks:
                 problem = "does not share the column's decimal mark" if own else "is not a number"
@@ -84,6 +90,10 @@ class Layout:
         label = f" ({year})" if column != self.year_column and cells.is_datum(year) else ""
         return f"{row.place}{label}: {shown(row.cell(column))} in {shown(self.headings[column])}"
 
+    def require_unbroken(self, row: Row, column: int) -> None:
+        if cells.is_broken(row.cell(column)):
+            raise InputError(f"{row.place} has {row.cell(column)}; mend it in a spreadsheet program, and save it there")
+
     def require_no_overflow(self, rows: Sequence[Row]) -> None:
         """A number beyond the last heading is most often one split by its own comma or space."""
         for row in rows:
@@ -94,58 +104,26 @@ class Layout:
         """1 800 between single spaces, or 1,800 between commas, falls into two cells."""
         plain = any(len(row.cell(column)) > 2 for row in rows)
         for row in rows:
-            spills = plain if self.separator == " " else self.separator == "," and len(row.cells) > len(self.headings)
-            if spills and re.fullmatch(r"[1-9]\d? \d{3}", f"{row.cell(column)} {row.cell(column + 1)}"):
+            is_unheaded = len(row.cells) > len(self.headings) or self.headings[column + 1 : column + 2] == [""]
+            spills = plain if self.separator == " " else self.separator == "," and is_unheaded
+            start = r"[1-9]\d?" if self.separator == " " else r"[1-9]\d{0,2}"
+            if spills and re.fullmatch(rf"{start} \d{{3}}", f"{row.cell(column)} {row.cell(column + 1)}"):
                 raise InputError(f"{self.where(row, column)} may be the start of a number; remove its thousands mark")
 
 
-def listed(names: Sequence[str]) -> str:
-    return ", ".join(shown(name) for name in names[:8]) + (", ..." if len(names) > 8 else "")
-
-
-def find_years(sheet: Sheet, wanted_column: str | None) -> Layout:
-    """The table whose years run down a column or along a row."""
+def years_down(sheet: Sheet, column: int) -> Layout:
     rows = sheet.rows
-    width = min(max(len(row.cells) for row in rows), 200)
-    down = [_likeness([row.cell(column) for row in rows[:5000]]) for column in range(width)]
-    across = [_likeness(row.cells) for row in rows[:200]]
-    if not any(max(down + across)):
-        raise InputError("no years found; the table needs a column or a row of four-digit years")
-    if max(across) > max(down) and max(across).years > 1:
-        return _years_across(sheet, across.index(max(across)), wanted_column)
-    table = _years_down(sheet, down.index(max(down)))
-    year_columns = [i for i in range(width) if down[i].is_headed and down[i].consecutive_years]
-    blocks = [{cells.year(row.cell(i)) for row in table.rows} - {None} for i in year_columns]
-    if len(blocks) > 1 and not blocks[0] & blocks[1]:
-        raise InputError("the years go on in a second block of columns; put the blocks one under the other")
-    return table
-
-
-def _is_year_heading(cell: str) -> bool:
-    return words.has(words.YEAR, cell) and len(cell.split()) <= 4 and not words.has(words.CATCH, cell)
-
-
-class Likeness(NamedTuple):
-    """How much a row or column looks like the years. Catches too can look like years, but seldom in a run."""
-
-    is_headed: bool
-    consecutive_years: int
-    years: int
-
-
-def _likeness(line: list[str]) -> Likeness:
-    years = {year for cell in line if (year := cells.year(cell) or cells.year_of_date(cell))}
-    first = next((i for i, cell in enumerate(line) if cells.is_datum(cell)), 0)
-    headed = any(_is_year_heading(cell) for cell in line[:first])
-    return Likeness(headed, sum(year + 1 in years for year in years), len(years))
-
-
-def _years_down(sheet: Sheet, column: int) -> Layout:
-    rows = sheet.rows
-    named = [i for i, row in enumerate(rows[:200]) if _is_year_heading(row.cell(column)) and _filled(row) > 1]
+    named = [i for i, row in enumerate(rows[:200]) if words.is_year_heading(row.cell(column)) and _filled(row) > 1]
     start = named[0] + 1 if named else 0
-    first = next((i for i in range(start, len(rows)) if cells.is_datum(rows[i].cell(column))), start)
+    first = next(
+        (i for i in range(start, len(rows)) if cells.is_datum(rows[i].cell(column)) and not is_commented_out(rows[i])),
+        start,
+    )
     return under_headings(sheet, first, column, max((i for i in named if i < first), default=None))
+
+
+def is_commented_out(row: Row) -> bool:
+    return row.cell(0).startswith("#") and any(map(cells.is_datum, row.cells))
 
 
 def _filled(row: Row) -> int:
@@ -156,6 +134,7 @@ def under_headings(sheet: Sheet, first: int, year_column: int, top: int | None =
     """The table whose first record is row `first`. A heading may take two rows, such as a name over its unit."""
     rows = sheet.rows
     above = [i for i in range(first) if _filled(rows[i]) > 1 or rows[i].cell(len(rows[first].cells) - 1)]
+    above = [i for i in above if not is_commented_out(rows[i])]
     top = above[-1] if top is None and above else top
     if top is None or (top == first - 1 and any(map(cells.decimal_marks, rows[top].cells))):
         first = first if top is None else top
@@ -169,7 +148,7 @@ def under_headings(sheet: Sheet, first: int, year_column: int, top: int | None =
         if len(set(names)) < len(names) or says_catch == [False, True]:
             levels.insert(0, top - 1)
     headings = _joined([rows[i] for i in levels], year_column)
-    while len(headings) > year_column + 2 and not headings[-1]:
+    while sheet.separator.isspace() and len(headings) > year_column + 2 and not headings[-1]:
         headings.pop()
     headings += [""] * (year_column + 1 - len(headings))
     return Layout(headings, rows[levels[-1] + 1 :], _notes(rows[: levels[0]]), year_column, sheet.separator)
@@ -191,7 +170,7 @@ def _notes(rows: list[Row]) -> list[str]:
     return [", ".join(filter(None, row.cells)) for row in rows]
 
 
-def _years_across(sheet: Sheet, top: int, wanted_column: str | None) -> Layout:
+def years_across(sheet: Sheet, top: int, is_column_named: bool) -> Layout:
     """Turn a wide table into a long one. Its rows are either quantities (catch, quota) or stocks and their parts."""
     years = sheet.rows[top]
     first = next(i for i, cell in enumerate(years.cells) if cells.is_datum(cell))
@@ -204,14 +183,16 @@ def _years_across(sheet: Sheet, top: int, wanted_column: str | None) -> Layout:
     columns = [i for i in range(first, width) if any(cells.is_datum(row.cell(i)) for row in [years, *series])]
     labels = sorted(set(range(width)) - set(columns))
     corner = [years.cell(i) for i in labels]
-    if wanted_column is None and any(words.has(f"{words.STOCK}|{words.PART}", cell) for cell in corner):
+    if not is_column_named and any(words.has(f"{words.STOCK}|{words.PART}", cell) for cell in corner):
         rows = [
             Row(f"{row.place}, column {i + 1}", [years.cell(i), row.cell(i), *map(row.cell, labels)])
             for row in series
             for i in columns
         ]
         unit = next((cell for cell in corner if names_a_unit(cell)), "")
-        return Layout(["year", f"catch {unit}".strip(), *corner], rows, notes, 0, sheet.separator)
+        return Layout(["year", f"catch {unit}".strip(), *corner], rows, notes, 0, sheet.separator, is_turned=True)
+    if len(columns) > 2 and not is_column_named:  # a row with only a first value is a parameter, not a series
+        series = [row for row in series if not all(cells.is_missing(row.cell(i)) for i in columns[1:])] or series
     names = [" ".join(filter(None, map(row.cell, labels))) or row.place for row in series]
     rows = [Row(f"column {i + 1}", [years.cell(i), *(row.cell(i) for row in series)]) for i in columns]
-    return Layout(["year", *names], rows, notes + corner, 0, sheet.separator)
+    return Layout(["year", *names], rows, notes + corner, 0, sheet.separator, is_turned=True)

@@ -8,7 +8,8 @@ from itertools import pairwise
 
 from abm.base.errors import InputError
 from abm.tables import cells, words
-from abm.tables.layout import Layout, listed
+from abm.tables.layout import Layout
+from abm.tables.questions import handle, listed, quoted
 from abm.tables.sheets import Row
 
 
@@ -43,7 +44,8 @@ def _is_part(labels: list[str]) -> bool:
 
 def is_note(row: Row) -> bool:
     opening = next(cell for cell in [*row.cells, "#"] if cell)
-    return not cells.is_datum(opening) and (opening[0] in "#*†‡" or words.begins(words.NOTE, opening))
+    is_value = cells.is_datum(opening) or cells.is_broken(opening)
+    return not is_value and (opening[0] in "#*†‡" or words.begins(words.NOTE, opening))
 
 
 def date_rows(table: Layout, rows: Sequence[Row], dates: str | None) -> tuple[list[tuple[int, Row]], list[Row]]:
@@ -72,20 +74,22 @@ def date_rows(table: Layout, rows: Sequence[Row], dates: str | None) -> tuple[li
 
 def group_by_year(
     table: Layout, dated: Sequence[tuple[int, Row]], value_column: int, summed: Sequence[str] | None
-) -> tuple[dict[int, list[Row]], list[str]]:
-    """Each year's rows, and the headings of the columns that they are summed over. `summed=None` forbids sums."""
+) -> tuple[dict[int, list[Row]], list[int]]:
+    """Each year's rows, and the columns that they are summed over. `summed=None` forbids sums."""
     asked = [table.column(name, "--sum") for name in summed or ()]
     labels = [i for i in range(len(table.headings)) if i not in (table.year_column, value_column)]
     parts = [i for i in labels if i in asked or (summed is not None and words.has(words.PART, table.headings[i]))]
     for column in labels:
         found = _values([row for _, row in dated], column)
         several = len(set(map(_label, found))) > 1
-        if all(map(cells.is_datum, found)):  # codes, unless the heading is like "Stock size"
+        if all(
+            cells.is_datum(label) or cells.is_missing(label) for label in found
+        ):  # codes, unless the heading is like "Stock size"
             several &= words.has("code|id|^(stock|species)$", table.headings[column])
         is_stock = words.has(words.STOCK, table.headings[column])
         is_part = column in parts and not words.has("stocks?|species", table.headings[column])
         if several and is_stock and not is_part and column not in asked:
-            raise _unchosen(table, column, found)
+            raise _unchosen(table, column, found, summed is not None)
 
     by_year: dict[int, list[Row]] = defaultdict(list)
     for year, row in dated:
@@ -96,13 +100,18 @@ def group_by_year(
             pieces = [row for row in rows if _is_part([row.cell(i) for i in parts])]
             by_year[year] = rows = pieces or rows
             keys = [table.year_column, *parts] if cells.year(rows[0].cell(table.year_column)) is None else parts
-            _require_distinct(table, year, rows, keys, labels)
+            if table.year_column in asked:
+                used.add(table.year_column)
+            else:
+                _require_distinct(table, year, rows, keys, labels, can_sum=summed is not None)
             _require_side_by_side(table, rows, parts)
             used.update(i for i in keys if len(_values(rows, i)) > 1)
-    return by_year, [table.headings[i] for i in sorted(used)]
+    return by_year, sorted(used)
 
 
-def _require_distinct(table: Layout, year: int, rows: list[Row], keys: list[int], labels: list[int]) -> None:
+def _require_distinct(
+    table: Layout, year: int, rows: list[Row], keys: list[int], labels: list[int], can_sum: bool
+) -> None:
     seen: dict[tuple[str, ...], Row] = {}
     for row in rows:
         twin = seen.setdefault(tuple(row.cell(i) for i in keys), row)
@@ -111,8 +120,11 @@ def _require_distinct(table: Layout, year: int, rows: list[Row], keys: list[int]
         differing = [i for i in labels if row.cell(i) != twin.cell(i)]
         if differing:
             column = min(differing, key=lambda i: cells.is_datum(row.cell(i)))
-            raise _unchosen(table, column, _values(rows, column), f"{year} is in {twin.place} and {row.place}: ")
-        raise InputError(f"{year} is given twice, in {twin.place} and {row.place}; remove one")
+            raise _unchosen(
+                table, column, _values(rows, column), can_sum, f"{year} is in {twin.place} and {row.place}: "
+            )
+        summing = f", or give --sum {quoted(handle(table.headings, table.year_column))} to add them" if can_sum else ""
+        raise InputError(f"{year} is given twice, in {twin.place} and {row.place}; remove one{summing}")
 
 
 def _require_side_by_side(table: Layout, rows: list[Row], parts: list[int]) -> None:
@@ -124,9 +136,13 @@ def _require_side_by_side(table: Layout, rows: list[Row], parts: list[int]) -> N
             raise InputError(f"column {heading!r} holds areas within areas ({listed(found)}); choose one with --where")
 
 
-def _unchosen(table: Layout, column: int, found: list[str], context: str = "") -> InputError:
-    heading = table.headings[column]
-    return InputError(
-        f"{context}column {heading!r} holds {listed(found)}; choose one with --where '{heading}={found[0]}', "
-        f"or give --sum '{heading}' if they are parts of one stock"
-    )
+def require_one_value(table: Layout, rows: Sequence[Row], column: int) -> None:
+    if len(found := _values(rows, column)) > 1:
+        raise _unchosen(table, column, found, False)
+
+
+def _unchosen(table: Layout, column: int, found: list[str], can_sum: bool, context: str = "") -> InputError:
+    name = handle(table.headings, column)
+    summing = f", or give --sum {quoted(name)} if they are parts of one stock" if can_sum else ""
+    choosing = f"choose one, as with --where {quoted(f'{name}={found[0]}')}"
+    return InputError(f"{context}column {table.headings[column]!r} holds {listed(found)}; {choosing}{summing}")

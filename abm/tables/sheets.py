@@ -3,16 +3,16 @@
 import csv
 import io
 import re
-import zipfile
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from abm.base import limits
 from abm.base.errors import InputError
 from abm.tables import cells
 from abm.tables.files import decode, read_bytes
+from abm.tables.lowestoft import as_long_table
+from abm.tables.workbooks import read_workbook
 
 SAMPLE_LINES = 300
 WIDE_GAPS = re.compile(r'"[^"]*"|[^ ]+(?: [^ ]+)*')
@@ -41,9 +41,13 @@ def read_sheets(path: Path) -> list[Sheet]:
     """Every sheet that holds something. A text file is one sheet."""
     data = read_bytes(path)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        sheets = _workbook(data, path)
+        sheets = [Sheet(name, _rows(table), "") for name, table in read_workbook(data, path).items()]
     else:
-        sheets = [_text_sheet(*decode(data, path))]
+        text, guessed_encoding = decode(data, path)
+        try:
+            sheets = [_text_sheet(text, guessed_encoding)]
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
     if not any(sheet.rows for sheet in sheets):
         raise InputError(f"{path}: is empty")
     return [sheet for sheet in sheets if sheet.rows]
@@ -55,6 +59,8 @@ def _rows(table: list[list[str]]) -> list[Row]:
 
 
 def _text_sheet(text: str, guessed_encoding: str | None) -> Sheet:
+    if lowestoft := as_long_table(text):
+        return Sheet("", [Row(f"row {number}", row) for number, row in lowestoft if any(row)], ",", guessed_encoding)
     sample = "\n".join(text.split("\n", SAMPLE_LINES)[:SAMPLE_LINES])
     # On a tie the earlier separator wins: commas and spaces also occur inside numbers.
     separator = max(["\t", ";", "|", ",", "  ", " "], key=lambda mark: _score(_split(sample, mark)))
@@ -98,39 +104,3 @@ def _aligned(lines: list[str], token: re.Pattern[str]) -> list[list[str]]:
                 row[overlaps.index(max(overlaps))] += " " + piece[0].strip('"')
             table[number] = row
     return table
-
-
-def _workbook(data: bytes, path: Path) -> list[Sheet]:
-    import python_calamine  # only workbooks need wait for it
-
-    try:
-        if data.startswith(b"PK"):
-            _require_modest(data, path)
-        book = python_calamine.load_workbook(io.BytesIO(data))
-        tables = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
-    except (InputError, KeyboardInterrupt):
-        raise
-    except BaseException:  # the reader's Rust panics are not Exceptions
-        raise InputError(f"{path}: cannot be opened as a workbook; save it again as xlsx or CSV") from None
-    return [Sheet(name, _rows([[_text(v) for v in row] for row in table]), "") for name, table in tables.items()]
-
-
-def _require_modest(data: bytes, path: Path) -> None:
-    """A small zip can unpack to a vast sheet, and one far-off cell makes the reader fill the space between."""
-    remedy = "copy the table to a new workbook"
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        unpacked = sum(part.file_size for part in archive.infolist())
-        limits.require_within(f"{path}: bytes unpacked", unpacked, 10 * limits.FILE_BYTES, remedy)
-        for part in (name for name in archive.namelist() if "worksheets/" in name):
-            places = re.findall(rb'<c [^>]*?r="([A-Z]+)(\d+)"[^>]*[^/]>', archive.read(part))
-            rows = max((int(row) for _, row in places), default=0)
-            columns = max((26 ** (len(column) - 1) * (column[0] - 64) for column, _ in places), default=0)
-            limits.require_within(f"{path}: cells in a sheet", rows * columns, limits.TABLE_ROWS, remedy)
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, float):
-        text = repr(value).removesuffix(".0")
-        # A stored 9.638 is not in doubt; a fourth decimal keeps it from looking like thousands.
-        return text + "0" if re.search(r"\.\d{3}$", text) else text
-    return str(value)

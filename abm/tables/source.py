@@ -12,7 +12,7 @@ from abm.base.remarks import note
 from abm.base.typed_tables import Table, Year
 from abm.base.validation import validate
 from abm.tables import cells
-from abm.tables.layout import listed
+from abm.tables.questions import listed, quoted
 from abm.tables.sheets import Sheet, read_sheets
 
 T = TypeVar("T")
@@ -27,8 +27,12 @@ class TableFile(Table):
     """The workbook's sheet."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark."""
-    column: StrictStr | None = None
-    """Heading of the column to read."""
+    column: StrictStr | tuple[StrictStr, ...] | None = None
+    """Heading or number of the column to read. For catches, a list of them is added up."""
+    year_column: StrictStr | None = None
+    """Likewise, of the column that holds the years."""
+    cv_column: StrictStr | None = None
+    """Likewise, of an index's CVs; or `"none"`."""
     where: dict[str, StrictStr | int] = Field(default_factory=dict)
     """Keep the rows with these values: `{ Stock = "NORTH" }`."""
     sum: tuple[StrictStr, ...] = ()
@@ -44,6 +48,16 @@ class TableFile(Table):
     to_year: Year | None = None
     """Leave out later years."""
 
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (self.column,) if isinstance(self.column, str) else self.column or ()
+
+    @property
+    def one_column(self) -> str | None:
+        if len(self.columns) > 1:
+            raise InputError("give one column; only catches can be added up")
+        return next(iter(self.columns), None)
+
 
 @contextmanager
 def naming(place: object) -> Iterator[None]:
@@ -56,7 +70,7 @@ def naming(place: object) -> Iterator[None]:
 
 def from_one_sheet(source: TableFile, read: Callable[[Sheet], T]) -> tuple[T, list[str]]:
     """Apply `read` to the sheet named, or to the only one that holds numbers."""
-    sheets = read_sheets(Path(source.file))
+    sheets = found = read_sheets(Path(source.file))
     names = [sheet.name for sheet in sheets]
     with naming(source.file):
         if source.sheet is not None:
@@ -64,7 +78,9 @@ def from_one_sheet(source: TableFile, read: Callable[[Sheet], T]) -> tuple[T, li
         elif len(sheets) > 1:
             sheets = [s for s in sheets if sum(any(map(cells.is_datum, row.cells)) for row in s.rows[:99]) > 1]
         if len(sheets) != 1:
-            raise InputError(f"choose a sheet with --sheet; there are {listed(names)}")
+            raise InputError(
+                f"choose a sheet from {listed(names)}, as with --sheet {quoted((sheets or found)[0].name)}"
+            )
         sheet = sheets[0]
         remarks = [f"sheet {sheet.name!r}"] if len(names) > 1 else []
         remarks += [f"not Unicode; read as {sheet.guessed_encoding}"] if sheet.guessed_encoding else []

@@ -35,7 +35,7 @@ MULTIPLES = {
 FILLERS = r"in|of|de|en|i|x|live|wet|round|green|whole|weight|wt"
 REMARKS = r"total|reported|est|estimated|official|prov|provisional|all|[a-f]"
 BRACKETS = re.compile(r"[(\[]([^()\[\]]{1,60})[)\]]")
-KNOWN = "t, kg, lb, kt, 'thousand pounds', 'short tons'"
+KNOWN = 't, kg, lb, kt, "thousand pounds", "short tons"'
 
 
 def _plain(text: str) -> str:
@@ -59,7 +59,7 @@ def _parse(text: str, *, strict: bool) -> Unit | None:
     found = [(match, unit) for names, unit in MASSES.items() if (match := re.search(rf"\b(?:{names})\b", plain))]
     if not found:
         if re.search(r"\bk?tons?\b", plain):
-            raise InputError(f"{text!r} may mean metric or short tons; give --unit t or --unit 'short tons'")
+            raise InputError(f'{text!r} may mean metric or short tons; give --unit t or --unit "short tons"')
         return None
     match, unit = found[0]
     before, after = (
@@ -129,3 +129,9 @@ def parse_unit(option: str) -> Unit:
     if unit is None:
         raise InputError(f"--unit {option!r} is not a known unit; use one such as {KNOWN}")
     return unit
+
+
+def is_only_a_unit(heading: str) -> bool:
+    """Such as `Tonnes` or `Live weight (kg)`, which names no other thing that has a mass."""
+    rest = re.sub(rf"\b(?:{'|'.join(MASSES)}|k?tons?)\b", " ", _plain(heading))
+    return names_a_unit(heading) and (not rest.strip() or words.is_only(words.AMOUNT, rest))

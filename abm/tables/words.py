@@ -4,17 +4,21 @@ import re
 import unicodedata
 
 YEAR = r"years?|yr|fy|season|annee|an|ano|anno|jahr|jaar|ar|aar|rok|vuosi|fishyear|fyear"
+DATE = r"dates?|dato|datum|fecha|time"
+START, END = r"start|begin|from", r"end|stop|to"
 CATCH = (
     r"catch(es)?|ct|landings?|landed|harvest(ed)?|yield|removals?|captures?|capturas?|catture|prises?|"
     r"debarquements?|desembarques?|fang|fangmenge|fangst|anlandungen|vangst|saalis|afli"
 )
 QUOTA = r"tacc?|quotas?|allow(able|ed|ance)|limits?|advice|advised|abc|acl|ofl"
-ERROR = r"cv|s[ed]$|variance|lower|upper"
+ERROR = r"cv|s[ed]$|s[ed] log|stderr|variance|lower|upper"
 NOT_CATCH = (
     rf"{QUOTA}|{ERROR}|cpue|lpue|index|indices|effort|rate|per (?!y)[a-z]+|biomass|ssb|bt|by ?catch|discards?|"
     r"dollars?|usd|eur|euros?|price|revenue|percent|numbers?|no of|counts?|individuals|id|code"
 )
-INDEX = r"index|indices|cpue|lpue|abundance|bt"
+OBSERVED = r"obs|observed|observations?"
+INDEX = rf"index|indices|cpue|lpue|abundance|bt|{OBSERVED}"
+AMOUNT = r"weight|mass|quantity|amount|value|live|in|of|metric|short|long|thousands?|1?000"
 STOCK = r"stocks?|stockid|fishstock|species|spp?|name|taxon|population|espece|especie|art|bestand"
 PART = (
     r"states?|province|county|country|nation|flag|ports?|regions?|areas?|subarea|division|zone|district|"
@@ -25,7 +29,7 @@ TOTAL = (
     r"^(min|max)$|^all(?! other)"
 )
 NOTE = r"sources?|notes?|table|quelle|fuente"
-UNIT = r"units?|uom|unite|einheit|unidad"
+UNIT = r"units?|uom|unite|einheit|unidad|measure|measurement"
 
 
 def plain(text: str) -> str:
@@ -41,3 +45,11 @@ def has(words: str, text: str) -> bool:
 
 def begins(words: str, text: str) -> bool:
     return re.match(rf"(?:{words})\b", plain(text)) is not None
+
+
+def is_only(words: str, text: str) -> bool:
+    return re.fullmatch(rf"(?:{words})(?: (?:{words}))*", plain(text)) is not None
+
+
+def is_year_heading(text: str) -> bool:
+    return has(YEAR, text) and len(text.split()) <= 4 and not has(CATCH, text)

@@ -71,36 +71,45 @@ def fit_depletion(stock: StockScenario, depletion: float, year: int) -> Outcome[
     return _outcome(stock, log_b0, {"depletion": depletion, "year": year}, values, residuals, [])
 
 
-def fit_index(stock: StockScenario, index: Mapping[int, float]) -> Outcome[StockScenario]:
-    """The index is taken as catchability times spawning biomass, with lognormal errors."""
+def fit_index(
+    stock: StockScenario, index: Mapping[int, float], log_sd: Mapping[int, float] | None
+) -> Outcome[StockScenario]:
+    """The index is taken as catchability times spawning biomass, with lognormal errors.
+
+    Their size is estimated. Given `log_sd`, it weights each year, and the errors are taken to be at least that large.
+    """
     if len(index) < 3:
         raise InputError(f"index: needs at least 3 values (got {len(index)})")
-    trials, observed = TrialStocks(stock, max(index)), np.array(list(index.values()))
+    # The stock must also have supplied the catches that came after the index.
+    trials, observed = TrialStocks(stock, max(*index, stock.projected_years.start - 1)), np.array(list(index.values()))
+    weights = np.array([log_sd[year] ** -2 if log_sd else 1.0 for year in index])
     rows = np.array(list(index)) - stock.time.start
 
     def log_catchability(log_b0: float) -> Array:
         return np.log(observed / np.maximum(trials.series(log_b0)["spawning_biomass_t"][rows], 1e-100))
 
     def sse(log_b0: float) -> float:
-        return float(log_catchability(log_b0).var() * len(index))
+        log_q = log_catchability(log_b0)
+        return float(weights @ (log_q - np.average(log_q, weights=weights)) ** 2)
 
     grid = trials.smallest + (trials.largest - trials.smallest) * np.linspace(0, 1, 40) ** 2
     best = int(np.argmin([sse(x) for x in grid]))
     if best == len(grid) - 1:
         raise InputError("index: it does not fall with the catches, so it sets no upper limit on B0; try --depletion")
     log_b0 = minimize_scalar(sse, bounds=(grid[max(best - 1, 0)], grid[best + 1]), options={"xatol": 1e-9}).x
-    log_q = log_catchability(log_b0)
+    log_q, freedom = log_catchability(log_b0), len(index) - 2
+    mean_log_q, variance = np.average(log_q, weights=weights), max(sse(log_b0) / freedom, 1.0 if log_sd else 1e-30)
     values: dict[str, Any] = {
         "sse": sse(log_b0),
-        "catchability": float(np.exp(log_q.mean())),
-        "b0_interval_t": _profile_interval(sse, log_b0, trials, len(index) - 2),
+        "catchability": float(np.exp(mean_log_q)),
+        "b0_interval_t": _profile_interval(sse, log_b0, trials, freedom, variance),
         "limited_by_catches": bool(log_b0 - trials.smallest < 1e-5),
     }
-    draws_t = _profile_draws(sse, log_b0, trials, len(index) - 2, _draw_count(stock))
+    draws_t = _profile_draws(sse, log_b0, trials, freedom, variance, _draw_count(stock))
     if values["b0_interval_t"][1] is None:
         warn("the index sets no upper end to B0, so a projection's mean catch under an F means little; read its risks")
     residuals = pd.DataFrame(
-        {"year": list(index), "observed": observed, "fitted": observed * np.exp(log_q.mean() - log_q)}
+        {"year": list(index), "observed": observed, "fitted": observed * np.exp(mean_log_q - log_q)}
     )
     return _outcome(
         stock, log_b0, {"index": {str(year): value for year, value in index.items()}}, values, residuals, draws_t
@@ -108,10 +117,10 @@ def fit_index(stock: StockScenario, index: Mapping[int, float]) -> Outcome[Stock
 
 
 def _profile_interval(
-    sse: Callable[[float], float], best: float, trials: TrialStocks, freedom: int
+    sse: Callable[[float], float], best: float, trials: TrialStocks, freedom: int, variance: float
 ) -> list[float | None]:
     """The B0s that an F test at 5% does not reject. None where there is no upper end."""
-    level = sse(best) * (1 + fdtri(1, freedom, 0.95) / freedom)
+    level = sse(best) + variance * fdtri(1, freedom, 0.95)
     ends = [
         brentq(lambda x: sse(x) - level, best, end) if sse(end) > level else end
         for end in (trials.smallest, trials.largest)
@@ -127,16 +136,16 @@ def _draw_count(stock: StockScenario) -> int:
 
 
 def _profile_draws(
-    sse: Callable[[float], float], best: float, trials: TrialStocks, freedom: int, count: int
+    sse: Callable[[float], float], best: float, trials: TrialStocks, freedom: int, variance: float, count: int
 ) -> list[float]:
     """Equally likely B0s, in tonnes: the ends of the profile intervals at evenly spaced levels of confidence."""
-    least = max(sse(best), 1e-30)
+    least = sse(best)
     quantiles = stdtrit(freedom, (np.arange(count) + 0.5) / count)
     log_b0 = np.full(count, best)
     for side, end in ((-1, trials.smallest), (1, trials.largest)):
         grid = best + (end - best) * np.append(0, np.geomspace(1e-4, 1, 40))
         excess = np.array([max(sse(x) - least, 0) for x in grid])
-        t_statistic = np.maximum.accumulate(np.sqrt(freedom * excess / least))
+        t_statistic = np.maximum.accumulate(np.sqrt(excess / variance))
         on_this_side = side * quantiles > 0
         log_b0[on_this_side] = np.interp(side * quantiles[on_this_side], t_statistic, grid)
     shuffled = np.random.default_rng(0).permutation(log_b0)  # so that they are independent of any other joint draws

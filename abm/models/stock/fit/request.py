@@ -12,7 +12,7 @@ from abm.base.validation import validate
 from abm.models.abilities import FitRequest
 from abm.models.stock.fit.b0 import fit_depletion, fit_index
 from abm.models.stock.scenario.stock import StockScenario
-from abm.tables.columns import read_index
+from abm.tables.index import read_index
 from abm.tables.source import TableFile, note_how_read
 
 
@@ -33,11 +33,11 @@ def fit_stock(stock: StockScenario, request: FitRequest) -> Outcome[StockScenari
         return fit_depletion(stock, checked("depletion", depletion, Range(above=0, at_most=2)), year)
     if year is not None:
         raise InputError("--year: goes with --depletion; an index has its own years")
-    values = {}
-    for year, value in _index(index).items():
+    values, (observed, log_sd) = {}, _index(index)
+    for year, value in observed.items():
         year = _simulated(stock, "index", year, "leave it out with --from-year or --to-year")
         values[year] = checked("index", value, Range(above=0))
-    return fit_index(stock, values)
+    return fit_index(stock, values, log_sd)
 
 
 def _simulated(stock: StockScenario, name: str, year: Any, remedy: str) -> int:
@@ -47,11 +47,12 @@ def _simulated(stock: StockScenario, name: str, year: Any, remedy: str) -> int:
     return year
 
 
-def _index(index: str | os.PathLike[str] | Mapping[Any, Any]) -> Mapping[Any, Any]:
+def _index(index: str | os.PathLike[str] | Mapping[Any, Any]) -> tuple[Mapping[Any, Any], Mapping[int, float] | None]:
+    """Its values by year, and the standard deviations of their logarithms if it has them."""
     options = {"file": index} if isinstance(index, str | os.PathLike) else dict(index)
     if "file" not in options:
-        return options
+        return options, None
     source = validate(TableFile, options | {"file": os.fspath(options["file"])}, "index")
     series = read_index(source)
     note_how_read(source, series.remarks)
-    return series.by_year
+    return series.by_year, series.log_sd

@@ -20,7 +20,7 @@ from abm.tables.source import TableFile, naming, note_how_read, split_options
 
 GRAMS_IN = {"g|grams?": 1.0, "kgs?|kilograms?": 1e3, "t|tonnes?": 1e6}
 FISH_IN = {"thousands?|1?000s?": 1e3, "millions?": 1e6, "billions?": 1e9}
-OPTIONS_OF_CATCHES = ("sum", "dates", "missing", "from_year", "to_year")
+OPTIONS_OF_CATCHES = ("sum", "dates", "missing", "from_year", "to_year", "year_column", "cv_column")
 
 
 def read_history(place: str, table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
@@ -111,7 +111,9 @@ def read_known_recruits(place: str, table: dict[str, Any], scenario: dict[str, A
     columns, remarks = read_columns(source)
     clock = [heading for heading in columns if words.plain(heading) in ("year", "yr")]
     wanted = [
-        name for name in columns if name == source.column or (not source.column and words.has("recruit\\w*", name))
+        name
+        for name in columns
+        if name == source.one_column or (not source.one_column and words.has("recruit\\w*", name))
     ]
     if len(clock) != 1 or len(wanted) != 1 or None in columns[clock[0]]:
         raise InputError(f"{source.file}: needs a full column headed year, and one of recruits that `column` names")
