@@ -78,7 +78,9 @@ def _catch(sheet: Sheet, source: TableFile) -> Series:
     totals = [i for i in columns if words.has("total", table.headings[i])]
     if len(set(columns)) < len(columns) or (len(columns) > 1 and len(totals) == 1):
         raise InputError("--column: one of these is a total or comes twice, so its catch would be counted twice")
-    entries, described, remarks = [], [], []
+    entries: list[Entry] = []
+    remarks: list[str] = []
+    described = []
     for column in columns:
         unit, unit_origin = catch_unit(table, column, rows, source.unit)
         own, said = _entries(table, dated, others, column, unit.tonnes, source)
