@@ -38,7 +38,7 @@ def biomass_t(page):
 def test_the_roughy_page_steps_plays_and_resets(page):
     with exploring(page, "orange-roughy", "--set", "time.end=1986") as port:
         page.expect(page.get_by_text("Year 1980")).to_be_visible()
-        page.wait_for_function("[...document.images].filter(image => image.naturalWidth > 500).length == 3")
+        page.wait_for_function("[...document.images].filter(image => image.naturalWidth > 500).length == 4")
         for label in ("Catch (t)", "Sanctuary share", "Mobility", "Steepness", "Seed"):
             assert page.get_by_role("slider", name=label).count() == 1
         press(page, "Step", "Year 1981")
@@ -62,3 +62,12 @@ def test_a_slider_changes_the_shrimp(page):
         page.expect(page.get_by_role("slider", name="Fishing (F)")).to_have_attribute("aria-valuenow", "0")
         press(page, "Reset", "Policy f=0;")
         assert after_two_months() > 1.05 * fished
+
+
+def test_a_fish_of_your_own_on_an_uneven_coast(page, tmp_path):
+    (tmp_path / "own.py").write_text("import abm\nclass Mine(abm.Fish):\n    trait_names = ['luck']\n    luck = 7")
+    closed = "coast.sanctuaries=[[160, 240]]"
+    with exploring(page, "orange-roughy-seamounts", "--set", closed, "--fish", f"{tmp_path / 'own.py'}:Mine"):
+        for year in (1981, 1982, 1983):
+            press(page, "Step", f"Year {year}")
+        page.expect(page.get_by_text("Mean luck 7.")).to_be_visible()

@@ -24,8 +24,10 @@ def traits_of_a_run(outcome: Outcome[StockScenario]) -> ReportFigure:
         axes.plot(rows[across], mean, color=draw.BLUE)
         axes.set_title(f"{name}, {title}")
         if across == "year":
+            axes.set_xlabel("Year")
             draw.whole_years(axes, 5)
         else:
+            axes.set_xlabel("Position along the coast")
             draw.shade(axes, coast.sanctuaries)
     caption = "Each trait's mean over the living fish, and one standard deviation either side."
     return ReportFigure("traits", caption, figure)
