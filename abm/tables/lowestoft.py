@@ -3,7 +3,7 @@
 import re
 
 from abm.base.errors import InputError
-from abm.tables.units import names_a_unit
+from abm.tables.units import names_a_unit, unit_in_note
 
 # By the file's code: what it holds, and the format's usual unit.
 CONTENTS = {
@@ -32,7 +32,9 @@ def as_long_table(text: str) -> list[tuple[int, list[str]]] | None:
     )
     years, ages, title = range(first, last + 1), range(youngest, oldest + 1), head["title"].strip(" \t,")
     name, unit = CONTENTS.get(int(head["code"]), ("value", ""))
-    heading = f"{name} ({unit})" if unit and not names_a_unit(title) else name
+    if names_a_unit(title):  # one that is not understood is left for the user to give
+        unit = declared.name if (declared := unit_in_note(title)) else ""
+    heading = f"{name} ({unit})" if unit else name
     lines = [(number, re.findall(r"[^\s,]+", line)) for number, line in enumerate(text[head.end() :].split("\n"), 6)]
     lines = [(number, words) for number, words in lines if words and re.match(r"[-+.\d]|NA$", words[0])]
     expected = len(years) if layout in (BY_YEAR_AND_AGE, BY_YEAR) else 1

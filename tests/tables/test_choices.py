@@ -58,6 +58,7 @@ def test_the_outside_tables(fishabm):
             "--dates calendar",
         ),
         ("Year,2001,2002,2003\nCatch,10,20,0\nMean catch,10,,", "--to-year 2002"),
+        ("Cod landings in kg\n1 1\n2001 2002\n1 9\n5\n10000\n20000\n", ""),
         ("Cod landings\n1 1\n2001 2002\n1 9\n5\n10\n20\n", ""),
     ],
 )
@@ -147,7 +148,7 @@ def test_a_western_code_page_and_many_blanks(catch):
 
 def test_lowestoft_tables_by_age(fishabm, tmp_path):
     files = {
-        "sw": "Weights\n1 4\n2000 2001\n1 2\n1\n0.5 1.5\n0.6 1.6\n",
+        "sw": "Weights (kg)\n1 4\n2000 2001\n1 2\n1\n0.5 1.5\n0.6 1.6\n",
         "m": "M\n1 5\n2000 2001\n1 2\n3\n0.2\n",
         "mo": "Mature\n1,6\n2000,2001\n1,2\n2\n0,1\n",
     }
