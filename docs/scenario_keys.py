@@ -1,5 +1,6 @@
 """Write the key tables in scenarios.md from the schema. A test fails if they differ."""
 
+import inspect
 import re
 import typing
 from collections.abc import Iterator
@@ -53,7 +54,9 @@ def section(table: Any, path: str, seen: dict[Any, str], skip: Any = ()) -> Iter
             meaning = re.sub(r"\s+", " ", field.description or "").replace("|", "\\|")
             rows.append(f"| `{key}` | {meaning} | {allowed(kind)} | {'required' if field.is_required() else default} |")
     if rows:
-        intro = [f"### `[{path}]`\n", *([f"{table.__doc__}\n"] if table.__doc__ else [])] if path else []
+        intro = (
+            [f"### `[{path}]`\n", *([f"{inspect.cleandoc(table.__doc__)}\n"] if table.__doc__ else [])] if path else []
+        )
         yield "\n".join([*intro, "| Key | Meaning | Allowed | Default |", "|---|---|---|---|", *rows, ""])
     for kind, name in inner:
         yield from section(kind, name, seen)
