@@ -1,9 +1,12 @@
 """Write the key tables in scenarios.md from the schema. A test fails if they differ."""
 
+import ast
 import inspect
+import itertools
 import re
 import typing
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +35,18 @@ def allowed(annotation: Any) -> str:
     return "a table" if origin is dict else {str: "text", bool: "true or false", int: "a whole number"}[annotation]
 
 
+@cache
+def meanings(table: Any) -> dict[str, str]:
+    """The text under each field, in the class or those that it inherits from."""
+    found = {}
+    for ancestor in filter(is_table, reversed(table.__mro__)):
+        (definition,) = ast.parse(inspect.getsource(ancestor)).body
+        for field, after in itertools.pairwise(definition.body):
+            if isinstance(field, ast.AnnAssign) and isinstance(after, ast.Expr):
+                found[field.target.id] = after.value.value
+    return found
+
+
 def section(table: Any, path: str, seen: dict[Any, str], skip: Any = ()) -> Iterator[str]:
     if table in seen:
         yield f"### `[{path}]`\n\nAs `[{seen[table]}]`.\n"
@@ -51,7 +66,7 @@ def section(table: Any, path: str, seen: dict[Any, str], skip: Any = ()) -> Iter
         else:
             value = None if field.is_required() or field.default_factory else field.default
             default = "" if value in (None, (), "") else f"`{tomli_w.dumps({'x': value})[4:].strip()}`"
-            meaning = re.sub(r"\s+", " ", field.description or "").replace("|", "\\|")
+            meaning = re.sub(r"\s+", " ", meanings(table).get(key, "")).replace("|", "\\|")
             rows.append(f"| `{key}` | {meaning} | {allowed(kind)} | {'required' if field.is_required() else default} |")
     if rows:
         intro = (

@@ -78,7 +78,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 class Table(BaseModel):
     """One TOML table."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True)
+    # The text under each field is for the manual. Having pydantic collect it would slow every start by a tenth.
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     # Groups of keys that exclude each other. Overriding a key of one group drops the other groups.
     alternatives: ClassVar[tuple[tuple[str, ...], ...]] = ()

@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import Any
 
 import cloudpickle
+import numpy as np
 import threadpoolctl
 
 from abm.base.arrays import Array
@@ -69,5 +70,8 @@ def _thread_pools() -> threadpoolctl.ThreadpoolController:
 
 def run_on_one_thread(task: Task) -> Mapping[str, Array]:
     """Threaded linear algebra rounds differently, and results must not depend on where a batch ran."""
+    # Once glibc has seen a block this large freed, it stops handing each step's arrays back to the system, only to
+    # fault them in again. That was a quarter of a worker's time. The block is never touched, so it costs nothing.
+    np.empty(30_000_000, np.uint8)
     with _thread_pools().limit(limits=1):
         return task()

@@ -67,6 +67,7 @@ def _start_worker(parent_id: int) -> None:
             os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(100_000)  # as the command does, so as to import more quickly
     atexit.register(gc.freeze)  # skips a slow last collection, which the parent would wait for
     threading.Thread(target=watch, daemon=True).start()
 
