@@ -1,10 +1,12 @@
 """Replicates of a scenario under several policies, read back one policy at a time so that memory stays small."""
 
+import secrets
 import tempfile
+import weakref
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from abm.base.errors import InputError
 from abm.base.machine import require_disk, require_memory
 from abm.base.streams import Stream, generator
 from abm.models.kinds import model_of
-from abm.models.stock.engines.replicates import series_of_each
+from abm.models.stock.engines.replicates import Pasts, series_of_each
 from abm.models.stock.laws.growth import log_sd
 from abm.models.stock.laws.recruitment import mean_one_lognormal
 from abm.models.stock.ledger import FLEET_QUANTITIES, QUANTITIES
@@ -25,9 +27,35 @@ from abm.models.stock.traits import trait_columns
 from abm.parallel.runner import Runner
 from abm.scenario.sampling import draw_parameters, drawn_rows, rows_in_turn, variants
 
+MOST_KEPT_BYTES = 100e6  # of pasts, in each process
+
+
+class Batch(NamedTuple):
+    """All that a batch needs but its policies."""
+
+    scenario: StockScenario
+    engine: str
+    seed: int
+    fish: Any
+    keys: list[str]
+    replicates: range
+    draws: Array
+    starts: StartingDraws
+    kept_for: str | None  # the ensemble that will run it again
+
+
+# Each process keeps the scenarios and pasts of the batches that it has run, for the latest ensemble to ask.
+_kept: dict[str, dict[range, tuple[list[StockScenario], Pasts]]] = {}
+
 
 class Ensemble:
-    def __init__(self, scenario: StockScenario, engine: str, replicates: int, fish: Any, runner: Runner) -> None:
+    """One that `will_repeat`, as for a search, runs each batch's past only once in each process."""
+
+    def __init__(
+        self, scenario: StockScenario, engine: str, replicates: int, fish: Any, runner: Runner, will_repeat: bool
+    ) -> None:
+        self._name = secrets.token_hex() if will_repeat else ""
+        weakref.finalize(self, _kept.pop, self._name, None)
         self.scenario, self.engine, self.replicates, self.fish, self.runner = scenario, engine, replicates, fish, runner
         self.keys, self.draws = draw_parameters(scenario, runner.seed, replicates)
         self.starts = _starting_draws(scenario, runner.seed, replicates)
@@ -64,12 +92,18 @@ class Ensemble:
                 total += batch[f"fleets {policy}"]
         return dict(zip(FLEET_QUANTITIES, np.divide(total, len(self.kept)), strict=True))
 
+    def _batch(self, span: range) -> Batch:
+        stock, draws = self.scenario, self.draws[span.start : span.stop]
+        past_bytes = 2 * self.replicate_bytes + 16 * stock.coast.cells * stock.classes_in_a_cell
+        kept_for = self._name if self._name and span.stop * past_bytes <= MOST_KEPT_BYTES else None
+        starts = self.starts.of(span)
+        return Batch(stock, self.engine, self.runner.seed, self.fish, self.keys, span, draws, starts, kept_for)
+
     def under(self, choices: Sequence[Choice]) -> Iterator[dict[str, Array]]:
         """Each policy's series, [kept replicate, year]."""
-        work = partial(_batch, self.scenario, self.engine, self.runner.seed, choices, self.fish, self.keys)
         model = model_of(self.scenario)
         spans = in_runs_of(model.runs_a_batch(self.engine), self.replicates)
-        tasks = [partial(work, span, self.draws[span.start : span.stop], self.starts.of(span)) for span in spans]
+        tasks = [partial(_run, self._batch(span), choices) for span in spans]
         # A batch is held as the engine's series, as its result, and as the pickle that carries that.
         batch_bytes = 3 * len(choices) * len(spans[0]) * self.replicate_bytes
         paths = self.runner.run(tasks, model.memory_bytes(self.engine) + batch_bytes)
@@ -92,19 +126,22 @@ class Ensemble:
         return ({name: values[kept] for name, values in gathered(policy).items()} for policy in range(len(choices)))
 
 
-def _batch(
-    scenario: StockScenario,
-    engine: str,
-    seed: int,
-    choices: Sequence[Choice],
-    fish: Any,
-    keys: list[str],
-    replicates: range,
-    draws: Array,
-    starts: StartingDraws,
-) -> dict[str, Array]:
-    scenarios = variants(scenario, keys, draws) if keys else [scenario]
-    by_policy = series_of_each(scenarios, engine, seed, replicates, choices, fish, starts)
+def _scenarios_and_pasts(batch: Batch) -> tuple[list[StockScenario], Pasts]:
+    if batch.kept_for and batch.kept_for not in _kept:
+        _kept.clear()
+    kept = _kept.setdefault(batch.kept_for, {}) if batch.kept_for else {}
+    if batch.replicates not in kept:
+        scenarios = variants(batch.scenario, batch.keys, batch.draws) if batch.keys else [batch.scenario]
+        kept[batch.replicates] = scenarios, {}
+    return kept[batch.replicates]
+
+
+def _run(batch: Batch, choices: Sequence[Choice]) -> dict[str, Array]:
+    scenario, fish = batch.scenario, batch.fish
+    scenarios, pasts = _scenarios_and_pasts(batch)
+    by_policy = series_of_each(
+        scenarios, batch.engine, batch.seed, batch.replicates, choices, fish, batch.starts, pasts=pasts
+    )
     arrays = {"thresholds": by_policy[0]["thresholds"]}
     for policy, series in enumerate(by_policy):
         arrays[str(policy)] = np.array([series[name] for name in QUANTITIES + trait_columns(fish)])

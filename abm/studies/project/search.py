@@ -1,6 +1,7 @@
 """The searches of `project`: the largest safe harvest, the catch at a chance of overfishing, and rebuilding."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -93,7 +94,7 @@ def _open_years(stock: StockScenario) -> list[int]:
     return [year for year in stock.projected_years if year not in fixed]
 
 
-def _trial(stock: StockScenario, years: Iterable[int], key: str, amount: float) -> Trial:
+def _trial(stock: StockScenario, years: Iterable[int], key: str, amount: float, last_year: int | None = None) -> Trial:
     """Where `[policy]` lists a year fleet by fleet in the same terms, the fleets keep their proportions."""
     listed, entries = stock.policy.scheduled(stock.time.end), []
     for year in years:
@@ -106,7 +107,7 @@ def _trial(stock: StockScenario, years: Iterable[int], key: str, amount: float) 
             Harvest.model_construct(year=year, fleet=fleet, **{key: amount * (part / sum(parts.values()))})
             for fleet, part in parts.items()
         ]
-    return Trial(tuple(entries))
+    return Trial(tuple(entries), last_year)
 
 
 def _require_projected(stock: StockScenario, name: str, year: int) -> None:
@@ -125,8 +126,9 @@ def p_star_catches(ensemble: Ensemble, asked: PStar) -> Found:
     listed = stock.policy.scheduled(year).get(year)
     key = "landed_t" if listed and all(entry.landed_t is not None for entry in listed) else "catch_t"
     # Each replicate's catch at the limit is nearly the one above which it overfishes, so their quantile is close.
-    (at_the_limit,) = ensemble.under([Trial((Harvest(year=year, f=stock.limits.overfishing),))])
+    (at_the_limit,) = ensemble.under([Trial((Harvest(year=year, f=stock.limits.overfishing),), year)])
     limit_catches_t = at_the_limit["catch_t"][:, stock.time.years.index(year)]
+    trial = partial(_trial, stock, [year], key, last_year=year)
     catches, choices = [], dict[str, Choice]()
     for chance in asked.chances:
 
@@ -139,7 +141,9 @@ def p_star_catches(ensemble: Ensemble, asked: PStar) -> Found:
             return "p_shortfall" if np.fmax(overfished, happened["p_shortfall"][:, column]).mean() > chance else None
 
         near = np.quantile(limit_catches_t, chance) * np.array([0.998, 0.999, 1, 1.001, 1.002])
-        catch_t, limited_by = _largest(ensemble, lambda x: _trial(stock, [year], key, x), fault_of, near, True)
+        catch_t, limited_by = _largest(
+            ensemble, partial(_trial, stock, [year], key, last_year=year), fault_of, near, True
+        )
         catches.append({"p_star": chance, key: catch_t, "limited_by": limited_by})
         choices[f"P*={chance:g}: {catch_t or 0:.10g} t in {year}"] = _trial(stock, [year], key, catch_t or 0.0)
     return Found({"year": year, "f_limit": f_limit, "catches": catches}, choices)
@@ -165,8 +169,8 @@ def rebuilding(ensemble: Ensemble, asked: Rebuild, most_shortfall: float) -> Fou
             return "p_above_target"
         return "p_shortfall" if happened["p_shortfall"][:, held].mean() > most_shortfall else None
 
-    candidates = _from_nothing_up(stock, key)
-    amount, limited_by = _largest(ensemble, lambda x: _trial(stock, years, key, x), fault_of, candidates, key != "f")
+    trial = partial(_trial, stock, years, key, last_year=year)
+    amount, limited_by = _largest(ensemble, trial, fault_of, _from_nothing_up(stock, key), key != "f")
     values = {key: amount, "at_bound": limited_by is None, "limited_by": limited_by}
     values |= {"year": year, "chance": asked.chance, "from_year": years[0], "through_year": years[-1]}
     return Found(values, {f"{key}={amount or 0:.10g} from {years[0]}": _trial(stock, years, key, amount or 0.0)})

@@ -106,8 +106,8 @@ def project(
     values: dict[str, Any] = {}
     every_replicate = TableOnDisk()
     with Runner(stock, settings, seed, jobs, scheduler, checkpoint, progress, own_code) as runner:
-        ensemble = Ensemble(judged, engine, replicates, fish, runner)
-        sought = len(goal.chances) if isinstance(goal, PStar) else 1 if settings["search"] else 0
+        sought = len(goal.chances) if isinstance(goal, PStar) else int(settings["search"] is not None)
+        ensemble = Ensemble(judged, engine, replicates, fish, runner, will_repeat=sought > 0)
         ensemble.require_room(len(choices) + sought, SEARCHED_POLICIES if sought else 0)
         warn_if_unused(ensemble.keys, unused)
         if sought:

@@ -1,46 +1,38 @@
 """Fish of one class and cell are alike, so their fates can be drawn as counts: exactly, however many they are."""
 
 import copy
+from typing import Self
 
 import numpy as np
 
 from abm.base.arrays import Array, ratio
-from abm.base.progress import Progress, silent
 from abm.coast.individuals import whole_individuals
+from abm.models.stock.engines.stepper import Stepper
 from abm.models.stock.engines.tallies import book_count, book_step, book_step_totals
 from abm.models.stock.ledger import Detail, Ledger
 from abm.models.stock.management.manager import Manager
 from abm.models.stock.population.arrays import Fates, Step, alive_at_spawning, once_if_alike
 from abm.models.stock.population.build import require_countable
-from abm.models.stock.population.expectation import Nursery, recruits_at_the_start, with_newborn
+from abm.models.stock.population.expectation import recruits_at_the_start, with_newborn
 
 
-class Cohorts:
-    """Many replicates at once, as whole numbers [replicate, cell, group, age class]."""
+class Cohorts(Stepper):
+    """Its numbers are whole individuals."""
 
     def __init__(self, manager: Manager, rng: np.random.Generator, detail: Detail) -> None:
-        self.manager, self.population, self.rng = manager, manager.population, rng
+        population = manager.population
         scales = [scenario.scale.fish_per_individual or 1.0 for scenario in manager.scenarios]
         fish_per_individual = np.broadcast_to(scales, len(manager.deviations.year_class_strength))
-        self.scale = fish_per_individual[:, None, None, None]
-        self.ledger = Ledger(self.population, fish_per_individual, detail)
-        self.year, self.nursery = 0, Nursery(self.population)
-        self.numbers = whole_individuals(self._individuals(self.population.initial), rng)
+        super().__init__(manager, Ledger(population, fish_per_individual, detail), population.initial)
+        self.rng, self.scale = rng, fish_per_individual[:, None, None, None]
+        self.numbers = whole_individuals(self._individuals(self.numbers), rng)
 
-    def fork(self, manager: Manager) -> "Cohorts":
-        """The same past and the same random stream, to be carried on under another manager."""
+    def fork(self, manager: Manager) -> Self:
+        """With the same random stream too."""
         twin = copy.copy(self)
         twin.manager, twin.rng, twin.ledger = manager, copy.deepcopy(self.rng), copy.deepcopy(self.ledger)
         twin.nursery = copy.copy(self.nursery)
         return twin
-
-    def finish(self, progress: Progress = silent) -> Ledger:
-        years = len(self.population.structure.years)
-        while self.year < years:
-            self.advance_year()
-            progress(self.year, years)
-        book_count(self.ledger, self.population, years, self.numbers)
-        return self.ledger
 
     def advance_year(self) -> None:
         population, deviations = self.population, self.manager.deviations
@@ -50,12 +42,9 @@ class Cohorts:
         decision = self.manager.decide(self.year, fish, self.ledger)
         self.ledger.decision(self.year, decision)
         if recruits_at_the_start(population, self.year):
-            newborn = with_newborn(population, self.year, fish, decision.f_by_cell, deviations.year_class_strength)[
-                ..., :1
-            ]
-            self.numbers = np.concatenate(
-                [self.rng.poisson(self._individuals(newborn)), self.numbers[..., 1:]], axis=-1
-            )
+            expected = with_newborn(population, self.year, fish, decision.f_by_cell, deviations.year_class_strength)
+            newborn = self.rng.poisson(self._individuals(expected[..., :1]))
+            self.numbers = np.concatenate([newborn, self.numbers[..., 1:]], axis=-1)
         book_count(self.ledger, population, self.year, self.numbers)
         for step in range(population.structure.steps):
             self._step(once_if_alike(decision.f_by_cell), step)

@@ -4,42 +4,33 @@ With average recruitment it is the reference engine. With drawn deviations it is
 """
 
 import copy
+from typing import Self
 
 import numpy as np
 
-from abm.base.progress import Progress, silent
+from abm.models.stock.engines.stepper import Stepper
 from abm.models.stock.engines.tallies import book_count, book_step, book_step_totals
 from abm.models.stock.ledger import Detail, Ledger
 from abm.models.stock.management.manager import Manager
 from abm.models.stock.population.arrays import once_if_alike
 from abm.models.stock.population.build import require_countable
-from abm.models.stock.population.expectation import Nursery, expected_step, with_newborn
+from abm.models.stock.population.expectation import expected_step, with_newborn
 
 
-class Expected:
-    """Many replicates at once, as fish [replicate, cell, group, age class]."""
+class Expected(Stepper):
+    """Its numbers are fish, and need not be whole."""
 
     def __init__(self, manager: Manager, detail: Detail) -> None:
-        self.manager, self.population = manager, manager.population
-        replicates, initial = len(manager.deviations.year_class_strength), self.population.initial
-        self.ledger = Ledger(self.population, np.ones(replicates), detail)
-        self.year, self.nursery = 0, Nursery(self.population)
-        self.numbers = np.broadcast_to(initial, (replicates, *initial.shape[1:]))
+        replicates, initial = len(manager.deviations.year_class_strength), manager.population.initial
+        ledger = Ledger(manager.population, np.ones(replicates), detail)
+        super().__init__(manager, ledger, np.broadcast_to(initial, (replicates, *initial.shape[1:])))
 
-    def fork(self, manager: Manager) -> "Expected":
-        """The same past, to be carried on under another manager. One replicate's past can stand for many."""
+    def fork(self, manager: Manager) -> Self:
+        """One replicate's past can stand for many."""
         twin, replicates = copy.copy(self), len(manager.deviations.year_class_strength)
         twin.manager, twin.ledger, twin.nursery = manager, self.ledger.copied(replicates), copy.copy(self.nursery)
         twin.numbers = np.broadcast_to(self.numbers, (replicates, *self.numbers.shape[1:]))
         return twin
-
-    def finish(self, progress: Progress = silent) -> Ledger:
-        years = len(self.population.structure.years)
-        while self.year < years:
-            self.advance_year()
-            progress(self.year, years)
-        book_count(self.ledger, self.population, years, self.numbers)
-        return self.ledger
 
     def advance_year(self) -> None:
         population, ledger, year, numbers = self.population, self.ledger, self.year, self.numbers

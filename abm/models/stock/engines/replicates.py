@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from abm.base.progress import Progress, silent
 from abm.base.streams import Stream, generator
 from abm.models.stock.engines.cohorts import Cohorts
 from abm.models.stock.engines.reference import Expected
+from abm.models.stock.engines.stepper import Stepper
 from abm.models.stock.ledger import Detail, Ledger
 from abm.models.stock.management.advice import Choice
 from abm.models.stock.management.manager import Manager
@@ -19,6 +21,8 @@ from abm.models.stock.population.build import build_replicates
 from abm.models.stock.population.deviations import AS_GIVEN, Deviations, StartingDraws
 from abm.models.stock.population.structure import structure_of
 from abm.models.stock.scenario.stock import StockScenario
+
+Pasts = dict[tuple[int, ...], Stepper]  # by the numbers of their replicates
 
 
 def simulate(
@@ -32,8 +36,13 @@ def simulate(
     fish: Any = None,
     detail: Detail = Detail.CELLS,
     progress: Progress = silent,
+    pasts: Pasts | None = None,
 ) -> Iterator[Ledger]:
-    """A ledger for each policy. `scenarios` is one, or one for each replicate, all with the same structure."""
+    """A ledger for each policy. `scenarios` is one, or one for each replicate, all with the same structure.
+
+    The years before the projection are the same under every policy, so they are run once. They are kept in `pasts`,
+    for a caller that will ask again with other policies.
+    """
     if engine == "agents":
         from abm.models.stock.engines.agents.mesa_model import StockAgents  # Mesa takes a second to import
 
@@ -43,22 +52,37 @@ def simulate(
             yield model.finish(progress)
             model.close()
         return
+    pasts = {} if pasts is None else pasts
+    if tuple(replicates) not in pasts:
+        pasts[tuple(replicates)] = _past(scenarios, engine, seed, replicates, starts, detail)
+    past = pasts[tuple(replicates)]
+    for choice in choices:
+        manager = Manager(scenarios, past.population, past.manager.deviations, plan_for(scenarios, choice))
+        yield past.fork(manager).finish(progress)
+
+
+def _past(
+    scenarios: Sequence[StockScenario],
+    engine: str,
+    seed: int,
+    replicates: Sequence[int],
+    starts: StartingDraws,
+    detail: Detail,
+) -> Stepper:
     population = build_replicates(scenarios, starts, seed, replicates)
     if engine == "reference":
         deviations = Deviations.average(scenarios, population, len(replicates), starts.stock_error)
     else:
         deviations = Deviations.draw(scenarios, population, seed, replicates, starts.stock_error)
     manager = Manager(scenarios, population, deviations)
-    past: Cohorts | Expected
+    past: Stepper
     if engine == "cohorts":
         past = Cohorts(manager, generator(seed, Stream.INDIVIDUALS, replicates[0]), detail)
     else:
         past = _shared_past(manager, detail)
-    # The years before the projection are the same under every policy, so they are run once.
     while past.year < manager.first_projected:
         past.advance_year()
-    for choice in choices:
-        yield past.fork(Manager(scenarios, population, deviations, plan_for(scenarios, choice))).finish(progress)
+    return past
 
 
 def _shared_past(manager: Manager, detail: Detail) -> Expected:
@@ -91,14 +115,16 @@ def series_of_each(
     fish: Any = None,
     starts: StartingDraws = AS_GIVEN,
     detail: Detail = Detail.TOTALS,
+    pasts: Pasts | None = None,
 ) -> list[dict[str, Array]]:
     """Each policy's time series, [replicate, year], where the replicates' scenarios may differ in structure.
 
     Under `fleets` are the fleets' series, [replicate, quantity, year, fleet], and under `thresholds` those of risk.
     """
     shared = {"thresholds": np.broadcast_to([thresholds(scenario) for scenario in scenarios], (len(replicates), 4))}
+    run = partial(simulate, fish=fish, detail=detail, pasts=pasts)
     if len(scenarios) == 1:
-        ledgers = simulate(scenarios, engine, seed, replicates, choices, starts=starts, fish=fish, detail=detail)
+        ledgers = run(scenarios, engine, seed, replicates, choices, starts=starts)
         return [_series(ledger) | shared for ledger in ledgers]
     alike = defaultdict(list)
     for row, scenario in enumerate(scenarios):
@@ -106,9 +132,8 @@ def series_of_each(
     merged: list[dict[str, Array]] = [dict(shared) for _ in choices]
     for rows in alike.values():
         some, numbers = [scenarios[i] for i in rows], [replicates[i] for i in rows]
-        for whole, ledger in zip(
-            merged, simulate(some, engine, seed, numbers, choices, starts=starts.of(rows), detail=detail), strict=True
-        ):
+        ledgers = run(some, engine, seed, numbers, choices, starts=starts.of(rows))
+        for whole, ledger in zip(merged, ledgers, strict=True):
             for name, values in _series(ledger).items():
                 whole.setdefault(name, np.empty((len(scenarios), *values.shape[1:])))[rows] = values
     return merged

@@ -31,6 +31,7 @@ class Trial:
     """The scenario's `[policy]`, with these harvests in place of its own in their years."""
 
     schedule: tuple[Harvest, ...]
+    last_year: int | None = None  # that a search will look at, so that later ones need not be run
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class Plan:
     policies: list[Policy]
     schedules: list[dict[int, list[Harvest]]]  # by year; these come before the policy
     own: OwnPolicy | None
+    last_year: int | None = None  # as in `Trial`
 
     @classmethod
     def of(cls, scenarios: Sequence[StockScenario], choice: Choice) -> "Plan":
@@ -65,7 +67,7 @@ class Plan:
             policy.scheduled(scenario.time.end) | on_trial | by_year(scenario.fishery.schedule)
             for scenario, policy in zip(scenarios, policies, strict=True)
         ]
-        return cls(policies, schedules, own)
+        return cls(policies, schedules, own, choice.last_year if isinstance(choice, Trial) else None)
 
 
 def hockey_stick(depletion: Array, f: Array, trigger: Array, limit: Array, ramp: str) -> Array:

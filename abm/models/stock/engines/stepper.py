@@ -1,0 +1,35 @@
+"""What the engines that hold numbers by class have in common: the round of years, and nothing of the step."""
+
+from abc import ABC, abstractmethod
+from typing import Self
+
+from abm.base.arrays import Array
+from abm.base.progress import Progress, silent
+from abm.models.stock.engines.tallies import book_count
+from abm.models.stock.ledger import Ledger
+from abm.models.stock.management.manager import Manager
+from abm.models.stock.population.expectation import Nursery
+
+
+class Stepper(ABC):
+    """Many replicates at once, as `numbers` [replicate, cell, group, age class] at the start of `year`."""
+
+    def __init__(self, manager: Manager, ledger: Ledger, numbers: Array) -> None:
+        self.manager, self.population, self.ledger, self.numbers = manager, manager.population, ledger, numbers
+        self.year, self.nursery = 0, Nursery(self.population)
+
+    @abstractmethod
+    def advance_year(self) -> None: ...
+
+    @abstractmethod
+    def fork(self, manager: Manager) -> Self:
+        """The same past, to be carried on under another manager. This one is left as it is."""
+
+    def finish(self, progress: Progress = silent) -> Ledger:
+        calendar, last_year = self.population.structure.years, self.manager.plan.last_year
+        years = len(calendar) if last_year is None else calendar.index(last_year) + 1
+        while self.year < years:
+            self.advance_year()
+            progress(self.year, years)
+        book_count(self.ledger, self.population, years, self.numbers)
+        return self.ledger
