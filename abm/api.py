@@ -15,7 +15,6 @@ from abm.base.outcome import Outcome, with_remarks
 from abm.base.validation import validate
 from abm.models.scenario import Scenario
 from abm.report import folder as folders
-from abm.report.pages import page_of
 from abm.report.text import as_text
 from abm.scenario.load import Source, load, summaries
 from abm.scenario.writing import to_toml
@@ -64,13 +63,18 @@ class Result:
     def __repr__(self) -> str:
         return as_text(self._outcome)
 
+    def _repr_html_(self) -> str:
+        from abm.report.html import for_a_notebook  # seaborn takes a second to import
+
+        return for_a_notebook(self._outcome)
+
     def plot(self, name: str | None = None) -> "Figure":
         """One of the report's figures, by the name of its PNG; the first by default."""
-        from abm.report import draw  # seaborn takes a second to import
+        from abm.report import draw, figures  # seaborn takes a second to import
 
         names = []
-        with draw.style():
-            for drawn in page_of(self._outcome).figures(self._outcome):
+        with figures.figures_of(self._outcome) as each:
+            for drawn in each:
                 if name in (None, drawn.name):
                     return draw.finished(drawn.figure)
                 names.append(drawn.name)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
+import abm
 from abm.cli import execute
 
 ROOT = Path(__file__).parents[1]
@@ -46,6 +47,24 @@ def catch_files():
 @pytest.fixture
 def assessments():
     return outside("assessments")
+
+
+@pytest.fixture(autouse=True)
+def few_replicates_behind_a_run(monkeypatch):
+    """Hundreds of tests make a run, and only one needs the whole of its background."""
+    monkeypatch.setattr("abm.models.stock.spread.MOST_REPLICATES", 20)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def from_content(content, **options):
+        path = tmp_path / "table"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        table = abm.read_catch(path, **options)
+        from_content.said = " | ".join(table.attrs["remarks"])
+        return dict(zip(table["year"], table["catch_t"], strict=True))
+
+    return from_content
 
 
 class Ran(NamedTuple):

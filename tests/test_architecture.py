@@ -58,7 +58,7 @@ def test_no_files_import_each_other_in_a_circle():
 
 
 def test_no_study_or_page_asks_what_kind_it_has():
-    asking = r"isinstance\([^)]*Scenario|\.model [=!]= |(scenario|stock|web): Any\b"
+    asking = r"isinstance\([^)]*Scenario|\.model [=!]= |(scenario|stock|web): Any\b|Outcome\[Any\]"
     above = [path for name, path in MODULES.items() if name.startswith(("studies", "report", "explore"))]
     assert [path for path in above if re.search(asking, path.read_text("utf-8"))] == []
 

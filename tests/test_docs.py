@@ -40,6 +40,16 @@ def test_the_examples_run(page, fishabm, tmp_path):
                 assert "warning" not in ran.err
 
 
+@pytest.mark.slow
+def test_the_notebook_runs_and_shows_answers_and_figures(tmp_path):
+    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
+    notebook = nbformat.read(ROOT / "docs/example.ipynb", as_version=4)
+    nbclient.execute(notebook, cwd=tmp_path)
+    answer, figure, _, search, _ = (cell.outputs[-1].data for cell in notebook.cells if cell.cell_type == "code")
+    assert "<td>4,000 t a year</td>" in answer["text/html"] and "image/png" in figure
+    assert "The largest constant catch" in search["text/html"]
+
+
 def test_links_lead_somewhere():
     for page in PAGES:
         for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):

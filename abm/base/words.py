@@ -2,12 +2,19 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 
 
 def one_line(text: str) -> str:
     """A user's newlines and terminal escapes, shown and not obeyed."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", lambda match: repr(match[0])[1:-1], text)
+
+
+def printed_width(text: str) -> int:
+    """In Latin letters. A Chinese, Japanese or Korean one takes two, and an accent on its own none."""
+    visible = [letter for letter in text if not unicodedata.combining(letter)]
+    return len(visible) + sum(unicodedata.east_asian_width(letter) in "WF" for letter in visible)
 
 
 def number(value: float | None, digits: int = 3) -> str:

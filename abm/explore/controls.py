@@ -5,8 +5,8 @@ from typing import Any
 
 from abm.base.dotted_keys import replace, value_at
 from abm.coast.cells import open_share
+from abm.explore.expected import ExpectedPath
 from abm.models.stock.engines.agents.mesa_model import StockAgents
-from abm.models.stock.engines.replicates import reference_ledger
 from abm.models.stock.management.yardsticks import f_of
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.traits import trait_names
@@ -57,10 +57,11 @@ def sliders(stock: StockScenario, seed: int) -> dict[str, dict[str, Any]]:
 
 
 class WatchedStock(StockAgents):
-    """The agents, with their scenario and the reference to draw beside them."""
+    """The agents, with their scenario and the paths to draw beside them."""
 
     def __init__(self, stock: StockScenario, seed: int, fish: Any) -> None:
-        self.stock, self.reference, self.trait_names = stock, reference_ledger(stock), trait_names(fish)
+        self.stock, self.trait_names = stock, trait_names(fish)
+        self.reference, self.expected = ExpectedPath(stock, None), ExpectedPath(stock, seed)
         super().__init__(stock, seed=seed, fish=fish)
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from matplotlib.figure import Figure
 
+from abm.base.arrays import ratio
 from abm.base.words import number, percent
 from abm.explore.controls import WatchedStock
 from abm.models.stock.scenario.stock import StockScenario
@@ -38,12 +39,15 @@ def _output_name(stock: StockScenario) -> str:
 def status(model: WatchedStock) -> list[str]:
     stock, steps = model.stock, model.stock.time.steps_per_year
     step = f", step {_steps_done(model) % steps + 1} of {steps}" if steps > 1 else ""
-    share = f", {percent(model.depletion)} of unfished" if stock.has_depletion else ""
+    share = ""
+    if stock.has_depletion:
+        depletion = ratio(model.mature_output, model.reference.unfished_output(_steps_done(model) % steps)).item()
+        share = f", {percent(depletion)} of unfished{' at this time of year' if steps > 1 else ''}"
     lines = [
         f"Year {model.year}{step}",
         f"{_output_name(stock)} {number(model.mature_output)} {stock.output_unit}{share}.",
         f"{len(model.agents):,} agents, each standing for {number(model.fish_per_individual)} fish.",
-        f"Policy {stock.policy.label}; mobility {stock.coast.diffusion:g}; seed {model.seed}.",
+        f"Policy: {stock.policy.in_words}; mobility {stock.coast.diffusion:g}; seed {model.seed}.",
     ]
     if model.trait_names:
         fish = model.individuals()
@@ -80,12 +84,12 @@ def coast(model: WatchedStock) -> Figure:
 
 @_png
 def effort(model: WatchedStock) -> Figure:
-    """Of the year last fished, or before the first step as the reference has it."""
+    """Of the year last fished, or before the first step as it is expected to be."""
     stock, done = model.stock, _steps_done(model)
     coastline, year = stock.coast_under(stock.policy), max(done - 1, 0) // stock.time.steps_per_year
     figure, axes = draw.single("Position along the coast", "Relative to an even, open coast", height=4.0)
     habitat_behind(axes, coastline, coastline.cells)
-    exposure = (model.ledger if done else model.reference)["exposure"][0, year]
+    exposure = (model.ledger if done else model.expected.ledger)["exposure"][0, year]
     edges = np.linspace(0, coastline.length, coastline.cells + 1)
     axes.stairs(
         exposure, edges, baseline=None, color=draw.ORANGE, linewidth=1.8, label=f"effort in {stock.time.years[year]}"
@@ -98,12 +102,15 @@ def effort(model: WatchedStock) -> Figure:
 
 @_png
 def biomass(model: WatchedStock) -> Figure:
-    time, expected = model.stock.time, model.reference["opening_output"][0].sum(axis=1)
+    time, seen = model.stock.time, np.array(model.datacollector.model_vars["mature_output"])
+    average, expected = np.array(model.reference.mature_output), np.array(model.expected.mature_output)
     size, unit = draw.in_unit(expected.max(), model.stock.output_unit)
     figure, axes = draw.single("Year", f"{_output_name(model.stock)} ({unit})", height=4.0)
-    seen = np.array(model.datacollector.model_vars["mature_output"]) / size
-    axes.plot(time.start + np.arange(len(seen)) / time.steps_per_year, seen, "-o", markevery=[-1], label="agents")
-    axes.plot(time.years, expected / size, **draw.reference_line("reference, at the start of each year"))
+    times = time.start + np.arange(len(expected)) / time.steps_per_year
+    if not np.allclose(average, expected):
+        axes.plot(times, average / size, color=draw.GREY, linewidth=0.8, label="with average recruitment")
+    axes.plot(times[: len(seen)], seen / size, "-o", color=draw.BLUE, markevery=[-1], label="agents")
+    axes.plot(times, expected / size, **draw.reference_line("expected with this seed"))
     draw.whole_years(axes)
     axes.set(xlim=(time.start, time.end + 1), ylim=(0, None))
     draw.legend(figure, axes)
@@ -112,8 +119,8 @@ def biomass(model: WatchedStock) -> Figure:
 
 @_png
 def ages(model: WatchedStock) -> Figure:
-    """At the start of the year under way, which is when the reference is counted."""
-    time, classes = model.stock.time, model.reference.structure.ages
+    """At the start of the year under way, which is when the ledgers count by age."""
+    time, classes = model.stock.time, model.ledger.structure.ages
     year = min(max(_steps_done(model) - 1, 0) // time.steps_per_year, len(time.years) - 1)
     counted = model.ledger["at_class"][0, year].sum(axis=0)
     if _steps_done(model) % time.steps_per_year == 0 and model.running:  # between years, the fish are there to count
@@ -122,11 +129,11 @@ def ages(model: WatchedStock) -> Figure:
             (model.individuals()["age"] * time.steps_per_year).round().astype(int) - model.stock.first_age_steps,
         )
         counted = np.bincount(age_class, minlength=len(classes)) * model.fish_per_individual
-    expected = model.reference["at_class"][0, year].sum(axis=0)
+    expected = model.expected.ledger["at_class"][0, year].sum(axis=0)
     size, unit = draw.in_unit(expected.max(), "fish")
     figure, axes = draw.single("Age (years)", f"Numbers ({unit})", height=4.0)
     edges = np.append(classes[0] - 1 / time.steps_per_year, classes) + 0.5 / time.steps_per_year
     axes.stairs(counted / size, edges, fill=True, alpha=0.6, label=f"agents, start of {time.years[year]}")
-    axes.plot(classes, expected / size, **draw.reference_line())
+    axes.plot(classes, expected / size, **draw.reference_line("expected"))
     draw.legend(figure, axes)
     return figure

@@ -107,7 +107,7 @@ class Model(ABC, Generic[S]):
 
     def unused_keys(self, engine: str) -> dict[str, str]:
         """The keys or tables that have no say in one run on this engine, each with the reason."""
-        return {"uncertainty": "only `project` draws from it, and `sensitivity` varies it"}
+        return {"uncertainty": "only a projection draws from it, and a sensitivity study varies it"}
 
     def uncertain_keys(self) -> list[str]:
         """What `project` would draw for each replicate."""

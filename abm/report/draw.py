@@ -14,11 +14,16 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.transforms import Bbox
+
+from abm.report.lettering import USUAL_FONT, fitted
 
 COLOURS = sns.color_palette("colorblind")
 BLUE, ORANGE, GREEN, RED = COLOURS[:4]
-INK, GREY = "#222222", "#8a8a8a"
+INK, GREY, PURPLE = "#222222", "#8a8a8a", "#6a1b7a"
 WIDTH_INCHES, DPI = 7.2, 200
+NAME_PLACES = (((0, 6), "center", "bottom"), ((-6, 0), "right", "center"), ((6, 0), "left", "center"))
+LEGEND_INCHES = 0.45  # a figure grows by whatever more its legend takes
 
 
 class ReportFigure(NamedTuple):
@@ -28,7 +33,7 @@ class ReportFigure(NamedTuple):
 
 
 @contextmanager
-def style() -> Iterator[None]:
+def style(fonts: Sequence[str] = (USUAL_FONT,)) -> Iterator[None]:
     """Around both drawing and saving. It leaves the caller's own settings alone."""
     settings = {
         **sns.axes_style("ticks"),
@@ -36,7 +41,8 @@ def style() -> Iterator[None]:
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
-        "font.family": "DejaVu Sans",
+        "axes.titley": 1.0,  # saves measuring every axis again for each title
+        "font.family": list(fonts),
         "legend.frameon": False,
         "lines.linewidth": 1.5,
         "text.parse_math": False,  # a dollar sign in a user's name is only a dollar sign
@@ -98,13 +104,34 @@ def legend(figure: Figure, axes: Axes, title: str | None = None, columns: int = 
         label: mark for label, mark in named.items() if not label.startswith(("_child", "_nolegend", "_container"))
     }
     named.pop("", None)
-    if named:
-        labels = [short(label) for label in named]
-        figure.legend(list(named.values()), labels, loc="outside upper center", ncols=columns, title=title)
+    if not named:
+        return
+    labels = fitted(list(named), 44, lines=2)
+    for across in range(min(columns, len(labels)), 0, -1):
+        key = figure.legend(list(named.values()), labels, loc="outside upper center", ncols=across, title=title)
+        size = key.get_window_extent()
+        if size.width < 0.98 * figure.bbox.width or across == 1:
+            figure.set_figheight(figure.get_figheight() + max(size.height / figure.dpi - LEGEND_INCHES, 0))
+            return
+        key.remove()
+
+
+def name_points(axes: Axes, names: Sequence[str], x: Sequence[float], y: Sequence[float]) -> None:
+    """Over each point or beside it. A name is left off if it would cover another name or point wherever it went."""
+    points = list(zip(x, y, strict=True))
+    taken = [Bbox([centre, centre]).padded(2) for centre in axes.transData.transform(points)]
+    for name, point in zip(names, points, strict=True):
+        for offset, across, up in NAME_PLACES:
+            text = axes.annotate(name, point, offset, textcoords="offset points", ha=across, va=up, fontsize=7.5)
+            place = text.get_window_extent()
+            if axes.bbox.x0 <= place.x0 and place.x1 <= axes.bbox.x1 and not place.count_overlaps(taken):
+                taken.append(place)
+                break
+            text.remove()
 
 
 def short(name: str, most: int = 36) -> str:
-    return name if len(name) <= most else name[: most - 1] + "…"
+    return fitted([name], most, lines=1)[0]
 
 
 def in_unit(largest: float, unit: str) -> tuple[float, str]:
@@ -139,5 +166,9 @@ def finished(figure: Figure) -> Figure:
 
 def as_png(figure: Figure, dpi: int = DPI) -> bytes:
     png = io.BytesIO()
+    if layout := figure.get_layout_engine():  # left to it, savefig would draw everything twice
+        layout.execute(figure)
+        figure.set_layout_engine(None)
     figure.savefig(png, format="png", dpi=dpi, pil_kwargs={"compress_level": 4})
+    figure.set_layout_engine(layout)
     return png.getvalue()

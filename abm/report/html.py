@@ -1,4 +1,4 @@
-"""The figures as PNG, and the one-file page that holds them."""
+"""A result as HTML: the one-file report with its figures, and the answer alone for a notebook."""
 
 import base64
 import json
@@ -10,26 +10,40 @@ import jinja2
 from abm.base.outcome import Outcome
 from abm.models.scenario import Scenario
 from abm.report import draw
+from abm.report.figures import figures_of
 from abm.report.pages import page_of, top_table
 from abm.scenario.writing import to_toml
+
+TEMPLATES = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
+
+
+def _answer(outcome: Outcome[Scenario]) -> dict[str, Any]:
+    """What answer.html shows."""
+    page = page_of(outcome)
+    return {
+        "words": list(page.words(outcome)),
+        "warnings": outcome.warnings,
+        "table": top_table(outcome),
+        "key": getattr(page, "TABLE_KEY", None),
+    }
+
+
+def for_a_notebook(outcome: Outcome[Scenario]) -> str:
+    return TEMPLATES.get_template("notebook.html").render(_answer(outcome))
 
 
 def render(outcome: Outcome[Scenario], record: dict[str, Any]) -> dict[str, bytes]:
     """report.html and its figures, by file name."""
-    page, files, figures = page_of(outcome), {}, []
-    with draw.style():
-        for drawn in page.figures(outcome):
+    files, figures = {}, []
+    with figures_of(outcome) as each:
+        for drawn in each:
             files[f"{drawn.name}.png"] = png = draw.as_png(drawn.figure)
             figures.append((drawn.caption, base64.b64encode(png).decode()))
-    source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
-    html = jinja2.Template(source, autoescape=True).render(
+    html = TEMPLATES.get_template("page.html").render(
+        **_answer(outcome),
         command=outcome.command,
         scenario=outcome.scenario,
-        words=list(page.words(outcome)),
-        warnings=outcome.warnings,
         notes=outcome.notes,
-        table=top_table(outcome),
-        key=getattr(page, "TABLE_KEY", None),
         figures=figures,
         toml=to_toml(outcome.scenario),
         record=json.dumps(record, indent=2, ensure_ascii=False),

@@ -5,7 +5,7 @@ import textwrap
 import pandas as pd
 
 from abm.base.outcome import Outcome
-from abm.base.words import one_line
+from abm.base.words import one_line, printed_width
 from abm.models.scenario import Scenario
 from abm.report.pages import page_of, top_table
 
@@ -25,9 +25,10 @@ def _aligned(table: pd.DataFrame) -> list[str]:
     columns: list[list[str]] = []
     for heading, cells in zip(map(one_line, table.columns), table.to_numpy().T, strict=True):
         values = [one_line(cell) for cell in cells]
-        width = max(NARROWEST_COLUMN, *map(len, [*heading.split(), *values]))
+        width = max(NARROWEST_COLUMN, *map(printed_width, [*heading.split(), *values]))
         column = [*textwrap.wrap(heading, width), "-" * width, *values]
-        columns.append([cell.rjust(width) if columns else cell.ljust(width) for cell in column])
+        gaps = [" " * (width - printed_width(cell)) for cell in column]
+        columns.append([gap + cell if columns else cell + gap for gap, cell in zip(gaps, column, strict=True)])
     height = max(map(len, columns))
-    padded = [[" " * len(column[0])] * (height - len(column)) + column for column in columns]
+    padded = [[" " * printed_width(column[-1])] * (height - len(column)) + column for column in columns]
     return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]

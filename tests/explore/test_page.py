@@ -60,7 +60,7 @@ def test_a_slider_changes_the_shrimp(page):
         assert after_two_months() == fished
         page.get_by_role("slider", name="Fishing (F)").press("Home")
         page.expect(page.get_by_role("slider", name="Fishing (F)")).to_have_attribute("aria-valuenow", "0")
-        press(page, "Reset", "Policy f=0;")
+        press(page, "Reset", "Policy: F = 0;")
         assert after_two_months() > 1.05 * fished
 
 

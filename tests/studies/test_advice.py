@@ -116,7 +116,7 @@ def test_rebuilding_finds_the_largest_harvest_that_does_it(search, key):
 def test_a_search_without_an_answer_says_why():
     hopeless = project({"limits.target": 0.9}, search="rebuild-f", year=2004)
     assert hopeless.values["search"]["f"] is None and "even with no fishing from 2003" in str(hopeless)
-    assert "fishery.max_f stops the catch" in str(project({"limits.overfishing": 5}, search="p-star"))
+    assert "greatest F stops the catch" in str(project({"limits.overfishing": 5}, search="p-star"))
 
 
 @pytest.mark.parametrize(

@@ -218,7 +218,7 @@ def test_a_catch_that_cannot_be_taken_is_not_called_safe():
     assert (found["at_bound"], found["limited_by"]) == (False, "p_shortfall")
     assert safe["p_shortfall"] <= 0.1 < project(sheltered, catch_t=1.01 * found["catch_t"]).risk["p_shortfall"][0]
     assert safe["mean_catch_t"] > 0.9 * found["catch_t"]
-    assert heavy["p_below_soft_end"] < 0.1 and "catch_t=5000 the risk is low only because" in repr(result)
+    assert heavy["p_below_soft_end"] < 0.1 and "5,000 t a year the risk is low only because" in repr(result)
 
 
 def test_the_kobe_plot_judges_each_year_by_its_own_regime():

@@ -41,7 +41,7 @@ def test_sobol_indices_of_a_model_output():
     assert covers(result.indices, "first_order", squared_cvs / variance)
     assert not covers(result.indices, "first_order", squared_cvs[::-1] / variance)
     assert len(result.samples) == 256 * 4 and result.values["chance_share"] is None
-    assert repr(result).startswith("stock.unfished.recruits matters most")
+    assert repr(result).startswith("What matters most for spawning biomass (t) in 2000 is R0")
 
 
 @pytest.mark.parametrize("method", ["sobol", "lhs", "morris", "oat"])

@@ -4,39 +4,14 @@ import csv
 import datetime
 import io
 import json
-from decimal import Decimal
 
 import openpyxl
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from small_workbook import workbook
 
 import abm
 
 ANSWER = {1998: 9638, 1999: 950, 2000: 12663}
-MANY = settings(max_examples=12 * settings.default.max_examples)
-
-
-@pytest.fixture
-def read(tmp_path):
-    def from_content(content, **options):
-        path = tmp_path / "table"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        table = abm.read_catch(path, **options)
-        from_content.said = " | ".join(table.attrs["remarks"])
-        return dict(zip(table["year"], table["catch_t"], strict=True))
-
-    return from_content
-
-
-def workbook(**sheets):
-    book, saved = openpyxl.Workbook(), io.BytesIO()
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(saved)
-    return saved.getvalue()
 
 
 def test_the_outside_examples(catch_files, fishabm):
@@ -267,95 +242,3 @@ def test_oversized_files_are_refused(read, monkeypatch):
     monkeypatch.setattr("abm.base.limits.FILE_BYTES", 10)
     with pytest.raises(abm.InputError, match="over the limit"):
         read(KINDS["any order"])
-
-
-@st.composite
-def written_histories(draw):
-    first = draw(st.integers(1880, 2020))
-    amounts = draw(st.lists(st.integers(0, 10**9).map(lambda n: Decimal(n) / 100), min_size=2, max_size=12))
-    unit, tonnes = draw(
-        st.sampled_from(
-            [("", "1"), (" (t)", "1"), (" in kg", "0.001"), (", thousand tonnes", "1000"), (" [lb]", "0.00045359237")]
-        )
-    )
-    point, group = draw(
-        st.sampled_from([(".", ""), (".", ","), (".", " "), (".", "'"), (",", ""), (",", "."), (",", "\u00a0")])
-    )
-    label = draw(st.sampled_from(["{y}", "{x}-{short:02}", "{x}/{y}", "{x}/{short:02}"]))
-    mark = draw(st.sampled_from(["", "*", "†"]))
-    records = [
-        [
-            label.format(x=first + i - 1, y=first + i, short=(first + i) % 100),
-            f"{amount:,.2f}".translate({44: group, 46: point}) + mark * (i == 1),
-            "500",
-        ]
-        for i, amount in enumerate(amounts)
-    ]
-    rows = [
-        [
-            draw(st.sampled_from(["Year", "Fishing year", "Année"])),
-            draw(st.sampled_from(["Catch", "Landings"])) + unit,
-            "TAC",
-        ],
-        *draw(st.permutations(records)),
-    ]
-    rows = [
-        row[: draw(st.shared(st.integers(2, 3), key="width"))]
-        for row in rows + [["Total", "1", "2"]] * draw(st.booleans())
-    ]
-    if draw(st.booleans()):
-        rows = list(map(list, zip(*rows, strict=True)))
-    rows = [["Table 1: Our fishery"], []] * draw(st.booleans()) + rows + [[], ["Source: returns"]] * draw(st.booleans())
-    separator, text = draw(st.sampled_from([",", ";", "\t", "aligned", "xlsx"])), io.StringIO()
-    if separator == "aligned":
-        text.write("\n".join("".join(cell.ljust(30) for cell in row) for row in rows))
-    elif separator != "xlsx":
-        csv.writer(text, delimiter=separator, lineterminator=draw(st.sampled_from(["\n", "\r\n"]))).writerows(rows)
-    encoding = draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))
-    content = workbook(Data=rows) if separator == "xlsx" else text.getvalue().encode(encoding)
-    return content, {first + i: float(amount * Decimal(tonnes)) for i, amount in enumerate(amounts)}
-
-
-@MANY
-@given(history=written_histories())
-def test_a_history_in_any_ordinary_form_reads_back_exactly(read, history):
-    assert read(history[0]) == history[1]
-
-
-PIECES = [
-    *',;\t|"\n\n\n -/.*',
-    "  ",
-    "Year",
-    "Catch",
-    "State",
-    "Stock",
-    "Total",
-    "1998",
-    "1999",
-    "2000-01",
-    "5",
-    "1,234",
-    "kg",
-    "Unit",
-    "1e99",
-    "٣",
-]
-
-
-@MANY
-@given(content=st.binary() | st.lists(st.sampled_from(PIECES), max_size=40).map("".join).map(str.encode))
-def test_arbitrary_bytes_are_read_or_refused(content, tmp_path):
-    path = tmp_path / "noise"
-    path.write_bytes(content)
-    readers = [
-        lambda: abm.read_catch(path, missing="zero", dates="calendar").catch_t.tolist(),
-        lambda: abm.read_catch(path).catch_t.tolist(),
-        lambda: abm.load("lynx-hare", {"observations.file": path}).observations,
-        lambda: abm.fit("orange-roughy", index=path).values,
-        lambda: abm.load(path).name,
-    ]
-    for reader in readers:
-        try:
-            assert reader()
-        except abm.InputError as refusal:
-            assert str(refusal)

@@ -53,7 +53,7 @@ class FoodWeb(Fittable[WebScenario]):
         return [Sample(dict(web_series(variant)[0].items())) for variant in variants]
 
     def unused_keys(self, engine: str) -> dict[str, str]:
-        unused = super().unused_keys(engine) | {"fit": "only `fit` reads it"}
+        unused = super().unused_keys(engine) | {"fit": "only a fit reads it"}
         if self.scenario.coast is None:
             for name, key in product(self.scenario.species, ("diffusion", "migration", "profile")):
                 unused[f"species.{name}.{key}"] = "the web has no [coast]"

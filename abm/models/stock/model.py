@@ -28,6 +28,7 @@ from abm.models.abilities import (
 )
 from abm.models.model import TABLE_ROW_BYTES, Findings, Outputs, Sample, last_row
 from abm.models.stock.comparisons import comparisons_of
+from abm.models.stock.engines.choice import runs_a_batch
 from abm.models.stock.engines.replicates import reference_ledger, series_of_each, simulate
 from abm.models.stock.fit.request import fit_stock
 from abm.models.stock.ledger import Detail, known_quantities, output_column
@@ -41,13 +42,11 @@ from abm.models.stock.scenario.files import FILE_READERS
 from abm.models.stock.scenario.measures import Level
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.scenario.tables import HARVEST_KEYS
+from abm.models.stock.spread import among_replicates
 from abm.models.stock.tables import fleet_table, stock_tables
 from abm.models.stock.traits import trait_columns, trait_names
 
 AGES_IN_STEPS = ("stock.plus_age", "maturity.age", "fishery.selectivity.age")
-BATCH_NUMBERS = 17_500  # counts that a batch steps at once: enough to hide numpy's overhead, few enough for the cache
-LARGEST_BATCH = 250
-MEAN_FIELD_BATCH_NUMBERS, LARGEST_MEAN_FIELD_BATCH = 180_000, 1000  # it does less to each, so overhead counts for more
 STATES_AT_ONCE = 20  # copies of the numbers by class that a step holds
 
 
@@ -91,7 +90,10 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         }
         if names := trait_names(fish):
             values |= {"traits": list(names), **last_row(series, *trait_columns(fish))}
-        return Findings(values, tables)
+        if engine == "reference":
+            return Findings(values, tables)
+        others = among_replicates(stock, seed, values["fish_per_individual"], values["spawning_output"])
+        return Findings(values | others.values, tables | others.tables)
 
     def outputs(self, fish: type | None) -> Outputs:
         stock, time = self.scenario, self.scenario.time
@@ -129,12 +131,7 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         return risk_figures(stock, series)[figure], supplied_the_record(stock, series).mean() > 0.5
 
     def runs_a_batch(self, engine: str) -> int:
-        if engine == "agents":
-            return 1
-        state = self.scenario.coast.cells * self.scenario.classes_in_a_cell
-        if engine == "mean-field":
-            return min(max(MEAN_FIELD_BATCH_NUMBERS // state, 1), LARGEST_MEAN_FIELD_BATCH)
-        return min(max(BATCH_NUMBERS // state, 1), LARGEST_BATCH)
+        return runs_a_batch(self.scenario, engine)
 
     def memory_bytes(self, engine: str) -> float:
         stock = with_fine_growth_groups(self.scenario) if engine == "agents" else self.scenario
@@ -183,7 +180,7 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         sets_harvest = any(key == ("policy",) or key[:2] in HARVEST_KEYS for key in keys)
         if not (stock.policies and sets_harvest) or any(key[0] == "policies" for key in keys):
             return stock
-        note(f"[policy] has been set, so `project` compares {stock.policy.label} with the scenario's [policies]")
+        note(f"[policy] has been set, so a projection compares {stock.policy.in_words} with the scenario's [policies]")
         return stock.model_copy(update={"policies": stock.policies | {stock.policy.label: stock.policy}})
 
     def for_checking(self, engine: str) -> Self:

@@ -11,6 +11,8 @@ from abm.base.words import number
 from abm.models.scenario import Scenario
 from abm.report import draw
 from abm.report.draw import ReportFigure
+from abm.report.lettering import fitted
+from abm.report.words import with_plain_names
 
 MOST_FLEETS = 5
 XLABELS = {
@@ -27,12 +29,12 @@ def words(outcome: Outcome[Scenario]) -> Iterator[str]:
         if verdict["worst"] is None:
             yield f"FAIL: {engine} has too few individuals for anything to be compared."
         elif verdict["largest_z"] is None:
-            yield f"FAIL: {engine} has fish where the reference allows none ({verdict['worst']})."
+            yield f"FAIL: {engine} has fish where the reference allows none ({with_plain_names(verdict['worst'])})."
         else:
             beyond = f" beyond an allowance of {verdict['allowance']:.0%}" if verdict["allowance"] else ""
             yield (
                 f"{'PASS' if verdict['passed'] else 'FAIL'}: the largest gap between {engine} and the reference is "
-                f"{verdict['largest_z']:.1f} standard errors{beyond} ({verdict['worst']}); "
+                f"{verdict['largest_z']:.1f} standard errors{beyond} ({with_plain_names(verdict['worst'])}); "
                 f"{verdict['comparisons']} comparisons of "
                 f"{verdict['replicates']} replicates allow {verdict['threshold_z']:.1f}. "
                 f"One individual stands for {number(verdict['fish_per_individual'])}."
@@ -59,11 +61,8 @@ def figures(outcome: Outcome[Scenario]) -> Iterator[ReportFigure]:
 def _overlay(engine: str, aspect: str, rows: pd.DataFrame, threshold: float) -> ReportFigure:
     is_by_year = aspect in ("totals", "fleets")
     if aspect == "fleets":
-        rows = rows[
-            rows["quantity"].isin(
-                [name for name in rows["quantity"].unique() if name.startswith("catch")][:MOST_FLEETS]
-            )
-        ]
+        catches = [name for name in rows["quantity"].unique() if name.startswith("catch_t of ")]
+        rows = rows[rows["quantity"].isin(catches[:MOST_FLEETS])]
     by, x = ("quantity", "year") if is_by_year else (["quantity", "year"], "place")
     if aspect == "coast":
         rows = rows[rows["year"].isin(draw.spread_out(rows["year"].unique(), 2))]
@@ -73,7 +72,7 @@ def _overlay(engine: str, aspect: str, rows: pd.DataFrame, threshold: float) -> 
         size, unit = draw.in_unit(part["reference"].max(), "")
         above.plot(part[x], part["mean"] / size, "o", color=draw.BLUE, markersize=2.5, label=f"mean of {engine}")
         above.plot(part[x], part["reference"] / size, **draw.reference_line())
-        title = (key if is_by_year else f"{key[0]}, {key[1]}").replace("_t", " (t)").replace("_", " ")
+        (title,) = fitted([with_plain_names(key if is_by_year else f"{key[0]}, {key[1]}")], 90 // len(groups))
         above.set_title(f"{title}\n{unit.strip()}".strip(), fontsize=8)
         above.set_ylim(0, 1.1 * part[["mean", "reference"]].to_numpy().max() / size or 1)
         reach = 1.3 * max(threshold, part["z"].abs().replace(np.inf, 0).fillna(0).max(), 1)

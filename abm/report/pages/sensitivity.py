@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from abm.base.outcome import Outcome
 from abm.base.words import number
 from abm.models.scenario import Scenario
 from abm.report import draw
 from abm.report.draw import ReportFigure
+from abm.report.lettering import fitted
+from abm.report.words import plain_name, with_plain_names
 
 INDICES = {
     "sobol": {"total_order": "Total order", "first_order": "First order"},
@@ -24,14 +28,16 @@ MOST_POINTS = 2000
 
 def _ranked(outcome: Outcome[Scenario]) -> pd.DataFrame:
     lead = next(iter(INDICES[outcome.settings["method"]]))
-    return outcome.table("indices").sort_values(lead, key=abs, ascending=False, kind="stable")
+    ranked = outcome.table("indices").sort_values(lead, key=abs, ascending=False, kind="stable")
+    return ranked.assign(name=ranked["parameter"].map(plain_name))
 
 
 def words(outcome: Outcome[Scenario]) -> Iterator[str]:
     values, settings, ranked = outcome.values, outcome.settings, _ranked(outcome)
     lead, top = next(iter(INDICES[settings["method"]])), ranked.iloc[0]
+    output = with_plain_names(values["output"])
     if values["most_influential"] is None:
-        yield f"None of these parameters moves {values['output']}."
+        yield f"None of these parameters moves {output}."
     else:
         evidence = {
             "total_order": f"with its interactions it accounts for {min(top[lead], 1):.0%} of the variance",
@@ -39,11 +45,11 @@ def words(outcome: Outcome[Scenario]) -> Iterator[str]:
             "prcc": f"its partial rank correlation is {top[lead]:+.2f}",
             "swing": f"across its range it moves that by {number(top[lead])}",
         }
-        yield f"{top['parameter']} matters most for {values['output']}: {evidence[lead]}."
+        yield f"What matters most for {output} is {top['name']}: {evidence[lead]}."
         if len(ranked) > 1 and f"{lead}_low" in ranked:
             margins = (ranked[f"{lead}_high"] - ranked[lead]).to_numpy()
             if abs(top[lead]) - abs(ranked[lead].iloc[1]) < np.hypot(*margins[:2]):
-                yield f"Its lead over {ranked['parameter'].iloc[1]} is within sampling error; try more --samples."
+                yield f"Its lead over {ranked['name'].iloc[1]} is within sampling error; try more --samples."
     if values["chance_share"] is not None:
         yield f"{values['chance_share']:.0%} of the variance is chance: it would remain if every parameter were known."
     if values["impossible"]:
@@ -55,7 +61,7 @@ def words(outcome: Outcome[Scenario]) -> Iterator[str]:
 
 def table(outcome: Outcome[Scenario]) -> pd.DataFrame:
     ranked = _ranked(outcome)
-    columns = {"Parameter": list(ranked["parameter"])}
+    columns = {"Parameter": list(ranked["name"])}
     for name, title in INDICES[outcome.settings["method"]].items():
         show: Any = number if name in ("mu_star", "swing") else lambda value: f"{round(value, 3) + 0:.3f}"
         columns[title] = [show(value) for value in ranked[name]]
@@ -66,28 +72,29 @@ def table(outcome: Outcome[Scenario]) -> pd.DataFrame:
 
 
 def figures(outcome: Outcome[Scenario]) -> Iterator[ReportFigure]:
-    method, label, ranked = outcome.settings["method"], draw.short(outcome.values["output"], 50), _ranked(outcome)
+    method, ranked = outcome.settings["method"], _ranked(outcome)
+    (label,) = fitted([with_plain_names(outcome.values["output"])], 36, lines=2)
     keys, samples = list(ranked["parameter"]), outcome.table("samples")
     if method != "oat":
         yield _bars(ranked, INDICES[method])
     yield _tornado(samples if method == "oat" else outcome.table("sweeps"), outcome.values["baseline"], label)
 
     figure, grid = draw.panels(min(len(keys), 12), "", label, height=3.1 if len(keys) == 1 else 2.1, sharey=True)
-    for axes, key in zip(grid, keys, strict=False):
+    for axes, key, name in zip(grid, keys, fitted(list(ranked["name"]), 30), strict=False):
         if method == "oat":
             sns.lineplot(samples[samples["parameter"] == key], x=key, y="output", ax=axes, marker="o")
         else:
             some = samples.sample(min(len(samples), MOST_POINTS), random_state=0)
             sns.scatterplot(some, x=key, y="output", ax=axes, s=5 + 500 / len(some), alpha=0.45, linewidth=0)
         axes.set(ylabel="")
-        axes.set_xlabel(draw.short(key), fontsize=8)
+        axes.set_xlabel(name, fontsize=8)
         axes.locator_params(axis="x", nbins=3)
     yield ReportFigure("scatter", "The output against each parameter.", figure)
 
 
-def _rows(names: list[str], xlabel: str) -> Any:
+def _rows(names: list[str], xlabel: str) -> tuple[Figure, Axes]:
     figure, axes = draw.single(xlabel, "", height=1.3 + 0.4 * min(len(names), 25))
-    axes.set_yticks(range(len(names)), [draw.short(name) for name in names])
+    axes.set_yticks(range(len(names)), fitted(list(map(plain_name, names)), 36, lines=2))
     axes.set_ylim(len(names) - 0.4, -0.6)
     return figure, axes
 

@@ -141,9 +141,7 @@ def p_star_catches(ensemble: Ensemble, asked: PStar) -> Found:
             return "p_shortfall" if np.fmax(overfished, happened["p_shortfall"][:, column]).mean() > chance else None
 
         near = np.quantile(limit_catches_t, chance) * np.array([0.998, 0.999, 1, 1.001, 1.002])
-        catch_t, limited_by = _largest(
-            ensemble, partial(_trial, stock, [year], key, last_year=year), fault_of, near, True
-        )
+        catch_t, limited_by = _largest(ensemble, trial, fault_of, near, can_grow=True)
         catches.append({"p_star": chance, key: catch_t, "limited_by": limited_by})
         choices[f"P*={chance:g}: {catch_t or 0:.10g} t in {year}"] = _trial(stock, [year], key, catch_t or 0.0)
     return Found({"year": year, "f_limit": f_limit, "catches": catches}, choices)

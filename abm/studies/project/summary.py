@@ -14,13 +14,13 @@ from abm.models.stock.ledger import known_quantities
 from abm.models.stock.management.advice import Choice
 from abm.models.stock.management.risk import chances_by_year, risk_figures
 from abm.models.stock.population.structure import structure_of
+from abm.models.stock.spread import PERCENTILES, percentiles
 from abm.models.stock.tables import fleet_table
 from abm.models.stock.traits import trait_columns
 from abm.studies.project.closures import Closures
 from abm.studies.project.ensemble import Ensemble
 
 FEW = 100
-PERCENTILES = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
 
 
 def summarise(ensemble: Ensemble, choices: Mapping[str, Choice], path: Path) -> dict[str, pd.DataFrame]:
@@ -36,7 +36,8 @@ def summarise(ensemble: Ensemble, choices: Mapping[str, Choice], path: Path) -> 
         for label, series in zip(choices, each_series, strict=False):
             closures.keep(label, series)
             if ensemble.engine == "mean-field" and _comes_back_from_nothing(series["numbers"]):
-                warn(f"under {label} a stock comes back from under {FEW} fish, and might not; use --engine cohorts")
+                name = ensemble.scenario.policy_name(label)
+                warn(f"under {name} a stock comes back from under {FEW} fish, and might not; use --engine cohorts")
             risks.append({"policy": label} | risk_figures(ensemble.scenario, series))
             chances.append(pd.DataFrame({"policy": label} | chances_by_year(ensemble.scenario, series)))
             summaries += [_spread(label, years, name, series[name]) for name in known_quantities(ensemble.scenario)]
@@ -63,9 +64,8 @@ def _comes_back_from_nothing(numbers: Array) -> bool:
 
 
 def _spread(label: str, years: Array, quantity: str, values: Array) -> pd.DataFrame:
-    ordered = np.sort(values.T, axis=1)  # numpy sorts faster than it selects
-    quantiles = dict(zip(PERCENTILES, np.quantile(ordered, list(PERCENTILES.values()), axis=1), strict=True))
-    return pd.DataFrame({"policy": label, "year": years, "quantity": quantity, "mean": values.mean(axis=0)} | quantiles)
+    figures = {"mean": values.mean(axis=0)} | percentiles(values)
+    return pd.DataFrame({"policy": label, "year": years, "quantity": quantity} | figures)
 
 
 def _trait_spread(label: str, years: Array, quantity: str, values: Array) -> pd.DataFrame:

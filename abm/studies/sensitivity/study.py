@@ -67,7 +67,7 @@ def sensitivity(
     spreads, studied = _spreads(scenario, vary), parse_output(model.outputs(fish), output)
     varied, keys = parameters(scenario, spreads), list(spreads)
     if held := set(model.uncertain_keys()) - set(keys):
-        warn(f"held at the scenario's values, though `project` would draw them: {', '.join(sorted(held))}")
+        warn(f"held at the scenario's values, though a projection would draw them: {', '.join(sorted(held))}")
     noisy = [key for key in keys if key.endswith(ONLY_BY_CHANCE)]
     engine = model.choose_engine(engine, "cohorts" if studied.is_risk or noisy else "reference", fish)
     if named := [key for key in keys if split_key(key)[0] in ("policies", "uncertainty")]:

@@ -102,7 +102,7 @@ def test_the_other_commands_take_it(fishabm, tmp_path):
     assert "B0" not in fishabm("run haddock.INP --seed 1 --set scale.agents=500").out
     assert fishabm("check haddock.INP --seed 1 --jobs 1 --set scale.agents=1500 --json").json["passed"]
     vary = "--vary recruitment.models.0.hinge=1000:3000 --method oat --samples 3 --jobs 1"
-    assert "spawning_biomass_t" in fishabm(f"sensitivity haddock.INP {vary}").out
+    assert "spawning biomass" in fishabm(f"sensitivity haddock.INP {vary}").out
 
 
 @given(st.data())

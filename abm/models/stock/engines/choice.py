@@ -1,4 +1,4 @@
-"""Whether a projection needs to draw the fates of individuals."""
+"""Which engine a projection needs, and how many replicates it steps at once."""
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from abm.models.stock.population.build import build_population
 from abm.models.stock.scenario.stock import StockScenario
 
 MANY = 100_000  # chance moves a count of this size by 0.3%
+BATCH_NUMBERS = 17_500  # counts that a batch steps at once: enough to hide numpy's overhead, few enough for the cache
+LARGEST_BATCH = 250
+MEAN_FIELD_BATCH_NUMBERS, LARGEST_MEAN_FIELD_BATCH = 180_000, 1000  # it does less to each, so overhead counts for more
 
 
 def engine_for_projecting(scenario: StockScenario) -> tuple[str, str]:
@@ -35,3 +38,12 @@ def _fewest(scenario: StockScenario) -> tuple[float, str]:
     if scenario.recruitment.settlement == "pooled":
         return fewest, what
     return fewest / np.count_nonzero(population.habitat), f"{what} to a cell"
+
+
+def runs_a_batch(scenario: StockScenario, engine: str) -> int:
+    if engine == "agents":
+        return 1
+    state = scenario.coast.cells * scenario.classes_in_a_cell
+    if engine == "mean-field":
+        return min(max(MEAN_FIELD_BATCH_NUMBERS // state, 1), LARGEST_MEAN_FIELD_BATCH)
+    return min(max(BATCH_NUMBERS // state, 1), LARGEST_BATCH)

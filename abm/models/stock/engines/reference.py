@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from abm.base.arrays import Array
 from abm.models.stock.engines.stepper import Stepper
 from abm.models.stock.engines.tallies import book_count, book_step, book_step_totals
 from abm.models.stock.ledger import Detail, Ledger
@@ -43,14 +44,18 @@ class Expected(Stepper):
         f_by_cell = once_if_alike(decision.f_by_cell)
         numbers = with_newborn(population, year, numbers, f_by_cell, strength)
         require_countable(book_count(ledger, population, year, numbers).max(), structure.years[year])
+        self.numbers = numbers
         for step in range(structure.steps):
-            stages = expected_step(population, year, step, numbers, f_by_cell, strength, self.nursery)
-            if ledger.detail == Detail.TOTALS:
-                book_step_totals(ledger, population, year, step, stages)
-            else:
-                migrants = stages.survivors.sum(axis=(2, 3))[..., None] * (
-                    population.transition * (1 - np.eye(structure.cells))
-                )
-                book_step(ledger, population, year, step, stages, migrants.sum(axis=1), migrants.sum(axis=2))
-            numbers = stages.following
-        self.numbers, self.year = numbers, year + 1
+            self._step(f_by_cell, step)
+        self.year += 1
+
+    def _step(self, f_by_cell: Array, step: int) -> None:
+        population, year, strength = self.population, self.year, self.manager.deviations.year_class_strength
+        stages = expected_step(population, year, step, self.numbers, f_by_cell, strength, self.nursery)
+        self.numbers = stages.following
+        if self.ledger.detail == Detail.TOTALS:
+            book_step_totals(self.ledger, population, year, step, stages)
+            return
+        leaving = population.transition * (1 - np.eye(population.structure.cells))
+        migrants = stages.survivors.sum(axis=(2, 3))[..., None] * leaving
+        book_step(self.ledger, population, year, step, stages, migrants.sum(axis=1), migrants.sum(axis=2))

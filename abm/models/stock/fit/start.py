@@ -44,7 +44,7 @@ def _assumed_catches(stock: StockScenario, year: int) -> dict[str, object]:
         return {}
     warn(
         f"the record ends in {first - 1}, so the catches of the {year - first + 1} years to {year} are assumed: "
-        f"they follow [policy], {stock.policy.label}. The fitted scenario keeps those that the fit depends on"
+        f"they follow [policy], {stock.policy.in_words}. The fitted scenario keeps those that the fit depends on"
     )
     changes: dict[str, object] = {}
     ledger = reference_ledger(stock)

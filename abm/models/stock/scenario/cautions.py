@@ -125,8 +125,8 @@ def capped_f(scenario: StockScenario, name: str, f: float) -> Iterator[str]:
 
 def unused_stock_keys(scenario: StockScenario, engine: str) -> dict[str, str]:
     """The keys or tables that have no say in one run on this engine, each with the reason."""
-    unused = {"policies": "only `project` runs [policies]; this follows [policy]"}
-    unused["assessment"] = "only `project` draws the assessment's error"
+    unused = {"policies": "only a projection runs [policies]; this follows [policy]"}
+    unused["assessment"] = "only a projection draws the assessment's error"
     deviations = ("recruitment.autocorrelation", "recruitment.random_from")
     if engine == "reference":
         by_chance = (*deviations, "recruitment.sigma", "policy.implementation_cv", "scale")
@@ -139,8 +139,8 @@ def unused_stock_keys(scenario: StockScenario, engine: str) -> dict[str, str]:
         unused |= dict.fromkeys(deviations, "recruitment.sigma is 0")
     if scenario.recruitment.last_deviation or scenario.recruitment.models:  # then they shape the mean too
         unused = {key: why for key, why in unused.items() if not key.startswith("recruitment.")}
-    unused |= {f"{key}.error": "only `project` draws errors at age" for key in scenario.age_errors}
-    unused["projection"] = "only `project` reads it"
+    unused |= {f"{key}.error": "only a projection draws errors at age" for key in scenario.age_errors}
+    unused["projection"] = "only a projection reads it"
     for name in () if scenario.has_depletion else LEVELS:
         if not isinstance(getattr(scenario.limits, name), str):
             unused[f"limits.{name}"] = 'the stock has no B0 to take a share of; give it in tonnes, as "11000 t"'

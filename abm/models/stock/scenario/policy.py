@@ -7,6 +7,7 @@ from pydantic import StrictBool, StrictStr, model_validator
 
 from abm.base import limits
 from abm.base.typed_tables import BadKey, NonNegative, Number, Positive, Range, Table, Year
+from abm.models.stock.scenario.labels import harvest_in_words
 from abm.models.stock.scenario.measures import Level, NumberOrLevel, StatedF, written
 
 LEVELS = ("soft", "hard", "target")
@@ -111,7 +112,12 @@ class Policy(Table):
         return found
 
     @property
+    def in_words(self) -> str:
+        return harvest_in_words(self.label)
+
+    @property
     def label(self) -> str:
+        """As tables on disk name it."""
         if not self.schedule:
             return self._standing_label
         return f"schedule, then {self._standing_label}" if self.given("f", "catch_t", "rule") else "schedule"

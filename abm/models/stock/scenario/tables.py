@@ -11,6 +11,7 @@ from abm.models.scenario import Period, Scenario
 from abm.models.stock.scenario.by_age import AgeError, ByAge, Fecundity, Growth, Mortality, Ogive, Weights
 from abm.models.stock.scenario.coast import Coast
 from abm.models.stock.scenario.fishery import Fishery, Fleet, History
+from abm.models.stock.scenario.labels import harvest_in_words
 from abm.models.stock.scenario.life_history import Initial, Stock
 from abm.models.stock.scenario.policy import Limits, LongRunOptions, Policy
 from abm.models.stock.scenario.projection import Projection
@@ -145,6 +146,11 @@ class StockTables(Scenario):
     def all_policies(self) -> dict[str, Policy]:
         """By dotted key."""
         return {"policy": self.policy} | {f"policies.{name}": policy for name, policy in self.policies.items()}
+
+    def policy_name(self, label: str) -> str:
+        """For a reader: a name of the user's as it is, and any other label in words."""
+        is_named = label in self.policies and self.policies[label].label != label
+        return label if is_named else harvest_in_words(label)
 
     def closing_year(self, policy: Policy) -> int:
         return self.projected_years.start if policy.closed_from is None else policy.closed_from

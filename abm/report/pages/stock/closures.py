@@ -18,8 +18,8 @@ MOST_SHOWN = 6
 def closure_words(outcome: Outcome[StockScenario]) -> Iterator[str]:
     stock, closures = outcome.scenario, outcome.table("closures")
     for row in closures.head(MOST_SHOWN).itertuples():
-        closes = f"{row.policy} closes {100 * row.closed_share:.3g}% of the coast from {row.closed_from}"
-        yield f"{closes}. {_cost(stock, row)}"
+        closed = f"{100 * row.closed_share:.3g}% of the coast is closed from {row.closed_from}"
+        yield f"Under {stock.policy_name(row.policy)}, {closed}. {_cost(stock, row)}"
         if pd.notna(change := row.p_below_soft_end_change):
             without = row.p_below_soft_end_without
             yield (
@@ -55,7 +55,7 @@ def closure_figure(outcome: Outcome[StockScenario]) -> ReportFigure:
             rows = yearly[yearly["policy"] == policy]
             mean, reach = rows[column] / size, 1.96 * rows[f"{column}_se"] / size
             axes.fill_between(rows["year"], mean - reach, mean + reach, color=colour, alpha=0.2, linewidth=0)
-            axes.plot(rows["year"], mean, color=colour, label=policy)
+            axes.plot(rows["year"], mean, color=colour, label=outcome.scenario.policy_name(policy))
         axes.axhline(0, color=draw.INK, linewidth=0.7)
         axes.set_title(title)
         draw.whole_years(axes, 5)

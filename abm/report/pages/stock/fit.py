@@ -23,7 +23,7 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
     else:
         yield f"B0 = {number(values['b0_t'], 5)} t leaves {percent(settings['depletion'])} in {settings['year']}."
     if values.get("recorded_catch_untaken_t"):
-        yield f"Within fishery.max_f it falls {number(values['recorded_catch_untaken_t'])} t short of the catches."
+        yield f"At the greatest F allowed it falls {number(values['recorded_catch_untaken_t'])} t short of the catches."
     if values.get("random_from"):
         doubt = " Each replicate also draws its B0 from this fit." if "index" in settings else ""
         yield f"Projections start from this state, with random year classes from {values['random_from']} on.{doubt}"

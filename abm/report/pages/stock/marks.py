@@ -1,6 +1,7 @@
 """Marks that the figures of a stock share."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,13 @@ def limit_lines(axes: Axes, stock: StockScenario, quantity: str, size: float = 1
         if np.isfinite(height):
             label = level_name(stock, name, short=True) + (" B0" if level.unit == "B0" and stock.stock.unfished else "")
             axes.axhline(height, color=colour, linewidth=0.9, zorder=1.5, label=label)
+
+
+def bands(axes: Axes, percentiles: pd.DataFrame, size: float, colour: Any, label: str = "") -> None:
+    """The middle 90% and 50% of the replicates, by year."""
+    for low, high, alpha in (("p05", "p95", 0.2), ("p25", "p75", 0.35)):
+        edges = percentiles[low] / size, percentiles[high] / size
+        axes.fill_between(percentiles["year"], *edges, color=colour, alpha=alpha, linewidth=0, label=label)
 
 
 def habitat_behind(axes: Axes, coast: Coastline, cells: int) -> None:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from abm.base.outcome import Outcome
 from abm.base.words import joined, number, percent
+from abm.models.stock.scenario.stock import StockScenario
 from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.pages.stock.marks import habitat_behind
@@ -17,12 +18,12 @@ def _where(placement: dict[str, Any]) -> str:
     return joined([f"{start:g} to {end:g}" for start, end in placement["sanctuaries"]])
 
 
-def _of_the_open_coast(outcome: Outcome[Any], yield_t: float) -> str:
+def _of_the_open_coast(outcome: Outcome[StockScenario], yield_t: float) -> str:
     without_t = outcome.values["without_sanctuaries"]["yield_t"]
     return percent(yield_t / without_t) if without_t else "–"
 
 
-def words(outcome: Outcome[Any]) -> Iterator[str]:
+def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
     values, settings = outcome.values, outcome.settings
     best, without = values["placements"][0], values["without_sanctuaries"]
     yield (
@@ -35,7 +36,7 @@ def words(outcome: Outcome[Any]) -> Iterator[str]:
         f"yields, at F = {number(without['f'])}, under the same condition."
     )
     if best["f"] >= outcome.scenario.fishery.max_f:
-        yield "That F is fishery.max_f; more would yield more."
+        yield "That is the greatest F allowed (fishery.max_f); more would yield more."
     closed = round(values["closed_share"] * settings["blocks"])
     ways = f"{values['possible']:,} ways to close {closed} of {settings['blocks']} equal blocks"
     yield {
@@ -51,7 +52,7 @@ def words(outcome: Outcome[Any]) -> Iterator[str]:
         yield f"The coast was cut into {values['cells']} cells to fit the blocks."
 
 
-def table(outcome: Outcome[Any]) -> pd.DataFrame:
+def table(outcome: Outcome[StockScenario]) -> pd.DataFrame:
     rows = [
         (
             _where(one),
@@ -65,7 +66,7 @@ def table(outcome: Outcome[Any]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Closed", "F", "Yield (t)", "Of the open coast's", "Stock left"])
 
 
-def figures(outcome: Outcome[Any]) -> Iterator[ReportFigure]:
+def figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure]:
     coast, placements = outcome.scenario.coast, outcome.values["placements"]
     figure, grid = draw.panels(
         len(placements), "Position along the coast", "Habitat / its mean", columns=1, height=1.25, sharex=True

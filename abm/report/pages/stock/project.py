@@ -19,6 +19,12 @@ from abm.report.words import how_it_ran
 
 MOST_DESCRIBED = 5
 WIDE_START = 0.06  # of B0
+MANAGEMENT = {
+    "observation_cv": "an assessment error with a CV of {:g}",
+    "implementation_cv": "an implementation error with a CV of {:g}",
+    "assessment_interval": "an assessment every {} years",
+    "max_catch_change": "a cap of {:.0%} on each change in quota",
+}
 TABLE_KEY = (
     "A bare percentage is a share of B0, and tonnes are of spawners. “Ever” is in any projected year. "
     "“Median year” is when the target is first reached. "
@@ -28,7 +34,7 @@ TABLE_KEY = (
 
 
 def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
-    stock = outcome.scenario
+    stock, name = outcome.scenario, outcome.scenario.policy_name
     values, settings, risk = outcome.values, outcome.settings, outcome.table("risk")
     measure, level = settings["risk_measure"], f"{100 * settings['max_risk']:g}%"
     if search := values.get("search"):
@@ -36,20 +42,20 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
     elif risk[measure].isna().all():
         yield from _without_a_limit(outcome)
     elif len(risk) == 1:
-        yield f"Under {risk['policy'][0]}, the chance of {harm(outcome)} is {percent(risk[measure][0])}."
+        yield f"Under {name(risk['policy'][0])}, the chance of {harm(outcome)} is {percent(risk[measure][0])}."
     elif len(safe := risk[risk[measure] <= settings["max_risk"]]):
         best = safe.loc[safe["mean_catch_t"].idxmax()]
+        winner, mean = name(best["policy"]), f"{number(best['mean_catch_t'])} t a year"
         yield (
-            f"Of the policies with at most a {level} chance of {harm(outcome)}, {best['policy']} catches most: "
-            f"{number(best['mean_catch_t'])} t a year."
+            f"Of the policies with at most a {level} chance of {harm(outcome)}, the one that catches most is "
+            + (f"{winner}." if winner == mean else f"{winner}, with a mean of {mean}.")
         )
     else:
         yield f"Every policy has more than a {level} chance of {harm(outcome)}."
-    for _, row in (
-        risk[(risk[measure] <= settings["max_risk"]) & (risk["p_shortfall"] > settings["max_risk"])].head(3).iterrows()
-    ):
+    seems_safe = (risk[measure] <= settings["max_risk"]) & (risk["p_shortfall"] > settings["max_risk"])
+    for _, row in risk[seems_safe].head(3).iterrows():
         yield (
-            f"Under {row['policy']} the risk is low only because the quota cannot be taken in "
+            f"Under {name(row['policy'])} the risk is low only because the quota cannot be taken in "
             f"{row['p_shortfall']:.0%} of the years: the fleet lands {number(row['mean_catch_t'])} t a year."
         )
     if "closures" in outcome.tables:
@@ -67,14 +73,13 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
     if (jump := risk["p_below_soft_after"] - risk["p_below_soft_end"]).max() > 0.1:
         worst = risk.loc[jump.idxmax()]
         yield (
-            f"The last year's catch comes after its spawning: under {worst['policy']} it raises the chance of being "
-            f"under {level_name(stock, 'soft', short=True)} to {percent(worst['p_below_soft_after'])}."
+            f"The last year's catch comes after its spawning: under {name(worst['policy'])} it raises the chance of "
+            f"being under {level_name(stock, 'soft', short=True)} to {percent(worst['p_below_soft_after'])}."
         )
-    shared = stock.policy.without_closure().model_dump(
-        exclude_defaults=True, exclude={"f", "catch_t", "rule", "schedule", "shares"}
-    )
+    shared = stock.policy.model_dump(exclude_defaults=True, include=set(MANAGEMENT))
     if shared and (settings["f"] or settings["catch_t"] or settings["policies"] or search):
-        yield f"From [policy], these also have {', '.join(f'{key} = {value:g}' for key, value in shared.items())}."
+        kept = joined([MANAGEMENT[key].format(value) for key, value in shared.items()])
+        yield f"As in the scenario's own policy, these also have {kept}."
     if values["impossible_draws"] or (stock.uncertainty and "draws" in outcome.tables):
         fate = ""
         if values["impossible_draws"]:
@@ -93,10 +98,11 @@ def _spawners_at_the_end(outcome: Outcome[StockScenario]) -> pd.DataFrame:
 
 
 def _without_a_limit(outcome: Outcome[StockScenario]) -> Iterator[str]:
-    end, spawning = outcome.scenario.time.end, spawning_labels(outcome.scenario)
+    stock = outcome.scenario
+    end, spawning = stock.time.end, spawning_labels(stock)
     for row in _spawners_at_the_end(outcome).head(MOST_DESCRIBED).itertuples():
         yield (
-            f"Under {row.policy}, {spawning.name.lower()} in {end} is {spawning.amount(row.p50)} "
+            f"Under {stock.policy_name(row.policy)}, {spawning.name.lower()} in {end} is {spawning.amount(row.p50)} "
             f"(median; 90% from {number(row.p05)} to {number(row.p95)})."
         )
     yield "The stock has no B0. For a risk, give a limit in tonnes, as --soft-limit 11000t."
@@ -129,7 +135,7 @@ def _end_of_the_record(outcome: Outcome[StockScenario]) -> Iterator[str]:
     if is_redrawn and outcome.settings["engine"] != "reference" and high - low > WIDE_START:
         yield (
             "Recruitment is drawn afresh through the record. If the stock's state is known better than that, "
-            "`fit` it, or set recruitment.random_from."
+            "fit the scenario to it, or give the first random year class (recruitment.random_from)."
         )
 
 
@@ -152,10 +158,10 @@ def _the_fleets(outcome: Outcome[StockScenario]) -> Iterator[str]:
     stock, settings = outcome.scenario, outcome.settings
     if len(stock.steered_fleets) > 1 and (settings["f"] or settings["catch_t"] or settings["search"] in ("catch", "f")):
         recent = f"as in the last {counted(stock.fishery.recent_years, 'year')} of the record"
-        by_f = "by their f_share" if states_f_shares(stock) else recent
+        by_f = "as the scenario states" if states_f_shares(stock) else recent
         by_catch = recent if stock.history_years else by_f
         if stock.policy.shares:
-            yield "The fleets share each catch or F by policy.shares."
+            yield "The fleets share each catch or F as the scenario's policy states."
         else:
             if settings["catch_t"] or settings["search"] == "catch":
                 yield f"The fleets share each catch {by_catch}."
@@ -168,9 +174,9 @@ def _the_fleets(outcome: Outcome[StockScenario]) -> Iterator[str]:
 
 def _rounded_chance(chance: float) -> str:
     """Never rounded to a certainty that it is not."""
-    if 0 < chance < 0.005:
+    if 0 < chance < 0.01:
         return "<1%"
-    if 0.995 <= chance < 1:
+    if 0.99 < chance < 1:
         return ">99%"
     return f"{chance:.0%}"
 
@@ -187,7 +193,7 @@ def table(outcome: Outcome[StockScenario]) -> pd.DataFrame:
         "p_rebuilt": f"Reach {target}",
         "p_above_target_end": f"Over {target} in {end}",
     }
-    columns = {"Policy": risk["policy"], "Mean catch (t)": risk["mean_catch_t"].map(number)}
+    columns = {"Policy": risk["policy"].map(stock.policy_name), "Mean catch (t)": risk["mean_catch_t"].map(number)}
     if not stock.has_depletion:
         title = f"Median spawners in {end} ({stock.output_unit})"
         columns[title] = _spawners_at_the_end(outcome)["p50"].map(number)

@@ -15,14 +15,16 @@ from abm.models.stock.scenario.policy import LEVELS
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report import draw
 from abm.report.draw import ReportFigure
+from abm.report.lettering import fitted
 from abm.report.pages.stock.closures import closure_figure
 from abm.report.pages.stock.levels import harm, level_name
-from abm.report.pages.stock.marks import catch_by_fleet, limit_lines, mark_projection
+from abm.report.pages.stock.marks import bands, catch_by_fleet, limit_lines, mark_projection
 from abm.report.pages.stock.spawning import spawning_labels
 from abm.report.pages.stock.traits import traits_of_a_projection
 from abm.report.words import in_regime
 
 MOST_FANS = 12
+TITLE_LETTERS = 78  # across a whole figure
 Quantiles = dict[tuple[str, str], pd.DataFrame]  # by policy and quantity
 
 
@@ -31,11 +33,11 @@ def projection_figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure
     shown = draw.spread_out(list(outcome.table("risk")["policy"]), MOST_FANS)
     series = dict(list(summary[summary["policy"].isin(shown)].groupby(["policy", "quantity"])))
     spawning = spawning_labels(outcome.scenario)
-    bands = "The line is the median; the bands hold 50% and 90% of the replicates."
+    key = "The line is the median; the bands hold 50% and 90% of the replicates."
     stock = outcome.scenario
     quantities = {Level.of(getattr(stock.limits, name)).quantity for name in LEVELS}
     quantity = "depletion" if stock.has_depletion and quantities == {"depletion"} else spawning.column
-    caption = f"{spawning.name} under each policy. {bands}"
+    caption = f"{spawning.name} under each policy. {key}"
     yield ReportFigure(quantity.removesuffix("_t"), caption, _fans(outcome, series, shown, quantity))
     if outcome.table("risk")[outcome.settings["risk_measure"]].notna().all():
         yield _risk_and_yield(outcome)
@@ -45,12 +47,11 @@ def projection_figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure
         yield closure_figure(outcome)
     if "chances" in outcome.tables:
         yield from _chances(outcome, shown)
-    yield ReportFigure("catch", f"Catch under each policy. {bands}", _fans(outcome, series, shown, "catch_t"))
+    yield ReportFigure("catch", f"Catch under each policy. {key}", _fans(outcome, series, shown, "catch_t"))
     if len(outcome.scenario.fleets) > 1:
         fleets = outcome.table("fleets")
-        yield catch_by_fleet(
-            fleets[fleets["policy"] == shown[-1]], outcome.scenario, f"Mean catch by fleet under {shown[-1]}."
-        )
+        caption = f"Mean catch by fleet under {stock.policy_name(shown[-1])}."
+        yield catch_by_fleet(fleets[fleets["policy"] == shown[-1]], stock, caption)
     # A folder from before regimes were told apart holds the points of one.
     points = outcome.values["reference_points"]
     regimes = outcome.values.get("regimes") or ([points] if points else [])
@@ -65,21 +66,20 @@ def _fans(outcome: Outcome[StockScenario], series: Quantiles, policies: list[str
     ylabel = f"{name} ({unit})"
     if quantity == "depletion":
         size, ylabel = 1.0, f"{name} / {'B0' if stock.stock.unfished else 'start'}"
-    columns = 4 if len(policies) > 9 else 3
     height = {1: 3.4, 2: 2.4, 3: 2.4}.get(len(policies), 1.8)
-    figure, grid = draw.panels(len(policies), "Year", ylabel, columns=columns, height=height, sharex=True, sharey=True)
-    for axes, policy in zip(grid, policies, strict=True):
+    across = {1: 1, 2: 2, 4: 2}.get(len(policies), 4 if len(policies) > 9 else 3)
+    titles = fitted([stock.policy_name(policy) for policy in policies], TITLE_LETTERS // across)
+    height += 0.15 * max(title.count("\n") for title in titles)
+    figure, grid = draw.panels(len(policies), "Year", ylabel, columns=across, height=height, sharex=True, sharey=True)
+    for axes, policy, title in zip(grid, policies, titles, strict=True):
         rows = series[policy, quantity]
-        for low, high, alpha in (("p05", "p95", 0.2), ("p25", "p75", 0.35)):
-            axes.fill_between(
-                rows["year"], rows[low] / size, rows[high] / size, color=draw.BLUE, alpha=alpha, linewidth=0
-            )
+        bands(axes, rows, size, draw.BLUE)
         axes.plot(rows["year"], rows["p50"] / size, color=draw.BLUE, linewidth=1.2)
         if quantity != "catch_t":
             limit_lines(axes, stock, quantity, size)
         mark_projection(axes, stock)
         draw.whole_years(axes, 8 if len(policies) == 1 else 3)
-        axes.set_title(draw.short(policy, 26))
+        axes.set_title(title)
     grid[0].set_ylim(bottom=0)
     draw.legend(figure, grid[0])
     return figure
@@ -101,7 +101,8 @@ def _chances(outcome: Outcome[StockScenario], policies: list[str]) -> Iterator[R
         for policy, colour in zip(policies, draw.ramp(len(policies)), strict=True):
             rows = chances[chances["policy"] == policy]
             marker = "o" if len(rows) < 15 else ""
-            axes.plot(rows["year"], 100 * rows[column], color=colour, marker=marker, markersize=3, label=policy)
+            name = stock.policy_name(policy)
+            axes.plot(rows["year"], 100 * rows[column], color=colour, marker=marker, markersize=3, label=name)
         axes.set(title=title, ylim=(-3, 103))
         draw.whole_years(axes, 5)
     draw.legend(figure, grid[0], columns=3)
@@ -117,15 +118,9 @@ def _risk_and_yield(outcome: Outcome[StockScenario]) -> ReportFigure:
     sns.scatterplot(x=x, y=y, ax=axes, color=draw.BLUE, s=30, zorder=3)
     axes.axhline(100 * outcome.settings["max_risk"], color=draw.ORANGE, linewidth=0.9)
     top = max(y.max(), 100 * outcome.settings["max_risk"], 1) * 1.15
-    placed: list[tuple[float, float]] = []
-    for name, across, up in zip(risk["policy"], x, y, strict=True):
-        spot = across / (x.max() or 1), up / top
-        if all(abs(spot[0] - other[0]) > 0.09 or abs(spot[1] - other[1]) > 0.04 for other in placed):
-            placed.append(spot)
-            axes.annotate(
-                draw.short(name, 22), (across, up), (-4, 4), textcoords="offset points", ha="right", fontsize=7.5
-            )
-    axes.set(ylim=(-0.03 * top, top), xlim=(-0.07 * (x.max() or 1), 1.04 * (x.max() or 1)))
+    right = x.max() or 1
+    axes.set(ylim=(-0.03 * top, top), xlim=(-0.08 * right, 1.08 * right))
+    draw.name_points(axes, fitted(list(map(outcome.scenario.policy_name, risk["policy"])), 30), x, y)
     caption = (
         f"The chance of {harm(outcome)} against yield, with 95% Monte Carlo intervals. The line is the risk allowed."
     )
@@ -146,9 +141,8 @@ def _kobe(
     for policy, colour in zip(policies, draw.ramp(len(policies)), strict=True):
         x = series[policy, spawning.column]["p50"].to_numpy() / b_msy
         y = series[policy, "f"]["p50"].to_numpy() / f_msy
-        axes.plot(
-            x[recorded:], y[recorded:], "-o", markevery=[-1], color=colour, linewidth=1, markersize=5, label=policy
-        )
+        name = stock.policy_name(policy)
+        axes.plot(x[recorded:], y[recorded:], "-o", markevery=[-1], color=colour, linewidth=1, markersize=5, label=name)
     if recorded:
         axes.plot(x[:recorded], y[:recorded], ".-", color=draw.GREY, linewidth=0.8, markersize=4, label="history")
     right, top = max(axes.get_xlim()[1], 2), max(axes.get_ylim()[1], 2)

@@ -27,11 +27,11 @@ def _harvest(search: dict[str, Any]) -> tuple[str, str | None]:
 
 def _what_limits_it(outcome: Outcome[StockScenario], search: dict[str, Any]) -> Iterator[str]:
     if search["at_bound"] and "f" in search:
-        yield "That is fishery.max_f, the most that the fleet can apply."
+        yield "That is the most that the fleet can apply (fishery.max_f)."
     elif search.get("limited_by") == "p_shortfall" != outcome.settings["risk_measure"]:
         yield (
-            f"What limits it is the fleet and not that risk: within fishery.max_f, a larger catch could not "
-            f"be taken in over {100 * outcome.settings['max_risk']:g}% of the years."
+            "What limits it is the fleet and not that risk: at its greatest F (fishery.max_f), a larger catch "
+            f"could not be taken in over {100 * outcome.settings['max_risk']:g}% of the years."
         )
 
 
@@ -54,10 +54,9 @@ def _rebuilding(outcome: Outcome[StockScenario], search: dict[str, Any]) -> Iter
         return
     yield f"The largest constant {what} from {first} that gives {aim} is {amount}."
     yield from _what_limits_it(outcome, search)
-    if first > stock.projected_years.start + len(
-        {one.year for one in stock.fishery.schedule or () if one.year < first}
-    ):
-        yield f"The years before {first} follow [policy]: {stock.policy.label}."
+    fixed = {one.year for one in stock.fishery.schedule or ()}
+    if any(year not in fixed for year in range(stock.projected_years.start, first)):
+        yield f"The years before {first} follow the scenario's own policy: {stock.policy.in_words}."
     if search["through_year"] < stock.time.end:
         yield f"It holds through {search['through_year']}."
 
@@ -71,8 +70,11 @@ def _p_star(outcome: Outcome[StockScenario], search: dict[str, Any]) -> Iterator
         if not amount:
             yield f"{at} there is no catch: even the least is overfishing, or cannot be taken, more often than that."
         elif found["limited_by"] == "p_shortfall":
-            yield f"{at} there is no answer: fishery.max_f stops the catch at {number(amount, 4)} t first; raise it."
+            yield (
+                f"{at} there is no answer: the fleet's greatest F stops the catch at {number(amount, 4)} t first; "
+                "raise fishery.max_f."
+            )
         else:
             yield f"{at} the {what} {number(amount, 4)} t."
     if len(stock.projected_years) > 1:
-        yield f"The other years follow [policy]: {stock.policy.label}."
+        yield f"The other years follow the scenario's own policy: {stock.policy.in_words}."

@@ -11,11 +11,11 @@ from abm.base.outcome import Outcome
 from abm.base.words import number, percent
 from abm.models.stock.population.build import build_population
 from abm.models.stock.scenario.stock import StockScenario
-from abm.models.stock.von_foerster import VonFoerster
+from abm.models.stock.von_foerster import Solution, VonFoerster
 from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.pages.stock.coast import coast_profile, coast_through_time
-from abm.report.pages.stock.marks import catch_by_fleet, limit_lines, mark_projection
+from abm.report.pages.stock.marks import bands, catch_by_fleet, limit_lines, mark_projection
 from abm.report.pages.stock.spawning import spawning_labels
 from abm.report.pages.stock.traits import traits_of_a_run
 from abm.report.words import how_it_ran
@@ -30,7 +30,8 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
         after = f", which leaves the spawners at {percent(values['closing_depletion'])}"
     if stock.recruitment.births_per_head is not None:
         share = f", {number(values['depletion'])} times that at the start"
-    yield f"{spawning.name} in {values['year']} is {spawning.amount(values[spawning.column])}{share}."
+    ending = spawning.amount(values[spawning.column])
+    yield f"{spawning.name} in {values['year']} is {ending}{share}{_among_replicates(outcome)}."
     if values["total_catch_t"]:
         yield (
             f"The catch is {number(values['catch_t'])} t in that year{after}; "
@@ -39,15 +40,30 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
     if short := values["shortfall_years"]:
         yield f"The catch asked could not be taken in {len(short)} of the years, first in {short[0]}."
     if stock.history_years and stock.projected_years:
-        yield f"The record ends in {max(stock.history_years)}. Later years are a what-if under {stock.policy.label}."
+        yield f"The record ends in {max(stock.history_years)}. Later years are a what-if under {stock.policy.in_words}."
     if (reference := _reference(outcome, "timeseries")) is not None and stock.recruitment.births_per_head is None:
         last = reference.iloc[-1]
         ending = percent(last["depletion"]) if stock.has_depletion else spawning.amount(last[spawning.column])
-        yield f"This is one possible future. The deterministic reference ends at {ending}; `project` gives the odds."
+        yield f"This is one possible future; a projection gives the odds. With average recruitment it ends at {ending}."
     for name in values.get("traits", ()):
         first = outcome.table("timeseries")[f"{name}_mean"].iloc[0]
         yield f"The mean of {name} goes from {number(first)} to {number(values[f'{name}_mean'])}."
     yield how_it_ran(outcome)
+
+
+def _among_replicates(outcome: Outcome[StockScenario]) -> str:
+    """The end of the first sentence."""
+    stock, values = outcome.scenario, outcome.values
+    if "among_replicates" not in values:
+        return ""
+    others = values["among_replicates"]
+    side, share = max(("higher", others["share_lower"]), ("lower", others["share_higher"]), key=lambda pair: pair[1])
+    place = {0: "level with all", 1: f"{side} than all"}.get(share, f"{side} than {min(share, 0.99):.0%} of")
+    median = spawning_labels(stock).amount(others["median_spawning_output"])
+    if stock.stock.unfished:
+        median = f"{percent(others['median_spawning_output'] / values['unfished_spawning_output'])} of B0"
+    fish = " of plain fish" if outcome.settings["fish"] else ""
+    return f": this run ends {place} {others['count']:,} replicates{fish}, whose median is {median}"
 
 
 def figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure]:
@@ -77,16 +93,21 @@ def _biomass(outcome: Outcome[StockScenario], stock: StockScenario) -> ReportFig
     spawning = spawning_labels(stock)
     size, unit = draw.in_unit(series[spawning.column].max(), spawning.unit)
     figure, axes = draw.single("Year", f"{spawning.name} ({unit})")
-    label = outcome.settings["engine"]
-    sns.lineplot(x=series["year"], y=series[spawning.column] / size, ax=axes, label=label, legend=False)
+    caption = f"{spawning.name}."
+    if "spawning_range" in outcome.tables:
+        others = outcome.table("spawning_range")
+        bands(axes, others, size, draw.BLUE, "replicates")
+        axes.plot(others["year"], others["p50"] / size, color=draw.BLUE, linewidth=1, label="median of replicates")
+        caption += " The bands hold 50% and 90% of the replicates, which differ only by chance."
+    label, colour = ("reference", draw.BLUE) if reference is None else ("this run", draw.PURPLE)
+    sns.lineplot(x=series["year"], y=series[spawning.column] / size, ax=axes, color=colour, label=label, legend=False)
     if reference is not None:
         axes.plot(reference["year"], reference[spawning.column] / size, **draw.reference_line())
     if stock.recruitment.births_per_head is None:
         limit_lines(axes, stock, spawning.column, size)
     mark_projection(axes, stock)
     axes.set_ylim(bottom=0)
-    draw.legend(figure, axes, columns=6)
-    caption = f"{spawning.name}."
+    draw.legend(figure, axes, columns=4 if "spawning_range" in outcome.tables else 6)
     if reference is not None:
         caption += " The reference is the deterministic model, with average recruitment in every year."
     return ReportFigure("spawning_biomass", caption, figure)
@@ -137,7 +158,7 @@ def _ages(outcome: Outcome[StockScenario], stock: StockScenario) -> ReportFigure
     return ReportFigure("ages", caption, figure)
 
 
-def _continuous(stock: StockScenario) -> Any:
+def _continuous(stock: StockScenario) -> Solution | None:
     """The solution in continuous age and time, for a scenario that is plain Von Foerster."""
     recruitment, years, policy = stock.recruitment, len(stock.time.years), stock.policy
     complications = [

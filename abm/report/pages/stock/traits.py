@@ -40,7 +40,7 @@ def traits_of_a_projection(outcome: Outcome[StockScenario], policies: list[str])
         for policy, colour in zip(policies, draw.ramp(len(policies)), strict=True):
             rows = summary[(summary["policy"] == policy) & (summary["quantity"] == f"{name}_mean")]
             axes.fill_between(rows["year"], rows["p05"], rows["p95"], color=colour, alpha=0.15, linewidth=0)
-            axes.plot(rows["year"], rows["p50"], color=colour, label=policy)
+            axes.plot(rows["year"], rows["p50"], color=colour, label=outcome.scenario.policy_name(policy))
         axes.set_title(name)
         draw.whole_years(axes, 5)
     draw.legend(figure, grid[0], columns=3)

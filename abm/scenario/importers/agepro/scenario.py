@@ -70,7 +70,7 @@ def _require_all_read(file: InputFile) -> None:
 
 def _replicates(asked: int) -> int:
     if asked > limits.REPLICATES:
-        warn(f"the file asks for {asked:,} simulations; `project` runs its limit of {limits.REPLICATES:,}")
+        warn(f"the file asks for {asked:,} simulations; a projection runs its limit of {limits.REPLICATES:,}")
     return min(asked, limits.REPLICATES)
 
 

@@ -1,0 +1,24 @@
+"""What the page draws, without a browser."""
+
+import numpy as np
+
+import abm
+from abm.explore import views
+from abm.explore.controls import at_the_start
+
+
+def test_monthly_agents_follow_the_path_drawn_under_them():
+    model = at_the_start(abm.load("brown-shrimp", {"time.end": 2027}), seed=1)
+    model.finish()
+    seen, expected = np.array(model.datacollector.model_vars["mature_output"]), np.array(model.expected.mature_output)
+    # Some 2,000 agents are mature, so chance is about 2%. The yearly line, joined up, misses by ten times that.
+    yearly = np.interp(range(25), range(0, 25, 12), expected[::12])
+    assert np.abs(seen / expected - 1).max() < 4 / np.sqrt(2000) < np.abs(seen / yearly - 1).max() / 2
+    assert all(view(model).startswith(b"\x89PNG") for view in (views.biomass, views.ages, views.coast, views.effort))
+
+
+def test_an_unfished_stock_is_near_100_per_cent_at_any_time_of_year():
+    stock = abm.load("brown-shrimp", {"time.end": 2026, "policy.f": 0, "recruitment.sigma": 0})
+    path = at_the_start(stock, seed=1).reference
+    np.testing.assert_allclose(path.mature_output[:12], [path.unfished_output(step) for step in range(12)])
+    assert np.ptp(path.mature_output) > 0.3 * path.mature_output[0]

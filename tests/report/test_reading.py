@@ -1,0 +1,104 @@
+"""Reports go to people who have never seen the code."""
+
+import html
+import re
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from matplotlib.text import Text
+from stocks import small
+
+import abm
+from abm.models.stock.scenario.labels import harvest_in_words
+from abm.report import lettering
+from abm.report.figures import figures_of
+from abm.report.pages.stock.project import _rounded_chance
+
+LONG = "Precautionary harvest strategy agreed by the working group at its second meeting, with a review, option"
+
+
+@pytest.mark.parametrize(
+    ("label", "words"),
+    [
+        ("catch_t=4000", "4,000 t a year"),
+        ("catch_t=1e+12", "1e+12 t a year"),
+        ("f=0.05", "F = 0.05"),
+        ("f=0.75 F40%", "0.75 F40%"),
+        ("schedule, then rule(f=F_MSY)", "the scheduled harvests, then a control rule up to F_MSY"),
+        ("P*=0.3: 2166.5 t in 2018", "2,166.5 t in 2018 (P* = 30%)"),
+        ("catch_t=1200 from 2015", "1,200 t a year from 2015"),
+        ("f=high", "f=high"),
+        ("catch_t=e", "catch_t=e"),
+    ],
+)
+def test_labels_in_words(label, words):
+    assert harvest_in_words(label) == words
+
+
+def drawn(result):
+    """Each figure's caption, and the texts that it shows, with their places."""
+    with figures_of(result._outcome) as figures:
+        for _, caption, figure in figures:
+            figure.draw_without_rendering()
+            yield caption, figure, [text.get_text() for text in figure.findobj(Text) if text.get_visible()]
+
+
+def test_a_projection_reads_as_words_and_its_tables_keep_their_labels(fishabm, tmp_path):
+    options = "--catch 4000 --f 0.05 --replicates 30 --set time.end=2012 --set policy.observation_cv=0.2"
+    said = fishabm(f"project orange-roughy {options} --set scale.agents=5 --out out").out
+    page = html.unescape((tmp_path / "out/report.html").read_text("utf-8").partition("Where this comes from")[0])
+    result = abm.load_result("out")
+    for shown in (said, page, " ".join(text for *_, texts in drawn(result) for text in texts)):
+        assert "4,000 t a year" in shown and not re.search("`|catch_t|f=0|_cv", shown)
+    assert list(result.risk["policy"]) == ["f=0.05", "catch_t=4000"]
+
+
+@pytest.mark.parametrize(("chance", "shown"), [(0, "0%"), (0.005, "<1%"), (0.01, "1%"), (0.995, ">99%"), (1, "100%")])
+def test_a_chance_is_never_rounded_to_a_certainty(chance, shown):
+    assert _rounded_chance(chance) == shown
+
+
+def test_long_names_stay_apart_and_inside_the_image():
+    policies = {f"{LONG} {letter}": {"f": f} for f, letter in enumerate("ABCDE")}
+    for _, figure, _ in drawn(abm.project(small({"policies": policies}), replicates=2, seed=1)):
+        titles = [axes.get_title() for axes in figure.axes if axes.get_title()]
+        assert len(set(titles)) == len(titles)
+        for legend in figure.legends:
+            names, place = [text.get_text() for text in legend.get_texts()], legend.get_window_extent()
+            assert len(set(names)) == len(names)
+            assert figure.bbox.contains(*place.min) and figure.bbox.contains(*place.max)
+
+
+@given(st.lists(st.lists(st.sampled_from([LONG, " a", " b", "x" * 40]), min_size=1).map("".join), unique=True))
+def test_different_names_never_look_alike(names):
+    names = list(dict.fromkeys(name.strip() for name in names))
+    assert len(set(lettering.fitted(names, 26))) == len(names)
+
+
+JAPANESE = {"policies": {"現状維持": {"f": 0.1}, "禁漁": {}}}
+
+
+def test_a_name_that_no_font_has_goes_in_the_caption(monkeypatch):
+    monkeypatch.setattr(lettering, "_installed", dict)
+    caption, _, texts = next(drawn(abm.project(small(JAPANESE), replicates=2, seed=1)))
+    assert caption.endswith("[1] is 現状維持. [2] is 禁漁.") and "[2]" in texts and "".join(texts).isascii()
+
+
+def test_a_japanese_name_is_drawn_in_a_font_that_has_it():
+    if lettering.fonts_for("禁漁")[1]:
+        pytest.skip("no Japanese font is installed")
+    result = abm.project(small(JAPANESE), replicates=2, seed=1)
+    figure = result.plot()
+    assert figure.axes[1].get_title() == "禁漁"
+    with pytest.warns() as said:  # matplotlib warns of each letter that it draws as a box
+        figure.text(0, 0, "漁", family="DejaVu Sans")
+        figure.draw_without_rendering()
+    assert len({str(one.message) for one in said}) == 1
+
+
+def test_in_a_notebook_a_result_is_its_answer_and_table_with_names_kept_as_text():
+    result = abm.project(small({"policies": {"<b>bold": {"catch_t": 5000}}}), replicates=2, seed=1)
+    shown = result._repr_html_()
+    assert "<th>Mean catch (t)</th>" in shown and "<td>&lt;b&gt;bold</td>" in shown
+    assert repr(result).splitlines()[0] in html.unescape(shown)

@@ -1,0 +1,38 @@
+"""One run, among the replicates that it might have been."""
+
+import pytest
+from stocks import small
+
+import abm
+from abm.models.stock import spread
+
+
+def test_a_lucky_run_says_so_in_its_first_line(monkeypatch):
+    monkeypatch.setattr(spread, "MOST_REPLICATES", 500)
+    run = abm.run("orange-roughy", engine="mean-field", seed=1)
+    others = abm.project("orange-roughy", replicates=501, seed=1).replicates.query("year == 2055 and replicate > 0")
+    lower, median = (others["depletion"] < run.values["depletion"]).mean(), others["depletion"].median()
+    assert lower > 0.9 and f"higher than {lower:.0%} of 500 replicates, whose median is {median:.1%}" in repr(run)
+    assert run.spawning_range["p50"].iloc[-1] == pytest.approx(411_000 * median)
+    assert {"this run", "replicates"} < {text.get_text() for text in run.plot().legends[0].get_texts()}
+
+
+def test_without_random_years_the_range_is_that_of_the_runs_own_individuals():
+    def width(agents):
+        last = abm.run(small({"scale.agents": agents}), seed=1).spawning_range.iloc[-1]
+        return last["p95"] - last["p05"]
+
+    assert width(200) > 2 * width(5000) > 0
+
+
+@pytest.mark.parametrize(
+    ("engine", "changes"),
+    [
+        ("reference", {"recruitment.sigma": 0.5}),
+        ("mean-field", {}),
+        ("mean-field", {"recruitment.sigma": 0.5, "coast.cells": 1000, "time.end": 2200}),
+    ],
+)
+def test_there_is_no_range_without_chance_or_where_it_would_take_long(engine, changes):
+    run = abm.run(small(changes), engine=engine, seed=1)
+    assert "spawning_range" not in run.tables and "replicates" not in repr(run)
