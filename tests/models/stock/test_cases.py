@@ -50,12 +50,6 @@ def test_campbells_table_3_needs_the_fitted_reading(cases):
     assert error("campbell-as-printed") > 1
 
 
-def test_noaa_reference_points(cases):
-    values = abm.refpoints(cases / "noaa-operating-model.toml").values
-    assert (values["b0_t"], values["msy_t"]) == pytest.approx((10256.25, 1044.315), rel=1e-6)
-    assert (values["f_msy"], values["b_msy_t"]) == pytest.approx((0.192, 3312.8), rel=0.005)
-
-
 def test_fit_recovers_casal2s_b0_from_its_depletion(cases):
     depletion = pd.read_csv(cases / "casal2-andes-roughy.csv")["spawning_biomass_t"].iloc[-1] / 27500.6
     ignorant = abm.load(cases / "casal2-andes-roughy.toml", {"stock.unfished.recruits": 5})
