@@ -21,23 +21,20 @@ class FolderTaken(InputError):
 def owning(folder: Path) -> Iterator[None]:
     """Hold `folder`, which need not exist, against every other study. Nothing is left behind afterwards."""
     whole = Path(os.path.realpath(folder))
-    made = [parent for parent in whole.parents if not os.path.exists(parent)]  # noqa: PTH110 (it never raises)
+    made = [place for place in (whole, *whole.parents) if not os.path.exists(place)]  # noqa: PTH110 (it never raises)
     with ExitStack() as cleanup:
         cleanup.callback(_remove_if_empty, made)
         try:
-            path = _lock_path(whole)
-            descriptor = _locked(path, folder)
+            try:  # beside the folder, so that it can be renamed into place
+                path = whole.parent / f".{whole.name}.lock"
+                descriptor = _locked(path, folder)
+            except OSError:  # as beside a home folder; or in C:\, which takes a user's folders but not their files
+                path = whole / INNER_LOCK
+                descriptor = _locked(path, folder)
         except OSError as error:
             raise unwritable(folder, error) from None
         cleanup.callback(_release, descriptor, path)
         yield
-
-
-def _lock_path(folder: Path) -> Path:
-    """Beside the folder, so that it can be renamed into place; but inside one such as a home folder."""
-    if folder.is_dir() and not (folder.name and os.access(folder.parent, os.W_OK)):
-        return folder / INNER_LOCK
-    return folder.parent / f".{folder.name}.lock"
 
 
 def _locked(path: Path, folder: Path) -> int:
@@ -79,3 +76,8 @@ def _remove_if_empty(folders: list[Path]) -> None:
     for folder in folders:
         with suppress(OSError):
             folder.rmdir()
+
+
+def holds_anything(folder: Path) -> bool:
+    """Other than its own lock."""
+    return folder.exists() and not (folder.is_dir() and all(path.name == INNER_LOCK for path in folder.iterdir()))

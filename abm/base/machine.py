@@ -25,15 +25,15 @@ def free_memory_bytes() -> float:
 
 def _room_in_cgroups() -> Iterator[int]:
     with suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
+        for line in Path("/proc/self/cgroup").read_text("utf-8").splitlines():
             own = Path(line.split(":", 2)[-1].lstrip("/"))
             for group in (own, *own.parents):
                 for root, limit, used, cache in CGROUP_FILES:
                     with suppress(OSError, ValueError, KeyError):  # no such group, or no limit on it
                         folder = root / group
-                        counts = dict(row.split() for row in (folder / "memory.stat").read_text().splitlines())
-                        in_use = int((folder / used).read_text()) - int(counts[cache])
-                        yield int((folder / limit).read_text()) - in_use
+                        counts = dict(row.split() for row in (folder / "memory.stat").read_text("utf-8").splitlines())
+                        in_use = int((folder / used).read_text("utf-8")) - int(counts[cache])
+                        yield int((folder / limit).read_text("utf-8")) - in_use
 
 
 def _room_in_process() -> Iterator[int]:

@@ -2,7 +2,6 @@
 
 import functools
 import shutil
-import tempfile
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any, Generic, ParamSpec, TypeVar
 
 import pandas as pd
 
+from abm.base.files import scratch_folder
 from abm.base.remarks import keeping_remarks
 
 P = ParamSpec("P")
@@ -20,7 +20,7 @@ class TableOnDisk:
     """A table too large to hold unasked, in a Parquet file that lasts as long as this object."""
 
     def __init__(self, copy_of: Path | None = None) -> None:
-        self._folder = tempfile.TemporaryDirectory(prefix="fishabm-")
+        self._folder = scratch_folder()
         self.path = Path(self._folder.name) / "table.parquet"
         if copy_of is not None:
             shutil.copyfile(copy_of, self.path)

@@ -10,7 +10,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer.core import TyperCommand
 
-from abm.base.errors import InputError
+from abm.base.errors import InputError, reason_for
 from abm.base.remarks import keeping_remarks
 from abm.base.version import VERSION
 from abm.base.words import one_line
@@ -88,7 +88,7 @@ def execute(arguments: Sequence[str]) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except OSError as error:
-        problem = f"{error.filename or 'the output'}: {os.strerror(error.errno) if error.errno else error}"
+        problem = f"{error.filename or 'the output'}: {reason_for(error)}"
     except MemoryError:
         problem = "out of memory; use fewer agents, cells or replicates"
     except (KeyboardInterrupt, typer.Abort):

@@ -14,7 +14,7 @@ import typer
 
 from abm.base.dotted_keys import warn_if_unused
 from abm.base.errors import InputError
-from abm.base.locks import FolderTaken, owning
+from abm.base.locks import FolderTaken, holds_anything, owning
 from abm.base.outcome import Outcome, with_remarks
 from abm.base.words import file_name, one_line
 from abm.cli.terminal import print_json, progress_bar
@@ -133,7 +133,7 @@ class StudyCommand:
             number += 1
             folder = DEFAULT_HOME / (f"{self._stem(scenario)}-{number}" if number > 1 else self._stem(scenario))
             with suppress(FolderTaken), owning(folder):
-                if not (folder.exists() or _beside(folder).exists()):
+                if not (holds_anything(folder) or _beside(folder).exists()):
                     return work(folder)
 
     def _prepare(self, checkpoint: Path) -> None:

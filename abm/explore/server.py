@@ -48,7 +48,8 @@ def serve(
     try:
         listener = socket.create_server((HOST, checked("port", port, Range(at_least=0, at_most=65535, whole=True))))
     except OSError as error:
-        raise InputError(f"--port {port}: cannot be used ({os.strerror(error.errno or 0)}); choose another") from None
+        reason = str(error.strerror).partition(" (")[0]  # on Windows, os.strerror knows no errors of sockets
+        raise InputError(f"--port {port}: cannot be used ({reason}); choose another") from None
 
     os.environ.update(SETTINGS)
     # Both are about Solara's and Mesa's own code, and mean nothing for a page on loopback.

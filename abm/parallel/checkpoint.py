@@ -12,6 +12,7 @@ import numpy as np
 
 from abm.base.arrays import Array
 from abm.base.errors import InputError, unwritable
+from abm.base.files import move
 
 STUDY_FILE, DRAFT_FILE = "fishabm-study.json", "fishabm-draft"
 
@@ -20,7 +21,7 @@ def read_study(folder: Path) -> dict[str, Any]:
     """The seed and fingerprint of the study that has batches here; empty if none has."""
     path = folder / STUDY_FILE
     try:
-        return dict(json.loads(path.read_text())) if path.exists() else {}
+        return dict(json.loads(path.read_text("utf-8"))) if path.exists() else {}
     except (ValueError, TypeError):
         raise InputError(f"{path}: is damaged; remove its folder and start again") from None
 
@@ -33,11 +34,11 @@ def write_batch(path: Path, arrays: Mapping[str, Any], study: Mapping[str, Any])
         folder.mkdir(parents=True, exist_ok=True)
         if not (folder / STUDY_FILE).exists():
             discard_batches(folder)  # nothing says whose they are
-            draft.write_text(json.dumps(study))
-            draft.replace(folder / STUDY_FILE)
+            draft.write_text(json.dumps(study), "utf-8")
+            move(draft, folder / STUDY_FILE, replace=True)
         with draft.open("wb") as file:
             np.savez(file, **arrays)
-        draft.replace(path)
+        move(draft, path, replace=True)
     except OSError as error:
         if folder.is_dir() and not any(folder.glob("batch-*.npz")):
             discard_checkpoint(folder)  # there is nothing to resume from
@@ -65,8 +66,8 @@ def discard_batches(folder: Path) -> None:
 
 def discard_checkpoint(folder: Path) -> None:
     """Remove a study's batches, and their folder if nothing else is in it."""
-    discard_batches(folder)
-    for name in (DRAFT_FILE, STUDY_FILE):
-        (folder / name).unlink(missing_ok=True)
-    with suppress(OSError):
+    with suppress(OSError):  # on Windows another program may hold one; that is no reason to fail a finished study
+        for name in (STUDY_FILE, DRAFT_FILE):
+            (folder / name).unlink(missing_ok=True)
+        discard_batches(folder)
         folder.rmdir()

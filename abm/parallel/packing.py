@@ -1,5 +1,6 @@
 """Send a task to another process together with the user's code as it is now, not as it is on disk."""
 
+import os
 import pickle
 import site
 import sys
@@ -30,13 +31,14 @@ def modules_of(own_code: Sequence[Any]) -> list[ModuleType]:
         thing = getattr(thing, "func", thing)  # a functools.partial
         ancestors = thing.__mro__ if isinstance(thing, type) else (thing, *type(thing).__mro__)
         defining |= {getattr(ancestor, "__module__", None) for ancestor in ancestors}
-    installed = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
+    folders = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
+    installed = tuple(map(os.path.normcase, folders))  # Windows spells Lib both ways
     found = []
     for name, module in list(sys.modules.items()):
         if type(module) is not ModuleType or module.__name__ != name or name.partition(".")[0] in LIBRARIES:
             continue
         file = vars(module).get("__file__") or ""
-        if file.endswith(".py") and (name in defining or not file.startswith(installed)):
+        if file.endswith(".py") and (name in defining or not os.path.normcase(file).startswith(installed)):
             found.append(module)
     return found
 

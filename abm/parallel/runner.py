@@ -4,7 +4,6 @@ import hashlib
 import json
 import logging
 import os
-import tempfile
 from collections import deque
 from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
@@ -18,6 +17,7 @@ import numpy as np
 from abm.base import machine
 from abm.base.arrays import Array
 from abm.base.errors import InputError
+from abm.base.files import scratch_folder
 from abm.base.locks import FolderTaken, owning
 from abm.base.options import checked
 from abm.base.progress import Progress, silent
@@ -67,7 +67,7 @@ class Runner:
         self._runs_here = False
         with ExitStack() as held:
             if checkpoint is None:
-                self.folder = Path(held.enter_context(tempfile.TemporaryDirectory(prefix="fishabm-")))
+                self.folder = Path(held.enter_context(scratch_folder()))
             else:
                 self.folder = user_path(checkpoint)
                 held.enter_context(owning(self.folder))

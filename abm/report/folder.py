@@ -14,7 +14,8 @@ from typing import Any
 import pandas as pd
 
 from abm.base.errors import InputError, unwritable
-from abm.base.locks import INNER_LOCK
+from abm.base.files import move
+from abm.base.locks import holds_anything
 from abm.base.outcome import Outcome, TableOnDisk
 from abm.base.version import VERSION
 from abm.models.scenario import Scenario
@@ -33,7 +34,7 @@ def require_free(folder: Path, *, overwrite: bool) -> None:
     try:
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder}: is a file; --out needs a folder")
-        if folder.exists() and any(path.name != INNER_LOCK for path in folder.iterdir()) and not overwrite:
+        if holds_anything(folder) and not overwrite:
             holds = "earlier results" if (folder / RECORD).exists() else "other files"
             raise InputError(f"{folder}: already holds {holds}; choose another --out, or give --overwrite")
         _require_not_foreign(folder, ALWAYS_WRITTEN)
@@ -60,7 +61,7 @@ def save(
             _require_not_foreign(folder, new)
             _swap_in(draft, folder, new, _earlier_files(folder))
         else:
-            draft.rename(folder)
+            move(draft, folder)
 
 
 def write_files(folder: Path, texts: Mapping[str, str], *, overwrite: bool) -> None:
@@ -69,7 +70,7 @@ def write_files(folder: Path, texts: Mapping[str, str], *, overwrite: bool) -> N
         raise InputError(f"{folder / taken[0]}: already exists; choose another --out, or give --overwrite")
     with _drafting(folder / next(iter(texts)), folder) as draft:
         for name, text in texts.items():
-            (draft / name).write_text(text, encoding="utf-8")
+            (draft / name).write_text(text, encoding="utf-8", newline="\n")
         _swap_in(draft, folder, new=list(texts), earlier=list(texts))
 
 
@@ -111,7 +112,7 @@ def _write(outcome: Outcome[Scenario], folder: Path, extra: Mapping[str, Any]) -
         "tables": tables,
         "files": sorted(path.name for path in folder.iterdir()),
     }
-    (folder / RECORD).write_text(json.dumps(record, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+    (folder / RECORD).write_bytes(f"{json.dumps(record, indent=2, allow_nan=False)}\n".encode())
 
 
 def _earlier_files(folder: Path) -> list[str]:
@@ -138,11 +139,11 @@ def _swap_in(draft: Path, folder: Path, new: list[str], earlier: list[str]) -> N
     made = []
     try:
         for source, target in moves:
-            source.rename(target)
+            move(source, target)
             made.append((source, target))
     except BaseException:
         for source, target in reversed(made):
-            target.rename(source)
+            move(target, source)
         raise
 
 

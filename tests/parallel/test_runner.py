@@ -35,7 +35,7 @@ def dies_once(marker):
             os.close(os.open(marker, os.O_CREAT | os.O_EXCL))
         except FileExistsError:
             return {"f": 0.2}
-        return os.kill(os.getpid(), signal.SIGKILL)
+        return os._exit(1)
 
     return {"mine": policy}
 
@@ -77,8 +77,10 @@ def test_a_stopped_study_goes_on_with_its_seed(study, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_the_command_resumes_after_a_signal(stop, fishabm, tmp_path):
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no such signals")
+@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+def test_the_command_resumes_after_a_signal(name, fishabm, tmp_path):
+    stop = getattr(signal, name)
     command = "project orange-roughy --f 0,0.05 --replicates 5000 --seed 3 --out"
     process = subprocess.Popen(
         [sys.executable, "-m", "abm", *command.split(), "stopped"],
