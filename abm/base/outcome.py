@@ -1,6 +1,7 @@
 """What a study hands to the report: everything needed to show it, save it and repeat it."""
 
 import functools
+import math
 import shutil
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -52,6 +53,11 @@ class Outcome(Generic[S]):
     def table(self, name: str) -> pd.DataFrame:
         stored = self.stored[name]
         return pd.read_parquet(stored.path) if isinstance(stored, TableOnDisk) else stored
+
+
+def as_records(table: pd.DataFrame) -> list[dict[Any, Any]]:
+    """For `values`: JSON has no NaN."""
+    return table.replace({math.nan: None}).to_dict("records")
 
 
 def with_remarks(study: Callable[P, Outcome[S]]) -> Callable[P, Outcome[S]]:

@@ -17,6 +17,15 @@ def printed_width(text: str) -> int:
     return len(visible) + sum(unicodedata.east_asian_width(letter) in "WF" for letter in visible)
 
 
+def as_number(text: str) -> float:
+    """NaN for `_`, `NA` and anything else that is not a finite number."""
+    try:
+        value = float(text)
+    except ValueError:
+        return math.nan
+    return value if math.isfinite(value) else math.nan
+
+
 def number(value: float | None, digits: int = 3) -> str:
     if value is None or math.isnan(value):
         return "–"

@@ -148,6 +148,6 @@ def pairs(flag: str, items: list[str] | None, form: str) -> dict[str, str]:
 
 
 def table_options(file: str, where: list[str] | None, **options: Any) -> dict[str, Any]:
-    if len(options.get("column") or ()) == 1:
-        (options["column"],) = options["column"]
+    if columns := options.pop("column", None):
+        options["column"] = columns[0] if len(columns) == 1 else columns
     return given(file=file, where=pairs("--where", where, "COLUMN=VALUE") or None, **options)

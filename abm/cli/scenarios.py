@@ -3,7 +3,9 @@
 import logging
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from abm.base.errors import InputError
 from abm.base.words import file_name, one_line
@@ -46,12 +48,14 @@ def show(scenario: o.ScenarioName, settings: o.Set = None, as_json: o.Json = Fal
         print(to_toml(resolved), end="")
 
 
-def _read(file: str, where: list[str] | None, **options: Any) -> tuple["TableFile", "Series"]:
+def _read(context: typer.Context) -> tuple["TableFile", "Series"]:
+    """From the options of the reader, which `catch` and `new` both declare under the names of `TableFile`."""
     from abm.base.validation import validate
     from abm.tables.catch import read_catch
     from abm.tables.source import TableFile
 
-    source = validate(TableFile, o.table_options(file, where, **options))
+    options = {name: value for name, value in context.params.items() if name in TableFile.model_fields}
+    source = validate(TableFile, o.table_options(**options))
     series = read_catch(source)
     for remark in series.remarks:
         log.info("%s", remark)
@@ -59,12 +63,13 @@ def _read(file: str, where: list[str] | None, **options: Any) -> tuple["TableFil
 
 
 def catch(
+    context: typer.Context,
     file: o.CatchFile,
     where: o.Where = None,
     column: o.Column = None,
     year_column: o.YearColumn = None,
     unit: o.Unit = None,
-    summed: o.Sum = None,
+    sum: o.Sum = None,
     sheet: o.Sheet = None,
     decimal: o.DecimalMark = None,
     dates: o.Dates = None,
@@ -77,20 +82,7 @@ def catch(
 
     The table goes to standard output as CSV, and remarks to standard error.
     """
-    _, series = _read(
-        file,
-        where,
-        column=column,
-        year_column=year_column,
-        unit=unit,
-        sum=summed,
-        sheet=sheet,
-        decimal=decimal,
-        dates=dates,
-        missing=missing,
-        from_year=from_year,
-        to_year=to_year,
-    )
+    _, series = _read(context)
     if as_json:
         print_json({"catch_t": series.by_year, "remarks": series.remarks})
     else:
@@ -98,12 +90,13 @@ def catch(
 
 
 def new(
+    context: typer.Context,
     file: o.CatchFile,
     where: o.Where = None,
     column: o.Column = None,
     year_column: o.YearColumn = None,
     unit: o.Unit = None,
-    summed: o.Sum = None,
+    sum: o.Sum = None,
     sheet: o.Sheet = None,
     decimal: o.DecimalMark = None,
     dates: o.Dates = None,
@@ -119,20 +112,7 @@ def new(
     from abm.scenario.starter import starter_scenario
     from abm.tables.files import user_path
 
-    source, series = _read(
-        file,
-        where,
-        column=column,
-        year_column=year_column,
-        unit=unit,
-        sum=summed,
-        sheet=sheet,
-        decimal=decimal,
-        dates=dates,
-        missing=missing,
-        from_year=from_year,
-        to_year=to_year,
-    )
+    source, series = _read(context)
     path = user_path(out) if out else Path(f"{Path(file).stem}.toml")
     if path.exists() and path.samefile(user_path(file)):
         raise InputError(f"{path}: is the catch file itself; choose another --out")

@@ -34,10 +34,8 @@ class CoastGrid(OrthogonalVonNeumannGrid):
         weakref.finalize(self, copyreg.dispatch_table.pop, self.cell_klass, None)
         self.residents: list[dict[Any, None]] | None = None
         self.visitors: list[list[Any]] = [[] for _ in range(cells)]  # other agents, such as boats
-        self.create_property_layer("centre").data[:, 0] = centres(coastline.length, cells)
-        self.create_property_layer("sanctuary").data[:, 0] = 1 - open_share(
-            coastline.length, cells, coastline.sanctuaries
-        )
+        self.create_property_layer("centre").data[:, 0] = centres(self.length, cells)
+        self.create_property_layer("sanctuary").data[:, 0] = 1 - open_share(self.length, cells, self.sanctuaries)
         self.create_property_layer("habitat").data[:, 0] = cells * coastline.habitat_shares(cells)
         for index in range(cells):
             self.cell(index)._agents = Residents(self, index)
@@ -98,9 +96,8 @@ class CoastGrid(OrthogonalVonNeumannGrid):
     def draw_destinations(self, index: int) -> list[int]:
         """Independent ends for steps that begin in one cell. numpy draws many in the time that Python draws a few."""
         running = self._running_chances[index]
-        self.destinations[index] = np.searchsorted(
-            running, self.model.rng.random(DRAWN_AT_ONCE) * running[-1], "right"
-        ).tolist()
+        draws = self.model.rng.random(DRAWN_AT_ONCE) * running[-1]
+        self.destinations[index] = np.searchsorted(running, draws, "right").tolist()
         return self.destinations[index]
 
 

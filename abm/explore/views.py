@@ -68,10 +68,8 @@ def coast(model: WatchedStock) -> Figure:
     fish = fish[fish["unique_id"] % (1 + model.stock.scale.agents // MOST_DOTS) == 0].head(3 * MOST_DOTS)
     # A fish has only a cell and an age class. Its own number gives it a steady spot within them.
     across, up = (fish["unique_id"] * irrational % 1 for irrational in (0.7548776662, 0.5698402910))
-    position, age = (
-        (fish["cell"] + across) * coastline.length / coastline.cells,
-        fish["age"] - up / model.stock.time.steps_per_year,
-    )
+    position = (fish["cell"] + across) * coastline.length / coastline.cells
+    age = fish["age"] - up / model.stock.time.steps_per_year
     figure, axes = draw.single("Position along the coast", "Age (years)", height=4.0)
     for mature, label, colour in ((False, "immature", draw.GREY), (True, "mature", draw.BLUE)):
         these = (fish["maturity"] >= 0.5) == mature
@@ -124,10 +122,8 @@ def ages(model: WatchedStock) -> Figure:
     year = min(max(_steps_done(model) - 1, 0) // time.steps_per_year, len(time.years) - 1)
     counted = model.ledger["at_class"][0, year].sum(axis=0)
     if _steps_done(model) % time.steps_per_year == 0 and model.running:  # between years, the fish are there to count
-        year, age_class = (
-            model.year - time.start,
-            (model.individuals()["age"] * time.steps_per_year).round().astype(int) - model.stock.first_age_steps,
-        )
+        year = model.year - time.start
+        age_class = (model.individuals()["age"] * time.steps_per_year).round().astype(int) - model.stock.first_age_steps
         counted = np.bincount(age_class, minlength=len(classes)) * model.fish_per_individual
     expected = model.expected.ledger["at_class"][0, year].sum(axis=0)
     size, unit = draw.in_unit(expected.max(), "fish")

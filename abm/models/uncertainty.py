@@ -9,7 +9,7 @@ from abm.base.errors import InputError
 from abm.base.remarks import note
 from abm.base.typed_tables import BadKey, Number, Positive, Table
 from abm.tables.columns import read_columns
-from abm.tables.layout import listed
+from abm.tables.questions import listed
 from abm.tables.source import note_how_read, split_options
 
 NEEDS = {

@@ -153,10 +153,8 @@ def draw_parameters(scenario: Scenario, seed: int, replicates: int) -> tuple[lis
     uniform = _uniform_draws(scenario, seed, replicates)
     columns = {parameter.key: parameter.at(uniform[:, i]) for i, parameter in enumerate(varied)}
     for key, draws in uncertainty.joint.items():
-        per_unit, values = (
-            steps_to_a_unit(scenario, key),
-            np.array(draws)[drawn_rows(scenario, seed, replicates, len(draws))],
-        )
+        per_unit = steps_to_a_unit(scenario, key)
+        values = np.array(draws)[drawn_rows(scenario, seed, replicates, len(draws))]
         columns[key] = values if per_unit is None else np.round(values * per_unit) / per_unit
     keys, rows = list(columns), np.column_stack(list(columns.values()))
     variants(scenario, keys, rows[np.append(rows.argmin(axis=0), rows.argmax(axis=0))])

@@ -46,7 +46,7 @@ def _column_by_age(sheet: Sheet, source: TableFile, usual_headings: str, ages: S
     age, sex, year = (_find(headings, names) for names in ("ages?( years?)?", "sex|gender", "years?|yr"))
     table = Layout(headings, sheet.rows[top + 1 :], [], age or 0, sheet.separator)
     column = _value_column(table, source, usual_headings, (age, sex, year))
-    rows = records.choose_rows(table, {name: str(value) for name, value in source.where.items()})
+    rows = records.choose_rows(table, source.where)
     rows = [row for row in rows if not (cells.is_missing(row.cell(column)) or records.is_note(row))]
     table.require_no_overflow(rows)
     values, remarks = table.numbers(rows, column, source.decimal, fractional=True)
@@ -130,7 +130,7 @@ def _rows_by_age(sheet: Sheet, source: TableFile, ages: Sequence[int]) -> tuple[
         table = Layout([f"column {i + 1}" for i in columns], [first, *rest], [], 0, sheet.separator)
     else:
         raise InputError(f"its headings must hold the ages {ages[0]} to {ages[-1]} in order, or be left out")
-    rows = records.choose_rows(table, {name: str(value) for name, value in source.where.items()})
+    rows = records.choose_rows(table, source.where)
     table.require_no_overflow(rows)
     by_column = [table.numbers(rows, column, source.decimal, fractional=True)[0] for column in columns]
     draws = []

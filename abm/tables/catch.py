@@ -35,7 +35,7 @@ def read_catch(source: TableFile) -> Series:
 
 
 def dated_rows(table: Layout, source: TableFile) -> tuple[list[tuple[int, Row]], list[Row]]:
-    rows = records.choose_rows(table, {name: str(value) for name, value in source.where.items()})
+    rows = records.choose_rows(table, source.where)
     dated, others = records.date_rows(table, rows, source.dates)
     first, last = source.from_year or -math.inf, source.to_year or math.inf
     dated = [(year, row) for year, row in dated if first <= year <= last]

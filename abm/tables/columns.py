@@ -23,7 +23,7 @@ def _columns(sheet: Sheet, source: TableFile) -> tuple[Columns, list[str]]:
 
     first = next((i for i, row in enumerate(sheet.rows) if is_record(row)), 0)
     table = under_headings(sheet, first, 0)
-    rows = records.choose_rows(table, {name: str(value) for name, value in source.where.items()})
+    rows = records.choose_rows(table, source.where)
     rows = [row for row in rows if is_record(row)]
     if not (rows and table.has_headings):
         raise InputError("needs a row of headings with numbers under them")

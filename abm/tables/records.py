@@ -13,11 +13,11 @@ from abm.tables.questions import handle, listed, quoted
 from abm.tables.sheets import Row
 
 
-def choose_rows(table: Layout, where: Mapping[str, str]) -> list[Row]:
+def choose_rows(table: Layout, where: Mapping[str, str | int]) -> list[Row]:
     rows = table.rows
     for name, value in where.items():
         column = table.column(name, "--where")
-        matching = [row for row in rows if _label(row.cell(column)) == _label(value)]
+        matching = [row for row in rows if _label(row.cell(column)) == _label(str(value))]
         if not matching:
             raise InputError(
                 f"--where: no row has {name} = {value!r}; it holds {listed(_values(rows, column) or [''])}"
@@ -82,9 +82,8 @@ def group_by_year(
     for column in labels:
         found = _values([row for _, row in dated], column)
         several = len(set(map(_label, found))) > 1
-        if all(
-            cells.is_datum(label) or cells.is_missing(label) for label in found
-        ):  # codes, unless the heading is like "Stock size"
+        # Numbers are codes of stocks, unless the heading is like "Stock size".
+        if all(cells.is_datum(label) or cells.is_missing(label) for label in found):
             several &= words.has("code|id|^(stock|species)$", table.headings[column])
         is_stock = words.has(words.STOCK, table.headings[column])
         is_part = column in parts and not words.has("stocks?|species", table.headings[column])

@@ -5,7 +5,7 @@ from typing import Any
 from abm.base.errors import InputError
 from abm.tables import words
 from abm.tables.columns import read_columns
-from abm.tables.layout import listed
+from abm.tables.questions import listed
 from abm.tables.source import note_how_read, split_options
 
 

@@ -92,9 +92,8 @@ def _roots(web: Web, supply: Array, present: list[int]) -> Iterator[tuple[Array,
             break
     roots = logs[settled]
     slopes = _jacobian(per_head, roots)
-    singular = np.linalg.matrix_rank(slopes / (np.abs(slopes).max(axis=2, keepdims=True) + 1e-300), 1e-10) < len(
-        present
-    )
+    scaled = slopes / (np.abs(slopes).max(axis=2, keepdims=True) + 1e-300)
+    singular = np.linalg.matrix_rank(scaled, 1e-10) < len(present)
     kept: list[int] = []
     for i in np.lexsort(roots.T[::-1]):  # each root once, and one point for a whole line of them
         if all(np.abs(roots[i] - roots[j]).max() > 1e-5 and not (singular[i] and singular[j]) for j in kept):

@@ -138,9 +138,8 @@ class Ledger:
         }
         self.traits: dict[str, Array] = {}  # by column, [year, cell]; after the last cell comes the whole coast
         recruit_weight_t = (population.at_age[0].weight_t[..., :1] * population.group_share).sum(axis=(2, 3))
-        self.arrivals(
-            0, *(population.earlier_recruits / fish_per_individual[:, None] * each for each in (1, recruit_weight_t))
-        )
+        earlier = population.earlier_recruits / fish_per_individual[:, None]
+        self.arrivals(0, earlier, earlier * recruit_weight_t)
 
     def copied(self, replicates: int) -> "Ledger":
         """With as many replicates, or its only one repeated."""
@@ -218,11 +217,8 @@ class Ledger:
             "catch_asked_t": self.catch_asked_t().sum(axis=2),
             "shortfall_t": self["shortfall_t"].sum(axis=2),
             "closing_depletion": ratio(total["opening_output"][:, 1:], self.unfished_opening_output),
-            **{
-                name: now[name]
-                for name in ("recruits_t", "growth_t", "natural_deaths_t", "spawning_output")
-                if name in now
-            },
+            **{name: now[name] for name in ("recruits_t", "growth_t", "natural_deaths_t") if name in now},
+            "spawning_output": now["spawning_output"],
             **{name: book[None, :, -1] for name, book in self.traits.items()},
         }
 

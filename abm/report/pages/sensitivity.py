@@ -16,6 +16,7 @@ from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.lettering import fitted
 from abm.report.words import plain_name, with_plain_names
+from abm.studies.sensitivity.study import RANKED_BY
 
 INDICES = {
     "sobol": {"total_order": "Total order", "first_order": "First order"},
@@ -27,14 +28,14 @@ MOST_POINTS = 2000
 
 
 def _ranked(outcome: Outcome[Scenario]) -> pd.DataFrame:
-    lead = next(iter(INDICES[outcome.settings["method"]]))
+    lead = RANKED_BY[outcome.settings["method"]]
     ranked = outcome.table("indices").sort_values(lead, key=abs, ascending=False, kind="stable")
     return ranked.assign(name=ranked["parameter"].map(plain_name))
 
 
 def words(outcome: Outcome[Scenario]) -> Iterator[str]:
     values, settings, ranked = outcome.values, outcome.settings, _ranked(outcome)
-    lead, top = next(iter(INDICES[settings["method"]])), ranked.iloc[0]
+    lead, top = RANKED_BY[settings["method"]], ranked.iloc[0]
     output = with_plain_names(values["output"])
     if values["most_influential"] is None:
         yield f"None of these parameters moves {output}."

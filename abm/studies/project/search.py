@@ -1,13 +1,13 @@
 """The searches of `project`: the largest safe harvest, the catch at a chance of overfishing, and rebuilding."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm.base.arrays import Array
 from abm.base.errors import InputError
+from abm.models.model import Series
 from abm.models.stock.management.advice import Choice, Trial, chosen_policy
 from abm.models.stock.management.risk import events, risk_figures, why_undefined
 from abm.models.stock.management.yardsticks import thresholds
@@ -20,7 +20,6 @@ from abm.studies.project.ensemble import Ensemble
 
 SEARCHED_POLICIES = 30  # about as many as a search tries
 MOST_ROUNDS = 16
-Series = Mapping[str, Array]
 
 
 class Found(NamedTuple):

@@ -3,14 +3,13 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from abm.base import limits
 from abm.base.dotted_keys import warn_if_unused
 from abm.base.errors import InputError
 from abm.base.options import checked, name_of_own_code, numbers, one_of
-from abm.base.outcome import Outcome, TableOnDisk
+from abm.base.outcome import Outcome, TableOnDisk, as_records
 from abm.base.progress import Progress
 from abm.base.remarks import warn
 from abm.base.typed_tables import Range
@@ -87,7 +86,7 @@ def project(
         "catch_t": catches,
         "policies": {name: name_of_own_code(policy) for name, policy in (policies or {}).items()},
         "replicates": replicates,
-        "search": "p-star" if isinstance(goal, PStar) else f"rebuild-{goal.harvest}" if goal else search,
+        "search": goal.search if goal else search,
         "max_risk": checked("max_risk", max_risk, Range(at_least=0, below=1)),
         "risk_measure": one_of("risk_measure", risk_measure, CHANCES_OF_HARM),
         "fish": name_of_own_code(fish),
@@ -132,11 +131,13 @@ def project(
         "engine_reason": why,
         "reference_points": latest(regimes) if regimes else None,
         "regimes": regimes,
-        "policies": tables["risk"].replace({np.nan: None}).to_dict("records"),
+        "policies": as_records(tables["risk"]),
         **stated,
-        **({"traits": list(trait_names(fish))} if trait_names(fish) else {}),
-        **({"closures": tables["closures"].replace({np.nan: None}).to_dict("records")} if "closures" in tables else {}),
     }
+    if traits := trait_names(fish):
+        values["traits"] = list(traits)
+    if "closures" in tables:
+        values["closures"] = as_records(tables["closures"])
     return Outcome("project", stock, settings | {"seed": runner.seed}, values, tables, unused)
 
 

@@ -10,7 +10,7 @@ from abm.base import limits
 from abm.base.dotted_keys import split_key, why_unused
 from abm.base.errors import InputError
 from abm.base.options import checked, name_of_own_code, one_of
-from abm.base.outcome import Outcome
+from abm.base.outcome import Outcome, as_records
 from abm.base.progress import Progress
 from abm.base.remarks import warn
 from abm.base.typed_tables import Range
@@ -122,7 +122,7 @@ def sensitivity(
         "failed": int(tables["samples"]["output"].isna().sum()),
         "impossible": int((~tables["samples"]["possible"]).sum()),
         "baseline": sampler.baseline_output,
-        "indices": indices.replace({np.nan: None}).to_dict("records"),
+        "indices": as_records(indices),
     }
     return Outcome(
         "sensitivity", scenario, settings | {"seed": runner.seed}, values, {"indices": indices, **tables}, unused

@@ -61,9 +61,8 @@ def _assumed_catches(stock: StockScenario, year: int) -> dict[str, object]:
     if stock.policy.sanctuaries is not None and stock.closing_year(stock.policy) < assumed.stop:
         raise InputError(f"policy.closed_from: must be after {assumed[-1]}, as the fit takes the years to then as past")
     if stock.fishery.schedule:
-        changes["fishery.schedule"] = [
-            one.as_data() for one in stock.fishery.schedule if one.year >= assumed.stop
-        ] or None
+        later = [one.as_data() for one in stock.fishery.schedule if one.year >= assumed.stop]
+        changes["fishery.schedule"] = later or None
     return changes
 
 
@@ -87,14 +86,9 @@ def _first_unseen_year_class(stock: StockScenario, year: int) -> int:
     strong = mean_one_lognormal(np.array(STRONG_YEAR), np.array(min(stock.recruitment.sigma or 1.0, STRONG_YEAR)))
 
     def depletion(first_strong: int) -> float:
-        deviations = Deviations(
-            (population.multiplier * np.where(counted >= first_strong, strong, 1.0))[..., None], None
-        )
-        return (
-            Expected(Manager([past], population, deviations, plan_for([past], None)), Detail.TOTALS)
-            .finish()
-            .series()["depletion"][0, -1]
-        )
+        strength = population.multiplier * np.where(counted >= first_strong, strong, 1.0)
+        manager = Manager([past], population, Deviations(strength[..., None], None), plan_for([past], None))
+        return Expected(manager, Detail.TOTALS).finish().series()["depletion"][0, -1]
 
     fitted = depletion(year + 2)
     too_early, late_enough = stock.time.start, year + 2

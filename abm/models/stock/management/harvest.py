@@ -23,9 +23,8 @@ class Asked(NamedTuple):
 def recent_shares(ledger: Ledger, of: str, before: int, years: int, otherwise: Array) -> Array:
     """The steered fleets' parts of the `"catch"` or the `"f"` in the years before one, [replicate, fleet]."""
     recent = slice(max(before - years, 0), before)
-    amounts = (ledger.catch_asked_t(recent) if of == "catch" else ledger["f"][:, recent]).sum(
-        axis=1
-    ) * ledger.is_steered
+    by_year = ledger.catch_asked_t(recent) if of == "catch" else ledger["f"][:, recent]
+    amounts = by_year.sum(axis=1) * ledger.is_steered
     totals = amounts.sum(axis=1, keepdims=True)
     return np.where(totals > 0, ratio(amounts, totals), otherwise)
 

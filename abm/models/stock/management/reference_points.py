@@ -12,6 +12,7 @@ from scipy.optimize import brentq, minimize_scalar
 from abm.base.arrays import Array, or_none
 from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
+from abm.base.mass import GRAMS_PER_TONNE
 from abm.base.words import joined
 from abm.models.stock.engines.reference import Expected
 from abm.models.stock.ledger import Detail, Ledger
@@ -151,7 +152,7 @@ class LongRun:
             "depletion": state.recruits * output / self.b0,
             "recruits": state.recruits,
             "spr": output / self._unfished_per_recruit,
-            "yield_per_recruit_g": catch_t * 1e6,
+            "yield_per_recruit_g": catch_t * GRAMS_PER_TONNE,
             "spawning_output": state.recruits * output,
             "landed_t": state.recruits * float(state.landed_t.sum()),
         }
@@ -178,9 +179,9 @@ class LongRun:
 
     def f_at(self, quantity: str, level: float) -> float | None:
         """The F that brings `spr` or a measure of the spawners down to a level; None if no F up to `max_f` does."""
-        if (level >= 1 and quantity in ("spr", "depletion")) or not self.at(self.max_f)[quantity] <= level < self.at(0)[
-            quantity
-        ]:
+        if level >= 1 and quantity in ("spr", "depletion"):
+            return None
+        if not self.at(self.max_f)[quantity] <= level < self.at(0)[quantity]:
             return None
         return float(brentq(lambda f: self.at(f)[quantity] - level, 0, self.max_f, xtol=1e-12))
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from abm.base.arrays import Array, ratio
+from abm.base.mass import GRAMS_PER_TONNE
 from abm.models.stock.laws import growth
 from abm.models.stock.laws.discards import dead_share, weights_per_death
 from abm.models.stock.population.age_errors import with_error
@@ -13,8 +14,6 @@ from abm.models.stock.population.structure import Structure
 from abm.models.stock.scenario.by_age import ByAge, Growth, GrowthCurve, Mortality, Ogive
 from abm.models.stock.scenario.fishery import Fleet
 from abm.models.stock.scenario.stock import StockScenario
-
-GRAMS_PER_TONNE = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,9 +147,8 @@ class _Builder:
             return selectivity, kept_t, kept_t
         retention, discarded_t = values[f"{key}.retention"], values.get(f"{key}.discard_weight", kept_t)
         mortality = fleet.share_of_discards_dying
-        return selectivity * dead_share(retention, mortality), *weights_per_death(
-            retention, mortality, kept_t, discarded_t
-        )
+        killed_t, landed_t = weights_per_death(retention, mortality, kept_t, discarded_t)
+        return selectivity * dead_share(retention, mortality), killed_t, landed_t
 
     def _values(self, by_sex: Sequence[ByAge]) -> Array:
         """As [1, 1, group, class], with weights in tonnes. A table may stand for many years, so is converted once."""

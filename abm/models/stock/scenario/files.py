@@ -8,6 +8,7 @@ from typing import Any
 from abm.base import limits
 from abm.base.dotted_keys import Keys, split_key
 from abm.base.errors import InputError
+from abm.base.mass import GRAMS_PER_KG, GRAMS_PER_TONNE
 from abm.base.validation import validate
 from abm.models.model import FileReader
 from abm.models.stock.scenario.life_history import Stock
@@ -18,7 +19,7 @@ from abm.tables.catch import read_catch
 from abm.tables.columns import read_columns
 from abm.tables.source import TableFile, naming, note_how_read, split_options
 
-GRAMS_IN = {"g|grams?": 1.0, "kgs?|kilograms?": 1e3, "t|tonnes?": 1e6}
+GRAMS_IN = {"g|grams?": 1.0, "kgs?|kilograms?": GRAMS_PER_KG, "t|tonnes?": GRAMS_PER_TONNE}
 FISH_IN = {"thousands?|1?000s?": 1e3, "millions?": 1e6, "billions?": 1e9}
 OPTIONS_OF_CATCHES = ("sum", "dates", "missing", "from_year", "to_year", "year_column", "cv_column")
 

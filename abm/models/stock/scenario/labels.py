@@ -2,7 +2,7 @@
 
 import re
 
-NUMBER = r"\d+(?:\.\d+)?(?:e[-+]\d+)?"
+NUMBER = r"\d+(?:\.\d+)?(?:e[-+]\d+)?"  # as a label writes one
 HARVEST = rf"(?:catch_t=(?P<catch_t>{NUMBER})|f=(?P<f>{NUMBER}|(?:{NUMBER} )?F(?:_MSY|_recent|{NUMBER}%)))"
 
 

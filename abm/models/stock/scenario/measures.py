@@ -1,10 +1,11 @@
 """Values that may be a number or words: a level of the stock such as "11000 t", and an F such as "0.75 F_MSY"."""
 
 import re
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
 
-from abm.base.typed_tables import LARGEST, Range, shown
+from abm.base.typed_tables import Range, shown
 
 NUMBER = r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)"
 # Each unit of a level, and the column of the time series that it is measured on.
@@ -61,35 +62,38 @@ class ReferenceF(NamedTuple):
 
 
 @dataclass(frozen=True)
-class NumberOrLevel(Range):
+class NumberOrText(Range, ABC):
+    @abstractmethod
+    def read(self, text: str) -> tuple[float, str | None]:
+        """Its amount, and its standard spelling: None if it stands for a plain number."""
+
+    def check(self, value: Any) -> Any:
+        if not isinstance(value, str):
+            return super().check(value)
+        try:
+            amount, spelling = self.read(value)
+            Range(self.above, self.at_least).check(amount)
+        except ValueError:
+            raise ValueError(f"must be {self} (got {shown(value)})") from None
+        return spelling or super().check(amount)
+
+
+class NumberOrLevel(NumberOrText):
     def __str__(self) -> str:
         return f'{super().__str__()}, as a share of B0; or text such as "0.5 B_MSY" or "11000 t"'
 
-    def check(self, value: Any) -> Any:
-        if not isinstance(value, str):
-            return super().check(value)
-        try:
-            level = Level.of(value)
-            Range(self.above, self.at_least).check(level.amount)
-        except ValueError:
-            raise ValueError(f"must be {self} (got {shown(value)})") from None
-        return super().check(level.amount) if level.unit == "B0" else str(level)
+    def read(self, text: str) -> tuple[float, str | None]:
+        level = Level.of(text)
+        return level.amount, None if level.unit == "B0" else str(level)
 
 
-@dataclass(frozen=True)
-class NumberOrReferenceF(Range):
+class NumberOrReferenceF(NumberOrText):
     def __str__(self) -> str:
         return f'{super().__str__()}; or text such as "0.75 F_MSY", "F40%" or "F_recent"'
 
-    def check(self, value: Any) -> Any:
-        if not isinstance(value, str):
-            return super().check(value)
-        try:
-            reference = ReferenceF.of(value)
-            Range(self.above, self.at_least, below=LARGEST).check(reference.multiplier)
-        except ValueError:
-            raise ValueError(f"must be {self} (got {shown(value)})") from None
-        return str(reference)
+    def read(self, text: str) -> tuple[float, str | None]:
+        reference = ReferenceF.of(text)
+        return reference.multiplier, str(reference)
 
 
 ANY_F = NumberOrReferenceF(at_least=0)

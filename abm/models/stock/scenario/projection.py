@@ -26,6 +26,11 @@ class PStar(Table):
             raise BadKey("chances", f"must hold 1 to {MOST_CHANCES} values")
         return self
 
+    @property
+    def search(self) -> str:
+        """As `--search` names it."""
+        return "p-star"
+
 
 class Rebuild(Table):
     """Find the largest constant harvest under which the stock is at `limits.target` in a year."""
@@ -40,6 +45,10 @@ class Rebuild(Table):
     """First year of the constant harvest. Earlier ones follow `[policy]`."""
     through_year: Year | None = None
     """Its last year. Later ones follow `[policy]`."""
+
+    @property
+    def search(self) -> str:
+        return f"rebuild-{self.harvest}"
 
 
 class Projection(Table):

@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
+from abm.base.mass import GRAMS_PER_KG
 from abm.base.remarks import warn
 from abm.models.stock.scenario.files import as_timeline
 from abm.scenario.importers.agepro.sections import InputFile
 
-GRAMS_PER_KG = 1000
 DEFAULT_BOUNDS = (10.0, 1.0)  # of a weight in kg, and of M
 WEIGHTS = ("STOCK_WEIGHT", "SSB_WEIGHT", "MEAN_WEIGHT", "CATCH_WEIGHT", "DISC_WEIGHT")  # a flag of -n copies the nth
 BY_FLEET = ("CATCH_WEIGHT", "DISC_WEIGHT", "FISHERY", "DISCARD")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from abm.base.errors import InputError
 from abm.base.typed_tables import shown
+from abm.base.words import as_number
 
 VERSIONS = ("4.0", "4.25")
 KEYWORDS = [
@@ -79,13 +80,6 @@ class Layout(NamedTuple):
     fleets: int
     recruitment_models: int
     has_discards: bool
-
-
-def as_number(word: str) -> float:
-    try:
-        return float(word)
-    except ValueError:
-        return math.nan
 
 
 class InputFile:

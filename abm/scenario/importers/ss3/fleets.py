@@ -9,11 +9,11 @@ import numpy as np
 
 from abm.base.arrays import Array, ratio
 from abm.base.errors import InputError
+from abm.base.mass import GRAMS_PER_KG
+from abm.base.words import as_number
 from abm.scenario.importers.ss3.at_age import Values, printed_values, rounded
 from abm.scenario.importers.ss3.layout import ModelLayout
-from abm.scenario.importers.ss3.report import Report, ReportTable, as_number
-
-GRAMS_PER_KG = 1000
+from abm.scenario.importers.ss3.report import Report, ReportTable
 
 
 class Discarding(NamedTuple):

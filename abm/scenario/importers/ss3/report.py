@@ -1,13 +1,13 @@
 """The tables of a Report.sso, found by title and read by column name."""
 
 import itertools
-import math
 from collections import defaultdict
 
 import numpy as np
 
 from abm.base.arrays import Array
 from abm.base.errors import InputError
+from abm.base.words import as_number
 
 HEADING_WITHIN = 80  # lines of its title
 
@@ -116,12 +116,3 @@ class Report:
 def _position(headings: list[str], names: str) -> int | None:
     wanted = names.casefold().split("|")
     return next((i for i, heading in enumerate(headings) if heading.casefold() in wanted), None)
-
-
-def as_number(text: str) -> float:
-    """NaN for `_`, `NA` and anything else that is not a finite number."""
-    try:
-        value = float(text)
-    except ValueError:
-        return math.nan
-    return value if math.isfinite(value) else math.nan

@@ -9,14 +9,16 @@ import numpy as np
 from abm.base.arrays import ratio
 from abm.base.dotted_keys import leaves, with_values
 from abm.base.errors import InputError
+from abm.base.mass import GRAMS_PER_KG
 from abm.base.remarks import note
 from abm.base.validation import validate
+from abm.base.words import as_number
 from abm.models.stock.population.build import build_population
 from abm.models.stock.scenario.by_age import Mortality
 from abm.models.stock.scenario.stock import StockScenario
 from abm.scenario.importers.ss3 import at_age
 from abm.scenario.importers.ss3.at_age import SAME_WITHIN, rounded
-from abm.scenario.importers.ss3.fleets import GRAMS_PER_KG, fleet_catch_t, fleet_f, fleet_tables
+from abm.scenario.importers.ss3.fleets import fleet_catch_t, fleet_f, fleet_tables
 from abm.scenario.importers.ss3.layout import ModelLayout, read_layout
 from abm.scenario.importers.ss3.recruitment import (
     FISH_PER_UNIT,
@@ -27,7 +29,7 @@ from abm.scenario.importers.ss3.recruitment import (
     virgin,
 )
 from abm.scenario.importers.ss3.replay import agreement
-from abm.scenario.importers.ss3.report import Report, as_number
+from abm.scenario.importers.ss3.report import Report
 
 YEARS_WITHOUT_A_FORECAST = 10
 USUAL_MAX_F = {"baranov": 3.0, "pope": 0.9}

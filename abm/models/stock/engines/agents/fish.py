@@ -145,12 +145,8 @@ def step_plain_fish(model: FishModel, everyone: list[Fish]) -> bool:
     )
     if not are_plain or life.cv or model.natural_differs_by_age or grid.residents is not None:
         return False
-    random, natural, fishing, years = (
-        model.random.random,
-        model.natural_mortality,
-        model.fishing_mortality,
-        life.years_a_step,
-    )
+    random, years = model.random.random, life.years_a_step
+    natural, fishing = model.natural_mortality, model.fishing_mortality
     destinations, by_age, oldest = grid.destinations, life.by_age, life.oldest_class
     for fish in everyone:
         if not fish.alive:

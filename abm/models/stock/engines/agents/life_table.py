@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from abm.base.arrays import Array
+from abm.base.mass import GRAMS_PER_TONNE
 from abm.models.stock.laws import growth
 from abm.models.stock.laws.discards import dead_share
 from abm.models.stock.laws.hazards import EQUATIONS
 from abm.models.stock.population.arrays import Population
-from abm.models.stock.population.at_age import GRAMS_PER_TONNE, growth_curves
+from abm.models.stock.population.at_age import growth_curves
 from abm.models.stock.scenario.by_age import Ogive
 from abm.models.stock.scenario.stock import StockScenario
 
