@@ -105,7 +105,7 @@ class HasLongRunYield(Model[S]):
     def unused_in_the_long_run(self) -> dict[str, str]:
         """As `unused_keys`."""
 
-    def cautions_for_f(self, name: str, f: float) -> Iterator[str]:
+    def cautions_for_the_long_run(self, f: float) -> Iterator[str]:
         yield from ()
 
 

@@ -23,8 +23,15 @@ from abm.parallel.runner import Runner
 STOCK = small({"recruitment.sigma": 0.6, "uncertainty.vary": {"mortality.natural": {"low": 0.2, "high": 0.3}}})
 
 
+@pytest.fixture(autouse=True)
+def small_batches(monkeypatch, request):
+    """A tenth of the replicates then make as many batches. The slow tests start commands of their own."""
+    if not request.node.get_closest_marker("slow"):
+        monkeypatch.setattr("abm.models.stock.engines.choice.LARGEST_MEAN_FIELD_BATCH", 100)
+
+
 def project(**options):
-    return abm.project(STOCK, **{"replicates": 4100, "seed": 5, "f": 0.1} | options).replicates
+    return abm.project(STOCK, **{"replicates": 410, "seed": 5, "f": 0.1} | options).replicates
 
 
 def dies_once(marker):
@@ -43,7 +50,7 @@ def dies_once(marker):
 def test_any_number_of_jobs_gives_the_same_replicates():
     alone = project(jobs=1)
     pd.testing.assert_frame_equal(alone, project(jobs=3), check_exact=True)
-    assert alone.query("year == 2011")["recruits"].nunique() > 1090  # the seed reached every batch
+    assert alone.query("year == 2011")["recruits"].nunique() > 400  # the seed reached every batch
     assert not alone.equals(project(jobs=1, seed=6))
 
 
@@ -106,8 +113,9 @@ def test_the_command_resumes_after_a_signal(name, fishabm, tmp_path):
 
 
 @pytest.mark.slow
-def test_dask_gives_the_same_replicates_even_if_a_worker_dies(tmp_path):
+def test_dask_gives_the_same_replicates_even_if_a_worker_dies(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr("abm.models.stock.engines.choice.LARGEST_MEAN_FIELD_BATCH", 100)
     policies, options = dies_once(str(tmp_path / "died")), {"samples": 64, "seed": 1}
     with distributed.LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
@@ -145,7 +153,7 @@ def command_in_background(*arguments):
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
 
 
-QUICK = "project orange-roughy --set time.end=2010 --seed 1 --jobs 1 --replicates 2400"
+QUICK = "project orange-roughy --set time.end=2010 --seed 1 --jobs 1 --replicates 240"
 
 
 def test_studies_that_overlap_keep_their_own_batches_and_folders(fishabm, tmp_path, monkeypatch):
@@ -190,10 +198,10 @@ def test_resume_finds_its_own_among_several_stopped_studies(fishabm, monkeypatch
 
 @pytest.mark.parametrize("damage", [lambda data: data[:1000], lambda data: b"", lambda data: data.replace(b"@", b"A")])
 def test_a_damaged_batch_is_run_again(tmp_path, damage):
-    whole = project(jobs=1, replicates=1300, checkpoint=tmp_path)
+    whole = project(jobs=1, replicates=130, checkpoint=tmp_path)
     batch = tmp_path / "batch-1-0.npz"
     batch.write_bytes(damage(batch.read_bytes()))
-    pd.testing.assert_frame_equal(project(jobs=1, replicates=1300, checkpoint=tmp_path), whole, check_exact=True)
+    pd.testing.assert_frame_equal(project(jobs=1, replicates=130, checkpoint=tmp_path), whole, check_exact=True)
 
 
 RULES = """
@@ -225,7 +233,7 @@ def rules(tmp_path, monkeypatch):
 
 
 def asked(policy, **options):
-    result = abm.project(STOCK, policies={"mine": policy}, replicates=2400, seed=1, **{"jobs": 2} | options)
+    result = abm.project(STOCK, policies={"mine": policy}, replicates=240, seed=1, **{"jobs": 2} | options)
     return set(result.replicates["catch_asked_t"]), result.warnings
 
 
@@ -268,6 +276,7 @@ def whole_projection(seed):
     return abm.project(STOCK, replicates=1300, seed=seed)
 
 
+@pytest.mark.slow
 def test_a_projection_runs_in_a_pool_and_comes_back_whole():
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         (result,) = pool.map(whole_projection, [4])

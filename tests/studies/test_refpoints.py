@@ -44,3 +44,12 @@ def test_the_long_run_is_that_of_a_lasting_shift():
 def test_a_target_beyond_the_unfished_stock_has_no_f():
     result = abm.refpoints("orange-roughy-low-recruitment")
     assert result.values["f_target"] is None and "even unfished" in repr(result)
+
+
+@pytest.mark.parametrize(("targeting", "swings"), [(1, False), (2, True)])
+def test_a_fleet_that_may_never_settle_is_warned_of(targeting, swings):
+    stock = abm.load("brown-shrimp-drift", {"fishery.targeting": targeting, "time.end": 2060})
+    points = abm.refpoints(stock)
+    catch_t = abm.run(abm.load(stock, {"policy.f": points.values["f_msy"]}), engine="reference").timeseries["catch_t"]
+    assert (catch_t.tail(4).mean() < 0.97 * points.values["msy_t"]) == any("swing" in one for one in points.warnings)
+    assert bool(points.warnings) == swings

@@ -37,7 +37,7 @@ from abm.models.stock.management.risk import MEANS, risk_figures, supplied_the_r
 from abm.models.stock.management.yardsticks import amount_of
 from abm.models.stock.population.build import build_population, fish_per_agent, with_fine_growth_groups
 from abm.models.stock.scenario.cautions import capped_f, likely_mistakes, partly_set, unused_stock_keys
-from abm.models.stock.scenario.coast_cautions import cut_cells
+from abm.models.stock.scenario.coast_cautions import cut_cells, swinging_effort
 from abm.models.stock.scenario.files import FILE_READERS
 from abm.models.stock.scenario.measures import Level
 from abm.models.stock.scenario.stock import StockScenario
@@ -161,6 +161,10 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         yield from capped_f(self.scenario, name, f)
         yield from cut_cells(self.scenario, f)
 
+    def cautions_for_the_long_run(self, f: float) -> Iterator[str]:
+        yield from self.cautions_for_f("the best design, if it is run", f)
+        yield from swinging_effort(self.scenario)
+
     def unused_keys(self, engine: str) -> dict[str, str]:
         return super().unused_keys(engine) | unused_stock_keys(self.scenario, engine)
 
@@ -238,7 +242,7 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         }
         if (target := Level.of(self.scenario.limits.target)).unit != "t total":
             values["f_target"] = long_run.f_at(target.quantity, amount_of(self.scenario, target))
-        for caution in cut_cells(self.scenario, values["f_msy"]):
+        for caution in (*cut_cells(self.scenario, values["f_msy"]), *swinging_effort(self.scenario)):
             warn(caution)
         reach = min(max(4 * values["f_msy"], 1.2 * (values["f_spr"] or 0)), long_run.max_f) or long_run.max_f
         curve = pd.DataFrame([long_run.at(f) for f in np.linspace(0, reach, YIELD_CURVE_POINTS)])

@@ -36,7 +36,7 @@ def summarise(ensemble: Ensemble, choices: Mapping[str, Choice], path: Path) -> 
         for label, series in zip(choices, each_series, strict=False):
             closures.keep(label, series)
             if ensemble.engine == "mean-field" and _comes_back_from_nothing(series["numbers"]):
-                name = ensemble.scenario.policy_name(label)
+                name = ensemble.scenario.policy_in_a_sentence(label)
                 warn(f"under {name} a stock comes back from under {FEW} fish, and might not; use --engine cohorts")
             risks.append({"policy": label} | risk_figures(ensemble.scenario, series))
             chances.append(pd.DataFrame({"policy": label} | chances_by_year(ensemble.scenario, series)))

@@ -20,6 +20,7 @@ from abm.base.typed_tables import Range
 from abm.models.abilities import Stretch
 from abm.models.stock.management.reference_points import LongRun, with_f_shares_stated
 from abm.models.stock.model import AgeStructured
+from abm.models.stock.scenario.coast_cautions import swinging_effort
 from abm.models.stock.scenario.stock import StockScenario
 from abm.parallel.runner import Runner
 
@@ -65,6 +66,8 @@ def place_sanctuaries(
         "policies": None,
     }
     open_coast = replace(with_f_shares_stated(stock), cleared)
+    for caution in swinging_effort(open_coast):
+        warn(caution)
     long_run = LongRun(open_coast)
     without = long_run.best_leaving(level, 0.1)
     if without is None:

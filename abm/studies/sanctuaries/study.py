@@ -97,7 +97,7 @@ def sanctuaries(
         "regime": regime,
     }
     for row, f_inside in best["f"].items():
-        for caution in plans[row // len(rates)].cautions_for_f("the best design, if it is run", f_inside):
+        for caution in plans[row // len(rates)].cautions_for_the_long_run(f_inside):
             warn(caution)
     shown = designs.reset_index().merge(best[["diffusion", "f"]]).set_index("index")  # each layout at the best F
     profiles = shown.loc[shown.index.repeat(cells), ["diffusion", "zones", "f"]].assign(

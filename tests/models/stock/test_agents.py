@@ -123,3 +123,12 @@ def test_an_exploding_population_is_stopped(engine, monkeypatch):
     monkeypatch.setattr("abm.base.limits.AGENTS", 20_000)
     with pytest.raises(abm.InputError, match="over the limit"):
         abm.run(abm.load("von-foerster-top-hat", {"recruitment.births_per_head": 50}), engine=engine, seed=1)
+
+
+def test_a_method_that_a_fish_gives_itself_is_used():
+    class Immortal(abm.Fish):
+        def __init__(self, *arguments):
+            super().__init__(*arguments)
+            self.meet_fate = lambda: None
+
+    assert abm.run(small({"time.end": 2001}), fish=Immortal, seed=1).timeseries["natural_deaths"].sum() == 0

@@ -66,6 +66,15 @@ def cut_cells(scenario: StockScenario, f: float, policy: Policy | None = None) -
             yield f"a sanctuary's edges fall inside cells, where F is only averaged, so the stock is off; {remedy}"
 
 
+def swinging_effort(scenario: StockScenario) -> Iterator[str]:
+    """For a study of the long run, which solves for the steady state whether or not the fishery ever reaches it."""
+    if scenario.fishery.targeting > 1 and scenario.coast.cells > 1:
+        yield (
+            "with fishery.targeting over 1 the fleet may swing between its grounds for ever, and then yields less than "
+            "this steady state; run the scenario at this F to see"
+        )
+
+
 def unused_coast_keys(scenario: StockScenario) -> dict[str, str]:
     unused = {}
     if not scenario.coast.sanctuaries:

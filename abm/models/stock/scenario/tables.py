@@ -152,6 +152,9 @@ class StockTables(Scenario):
         is_named = label in self.policies and self.policies[label].label != label
         return label if is_named else harvest_in_words(label)
 
+    def policy_in_a_sentence(self, label: str) -> str:
+        return f"“{label}”" if self.policy_name(label) == label else self.policy_name(label)
+
     def closing_year(self, policy: Policy) -> int:
         return self.projected_years.start if policy.closed_from is None else policy.closed_from
 

@@ -19,7 +19,7 @@ def closure_words(outcome: Outcome[StockScenario]) -> Iterator[str]:
     stock, closures = outcome.scenario, outcome.table("closures")
     for row in closures.head(MOST_SHOWN).itertuples():
         closed = f"{100 * row.closed_share:.3g}% of the coast is closed from {row.closed_from}"
-        yield f"Under {stock.policy_name(row.policy)}, {closed}. {_cost(stock, row)}"
+        yield f"Under {stock.policy_in_a_sentence(row.policy)}, {closed}. {_cost(stock, row)}"
         if pd.notna(change := row.p_below_soft_end_change):
             without = row.p_below_soft_end_without
             yield (

@@ -34,7 +34,7 @@ TABLE_KEY = (
 
 
 def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
-    stock, name = outcome.scenario, outcome.scenario.policy_name
+    stock, name = outcome.scenario, outcome.scenario.policy_in_a_sentence
     values, settings, risk = outcome.values, outcome.settings, outcome.table("risk")
     measure, level = settings["risk_measure"], f"{100 * settings['max_risk']:g}%"
     if search := values.get("search"):
@@ -102,8 +102,8 @@ def _without_a_limit(outcome: Outcome[StockScenario]) -> Iterator[str]:
     end, spawning = stock.time.end, spawning_labels(stock)
     for row in _spawners_at_the_end(outcome).head(MOST_DESCRIBED).itertuples():
         yield (
-            f"Under {stock.policy_name(row.policy)}, {spawning.name.lower()} in {end} is {spawning.amount(row.p50)} "
-            f"(median; 90% from {number(row.p05)} to {number(row.p95)})."
+            f"Under {stock.policy_in_a_sentence(row.policy)}, {spawning.name.lower()} in {end} is "
+            f"{spawning.amount(row.p50)} (median; 90% from {number(row.p05)} to {number(row.p95)})."
         )
     yield "The stock has no B0. For a risk, give a limit in tonnes, as --soft-limit 11000t."
 

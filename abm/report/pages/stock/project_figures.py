@@ -50,7 +50,7 @@ def projection_figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure
     yield ReportFigure("catch", f"Catch under each policy. {key}", _fans(outcome, series, shown, "catch_t"))
     if len(outcome.scenario.fleets) > 1:
         fleets = outcome.table("fleets")
-        caption = f"Mean catch by fleet under {stock.policy_name(shown[-1])}."
+        caption = f"Mean catch by fleet under {stock.policy_in_a_sentence(shown[-1])}."
         yield catch_by_fleet(fleets[fleets["policy"] == shown[-1]], stock, caption)
     # A folder from before regimes were told apart holds the points of one.
     points = outcome.values["reference_points"]

@@ -140,8 +140,10 @@ _AS_WRITTEN = [getattr(Fish, name) for name in HOOKS]
 def step_plain_fish(model: FishModel, everyone: list[Fish]) -> bool:
     """`Fish.step` in one loop, draw for draw, since its calls are a third of its time. False if it does not apply."""
     life, grid = model.life, model.grid
+    # A subclass may give a fish methods of its own, and a user may patch the classes here.
+    kinds = [kind for kind in model.agent_types if issubclass(kind, Fish)]
     are_plain = all(
-        [getattr(kind, name) for name in HOOKS] == _AS_WRITTEN for kind in model.agent_types if issubclass(kind, Fish)
+        kind in (Fish, *SPECIES.values()) and [getattr(kind, name) for name in HOOKS] == _AS_WRITTEN for kind in kinds
     )
     if not are_plain or life.cv or model.natural_differs_by_age or grid.residents is not None:
         return False
