@@ -2,6 +2,7 @@
 
 import typing
 from collections.abc import Iterable, Iterator, Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,6 +15,7 @@ T = TypeVar("T", bound=Table)
 Keys = tuple[str, ...]
 
 
+@lru_cache(maxsize=4096)
 def split_key(key: str) -> Keys:
     """The parts of a dotted key. A part that itself holds dots is in double quotes, as in TOML."""
     parts = []
@@ -30,7 +32,8 @@ def replace(table: T, overrides: Mapping[str, Any]) -> T:
 
 def _opened(table: Table) -> dict[str, Any]:
     """One level of it. The tables inside stay as they are, so that those left alone are not validated again."""
-    return {key: value for key, value in table if value is not None}
+    fields = type(table).model_fields
+    return {key: value for key, value in vars(table).items() if value is not None and key in fields}
 
 
 def overridden(kind: type[Table], data: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -100,6 +103,7 @@ def why_unused(key: str, unused: Mapping[str, str]) -> str | None:
     return next((reason for idle, reason in unused.items() if is_within(split_key(key), split_key(idle))), None)
 
 
+@lru_cache(maxsize=4096)
 def _rivals(annotation: Any, key: str) -> set[str]:
     if not is_table(annotation):
         return set()

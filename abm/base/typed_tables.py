@@ -103,7 +103,8 @@ class Table(BaseModel):
         return self.model_dump(exclude_none=True, mode="json")
 
     def given(self, *keys: str) -> list[str]:
-        return [key for key in keys if getattr(self, key) is not None]
+        values = vars(self)
+        return [key for key in keys if values[key] is not None]
 
     def require(self, *keys: str) -> None:
         for key in keys:

@@ -13,6 +13,8 @@ def transition(hops: Array, habitat: Array | None = None) -> Array:
     This is the exact matrix exponential, so any mobility is stable and nobody is lost.
     """
     chances = np.eye(len(hops) + 1)
+    if not hops.any():
+        return chances
     quality = np.ones(len(chances)) if habitat is None else habitat / habitat.max()
     # Nobody enters a cell without habitat, so each run of cells between such gaps is a coast of its own.
     edges = np.flatnonzero(np.diff(quality > 0, prepend=False, append=False))

@@ -7,7 +7,7 @@ from itertools import product
 from typing import TypeVar
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+import scipy
 
 from abm.base.arrays import Array
 from abm.base.dotted_keys import numeric_range, replace, value_at
@@ -65,10 +65,10 @@ class Parameter:
         return np.where(u * (high - low) ** 2 < rising, low + np.sqrt(u * rising), high - np.sqrt((1 - u) * falling))
 
     def _normal(self, mean: float, sd: float, low: float, high: float, u: Array) -> Array:
-        first, last = ndtr((low - mean) / sd), ndtr((high - mean) / sd)
+        first, last = scipy.special.ndtr((low - mean) / sd), scipy.special.ndtr((high - mean) / sd)
         if last - first < 1e-9:
             raise InputError(f"{self.key}: its bounds leave out nearly all of the distribution; check them")
-        return mean + sd * ndtri(np.clip(first + u * (last - first), 1e-16, 1 - 1e-16))
+        return mean + sd * scipy.special.ndtri(np.clip(first + u * (last - first), 1e-16, 1 - 1e-16))
 
 
 def steps_to_a_unit(scenario: Scenario, key: str) -> int | None:

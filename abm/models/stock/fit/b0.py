@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq, minimize_scalar
-from scipy.special import fdtri, stdtrit
+import scipy
 
 from abm.base.arrays import Array
 from abm.base.dotted_keys import replace
@@ -65,7 +64,7 @@ def fit_depletion(stock: StockScenario, depletion: float, year: int) -> Outcome[
             f"depletion: any stock that can nearly supply these catches is at {low:.4g} to {high:.4g} "
             f"of B0 in {year} (got {depletion:g})"
         )
-    log_b0 = brentq(lambda x: reached(x) - depletion, floor, trials.largest, xtol=1e-12)
+    log_b0 = scipy.optimize.brentq(lambda x: reached(x) - depletion, floor, trials.largest, xtol=1e-12)
     residuals = pd.DataFrame({"year": [year], "observed": [depletion], "fitted": [reached(log_b0)]})
     values = {"sse": float((reached(log_b0) - depletion) ** 2)}
     return _outcome(stock, log_b0, {"depletion": depletion, "year": year}, values, residuals, [])
@@ -96,7 +95,9 @@ def fit_index(
     best = int(np.argmin([sse(x) for x in grid]))
     if best == len(grid) - 1:
         raise InputError("index: it does not fall with the catches, so it sets no upper limit on B0; try --depletion")
-    log_b0 = minimize_scalar(sse, bounds=(grid[max(best - 1, 0)], grid[best + 1]), options={"xatol": 1e-9}).x
+    log_b0 = scipy.optimize.minimize_scalar(
+        sse, bounds=(grid[max(best - 1, 0)], grid[best + 1]), options={"xatol": 1e-9}
+    ).x
     log_q, freedom = log_catchability(log_b0), len(index) - 2
     mean_log_q, variance = np.average(log_q, weights=weights), max(sse(log_b0) / freedom, 1.0 if log_sd else 1e-30)
     values: dict[str, Any] = {
@@ -120,9 +121,9 @@ def _profile_interval(
     sse: Callable[[float], float], best: float, trials: TrialStocks, freedom: int, variance: float
 ) -> list[float | None]:
     """The B0s that an F test at 5% does not reject. None where there is no upper end."""
-    level = sse(best) + variance * fdtri(1, freedom, 0.95)
+    level = sse(best) + variance * scipy.special.fdtri(1, freedom, 0.95)
     ends = [
-        brentq(lambda x: sse(x) - level, best, end) if sse(end) > level else end
+        scipy.optimize.brentq(lambda x: sse(x) - level, best, end) if sse(end) > level else end
         for end in (trials.smallest, trials.largest)
     ]
     return [None if end == trials.largest else float(np.exp(end)) for end in ends]
@@ -140,7 +141,7 @@ def _profile_draws(
 ) -> list[float]:
     """Equally likely B0s, in tonnes: the ends of the profile intervals at evenly spaced levels of confidence."""
     least = sse(best)
-    quantiles = stdtrit(freedom, (np.arange(count) + 0.5) / count)
+    quantiles = scipy.special.stdtrit(freedom, (np.arange(count) + 0.5) / count)
     log_b0 = np.full(count, best)
     for side, end in ((-1, trials.smallest), (1, trials.largest)):
         grid = best + (end - best) * np.append(0, np.geomspace(1e-4, 1, 40))

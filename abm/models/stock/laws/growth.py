@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, ndtr, ndtri
+import scipy
 
 from abm.base.arrays import Array
 from abm.models.stock.scenario.by_age import Ogive
@@ -24,7 +24,7 @@ def weight_g(length_cm: Any, a: float, b: float) -> Any:
 
 def logistic(x: Any, x50: float, xto95: float) -> Any:
     """1 / (1 + 19^((x50 - x) / xto95))."""
-    return expit(LOG_19 * (x - x50) / xto95)
+    return scipy.special.expit(LOG_19 * (x - x50) / xto95)
 
 
 def share_at_length(ogive: Ogive, length_cm: Any) -> Any:
@@ -56,10 +56,10 @@ def log_sd(cv: Any) -> Any:
 def relative_linf(quantile: Array, cv: float) -> Array:
     """An individual's Linf over the stock's: lognormal with mean 1."""
     sd = log_sd(cv)
-    return np.exp(sd * ndtri(quantile) - sd**2 / 2)
+    return np.exp(sd * scipy.special.ndtri(quantile) - sd**2 / 2)
 
 
 def group_relative_linf(groups: int, cv: float) -> Array:
     """The mean of `relative_linf` in each of several equally likely groups."""
-    edges = ndtri(np.linspace(0, 1, groups + 1))
-    return np.diff(ndtr(edges - log_sd(cv))) * groups
+    edges = scipy.special.ndtri(np.linspace(0, 1, groups + 1))
+    return np.diff(scipy.special.ndtr(edges - log_sd(cv))) * groups

@@ -83,23 +83,24 @@ def f_for_catch(
     is_sought, wanted_t = catch_t > 0, np.nan_to_num(catch_t)
     max_f, identity = np.broadcast_to(max_f, catch_t.shape), np.eye(catch_t.shape[1])
     f = np.where(is_sought, 1e-3 * max_f, np.where(np.isnan(catch_t), given_f, 0.0))
-    taken_t = forecast(f)
+    taken_t, slack_t = forecast(f), TOLERANCE * wanted_t
     slopes = ratio(taken_t, f)[..., None] * identity  # [replicate, catch, F]
     for attempt in range(MOST_ROUNDS):
         gap_t = wanted_t - taken_t
-        is_short = is_sought & (f >= max_f) & (gap_t > TOLERANCE * wanted_t)
+        is_short = is_sought & (f >= max_f) & (gap_t > slack_t)
         is_free = is_sought & ~is_short
-        is_open = (is_free & (np.abs(gap_t) > TOLERANCE * wanted_t)).any(axis=1, keepdims=True)
+        is_open = (is_free & (np.abs(gap_t) > slack_t)).any(axis=1, keepdims=True)
         if not is_open.any():
             break
         if attempt < QUICK_ROUNDS:
             onward = np.maximum(f + _newton_step(slopes, gap_t, is_free), f / 4)
         else:  # slow but sure: each fleet supposes its catch to be in proportion to its F
             onward = np.where(taken_t > 0, f * ratio(wanted_t, taken_t), max_f)
-        move = np.where(is_open & is_free, np.minimum(onward, max_f) - f, 0)
+        onward = np.where(is_open & is_free, np.minimum(onward, max_f), f)
+        move = onward - f
         if not (np.abs(move) > 1e-15 * f).any():
             break
-        f, before_t = np.where(is_open & is_free, np.minimum(onward, max_f), f), taken_t
+        f, before_t = onward, taken_t
         taken_t = forecast(f)
         slopes = _updated_slopes(slopes, move, taken_t - before_t, f)
     if (is_free & (np.abs(gap_t) > 1e-6 * wanted_t)).any():

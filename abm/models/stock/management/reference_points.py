@@ -7,7 +7,7 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar
+import scipy
 
 from abm.base.arrays import Array, or_none
 from abm.base.dotted_keys import replace
@@ -162,7 +162,9 @@ class LongRun:
         grid = np.append(0, np.geomspace(1e-4 * min(self.max_f, 1), self.max_f, 28))
         best = int(np.argmax([self.at(f)["yield_t"] for f in grid]))
         bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-        refined = minimize_scalar(lambda f: -self.at(f)["yield_t"], bounds=bounds, options={"xatol": 1e-7 * bounds[1]})
+        refined = scipy.optimize.minimize_scalar(
+            lambda f: -self.at(f)["yield_t"], bounds=bounds, options={"xatol": 1e-7 * bounds[1]}
+        )
         peak = max(self.at(grid[best]), self.at(refined.x), key=lambda point: point["yield_t"])
         return {
             "b0_t": or_none(self.b0_t),
@@ -183,7 +185,7 @@ class LongRun:
             return None
         if not self.at(self.max_f)[quantity] <= level < self.at(0)[quantity]:
             return None
-        return float(brentq(lambda f: self.at(f)[quantity] - level, 0, self.max_f, xtol=1e-12))
+        return float(scipy.optimize.brentq(lambda f: self.at(f)[quantity] - level, 0, self.max_f, xtol=1e-12))
 
     def best_leaving(self, level: float, f_guess: float) -> dict[str, float] | None:
         """The point of most yield among those that leave a depletion of `level`. None if even no fishing does not."""
@@ -193,7 +195,11 @@ class LongRun:
         if at(high)["depletion"] < level:
             if at(low)["depletion"] < level:
                 return None
-            high = brentq(lambda f: at(f)["depletion"] - level, low, high, rtol=1e-5)
+            high = scipy.optimize.brentq(lambda f: at(f)["depletion"] - level, low, high, rtol=1e-5)
         if at(high)["yield_t"] > at(0.99 * high)["yield_t"]:
             return at(high)
-        return at(minimize_scalar(lambda f: -at(f)["yield_t"], bounds=(0, high), options={"xatol": 2e-3 * high}).x)
+        return at(
+            scipy.optimize.minimize_scalar(
+                lambda f: -at(f)["yield_t"], bounds=(0, high), options={"xatol": 2e-3 * high}
+            ).x
+        )

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+import scipy
 
 from abm.base.arrays import Array, ratio
 from abm.base.streams import Stream, generator
@@ -31,7 +31,7 @@ def with_error(values: Array, error: AgeError, quantiles: Array, ages: Array, is
     most = min(error.at_most or np.inf, 1.0 if is_share else np.inf)
     sigma = log_sd(listed_by_age(error.cv, ages))
     room = np.log(most) - np.log(np.maximum(centre, 1e-300)) + sigma**2 / 2
-    within = np.where(sigma > 0, ndtr(ratio(np.minimum(room, 1e3), sigma)), 1.0)
-    drawn = centre * mean_one_lognormal(ndtri(np.clip(quantiles * within, 1e-300, 1 - 1e-16)), sigma)
+    within = np.where(sigma > 0, scipy.special.ndtr(ratio(np.minimum(room, 1e3), sigma)), 1.0)
+    drawn = centre * mean_one_lognormal(scipy.special.ndtri(np.clip(quantiles * within, 1e-300, 1 - 1e-16)), sigma)
     drawn = np.where(sigma > 0, np.minimum(drawn, most), centre)
     return 1 - drawn if error.on_remainder else drawn

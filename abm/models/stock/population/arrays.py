@@ -1,5 +1,6 @@
 """An age-structured scenario laid out as arrays, with the laws applied to them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cache
@@ -204,9 +205,9 @@ def along_the_coast(f: Array, exposure: Array) -> Array:
 def in_cells(numbers: Array, per_fish: Array) -> Array:
     """A per-fish quantity summed in each cell."""
     classes = numbers.shape[-2:]
-    if numbers.size > WORTH_A_PRODUCT and per_fish.shape[-2:] == classes and per_fish.size == np.prod(classes):
+    if numbers.size > WORTH_A_PRODUCT and per_fish.shape[-2:] == classes and per_fish.size == math.prod(classes):
         totals = numbers.reshape(-1, per_fish.size) @ per_fish.ravel()  # several times quicker
-        return totals.reshape(np.broadcast_shapes(numbers.shape[:-2], per_fish.shape[:-2]))
+        return totals.reshape((1,) * (per_fish.ndim - numbers.ndim) + numbers.shape[:-2])
     return np.einsum("...ga,...ga->...", numbers, per_fish)
 
 

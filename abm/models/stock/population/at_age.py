@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -37,12 +39,14 @@ BY_FLEET = ("selectivity", "catch_weight_t", "landed_weight_t")
 
 def length_cm(scenario: StockScenario, structure: Structure) -> Array:
     """As [group, class]; zeros without a growth curve."""
-    relative = np.ones(1)
-    if scenario.growth.cv:
-        relative = growth.group_relative_linf(structure.growth_groups, scenario.growth.cv)
+    return _length_cm(tuple(growth_curves(scenario)), scenario.growth.cv, structure)
+
+
+@lru_cache(maxsize=4)  # a study builds thousands of variants that grow alike
+def _length_cm(curves: tuple[GrowthCurve, ...], cv: float | None, structure: Structure) -> Array:
+    relative = growth.group_relative_linf(structure.growth_groups, cv) if cv else np.ones(1)
     by_sex = [
-        curve.linf_cm * relative[:, None] * growth.share_of_linf(structure.ages, curve.k, curve.t0)
-        for curve in growth_curves(scenario)
+        curve.linf_cm * relative[:, None] * growth.share_of_linf(structure.ages, curve.k, curve.t0) for curve in curves
     ]
     return np.concatenate(by_sex) if by_sex else np.zeros((structure.groups, structure.classes))
 
@@ -68,13 +72,13 @@ def at_age_by_year(
         changes.update(range(first_drawn, first_drawn + drawn.shape[1]))
     starts = sorted({years[0], *(changes & set(years))})
     timelines = {key: [table.timeline(is_male, starts) for is_male in builder.is_male] for key, table in tables.items()}
-    built = []
-    for period, year in enumerate(starts):
+    by_year = []
+    for period, (year, until) in enumerate(pairwise([*starts, years.stop])):
         in_force = {key: [timeline[period] for timeline in by_sex] for key, by_sex in timelines.items()}
         errors = quantiles if quantiles and year >= first_drawn else {}
         this_year = {key: drawn[:, min(year - first_drawn, drawn.shape[1] - 1)] for key, drawn in errors.items()}
-        built.append(builder.at_age(in_force, this_year))
-    return tuple(built[period - 1] for period in np.searchsorted(starts, years, "right"))
+        by_year += [builder.at_age(in_force, this_year)] * (until - year)
+    return tuple(by_year)
 
 
 def at_age_in_the_long_run(scenario: StockScenario, structure: Structure, year: int) -> AtAge:
@@ -92,7 +96,8 @@ class _Builder:
         self.lengths_cm = length_cm(scenario, structure).reshape(structure.sexes, -1, structure.classes)
         self.spawns = np.ones((structure.groups, structure.classes))
         self.spawns[structure.growth_groups :] = 0  # the males
-        self.spawns[:, self.ages == 0] = 0  # they are this year's spawn
+        if structure.first_age_steps == 0:
+            self.spawns[:, 0] = 0  # they are this year's spawn
         self.outer_tables = scenario.tables_by_age()
         self._converted: dict[tuple[int, ...], Array] = {}
 

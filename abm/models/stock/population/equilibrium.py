@@ -4,7 +4,7 @@ from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from abm.base.arrays import Array
 from abm.base.errors import InputError
@@ -141,5 +141,5 @@ def _self_replacing(population: Dynamics, output: Array, factor: float) -> tuple
     ceiling = 2 * population.r0.item()
     while shortage(ceiling) < 0:
         ceiling *= 2
-    recruits = brentq(shortage, trace, ceiling, xtol=1e-3 * trace)
+    recruits = scipy.optimize.brentq(shortage, trace, ceiling, xtol=1e-3 * trace)
     return recruits, offspring(recruits)

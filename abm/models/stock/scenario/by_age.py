@@ -2,6 +2,7 @@
 
 import bisect
 from collections.abc import Iterable, Iterator
+from operator import attrgetter
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 
 from pydantic import StrictBool, StrictStr, model_validator
@@ -136,7 +137,7 @@ class Growth(ByAge):
     @property
     def curve(self) -> GrowthCurve | None:
         """None where weights are given by age."""
-        return None if self.linf_cm is None else GrowthCurve(*(getattr(self, key) for key in CURVE))
+        return None if self.linf_cm is None else GrowthCurve(*attrgetter(*CURVE)(self))
 
 
 class Ogive(ByAge):

@@ -1,5 +1,6 @@
 """Scenario tables for the fishery: its fleets, and what they have caught."""
 
+from functools import cached_property
 from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
@@ -78,3 +79,8 @@ class Fishery(Table):
     """How many of the history's last years give the fleets' shares, where none are stated, and F_recent."""
     history: History | None = None
     schedule: tuple[Harvest, ...] | None = None
+
+    @cached_property
+    def as_a_fleet(self) -> Fleet:
+        """Kept, since a study asks thousands of variants that share this table."""
+        return Fleet.model_construct(selectivity=self.selectivity, history=self.history)

@@ -21,7 +21,8 @@ def states_f_shares(scenario: StockScenario) -> bool:
 
 def stated_f_shares(scenario: StockScenario) -> Array:
     """They add up to 1, and are even where the scenario gives none."""
-    parts = is_steered(scenario).astype(float)
-    if states_f_shares(scenario):
-        parts = np.array([fleet.f_share or 0.0 for fleet in scenario.all_fleets.values()])
-    return parts / parts.sum()
+    fleets = scenario.all_fleets.values()
+    parts = [fleet.f_share or 0.0 for fleet in fleets]
+    if not any(parts):
+        parts = [float(fleet.fixed_f is None) for fleet in fleets]
+    return np.array(parts) / sum(parts)

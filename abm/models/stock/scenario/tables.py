@@ -17,7 +17,8 @@ from abm.models.stock.scenario.policy import Limits, LongRunOptions, Policy
 from abm.models.stock.scenario.projection import Projection
 from abm.models.stock.scenario.recruitment import Recruitment
 
-PLAIN_FLEET = Fleet.model_construct(selectivity=Ogive.model_construct())  # copying it is quicker than making one
+STOCK_BY_AGE = ("growth", "maturity", "spawning_weight", "fecundity", "mortality")
+FLEET_BY_AGE = ("selectivity", "catch_weight", "retention", "discard_weight")
 HARVEST_KEYS = (("policy", "f"), ("policy", "catch_t"), ("policy", "rule"), ("policy", "schedule"))
 
 
@@ -109,10 +110,7 @@ class StockTables(Scenario):
     @property
     def all_fleets(self) -> dict[str, Fleet]:
         """`[fleets]`, or the one fleet of `[fishery]`."""
-        if self.fishery.selectivity is None:
-            return self.fleets
-        own = {"selectivity": self.fishery.selectivity, "history": self.fishery.history}
-        return {"fishery": PLAIN_FLEET.model_copy(update=own)}
+        return self.fleets if self.fishery.selectivity is None else {"fishery": self.fishery.as_a_fleet}
 
     def fleet_key(self, name: str) -> str:
         """The table that holds a fleet's keys."""
@@ -175,11 +173,11 @@ class StockTables(Scenario):
 
     def tables_by_age(self) -> dict[str, ByAge]:
         """The outer tables, by dotted key."""
-        found = {key: getattr(self, key) for key in ("growth", "maturity", "spawning_weight", "fecundity", "mortality")}
+        found = {key: getattr(self, key) for key in self.given(*STOCK_BY_AGE)}
         for name, fleet in self.all_fleets.items():
-            for key in ("selectivity", "catch_weight", "retention", "discard_weight"):
+            for key in fleet.given(*FLEET_BY_AGE):
                 found[f"{self.fleet_key(name)}.{key}"] = getattr(fleet, key)
-        return {key: table for key, table in found.items() if table is not None}
+        return found
 
     @property
     def projected_years(self) -> range:
