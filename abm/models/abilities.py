@@ -97,6 +97,10 @@ class HasLongRunYield(Model[S]):
     def laid_out(self, sanctuaries: list[Stretch], diffusion: float, cells: int) -> Self:
         """On another coast, where F is the rate outside the sanctuaries."""
 
+    def fine_enough_for(self, f: float) -> Self:
+        """On more cells, if at this F it matters that a sanctuary's edge falls inside one."""
+        return self
+
     @abstractmethod
     def long_run_along_the_coast(self, rates: list[float]) -> tuple[Array, Array]:
         """The stock [F, cell] and the yield [F]."""

@@ -35,6 +35,7 @@ class Outputs(NamedTuple):
     default: str
     risk_figures: Sequence[str] = ()
     has_projected_years: bool = True
+    undefined: Mapping[str, str] = {}  # risk figures that this scenario lacks, each with the reason
 
 
 class Sample(NamedTuple):
@@ -93,6 +94,10 @@ class Model(ABC, Generic[S]):
         """Roughly the most that one batch of runs holds at once. 0 where the limits on size keep it small."""
         return 0
 
+    def why_fixed(self, key: str) -> str | None:
+        """The reason that a key cannot differ between the runs of a study, if it cannot."""
+        return "all runs must cover the same times" if key in ("time.start", "time.end", "time.samples") else None
+
     def steps_to_a_unit(self, key: str) -> int | None:
         """For a key whose values lie on a grid, its points to a unit: 1 for whole numbers."""
         return 1 if numeric_range(self.scenario, key).whole else None
@@ -111,8 +116,7 @@ class Model(ABC, Generic[S]):
 
     def uncertain_keys(self) -> list[str]:
         """What `project` would draw for each replicate."""
-        uncertainty = self.scenario.uncertainty
-        return [*uncertainty.vary, *uncertainty.joint] if uncertainty else []
+        return self.scenario.drawn_keys
 
     def after_setting(self, keys: list[Keys]) -> S:
         """The scenario with anything that must follow from a user's setting these keys."""

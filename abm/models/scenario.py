@@ -57,6 +57,11 @@ class Scenario(Table):
             raise ValueError(f"this release reads format {FORMAT} (got {value})")
         return value
 
+    @property
+    def drawn_keys(self) -> list[str]:
+        """Those of `[uncertainty]`."""
+        return [*self.uncertainty.vary, *self.uncertainty.joint] if self.uncertainty else []
+
     def as_data(self) -> dict[str, Any]:
         """With `[uncertainty]` last, after the values that it refers to."""
         data = super().as_data()

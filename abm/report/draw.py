@@ -22,7 +22,12 @@ COLOURS = sns.color_palette("colorblind")
 BLUE, ORANGE, GREEN, RED = COLOURS[:4]
 INK, GREY, PURPLE = "#222222", "#8a8a8a", "#6a1b7a"
 WIDTH_INCHES, DPI = 7.2, 200
-NAME_PLACES = (((0, 6), "center", "bottom"), ((-6, 0), "right", "center"), ((6, 0), "left", "center"))
+NAME_PLACES = (
+    ((-6, 0), "right", "center"),
+    ((0, 6), "center", "bottom"),
+    ((6, 0), "left", "center"),
+    ((0, -6), "center", "top"),
+)
 LEGEND_INCHES = 0.45  # a figure grows by whatever more its legend takes
 
 
@@ -116,15 +121,15 @@ def legend(figure: Figure, axes: Axes, title: str | None = None, columns: int = 
         key.remove()
 
 
-def name_points(axes: Axes, names: Sequence[str], x: Sequence[float], y: Sequence[float]) -> None:
-    """Over each point or beside it. A name is left off if it would cover another name or point wherever it went."""
+def name_points(axes: Axes, names: Iterable[str], x: Iterable[float], y: Iterable[float]) -> None:
+    """Each next to its point. A name is left off if it would cover another name or point wherever it went."""
     points = list(zip(x, y, strict=True))
     taken = [Bbox([centre, centre]).padded(2) for centre in axes.transData.transform(points)]
     for name, point in zip(names, points, strict=True):
         for offset, across, up in NAME_PLACES:
             text = axes.annotate(name, point, offset, textcoords="offset points", ha=across, va=up, fontsize=7.5)
             place = text.get_window_extent()
-            if axes.bbox.x0 <= place.x0 and place.x1 <= axes.bbox.x1 and not place.count_overlaps(taken):
+            if axes.bbox.contains(*place.min) and axes.bbox.contains(*place.max) and not place.count_overlaps(taken):
                 taken.append(place)
                 break
             text.remove()

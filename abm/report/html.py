@@ -19,12 +19,12 @@ TEMPLATES = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).par
 
 def _answer(outcome: Outcome[Scenario]) -> dict[str, Any]:
     """What answer.html shows."""
-    page = page_of(outcome)
+    page, table = page_of(outcome), top_table(outcome)
     return {
         "words": list(page.words(outcome)),
         "warnings": outcome.warnings,
-        "table": top_table(outcome),
-        "key": getattr(page, "TABLE_KEY", None),
+        "table": table,
+        "key": page.table_key(list(table)) if table is not None and hasattr(page, "table_key") else None,
     }
 
 

@@ -9,6 +9,7 @@ from abm.base.words import number
 from abm.models.kinds import model_of
 from abm.models.scenario import Scenario
 
+TIE = 1e-3  # yields within this share of each other are not told apart
 NAMES = {
     "mortality.natural": "natural mortality",
     "recruitment.steepness": "steepness",

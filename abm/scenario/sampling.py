@@ -19,7 +19,6 @@ from abm.models.scenario import Scenario
 from abm.models.uncertainty import Distribution
 
 S = TypeVar("S", bound=Scenario)
-FIXED = ("time.start", "time.end", "time.samples")
 MOST_CORNERS = 64
 
 
@@ -73,9 +72,10 @@ class Parameter:
 
 def steps_to_a_unit(scenario: Scenario, key: str) -> int | None:
     """As the model gives it. Refuses a key that cannot be varied."""
-    steps = model_of(scenario).steps_to_a_unit(key)
-    if key in FIXED:
-        raise InputError(f"{key}: cannot be varied, as all runs must cover the same times")
+    model = model_of(scenario)
+    steps = model.steps_to_a_unit(key)
+    if reason := model.why_fixed(key):
+        raise InputError(f"{key}: cannot be varied, as {reason}")
     return steps
 
 

@@ -26,12 +26,13 @@ SWITCHED_OFF = r"-(9999?|[12]\d{3})"  # Stock Synthesis: its equilibrium row, it
 class Series:
     by_year: dict[int, float]
     remarks: list[str]
+    headings: list[str]  # of the columns read
 
 
 def read_catch(source: TableFile) -> Series:
     """Tonnes in every year from the first to the last."""
     series, remarks = from_one_sheet(source, lambda sheet: _catch(sheet, source))
-    return Series(series.by_year, series.remarks + remarks)
+    return Series(series.by_year, series.remarks + remarks, series.headings)
 
 
 def dated_rows(table: Layout, source: TableFile) -> tuple[list[tuple[int, Row]], list[Row]]:
@@ -96,7 +97,7 @@ def _catch(sheet: Sheet, source: TableFile) -> Series:
         f"{' plus '.join(described)}, {table.years_are}; {min(catch_t)} to {max(catch_t)}, "
         f"{counted(len(catch_t), 'year')}; total {sum(catch_t.values()):,.10g} t"
     )
-    return Series(catch_t, [understood, *dict.fromkeys(remarks)])
+    return Series(catch_t, [understood, *dict.fromkeys(remarks)], [table.headings[i] for i in columns])
 
 
 def _entries(

@@ -102,3 +102,36 @@ def test_in_a_notebook_a_result_is_its_answer_and_table_with_names_kept_as_text(
     shown = result._repr_html_()
     assert "<th>Mean catch (t)</th>" in shown and "<td>&lt;b&gt;bold</td>" in shown
     assert repr(result).splitlines()[0] in html.unescape(shown)
+
+
+def test_with_many_policies_the_figures_say_so_and_keep_those_that_matter():
+    result = abm.project(small(), catch_t=range(5, 100, 5), f="F_MSY", replicates=2, seed=1)
+    caption, figure, _ = next(drawn(result))
+    best = result.risk[result.risk["p_below_soft_end"] <= 0.1].nlargest(1, "mean_catch_t")["policy"].item()
+    assert "12 of the 20 policies" in caption
+    assert {"F_MSY", harvest_in_words(best)} <= {axes.get_title() for axes in figure.axes}
+
+
+def test_overfishing_is_named_as_each_draws_own_limit():
+    stock = small({"uncertainty.vary": {"mortality.natural": {"low": 0.2, "high": 0.3}}})
+    assert "is over its own F_MSY" in str(abm.project(stock, search="p-star", replicates=3, seed=1))
+
+
+def test_a_fixed_catch_that_cannot_be_taken_is_pointed_out():
+    result = abm.project(small({"fishery.schedule": [{"year": 2001, "catch_t": 5000}]}), replicates=2)
+    assert "catch of 2001 cannot be taken" in str(result) and "above the unfished biomass" in result.warnings[0]
+
+
+def test_errors_under_policy_do_not_pass_silently_beside_named_policies():
+    result = abm.project(small({"policy.implementation_cv": 0.5, "policies.a.f": 0.1}), replicates=2)
+    assert "policy.implementation_cv has no effect" in result.warnings[0]
+
+
+def test_a_new_scenario_says_that_its_b0_is_a_placeholder_until_it_is_not(fishabm, tmp_path):
+    (tmp_path / "c.csv").write_text("year,Trawl,Line\n2000,50,5\n2001,60,6\n")
+    fishabm("new c.csv --fleets --column 2 --column 3")
+    assert list(abm.load("c.toml").fleets) == ["Trawl", "Line"]
+    assert "only a placeholder" in fishabm("refpoints c.toml").out
+    assert "placeholder" not in str(abm.refpoints(abm.fit("c.toml", depletion=0.8).scenario))
+    (tmp_path / "c.toml").write_text((tmp_path / "c.toml").read_text().replace("= 242 }", "= 500 }"))
+    assert "B0 is 500 t" in (said := fishabm("refpoints c.toml").out) and "placeholder" not in said

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from stocks import ling, small
+from stocks import BYCATCH, ling, small
 
 import abm
 
@@ -153,3 +153,35 @@ def test_the_roughy_has_the_spread_that_agepro_finds(cases, sigma, agrees):
     ]
     print(max(gaps))
     assert (max(gaps) < 0.04) == agrees
+
+
+@pytest.mark.parametrize("management", [{"observation_cv": 0.5, "assessment_interval": 5}, {"max_catch_change": 0.05}])
+def test_a_rebuilding_f_is_managed_as_the_same_plain_f_is(management):
+    stock = ling({f"policy.{key}": value for key, value in management.items()} | {"limits.target": 0.45})
+    found = abm.project(stock, search="rebuild-f", chance=0.7, replicates=40, seed=1)
+    plain = abm.project(stock, f=found.values["search"]["f"], replicates=40, seed=1)
+    np.testing.assert_allclose(found.replicates["catch_t"], plain.replicates["catch_t"], rtol=1e-9)
+
+
+@pytest.mark.parametrize("search", ["rebuild-catch", "p-star"])
+def test_a_catch_that_is_sought_includes_the_bycatch(search):
+    by_fleet = [{"year": 2025, "fleet": "trawl", "catch_t": 2000}, {"year": 2025, "fleet": "longline", "catch_t": 500}]
+    result = abm.project(ling({"fleets.by": BYCATCH, "policy": {"schedule": by_fleet}}), search=search, replicates=20)
+    found = result.values["search"].get("catches", [result.values["search"]])[0]["catch_t"]
+    catch_t = result.fleets.query("year == 2025").set_index("fleet")["catch_t"]
+    assert catch_t["by"] > 10 and (catch_t.sum(), catch_t["trawl"]) == pytest.approx((found, 4 * catch_t["longline"]))
+
+
+@pytest.mark.parametrize("search", ["catch", "rebuild-catch"])
+def test_a_catch_that_the_quota_cannot_climb_to_is_no_answer(search):
+    result = abm.project(ling({"policy.max_catch_change": 0.02}), search=search, replicates=20, seed=1)
+    assert result.values["search"]["catch_t"] == pytest.approx(4200 * 1.02**6, rel=2e-3)
+    assert "the cap on changes" in str(result)
+
+
+def test_max_f_caps_each_fleet_and_not_their_sum():
+    capped = ling({"fishery.max_f": 0.15})
+    assert abm.refpoints(capped).values["f_msy"] == pytest.approx(abm.refpoints(ling()).values["f_msy"], rel=1e-5)
+    assert not abm.project(capped, f=0.2, replicates=1).warnings and abm.project(capped, f=0.3, replicates=1).warnings
+    gentle = abm.project(ling({"fishery.max_f": 0.12, "limits.soft": 0.01}), search="f", replicates=5)
+    assert gentle.fleets.query("year == 2030")["f"].max() == pytest.approx(0.12, rel=1e-3)

@@ -105,3 +105,9 @@ def test_a_partial_search_says_so():
 )
 def test_refusals(fishabm, command, words):
     fishabm(command).refused(words)
+
+
+def test_a_closure_that_reopens_the_coasts_own_says_so():
+    moved = {"coast": {"length": 4.0, "cells": 4, "sanctuaries": [[0, 2]]}, "policy.sanctuaries": [[3, 4]]}
+    said = str(abm.project(small(moved), replicates=3))
+    assert "are reopened" in said and "with the coast's own sanctuaries:" in said

@@ -233,7 +233,7 @@ def test_the_kobe_plot_judges_each_year_by_its_own_regime():
 def test_max_f_caps_a_policy_with_or_without_errors(errors):
     result = project({"policy": {"f": 0.9} | errors, "fishery.max_f": 0.5}, replicates=2)
     np.testing.assert_allclose(wide(result, "f").loc[:, 2002:], 0.5, rtol=1e-6)
-    assert "over fishery.max_f" in result.warnings[0]
+    assert "more than fishery.max_f" in result.warnings[0]
 
 
 def test_a_harvest_set_beside_named_policies_is_compared_with_them():
@@ -255,3 +255,15 @@ def test_a_search_runs_the_past_once_and_that_changes_nothing(engine, monkeypatc
     monkeypatch.setattr(ensemble, "MOST_KEPT_BYTES", 0)
     assert search().replicates.equals(kept.replicates)
     assert len(pasts) > 5 * once and not ensemble._kept
+
+
+def test_a_drawn_harvest_is_not_named_by_the_one_that_it_displaces():
+    result = abm.project(small({"uncertainty.vary": {"policy.catch_t": {"low": 10, "high": 20}}}), replicates=3)
+    assert "Under the harvest drawn for each replicate" in repr(result) and "F = 0.3" not in repr(result)
+
+
+@pytest.mark.parametrize("key", ["fishery.schedule.0.year", "fishery.recent_years", "recruitment.known.years.0"])
+def test_what_replicates_must_share_cannot_be_drawn(key):
+    listed = {"fishery.schedule": [{"year": 2003, "f": 0}], "recruitment.known": {"years": [2002], "recruits": [5]}}
+    with pytest.raises(abm.InputError, match="cannot be varied"):
+        abm.project(small(listed | {"uncertainty.vary": {key: {"low": 2001, "high": 2005}}}), replicates=3)

@@ -17,9 +17,10 @@ def test_a_lucky_run_says_so_in_its_first_line(monkeypatch):
     assert {"this run", "replicates"} < {text.get_text() for text in run.plot().legends[0].get_texts()}
 
 
-def test_without_random_years_the_range_is_that_of_the_runs_own_individuals():
+@pytest.mark.parametrize("sigma", [0, 0.02])
+def test_in_steady_years_the_range_is_that_of_the_runs_own_individuals(sigma):
     def width(agents):
-        last = abm.run(small({"scale.agents": agents}), seed=1).spawning_range.iloc[-1]
+        last = abm.run(small({"scale.agents": agents, "recruitment.sigma": sigma}), seed=1).spawning_range.iloc[-1]
         return last["p95"] - last["p05"]
 
     assert width(200) > 2 * width(5000) > 0

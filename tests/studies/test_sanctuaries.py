@@ -34,3 +34,11 @@ def test_the_best_design_under_a_floor():
     assert best["yield"] == result.designs["yield"].max() and best["depletion"] < 0.7
     assert floored["yield"] == result.designs.query("depletion >= 0.7")["yield"].max()
     assert "no design" in repr(abm.sanctuaries("brown-shrimp-density-mass", min_stock=0.999))
+
+
+def test_where_fish_do_not_move_the_layout_cannot_matter_and_none_is_called_best():
+    result = abm.sanctuaries(small(), f=[0.3, 1], jobs=1)
+    for _, alike in result.designs.groupby("f"):
+        assert alike["yield"].max() == pytest.approx(alike["yield"].min(), rel=1e-8)
+    assert "makes no difference, as the fish do not move" in str(result) and not result.warnings
+    assert "equally well" in str(abm.sanctuaries(small(), close=0.2, blocks=5, jobs=1))

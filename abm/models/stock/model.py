@@ -1,5 +1,6 @@
 """The age-structured stock, as studies ask for it."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
 
@@ -37,7 +38,7 @@ from abm.models.stock.management.risk import MEANS, risk_figures, supplied_the_r
 from abm.models.stock.management.yardsticks import amount_of
 from abm.models.stock.population.build import build_population, fish_per_agent, with_fine_growth_groups
 from abm.models.stock.scenario.cautions import capped_f, likely_mistakes, partly_set, unused_stock_keys
-from abm.models.stock.scenario.coast_cautions import cut_cells, swinging_effort
+from abm.models.stock.scenario.coast_cautions import cut_cells, cuts_matter, fitting_cells, swinging_effort
 from abm.models.stock.scenario.files import FILE_READERS
 from abm.models.stock.scenario.measures import Level
 from abm.models.stock.scenario.stock import StockScenario
@@ -92,13 +93,14 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
             values |= {"traits": list(names), **last_row(series, *trait_columns(fish))}
         if engine == "reference":
             return Findings(values, tables)
-        others = among_replicates(stock, seed, values["fish_per_individual"], values["spawning_output"])
+        others = among_replicates(stock, seed, series, values["fish_per_individual"])
         return Findings(values | others.values, tables | others.tables)
 
     def outputs(self, fish: type | None) -> Outputs:
         stock, time = self.scenario, self.scenario.time
         default = "depletion" if stock.has_depletion else output_column(stock.fecundity is not None)
-        figures = [figure for figure in MEANS if not why_undefined(stock, figure)]
+        undefined = {figure: why for figure in MEANS if (why := why_undefined(stock, figure))}
+        figures = [figure for figure in MEANS if figure not in undefined]
         return Outputs(
             "year",
             time.start,
@@ -107,6 +109,7 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
             default,
             figures,
             bool(stock.projected_years),
+            undefined,
         )
 
     def samples(
@@ -144,6 +147,13 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
             if agents <= limits.AGENTS:  # past that the engine refuses them, with better advice
                 needed += limits.AGENT_BYTES * agents
         return needed
+
+    def why_fixed(self, key: str) -> str | None:
+        if re.search(r"\.years?(\.\d+)?$|^fishery\.recent_years$", key):
+            return "all runs must have their harvests and recruits listed for the same years"
+        if key == "assessment.cv":
+            return "it is itself the size of an uncertainty"
+        return super().why_fixed(key)
 
     def steps_to_a_unit(self, key: str) -> int | None:
         return self.scenario.time.steps_per_year if key in AGES_IN_STEPS else super().steps_to_a_unit(key)
@@ -263,6 +273,11 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         coast = {"sanctuaries": sanctuaries, "closed_from": None, "diffusion": diffusion, "cells": cells}
         changes = {"coast": self.coast.as_data() | coast, "fishery.effort": "removed", "policy": {}}
         return type(self)(replace(with_f_shares_stated(self.scenario), changes))
+
+    def fine_enough_for(self, f: float) -> Self:
+        stock, layout = self.scenario, self.scenario.coast.sanctuaries
+        cells = fitting_cells(stock, layout) if cuts_matter(stock, layout, f) else None
+        return self if cells is None else type(self)(replace(stock, {"coast.cells": cells}))
 
     def long_run_along_the_coast(self, rates: list[float]) -> tuple[Array, Array]:
         long_run = LongRun(self.scenario)

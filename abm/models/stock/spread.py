@@ -9,7 +9,7 @@ from abm.base.arrays import Array, in_runs_of
 from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
 from abm.models.model import Findings
-from abm.models.stock.engines.choice import engine_for_projecting, runs_a_batch
+from abm.models.stock.engines.choice import runs_a_batch
 from abm.models.stock.engines.replicates import series_of_each
 from abm.models.stock.scenario.stock import StockScenario
 
@@ -17,6 +17,8 @@ PERCENTILES = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
 MOST_REPLICATES, FEWEST_REPLICATES = 500, 20
 # Classes that may be stepped for the sake of one run's background: about a second's work on each engine.
 MOST_WORK = {"mean-field": 3e7, "cohorts": 3e6}
+AGENT_NOISE = 3.4  # the CV of spawning biomass is about this over the root of the number of individuals
+NEGLIGIBLE = 0.3  # noise of this share of the replicates' spread would widen it by only 4%
 
 
 def percentiles(values: Array) -> dict[str, Array]:
@@ -25,23 +27,22 @@ def percentiles(values: Array) -> dict[str, Array]:
     return dict(zip(PERCENTILES, np.quantile(ordered, list(PERCENTILES.values()), axis=1), strict=True))
 
 
-def among_replicates(stock: StockScenario, seed: int, fish_per_individual: float | None, ending: float) -> Findings:
-    """The range of spawning output in other years of the same scenario, and the place in it of a run's `ending`.
+def among_replicates(stock: StockScenario, seed: int, run: pd.DataFrame, fish_per_individual: float | None) -> Findings:
+    """The range of spawning output in other runs of the same scenario, and the place in it of this one's last year.
 
     There is none where nothing is left to chance, or where it would take long.
     """
-    has_random_years = stock.recruitment.sigma or stock.recruitment.models
+    ending = run["spawning_output"].iloc[-1]
     try:
-        if has_random_years or stock.policy.observation_cv or stock.policy.implementation_cv:
-            engine = engine_for_projecting(stock)[0]
-        elif fish_per_individual:  # the only chance is that of the run's own individuals
-            engine, stock = "cohorts", replace(stock, {"scale.fish_per_individual": fish_per_individual})
-        else:
-            return Findings({}, {})
-        outputs = _other_runs(stock, engine, seed)
+        outputs = _other_runs(stock, "mean-field", seed)
+        if len(outputs) and fish_per_individual:
+            own_cv = AGENT_NOISE / np.sqrt(max(run["numbers"].median() / fish_per_individual, 1))
+            if own_cv * outputs[:, -1].mean() > NEGLIGIBLE * outputs[:, -1].std():
+                at_its_scale = replace(stock, {"scale.fish_per_individual": fish_per_individual})
+                outputs = _other_runs(at_its_scale, "cohorts", seed)
     except InputError:  # a replicate may pass a limit that the run itself did not
         return Findings({}, {})
-    if not len(outputs):
+    if not (len(outputs) and np.ptp(outputs, axis=0).max() > 1e-9 * outputs.max()):
         return Findings({}, {})
     by_year = percentiles(outputs)
     values: dict[str, Any] = {

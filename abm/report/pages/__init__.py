@@ -1,6 +1,6 @@
 """One module for each result: in its kind's folder, or here if every kind shows it alike.
 
-Each has `words` and `figures`, and `table` where one belongs on top.
+Each has `words` and `figures`, `table` where one belongs on top, and `table_key` if that needs explaining.
 """
 
 import importlib

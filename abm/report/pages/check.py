@@ -8,6 +8,7 @@ import pandas as pd
 
 from abm.base.outcome import Outcome
 from abm.base.words import number
+from abm.models.kinds import model_of
 from abm.models.scenario import Scenario
 from abm.report import draw
 from abm.report.draw import ReportFigure
@@ -25,6 +26,7 @@ XLABELS = {
 
 def words(outcome: Outcome[Scenario]) -> Iterator[str]:
     values, alpha, seed = outcome.values, outcome.settings["alpha"], outcome.settings["seed"]
+    unit = model_of(outcome.scenario).unit_of_numbers
     for engine, verdict in values["engines"].items():
         if verdict["worst"] is None:
             yield f"FAIL: {engine} has too few individuals for anything to be compared."
@@ -37,7 +39,7 @@ def words(outcome: Outcome[Scenario]) -> Iterator[str]:
                 f"{verdict['largest_z']:.1f} standard errors{beyond} ({with_plain_names(verdict['worst'])}); "
                 f"{verdict['comparisons']} comparisons of "
                 f"{verdict['replicates']} replicates allow {verdict['threshold_z']:.1f}. "
-                f"One individual stands for {number(verdict['fish_per_individual'])}."
+                f"One individual stands for {number(verdict['fish_per_individual'])} {unit}."
             )
     yield from values["notes"]
     yield f"A correct model fails {100 * alpha:g}% of the time. Noise in recruitment is off. Seed {seed}."

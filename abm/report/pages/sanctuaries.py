@@ -13,7 +13,7 @@ from abm.models.kinds import require_ability
 from abm.models.scenario import Scenario
 from abm.report import draw
 from abm.report.draw import ReportFigure
-from abm.report.words import in_regime
+from abm.report.words import TIE, in_regime
 
 
 def _design(design: dict[str, Any], unit: str) -> str:
@@ -26,9 +26,16 @@ def words(outcome: Outcome[Scenario]) -> Iterator[str]:
     model = require_ability(outcome.scenario, "sanctuaries", HasLongRunYield)
     values, floor = outcome.values, outcome.settings["min_stock"]
     unit = f" {model.yield_unit} a year" if model.yield_unit else " a year"
+    designs = outcome.table("designs")
     above = {design["diffusion"]: design for design in values["best_above_floor"] or ()}
     for best in values["best"]:
-        yield f"At diffusion {best['diffusion']:g} the best design is {_design(best, unit)}."
+        at = f"At diffusion {best['diffusion']:g}"
+        by_layout = designs[designs["diffusion"] == best["diffusion"]].groupby("zones")["yield"].max()
+        if len(by_layout) > 1 and by_layout.min() >= (1 - TIE) * by_layout.max():
+            still = "" if best["diffusion"] else ", as the fish do not move"
+            yield f"{at} the number of zones makes no difference{still}. One such design is {_design(best, unit)}."
+        else:
+            yield f"{at} the best design is {_design(best, unit)}."
         if floor is not None:
             found = above.get(best["diffusion"])
             yield f"To leave at least {100 * floor:g}%: {_design(found, unit) if found else 'no design tried does'}."
@@ -38,7 +45,7 @@ def words(outcome: Outcome[Scenario]) -> Iterator[str]:
         yield f"All of these are long-run figures{in_regime(values)}. The stock left is a share of the original B0."
     finer = ""
     if values["cells"] != model.coast.cells:
-        finer = f" The coast was cut into {values['cells']} cells to resolve the zones."
+        finer = f" The coast was cut into at least {values['cells']} cells to resolve the zones."
     yield f"Zones cover {100 * outcome.settings['fished_share']:g}% of the coast; F is the rate inside them.{finer}"
 
 

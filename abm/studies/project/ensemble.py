@@ -4,6 +4,7 @@ import secrets
 import tempfile
 import weakref
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -26,6 +27,7 @@ from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.traits import trait_columns
 from abm.parallel.runner import Runner
 from abm.scenario.sampling import draw_parameters, drawn_rows, rows_in_turn, variants
+from abm.tables.source import naming
 
 MOST_KEPT_BYTES = 100e6  # of pasts, in each process
 
@@ -139,9 +141,10 @@ def _scenarios_and_pasts(batch: Batch) -> tuple[list[StockScenario], Pasts]:
 def _run(batch: Batch, choices: Sequence[Choice]) -> dict[str, Array]:
     scenario, fish = batch.scenario, batch.fish
     scenarios, pasts = _scenarios_and_pasts(batch)
-    by_policy = series_of_each(
-        scenarios, batch.engine, batch.seed, batch.replicates, choices, fish, batch.starts, pasts=pasts
-    )
+    with naming("in some draws of [uncertainty]") if batch.keys else nullcontext():
+        by_policy = series_of_each(
+            scenarios, batch.engine, batch.seed, batch.replicates, choices, fish, batch.starts, pasts=pasts
+        )
     arrays = {"thresholds": by_policy[0]["thresholds"]}
     for policy, series in enumerate(by_policy):
         arrays[str(policy)] = np.array([series[name] for name in QUANTITIES + trait_columns(fish)])

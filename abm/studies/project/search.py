@@ -1,6 +1,6 @@
 """The searches of `project`: the largest safe harvest, the catch at a chance of overfishing, and rebuilding."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from abm.base.errors import InputError
 from abm.models.model import Series
 from abm.models.stock.management.advice import Choice, Trial, chosen_policy
+from abm.models.stock.management.reference_points import highest_f
 from abm.models.stock.management.risk import events, risk_figures, why_undefined
 from abm.models.stock.management.yardsticks import thresholds
 from abm.models.stock.population.arrays import in_cells
@@ -35,7 +36,7 @@ class Largest(NamedTuple):
 def _largest(
     ensemble: Ensemble,
     choice_of: Callable[[float], Choice],
-    fault_of: Callable[[Series], str | None],
+    fault_of: Callable[[Series, float], str | None],
     candidates: Iterable[float],
     can_grow: bool,
 ) -> Largest:
@@ -45,7 +46,7 @@ def _largest(
     for _ in range(MOST_ROUNDS):
         amounts = [float(f"{candidate:.4g}") for candidate in candidates]
         for amount, series in zip(amounts, ensemble.under(list(map(choice_of, amounts))), strict=True):
-            if fault := fault_of(series):
+            if fault := fault_of(series, amount):
                 unsafe, limited_by = amount, fault
                 break
             safe = amount
@@ -65,7 +66,7 @@ def _largest(
 def _from_nothing_up(stock: StockScenario, key: str) -> list[float]:
     population = build_population(stock)
     if key == "f":
-        ceiling = stock.fishery.max_f
+        ceiling = highest_f(stock, stock.policy.shares)
     elif stock.output_unit == "t":
         ceiling = 4 * population.unfished_opening_output.item()
     else:
@@ -78,7 +79,9 @@ def largest_safe(ensemble: Ensemble, key: str, measure: str, level: float) -> Fo
     stock = ensemble.scenario
     measures = [measure] if key == "f" else [measure, "p_shortfall"]
 
-    def fault_of(series: Series) -> str | None:
+    def fault_of(series: Series, amount: float) -> str | None:
+        if key == "catch_t" and _is_out_of_reach(stock, series, _open_years(stock), amount):
+            return "max_catch_change"
         figures = risk_figures(stock, series)
         return next((name for name in measures if figures[name] > level), None)
 
@@ -93,20 +96,23 @@ def _open_years(stock: StockScenario) -> list[int]:
     return [year for year in stock.projected_years if year not in fixed]
 
 
-def _trial(stock: StockScenario, years: Iterable[int], key: str, amount: float, last_year: int | None = None) -> Trial:
+def _trial(stock: StockScenario, years: Sequence[int], key: str, amount: float, **options: Any) -> Trial:
     """Where `[policy]` lists a year fleet by fleet in the same terms, the fleets keep their proportions."""
-    listed, entries = stock.policy.scheduled(stock.time.end), []
+    listed, shares = stock.policy.scheduled(stock.time.end), {}
     for year in years:
-        parts: dict[str | None, Any] = {
-            one.fleet: getattr(one, key) for one in listed.get(year, ()) if one.fleet in stock.steered_fleets
-        }
-        if None in parts.values() or not any(parts.values()):
-            parts = {None: 1.0}
-        entries += [
-            Harvest.model_construct(year=year, fleet=fleet, **{key: amount * (part / sum(parts.values()))})
-            for fleet, part in parts.items()
-        ]
-    return Trial(tuple(entries), last_year)
+        parts = {str(one.fleet): getattr(one, key) for one in listed.get(year, ()) if one.fleet in stock.steered_fleets}
+        if None not in parts.values() and any(parts.values()):
+            shares[year] = parts
+    schedule = tuple(Harvest.model_validate({"year": year, key: amount}) for year in years)
+    return Trial(schedule, shares=shares, **options)
+
+
+def _is_out_of_reach(stock: StockScenario, series: Series, years: Sequence[int], catch_t: float) -> bool:
+    """Does the cap on changes keep the quota under this catch in all these years, in most replicates?"""
+    if stock.policy.max_catch_change is None or not years:
+        return False
+    asked_t = series["catch_asked_t"][:, np.isin(stock.time.years, years)]
+    return bool(np.median(asked_t.max(axis=1)) < 0.9999 * catch_t)
 
 
 def _require_projected(stock: StockScenario, name: str, year: int) -> None:
@@ -131,7 +137,7 @@ def p_star_catches(ensemble: Ensemble, asked: PStar) -> Found:
     catches, choices = [], dict[str, Choice]()
     for chance in asked.chances:
 
-        def fault_of(series: Series, chance: float = chance) -> str | None:
+        def fault_of(series: Series, amount: float, chance: float = chance) -> str | None:
             happened = events(stock, series)
             overfished = happened["p_overfishing"][:, column]
             if overfished.mean() > chance:
@@ -158,16 +164,19 @@ def rebuilding(ensemble: Ensemble, asked: Rebuild, most_shortfall: float) -> Fou
     if not years or years[0] > year:
         raise InputError(f"year: the harvest of every year to {year} is already fixed, so there is none to find")
     column = stock.projected_years.index(year)
-    held = [stock.projected_years.index(one) for one in years if one <= year]
+    judged_years = [one for one in years if one <= year]
+    held = [stock.projected_years.index(one) for one in judged_years]
 
-    def fault_of(series: Series) -> str | None:
+    def fault_of(series: Series, amount: float) -> str | None:
+        if key == "catch_t" and _is_out_of_reach(stock, series, judged_years, amount):
+            return "max_catch_change"
         happened = events(stock, series)
         if happened["p_above_target"][:, column].mean() < asked.chance:
             return "p_above_target"
         return "p_shortfall" if happened["p_shortfall"][:, held].mean() > most_shortfall else None
 
-    trial = partial(_trial, stock, years, key, last_year=year)
-    amount, limited_by = _largest(ensemble, trial, fault_of, _from_nothing_up(stock, key), key != "f")
+    candidates, trial = _from_nothing_up(stock, key), partial(_trial, stock, years, key, is_advice=True)
+    amount, limited_by = _largest(ensemble, partial(trial, last_year=year), fault_of, candidates, key != "f")
     values = {key: amount, "at_bound": limited_by is None, "limited_by": limited_by}
     values |= {"year": year, "chance": asked.chance, "from_year": years[0], "through_year": years[-1]}
-    return Found(values, {f"{key}={amount or 0:.10g} from {years[0]}": _trial(stock, years, key, amount or 0.0)})
+    return Found(values, {f"{key}={amount or 0:.10g} from {years[0]}": trial(amount or 0.0)})

@@ -22,6 +22,7 @@ from abm.models.stock.management.yardsticks import f_of
 from abm.models.stock.model import AgeStructured
 from abm.models.stock.population.build import build_population
 from abm.models.stock.scenario.coast_cautions import cut_cells
+from abm.models.stock.scenario.policy import MANAGEMENT_KEYS, Policy
 from abm.models.stock.scenario.projection import REPLICATES, Projection, PStar
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.scenario.tables import HARVEST_KEYS
@@ -29,7 +30,7 @@ from abm.models.stock.traits import trait_names
 from abm.parallel.runner import Folder, Runner
 from abm.scenario.load import Source, load
 from abm.studies.project.ensemble import Ensemble
-from abm.studies.project.request import checked_rates, choices_of, goal_of, points_named, with_overfishing
+from abm.studies.project.request import checked_rates, choices_of, goal_of, own_label, points_named, with_overfishing
 from abm.studies.project.search import SEARCHED_POLICIES, largest_safe, p_star_catches, rebuilding
 from abm.studies.project.summary import summarise
 
@@ -79,7 +80,7 @@ def project(
     choices = choices_of(stock, rates, catches, policies or {})
     goal = goal_of(stock, search and one_of("search", search, SEARCHES), year, chance, has_choices=bool(choices))
     if not (choices or goal):
-        choices = {name: name for name in stock.policies} or {stock.policy.label: None}
+        choices = {name: name for name in stock.policies} or {own_label(stock): None}
     settings = {
         "engine": engine,
         "f": rates,
@@ -101,6 +102,9 @@ def project(
     for caution in cut_cells(stock, stock.fishery.max_f if any_f else max((f_of(stock, f) for f in rates), default=0)):
         warn(caution)
     unused = _unused_keys(stock, engine, [*choices.values(), *([None] if goal else [])], searching=bool(search))
+    for key in MANAGEMENT_KEYS if "policy" in unused else ():
+        if getattr(stock.policy, key) not in [getattr(one, key) for one in (Policy(), *stock.policies.values())]:
+            warn_if_unused([f"policy.{key}"], unused)
     own_code = [fish, *choices.values()]
     values: dict[str, Any] = {}
     every_replicate = TableOnDisk()
@@ -116,7 +120,8 @@ def project(
                 found = rebuilding(ensemble, goal, max_risk)
             else:
                 found = largest_safe(ensemble, "f" if search == "f" else "catch_t", risk_measure, max_risk)
-            values["search"], choices = found.values, choices | found.choices
+            values["search"] = found.values
+            choices = {label: one for label, one in choices.items() if label not in found.choices} | found.choices
         tables: dict[str, Any] = summarise(ensemble, choices, every_replicate.path)
     tables["replicates"] = every_replicate
     starts = {"starting_row": ensemble.starts.rows, "stock_error": ensemble.starts.stock_error}

@@ -15,7 +15,7 @@ from abm.base.outcome import Outcome
 from abm.base.progress import Progress
 from abm.base.remarks import warn
 from abm.base.typed_tables import Range
-from abm.coast.cells import centres
+from abm.coast.cells import cell_means, centres
 from abm.models.abilities import HasLongRunYield
 from abm.models.kinds import require_ability, require_kind
 from abm.models.scenario import Scenario
@@ -77,8 +77,9 @@ def sanctuaries(
     cells = enough_cells(model.coast, layouts.values(), model.most_cells)
     pairs = list(product(mobilities, counts))
     plans = [model.laid_out(between(layouts[count], length), mobility, cells) for mobility, count in pairs]
+    plans = [plan.fine_enough_for(max(rates)) for plan in plans]
     with Runner(model.scenario, settings, 0, 1 if model.settles_at_once else jobs, progress=progress) as runner:
-        solved = runner.gather([partial(_long_run, plan, rates) for plan in plans])
+        solved = runner.gather([partial(_long_run, plan, rates, cells) for plan in plans])
     along = np.concatenate([batch["stock"] for batch in solved])
 
     designs = pd.DataFrame([(*pair, rate) for pair in pairs for rate in rates], columns=["diffusion", "zones", "f"])
@@ -124,6 +125,9 @@ def _best(designs: pd.DataFrame) -> pd.DataFrame:
     return designs.loc[designs.groupby("diffusion", sort=False)["yield"].idxmax()]
 
 
-def _long_run(design: HasLongRunYield[Scenario], rates: list[float]) -> dict[str, Array]:
+def _long_run(design: HasLongRunYield[Scenario], rates: list[float], cells: int) -> dict[str, Array]:
+    """The stock is given in `cells`, though a design may have been solved on more."""
     left, caught = design.long_run_along_the_coast(rates)
+    if left.shape[1] != cells:
+        left = np.array([cell_means(along.tolist(), cells) * len(along) / cells for along in left])
     return {"stock": left, "yield": caught}

@@ -40,6 +40,8 @@ def parse_output(known: Outputs, output: str | OwnOutput | None) -> Output:
     if callable(output):
         return Output(str(name_of_own_code(output)), output, known.clock)
     quantity, _, when = (output or known.default).partition("@")
+    if quantity in known.undefined:
+        raise InputError(f"output: {quantity} has no value here: {known.undefined[quantity]}")
     if quantity in known.risk_figures and not when:
         if not known.has_projected_years:
             raise InputError(f"output: {quantity} needs years after the history; raise time.end")

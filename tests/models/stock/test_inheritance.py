@@ -245,3 +245,18 @@ def test_batch_run():
     )
     found = pd.DataFrame(rows).query("year == 2011").set_index(["f", "replicate"])["numbers"]
     assert found[1.0, 1] == pytest.approx(Batched(1.0, 1).finish()["numbers"][0, -1].sum()) != found[0.0, 1]
+
+
+def test_fish_added_for_the_assessments_error_are_copies_and_not_recruits():
+    class Marked(abm.Fish):
+        trait_names, born = ("born",), 0
+
+        def inherit(self, mother, father):
+            assert self.age_class == 0
+            self.born = 1
+
+    stock = small({"fishery.history": {"years": [2000, 2001], "f": [0, 0]}, "time.end": 2002, "assessment.cv": 1})
+    result = abm.project(stock, fish=Marked, replicates=6, seed=1, jobs=1)
+    born = result.replicates.query("year == 2002")["born_mean"]
+    # Two year classes of an unfished stock at M = 0.25; four standard errors of a share among 500 agents.
+    assert result.draws["stock_error"].max() > 1.5 and np.allclose(born, 1 - np.exp(-0.5), atol=0.09)

@@ -16,8 +16,7 @@ MEAN_FIELD_BATCH_NUMBERS, LARGEST_MEAN_FIELD_BATCH = 180_000, 1000  # it does le
 
 def engine_for_projecting(scenario: StockScenario) -> tuple[str, str]:
     """`mean-field` or `cohorts`, and the reason as the end of a sentence."""
-    varied = [*scenario.uncertainty.vary, *scenario.uncertainty.joint] if scenario.uncertainty else []
-    if scenario.scale.fish_per_individual or "scale.fish_per_individual" in varied:
+    if scenario.scale.fish_per_individual or "scale.fish_per_individual" in scenario.drawn_keys:
         return "cohorts", "the scenario sets scale.fish_per_individual"
     if scenario.recruitment.births_per_head is not None:
         return "cohorts", "nothing damps the chance of births per head"

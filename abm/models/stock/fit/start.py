@@ -23,7 +23,7 @@ STRONG_YEAR = 3.0  # standard deviations
 
 def starting_from_the_fit(stock: StockScenario, year: int) -> StockScenario:
     """Fix all that the fit took as known up to `year`."""
-    if stock.uncertainty and (drawn := [*stock.uncertainty.vary, *stock.uncertainty.joint]):
+    if drawn := stock.drawn_keys:
         warn(
             f"[uncertainty] still draws {', '.join(drawn)}, and B0 is not fitted again for each draw, "
             f"so a projection spreads round the fitted state in {year}"

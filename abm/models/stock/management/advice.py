@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -28,10 +28,15 @@ class Assessment:
 
 @dataclass(frozen=True)
 class Trial:
-    """The scenario's `[policy]`, with these harvests in place of its own in their years."""
+    """The scenario's `[policy]`, with these harvests of all fleets together in place of its own in their years."""
 
-    schedule: tuple[Harvest, ...]
+    schedule: tuple[Harvest, ...] = ()
     last_year: int | None = None  # that a search will look at, so that later ones need not be run
+    shares: Mapping[int, Mapping[str, float]] = field(default_factory=dict)  # the fleets' parts, in some of the years
+    is_advice: bool = False  # so that they go through the policy's assessment, interval and cap
+
+    def advises(self, year: int) -> bool:
+        return self.is_advice and any(entry.year == year for entry in self.schedule)
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,7 @@ class Plan:
     policies: list[Policy]
     schedules: list[dict[int, list[Harvest]]]  # by year; these come before the policy
     own: OwnPolicy | None
-    last_year: int | None = None  # as in `Trial`
+    trial: Trial = field(default_factory=Trial)
 
     @classmethod
     def of(cls, scenarios: Sequence[StockScenario], choice: Choice) -> "Plan":
@@ -62,12 +67,12 @@ class Plan:
             return replace(plan, policies=[policy.without_closure() for policy in plan.policies])
         own = choice if callable(choice) else None
         policies = [chosen_policy(scenario, {} if own else choice) for scenario in scenarios]
-        on_trial = by_year(choice.schedule) if isinstance(choice, Trial) else {}
+        trial = choice if isinstance(choice, Trial) else Trial()
         schedules = [
-            policy.scheduled(scenario.time.end) | on_trial | by_year(scenario.fishery.schedule)
+            policy.scheduled(scenario.time.end) | by_year(trial.schedule) | by_year(scenario.fishery.schedule)
             for scenario, policy in zip(scenarios, policies, strict=True)
         ]
-        return cls(policies, schedules, own, choice.last_year if isinstance(choice, Trial) else None)
+        return cls(policies, schedules, own, trial)
 
 
 def hockey_stick(depletion: Array, f: Array, trigger: Array, limit: Array, ramp: str) -> Array:

@@ -67,7 +67,10 @@ class Manager:
         if calendar_year in self._recorded_years:
             self._drop_quota()
             return solve_for_f(self._recorded(calendar_year), forecast_of(), np.ones((1, 1)), population.max_f)
-        if calendar_year in self.plan.schedules[0]:
+        trial = self.plan.trial
+        if trial.advises(calendar_year) != trial.advises(calendar_year - 1):
+            self._drop_quota()
+        if calendar_year in self.plan.schedules[0] and not trial.advises(calendar_year):
             self._drop_quota()
             asked = self._from_schedule([by_year[calendar_year] for by_year in self.plan.schedules], year, ledger)
         else:
@@ -112,8 +115,10 @@ class Manager:
     def _shares(self, of: str, year: int, ledger: Ledger) -> Array:
         """The fleets' parts of a `"catch"` or an `"f"`, [replicate, fleet]."""
         fleets, scenario = self.population.structure.fleets, self.scenarios[0]
-        if self.policies[0].shares:
-            parts = np.array([[(one.shares or {}).get(name, 0.0) for name in fleets] for one in self.policies])
+        on_trial = self.plan.trial.shares.get(self.population.structure.years[year])
+        if on_trial or self.policies[0].shares:
+            stated = [on_trial or policy.shares or {} for policy in self.policies]
+            parts = np.array([[shares.get(name, 0.0) for name in fleets] for shares in stated])
             return parts / parts.sum(axis=1, keepdims=True)
         if self._is_steered.sum() == 1 or (of == "f" and states_f_shares(scenario)):
             return self._stated_f_shares
@@ -157,6 +162,9 @@ class Manager:
     def _advice(self, year: int, numbers: Array, error: Array, last_catch_t: Array, due: Array) -> tuple[Array, Array]:
         """F and catch advised; each replicate has NaN for one of them."""
         population, rules = self.population, [policy.rule for policy in self.policies if policy.rule]
+        if self.plan.trial.advises(population.structure.years[year]):
+            (entry,) = self.plan.schedules[0][population.structure.years[year]]
+            return self._each([entry.f]), self._each([entry.catch_t])
         if not (self.own or rules):
             quota_t = self._setting("catch_t")
             return np.where(np.isnan(quota_t), np.fmax(self._setting("f"), 0), np.nan), quota_t

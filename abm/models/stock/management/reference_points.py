@@ -1,7 +1,7 @@
 """Reference points: the long run under each constant F, in the regime of one year."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cache
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -99,6 +99,12 @@ def long_run_f_shares(scenario: StockScenario) -> Array:
     return recent_shares(past_ledger(scenario), "f", years, scenario.fishery.recent_years, stated)[0]
 
 
+def highest_f(scenario: StockScenario, shares: Mapping[str, float] | None = None) -> float:
+    """The F of all fleets together at which the first of them is at `fishery.max_f`; by default at the usual shares."""
+    parts = np.array(list(shares.values())) if shares else long_run_f_shares(scenario)
+    return float(scenario.fishery.max_f * parts.sum() / parts.max())
+
+
 class LongRun:
     """In the regime of `year`; by default the last. B0 and R0 stay those of the first year, before any shift."""
 
@@ -107,7 +113,7 @@ class LongRun:
             key = "models" if scenario.recruitment.models else "births_per_head"
             raise InputError(f"recruitment.{key} has no unfished equilibrium, so no long-run yield")
         year = scenario.time.end if year is None else year
-        schedules, self.max_f = build_schedules(scenario), scenario.fishery.max_f
+        schedules = build_schedules(scenario)
         at_first = with_unfished(schedules, scenario.stock.unfished)
         self.r0, self.b0, self.b0_t = at_first.r0.item(), at_first.b0.item(), at_first.b0_t.item()
         at_age = (at_age_in_the_long_run(scenario, schedules.structure, scenario.time.end),)
@@ -117,6 +123,7 @@ class LongRun:
         self._dynamics = unfished if rescales else dataclasses.replace(at_first, at_age=at_age)
         self._exposure = schedules.exposure[0, year - scenario.time.start]
         self.f_shares, self._fixed_f = long_run_f_shares(scenario), fixed_f(scenario)
+        self.max_f = highest_f(scenario, dict(zip(scenario.all_fleets, self.f_shares, strict=True)))
         self.regime = regime_in(scenario, year)
         self._name = "; ".join(filter(None, [self.regime.name, *self._biology_and_fleets(scenario)]))
 

@@ -29,7 +29,9 @@ class _ByContent:
 def _msy(keyed: _ByContent) -> dict[str, Any]:
     points = LongRun(keyed.scenario).msy()
     if points["f_msy_is_max_f"] or not points["msy_t"]:
-        raise InputError('this stock has no MSY under fishery.max_f, so no F_MSY or B_MSY; give such as "F40%" or B0')
+        raise InputError(
+            'yield has no peak under fishery.max_f, so there is no F_MSY or B_MSY; give "F40%", say, or a share of B0'
+        )
     return points
 
 

@@ -74,7 +74,9 @@ def _odd_catches(scenario: StockScenario) -> Iterator[str]:
     unfished = scenario.stock.unfished
     stock_t = unfished and (unfished.spawning_biomass_t or unfished.total_biomass_t)
     catches = {key: history.catch_t for key, history in scenario.histories.items()}
-    for key, catch_t in (catches | {"policy.catch_t": (scenario.policy.catch_t or 0,)}).items():
+    catches["policy.catch_t"] = (scenario.policy.catch_t or 0,)
+    catches["fishery.schedule"] = tuple(one.catch_t or one.landed_t or 0 for one in scenario.fishery.schedule or ())
+    for key, catch_t in catches.items():
         if stock_t and catch_t and max(catch_t) > stock_t:
             yield (
                 f"{key}: a catch of {max(catch_t):,.10g} t is above the unfished biomass, B0 {stock_t:,.10g} t; "
@@ -117,10 +119,11 @@ def partly_set(scenario: StockScenario, keys: list[Keys]) -> Iterator[str]:
             yield f"{name}.{values[0]} does not change {joined(others)}; set those too, or set them to none"
 
 
-def capped_f(scenario: StockScenario, name: str, f: float) -> Iterator[str]:
-    largest_share = stated_f_shares(scenario).max() if states_f_shares(scenario) else 1.0
-    if f * largest_share > scenario.fishery.max_f:
-        yield f"{name}: an F of {f:g} is over fishery.max_f, so a fleet applies only {scenario.fishery.max_f:g}"
+def capped_f(scenario: StockScenario, name: str, f: float, highest_f: float | None = None) -> Iterator[str]:
+    """Without the `highest_f` of all fleets together, it goes by their stated shares, or else by even ones."""
+    max_f = scenario.fishery.max_f
+    if f > (highest_f or max_f / stated_f_shares(scenario).max()) * (1 + 1e-12):
+        yield f"{name}: an F of {f:g} is more than fishery.max_f allows, so a fleet applies only {max_f:g}"
 
 
 def unused_stock_keys(scenario: StockScenario, engine: str) -> dict[str, str]:

@@ -1,6 +1,6 @@
 """Coasts whose cells cannot show what the scenario describes; and keys of the coast that do nothing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -47,22 +47,29 @@ def _highest_f(scenario: StockScenario, policy: Policy) -> float:
     return max(rates) if is_known else scenario.fishery.max_f
 
 
-def cut_cells(scenario: StockScenario, f: float, policy: Policy | None = None) -> Iterator[str]:
+def cuts_matter(scenario: StockScenario, layout: Sequence[tuple[float, float]], f: float) -> bool:
     """A cell that is partly closed is fished at the average. That is wrong unless its fish mix quickly."""
     coast = scenario.coast
+    if coast.cells == 1 or not edges_inside_cells(coast.length, coast.cells, layout):
+        return False
     mixing = np.pi**2 * coast.diffusion * (coast.cells / coast.length) ** 2
+    crowding = open_share(coast.length, 1, layout).item() if scenario.fishery.effort == "displaced" else 1.0
+    return f > WELL_MIXED * mixing * crowding
+
+
+def fitting_cells(scenario: StockScenario, layout: Sequence[tuple[float, float]]) -> int | None:
+    """The fewest cells, from the coast's own number up, with no edge inside one."""
+    finer = range(scenario.coast.cells, limits.CELLS + 1)
+    return next((cells for cells in finer if not edges_inside_cells(scenario.coast.length, cells, layout)), None)
+
+
+def cut_cells(scenario: StockScenario, f: float, policy: Policy | None = None) -> Iterator[str]:
+    coast = scenario.coast
     for layout in dict.fromkeys((coast.sanctuaries, scenario.coast_under(policy or scenario.policy).sanctuaries)):
-        if coast.cells == 1 or not edges_inside_cells(coast.length, coast.cells, layout):
-            continue
-        crowding = open_share(coast.length, 1, layout).item() if scenario.fishery.effort == "displaced" else 1.0
-        if f > WELL_MIXED * mixing * crowding:
-            finer = range(coast.cells, limits.CELLS + 1)
-            fits = next((cells for cells in finer if not edges_inside_cells(coast.length, cells, layout)), None)
-            remedy = (
-                f"coast.cells = {fits} fits them"
-                if fits
-                else f"put them on multiples of {coast.length / coast.cells:g}"
-            )
+        if cuts_matter(scenario, layout, f):
+            remedy = f"put them on multiples of {coast.length / coast.cells:g}"
+            if cells := fitting_cells(scenario, layout):
+                remedy = f"coast.cells = {cells} fits them"
             yield f"a sanctuary's edges fall inside cells, where F is only averaged, so the stock is off; {remedy}"
 
 

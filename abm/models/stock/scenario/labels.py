@@ -2,14 +2,16 @@
 
 import re
 
+DRAWN = "drawn"
+IN_WORDS = {"schedule": "the scheduled harvests", DRAWN: "the harvest drawn for each replicate"}
 NUMBER = r"\d+(?:\.\d+)?(?:e[-+]\d+)?"  # as a label writes one
 HARVEST = rf"(?:catch_t=(?P<catch_t>{NUMBER})|f=(?P<f>{NUMBER}|(?:{NUMBER} )?F(?:_MSY|_recent|{NUMBER}%)))"
 
 
 def harvest_in_words(label: str) -> str:
     """Such as "4,000 t a year" for `catch_t=4000`. Anything that is not such a label comes back as it is."""
-    if label == "schedule":
-        return "the scheduled harvests"
+    if label in IN_WORDS:
+        return IN_WORDS[label]
     if label.startswith("schedule, then "):
         return f"the scheduled harvests, then {harvest_in_words(label.removeprefix('schedule, then '))}"
     if found := re.fullmatch(rf"P\*=({NUMBER}): ({NUMBER}) t (in -?\d+)", label):

@@ -11,6 +11,7 @@ from abm.models.stock.scenario.labels import harvest_in_words
 from abm.models.stock.scenario.measures import Level, NumberOrLevel, StatedF, written
 
 LEVELS = ("soft", "hard", "target")
+MANAGEMENT_KEYS = ("observation_cv", "implementation_cv", "assessment_interval", "max_catch_change")
 LimitLevel = Annotated[Any, NumberOrLevel(above=0, at_most=1)]
 
 

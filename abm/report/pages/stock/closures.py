@@ -7,6 +7,7 @@ import pandas as pd
 
 from abm.base.outcome import Outcome
 from abm.base.words import number, percent
+from abm.models.stock.scenario.policy import Policy
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report import draw
 from abm.report.draw import ReportFigure
@@ -17,17 +18,20 @@ MOST_SHOWN = 6
 
 def closure_words(outcome: Outcome[StockScenario]) -> Iterator[str]:
     stock, closures = outcome.scenario, outcome.table("closures")
+    has_own = bool(stock.sanctuaries_in(stock.time.end, Policy()))
+    otherwise = "with the coast's own sanctuaries" if has_own else "without the closure"
     for row in closures.head(MOST_SHOWN).itertuples():
         closed = f"{100 * row.closed_share:.3g}% of the coast is closed from {row.closed_from}"
+        closed += ", and the coast's own sanctuaries are reopened unless they lie within it" if has_own else ""
         yield f"Under {stock.policy_in_a_sentence(row.policy)}, {closed}. {_cost(stock, row)}"
         if pd.notna(change := row.p_below_soft_end_change):
             without = row.p_below_soft_end_without
             yield (
                 f"Its chance of being under {level_name(stock, 'soft')} in {stock.time.end} is "
-                f"{percent(without + change)}, against {percent(without)} without the closure: a change of "
+                f"{percent(without + change)}, against {percent(without)} {otherwise}: a change of "
                 f"{100 * change:+.1f} ± {100 * row.p_below_soft_end_change_se:.1f} points."
             )
-    yield "Each closure is set against the same harvest without it, in the same years; ± is a paired standard error."
+    yield f"Each is set against the same harvest {otherwise}, in the same years; ± is a paired standard error."
 
 
 def _cost(stock: StockScenario, row: Any) -> str:

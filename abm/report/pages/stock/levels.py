@@ -33,3 +33,18 @@ def harm(outcome: Outcome[StockScenario]) -> str:
     if "overfishing" in measure:
         return f"overfishing {when}"
     return f"being under {level_name(stock, 'soft' if 'soft' in measure else 'hard')} {when}"
+
+
+def overfishing_limit(outcome: Outcome[StockScenario]) -> str:
+    if point := outcome.values.get("f_limit_of_each_draw"):
+        return f"its own {point}"
+    return number(outcome.values["f_limit"], 4)
+
+
+def favoured_policy(outcome: Outcome[StockScenario]) -> str:
+    """The label of what a search found; or of the safe policy that catches most; or else of the least risky."""
+    risk, measure = outcome.table("risk"), outcome.settings["risk_measure"]
+    if outcome.values.get("search") or risk[measure].isna().all():
+        return risk["policy"].iloc[-1]
+    safe = risk[risk[measure] <= outcome.settings["max_risk"]]
+    return risk["policy"][safe["mean_catch_t"].idxmax() if len(safe) else risk[measure].idxmin()]

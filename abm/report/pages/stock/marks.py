@@ -53,7 +53,8 @@ def catch_by_fleet(fleets: pd.DataFrame, stock: StockScenario, caption: str) -> 
     size, unit = draw.in_unit(by_year.sum(axis=1).max(), "t")
     figure, axes = draw.single("Year", f"Catch ({unit})", height=3.2)
     below = np.zeros(len(by_year))
-    for name, colour in zip(by_year, itertools.cycle(draw.COLOURS), strict=False):
+    colours = [(*colour, alpha) for alpha in (1, 0.6, 0.3) for colour in draw.COLOURS]
+    for name, colour in zip(by_year, itertools.cycle(colours), strict=False):
         axes.bar(by_year.index, by_year[name] / size, 1.0, below, color=colour, linewidth=0, label=name)
         below = below + by_year[name].to_numpy() / size
     mark_projection(axes, stock)

@@ -7,11 +7,12 @@ import pandas as pd
 
 from abm.base.outcome import Outcome
 from abm.base.words import joined, number, percent
+from abm.models.stock.management.reference_points import highest_f
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.pages.stock.marks import habitat_behind
-from abm.report.words import in_regime
+from abm.report.words import TIE, in_regime
 
 
 def _where(placement: dict[str, Any]) -> str:
@@ -26,16 +27,19 @@ def _of_the_open_coast(outcome: Outcome[StockScenario], yield_t: float) -> str:
 def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
     values, settings = outcome.values, outcome.settings
     best, without = values["placements"][0], values["without_sanctuaries"]
+    worst_t = outcome.table("placements")["yield_t"].min()
+    is_a_tie = values["tried"] > 1 and worst_t >= (1 - TIE) * best["yield_t"]
+    found = "every placement tried does equally well; one is" if is_a_tie else "the best placement found is"
     yield (
         f"To close {100 * values['closed_share']:.3g}% of the coast and leave at least "
-        f"{100 * settings['min_stock']:g}% of B0, the best placement found is {_where(best)}."
+        f"{100 * settings['min_stock']:g}% of B0, {found} {_where(best)}."
     )
     yield (
         f"At F = {number(best['f'])} it yields {number(best['yield_t'], 4)} t a year: "
         f"{_of_the_open_coast(outcome, best['yield_t'])} of the {number(without['yield_t'], 4)} t that an open coast "
         f"yields, at F = {number(without['f'])}, under the same condition."
     )
-    if best["f"] >= outcome.scenario.fishery.max_f:
+    if best["f"] >= highest_f(outcome.scenario) * (1 - 1e-9):
         yield "That is the greatest F allowed (fishery.max_f); more would yield more."
     closed = round(values["closed_share"] * settings["blocks"])
     ways = f"{values['possible']:,} ways to close {closed} of {settings['blocks']} equal blocks"
@@ -45,8 +49,8 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
         "but a quite different placement might be; --tries can cover them all.",
         "out of tries": f"Of the {ways}, only {values['tried']:,} were tried, and the search had not settled; "
         "raise --tries.",
-    }[values["search"]]
-    worst_t = outcome.table("placements")["yield_t"].min()
+        "tie": f"Of the {ways}, {values['tried']:,} were tried.",
+    }["tie" if is_a_tie else values["search"]]
     yield f"The worst that was tried yields {number(worst_t, 4)} t. These are long-run figures{in_regime(values)}."
     if values["cells"] != outcome.scenario.coast.cells:
         yield f"The coast was cut into {values['cells']} cells to fit the blocks."

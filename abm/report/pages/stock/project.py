@@ -1,6 +1,6 @@
 """A projection: its answer and its decision table."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
@@ -11,10 +11,10 @@ from abm.models.stock.scenario.policy import LEVELS
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report.draw import ReportFigure
 from abm.report.pages.stock.closures import closure_words
-from abm.report.pages.stock.levels import harm, level_name
+from abm.report.pages.stock.levels import favoured_policy, harm, level_name, overfishing_limit
 from abm.report.pages.stock.project_figures import projection_figures
 from abm.report.pages.stock.project_searches import search_words
-from abm.report.pages.stock.spawning import spawning_labels
+from abm.report.pages.stock.spawning import spawning_labels, unfitted
 from abm.report.words import how_it_ran
 
 MOST_DESCRIBED = 5
@@ -25,26 +25,29 @@ MANAGEMENT = {
     "assessment_interval": "an assessment every {} years",
     "max_catch_change": "a cap of {:.0%} on each change in quota",
 }
-TABLE_KEY = (
-    "A bare percentage is a share of B0, and tonnes are of spawners. “Ever” is in any projected year. "
-    "“Median year” is when the target is first reached. "
-    "“Catch varies” is the mean change from one year to the next. “Quota short” is the share of years in which it "
-    "could not be taken. risk.csv has the standard errors."
-)
+# What the table's headings mean, each by a word that only those headings hold.
+MEANINGS = {
+    "%": "A bare percentage is a share of B0.",
+    " t ": "Tonnes in a limit are of spawners.",
+    "ever": "“Ever” is in any projected year.",
+    "Median year": "“Median year” is when the target is first reached.",
+    "Catch varies": "“Catch varies” is the mean change from one year to the next.",
+    "Quota short": "“Quota short” is the share of years in which it could not be taken.",
+}
 
 
 def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
     stock, name = outcome.scenario, outcome.scenario.policy_in_a_sentence
     values, settings, risk = outcome.values, outcome.settings, outcome.table("risk")
     measure, level = settings["risk_measure"], f"{100 * settings['max_risk']:g}%"
+    best = risk[risk["policy"] == favoured_policy(outcome)].iloc[0]
     if search := values.get("search"):
         yield from search_words(outcome)
     elif risk[measure].isna().all():
         yield from _without_a_limit(outcome)
     elif len(risk) == 1:
         yield f"Under {name(risk['policy'][0])}, the chance of {harm(outcome)} is {percent(risk[measure][0])}."
-    elif len(safe := risk[risk[measure] <= settings["max_risk"]]):
-        best = safe.loc[safe["mean_catch_t"].idxmax()]
+    elif best[measure] <= settings["max_risk"]:
         winner, mean = name(best["policy"]), f"{number(best['mean_catch_t'])} t a year"
         yield (
             f"Of the policies with at most a {level} chance of {harm(outcome)}, the one that catches most is "
@@ -60,6 +63,7 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
         )
     if "closures" in outcome.tables:
         yield from closure_words(outcome)
+    yield from unfitted(stock)
     yield from _what_is_given(outcome)
     yield from _end_of_the_record(outcome)
     yield from _the_assessment(stock)
@@ -70,8 +74,9 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
     else:
         yield f"{what_ran}."
         yield "Nothing is random on this engine, so each chance is only a yes or a no."
-    if (jump := risk["p_below_soft_after"] - risk["p_below_soft_end"]).max() > 0.1:
-        worst = risk.loc[jump.idxmax()]
+    jump = risk["p_below_soft_after"] - risk["p_below_soft_end"]
+    if jump[best.name] > 0.05 or jump.max() > 0.1:
+        worst = best if jump[best.name] > 0.05 else risk.loc[jump.idxmax()]
         yield (
             f"The last year's catch comes after its spawning: under {name(worst['policy'])} it raises the chance of "
             f"being under {level_name(stock, 'soft', short=True)} to {percent(worst['p_below_soft_after'])}."
@@ -80,6 +85,8 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
     if shared and (settings["f"] or settings["catch_t"] or settings["policies"] or search):
         kept = joined([MANAGEMENT[key].format(value) for key, value in shared.items()])
         yield f"As in the scenario's own policy, these also have {kept}."
+        if settings["search"] == "p-star" and shared.keys() - {"implementation_cv"}:
+            yield "The P* catch itself is set directly, with no assessment or cap; later quotas go on from it."
     if values["impossible_draws"] or (stock.uncertainty and "draws" in outcome.tables):
         fate = ""
         if values["impossible_draws"]:
@@ -111,9 +118,12 @@ def _without_a_limit(outcome: Outcome[StockScenario]) -> Iterator[str]:
 def _what_is_given(outcome: Outcome[StockScenario]) -> Iterator[str]:
     stock = outcome.scenario
     if fixed := sorted({entry.year for entry in stock.fishery.schedule or ()} & set(stock.projected_years)):
-        yield f"The harvest of {joined(list(map(str, fixed)))} is fixed, and the same under every policy."
+        yield f"The harvest of {joined(list(map(str, fixed)))} is already decided, so every policy aims at it."
+        short = outcome.table("chances").groupby("year")["p_shortfall"].max()[fixed]
+        for year, chance in short[short > 0].items():
+            yield f"In {_rounded_chance(chance)} of the replicates the catch of {year} cannot be taken in full."
     if points := outcome.values.get("reference_fs"):
-        each_own = ", though each draw has its own" if stock.uncertainty else ""
+        each_own = ", though each draw has its own" if stock.drawn_keys else ""
         yield f"{joined([f'{point} is {number(f, 4)}' for point, f in points.items()])}{each_own}."
 
 
@@ -174,7 +184,7 @@ def _the_fleets(outcome: Outcome[StockScenario]) -> Iterator[str]:
 
 def _rounded_chance(chance: float) -> str:
     """Never rounded to a certainty that it is not."""
-    if 0 < chance < 0.01:
+    if 1e-9 < chance < 0.01:
         return "<1%"
     if 0.99 < chance < 1:
         return ">99%"
@@ -198,15 +208,24 @@ def table(outcome: Outcome[StockScenario]) -> pd.DataFrame:
         title = f"Median spawners in {end} ({stock.output_unit})"
         columns[title] = _spawners_at_the_end(outcome)["p50"].map(number)
     columns |= {title: risk[name].map(_rounded_chance) for name, title in chances.items() if risk[name].notna().all()}
+    search = outcome.values.get("search") or {}
+    if "chance" in search and search["year"] != end:
+        then = outcome.table("chances").set_index("year").loc[[search["year"]], "p_above_target"]
+        columns[f"Over {target} in {search['year']}"] = then.reset_index(drop=True).map(_rounded_chance)
     if risk["p_rebuilt"].notna().all():
         columns["Median year"] = risk["rebuild_year_median"].map(lambda year: "–" if pd.isna(year) else f"{year:.0f}")
     if stock.limits.overfishing is not None or "overfishing" in outcome.settings["risk_measure"]:
-        limit = number(outcome.values["f_limit"])
+        limit = overfishing_limit(outcome)
         columns[f"F over {limit} in {end}"] = risk["p_overfishing_end"].map(_rounded_chance)
         columns[f"F over {limit} ever"] = risk["p_overfishing_any"].map(_rounded_chance)
     for title, name in (("Catch varies", "catch_variation"), ("Quota short", "p_shortfall")):
         columns[title] = risk[name].map(_rounded_chance)
     return pd.DataFrame(columns)
+
+
+def table_key(headings: Sequence[str]) -> str:
+    meanings = [meaning for word, meaning in MEANINGS.items() if any(word in heading for heading in headings)]
+    return " ".join([*meanings, "risk.csv has the standard errors."])
 
 
 def figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure]:

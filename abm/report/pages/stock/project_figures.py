@@ -1,5 +1,6 @@
 """The figures of a projection: fan charts, risk against yield, chances by year, and a Kobe plot."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,7 +18,7 @@ from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.lettering import fitted
 from abm.report.pages.stock.closures import closure_figure
-from abm.report.pages.stock.levels import harm, level_name
+from abm.report.pages.stock.levels import favoured_policy, harm, level_name, overfishing_limit
 from abm.report.pages.stock.marks import bands, catch_by_fleet, limit_lines, mark_projection
 from abm.report.pages.stock.spawning import spawning_labels
 from abm.report.pages.stock.traits import traits_of_a_projection
@@ -30,14 +31,16 @@ Quantiles = dict[tuple[str, str], pd.DataFrame]  # by policy and quantity
 
 def projection_figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure]:
     summary = outcome.table("summary")
-    shown = draw.spread_out(list(outcome.table("risk")["policy"]), MOST_FANS)
+    labels, favoured = list(outcome.table("risk")["policy"]), favoured_policy(outcome)
+    shown = _some_of(labels, [favoured, *(label for label in labels if not re.fullmatch(r"(f|catch_t)=[\d.]+", label))])
+    each = "each policy" if shown == labels else f"{len(shown)} of the {len(labels)} policies"
     series = dict(list(summary[summary["policy"].isin(shown)].groupby(["policy", "quantity"])))
     spawning = spawning_labels(outcome.scenario)
     key = "The line is the median; the bands hold 50% and 90% of the replicates."
     stock = outcome.scenario
     quantities = {Level.of(getattr(stock.limits, name)).quantity for name in LEVELS}
     quantity = "depletion" if stock.has_depletion and quantities == {"depletion"} else spawning.column
-    caption = f"{spawning.name} under each policy. {key}"
+    caption = f"{spawning.name} under {each}. {key}"
     yield ReportFigure(quantity.removesuffix("_t"), caption, _fans(outcome, series, shown, quantity))
     if outcome.table("risk")[outcome.settings["risk_measure"]].notna().all():
         yield _risk_and_yield(outcome)
@@ -47,16 +50,24 @@ def projection_figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure
         yield closure_figure(outcome)
     if "chances" in outcome.tables:
         yield from _chances(outcome, shown)
-    yield ReportFigure("catch", f"Catch under each policy. {key}", _fans(outcome, series, shown, "catch_t"))
+    yield ReportFigure("catch", f"Catch under {each}. {key}", _fans(outcome, series, shown, "catch_t"))
     if len(outcome.scenario.fleets) > 1:
         fleets = outcome.table("fleets")
-        caption = f"Mean catch by fleet under {stock.policy_in_a_sentence(shown[-1])}."
-        yield catch_by_fleet(fleets[fleets["policy"] == shown[-1]], stock, caption)
+        caption = f"Mean catch by fleet under {stock.policy_in_a_sentence(favoured)}."
+        yield catch_by_fleet(fleets[fleets["policy"] == favoured], stock, caption)
     # A folder from before regimes were told apart holds the points of one.
     points = outcome.values["reference_points"]
     regimes = outcome.values.get("regimes") or ([points] if points else [])
     if regimes and all(regime["f_msy"] and regime[spawning.b_msy_key] for regime in regimes):
         yield _kobe(outcome, series, shown, regimes)
+
+
+def _some_of(labels: list[str], first: list[str]) -> list[str]:
+    """As many as a figure holds, in their order: those wanted `first`, and an even spread of the rest."""
+    kept = list(dict.fromkeys(first))[:MOST_FANS]
+    if rest := [label for label in labels if label not in kept]:
+        kept += draw.spread_out(rest, MOST_FANS - len(kept))
+    return [label for label in labels if label in kept]
 
 
 def _fans(outcome: Outcome[StockScenario], series: Quantiles, policies: list[str], quantity: str) -> Figure:
@@ -91,7 +102,7 @@ def _chances(outcome: Outcome[StockScenario], policies: list[str]) -> Iterator[R
         "p_below_soft": f"Under {level_name(stock, 'soft')}",
         "p_below_hard": f"Under {level_name(stock, 'hard')}",
         "p_above_target": f"At or over {level_name(stock, 'target')}",
-        "p_overfishing": f"Overfishing: F over {number(outcome.values['f_limit'])}",
+        "p_overfishing": f"Overfishing: F over {overfishing_limit(outcome)}",
     }
     titles = {column: title for column, title in titles.items() if chances[column].notna().all()}
     if not titles:
@@ -117,12 +128,15 @@ def _risk_and_yield(outcome: Outcome[StockScenario]) -> ReportFigure:
     axes.errorbar(x, y, 196 * risk[f"{measure}_se"], fmt="none", color=draw.BLUE, linewidth=1)
     sns.scatterplot(x=x, y=y, ax=axes, color=draw.BLUE, s=30, zorder=3)
     axes.axhline(100 * outcome.settings["max_risk"], color=draw.ORANGE, linewidth=0.9)
-    top = max(y.max(), 100 * outcome.settings["max_risk"], 1) * 1.15
+    top = max((y + 196 * risk[f"{measure}_se"]).max(), 100 * outcome.settings["max_risk"], 1) * 1.15
     right = x.max() or 1
-    axes.set(ylim=(-0.03 * top, top), xlim=(-0.08 * right, 1.08 * right))
-    draw.name_points(axes, fitted(list(map(outcome.scenario.policy_name, risk["policy"])), 30), x, y)
+    axes.set(ylim=(-0.08 * top, top), xlim=(-0.08 * right, 1.08 * right))
+    names = pd.Series(fitted(list(map(outcome.scenario.policy_name, risk["policy"])), 30))
+    order = np.argsort(risk["policy"] != favoured_policy(outcome), kind="stable")  # the first is sure of its name
+    draw.name_points(axes, names[order], x[order], y[order])
     caption = (
-        f"The chance of {harm(outcome)} against yield, with 95% Monte Carlo intervals. The line is the risk allowed."
+        f"The chance of {harm(outcome)} against yield, with 95% Monte Carlo intervals. The line is the risk allowed. "
+        "Names that would overlap are left off."
     )
     return ReportFigure("risk_yield", caption, figure)
 
@@ -158,6 +172,6 @@ def _kobe(
                 f" For {regime['from_year']} to {regime['to_year']}, F_MSY is {number(regime['f_msy'])} and B_MSY "
                 f"{spawning.amount(regime[spawning.b_msy_key])}{in_regime(regime)}."
             )
-    if stock.uncertainty and (stock.uncertainty.vary or stock.uncertainty.joint):
+    if stock.drawn_keys:
         caption += " F_MSY and B_MSY are those of the scenario's own values, not of each draw."
     return ReportFigure("kobe", caption, figure)

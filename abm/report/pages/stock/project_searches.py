@@ -6,7 +6,7 @@ from typing import Any
 from abm.base.outcome import Outcome
 from abm.base.words import number, percent
 from abm.models.stock.scenario.stock import StockScenario
-from abm.report.pages.stock.levels import harm, level_name
+from abm.report.pages.stock.levels import harm, level_name, overfishing_limit
 
 
 def search_words(outcome: Outcome[StockScenario]) -> Iterator[str]:
@@ -28,6 +28,8 @@ def _harvest(search: dict[str, Any]) -> tuple[str, str | None]:
 def _what_limits_it(outcome: Outcome[StockScenario], search: dict[str, Any]) -> Iterator[str]:
     if search["at_bound"] and "f" in search:
         yield "That is the most that the fleet can apply (fishery.max_f)."
+    elif search.get("limited_by") == "max_catch_change":
+        yield "What limits it is the cap on changes and not that risk: the quota could not climb to any more in time."
     elif search.get("limited_by") == "p_shortfall" != outcome.settings["risk_measure"]:
         yield (
             "What limits it is the fleet and not that risk: at its greatest F (fishery.max_f), a larger catch "
@@ -63,7 +65,7 @@ def _rebuilding(outcome: Outcome[StockScenario], search: dict[str, Any]) -> Iter
 
 def _p_star(outcome: Outcome[StockScenario], search: dict[str, Any]) -> Iterator[str]:
     stock, year = outcome.scenario, search["year"]
-    yield f"P* is the chance that F in {year} is over {number(search['f_limit'], 4)}, the limit for overfishing."
+    yield f"P* is the chance that F in {year} is over {overfishing_limit(outcome)}, the limit for overfishing."
     for found in search["catches"]:
         what, amount = ("landings are", found["landed_t"]) if "landed_t" in found else ("catch is", found["catch_t"])
         at = f"At a P* of {100 * found['p_star']:g}%"

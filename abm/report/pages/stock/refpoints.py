@@ -9,7 +9,7 @@ from abm.models.stock.management.yardsticks import amount_of, unfished_amounts
 from abm.models.stock.scenario.measures import Level
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report.pages.stock.levels import level_name
-from abm.report.pages.stock.spawning import spawning_labels
+from abm.report.pages.stock.spawning import spawning_labels, unfitted
 from abm.report.words import in_regime
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
     stock = outcome.scenario
     values, spawning = outcome.values, spawning_labels(stock)
     yield f"MSY is {number(values['msy_t'], 4)} t a year, at F_MSY = {number(values['f_msy'], 4)}{in_regime(values)}."
+    yield from unfitted(stock)
     if values["f_msy_is_max_f"]:
         yield "Yield is still rising at the greatest F allowed (fishery.max_f), so that is a bound and not a peak."
     yield f"B_MSY is {spawning.amount(values[spawning.b_msy_key], 4)}, {percent(values['depletion_at_msy'])} of B0."
@@ -38,7 +39,7 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
         elif key == "f_target" and whole and unfished * whole <= amount_of(stock, target):
             yield f"No F leaves as much as {aim}: even unfished, the stock settles at {percent(unfished)}."
         else:
-            yield f"No F up to {stock.fishery.max_f:g}, the greatest allowed, leaves as little as {aim}."
+            yield f"No F that the fleet can apply leaves as little as {aim}."
     if stock.recruitment.shift:
         yield "B0 and R0 are those from before the shift in recruitment."
     for earlier in values.get("regimes", [])[:-1]:

@@ -9,6 +9,7 @@ import seaborn as sns
 
 from abm.base.outcome import Outcome
 from abm.base.words import number, percent
+from abm.models.kinds import model_of
 from abm.models.stock.population.build import build_population
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.von_foerster import Solution, VonFoerster
@@ -16,7 +17,7 @@ from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.pages.stock.coast import coast_profile, coast_through_time
 from abm.report.pages.stock.marks import bands, catch_by_fleet, limit_lines, mark_projection
-from abm.report.pages.stock.spawning import spawning_labels
+from abm.report.pages.stock.spawning import spawning_labels, unfitted
 from abm.report.pages.stock.traits import traits_of_a_run
 from abm.report.words import how_it_ran
 
@@ -32,6 +33,7 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
         share = f", {number(values['depletion'])} times that at the start"
     ending = spawning.amount(values[spawning.column])
     yield f"{spawning.name} in {values['year']} is {ending}{share}{_among_replicates(outcome)}."
+    yield from unfitted(stock)
     if values["total_catch_t"]:
         yield (
             f"The catch is {number(values['catch_t'])} t in that year{after}; "
@@ -45,6 +47,8 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
         last = reference.iloc[-1]
         ending = percent(last["depletion"]) if stock.has_depletion else spawning.amount(last[spawning.column])
         yield f"This is one possible future; a projection gives the odds. With average recruitment it ends at {ending}."
+    if "among_replicates" in values and model_of(stock).uncertain_keys():
+        yield "The replicates leave out the scenario's doubt about the stock and its parameters; a projection has it."
     for name in values.get("traits", ()):
         first = outcome.table("timeseries")[f"{name}_mean"].iloc[0]
         yield f"The mean of {name} goes from {number(first)} to {number(values[f'{name}_mean'])}."

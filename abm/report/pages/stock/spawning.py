@@ -1,9 +1,11 @@
 """What to call a stock's spawning output, so that eggs are never labelled as tonnes."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from abm.base.words import number
 from abm.models.stock.scenario.stock import StockScenario
+from abm.scenario.starter import placeholder_source
 
 
 class SpawningLabels(NamedTuple):
@@ -23,3 +25,10 @@ def spawning_labels(stock: StockScenario) -> SpawningLabels:
     return SpawningLabels(
         "Spawning output", stock.output_unit, "spawning_output", "unfished_spawning_output", "spawning_output_at_msy"
     )
+
+
+def unfitted(stock: StockScenario) -> Iterator[str]:
+    """For a scenario from `new` whose B0 has been neither fitted nor edited."""
+    unfished, source = stock.stock.unfished, stock.sources.get("stock.unfished.spawning_biomass_t", "")
+    if unfished and unfished.spawning_biomass_t and source == placeholder_source(unfished.spawning_biomass_t):
+        yield "B0 is still only a placeholder, so these figures are not yet about your stock: fit the scenario first."

@@ -269,9 +269,8 @@ class StockAgents(FishModel):
             extra = (factor - 1) * self._census.in_classes()
             self._require_room(extra.sum(), self.year)
             added = self._add_fish(whole_individuals(extra, self.rng)[0])
-            for fish in added if self._parentage else ():  # each takes after a neighbour, so that the mix stays
-                like = self._counted[self.rng.choice(np.flatnonzero(self._census.cell == fish.cell_index))]
-                fish.inherit(like, like)
+            if self._parentage:
+                self._parentage.copy_onto(added, self._counted)
         else:
             for place in np.flatnonzero(self.rng.random(len(self._counted)) >= factor).tolist():
                 self._counted[place].remove()

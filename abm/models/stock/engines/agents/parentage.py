@@ -1,7 +1,8 @@
 """Who a recruit's parents are."""
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,17 @@ class Parentage:
         for recruit, mother, father in zip(recruits, mothers, fathers, strict=True):
             if mother is not None:
                 recruit.inherit(mother, father or mother)
+
+    def copy_onto(self, added: Sequence[Fish], living: Sequence[Fish]) -> None:
+        """Make each fish that was added without being born the twin of one in its cell and class, so the mix stays."""
+        place_of, alike = attrgetter("cell_index", "sex_index", "age_class"), defaultdict(list)
+        for fish in living:
+            alike[place_of(fish)].append(fish)
+        for fish in added:
+            twins = alike[place_of(fish)]
+            for name, value in vars(twins[self.rng.integers(len(twins))]).items():
+                if name != "unique_id":
+                    setattr(fish, name, value.copy() if isinstance(value, list | dict | set | np.ndarray) else value)
 
     def _draw(self, parents: Spawners, gifts: Array, cells: Array) -> list[Fish | None]:
         """For a recruit in each of these cells: first the cell that it came from, and then a fish there."""
