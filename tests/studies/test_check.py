@@ -29,6 +29,7 @@ def test_a_correct_model_passes(changes):
     assert list(result.values["engines"]) == ["agents", "cohorts"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [Frail, NoPlusGroup, Poached, Late])
 def test_a_planted_fault_fails(fault):
     assert not abm.check(small(SANCTUARY), fish=fault, seed=1, jobs=1).values["passed"]

@@ -46,6 +46,7 @@ def test_a_target_beyond_the_unfished_stock_has_no_f():
     assert result.values["f_target"] is None and "even unfished" in repr(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("targeting", "swings"), [(1, False), (2, True)])
 def test_a_fleet_that_may_never_settle_is_warned_of(targeting, swings):
     stock = abm.load("brown-shrimp-drift", {"fishery.targeting": targeting, "time.end": 2060})

@@ -18,6 +18,7 @@ def covers(indices, name, truth):
     return (np.abs(indices[name] - truth) <= 1.68 * (indices[f"{name}_high"] - indices[name]) + 1e-12).all()
 
 
+@pytest.mark.slow
 def test_sobol_indices_of_the_ishigami_function():
     def ishigami(scenario, series):
         x, y, z = (2 * np.pi * (v - 1.5) for v in (scenario.fishery.max_f, scenario.coast.length, scenario.policy.f))

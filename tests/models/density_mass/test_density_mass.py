@@ -41,6 +41,7 @@ def test_table_5_14_fishes_case_3_at_its_f_s():
     assert abm.refpoints(shrimp(CASES[1] | {"mass.adult": 0.2})).values["f_max"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_time_stepping_reaches_the_steady_state(case):
     stock = shrimp(
@@ -90,6 +91,7 @@ def test_agents_agree_with_the_pde(change):
     np.testing.assert_allclose(long_run(stock, engine="agents", seed=1), long_run(stock), rtol=0.05)
 
 
+@pytest.mark.slow
 def test_check_tells_good_shrimp_from_stunted_ones():
     class Stunted(abm.MassShrimp):
         def grow(self):

@@ -113,6 +113,7 @@ def test_the_chain_is_chaotic_until_it_is_harvested():
     assert lyapunov("food-chain-harvested") < 0
 
 
+@pytest.mark.slow
 def test_wangs_cycle():
     found, details = states("ray-fishing")
     np.testing.assert_allclose(found, [[0, 0, 0], [1, 0, 0], [0.13333, 0.057778, 0]], rtol=5e-5)

@@ -121,6 +121,7 @@ class Unaimed(abm.Fish):
         return self.model.f * (1 - self.cell.sanctuary)
 
 
+@pytest.mark.slow
 def test_check_passes_all_three_at_once_and_fails_a_fleet_that_does_not_follow():
     stock = small(UNEVEN | {"time.end": 2006, "policy.sanctuaries": [[4, 5]], "policy.closed_from": 2003})
     assert abm.check(stock, seed=1, jobs=1).values["passed"]

@@ -209,6 +209,7 @@ class Greedy(abm.Fish):
         super().die(caught=caught)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fish", "passes"), [(None, True), (Frail, False), (Greedy, False)])
 def test_check_covers_fleets_and_sexes(fish, passes):
     changes = THREE_AGES | SANCTUARY | {"time.end": 2004, "policy.f": 0.8, "scale.fish_per_individual": 1}

@@ -61,6 +61,7 @@ def frequencies(fish, generations, replicates):
     return np.array(found)
 
 
+@pytest.mark.slow
 def test_a_neutral_trait_keeps_its_mean_and_drifts_at_the_rate_of_theory():
     p = frequencies(Tagged, 10, 150)
     assert stats.ttest_1samp(p[:, -1] - p[:, 0], 0).pvalue > ALPHA

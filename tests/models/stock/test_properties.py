@@ -122,6 +122,7 @@ def test_the_solved_equilibrium_is_the_one_that_a_run_reaches(diffusion, f):
     )
 
 
+@pytest.mark.slow
 @ENGINES
 @given(stocks())
 def test_a_coast_that_is_all_sanctuary_equals_no_fishing(engine, stock):

@@ -16,6 +16,7 @@ def last_year(stock, replicates, **options):
     return series[series["year"] == stock.time.end]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [{}, SANCTUARY, {"policy.catch_t": 80}], ids=["open", "sanctuary", "quota"])
 def test_the_mean_of_the_agents_is_the_reference(changes):
     stock = small(changes | {"time.end": 2007})

@@ -89,6 +89,7 @@ def test_what_cannot_be_imported_is_refused_by_name(fishabm, report, old, new, w
     fishabm("project", report).refused("Report.sso", *words)
 
 
+@pytest.mark.slow
 @given(data=st.data())
 def test_a_mangled_report_is_refused_or_still_replays(data, report):
     for _ in range(12):
