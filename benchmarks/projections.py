@@ -14,7 +14,7 @@ from workload import MATURE_AGE, NATURAL, PLUS_AGE, WEIGHT_G, Workload
 
 import abm
 
-ROUNDS = 2
+ROUNDS = 3
 REPLICATES, YEARS, SIGMA, F, CATCH_T = 10_000, 50, 1.1, 0.06, 9000
 ROUGHY = {"time.start": 2001, "time.end": 2050, "fishery.history": None, "fishery.max_f": 5}
 SANCTUARY = "project orange-roughy-sanctuary --seed 1 --jobs 2"

@@ -51,7 +51,7 @@ def assessments():
 
 @pytest.fixture(autouse=True)
 def few_replicates_behind_a_run(monkeypatch):
-    """Hundreds of tests make a run, and only one needs the whole of its background."""
+    """Many tests report a run, and only one needs the whole of its background."""
     monkeypatch.setattr("abm.models.stock.spread.MOST_REPLICATES", 20)
 
 

@@ -6,7 +6,7 @@ import shutil
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Generic, ParamSpec, TypeVar
+from typing import Any, Generic, ParamSpec, TypeAlias, TypeVar
 
 import pandas as pd
 
@@ -34,13 +34,27 @@ class TableOnDisk:
         self.path.write_bytes(content)
 
 
+class DeferredTable:
+    """A table that takes longer than its study, and so is made only if somebody looks at it."""
+
+    def __init__(self, make: Callable[[], pd.DataFrame]) -> None:
+        self._make = make
+
+    @functools.cached_property
+    def table(self) -> pd.DataFrame:
+        return self._make()
+
+
+Stored: TypeAlias = pd.DataFrame | TableOnDisk | DeferredTable
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Outcome(Generic[S]):
     command: str
     scenario: S
     settings: dict[str, Any]  # the options that decide the result, seed and engine among them
     values: dict[str, Any]  # the headline numbers, as `--json` prints them
-    stored: Mapping[str, pd.DataFrame | TableOnDisk]
+    stored: Mapping[str, Stored]
     unused: Mapping[str, str] = field(default_factory=dict)  # keys or tables that had no say in it, each with why
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
@@ -52,7 +66,9 @@ class Outcome(Generic[S]):
 
     def table(self, name: str) -> pd.DataFrame:
         stored = self.stored[name]
-        return pd.read_parquet(stored.path) if isinstance(stored, TableOnDisk) else stored
+        if isinstance(stored, TableOnDisk):
+            return pd.read_parquet(stored.path)
+        return stored.table if isinstance(stored, DeferredTable) else stored
 
 
 def as_records(table: pd.DataFrame) -> list[dict[Any, Any]]:

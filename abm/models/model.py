@@ -2,15 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from abm.base.arrays import Array, or_none
 from abm.base.dotted_keys import Keys, numeric_range
 from abm.base.errors import InputError
 from abm.base.progress import Progress
 from abm.models.scenario import Scenario
+
+if TYPE_CHECKING:  # the workers of a projection need no pandas, and start in half the time without it
+    import pandas as pd
+
+    from abm.base.outcome import Stored
 
 S = TypeVar("S", bound=Scenario)
 Series = Mapping[str, Array]
@@ -22,7 +25,7 @@ TABLE_ROW_BYTES = 600  # in the ledger, in the tables made from it, and in the r
 
 class Findings(NamedTuple):
     values: dict[str, Any]
-    tables: dict[str, pd.DataFrame]
+    tables: Mapping[str, "Stored"]
 
 
 class Outputs(NamedTuple):
@@ -123,5 +126,5 @@ class Model(ABC, Generic[S]):
         return self.scenario
 
 
-def last_row(table: pd.DataFrame, *columns: str) -> dict[str, Any]:
+def last_row(table: "pd.DataFrame", *columns: str) -> dict[str, Any]:
     return {column: or_none(table[column].iloc[-1].item()) for column in columns}

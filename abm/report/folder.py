@@ -103,8 +103,8 @@ def _write(outcome: Outcome[Scenario], folder: Path, extra: Mapping[str, Any]) -
         if isinstance(stored, TableOnDisk):
             tables[name] = {"file": shutil.copyfile(stored.path, folder / f"{name}.parquet").name}
         else:
-            write_csv(stored, folder / f"{name}.csv")
-            tables[name] = {"file": f"{name}.csv", "text_columns": text_columns(stored)}
+            write_csv(outcome.table(name), folder / f"{name}.csv")
+            tables[name] = {"file": f"{name}.csv", "text_columns": text_columns(outcome.table(name))}
     for name, content in (render(outcome, record) | {"scenario.toml": to_toml(outcome.scenario).encode()}).items():
         (folder / name).write_bytes(content)
     record |= remarks | {

@@ -1,5 +1,7 @@
 """One run, among the replicates that it might have been."""
 
+import pickle
+
 import pytest
 from stocks import small
 
@@ -36,4 +38,13 @@ def test_in_steady_years_the_range_is_that_of_the_runs_own_individuals(sigma):
 )
 def test_there_is_no_range_without_chance_or_where_it_would_take_long(engine, changes):
     run = abm.run(small(changes), engine=engine, seed=1)
-    assert "spawning_range" not in run.tables and "replicates" not in repr(run)
+    assert "replicates" not in repr(run) and (engine == "reference" or run.spawning_range.empty)
+
+
+def test_a_program_that_never_looks_at_the_range_does_not_wait_for_it(monkeypatch):
+    asked, real = [], spread._other_runs
+    monkeypatch.setattr(spread, "_other_runs", lambda *arguments: asked.append(1) or real(*arguments))
+    run = abm.run(small({"recruitment.sigma": 0.5}), engine="cohorts", seed=1)
+    twin = pickle.loads(pickle.dumps(run))
+    assert len(run.timeseries) and run.values and not asked
+    assert "replicates" in repr(run) and run.spawning_range.equals(twin.spawning_range) and len(asked) == 2

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +12,7 @@ from abm.base import limits
 from abm.base.arrays import Array, in_runs_of, or_none
 from abm.base.dotted_keys import Keys, replace, split_key
 from abm.base.errors import InputError
-from abm.base.outcome import Outcome
+from abm.base.outcome import DeferredTable, Outcome
 from abm.base.progress import Progress
 from abm.base.remarks import note, warn
 from abm.coast.coastline import DiffusiveCoastline
@@ -43,7 +44,7 @@ from abm.models.stock.scenario.files import FILE_READERS
 from abm.models.stock.scenario.measures import Level
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.scenario.tables import HARVEST_KEYS
-from abm.models.stock.spread import among_replicates
+from abm.models.stock.spread import spawning_range
 from abm.models.stock.tables import fleet_table, stock_tables
 from abm.models.stock.traits import trait_columns, trait_names
 
@@ -93,8 +94,8 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
             values |= {"traits": list(names), **last_row(series, *trait_columns(fish))}
         if engine == "reference":
             return Findings(values, tables)
-        others = among_replicates(stock, seed, series, values["fish_per_individual"])
-        return Findings(values | others.values, tables | others.tables)
+        others = DeferredTable(partial(spawning_range, stock, seed, series.copy(), values["fish_per_individual"]))
+        return Findings(values, {**tables, "spawning_range": others})
 
     def outputs(self, fish: type | None) -> Outputs:
         stock, time = self.scenario, self.scenario.time

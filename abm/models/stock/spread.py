@@ -1,14 +1,11 @@
 """The spread of replicates, and where one run falls in it."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from abm.base.arrays import Array, in_runs_of
 from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
-from abm.models.model import Findings
 from abm.models.stock.engines.choice import runs_a_batch
 from abm.models.stock.engines.replicates import series_of_each
 from abm.models.stock.scenario.stock import StockScenario
@@ -27,12 +24,13 @@ def percentiles(values: Array) -> dict[str, Array]:
     return dict(zip(PERCENTILES, np.quantile(ordered, list(PERCENTILES.values()), axis=1), strict=True))
 
 
-def among_replicates(stock: StockScenario, seed: int, run: pd.DataFrame, fish_per_individual: float | None) -> Findings:
-    """The range of spawning output in other runs of the same scenario, and the place in it of this one's last year.
+def spawning_range(
+    stock: StockScenario, seed: int, run: pd.DataFrame, fish_per_individual: float | None
+) -> pd.DataFrame:
+    """By year: percentiles of spawning output in other runs, and the shares of them that are under and over this one.
 
-    There is none where nothing is left to chance, or where it would take long.
+    It is empty where nothing is left to chance, or where it would take long.
     """
-    ending = run["spawning_output"].iloc[-1]
     try:
         outputs = _other_runs(stock, "mean-field", seed)
         if len(outputs) and fish_per_individual:
@@ -41,18 +39,12 @@ def among_replicates(stock: StockScenario, seed: int, run: pd.DataFrame, fish_pe
                 at_its_scale = replace(stock, {"scale.fish_per_individual": fish_per_individual})
                 outputs = _other_runs(at_its_scale, "cohorts", seed)
     except InputError:  # a replicate may pass a limit that the run itself did not
-        return Findings({}, {})
+        outputs = np.empty(0)
     if not (len(outputs) and np.ptp(outputs, axis=0).max() > 1e-9 * outputs.max()):
-        return Findings({}, {})
-    by_year = percentiles(outputs)
-    values: dict[str, Any] = {
-        "count": len(outputs),
-        "share_lower": float((outputs[:, -1] < ending).mean()),
-        "share_higher": float((outputs[:, -1] > ending).mean()),
-        "median_spawning_output": float(by_year["p50"][-1]),
-    }
-    return Findings(
-        {"among_replicates": values}, {"spawning_range": pd.DataFrame({"year": stock.time.years} | by_year)}
+        return pd.DataFrame(columns=["year", *PERCENTILES, "share_lower", "share_higher", "replicates"], dtype=float)
+    own = run["spawning_output"].to_numpy()
+    return pd.DataFrame({"year": stock.time.years} | percentiles(outputs)).assign(
+        share_lower=(outputs < own).mean(axis=0), share_higher=(outputs > own).mean(axis=0), replicates=len(outputs)
     )
 
 

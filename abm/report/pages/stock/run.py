@@ -47,7 +47,7 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
         last = reference.iloc[-1]
         ending = percent(last["depletion"]) if stock.has_depletion else spawning.amount(last[spawning.column])
         yield f"This is one possible future; a projection gives the odds. With average recruitment it ends at {ending}."
-    if "among_replicates" in values and model_of(stock).uncertain_keys():
+    if _range(outcome) is not None and model_of(stock).uncertain_keys():
         yield "The replicates leave out the scenario's doubt about the stock and its parameters; a projection has it."
     for name in values.get("traits", ()):
         first = outcome.table("timeseries")[f"{name}_mean"].iloc[0]
@@ -55,19 +55,24 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
     yield how_it_ran(outcome)
 
 
+def _range(outcome: Outcome[StockScenario]) -> pd.DataFrame | None:
+    has_one = "spawning_range" in outcome.tables and len(outcome.table("spawning_range"))
+    return outcome.table("spawning_range") if has_one else None
+
+
 def _among_replicates(outcome: Outcome[StockScenario]) -> str:
     """The end of the first sentence."""
     stock, values = outcome.scenario, outcome.values
-    if "among_replicates" not in values:
+    if (by_year := _range(outcome)) is None:
         return ""
-    others = values["among_replicates"]
+    others = by_year.iloc[-1]
     side, share = max(("higher", others["share_lower"]), ("lower", others["share_higher"]), key=lambda pair: pair[1])
-    place = {0: "level with all", 1: f"{side} than all"}.get(share, f"{side} than {min(share, 0.99):.0%} of")
-    median = spawning_labels(stock).amount(others["median_spawning_output"])
+    place = {0: "level with all", 1: f"{side} than all"}.get(share, f"{side} than {min(max(share, 0.01), 0.99):.0%} of")
+    median = spawning_labels(stock).amount(others["p50"])
     if stock.stock.unfished:
-        median = f"{percent(others['median_spawning_output'] / values['unfished_spawning_output'])} of B0"
+        median = f"{percent(others['p50'] / values['unfished_spawning_output'])} of B0"
     fish = " of plain fish" if outcome.settings["fish"] else ""
-    return f": this run ends {place} {others['count']:,} replicates{fish}, whose median is {median}"
+    return f": this run ends {place} {others['replicates']:,.0f} replicates{fish}, whose median is {median}"
 
 
 def figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure]:
@@ -98,8 +103,7 @@ def _biomass(outcome: Outcome[StockScenario], stock: StockScenario) -> ReportFig
     size, unit = draw.in_unit(series[spawning.column].max(), spawning.unit)
     figure, axes = draw.single("Year", f"{spawning.name} ({unit})")
     caption = f"{spawning.name}."
-    if "spawning_range" in outcome.tables:
-        others = outcome.table("spawning_range")
+    if (others := _range(outcome)) is not None:
         bands(axes, others, size, draw.BLUE, "replicates")
         axes.plot(others["year"], others["p50"] / size, color=draw.BLUE, linewidth=1, label="median of replicates")
         caption += " The bands hold 50% and 90% of the replicates, which differ only by chance."
@@ -111,7 +115,7 @@ def _biomass(outcome: Outcome[StockScenario], stock: StockScenario) -> ReportFig
         limit_lines(axes, stock, spawning.column, size)
     mark_projection(axes, stock)
     axes.set_ylim(bottom=0)
-    draw.legend(figure, axes, columns=4 if "spawning_range" in outcome.tables else 6)
+    draw.legend(figure, axes, columns=6 if others is None else 4)
     if reference is not None:
         caption += " The reference is the deterministic model, with average recruitment in every year."
     return ReportFigure("spawning_biomass", caption, figure)
