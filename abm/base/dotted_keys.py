@@ -65,8 +65,10 @@ def _put(node: Any, annotation: Any, path: Keys, depth: int, value: Any, touched
         return items
     if not isinstance(node, dict):
         raise InputError(f"{'.'.join(path)}: {here} is a value, not a table")
-    displaced = _rivals(without_none(annotation), key) if value is not None else set()
-    table = {k: v for k, v in node.items() if k not in displaced or (*path[:depth], k) in touched}
+    table = dict(node)
+    for rival in _rivals(annotation, key) if value is not None else ():
+        if (*path[:depth], rival) not in touched:
+            table.pop(rival, None)
     is_removed = value is None and key in table and depth + 1 == len(path)
     is_already_absent = value is None and key not in table and inner is not None
     if is_removed or is_already_absent:
@@ -87,7 +89,7 @@ def replaces(kind: type[Table], changed: Keys, key: Keys) -> bool:
     annotation: Any = kind
     for changed_part, part in zip(changed, key, strict=False):
         if changed_part != part:
-            return part in _rivals(without_none(annotation), changed_part)
+            return part in _rivals(annotation, changed_part)
         annotation = inner_type(annotation, part)
     return False
 
@@ -105,6 +107,7 @@ def why_unused(key: str, unused: Mapping[str, str]) -> str | None:
 
 @lru_cache(maxsize=4096)
 def _rivals(annotation: Any, key: str) -> set[str]:
+    annotation = without_none(annotation)
     if not is_table(annotation):
         return set()
     if key == "file":  # a table read from a file replaces the one written out

@@ -80,7 +80,7 @@ def f_for_catch(
     All are [replicate, fleet]. A fleet whose catch is NaN keeps its `given_f`. This is Broyden's method, which for
     one fleet is the secant method: catch is concave in F, so secants from zero climb to the first root.
     """
-    is_sought, wanted_t = catch_t > 0, np.nan_to_num(catch_t)
+    is_sought, wanted_t = catch_t > 0, np.fmax(catch_t, 0)
     max_f, identity = np.broadcast_to(max_f, catch_t.shape), np.eye(catch_t.shape[1])
     f = np.where(is_sought, 1e-3 * max_f, np.where(np.isnan(catch_t), given_f, 0.0))
     taken_t, slack_t = forecast(f), TOLERANCE * wanted_t

@@ -75,7 +75,7 @@ class Schedules:
 
     @property
     def spawns_late(self) -> bool:
-        return bool(self.spawning_time.any() or self.f_before_spawning.any())
+        return bool(np.count_nonzero(self.spawning_time) or np.count_nonzero(self.f_before_spawning))
 
     def fleet_exposure(self, year: int, numbers: Array, exposure: Array) -> Array:
         """The factor on each fleet's F, [fleet, r, cell], from the numbers at the start of the year."""

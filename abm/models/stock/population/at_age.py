@@ -64,7 +64,8 @@ def at_age_by_year(
 
     `quantiles` are each table's draws of its error, [replicate, year after the history, class].
     """
-    tables, builder = scenario.tables_by_age(), _Builder(scenario, structure)
+    builder = _Builder(scenario, structure)
+    tables = builder.outer_tables
     years = range(structure.years.start, structure.years.stop + 1)
     changes = {int(year) for table in tables.values() for _, one in table.variants("") for year in one.from_year or {}}
     first_drawn = scenario.projected_years.start if quantiles else years.stop
@@ -83,10 +84,14 @@ def at_age_by_year(
 
 def at_age_in_the_long_run(scenario: StockScenario, structure: Structure, year: int) -> AtAge:
     builder = _Builder(scenario, structure)
-    tables = scenario.tables_by_age().items()
+    tables = builder.outer_tables.items()
     return builder.at_age(
         {key: [table.in_the_long_run(male, year) for male in builder.is_male] for key, table in tables}, {}
     )
+
+
+def _side_by_side(by_fleet: Sequence[Array]) -> Array:
+    return by_fleet[0][None] if len(by_fleet) == 1 else np.array(np.broadcast_arrays(*by_fleet))
 
 
 class _Builder:
@@ -108,10 +113,7 @@ class _Builder:
         if (natural == natural.flat[0]).all():
             natural = natural[:1, :, :1, :1]
         fleets = [self._fleet(name, fleet, values) for name, fleet in self.scenario.all_fleets.items()]
-        by_fleet = {
-            name: np.array(np.broadcast_arrays(*arrays))
-            for name, arrays in zip(BY_FLEET, zip(*fleets, strict=True), strict=True)
-        }
+        by_fleet = dict(zip(BY_FLEET, map(_side_by_side, zip(*fleets, strict=True)), strict=True))
         return AtAge(weight_t=values["growth"], natural=natural, **self._spawning(values), **by_fleet)
 
     def _adjusted(self, key: str, values: Array, quantiles: Array | None) -> Array:

@@ -38,7 +38,7 @@ def term_shapes(recruitment: Recruitment) -> Array:
 
 def counted_years(scenario: StockScenario) -> Array:
     """For each year of the scenario, the year in which the recruits that it leads to are counted."""
-    return np.array(scenario.time.years) + 1
+    return np.arange(scenario.time.start, scenario.time.end + 1) + 1
 
 
 def first_random_year(scenario: StockScenario) -> int:

@@ -12,7 +12,7 @@ def _per_recruit(schedules: Schedules) -> tuple[Array, Array]:
     """The numbers at the start of each step and at its spawning, [step, 1, group, class], for one recruit a year."""
     structure, season = schedules.structure, schedules.season[0]
     natural = schedules.at_age[0].natural + schedules.crowding[..., None, None]
-    hazard = np.broadcast_to(natural[0, 0] / structure.steps, (structure.groups, structure.classes))
+    hazard = np.full((structure.groups, structure.classes), natural[0, 0] / structure.steps)
     survivorship = schedules.group_share[0, 0] * np.exp(hazard - np.cumsum(hazard, axis=1))
     step, age = np.arange(structure.steps)[:, None], np.arange(structure.classes)
     numbers = season[(step - age - 1) % structure.steps][:, None, None] * survivorship
