@@ -1,6 +1,7 @@
 """Projections and start-up beside plain baselines, interleaved. An argument adds an assessment, by its full path."""
 
 import compileall
+import multiprocessing
 import sys
 import time
 from collections.abc import Callable
@@ -55,6 +56,12 @@ def timed(work: Callable[[], object]) -> tuple[float, float]:
     return time.perf_counter() - start, np.nan
 
 
+def timed_afresh(work: Callable[[], object]) -> tuple[float, float]:
+    """In a new process, where no study has told glibc to keep freed arrays."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(timed, [work])
+
+
 def roughy(harvest: dict[str, float]) -> None:
     abm.project(abm.load("orange-roughy", ROUGHY | {"policy": harvest}), replicates=REPLICATES, seed=1, jobs=1)
 
@@ -77,6 +84,7 @@ def work(assessment: list[str]) -> dict[str, tuple[Callable[[], tuple[float, flo
             None,
         ),
         "`refpoints orange-roughy`": (partial(command, "refpoints orange-roughy"), 10),
+        "Row 5 in a fresh process": (partial(timed_afresh, bare_coast), 6),
     }
     for path in assessment:
         options = "--catch 1000,2000,3000 --set time.end=2055 --seed 1 --jobs 2"
