@@ -27,13 +27,13 @@ def test_a_wheel_and_a_git_url(tmp_path):
         call("git", *arguments, cwd=source)
     call(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
     call(python, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", "wheels", source, cwd=tmp_path)
-    call(python, "-m", "pip", "install", *tmp_path.glob("wheels/*.whl"), cwd=home)
+    call(python, "-m", "pip", "install", "--no-compile", *tmp_path.glob("wheels/*.whl"), cwd=home)
 
     fishabm = python.with_name("fishabm")
     names = [one["name"] for one in json.loads(call(fishabm, "list", "--json", cwd=home))]
     assert sorted(names) == sorted(path.stem for path in ROOT.glob("scenarios/*.toml"))
+    call(python, "-c", f"import abm\nfor name in {names}: abm.run(name).save(name)", cwd=home)
     for name in names:
-        call(fishabm, "run", name, "--out", name, cwd=home)
         assert (home / name / "report.html").stat().st_size > 10_000
     (home / "catch.csv").write_text("year,catch\n2000,1\n")
     assert "Wrote" in call(fishabm, "new", "catch.csv", cwd=home)

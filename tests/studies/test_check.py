@@ -7,12 +7,15 @@ from abm.models.stock.engines.agents import fish
 from abm.scenario.load import summaries
 
 STOCKS = [one["name"] for one in summaries() if one["model"] != "food-web"]
+FEWEST = 12  # replicates, of the slow agents, with which a check can fail
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", STOCKS)
 def test_every_built_in_passes(name):
-    assert abm.check(name, seed=1).values["passed"]
+    assert abm.check(name, engine="agents", replicates=FEWEST, seed=1).values["passed"]
+    if abm.load(name).model != "density-mass":  # which has no cohorts
+        assert abm.check(name, engine="cohorts", seed=1).values["passed"]
 
 
 @pytest.mark.parametrize(
@@ -32,7 +35,7 @@ def test_a_correct_model_passes(changes):
 @pytest.mark.slow
 @pytest.mark.parametrize("fault", [Frail, NoPlusGroup, Poached, Late])
 def test_a_planted_fault_fails(fault):
-    assert not abm.check(small(SANCTUARY), fish=fault, seed=1, jobs=1).values["passed"]
+    assert not abm.check(small(SANCTUARY), fish=fault, replicates=FEWEST, seed=1, jobs=1).values["passed"]
 
 
 def test_a_failure_exits_1(fishabm, monkeypatch):
