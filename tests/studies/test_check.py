@@ -3,18 +3,19 @@ from scipy import stats
 from stocks import SANCTUARY, Frail, Late, NoPlusGroup, Poached, small
 
 import abm
+from abm.models.kinds import model_of
 from abm.models.stock.engines.agents import fish
 from abm.scenario.load import summaries
 
 STOCKS = [one["name"] for one in summaries() if one["model"] != "food-web"]
-FEWEST = 12  # replicates, of the slow agents, with which a check can fail
+FEWEST = 12  # replicates that check takes without warning of too few; agents are slow
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", STOCKS)
 def test_every_built_in_passes(name):
     assert abm.check(name, engine="agents", replicates=FEWEST, seed=1).values["passed"]
-    if abm.load(name).model != "density-mass":  # which has no cohorts
+    if "cohorts" in model_of(abm.load(name)).engines:
         assert abm.check(name, engine="cohorts", seed=1).values["passed"]
 
 
