@@ -63,6 +63,13 @@ def test_no_study_or_page_asks_what_kind_it_has():
     assert [path for path in above if re.search(asking, path.read_text("utf-8"))] == []
 
 
+def test_the_short_spelling_for_one_fleet_ends_at_the_loader():
+    spelling = r"fishery\.(selectivity|history)|(scenario|stock|self)\.fleets\b"
+    spelt_in = {name for name, path in MODULES.items() if re.search(spelling, path.read_text("utf-8"))}
+    loading = {f"models.stock.scenario.{name}" for name in ("tables", "stock", "fleets", "files")}
+    assert spelt_in - loading == {"api"}  # whose help names the table
+
+
 POND = """
 from typing import Literal
 import numpy as np, pandas as pd

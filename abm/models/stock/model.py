@@ -48,7 +48,7 @@ from abm.models.stock.spread import spawning_range
 from abm.models.stock.tables import fleet_table, stock_tables
 from abm.models.stock.traits import trait_columns, trait_names
 
-AGES_IN_STEPS = ("stock.plus_age", "maturity.age", "fishery.selectivity.age")
+AGES_IN_STEPS = (".plus_age", ".age")
 STATES_AT_ONCE = 20  # copies of the numbers by class that a step holds
 
 
@@ -73,7 +73,7 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         else:
             ledger = next(simulate([stock], engine, seed, [0], detail=Detail.CLASSES, progress=progress))
         tables = stock_tables(ledger, stock.coast.length) | tables
-        if stock.fleets:
+        if stock.all_fleets.are_named:
             tables["fleets"] = fleet_table(
                 ledger.structure, {name: one[0] for name, one in ledger.fleet_series().items()}
             )
@@ -140,7 +140,9 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
     def memory_bytes(self, engine: str) -> float:
         stock = with_fine_growth_groups(self.scenario) if engine == "agents" else self.scenario
         years, cells, classes = len(stock.time.years), stock.coast.cells, stock.classes_in_a_cell
-        needed = 8 * ((STATES_AT_ONCE + 4 * len(stock.fleets)) * cells * classes + 4 * cells**2 + 6 * years * classes)
+        needed = 8 * (
+            (STATES_AT_ONCE + 4 * len(stock.all_fleets)) * cells * classes + 4 * cells**2 + 6 * years * classes
+        )
         needed += TABLE_ROW_BYTES * years * (cells + stock.age_classes)
         if engine == "agents":
             population = build_population(stock)
@@ -157,7 +159,7 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         return super().why_fixed(key)
 
     def steps_to_a_unit(self, key: str) -> int | None:
-        return self.scenario.time.steps_per_year if key in AGES_IN_STEPS else super().steps_to_a_unit(key)
+        return self.scenario.time.steps_per_year if key.endswith(AGES_IN_STEPS) else super().steps_to_a_unit(key)
 
     def cautions(self) -> Iterator[str]:
         return likely_mistakes(self.scenario)
@@ -214,7 +216,7 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
             recorded = max(stock.closing_year(stock.policy) - stock.time.start, 0)
         changes["policy"] = stock.policy.model_dump(include={"sanctuaries", "closed_from"}) | {"schedule": []}
         for name, f in f_by_fleet.items():
-            changes[f"{stock.fleet_key(name)}.history"] = {"years": stock.time.years[:recorded], "f": f[:recorded]}
+            changes[stock.all_fleets.key(name, "history")] = {"years": stock.time.years[:recorded], "f": f[:recorded]}
             later = zip(stock.time.years[recorded:], f[recorded:], strict=True)
             changes["policy"]["schedule"] += [{"year": year, "fleet": name, "f": rate} for year, rate in later]
         return type(self)(replace(stock, changes))
@@ -290,14 +292,16 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
             "policy",
             "policies",
             "fishery.schedule",
-            "fishery.history",
             "initial",
             "recruitment.multipliers",
             "recruitment.known",
         )
         unused = self.unused_keys("reference") | dict.fromkeys(passing, NOT_IN_THE_LONG_RUN)
-        if len(self.scenario.steered_fleets) > 1:  # the past decides the fleets' shares
-            del unused["initial"], unused["recruitment.known"]
+        fleets = self.scenario.all_fleets
+        if len(fleets.steered) > 1 and not fleets.states_f_shares:  # the past decides the fleets' shares
+            del unused["initial"], unused["recruitment.known"], unused["recruitment.multipliers"]
+        else:
+            unused |= dict.fromkeys(self.scenario.histories, NOT_IN_THE_LONG_RUN)
         if self.scenario.policy.sanctuaries is not None:
             del unused["policy"]
             unused |= dict.fromkeys(map(".".join, HARVEST_KEYS), NOT_IN_THE_LONG_RUN)

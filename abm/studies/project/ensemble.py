@@ -148,7 +148,7 @@ def _run(batch: Batch, choices: Sequence[Choice]) -> dict[str, Array]:
     arrays = {"thresholds": by_policy[0]["thresholds"]}
     for policy, series in enumerate(by_policy):
         arrays[str(policy)] = np.array([series[name] for name in QUANTITIES + trait_columns(fish)])
-        if scenario.fleets:
+        if scenario.all_fleets.are_named:
             counts = supplied_the_record(scenario, series) | (not _rejects(scenario))
             arrays[f"fleets {policy}"] = series["fleets"][counts].sum(axis=0)
     return arrays

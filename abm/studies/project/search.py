@@ -100,7 +100,9 @@ def _trial(stock: StockScenario, years: Sequence[int], key: str, amount: float, 
     """Where `[policy]` lists a year fleet by fleet in the same terms, the fleets keep their proportions."""
     listed, shares = stock.policy.scheduled(stock.time.end), {}
     for year in years:
-        parts = {str(one.fleet): getattr(one, key) for one in listed.get(year, ()) if one.fleet in stock.steered_fleets}
+        parts = {
+            str(one.fleet): getattr(one, key) for one in listed.get(year, ()) if one.fleet in stock.all_fleets.steered
+        }
         if None not in parts.values() and any(parts.values()):
             shares[year] = parts
     schedule = tuple(Harvest.model_validate({"year": year, key: amount}) for year in years)

@@ -52,7 +52,7 @@ def summarise(ensemble: Ensemble, choices: Mapping[str, Choice], path: Path) -> 
         closures.keep(number, series)
     tables = {"risk": pd.DataFrame(risks), "summary": pd.concat(summaries, ignore_index=True)}
     tables["chances"] = pd.concat(chances, ignore_index=True)
-    if ensemble.scenario.fleets:
+    if ensemble.scenario.all_fleets.are_named:
         structure = structure_of(ensemble.scenario)
         by_policy = {label: fleet_table(structure, ensemble.fleet_means(i)) for i, label in enumerate(choices)}
         tables["fleets"] = pd.concat(by_policy, names=["policy"]).reset_index("policy").reset_index(drop=True)

@@ -29,7 +29,9 @@ class TrialStocks:
     def __init__(self, stock: StockScenario, last_year: int) -> None:
         caught_t = sum(t for year, t in stock.recorded_catch_t.items() if stock.time.start <= year <= last_year)
         if not caught_t:
-            raise InputError(f"fishery.history: nothing was caught up to {last_year}, so B0 cannot be found")
+            raise InputError(
+                f"{next(iter(stock.histories))}: nothing was caught up to {last_year}, so B0 cannot be found"
+            )
         self.stock, self.last_year = stock, last_year
         self.series = cache(self._series)
         self.largest = np.log(caught_t) + REACH
@@ -43,7 +45,7 @@ class TrialStocks:
         """The smallest stock that can supply every recorded catch."""
         recorded = np.isin(range(self.stock.time.start, self.last_year + 1), self.stock.history_years)
         if self.series(high)["shortfall_t"][recorded].any():
-            raise InputError("no stock can supply the recorded catches; check fishery.selectivity and initial")
+            raise InputError("no stock can supply the recorded catches; check the selectivity and [initial]")
         while high - low > 1e-7:
             middle = (low + high) / 2
             low, high = (middle, high) if self.series(middle)["shortfall_t"][recorded].any() else (low, middle)

@@ -21,9 +21,7 @@ def fit_stock(stock: StockScenario, request: FitRequest) -> Outcome[StockScenari
     if request.estimate or (depletion is None) == (index is None):
         raise InputError("fit finds an age-structured stock's B0 from one of --depletion (with --year) and --index")
     if not (stock.stock.unfished and stock.recorded_catch_t):
-        raise InputError(
-            "fit needs stock.unfished and a fishery.history of catches: only tonnes give a stock its scale"
-        )
+        raise InputError("fit needs stock.unfished and a history of catches: only tonnes give a stock its scale")
     if stock.fecundity or stock.initial.given("numbers", "draws"):
         raise InputError("fit: this scenario has its own starting numbers or fecundity, so its B0 is not fit's to find")
     if stock.recruitment.models:

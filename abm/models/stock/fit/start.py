@@ -53,7 +53,7 @@ def _assumed_catches(stock: StockScenario, year: int) -> dict[str, object]:
         key, book = ("f", "f") if history.catch_t is None else ("catch_t", "fleet_catch_t")
         entries = dict(zip(history.years, getattr(history, key), strict=True))
         entries |= {y: float(ledger[book][0, y - stock.time.start, number]) for y in assumed}
-        place = f"{stock.fleet_key(name)}.history"
+        place = stock.all_fleets.key(name, "history")
         changes |= {f"{place}.years": list(entries), f"{place}.{key}": list(entries.values())}
         changes[f"{place}.assumed_from"] = first if history.assumed_from is None else history.assumed_from
     if stock.policy.schedule:

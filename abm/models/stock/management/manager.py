@@ -13,7 +13,6 @@ from abm.models.stock.management.quota import CatchForecast
 from abm.models.stock.population.arrays import Population, in_cells
 from abm.models.stock.population.deviations import Deviations
 from abm.models.stock.population.schedules import exposure
-from abm.models.stock.scenario.fleet_shares import fixed_f, stated_f_shares, states_f_shares
 from abm.models.stock.scenario.policy import Harvest
 from abm.models.stock.scenario.stock import StockScenario
 
@@ -46,8 +45,8 @@ class Manager:
         self._histories = [[fleet.history for fleet in scenario.all_fleets.values()] for scenario in scenarios]
         self._shape = (len(deviations.year_class_strength), len(population.structure.fleets))
         self._is_steered = population.is_steered[0]
-        self._fixed_f = np.array([fixed_f(scenario) for scenario in scenarios])
-        self._stated_f_shares = np.array([stated_f_shares(scenario) for scenario in scenarios])
+        self._fixed_f = np.array([scenario.all_fleets.fixed_f for scenario in scenarios])
+        self._stated_f_shares = np.array([scenario.all_fleets.f_shares for scenario in scenarios])
         self._settings: dict[str, Array] = {}
         self._unset = np.full(self._shape[0], np.nan)
         self._drop_quota()
@@ -120,7 +119,7 @@ class Manager:
             stated = [on_trial or policy.shares or {} for policy in self.policies]
             parts = np.array([[shares.get(name, 0.0) for name in fleets] for shares in stated])
             return parts / parts.sum(axis=1, keepdims=True)
-        if self._is_steered.sum() == 1 or (of == "f" and states_f_shares(scenario)):
+        if self._is_steered.sum() == 1 or (of == "f" and scenario.all_fleets.states_f_shares):
             return self._stated_f_shares
         before = min(year, self.first_projected)
         return recent_shares(ledger, of, before, scenario.fishery.recent_years, self._stated_f_shares)

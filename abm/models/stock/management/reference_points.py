@@ -24,7 +24,6 @@ from abm.models.stock.population.deviations import Deviations
 from abm.models.stock.population.equilibrium import Equilibrium, equilibrium
 from abm.models.stock.population.schedules import build_schedules
 from abm.models.stock.population.unfished import with_unfished
-from abm.models.stock.scenario.fleet_shares import fixed_f, stated_f_shares, states_f_shares
 from abm.models.stock.scenario.life_history import Unfished
 from abm.models.stock.scenario.stock import StockScenario
 
@@ -86,14 +85,14 @@ def f_at_spr(scenario: StockScenario, spr: float) -> float | None:
 def with_f_shares_stated(scenario: StockScenario) -> StockScenario:
     """So that they stay those of the past, whatever else is changed."""
     shares = dict(zip(scenario.all_fleets, long_run_f_shares(scenario).tolist(), strict=True))
-    names = scenario.steered_fleets if scenario.fleets else ()
-    return replace(scenario, {f"fleets.{name}.f_share": shares[name] for name in names})
+    steered = scenario.all_fleets.steered
+    return replace(scenario, {f"fleets.{name}.f_share": shares[name] for name in steered if len(steered) > 1})
 
 
 def long_run_f_shares(scenario: StockScenario) -> Array:
     """Each fleet's part of F: as stated, or else as in the reference's last years of the history."""
-    stated = stated_f_shares(scenario)
-    if states_f_shares(scenario) or len(scenario.steered_fleets) == 1:
+    stated = scenario.all_fleets.f_shares
+    if scenario.all_fleets.states_f_shares or len(scenario.all_fleets.steered) == 1:
         return stated
     years = scenario.projected_years.start - scenario.time.start
     return recent_shares(past_ledger(scenario), "f", years, scenario.fishery.recent_years, stated)[0]
@@ -122,7 +121,7 @@ class LongRun:
         rescales = scenario.long_run is not None and scenario.long_run.rescale_b0
         self._dynamics = unfished if rescales else dataclasses.replace(at_first, at_age=at_age)
         self._exposure = schedules.exposure[0, year - scenario.time.start]
-        self.f_shares, self._fixed_f = long_run_f_shares(scenario), fixed_f(scenario)
+        self.f_shares, self._fixed_f = long_run_f_shares(scenario), scenario.all_fleets.fixed_f
         self.max_f = highest_f(scenario, dict(zip(scenario.all_fleets, self.f_shares, strict=True)))
         self.regime = regime_in(scenario, year)
         self._name = "; ".join(filter(None, [self.regime.name, *self._biology_and_fleets(scenario)]))
@@ -134,9 +133,9 @@ class LongRun:
         elif any(table.from_year for table in tables):
             yield f"the biology and selectivity of {scenario.time.end}"
         shares = dict(zip(scenario.all_fleets, self.f_shares, strict=True))
-        if len(scenario.steered_fleets) > 1:
-            yield "F shared as " + joined([f"{shares[name]:.0%} {name}" for name in scenario.steered_fleets])
-        for name, fleet in scenario.fleets.items():
+        if len(scenario.all_fleets.steered) > 1:
+            yield "F shared as " + joined([f"{shares[name]:.0%} {name}" for name in scenario.all_fleets.steered])
+        for name, fleet in scenario.all_fleets.items():
             if fleet.fixed_f:
                 yield f"{name} held at F = {fleet.fixed_f:.3g}"
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -148,11 +148,11 @@ class _Builder:
         }
 
     def _fleet(self, name: str, fleet: Fleet, values: Mapping[str, Array]) -> tuple[Array, Array, Array]:
-        key = self.scenario.fleet_key(name)
-        selectivity, kept_t = values[f"{key}.selectivity"], values.get(f"{key}.catch_weight", values["growth"])
+        key = partial(self.scenario.all_fleets.key, name)
+        selectivity, kept_t = values[key("selectivity")], values.get(key("catch_weight"), values["growth"])
         if fleet.retention is None:
             return selectivity, kept_t, kept_t
-        retention, discarded_t = values[f"{key}.retention"], values.get(f"{key}.discard_weight", kept_t)
+        retention, discarded_t = values[key("retention")], values.get(key("discard_weight"), kept_t)
         mortality = fleet.share_of_discards_dying
         killed_t, landed_t = weights_per_death(retention, mortality, kept_t, discarded_t)
         return selectivity * dead_share(retention, mortality), killed_t, landed_t

@@ -16,7 +16,6 @@ from abm.models.stock.population.equilibrium import equilibrium
 from abm.models.stock.population.expectation import expected_spawners
 from abm.models.stock.population.schedules import build_schedules, exposure
 from abm.models.stock.population.unfished import with_start_as_unfished, with_unfished
-from abm.models.stock.scenario.fleet_shares import fixed_f, stated_f_shares
 from abm.models.stock.scenario.stock import StockScenario
 
 AGENT_GROUPS = 101
@@ -62,7 +61,7 @@ def _starting_equilibrium(scenario: StockScenario, dynamics: Dynamics) -> tuple[
     if not start.f:
         numbers = habitat[:, None, None] * dynamics.unfished_start[0]
         return numbers, habitat * r0 * dynamics.season[0, :-1].sum(), np.zeros(len(scenario.all_fleets))
-    f = start.f * stated_f_shares(scenario) + fixed_f(scenario)
+    f = start.f * scenario.all_fleets.f_shares + scenario.all_fleets.fixed_f
     state = equilibrium(dynamics, f, _exposure_before(scenario))
     if not (state.recruits or start.total_biomass_t):
         raise InputError(f"initial.f: the stock dies out at F = {start.f:g}; lower it, or add initial.total_biomass_t")

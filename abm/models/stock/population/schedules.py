@@ -14,7 +14,6 @@ from abm.models.stock.population.arrays import Schedules
 from abm.models.stock.population.at_age import at_age_by_year, length_cm
 from abm.models.stock.population.recruitment_models import counted_years, first_random_year, term_shapes
 from abm.models.stock.population.structure import structure_of
-from abm.models.stock.scenario.fleet_shares import is_steered
 from abm.models.stock.scenario.life_history import Yearly
 from abm.models.stock.scenario.policy import Policy
 from abm.models.stock.scenario.recruitment import Recruitment
@@ -52,7 +51,7 @@ def build_schedules(scenario: StockScenario) -> Schedules:
         length_cm=length_cm(scenario, structure)[None, None],
         group_share=_group_shares(scenario)[None, None, :, None],
         **{name: np.array([[value]]) for name, value in scalars.items()},
-        is_steered=is_steered(scenario)[None],
+        is_steered=scenario.all_fleets.is_steered[None],
         season=season[None] / season.sum(),
         open_season=np.round(1 - _by_step(closed, structure.steps), 10)[None],
         exposure=exposure(scenario, structure.years)[None],

@@ -61,7 +61,7 @@ def structure_of(scenario: StockScenario) -> Structure:
         has_depletion=scenario.has_depletion,
         moves=scenario.coast.diffusion > 0 and scenario.coast.cells > 1,
         exponential_spawning=scenario.stock.spawning_survival == "exponential",
-        has_catch_weights=any(fleet.given("catch_weight", "retention") for fleet in scenario.fleets.values()),
+        has_catch_weights=any(fleet.given("catch_weight", "retention") for fleet in scenario.all_fleets.values()),
         has_fecundity=scenario.fecundity is not None,
         output_in_tonnes=scenario.output_unit == "t",
     )

@@ -8,7 +8,6 @@ from abm.base.dotted_keys import Keys, is_within, split_key
 from abm.base.words import joined
 from abm.models.stock.scenario.by_age import VARIANTS
 from abm.models.stock.scenario.coast_cautions import odd_coast, unused_coast_keys
-from abm.models.stock.scenario.fleet_shares import stated_f_shares, states_f_shares
 from abm.models.stock.scenario.management_checks import stated_fs
 from abm.models.stock.scenario.policy import LEVELS
 from abm.models.stock.scenario.stock import StockScenario
@@ -43,7 +42,7 @@ def likely_mistakes(scenario: StockScenario) -> Iterator[str]:
             yield "recruitment: last_deviation does nothing without autocorrelation"
     for name, fleet in scenario.all_fleets.items():
         if (fleet.selectivity.age or 0) > scenario.stock.plus_age:
-            key = f"{scenario.fleet_key(name)}.selectivity.age"
+            key = scenario.all_fleets.key(name, "selectivity.age")
             yield f"{key} is above stock.plus_age, so nothing can be caught; ages are in years"
     yield from odd_coast(scenario)
 
@@ -96,11 +95,11 @@ def _odd_histories(scenario: StockScenario) -> Iterator[str]:
         ]:
             yield f"{key}: {len(unlisted)} years from {unlisted[0]} are listed only for other fleets, so count as 0"
     if gaps := scenario.history_gaps:
-        key = "fleets" if scenario.fleets else "fishery.history"
+        key = next(iter(scenario.histories))
         yield f"{key}: {len(gaps)} years from {gaps[0]} have no entry, so they are fished by [policy]"
-    if len(scenario.steered_fleets) > 1 and recorded and not states_f_shares(scenario):
+    if len(scenario.all_fleets.steered) > 1 and recorded and not scenario.all_fleets.states_f_shares:
         recent = range(scenario.projected_years.start - scenario.fishery.recent_years, scenario.projected_years.start)
-        histories = filter(None, (scenario.fleets[name].history for name in scenario.steered_fleets))
+        histories = filter(None, (scenario.all_fleets[name].history for name in scenario.all_fleets.steered))
         amounts = [
             x for one in histories for y, x in zip(one.years, one.catch_t or one.f or (), strict=True) if y in recent
         ]
@@ -122,7 +121,7 @@ def partly_set(scenario: StockScenario, keys: list[Keys]) -> Iterator[str]:
 def capped_f(scenario: StockScenario, name: str, f: float, highest_f: float | None = None) -> Iterator[str]:
     """Without the `highest_f` of all fleets together, it goes by their stated shares, or else by even ones."""
     max_f = scenario.fishery.max_f
-    if f > (highest_f or max_f / stated_f_shares(scenario).max()) * (1 + 1e-12):
+    if f > (highest_f or max_f / scenario.all_fleets.f_shares.max()) * (1 + 1e-12):
         yield f"{name}: an F of {f:g} is more than fishery.max_f allows, so a fleet applies only {max_f:g}"
 
 
@@ -150,7 +149,7 @@ def unused_stock_keys(scenario: StockScenario, engine: str) -> dict[str, str]:
     unused |= unused_coast_keys(scenario)
     if not scenario.stock.spawns_late:
         unused["stock.spawning_survival"] = "stock.spawning_time is 0"
-    if len(scenario.steered_fleets) == 1 and not scenario.history_years:
+    if len(scenario.all_fleets.steered) == 1 and not scenario.history_years:
         unused["fishery.recent_years"] = "there is one fleet"
     if not scenario.growth.cv:
         unused["growth.groups"] = "there is no growth.cv"

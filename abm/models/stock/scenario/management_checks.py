@@ -12,8 +12,8 @@ from abm.models.stock.scenario.tables import StockTables
 
 def check_management(scenario: StockTables) -> None:
     for key, policy in scenario.all_policies.items():
-        if policy.shares is not None and set(policy.shares) != set(scenario.steered_fleets):
-            raise BadKey(f"{key}.shares", f"must name each of {', '.join(scenario.steered_fleets)}, and no other")
+        if policy.shares is not None and set(policy.shares) != set(scenario.all_fleets.steered):
+            raise BadKey(f"{key}.shares", f"must name each of {', '.join(scenario.all_fleets.steered)}, and no other")
         scenario.coast.require_on_it(f"{key}.sanctuaries", policy.sanctuaries or ())
         if policy.closed_from is not None and policy.closed_from <= max(scenario.history_years, default=-math.inf):
             raise BadKey(f"{key}.closed_from", "is within the history; a past closure belongs in [coast]")
@@ -73,7 +73,7 @@ def _check_schedule(scenario: StockTables, key: str, schedule: Sequence[Harvest]
         if entry.fleet is not None and entry.fleet not in scenario.all_fleets:
             raise BadKey(key, f"no fleet is named {entry.fleet!r}; there are {', '.join(scenario.all_fleets)}")
         fleets_by_year[entry.year].append(entry.fleet)
-    last_recorded, steered = max(scenario.history_years, default=-math.inf), scenario.steered_fleets
+    last_recorded, steered = max(scenario.history_years, default=-math.inf), scenario.all_fleets.steered
     for year, fleets in fleets_by_year.items():
         if year <= last_recorded:
             raise BadKey(key, f"{year} is within the history, which ends in {last_recorded}; take it out of one")

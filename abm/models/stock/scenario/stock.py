@@ -28,7 +28,7 @@ class StockScenario(StockTables):
                 raise BadKey(f"fleets.{name}", "a name cannot hold a dot or a double quote")
         if not self.fleets:
             return self
-        steered = self.steered_fleets
+        steered = self.all_fleets.steered
         if not steered:
             raise BadKey("fleets", "every fleet has a fixed_f, so no policy could act; leave it out of one")
         f_shares = {name: self.all_fleets[name].f_share for name in steered}

@@ -11,6 +11,7 @@ from abm.models.scenario import Period, Scenario
 from abm.models.stock.scenario.by_age import AgeError, ByAge, Fecundity, Growth, Mortality, Ogive, Weights
 from abm.models.stock.scenario.coast import Coast
 from abm.models.stock.scenario.fishery import Fishery, Fleet, History
+from abm.models.stock.scenario.fleets import Fleets
 from abm.models.stock.scenario.labels import harvest_in_words
 from abm.models.stock.scenario.life_history import Initial, Stock
 from abm.models.stock.scenario.policy import Limits, LongRunOptions, Policy
@@ -108,23 +109,14 @@ class StockTables(Scenario):
         return self.fecundity.output_unit if self.fecundity else "t"
 
     @property
-    def all_fleets(self) -> dict[str, Fleet]:
-        """`[fleets]`, or the one fleet of `[fishery]`."""
-        return self.fleets if self.fishery.selectivity is None else {"fishery": self.fishery.as_a_fleet}
-
-    def fleet_key(self, name: str) -> str:
-        """The table that holds a fleet's keys."""
-        return f"fleets.{name}" if self.fleets else "fishery"
-
-    @property
-    def steered_fleets(self) -> list[str]:
-        """Those that a policy's catch or F is shared among."""
-        return [name for name, fleet in self.all_fleets.items() if fleet.fixed_f is None]
+    def all_fleets(self) -> Fleets:
+        return Fleets.of(self.fishery, self.fleets)
 
     @property
     def histories(self) -> dict[str, History]:
         """By dotted key."""
-        return {f"{self.fleet_key(name)}.history": one.history for name, one in self.all_fleets.items() if one.history}
+        fleets = self.all_fleets
+        return {fleets.key(name, "history"): fleet.history for name, fleet in fleets.items() if fleet.history}
 
     @property
     def history_years(self) -> tuple[int, ...]:
@@ -174,9 +166,10 @@ class StockTables(Scenario):
     def tables_by_age(self) -> dict[str, ByAge]:
         """The outer tables, by dotted key."""
         found = {key: getattr(self, key) for key in self.given(*STOCK_BY_AGE)}
-        for name, fleet in self.all_fleets.items():
+        fleets = self.all_fleets
+        for name, fleet in fleets.items():
             for key in fleet.given(*FLEET_BY_AGE):
-                found[f"{self.fleet_key(name)}.{key}"] = getattr(fleet, key)
+                found[fleets.key(name, key)] = getattr(fleet, key)
         return found
 
     @property

@@ -49,7 +49,7 @@ def mark_projection(axes: Axes, stock: StockScenario) -> None:
 
 
 def catch_by_fleet(fleets: pd.DataFrame, stock: StockScenario, caption: str) -> ReportFigure:
-    by_year = fleets.pivot(index="year", columns="fleet", values="catch_t")[list(stock.fleets)]
+    by_year = fleets.pivot(index="year", columns="fleet", values="catch_t")[list(stock.all_fleets)]
     size, unit = draw.in_unit(by_year.sum(axis=1).max(), "t")
     figure, axes = draw.single("Year", f"Catch ({unit})", height=3.2)
     below = np.zeros(len(by_year))

@@ -6,7 +6,6 @@ import pandas as pd
 
 from abm.base.outcome import Outcome
 from abm.base.words import counted, joined, number, percent
-from abm.models.stock.scenario.fleet_shares import states_f_shares
 from abm.models.stock.scenario.policy import LEVELS
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report.draw import ReportFigure
@@ -166,9 +165,11 @@ def _the_assessment(stock: StockScenario) -> Iterator[str]:
 
 def _the_fleets(outcome: Outcome[StockScenario]) -> Iterator[str]:
     stock, settings = outcome.scenario, outcome.settings
-    if len(stock.steered_fleets) > 1 and (settings["f"] or settings["catch_t"] or settings["search"] in ("catch", "f")):
+    if len(stock.all_fleets.steered) > 1 and (
+        settings["f"] or settings["catch_t"] or settings["search"] in ("catch", "f")
+    ):
         recent = f"as in the last {counted(stock.fishery.recent_years, 'year')} of the record"
-        by_f = "as the scenario states" if states_f_shares(stock) else recent
+        by_f = "as the scenario states" if stock.all_fleets.states_f_shares else recent
         by_catch = recent if stock.history_years else by_f
         if stock.policy.shares:
             yield "The fleets share each catch or F as the scenario's policy states."
@@ -177,7 +178,7 @@ def _the_fleets(outcome: Outcome[StockScenario]) -> Iterator[str]:
                 yield f"The fleets share each catch {by_catch}."
             if settings["f"] or settings["search"] == "f":
                 yield f"The fleets share each F {by_f}."
-    for name, fleet in stock.fleets.items():
+    for name, fleet in stock.all_fleets.items():
         if fleet.fixed_f:
             yield f"{name} stays at F = {fleet.fixed_f:.3g} under any policy, and its catch counts towards a total."
 

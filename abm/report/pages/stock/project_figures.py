@@ -51,7 +51,7 @@ def projection_figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure
     if "chances" in outcome.tables:
         yield from _chances(outcome, shown)
     yield ReportFigure("catch", f"Catch under {each}. {key}", _fans(outcome, series, shown, "catch_t"))
-    if len(outcome.scenario.fleets) > 1:
+    if len(outcome.scenario.all_fleets) > 1:
         fleets = outcome.table("fleets")
         caption = f"Mean catch by fleet under {stock.policy_in_a_sentence(favoured)}."
         yield catch_by_fleet(fleets[fleets["policy"] == favoured], stock, caption)

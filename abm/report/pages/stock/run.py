@@ -80,7 +80,7 @@ def figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure]:
     yield _biomass(outcome, stock)
     if outcome.table("timeseries")[["catch_t", "catch_asked_t"]].to_numpy().any():
         yield _catch(outcome)
-    if len(stock.fleets) > 1:
+    if len(stock.all_fleets) > 1:
         yield catch_by_fleet(outcome.table("fleets"), stock, "Catch by fleet, dead discards included.")
     yield _ages(outcome, stock)
     if stock.coast.cells > 1 or stock.coast_under(stock.policy).sanctuaries:
@@ -173,7 +173,7 @@ def _continuous(stock: StockScenario) -> Solution | None:
         recruitment.given("season", "multipliers", "shift", "known") or recruitment.sigma,
         stock.growth.cv or stock.mortality.at_age or stock.stock.sexes == 2 or stock.stock.recruit_age is not None,
         any(table.from_year for table in stock.tables_by_age().values()),
-        stock.histories or stock.fleets or stock.fishery.schedule,
+        stock.histories or stock.all_fleets.fixed_f.any() or stock.fishery.schedule,
         policy.f or policy.given("catch_t", "rule", "schedule"),
     ]
     if recruitment.births_per_head is None or any(complications) or years * stock.stock.plus_age > 5000:

@@ -38,11 +38,10 @@ class LifeTable:
         between_groups = np.arange(1, structure.growth_groups) / structure.growth_groups
         self.group_edges = growth.relative_linf(between_groups, self.cv)  # as shares of the sex's Linf
         self.female_share = float(population.group_share[0, 0, : structure.growth_groups].sum())
+        fleets = scenario.all_fleets
         self._fleet_keys = [
-            (f"{key}.selectivity", f"{key}.retention", fleet.share_of_discards_dying)
-            for key, fleet in zip(
-                map(scenario.fleet_key, scenario.all_fleets), scenario.all_fleets.values(), strict=True
-            )
+            (fleets.key(name, "selectivity"), fleets.key(name, "retention"), fleet.share_of_discards_dying)
+            for name, fleet in fleets.items()
         ]
         self._all_ogives = {key: table for key, table in scenario.tables_by_age().items() if isinstance(table, Ogive)}
         self._start_caches()

@@ -28,7 +28,6 @@ from abm.models.stock.population.build import (
 )
 from abm.models.stock.population.deviations import AS_GIVEN, Deviations, StartingDraws
 from abm.models.stock.population.expectation import Nursery, expected_fates, recruits_at_the_start
-from abm.models.stock.scenario.fleet_shares import stated_f_shares
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.traits import trait_names, trait_values
 
@@ -186,7 +185,7 @@ class StockAgents(FishModel):
         decision = self._manager.decide(self._year, numbers, self.ledger)
         self.ledger.decision(self._year, decision)
         self._f_by_cell, self.f = decision.f_by_cell, float(decision.f.sum())
-        overall = decision.f[0] / self.f if self.f else stated_f_shares(self.life.scenario)
+        overall = decision.f[0] / self.f if self.f else self.life.scenario.all_fleets.f_shares
         in_cell = decision.f_by_cell[:, 0].T  # [cell, fleet]
         totals = in_cell.sum(axis=1, keepdims=True)
         shares = np.where((totals > 0) & (len(decision.exposure) > 1), ratio(in_cell, totals), overall)
