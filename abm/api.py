@@ -42,14 +42,14 @@ class Result:
 
     Each table is an attribute holding a tidy DataFrame (`result.timeseries`, `result.risk`), and `tables` names
     them. `values` holds the headline numbers, `settings` the options and seed, and `scenario` the scenario.
-    `warnings` lists what may make the answer other than what was meant.
+    `warnings` lists what may make the answer other than what was meant, and `notes` how the input was understood.
     """
 
     def __init__(self, outcome: Outcome[Scenario]) -> None:
         self._outcome = outcome
         self.command, self.scenario, self.tables = outcome.command, outcome.scenario, outcome.tables
         self.settings, self.values = outcome.settings, outcome.values
-        self.warnings = outcome.warnings
+        self.warnings, self.notes = outcome.warnings, outcome.notes
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         tables = self.__dict__.get("tables", ())

@@ -45,6 +45,11 @@ def catch_files():
 
 
 @pytest.fixture
+def faults():
+    return outside("faults")
+
+
+@pytest.fixture
 def assessments():
     return outside("assessments")
 

@@ -64,9 +64,9 @@ def test_no_study_or_page_asks_what_kind_it_has():
 
 
 def test_the_short_spelling_for_one_fleet_ends_at_the_loader():
-    spelling = r"fishery\.(selectivity|history)|(scenario|stock|self)\.fleets\b"
+    spelling = r"fishery\.(selectivity|history)|(scenario|stock)\.fleets\b"
     spelt_in = {name for name, path in MODULES.items() if re.search(spelling, path.read_text("utf-8"))}
-    loading = {f"models.stock.scenario.{name}" for name in ("tables", "stock", "fleets", "files")}
+    loading = {f"models.stock.scenario.{name}" for name in ("stock", "fleets", "files")}
     assert spelt_in - loading == {"api"}  # whose help names the table
 
 

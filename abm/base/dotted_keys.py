@@ -66,7 +66,7 @@ def _put(node: Any, annotation: Any, path: Keys, depth: int, value: Any, touched
     if not isinstance(node, dict):
         raise InputError(f"{'.'.join(path)}: {here} is a value, not a table")
     table = dict(node)
-    for rival in _rivals(annotation, key) if value is not None else ():
+    for rival in _rivals(annotation, key, node) if value is not None else ():
         if (*path[:depth], rival) not in touched:
             table.pop(rival, None)
     is_removed = value is None and key in table and depth + 1 == len(path)
@@ -82,16 +82,34 @@ def is_within(key: Keys, table: Keys) -> bool:
     return key[: len(table)] == table
 
 
-def replaces(kind: type[Table], changed: Keys, key: Keys) -> bool:
-    """Whether setting `changed` sets `key`, or a table that holds it, or one of its alternatives."""
-    if is_within(key, changed):
-        return True
+def replaces(kind: type[Table], data: dict[str, Any], changed: Keys, key: Keys) -> bool:
+    """Whether setting `changed` in `data` sets `key`, or a table that holds it, or one of its alternatives."""
+    return is_within(key, changed) or any(is_within(key, rival) for rival in _rivals_along(kind, data, changed))
+
+
+def _rivals_along(kind: type[Table], data: dict[str, Any], path: Keys) -> Iterator[Keys]:
     annotation: Any = kind
-    for changed_part, part in zip(changed, key, strict=False):
-        if changed_part != part:
-            return part in _rivals(annotation, changed_part)
-        annotation = inner_type(annotation, part)
-    return False
+    for depth, key in enumerate(path):
+        for rival in sorted(_rivals(annotation, key, data_at(data, path[:depth]))):
+            yield (*path[:depth], rival)
+        annotation = inner_type(annotation, key)
+
+
+def displaced(kind: type[Table], data: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
+    """What else goes when a key is set, by dotted key: its alternatives, and what a table set whole leaves out."""
+    path = split_key(key)
+    gone = {rival: data_at(data, rival) for rival in _rivals_along(kind, data, path)}
+    gone |= _left_out(data_at(data, path), _plain(value), path)
+    return {".".join(place): old for place, old in gone.items() if old is not None}
+
+
+def _left_out(old: Any, new: Any, path: Keys) -> dict[Keys, Any]:
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return {}
+    gone: dict[Keys, Any] = {}
+    for key, value in old.items():
+        gone |= {(*path, key): value} if new.get(key) is None else _left_out(value, new[key], (*path, key))
+    return gone
 
 
 def warn_if_unused(keys: Iterable[str], unused: Mapping[str, str]) -> None:
@@ -105,16 +123,9 @@ def why_unused(key: str, unused: Mapping[str, str]) -> str | None:
     return next((reason for idle, reason in unused.items() if is_within(split_key(key), split_key(idle))), None)
 
 
-@lru_cache(maxsize=4096)
-def _rivals(annotation: Any, key: str) -> set[str]:
-    annotation = without_none(annotation)
-    if not is_table(annotation):
-        return set()
-    if key == "file":  # a table read from a file replaces the one written out
-        return set(annotation.keys_from_file)
-    groups = annotation.alternatives
-    others = {name for group in groups if key not in group for name in group}
-    return others | {"file"} if any(key in group for group in groups) else set()
+def _rivals(annotation: Any, key: str, table: Any) -> set[str]:
+    kind = without_none(annotation)
+    return kind.displaced_by(key, table if isinstance(table, dict) else ()) if is_table(kind) else set()
 
 
 def _plain(value: Any) -> Any:
@@ -138,8 +149,11 @@ def leaves(data: Mapping[str, Any], prefix: Keys = ()) -> Iterator[tuple[Keys, A
 
 def value_at(table: Table, key: str) -> Any:
     """The value of a dotted key, or None if it is not set."""
-    node: Any = table.as_data()
-    for part in split_key(key):
+    return data_at(table.as_data(), split_key(key))
+
+
+def data_at(node: Any, path: Keys) -> Any:
+    for part in path:
         if isinstance(node, list):
             node = node[int(part)] if part.isdecimal() and int(part) < len(node) else None
         else:

@@ -2,7 +2,8 @@
 
 from abm.base.errors import InputError
 
-AGENTS = 5_000_000
+AGENTS = 5_000_000  # in the unfished stock
+GOOD_YEARS = 2  # the times that many that may be alive, as after strong year classes
 AGENT_BYTES = 1000  # at the peak of a step, on Mesa 3.3
 CELLS = 2_000  # the movement matrix has cells x cells entries
 PDE_CELLS = 100_000

@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar
 
@@ -97,6 +97,15 @@ class Table(BaseModel):
                     allowed = ", ".join(known)
                     raise BadKey(key, f"unknown key{suggestion(str(key), known)}; allowed here: {allowed}")
         return data
+
+    @classmethod
+    def displaced_by(cls, key: str, present: Collection[str]) -> set[str]:
+        """The keys that setting this one removes, from a table that has those `present`."""
+        if key == "file":  # a table read from a file replaces the one written out
+            return set(cls.keys_from_file)
+        if not any(key in group for group in cls.alternatives):
+            return set()
+        return {name for group in cls.alternatives if key not in group for name in group} | {"file"}
 
     def as_data(self) -> dict[str, Any]:
         """As TOML would give it."""

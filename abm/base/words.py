@@ -51,3 +51,7 @@ def counted(count: int, noun: str) -> str:
 def file_name(name: str) -> str:
     """A scenario's name, in characters that any file system takes."""
     return re.sub(r"[^A-Za-z0-9_-]+", "-", name).strip("-")[:60] or "scenario"
+
+
+def year_span(first: int, last: int) -> str:
+    return str(first) if first == last else f"{first} to {last}"

@@ -3,6 +3,7 @@
 import gc
 import logging
 import os
+import signal
 import sys
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any, NoReturn
@@ -75,6 +76,7 @@ def fishabm(
 def execute(arguments: Sequence[str]) -> int:
     """Run one command. The exit status is 0 when done, 1 if a check failed, and 2 for bad input."""
     log, remarks = logging.getLogger("abm"), RemarkPrinter()
+    level = log.level
     log.setLevel(logging.INFO)
     log.addHandler(remarks)
     try:
@@ -99,6 +101,7 @@ def execute(arguments: Sequence[str]) -> int:
         problem = fault
     finally:
         log.removeHandler(remarks)
+        log.setLevel(level)
     print(f"fishabm: error: {one_line(problem)}", file=sys.stderr)
     return 2
 
@@ -107,6 +110,7 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # what `show` writes to a file must load again, whatever the locale
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a batch queue stops a job: tidy up as for Ctrl-C
     gc.set_threshold(100_000)  # or it spends much of the start-up searching new modules for cycles
     status = execute(sys.argv[1:])
     gc.freeze()  # or Python spends half a second on the way out, collecting what the system is about to free

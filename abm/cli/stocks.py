@@ -5,6 +5,8 @@ from typing import Annotated, Any
 import typer
 
 from abm.base.errors import InputError
+from abm.base.remarks import note
+from abm.base.words import joined
 from abm.cli import options as o
 from abm.cli.own_fish import load_fish
 
@@ -43,6 +45,10 @@ def project(
     ] = None,
     fixed_catch: Annotated[
         list[str] | None, o.text("--fixed-catch", "YEAR=TONNES", "A catch already decided. Repeatable.", ADVICE)
+    ] = None,
+    from_year: Annotated[
+        int | None,
+        o.text("--from", "YEAR", "First year of --catch, --f or --search. Before it, [policy] holds.", ADVICE),
     ] = None,
     search: Annotated[
         str | None,
@@ -93,6 +99,7 @@ def project(
         replicates=replicates,
         search=search,
         year=year,
+        from_year=from_year,
         chance=o.number_list("--chance", chance),
         max_risk=max_risk,
         risk_measure=risk_measure,
@@ -113,6 +120,8 @@ def _with_fixed_catches(scenario: Any, catches: dict[str, str]) -> Any:
     added = [{"year": o.number_or_text(year), "catch_t": o.number_or_text(tonnes)} for year, tonnes in catches.items()]
     years = [entry["year"] for entry in added]
     kept = [entry.as_data() for entry in stock.fishery.schedule or () if entry.year not in years]
+    if replaced := sorted({entry.year for entry in stock.fishery.schedule or () if entry.year in years}):
+        note(f"--fixed-catch takes the place of what fishery.schedule has for {joined(list(map(str, replaced)))}")
     return load(stock, {"fishery.schedule": kept + added})
 
 

@@ -151,7 +151,10 @@ class StudyCommand:
         if self.as_json:
             how = {key: value for key, value in outcome.settings.items() if key in ("engine", "seed")}
             where = {"warnings": outcome.warnings, "out": folder and str(folder)}
-            print_json({"scenario": outcome.scenario.name, **how, **outcome.values, **where})
+            answer = {"scenario": outcome.scenario.name, **how, **outcome.values, **where}
+            if outcome.notes:  # `check` has notes of its own
+                answer["notes"] = [*outcome.values.get("notes", ()), *outcome.notes]
+            print_json(answer)
         else:
             print(as_text(outcome))
             if folder is not None:

@@ -65,7 +65,8 @@ class CoastModel(mesa.Model):
 
     def _require_room(self, more: float, year: int) -> None:
         remedy = "lower scale.agents, raise scale.fish_per_individual, or use another engine"
-        limits.require_within(f"the number of agents in {year}", len(self.agents) + more, limits.AGENTS, remedy)
+        most = limits.GOOD_YEARS * limits.AGENTS
+        limits.require_within(f"the number of agents in {year}", len(self.agents) + more, most, remedy)
         require_memory(f"{more:,.0f} more agents in {year}", more * limits.AGENT_BYTES, remedy)
 
     def close(self) -> None:

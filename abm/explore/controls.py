@@ -7,7 +7,7 @@ from abm.base.dotted_keys import replace, value_at
 from abm.coast.cells import open_share
 from abm.explore.expected import ExpectedPath
 from abm.models.stock.engines.agents.mesa_model import StockAgents
-from abm.models.stock.management.yardsticks import f_of
+from abm.models.stock.management.yardsticks import NeededYardsticks
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.traits import trait_names
 
@@ -27,7 +27,7 @@ def _fishing_key(stock: StockScenario) -> str:
 
 
 def _fishing(stock: StockScenario) -> float:
-    return f_of(stock, value_at(stock, _fishing_key(stock))) or 0.0
+    return NeededYardsticks(stock).f(value_at(stock, _fishing_key(stock)) or 0.0, stock.time.end)
 
 
 def _closed_share(stock: StockScenario) -> float:

@@ -3,6 +3,7 @@
 from abm.base.arrays import Array
 from abm.models.stock.engines.reference import Expected
 from abm.models.stock.ledger import Detail
+from abm.models.stock.management.choice import AS_WRITTEN
 from abm.models.stock.management.manager import Manager
 from abm.models.stock.management.yardsticks import plan_for
 from abm.models.stock.population.arrays import in_cells
@@ -23,7 +24,7 @@ class ExpectedPath(Expected):
             deviations = Deviations.average([stock], population, 1)
         else:
             deviations = Deviations.draw([stock], population, seed, [0])
-        super().__init__(Manager([stock], population, deviations, plan_for([stock], None)), Detail.CLASSES)
+        super().__init__(Manager([stock], population, deviations, plan_for([stock], AS_WRITTEN)), Detail.CLASSES)
         self.mature_output = [self._output(0)]
         self.finish()
 

@@ -101,6 +101,10 @@ class Model(ABC, Generic[S]):
         """The reason that a key cannot differ between the runs of a study, if it cannot."""
         return "all runs must cover the same times" if key in ("time.start", "time.end", "time.samples") else None
 
+    def may_give_way(self, key: str, value: Any) -> bool:
+        """May a number that is drawn or varied take the place of this? Not of a whole list or table."""
+        return not isinstance(value, list | dict)
+
     def steps_to_a_unit(self, key: str) -> int | None:
         """For a key whose values lie on a grid, its points to a unit: 1 for whole numbers."""
         return 1 if numeric_range(self.scenario, key).whole else None

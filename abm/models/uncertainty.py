@@ -90,7 +90,7 @@ def with_set_values_pinned(kind: type[Table], data: dict[str, Any], layers: Laye
             gives_draws = table == "joint" and ("uncertainty", "file") in layer
             if gives_draws or any(is_within(spread, changed) or is_within(changed, spread) for changed in layer):
                 return False
-            if any(replaces(kind, changed, split_key(key)) for changed in layer):
+            if any(replaces(kind, data, changed, split_key(key)) for changed in layer):
                 note(f"{key} has been set, so [uncertainty] no longer draws it")
                 return True
         return False

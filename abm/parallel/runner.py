@@ -188,8 +188,10 @@ class Runner:
                         return
                     running[workers.submit(packed)] = waiting[0]
                     waiting.popleft()
-                workers.require_alive()
-                for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
+                done = wait(running, timeout=1, return_when=FIRST_COMPLETED).done
+                if not done:
+                    workers.watch()
+                for future in done:
                     arrays = future.result()
                     yield running.pop(future), arrays
 

@@ -28,7 +28,7 @@ _process_with_workers: int | None = None
 class Workers(NamedTuple):
     submit: Callable[[bytes], Future[Any]]
     queue_length: int  # enough to keep them busy, and short enough to keep memory flat
-    require_alive: Callable[[], None]
+    watch: Callable[[], None]  # for each second in which no batch comes back
 
 
 def can_start_workers() -> bool:
@@ -80,9 +80,19 @@ def on_cluster(address: str) -> Iterator[Workers]:
         raise InputError('--scheduler needs dask; in the fishabm folder run: pip install ".[dask]"') from None
     lost = InputError(f"--scheduler: the scheduler at {address} has stopped; start it again and give --resume")
 
+    is_waiting = False
+
     def require_alive() -> None:
         if client.status != "running":
             raise lost
+
+    def watch() -> None:
+        """Say so, once each time, when there is nobody to do the work."""
+        nonlocal is_waiting
+        require_alive()
+        was_waiting, is_waiting = is_waiting, not client.nthreads()
+        if is_waiting and not was_waiting:
+            log.warning("the scheduler has no workers; waiting for one. Or stop with Ctrl-C, and give --resume later")
 
     def submit(packed: bytes) -> Future[Any]:
         require_alive()
@@ -96,9 +106,7 @@ def on_cluster(address: str) -> Iterator[Workers]:
         try:
             executor, entry = client.get_executor(pure=False), _remote_entry()
             threads = sum(client.nthreads().values())
-            if not threads:
-                log.warning("the scheduler has no workers yet; waiting for one")
-            yield Workers(submit, 2 * max(threads, 4), require_alive)
+            yield Workers(submit, 2 * max(threads, 4), watch)
         except distributed.KilledWorker:
             raise BrokenExecutor from None
         except (InputError, MemoryError):

@@ -18,7 +18,7 @@ from abm.models.uncertainty import Layers, with_set_values_pinned
 from abm.scenario.catalogue import built_in
 from abm.scenario.importers import assessment_in, import_text
 from abm.scenario.inline import BACKSLASHES, anchor_files, inline_files, inline_files_before
-from abm.scenario.overrides import without_stale_sources
+from abm.scenario.overrides import note_what_is_replaced, without_stale_sources
 from abm.tables.files import decode, read_bytes, user_path
 
 Source = Scenario | str | os.PathLike[str]
@@ -35,12 +35,14 @@ def load(scenario: Source, overrides: Mapping[str, Any] | None = None) -> Scenar
         return scenario
     data, layers = (scenario.as_data(), []) if isinstance(scenario, Scenario) else _read(_find(str(scenario), Path()))
     keys_set = [split_key(key) for key in overrides or {}]
+    before = data = inline_files_before(data, keys_set)
     if overrides:
-        data = inline_files_before(data, keys_set)
         data = without_stale_sources(overridden(kind_of(data).scenario_type, data, overrides), overrides)
     scenario_type = kind_of(data).scenario_type
     data = with_set_values_pinned(scenario_type, inline_files(data), [*layers, keys_set])
     loaded = model_of(validate(scenario_type, data)).after_setting(keys_set)
+    if overrides:
+        note_what_is_replaced(before, overrides, loaded)
     for caution in model_of(loaded).cautions():
         warn(caution)
     return loaded

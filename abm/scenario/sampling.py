@@ -10,10 +10,11 @@ import numpy as np
 import scipy
 
 from abm.base.arrays import Array
-from abm.base.dotted_keys import numeric_range, replace, value_at
+from abm.base.dotted_keys import displaced, numeric_range, replace, value_at
 from abm.base.errors import InputError
 from abm.base.remarks import warn
 from abm.base.streams import Stream, generator
+from abm.base.words import joined
 from abm.models.kinds import model_of
 from abm.models.scenario import Scenario
 from abm.models.uncertainty import Distribution
@@ -71,11 +72,17 @@ class Parameter:
 
 
 def steps_to_a_unit(scenario: Scenario, key: str) -> int | None:
-    """As the model gives it. Refuses a key that cannot be varied."""
+    """As the model gives it. Refuses a key that cannot be varied, and says what else one replaces."""
     model = model_of(scenario)
     steps = model.steps_to_a_unit(key)
     if reason := model.why_fixed(key):
         raise InputError(f"{key}: cannot be varied, as {reason}")
+    gone = displaced(type(scenario), scenario.as_data(), key, 0.0)
+    for name, value in gone.items():
+        if not model.may_give_way(name, value):
+            raise InputError(f"{key}: cannot be varied, as it would replace {name}; set it first, if that is meant")
+    if gone:
+        warn(f"{key} is varied, and so takes the place of {joined(list(gone))} in every run")
     return steps
 
 
@@ -155,6 +162,8 @@ def draw_parameters(scenario: Scenario, seed: int, replicates: int) -> tuple[lis
     for key, draws in uncertainty.joint.items():
         per_unit = steps_to_a_unit(scenario, key)
         values = np.array(draws)[drawn_rows(scenario, seed, replicates, len(draws))]
+        for caution in model_of(scenario).cautions_at(key, max(draws)):
+            warn(caution)
         columns[key] = values if per_unit is None else np.round(values * per_unit) / per_unit
     keys, rows = list(columns), np.column_stack(list(columns.values()))
     variants(scenario, keys, rows[np.append(rows.argmin(axis=0), rows.argmax(axis=0))])

@@ -1,9 +1,15 @@
 """The public Mesa model, which also takes a scenario's name or file."""
 
+from collections.abc import Mapping
+from typing import Any
+
+from abm.base.dotted_keys import replace
+from abm.base.options import one_of
 from abm.models.kinds import require_kind
 from abm.models.stock.engines.agents.fish import Fish
 from abm.models.stock.engines.agents.mesa_model import StockAgents
-from abm.models.stock.management.advice import Choice
+from abm.models.stock.management.choice import Choice, OwnPolicy
+from abm.models.stock.scenario.policy import HARVEST_KEYS
 from abm.models.stock.scenario.stock import StockScenario
 from abm.scenario.load import Source, load
 
@@ -20,8 +26,15 @@ class StockModel(StockAgents):
         *,
         seed: int | None = None,
         fish: type[Fish] | None = None,
-        policy: Choice = None,
+        policy: str | Mapping[str, Any] | OwnPolicy | None = None,
         replicate: int = 0,
     ) -> None:
         stock = require_kind(load(scenario), "StockModel", StockScenario)
-        super().__init__(stock, seed=seed, fish=fish, policy=policy, replicate=replicate)
+        if isinstance(policy, Mapping):  # a harvest, such as {"f": 0.1}, under the management of `[policy]`
+            management = stock.policy.model_dump(exclude=set(HARVEST_KEYS))
+            stock, policy = replace(stock, {"policies": {"given": management | dict(policy)}}), "given"
+        if isinstance(policy, str):
+            choice = Choice(name=one_of("policy", policy, list(stock.policies)))
+        else:
+            choice = Choice(option=policy)
+        super().__init__(stock, seed=seed, fish=fish, choice=choice, replicate=replicate)

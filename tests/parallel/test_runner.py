@@ -85,9 +85,10 @@ def test_a_stopped_study_goes_on_with_its_seed(study, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no such signals")
-@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
 def test_the_command_resumes_after_a_signal(name, fishabm, tmp_path):
-    stop = getattr(signal, name)
+    stop, scratch = getattr(signal, name), tmp_path / "scratch"
+    scratch.mkdir()
     command = "project orange-roughy --f 0,0.05 --replicates 5000 --seed 3 --out"
     process = subprocess.Popen(
         [sys.executable, "-m", "abm", *command.split(), "stopped"],
@@ -95,13 +96,15 @@ def test_the_command_resumes_after_a_signal(name, fishabm, tmp_path):
         text=True,
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        env=os.environ | {"TMPDIR": str(scratch)},
     )
     wait_for_a_batch(process, tmp_path)
     os.killpg(process.pid, stop)
     errors = process.communicate(timeout=60)[1]
     assert not (tmp_path / "stopped").exists()
-    if stop == signal.SIGINT:
+    if stop != signal.SIGKILL:
         assert process.returncode == 130 and "--resume" in errors and "Traceback" not in errors
+        assert not list(scratch.iterdir())
 
     fishabm(command, "stopped").refused("--resume")
     assert "going on from" in fishabm(command, "stopped", "--resume").err
@@ -318,9 +321,11 @@ def test_a_cluster_that_fails_gets_one_line_and_the_study_goes_on(fishabm, tmp_p
     with dask_scheduler(tmp_path / "first.json") as (scheduler, address):
         with dask_process("worker", address, "--no-nanny", without_fishabm=True):
             one_line(command_in_background(study, "remote --scheduler", address), "cannot import fishabm")
-        with dask_process("worker", address, "--no-nanny", "--nthreads", "1"):
+        with dask_process("worker", address, "--no-nanny", "--nthreads", "1") as worker:
             process = command_in_background(study, "remote --resume --scheduler", address)
             wait_for_a_batch(process, tmp_path)
+            worker.kill()
+            assert any("has no workers" in line for line in iter(process.stderr.readline, ""))
             scheduler.kill()
             one_line(process, "has stopped")
     with dask_scheduler(tmp_path / "second.json") as (_, address), dask_process("worker", address, "--no-nanny"):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from abm.base.arrays import ratio
+from abm.base.arrays import Array, ratio
 from abm.models.abilities import NOWHERE, Comparison, snapshot_years
 from abm.models.stock.ledger import BY_FLEET_FLOWS, Ledger, output_column
 from abm.models.stock.population.arrays import Population
@@ -11,7 +11,7 @@ AGE_BANDS = 12
 STRETCHES = 20
 
 
-def comparisons_of(ledger: Ledger, population: Population, coast_length: float) -> list[Comparison]:
+def comparisons_of(ledger: Ledger, population: Population, exposure: Array, coast_length: float) -> list[Comparison]:
     structure, series = ledger.structure, ledger.series()
     years, picked = np.array(structure.years), snapshot_years(len(structure.years))
     breeders = np.array([at_age.breeders[0, 0] for at_age in population.at_age[:-1]])
@@ -35,7 +35,7 @@ def comparisons_of(ledger: Ledger, population: Population, coast_length: float) 
     if structure.sexes == 2:
         males = ledger["at_class"][:, :, structure.growth_groups :].sum(axis=(2, 3))
         found.append(Comparison.of_total("males", years, males, males))
-    is_closed = population.exposure[0] == 0
+    is_closed = exposure == 0
     if is_closed.any():
         poached = np.where(is_closed, ledger["caught"], 0).sum(axis=2)
         found.append(Comparison.of_total("caught in sanctuaries", years, poached, poached))

@@ -34,10 +34,11 @@ class Count(NamedTuple):
 
 
 class Decision(NamedTuple):
-    """A year's fishing, as [replicate, fleet]."""
+    """A year's fishing, as [replicate, fleet], with an axis of length 1 where it does not vary."""
 
     f: Array
-    quota_t: Array  # NaN where F was set directly
+    is_quota: Array  # or else F was set directly
+    quota_t: Array
     shortfall_t: Array
     exposure: Array  # [fleet, replicate, cell], with an axis of length 1 where it does not vary
 
@@ -74,7 +75,7 @@ class Flows(NamedTuple):
     caught_at_class: Array | None  # [replicate, group, class]
 
 
-DECIDED = ("f", "quota_t", "shortfall_t")
+DECIDED = ("f", "is_quota", "quota_t", "shortfall_t")
 BY_FLEET_FLOWS = ("fleet_caught", "fleet_catch_t", "fleet_landed_t")
 BY_CLASS = ("at_class", "biomass_at_class_t", "caught_at_class")
 BY_CELL = (
@@ -195,13 +196,9 @@ class Ledger:
             individuals = individuals.sum(axis=1, keepdims=True)
         self._books[name][year] += (individuals.T * self.fish_per_individual).T if self._is_scaled else individuals
 
-    def catch_before(self, year: int) -> Array:
-        return self._books["catch_t"][year - 1].sum(axis=1) if year else np.zeros(len(self.fish_per_individual))
-
     def catch_asked_t(self, years: slice = slice(None)) -> Array:
         """[replicate, year, fleet]: the quota, or the catch where F was set directly."""
-        quota_t = self["quota_t"][:, years]
-        return np.where(np.isnan(quota_t), self["fleet_catch_t"][:, years], quota_t)
+        return np.where(self["is_quota"][:, years], self["quota_t"][:, years], self["fleet_catch_t"][:, years])
 
     def series(self) -> dict[str, Array]:
         """The columns of the time series, [replicate, year]."""

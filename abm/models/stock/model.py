@@ -18,7 +18,6 @@ from abm.base.remarks import note, warn
 from abm.coast.coastline import DiffusiveCoastline
 from abm.models.abilities import (
     ENGINES_OF_INDIVIDUALS,
-    NOT_IN_THE_LONG_RUN,
     YIELD_CURVE_POINTS,
     Checkable,
     Comparison,
@@ -34,19 +33,22 @@ from abm.models.stock.engines.choice import runs_a_batch
 from abm.models.stock.engines.replicates import reference_ledger, series_of_each, simulate
 from abm.models.stock.fit.request import fit_stock
 from abm.models.stock.ledger import Detail, known_quantities, output_column
-from abm.models.stock.management.reference_points import LongRun, latest, points_by_regime, with_f_shares_stated
+from abm.models.stock.management.choice import AS_WRITTEN
+from abm.models.stock.management.reference_points import LongRun, with_f_shares_stated
 from abm.models.stock.management.risk import MEANS, risk_figures, supplied_the_record, why_undefined
-from abm.models.stock.management.yardsticks import amount_of
+from abm.models.stock.management.yardsticks import Yardsticks, thresholds
 from abm.models.stock.population.build import build_population, fish_per_agent, with_fine_growth_groups
-from abm.models.stock.scenario.cautions import capped_f, likely_mistakes, partly_set, unused_stock_keys
+from abm.models.stock.population.schedules import exposure
+from abm.models.stock.scenario.cautions import capped_f, likely_mistakes, partly_set
 from abm.models.stock.scenario.coast_cautions import cut_cells, cuts_matter, fitting_cells, swinging_effort
 from abm.models.stock.scenario.files import FILE_READERS
 from abm.models.stock.scenario.measures import Level
+from abm.models.stock.scenario.policy import HARVEST_KEYS
 from abm.models.stock.scenario.stock import StockScenario
-from abm.models.stock.scenario.tables import HARVEST_KEYS
 from abm.models.stock.spread import spawning_range
 from abm.models.stock.tables import fleet_table, stock_tables
 from abm.models.stock.traits import trait_columns, trait_names
+from abm.models.stock.unused import unused_in_a_run, unused_in_the_long_run
 
 AGES_IN_STEPS = (".plus_age", ".age")
 STATES_AT_ONCE = 20  # copies of the numbers by class that a step holds
@@ -116,11 +118,11 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
     def samples(
         self, variants: Sequence[StockScenario], engine: str, seed: int, replicates: Sequence[int], fish: type | None
     ) -> list[Sample]:
-        (series,) = series_of_each(variants, engine, seed, replicates, [None], fish, detail=Detail.CELLS)
+        (series,) = series_of_each(variants, engine, seed, replicates, [AS_WRITTEN], fish, detail=Detail.CELLS)
         years = {"year": np.array(self.scenario.time.years)}
         return [
             Sample(
-                years | {name: values[row] for name, values in series.items() if name not in ("fleets", "thresholds")},
+                years | {name: values[row] for name, values in series.items() if name != "fleets"},
                 is_possible,
             )
             for row, is_possible in enumerate(supplied_the_record(self.scenario, series))
@@ -130,8 +132,9 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         stock = self.scenario
         parts = []
         for batch in in_runs_of(self.runs_a_batch(engine), 1 if engine == "reference" else len(replicates)):
-            parts += series_of_each([stock], engine, seed, replicates[batch.start : batch.stop], [None], fish)
+            parts += series_of_each([stock], engine, seed, replicates[batch.start : batch.stop], [AS_WRITTEN], fish)
         series = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        series["thresholds"] = thresholds([stock], AS_WRITTEN)
         return risk_figures(stock, series)[figure], supplied_the_record(stock, series).mean() > 0.5
 
     def runs_a_batch(self, engine: str) -> int:
@@ -147,7 +150,7 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         if engine == "agents":
             population = build_population(stock)
             agents = population.initial.sum() / fish_per_agent(stock, population)
-            if agents <= limits.AGENTS:  # past that the engine refuses them, with better advice
+            if agents <= limits.GOOD_YEARS * limits.AGENTS:  # past that the engine refuses them, with better advice
                 needed += limits.AGENT_BYTES * agents
         return needed
 
@@ -157,6 +160,13 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         if key == "assessment.cv":
             return "it is itself the size of an uncertainty"
         return super().why_fixed(key)
+
+    def may_give_way(self, key: str, value: Any) -> bool:
+        """One harvest may to another; one kind of recruitment may not."""
+        table, *_, name = split_key(key)
+        if table in ("policy", "policies") and name in HARVEST_KEYS:
+            return True
+        return table != "recruitment" and super().may_give_way(key, value)
 
     def steps_to_a_unit(self, key: str) -> int | None:
         return self.scenario.time.steps_per_year if key.endswith(AGES_IN_STEPS) else super().steps_to_a_unit(key)
@@ -179,7 +189,7 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         yield from swinging_effort(self.scenario)
 
     def unused_keys(self, engine: str) -> dict[str, str]:
-        return super().unused_keys(engine) | unused_stock_keys(self.scenario, engine)
+        return super().unused_keys(engine) | unused_in_a_run(self.scenario, engine)
 
     def uncertain_keys(self) -> list[str]:
         keys, assessment = super().uncertain_keys(), self.scenario.assessment
@@ -194,7 +204,7 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         stock = self.scenario
         for caution in partly_set(stock, keys):
             warn(caution)
-        sets_harvest = any(key == ("policy",) or key[:2] in HARVEST_KEYS for key in keys)
+        sets_harvest = any(key[0] == "policy" and (len(key) == 1 or key[1] in HARVEST_KEYS) for key in keys)
         if not (stock.policies and sets_harvest) or any(key[0] == "policies" for key in keys):
             return stock
         note(f"[policy] has been set, so a projection compares {stock.policy.in_words} with the scenario's [policies]")
@@ -224,7 +234,7 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
     def comparisons(self, engine: str, seed: int, replicates: range, fish: type | None) -> list[Comparison]:
         stock = self.scenario
         ledger = next(simulate([stock], engine, seed, replicates, fish=fish, detail=Detail.CLASSES))
-        return comparisons_of(ledger, build_population(stock), stock.coast.length)
+        return comparisons_of(ledger, build_population(stock), exposure(stock, stock.time.years), stock.coast.length)
 
     def fish_per_individual(self, engine: str) -> float | None:
         if engine not in ENGINES_OF_INDIVIDUALS:
@@ -245,16 +255,17 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         return self.scenario.coast
 
     def reference_points(self, spr: float) -> Outcome[StockScenario]:
-        long_run, regimes = LongRun(self.scenario), points_by_regime(self.scenario)
-        values: dict[str, Any] = latest(regimes) | {
+        yardsticks, year = Yardsticks(self.scenario), self.scenario.time.end
+        long_run = yardsticks.long_run(year)
+        values: dict[str, Any] = yardsticks.points(year) | {
             "unfished_depletion": long_run.at(0)["depletion"],
-            "regimes": regimes,
+            "regimes": yardsticks.points_by_regime(),
             "spr": spr,
             "f_spr": long_run.f_at("spr", spr),
             "f_target": None,
         }
         if (target := Level.of(self.scenario.limits.target)).unit != "t total":
-            values["f_target"] = long_run.f_at(target.quantity, amount_of(self.scenario, target))
+            values["f_target"] = long_run.f_at(target.quantity, yardsticks.amount(target, year))
         for caution in (*cut_cells(self.scenario, values["f_msy"]), *swinging_effort(self.scenario)):
             warn(caution)
         reach = min(max(4 * values["f_msy"], 1.2 * (values["f_spr"] or 0)), long_run.max_f) or long_run.max_f
@@ -265,7 +276,7 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
     def open_coast(self) -> OpenCoast:
         # Unless effort gathers somewhere, an open coast is equally depleted all along, like a single cell.
         cells = self.coast.cells if self.scenario.fishery.targeting else 1
-        points = LongRun(self.laid_out([], self.coast.diffusion, cells).scenario).msy()
+        points = Yardsticks(self.laid_out([], self.coast.diffusion, cells).scenario).points(self.scenario.time.end)
         if not points["msy_t"]:
             raise InputError(
                 "the stock has no long-run yield at any F, so no design has; check recruitment and selectivity"
@@ -288,24 +299,7 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         return left, caught.sum(axis=1)
 
     def unused_in_the_long_run(self) -> dict[str, str]:
-        passing = (
-            "policy",
-            "policies",
-            "fishery.schedule",
-            "initial",
-            "recruitment.multipliers",
-            "recruitment.known",
-        )
-        unused = self.unused_keys("reference") | dict.fromkeys(passing, NOT_IN_THE_LONG_RUN)
-        fleets = self.scenario.all_fleets
-        if len(fleets.steered) > 1 and not fleets.states_f_shares:  # the past decides the fleets' shares
-            del unused["initial"], unused["recruitment.known"], unused["recruitment.multipliers"]
-        else:
-            unused |= dict.fromkeys(self.scenario.histories, NOT_IN_THE_LONG_RUN)
-        if self.scenario.policy.sanctuaries is not None:
-            del unused["policy"]
-            unused |= dict.fromkeys(map(".".join, HARVEST_KEYS), NOT_IN_THE_LONG_RUN)
-        return unused
+        return super().unused_keys("reference") | unused_in_the_long_run(self.scenario)
 
     def fit(self, request: FitRequest, progress: Progress) -> Outcome[StockScenario]:
         return fit_stock(self.scenario, request)

@@ -8,6 +8,7 @@ from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
 from abm.models.stock.engines.choice import runs_a_batch
 from abm.models.stock.engines.replicates import series_of_each
+from abm.models.stock.management.choice import AS_WRITTEN
 from abm.models.stock.scenario.stock import StockScenario
 
 PERCENTILES = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
@@ -55,4 +56,6 @@ def _other_runs(stock: StockScenario, engine: str, seed: int) -> Array:
     if count < FEWEST_REPLICATES:
         return np.empty(0)
     batches = [range(span.start + 1, span.stop + 1) for span in in_runs_of(runs_a_batch(stock, engine), count)]
-    return np.concatenate([series_of_each([stock], engine, seed, one, [None])[0]["spawning_output"] for one in batches])
+    return np.concatenate(
+        [series_of_each([stock], engine, seed, one, [AS_WRITTEN])[0]["spawning_output"] for one in batches]
+    )

@@ -1,6 +1,7 @@
 """What a policy's sanctuaries change: each replicate against itself under the same harvest without them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from abm.base.arrays import Array
 from abm.coast.cells import open_share
-from abm.models.stock.management.advice import Choice, WithoutClosure, chosen_policy
+from abm.models.stock.management.choice import Choice
 from abm.models.stock.management.risk import outcomes, with_errors
 from abm.models.stock.scenario.stock import StockScenario
 
@@ -19,16 +20,16 @@ SLIGHT = 1e-4  # of a year's catch: under a quota, a smaller gap is only the cha
 class Closures:
     def __init__(self, stock: StockScenario, choices: Mapping[str, Choice]) -> None:
         self.stock = stock
-        self.policies = {label: chosen_policy(stock, choice) for label, choice in choices.items()}
+        self.policies = {label: choice.policy_of(stock) for label, choice in choices.items()}
         self.controls: list[Choice] = []  # to be run after the policies; those with the same harvest share one
         self._control_of: dict[str, int] = {}
-        harvests = []
+        harvests: list[object] = []
         for label, choice in choices.items():
             if self.policies[label].sanctuaries:
-                harvest = self.policies[label].without_closure() if isinstance(choice, str) else choice
+                harvest = self.policies[label].without_closure() if choice.name is not None else choice
                 if harvest not in harvests:
                     harvests.append(harvest)
-                    self.controls.append(WithoutClosure(choice))
+                    self.controls.append(replace(choice, has_closure=False))
                 self._control_of[label] = harvests.index(harvest)
         self._kept: dict[str | int, dict[str, Array]] = {}
 

@@ -20,8 +20,9 @@ from abm.models.stock.engines.replicates import Pasts, series_of_each
 from abm.models.stock.laws.growth import log_sd
 from abm.models.stock.laws.recruitment import mean_one_lognormal
 from abm.models.stock.ledger import FLEET_QUANTITIES, QUANTITIES
-from abm.models.stock.management.advice import Choice
+from abm.models.stock.management.choice import Choice
 from abm.models.stock.management.risk import supplied_the_record
+from abm.models.stock.management.yardsticks import thresholds
 from abm.models.stock.population.deviations import StartingDraws
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.traits import trait_columns
@@ -112,20 +113,24 @@ class Ensemble:
 
         self._paths = paths
 
-        def gathered(policy: int) -> dict[str, Array]:
+        def gathered(policy: int, rows: Array | slice) -> dict[str, Array]:
             whole = np.empty((len(self.quantities), self.replicates, len(self.scenario.time.years)))
-            thresholds = []
+            of_each_draw = []
             for span, path in zip(spans, paths, strict=True):
                 with np.load(path) as batch:
                     whole[:, span.start : span.stop] = batch[str(policy)]
-                    thresholds.append(batch["thresholds"])
-            return dict(zip(self.quantities, whole, strict=True)) | {"thresholds": np.concatenate(thresholds)}
+                    if self.keys:
+                        of_each_draw.append(batch[f"thresholds {policy}"])
+            series = dict(zip(self.quantities, whole[:, rows], strict=True))
+            if self.keys:
+                return series | {"thresholds": np.concatenate(of_each_draw)[rows]}
+            return series | {"thresholds": thresholds([self.scenario], choices[policy])}
 
-        self.possible = supplied_the_record(self.scenario, gathered(0))  # the past is the same under every policy
+        self.possible = supplied_the_record(self.scenario, gathered(0, slice(None)))  # as under any policy
         if not len(self.kept):
             raise InputError("uncertainty: no draw could supply the recorded catches; allow a larger stock")
         kept = self.kept if self.rejects else slice(None)
-        return ({name: values[kept] for name, values in gathered(policy).items()} for policy in range(len(choices)))
+        return (gathered(policy, kept) for policy in range(len(choices)))
 
 
 def _scenarios_and_pasts(batch: Batch) -> tuple[list[StockScenario], Pasts]:
@@ -145,8 +150,14 @@ def _run(batch: Batch, choices: Sequence[Choice]) -> dict[str, Array]:
         by_policy = series_of_each(
             scenarios, batch.engine, batch.seed, batch.replicates, choices, fish, batch.starts, pasts=pasts
         )
-    arrays = {"thresholds": by_policy[0]["thresholds"]}
-    for policy, series in enumerate(by_policy):
+    arrays = {}
+    by_closure: dict[object, Array] = {}  # policies that close the same coast have the same thresholds
+    for policy, (choice, series) in enumerate(zip(choices, by_policy, strict=True)):
+        if batch.keys:
+            closure = tuple(choice.policy_of(one).closure for one in scenarios)
+            if closure not in by_closure:
+                by_closure[closure] = thresholds(scenarios, choice)
+            arrays[f"thresholds {policy}"] = by_closure[closure]
         arrays[str(policy)] = np.array([series[name] for name in QUANTITIES + trait_columns(fish)])
         if scenario.all_fleets.are_named:
             counts = supplied_the_record(scenario, series) | (not _rejects(scenario))

@@ -1,20 +1,21 @@
 """The searches of `project`: the largest safe harvest, the catch at a chance of overfishing, and rebuilding."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from abm.base.errors import InputError
 from abm.models.model import Series
-from abm.models.stock.management.advice import Choice, Trial, chosen_policy
+from abm.models.stock.management.choice import Choice, Constant, Term
+from abm.models.stock.management.planning import resolve
 from abm.models.stock.management.reference_points import highest_f
 from abm.models.stock.management.risk import events, risk_figures, why_undefined
-from abm.models.stock.management.yardsticks import thresholds
+from abm.models.stock.management.yardsticks import NeededYardsticks
 from abm.models.stock.population.arrays import in_cells
 from abm.models.stock.population.build import build_population
-from abm.models.stock.scenario.policy import Harvest, by_year
+from abm.models.stock.scenario.policy import by_year
 from abm.models.stock.scenario.projection import PStar, Rebuild
 from abm.models.stock.scenario.stock import StockScenario
 from abm.studies.project.ensemble import Ensemble
@@ -63,9 +64,9 @@ def _largest(
     return Largest(safe, limited_by)
 
 
-def _from_nothing_up(stock: StockScenario, key: str) -> list[float]:
+def _from_nothing_up(stock: StockScenario, term: Term) -> list[float]:
     population = build_population(stock)
-    if key == "f":
+    if term is Term.F:
         ceiling = highest_f(stock, stock.policy.shares)
     elif stock.output_unit == "t":
         ceiling = 4 * population.unfished_opening_output.item()
@@ -74,39 +75,49 @@ def _from_nothing_up(stock: StockScenario, key: str) -> list[float]:
     return [0.0, *(ceiling / 4.0 ** np.arange(5, -1, -1))]
 
 
-def largest_safe(ensemble: Ensemble, key: str, measure: str, level: float) -> Found:
+def _judged(chance: float, measure: str) -> float:
+    """A chance that is blank must not pass for a safe one."""
+    if np.isnan(chance):
+        raise InputError(
+            f"search: {measure} has no value, as the yield has no peak in some year or draw; give the limit as a number"
+        )
+    return chance
+
+
+def largest_safe(ensemble: Ensemble, term: Term, measure: str, level: float, from_year: int | None) -> Found:
     """A catch must also be one that the fleet can take: it may fall short in no more than `level` of the years."""
     stock = ensemble.scenario
-    measures = [measure] if key == "f" else [measure, "p_shortfall"]
+    measures = [measure] if term is Term.F else [measure, "p_shortfall"]
+
+    def trial(amount: float) -> Choice:
+        return Choice(option=Constant(term, amount), from_year=from_year)
 
     def fault_of(series: Series, amount: float) -> str | None:
-        if key == "catch_t" and _is_out_of_reach(stock, series, _open_years(stock), amount):
+        if term is Term.CATCH and _is_out_of_reach(stock, series, open_years(stock, from_year), amount):
             return "max_catch_change"
         figures = risk_figures(stock, series)
-        return next((name for name in measures if figures[name] > level), None)
+        return next((name for name in measures if _judged(figures[name], name) > level), None)
 
-    safe, limited_by = _largest(ensemble, lambda x: {key: x}, fault_of, _from_nothing_up(stock, key), key != "f")
-    choice = {key: safe or 0.0}
-    values = {key: safe, "at_bound": limited_by is None, "limited_by": limited_by}
-    return Found(values, {chosen_policy(stock, choice).label: choice})
-
-
-def _open_years(stock: StockScenario) -> list[int]:
-    fixed = by_year(stock.fishery.schedule)
-    return [year for year in stock.projected_years if year not in fixed]
+    safe, limited_by = _largest(ensemble, trial, fault_of, _from_nothing_up(stock, term), term is not Term.F)
+    values = {term.value: safe, "at_bound": limited_by is None, "limited_by": limited_by}
+    return Found(values, {Constant(term, safe or 0.0).label: trial(safe or 0.0)})
 
 
-def _trial(stock: StockScenario, years: Sequence[int], key: str, amount: float, **options: Any) -> Trial:
-    """Where `[policy]` lists a year fleet by fleet in the same terms, the fleets keep their proportions."""
-    listed, shares = stock.policy.scheduled(stock.time.end), {}
-    for year in years:
-        parts = {
-            str(one.fleet): getattr(one, key) for one in listed.get(year, ()) if one.fleet in stock.all_fleets.steered
-        }
-        if None not in parts.values() and any(parts.values()):
-            shares[year] = parts
-    schedule = tuple(Harvest.model_validate({"year": year, key: amount}) for year in years)
-    return Trial(schedule, shares=shares, **options)
+def open_years(stock: StockScenario, from_year: int | None = None) -> list[int]:
+    """Those whose harvest is not yet decided."""
+    decided = by_year(stock.fishery.schedule)
+    return [year for year in stock.projected_years if year not in decided and (from_year is None or year >= from_year)]
+
+
+def _kept_proportions(stock: StockScenario, choice: Choice) -> dict[str, Any]:
+    """The fleets' parts of what was found, by year, where they are those of `[policy]`'s schedule."""
+    plans = (resolve([stock], replace(choice, keeps_proportions=keeps)).instructions for keeps in (True, False))
+    shares = {
+        str(year): dict(zip(stock.all_fleets, kept.shares[0].tolist(), strict=True))
+        for year, kept, usual in zip(stock.time.years, *plans, strict=True)
+        if kept.shares is not None and not np.array_equal(kept.shares, usual.shares)
+    }
+    return {"shares": shares} if shares and len(stock.all_fleets.steered) > 1 else {}
 
 
 def _is_out_of_reach(stock: StockScenario, series: Series, years: Sequence[int], catch_t: float) -> bool:
@@ -117,25 +128,34 @@ def _is_out_of_reach(stock: StockScenario, series: Series, years: Sequence[int],
     return bool(np.median(asked_t.max(axis=1)) < 0.9999 * catch_t)
 
 
-def _require_projected(stock: StockScenario, name: str, year: int) -> None:
+def require_projected(stock: StockScenario, name: str, year: int) -> None:
     years = stock.projected_years
     if year not in years:
         raise InputError(f"{name}: must be a projected year, {years[0]} to {years[-1]} (got {year}); see time.end")
 
 
-def p_star_catches(ensemble: Ensemble, asked: PStar) -> Found:
+def p_star_catches(ensemble: Ensemble, asked: PStar, from_year: int | None) -> Found:
     stock = ensemble.scenario
-    year = asked.year if asked.year is not None else min(_open_years(stock), default=stock.time.end)
-    _require_projected(stock, "year", year)
-    if year not in _open_years(stock):
-        raise InputError(f"year: the harvest of {year} is fixed by fishery.schedule, so there is no catch to find")
-    column, f_limit = stock.projected_years.index(year), thresholds(stock)[-1].item()
-    listed = stock.policy.scheduled(year).get(year)
-    key = "landed_t" if listed and all(entry.landed_t is not None for entry in listed) else "catch_t"
+    year = asked.year if asked.year is not None else min(open_years(stock, from_year), default=stock.time.end)
+    require_projected(stock, "year", year)
+    if year not in open_years(stock):
+        raise InputError(
+            f"year: the harvest of {year} is fixed by fishery.schedule, so there is no catch to find; "
+            "choose another, or take it out of that"
+        )
+    column, limit = stock.projected_years.index(year), stock.limits.overfishing
+    assert limit is not None
+    f_limit = NeededYardsticks(stock).f(limit, year)
+    listed = stock.policy.entries_in(year)
+    term = Term.LANDED if listed and all(entry.landed_t is not None for entry in listed) else Term.CATCH
+    in_that_year = Choice(from_year=year, through_year=year, is_set_directly=True)
+
+    def trial(amount: float, last_year: int | None = year) -> Choice:
+        return replace(in_that_year, option=Constant(term, amount), keeps_proportions=True, last_year=last_year)
+
     # Each replicate's catch at the limit is nearly the one above which it overfishes, so their quantile is close.
-    (at_the_limit,) = ensemble.under([Trial((Harvest(year=year, f=stock.limits.overfishing),), year)])
+    (at_the_limit,) = ensemble.under([replace(in_that_year, option=Constant(Term.F, limit), last_year=year)])
     limit_catches_t = at_the_limit["catch_t"][:, stock.time.years.index(year)]
-    trial = partial(_trial, stock, [year], key, last_year=year)
     catches, choices = [], dict[str, Choice]()
     for chance in asked.chances:
 
@@ -149,36 +169,40 @@ def p_star_catches(ensemble: Ensemble, asked: PStar) -> Found:
 
         near = np.quantile(limit_catches_t, chance) * np.array([0.998, 0.999, 1, 1.001, 1.002])
         catch_t, limited_by = _largest(ensemble, trial, fault_of, near, can_grow=True)
-        catches.append({"p_star": chance, key: catch_t, "limited_by": limited_by})
-        choices[f"P*={chance:g}: {catch_t or 0:.10g} t in {year}"] = _trial(stock, [year], key, catch_t or 0.0)
-    return Found({"year": year, "f_limit": f_limit, "catches": catches}, choices)
+        catches.append({"p_star": chance, term.value: catch_t, "limited_by": limited_by})
+        choices[f"P*={chance:g}: {catch_t or 0:.10g} t in {year}"] = trial(catch_t or 0.0, None)
+    values = {"year": year, "f_limit": f_limit, "catches": catches}
+    return Found(values | _kept_proportions(stock, trial(0.0, None)), choices)
 
 
 def rebuilding(ensemble: Ensemble, asked: Rebuild, most_shortfall: float) -> Found:
-    stock, key = ensemble.scenario, "f" if asked.harvest == "f" else "catch_t"
+    stock, term = ensemble.scenario, Term.F if asked.harvest == "f" else Term.CATCH
     if reason := why_undefined(stock, "p_rebuilt"):
         raise InputError(f"search: there is no target to rebuild to: {reason}")
     year = stock.time.end if asked.year is None else asked.year
-    _require_projected(stock, "year", year)
-    first = stock.time.start if asked.from_year is None else asked.from_year
+    require_projected(stock, "year", year)
     last = stock.time.end if asked.through_year is None else asked.through_year
-    years = [open_year for open_year in _open_years(stock) if first <= open_year <= last]
+    years = [open_year for open_year in open_years(stock, asked.from_year) if open_year <= last]
     if not years or years[0] > year:
         raise InputError(f"year: the harvest of every year to {year} is already fixed, so there is none to find")
     column = stock.projected_years.index(year)
     judged_years = [one for one in years if one <= year]
     held = [stock.projected_years.index(one) for one in judged_years]
+    in_those_years = Choice(from_year=years[0], through_year=years[-1], keeps_proportions=True)
+
+    def trial(amount: float, last_year: int | None = year) -> Choice:
+        return replace(in_those_years, option=Constant(term, amount), last_year=last_year)
 
     def fault_of(series: Series, amount: float) -> str | None:
-        if key == "catch_t" and _is_out_of_reach(stock, series, judged_years, amount):
+        if term is Term.CATCH and _is_out_of_reach(stock, series, judged_years, amount):
             return "max_catch_change"
         happened = events(stock, series)
-        if happened["p_above_target"][:, column].mean() < asked.chance:
+        if _judged(happened["p_above_target"][:, column].mean(), "p_above_target") < asked.chance:
             return "p_above_target"
         return "p_shortfall" if happened["p_shortfall"][:, held].mean() > most_shortfall else None
 
-    candidates, trial = _from_nothing_up(stock, key), partial(_trial, stock, years, key, is_advice=True)
-    amount, limited_by = _largest(ensemble, partial(trial, last_year=year), fault_of, candidates, key != "f")
-    values = {key: amount, "at_bound": limited_by is None, "limited_by": limited_by}
+    amount, limited_by = _largest(ensemble, trial, fault_of, _from_nothing_up(stock, term), term is not Term.F)
+    found = trial(amount or 0.0, None)
+    values = {term.value: amount, "at_bound": limited_by is None, "limited_by": limited_by}
     values |= {"year": year, "chance": asked.chance, "from_year": years[0], "through_year": years[-1]}
-    return Found(values, {f"{key}={amount or 0:.10g} from {years[0]}": trial(amount or 0.0)})
+    return Found(values | _kept_proportions(stock, found), {f"{term}={amount or 0:.10g} from {years[0]}": found})

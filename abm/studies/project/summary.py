@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from abm.base.arrays import Array
 from abm.base.remarks import warn
 from abm.models.stock.ledger import known_quantities
-from abm.models.stock.management.advice import Choice
+from abm.models.stock.management.choice import Choice
 from abm.models.stock.management.risk import chances_by_year, risk_figures
 from abm.models.stock.population.structure import structure_of
 from abm.models.stock.spread import PERCENTILES, percentiles

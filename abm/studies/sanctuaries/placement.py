@@ -19,6 +19,7 @@ from abm.base.remarks import warn
 from abm.base.typed_tables import Range
 from abm.models.abilities import Stretch
 from abm.models.stock.management.reference_points import LongRun, with_f_shares_stated
+from abm.models.stock.management.regime import Regimes
 from abm.models.stock.model import AgeStructured
 from abm.models.stock.scenario.coast_cautions import swinging_effort
 from abm.models.stock.scenario.stock import StockScenario
@@ -90,11 +91,10 @@ def place_sanctuaries(
         "possible": math.comb(blocks, closed),
         "search": ending,
         "cells": cells,
-        "regime": long_run.regime.name,
+        "regime": Regimes(open_coast).recruitment_and_coast(stock.time.end),
     }
     table = pd.DataFrame([row | {"sanctuaries": str([list(pair) for pair in row["sanctuaries"]])} for row in rows])
-    unused = AgeStructured(open_coast).unused_in_the_long_run()
-    del unused["fishery.effort"]
+    unused = AgeStructured(replace(open_coast, {"coast.sanctuaries": rows[0]["sanctuaries"]})).unused_in_the_long_run()
     unused |= dict.fromkeys(("coast.sanctuaries", "coast.closed_from"), "each placement sets its own")
     return Outcome("sanctuaries", stock, settings, values, {"placements": table}, unused)
 

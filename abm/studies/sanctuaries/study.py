@@ -19,8 +19,8 @@ from abm.coast.cells import cell_means, centres
 from abm.models.abilities import HasLongRunYield
 from abm.models.kinds import require_ability, require_kind
 from abm.models.scenario import Scenario
-from abm.models.stock.scenario.coast_cautions import NEEDS_CELLS
 from abm.models.stock.scenario.stock import StockScenario
+from abm.models.stock.unused import ALONG_THE_COAST
 from abm.parallel.runner import Runner
 from abm.scenario.load import Source, load
 from abm.studies.sanctuaries.layouts import between, enough_cells, fishing_zones
@@ -112,7 +112,7 @@ def sanctuaries(
         "profiles": profiles.reset_index(drop=True),
     }
     unused = model.unused_in_the_long_run()
-    for key in NEEDS_CELLS:  # the designs have cells, whatever the scenario has
+    for key in ALONG_THE_COAST:  # the designs have cells and sanctuaries, whatever the scenario has
         unused.pop(key, None)
     laid_out = ["coast.sanctuaries", "coast.closed_from", "fishery.effort"]
     if mobilities_asked:

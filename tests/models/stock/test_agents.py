@@ -125,6 +125,12 @@ def test_an_exploding_population_is_stopped(engine, monkeypatch):
         abm.run(abm.load("von-foerster-top-hat", {"recruitment.births_per_head": 50}), engine=engine, seed=1)
 
 
+def test_the_most_agents_that_can_be_asked_for_can_run(monkeypatch):
+    monkeypatch.setattr("abm.base.limits.AGENTS", 2000)
+    result = abm.run(small({"scale.agents": 2000, "policy": {}, "recruitment.sigma": 0.3}), seed=1)
+    assert result.timeseries["numbers"].max() / result.values["fish_per_individual"] > 2000
+
+
 def test_a_method_that_a_fish_gives_itself_is_used():
     class Immortal(abm.Fish):
         def __init__(self, *arguments):

@@ -14,9 +14,9 @@ from abm.models.stock.engines.cohorts import Cohorts
 from abm.models.stock.engines.reference import Expected
 from abm.models.stock.engines.stepper import Stepper
 from abm.models.stock.ledger import Detail, Ledger
-from abm.models.stock.management.advice import Choice
+from abm.models.stock.management.choice import AS_WRITTEN, Choice
 from abm.models.stock.management.manager import Manager
-from abm.models.stock.management.yardsticks import plan_for, thresholds
+from abm.models.stock.management.yardsticks import plan_for
 from abm.models.stock.population.build import build_replicates
 from abm.models.stock.population.deviations import AS_GIVEN, Deviations, StartingDraws
 from abm.models.stock.population.structure import structure_of
@@ -30,7 +30,7 @@ def simulate(
     engine: str,
     seed: int,
     replicates: Sequence[int],
-    choices: Sequence[Choice] = (None,),
+    choices: Sequence[Choice] = (AS_WRITTEN,),
     *,
     starts: StartingDraws = AS_GIVEN,
     fish: Any = None,
@@ -48,7 +48,7 @@ def simulate(
 
         (scenario,), (replicate,) = scenarios, replicates
         for choice in choices:
-            model = StockAgents(scenario, seed=seed, fish=fish, policy=choice, replicate=replicate, starts=starts)
+            model = StockAgents(scenario, seed=seed, fish=fish, choice=choice, replicate=replicate, starts=starts)
             yield model.finish(progress)
             model.close()
         return
@@ -74,7 +74,8 @@ def _past(
         deviations = Deviations.average(scenarios, population, len(replicates), starts.stock_error)
     else:
         deviations = Deviations.draw(scenarios, population, seed, replicates, starts.stock_error)
-    manager = Manager(scenarios, population, deviations)
+    history = Choice(last_year=scenarios[0].projected_years.start - 1)
+    manager = Manager(scenarios, population, deviations, plan_for(scenarios, history))
     past: Stepper
     if engine == "cohorts":
         past = Cohorts(manager, generator(seed, Stream.INDIVIDUALS, replicates[0]), detail)
@@ -91,7 +92,7 @@ def _shared_past(manager: Manager, detail: Detail) -> Expected:
     if len(strength) == 1 or len(population.initial) > 1 or manager.scenarios[0].history_gaps:
         return Expected(manager, detail)
     differs = (strength != strength[:1]).any(axis=(0, 2)) & np.isnan(population.known_recruits[0])
-    first = Expected(Manager(manager.scenarios, population, Deviations(strength[:1], None)), detail)
+    first = Expected(Manager(manager.scenarios, population, Deviations(strength[:1], None), manager.plan), detail)
     while first.year < manager.first_projected and not differs[first.year]:
         first.advance_year()
     return first.fork(manager)
@@ -119,17 +120,16 @@ def series_of_each(
 ) -> list[dict[str, Array]]:
     """Each policy's time series, [replicate, year], where the replicates' scenarios may differ in structure.
 
-    Under `fleets` are the fleets' series, [replicate, quantity, year, fleet], and under `thresholds` those of risk.
+    Under `fleets` are the fleets' series, [replicate, quantity, year, fleet].
     """
-    shared = {"thresholds": np.broadcast_to([thresholds(scenario) for scenario in scenarios], (len(replicates), 4))}
     run = partial(simulate, fish=fish, detail=detail, pasts=pasts)
     if len(scenarios) == 1:
         ledgers = run(scenarios, engine, seed, replicates, choices, starts=starts)
-        return [_series(ledger) | shared for ledger in ledgers]
+        return [_series(ledger) for ledger in ledgers]
     alike = defaultdict(list)
     for row, scenario in enumerate(scenarios):
         alike[structure_of(scenario)].append(row)
-    merged: list[dict[str, Array]] = [dict(shared) for _ in choices]
+    merged: list[dict[str, Array]] = [{} for _ in choices]
     for rows in alike.values():
         some, numbers = [scenarios[i] for i in rows], [replicates[i] for i in rows]
         ledgers = run(some, engine, seed, numbers, choices, starts=starts.of(rows))

@@ -26,8 +26,7 @@ class Stepper(ABC):
         """The same past, to be carried on under another manager. This one is left as it is."""
 
     def finish(self, progress: Progress = silent) -> Ledger:
-        calendar, last_year = self.population.structure.years, self.manager.plan.trial.last_year
-        years = len(calendar) if last_year is None else calendar.index(last_year) + 1
+        years = len(self.manager.plan.instructions)
         while self.year < years:
             self.advance_year()
             progress(self.year, years)

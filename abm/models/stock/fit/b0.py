@@ -14,6 +14,7 @@ from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
 from abm.base.outcome import Outcome
 from abm.base.remarks import warn
+from abm.base.words import joined
 from abm.models.stock.engines.replicates import reference_series
 from abm.models.stock.fit.start import starting_from_the_fit, with_draws
 from abm.models.stock.scenario.stock import StockScenario
@@ -36,6 +37,7 @@ class TrialStocks:
         self.series = cache(self._series)
         self.largest = np.log(caught_t) + REACH
         self.smallest = self._just_enough(np.log(caught_t) - REACH, self.largest)
+        self.grid = self.smallest + (self.largest - self.smallest) * np.linspace(0, 1, 40) ** 2
 
     def _series(self, log_b0: float) -> dict[str, Array]:
         trial = replace(self.stock, {KEY: np.exp(log_b0), "time.end": self.last_year})
@@ -59,17 +61,29 @@ def fit_depletion(stock: StockScenario, depletion: float, year: int) -> Outcome[
         return trials.series(log_b0)["depletion"][-1]
 
     # Assessments often end at the point where the cap on F binds, so a stock a little too small is an answer too.
-    floor = trials.smallest + np.log(0.9)
-    low, high = reached(floor), reached(trials.largest)
-    if not low <= depletion <= high:
+    grid = np.append(trials.smallest + np.log(0.9), trials.grid)
+    found = np.array([reached(x) for x in grid])
+    crossings = np.flatnonzero(np.diff(found >= depletion)).tolist()
+    if not crossings:
         raise InputError(
-            f"depletion: any stock that can nearly supply these catches is at {low:.4g} to {high:.4g} "
-            f"of B0 in {year} (got {depletion:g})"
+            f"depletion: any stock that can nearly supply these catches is at {found.min():.4g} to {found.max():.4g} "
+            f"of B0 in {year} (got {depletion:g}){_held_in_fish(stock)}"
         )
-    log_b0 = scipy.optimize.brentq(lambda x: reached(x) - depletion, floor, trials.largest, xtol=1e-12)
+    roots = [scipy.optimize.brentq(lambda x: reached(x) - depletion, *grid[i : i + 2], xtol=1e-12) for i in crossings]
+    log_b0, *others = [root for root in roots if root >= trials.smallest] or roots
+    if others:
+        both = f"{np.exp(log_b0):,.0f} t and {np.exp(others[0]):,.0f} t"
+        raise InputError(f"depletion: B0s of {both} both give {depletion:g} in {year}{_held_in_fish(stock)}")
     residuals = pd.DataFrame({"year": [year], "observed": [depletion], "fitted": [reached(log_b0)]})
     values = {"sse": float((reached(log_b0) - depletion) ** 2)}
     return _outcome(stock, log_b0, {"depletion": depletion, "year": year}, values, residuals, [])
+
+
+def _held_in_fish(stock: StockScenario) -> str:
+    """The end of an error: what does not grow with B0, so that depletion need not rise with it."""
+    given = {"initial.total_biomass_t": stock.initial.total_biomass_t, "initial.profile": stock.initial.profile}
+    keys = [key for key, value in (given | {"recruitment.known": stock.recruitment.known}).items() if value]
+    return f"; B0 does not scale {joined(keys)}, so leave that out or set B0 yourself" if keys else ""
 
 
 def fit_index(
@@ -93,7 +107,7 @@ def fit_index(
         log_q = log_catchability(log_b0)
         return float(weights @ (log_q - np.average(log_q, weights=weights)) ** 2)
 
-    grid = trials.smallest + (trials.largest - trials.smallest) * np.linspace(0, 1, 40) ** 2
+    grid = trials.grid
     best = int(np.argmin([sse(x) for x in grid]))
     if best == len(grid) - 1:
         raise InputError("index: it does not fall with the catches, so it sets no upper limit on B0; try --depletion")

@@ -9,10 +9,12 @@ from abm.models.stock.engines.reference import Expected
 from abm.models.stock.engines.replicates import reference_ledger
 from abm.models.stock.laws.recruitment import mean_one_lognormal
 from abm.models.stock.ledger import Detail
+from abm.models.stock.management.choice import AS_WRITTEN
 from abm.models.stock.management.manager import Manager
 from abm.models.stock.management.yardsticks import plan_for
 from abm.models.stock.population.build import build_population
 from abm.models.stock.population.deviations import Deviations
+from abm.models.stock.population.recruitment_models import first_random_year
 from abm.models.stock.scenario.fishery import History
 from abm.models.stock.scenario.policy import Policy
 from abm.models.stock.scenario.stock import StockScenario
@@ -28,11 +30,21 @@ def starting_from_the_fit(stock: StockScenario, year: int) -> StockScenario:
             f"[uncertainty] still draws {', '.join(drawn)}, and B0 is not fitted again for each draw, "
             f"so a projection spreads round the fitted state in {year}"
         )
-    changes: dict[str, object] = {
-        "recruitment.random_from": _first_unseen_year_class(stock, year),
-        'sources."recruitment.random_from"': f"The first year class too young to show in the fit for {year}.",
-    }
-    return replace(stock, changes | _assumed_catches(stock, year))
+    return replace(stock, _random_from(stock, year) | _assumed_catches(stock, year))
+
+
+def _random_from(stock: StockScenario, year: int) -> dict[str, object]:
+    """It also dates `last_deviation`, which the fit has counted on, so with that it cannot move."""
+    recruitment, unseen = stock.recruitment, _first_unseen_year_class(stock, year)
+    if recruitment.last_deviation is None or not recruitment.autocorrelation:
+        source = f"The first year class too young to show in the fit for {year}."
+        return {"recruitment.random_from": unseen, 'sources."recruitment.random_from"': source}
+    if recruitment.sigma and first_random_year(stock) < unseen:
+        raise InputError(
+            f"recruitment.last_deviation: is that of {first_random_year(stock) - 1}, but the fit takes year classes "
+            f"to {unseen - 1} as known; give a later one, with recruitment.random_from at {unseen} or after, or none"
+        )
+    return {}
 
 
 def _assumed_catches(stock: StockScenario, year: int) -> dict[str, object]:
@@ -56,24 +68,27 @@ def _assumed_catches(stock: StockScenario, year: int) -> dict[str, object]:
         place = stock.all_fleets.key(name, "history")
         changes |= {f"{place}.years": list(entries), f"{place}.{key}": list(entries.values())}
         changes[f"{place}.assumed_from"] = first if history.assumed_from is None else history.assumed_from
+    for key, policy in stock.all_policies.items():
+        is_tied = policy.closed_from is not None or (key == "policy" and policy.sanctuaries is not None)
+        if is_tied and stock.closing_year(policy) < assumed.stop:
+            raise InputError(
+                f"{key}.closed_from: must be after {assumed[-1]}, as the fit takes the years to then as past"
+            )
     if stock.policy.schedule:
-        changes["policy"] = stock.policy.as_data() | {"schedule": _still_to_come(stock.policy, assumed.stop)}
-    if stock.policy.sanctuaries is not None and stock.closing_year(stock.policy) < assumed.stop:
-        raise InputError(f"policy.closed_from: must be after {assumed[-1]}, as the fit takes the years to then as past")
+        changes["policy"] = _from_then_on(stock.policy, assumed.stop)
+    if any(policy.schedule for policy in stock.policies.values()):
+        changes["policies"] = {name: _from_then_on(policy, assumed.stop) for name, policy in stock.policies.items()}
     if stock.fishery.schedule:
         later = [one.as_data() for one in stock.fishery.schedule if one.year >= assumed.stop]
         changes["fishery.schedule"] = later or None
     return changes
 
 
-def _still_to_come(policy: Policy, first_year: int) -> list[dict[str, object]]:
-    """The schedule from a year on, with the entries in force in that year if they were listed for an earlier one."""
-    schedule = policy.schedule or ()
-    later = [entry.as_data() for entry in schedule if entry.year >= first_year]
-    latest = max((entry.year for entry in schedule if entry.year <= first_year), default=first_year)
-    if latest == first_year or policy.given("f", "catch_t", "rule"):
-        return later
-    return [entry.as_data() | {"year": first_year} for entry in schedule if entry.year == latest] + later
+def _from_then_on(policy: Policy, first_year: int) -> dict[str, object]:
+    """Without the earlier years of its schedule, but with whatever they leave in force."""
+    in_force = [entry.as_data() | {"year": first_year} for entry in policy.entries_in(first_year)]
+    later = [entry.as_data() for entry in policy.schedule or () if entry.year > first_year]
+    return policy.as_data() | {"schedule": in_force + later or None}
 
 
 def _first_unseen_year_class(stock: StockScenario, year: int) -> int:
@@ -87,7 +102,7 @@ def _first_unseen_year_class(stock: StockScenario, year: int) -> int:
 
     def depletion(first_strong: int) -> float:
         strength = population.multiplier * np.where(counted >= first_strong, strong, 1.0)
-        manager = Manager([past], population, Deviations(strength[..., None], None), plan_for([past], None))
+        manager = Manager([past], population, Deviations(strength[..., None], None), plan_for([past], AS_WRITTEN))
         return Expected(manager, Detail.TOTALS).finish().series()["depletion"][0, -1]
 
     fitted = depletion(year + 2)

@@ -1,18 +1,15 @@
-"""Policies as a study names them, and what a policy of the user's own is told and must answer."""
+"""What a control rule is told of the stock, and what it advises."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
 from abm.base.arrays import Array, ratio
 from abm.base.errors import InputError
 from abm.base.typed_tables import shown
-from abm.models.stock.scenario.policy import Harvest, Policy, by_year
-from abm.models.stock.scenario.stock import StockScenario
 
 
 @dataclass(frozen=True)
@@ -26,68 +23,13 @@ class Assessment:
     spawning_output: float = math.nan  # the same as spawning biomass, unless the scenario has a fecundity
 
 
-@dataclass(frozen=True)
-class Trial:
-    """The scenario's `[policy]`, with these harvests of all fleets together in place of its own in their years."""
-
-    schedule: tuple[Harvest, ...] = ()
-    last_year: int | None = None  # that a search will look at, so that later ones need not be run
-    shares: Mapping[int, Mapping[str, float]] = field(default_factory=dict)  # the fleets' parts, in some of the years
-    is_advice: bool = False  # so that they go through the policy's assessment, interval and cap
-
-    def advises(self, year: int) -> bool:
-        return self.is_advice and any(entry.year == year for entry in self.schedule)
-
-
-@dataclass(frozen=True)
-class WithoutClosure:
-    """Another choice, less its policy's sanctuaries."""
-
-    choice: "Choice"
-
-
-OwnPolicy = Callable[[Assessment], Mapping[str, float]]
-Choice = str | Mapping[str, Any] | Trial | WithoutClosure | OwnPolicy | None
-"""A name in the scenario's `[policies]`; `{"f": ...}` or `{"catch_t": ...}`; a callable; None for `[policy]`."""
-
-
-@dataclass(frozen=True)
-class Plan:
-    """What a manager is to follow after the history. The lists have an item for each scenario."""
-
-    policies: list[Policy]
-    schedules: list[dict[int, list[Harvest]]]  # by year; these come before the policy
-    own: OwnPolicy | None
-    trial: Trial = field(default_factory=Trial)
-
-    @classmethod
-    def of(cls, scenarios: Sequence[StockScenario], choice: Choice) -> "Plan":
-        if isinstance(choice, WithoutClosure):
-            plan = cls.of(scenarios, choice.choice)
-            return replace(plan, policies=[policy.without_closure() for policy in plan.policies])
-        own = choice if callable(choice) else None
-        policies = [chosen_policy(scenario, {} if own else choice) for scenario in scenarios]
-        trial = choice if isinstance(choice, Trial) else Trial()
-        schedules = [
-            policy.scheduled(scenario.time.end) | by_year(trial.schedule) | by_year(scenario.fishery.schedule)
-            for scenario, policy in zip(scenarios, policies, strict=True)
-        ]
-        return cls(policies, schedules, own, trial)
-
-
-def hockey_stick(depletion: Array, f: Array, trigger: Array, limit: Array, ramp: str) -> Array:
+def hockey_stick(stock: Array, f: Array, trigger: Array, limit: Array, ramp: str) -> Array:
     """F at and above the trigger. Below it F, or else F times the stock, falls in a line to nothing at the limit."""
-    share = np.clip((depletion - limit) / (trigger - limit), 0, 1)
-    return f * (share if ramp == "f" else share * ratio(trigger, np.minimum(depletion, trigger)))
-
-
-def chosen_policy(scenario: StockScenario, choice: Choice) -> Policy:
-    """A policy given outside the scenario takes its errors, interval, cap, shares and sanctuaries from `[policy]`."""
-    if isinstance(choice, str):
-        return scenario.policies[choice]
-    if isinstance(choice, Mapping):
-        return scenario.policy.model_copy(update={"f": None, "catch_t": None, "rule": None, "schedule": None, **choice})
-    return scenario.policy
+    along_the_ramp = np.clip(ratio(stock - limit, trigger - limit), 0, 1)
+    share = np.where(limit < trigger, along_the_ramp, stock > limit)  # levels in different units may cross
+    if ramp == "catch":
+        share = share * ratio(trigger, np.minimum(stock, trigger))
+    return f * share
 
 
 def checked_advice(advice: Mapping[str, float]) -> Mapping[str, float]:

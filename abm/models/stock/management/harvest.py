@@ -12,12 +12,16 @@ BYCATCH_ROUNDS = 50
 
 
 class Asked(NamedTuple):
-    """As [replicate, fleet]. Each fleet has an F or a quota, and NaN for the other."""
+    """As [replicate, fleet], with an axis of length 1 where it does not vary."""
 
-    f: Array
-    quota_t: Array
-    is_landed: Array | None = None  # [fleet]: is its quota of landings?
-    covers_bycatch: bool = False  # do the quotas add up to a total, out of which the bycatch also comes?
+    amount: Array  # tonnes where it is a quota, and otherwise an F
+    is_quota: Array
+    is_landed: Array  # is it a quota of landings, with the discards on top?
+    covers_bycatch: Array  # [replicate, 1]: do the quotas add up to a total, out of which the bycatch also comes?
+
+    def where(self, chosen: Array, otherwise: "Asked") -> "Asked":
+        """This for the chosen replicates, and the other for the rest."""
+        return Asked(*(np.where(chosen[:, None], *pair) for pair in zip(self, otherwise, strict=True)))
 
 
 def recent_shares(ledger: Ledger, of: str, before: int, years: int, otherwise: Array) -> Array:
@@ -29,19 +33,22 @@ def recent_shares(ledger: Ledger, of: str, before: int, years: int, otherwise: A
     return np.where(totals > 0, ratio(amounts, totals), otherwise)
 
 
-def solve_for_f(asked: Asked, forecast: CatchForecast, aim: Array, max_f: Array) -> Decision:
-    """`aim` is the factor, [replicate, 1], between a quota and what the fleets go for."""
-    if np.isnan(asked.quota_t).all():
-        return Decision(asked.f, asked.quota_t, np.zeros(asked.f.shape), forecast.exposure)
-    quota_t = asked.quota_t
-    f, shortfall_t = f_for_catch(forecast, quota_t * aim, asked.f, max_f)
+def solve_for_f(asked: Asked, forecast: CatchForecast, error: Array | float = 1.0) -> Decision:
+    """`error` is the factor, [replicate, 1], between a quota and what the fleets go for."""
+    is_quota, max_f = asked.is_quota, forecast.population.max_f
+    if not is_quota.any():
+        return Decision(asked.amount, is_quota, np.zeros((1, 1)), np.zeros((1, 1)), forecast.exposure)
+    amount = np.broadcast_to(asked.amount, (len(forecast.numbers), asked.amount.shape[1]))
+    quota_t = stated_t = amount * is_quota
+    f, shortfall_t = f_for_catch(forecast, np.where(is_quota, quota_t * error, amount), is_quota, max_f)
     is_bycatch = ~forecast.population.is_steered[0]
-    if asked.covers_bycatch and is_bycatch.any():
-        total_t = np.nansum(asked.quota_t, axis=1, keepdims=True)
+    if is_bycatch.any() and asked.covers_bycatch.any():
+        total_t = stated_t.sum(axis=1, keepdims=True)
         for _ in range(BYCATCH_ROUNDS):  # the bycatch depends a little on the other fleets' F
-            bycatch_t = forecast(f)[:, is_bycatch].sum(axis=1, keepdims=True)
-            quota_t, before_t = asked.quota_t * ratio(np.maximum(total_t - bycatch_t, 0), total_t), quota_t
-            if np.allclose(quota_t, before_t, rtol=1e-10, atol=0, equal_nan=True):
+            bycatch_t = asked.covers_bycatch * forecast(f)[:, is_bycatch].sum(axis=1, keepdims=True)
+            before_t = quota_t
+            quota_t = stated_t * ratio(np.maximum(total_t - bycatch_t, 0), total_t)
+            if np.allclose(quota_t, before_t, rtol=1e-10, atol=0):
                 break
-            f, shortfall_t = f_for_catch(forecast, quota_t * aim, asked.f, max_f)
-    return Decision(f, quota_t, shortfall_t, forecast.exposure)
+            f, shortfall_t = f_for_catch(forecast, np.where(is_quota, quota_t * error, amount), is_quota, max_f)
+    return Decision(f, is_quota, quota_t, shortfall_t, forecast.exposure)

@@ -27,13 +27,13 @@ class CatchForecast:
         numbers: Array,
         strength: Array,
         exposure: Array,
-        is_landed: Array | None = None,
+        is_landed: Array,
     ) -> None:
         self.population, self.year, self.numbers, self.strength = population, year, numbers, strength
         self.exposure, at_age = exposure, population.at_age[year]
         self.weight_t = at_age.catch_weight_t
-        if is_landed is not None:
-            self.weight_t = np.where(is_landed.reshape(-1, 1, 1, 1, 1), at_age.landed_weight_t, self.weight_t)
+        if is_landed.any():
+            self.weight_t = np.where(is_landed.T[..., None, None, None], at_age.landed_weight_t, self.weight_t)
         self._cells: Array | slice = slice(None)  # those that stand for the rest
         self._exposed: tuple[Array, Array, Array] | None = None
 
@@ -73,16 +73,17 @@ class CatchForecast:
 
 
 def f_for_catch(
-    forecast: Callable[[Array], Array], catch_t: Array, given_f: Array, max_f: Array
+    forecast: Callable[[Array], Array], amount: Array, is_quota: Array, max_f: Array
 ) -> tuple[Array, Array]:
-    """The least Fs that are expected to take the catches, and the tonnes that even `max_f` leaves untaken.
+    """The least Fs that are expected to take the quotas, and the tonnes that even `max_f` leaves untaken.
 
-    All are [replicate, fleet]. A fleet whose catch is NaN keeps its `given_f`. This is Broyden's method, which for
+    All are [replicate, fleet]. An amount that is no quota is an F, and is kept. This is Broyden's method, which for
     one fleet is the secant method: catch is concave in F, so secants from zero climb to the first root.
     """
-    is_sought, wanted_t = catch_t > 0, np.fmax(catch_t, 0)
-    max_f, identity = np.broadcast_to(max_f, catch_t.shape), np.eye(catch_t.shape[1])
-    f = np.where(is_sought, 1e-3 * max_f, np.where(np.isnan(catch_t), given_f, 0.0))
+    wanted_t, given_f = amount * is_quota, amount * ~is_quota
+    is_sought = wanted_t > 0
+    max_f, identity = np.broadcast_to(max_f, amount.shape), np.eye(amount.shape[1])
+    f = np.where(is_sought, 1e-3 * max_f, given_f)
     taken_t, slack_t = forecast(f), TOLERANCE * wanted_t
     slopes = ratio(taken_t, f)[..., None] * identity  # [replicate, catch, F]
     for attempt in range(MOST_ROUNDS):

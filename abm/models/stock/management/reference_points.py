@@ -1,10 +1,9 @@
-"""Reference points: the long run under each constant F, in the regime of one year."""
+"""Reference points: the long run under each constant F, in one regime."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cache
-from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy
@@ -13,73 +12,38 @@ from abm.base.arrays import Array, or_none
 from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
 from abm.base.mass import GRAMS_PER_TONNE
-from abm.base.words import joined
 from abm.models.stock.engines.reference import Expected
 from abm.models.stock.ledger import Detail, Ledger
+from abm.models.stock.management.choice import AS_WRITTEN
 from abm.models.stock.management.harvest import recent_shares
 from abm.models.stock.management.manager import Manager
+from abm.models.stock.management.planning import resolve
+from abm.models.stock.management.regime import Regime, Regimes
 from abm.models.stock.population.at_age import at_age_in_the_long_run
 from abm.models.stock.population.build import build_population
 from abm.models.stock.population.deviations import Deviations
 from abm.models.stock.population.equilibrium import Equilibrium, equilibrium
-from abm.models.stock.population.schedules import build_schedules
+from abm.models.stock.population.schedules import build_schedules, exposure_beside
 from abm.models.stock.population.unfished import with_unfished
 from abm.models.stock.scenario.life_history import Unfished
 from abm.models.stock.scenario.stock import StockScenario
-
-
-class Regime(NamedTuple):
-    """What lasts from year to year, and so decides the long run."""
-
-    recruitment_factor: float
-    name: str  # empty if the scenario has only the plain one
-    sanctuaries: tuple[tuple[float, float], ...]
-
-
-def regime_in(scenario: StockScenario, year: int) -> Regime:
-    coast, shift = scenario.coast_under(scenario.policy), scenario.recruitment.shift
-    sanctuaries = scenario.sanctuaries_in(year)
-    factor, parts = 1.0, []
-    if shift and year >= shift.from_year:
-        factor = shift.multiplier
-        parts.append(f"recruitment at {100 * factor:g}% of its earlier level, as from {shift.from_year}")
-    elif shift:
-        parts.append(f"recruitment as it is before the shift in {shift.from_year}")
-    if sanctuaries:
-        parts.append("the sanctuaries closed")
-    elif coast.sanctuaries:
-        parts.append(f"the coast as it is before the sanctuaries close in {coast.closed_from}")
-    return Regime(factor, ", and ".join(parts), sanctuaries)
-
-
-def points_by_regime(scenario: StockScenario) -> list[dict[str, Any]]:
-    """MSY and its fellows for each run of years that share a regime, in order."""
-    found = []
-    for _, alike in groupby(scenario.time.years, lambda year: regime_in(scenario, year)):
-        years = list(alike)
-        found.append({"from_year": years[0], "to_year": years[-1]} | LongRun(scenario, years[-1]).msy())
-    return found
-
-
-def latest(regimes: list[dict[str, Any]]) -> dict[str, Any]:
-    return {key: value for key, value in regimes[-1].items() if key not in ("from_year", "to_year")}
 
 
 def past_ledger(scenario: StockScenario) -> Ledger:
     """The years of the history, on the reference engine."""
     past = replace(scenario, {"time.end": scenario.projected_years.start - 1})
     population = build_population(past)
-    return Expected(Manager([past], population, Deviations.average([past], population, 1)), Detail.TOTALS).finish()
+    manager = Manager([past], population, Deviations.average([past], population, 1), resolve([past], AS_WRITTEN))
+    return Expected(manager, Detail.TOTALS).finish()
 
 
-def f_at_spr(scenario: StockScenario, spr: float) -> float | None:
+def with_any_curve(scenario: StockScenario) -> StockScenario:
     """Spawning per recruit does not depend on the recruitment curve, so any serves a stock that has none."""
-    if scenario.recruitment.steepness is None:
-        if scenario.mortality.crowding or scenario.recruitment.settlement != "pooled":
-            raise InputError("an F by SPR needs recruitment.steepness, unless larvae are pooled and fish uncrowded")
-        any_curve = {"recruitment.steepness": 1.0, "stock.unfished": {"recruits": 1e6}}
-        scenario = replace(with_f_shares_stated(scenario), any_curve)
-    return LongRun(scenario).f_at("spr", spr)
+    if scenario.recruitment.steepness is not None:
+        return scenario
+    if scenario.mortality.crowding or scenario.recruitment.settlement != "pooled":
+        raise InputError("an F by SPR needs recruitment.steepness, unless larvae are pooled and fish uncrowded")
+    return replace(with_f_shares_stated(scenario), {"recruitment.steepness": 1.0, "stock.unfished": {"recruits": 1e6}})
 
 
 def with_f_shares_stated(scenario: StockScenario) -> StockScenario:
@@ -105,39 +69,25 @@ def highest_f(scenario: StockScenario, shares: Mapping[str, float] | None = None
 
 
 class LongRun:
-    """In the regime of `year`; by default the last. B0 and R0 stay those of the first year, before any shift."""
+    """In one regime; by default that of the last year under `[policy]`. B0 and R0 stay those of the first year."""
 
-    def __init__(self, scenario: StockScenario, year: int | None = None) -> None:
+    def __init__(self, scenario: StockScenario, regime: Regime | None = None, f_shares: Array | None = None) -> None:
         if scenario.recruitment.steepness is None or scenario.stock.unfished is None:
             key = "models" if scenario.recruitment.models else "births_per_head"
             raise InputError(f"recruitment.{key} has no unfished equilibrium, so no long-run yield")
-        year = scenario.time.end if year is None else year
+        self.regime = regime or Regimes(scenario).in_year(scenario.time.end)
         schedules = build_schedules(scenario)
         at_first = with_unfished(schedules, scenario.stock.unfished)
         self.r0, self.b0, self.b0_t = at_first.r0.item(), at_first.b0.item(), at_first.b0_t.item()
-        at_age = (at_age_in_the_long_run(scenario, schedules.structure, scenario.time.end),)
+        at_age = (at_age_in_the_long_run(scenario, schedules.structure, self.regime.tables_from),)
         unfished = with_unfished(dataclasses.replace(schedules, at_age=at_age), Unfished(recruits=self.r0))
         self._unfished_per_recruit = unfished.b0.item() / self.r0
         rescales = scenario.long_run is not None and scenario.long_run.rescale_b0
         self._dynamics = unfished if rescales else dataclasses.replace(at_first, at_age=at_age)
-        self._exposure = schedules.exposure[0, year - scenario.time.start]
-        self.f_shares, self._fixed_f = long_run_f_shares(scenario), scenario.all_fleets.fixed_f
+        self._exposure = exposure_beside(scenario, self.regime.sanctuaries)
+        self.f_shares = long_run_f_shares(scenario) if f_shares is None else f_shares
+        self._fixed_f = scenario.all_fleets.fixed_f
         self.max_f = highest_f(scenario, dict(zip(scenario.all_fleets, self.f_shares, strict=True)))
-        self.regime = regime_in(scenario, year)
-        self._name = "; ".join(filter(None, [self.regime.name, *self._biology_and_fleets(scenario)]))
-
-    def _biology_and_fleets(self, scenario: StockScenario) -> Iterator[str]:
-        tables = [one for table in scenario.tables_by_age().values() for _, one in table.variants("")]
-        if any(table.long_run for table in tables):
-            yield "the biology and selectivity that the scenario gives for the long run"
-        elif any(table.from_year for table in tables):
-            yield f"the biology and selectivity of {scenario.time.end}"
-        shares = dict(zip(scenario.all_fleets, self.f_shares, strict=True))
-        if len(scenario.all_fleets.steered) > 1:
-            yield "F shared as " + joined([f"{shares[name]:.0%} {name}" for name in scenario.all_fleets.steered])
-        for name, fleet in scenario.all_fleets.items():
-            if fleet.fixed_f:
-                yield f"{name} held at F = {fleet.fixed_f:.3g}"
 
     def _equilibrium(self, f: float) -> Equilibrium:
         by_fleet = f * self.f_shares + self._fixed_f
@@ -182,7 +132,6 @@ class LongRun:
             "f_msy_is_max_f": peak["f"] >= self.max_f * (1 - 1e-6),
             "unfished_spawning_output": self.b0,
             "spawning_output_at_msy": peak["spawning_output"],
-            "regime": self._name,
         }
 
     def f_at(self, quantity: str, level: float) -> float | None:

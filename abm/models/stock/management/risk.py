@@ -31,20 +31,28 @@ def _indicator(happens: Array, threshold: Array) -> Array:
 
 
 def events(scenario: StockScenario, series: Mapping[str, Array]) -> dict[str, Array]:
-    """1 or 0 as [replicate, projected year]; NaN where the scenario has no such threshold.
+    """1 or 0 as [replicate, projected year]; NaN where there is no such threshold.
 
-    `series` holds [replicate, year], and under `thresholds` each replicate's own.
+    `series` holds [replicate, year], and under `thresholds` those of each year's regime.
     """
     projected = np.s_[:, -len(scenario.projected_years) :]
-    soft, hard, target, overfishing = series["thresholds"].T[..., None]
+    soft, hard, target, f_limit = series["thresholds"].swapaxes(0, 1)
     stock = {name: series[Level.of(getattr(scenario.limits, name)).quantity][projected] for name in LEVELS}
+    overfishing = _indicator(series["f"][projected] > f_limit * (1 + ROUNDING), f_limit)
+    if scenario.limits.overfishing is not None:  # an F that catches nothing, as on a closed coast, is none
+        overfishing[series["catch_t"][projected] == 0] = 0
     return {
         "p_below_soft": _indicator(stock["soft"] < soft, soft),
         "p_below_hard": _indicator(stock["hard"] < hard, hard),
         "p_above_target": _indicator(stock["target"] >= target, target),
-        "p_overfishing": _indicator(series["f"][projected] > overfishing * (1 + ROUNDING), overfishing),
+        "p_overfishing": overfishing,
         "p_shortfall": (series["shortfall_t"][projected] > 0).astype(float),
     }
+
+
+def _ever(happened: Array) -> Array:
+    """A year that cannot be judged leaves it open, unless it happened in another."""
+    return np.where((happened == 1).any(axis=1), 1.0, happened.max(axis=1))
 
 
 def with_errors(each: Mapping[str, Array]) -> dict[str, Array]:
@@ -66,11 +74,11 @@ def outcomes(scenario: StockScenario, series: Mapping[str, Array]) -> dict[str, 
     catch_t, rebuilt = series["catch_t"][:, -len(years) :], happened["p_above_target"]
 
     def end_and_any(name: str) -> dict[str, Array]:
-        return {f"{name}_end": happened[name][:, -1], f"{name}_any": happened[name].max(axis=1)}
+        return {f"{name}_end": happened[name][:, -1], f"{name}_any": _ever(happened[name])}
 
     def after_the_last_catch(name: str) -> Array:
         """Only a share of the unfished stock means the same at the end of a year as at spawning."""
-        limit = series["thresholds"][:, LEVELS.index(name)]
+        limit = series["thresholds"][:, LEVELS.index(name), -1]
         if Level.of(getattr(scenario.limits, name)).quantity != "depletion":
             limit = np.full(len(limit), np.nan)
         return _indicator(series["closing_depletion"][:, -1] < limit, limit)
@@ -78,7 +86,7 @@ def outcomes(scenario: StockScenario, series: Mapping[str, Array]) -> dict[str, 
     return {
         **end_and_any("p_below_soft"),
         **end_and_any("p_below_hard"),
-        "p_rebuilt": rebuilt.max(axis=1),
+        "p_rebuilt": _ever(rebuilt),
         "mean_catch_t": catch_t.mean(axis=1),
         "catch_variation": ratio(
             np.abs(np.diff(catch_t)).sum(axis=1), catch_t[:, 1:].sum(axis=1) / 2 + catch_t[:, :-1].sum(axis=1) / 2
@@ -88,7 +96,7 @@ def outcomes(scenario: StockScenario, series: Mapping[str, Array]) -> dict[str, 
         "p_above_target_end": rebuilt[:, -1],
         "p_below_soft_after": after_the_last_catch("soft"),
         "p_below_hard_after": after_the_last_catch("hard"),
-        "rebuild_year": np.where(rebuilt.max(axis=1) == 1, years[0] + rebuilt.argmax(axis=1), np.inf),
+        "rebuild_year": np.where((rebuilt == 1).any(axis=1), years[0] + (rebuilt == 1).argmax(axis=1), np.inf),
         **end_and_any("p_overfishing"),
     }
 

@@ -1,70 +1,166 @@
-"""Reference Fs and levels of the stock that are given in words, as the numbers that they come to for one scenario."""
+"""Reference Fs and levels that are given in words, as the numbers that they come to in each year's regime."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from functools import lru_cache
+import hashlib
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from abm.base.arrays import Array
 from abm.base.errors import InputError
-from abm.models.stock.management.advice import Choice, Plan
-from abm.models.stock.management.reference_points import LongRun, f_at_spr, past_ledger
+from abm.base.words import joined
+from abm.models.stock.management.choice import Choice
+from abm.models.stock.management.plan import Plan
+from abm.models.stock.management.planning import PlainNumbers, resolve
+from abm.models.stock.management.reference_points import LongRun, long_run_f_shares, past_ledger, with_any_curve
+from abm.models.stock.management.regime import Regime, Regimes
 from abm.models.stock.population.build import build_population
 from abm.models.stock.scenario.measures import Level, ReferenceF
-from abm.models.stock.scenario.policy import LEVELS, Harvest, Policy
+from abm.models.stock.scenario.policy import LEVELS, Policy, Rule
 from abm.models.stock.scenario.stock import StockScenario
+
+KEPT = 4096  # solutions: every batch and policy of a study asks for the same ones, for each of a batch's draws
+NO_SAY = {"name", "sources", "uncertainty", "policies", "limits", "projection", "assessment", "scale"}
+NO_PEAK = 'yield has no peak under fishery.max_f, so there is no F_MSY or B_MSY; give "F40%", say, or a share of B0'
+NO_SUCH_SPR = "no F from 0 to fishery.max_f leaves that share of the spawning per recruit"
 
 
 @dataclass(frozen=True)
 class _ByContent:
-    """A scenario as the key of a cache: every batch and policy of a study asks for the same points."""
+    """A scenario as the key of a cache."""
 
-    text: str
+    digest: bytes
     scenario: StockScenario = field(compare=False)
 
-
-@lru_cache(maxsize=512)
-def _msy(keyed: _ByContent) -> dict[str, Any]:
-    points = LongRun(keyed.scenario).msy()
-    if points["f_msy_is_max_f"] or not points["msy_t"]:
-        raise InputError(
-            'yield has no peak under fishery.max_f, so there is no F_MSY or B_MSY; give "F40%", say, or a share of B0'
-        )
-    return points
+    @classmethod
+    def of(cls, scenario: StockScenario) -> "_ByContent":
+        left_out = NO_SAY if scenario.history_gaps else NO_SAY | {"policy"}
+        return cls(hashlib.sha256(scenario.model_dump_json(exclude=left_out).encode()).digest(), scenario)
 
 
-@lru_cache(maxsize=512)
-def _reference_f(keyed: _ByContent, point: str) -> float:
-    scenario = keyed.scenario
-    if point == "F_MSY":
-        return _msy(keyed)["f_msy"]
-    if point == "F_recent":
-        return float(past_ledger(scenario).series()["f"][0, -scenario.fishery.recent_years :].mean())
-    f = f_at_spr(scenario, float(point[1:-1]) / 100)
-    if f is None:
-        raise InputError(f"{point}: no F from 0 to fishery.max_f leaves that share of the spawning per recruit")
-    return f
+@lru_cache(maxsize=KEPT)
+def _f_shares(keyed: _ByContent) -> Array:
+    return long_run_f_shares(keyed.scenario)
 
 
-def _keyed(scenario: StockScenario) -> _ByContent:
-    return _ByContent(scenario.model_dump_json(), scenario)
+@lru_cache(maxsize=KEPT)
+def _msy(keyed: _ByContent, regime: Regime) -> dict[str, Any]:
+    return LongRun(keyed.scenario, regime, _f_shares(keyed)).msy()
 
 
-def f_of(scenario: StockScenario, f: Any) -> Any:
-    """Anything but words comes back as it is."""
-    if not isinstance(f, str):
-        return f
-    multiplier, point = ReferenceF.of(f)
-    return multiplier * _reference_f(_keyed(scenario), point)
+@lru_cache(maxsize=KEPT)
+def _f_at_spr(keyed: _ByContent, regime: Regime, spr: float) -> float | None:
+    return LongRun(with_any_curve(keyed.scenario), regime, _f_shares(keyed)).f_at("spr", spr)
 
 
-def amount_of(scenario: StockScenario, level: Level) -> float:
-    """In the unit of `level.quantity`. NaN for a share of a B0 that the stock does not have."""
-    if level.unit == "B_MSY":
-        return level.amount * _msy(_keyed(scenario))["depletion_at_msy"]
-    return np.nan if level.unit == "B0" and not scenario.has_depletion else level.amount
+@lru_cache(maxsize=KEPT)
+def _f_recent(keyed: _ByContent) -> float:
+    return float(past_ledger(keyed.scenario).series()["f"][0, -keyed.scenario.fishery.recent_years :].mean())
+
+
+def has_peak(points: dict[str, Any]) -> bool:
+    """Without one, there is no F_MSY or B_MSY."""
+    return bool(points["msy_t"]) and not points["f_msy_is_max_f"]
+
+
+class Yardsticks(PlainNumbers):
+    """For one scenario under one policy, by default `[policy]`. One that a year's regime lacks is NaN."""
+
+    def __init__(self, scenario: StockScenario, policy: Policy | None = None) -> None:
+        self.scenario, self.policy = scenario, policy
+
+    @cached_property
+    def regimes(self) -> Regimes:
+        return Regimes(self.scenario, self.policy)
+
+    @cached_property
+    def _keyed(self) -> _ByContent:
+        return _ByContent.of(self.scenario)
+
+    def _at_msy(self, name: str, year: int) -> float:
+        points = _msy(self._keyed, self.regimes.in_year(year))
+        return points[name] if has_peak(points) else self._lacking(NO_PEAK, year)
+
+    def _lacking(self, why: str, year: int) -> float:
+        return math.nan
+
+    def f(self, stated: float | str, year: int) -> float:
+        if not isinstance(stated, str):
+            return stated
+        multiplier, point = ReferenceF.of(stated)
+        if point == "F_MSY":
+            return multiplier * self._at_msy("f_msy", year)
+        if point == "F_recent":
+            return multiplier * _f_recent(self._keyed)
+        f = _f_at_spr(self._keyed, self.regimes.in_year(year), float(point[1:-1]) / 100)
+        return self._lacking(f"{point}: {NO_SUCH_SPR}", year) if f is None else multiplier * f
+
+    def amount(self, level: Level, year: int) -> float:
+        """In the unit of `level.quantity`. NaN for a share of a B0 that the stock does not have."""
+        if level.unit == "B_MSY":
+            return level.amount * self._at_msy("depletion_at_msy", year)
+        return math.nan if level.unit == "B0" and not self.scenario.has_depletion else level.amount
+
+    def rule_levels(self, rule: Rule, year: int) -> tuple[float, float]:
+        levels = Level.of(rule.trigger), Level.of(rule.limit)
+        trigger, limit = (self.amount(level, year) if level.amount else 0.0 for level in levels)
+        if levels[0].unit != levels[1].unit and limit:
+            whole_of_trigger, whole_of_limit = (self._unfished[level.quantity] for level in levels)
+            if limit / whole_of_limit >= trigger / whole_of_trigger:
+                raise InputError(f"a rule's limit, {rule.limit}, must be below its trigger, {rule.trigger}")
+        return trigger, limit
+
+    @cached_property
+    def _unfished(self) -> dict[str, float]:
+        return unfished_amounts(self.scenario)
+
+    def thresholds(self) -> Array:
+        """[4, projected year]: the soft limit, the hard limit, the target, and the F of overfishing."""
+        limits, years = self.scenario.limits, self.scenario.projected_years
+        levels = [Level.of(getattr(limits, name)) for name in LEVELS]
+        overfishing = math.nan if limits.overfishing is None else limits.overfishing
+        follow_the_regime = isinstance(overfishing, str) or any(level.unit == "B_MSY" for level in levels)
+        found = np.empty((len(levels) + 1, len(years)))
+        for span in self.regimes.spans(years) if follow_the_regime else [years]:
+            amounts = [*(self.amount(level, span.start) for level in levels), self.f(overfishing, span.start)]
+            found[:, span.start - years.start : span.stop - years.start] = np.array(amounts)[:, None]
+        return found
+
+    def points_by_regime(self) -> list[dict[str, Any]]:
+        """MSY and its fellows for each run of years that share a regime, in order."""
+        return [
+            {"from_year": span[0], "to_year": span[-1]} | self.points(span[-1])
+            for span in self.regimes.spans(self.scenario.time.years)
+        ]
+
+    def points(self, year: int) -> dict[str, Any]:
+        """MSY and its fellows, and the regime in words."""
+        points = _msy(self._keyed, self.regimes.in_year(year))
+        parts = self.regimes.recruitment_and_coast(year), self.regimes.biology(year), *self._fleets_in_words()
+        return points | {"regime": "; ".join(filter(None, parts))}
+
+    def long_run(self, year: int) -> LongRun:
+        return LongRun(self.scenario, self.regimes.in_year(year), _f_shares(self._keyed))
+
+    def _fleets_in_words(self) -> Iterator[str]:
+        fleets = self.scenario.all_fleets
+        shares = dict(zip(fleets, _f_shares(self._keyed), strict=True))
+        if len(fleets.steered) > 1:
+            yield "F shared as " + joined([f"{shares[name]:.0%} {name}" for name in fleets.steered])
+        for name, fleet in fleets.items():
+            if fleet.fixed_f:
+                yield f"{name} held at F = {fleet.fixed_f:.3g}"
+
+
+class NeededYardsticks(Yardsticks):
+    """One that a year's regime lacks is refused."""
+
+    def _lacking(self, why: str, year: int) -> float:
+        regime = self.regimes.recruitment_and_coast(year)
+        raise InputError(f"in {year}, with {regime}, {why}" if regime else why)
 
 
 def unfished_amounts(scenario: StockScenario) -> dict[str, float]:
@@ -73,39 +169,11 @@ def unfished_amounts(scenario: StockScenario) -> dict[str, float]:
     return {"depletion": 1.0, "spawning_biomass_t": population.b0_t.item(), "spawning_output": population.b0.item()}
 
 
-def thresholds(scenario: StockScenario) -> Array:
-    """The amounts of the soft limit, the hard limit and the target, and the F of overfishing. NaN for any it lacks."""
-    levels = [amount_of(scenario, Level.of(getattr(scenario.limits, name))) for name in LEVELS]
-    return np.array([*levels, f_of(scenario, scenario.limits.overfishing)], dtype=float)
+def thresholds(scenarios: Sequence[StockScenario], choice: Choice) -> Array:
+    """[scenario, 4, projected year]"""
+    return np.array([Yardsticks(scenario, choice.policy_of(scenario)).thresholds() for scenario in scenarios])
 
 
 def plan_for(scenarios: Sequence[StockScenario], choice: Choice) -> Plan:
     """With plain numbers throughout, each from its own scenario."""
-    plan = Plan.of(scenarios, choice)
-    schedules = [
-        {year: [_with_f(scenario, entry) for entry in entries] for year, entries in by_year.items()}
-        for scenario, by_year in zip(scenarios, plan.schedules, strict=True)
-    ]
-    return replace(plan, policies=list(map(_in_numbers, scenarios, plan.policies)), schedules=schedules)
-
-
-def _with_f(scenario: StockScenario, table: Harvest | Policy) -> Any:
-    return table.model_copy(update={"f": f_of(scenario, table.f)}) if isinstance(table.f, str) else table
-
-
-def _in_numbers(scenario: StockScenario, policy: Policy) -> Policy:
-    rule = policy.rule
-    if rule is None:
-        return _with_f(scenario, policy)
-    trigger, limit = (_as_depletion(scenario, value) for value in (rule.trigger, rule.limit))
-    if limit >= trigger:
-        raise InputError(f"a rule's limit, {rule.limit}, must be below its trigger, {rule.trigger}")
-    stated = rule.model_copy(update={"f": f_of(scenario, rule.f), "trigger": trigger, "limit": limit})
-    return policy.model_copy(update={"rule": stated})
-
-
-def _as_depletion(scenario: StockScenario, value: float | str) -> float:
-    if not isinstance(value, str):
-        return value
-    level = Level.of(value)
-    return amount_of(scenario, level) / unfished_amounts(scenario)[level.quantity]
+    return resolve(scenarios, choice, [NeededYardsticks(one, choice.policy_of(one)) for one in scenarios])

@@ -62,7 +62,6 @@ class Schedules:
     is_steered: Array  # [r, fleet]: by the policy, as all but a bycatch fleet are
     season: Array  # [r, step]: share of the year's spawning
     open_season: Array  # [r, step]: share of the step open to fishing
-    exposure: Array  # [r, year, cell]: what the sanctuaries leave of F, under [policy]
     targeting: Array
     habitat: Array  # [r, cell], adding up to 1
     larval_weights: Array  # [r, to, from]; empty unless larvae are dispersed
@@ -130,6 +129,7 @@ class Dynamics(Schedules):
     unfished_numbers: Array  # [r, step]
     unfished_output: Array  # [r, step], at spawning
     unfished_opening_output: Array  # [r, 1], of the fish alive at the start of the year
+    unfished_opening_biomass_t: Array  # likewise, of the mature ones
     unfished_start: Array  # [r, 1, group, class], at the start of the year
     b0_t: Array  # [r]: unfished spawning biomass. NaN if the scenario gives only fecundity
 
@@ -137,6 +137,20 @@ class Dynamics(Schedules):
     def b0(self) -> Array:
         """Unfished spawning output, [r]."""
         return (self.season * self.unfished_output).sum(axis=1)
+
+    def spawners_at_the_opening(self, year: int, numbers: Array) -> dict[str, Array]:
+        """Each measure of them, [r]: its share of the unfished stock's as the year opens, times its unfished value."""
+        at_age = self.at_age[year]
+        depletion = ratio(in_cells(numbers, at_age.fecundity).sum(axis=1), self.unfished_opening_output[:, 0])
+        by_weight = depletion
+        if not self.structure.output_in_tonnes:
+            mature_t = in_cells(numbers, at_age.spawning_weight_t).sum(axis=1)
+            by_weight = ratio(mature_t, self.unfished_opening_biomass_t[:, 0])
+        return {
+            "depletion": depletion,
+            "spawning_biomass_t": by_weight * self.b0_t,
+            "spawning_output": depletion * self.b0,
+        }
 
     def crowding_mortality(self, numbers_in_cell: Array, step: Steps) -> Array:
         """The part of M, a year, that depends on the cell, [r, cell]."""

@@ -70,7 +70,7 @@ class Deviations:
 
     def _error(self, year: int, which: int, cv: Array) -> Array:
         if self.streams is None or not cv.any():
-            return np.ones(len(self.year_class_strength))
+            return np.ones(1)
         return mean_one_lognormal(self._errors[:, year, which], log_sd(cv))
 
 

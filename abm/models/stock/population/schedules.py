@@ -54,7 +54,6 @@ def build_schedules(scenario: StockScenario) -> Schedules:
         is_steered=scenario.all_fleets.is_steered[None],
         season=season[None] / season.sum(),
         open_season=np.round(1 - _by_step(closed, structure.steps), 10)[None],
-        exposure=exposure(scenario, structure.years)[None],
         habitat=habitat[None],
         larval_weights=_larval_weights(scenario, habitat)[None],
         multiplier=multiplier[None],
@@ -66,15 +65,25 @@ def build_schedules(scenario: StockScenario) -> Schedules:
     )
 
 
+def exposures(scenarios: Sequence[StockScenario], policies: Sequence[Policy]) -> Array:
+    """[scenario, year, cell], each under its policy. One stands for all where they have the same coast."""
+    pairs = list(zip(scenarios, policies, strict=True))
+    if all(one.coast is scenarios[0].coast and policy.closure == policies[0].closure for one, policy in pairs):
+        pairs = pairs[:1]
+    return np.array([exposure(scenario, scenario.time.years, policy) for scenario, policy in pairs])
+
+
 def exposure(scenario: StockScenario, years: Sequence[int], policy: Policy | None = None) -> Array:
-    """The factor on F in each cell, [year, cell]. Displaced effort crowds onto the open coast."""
-    coastline, policy = scenario.coast, policy or scenario.policy
-    if not (coastline.sanctuaries or policy.sanctuaries):
-        return np.ones((len(years), coastline.cells))
+    """The factor on F in each cell, [year, cell]."""
     layouts = [scenario.sanctuaries_in(year, policy) for year in years]
-    shares = {layout: open_share(coastline.length, coastline.cells, layout) for layout in set(layouts)}
-    share = np.array([shares[layout] for layout in layouts])
-    return ratio(share, share.mean(axis=1, keepdims=True)) if scenario.fishery.effort == "displaced" else share
+    by_layout = {layout: exposure_beside(scenario, layout) for layout in set(layouts)}
+    return np.array([by_layout[layout] for layout in layouts])
+
+
+def exposure_beside(scenario: StockScenario, sanctuaries: Sequence[tuple[float, float]]) -> Array:
+    """In each cell. Displaced effort crowds onto the open coast."""
+    share = open_share(scenario.coast.length, scenario.coast.cells, sanctuaries)
+    return ratio(share, share.mean()) if scenario.fishery.effort == "displaced" else share
 
 
 def _larval_weights(scenario: StockScenario, habitat: Array) -> Array:

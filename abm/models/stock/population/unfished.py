@@ -51,6 +51,7 @@ def with_unfished(schedules: Schedules, size: Unfished) -> Dynamics:
         unfished_numbers=r0 * numbers.sum(axis=(1, 2, 3))[None],
         unfished_output=output_scale * output[None],
         unfished_opening_output=output_scale * in_cells(numbers[:1], at_age.fecundity),
+        unfished_opening_biomass_t=output_scale * in_cells(numbers[:1], at_age.spawning_weight_t),
         unfished_start=r0 * numbers[:1],
         b0_t=np.array([(season * (output_scale * biomass_t)).sum()]),
     )
@@ -65,6 +66,7 @@ def with_start_as_unfished(schedules: Schedules, start: Array) -> Dynamics:
         unfished_numbers=np.full((1, steps), start.sum()),
         unfished_output=np.full((1, steps), schedules.spawning_output(0, start).sum()),
         unfished_opening_output=in_cells(start, schedules.at_age[0].fecundity).sum(axis=1, keepdims=True),
+        unfished_opening_biomass_t=in_cells(start, schedules.at_age[0].spawning_weight_t).sum(axis=1, keepdims=True),
         unfished_start=start.sum(axis=1, keepdims=True),
         b0_t=schedules.spawning_biomass_t(0, start).sum(axis=1),
     )

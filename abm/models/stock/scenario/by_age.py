@@ -173,6 +173,11 @@ class Ogive(ByAge):
         return self
 
     @property
+    def reaches_one(self) -> bool:
+        """And goes no higher, as a knife edge does."""
+        return max(self.at_age) == 1 if self.at_age else bool(self.given("age", "length_cm"))
+
+    @property
     def by_length(self) -> bool:
         return self.length_cm is not None or self.l50_cm is not None
 

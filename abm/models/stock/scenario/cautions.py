@@ -1,4 +1,4 @@
-"""Values that are allowed but are probably mistakes, most often of unit; and keys that do nothing."""
+"""Values that are allowed but are probably mistakes, most often of unit."""
 
 import math
 import re
@@ -7,9 +7,8 @@ from collections.abc import Iterator
 from abm.base.dotted_keys import Keys, is_within, split_key
 from abm.base.words import joined
 from abm.models.stock.scenario.by_age import VARIANTS
-from abm.models.stock.scenario.coast_cautions import odd_coast, unused_coast_keys
+from abm.models.stock.scenario.coast_cautions import odd_coast
 from abm.models.stock.scenario.management_checks import stated_fs
-from abm.models.stock.scenario.policy import LEVELS
 from abm.models.stock.scenario.stock import StockScenario
 from abm.tables.source import TableFile
 
@@ -37,7 +36,16 @@ def likely_mistakes(scenario: StockScenario) -> Iterator[str]:
         yield from capped_f(scenario, table, f)
     if late := [entry.year for entry in scenario.fishery.schedule or () if entry.year not in scenario.time.years]:
         yield f"fishery.schedule: {late[0]} is not among the years simulated"
-    for process in (recruitment, *(recruitment.models or ())):
+    for key, policy in scenario.all_policies.items():
+        begins, first = (
+            min((entry.year for entry in policy.schedule or ()), default=start),
+            scenario.projected_years.start,
+        )
+        decided = {entry.year for entry in scenario.fishery.schedule or ()}
+        if policy.is_only_a_schedule and (waiting := [year for year in range(first, begins) if year not in decided]):
+            before = "the year before" if waiting[0] > start else f"the start's F of {scenario.initial.f or 0:g}"
+            yield f"{key}.schedule: it begins in {begins}, so the years from {waiting[0]} until then repeat {before}"
+    for process in recruitment.processes.values():
         if process.last_deviation and not process.autocorrelation:
             yield "recruitment: last_deviation does nothing without autocorrelation"
     for name, fleet in scenario.all_fleets.items():
@@ -123,36 +131,3 @@ def capped_f(scenario: StockScenario, name: str, f: float, highest_f: float | No
     max_f = scenario.fishery.max_f
     if f > (highest_f or max_f / scenario.all_fleets.f_shares.max()) * (1 + 1e-12):
         yield f"{name}: an F of {f:g} is more than fishery.max_f allows, so a fleet applies only {max_f:g}"
-
-
-def unused_stock_keys(scenario: StockScenario, engine: str) -> dict[str, str]:
-    """The keys or tables that have no say in one run on this engine, each with the reason."""
-    unused = {"policies": "only a projection runs [policies]; this follows [policy]"}
-    unused["assessment"] = "only a projection draws the assessment's error"
-    deviations = ("recruitment.autocorrelation", "recruitment.random_from")
-    if engine == "reference":
-        by_chance = (*deviations, "recruitment.sigma", "policy.implementation_cv", "scale")
-        unused |= dict.fromkeys(by_chance, "nothing is random on the reference engine")
-    elif engine == "mean-field":
-        unused["scale"] = "the mean-field engine has no individuals"
-    elif engine == "cohorts" or scenario.scale.fish_per_individual:
-        unused["scale.agents"] = "it sizes only the agents engine, and scale.fish_per_individual overrides it"
-    if not (scenario.recruitment.sigma or scenario.recruitment.models):
-        unused |= dict.fromkeys(deviations, "recruitment.sigma is 0")
-    if scenario.recruitment.last_deviation or scenario.recruitment.models:  # then they shape the mean too
-        unused = {key: why for key, why in unused.items() if not key.startswith("recruitment.")}
-    unused |= {f"{key}.error": "only a projection draws errors at age" for key in scenario.age_errors}
-    unused["projection"] = "only a projection reads it"
-    for name in () if scenario.has_depletion else LEVELS:
-        if not isinstance(getattr(scenario.limits, name), str):
-            unused[f"limits.{name}"] = 'the stock has no B0 to take a share of; give it in tonnes, as "11000 t"'
-    unused |= unused_coast_keys(scenario)
-    if not scenario.stock.spawns_late:
-        unused["stock.spawning_survival"] = "stock.spawning_time is 0"
-    if len(scenario.all_fleets.steered) == 1 and not scenario.history_years:
-        unused["fishery.recent_years"] = "there is one fleet"
-    if not scenario.growth.cv:
-        unused["growth.groups"] = "there is no growth.cv"
-    if not (scenario.projected_years or scenario.history_gaps):
-        unused["policy"] = "the history covers every year"
-    return unused

@@ -1,4 +1,4 @@
-"""Coasts whose cells cannot show what the scenario describes; and keys of the coast that do nothing."""
+"""Coasts whose cells cannot show what the scenario describes."""
 
 from collections.abc import Iterator, Sequence
 
@@ -10,13 +10,6 @@ from abm.models.stock.scenario.policy import Policy
 from abm.models.stock.scenario.stock import StockScenario
 
 WELL_MIXED = 0.2  # an F under this share of the rate at which a cell mixes may be averaged over it
-NEEDS_CELLS = (
-    "coast.diffusion",
-    "coast.habitat",
-    "recruitment.settlement",
-    "recruitment.dispersal",
-    "fishery.targeting",
-)
 
 
 def odd_coast(scenario: StockScenario) -> Iterator[str]:
@@ -80,12 +73,3 @@ def swinging_effort(scenario: StockScenario) -> Iterator[str]:
             "with fishery.targeting over 1 the fleet may swing between its grounds for ever, and then yields less than "
             "this steady state; run the scenario at this F to see"
         )
-
-
-def unused_coast_keys(scenario: StockScenario) -> dict[str, str]:
-    unused = {}
-    if not scenario.coast.sanctuaries:
-        unused["coast.closed_from"] = "there are no coast.sanctuaries"
-        if not any(policy.sanctuaries for policy in scenario.all_policies.values()):
-            unused["fishery.effort"] = "there are no coast.sanctuaries"
-    return unused | dict.fromkeys(NEEDS_CELLS if scenario.coast.cells == 1 else (), "coast.cells is 1")

@@ -1,5 +1,6 @@
 """Values that may be a number or words: a level of the stock such as "11000 t", and an F such as "0.75 F_MSY"."""
 
+import math
 import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -40,6 +41,11 @@ class Level(NamedTuple):
     @property
     def quantity(self) -> str:
         return UNITS[self.unit]
+
+    @property
+    def plain_amount(self) -> float:
+        """In the unit of its quantity. NaN if that takes a reference point."""
+        return math.nan if self.unit == "B_MSY" else self.amount
 
     def __str__(self) -> str:
         return f"{self.amount:.12g} {self.unit}"

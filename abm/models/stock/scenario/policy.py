@@ -1,16 +1,17 @@
 """Scenario tables for management: harvest policies and the limits that risk is measured against."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import StrictBool, StrictStr, model_validator
 
-from abm.base import limits
 from abm.base.typed_tables import BadKey, NonNegative, Number, Positive, Range, Table, Year
 from abm.models.stock.scenario.labels import harvest_in_words
 from abm.models.stock.scenario.measures import Level, NumberOrLevel, StatedF, written
 
 LEVELS = ("soft", "hard", "target")
+STANDING_KEYS = ("f", "catch_t", "rule")
+HARVEST_KEYS = (*STANDING_KEYS, "schedule")
 MANAGEMENT_KEYS = ("observation_cv", "implementation_cv", "assessment_interval", "max_catch_change")
 LimitLevel = Annotated[Any, NumberOrLevel(above=0, at_most=1)]
 
@@ -93,7 +94,7 @@ class Policy(Table):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if len(self.given("f", "catch_t", "rule")) > 1:  # a schedule may come before any of them
+        if len(self.given(*STANDING_KEYS)) > 1:  # a schedule may come before any of them
             raise ValueError("give only one of: f | catch_t | rule")
         if self.shares is not None and not any(self.shares.values()):
             raise BadKey("shares", "must have a value above 0")
@@ -101,16 +102,32 @@ class Policy(Table):
             self.require("sanctuaries", "closed_from")
         return self
 
+    @classmethod
+    def displaced_by(cls, key: str, present: Collection[str]) -> set[str]:
+        """A schedule alone is the harvest. Beside one for the other years, each of the two is set without the other."""
+        rivals = super().displaced_by(key, present)
+        if "schedule" in present and any(standing in present for standing in STANDING_KEYS):
+            return set() if key == "schedule" else rivals - {"schedule"}
+        return rivals
+
+    @property
+    def closure(self) -> tuple[tuple[tuple[float, float], ...] | None, int | None]:
+        return self.sanctuaries, self.closed_from
+
     def without_closure(self) -> Self:
         return self.model_copy(update={"sanctuaries": None, "closed_from": None})
 
-    def scheduled(self, last_year: int) -> dict[int, list[Harvest]]:
-        """The entries in force by year. With nothing to follow the schedule, a year repeats the one before."""
-        found = by_year(self.schedule)
-        if found and not self.given("f", "catch_t", "rule"):
-            for year in range(max(min(found), last_year - limits.YEARS), last_year + 1):
-                found.setdefault(year, found[max(listed for listed in found if listed <= year)])
-        return found
+    @property
+    def is_only_a_schedule(self) -> bool:
+        return bool(self.schedule) and not self.given(*STANDING_KEYS)
+
+    def entries_in(self, year: int) -> list[Harvest]:
+        """Those of its schedule that are in force. With nothing else to follow, a year repeats the one before."""
+        if not self.schedule:
+            return []
+        if self.is_only_a_schedule:
+            year = max((entry.year for entry in self.schedule if entry.year <= year), default=year)
+        return [entry for entry in self.schedule if entry.year == year]
 
     @property
     def in_words(self) -> str:
@@ -120,11 +137,11 @@ class Policy(Table):
     def label(self) -> str:
         """As tables on disk name it."""
         if not self.schedule:
-            return self._standing_label
-        return f"schedule, then {self._standing_label}" if self.given("f", "catch_t", "rule") else "schedule"
+            return self.standing_label
+        return f"schedule, then {self.standing_label}" if self.given(*STANDING_KEYS) else "schedule"
 
     @property
-    def _standing_label(self) -> str:
+    def standing_label(self) -> str:
         if self.rule is not None:
             return f"rule(f={written(self.rule.f)})"
         return f"f={written(self.f or 0)}" if self.catch_t is None else f"catch_t={self.catch_t:.10g}"

@@ -160,6 +160,12 @@ class Recruitment(Deviates):
                 raise BadKey("models", "must hold a model with a chance above 0, in every year")
         return self
 
+    @property
+    def processes(self) -> dict[str, Deviates]:
+        """The tables that may hold a series of deviations, by dotted key."""
+        models = {f"recruitment.models.{number}": model for number, model in enumerate(self.models or ())}
+        return {"recruitment": self, **models}
+
     def past_of(self, model: RecruitmentModel) -> tuple[float, ...] | None:
         if model.past_years is None:
             return model.past

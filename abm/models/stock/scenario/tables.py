@@ -20,7 +20,6 @@ from abm.models.stock.scenario.recruitment import Recruitment
 
 STOCK_BY_AGE = ("growth", "maturity", "spawning_weight", "fecundity", "mortality")
 FLEET_BY_AGE = ("selectivity", "catch_weight", "retention", "discard_weight")
-HARVEST_KEYS = (("policy", "f"), ("policy", "catch_t"), ("policy", "rule"), ("policy", "schedule"))
 
 
 class Time(Period):
@@ -146,7 +145,9 @@ class StockTables(Scenario):
         return f"“{label}”" if self.policy_name(label) == label else self.policy_name(label)
 
     def closing_year(self, policy: Policy) -> int:
-        return self.projected_years.start if policy.closed_from is None else policy.closed_from
+        """No policy reaches back into the stock's start."""
+        first = self.projected_years.start
+        return first if policy.closed_from is None else max(policy.closed_from, first)
 
     def sanctuaries_in(self, year: int, policy: Policy | None = None) -> tuple[tuple[float, float], ...]:
         """Those closed in a year, under `[policy]` unless another is given."""
@@ -175,8 +176,8 @@ class StockTables(Scenario):
     @property
     def projected_years(self) -> range:
         """The years after the history ends."""
-        recorded = [year for year in self.history_years if year in self.time.years]
-        return range(max(recorded, default=self.time.start - 1) + 1, self.time.end + 1)
+        after_the_record = max((self.time.start - 1, *self.history_years)) + 1
+        return range(min(after_the_record, self.time.end + 1), self.time.end + 1)
 
     @property
     def history_gaps(self) -> list[int]:

@@ -2,7 +2,7 @@
 
 from abm.base.outcome import Outcome
 from abm.base.words import number
-from abm.models.stock.scenario.measures import Level
+from abm.models.stock.scenario.measures import Level, ReferenceF
 from abm.models.stock.scenario.stock import StockScenario
 
 
@@ -38,6 +38,10 @@ def harm(outcome: Outcome[StockScenario]) -> str:
 def overfishing_limit(outcome: Outcome[StockScenario]) -> str:
     if point := outcome.values.get("f_limit_of_each_draw"):
         return f"its own {point}"
+    limit = outcome.scenario.limits.overfishing
+    point = "F_MSY" if limit is None else isinstance(limit, str) and ReferenceF.of(limit).point
+    if any(span["point"] == point for span in outcome.values.get("reference_f_spans", ())):
+        return str(limit or point)  # which is no one number
     return number(outcome.values["f_limit"], 4)
 
 

@@ -8,23 +8,32 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from abm.coast.coastline import Coastline
-from abm.models.stock.management.yardsticks import amount_of, unfished_amounts
+from abm.models.stock.management.yardsticks import Yardsticks, unfished_amounts
 from abm.models.stock.scenario.measures import Level
+from abm.models.stock.scenario.policy import Policy
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.pages.stock.levels import level_name
 
 
-def limit_lines(axes: Axes, stock: StockScenario, quantity: str, size: float = 1.0) -> None:
+def limit_lines(
+    axes: Axes, stock: StockScenario, quantity: str, size: float = 1.0, policy: Policy | None = None
+) -> None:
     """On an axis of `quantity` over `size`. A level that cannot be put in those terms is left off."""
-    unfished = unfished_amounts(stock)
+    unfished, yardsticks = unfished_amounts(stock), Yardsticks(stock, policy)
     for name, colour in (("target", draw.GREEN), ("soft", draw.ORANGE), ("hard", draw.RED)):
         level = Level.of(getattr(stock.limits, name))
-        height = amount_of(stock, level) / unfished.get(level.quantity, np.nan) * unfished[quantity] / size
-        if np.isfinite(height):
-            label = level_name(stock, name, short=True) + (" B0" if level.unit == "B0" and stock.stock.unfished else "")
-            axes.axhline(height, color=colour, linewidth=0.9, zorder=1.5, label=label)
+        if stock.output_unit != "t" and (level.quantity == "spawning_biomass_t") != (quantity == "spawning_biomass_t"):
+            continue  # tonnes are no fixed share of eggs
+        amounts = np.array([yardsticks.amount(level, year) for year in stock.time.years])
+        heights = amounts / unfished.get(level.quantity, np.nan) * unfished[quantity] / size
+        label = level_name(stock, name, short=True) + (" B0" if level.unit == "B0" and stock.stock.unfished else "")
+        style: dict[str, Any] = {"color": colour, "linewidth": 0.9, "zorder": 1.5, "label": label}
+        if (heights == heights[0]).all():
+            axes.axhline(heights[0], **style)
+        elif np.isfinite(heights).any():  # B_MSY changes with the regime
+            axes.step(stock.time.years, heights, where="mid", scalex=False, **style)
 
 
 def bands(axes: Axes, percentiles: pd.DataFrame, size: float, colour: Any, label: str = "") -> None:

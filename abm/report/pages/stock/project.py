@@ -1,11 +1,13 @@
 """A projection: its answer and its decision table."""
 
 from collections.abc import Iterator, Sequence
+from itertools import groupby, islice
+from operator import itemgetter
 
 import pandas as pd
 
 from abm.base.outcome import Outcome
-from abm.base.words import counted, joined, number, percent
+from abm.base.words import counted, joined, number, percent, year_span
 from abm.models.stock.scenario.policy import LEVELS
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report.draw import ReportFigure
@@ -53,7 +55,8 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
             + (f"{winner}." if winner == mean else f"{winner}, with a mean of {mean}.")
         )
     else:
-        yield f"Every policy has more than a {level} chance of {harm(outcome)}."
+        every = "Every policy" if risk[measure].notna().all() else "Every policy that can be judged"
+        yield f"{every} has more than a {level} chance of {harm(outcome)}."
     seems_safe = (risk[measure] <= settings["max_risk"]) & (risk["p_shortfall"] > settings["max_risk"])
     for _, row in risk[seems_safe].head(3).iterrows():
         yield (
@@ -111,7 +114,10 @@ def _without_a_limit(outcome: Outcome[StockScenario]) -> Iterator[str]:
             f"Under {stock.policy_in_a_sentence(row.policy)}, {spawning.name.lower()} in {end} is "
             f"{spawning.amount(row.p50)} (median; 90% from {number(row.p05)} to {number(row.p95)})."
         )
-    yield "The stock has no B0. For a risk, give a limit in tonnes, as --soft-limit 11000t."
+    if stock.has_depletion:
+        yield f"The chance of {harm(outcome)} is blank, as the yield has no peak from which to take that limit."
+    else:
+        yield "The stock has no B0. For a risk, give a limit in tonnes, as --soft-limit 11000t."
 
 
 def _what_is_given(outcome: Outcome[StockScenario]) -> Iterator[str]:
@@ -121,9 +127,45 @@ def _what_is_given(outcome: Outcome[StockScenario]) -> Iterator[str]:
         short = outcome.table("chances").groupby("year")["p_shortfall"].max()[fixed]
         for year, chance in short[short > 0].items():
             yield f"In {_rounded_chance(chance)} of the replicates the catch of {year} cannot be taken in full."
-    if points := outcome.values.get("reference_fs"):
-        each_own = ", though each draw has its own" if stock.drawn_keys else ""
+    yield from _what_is_replaced(outcome)
+    yield from _reference_fs(outcome)
+
+
+def _what_is_replaced(outcome: Outcome[StockScenario]) -> Iterator[str]:
+    stock, replaced = outcome.scenario, outcome.values.get("replaced", [])
+    harvests = [f"{one['harvest']} in {year_span(one['from_year'], one['to_year'])}" for one in replaced]
+    if len(harvests) > MOST_DESCRIBED:
+        harvests[MOST_DESCRIBED - 1 :] = [f"its later ones to {replaced[-1]['to_year']}"]
+    if harvests:
+        yield f"The options take the place of the scenario's own {joined(harvests)}."
+    first = outcome.settings.get("from_year")
+    if (
+        first is not None
+        and first > stock.projected_years.start
+        and "from_year" not in outcome.values.get("search", ())
+    ):
+        yield f"The options start in {first}. Until then the scenario's own policy holds: {stock.policy.in_words}."
+    if stock.policies and not set(stock.policies) & set(outcome.table("risk")["policy"]):
+        yield "The scenario's own [policies] are not run, as options were given."
+
+
+def _reference_fs(outcome: Outcome[StockScenario]) -> Iterator[str]:
+    stock, spans = outcome.scenario, outcome.values.get("reference_f_spans", [])
+    each_own = ", though each draw has its own" if stock.drawn_keys else ""
+    varying = {span["point"] for span in spans}
+    points = {point: f for point, f in outcome.values.get("reference_fs", {}).items() if point not in varying}
+    if points:
         yield f"{joined([f'{point} is {number(f, 4)}' for point, f in points.items()])}{each_own}."
+    for (point, policy), alike in islice(groupby(spans, itemgetter("point", "policy")), MOST_DESCRIBED):
+        under = "" if policy is None else f"Under {stock.policy_in_a_sentence(policy)}, "
+        parts = [
+            f"{'undefined' if span['f'] is None else number(span['f'], 4)} in "
+            + year_span(span["from_year"], span["to_year"])
+            for span in alike
+        ]
+        if len(parts) > MOST_DESCRIBED:
+            parts[1:-1] = ["changes with each regime"]
+        yield f"{under}{point} is {joined(parts)}{each_own}."
 
 
 def _end_of_the_record(outcome: Outcome[StockScenario]) -> Iterator[str]:
@@ -185,6 +227,8 @@ def _the_fleets(outcome: Outcome[StockScenario]) -> Iterator[str]:
 
 def _rounded_chance(chance: float) -> str:
     """Never rounded to a certainty that it is not."""
+    if pd.isna(chance):
+        return "–"
     if 1e-9 < chance < 0.01:
         return "<1%"
     if 0.99 < chance < 1:
@@ -208,12 +252,12 @@ def table(outcome: Outcome[StockScenario]) -> pd.DataFrame:
     if not stock.has_depletion:
         title = f"Median spawners in {end} ({stock.output_unit})"
         columns[title] = _spawners_at_the_end(outcome)["p50"].map(number)
-    columns |= {title: risk[name].map(_rounded_chance) for name, title in chances.items() if risk[name].notna().all()}
+    columns |= {title: risk[name].map(_rounded_chance) for name, title in chances.items() if risk[name].notna().any()}
     search = outcome.values.get("search") or {}
     if "chance" in search and search["year"] != end:
         then = outcome.table("chances").set_index("year").loc[[search["year"]], "p_above_target"]
         columns[f"Over {target} in {search['year']}"] = then.reset_index(drop=True).map(_rounded_chance)
-    if risk["p_rebuilt"].notna().all():
+    if risk["p_rebuilt"].notna().any():
         columns["Median year"] = risk["rebuild_year_median"].map(lambda year: "–" if pd.isna(year) else f"{year:.0f}")
     if stock.limits.overfishing is not None or "overfishing" in outcome.settings["risk_measure"]:
         limit = overfishing_limit(outcome)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,6 @@ import seaborn as sns
 from matplotlib.figure import Figure
 
 from abm.base.outcome import Outcome
-from abm.base.words import number
 from abm.models.stock.scenario.measures import Level
 from abm.models.stock.scenario.policy import LEVELS
 from abm.models.stock.scenario.stock import StockScenario
@@ -18,11 +16,11 @@ from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.lettering import fitted
 from abm.report.pages.stock.closures import closure_figure
+from abm.report.pages.stock.kobe import kobe
 from abm.report.pages.stock.levels import favoured_policy, harm, level_name, overfishing_limit
 from abm.report.pages.stock.marks import bands, catch_by_fleet, limit_lines, mark_projection
 from abm.report.pages.stock.spawning import spawning_labels
 from abm.report.pages.stock.traits import traits_of_a_projection
-from abm.report.words import in_regime
 
 MOST_FANS = 12
 TITLE_LETTERS = 78  # across a whole figure
@@ -58,8 +56,9 @@ def projection_figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure
     # A folder from before regimes were told apart holds the points of one.
     points = outcome.values["reference_points"]
     regimes = outcome.values.get("regimes") or ([points] if points else [])
-    if regimes and all(regime["f_msy"] and regime[spawning.b_msy_key] for regime in regimes):
-        yield _kobe(outcome, series, shown, regimes)
+    by_policy = {label: outcome.values.get("regimes_of_policies", {}).get(label, regimes) for label in shown}
+    if any(regime["f_msy"] and regime[spawning.b_msy_key] for each in by_policy.values() for regime in each):
+        yield kobe(stock, series, by_policy)
 
 
 def _some_of(labels: list[str], first: list[str]) -> list[str]:
@@ -87,7 +86,7 @@ def _fans(outcome: Outcome[StockScenario], series: Quantiles, policies: list[str
         bands(axes, rows, size, draw.BLUE)
         axes.plot(rows["year"], rows["p50"] / size, color=draw.BLUE, linewidth=1.2)
         if quantity != "catch_t":
-            limit_lines(axes, stock, quantity, size)
+            limit_lines(axes, stock, quantity, size, stock.policies.get(policy))
         mark_projection(axes, stock)
         draw.whole_years(axes, 8 if len(policies) == 1 else 3)
         axes.set_title(title)
@@ -104,7 +103,7 @@ def _chances(outcome: Outcome[StockScenario], policies: list[str]) -> Iterator[R
         "p_above_target": f"At or over {level_name(stock, 'target')}",
         "p_overfishing": f"Overfishing: F over {overfishing_limit(outcome)}",
     }
-    titles = {column: title for column, title in titles.items() if chances[column].notna().all()}
+    titles = {column: title for column, title in titles.items() if chances[column].notna().any()}
     if not titles:
         return
     figure, grid = draw.panels(len(titles), "Year", "Chance (%)", columns=2, height=2.6, sharex=True, sharey=True)
@@ -139,39 +138,3 @@ def _risk_and_yield(outcome: Outcome[StockScenario]) -> ReportFigure:
         "Names that would overlap are left off."
     )
     return ReportFigure("risk_yield", caption, figure)
-
-
-def _kobe(
-    outcome: Outcome[StockScenario], series: Quantiles, policies: list[str], regimes: list[dict[str, Any]]
-) -> ReportFigure:
-    stock = outcome.scenario
-    spawning = spawning_labels(stock)
-    figure, axes = draw.single(f"{spawning.name} / B_MSY", "F / F_MSY", height=4.6)
-    recorded = len(stock.time.years) - len(stock.projected_years)
-    f_msy, b_msy = np.empty((2, len(stock.time.years)))
-    for regime in regimes:
-        first = regime.get("from_year", stock.time.start) - stock.time.start
-        f_msy[first:], b_msy[first:] = regime["f_msy"], regime[spawning.b_msy_key]
-    for policy, colour in zip(policies, draw.ramp(len(policies)), strict=True):
-        x = series[policy, spawning.column]["p50"].to_numpy() / b_msy
-        y = series[policy, "f"]["p50"].to_numpy() / f_msy
-        name = stock.policy_name(policy)
-        axes.plot(x[recorded:], y[recorded:], "-o", markevery=[-1], color=colour, linewidth=1, markersize=5, label=name)
-    if recorded:
-        axes.plot(x[:recorded], y[:recorded], ".-", color=draw.GREY, linewidth=0.8, markersize=4, label="history")
-    right, top = max(axes.get_xlim()[1], 2), max(axes.get_ylim()[1], 2)
-    for across, colours in (([0, 1], ("#ece133", draw.RED)), ([1, right], (draw.GREEN, draw.ORANGE))):
-        for edge, colour in zip((-top, top), colours, strict=True):
-            axes.fill_between(across, 1, edge, color=colour, alpha=0.15, linewidth=0, zorder=0)
-    axes.set(xlim=(0, right), ylim=(-0.02 * top, top))
-    draw.legend(figure, axes)
-    caption = f"Kobe plot: each policy's median path, ending at the dot in {stock.time.end}."
-    for regime in regimes:
-        if regime.get("regime"):
-            caption += (
-                f" For {regime['from_year']} to {regime['to_year']}, F_MSY is {number(regime['f_msy'])} and B_MSY "
-                f"{spawning.amount(regime[spawning.b_msy_key])}{in_regime(regime)}."
-            )
-    if stock.drawn_keys:
-        caption += " F_MSY and B_MSY are those of the scenario's own values, not of each draw."
-    return ReportFigure("kobe", caption, figure)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from abm.base.outcome import Outcome
-from abm.base.words import number, percent
+from abm.base.words import joined, number, percent
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report.pages.stock.levels import harm, level_name, overfishing_limit
 
@@ -12,8 +12,18 @@ from abm.report.pages.stock.levels import harm, level_name, overfishing_limit
 def search_words(outcome: Outcome[StockScenario]) -> Iterator[str]:
     search = outcome.values["search"]
     if "catches" in search:
-        return _p_star(outcome, search)
-    return _rebuilding(outcome, search) if "chance" in search else _largest_safe(outcome, search)
+        yield from _p_star(outcome, search)
+    elif "chance" in search:
+        yield from _rebuilding(outcome, search)
+    else:
+        yield from _largest_safe(outcome, search)
+    if search.get("shares"):
+        year, shares = next(iter(search["shares"].items()))
+        parts = joined([f"{share:.0%} {fleet}" for fleet, share in shares.items() if share])
+        yield (
+            f"The fleets keep the proportions of the scenario's schedule ({parts} in {year}). "
+            "To run the answer again, give those as the policy's shares."
+        )
 
 
 def _harvest(search: dict[str, Any]) -> tuple[str, str | None]:
@@ -65,7 +75,8 @@ def _rebuilding(outcome: Outcome[StockScenario], search: dict[str, Any]) -> Iter
 
 def _p_star(outcome: Outcome[StockScenario], search: dict[str, Any]) -> Iterator[str]:
     stock, year = outcome.scenario, search["year"]
-    yield f"P* is the chance that F in {year} is over {overfishing_limit(outcome)}, the limit for overfishing."
+    limit = overfishing_limit(outcome) if outcome.values.get("f_limit_of_each_draw") else number(search["f_limit"], 4)
+    yield f"P* is the chance that F in {year} is over {limit}, the limit for overfishing."
     for found in search["catches"]:
         what, amount = ("landings are", found["landed_t"]) if "landed_t" in found else ("catch is", found["catch_t"])
         at = f"At a P* of {100 * found['p_star']:g}%"

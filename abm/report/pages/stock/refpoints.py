@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from abm.base.outcome import Outcome
-from abm.base.words import number, percent
-from abm.models.stock.management.yardsticks import amount_of, unfished_amounts
+from abm.base.words import number, percent, year_span
+from abm.models.stock.management.yardsticks import Yardsticks
 from abm.models.stock.scenario.measures import Level
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report.pages.stock.levels import level_name
@@ -14,6 +16,8 @@ from abm.report.words import in_regime
 
 if TYPE_CHECKING:
     from abm.report.draw import ReportFigure
+
+MOST_REGIMES = 4
 
 
 def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
@@ -25,28 +29,40 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
         yield "Yield is still rising at the greatest F allowed (fishery.max_f), so that is a bound and not a peak."
     yield f"B_MSY is {spawning.amount(values[spawning.b_msy_key], 4)}, {percent(values['depletion_at_msy'])} of B0."
     yield f"B0 is {spawning.amount(values[spawning.b0_key], 4)}, and R0 is {number(values['r0'])} recruits a year."
-    aims = {
-        "f_spr": f"{100 * values['spr']:g}% of the spawning per recruit",
-        "f_target": level_name(stock, "target"),
-    }
-    unfished, target = values.get("unfished_depletion", 1.0), Level.of(stock.limits.target)
-    whole = unfished_amounts(stock).get(target.quantity)
-    if whole is None:  # the long run does not follow total biomass
-        del aims["f_target"]
-    for key, aim in aims.items():
-        if values[key]:
-            yield f"F = {number(values[key], 4)} leaves {aim}."
-        elif key == "f_target" and whole and unfished * whole <= amount_of(stock, target):
-            yield f"No F leaves as much as {aim}: even unfished, the stock settles at {percent(unfished)}."
-        else:
-            yield f"No F that the fleet can apply leaves as little as {aim}."
+    yield from _the_fs_that_leave(outcome)
     if stock.recruitment.shift:
         yield "B0 and R0 are those from before the shift in recruitment."
-    for earlier in values.get("regimes", [])[:-1]:
+    earlier_regimes = values.get("regimes", [])[:-1]
+    for earlier in earlier_regimes[-MOST_REGIMES:]:
         yield (
-            f"For {earlier['from_year']} to {earlier['to_year']}, with {earlier['regime']}, MSY is "
+            f"For {year_span(earlier['from_year'], earlier['to_year'])}, with {earlier['regime']}, MSY is "
             f"{number(earlier['msy_t'], 4)} t at F_MSY = {number(earlier['f_msy'], 4)}."
         )
+    if len(earlier_regimes) > MOST_REGIMES:
+        yield f"--json lists all {len(earlier_regimes) + 1} regimes."
+
+
+def _the_fs_that_leave(outcome: Outcome[StockScenario]) -> Iterator[str]:
+    stock, values, at_no_f = outcome.scenario, outcome.values, outcome.table("yield_curve").iloc[0]
+    target = Level.of(stock.limits.target)
+    target_amount = Yardsticks(stock).amount(target, stock.time.end)
+    aims = [
+        (values["f_spr"], f"{100 * values['spr']:g}% of the spawning per recruit", "spr", values["spr"]),
+        (values["f_target"], level_name(stock, "target"), target.quantity, target_amount),
+    ]
+    even_so = "with only the bycatch" if stock.all_fleets.fixed_f.any() else "unfished"
+    for f, aim, quantity, amount in aims:
+        if f:
+            yield f"F = {number(f, 4)} leaves {aim}."
+        elif quantity not in at_no_f or np.isnan(amount):  # the long run does not follow total biomass
+            continue
+        elif at_no_f[quantity] > amount:
+            yield f"No F that the fleet can apply leaves as little as {aim}."
+        elif quantity == "spr":
+            yield f"No F leaves as much as {aim}: even {even_so}, it is {percent(at_no_f['spr'])}."
+        else:
+            settled = percent(at_no_f["depletion"])
+            yield f"No F leaves as much as {aim}: even {even_so}, the stock settles at {settled}."
 
 
 def figures(outcome: Outcome[StockScenario]) -> Iterator["ReportFigure"]:

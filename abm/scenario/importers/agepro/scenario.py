@@ -52,6 +52,8 @@ def import_input(text: str, path: Path) -> dict[str, Any]:
         _add_p_star(file["PSTAR"], data)
     if "REBUILD" in file:
         _add_rebuilding(file["REBUILD"], data)
+    else:
+        _add_decided_catches(data)
     _require_all_read(file)
     validate(StockScenario, data)
     return data
@@ -136,6 +138,16 @@ def _add_f_shares(data: dict[str, Any]) -> None:
         f"fleets.{name}.f_share": f"As in [HARVEST] for {year}." if fished else "Even, as [HARVEST] has no fishing."
         for name in data["fleets"]
     }
+
+
+def _add_decided_catches(data: dict[str, Any]) -> None:
+    """Catches that come before years of F are quotas already set; but not the one that a search for P* is to find."""
+    schedule, sought_year = data["policy"]["schedule"], data["projection"].get("p_star", {}).get("year")
+    last_f_year = max((entry["year"] for entry in schedule if "f" in entry), default=-math.inf)
+    decided = [one for one in schedule if "f" not in one and one["year"] < last_f_year and one["year"] != sought_year]
+    if decided:
+        data["fishery"]["schedule"] = decided
+        data["sources"]["fishery.schedule"] = "The catches in [HARVEST] that come before years of F."
 
 
 def _limits(file: InputFile) -> dict[str, Any]:

@@ -37,10 +37,12 @@ class Values:
             for year, values in zip(layout.years, by_year, strict=True):
                 if not np.allclose(values, in_force, SAME_WITHIN, 0):
                     listed[year] = in_force = values
-            if self.benchmark is not None:
-                benchmark = self.benchmark[sex, layout.recruit_age :]
-                if not np.allclose(benchmark, in_force, SAME_WITHIN, 0):
-                    listed[LONG_RUN] = benchmark
+            # A report judges all its years by one set of reference points, so what changes needs a `long_run`.
+            benchmark = in_force if self.benchmark is None else self.benchmark[sex, layout.recruit_age :]
+            if not np.allclose(benchmark, in_force, SAME_WITHIN, 0):
+                listed[LONG_RUN] = benchmark
+            elif len(listed) > 1:
+                listed[LONG_RUN] = in_force
             by_sex.append(as_timeline({year: {key: rounded(scale * values)} for year, values in listed.items()}))
         return by_sex[0] | ({"male": by_sex[-1]} if by_sex[-1] != by_sex[0] else {})
 

@@ -16,7 +16,7 @@ from abm.models.stock.engines.agents.fish import SPECIES, Fish, FishModel, step_
 from abm.models.stock.engines.agents.life_table import LifeTable
 from abm.models.stock.engines.agents.parentage import Parentage, Spawners
 from abm.models.stock.ledger import Detail, Ledger
-from abm.models.stock.management.advice import Choice
+from abm.models.stock.management.choice import AS_WRITTEN, Choice
 from abm.models.stock.management.manager import Manager
 from abm.models.stock.management.yardsticks import plan_for
 from abm.models.stock.population.arrays import alive_at_spawning
@@ -43,7 +43,7 @@ class StockAgents(FishModel):
         *,
         seed: int | None = None,
         fish: type[Fish] | None = None,
-        policy: Choice = None,
+        choice: Choice = AS_WRITTEN,
         replicate: int = 0,
         starts: StartingDraws = AS_GIVEN,
     ) -> None:
@@ -52,8 +52,8 @@ class StockAgents(FishModel):
             raise InputError(f"fish: must be a subclass of abm.Fish (got {fish!r})")
         classes = stock.classes_in_a_cell * max(stock.coast.cells, len(stock.time.years))
         limits.require_within("classes to tally", classes, limits.STATE, "lower coast.cells or leave out growth.cv")
-        plan = plan_for([scenario], policy)
-        super().__init__(stock.coast_under(plan.policies[0]), stock.coast.cells, resolve_seed(seed), replicate)
+        plan = plan_for([scenario], choice)
+        super().__init__(stock.coast_under(choice.policy_of(stock)), stock.coast.cells, resolve_seed(seed), replicate)
 
         self._population = population = build_replicates([stock], starts, self.seed, [replicate])
         self._structure = population.structure

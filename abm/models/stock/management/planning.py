@@ -1,0 +1,193 @@
+"""Resolve the history, decided harvests, a policy and a study's option into one plan."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from abm.base.arrays import Array
+from abm.models.stock.management.choice import AS_WRITTEN, Choice, Constant, Term
+from abm.models.stock.management.plan import (
+    Aim,
+    ByFleet,
+    ControlRule,
+    Instruction,
+    Management,
+    OwnRule,
+    Plan,
+    Source,
+    Threshold,
+    Total,
+)
+from abm.models.stock.population.schedules import exposures
+from abm.models.stock.scenario.measures import Level
+from abm.models.stock.scenario.policy import Harvest, Policy, Rule, by_year
+from abm.models.stock.scenario.stock import StockScenario
+
+AS_RECORDED = Management.direct()
+
+
+class PlainNumbers:
+    """Turns what a policy states into numbers, for one scenario. Anything that needs a reference point is NaN here."""
+
+    def f(self, stated: float | str, year: int) -> float:
+        return math.nan if isinstance(stated, str) else stated
+
+    def rule_levels(self, rule: Rule, year: int) -> tuple[float, float]:
+        """The trigger and the limit, each in the unit of its own quantity."""
+        trigger, limit = (Level.of(level) for level in (rule.trigger, rule.limit))
+        return trigger.plain_amount, limit.plain_amount
+
+
+def resolve(scenarios: Sequence[StockScenario], choice: Choice, numbers: Sequence[PlainNumbers] | None = None) -> Plan:
+    """The scenarios differ only in their amounts, so the first stands for all in everything else."""
+    planner = _Planner(scenarios, numbers or [PlainNumbers()] * len(scenarios))
+    chosen, own = _Policies(scenarios, choice), _Policies(scenarios, AS_WRITTEN)
+    time, first_projected = scenarios[0].time, scenarios[0].projected_years.start
+    for year in range(time.start, 1 + (time.end if choice.last_year is None else choice.last_year)):
+        planner.add(year, chosen if year >= first_projected else own)  # `[policy]` fishes the gaps in the history
+    f_shares = np.array([fleets.f_shares for fleets in planner.fleets])
+    return Plan(planner.instructions, exposures(scenarios, chosen.each), planner.fixed_f, f_shares)
+
+
+class _Policies:
+    """One policy, as each scenario has it."""
+
+    def __init__(self, scenarios: Sequence[StockScenario], choice: Choice) -> None:
+        self.choice, self.fleets = choice, scenarios[0].all_fleets
+        self.each = [choice.policy_of(scenario) for scenario in scenarios]
+        self.first = self.each[0]
+
+    def values(self, key: str) -> Array:
+        return np.array([getattr(policy, key) for policy in self.each])
+
+    @cached_property
+    def management(self) -> Management:
+        cap = None if self.first.max_catch_change is None else self.values("max_catch_change")
+        errors = self.values("observation_cv"), self.values("implementation_cv")
+        return Management(*errors, self.values("assessment_interval"), cap)
+
+    @cached_property
+    def direct(self) -> Management:
+        """The fleets miss even what is set directly."""
+        return Management.direct(self.values("implementation_cv"))
+
+    @cached_property
+    def shares(self) -> Array | None:
+        if self.first.shares is None:
+            return None
+        stated = [policy.shares or {} for policy in self.each]
+        return _as_shares([[shares.get(name, 0.0) for name in self.fleets] for shares in stated])
+
+    def proportions(self, year: int, term: Term) -> Array | None:
+        """Between the fleets, if the policy lists this year fleet by fleet in the same term."""
+        steered, rows = self.fleets.steered, []
+        for policy in self.each:
+            parts = {entry.fleet: getattr(entry, term) for entry in policy.entries_in(year) if entry.fleet in steered}
+            if None in parts.values() or not any(parts.values()):
+                return None
+            rows.append([parts.get(name, 0.0) for name in self.fleets])
+        return _as_shares(rows)
+
+
+def _as_shares(parts: list[list[float]]) -> Array:
+    return np.array(parts) / np.sum(parts, axis=1, keepdims=True)
+
+
+class _Planner:
+    def __init__(self, scenarios: Sequence[StockScenario], numbers: Sequence[PlainNumbers]) -> None:
+        self.scenarios, self.numbers = scenarios, numbers
+        self.fleets = [scenario.all_fleets for scenario in scenarios]
+        self.fixed_f = np.array([fleets.fixed_f for fleets in self.fleets])
+        self.recorded_years = set(scenarios[0].history_years)
+        self.decided = [by_year(scenario.fishery.schedule) for scenario in scenarios]
+        self.instructions: list[Instruction] = []
+
+    def add(self, year: int, policies: _Policies) -> None:
+        choice, shares = policies.choice, policies.shares
+        aim: Aim
+        if year in self.recorded_years:
+            source, aim, management = Source.RECORD, self._recorded(year), AS_RECORDED
+        elif year in self.decided[0]:
+            aim = self._listed([decided[year] for decided in self.decided], year)
+            source, management = Source.DECIDED, policies.direct
+        elif choice.has_option_in(year):
+            source, aim = Source.OPTION, self._option(choice, year)
+            management = policies.direct if choice.is_set_directly else policies.management
+            if choice.keeps_proportions and isinstance(aim, Total):
+                proportions = policies.proportions(year, aim.term)
+                shares = shares if proportions is None else proportions
+        elif policies.first.entries_in(year):
+            aim = self._listed([policy.entries_in(year) for policy in policies.each], year)
+            source, management = Source.EXCEPTION, policies.direct
+            if policies.first.is_only_a_schedule:
+                source, management = Source.POLICY, policies.management
+        else:
+            source, aim, management = Source.POLICY, self._standing(policies.each, year), policies.management
+        goes_on = self.instructions and self.instructions[-1].source is source
+        since = self.instructions[-1].since if goes_on else len(self.instructions)
+        self.instructions.append(Instruction(source, aim, management, shares, since))
+
+    def _in_numbers(self, amounts: Sequence[float | str], year: int) -> Array:
+        return np.array([numbers.f(amount, year) for numbers, amount in zip(self.numbers, amounts, strict=True)])
+
+    def _recorded(self, year: int) -> ByFleet:
+        """A fleet that leaves the year out did not fish in it."""
+        terms, amounts = [], np.zeros(self.fixed_f.shape)
+        for number, (name, fleet) in enumerate(self.fleets[0].items()):
+            term = Term.F
+            if fleet.history is not None and year in fleet.history.years:
+                term = Term.F if fleet.history.f else Term.CATCH
+                row = fleet.history.years.index(year)
+                amounts[:, number] = [getattr(fleets[name].history, term)[row] for fleets in self.fleets]
+            terms.append(term)
+        return ByFleet(tuple(terms), amounts)
+
+    def _listed(self, schedules: list[list[Harvest]], year: int) -> Total | ByFleet:
+        """From a year's entries, as each scenario has them."""
+        names = list(self.fleets[0])
+        terms, amounts = [Term.F] * len(names), self.fixed_f.copy()
+        for entries in zip(*schedules, strict=True):
+            term = Term(entries[0].chosen_alternative()[0])
+            amount = self._in_numbers([getattr(entry, term) for entry in entries], year)
+            if entries[0].fleet is None:
+                return Total(term, amount)
+            number = names.index(entries[0].fleet)
+            terms[number], amounts[:, number] = term, amount
+        return ByFleet(tuple(terms), amounts)
+
+    def _option(self, choice: Choice, year: int) -> Total | OwnRule:
+        if isinstance(choice.option, Constant):
+            return Total(choice.option.term, self._in_numbers([choice.option.amount] * len(self.scenarios), year))
+        assert choice.option is not None
+        return OwnRule(choice.option)
+
+    def _standing(self, policies: list[Policy], year: int) -> Aim:
+        if rules := [policy.rule for policy in policies if policy.rule]:
+            return self._rule(rules, year)
+        if policies[0].catch_t is not None:
+            return Total(Term.CATCH, np.array([policy.catch_t for policy in policies]))
+        if policies[0].is_only_a_schedule:  # which has yet to begin
+            return self._as_the_year_before()
+        return Total(Term.F, self._in_numbers([policy.f or 0.0 for policy in policies], year))
+
+    def _rule(self, rules: list[Rule], year: int) -> ControlRule:
+        levels = [numbers.rule_levels(rule, year) for numbers, rule in zip(self.numbers, rules, strict=True)]
+        triggers, limits = np.array(levels).T
+        return ControlRule(
+            self._in_numbers([rule.f for rule in rules], year),
+            Threshold(Level.of(rules[0].trigger).quantity, triggers),
+            Threshold(Level.of(rules[0].limit).quantity, limits),
+            rules[0].ramp,
+        )
+
+    def _as_the_year_before(self) -> Aim:
+        """But a bycatch fleet has its fixed F, whatever it did then."""
+        if not self.instructions:
+            return Total(Term.F, np.array([scenario.initial.f or 0.0 for scenario in self.scenarios]))
+        before, is_steered = self.instructions[-1].aim, self.fleets[0].is_steered
+        if not isinstance(before, ByFleet):
+            return before
+        terms = tuple(term if steered else Term.F for term, steered in zip(before.terms, is_steered, strict=True))
+        return ByFleet(terms, np.where(is_steered, before.amounts, self.fixed_f))

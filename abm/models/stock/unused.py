@@ -1,0 +1,66 @@
+"""What has no say in each kind of study, each key or table with the reason."""
+
+from collections.abc import Sequence
+
+from abm.models.abilities import NOT_IN_THE_LONG_RUN
+from abm.models.stock.management.choice import AS_WRITTEN, Choice
+from abm.models.stock.management.unused import points_named, unused_management_keys
+from abm.models.stock.scenario.policy import HARVEST_KEYS, LEVELS, MANAGEMENT_KEYS
+from abm.models.stock.scenario.stock import StockScenario
+from abm.models.stock.scenario.unused import NEEDS_CELLS, idle_keys
+
+ALONG_THE_COAST = ("coast.cells", "coast.length", *NEEDS_CELLS)
+
+
+def unused_in_a_projection(stock: StockScenario, engine: str, choices: Sequence[Choice]) -> dict[str, str]:
+    unused = idle_keys(stock) | unused_management_keys(stock, choices)
+    if engine == "reference":
+        by_chance = [
+            "scale",
+            *(f"{key}.{name}_cv" for key in stock.all_policies for name in ("observation", "implementation")),
+        ]
+        remembering = {key for key, one in stock.recruitment.processes.items() if one.last_deviation is not None}
+        by_chance += [f"{key}.autocorrelation" for key in stock.recruitment.processes if key not in remembering]
+        by_chance += [] if remembering else ["recruitment.random_from", "recruitment.sigma"]
+        unused |= dict.fromkeys(by_chance, "nothing is random on the reference engine")
+    elif engine == "mean-field":
+        unused["scale"] = "the mean-field engine has no individuals"
+    elif engine == "cohorts" or stock.scale.fish_per_individual:
+        unused["scale.agents"] = "it sizes only the agents engine, and scale.fish_per_individual overrides it"
+    if engine in ("reference", "mean-field") and "fishery.effort" in unused and not stock.coast.habitat:
+        unused |= dict.fromkeys(ALONG_THE_COAST, "the coast is even and open, so all its cells are alike")
+    return unused
+
+
+def unused_in_a_run(stock: StockScenario, engine: str) -> dict[str, str]:
+    unused = unused_in_a_projection(stock, engine, [AS_WRITTEN])
+    drawn = ("assessment", *(f"{key}.error" for key in stock.age_errors))
+    unused |= dict.fromkeys(drawn, "only a projection draws its error")
+    unused |= dict.fromkeys(("projection", "limits.overfishing"), "only a projection reads it")
+    levels = [getattr(stock.limits, name) for name in LEVELS]
+    levels += [stock.policy.rule.trigger, stock.policy.rule.limit] if stock.policy.rule else []
+    if not (set(points_named(stock)) - {"F_recent"} or any("B_MSY" in str(level) for level in levels)):
+        unused |= dict.fromkeys(_long_run_tables(stock), "it is for reference points, and none is asked for")
+    return unused
+
+
+def unused_in_the_long_run(stock: StockScenario) -> dict[str, str]:
+    unused = unused_in_a_run(stock, "reference")
+    for key in _long_run_tables(stock):
+        unused.pop(key, None)
+    passing = ["policies", "fishery.schedule", "limits.soft", "limits.hard"]
+    if stock.policy.sanctuaries is None:
+        passing.append("policy")
+    else:
+        unused.pop("policy", None)
+        passing += [f"policy.{key}" for key in (*HARVEST_KEYS, *MANAGEMENT_KEYS, "shares")]
+    fleets = stock.all_fleets
+    if len(fleets.steered) == 1 or fleets.states_f_shares:  # or else the past decides the fleets' shares
+        of_recruits = ("multipliers", "known", "last_deviation", "autocorrelation", "sigma", "random_from")
+        passing += ["initial", "fishery.recent_years", *stock.histories, *(f"recruitment.{key}" for key in of_recruits)]
+    return unused | idle_keys(stock) | dict.fromkeys(passing, NOT_IN_THE_LONG_RUN)
+
+
+def _long_run_tables(stock: StockScenario) -> list[str]:
+    inner = (name for key, table in stock.tables_by_age().items() for name, _ in table.variants(key))
+    return ["long_run", *(name for name in inner if name.endswith(".long_run"))]

@@ -1,0 +1,71 @@
+"""The Kobe plot: each year's stock and F, against the MSY of that year's regime under that policy."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.base.arrays import Array
+from abm.base.words import number, year_span
+from abm.models.stock.scenario.stock import StockScenario
+from abm.report import draw
+from abm.report.draw import ReportFigure
+from abm.report.pages.stock.spawning import spawning_labels
+from abm.report.words import in_regime
+
+MOST_REGIMES = 4  # that the caption lists
+Points = list[dict[str, Any]]  # of each regime in turn
+
+
+def kobe(
+    stock: StockScenario, series: Mapping[tuple[str, str], pd.DataFrame], regimes: dict[str, Points]
+) -> ReportFigure:
+    """`series` has the percentiles by policy and quantity, and `regimes` the policies to draw."""
+    spawning, recorded = spawning_labels(stock), len(stock.time.years) - len(stock.projected_years)
+    figure, axes = draw.single(f"{spawning.name} / B_MSY", "F / F_MSY", height=4.6)
+    for policy, colour in zip(regimes, draw.ramp(len(regimes)), strict=True):
+        x = series[policy, spawning.column]["p50"].to_numpy() / _by_year(stock, regimes[policy], spawning.b_msy_key)
+        y = series[policy, "f"]["p50"].to_numpy() / _by_year(stock, regimes[policy], "f_msy")
+        if np.isfinite(y[recorded:]).any():
+            style: dict[str, Any] = {"color": colour, "linewidth": 1, "markersize": 5, "markevery": [-1]}
+            axes.plot(x[recorded:], y[recorded:], "-o", label=stock.policy_name(policy), **style)
+    if recorded:
+        axes.plot(x[:recorded], y[:recorded], ".-", color=draw.GREY, linewidth=0.8, markersize=4, label="history")
+    right, top = max(axes.get_xlim()[1], 2), max(axes.get_ylim()[1], 2)
+    for across, colours in (([0, 1], ("#ece133", draw.RED)), ([1, right], (draw.GREEN, draw.ORANGE))):
+        for edge, colour in zip((-top, top), colours, strict=True):
+            axes.fill_between(across, 1, edge, color=colour, alpha=0.15, linewidth=0, zorder=0)
+    axes.set(xlim=(0, right), ylim=(-0.02 * top, top))
+    draw.legend(figure, axes)
+    return ReportFigure("kobe", " ".join(_caption(stock, regimes)), figure)
+
+
+def _by_year(stock: StockScenario, regimes: Points, key: str) -> Array:
+    """NaN where nothing can be caught for good."""
+    values = np.empty(len(stock.time.years))
+    for regime in regimes:
+        first = regime.get("from_year", stock.time.start) - stock.time.start
+        values[first:] = regime[key] if regime["f_msy"] and regime[key] else np.nan
+    return values
+
+
+def _caption(stock: StockScenario, regimes: dict[str, Points]) -> Iterator[str]:
+    yield f"Kobe plot: each policy's median path, ending at the dot in {stock.time.end}."
+    spawning, first = spawning_labels(stock), next(iter(regimes.values()))
+    are_alike = all(each == first for each in regimes.values())
+    if not are_alike:
+        yield "Each policy is judged by the F_MSY and B_MSY of its own coast, year by year."
+    elif len(first) > MOST_REGIMES:
+        yield f"Each year is judged by the F_MSY and B_MSY of its own regime, of which there are {len(first)}."
+    else:
+        for regime in first:
+            if regime.get("regime") and regime["f_msy"]:
+                yield (
+                    f"For {year_span(regime['from_year'], regime['to_year'])}, F_MSY is {number(regime['f_msy'])} and "
+                    f"B_MSY {spawning.amount(regime[spawning.b_msy_key])}{in_regime(regime)}."
+                )
+    if not all(regime["f_msy"] for each in regimes.values() for regime in each):
+        yield "Years in which no yield could last, as on a closed coast, have no F_MSY and are left off."
+    if stock.drawn_keys:
+        yield "F_MSY and B_MSY are those of the scenario's own values, not of each draw."

@@ -1,0 +1,133 @@
+"""What a projection's policies are judged by, and what its reference points come to."""
+
+from collections.abc import Iterator, Mapping
+from itertools import groupby
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.base.arrays import or_none
+from abm.base.dotted_keys import replace
+from abm.base.errors import InputError
+from abm.base.remarks import warn
+from abm.models.stock.management.choice import AS_WRITTEN, Choice
+from abm.models.stock.management.reference_points import highest_f
+from abm.models.stock.management.risk import why_undefined
+from abm.models.stock.management.unused import points_named
+from abm.models.stock.management.yardsticks import NeededYardsticks, Yardsticks, thresholds
+from abm.models.stock.scenario.cautions import capped_f
+from abm.models.stock.scenario.coast_cautions import cut_cells
+from abm.models.stock.scenario.management_checks import stated_fs
+from abm.models.stock.scenario.measures import Level
+from abm.models.stock.scenario.policy import LEVELS
+from abm.models.stock.scenario.projection import PStar
+from abm.models.stock.scenario.stock import StockScenario
+from abm.studies.project.request import USUAL_RISK_MEASURE, Request
+
+
+def with_its_limits(request: Request) -> StockScenario:
+    """F_MSY is the limit for overfishing unless another is given. Refuses a limit that no year has."""
+    stock, measure = request.stock, request.risk_measure
+    is_needed = isinstance(request.goal, PStar) or "overfishing" in measure
+    if stock.limits.overfishing is None and is_needed:
+        stock = _judged_by_f_msy(stock)
+        if stock.limits.overfishing is None or np.isnan(Yardsticks(stock).thresholds()[-1]).all():
+            raise InputError(
+                'limits.overfishing: is missing, and this stock has no F_MSY; give an F, or such as "F40%"'
+            )
+    _require_limits_in_some_year(stock, {AS_WRITTEN, *(Choice(one.name) for one in request.choices.values())})
+    if stock.limits.overfishing is None and not stock.drawn_keys:  # it is slow to find for every draw
+        stock = _judged_by_f_msy(stock)
+    reason = why_undefined(stock, measure)
+    if reason and (request.search in ("catch", "f") or measure != USUAL_RISK_MEASURE):
+        raise InputError(f"risk_measure: {measure} has no value here: {reason}")
+    return stock
+
+
+def _require_limits_in_some_year(stock: StockScenario, choices: set[Choice]) -> None:
+    *levels, f_limit = np.concatenate([thresholds([stock], choice)[0] for choice in choices], axis=1)
+    needed = NeededYardsticks(stock)  # which says why a reference point is lacking
+    for name, amounts in zip(LEVELS, levels, strict=True):
+        if np.isnan(amounts).all():
+            needed.amount(Level.of(getattr(stock.limits, name)), stock.time.end)
+    if stock.limits.overfishing is not None and np.isnan(f_limit).all():
+        needed.f(stock.limits.overfishing, stock.time.end)
+
+
+def _judged_by_f_msy(stock: StockScenario) -> StockScenario:
+    return replace(stock, {"limits.overfishing": "F_MSY"}) if stock.recruitment.steepness else stock
+
+
+def warn_of_high_fs(request: Request) -> None:
+    stock, yardsticks = request.stock, Yardsticks(request.stock)
+
+    def highest(rates: list[Any]) -> float:
+        return np.nanmax([0, *(yardsticks.f(f, year) for f in rates for year in stock.projected_years)]).item()
+
+    named = [f for key, f in stated_fs(stock) if isinstance(f, str) and key != "limits.overfishing"]
+    if (f := highest(request.rates + named)) > stock.fishery.max_f:
+        for caution in capped_f(stock, "f", f, highest_f(stock, stock.policy.shares)):
+            warn(caution)
+    may_need_any_f = request.catches_t or request.own_policies or request.search
+    for caution in cut_cells(stock, stock.fishery.max_f if may_need_any_f else highest(request.rates)):
+        warn(caution)
+
+
+def warn_of_blanks(stock: StockScenario, chances: pd.DataFrame) -> None:
+    """Where a limit that was stated is a reference point that some year's regime, or some draw, lacks."""
+    columns = {
+        "soft": "p_below_soft",
+        "hard": "p_below_hard",
+        "target": "p_above_target",
+        "overfishing": "p_overfishing",
+    }
+    for name, column in columns.items():
+        limit, blank = getattr(stock.limits, name), chances[chances[column].isna()]
+        if isinstance(limit, str) and len(blank):
+            policy, year = stock.policy_in_a_sentence(blank["policy"].iloc[0]), blank["year"].iloc[0]
+            whose = "some draws have" if stock.drawn_keys else "the stock has"
+            warn(
+                f"limits.{name}: under {policy} {whose} no {limit} in {year}, as no F up to fishery.max_f gives it, "
+                "so chances against it are blank; give it as a number"
+            )
+
+
+def reference_values(request: Request, judged: StockScenario, choices: Mapping[str, Choice]) -> dict[str, Any]:
+    """For the scenario's own values. A single figure is that of the last year, under `[policy]`."""
+    stock, own, limit = request.stock, Yardsticks(judged), judged.limits.overfishing
+    on_other_coasts = {
+        label: Yardsticks(judged, choice.policy_of(stock))
+        for label, choice in choices.items()
+        if choice.policy_of(stock).closure != stock.policy.closure
+    }
+    points = points_named(stock, list(choices.values()))
+    spans = [
+        {"point": point, "policy": label, **span}
+        for point in points_named(judged, list(choices.values()))
+        for label, yardsticks in [(None, own), *on_other_coasts.items()]
+        for span in _spans(yardsticks, point)
+    ]
+    varying = {point for point, alike in groupby(spans, itemgetter("point")) if len({one["f"] for one in alike}) > 1}
+    values: dict[str, Any] = {
+        "reference_points": None,
+        "regimes": [],
+        "reference_fs": {point: or_none(own.f(point, stock.time.end)) for point in points},
+        "f_limit": or_none(own.thresholds()[-1, -1].item()),
+        "f_limit_of_each_draw": limit if isinstance(limit, str) and stock.drawn_keys else None,
+    }
+    if varying:
+        values["reference_f_spans"] = [span for span in spans if span["point"] in varying]
+    if stock.recruitment.steepness:
+        values |= {"reference_points": own.points(stock.time.end), "regimes": own.points_by_regime()}
+        if on_other_coasts:
+            values["regimes_of_policies"] = {label: one.points_by_regime() for label, one in on_other_coasts.items()}
+    return values
+
+
+def _spans(yardsticks: Yardsticks, point: str) -> Iterator[dict[str, Any]]:
+    """The runs of projected years in which a reference F stays the same."""
+    for f, alike in groupby(yardsticks.scenario.projected_years, lambda year: or_none(yardsticks.f(point, year))):
+        years = list(alike)
+        yield {"from_year": years[0], "to_year": years[-1], "f": f}
