@@ -1,5 +1,6 @@
 """A small, quick stock for tests; faulty fish; and Hypothesis strategies for whole valid scenarios."""
 
+from hypothesis import reject
 from hypothesis import strategies as st
 
 import abm
@@ -235,3 +236,98 @@ def changing_stocks(draw):
         models = [{"past": [1e5, 4e5], "hinge": 500}, {"alpha": 1e6, "beta": 100, "sigma": 0.5}]
         changes |= {"recruitment.models": models, "recruitment.sigma": 0, "recruitment.autocorrelation": 0}
     return abm.load(stock, draw(st.sampled_from([{}, changes])))
+
+
+FIRST, LAST = 2003, 2008  # the projected years of `managed_stocks`
+MANAGEMENT = {"observation_cv": 0.3, "implementation_cv": 0.2, "assessment_interval": 2, "max_catch_change": 0.2}
+
+
+def some_of(draw, options):
+    """Each key with an even chance. Hypothesis draws plain booleans mostly false, and sets mostly small."""
+    chosen = draw(st.randoms(use_true_random=True))
+    return {key: value for key, value in options.items() if chosen.random() < 0.5}
+
+
+def one_of(draw, *options):
+    return draw(st.randoms(use_true_random=True)).choice(options)
+
+
+def recruitment_and_start(draw, stock):
+    """Each kind of the one, with each start that it allows."""
+    fish = [3e5 / (1 + age) for age in range(stock.age_classes)]
+    listed = [
+        {"numbers": {"at_age": fish}},
+        {"draws": {"rows": [fish, fish[::-1]]}},
+        {"profile": {"ages": [0, 1, stock.stock.plus_age], "numbers": [5e5, 6e5]}},
+    ]
+    curve = stock.recruitment.as_data()
+    shared = {key: curve[key] for key in ("settlement", "dispersal", "season") if key in curve}
+    kind = one_of(draw, "curve", "curve", "curve", "models", "per head")
+    if kind == "models":
+        models = [{"past": [1e5, 4e5], "hinge": 500}, {"alpha": 1e6, "beta": 100, "sigma": 0.5}]
+        return {"recruitment": shared | {"models": models}, "initial": one_of(draw, {}, *listed)}
+    if kind == "per head" and not stock.fecundity:
+        births = shared | {"births_per_head": 1.0, "sigma": 0.3}
+        return {"recruitment": births, "initial": one_of(draw, *listed), "stock.unfished": None}
+    curve |= {"steepness": draw(numbers(0.3, 0.8))} | some_of(draw, {"last_deviation": -0.5, "random_from": 2002})
+    return {"recruitment": curve, "initial": one_of(draw, {}, {"f": 0.1, "total_biomass_t": 700.0}, *listed)}
+
+
+def harvests(draw, steered, has_curve):
+    """A policy's `f`, `catch_t`, `rule` or `schedule`."""
+    by_fleet = [{"year": 2006, "fleet": name, one_of(draw, "catch_t", "landed_t"): 30.0} for name in steered]
+    if len(by_fleet) > 1:
+        by_fleet[-1] = {"year": 2006, "fleet": steered[-1], "f": 0.1}
+    schedule = [{"year": one_of(draw, FIRST, 2005), one_of(draw, "catch_t", "f"): 0.3}, *by_fleet]
+    standing = [
+        {"f": draw(numbers(0, 1))},
+        {"catch_t": draw(numbers(0, 300))},
+        {"rule": {"f": 0.4, "trigger": 0.9, "ramp": one_of(draw, "f", "catch")}},
+        {"rule": {"f": 0.4, "trigger": "900 t", "limit": 0.01}},
+        {"f": "0.8 F_recent"},
+    ]
+    if has_curve:
+        standing += [{"f": "F_MSY"}, {"rule": {"f": "F70%", "trigger": "2 B_MSY", "limit": "0.5 B_MSY"}}]
+    standing = one_of(draw, *standing)
+    return one_of(draw, standing, standing, standing | {"schedule": schedule}, {"schedule": schedule})
+
+
+@st.composite
+def managed_stocks(draw):
+    """Every feature beside every other. Three years of history, one of which may be missing, and six to project."""
+    stock = draw(st.one_of(assessed_stocks(), simple_stocks()))
+    changes = {"time.end": LAST} | recruitment_and_start(draw, stock)
+    steered, recorded = list(stock.all_fleets), one_of(draw, [2000, 2001, 2002], [2000, 2001, 2002], [2000, 2002])
+    for name in steered:
+        key, amount = one_of(draw, ("catch_t", 40.0), ("f", 0.2))
+        changes[f"{fleet_table(stock, name)}.history"] = {"years": recorded, key: [amount] * len(recorded)}
+    policy = harvests(draw, steered, "steepness" in changes["recruitment"]) if len(recorded) == 3 else {"f": 0.2}
+    policy |= some_of(draw, MANAGEMENT)
+    closure = {"sanctuaries": [[0.0, stock.coast.length / 4]], "closed_from": one_of(draw, FIRST, 2006)}
+    changes["policy"] = policy | one_of(draw, {}, {}, closure)
+    features = {
+        "coast.closed_from": one_of(draw, 2001, 2005),
+        "fishery.schedule": [{"year": one_of(draw, FIRST, 2004), one_of(draw, "catch_t", "landed_t"): 50.0}],
+        "recruitment.shift": {"from_year": one_of(draw, 2002, 2007), "multiplier": 0.7},
+        "recruitment.multipliers": {"years": [2002, 2005], "values": [1.5, 0.5]},
+        "recruitment.known": {"years": [2001], "recruits": [3e5]},
+        "mortality.from_year": {str(one_of(draw, 2001, 2005)): {"natural": 0.4}},
+        "assessment": {"cv": 0.2},
+        "limits.overfishing": 0.3,
+        "limits.hard": "200 t",
+    }
+    if not stock.growth.cv:
+        features["mortality.error"] = {"cv": [0.1], "yearly": draw(st.booleans())}
+    if stock.fleets:
+        features["fleets.shrimpers"] = {"selectivity": {"at_age": [0.5]}, "fixed_f": 0.1}
+        features["policy.shares"] = {"net": 1, "line": 3}
+    try:
+        stock = abm.load(stock, changes | some_of(draw, features))
+        abm.run(stock, engine="reference")
+    except abm.InputError:  # such as an F_MSY of a yield that has no peak
+        reject()
+    return stock
+
+
+def fleet_table(stock, name):
+    return f"fleets.{name}" if stock.fleets else "fishery"

@@ -1,0 +1,312 @@
+"""Features must not contradict each other: what holds of any stock, whatever it mixes."""
+
+import contextlib
+import re
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import assume, given, reject, settings
+from hypothesis import strategies as st
+from stocks import FIRST, LAST, fleet_table, managed_stocks, one_of
+
+import abm
+from abm.base.dotted_keys import leaves, value_at
+
+QUICK_EXAMPLES, SLOW_EXAMPLES = 6, 60
+NO_HARVEST = dict.fromkeys(["policy.f", "policy.catch_t", "policy.rule", "policy.schedule"])
+UNDER_ANY_LIMIT = {"limits.overfishing": 0.3}  # spares the search for F_MSY where it is beside the point
+
+
+def for_any_stock(check):
+    """A test of `check(stock, draw)`: on a few stocks among the quick tests, and on many among the slow."""
+
+    @pytest.mark.parametrize("examples", [QUICK_EXAMPLES, pytest.param(SLOW_EXAMPLES, marks=pytest.mark.slow)])
+    def test(examples):
+        @settings(max_examples=max(examples, settings().max_examples * examples // 100))
+        @given(managed_stocks(), st.data())
+        def run(stock, data):
+            check(stock, data.draw)
+
+        run.hypothesis.inner_test._hypothesis_internal_add_digest = check.__name__.encode()  # other stocks for each
+        run()
+
+    return test
+
+
+def project(stock, changes=None, **options):
+    usual = {"replicates": 3, "seed": 1, "jobs": 1, "engine": "mean-field"}
+    return abm.project(abm.load(stock, changes), **usual | options)
+
+
+@contextlib.contextmanager
+def unless_refused():
+    """A refusal is no contradiction."""
+    try:
+        yield
+    except abm.InputError:
+        reject()
+
+
+def last_policy(result, name):
+    table = getattr(result, name)
+    return table[table["policy"] == result.risk["policy"].iloc[-1]]
+
+
+def assert_alike(first, second, before=LAST + 1, leaving_out=(), rtol=1e-6):
+    """Under the last policy, in every replicate's series and every chance by year."""
+    for name in ("replicates", "chances"):
+        one, other = (
+            last_policy(result, name).query(f"year < {before}").drop(columns=["policy", *leaving_out], errors="ignore")
+            for result in (first, second)
+        )
+        for column in one:
+            slack = rtol * np.nan_to_num(one[column].abs().max()) + 1e-9
+            np.testing.assert_allclose(one[column], other[column], rtol=0, atol=slack, err_msg=column)
+
+
+def change_from(draw, stock, year):
+    """Something else from that year on."""
+    decided = [one.as_data() for one in stock.fishery.schedule or () if one.year < year]
+    selectivity = f"{fleet_table(stock, next(iter(stock.all_fleets)))}.selectivity"
+    changes = [
+        {"time.end": year - 1},
+        {"time.end": LAST + 3},
+        {f"mortality.from_year.{year}": {"natural": 0.6}},
+        {f"{selectivity}.from_year.{year}": {"age": 2}},
+        {"fishery.schedule": [*decided, {"year": year, "f": 0.9}]},
+    ]
+    if stock.policy.sanctuaries is None:
+        changes += [{"policy.sanctuaries": [[0, stock.coast.length / 2]], "policy.closed_from": year}] * 2
+    if not stock.recruitment.shift:  # with several steps, a year's recruits arrive during the one before
+        changes += [{"recruitment.shift": {"from_year": year + (stock.time.steps_per_year > 1), "multiplier": 0.5}}]
+    return one_of(draw, *changes)
+
+
+@for_any_stock
+def test_the_future_does_not_change_the_past(stock, draw):
+    year = draw(st.integers(FIRST + 2, LAST))
+    before = project(stock)
+    with unless_refused():
+        after = project(stock, change_from(draw, stock, year))
+    assert_alike(before, after, year, leaving_out=["closing_depletion"])  # which is counted as the next year opens
+
+
+@for_any_stock
+def test_the_future_does_not_change_a_p_star_catch(stock, draw):
+    changes = change_from(draw, stock, 2006)
+    stock = abm.load(stock, {"limits.overfishing": None} if stock.recruitment.steepness else UNDER_ANY_LIMIT)
+    with unless_refused():
+        before, after = (project(stock, one, search="p-star", year=2005) for one in (None, changes))
+    assert before.values["search"] == after.values["search"]
+
+
+@for_any_stock
+def test_a_policy_is_the_same_under_any_name(stock, draw):
+    other = {"f": 0.2} if not stock.history_gaps else stock.policy.as_data()  # which fishes the gaps
+    named = {"policy": other, "policies": {"x": stock.policy.as_data()}}
+    own, result = project(stock), project(stock, named)
+    assert_alike(own, result)
+    pd.testing.assert_frame_equal(own.risk.drop(columns="policy"), result.risk.drop(columns="policy"))
+
+
+@for_any_stock
+def test_an_option_is_the_same_as_a_policy(stock, draw):
+    key, amount = one_of(draw, ("f", 0.25), ("catch_t", 70.0))
+    policy = abm.load(stock, NO_HARVEST).policy.as_data() | {key: amount}
+    written = project(stock, {"policies": {"x": policy}})
+    assert_alike(written, project(stock, **{key: amount}))
+    assert_alike(written, project(stock, policies={"own": lambda seen: {key: amount}}))
+    listed = {name: value for name, value in policy.items() if name != key}
+    assert_alike(written, project(stock, {"policies": {"x": listed | {"schedule": [{"year": FIRST, key: amount}]}}}))
+
+
+@for_any_stock
+def test_the_scenarios_own_holds_until_an_option_starts(stock, draw):
+    year = draw(st.integers(FIRST + 1, LAST))
+    assert_alike(project(stock), project(stock, f=0.9, from_year=year), year)
+
+
+def in_halves(stock):
+    """Each fleet as two. They can apply twice the F between them, so `max_f` must be out of the way."""
+    fleets = {}
+    for name, fleet in stock.all_fleets.items():
+        half = fleet.as_data() | ({"fixed_f": fleet.fixed_f / 2} if fleet.fixed_f else {"f_share": fleet.f_share})
+        if not stock.fleets:
+            half["f_share"] = 1
+        if fleet.history:
+            (key,) = fleet.history.given("f", "catch_t")
+            half["history"][key] = [amount / 2 for amount in half["history"][key]]
+        fleets |= {f"{name} {side}": half for side in "ab"}
+    schedule = []
+    for entry in (one.as_data() for one in stock.policy.schedule or ()):
+        halved = {key: value / 2 for key, value in entry.items() if key not in ("year", "fleet")}
+        sides = "ab" if "fleet" in entry else ""
+        schedule += [entry | halved | {"fleet": f"{entry['fleet']} {side}"} for side in sides] or [entry]
+    shares = {f"{name} {side}": share for name, share in (stock.policy.shares or {}).items() for side in "ab"}
+    policy = stock.policy.as_data() | {"schedule": schedule or None, "shares": shares or None}
+    changes = {"fishery.selectivity": None, "fishery.history": None, "fishery.max_f": stock.fishery.max_f / 2}
+    return changes | {"fleets": fleets, "policy": policy}
+
+
+@for_any_stock
+def test_one_fleet_is_the_same_as_two_halves_of_it(stock, draw):
+    assume(stock.fishery.equation != "pulse")  # where each fleet takes 1 - exp(-F), which does not halve
+    stock = abm.load(stock, UNDER_ANY_LIMIT)
+    assert_alike(project(stock), project(stock, in_halves(stock)), rtol=1e-5)
+
+
+@for_any_stock
+def test_one_cell_is_the_same_as_many_even_ones(stock, draw):
+    even = {"coast.habitat": None, "coast.sanctuaries": [], "policy.sanctuaries": None, "policy.closed_from": None}
+    with unless_refused():
+        one = project(stock, even | {"coast.cells": 1})
+    assert_alike(one, project(stock, even | {"coast.cells": 3}), rtol=1e-5)
+
+
+@for_any_stock
+def test_a_level_in_tonnes_is_the_same_as_its_share(stock, draw):
+    whole = abm.run(stock, engine="reference").values
+    amount, unit = (whole["unfished_spawning_output"], "output") if stock.fecundity else (whole["b0_t"], "t")
+
+    def at_levels(level):
+        rule = {"f": 0.4, "trigger": level(0.9), "limit": level(0.3)}
+        policy = abm.load(stock, NO_HARVEST).policy.as_data() | {"rule": rule}
+        limits = {"soft": level(0.7), "hard": level(0.4), "target": level(0.8), "overfishing": 0.3}
+        return project(stock, {"policies": {"x": policy}, "limits": limits})
+
+    assert_alike(at_levels(lambda share: share), at_levels(lambda share: f"{share * amount!r} {unit}"))
+
+
+@for_any_stock
+def test_a_rule_is_told_the_spawning_biomass_that_the_table_shows(stock, draw):
+    """Where spawning opens the year, so that there is nothing to foresee."""
+    assume(stock.time.steps_per_year == 1)
+    told = {}
+
+    def policy(seen):
+        told.setdefault(seen.year, seen.spawning_biomass_t)  # it is asked again without any closure
+        return {"f": 0.3}
+
+    plain = {"stock.spawning_time": 0, "policy.observation_cv": 0, "policies": {}} | UNDER_ANY_LIMIT
+    shown = project(stock, plain, policies={"own": policy}, replicates=1).replicates.set_index("year")
+    assert list(told.values()) == pytest.approx(shown["spawning_biomass_t"][list(told)].tolist())
+
+
+@for_any_stock
+def test_a_saved_copy_gives_the_same(stock, draw):
+    with tempfile.TemporaryDirectory() as folder:
+        (Path(folder) / "saved.toml").write_text(abm.show(stock), encoding="utf-8")
+        assert_alike(project(stock), project(Path(folder) / "saved.toml"), rtol=0)
+
+
+def keys_in(stock):
+    return [".".join(path) for path, _ in leaves(stock.as_data()) if len(path) > 1]
+
+
+@for_any_stock
+def test_setting_a_key_to_its_own_value_changes_nothing(stock, draw):
+    for key in keys_in(stock):
+        assert abm.load(stock, {key: value_at(stock, key)}) == stock, key
+
+
+@for_any_stock
+def test_drawing_a_key_from_a_point_is_the_same_as_setting_it(stock, draw):
+    stock = abm.load(stock, UNDER_ANY_LIMIT | ({"initial": {}} if stock.initial.draws and stock.stock.unfished else {}))
+    assume(not stock.initial.draws)  # whose rows are paired with joint draws, and so come in another order
+    numbers = [key for key in keys_in(stock) if isinstance(value_at(stock, key), float) and key != "stock.plus_age"]
+    managed = [key for key in numbers if key.startswith(("policy.", "limits."))]
+    values = {key: 0.9 * value_at(stock, key) for key in (one_of(draw, *numbers), one_of(draw, *managed))}
+    values = {key: value for key, value in values.items() if not key.endswith(".age")}  # drawn in whole steps
+    values |= one_of(draw, {}, {"policy.f": 0.15}, {"policy.catch_t": 60.0}, {"mortality.natural": 0.3})
+    with unless_refused():
+        drawn = project(stock, {"uncertainty.joint": {key: [value] for key, value in values.items()}})
+    assert_alike(project(stock, values), drawn)
+
+
+@for_any_stock
+def test_a_closed_fleet_catches_nothing(stock, draw):
+    """Once it has closed, since a cap lets the quota down only by steps."""
+    closing = {"fishery.schedule": [{"year": FIRST, "f": 0}]} if stock.policy.max_catch_change else {}
+    result = project(stock, {"fishery.schedule": None} | closing | {"limits.overfishing": 0}, f=0, catch_t=0)
+    later = result.replicates.query(f"year >= {FIRST}")
+    assert not later["f"].any() and not result.chances["p_overfishing"].any()
+    if stock.fleets:
+        assert not result.fleets.query(f"year >= {FIRST} and fleet != 'shrimpers'")["catch_t"].any()
+
+
+@for_any_stock
+def test_no_catch_is_not_overfishing(stock, draw):
+    result = project(stock, {"policies": {"shut": {"f": 2.0, "sanctuaries": [[0, stock.coast.length]]}}})
+    assert not result.replicates.query(f"year >= {FIRST}")["catch_t"].any()
+    assert not (result.chances["p_overfishing"] > 0).any()
+
+
+AMOUNTS = {"catch_t", "landed_t", "spawning_biomass_t", "total_biomass_t", "recruits", "spawning_output"}
+AMOUNTS |= {"numbers", "rows", "past", "hinge", "alpha", "beta"}
+
+
+def scaled(data, factor, is_amount=False):
+    if isinstance(data, dict):
+        return {key: scaled(value, factor, is_amount or key in AMOUNTS) for key, value in data.items()}
+    if isinstance(data, list):
+        return [scaled(item, factor, is_amount) for item in data]
+    if isinstance(data, str):
+        return re.sub(r"^[\d.]+(?= t$)", lambda found: repr(factor * float(found[0])), data)
+    return data * factor if is_amount else data
+
+
+@for_any_stock
+def test_scaling_the_stock_and_its_catches_scales_every_tonnage_and_no_chance(stock, draw):
+    tables = {name: table for name, table in scaled(stock.as_data(), 64).items() if isinstance(table, dict)}
+    small, large = project(stock), project(stock, tables)
+    for column in small.replicates.columns[3:]:
+        factor = 1 if column in ("f", "depletion", "closing_depletion") else 64
+        slack = 1e-6 * np.nan_to_num(large.replicates[column].max()) + 1e-9
+        np.testing.assert_allclose(factor * small.replicates[column], large.replicates[column], 0, slack, True, column)
+    pd.testing.assert_frame_equal(small.chances.drop(columns="policy"), large.chances.drop(columns="policy"))
+
+
+@for_any_stock
+def test_a_fitted_scenario_is_at_the_depletion_that_was_fitted(stock, draw):
+    assume(stock.recruitment.steepness)
+    key, year = fleet_table(stock, next(iter(stock.all_fleets))), one_of(draw, 2002, 2005)
+    history = {"years": stock.history_years, "catch_t": [60.0] * len(stock.history_years)}
+    start = stock.initial.as_data() if stock.initial.f else {}
+    later = {"policies": {"x": {"f": 0.1, "schedule": [{"year": FIRST, "catch_t": 5}]}}}
+    with unless_refused():
+        stock = abm.load(stock, {"fecundity": None, "initial": start, f"{key}.history": history} | later)
+        depletion = abm.run(stock, engine="reference").timeseries.set_index("year")["depletion"][year]
+    try:
+        fitted = abm.fit(stock, depletion=depletion, year=year).scenario
+    except abm.InputError as refusal:
+        assert "policies" not in str(refusal)
+        reject()
+    again = abm.run(fitted, engine="reference").timeseries.set_index("year")["depletion"][year]
+    assert again == pytest.approx(depletion, rel=1e-6)
+
+
+@for_any_stock
+def test_what_a_search_found_gives_what_it_claimed(stock, draw):
+    search = one_of(draw, "f", "catch", "rebuild-f", "rebuild-catch", "p-star")
+    stock = abm.load(stock, UNDER_ANY_LIMIT | {"limits.soft": 0.4, "limits.target": 0.5})
+    options = {"year": 2005} if search == "p-star" else {}
+    with unless_refused():
+        result = project(stock, search=search, **options)
+    found = result.values["search"]
+    assume(not found.get("shares"))  # which the result gives, and an option alone would not keep
+    if search == "p-star":
+        harvest = {key: value or 0 for key, value in found["catches"][0].items() if key.endswith("_t")}
+        decided = [one.as_data() for one in stock.fishery.schedule or ()]
+        again = project(stock, {"fishery.schedule": [*decided, {"year": 2005} | harvest]})
+        assert again.chances.query("year == 2005")["p_overfishing"].item() <= 0.5
+    else:
+        key = "f" if search.endswith("f") else "catch_t"
+        again = project(stock, **{key: found[key] or 0})
+        risk = again.risk.iloc[0]
+        assert found[key] is None or (
+            risk["p_above_target_end"] >= 0.5 if "-" in search else not risk["p_below_soft_end"]
+        )
+    assert_alike(result, again)
