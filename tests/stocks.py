@@ -217,8 +217,16 @@ def assessed_stocks(draw):
     return abm.load(stock, changes)
 
 
-def stocks():
-    return st.one_of(simple_stocks(), assessed_stocks())
+@st.composite
+def stocks(draw):
+    curves = [
+        {},
+        {},
+        {"recruitment.ricker_steepness": 0.5},
+        {"recruitment.hockey_stick": 0.3},
+        {"recruitment.constant": True},
+    ]
+    return abm.load(draw(st.one_of(simple_stocks(), assessed_stocks())), draw(st.sampled_from(curves)))
 
 
 @st.composite
@@ -265,15 +273,21 @@ def recruitment_and_start(draw, stock):
     kind = one_of(draw, "curve", "curve", "curve", "models", "per head")
     if kind == "models":
         models = [{"past": [1e5, 4e5], "hinge": 500}, {"alpha": 1e6, "beta": 100, "sigma": 0.5}]
-        return {"recruitment": shared | {"models": models}, "initial": one_of(draw, {}, *listed)}
+        return {"recruitment": shared | {"models": models}, "initial": one_of(draw, {}, {"f": 0.1}, *listed)}
     if kind == "per head" and not stock.fecundity:
         births = shared | {"births_per_head": 1.0, "sigma": 0.3}
         return {"recruitment": births, "initial": one_of(draw, *listed), "stock.unfished": None}
-    curve |= {"steepness": draw(numbers(0.3, 0.8))} | some_of(draw, {"last_deviation": -0.5, "random_from": 2002})
+    del curve["steepness"]
+    shapes = [{"steepness": draw(numbers(0.3, 0.8))}] * 2 + [
+        {"ricker_steepness": 0.6},
+        {"hockey_stick": 0.4},
+        {"constant": True},
+    ]
+    curve |= one_of(draw, *shapes) | some_of(draw, {"last_deviation": -0.5, "random_from": 2002})
     return {"recruitment": curve, "initial": one_of(draw, {}, {"f": 0.1, "total_biomass_t": 700.0}, *listed)}
 
 
-def harvests(draw, steered, has_curve):
+def harvests(draw, steered, settles):
     """A policy's `f`, `catch_t`, `rule` or `schedule`."""
     by_fleet = [{"year": 2006, "fleet": name, one_of(draw, "catch_t", "landed_t"): 30.0} for name in steered]
     if len(by_fleet) > 1:
@@ -286,7 +300,7 @@ def harvests(draw, steered, has_curve):
         {"rule": {"f": 0.4, "trigger": "900 t", "limit": 0.01}},
         {"f": "0.8 F_recent"},
     ]
-    if has_curve:
+    if settles:
         standing += [{"f": "F_MSY"}, {"rule": {"f": "F70%", "trigger": "2 B_MSY", "limit": "0.5 B_MSY"}}]
     standing = one_of(draw, *standing)
     return one_of(draw, standing, standing, standing | {"schedule": schedule}, {"schedule": schedule})
@@ -301,7 +315,9 @@ def managed_stocks(draw):
     for name in steered:
         key, amount = one_of(draw, ("catch_t", 40.0), ("f", 0.2))
         changes[f"{fleet_table(stock, name)}.history"] = {"years": recorded, key: [amount] * len(recorded)}
-    policy = harvests(draw, steered, "steepness" in changes["recruitment"]) if len(recorded) == 3 else {"f": 0.2}
+    policy = (
+        harvests(draw, steered, "births_per_head" not in changes["recruitment"]) if len(recorded) == 3 else {"f": 0.2}
+    )
     policy |= some_of(draw, MANAGEMENT)
     closure = {"sanctuaries": [[0.0, stock.coast.length / 4]], "closed_from": one_of(draw, FIRST, 2006)}
     changes["policy"] = policy | one_of(draw, {}, {}, closure)

@@ -20,10 +20,7 @@ class ExpectedPath(Expected):
 
     def __init__(self, stock: StockScenario, seed: int | None) -> None:
         population = build_population(stock)
-        if seed is None:
-            deviations = Deviations.average([stock], population, 1)
-        else:
-            deviations = Deviations.draw([stock], population, seed, [0])
+        deviations = Deviations.average([stock]) if seed is None else Deviations.draw([stock], seed, [0])
         super().__init__(Manager([stock], population, deviations, plan_for([stock], AS_WRITTEN)), Detail.CLASSES)
         self.mature_output = [self._output(0)]
         self.finish()

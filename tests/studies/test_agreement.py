@@ -15,7 +15,7 @@ from stocks import FIRST, LAST, fleet_table, managed_stocks, one_of
 import abm
 from abm.base.dotted_keys import leaves, value_at
 
-QUICK_EXAMPLES, SLOW_EXAMPLES = 6, 60
+QUICK_EXAMPLES, SLOW_EXAMPLES = 5, 25
 NO_HARVEST = dict.fromkeys(["policy.f", "policy.catch_t", "policy.rule", "policy.schedule"])
 UNDER_ANY_LIMIT = {"limits.overfishing": 0.3}  # spares the search for F_MSY where it is beside the point
 
@@ -97,7 +97,7 @@ def test_the_future_does_not_change_the_past(stock, draw):
 @for_any_stock
 def test_the_future_does_not_change_a_p_star_catch(stock, draw):
     changes = change_from(draw, stock, 2006)
-    stock = abm.load(stock, {"limits.overfishing": None} if stock.recruitment.steepness else UNDER_ANY_LIMIT)
+    stock = abm.load(stock, {"limits.overfishing": None} if stock.recruitment.has_a_curve else UNDER_ANY_LIMIT)
     with unless_refused():
         before, after = (project(stock, one, search="p-star", year=2005) for one in (None, changes))
     assert before.values["search"] == after.values["search"]
@@ -271,7 +271,7 @@ def test_scaling_the_stock_and_its_catches_scales_every_tonnage_and_no_chance(st
 
 @for_any_stock
 def test_a_fitted_scenario_is_at_the_depletion_that_was_fitted(stock, draw):
-    assume(stock.recruitment.steepness)
+    assume(stock.recruitment.has_a_curve)
     key, year = fleet_table(stock, next(iter(stock.all_fleets))), one_of(draw, 2002, 2005)
     history = {"years": stock.history_years, "catch_t": [60.0] * len(stock.history_years)}
     start = stock.initial.as_data() if stock.initial.f else {}

@@ -179,7 +179,6 @@ CASES = [
     )
     for name in STOCKS
     for study in STUDIES
-    if (name, study) != ("from the past", "refpoints")
 ]
 
 

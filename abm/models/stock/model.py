@@ -42,7 +42,6 @@ from abm.models.stock.population.schedules import exposure
 from abm.models.stock.scenario.cautions import capped_f, likely_mistakes, partly_set
 from abm.models.stock.scenario.coast_cautions import cut_cells, cuts_matter, fitting_cells, swinging_effort
 from abm.models.stock.scenario.files import FILE_READERS
-from abm.models.stock.scenario.measures import Level
 from abm.models.stock.scenario.policy import HARVEST_KEYS
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.spread import spawning_range
@@ -264,7 +263,7 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
             "f_spr": long_run.f_at("spr", spr),
             "f_target": None,
         }
-        if (target := Level.of(self.scenario.limits.target)).unit != "t total":
+        if (target := self.scenario.levels["target"]).unit != "t total":
             values["f_target"] = long_run.f_at(target.quantity, yardsticks.amount(target, year))
         for caution in (*cut_cells(self.scenario, values["f_msy"]), *swinging_effort(self.scenario)):
             warn(caution)

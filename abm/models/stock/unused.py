@@ -57,7 +57,9 @@ def unused_in_the_long_run(stock: StockScenario) -> dict[str, str]:
     fleets = stock.all_fleets
     if len(fleets.steered) == 1 or fleets.states_f_shares:  # or else the past decides the fleets' shares
         of_recruits = ("multipliers", "known", "last_deviation", "autocorrelation", "sigma", "random_from")
-        passing += ["initial", "fishery.recent_years", *stock.histories, *(f"recruitment.{key}" for key in of_recruits)]
+        if stock.stock.unfished or not stock.mortality.crowding:  # or else the start is the measure of crowding
+            passing.append("initial")
+        passing += ["fishery.recent_years", *stock.histories, *(f"recruitment.{key}" for key in of_recruits)]
     return unused | idle_keys(stock) | dict.fromkeys(passing, NOT_IN_THE_LONG_RUN)
 
 

@@ -20,11 +20,12 @@ from abm.models.stock.management.yardsticks import NeededYardsticks, Yardsticks,
 from abm.models.stock.scenario.cautions import capped_f
 from abm.models.stock.scenario.coast_cautions import cut_cells
 from abm.models.stock.scenario.management_checks import stated_fs
-from abm.models.stock.scenario.measures import Level
 from abm.models.stock.scenario.policy import LEVELS
 from abm.models.stock.scenario.projection import PStar
 from abm.models.stock.scenario.stock import StockScenario
 from abm.studies.project.request import USUAL_RISK_MEASURE, Request
+
+BY_F_MSY = {"limits.overfishing": "F_MSY"}
 
 
 def with_its_limits(request: Request) -> StockScenario:
@@ -32,14 +33,15 @@ def with_its_limits(request: Request) -> StockScenario:
     stock, measure = request.stock, request.risk_measure
     is_needed = isinstance(request.goal, PStar) or "overfishing" in measure
     if stock.limits.overfishing is None and is_needed:
-        stock = _judged_by_f_msy(stock)
-        if stock.limits.overfishing is None or np.isnan(Yardsticks(stock).thresholds()[-1]).all():
+        stock = replace(stock, BY_F_MSY)
+        if np.isnan(Yardsticks(stock).thresholds()[-1]).all():
             raise InputError(
                 'limits.overfishing: is missing, and this stock has no F_MSY; give an F, or such as "F40%"'
             )
     _require_limits_in_some_year(stock, {AS_WRITTEN, *(Choice(one.name) for one in request.choices.values())})
-    if stock.limits.overfishing is None and not stock.drawn_keys:  # it is slow to find for every draw
-        stock = _judged_by_f_msy(stock)
+    # F_MSY is slow to find for every draw. Without a curve it is about F_max, which is a limit only if asked for.
+    if stock.limits.overfishing is None and stock.recruitment.has_a_curve and not stock.drawn_keys:
+        stock = replace(stock, BY_F_MSY)
     reason = why_undefined(stock, measure)
     if reason and (request.search in ("catch", "f") or measure != USUAL_RISK_MEASURE):
         raise InputError(f"risk_measure: {measure} has no value here: {reason}")
@@ -51,13 +53,9 @@ def _require_limits_in_some_year(stock: StockScenario, choices: set[Choice]) -> 
     needed = NeededYardsticks(stock)  # which says why a reference point is lacking
     for name, amounts in zip(LEVELS, levels, strict=True):
         if np.isnan(amounts).all():
-            needed.amount(Level.of(getattr(stock.limits, name)), stock.time.end)
+            needed.amount(stock.levels[name], stock.time.end)
     if stock.limits.overfishing is not None and np.isnan(f_limit).all():
         needed.f(stock.limits.overfishing, stock.time.end)
-
-
-def _judged_by_f_msy(stock: StockScenario) -> StockScenario:
-    return replace(stock, {"limits.overfishing": "F_MSY"}) if stock.recruitment.steepness else stock
 
 
 def warn_of_high_fs(request: Request) -> None:
@@ -119,7 +117,10 @@ def reference_values(request: Request, judged: StockScenario, choices: Mapping[s
     }
     if varying:
         values["reference_f_spans"] = [span for span in spans if span["point"] in varying]
-    if stock.recruitment.steepness:
+    names_msy = "F_MSY" in points_named(judged, list(choices.values())) or any(
+        one.unit == "B_MSY" for one in stock.levels.values()
+    )
+    if stock.recruitment.has_a_curve or names_msy:
         values |= {"reference_points": own.points(stock.time.end), "regimes": own.points_by_regime()}
         if on_other_coasts:
             values["regimes_of_policies"] = {label: one.points_by_regime() for label, one in on_other_coasts.items()}

@@ -98,7 +98,7 @@ def test_the_solved_equilibrium_is_stationary_when_stepped(stock, f):
     if point["recruits"]:
         series, slack_t = (
             abm.run(abm.load(stock, {"initial.f": f}), engine="reference").timeseries,
-            1e-8 * long_run.b0_t,
+            1e-8 * long_run.unfished.b0_t,
         )
         np.testing.assert_allclose(series["spawning_biomass_t"], point["spawning_biomass_t"], rtol=1e-5, atol=slack_t)
         np.testing.assert_allclose(series["catch_t"], point["yield_t"], rtol=1e-5, atol=slack_t)

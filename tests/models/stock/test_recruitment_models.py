@@ -115,7 +115,7 @@ def test_every_engine_meets_the_same_errors():
         (models({"past": PAST, "sigma": 0.5}), "goes with alpha"),
         (models({"past": PAST, "chance_from_year": {"2003": 0}}), "chance above 0"),
         (models({"past_years": [1990, 1995]}), "past_years"),
-        (models({"past": PAST}) | {"limits.target": "B_MSY"}, "limits.target"),
+        ({"recruitment.constant": False}, "recruitment.constant"),
         ({"growth.cv": 0.1, "mortality.error": {"cv": [0.1]}}, "growth.cv"),
         ({"mortality.error": {"cv": [0.1, 0.2]}}, "mortality.error.cv"),
     ],
@@ -123,3 +123,79 @@ def test_every_engine_meets_the_same_errors():
 def test_what_does_not_fit_together_is_refused(changes, words):
     with pytest.raises(abm.InputError, match=words):
         small(changes)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "share_of_r0"),
+    [
+        ("ricker_steepness", 1.3, lambda x: x * np.exp(np.log(5 * 1.3) / 0.8 * (1 - x))),
+        ("hockey_stick", 0.6, lambda x: np.where(x < 0.6, x / 0.6, 1)),
+        ("constant", True, np.ones_like),
+    ],
+)
+def test_each_curve_gives_its_recruits(key, value, share_of_r0):
+    series = expected({f"recruitment.{key}": value, "policy.f": 0.8})
+    depletion, recruits = series["depletion"].to_numpy(), series["recruits"].to_numpy()
+    assert depletion.min() < 0.3
+    np.testing.assert_allclose(recruits[1:] / recruits[0], share_of_r0(depletion[:-1]))
+
+
+NO_B0 = {"stock.unfished": None, "initial.numbers.at_age": [1e5] * 8}
+KINDS = {
+    "ricker": {"recruitment.ricker_steepness": 0.7},
+    "hockey stick": {"recruitment.hockey_stick": 0.25},
+    "a curve in fish": NO_B0 | models({"alpha": 6e5, "beta": 150, "sigma": 0.4}),
+    "the past": models({"past": [2e5, 9e5], "hinge": 300}),
+    "a split": NO_B0 | models({"past": [5e4], "past_above": [9e5], "split": 400}) | {"initial.total_biomass_t": 2000},
+    "a mixture": NO_B0 | SANCTUARY | models({"past": [5e5], "hinge": 700}, {"alpha": 6e5, "beta": 400, "chance": 2}),
+    "per head": NO_B0 | {"recruitment.births_per_head": 2, "mortality.crowding": 0.2},
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_settles_at_its_msy(kind):
+    stock = small(KINDS[kind] | {"time.end": 2300})
+    points = abm.refpoints(stock).values
+
+    def settled(f):
+        return abm.run(abm.load(stock, {"policy.f": f}), engine="reference").values
+
+    near = settled(0.999 * points["f_msy"])  # a corner of the curve may lie at the very peak
+    assert (near["catch_t"], near["spawning_biomass_t"]) == pytest.approx(
+        (points["msy_t"], points["b_msy_t"]), rel=3e-3
+    )
+    assert settled(0.9 * points["f_msy"])["catch_t"] < points["msy_t"] > settled(1.1 * points["f_msy"])["catch_t"]
+    if stock.stock.unfished is None:
+        assert settled(0)["spawning_biomass_t"] == pytest.approx(points["b0_t"], rel=1e-5)
+
+
+def test_msy_of_a_curve_in_fish_is_that_of_yield_per_recruit():
+    """R = alpha - beta / (spawners per recruit), worked out here from the ages alone."""
+    ages, f = np.arange(1, 9), np.linspace(0.01, 1, 9901)[:, None]
+    weight_t = 0.01 * (50 * (1 - np.exp(-0.3 * (ages + 0.2)))) ** 3 / 1e6
+    fishing = f / (1 + 19 ** ((3 - ages) / 1.5))
+    z = 0.25 + fishing
+    alive = np.exp(z - np.cumsum(z, axis=1)) / np.where(ages == 8, 1 - np.exp(-z), 1)
+    recruits = 6e5 * np.exp(0.4**2 / 2) - 150 / (alive @ (weight_t * (ages >= 3)))
+    yield_t = recruits * ((alive * fishing / z * (1 - np.exp(-z))) @ weight_t)
+    points = abm.refpoints(small(KINDS["a curve in fish"])).values
+    assert (points["f_msy"], points["msy_t"]) == pytest.approx((f[yield_t.argmax(), 0], yield_t.max()), rel=3e-4)
+
+
+def test_a_stock_without_a_b0_is_fished_and_judged_by_its_msy():
+    stock = small(KINDS["a curve in fish"] | {"limits.soft": "B_MSY"})
+    points = abm.refpoints(stock).values
+    result = abm.project(stock, f="F_MSY", replicates=50, seed=1, jobs=1)
+    last = result.replicates.query("year == 2011")
+    assert last["f"].tolist() == pytest.approx([points["f_msy"]] * 50) and result.plot("kobe")
+    assert 0 < result.risk["p_below_soft_end"][0] == (last["spawning_biomass_t"] < points["b_msy_t"]).mean() < 1
+    designs = abm.sanctuaries(stock, zones=1, fished_share=1, f=points["f_msy"], jobs=1).designs
+    assert designs["yield"][0] == pytest.approx(points["msy_t"])
+
+
+def test_births_that_nothing_holds_back_have_an_spr_but_no_msy():
+    stock = small(NO_B0 | {"recruitment.births_per_head": 1})
+    with pytest.raises(abm.InputError, match="mortality.crowding"):
+        abm.refpoints(stock)
+    fished = abm.run(abm.load(stock, {"policy.f": "F40%"}), engine="reference").timeseries["f"][0]
+    assert fished == pytest.approx(abm.refpoints(small()).values["f_spr"])

@@ -18,7 +18,7 @@ def engine_for_projecting(scenario: StockScenario) -> tuple[str, str]:
     """`mean-field` or `cohorts`, and the reason as the end of a sentence."""
     if scenario.scale.fish_per_individual or "scale.fish_per_individual" in scenario.drawn_keys:
         return "cohorts", "the scenario sets scale.fish_per_individual"
-    if scenario.recruitment.births_per_head is not None:
+    if scenario.recruitment.is_per_head:
         return "cohorts", "nothing damps the chance of births per head"
     fewest, what = _fewest(scenario)
     if fewest < MANY:

@@ -71,9 +71,9 @@ def _past(
 ) -> Stepper:
     population = build_replicates(scenarios, starts, seed, replicates)
     if engine == "reference":
-        deviations = Deviations.average(scenarios, population, len(replicates), starts.stock_error)
+        deviations = Deviations.average(scenarios, len(replicates), starts.stock_error)
     else:
-        deviations = Deviations.draw(scenarios, population, seed, replicates, starts.stock_error)
+        deviations = Deviations.draw(scenarios, seed, replicates, starts.stock_error)
     history = Choice(last_year=scenarios[0].projected_years.start - 1)
     manager = Manager(scenarios, population, deviations, plan_for(scenarios, history))
     past: Stepper
@@ -91,7 +91,7 @@ def _shared_past(manager: Manager, detail: Detail) -> Expected:
     population, strength = manager.population, manager.deviations.year_class_strength
     if len(strength) == 1 or len(population.initial) > 1 or manager.scenarios[0].history_gaps:
         return Expected(manager, detail)
-    differs = (strength != strength[:1]).any(axis=(0, 2)) & np.isnan(population.known_recruits[0])
+    differs = (strength != strength[:1]).any(axis=(0, 2)) & ~population.is_known[0]
     first = Expected(Manager(manager.scenarios, population, Deviations(strength[:1], None), manager.plan), detail)
     while first.year < manager.first_projected and not differs[first.year]:
         first.advance_year()

@@ -61,7 +61,7 @@ def fit_depletion(stock: StockScenario, depletion: float, year: int) -> Outcome[
         return trials.series(log_b0)["depletion"][-1]
 
     # Assessments often end at the point where the cap on F binds, so a stock a little too small is an answer too.
-    grid = np.append(trials.smallest + np.log(0.9), trials.grid)
+    grid = np.append(trials.smallest + np.log(0.9), trials.grid if _held_in_fish(stock) else trials.largest)
     found = np.array([reached(x) for x in grid])
     crossings = np.flatnonzero(np.diff(found >= depletion)).tolist()
     if not crossings:
@@ -80,7 +80,7 @@ def fit_depletion(stock: StockScenario, depletion: float, year: int) -> Outcome[
 
 
 def _held_in_fish(stock: StockScenario) -> str:
-    """The end of an error: what does not grow with B0, so that depletion need not rise with it."""
+    """As the end of an error: anything that does not grow with B0, so that depletion need not rise with it."""
     given = {"initial.total_biomass_t": stock.initial.total_biomass_t, "initial.profile": stock.initial.profile}
     keys = [key for key, value in (given | {"recruitment.known": stock.recruitment.known}).items() if value]
     return f"; B0 does not scale {joined(keys)}, so leave that out or set B0 yourself" if keys else ""

@@ -14,7 +14,6 @@ from abm.models.stock.management.manager import Manager
 from abm.models.stock.management.yardsticks import plan_for
 from abm.models.stock.population.build import build_population
 from abm.models.stock.population.deviations import Deviations
-from abm.models.stock.population.recruitment_models import first_random_year
 from abm.models.stock.scenario.fishery import History
 from abm.models.stock.scenario.policy import Policy
 from abm.models.stock.scenario.stock import StockScenario
@@ -39,9 +38,9 @@ def _random_from(stock: StockScenario, year: int) -> dict[str, object]:
     if recruitment.last_deviation is None or not recruitment.autocorrelation:
         source = f"The first year class too young to show in the fit for {year}."
         return {"recruitment.random_from": unseen, 'sources."recruitment.random_from"': source}
-    if recruitment.sigma and first_random_year(stock) < unseen:
+    if recruitment.sigma and stock.first_random_year < unseen:
         raise InputError(
-            f"recruitment.last_deviation: is that of {first_random_year(stock) - 1}, but the fit takes year classes "
+            f"recruitment.last_deviation: is that of {stock.first_random_year - 1}, but the fit takes year classes "
             f"to {unseen - 1} as known; give a later one, with recruitment.random_from at {unseen} or after, or none"
         )
     return {}
@@ -98,11 +97,12 @@ def _first_unseen_year_class(stock: StockScenario, year: int) -> int:
     """
     past = replace(stock, {"time.end": year})
     population, counted = build_population(past), np.array(past.time.years) + 1
+    average, plan = Deviations.average([past]).year_class_strength, plan_for([past], AS_WRITTEN)
     strong = mean_one_lognormal(np.array(STRONG_YEAR), np.array(min(stock.recruitment.sigma or 1.0, STRONG_YEAR)))
 
     def depletion(first_strong: int) -> float:
-        strength = population.multiplier * np.where(counted >= first_strong, strong, 1.0)
-        manager = Manager([past], population, Deviations(strength[..., None], None), plan_for([past], AS_WRITTEN))
+        strength = average * np.where(counted >= first_strong, strong, 1.0)[:, None]
+        manager = Manager([past], population, Deviations(strength, None), plan)
         return Expected(manager, Detail.TOTALS).finish().series()["depletion"][0, -1]
 
     fitted = depletion(year + 2)

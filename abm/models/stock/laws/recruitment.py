@@ -12,17 +12,47 @@ def beverton_holt(depletion: Array, steepness: Array) -> Array:
     return ratio(4 * steepness * depletion, 1 - steepness + (5 * steepness - 1) * depletion)
 
 
+def ricker(depletion: Array, steepness: Array) -> Array:
+    """R / R0 = x (5h)^(1.25 (1 - x)), so that h is again the share of R0 at a fifth of B0."""
+    return depletion * (5 * steepness) ** (1.25 * (1 - depletion))
+
+
+def hockey_stick(depletion: Array, breakpoint: Array) -> Array:
+    """R / R0 = min(x / breakpoint, 1)."""
+    return np.minimum(depletion / breakpoint, 1)
+
+
+def constant(depletion: Array, is_chosen: Array) -> Array:
+    """R / R0 = 1, while there are any spawners."""
+    return np.where(depletion > 0, 1.0, 0.0)
+
+
+# The curves through the unfished stock, each by the key of `[recruitment]` that holds its parameter.
+CURVES = {"steepness": beverton_holt, "ricker_steepness": ricker, "hockey_stick": hockey_stick, "constant": constant}
+
+
+def in_proportion(spawners: Array) -> Array:
+    """For births per head."""
+    return spawners
+
+
+def saturating(output: Array, above: Array, up_to: Array, hinge: Array, beta: Array) -> Array:
+    """min(S / hinge, 1) S / (beta + S), for an S within the bounds. No spawners give no recruits."""
+    share = ratio(output, np.maximum(output, hinge)) * ratio(output, beta + output)
+    return np.where((above < output) & (output <= up_to), share, 0.0)
+
+
 def mean_one_lognormal(normals: Array, sigma: Array) -> Array:
     """exp(sigma z - sigma² / 2)."""
     return np.exp(sigma * normals - sigma**2 / 2)
 
 
-def memory(correlation: float, years_since_first_random: Array) -> Array:
+def memory(correlation: Array, years_since_first_random: Array) -> Array:
     """What is left of the last known deviation in each later one: correlation ^ years between them."""
     return np.where(years_since_first_random < 0, 0.0, correlation ** np.maximum(years_since_first_random + 1, 1))
 
 
-def carried_over(last_deviation: float, sigma: float, memory: Array) -> Array:
+def carried_over(last_deviation: Array, sigma: Array, memory: Array) -> Array:
     """The mean of exp(ε - sigma² / 2), given the last known ε."""
     return np.exp(memory * last_deviation - (sigma * memory) ** 2 / 2)
 
@@ -40,7 +70,7 @@ def mean_one_series(normals: Array, sigma: Any, correlation: Any, memory: Array)
     return mean_one_lognormal(series, sigma) * np.exp((sigma * memory) ** 2 / 2)
 
 
-def from_the_past(past: Array, uniforms: Array, interpolate: bool) -> Array:
+def from_the_past(past: Any, uniforms: Array, interpolate: bool) -> Array:
     """One of the rising values of `past`, or a point on the line through them."""
     if interpolate:
         return np.interp(uniforms * (len(past) - 1), np.arange(len(past)), past)
@@ -49,9 +79,3 @@ def from_the_past(past: Array, uniforms: Array, interpolate: bool) -> Array:
 
 def mean_of_the_past(past: Array, interpolate: bool) -> float:
     return float(((past[:-1] + past[1:]) / 2 if interpolate and len(past) > 1 else past).mean())
-
-
-def share_for_spawners(output: Array, above: Array, up_to: Array, hinge: Array, beta: Array) -> Array:
-    """min(S / hinge, 1) S / (beta + S), for an S within the bounds. No spawners give no recruits."""
-    share = ratio(output, np.maximum(output, hinge)) * ratio(output, beta + output)
-    return np.where((above < output) & (output <= up_to), share, 0.0)

@@ -177,8 +177,8 @@ class _Planner:
         triggers, limits = np.array(levels).T
         return ControlRule(
             self._in_numbers([rule.f for rule in rules], year),
-            Threshold(Level.of(rules[0].trigger).quantity, triggers),
-            Threshold(Level.of(rules[0].limit).quantity, limits),
+            Threshold(self.scenarios[0].level(rules[0].trigger).quantity, triggers),
+            Threshold(self.scenarios[0].level(rules[0].limit).quantity, limits),
             rules[0].ramp,
         )
 

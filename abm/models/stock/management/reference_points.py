@@ -2,8 +2,8 @@
 
 import dataclasses
 from collections.abc import Mapping
-from functools import cache
-from typing import Any
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -19,11 +19,13 @@ from abm.models.stock.management.harvest import recent_shares
 from abm.models.stock.management.manager import Manager
 from abm.models.stock.management.planning import resolve
 from abm.models.stock.management.regime import Regime, Regimes
+from abm.models.stock.population.arrays import Dynamics
 from abm.models.stock.population.at_age import at_age_in_the_long_run
-from abm.models.stock.population.build import build_population
+from abm.models.stock.population.build import build_dynamics, build_population
 from abm.models.stock.population.deviations import Deviations
 from abm.models.stock.population.equilibrium import Equilibrium, equilibrium
-from abm.models.stock.population.schedules import build_schedules, exposure_beside
+from abm.models.stock.population.recruitment import first_strengths
+from abm.models.stock.population.schedules import exposure_beside
 from abm.models.stock.population.unfished import with_unfished
 from abm.models.stock.scenario.life_history import Unfished
 from abm.models.stock.scenario.stock import StockScenario
@@ -33,17 +35,8 @@ def past_ledger(scenario: StockScenario) -> Ledger:
     """The years of the history, on the reference engine."""
     past = replace(scenario, {"time.end": scenario.projected_years.start - 1})
     population = build_population(past)
-    manager = Manager([past], population, Deviations.average([past], population, 1), resolve([past], AS_WRITTEN))
+    manager = Manager([past], population, Deviations.average([past]), resolve([past], AS_WRITTEN))
     return Expected(manager, Detail.TOTALS).finish()
-
-
-def with_any_curve(scenario: StockScenario) -> StockScenario:
-    """Spawning per recruit does not depend on the recruitment curve, so any serves a stock that has none."""
-    if scenario.recruitment.steepness is not None:
-        return scenario
-    if scenario.mortality.crowding or scenario.recruitment.settlement != "pooled":
-        raise InputError("an F by SPR needs recruitment.steepness, unless larvae are pooled and fish uncrowded")
-    return replace(with_f_shares_stated(scenario), {"recruitment.steepness": 1.0, "stock.unfished": {"recruits": 1e6}})
 
 
 def with_f_shares_stated(scenario: StockScenario) -> StockScenario:
@@ -68,30 +61,57 @@ def highest_f(scenario: StockScenario, shares: Mapping[str, float] | None = None
     return float(scenario.fishery.max_f * parts.sum() / parts.max())
 
 
+class UnfishedStock(NamedTuple):
+    r0: float
+    b0: float  # in spawning output
+    b0_t: float
+
+
 class LongRun:
-    """In one regime; by default that of the last year under `[policy]`. B0 and R0 stay those of the first year."""
+    """In one regime; by default that of the last year under `[policy]`."""
 
     def __init__(self, scenario: StockScenario, regime: Regime | None = None, f_shares: Array | None = None) -> None:
-        if scenario.recruitment.steepness is None or scenario.stock.unfished is None:
-            key = "models" if scenario.recruitment.models else "births_per_head"
-            raise InputError(f"recruitment.{key} has no unfished equilibrium, so no long-run yield")
-        self.regime = regime or Regimes(scenario).in_year(scenario.time.end)
-        schedules = build_schedules(scenario)
-        at_first = with_unfished(schedules, scenario.stock.unfished)
-        self.r0, self.b0, self.b0_t = at_first.r0.item(), at_first.b0.item(), at_first.b0_t.item()
-        at_age = (at_age_in_the_long_run(scenario, schedules.structure, self.regime.tables_from),)
-        unfished = with_unfished(dataclasses.replace(schedules, at_age=at_age), Unfished(recruits=self.r0))
-        self._unfished_per_recruit = unfished.b0.item() / self.r0
-        rescales = scenario.long_run is not None and scenario.long_run.rescale_b0
-        self._dynamics = unfished if rescales else dataclasses.replace(at_first, at_age=at_age)
+        self.scenario, self.regime = scenario, regime or Regimes(scenario).in_year(scenario.time.end)
+        self._at_first = build_dynamics(scenario)
+        at_age = (at_age_in_the_long_run(scenario, self._at_first.structure, self.regime.tables_from),)
+        self._dynamics = dataclasses.replace(self._at_first, at_age=at_age)
+        if scenario.stock.unfished is None:
+            self._unfished_per_recruit = self._unfished(self._dynamics).spawning_output.sum().item()
+        else:
+            r0 = self._at_first.r0.item()
+            unfished = with_unfished(self._dynamics, Unfished(recruits=r0))
+            self._unfished_per_recruit = unfished.b0.item() / r0
+            if scenario.long_run is not None and scenario.long_run.rescale_b0:
+                self._dynamics = unfished
         self._exposure = exposure_beside(scenario, self.regime.sanctuaries)
         self.f_shares = long_run_f_shares(scenario) if f_shares is None else f_shares
         self._fixed_f = scenario.all_fleets.fixed_f
         self.max_f = highest_f(scenario, dict(zip(scenario.all_fleets, self.f_shares, strict=True)))
 
+    @cached_property
+    def unfished(self) -> UnfishedStock:
+        """As the scenario gives it, or else where its first year's biology and recruitment would settle."""
+        first = self._at_first
+        if self.scenario.stock.unfished is not None:
+            return UnfishedStock(first.r0.item(), first.b0.item(), first.b0_t.item())
+        if first.structure.per_head and not first.crowding.any():
+            raise InputError("recruitment.births_per_head: without mortality.crowding the stock never settles")
+        state = self._unfished(first)
+        if not state.recruits:
+            raise InputError("recruitment: even unfished the stock cannot replace itself, so it has no long run")
+        b0, b0_t = (state.recruits * each.sum().item() for each in (state.spawning_output, state.spawning_biomass_t))
+        return UnfishedStock(state.recruits, b0, b0_t)
+
+    def _unfished(self, dynamics: Dynamics) -> Equilibrium:
+        no_f, open_coast = np.zeros(len(dynamics.structure.fleets)), np.ones(dynamics.structure.cells)
+        return equilibrium(dynamics, no_f, open_coast, first_strengths(self.scenario))
+
     def _equilibrium(self, f: float) -> Equilibrium:
-        by_fleet = f * self.f_shares + self._fixed_f
-        return equilibrium(self._dynamics, by_fleet, self._exposure, self.regime.recruitment_factor)
+        return equilibrium(self._dynamics, f * self.f_shares + self._fixed_f, self._exposure, self.regime.strengths)
+
+    def spr(self, f: float) -> float:
+        """It needs no unfished stock, so one that never settles has it too."""
+        return float(self._equilibrium(f).spawning_output.sum()) / self._unfished_per_recruit
 
     def along_the_coast(self, f: float) -> tuple[Array, Array]:
         """Spawning output, and yield in tonnes, in each cell."""
@@ -105,7 +125,7 @@ class LongRun:
             "f": float(f),
             "yield_t": state.recruits * catch_t,
             "spawning_biomass_t": state.recruits * float(state.spawning_biomass_t.sum()),
-            "depletion": state.recruits * output / self.b0,
+            "depletion": state.recruits * output / self.unfished.b0,
             "recruits": state.recruits,
             "spr": output / self._unfished_per_recruit,
             "yield_per_recruit_g": catch_t * GRAMS_PER_TONNE,
@@ -123,14 +143,14 @@ class LongRun:
         )
         peak = max(self.at(grid[best]), self.at(refined.x), key=lambda point: point["yield_t"])
         return {
-            "b0_t": or_none(self.b0_t),
-            "r0": self.r0,
+            "b0_t": or_none(self.unfished.b0_t),
+            "r0": self.unfished.r0,
             "msy_t": peak["yield_t"],
             "f_msy": peak["f"],
             "b_msy_t": or_none(peak["spawning_biomass_t"]),
             "depletion_at_msy": peak["depletion"],
             "f_msy_is_max_f": peak["f"] >= self.max_f * (1 - 1e-6),
-            "unfished_spawning_output": self.b0,
+            "unfished_spawning_output": self.unfished.b0,
             "spawning_output_at_msy": peak["spawning_output"],
         }
 
@@ -138,9 +158,13 @@ class LongRun:
         """The F that brings `spr` or a measure of the spawners down to a level; None if no F up to `max_f` does."""
         if level >= 1 and quantity in ("spr", "depletion"):
             return None
-        if not self.at(self.max_f)[quantity] <= level < self.at(0)[quantity]:
+
+        def excess(f: float) -> float:
+            return (self.spr(f) if quantity == "spr" else self.at(f)[quantity]) - level
+
+        if not excess(self.max_f) <= 0 < excess(0):
             return None
-        return float(scipy.optimize.brentq(lambda f: self.at(f)[quantity] - level, 0, self.max_f, xtol=1e-12))
+        return float(scipy.optimize.brentq(excess, 0, self.max_f, xtol=1e-12))
 
     def best_leaving(self, level: float, f_guess: float) -> dict[str, float] | None:
         """The point of most yield among those that leave a depletion of `level`. None if even no fishing does not."""

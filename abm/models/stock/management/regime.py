@@ -4,12 +4,13 @@ from collections.abc import Iterable, Iterator
 from itertools import groupby
 from typing import NamedTuple
 
+from abm.models.stock.population.recruitment import lasting_strengths
 from abm.models.stock.scenario.policy import Policy
 from abm.models.stock.scenario.stock import StockScenario
 
 
 class Regime(NamedTuple):
-    recruitment_factor: float
+    strengths: tuple[float, ...]  # of the terms of recruitment
     sanctuaries: tuple[tuple[float, float], ...]
     tables_from: int  # the year since which the biology and selectivity have been as they are
 
@@ -24,9 +25,9 @@ class Regimes:
         self._changes = {int(year) for one in self._tables if not one.long_run for year in one.from_year or {}}
 
     def in_year(self, year: int) -> Regime:
-        shift, start = self.scenario.recruitment.shift, self.scenario.time.start
+        recruitment, start = self.scenario.recruitment, self.scenario.time.start
         return Regime(
-            recruitment_factor=shift.multiplier if shift and year >= shift.from_year else 1.0,
+            strengths=lasting_strengths(recruitment, year, recruitment.shift_in(year)),
             sanctuaries=self.scenario.sanctuaries_in(year, self.policy),
             tables_from=max((change for change in self._changes if start < change <= year), default=start),
         )
@@ -38,13 +39,15 @@ class Regimes:
             yield range(span[0], span[-1] + 1)
 
     def recruitment_and_coast(self, year: int) -> str:
-        """In words. Empty if the scenario has neither a shift nor a sanctuary."""
+        """In words. Empty if neither ever changes."""
         coast, shift = self.scenario.coast_under(self.policy), self.scenario.recruitment.shift
         parts = []
         if shift and year >= shift.from_year:
             parts.append(f"recruitment at {100 * shift.multiplier:g}% of its earlier level, as from {shift.from_year}")
         elif shift:
             parts.append(f"recruitment as it is before the shift in {shift.from_year}")
+        if any(model.chance_from_year for model in self.scenario.recruitment.models or ()):
+            parts.append(f"the recruitment models' chances of {year}")
         if self.in_year(year).sanctuaries:
             parts.append("the sanctuaries closed")
         elif coast.sanctuaries and coast.closed_from is not None:

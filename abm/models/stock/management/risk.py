@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from abm.base.arrays import Array, ratio
-from abm.models.stock.scenario.measures import Level
 from abm.models.stock.scenario.policy import LEVELS
 from abm.models.stock.scenario.stock import StockScenario
 
@@ -37,7 +36,7 @@ def events(scenario: StockScenario, series: Mapping[str, Array]) -> dict[str, Ar
     """
     projected = np.s_[:, -len(scenario.projected_years) :]
     soft, hard, target, f_limit = series["thresholds"].swapaxes(0, 1)
-    stock = {name: series[Level.of(getattr(scenario.limits, name)).quantity][projected] for name in LEVELS}
+    stock = {name: series[scenario.levels[name].quantity][projected] for name in LEVELS}
     overfishing = _indicator(series["f"][projected] > f_limit * (1 + ROUNDING), f_limit)
     if scenario.limits.overfishing is not None:  # an F that catches nothing, as on a closed coast, is none
         overfishing[series["catch_t"][projected] == 0] = 0
@@ -79,7 +78,7 @@ def outcomes(scenario: StockScenario, series: Mapping[str, Array]) -> dict[str, 
     def after_the_last_catch(name: str) -> Array:
         """Only a share of the unfished stock means the same at the end of a year as at spawning."""
         limit = series["thresholds"][:, LEVELS.index(name), -1]
-        if Level.of(getattr(scenario.limits, name)).quantity != "depletion":
+        if scenario.levels[name].quantity != "depletion":
             limit = np.full(len(limit), np.nan)
         return _indicator(series["closing_depletion"][:, -1] < limit, limit)
 
@@ -119,7 +118,7 @@ def why_undefined(scenario: StockScenario, figure: str) -> str | None:
     if figure == "depletion_end" and not scenario.has_depletion:
         return "the stock has no B0"
     name = "target" if figure == "p_rebuilt" else next((name for name in LEVELS if name in figure), None)
-    level = name and Level.of(getattr(scenario.limits, name))
+    level = name and scenario.levels[name]
     if level and level.unit == "B0" and not scenario.has_depletion:
         return f'the stock has no B0, so limits.{name} must be given in tonnes, as "11000 t"'
     if level and figure.endswith("_after") and level.quantity != "depletion":

@@ -15,11 +15,11 @@ from abm.base.words import joined
 from abm.models.stock.management.choice import Choice
 from abm.models.stock.management.plan import Plan
 from abm.models.stock.management.planning import PlainNumbers, resolve
-from abm.models.stock.management.reference_points import LongRun, long_run_f_shares, past_ledger, with_any_curve
+from abm.models.stock.management.reference_points import LongRun, long_run_f_shares, past_ledger
 from abm.models.stock.management.regime import Regime, Regimes
 from abm.models.stock.population.build import build_population
 from abm.models.stock.scenario.measures import Level, ReferenceF
-from abm.models.stock.scenario.policy import LEVELS, Policy, Rule
+from abm.models.stock.scenario.policy import Policy, Rule
 from abm.models.stock.scenario.stock import StockScenario
 
 KEPT = 4096  # solutions: every batch and policy of a study asks for the same ones, for each of a batch's draws
@@ -53,7 +53,7 @@ def _msy(keyed: _ByContent, regime: Regime) -> dict[str, Any]:
 
 @lru_cache(maxsize=KEPT)
 def _f_at_spr(keyed: _ByContent, regime: Regime, spr: float) -> float | None:
-    return LongRun(with_any_curve(keyed.scenario), regime, _f_shares(keyed)).f_at("spr", spr)
+    return LongRun(keyed.scenario, regime, _f_shares(keyed)).f_at("spr", spr)
 
 
 @lru_cache(maxsize=KEPT)
@@ -90,22 +90,22 @@ class Yardsticks(PlainNumbers):
     def f(self, stated: float | str, year: int) -> float:
         if not isinstance(stated, str):
             return stated
-        multiplier, point = ReferenceF.of(stated)
+        multiplier, point, spr = ReferenceF.of(stated)
         if point == "F_MSY":
             return multiplier * self._at_msy("f_msy", year)
-        if point == "F_recent":
+        if spr is None:
             return multiplier * _f_recent(self._keyed)
-        f = _f_at_spr(self._keyed, self.regimes.in_year(year), float(point[1:-1]) / 100)
+        f = _f_at_spr(self._keyed, self.regimes.in_year(year), spr)
         return self._lacking(f"{point}: {NO_SUCH_SPR}", year) if f is None else multiplier * f
 
     def amount(self, level: Level, year: int) -> float:
         """In the unit of `level.quantity`. NaN for a share of a B0 that the stock does not have."""
         if level.unit == "B_MSY":
-            return level.amount * self._at_msy("depletion_at_msy", year)
+            return level.amount * self._at_msy(f"{level.quantity}_at_msy", year)
         return math.nan if level.unit == "B0" and not self.scenario.has_depletion else level.amount
 
     def rule_levels(self, rule: Rule, year: int) -> tuple[float, float]:
-        levels = Level.of(rule.trigger), Level.of(rule.limit)
+        levels = self.scenario.level(rule.trigger), self.scenario.level(rule.limit)
         trigger, limit = (self.amount(level, year) if level.amount else 0.0 for level in levels)
         if levels[0].unit != levels[1].unit and limit:
             whole_of_trigger, whole_of_limit = (self._unfished[level.quantity] for level in levels)
@@ -120,7 +120,7 @@ class Yardsticks(PlainNumbers):
     def thresholds(self) -> Array:
         """[4, projected year]: the soft limit, the hard limit, the target, and the F of overfishing."""
         limits, years = self.scenario.limits, self.scenario.projected_years
-        levels = [Level.of(getattr(limits, name)) for name in LEVELS]
+        levels = self.scenario.levels.values()
         overfishing = math.nan if limits.overfishing is None else limits.overfishing
         follow_the_regime = isinstance(overfishing, str) or any(level.unit == "B_MSY" for level in levels)
         found = np.empty((len(levels) + 1, len(years)))

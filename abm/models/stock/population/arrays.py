@@ -11,7 +11,6 @@ import numpy as np
 from abm.base.arrays import Array, ratio
 from abm.models.stock.laws.effort import targeted
 from abm.models.stock.laws.hazards import EQUATIONS, crowded, surviving_until
-from abm.models.stock.laws.recruitment import beverton_holt, share_for_spawners
 from abm.models.stock.population.at_age import BY_FLEET, AtAge
 from abm.models.stock.population.structure import Structure
 
@@ -52,9 +51,7 @@ class Schedules:
     length_cm: Array  # [r, 1, group, class]; zeros without a growth curve
     group_share: Array  # [r, 1, group, 1]: of the recruits
     crowding: Array  # [r, 1], a year
-    steepness: Array
-    births_per_head: Array
-    autocorrelation: Array
+    recruits_a_unit: Array  # for each unit that a curve gives, unless that is R0
     spawning_time: Array
     f_before_spawning: Array
     spawning_fraction: Array
@@ -65,11 +62,9 @@ class Schedules:
     targeting: Array
     habitat: Array  # [r, cell], adding up to 1
     larval_weights: Array  # [r, to, from]; empty unless larvae are dispersed
-    multiplier: Array  # [r, year]: on the recruits that are counted in the year after
-    sigma: Array  # [r, year]: of the deviations of those recruits
-    memory: Array  # [r, year]: the share of the last known deviation that is left in those
-    term_shapes: Array  # [r, term, 4], of `recruitment.models`
-    known_recruits: Array  # [r, year]: their number, or NaN
+    curve_parameters: Array  # [r, term, parameter]
+    known_recruits: Array  # [r, year]: the number that is counted in the year after, where `is_known`
+    is_known: Array
     transition: Array  # [r, from, to]
 
     @property
@@ -174,31 +169,26 @@ class Dynamics(Schedules):
             return ratio(spawners, self.habitat)
         return (self.larval_weights @ spawners[..., None])[..., 0]
 
-    def mean_recruits(self, spawners: Array, step: Steps) -> Array:
-        """Fish expected to arrive in each cell from this step's spawning, in an average year."""
-        share, parents = self.season[:, step, None] * self.habitat, self._parents(spawners)
-        if self.structure.per_head:
-            return self.births_per_head * share * parents
-        return self.r0 * share * beverton_holt(ratio(parents, self.unfished_output[:, step, None]), self.steepness)
-
-    def _recruits_per_strength(self, spawners: Array, step: int) -> Array:
-        """[r, cell, term]. The stock's own curve is a single term."""
-        if not self.structure.recruitment_terms:
-            return self.mean_recruits(spawners, step)[..., None]
-        shares = share_for_spawners(self._parents(spawners)[..., None], *np.moveaxis(self.term_shapes[:, None], -1, 0))
-        return shares * (self.season[:, step, None] * self.habitat)[..., None]
+    def recruits_by_term(self, spawners: Array, step: Steps) -> list[Array]:
+        """Fish expected in each cell from this step's spawning, for each unit of each term's strength."""
+        level, parents = self.recruits_a_unit, self._parents(spawners)
+        if self.structure.is_relative:
+            level, parents = self.r0, ratio(parents, self.unfished_output[:, step, None])
+        in_each_cell = level * (self.season[:, step, None] * self.habitat)
+        each = zip(self.structure.curves, self.curve_parameters.transpose(1, 2, 0)[..., None], strict=True)
+        return [in_each_cell * curve(parents, *parameters) for curve, parameters in each]
 
     def expected_recruits(self, spawners: Array, counted_year: int, step: int, strength: Array) -> Array:
-        """As [r, cell, group, 1]: on the curve times the year class's `strength` [r, year, term], unless known."""
-        by_term = self._recruits_per_strength(spawners, step)
-        known = self.known_recruits[:, counted_year - 1, None]
-        if np.isnan(known).all():
-            recruits = (by_term * strength[:, counted_year - 1, None]).sum(axis=2)
-        else:
-            mean = by_term.sum(axis=2)
+        """As [r, cell, group, 1]: on the curves times the year class's `strength` [r, year, term], unless known."""
+        by_term, year = self.recruits_by_term(spawners, step), counted_year - 1
+        if self.is_known[0, year]:
+            mean = sum(by_term[1:], by_term[0])
             total = mean.sum(axis=1, keepdims=True)
             spread = np.where(total > 0, ratio(mean, total), self.habitat)
-            recruits = known * self.season[:, step, None] * spread
+            recruits = self.known_recruits[:, year, None] * self.season[:, step, None] * spread
+        else:
+            first, *others = (term * strength[:, year, i, None] for i, term in enumerate(by_term))
+            recruits = sum(others, first)
         return recruits[..., None, None] * self.group_share
 
 

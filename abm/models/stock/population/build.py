@@ -14,6 +14,7 @@ from abm.models.stock.population.at_age import at_age_by_year
 from abm.models.stock.population.deviations import StartingDraws
 from abm.models.stock.population.equilibrium import equilibrium
 from abm.models.stock.population.expectation import expected_spawners
+from abm.models.stock.population.recruitment import first_strengths
 from abm.models.stock.population.schedules import build_schedules, exposure
 from abm.models.stock.population.unfished import with_start_as_unfished, with_unfished
 from abm.models.stock.scenario.stock import StockScenario
@@ -21,15 +22,19 @@ from abm.models.stock.scenario.stock import StockScenario
 AGENT_GROUPS = 101
 
 
-def build_population(scenario: StockScenario) -> Population:
+def build_dynamics(scenario: StockScenario) -> Dynamics:
     schedules = build_schedules(scenario)
-    given = _given_numbers(scenario, schedules, None)
     if scenario.stock.unfished is not None:
-        dynamics = with_unfished(schedules, scenario.stock.unfished)
-    elif given is not None:
-        dynamics = with_start_as_unfished(schedules, _starting_scale(scenario, schedules, given) * given[None])
-    else:
+        return with_unfished(schedules, scenario.stock.unfished)
+    given = _given_numbers(scenario, schedules, None)
+    if given is None:
         raise InputError("stock.unfished: is missing, and so are the starting numbers")
+    return with_start_as_unfished(schedules, _starting_scale(scenario, schedules, given) * given[None])
+
+
+def build_population(scenario: StockScenario) -> Population:
+    dynamics = build_dynamics(scenario)
+    given = _given_numbers(scenario, dynamics, None)
     if given is None:
         numbers, earlier_recruits, f = _starting_equilibrium(scenario, dynamics)
     else:
@@ -62,7 +67,7 @@ def _starting_equilibrium(scenario: StockScenario, dynamics: Dynamics) -> tuple[
         numbers = habitat[:, None, None] * dynamics.unfished_start[0]
         return numbers, habitat * r0 * dynamics.season[0, :-1].sum(), np.zeros(len(scenario.all_fleets))
     f = start.f * scenario.all_fleets.f_shares + scenario.all_fleets.fixed_f
-    state = equilibrium(dynamics, f, _exposure_before(scenario))
+    state = equilibrium(dynamics, f, _exposure_before(scenario), first_strengths(scenario))
     if not (state.recruits or start.total_biomass_t):
         raise InputError(f"initial.f: the stock dies out at F = {start.f:g}; lower it, or add initial.total_biomass_t")
     recruits = state.recruits or r0  # a dying stock still has an age structure to scale

@@ -9,9 +9,8 @@ import numpy as np
 from abm.base.arrays import Array
 from abm.base.streams import Stream, generator
 from abm.models.stock.laws.growth import log_sd
-from abm.models.stock.laws.recruitment import mean_one_lognormal, mean_one_series
-from abm.models.stock.population.arrays import Population
-from abm.models.stock.population.recruitment_models import drawn_strengths, mean_strengths
+from abm.models.stock.laws.recruitment import mean_one_lognormal
+from abm.models.stock.population.recruitment import YearClasses
 from abm.models.stock.scenario.stock import StockScenario
 
 
@@ -25,35 +24,20 @@ class Deviations:
 
     @classmethod
     def draw(
-        cls,
-        scenarios: Sequence[StockScenario],
-        population: Population,
-        seed: int,
-        replicates: Sequence[int],
-        stock_error: Array | None = None,
+        cls, scenarios: Sequence[StockScenario], seed: int, replicates: Sequence[int], stock_error: Array | None = None
     ) -> "Deviations":
-        years = len(population.structure.years)
+        year_classes, years = YearClasses(scenarios), len(scenarios[0].time.years)
         normals = np.array([generator(seed, Stream.RECRUITMENT, i).standard_normal(years) for i in replicates])
-        if population.structure.recruitment_terms:
+        uniforms = np.zeros((1, 1, 2))
+        if year_classes.are_picked:
             uniforms = np.array([generator(seed, Stream.RECRUITMENT_MODELS, i).random((years, 2)) for i in replicates])
-            each = (np.split(draws, len(scenarios)) for draws in (normals, uniforms))
-            strength = np.concatenate(list(map(drawn_strengths, scenarios, *each)))
-        else:
-            correlation = population.autocorrelation[:, 0]
-            strength = mean_one_series(normals, population.sigma, correlation, population.memory)[..., None]
-        return cls(population.multiplier[..., None] * strength, (seed, replicates), stock_error)
+        return cls(year_classes.drawn(normals, uniforms), (seed, replicates), stock_error)
 
     @classmethod
     def average(
-        cls,
-        scenarios: Sequence[StockScenario],
-        population: Population,
-        replicates: int,
-        stock_error: Array | None = None,
+        cls, scenarios: Sequence[StockScenario], replicates: int = 1, stock_error: Array | None = None
     ) -> "Deviations":
-        strength = population.multiplier[..., None]
-        if population.structure.recruitment_terms:
-            strength = strength * np.array([mean_strengths(scenario) for scenario in scenarios])
+        strength = YearClasses(scenarios).average()
         return cls(np.broadcast_to(strength, (replicates, *strength.shape[1:])), None, stock_error)
 
     def observation(self, year: int, cv: Array) -> Array:

@@ -1,7 +1,10 @@
 """The long-run state under a constant F, solved for directly: with cells, seasons, crowding and growth groups."""
 
 from collections import deque
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import scipy
@@ -14,6 +17,11 @@ TOLERANCE = 1e-10
 MOST_ROUNDS = 1000
 MEMORY = 10
 TRACE = 1e-12  # a stock this far under its unfished size is on the straight part of the recruitment curve
+DYING = 1e-7  # and one with births per head that settles this far under it is only on its way out
+
+
+class NoSteadyState(InputError):
+    pass
 
 
 @dataclass(frozen=True)
@@ -29,16 +37,18 @@ class Equilibrium:
     landed_t: Array
 
 
-def equilibrium(population: Dynamics, f: Array, exposure: Array, recruitment_factor: float = 1.0) -> Equilibrium:
+def equilibrium(population: Dynamics, f: Array, exposure: Array, strengths: Sequence[float]) -> Equilibrium:
     """Where and when recruits arrive, crowding and effort all depend on the stock; so go round until they settle.
 
-    `f` is each fleet's. The biology is that of the population's first year.
+    `f` is each fleet's, and `strengths` each term of recruitment's. The biology is that of the population's first year.
     """
     structure, steps = population.structure, np.arange(population.structure.steps)
     at_age, unfished, habitat = population.at_age[0], population.unfished_numbers.sum(), population.habitat
     # The unknowns, as rows of shares by cell: of the year's recruits and of the unfished numbers, a row for each
     # step; and of effort, a row for each fleet if they follow the fish.
     arriving, crowded, fished = slice(len(steps)), slice(len(steps), 2 * len(steps)), slice(2 * len(steps), None)
+
+    most = sum(strengths) if len(strengths) > 1 else None
 
     def effort(numbers: Array) -> Array:
         return population.fleet_exposure(0, numbers, exposure.reshape(1, -1))[:, 0] / structure.cells
@@ -56,7 +66,13 @@ def equilibrium(population: Dynamics, f: Array, exposure: Array, recruitment_fac
         numbers = _per_recruit(population, arrivals, fates.survive)
         spawning = alive_at_spawning(numbers, numbers * fates.survive, fates.spawn_first)
         output = population.spawning_output(0, spawning)
-        recruits, offspring = _self_replacing(population, output, recruitment_factor)
+        offspring_of = partial(_offspring, population, population.spawners(0, spawning), strengths)
+        if structure.per_head:  # only crowding holds them back, so go on from the stock that is crowding them
+            present = population.crowding.any() * guess[crowded].sum() * unfished / numbers.sum()
+            offspring = offspring_of(1.0)
+            recruits = present * offspring.sum()
+        else:
+            recruits, offspring = _self_replacing(offspring_of, population.r0.item() or unfished, most)
         image = guess.copy()
         if offspring.any():
             image[arriving] = offspring / offspring.sum()
@@ -70,10 +86,10 @@ def equilibrium(population: Dynamics, f: Array, exposure: Array, recruitment_fac
         images.append(image)
         guess = _next_guess(np.array(guesses), np.array(images))
     if change > 1e-5:
-        raise InputError(f"no steady state was found at F = {f.sum():g}; `run` the scenario to see what it does")
+        raise NoSteadyState(f"no steady state was found at F = {f.sum():g}; `run` the scenario to see what it does")
     caught, season = numbers * fates.caught, population.season.T
     return Equilibrium(
-        recruits,
+        0.0 if structure.per_head and recruits < DYING * unfished else float(recruits),
         arrivals,
         numbers,
         spawning_output=(season * output).sum(axis=0),
@@ -125,21 +141,34 @@ def _plus_group(entering: Array, survive: Array, moving: Array) -> Array:
     return np.array(plus)
 
 
-def _self_replacing(population: Dynamics, output: Array, factor: float) -> tuple[float, Array]:
-    """The yearly recruitment whose spawners give back as many, and when and where those arrive."""
+def _offspring(population: Dynamics, spawners: Array, strengths: Sequence[float], recruits: float) -> Array:
+    """Those of so many recruits a year, [step, cell]. `spawners` are for each recruit."""
+    by_term = population.recruits_by_term(recruits * spawners, np.arange(population.structure.steps))
+    first, *others = (strength * term[0] for strength, term in zip(strengths, by_term, strict=True))
+    return sum(others, first)
 
-    def offspring(recruits: float) -> Array:
-        return factor * population.mean_recruits(recruits * output, np.arange(population.structure.steps))[0]
+
+def _self_replacing(offspring: Callable[[float], Array], usual: float, most: float | None) -> tuple[float, Array]:
+    """The yearly recruitment whose spawners give back as many, and when and where those arrive.
+
+    Curves that jump may have a low balance and a high one. A stock that is fished down stops at the high one, so that
+    is sought from the `most` that they can give.
+    """
 
     def shortage(recruits: float) -> float:
         """Under Beverton-Holt this is close to a straight line, so its root takes few tries."""
-        return recruits / offspring(recruits).sum() - 1
+        return recruits / max(offspring(recruits).sum(), TRACE * recruits) - 1
 
-    trace = TRACE * population.r0.item()
-    if offspring(trace).sum() <= trace:
-        return 0.0, offspring(trace)
-    ceiling = 2 * population.r0.item()
+    floor = trace = TRACE * usual
+    ceiling = 2 * usual
     while shortage(ceiling) < 0:
         ceiling *= 2
-    recruits = scipy.optimize.brentq(shortage, trace, ceiling, xtol=1e-3 * trace)
+    if most:
+        for high, low in pairwise([2 * most, *np.geomspace(most, 1e-3 * most, 140)]):
+            if shortage(low) < 0:
+                floor, ceiling = low, high
+                break
+    if shortage(floor) >= 0:
+        return 0.0, offspring(trace)
+    recruits = scipy.optimize.brentq(shortage, floor, ceiling, xtol=1e-3 * trace)
     return recruits, offspring(recruits)

@@ -9,15 +9,15 @@ from abm.base.arrays import Array, ratio
 from abm.coast.cells import cell_means, open_share
 from abm.coast.dispersal import larval_weights
 from abm.coast.movement import transition
-from abm.models.stock.laws.recruitment import carried_over, memory
 from abm.models.stock.population.arrays import Schedules
 from abm.models.stock.population.at_age import at_age_by_year, length_cm
-from abm.models.stock.population.recruitment_models import counted_years, first_random_year, term_shapes
+from abm.models.stock.population.recruitment import terms_of
 from abm.models.stock.population.structure import structure_of
-from abm.models.stock.scenario.life_history import Yearly
 from abm.models.stock.scenario.policy import Policy
-from abm.models.stock.scenario.recruitment import Recruitment
+from abm.models.stock.scenario.recruitment import Known
 from abm.models.stock.scenario.stock import StockScenario
+
+NONE_KNOWN = Known()
 
 
 def build_schedules(scenario: StockScenario) -> Schedules:
@@ -25,9 +25,7 @@ def build_schedules(scenario: StockScenario) -> Schedules:
     stock = scenario.stock
     scalars = {
         "crowding": scenario.mortality.crowding,
-        "steepness": recruitment.steepness or 1.0,
-        "births_per_head": recruitment.births_per_head or 0.0,
-        "autocorrelation": recruitment.autocorrelation,
+        "recruits_a_unit": 1.0 if recruitment.births_per_head is None else recruitment.births_per_head,
         "spawning_time": stock.spawning_time,
         "f_before_spawning": stock.spawning_time if stock.f_before_spawning is None else stock.f_before_spawning,
         "spawning_fraction": stock.spawning_fraction,
@@ -38,13 +36,7 @@ def build_schedules(scenario: StockScenario) -> Schedules:
     closed = tuple(1.0 if month in scenario.fishery.closed_months else 0.0 for month in range(1, 13))
     hops = coastline.diffusion / structure.steps / max((coastline.length / structure.cells) ** 2, 1e-100)
     habitat = coastline.habitat_shares(structure.cells)
-    counted = counted_years(scenario)
-    known = _by_year(recruitment.known, "recruits", counted, np.nan)
-    is_random = counted >= first_random_year(scenario)
-    multiplier, remembered = _multipliers(recruitment, counted), np.zeros(len(counted))
-    if recruitment.last_deviation is not None:
-        remembered = memory(recruitment.autocorrelation, counted - first_random_year(scenario))
-        multiplier = multiplier * carried_over(recruitment.last_deviation, recruitment.sigma, remembered)
+    known, counted_years = recruitment.known or NONE_KNOWN, np.array(structure.years) + 1
     return Schedules(
         structure=structure,
         at_age=at_age_by_year(scenario, structure),
@@ -56,11 +48,9 @@ def build_schedules(scenario: StockScenario) -> Schedules:
         open_season=np.round(1 - _by_step(closed, structure.steps), 10)[None],
         habitat=habitat[None],
         larval_weights=_larval_weights(scenario, habitat)[None],
-        multiplier=multiplier[None],
-        sigma=np.where(is_random, recruitment.sigma, 0.0)[None],
-        memory=remembered[None],
-        term_shapes=term_shapes(recruitment)[None],
-        known_recruits=known[None],
+        curve_parameters=np.array([[term.parameters for term in terms_of(recruitment)]]),
+        known_recruits=known.in_years("recruits", counted_years, 0.0)[None],
+        is_known=np.isin(counted_years, known.years)[None],
         transition=transition(np.full(structure.cells - 1, hops), habitat)[None],
     )
 
@@ -102,17 +92,3 @@ def _group_shares(scenario: StockScenario) -> Array:
     female = scenario.stock.female_share or 0.5
     by_sex = [1.0] if scenario.stock.sexes == 1 else [female, 1 - female]
     return np.repeat(by_sex, scenario.growth_groups) / scenario.growth_groups
-
-
-def _by_year(table: Yearly | None, key: str, years: Array, otherwise: float) -> Array:
-    if table is None:
-        return np.full(len(years), otherwise)
-    listed = dict(zip(table.years, getattr(table, key), strict=True))
-    return np.array([listed.get(year, otherwise) for year in years.tolist()])
-
-
-def _multipliers(recruitment: Recruitment, years: Array) -> Array:
-    factors = _by_year(recruitment.multipliers, "values", years, 1.0)
-    if shift := recruitment.shift:
-        factors[years >= shift.from_year] *= shift.multiplier
-    return factors

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from abm.base.arrays import Array
+from abm.models.stock.population.recruitment import Curve, terms_of
 from abm.models.stock.scenario.stock import StockScenario
 
 
@@ -23,8 +24,9 @@ class Structure:
     equation: str
     plus_group: bool
     settlement: str
-    per_head: bool  # births, in place of Beverton-Holt
-    recruitment_terms: int  # of `recruitment.models`; 0 without them
+    curves: tuple[Curve, ...]  # of recruitment, one for each term
+    is_relative: bool  # so that they take depletion, and give a share of R0
+    per_head: bool  # so that they take the number of breeders, and not their output
     has_depletion: bool
     moves: bool
     exponential_spawning: bool
@@ -56,8 +58,9 @@ def structure_of(scenario: StockScenario) -> Structure:
         equation=scenario.fishery.equation,
         plus_group=scenario.stock.plus_group,
         settlement=scenario.recruitment.settlement,
-        per_head=scenario.recruitment.births_per_head is not None,
-        recruitment_terms=sum(2 if model.split else 1 for model in scenario.recruitment.models or ()),
+        curves=tuple(term.curve for term in terms_of(scenario.recruitment)),
+        is_relative=scenario.recruitment.has_a_curve,
+        per_head=scenario.recruitment.is_per_head,
         has_depletion=scenario.has_depletion,
         moves=scenario.coast.diffusion > 0 and scenario.coast.cells > 1,
         exponential_spawning=scenario.stock.spawning_survival == "exponential",

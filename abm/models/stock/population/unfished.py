@@ -1,5 +1,7 @@
 """The unfished stock, which has a closed form."""
 
+from dataclasses import fields
+
 import numpy as np
 
 from abm.base.arrays import Array
@@ -46,7 +48,7 @@ def with_unfished(schedules: Schedules, size: Unfished) -> Dynamics:
     # The same as R0, unless the scenario gives both that and B0.
     output_scale = size.spawning_output / (season @ output) if size.spawning_output else r0
     return Dynamics(
-        **vars(schedules),
+        **{field.name: getattr(schedules, field.name) for field in fields(Schedules)},
         r0=np.array([[r0]]),
         unfished_numbers=r0 * numbers.sum(axis=(1, 2, 3))[None],
         unfished_output=output_scale * output[None],

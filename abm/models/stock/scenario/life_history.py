@@ -6,8 +6,10 @@ from collections.abc import Iterable
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import StrictBool, StrictStr, model_validator
 
+from abm.base.arrays import Array
 from abm.base.typed_tables import BadKey, NonNegative, Positive, Range, Share, Table, Year
 
 
@@ -22,6 +24,10 @@ class Yearly(Table):
 
     years: tuple[Year, ...] = ()
     """The years, each once."""
+
+    def in_years(self, key: str, years: Array, otherwise: float) -> Array:
+        listed = dict(zip(self.years, getattr(self, key), strict=True))
+        return np.array([listed.get(year, otherwise) for year in years.tolist()])
 
     def require_one_a_year(self, key: str) -> None:
         self.require_same_length("years", key)

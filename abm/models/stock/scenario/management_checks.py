@@ -1,4 +1,4 @@
-"""Check a scenario's policies, schedules and limits against its fleets, history and recruitment."""
+"""Check a scenario's policies, schedules and limits against its fleets and history."""
 
 import math
 from collections import defaultdict
@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from abm.base.typed_tables import BadKey
 from abm.models.stock.scenario.measures import Level, ReferenceF
-from abm.models.stock.scenario.policy import LEVELS, Harvest
+from abm.models.stock.scenario.policy import Harvest
 from abm.models.stock.scenario.tables import StockTables
 
 
@@ -24,8 +24,8 @@ def check_management(scenario: StockTables) -> None:
             if level.unit == "t total":
                 raise BadKey(f"{key}.rule.{name}", "must be a level of the spawners, not of total biomass")
             _check_level(scenario, f"{key}.rule.{name}", level)
-    for name in LEVELS:
-        _check_level(scenario, f"limits.{name}", Level.of(getattr(scenario.limits, name)))
+    for name, level in scenario.levels.items():
+        _check_level(scenario, f"limits.{name}", level)
     for key, schedule in _schedules(scenario):
         _check_schedule(scenario, key, schedule)
     for key, f in stated_fs(scenario):
@@ -54,15 +54,11 @@ def stated_fs(scenario: StockTables) -> Iterator[tuple[str, float | str]]:
 
 def check_f(scenario: StockTables, key: str, f: float | str) -> None:
     point = ReferenceF.of(f).point if isinstance(f, str) else None
-    if point == "F_MSY" and scenario.recruitment.steepness is None:
-        raise BadKey(key, 'F_MSY needs recruitment.steepness; give a number, or such as "F40%"')
     if point == "F_recent" and scenario.projected_years.start == scenario.time.start:
         raise BadKey(key, "F_recent needs a history of catches or Fs")
 
 
 def _check_level(scenario: StockTables, key: str, level: Level) -> None:
-    if level.unit == "B_MSY" and scenario.recruitment.steepness is None:
-        raise BadKey(key, 'B_MSY needs recruitment.steepness; give it in tonnes, as "11000 t"')
     if level.unit == "t" and not scenario.has_spawning_biomass:
         raise BadKey(key, f'spawning is in {scenario.output_unit} here, not tonnes; write "{level.amount:g} output"')
 

@@ -26,21 +26,19 @@ def _plain(text: str) -> str:
 class Level(NamedTuple):
     amount: float
     unit: str
+    quantity: str  # the column of the time series that it is measured on
 
     @classmethod
     def of(cls, value: float | str) -> "Level":
         """A bare number is a share of B0."""
         if not isinstance(value, str):
-            return cls(value, "B0")
+            return cls(value, "B0", UNITS["B0"])
         units = {_plain(unit): unit for unit in UNITS}
         match = re.fullmatch(rf"(?:{NUMBER} *(%)? *)?({'|'.join(units)})", _plain(value))
         if not match or (UNITS[units[match[3]]] != "depletion" and (match[2] or not match[1])):
             raise ValueError
-        return cls(float(match[1] or 1) / (100 if match[2] else 1), units[match[3]])
-
-    @property
-    def quantity(self) -> str:
-        return UNITS[self.unit]
+        unit = units[match[3]]
+        return cls(float(match[1] or 1) / (100 if match[2] else 1), unit, UNITS[unit])
 
     @property
     def plain_amount(self) -> float:
@@ -54,14 +52,17 @@ class Level(NamedTuple):
 class ReferenceF(NamedTuple):
     multiplier: float
     point: str  # F_MSY, F_recent, or such as F40%
+    spr: float | None = None  # 0.4 for that
 
     @classmethod
     def of(cls, text: str) -> "ReferenceF":
         match = re.fullmatch(rf"(?:{NUMBER} *)?f(?:(msy|recent)|{NUMBER}%)", _plain(text))
         if not match or (match[3] and not 0 < float(match[3]) < 100):
             raise ValueError
-        point = f"F{float(match[3]):.12g}%" if match[3] else {"msy": "F_MSY", "recent": "F_recent"}[match[2]]
-        return cls(float(match[1] or 1), point)
+        multiplier = float(match[1] or 1)
+        if match[3]:
+            return cls(multiplier, f"F{float(match[3]):.12g}%", float(match[3]) / 100)
+        return cls(multiplier, {"msy": "F_MSY", "recent": "F_recent"}[match[2]])
 
     def __str__(self) -> str:
         return self.point if self.multiplier == 1 else f"{self.multiplier:.12g} {self.point}"

@@ -164,4 +164,4 @@ class LongRunOptions(Table):
     """How reference points treat biology that has changed since the first year."""
 
     rescale_b0: StrictBool = False
-    """Take steepness as relative to the unfished stock under the long run's biology, and not the first year's."""
+    """Take the recruitment curve as relative to the unfished stock under the long run's biology, not the first's."""

@@ -2,9 +2,12 @@
 
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import StrictBool, model_validator
 
+from abm.base.arrays import Array
 from abm.base.typed_tables import BadKey, NonNegative, Number, Positive, Range, Table, Year
+from abm.models.stock.laws.recruitment import CURVES
 from abm.models.stock.scenario.life_history import Yearly, require_named_by_year
 
 
@@ -118,12 +121,20 @@ class RecruitmentModel(Deviates):
 
 
 class Recruitment(Deviates):
-    alternatives = (("steepness",), ("births_per_head",), ("models",))
+    """Give one of the first five keys, or `models`."""
+
+    alternatives = tuple((key,) for key in (*CURVES, "births_per_head", "models"))
 
     steepness: Annotated[float, Range(above=0.2, at_most=1)] | None = None
     """Beverton-Holt h: the share of R0 recruited at 20% of B0."""
+    ricker_steepness: Annotated[float, Range(above=0.2, at_most=5)] | None = None
+    """The same for a Ricker curve, which may pass R0."""
+    hockey_stick: Annotated[float, Range(above=0, below=1)] | None = None
+    """The share of B0 under which recruits fall in a straight line from R0 to nothing."""
+    constant: StrictBool | None = None
+    """R0 recruits, while there are any spawners."""
     births_per_head: Annotated[float, Range(at_least=0, at_most=500)] | None = None
-    """Instead of Beverton-Holt: Poisson births per spawner, a year. Needs `initial.profile`."""
+    """Poisson births per spawner, a year. Needs `initial.profile`."""
     random_from: Year | None = None
     """First year whose recruits have a random deviation; earlier ones have none. By default the second year."""
     settlement: Literal["pooled", "local", "dispersed"] = "pooled"
@@ -139,6 +150,8 @@ class Recruitment(Deviates):
     @model_validator(mode="after")
     def _one(self) -> Self:
         self.chosen_alternative()
+        if self.constant is False:
+            raise BadKey("constant", "must be true; for another curve, give that one's key in its place")
         if self.season is not None and (len(self.season) != 12 or not any(self.season)):
             raise BadKey("season", "must be 12 numbers, one a month, not all 0")
         if self.settlement == "dispersed" and self.dispersal is None:
@@ -159,6 +172,30 @@ class Recruitment(Deviates):
             if not any(model.chance_in(year) for model in self.models):
                 raise BadKey("models", "must hold a model with a chance above 0, in every year")
         return self
+
+    @property
+    def has_a_curve(self) -> bool:
+        """Through the unfished stock, so that recruits are a share of R0."""
+        return bool(self.given(*CURVES))
+
+    @property
+    def is_per_head(self) -> bool:
+        return self.births_per_head is not None
+
+    def chances_in(self, year: int) -> list[float]:
+        """Of each model."""
+        weights = [model.chance_in(year) for model in self.models] if self.models else [1.0]
+        return [weight / sum(weights) for weight in weights]
+
+    def shift_in(self, year: int) -> float:
+        return self.shift.multiplier if self.shift and year >= self.shift.from_year else 1.0
+
+    def multipliers_in(self, years: Array) -> Array:
+        """With any shift."""
+        factors = self.multipliers.in_years("values", years, 1.0) if self.multipliers else np.ones(len(years))
+        if self.shift:
+            factors[years >= self.shift.from_year] *= self.shift.multiplier
+        return factors
 
     @property
     def processes(self) -> dict[str, Deviates]:

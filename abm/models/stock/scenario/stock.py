@@ -119,14 +119,14 @@ class StockScenario(StockTables):
             raise BadKey("maturity.male", "would have no effect, as only the females spawn")
         if self.spawning_weight is not None and (self.maturity is None or self.spawning_weight.male):
             raise BadKey("spawning_weight", "is the weight of mature females, so it needs [maturity] and has no male")
-        if self.fecundity and self.recruitment.births_per_head is not None:
+        if self.fecundity and self.recruitment.is_per_head:
             raise BadKey("fecundity", "cannot go with recruitment.births_per_head")
         return self
 
     @model_validator(mode="after")
     def _has_a_size(self) -> Self:
         unfished = self.stock.unfished
-        if self.recruitment.births_per_head is not None:
+        if self.recruitment.is_per_head:
             if unfished is not None:
                 raise BadKey("stock.unfished", "must be left out with recruitment.births_per_head")
             if not self.initial.given("profile", "numbers", "draws"):
@@ -136,10 +136,6 @@ class StockScenario(StockTables):
             return self
         if unfished is None:
             raise BadKey("stock.unfished", "is missing; give spawning_biomass_t, total_biomass_t or recruits")
-        if self.initial.f and self.recruitment.models:
-            raise BadKey(
-                "initial.f", "cannot go with recruitment.models, which have no equilibrium; give initial.numbers"
-            )
         if unfished.spawning_biomass_t and not self.has_spawning_biomass:
             raise BadKey(
                 "stock.unfished.spawning_biomass_t", "needs [maturity]; with fecundity alone give spawning_output"

@@ -14,7 +14,8 @@ from abm.models.stock.scenario.fishery import Fishery, Fleet, History
 from abm.models.stock.scenario.fleets import Fleets
 from abm.models.stock.scenario.labels import harvest_in_words
 from abm.models.stock.scenario.life_history import Initial, Stock
-from abm.models.stock.scenario.policy import Limits, LongRunOptions, Policy
+from abm.models.stock.scenario.measures import Level
+from abm.models.stock.scenario.policy import LEVELS, Limits, LongRunOptions, Policy
 from abm.models.stock.scenario.projection import Projection
 from abm.models.stock.scenario.recruitment import Recruitment
 
@@ -72,7 +73,24 @@ class StockTables(Scenario):
     @property
     def has_depletion(self) -> bool:
         """Is there a B0, or with births per head a starting stock that stands in for it?"""
-        return self.stock.unfished is not None or self.recruitment.births_per_head is not None
+        return self.stock.unfished is not None or self.recruitment.is_per_head
+
+    def level(self, value: float | str) -> Level:
+        """B_MSY is a share of B0 only where the stock has one."""
+        level = Level.of(value)
+        return (
+            level._replace(quantity="spawning_output") if level.unit == "B_MSY" and not self.stock.unfished else level
+        )
+
+    @property
+    def levels(self) -> dict[str, Level]:
+        """The soft and hard limits and the target."""
+        return {name: self.level(getattr(self.limits, name)) for name in LEVELS}
+
+    @property
+    def first_random_year(self) -> int:
+        given = self.recruitment.random_from
+        return self.time.start + 1 if given is None else given
 
     @property
     def has_spawning_biomass(self) -> bool:

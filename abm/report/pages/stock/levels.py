@@ -2,13 +2,13 @@
 
 from abm.base.outcome import Outcome
 from abm.base.words import number
-from abm.models.stock.scenario.measures import Level, ReferenceF
+from abm.models.stock.scenario.measures import ReferenceF
 from abm.models.stock.scenario.stock import StockScenario
 
 
 def level_name(stock: StockScenario, name: str, short: bool = False) -> str:
     """In the short form, for a table's heading, a bare percentage is of B0."""
-    amount, unit = Level.of(getattr(stock.limits, name))
+    amount, unit, _ = stock.levels[name]
     if unit == "B_MSY":
         return unit if amount == 1 else f"{100 * amount:g}% of B_MSY"
     if unit == "B0":

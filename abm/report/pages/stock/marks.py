@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 
 from abm.coast.coastline import Coastline
 from abm.models.stock.management.yardsticks import Yardsticks, unfished_amounts
-from abm.models.stock.scenario.measures import Level
 from abm.models.stock.scenario.policy import Policy
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report import draw
@@ -23,7 +22,7 @@ def limit_lines(
     """On an axis of `quantity` over `size`. A level that cannot be put in those terms is left off."""
     unfished, yardsticks = unfished_amounts(stock), Yardsticks(stock, policy)
     for name, colour in (("target", draw.GREEN), ("soft", draw.ORANGE), ("hard", draw.RED)):
-        level = Level.of(getattr(stock.limits, name))
+        level = stock.levels[name]
         if stock.output_unit != "t" and (level.quantity == "spawning_biomass_t") != (quantity == "spawning_biomass_t"):
             continue  # tonnes are no fixed share of eggs
         amounts = np.array([yardsticks.amount(level, year) for year in stock.time.years])

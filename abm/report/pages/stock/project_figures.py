@@ -9,7 +9,6 @@ import seaborn as sns
 from matplotlib.figure import Figure
 
 from abm.base.outcome import Outcome
-from abm.models.stock.scenario.measures import Level
 from abm.models.stock.scenario.policy import LEVELS
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report import draw
@@ -36,7 +35,7 @@ def projection_figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure
     spawning = spawning_labels(outcome.scenario)
     key = "The line is the median; the bands hold 50% and 90% of the replicates."
     stock = outcome.scenario
-    quantities = {Level.of(getattr(stock.limits, name)).quantity for name in LEVELS}
+    quantities = {stock.levels[name].quantity for name in LEVELS}
     quantity = "depletion" if stock.has_depletion and quantities == {"depletion"} else spawning.column
     caption = f"{spawning.name} under {each}. {key}"
     yield ReportFigure(quantity.removesuffix("_t"), caption, _fans(outcome, series, shown, quantity))

@@ -8,7 +8,6 @@ import numpy as np
 from abm.base.outcome import Outcome
 from abm.base.words import number, percent, year_span
 from abm.models.stock.management.yardsticks import Yardsticks
-from abm.models.stock.scenario.measures import Level
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report.pages.stock.levels import level_name
 from abm.report.pages.stock.spawning import spawning_labels, unfitted
@@ -30,6 +29,11 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
     yield f"B_MSY is {spawning.amount(values[spawning.b_msy_key], 4)}, {percent(values['depletion_at_msy'])} of B0."
     yield f"B0 is {spawning.amount(values[spawning.b0_key], 4)}, and R0 is {number(values['r0'])} recruits a year."
     yield from _the_fs_that_leave(outcome)
+    if stock.stock.unfished is None:
+        yield "The scenario gives no B0, so B0 and R0 are where the unfished stock would settle."
+    elif not stock.recruitment.has_a_curve:
+        settled = percent(values["unfished_depletion"])
+        yield f"B0 and R0 are as the scenario gives them. At an F of 0, its recruitment would hold {settled} of B0."
     if stock.recruitment.shift:
         yield "B0 and R0 are those from before the shift in recruitment."
     earlier_regimes = values.get("regimes", [])[:-1]
@@ -44,12 +48,14 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
 
 def _the_fs_that_leave(outcome: Outcome[StockScenario]) -> Iterator[str]:
     stock, values, at_no_f = outcome.scenario, outcome.values, outcome.table("yield_curve").iloc[0]
-    target = Level.of(stock.limits.target)
+    target = stock.levels["target"]
     target_amount = Yardsticks(stock).amount(target, stock.time.end)
     aims = [
         (values["f_spr"], f"{100 * values['spr']:g}% of the spawning per recruit", "spr", values["spr"]),
         (values["f_target"], level_name(stock, "target"), target.quantity, target_amount),
     ]
+    if stock.stock.unfished is None and target.unit == "B0":  # of a B0 that a projection does not have
+        del aims[-1]
     even_so = "with only the bycatch" if stock.all_fleets.fixed_f.any() else "unfished"
     for f, aim, quantity, amount in aims:
         if f:

@@ -29,7 +29,7 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
     if stock.has_depletion:
         share = f", {percent(values['depletion'])} of B0 ({spawning.amount(values[spawning.b0_key])})"
         after = f", which leaves the spawners at {percent(values['closing_depletion'])}"
-    if stock.recruitment.births_per_head is not None:
+    if stock.recruitment.is_per_head:
         share = f", {number(values['depletion'])} times that at the start"
     ending = spawning.amount(values[spawning.column])
     yield f"{spawning.name} in {values['year']} is {ending}{share}{_among_replicates(outcome)}."
@@ -43,7 +43,7 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
         yield f"The catch asked could not be taken in {len(short)} of the years, first in {short[0]}."
     if stock.history_years and stock.projected_years:
         yield f"The record ends in {max(stock.history_years)}. Later years are a what-if under {stock.policy.in_words}."
-    if (reference := _reference(outcome, "timeseries")) is not None and stock.recruitment.births_per_head is None:
+    if (reference := _reference(outcome, "timeseries")) is not None and not stock.recruitment.is_per_head:
         last = reference.iloc[-1]
         ending = percent(last["depletion"]) if stock.has_depletion else spawning.amount(last[spawning.column])
         yield f"This is one possible future; a projection gives the odds. With average recruitment it ends at {ending}."
@@ -111,7 +111,7 @@ def _biomass(outcome: Outcome[StockScenario], stock: StockScenario) -> ReportFig
     sns.lineplot(x=series["year"], y=series[spawning.column] / size, ax=axes, color=colour, label=label, legend=False)
     if reference is not None:
         axes.plot(reference["year"], reference[spawning.column] / size, **draw.reference_line())
-    if stock.recruitment.births_per_head is None:
+    if not stock.recruitment.is_per_head:
         limit_lines(axes, stock, spawning.column, size)
     mark_projection(axes, stock)
     axes.set_ylim(bottom=0)

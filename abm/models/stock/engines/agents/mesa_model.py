@@ -57,7 +57,7 @@ class StockAgents(FishModel):
 
         self._population = population = build_replicates([stock], starts, self.seed, [replicate])
         self._structure = population.structure
-        deviations = Deviations.draw([stock], population, self.seed, [replicate], starts.stock_error)
+        deviations = Deviations.draw([stock], self.seed, [replicate], starts.stock_error)
         self._manager = Manager([stock], population, deviations, plan)
         self._nursery = Nursery(population)
         self._fish = fish or SPECIES.get(stock.stock.species, Fish)
