@@ -63,6 +63,11 @@ def test_no_study_or_page_asks_what_kind_it_has():
     assert [path for path in above if re.search(asking, path.read_text("utf-8"))] == []
 
 
+def test_nothing_tests_an_engines_name():
+    naming = r'(==|!=|in \() ?"(agents|cohorts|mean-field|reference)"'
+    assert [name for name, path in MODULES.items() if re.search(naming, path.read_text("utf-8"))] == []
+
+
 def test_the_short_spelling_for_one_fleet_ends_at_the_loader():
     spelling = r"fishery\.(selectivity|history)|(scenario|stock)\.fleets\b"
     spelt_in = {name for name, path in MODULES.items() if re.search(spelling, path.read_text("utf-8"))}
@@ -82,7 +87,7 @@ class PondScenario(Scenario):
     growth: Number = 0.1
 
 class Pond(Model):
-    scenario_type, engines = PondScenario, ("reference",)
+    scenario_type = PondScenario
     def series(self): return {"year": np.arange(3), "carp": np.exp(self.scenario.growth * np.arange(3))}
     def run(self, engine, seed, fish, progress): return Findings({}, {"timeseries": pd.DataFrame(self.series())})
     def outputs(self, fish): return Outputs("year", 0, 2, ["carp"], "carp")

@@ -12,13 +12,14 @@ from abm.base.arrays import Array
 from abm.base.outcome import Outcome
 from abm.base.progress import Progress
 from abm.coast.coastline import DiffusiveCoastline
+from abm.models.engine import Engine
 from abm.models.model import Model
 from abm.models.scenario import Scenario
 
 S = TypeVar("S", bound=Scenario)
+E = TypeVar("E", bound=Engine[Any])  # what its engines have in common
 Stretch = tuple[float, float]
 DEFAULT_SPR = 0.4
-ENGINES_OF_INDIVIDUALS = ("agents", "cohorts")
 YIELD_CURVE_POINTS = 81
 NOT_IN_THE_LONG_RUN = "the long run under a constant F does not depend on it"
 SNAPSHOTS = 4
@@ -46,21 +47,17 @@ def snapshot_years(years: int) -> Array:
     return np.unique(np.linspace(0, years - 1, SNAPSHOTS + 1).round().astype(int)[1:])
 
 
-class Checkable(Model[S]):
+class Checkable(Model[S, E]):
     """It has stochastic engines, whose mean is the reference."""
 
     allowed_bias: ClassVar[float] = 0.0  # as a share of the reference
 
-    def for_checking(self, engine: str) -> Self:
+    def for_checking(self, engine: E) -> Self:
         """Without whatever would take even a correct engine's mean off the reference."""
         return self
 
     @abstractmethod
-    def comparisons(self, engine: str, seed: int, replicates: range, fish: type | None) -> list[Comparison]: ...
-
-    @abstractmethod
-    def fish_per_individual(self, engine: str) -> float | None:
-        """None for the reference, which has no individuals."""
+    def comparisons(self, engine: E, seed: int, replicates: range, fish: type | None) -> list[Comparison]: ...
 
     @abstractmethod
     def counts_that_set_rates(self, fewest: Mapping[str, float]) -> dict[str, float]:
@@ -76,7 +73,7 @@ class OpenCoast(NamedTuple):
     regime: str = ""
 
 
-class HasLongRunYield(Model[S]):
+class HasLongRunYield(Model[S, E]):
     """It is fished along a coast, and settles under a constant F."""
 
     yield_unit: ClassVar[str] = ""
@@ -123,7 +120,7 @@ class FitRequest:
     estimate: Iterable[str] | Mapping[str, float | None]
 
 
-class Fittable(Model[S]):
+class Fittable(Model[S, E]):
     @abstractmethod
     def fit(self, request: FitRequest, progress: Progress) -> Outcome[S]:
         """Its scenario has the estimates in it."""

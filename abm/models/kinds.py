@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from abm.base.errors import InputError
 from abm.base.typed_tables import shown
 from abm.base.words import joined
+from abm.models.engine import Engine
 from abm.models.model import Model
 from abm.models.scenario import Scenario
 
@@ -17,19 +18,19 @@ S = TypeVar("S", bound=Scenario)
 M = TypeVar("M")
 
 
-def kind_named(name: object) -> type[Model[Any]]:
+def kind_named(name: object) -> type[Model[Any, Any]]:
     """Imported on first use, so that a command does not wait for the other kinds."""
     if not isinstance(name, str) or name not in FOLDERS:
         raise InputError(f"model: must be one of {', '.join(FOLDERS)} (got {shown(name)})")
     return importlib.import_module(f"abm.models.{FOLDERS[name]}.model").MODEL
 
 
-def kind_of(data: Mapping[str, Any]) -> type[Model[Any]]:
+def kind_of(data: Mapping[str, Any]) -> type[Model[Any, Any]]:
     """The kind of a scenario that has not been validated yet."""
     return kind_named(data.get("model", next(iter(FOLDERS))))
 
 
-def model_of(scenario: S) -> Model[S]:
+def model_of(scenario: S) -> Model[S, Engine[S]]:
     return kind_named(scenario.model)(scenario)
 
 
@@ -44,7 +45,7 @@ def require_ability(scenario: Scenario, command: str, ability: Callable[..., M])
     """For a command that is for every kind with one of the classes in abilities.py."""
 
     def is_able(name: str) -> bool:
-        return ability in kind_named(name).__mro__
+        return typing.get_origin(ability) in kind_named(name).__mro__
 
     if not is_able(scenario.model):
         raise _unsupported(scenario, command, list(filter(is_able, FOLDERS)))

@@ -8,6 +8,7 @@ from abm.base.arrays import Array, or_none
 from abm.base.dotted_keys import Keys, numeric_range
 from abm.base.errors import InputError
 from abm.base.progress import Progress
+from abm.models.engine import Engine, Reference
 from abm.models.scenario import Scenario
 
 if TYPE_CHECKING:  # the workers of a projection need no pandas, and start in half the time without it
@@ -16,10 +17,10 @@ if TYPE_CHECKING:  # the workers of a projection need no pandas, and start in ha
     from abm.base.outcome import Stored
 
 S = TypeVar("S", bound=Scenario)
+E = TypeVar("E", bound=Engine[Any])  # what its engines have in common
 Series = Mapping[str, Array]
 FileReader = Callable[[str, dict[str, Any], dict[str, Any]], dict[str, Any]]
 """From a key, its TOML table that has a `file`, and the whole scenario, to that table written out."""
-QUICK_RUNS_A_BATCH = 8
 TABLE_ROW_BYTES = 600  # in the ledger, in the tables made from it, and in the reference's
 
 
@@ -46,20 +47,19 @@ class Sample(NamedTuple):
     is_possible: bool = True  # could the recorded catches be taken?
 
 
-class Model(ABC, Generic[S]):
+class Model(ABC, Generic[S, E]):
     """A scenario, and all that every kind can do with one."""
 
     scenario_type: ClassVar[type[Scenario]]
-    engines: ClassVar[tuple[str, ...]]  # the first is the default of `run`
+    engines: ClassVar[tuple[Any, ...]] = (Reference(),)  # the first is the default of `run`
+    engine_for_chance: ClassVar[Any] = None  # the default of a study of something random
     file_readers: ClassVar[Mapping[Keys, FileReader]] = {}
-    unit_of_numbers: ClassVar[str] = "of the model's unit of numbers"
-    reference_is: ClassVar[str] = "no individuals"
 
     def __init__(self, scenario: S) -> None:
         self.scenario = scenario
 
     @abstractmethod
-    def run(self, engine: str, seed: int, fish: type | None, progress: Progress) -> Findings:
+    def run(self, engine: E, seed: int, fish: type | None, progress: Progress) -> Findings:
         """One run, as headline values and tables."""
 
     @abstractmethod
@@ -67,35 +67,29 @@ class Model(ABC, Generic[S]):
 
     @abstractmethod
     def samples(
-        self, variants: Sequence[S], engine: str, seed: int, replicates: Sequence[int], fish: type | None
+        self, variants: Sequence[S], engine: E, seed: int, replicates: Sequence[int], fish: type | None
     ) -> list[Sample]:
         """One run of each variant of this scenario, as the replicate of that number."""
 
-    def risk(self, figure: str, engine: str, seed: int, replicates: range, fish: type | None) -> tuple[float, bool]:
+    def risk(self, figure: str, engine: E, seed: int, replicates: range, fish: type | None) -> tuple[float, bool]:
         """One of `outputs().risk_figures`, and whether most replicates were possible."""
         raise InputError(f"output: {self.scenario.model} scenarios have no risk figures")
 
-    def choose_engine(self, engine: str | None, preferred: str = "", fish: type | None = None) -> str:
-        """The engine asked for; else `preferred` if this kind has it; else the kind's first."""
+    @property
+    def reference(self) -> E:
+        return next(engine for engine in self.engines if not engine.is_random)
+
+    def choose_engine(self, name: str | None, usual: E | None = None, fish: type | None = None) -> E:
+        """The one named; else one that takes the user's `fish`; else the `usual` one; else the kind's first."""
+        by_name = {engine.name: engine for engine in self.engines}
+        if name is not None and name not in by_name:
+            raise InputError(f"engine: {self.scenario.model} scenarios support {', '.join(by_name)} (got {name!r})")
         if fish is not None:
-            preferred = "agents"
-        if engine is None:
-            engine = preferred if preferred in self.engines else self.engines[0]
-        if engine not in self.engines:
-            raise InputError(
-                f"engine: {self.scenario.model} scenarios support {', '.join(self.engines)} (got {engine!r})"
-            )
-        if fish is not None and engine != "agents":
-            raise InputError(f"fish: a class of your own needs the agents engine (got {engine!r})")
+            usual = next((engine for engine in self.engines if engine.takes_own_fish), None)
+        engine = (usual or self.engines[0]) if name is None else by_name[name]
+        if fish is not None and not engine.takes_own_fish:
+            raise InputError(f"fish: a class of your own needs the agents engine (got {engine.name!r})")
         return engine
-
-    def runs_a_batch(self, engine: str) -> int:
-        """It depends on the scenario alone, so that results do not depend on the workers."""
-        return 1 if engine == "agents" else QUICK_RUNS_A_BATCH
-
-    def memory_bytes(self, engine: str) -> float:
-        """Roughly the most that one batch of runs holds at once. 0 where the limits on size keep it small."""
-        return 0
 
     def why_fixed(self, key: str) -> str | None:
         """The reason that a key cannot differ between the runs of a study, if it cannot."""
@@ -117,9 +111,10 @@ class Model(ABC, Generic[S]):
         """Likewise, for a key that is varied up to `highest`."""
         yield from ()
 
-    def unused_keys(self, engine: str) -> dict[str, str]:
+    def unused_keys(self, engine: E) -> dict[str, str]:
         """The keys or tables that have no say in one run on this engine, each with the reason."""
-        return {"uncertainty": "only a projection draws from it, and a sensitivity study varies it"}
+        drawn = {"uncertainty": "only a projection draws from it, and a sensitivity study varies it"}
+        return drawn | engine.unused_keys(self.scenario)
 
     def uncertain_keys(self) -> list[str]:
         """What `project` would draw for each replicate."""

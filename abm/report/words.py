@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from abm.base.outcome import Outcome
-from abm.base.words import number
+from abm.models.engine import Engine
 from abm.models.kinds import model_of
 from abm.models.scenario import Scenario
 
@@ -45,15 +45,11 @@ def in_regime(values: Mapping[str, Any]) -> str:
     return f", with {values['regime']}" if values.get("regime") else ""
 
 
+def engine_of(outcome: Outcome[Scenario]) -> Engine[Any]:
+    return model_of(outcome.scenario).choose_engine(outcome.settings["engine"])
+
+
 def how_it_ran(outcome: Outcome[Scenario]) -> str:
     """The engine, the seed, and the scale that sets the noise."""
-    engine, each = outcome.settings["engine"], outcome.values.get("fish_per_individual")
-    model = model_of(outcome.scenario)
     why = f" It was chosen because {reason}." if (reason := outcome.values.get("engine_reason")) else ""
-    if engine == "mean-field":
-        return f"Mean-field engine, seed {outcome.settings['seed']}: random years, and each fish's expected fate.{why}"
-    if each is None:
-        return f"Reference engine: deterministic, with {model.reference_is}."
-    individual = "agent" if engine == "agents" else "individual"
-    scale = f"one {individual} stands for {number(each)} {model.unit_of_numbers}"
-    return f"{engine.capitalize()} engine, seed {outcome.settings['seed']}: {scale}.{why}"
+    return engine_of(outcome).in_words(outcome.settings["seed"], outcome.values.get("fish_per_individual")) + why

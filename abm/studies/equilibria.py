@@ -34,6 +34,7 @@ def equilibria(scenario: Source) -> Outcome[Scenario]:
         for name, density in zip(scenario.species, point.state, strict=True)
     ]
     table = pd.DataFrame(rows, columns=["equilibrium", "species", "density", "stability"])
-    unused = model_of(scenario).unused_keys("reference") | {"coast": "the web is taken as well mixed"}
+    model = model_of(scenario)
+    unused = model.unused_keys(model.reference) | {"coast": "the web is taken as well mixed"}
     unused["time"] = "equilibria do not depend on it"
     return Outcome("equilibria", scenario, {}, {"equilibria": listed}, {"equilibria": table}, unused)

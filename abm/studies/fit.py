@@ -27,5 +27,5 @@ def fit(
     `index`: a file, `{"file": path, "column": ...}` with any options of a table, or `{year: value}`.
     Food web: the keys in `estimate` (or keys with first guesses; by default `[fit.guesses]`), from `[observations]`.
     """
-    model = require_ability(load(scenario), "fit", Fittable)
+    model = require_ability(load(scenario), "fit", Fittable[Any, Any])
     return model.fit(FitRequest(depletion, year, index, estimate), progress or silent)

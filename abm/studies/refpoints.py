@@ -1,5 +1,7 @@
 """Reference points and the yield curve."""
 
+from typing import Any
+
 from abm.base.options import checked
 from abm.base.outcome import Outcome
 from abm.base.typed_tables import Range
@@ -14,5 +16,5 @@ def refpoints(scenario: Source, *, spr: float = DEFAULT_SPR) -> Outcome[Scenario
 
     For a density-mass scenario: the uniform equilibrium, f_max and f_S.
     """
-    model = require_ability(load(scenario), "refpoints", HasLongRunYield)
+    model = require_ability(load(scenario), "refpoints", HasLongRunYield[Any, Any])
     return model.reference_points(checked("spr", spr, Range(above=0, below=1)))

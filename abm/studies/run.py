@@ -24,8 +24,8 @@ def run(
     own subclass of `Fish`. Without a `seed`, one is drawn and recorded.
     """
     model = model_of(load(scenario))
-    engine, seed = model.choose_engine(engine, fish=fish), resolve_seed(seed)
-    require_memory("this run", model.memory_bytes(engine), "use fewer agents, cells, ages or years")
-    values, tables = model.run(engine, seed, fish, progress or silent)
-    settings = {"engine": engine, "seed": seed, "fish": name_of_own_code(fish)}
-    return Outcome("run", model.scenario, settings, values, tables, model.unused_keys(engine))
+    chosen, seed = model.choose_engine(engine, fish=fish), resolve_seed(seed)
+    require_memory("this run", chosen.memory_bytes(model.scenario), "use fewer agents, cells, ages or years")
+    values, tables = model.run(chosen, seed, fish, progress or silent)
+    settings = {"engine": chosen.name, "seed": seed, "fish": name_of_own_code(fish)}
+    return Outcome("run", model.scenario, settings, values, tables, model.unused_keys(chosen))

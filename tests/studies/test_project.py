@@ -4,7 +4,7 @@ import pytest
 from stocks import SANCTUARY, small
 
 import abm
-from abm.models.stock.engines import replicates
+from abm.models.stock.engines.choice import COHORTS, MEAN_FIELD
 from abm.studies.project import ensemble
 
 NOISY = {"recruitment.sigma": 0.7, "fishery.history": {"years": [2000, 2001], "catch_t": [200, 250]}}
@@ -243,14 +243,14 @@ def test_a_harvest_set_beside_named_policies_is_compared_with_them():
     assert result.risk["mean_catch_t"][1] == pytest.approx(40)
 
 
-@pytest.mark.parametrize("engine", ["cohorts", "mean-field"])
+@pytest.mark.parametrize("engine", [COHORTS, MEAN_FIELD], ids=lambda engine: engine.name)
 def test_a_search_runs_the_past_once_and_that_changes_nothing(engine, monkeypatch):
-    stock, pasts, real = abm.load("orange-roughy-uncertain", {"time.end": 2025}), [], replicates._past
+    stock, pasts, real = abm.load("orange-roughy-uncertain", {"time.end": 2025}), [], type(engine)._past
 
     def search():
-        return abm.project(stock, search="catch", max_risk=0.5, replicates=12, engine=engine, seed=1, jobs=1)
+        return abm.project(stock, search="catch", max_risk=0.5, replicates=12, engine=engine.name, seed=1, jobs=1)
 
-    monkeypatch.setattr(replicates, "_past", lambda *arguments: pasts.append(1) or real(*arguments))
+    monkeypatch.setattr(type(engine), "_past", lambda *arguments: pasts.append(1) or real(*arguments))
     kept, once = search(), len(pasts)
     monkeypatch.setattr(ensemble, "MOST_KEPT_BYTES", 0)
     assert search().replicates.equals(kept.replicates)

@@ -25,38 +25,26 @@ from abm.models.abilities import (
     Stretch,
 )
 from abm.models.density_mass import laws, reference
-from abm.models.density_mass.ledger import MassLedger
+from abm.models.density_mass.engines import AGENTS, REFERENCE, MassEngine
 from abm.models.density_mass.scenario import MassScenario
 from abm.models.density_mass.tables import mass_comparisons, mass_tables
-from abm.models.model import TABLE_ROW_BYTES, Findings, Outputs, Sample, last_row
+from abm.models.model import Findings, Outputs, Sample, last_row
 
 
-class DensityMass(Checkable[MassScenario], HasLongRunYield[MassScenario]):
+class DensityMass(Checkable[MassScenario, MassEngine], HasLongRunYield[MassScenario, MassEngine]):
     scenario_type = MassScenario
-    engines = ("reference", "agents")
+    engines = (REFERENCE, AGENTS)
     allowed_bias = 0.05  # the agents crowd each other in small cells, so their mean only nears the PDE
     most_cells = limits.PDE_CELLS
     settles_at_once = True
 
-    def _ledger(
-        self, engine: str, seed: int, replicate: int, fish: type | None = None, progress: Progress = silent
-    ) -> MassLedger:
-        if engine == "reference":
-            return reference.simulate(self.scenario, progress)
-        from abm.models.density_mass.agents import MassModel  # Mesa takes a second to import
-
-        agents = MassModel(self.scenario, seed=seed, fish=fish, replicate=replicate)
-        ledger = agents.finish(progress)
-        agents.close()
-        return ledger
-
-    def run(self, engine: str, seed: int, fish: type | None, progress: Progress) -> Findings:
-        tables = mass_tables(self._ledger(engine, seed, 0, fish, progress))
-        if engine == "agents":
-            expected = mass_tables(self._ledger("reference", seed, 0))
+    def run(self, engine: MassEngine, seed: int, fish: type | None, progress: Progress) -> Findings:
+        tables = mass_tables(engine.ledger(self.scenario, seed, 0, fish, progress))
+        if engine.is_random:
+            expected = mass_tables(reference.simulate(self.scenario, silent))
             tables |= {f"reference_{name}": table for name, table in expected.items()}
         values = {
-            "fish_per_individual": self.fish_per_individual(engine),
+            "fish_per_individual": engine.fish_per_individual(self.scenario),
             **last_row(tables["timeseries"], "year", "biomass", "mean_mass", "depletion", "yield"),
             **laws.uniform_points(self.scenario),
         }
@@ -67,29 +55,22 @@ class DensityMass(Checkable[MassScenario], HasLongRunYield[MassScenario]):
         return Outputs("year", self.scenario.time.start, self.scenario.time.end, quantities, "depletion")
 
     def samples(
-        self, variants: Sequence[MassScenario], engine: str, seed: int, replicates: Sequence[int], fish: type | None
+        self,
+        variants: Sequence[MassScenario],
+        engine: MassEngine,
+        seed: int,
+        replicates: Sequence[int],
+        fish: type | None,
     ) -> list[Sample]:
         years = {"year": np.array(self.scenario.time.years)}
         return [
-            Sample(years | DensityMass(variant)._ledger(engine, seed, replicate, fish).series())
+            Sample(years | engine.ledger(variant, seed, replicate, fish).series())
             for variant, replicate in zip(variants, replicates, strict=True)
         ]
 
-    def memory_bytes(self, engine: str) -> float:
-        tables = TABLE_ROW_BYTES * len(self.scenario.time.years) * self.coast.cells
-        return tables + limits.AGENT_BYTES * self.scenario.scale.agents if engine == "agents" else tables
-
-    def unused_keys(self, engine: str) -> dict[str, str]:
-        if engine == "reference":
-            return super().unused_keys(engine) | {"scale": "it sizes only the agents engine"}
-        return super().unused_keys(engine)
-
-    def comparisons(self, engine: str, seed: int, replicates: range, fish: type | None) -> list[Comparison]:
+    def comparisons(self, engine: MassEngine, seed: int, replicates: range, fish: type | None) -> list[Comparison]:
         (replicate,) = replicates
-        return mass_comparisons(self._ledger(engine, seed, replicate, fish))
-
-    def fish_per_individual(self, engine: str) -> float | None:
-        return None if engine == "reference" else laws.numbers_per_agent(self.scenario)
+        return mass_comparisons(engine.ledger(self.scenario, seed, replicate, fish))
 
     def counts_that_set_rates(self, fewest: Mapping[str, float]) -> dict[str, float]:
         return {"individuals a cell": fewest["numbers"] / self.scenario.scale.cells}
@@ -130,7 +111,7 @@ class DensityMass(Checkable[MassScenario], HasLongRunYield[MassScenario]):
         return left, np.array(rates) * (left * laws.exposure(self.scenario, self.coast.cells)).sum(axis=1)
 
     def unused_in_the_long_run(self) -> dict[str, str]:
-        return self.unused_keys("reference") | dict.fromkeys(("policy", "initial", "time"), NOT_IN_THE_LONG_RUN)
+        return self.unused_keys(REFERENCE) | dict.fromkeys(("policy", "initial", "time"), NOT_IN_THE_LONG_RUN)
 
 
 MODEL = DensityMass

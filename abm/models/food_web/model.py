@@ -11,6 +11,7 @@ from abm.base.outcome import Outcome
 from abm.base.progress import Progress
 from abm.coast.cells import centres
 from abm.models.abilities import FitRequest, Fittable
+from abm.models.engine import Engine
 from abm.models.food_web.counts import read_counts
 from abm.models.food_web.fit import first_guesses, fit_web
 from abm.models.food_web.scenario import WebScenario
@@ -18,12 +19,11 @@ from abm.models.food_web.tables import web_series
 from abm.models.model import Findings, Outputs, Sample, last_row
 
 
-class FoodWeb(Fittable[WebScenario]):
+class FoodWeb(Fittable[WebScenario, Engine[WebScenario]]):
     scenario_type = WebScenario
-    engines = ("reference",)
     file_readers = {("observations",): read_counts}
 
-    def run(self, engine: str, seed: int, fish: type | None, progress: Progress) -> Findings:
+    def run(self, engine: Engine[WebScenario], seed: int, fish: type | None, progress: Progress) -> Findings:
         scenario = self.scenario
         series, densities = web_series(scenario, progress)
         tables, names = {"timeseries": series}, list(scenario.species)
@@ -48,11 +48,16 @@ class FoodWeb(Fittable[WebScenario]):
         return Outputs("time", time.start, time.end, species + harvests, default=species[-1])
 
     def samples(
-        self, variants: Sequence[WebScenario], engine: str, seed: int, replicates: Sequence[int], fish: type | None
+        self,
+        variants: Sequence[WebScenario],
+        engine: Engine[WebScenario],
+        seed: int,
+        replicates: Sequence[int],
+        fish: type | None,
     ) -> list[Sample]:
         return [Sample(dict(web_series(variant)[0].items())) for variant in variants]
 
-    def unused_keys(self, engine: str) -> dict[str, str]:
+    def unused_keys(self, engine: Engine[WebScenario]) -> dict[str, str]:
         unused = super().unused_keys(engine) | {"fit": "only a fit reads it"}
         if self.scenario.coast is None:
             for name, key in product(self.scenario.species, ("diffusion", "migration", "profile")):

@@ -17,7 +17,6 @@ from abm.base.progress import Progress
 from abm.base.remarks import note, warn
 from abm.coast.coastline import DiffusiveCoastline
 from abm.models.abilities import (
-    ENGINES_OF_INDIVIDUALS,
     YIELD_CURVE_POINTS,
     Checkable,
     Comparison,
@@ -27,17 +26,17 @@ from abm.models.abilities import (
     OpenCoast,
     Stretch,
 )
-from abm.models.model import TABLE_ROW_BYTES, Findings, Outputs, Sample, last_row
+from abm.models.model import Findings, Outputs, Sample, last_row
 from abm.models.stock.comparisons import comparisons_of
-from abm.models.stock.engines.choice import runs_a_batch
-from abm.models.stock.engines.replicates import reference_ledger, series_of_each, simulate
+from abm.models.stock.engines.choice import AGENTS, COHORTS, MEAN_FIELD, REFERENCE, Runs, StockEngine
+from abm.models.stock.engines.replicates import reference_ledger, series_of_each
 from abm.models.stock.fit.request import fit_stock
 from abm.models.stock.ledger import Detail, known_quantities, output_column
 from abm.models.stock.management.choice import AS_WRITTEN
 from abm.models.stock.management.reference_points import LongRun, with_f_shares_stated
 from abm.models.stock.management.risk import MEANS, risk_figures, supplied_the_record, why_undefined
 from abm.models.stock.management.yardsticks import Yardsticks, thresholds
-from abm.models.stock.population.build import build_population, fish_per_agent, with_fine_growth_groups
+from abm.models.stock.population.build import build_population
 from abm.models.stock.population.schedules import exposure
 from abm.models.stock.scenario.cautions import capped_f, likely_mistakes, partly_set
 from abm.models.stock.scenario.coast_cautions import cut_cells, cuts_matter, fitting_cells, swinging_effort
@@ -50,40 +49,34 @@ from abm.models.stock.traits import trait_columns, trait_names
 from abm.models.stock.unused import unused_in_a_run, unused_in_the_long_run
 
 AGES_IN_STEPS = (".plus_age", ".age")
-STATES_AT_ONCE = 20  # copies of the numbers by class that a step holds
 
 
-class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fittable[StockScenario]):
+class AgeStructured(
+    Checkable[StockScenario, StockEngine],
+    HasLongRunYield[StockScenario, StockEngine],
+    Fittable[StockScenario, StockEngine],
+):
     scenario_type = StockScenario
-    engines = ("agents", "cohorts", "mean-field", "reference")
+    engines = (AGENTS, COHORTS, MEAN_FIELD, REFERENCE)
+    engine_for_chance = COHORTS
     file_readers = FILE_READERS
-    unit_of_numbers = "fish"
-    reference_is = "average recruitment and no individuals"
     yield_unit = "t"
     most_cells = limits.CELLS
 
-    def run(self, engine: str, seed: int, fish: type | None, progress: Progress) -> Findings:
-        stock, tables = self.scenario, {}
-        if engine == "agents":
-            from abm.models.stock.engines.agents.mesa_model import StockAgents  # Mesa takes a second to import
-
-            agents = StockAgents(stock, seed=seed, fish=fish)
-            ledger = agents.finish(progress)
-            tables["individuals"] = agents.individuals()
-            agents.close()
-        else:
-            ledger = next(simulate([stock], engine, seed, [0], detail=Detail.CLASSES, progress=progress))
+    def run(self, engine: StockEngine, seed: int, fish: type | None, progress: Progress) -> Findings:
+        stock = self.scenario
+        ledger, tables = engine.one_run(Runs([stock], seed, fish=fish, detail=Detail.CLASSES), progress)
         tables = stock_tables(ledger, stock.coast.length) | tables
         if stock.all_fleets.are_named:
             tables["fleets"] = fleet_table(
                 ledger.structure, {name: one[0] for name, one in ledger.fleet_series().items()}
             )
-        if engine != "reference":
+        if engine.is_random:
             expected = stock_tables(reference_ledger(stock), stock.coast.length)
             tables |= {f"reference_{name}": expected[name] for name in ("timeseries", "ages", "cells")}
         series = tables["timeseries"]
         values = {
-            "fish_per_individual": self.fish_per_individual(engine),
+            "fish_per_individual": engine.fish_per_individual(stock),
             "b0_t": or_none(ledger.b0_t.item()),
             **last_row(series, "year", "spawning_biomass_t", "depletion", "closing_depletion", "catch_t"),
             "total_catch_t": float(series["catch_t"].sum()),
@@ -93,7 +86,7 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         }
         if names := trait_names(fish):
             values |= {"traits": list(names), **last_row(series, *trait_columns(fish))}
-        if engine == "reference":
+        if not engine.is_random:
             return Findings(values, tables)
         others = DeferredTable(partial(spawning_range, stock, seed, series.copy(), values["fish_per_individual"]))
         return Findings(values, {**tables, "spawning_range": others})
@@ -115,9 +108,14 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         )
 
     def samples(
-        self, variants: Sequence[StockScenario], engine: str, seed: int, replicates: Sequence[int], fish: type | None
+        self,
+        variants: Sequence[StockScenario],
+        engine: StockEngine,
+        seed: int,
+        replicates: Sequence[int],
+        fish: type | None,
     ) -> list[Sample]:
-        (series,) = series_of_each(variants, engine, seed, replicates, [AS_WRITTEN], fish, detail=Detail.CELLS)
+        (series,) = series_of_each(engine, Runs(variants, seed, replicates, fish, Detail.CELLS))
         years = {"year": np.array(self.scenario.time.years)}
         return [
             Sample(
@@ -127,31 +125,16 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
             for row, is_possible in enumerate(supplied_the_record(self.scenario, series))
         ]
 
-    def risk(self, figure: str, engine: str, seed: int, replicates: range, fish: type | None) -> tuple[float, bool]:
+    def risk(
+        self, figure: str, engine: StockEngine, seed: int, replicates: range, fish: type | None
+    ) -> tuple[float, bool]:
         stock = self.scenario
         parts = []
-        for batch in in_runs_of(self.runs_a_batch(engine), 1 if engine == "reference" else len(replicates)):
-            parts += series_of_each([stock], engine, seed, replicates[batch.start : batch.stop], [AS_WRITTEN], fish)
+        for batch in in_runs_of(engine.runs_a_batch(stock), len(replicates) if engine.is_random else 1):
+            parts += series_of_each(engine, Runs([stock], seed, replicates[batch.start : batch.stop], fish))
         series = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         series["thresholds"] = thresholds([stock], AS_WRITTEN)
         return risk_figures(stock, series)[figure], supplied_the_record(stock, series).mean() > 0.5
-
-    def runs_a_batch(self, engine: str) -> int:
-        return runs_a_batch(self.scenario, engine)
-
-    def memory_bytes(self, engine: str) -> float:
-        stock = with_fine_growth_groups(self.scenario) if engine == "agents" else self.scenario
-        years, cells, classes = len(stock.time.years), stock.coast.cells, stock.classes_in_a_cell
-        needed = 8 * (
-            (STATES_AT_ONCE + 4 * len(stock.all_fleets)) * cells * classes + 4 * cells**2 + 6 * years * classes
-        )
-        needed += TABLE_ROW_BYTES * years * (cells + stock.age_classes)
-        if engine == "agents":
-            population = build_population(stock)
-            agents = population.initial.sum() / fish_per_agent(stock, population)
-            if agents <= limits.GOOD_YEARS * limits.AGENTS:  # past that the engine refuses them, with better advice
-                needed += limits.AGENT_BYTES * agents
-        return needed
 
     def why_fixed(self, key: str) -> str | None:
         if re.search(r"\.years?(\.\d+)?$|^fishery\.recent_years$", key):
@@ -187,7 +170,7 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         yield from self.cautions_for_f("the best design, if it is run", f)
         yield from swinging_effort(self.scenario)
 
-    def unused_keys(self, engine: str) -> dict[str, str]:
+    def unused_keys(self, engine: StockEngine) -> dict[str, str]:
         return super().unused_keys(engine) | unused_in_a_run(self.scenario, engine)
 
     def uncertain_keys(self) -> list[str]:
@@ -209,12 +192,12 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         note(f"[policy] has been set, so a projection compares {stock.policy.in_words} with the scenario's [policies]")
         return stock.model_copy(update={"policies": stock.policies | {stock.policy.label: stock.policy}})
 
-    def for_checking(self, engine: str) -> Self:
+    def for_checking(self, engine: StockEngine) -> Self:
         """No recruitment noise, and the reference's own F in every year.
 
         Chasing a quota feeds chance back into F, and then even a correct engine's mean leaves the deterministic path.
         """
-        stock = with_fine_growth_groups(self.scenario) if engine == "agents" else self.scenario
+        stock = engine.by_class(self.scenario)
         changes: dict[str, Any] = {"recruitment.sigma": 0, "policies": None, "fishery.schedule": None}
         if stock.recruitment.models:
             changes["recruitment.random_from"] = stock.time.end + 2
@@ -230,17 +213,10 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
             changes["policy"]["schedule"] += [{"year": year, "fleet": name, "f": rate} for year, rate in later]
         return type(self)(replace(stock, changes))
 
-    def comparisons(self, engine: str, seed: int, replicates: range, fish: type | None) -> list[Comparison]:
+    def comparisons(self, engine: StockEngine, seed: int, replicates: range, fish: type | None) -> list[Comparison]:
         stock = self.scenario
-        ledger = next(simulate([stock], engine, seed, replicates, fish=fish, detail=Detail.CLASSES))
+        ledger = engine.ledger(Runs([stock], seed, replicates, fish, Detail.CLASSES))
         return comparisons_of(ledger, build_population(stock), exposure(stock, stock.time.years), stock.coast.length)
-
-    def fish_per_individual(self, engine: str) -> float | None:
-        if engine not in ENGINES_OF_INDIVIDUALS:
-            return None
-        if engine == "cohorts":
-            return self.scenario.scale.fish_per_individual or 1.0
-        return fish_per_agent(self.scenario, build_population(with_fine_growth_groups(self.scenario)))
 
     def counts_that_set_rates(self, fewest: Mapping[str, float]) -> dict[str, float]:
         cells, spawners = self.scenario.coast.cells, fewest[output_column(self.scenario.fecundity is not None)]
@@ -298,7 +274,7 @@ class AgeStructured(Checkable[StockScenario], HasLongRunYield[StockScenario], Fi
         return left, caught.sum(axis=1)
 
     def unused_in_the_long_run(self) -> dict[str, str]:
-        return super().unused_keys("reference") | unused_in_the_long_run(self.scenario)
+        return super().unused_keys(REFERENCE) | unused_in_the_long_run(self.scenario)
 
     def fit(self, request: FitRequest, progress: Progress) -> Outcome[StockScenario]:
         return fit_stock(self.scenario, request)

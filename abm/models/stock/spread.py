@@ -6,15 +6,14 @@ import pandas as pd
 from abm.base.arrays import Array, in_runs_of
 from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
-from abm.models.stock.engines.choice import runs_a_batch
+from abm.models.stock.engines.choice import COHORTS, MEAN_FIELD, Runs, StockEngine
 from abm.models.stock.engines.replicates import series_of_each
-from abm.models.stock.management.choice import AS_WRITTEN
 from abm.models.stock.scenario.stock import StockScenario
 
 PERCENTILES = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
 MOST_REPLICATES, FEWEST_REPLICATES = 500, 20
 # Classes that may be stepped for the sake of one run's background: about a second's work on each engine.
-MOST_WORK = {"mean-field": 3e7, "cohorts": 3e6}
+MOST_WORK: dict[StockEngine, float] = {MEAN_FIELD: 3e7, COHORTS: 3e6}
 AGENT_NOISE = 3.4  # the CV of spawning biomass is about this over the root of the number of individuals
 NEGLIGIBLE = 0.3  # noise of this share of the replicates' spread would widen it by only 4%
 
@@ -33,12 +32,12 @@ def spawning_range(
     It is empty where nothing is left to chance, or where it would take long.
     """
     try:
-        outputs = _other_runs(stock, "mean-field", seed)
+        outputs = _other_runs(stock, MEAN_FIELD, seed)
         if len(outputs) and fish_per_individual:
             own_cv = AGENT_NOISE / np.sqrt(max(run["numbers"].median() / fish_per_individual, 1))
             if own_cv * outputs[:, -1].mean() > NEGLIGIBLE * outputs[:, -1].std():
                 at_its_scale = replace(stock, {"scale.fish_per_individual": fish_per_individual})
-                outputs = _other_runs(at_its_scale, "cohorts", seed)
+                outputs = _other_runs(at_its_scale, COHORTS, seed)
     except InputError:  # a replicate may pass a limit that the run itself did not
         outputs = np.empty(0)
     if not (len(outputs) and np.ptp(outputs, axis=0).max() > 1e-9 * outputs.max()):
@@ -49,13 +48,11 @@ def spawning_range(
     )
 
 
-def _other_runs(stock: StockScenario, engine: str, seed: int) -> Array:
+def _other_runs(stock: StockScenario, engine: StockEngine, seed: int) -> Array:
     """[replicate, year]. The run itself is replicate 0."""
     work = stock.coast.cells * stock.classes_in_a_cell * stock.time.steps_per_year * len(stock.time.years)
     count = min(int(MOST_WORK[engine] / work), MOST_REPLICATES)
     if count < FEWEST_REPLICATES:
         return np.empty(0)
-    batches = [range(span.start + 1, span.stop + 1) for span in in_runs_of(runs_a_batch(stock, engine), count)]
-    return np.concatenate(
-        [series_of_each([stock], engine, seed, one, [AS_WRITTEN])[0]["spawning_output"] for one in batches]
-    )
+    batches = [range(span.start + 1, span.stop + 1) for span in in_runs_of(engine.runs_a_batch(stock), count)]
+    return np.concatenate([series_of_each(engine, Runs([stock], seed, one))[0]["spawning_output"] for one in batches])

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 
 from abm.models.abilities import NOT_IN_THE_LONG_RUN
+from abm.models.engine import OfIndividuals
+from abm.models.stock.engines.choice import REFERENCE, StockEngine
 from abm.models.stock.management.choice import AS_WRITTEN, Choice
 from abm.models.stock.management.unused import points_named, unused_management_keys
 from abm.models.stock.scenario.policy import HARVEST_KEYS, LEVELS, MANAGEMENT_KEYS
@@ -12,27 +14,14 @@ from abm.models.stock.scenario.unused import NEEDS_CELLS, idle_keys
 ALONG_THE_COAST = ("coast.cells", "coast.length", *NEEDS_CELLS)
 
 
-def unused_in_a_projection(stock: StockScenario, engine: str, choices: Sequence[Choice]) -> dict[str, str]:
-    unused = idle_keys(stock) | unused_management_keys(stock, choices)
-    if engine == "reference":
-        by_chance = [
-            "scale",
-            *(f"{key}.{name}_cv" for key in stock.all_policies for name in ("observation", "implementation")),
-        ]
-        remembering = {key for key, one in stock.recruitment.processes.items() if one.last_deviation is not None}
-        by_chance += [f"{key}.autocorrelation" for key in stock.recruitment.processes if key not in remembering]
-        by_chance += [] if remembering else ["recruitment.random_from", "recruitment.sigma"]
-        unused |= dict.fromkeys(by_chance, "nothing is random on the reference engine")
-    elif engine == "mean-field":
-        unused["scale"] = "the mean-field engine has no individuals"
-    elif engine == "cohorts" or stock.scale.fish_per_individual:
-        unused["scale.agents"] = "it sizes only the agents engine, and scale.fish_per_individual overrides it"
-    if engine in ("reference", "mean-field") and "fishery.effort" in unused and not stock.coast.habitat:
+def unused_in_a_projection(stock: StockScenario, engine: StockEngine, choices: Sequence[Choice]) -> dict[str, str]:
+    unused = idle_keys(stock) | unused_management_keys(stock, choices) | engine.unused_keys(stock)
+    if not isinstance(engine, OfIndividuals) and "fishery.effort" in unused and not stock.coast.habitat:
         unused |= dict.fromkeys(ALONG_THE_COAST, "the coast is even and open, so all its cells are alike")
     return unused
 
 
-def unused_in_a_run(stock: StockScenario, engine: str) -> dict[str, str]:
+def unused_in_a_run(stock: StockScenario, engine: StockEngine) -> dict[str, str]:
     unused = unused_in_a_projection(stock, engine, [AS_WRITTEN])
     drawn = ("assessment", *(f"{key}.error" for key in stock.age_errors))
     unused |= dict.fromkeys(drawn, "only a projection draws its error")
@@ -45,7 +34,7 @@ def unused_in_a_run(stock: StockScenario, engine: str) -> dict[str, str]:
 
 
 def unused_in_the_long_run(stock: StockScenario) -> dict[str, str]:
-    unused = unused_in_a_run(stock, "reference")
+    unused = unused_in_a_run(stock, REFERENCE)
     for key in _long_run_tables(stock):
         unused.pop(key, None)
     passing = ["policies", "fishery.schedule", "limits.soft", "limits.hard"]

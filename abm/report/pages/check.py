@@ -26,13 +26,14 @@ XLABELS = {
 
 def words(outcome: Outcome[Scenario]) -> Iterator[str]:
     values, alpha, seed = outcome.values, outcome.settings["alpha"], outcome.settings["seed"]
-    unit = model_of(outcome.scenario).unit_of_numbers
+    model: Any = model_of(outcome.scenario)
     for engine, verdict in values["engines"].items():
         if verdict["worst"] is None:
             yield f"FAIL: {engine} has too few individuals for anything to be compared."
         elif verdict["largest_z"] is None:
             yield f"FAIL: {engine} has fish where the reference allows none ({with_plain_names(verdict['worst'])})."
         else:
+            unit = model.choose_engine(engine).stands_for
             beyond = f" beyond an allowance of {verdict['allowance']:.0%}" if verdict["allowance"] else ""
             yield (
                 f"{'PASS' if verdict['passed'] else 'FAIL'}: the largest gap between {engine} and the reference is "

@@ -23,7 +23,7 @@ def _design(design: dict[str, Any], unit: str) -> str:
 
 
 def words(outcome: Outcome[Scenario]) -> Iterator[str]:
-    model = require_ability(outcome.scenario, "sanctuaries", HasLongRunYield)
+    model = require_ability(outcome.scenario, "sanctuaries", HasLongRunYield[Any, Any])
     values, floor = outcome.values, outcome.settings["min_stock"]
     unit = f" {model.yield_unit} a year" if model.yield_unit else " a year"
     designs = outcome.table("designs")
@@ -57,7 +57,7 @@ def table(outcome: Outcome[Scenario]) -> pd.DataFrame:
 
 
 def figures(outcome: Outcome[Scenario]) -> Iterator[ReportFigure]:
-    model = require_ability(outcome.scenario, "sanctuaries", HasLongRunYield)
+    model = require_ability(outcome.scenario, "sanctuaries", HasLongRunYield[Any, Any])
     zones, designs, profiles = (outcome.table(name) for name in ("zones", "designs", "profiles"))
     counts, length = sorted(outcome.settings["zones"]), model.coast.length
     colours = dict(zip(counts, draw.ramp(len(counts)), strict=True))

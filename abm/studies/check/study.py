@@ -15,14 +15,14 @@ from abm.base.outcome import Outcome
 from abm.base.progress import Progress
 from abm.base.streams import Stream, generator
 from abm.base.typed_tables import Range
-from abm.models.abilities import ENGINES_OF_INDIVIDUALS, Checkable
+from abm.models.abilities import Checkable
+from abm.models.engine import OfIndividuals
 from abm.models.kinds import require_ability
 from abm.models.scenario import Scenario
 from abm.parallel.runner import Runner
 from abm.scenario.load import Source, load
 from abm.studies.check.verdict import judge
 
-DEFAULT_REPLICATES = {"agents": 20, "cohorts": 100}
 ENOUGH_TO_COMPARE = 30  # expected individuals; smaller counts are too skewed for the test
 ENOUGH_IN_A_CELL = 50  # below this the bias of order 1/n in density-dependent rates passes 2%
 
@@ -42,24 +42,29 @@ def check(
 
     `values["passed"]` is the verdict, and `alpha` the chance that a correct engine fails it.
     """
-    model = require_ability(load(scenario), "check", Checkable)
-    if engine in model.engines and engine not in ENGINES_OF_INDIVIDUALS:
+    model = require_ability(load(scenario), "check", Checkable[Any, Any])
+    asked = [model.choose_engine(engine, fish=fish)] if engine or fish else model.engines
+    engines = [one for one in asked if isinstance(one, OfIndividuals)]
+    if not engines:
         raise InputError("engine: check compares individuals with the reference; leave it out to check each engine")
-    engines = [name for name in model.engines if name in ENGINES_OF_INDIVIDUALS]
-    engines = [model.choose_engine(engine, fish=fish)] if engine or fish else engines
     alpha = checked("alpha", alpha, Range(at_least=0.0005, at_most=0.5))
     if replicates is not None:
         replicates = checked("replicates", replicates, Range(at_least=2, at_most=10_000, whole=True))
-    settings = {"engine": ", ".join(engines), "replicates": replicates, "alpha": alpha, "fish": name_of_own_code(fish)}
+    settings = {
+        "engine": ", ".join(one.name for one in engines),
+        "replicates": replicates,
+        "alpha": alpha,
+        "fish": name_of_own_code(fish),
+    }
 
     notes: list[str] = []
     verdicts, tables = {}, []
     with Runner(model.scenario, settings, seed, jobs, progress=progress, own_code=[fish]) as runner:
-        for name in engines:
-            count, share = replicates or DEFAULT_REPLICATES[name], alpha / len(engines)
-            verdicts[name], table = _check_engine(model, name, count, share, fish, runner)
+        for one in engines:
+            count, share = replicates or one.replicates_to_check, alpha / len(engines)
+            verdicts[one.name], table = _check_engine(model, one, count, share, fish, runner)
             tables.append(table)
-            notes += _cautions(model, name, verdicts[name], table, share)
+            notes += _cautions(model, one, verdicts[one.name], table, share)
     values = {"passed": all(verdict["passed"] for verdict in verdicts.values()), "engines": verdicts, "notes": notes}
     comparisons = pd.concat(tables, ignore_index=True)
     unused = model.unused_keys(engines[0])
@@ -75,22 +80,27 @@ def _flat(arrays: Iterable[Array]) -> Array:
 
 
 def _batch(
-    model: Checkable[Scenario], engine: str, seed: int, replicates: range, fish: type | None
+    model: Checkable[Any, Any], engine: OfIndividuals[Any], seed: int, replicates: range, fish: type | None
 ) -> dict[str, Array]:
     return {"values": _flat(one.values for one in model.comparisons(engine, seed, replicates, fish))}
 
 
 def _check_engine(
-    model: Checkable[Scenario], engine: str, replicates: int, alpha: float, fish: type | None, runner: Runner
+    model: Checkable[Any, Any],
+    engine: OfIndividuals[Any],
+    replicates: int,
+    alpha: float,
+    fish: type | None,
+    runner: Runner,
 ) -> tuple[dict[str, Any], pd.DataFrame]:
     model = model.for_checking(engine)
-    comparisons = model.comparisons("reference", 0, range(1), None)
-    scale = model.fish_per_individual(engine) or 1.0
+    comparisons = model.comparisons(model.reference, 0, range(1), None)
+    scale = engine.fish_per_individual(model.scenario) or 1.0
     expected = _flat(one.values for one in comparisons)[0]
     individuals = _flat(one.fish for one in comparisons)[0] / scale
-    batches = in_runs_of(model.runs_a_batch(engine), replicates)
+    batches = in_runs_of(engine.runs_a_batch(model.scenario), replicates)
     tasks = [partial(_batch, model, engine, runner.seed, batch, fish) for batch in batches]
-    observed = np.concatenate([batch["values"] for batch in runner.gather(tasks, model.memory_bytes(engine))])
+    observed = np.concatenate([batch["values"] for batch in runner.gather(tasks, engine.memory_bytes(model.scenario))])
 
     tested = individuals >= ENOUGH_TO_COMPARE
     allowance = expected * model.allowed_bias
@@ -107,7 +117,7 @@ def _check_engine(
     table = pd.DataFrame(labels, columns=["aspect", "quantity", "year", "place"]).assign(
         individuals=individuals, reference=expected, mean=observed.mean(axis=0), standard_error=error, z=z
     )
-    table.insert(0, "engine", engine)
+    table.insert(0, "engine", engine.name)
     sizes = table["z"].abs().dropna()
     worst = table.loc[sizes.idxmax()] if len(sizes) else None
     return {
@@ -128,15 +138,14 @@ def _place(row: Any) -> str:
 
 
 def _cautions(
-    model: Checkable[Scenario], engine: str, verdict: dict[str, Any], table: pd.DataFrame, alpha: float
+    model: Checkable[Any, Any], engine: OfIndividuals[Any], verdict: dict[str, Any], table: pd.DataFrame, alpha: float
 ) -> Iterator[str]:
     totals = table[table["aspect"] == "totals"].groupby("quantity")["individuals"].min()
-    remedy = "raise scale.agents" if engine == "agents" else "lower scale.fish_per_individual"
     for what, count in model.counts_that_set_rates(totals.to_dict()).items():
         if count < ENOUGH_IN_A_CELL:
             yield (
-                f"{engine}: too few agents for the deterministic limit to hold ({count:.2g} {what} in the leanest "
-                f"year); a gap may be real and yet no fault, so {remedy}"
+                f"{engine.name}: too few agents for the deterministic limit to hold ({count:.2g} {what} in the leanest "
+                f"year); a gap may be real and yet no fault, so {engine.for_more_individuals}"
             )
     if 2.0 ** (1 - verdict["replicates"]) > alpha / 2:
-        yield f"{engine}: {verdict['replicates']} replicates are too few to show most faults; raise --replicates"
+        yield f"{engine.name}: {verdict['replicates']} replicates are too few to show most faults; raise --replicates"

@@ -15,8 +15,8 @@ from abm.base.arrays import Array, in_runs_of
 from abm.base.errors import InputError
 from abm.base.machine import require_disk, require_memory
 from abm.base.streams import Stream, generator
-from abm.models.kinds import model_of
-from abm.models.stock.engines.replicates import Pasts, series_of_each
+from abm.models.stock.engines.choice import Pasts, Runs, StockEngine
+from abm.models.stock.engines.replicates import series_of_each
 from abm.models.stock.laws.growth import log_sd
 from abm.models.stock.laws.recruitment import mean_one_lognormal
 from abm.models.stock.ledger import FLEET_QUANTITIES, QUANTITIES
@@ -37,7 +37,7 @@ class Batch(NamedTuple):
     """All that a batch needs but its policies."""
 
     scenario: StockScenario
-    engine: str
+    engine: StockEngine
     seed: int
     fish: Any
     keys: list[str]
@@ -55,7 +55,13 @@ class Ensemble:
     """One that `will_repeat`, as for a search, runs each batch's past only once in each process."""
 
     def __init__(
-        self, scenario: StockScenario, engine: str, replicates: int, fish: Any, runner: Runner, will_repeat: bool
+        self,
+        scenario: StockScenario,
+        engine: StockEngine,
+        replicates: int,
+        fish: Any,
+        runner: Runner,
+        will_repeat: bool,
     ) -> None:
         self._name = secrets.token_hex() if will_repeat else ""
         weakref.finalize(self, _kept.pop, self._name, None)
@@ -104,12 +110,11 @@ class Ensemble:
 
     def under(self, choices: Sequence[Choice]) -> Iterator[dict[str, Array]]:
         """Each policy's series, [kept replicate, year]."""
-        model = model_of(self.scenario)
-        spans = in_runs_of(model.runs_a_batch(self.engine), self.replicates)
+        spans = in_runs_of(self.engine.runs_a_batch(self.scenario), self.replicates)
         tasks = [partial(_run, self._batch(span), choices) for span in spans]
         # A batch is held as the engine's series, as its result, and as the pickle that carries that.
         batch_bytes = 3 * len(choices) * len(spans[0]) * self.replicate_bytes
-        paths = self.runner.run(tasks, model.memory_bytes(self.engine) + batch_bytes)
+        paths = self.runner.run(tasks, self.engine.memory_bytes(self.scenario) + batch_bytes)
 
         self._paths = paths
 
@@ -146,10 +151,9 @@ def _scenarios_and_pasts(batch: Batch) -> tuple[list[StockScenario], Pasts]:
 def _run(batch: Batch, choices: Sequence[Choice]) -> dict[str, Array]:
     scenario, fish = batch.scenario, batch.fish
     scenarios, pasts = _scenarios_and_pasts(batch)
+    runs = Runs(scenarios, batch.seed, batch.replicates, fish, starts=batch.starts, pasts=pasts)
     with naming("in some draws of [uncertainty]") if batch.keys else nullcontext():
-        by_policy = series_of_each(
-            scenarios, batch.engine, batch.seed, batch.replicates, choices, fish, batch.starts, pasts=pasts
-        )
+        by_policy = series_of_each(batch.engine, runs, choices)
     arrays = {}
     by_closure: dict[object, Array] = {}  # policies that close the same coast have the same thresholds
     for policy, (choice, series) in enumerate(zip(choices, by_policy, strict=True)):

@@ -10,7 +10,8 @@ from abm.base.errors import InputError
 from abm.base.outcome import Outcome, TableOnDisk, as_records
 from abm.base.progress import Progress
 from abm.models.kinds import require_kind
-from abm.models.stock.engines.choice import engine_for_projecting
+from abm.models.stock.engines.choice import StockEngine
+from abm.models.stock.engines.replicates import engine_for_projecting
 from abm.models.stock.management.choice import Choice, OwnPolicy, Term
 from abm.models.stock.model import AgeStructured
 from abm.models.stock.population.build import build_population
@@ -65,15 +66,15 @@ def project(
     request = Request.of(
         stock, f, catch_t, policies or {}, replicates, search, year, chance, from_year, max_risk, risk_measure
     )
-    usual, why = engine_for_projecting(stock) if engine is None and fish is None else ("", "")
-    engine = AgeStructured(stock).choose_engine(engine, usual, fish)
-    judged, settings = with_its_limits(request), request.settings(engine, fish)
+    usual, why = engine_for_projecting(stock) if engine is None and fish is None else (None, "")
+    chosen = AgeStructured(stock).choose_engine(engine, usual, fish)
+    judged, settings = with_its_limits(request), request.settings(chosen.name, fish)
     warn_of_high_fs(request)
 
     own_code = [fish, *request.own_policies.values()]
     with Runner(stock, settings, seed, jobs, scheduler, checkpoint, progress, own_code) as runner:
         sought = request.answers_sought
-        ensemble = Ensemble(judged, engine, request.replicates, fish, runner, will_repeat=sought > 0)
+        ensemble = Ensemble(judged, chosen, request.replicates, fish, runner, will_repeat=sought > 0)
         ensemble.require_room(len(request.choices) + sought, SEARCHED_POLICIES if sought else 0)
         found = _search(request, ensemble)
         choices = {label: one for label, one in request.choices.items() if label not in found.choices} | found.choices
@@ -81,7 +82,7 @@ def project(
 
     warn_of_blanks(stock, tables["chances"])
     values = _values(request, ensemble, choices, found, tables) | {"engine_reason": why}
-    unused = _unused_keys(request, engine, choices)
+    unused = _unused_keys(request, chosen, choices)
     return Outcome("project", stock, settings | {"seed": runner.seed}, values, tables, unused)
 
 
@@ -121,7 +122,7 @@ def _values(
     values = {
         "replicates": len(ensemble.kept),
         "impossible_draws": int((~ensemble.possible).sum()),
-        "fish_per_individual": AgeStructured(request.stock).fish_per_individual(ensemble.engine),
+        "fish_per_individual": ensemble.engine.fish_per_individual(request.stock),
         "policies": as_records(tables["risk"]),
         **reference_values(request, ensemble.scenario, choices),
     }
@@ -134,7 +135,7 @@ def _values(
     return values | {name: value for name, value in optional.items() if value}
 
 
-def _unused_keys(request: Request, engine: str, choices: Mapping[str, Choice]) -> dict[str, str]:
+def _unused_keys(request: Request, engine: StockEngine, choices: Mapping[str, Choice]) -> dict[str, str]:
     """With a warning for those that the scenario itself plainly meant to matter."""
     stock = request.stock
     unused = unused_in_a_projection(stock, engine, list(choices.values())) | request.overruled

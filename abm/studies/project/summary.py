@@ -35,7 +35,7 @@ def summarise(ensemble: Ensemble, choices: Mapping[str, Choice], path: Path) -> 
         each_series = ensemble.under([*choices.values(), *closures.controls])
         for label, series in zip(choices, each_series, strict=False):
             closures.keep(label, series)
-            if ensemble.engine == "mean-field" and _comes_back_from_nothing(series["numbers"]):
+            if ensemble.engine.never_dies_out and _comes_back_from_nothing(series["numbers"]):
                 name = ensemble.scenario.policy_in_a_sentence(label)
                 warn(f"under {name} a stock comes back from under {FEW} fish, and might not; use --engine cohorts")
             risks.append({"policy": label} | risk_figures(ensemble.scenario, series))

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from functools import partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -61,7 +62,7 @@ def sanctuaries(
         return place_sanctuaries(stock, close, min_stock, blocks, tries, jobs, progress)
     if blocks is not None or tries is not None:
         raise InputError("blocks and tries: they go with close")
-    model = require_ability(load(scenario), "sanctuaries", HasLongRunYield)
+    model = require_ability(load(scenario), "sanctuaries", HasLongRunYield[Any, Any])
     share = checked("fished_share", fished_share, Range(at_least=0.001, at_most=1))
     counts = numbers("zones", zones, Range(at_least=1, at_most=100, whole=True)) or [1]
     mobilities_asked = numbers("diffusion", diffusion, Range(at_least=0))
@@ -125,7 +126,7 @@ def _best(designs: pd.DataFrame) -> pd.DataFrame:
     return designs.loc[designs.groupby("diffusion", sort=False)["yield"].idxmax()]
 
 
-def _long_run(design: HasLongRunYield[Scenario], rates: list[float], cells: int) -> dict[str, Array]:
+def _long_run(design: HasLongRunYield[Any, Any], rates: list[float], cells: int) -> dict[str, Array]:
     """The stock is given in `cells`, though a design may have been solved on more."""
     left, caught = design.long_run_along_the_coast(rates)
     if left.shape[1] != cells:

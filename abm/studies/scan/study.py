@@ -46,7 +46,8 @@ def scan(
     if len(grid) < 2:
         raise InputError(f"{key}: give at least two values to scan")
     variants(web, [key], np.array(grid)[:, None])
-    unused = model_of(web).unused_keys("reference")
+    model = model_of(web)
+    unused = model.unused_keys(model.reference)
     if reason := why_unused(key, unused):
         raise InputError(f"{key}: scanning it would change nothing, since {reason}")
     unused[key] = "it is the key scanned"

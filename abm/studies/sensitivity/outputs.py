@@ -11,8 +11,9 @@ from abm.base.arrays import Array, in_runs_of
 from abm.base.errors import InputError
 from abm.base.options import name_of_own_code
 from abm.base.typed_tables import suggestion
+from abm.models.engine import QUICK_RUNS_A_BATCH, Engine
 from abm.models.kinds import model_of
-from abm.models.model import QUICK_RUNS_A_BATCH, Model, Outputs, Series
+from abm.models.model import Model, Outputs, Series
 from abm.models.scenario import Scenario
 from abm.scenario.sampling import variants
 
@@ -67,18 +68,18 @@ def parse_output(known: Outputs, output: str | OwnOutput | None) -> Output:
 class Evaluator:
     """Runs samples. Samples with the same replicate number meet the same random years."""
 
-    model: Model[Scenario]
+    model: Model[Any, Any]
     keys: list[str]
     output: Output
-    engine: str
+    engine: Engine[Any]
     seed: int
     replicates: int  # for a risk figure
     fish: type | None
 
     def batches(self, samples: int) -> list[range]:
-        size = self.model.runs_a_batch(self.engine)
-        if self.output.is_risk and self.engine != "agents":  # each sample is many runs
-            size = QUICK_RUNS_A_BATCH
+        size = self.engine.runs_a_batch(self.model.scenario)
+        if self.output.is_risk:  # each sample is many runs
+            size = min(size, QUICK_RUNS_A_BATCH)
         return in_runs_of(size, samples)
 
     def __call__(self, rows: Array, replicate_numbers: Array) -> dict[str, Array]:

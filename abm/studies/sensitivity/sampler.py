@@ -27,7 +27,7 @@ class Sampler:
         tasks = [
             partial(self.evaluate, rows[span], replicate_numbers[span]) for span in self.evaluate.batches(len(rows))
         ]
-        done = self.runner.gather(tasks, self.evaluate.model.memory_bytes(self.evaluate.engine))
+        done = self.runner.gather(tasks, self.evaluate.engine.memory_bytes(self.evaluate.model.scenario))
         table = pd.DataFrame(rows, columns=self.evaluate.keys)
         table = table.assign(**{name: np.concatenate([batch[name] for batch in done]) for name in done[0]})
         if len(failed := np.flatnonzero(table["error"] != "")):
@@ -55,7 +55,7 @@ class Sampler:
         if method == "sobol":
             if samples & (samples - 1):
                 log.info("Sobol indices settle faster when --samples is a power of two")
-            design = designs.sobol_design(count, samples, seed, stochastic=self.evaluate.engine != "reference")
+            design = designs.sobol_design(count, samples, seed, stochastic=self.evaluate.engine.is_random)
         elif method == "morris":
             design = designs.morris_design(count, samples, seed)
         else:

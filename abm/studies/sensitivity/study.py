@@ -69,7 +69,7 @@ def sensitivity(
     if held := set(model.uncertain_keys()) - set(keys):
         warn(f"held at the scenario's values, though a projection would draw them: {', '.join(sorted(held))}")
     noisy = [key for key in keys if key.endswith(ONLY_BY_CHANCE)]
-    engine = model.choose_engine(engine, "cohorts" if studied.is_risk or noisy else "reference", fish)
+    chosen = model.choose_engine(engine, model.engine_for_chance if studied.is_risk or noisy else model.reference, fish)
     if named := [key for key in keys if split_key(key)[0] in ("policies", "uncertainty")]:
         raise InputError(f"{named[0]}: cannot be varied, as sensitivity runs [policy] alone; vary a key of that")
     if replicates != DEFAULT_REPLICATES and not studied.is_risk:
@@ -81,7 +81,7 @@ def sensitivity(
     replicates = checked("replicates", replicates, Range(at_least=1, at_most=10_000, whole=True))
     require_valid_extremes(scenario, keys, np.column_stack([p.inside(np.array([0.0, 1.0])) for p in varied]))
     settings = {
-        "engine": engine,
+        "engine": chosen.name,
         "vary": {key: spread.model_dump(exclude_none=True) for key, spread in spreads.items()},
         "method": method,
         "samples": samples,
@@ -90,7 +90,7 @@ def sensitivity(
         "fish": name_of_own_code(fish),
     }
     with Runner(scenario, settings, seed, jobs, scheduler, checkpoint, progress, [output, fish]) as runner:
-        sampler = Sampler(Evaluator(model, keys, studied, engine, runner.seed, replicates, fish), varied, runner)
+        sampler = Sampler(Evaluator(model, keys, studied, chosen, runner.seed, replicates, fish), varied, runner)
 
         sweeps = sampler.sweeps(samples if method == "oat" else TORNADO_POINTS)
         tables = {"samples": sweeps} if method == "oat" else {"sweeps": sweeps}
@@ -100,9 +100,9 @@ def sensitivity(
             indices = pd.DataFrame({"swing": by_parameter.max() - by_parameter.min()}).reset_index(drop=True)
         else:
             tables["samples"], indices, chance = sampler.global_method(method, samples)
-        if engine != "reference" and chance is None:
+        if chosen.is_random and chance is None:
             tables["repeats"], chance = sampler.repeats(min(max(len(tables["samples"]), 20), REPEATED))
-    unused = model.unused_keys(engine)
+    unused = model.unused_keys(chosen)
     for key, outputs in sweeps.dropna(subset="output").groupby("parameter", sort=False)["output"]:
         if len(outputs) > 1 and outputs.nunique() == 1:
             reason = why_unused(str(key), unused) or f"on its own it does not move {studied.label} at all"

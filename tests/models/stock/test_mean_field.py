@@ -7,7 +7,7 @@ from hypothesis import given
 from stocks import SANCTUARY, changing_stocks, ling, small
 
 import abm
-from abm.models.stock.engines.replicates import simulate
+from abm.models.stock.engines.choice import COHORTS, MEAN_FIELD, Runs
 from abm.models.stock.ledger import QUANTITIES, Detail
 
 MANAGED = {"recruitment.sigma": 0.6, "policy": {"rule": {"f": 0.3}, "observation_cv": 0.3, "implementation_cv": 0.2}}
@@ -54,19 +54,19 @@ def test_a_return_from_nothing_is_warned_of():
 
 def test_a_shared_past_gives_what_each_replicate_gives_alone():
     stock = ling({"policy.implementation_cv": 0.1})
-    together = next(simulate([stock], "mean-field", 1, range(3))).series()
+    together = MEAN_FIELD.ledger(Runs([stock], 1, range(3))).series()
     for replicate in range(3):
-        alone = next(simulate([stock], "mean-field", 1, [replicate])).series()
+        alone = MEAN_FIELD.ledger(Runs([stock], 1, [replicate])).series()
         for name, values in alone.items():
             np.testing.assert_allclose(together[name][replicate], values[0], rtol=1e-9)
     assert len(set(together["depletion"][:, -1])) == 3
 
 
-@pytest.mark.parametrize("engine", ["mean-field", "cohorts"])
+@pytest.mark.parametrize("engine", [MEAN_FIELD, COHORTS], ids=lambda engine: engine.name)
 @given(changing_stocks())
 def test_the_ledger_of_totals_is_the_full_one_summed(engine, stock):
     totals, full = (
-        next(simulate([stock], engine, 1, [0, 1], detail=detail)).series() for detail in (Detail.TOTALS, Detail.CELLS)
+        engine.ledger(Runs([stock], 1, [0, 1], detail=detail)).series() for detail in (Detail.TOTALS, Detail.CELLS)
     )
     for name in QUANTITIES:
         np.testing.assert_allclose(totals[name], full[name], rtol=1e-9, atol=1e-6)

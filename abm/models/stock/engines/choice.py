@@ -1,48 +1,205 @@
-"""Which engine a projection needs, and how many replicates it steps at once."""
+"""The four engines of a stock."""
 
-import numpy as np
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar
 
-from abm.base.dotted_keys import replace
-from abm.base.words import number
-from abm.models.stock.engines.replicates import reference_ledger
-from abm.models.stock.population.build import build_population
+from abm.base import limits
+from abm.base.progress import Progress, silent
+from abm.base.streams import Stream, generator
+from abm.models.engine import Agents, Engine, OfIndividuals, Reference
+from abm.models.model import TABLE_ROW_BYTES
+from abm.models.stock.engines.cohorts import Cohorts
+from abm.models.stock.engines.reference import Expected
+from abm.models.stock.engines.stepper import Stepper
+from abm.models.stock.ledger import Detail, Ledger
+from abm.models.stock.management.choice import AS_WRITTEN, Choice
+from abm.models.stock.management.manager import Manager
+from abm.models.stock.management.yardsticks import plan_for
+from abm.models.stock.population.build import (
+    build_population,
+    build_replicates,
+    fish_per_agent,
+    with_fine_growth_groups,
+)
+from abm.models.stock.population.deviations import AS_GIVEN, Deviations, StartingDraws
 from abm.models.stock.scenario.stock import StockScenario
 
-MANY = 100_000  # chance moves a count of this size by 0.3%
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from abm.models.stock.engines.agents.mesa_model import StockAgents
+
+STATES_AT_ONCE = 20  # copies of the numbers by class that a step holds
 BATCH_NUMBERS = 17_500  # counts that a batch steps at once: enough to hide numpy's overhead, few enough for the cache
 LARGEST_BATCH = 250
 MEAN_FIELD_BATCH_NUMBERS, LARGEST_MEAN_FIELD_BATCH = 180_000, 1000  # it does less to each, so overhead counts for more
+Pasts = dict[tuple[int, ...], Stepper]  # by the numbers of their replicates
 
 
-def engine_for_projecting(scenario: StockScenario) -> tuple[str, str]:
-    """`mean-field` or `cohorts`, and the reason as the end of a sentence."""
-    if scenario.scale.fish_per_individual or "scale.fish_per_individual" in scenario.drawn_keys:
-        return "cohorts", "the scenario sets scale.fish_per_individual"
-    if scenario.recruitment.is_per_head:
-        return "cohorts", "nothing damps the chance of births per head"
-    fewest, what = _fewest(scenario)
-    if fewest < MANY:
-        return "cohorts", f"there are as few as {number(fewest)} {what}, so single fates matter"
-    return "mean-field", f"single fates hardly matter among {number(fewest)} {what} or more"
+@dataclass(frozen=True)
+class Runs:
+    """Replicates to be simulated together. `scenarios` is one, or one for each, all with the same structure."""
+
+    scenarios: Sequence[StockScenario]
+    seed: int = 0
+    replicates: Sequence[int] = (0,)
+    fish: type | None = None
+    detail: Detail = Detail.TOTALS
+    starts: StartingDraws = AS_GIVEN
+    pasts: Pasts = field(default_factory=dict)  # kept, for a caller that will ask again with other policies
 
 
-def _fewest(scenario: StockScenario) -> tuple[float, str]:
-    """On the reference, as the projection starts. Where larvae are not pooled, in the average cell with habitat."""
-    first = scenario.projected_years.start
-    opening = replace(scenario, {"time.end": first + 1, "policy": {}}) if not scenario.history_gaps else scenario
-    ledger, population, year = reference_ledger(opening), build_population(opening), first - scenario.time.start
-    spawners = float((ledger["at_class"][0, year] * population.at_age[year].breeders[0, 0]).sum())
-    recruits = float(ledger["recruits"][0, min(year + 1, len(opening.time.years) - 1)].sum())
-    fewest, what = min((spawners, "spawners"), (recruits, "recruits a year"))
-    if scenario.recruitment.settlement == "pooled":
-        return fewest, what
-    return fewest / np.count_nonzero(population.habitat), f"{what} to a cell"
+class StockEngine(Engine[StockScenario]):
+    stands_for: ClassVar[str] = "fish"
+    never_dies_out: ClassVar[bool] = False  # though its years are random, so that its risks may be too low
+
+    @abstractmethod
+    def ledgers(self, runs: Runs, choices: Sequence[Choice], progress: Progress = silent) -> Iterator[Ledger]:
+        """One for each policy."""
+
+    def ledger(self, runs: Runs, progress: Progress = silent) -> Ledger:
+        return next(self.ledgers(runs, [AS_WRITTEN], progress))
+
+    def one_run(self, runs: Runs, progress: Progress) -> tuple[Ledger, dict[str, "pd.DataFrame"]]:
+        """With any tables that only this engine can give."""
+        return self.ledger(runs, progress), {}
+
+    def by_class(self, scenario: StockScenario) -> StockScenario:
+        """The scenario with the classes that this engine counts its fish in."""
+        return scenario
+
+    def memory_bytes(self, scenario: StockScenario) -> float:
+        stock = self.by_class(scenario)
+        years, cells, classes = len(stock.time.years), stock.coast.cells, stock.classes_in_a_cell
+        states = STATES_AT_ONCE + 4 * len(stock.all_fleets)
+        arrays = states * cells * classes + 4 * cells**2 + 6 * years * classes
+        return 8 * arrays + TABLE_ROW_BYTES * years * (cells + stock.age_classes)
 
 
-def runs_a_batch(scenario: StockScenario, engine: str) -> int:
-    if engine == "agents":
-        return 1
-    state = scenario.coast.cells * scenario.classes_in_a_cell
-    if engine == "mean-field":
-        return min(max(MEAN_FIELD_BATCH_NUMBERS // state, 1), LARGEST_MEAN_FIELD_BATCH)
-    return min(max(BATCH_NUMBERS // state, 1), LARGEST_BATCH)
+class _Counting(StockEngine):
+    """It holds numbers by class, for many replicates at once."""
+
+    def runs_a_batch(self, scenario: StockScenario) -> int:
+        return _batch_of(scenario, BATCH_NUMBERS, LARGEST_BATCH)
+
+    def ledgers(self, runs: Runs, choices: Sequence[Choice], progress: Progress = silent) -> Iterator[Ledger]:
+        """The years before the projection are the same under every policy, so they are run once."""
+        if tuple(runs.replicates) not in runs.pasts:
+            runs.pasts[tuple(runs.replicates)] = self._past(runs)
+        past = runs.pasts[tuple(runs.replicates)]
+        for choice in choices:
+            plan = plan_for(runs.scenarios, choice)
+            yield past.fork(Manager(runs.scenarios, past.population, past.manager.deviations, plan)).finish(progress)
+
+    def _past(self, runs: Runs) -> Stepper:
+        scenarios, stock_error = runs.scenarios, runs.starts.stock_error
+        population = build_replicates(scenarios, runs.starts, runs.seed, runs.replicates)
+        if self.is_random:
+            deviations = Deviations.draw(scenarios, runs.seed, runs.replicates, stock_error)
+        else:
+            deviations = Deviations.average(scenarios, len(runs.replicates), stock_error)
+        history = plan_for(scenarios, Choice(last_year=scenarios[0].projected_years.start - 1))
+        past = self._start(Manager(scenarios, population, deviations, history), runs)
+        while past.year < len(history.instructions):
+            past.advance_year()
+        return past
+
+    @abstractmethod
+    def _start(self, manager: Manager, runs: Runs) -> Stepper: ...
+
+
+def _batch_of(scenario: StockScenario, numbers: int, largest: int) -> int:
+    return min(max(numbers // (scenario.coast.cells * scenario.classes_in_a_cell), 1), largest)
+
+
+class _OfExpectedFates(_Counting):
+    def _start(self, manager: Manager, runs: Runs) -> Stepper:
+        """For as long as the replicates have not parted, as through known recruits, one stands for all."""
+        population, strength = manager.population, manager.deviations.year_class_strength
+        if len(strength) == 1 or len(population.initial) > 1 or manager.scenarios[0].history_gaps:
+            return Expected(manager, runs.detail)
+        differs = (strength != strength[:1]).any(axis=(0, 2)) & ~population.is_known[0]
+        first = Expected(
+            Manager(manager.scenarios, population, Deviations(strength[:1], None), manager.plan), runs.detail
+        )
+        while first.year < manager.first_projected and not differs[first.year]:
+            first.advance_year()
+        return first.fork(manager)
+
+
+class StockReference(Reference[StockScenario], _OfExpectedFates):
+    has = "average recruitment and no individuals"
+
+    def unused_keys(self, scenario: StockScenario) -> dict[str, str]:
+        errors = [f"{key}.{name}_cv" for key in scenario.all_policies for name in ("observation", "implementation")]
+        processes = scenario.recruitment.processes
+        # A known last deviation makes the keys of its series shape the mean too.
+        forgetful = [f"{key}.autocorrelation" for key, one in processes.items() if one.last_deviation is None]
+        series = ["recruitment.random_from", "recruitment.sigma"] if len(forgetful) == len(processes) else []
+        return dict.fromkeys(["scale", *errors, *forgetful, *series], "nothing is random on the reference engine")
+
+
+class MeanField(_OfExpectedFates):
+    name, never_dies_out = "mean-field", True
+
+    def runs_a_batch(self, scenario: StockScenario) -> int:
+        return _batch_of(scenario, MEAN_FIELD_BATCH_NUMBERS, LARGEST_MEAN_FIELD_BATCH)
+
+    def unused_keys(self, scenario: StockScenario) -> dict[str, str]:
+        return {"scale": "the mean-field engine has no individuals"}
+
+    def in_words(self, seed: int, fish_per_individual: float | None) -> str:
+        return f"Mean-field engine, seed {seed}: random years, and each fish's expected fate."
+
+
+class StockCohorts(_Counting, OfIndividuals[StockScenario]):
+    name = "cohorts"
+
+    def _start(self, manager: Manager, runs: Runs) -> Stepper:
+        return Cohorts(manager, generator(runs.seed, Stream.INDIVIDUALS, runs.replicates[0]), runs.detail)
+
+    def fish_per_individual(self, scenario: StockScenario) -> float:
+        return scenario.scale.fish_per_individual or 1.0
+
+    def unused_keys(self, scenario: StockScenario) -> dict[str, str]:
+        return {"scale.agents": "it sizes only the agents engine"}
+
+
+class StockAgentsEngine(StockEngine, Agents[StockScenario]):
+    def ledgers(self, runs: Runs, choices: Sequence[Choice], progress: Progress = silent) -> Iterator[Ledger]:
+        for choice in choices:
+            with closing(self._model(runs, choice)) as model:
+                yield model.finish(progress)
+
+    def one_run(self, runs: Runs, progress: Progress) -> tuple[Ledger, dict[str, "pd.DataFrame"]]:
+        with closing(self._model(runs, AS_WRITTEN)) as model:
+            return model.finish(progress), {"individuals": model.individuals()}
+
+    def _model(self, runs: Runs, choice: Choice) -> "StockAgents":
+        from abm.models.stock.engines.agents.mesa_model import StockAgents  # Mesa takes a second to import
+
+        (scenario,), (replicate,) = runs.scenarios, runs.replicates
+        return StockAgents(
+            scenario, seed=runs.seed, fish=runs.fish, choice=choice, replicate=replicate, starts=runs.starts
+        )
+
+    def by_class(self, scenario: StockScenario) -> StockScenario:
+        return with_fine_growth_groups(scenario)
+
+    def fish_per_individual(self, scenario: StockScenario) -> float:
+        return fish_per_agent(scenario, build_population(self.by_class(scenario)))
+
+    def memory_bytes(self, scenario: StockScenario) -> float:
+        population = build_population(self.by_class(scenario))
+        agents = population.initial.sum() / fish_per_agent(scenario, population)
+        are_too_many = agents > limits.GOOD_YEARS * limits.AGENTS  # which the model refuses, with better advice
+        return super().memory_bytes(scenario) + (0 if are_too_many else limits.AGENT_BYTES * agents)
+
+    def unused_keys(self, scenario: StockScenario) -> dict[str, str]:
+        return {"scale.agents": "scale.fish_per_individual overrides it"} if scenario.scale.fish_per_individual else {}
+
+
+AGENTS, COHORTS, MEAN_FIELD, REFERENCE = StockAgentsEngine(), StockCohorts(), MeanField(), StockReference()

@@ -1,143 +1,79 @@
-"""Run replicates of a stock on any engine."""
+"""Run replicates of a stock on any engine, and choose the one that a projection needs."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace as with_fields
 
 import numpy as np
 
 from abm.base.arrays import Array
-from abm.base.progress import Progress, silent
-from abm.base.streams import Stream, generator
-from abm.models.stock.engines.cohorts import Cohorts
-from abm.models.stock.engines.reference import Expected
-from abm.models.stock.engines.stepper import Stepper
+from abm.base.dotted_keys import replace
+from abm.base.words import number
+from abm.models.stock.engines.choice import COHORTS, MEAN_FIELD, REFERENCE, Runs, StockEngine
 from abm.models.stock.ledger import Detail, Ledger
 from abm.models.stock.management.choice import AS_WRITTEN, Choice
-from abm.models.stock.management.manager import Manager
-from abm.models.stock.management.yardsticks import plan_for
-from abm.models.stock.population.build import build_replicates
-from abm.models.stock.population.deviations import AS_GIVEN, Deviations, StartingDraws
+from abm.models.stock.population.build import build_population
 from abm.models.stock.population.structure import structure_of
 from abm.models.stock.scenario.stock import StockScenario
 
-Pasts = dict[tuple[int, ...], Stepper]  # by the numbers of their replicates
-
-
-def simulate(
-    scenarios: Sequence[StockScenario],
-    engine: str,
-    seed: int,
-    replicates: Sequence[int],
-    choices: Sequence[Choice] = (AS_WRITTEN,),
-    *,
-    starts: StartingDraws = AS_GIVEN,
-    fish: Any = None,
-    detail: Detail = Detail.CELLS,
-    progress: Progress = silent,
-    pasts: Pasts | None = None,
-) -> Iterator[Ledger]:
-    """A ledger for each policy. `scenarios` is one, or one for each replicate, all with the same structure.
-
-    The years before the projection are the same under every policy, so they are run once. They are kept in `pasts`,
-    for a caller that will ask again with other policies.
-    """
-    if engine == "agents":
-        from abm.models.stock.engines.agents.mesa_model import StockAgents  # Mesa takes a second to import
-
-        (scenario,), (replicate,) = scenarios, replicates
-        for choice in choices:
-            model = StockAgents(scenario, seed=seed, fish=fish, choice=choice, replicate=replicate, starts=starts)
-            yield model.finish(progress)
-            model.close()
-        return
-    pasts = {} if pasts is None else pasts
-    if tuple(replicates) not in pasts:
-        pasts[tuple(replicates)] = _past(scenarios, engine, seed, replicates, starts, detail)
-    past = pasts[tuple(replicates)]
-    for choice in choices:
-        manager = Manager(scenarios, past.population, past.manager.deviations, plan_for(scenarios, choice))
-        yield past.fork(manager).finish(progress)
-
-
-def _past(
-    scenarios: Sequence[StockScenario],
-    engine: str,
-    seed: int,
-    replicates: Sequence[int],
-    starts: StartingDraws,
-    detail: Detail,
-) -> Stepper:
-    population = build_replicates(scenarios, starts, seed, replicates)
-    if engine == "reference":
-        deviations = Deviations.average(scenarios, len(replicates), starts.stock_error)
-    else:
-        deviations = Deviations.draw(scenarios, seed, replicates, starts.stock_error)
-    history = Choice(last_year=scenarios[0].projected_years.start - 1)
-    manager = Manager(scenarios, population, deviations, plan_for(scenarios, history))
-    past: Stepper
-    if engine == "cohorts":
-        past = Cohorts(manager, generator(seed, Stream.INDIVIDUALS, replicates[0]), detail)
-    else:
-        past = _shared_past(manager, detail)
-    while past.year < manager.first_projected:
-        past.advance_year()
-    return past
-
-
-def _shared_past(manager: Manager, detail: Detail) -> Expected:
-    """For as long as the replicates have not parted, as through an assessment's known recruits, one stands for all."""
-    population, strength = manager.population, manager.deviations.year_class_strength
-    if len(strength) == 1 or len(population.initial) > 1 or manager.scenarios[0].history_gaps:
-        return Expected(manager, detail)
-    differs = (strength != strength[:1]).any(axis=(0, 2)) & ~population.is_known[0]
-    first = Expected(Manager(manager.scenarios, population, Deviations(strength[:1], None), manager.plan), detail)
-    while first.year < manager.first_projected and not differs[first.year]:
-        first.advance_year()
-    return first.fork(manager)
+MANY = 100_000  # chance moves a count of this size by 0.3%
 
 
 def reference_ledger(scenario: StockScenario) -> Ledger:
-    return next(simulate([scenario], "reference", 0, [0], detail=Detail.CLASSES))
+    return REFERENCE.ledger(Runs([scenario], detail=Detail.CLASSES))
 
 
 def reference_series(scenario: StockScenario) -> dict[str, Array]:
-    ledger = next(simulate([scenario], "reference", 0, [0]))
+    ledger = REFERENCE.ledger(Runs([scenario], detail=Detail.CELLS))
     return {name: values[0] for name, values in ledger.series().items()}
 
 
 def series_of_each(
-    scenarios: Sequence[StockScenario],
-    engine: str,
-    seed: int,
-    replicates: Sequence[int],
-    choices: Sequence[Choice],
-    fish: Any = None,
-    starts: StartingDraws = AS_GIVEN,
-    detail: Detail = Detail.TOTALS,
-    pasts: Pasts | None = None,
+    engine: StockEngine, runs: Runs, choices: Sequence[Choice] = (AS_WRITTEN,)
 ) -> list[dict[str, Array]]:
     """Each policy's time series, [replicate, year], where the replicates' scenarios may differ in structure.
 
     Under `fleets` are the fleets' series, [replicate, quantity, year, fleet].
     """
-    run = partial(simulate, fish=fish, detail=detail, pasts=pasts)
-    if len(scenarios) == 1:
-        ledgers = run(scenarios, engine, seed, replicates, choices, starts=starts)
-        return [_series(ledger) for ledger in ledgers]
+    if len(runs.scenarios) == 1:
+        return [_series(ledger) for ledger in engine.ledgers(runs, choices)]
     alike = defaultdict(list)
-    for row, scenario in enumerate(scenarios):
+    for row, scenario in enumerate(runs.scenarios):
         alike[structure_of(scenario)].append(row)
     merged: list[dict[str, Array]] = [{} for _ in choices]
     for rows in alike.values():
-        some, numbers = [scenarios[i] for i in rows], [replicates[i] for i in rows]
-        ledgers = run(some, engine, seed, numbers, choices, starts=starts.of(rows))
-        for whole, ledger in zip(merged, ledgers, strict=True):
+        scenarios, replicates = [runs.scenarios[i] for i in rows], [runs.replicates[i] for i in rows]
+        some = with_fields(runs, scenarios=scenarios, replicates=replicates, starts=runs.starts.of(rows))
+        for whole, ledger in zip(merged, engine.ledgers(some, choices), strict=True):
             for name, values in _series(ledger).items():
-                whole.setdefault(name, np.empty((len(scenarios), *values.shape[1:])))[rows] = values
+                whole.setdefault(name, np.empty((len(runs.scenarios), *values.shape[1:])))[rows] = values
     return merged
 
 
 def _series(ledger: Ledger) -> dict[str, Array]:
     return ledger.series() | {"fleets": np.stack(list(ledger.fleet_series().values()), axis=1)}
+
+
+def engine_for_projecting(scenario: StockScenario) -> tuple[StockEngine, str]:
+    """With the reason, as the end of a sentence."""
+    if scenario.scale.fish_per_individual or "scale.fish_per_individual" in scenario.drawn_keys:
+        return COHORTS, "the scenario sets scale.fish_per_individual"
+    if scenario.recruitment.is_per_head:
+        return COHORTS, "nothing damps the chance of births per head"
+    fewest, what = _fewest(scenario)
+    if fewest < MANY:
+        return COHORTS, f"there are as few as {number(fewest)} {what}, so single fates matter"
+    return MEAN_FIELD, f"single fates hardly matter among {number(fewest)} {what} or more"
+
+
+def _fewest(scenario: StockScenario) -> tuple[float, str]:
+    """On the reference, as the projection starts. Where larvae are not pooled, in the average cell with habitat."""
+    first = scenario.projected_years.start
+    opening = replace(scenario, {"time.end": first + 1, "policy": {}}) if not scenario.history_gaps else scenario
+    ledger, population, year = reference_ledger(opening), build_population(opening), first - scenario.time.start
+    spawners = float((ledger["at_class"][0, year] * population.at_age[year].breeders[0, 0]).sum())
+    recruits = float(ledger["recruits"][0, min(year + 1, len(opening.time.years) - 1)].sum())
+    fewest, what = min((spawners, "spawners"), (recruits, "recruits a year"))
+    if scenario.recruitment.settlement == "pooled":
+        return fewest, what
+    return fewest / np.count_nonzero(population.habitat), f"{what} to a cell"

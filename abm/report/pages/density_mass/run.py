@@ -33,7 +33,7 @@ def figures(outcome: Outcome[MassScenario]) -> Iterator[ReportFigure]:
     titles = {"yield_rate": "Yield a year", "biomass": "Biomass", "mean_mass": "Mean mass"}
     for axes, (column, title) in zip(grid, titles.items(), strict=True):
         sns.lineplot(months, x="time", y=column, ax=axes, label=engine, legend=False)
-        if engine == "agents":
+        if "reference_months" in outcome.tables:
             axes.plot("time", column, data=outcome.table("reference_months"), **draw.reference_line())
         axes.set(title=title, xlabel="", ylabel="", ylim=(0, 1.1 * months[column].max() or 1))
     draw.legend(figure, grid[0])
@@ -46,7 +46,7 @@ def figures(outcome: Outcome[MassScenario]) -> Iterator[ReportFigure]:
     ):
         for year, colour in zip(years, draw.ramp(len(years)), strict=True):
             axes.plot("position", column, data=cells[cells["year"] == year], color=colour, label=f"year {year}")
-        if engine == "agents":
+        if "reference_months" in outcome.tables:
             axes.plot(
                 "position",
                 column,

@@ -16,7 +16,7 @@ from abm.report.pages.stock.levels import favoured_policy, harm, level_name, ove
 from abm.report.pages.stock.project_figures import projection_figures
 from abm.report.pages.stock.project_searches import search_words
 from abm.report.pages.stock.spawning import spawning_labels, unfitted
-from abm.report.words import how_it_ran
+from abm.report.words import engine_of, how_it_ran
 
 MOST_DESCRIBED = 5
 WIDE_START = 0.06  # of B0
@@ -71,7 +71,7 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
     yield from _the_assessment(stock)
     years, count = stock.projected_years, values["replicates"]
     what_ran = f"{counted(count, 'replicate')} of {years[0]} to {years[-1]}"
-    if settings["engine"] != "reference" or "draws" in outcome.tables or stock.age_errors:
+    if engine_of(outcome).is_random or "draws" in outcome.tables or stock.age_errors:
         yield f"{what_ran}, so the standard error of each chance is at most {50 / count**0.5:.1f} points."
     else:
         yield f"{what_ran}."
@@ -183,7 +183,7 @@ def _end_of_the_record(outcome: Outcome[StockScenario]) -> Iterator[str]:
         f"of B0, with a median of {percent(middle)}."
     )
     is_redrawn = stock.recruitment.sigma and stock.recruitment.random_from is None
-    if is_redrawn and outcome.settings["engine"] != "reference" and high - low > WIDE_START:
+    if is_redrawn and engine_of(outcome).is_random and high - low > WIDE_START:
         yield (
             "Recruitment is drawn afresh through the record. If the stock's state is known better than that, "
             "fit the scenario to it, or give the first random year class (recruitment.random_from)."
