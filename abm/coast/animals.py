@@ -17,6 +17,7 @@ from abm.base.machine import require_memory
 from abm.base.streams import Stream, generator
 from abm.coast.coastline import Coastline
 from abm.coast.grid import CoastGrid
+from abm.coast.mesa_private import forget_ids
 
 # An animal's fate. Plain numbers, so that a census can hold them in an array.
 ALIVE, DIED, CAUGHT, AGED_OUT = range(4)
@@ -34,8 +35,7 @@ class CoastModel(mesa.Model):
         self._born: list[Any] = []  # since then
 
     def register_agent(self, agent: mesa.Agent) -> None:
-        # Before 3.4.2 Mesa numbers agents from a table that keeps every model alive. Number them here instead.
-        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+        forget_ids(self)  # they are numbered here instead
         super().register_agent(agent)
         agent.unique_id = self._last_id = self._last_id + 1
 

@@ -1,7 +1,5 @@
 """The coast as a Mesa grid."""
 
-import copyreg
-import weakref
 from collections.abc import Iterator, Sequence
 from random import Random
 from typing import Any
@@ -10,11 +8,11 @@ import numpy as np
 from mesa.discrete_space import Cell, OrthogonalVonNeumannGrid
 
 from abm.base.arrays import Array
+from abm.coast import mesa_private
 from abm.coast.cells import centres, open_share
 from abm.coast.coastline import Coastline
 
 DRAWN_AT_ONCE = 256
-MADE_WITH_THE_CELLS = ("_cells", "_celllist", "cell_klass", "all_cells", "_mesa_property_layers", "_empties")
 
 
 class CoastGrid(OrthogonalVonNeumannGrid):
@@ -28,33 +26,35 @@ class CoastGrid(OrthogonalVonNeumannGrid):
 
     def __init__(self, coastline: Coastline, cells: int, random: Random) -> None:
         super().__init__((cells, 1), torus=False, random=random)
+        self._mesas_own = set(vars(self)) - {"random"}
         self.coastline, self.length, self.sanctuaries = coastline, coastline.length, coastline.sanctuaries
-        # Mesa makes a cell class for each grid and registers it for pickling, where it would stay for good.
-        copyreg.pickle(self.cell_klass, _reduce_cell)
-        weakref.finalize(self, copyreg.dispatch_table.pop, self.cell_klass, None)
         self.residents: list[dict[Any, None]] | None = None
         self.visitors: list[list[Any]] = [[] for _ in range(cells)]  # other agents, such as boats
-        self.create_property_layer("centre").data[:, 0] = centres(self.length, cells)
-        self.create_property_layer("sanctuary").data[:, 0] = 1 - open_share(self.length, cells, self.sanctuaries)
-        self.create_property_layer("habitat").data[:, 0] = cells * coastline.habitat_shares(cells)
-        for index in range(cells):
-            self.cell(index)._agents = Residents(self, index)
-        self.__dict__.pop("all_cells", None)  # cached with the lists that were just replaced
+        self._set_layer("centre", centres(self.length, cells)[:, None])
+        self._set_layer("sanctuary", 1 - open_share(self.length, cells, self.sanctuaries)[:, None])
+        self._set_layer("habitat", cells * coastline.habitat_shares(cells)[:, None])
+        mesa_private.hold_agents_in(self, [Residents(self, index) for index in range(cells)])
+        mesa_private.pickle_cells_with(self, _reduce_cell)
+
+    def _set_layer(self, name: str, values: Array) -> None:
+        if name not in mesa_private.layers_of(self):
+            self.create_property_layer(name, default_value=values.dtype.type(), dtype=values.dtype.type)
+        mesa_private.layers_of(self)[name][:] = values
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy makes its cells afresh, since Mesa's own copies lose their property layers."""
-        own = {name: value for name, value in vars(self).items() if name not in MADE_WITH_THE_CELLS}
-        on_cells = [(cell.properties, _attributes(cell)) for cell in map(self.cell, range(self.width))]
-        return type(self), (self.coastline, self.width, self.random), (own, self._mesa_property_layers, on_cells)
+        layers = mesa_private.layers_of(self)
+        made_afresh = {*self._mesas_own, *layers, "all_cells"}
+        own = {name: value for name, value in vars(self).items() if name not in made_afresh}
+        on_cells = [(cell.properties, _attributes(cell)) for cell in self]
+        return type(self), (self.coastline, self.width, self.random), (own, layers, on_cells)
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         own, layers, on_cells = state
         self.__dict__.update(own)
-        for name in list(self._mesa_property_layers):
-            self.remove_property_layer(name)
-        for layer in layers.values():
-            self.add_property_layer(layer)
-        for cell, (properties, attributes) in zip(map(self.cell, range(self.width)), on_cells, strict=True):
+        for name, values in layers.items():
+            self._set_layer(name, values)
+        for cell, (properties, attributes) in zip(self, on_cells, strict=True):
             cell.properties = properties
             getattr(cell, "__dict__", {}).update(attributes)
 
@@ -67,15 +67,15 @@ class CoastGrid(OrthogonalVonNeumannGrid):
         return_list: bool = True,
     ) -> Any:
         """Animals do not keep the layer `empty` up to date as they move, so it is filled in here."""
-        empty = self._mesa_property_layers["empty"].data
-        empty[:, 0] = [self.cell(index).is_empty for index in range(self.width)]
+        empty = mesa_private.layers_of(self)["empty"]
+        empty[:, 0] = [cell.is_empty for cell in self]
         masks = [] if masks is None else masks if isinstance(masks, list) else [masks]
         return super().select_cells(
             conditions, extreme_values, [*masks, empty] if only_empty else masks, False, return_list
         )
 
     def select_random_empty_cell(self) -> Cell:
-        return self.random.choice([self[place] for place in self.select_cells(only_empty=True)])
+        return self.random.choice([cell for cell in self if cell.is_empty])
 
     def cell(self, index: int) -> Cell:
         return self[index, 0]
@@ -128,7 +128,8 @@ class Residents(Sequence[Any]):
 
 def _reduce_cell(cell: Cell) -> tuple[Any, ...]:
     """Whatever holds a cell then holds the same cell of the copied grid."""
-    return CoastGrid.cell, (cell._agents.coast, cell._agents.cell_index)
+    residents = mesa_private.agents_held_by(cell)
+    return CoastGrid.cell, (residents.coast, residents.cell_index)
 
 
 def _attributes(cell: Cell) -> dict[str, Any]:
