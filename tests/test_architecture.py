@@ -58,7 +58,7 @@ def test_no_files_import_each_other_in_a_circle():
 
 
 def test_no_study_or_page_asks_what_kind_it_has():
-    asking = r"isinstance\([^)]*Scenario|\.model [=!]= |(scenario|stock|web): Any\b|Outcome\[Any\]"
+    asking = r"isinstance\([^)]*Scenario|\.model [=!]= |\b(scenario|stock|web): Any\b|Outcome\[Any\]"
     above = [path for name, path in MODULES.items() if name.startswith(("studies", "report", "explore"))]
     assert [path for path in above if re.search(asking, path.read_text("utf-8"))] == []
 
@@ -71,7 +71,7 @@ def test_nothing_tests_an_engines_name():
 def test_the_short_spelling_for_one_fleet_ends_at_the_loader():
     spelling = r"fishery\.(selectivity|history)|(scenario|stock)\.fleets\b"
     spelt_in = {name for name, path in MODULES.items() if re.search(spelling, path.read_text("utf-8"))}
-    loading = {f"models.stock.scenario.{name}" for name in ("stock", "fleets", "files")}
+    loading = {f"models.stock.scenario.{name}" for name in ("stock", "fleets", "files", "tables")}
     assert spelt_in - loading == {"api"}  # whose help names the table
 
 

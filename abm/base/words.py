@@ -32,8 +32,8 @@ def number(value: float | None, digits: int = 3) -> str:
     return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e15 else f"{value:.{digits}g}"
 
 
-def percent(share: float) -> str:
-    return f"{100 * share:.1f}%"
+def percent(share: float | None) -> str:
+    return "–" if share is None else f"{100 * share:.1f}%"
 
 
 def joined(items: Sequence[str]) -> str:
@@ -51,7 +51,3 @@ def counted(count: int, noun: str) -> str:
 def file_name(name: str) -> str:
     """A scenario's name, in characters that any file system takes."""
     return re.sub(r"[^A-Za-z0-9_-]+", "-", name).strip("-")[:60] or "scenario"
-
-
-def year_span(first: int, last: int) -> str:
-    return str(first) if first == last else f"{first} to {last}"

@@ -2,14 +2,16 @@
 
 import importlib
 import typing
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeVar
 
 from abm.base.errors import InputError
+from abm.base.outcome import Outcome
 from abm.base.typed_tables import shown
 from abm.base.words import joined
 from abm.models.engine import Engine
 from abm.models.model import Model
+from abm.models.results import OF_EVERY_KIND
 from abm.models.scenario import Scenario
 
 # A scenario's `model`, and the name of its folder both here and in report/pages. The first is the default.
@@ -32,6 +34,14 @@ def kind_of(data: Mapping[str, Any]) -> type[Model[Any, Any]]:
 
 def model_of(scenario: S) -> Model[S, Engine[S]]:
     return kind_named(scenario.model)(scenario)
+
+
+def outcome_type(scenario: Scenario, command: str, tables: Collection[str] = ()) -> type[Outcome[Any]]:
+    """The kind's own for this command, or else that of every kind."""
+    for kind in (*kind_named(scenario.model).outcomes, *OF_EVERY_KIND):
+        if kind.command == command and (kind.page is None or kind.page in tables):
+            return kind
+    raise InputError(f"{scenario.model} scenarios have no command {shown(command)}")
 
 
 def require_kind(scenario: Scenario, command: str, kind: type[S]) -> S:

@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 from abm.base.arrays import Array, or_none
 from abm.base.dotted_keys import Keys, numeric_range
 from abm.base.errors import InputError
+from abm.base.outcome import Outcome, Stored
 from abm.base.progress import Progress
 from abm.models.engine import Engine, Reference
 from abm.models.scenario import Scenario
 
-if TYPE_CHECKING:  # the workers of a projection need no pandas, and start in half the time without it
+if TYPE_CHECKING:
     import pandas as pd
-
-    from abm.base.outcome import Stored
 
 S = TypeVar("S", bound=Scenario)
 E = TypeVar("E", bound=Engine[Any])  # what its engines have in common
@@ -25,8 +24,8 @@ TABLE_ROW_BYTES = 600  # in the ledger, in the tables made from it, and in the r
 
 
 class Findings(NamedTuple):
-    values: dict[str, Any]
-    tables: Mapping[str, "Stored"]
+    values: Mapping[str, Any]  # for the fields of the kind's own result of `run`
+    tables: Mapping[str, Stored]
 
 
 class Outputs(NamedTuple):
@@ -53,6 +52,7 @@ class Model(ABC, Generic[S, E]):
     scenario_type: ClassVar[type[Scenario]]
     engines: ClassVar[tuple[Any, ...]] = (Reference(),)  # the first is the default of `run`
     engine_for_chance: ClassVar[Any] = None  # the default of a study of something random
+    outcomes: ClassVar[tuple[type[Outcome[Any]], ...]] = ()  # the types of its own results
     file_readers: ClassVar[Mapping[Keys, FileReader]] = {}
 
     def __init__(self, scenario: S) -> None:

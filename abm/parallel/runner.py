@@ -9,7 +9,7 @@ from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import AbstractContextManager, ExitStack, closing
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import loky
 import numpy as np
@@ -20,6 +20,7 @@ from abm.base.errors import InputError
 from abm.base.files import scratch_folder
 from abm.base.locks import FolderTaken, owning
 from abm.base.options import checked
+from abm.base.outcome import Record
 from abm.base.progress import Progress, silent
 from abm.base.remarks import warn
 from abm.base.streams import resolve_seed
@@ -35,6 +36,7 @@ from abm.tables.files import user_path
 log = logging.getLogger("abm")
 Folder = str | os.PathLike[str]
 Finished = tuple[int, Mapping[str, Array]]  # a task's number, and its arrays
+R = TypeVar("R", bound=Record)
 MOST_RESTARTS = 3  # in a row, with no batch finished between them
 WORKER_BYTES = 200e6  # Python and the libraries
 
@@ -48,7 +50,7 @@ class Runner:
     def __init__(
         self,
         scenario: Scenario,
-        settings: Mapping[str, Any],
+        asked: Record,
         seed: int | None,
         jobs: int | None,
         scheduler: str | None = None,
@@ -75,7 +77,7 @@ class Runner:
                     raise InputError(f"{self.folder}: is a file; a checkpoint needs a folder")
             earlier = read_study(self.folder)
             self.seed = resolve_seed(earlier.get("seed") if seed is None else seed)
-            text = json.dumps([to_toml(scenario), settings, self.seed, VERSION, np.__version__], sort_keys=True)
+            text = json.dumps([to_toml(scenario), asked.as_data(), self.seed, VERSION, np.__version__], sort_keys=True)
             self._study = {"seed": self.seed, "fingerprint": hashlib.sha256(text.encode()).hexdigest()}
             if earlier and earlier != self._study:
                 raise FolderTaken(
@@ -83,6 +85,10 @@ class Runner:
                 )
             self._is_resuming = bool(earlier)
             self._held = held.pop_all()
+
+    def seeded(self, asked: R) -> R:
+        """The options, with the seed that was given, drawn or remembered."""
+        return asked.model_copy(update={"seed": self.seed})
 
     def __enter__(self) -> Self:
         return self

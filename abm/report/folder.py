@@ -12,12 +12,14 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from pydantic import ValidationError
 
 from abm.base.errors import InputError, unwritable
 from abm.base.files import move
 from abm.base.locks import holds_anything
 from abm.base.outcome import Outcome, TableOnDisk
 from abm.base.version import VERSION
+from abm.models.kinds import outcome_type
 from abm.models.scenario import Scenario
 from abm.report.csv import read_csv, text_columns, write_csv
 from abm.scenario.load import load
@@ -171,15 +173,12 @@ def read(folder: Path) -> Outcome[Scenario]:
             tables[name] = read_csv(path, table["text_columns"]) if path.suffix == ".csv" else TableOnDisk(path)
         except (OSError, ValueError, LookupError):
             raise InputError(f"{path}: is missing or damaged") from None
+    scenario = load(folder / "scenario.toml")
+    remarks = {name: tuple(record.get(name, ())) for name in ("warnings", "notes")}
     try:
-        return Outcome(
-            record["command"],
-            load(folder / "scenario.toml"),
-            record["settings"],
-            record["values"],
-            tables,
-            warnings=tuple(record.get("warnings", ())),
-            notes=tuple(record.get("notes", ())),
-        )
+        kind = outcome_type(scenario, record["command"], tables)
+        return kind.of_data(scenario, record["settings"], record["values"], tables, **remarks)
     except KeyError as key:
         raise InputError(f"{folder / RECORD}: has no {key}") from None
+    except ValidationError as errors:
+        raise InputError(f"{folder / RECORD}: its {errors.errors()[0]['loc'][0]} is missing or damaged") from None

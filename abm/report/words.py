@@ -1,10 +1,7 @@
 """Phrases that several pages share."""
 
-import re
-from collections.abc import Mapping
 from typing import Any
 
-from abm.base.outcome import Outcome
 from abm.models.engine import Engine
 from abm.models.kinds import model_of
 from abm.models.scenario import Scenario
@@ -25,31 +22,32 @@ NAMES = {
     "depletion_end": "mean depletion at the end",
 }
 WHEN = {"end": "at the end", "any": "in any year", "after": "after the last catch"}
+EVENTS = {
+    "below_soft": "being under the soft limit",
+    "below_hard": "being under the hard limit",
+    "overfishing": "overfishing",
+}
+NAMES |= {f"p_{event}_{when}": f"the chance of {EVENTS[event]} {WHEN[when]}" for event in EVENTS for when in WHEN}
 
 
 def plain_name(name: str) -> str:
     """A scenario's key or a table's column, for somebody who has seen neither."""
-    if found := re.fullmatch(r"p_(?:below_(soft|hard)|overfishing)_(end|any|after)", name):
-        event = f"being under the {found[1]} limit" if found[1] else "overfishing"
-        return f"the chance of {event} {WHEN[found[2]]}"
-    return NAMES.get(name) or re.sub(r"[._]", " ", re.sub(r"_(t|g|cm)$", r" (\1)", name))
+    stem, _, unit = name.rpartition("_")
+    spelt = f"{stem} ({unit})" if stem and unit in ("t", "g", "cm") else name
+    return NAMES.get(name) or spelt.replace(".", " ").replace("_", " ")
 
 
 def with_plain_names(phrase: str) -> str:
     """For a phrase such as "catch_t in 2030"."""
-    return re.sub(r"^(mean )?([a-z_]+)\b", lambda found: (found[1] or "") + plain_name(found[2]), phrase)
+    mean = "mean " if phrase.startswith("mean ") else ""
+    name, space, rest = phrase.removeprefix(mean).partition(" ")
+    return mean + plain_name(name) + space + rest
 
 
-def in_regime(values: Mapping[str, Any]) -> str:
+def in_regime(regime: str) -> str:
     """The end of a sentence that gives a long-run figure."""
-    return f", with {values['regime']}" if values.get("regime") else ""
+    return f", with {regime}" if regime else ""
 
 
-def engine_of(outcome: Outcome[Scenario]) -> Engine[Any]:
-    return model_of(outcome.scenario).choose_engine(outcome.settings["engine"])
-
-
-def how_it_ran(outcome: Outcome[Scenario]) -> str:
-    """The engine, the seed, and the scale that sets the noise."""
-    why = f" It was chosen because {reason}." if (reason := outcome.values.get("engine_reason")) else ""
-    return engine_of(outcome).in_words(outcome.settings["seed"], outcome.values.get("fish_per_individual")) + why
+def engine_named(scenario: Scenario, name: str) -> Engine[Any]:
+    return model_of(scenario).choose_engine(name)

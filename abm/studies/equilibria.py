@@ -2,16 +2,16 @@
 
 import pandas as pd
 
-from abm.base.outcome import Outcome
+from abm.base.outcome import Record
 from abm.models.food_web.equilibria import find_equilibria
 from abm.models.food_web.rates import Web
+from abm.models.food_web.results import Balance, Balances, Equilibria
 from abm.models.food_web.scenario import WebScenario
 from abm.models.kinds import model_of, require_kind
-from abm.models.scenario import Scenario
 from abm.scenario.load import Source, load
 
 
-def equilibria(scenario: Source) -> Outcome[Scenario]:
+def equilibria(scenario: Source) -> Equilibria:
     """Every non-negative equilibrium that the search finds, with its eigenvalues and stability.
 
     On a coast these are the equilibria of the same web, well mixed and without sanctuaries.
@@ -19,13 +19,13 @@ def equilibria(scenario: Source) -> Outcome[Scenario]:
     scenario = require_kind(load(scenario), "equilibria", WebScenario)
     found = find_equilibria(Web(scenario, well_mixed=True))
     listed = [
-        {
-            "state": dict(zip(scenario.species, point.state.tolist(), strict=True)),
-            "eigenvalues": [[value.real, value.imag] for value in point.eigenvalues.tolist()],
-            "stable": point.stability == "stable",
-            "stability": point.stability,
-            "isolated": point.isolated,
-        }
+        Balance(
+            state=dict(zip(scenario.species, point.state.tolist(), strict=True)),
+            eigenvalues=[[value.real, value.imag] for value in point.eigenvalues.tolist()],
+            stable=point.stability == "stable",
+            stability=point.stability,
+            isolated=point.isolated,
+        )
         for point in found
     ]
     rows = [
@@ -37,4 +37,4 @@ def equilibria(scenario: Source) -> Outcome[Scenario]:
     model = model_of(scenario)
     unused = model.unused_keys(model.reference) | {"coast": "the web is taken as well mixed"}
     unused["time"] = "equilibria do not depend on it"
-    return Outcome("equilibria", scenario, {}, {"equilibria": listed}, {"equilibria": table}, unused)
+    return Equilibria(scenario, Record(), Balances(equilibria=listed), {"equilibria": table}, unused)

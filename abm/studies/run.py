@@ -5,7 +5,7 @@ from abm.base.options import name_of_own_code
 from abm.base.outcome import Outcome
 from abm.base.progress import Progress, silent
 from abm.base.streams import resolve_seed
-from abm.models.kinds import model_of
+from abm.models.kinds import model_of, outcome_type
 from abm.models.scenario import Scenario
 from abm.scenario.load import Source, load
 
@@ -28,4 +28,5 @@ def run(
     require_memory("this run", chosen.memory_bytes(model.scenario), "use fewer agents, cells, ages or years")
     values, tables = model.run(chosen, seed, fish, progress or silent)
     settings = {"engine": chosen.name, "seed": seed, "fish": name_of_own_code(fish)}
-    return Outcome("run", model.scenario, settings, values, tables, model.unused_keys(chosen))
+    ran = outcome_type(model.scenario, "run")
+    return ran.of_data(model.scenario, settings, values, tables, model.unused_keys(chosen))

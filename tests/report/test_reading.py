@@ -10,7 +10,6 @@ from matplotlib.text import Text
 from stocks import small
 
 import abm
-from abm.models.stock.scenario.labels import harvest_in_words
 from abm.report import lettering
 from abm.report.figures import figures_of
 from abm.report.pages.stock.project import _rounded_chance
@@ -19,21 +18,25 @@ LONG = "Precautionary harvest strategy agreed by the working group at its second
 
 
 @pytest.mark.parametrize(
-    ("label", "words"),
+    ("changes", "options", "label", "words"),
     [
-        ("catch_t=4000", "4,000 t a year"),
-        ("catch_t=1e+12", "1e+12 t a year"),
-        ("f=0.05", "F = 0.05"),
-        ("f=0.75 F40%", "0.75 F40%"),
-        ("schedule, then rule(f=F_MSY)", "the scheduled harvests, then a control rule up to F_MSY"),
-        ("P*=0.3: 2166.5 t in 2018", "2,166.5 t in 2018 (P* = 30%)"),
-        ("catch_t=1200 from 2015", "1,200 t a year from 2015"),
-        ("f=high", "f=high"),
-        ("catch_t=e", "catch_t=e"),
+        ({}, {"catch_t": 4000}, "catch_t=4000", "4,000 t a year"),
+        ({}, {"f": "0.75 F40%"}, "f=0.75 F40%", "0.75 F40%"),
+        ({"policies.f=high.f": 0.1}, {}, "f=high", "“f=high”"),
+        (
+            {"policy": {"rule": {"f": "F_MSY"}, "schedule": [{"year": 2001, "f": 0}]}},
+            {},
+            "schedule, then rule(f=F_MSY)",
+            "the scheduled harvests, then a control rule up to F_MSY",
+        ),
+        ({"limits.target": 0.99}, {"search": "rebuild-f", "max_risk": 0}, "f=", "F = "),
     ],
 )
-def test_labels_in_words(label, words):
-    assert harvest_in_words(label) == words
+def test_a_policy_has_a_label_and_words_that_last_through_saving(changes, options, label, words, tmp_path, monkeypatch):
+    monkeypatch.setattr("abm.report.html.render", lambda outcome, record: {"report.html": b"page"})
+    result = abm.load_result(abm.project(small(changes), replicates=2, **options).save(tmp_path / "out"))
+    (found,) = result.risk["policy"]
+    assert found.startswith(label) and result._outcome.names.in_a_sentence(found).startswith(words)
 
 
 def drawn(result):
@@ -109,7 +112,7 @@ def test_with_many_policies_the_figures_say_so_and_keep_those_that_matter():
     caption, figure, _ = next(drawn(result))
     best = result.risk[result.risk["p_below_soft_end"] <= 0.1].nlargest(1, "mean_catch_t")["policy"].item()
     assert "12 of the 20 policies" in caption
-    assert {"F_MSY", harvest_in_words(best)} <= {axes.get_title() for axes in figure.axes}
+    assert {"F_MSY", result._outcome.names(best)} <= {axes.get_title() for axes in figure.axes}
 
 
 def test_overfishing_is_named_as_each_draws_own_limit():

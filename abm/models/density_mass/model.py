@@ -10,7 +10,7 @@ from abm.base import limits
 from abm.base.arrays import Array
 from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
-from abm.base.outcome import Outcome
+from abm.base.outcome import Record
 from abm.base.progress import Progress, silent
 from abm.base.remarks import warn
 from abm.coast.coastline import DiffusiveCoastline
@@ -26,6 +26,7 @@ from abm.models.abilities import (
 )
 from abm.models.density_mass import laws, reference
 from abm.models.density_mass.engines import AGENTS, REFERENCE, MassEngine
+from abm.models.density_mass.results import MassPoints, MassRun, UniformPoints
 from abm.models.density_mass.scenario import MassScenario
 from abm.models.density_mass.tables import mass_comparisons, mass_tables
 from abm.models.model import Findings, Outputs, Sample, last_row
@@ -34,6 +35,7 @@ from abm.models.model import Findings, Outputs, Sample, last_row
 class DensityMass(Checkable[MassScenario, MassEngine], HasLongRunYield[MassScenario, MassEngine]):
     scenario_type = MassScenario
     engines = (REFERENCE, AGENTS)
+    outcomes = (MassRun, MassPoints)
     allowed_bias = 0.05  # the agents crowd each other in small cells, so their mean only nears the PDE
     most_cells = limits.PDE_CELLS
     settles_at_once = True
@@ -79,7 +81,7 @@ class DensityMass(Checkable[MassScenario, MassEngine], HasLongRunYield[MassScena
     def coast(self) -> DiffusiveCoastline:
         return self.scenario.coast
 
-    def reference_points(self, spr: float) -> Outcome[MassScenario]:
+    def reference_points(self, spr: float) -> MassPoints:
         if spr != DEFAULT_SPR:
             warn("spr has no effect here: the density-mass model has no spawners per recruit")
         points = laws.uniform_points(self.scenario)
@@ -90,7 +92,7 @@ class DensityMass(Checkable[MassScenario, MassEngine], HasLongRunYield[MassScena
         unused |= dict.fromkeys(
             ("coast.sanctuaries", "coast.diffusion"), "the coast is taken as fished everywhere alike"
         )
-        return Outcome("refpoints", self.scenario, {}, points, {"yield_curve": curve}, unused)
+        return MassPoints(self.scenario, Record(), UniformPoints(**points), {"yield_curve": curve}, unused)
 
     def open_coast(self) -> OpenCoast:
         points = laws.uniform_points(self.scenario)

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
-from abm.base.arrays import Array
+from abm.base.arrays import Array, or_none
 from abm.base.dotted_keys import numeric_range, replace, split_key, value_at
 from abm.base.errors import InputError
 from abm.base.options import checked
-from abm.base.outcome import Outcome
 from abm.base.progress import Progress
 from abm.base.remarks import warn
 from abm.base.typed_tables import Range
 from abm.models.food_web.rates import Web
+from abm.models.food_web.results import Estimates, Guesses, WebFit
 from abm.models.food_web.scenario import WebScenario
 from abm.models.food_web.solver import solve
 from abm.models.food_web.tables import web_series
@@ -36,7 +36,7 @@ def first_guesses(web: WebScenario, estimate: Iterable[str] | Mapping[str, float
     return guesses
 
 
-def fit_web(scenario: WebScenario, guesses: Mapping[str, float], progress: Progress) -> Outcome[WebScenario]:
+def fit_web(scenario: WebScenario, guesses: Mapping[str, float], progress: Progress) -> WebFit:
     keys, counts = list(guesses), _counts(scenario)
     if not keys:
         raise InputError("nothing to estimate: give --estimate KEY, or a [fit.guesses] table")
@@ -94,13 +94,13 @@ def fit_web(scenario: WebScenario, guesses: Mapping[str, float], progress: Progr
     sse, estimates = 2 * found.cost, values(found.x)
     errors = _standard_errors(found.jac, sse / (len(counts) - len(keys))) * np.where(in_logs, estimates, 1)
     fitted = scenario.with_estimates(dict(zip(keys, estimates.tolist(), strict=True)))
-    summary = {
-        "sse": float(sse * size**2),
-        "parameters": dict(zip(keys, estimates.tolist(), strict=True)),
-        "standard_errors": {key: float(e) if np.isfinite(e) else None for key, e in zip(keys, errors, strict=True)},
-        "observations": len(counts),
-        "converged": bool(found.success),
-    }
+    summary = Estimates(
+        sse=sse * size**2,
+        parameters=dict(zip(keys, estimates.tolist(), strict=True)),
+        standard_errors=dict(zip(keys, map(or_none, np.where(np.isinf(errors), np.nan, errors).tolist()), strict=True)),
+        observations=len(counts),
+        converged=bool(found.success),
+    )
     tables: dict[str, Any] = {
         "parameters": pd.DataFrame(
             {"parameter": keys, "guess": first, "estimate": estimates, "standard_error": errors}
@@ -108,7 +108,7 @@ def fit_web(scenario: WebScenario, guesses: Mapping[str, float], progress: Progr
         "residuals": counts.assign(fitted=predicted(found.x)),
         "timeseries": web_series(fitted)[0],
     }
-    return Outcome("fit", fitted, {"guesses": dict(guesses)}, summary, tables)
+    return WebFit(fitted, Guesses(guesses=dict(guesses)), summary, tables)
 
 
 def _counts(scenario: WebScenario) -> pd.DataFrame:

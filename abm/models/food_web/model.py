@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from abm.base.errors import InputError
-from abm.base.outcome import Outcome
 from abm.base.progress import Progress
 from abm.coast.cells import centres
 from abm.models.abilities import FitRequest, Fittable
 from abm.models.engine import Engine
 from abm.models.food_web.counts import read_counts
 from abm.models.food_web.fit import first_guesses, fit_web
+from abm.models.food_web.results import Equilibria, Scanned, WebFit, WebRun
 from abm.models.food_web.scenario import WebScenario
 from abm.models.food_web.tables import web_series
 from abm.models.model import Findings, Outputs, Sample, last_row
@@ -21,6 +21,7 @@ from abm.models.model import Findings, Outputs, Sample, last_row
 
 class FoodWeb(Fittable[WebScenario, Engine[WebScenario]]):
     scenario_type = WebScenario
+    outcomes = (WebRun, WebFit, Equilibria, Scanned)
     file_readers = {("observations",): read_counts}
 
     def run(self, engine: Engine[WebScenario], seed: int, fish: type | None, progress: Progress) -> Findings:
@@ -64,7 +65,7 @@ class FoodWeb(Fittable[WebScenario, Engine[WebScenario]]):
                 unused[f"species.{name}.{key}"] = "the web has no [coast]"
         return unused
 
-    def fit(self, request: FitRequest, progress: Progress) -> Outcome[WebScenario]:
+    def fit(self, request: FitRequest, progress: Progress) -> WebFit:
         if not (request.depletion is None and request.index is None and request.year is None):
             raise InputError(
                 "--depletion, --year and --index are for age-structured scenarios; a food web takes --estimate"

@@ -12,7 +12,7 @@ from abm.base import limits
 from abm.base.arrays import Array, in_runs_of, or_none
 from abm.base.dotted_keys import Keys, replace, split_key
 from abm.base.errors import InputError
-from abm.base.outcome import DeferredTable, Outcome
+from abm.base.outcome import DeferredTable
 from abm.base.progress import Progress
 from abm.base.remarks import note, warn
 from abm.coast.coastline import DiffusiveCoastline
@@ -38,6 +38,8 @@ from abm.models.stock.management.risk import MEANS, risk_figures, supplied_the_r
 from abm.models.stock.management.yardsticks import Yardsticks, thresholds
 from abm.models.stock.population.build import build_population
 from abm.models.stock.population.schedules import exposure
+from abm.models.stock.projection import Projected
+from abm.models.stock.results import AllPoints, Placements, ReferencePoints, SprOption, StockFit, StockRun
 from abm.models.stock.scenario.cautions import capped_f, likely_mistakes, partly_set
 from abm.models.stock.scenario.coast_cautions import cut_cells, cuts_matter, fitting_cells, swinging_effort
 from abm.models.stock.scenario.files import FILE_READERS
@@ -59,6 +61,7 @@ class AgeStructured(
     scenario_type = StockScenario
     engines = (AGENTS, COHORTS, MEAN_FIELD, REFERENCE)
     engine_for_chance = COHORTS
+    outcomes = (StockRun, Projected, ReferencePoints, StockFit, Placements)
     file_readers = FILE_READERS
     yield_unit = "t"
     most_cells = limits.CELLS
@@ -229,34 +232,34 @@ class AgeStructured(
     def coast(self) -> DiffusiveCoastline:
         return self.scenario.coast
 
-    def reference_points(self, spr: float) -> Outcome[StockScenario]:
-        yardsticks, year = Yardsticks(self.scenario), self.scenario.time.end
-        long_run = yardsticks.long_run(year)
-        values: dict[str, Any] = yardsticks.points(year) | {
-            "unfished_depletion": long_run.at(0)["depletion"],
-            "regimes": yardsticks.points_by_regime(),
-            "spr": spr,
-            "f_spr": long_run.f_at("spr", spr),
-            "f_target": None,
-        }
-        if (target := self.scenario.levels["target"]).unit != "t total":
-            values["f_target"] = long_run.f_at(target.quantity, yardsticks.amount(target, year))
-        for caution in (*cut_cells(self.scenario, values["f_msy"]), *swinging_effort(self.scenario)):
+    def reference_points(self, spr: float) -> ReferencePoints:
+        stock, yardsticks, target = self.scenario, Yardsticks(self.scenario), self.scenario.levels["target"]
+        long_run, f_target = yardsticks.long_run(stock.time.end), None
+        if target.unit != "t total":  # which the long run does not follow
+            f_target = long_run.f_at(target.quantity, yardsticks.amount(target, stock.time.end))
+        found = AllPoints(
+            **yardsticks.points(stock.time.end).as_data(),
+            unfished_depletion=long_run.at(0)["depletion"],
+            regimes=yardsticks.points_by_regime(),
+            spr=spr,
+            f_spr=long_run.f_at("spr", spr),
+            f_target=f_target,
+        )
+        for caution in (*cut_cells(stock, found.f_msy), *swinging_effort(stock)):
             warn(caution)
-        reach = min(max(4 * values["f_msy"], 1.2 * (values["f_spr"] or 0)), long_run.max_f) or long_run.max_f
+        reach = min(max(4 * found.f_msy, 1.2 * (found.f_spr or 0)), long_run.max_f) or long_run.max_f
         curve = pd.DataFrame([long_run.at(f) for f in np.linspace(0, reach, YIELD_CURVE_POINTS)])
-        unused = self.unused_in_the_long_run()
-        return Outcome("refpoints", self.scenario, {"spr": spr}, values, {"yield_curve": curve}, unused)
+        return ReferencePoints(stock, SprOption(spr=spr), found, {"yield_curve": curve}, self.unused_in_the_long_run())
 
     def open_coast(self) -> OpenCoast:
         # Unless effort gathers somewhere, an open coast is equally depleted all along, like a single cell.
         cells = self.coast.cells if self.scenario.fishery.targeting else 1
         points = Yardsticks(self.laid_out([], self.coast.diffusion, cells).scenario).points(self.scenario.time.end)
-        if not points["msy_t"]:
+        if not points.msy_t:
             raise InputError(
                 "the stock has no long-run yield at any F, so no design has; check recruitment and selectivity"
             )
-        return OpenCoast(points["f_msy"], points["msy_t"], points["unfished_spawning_output"], points["regime"])
+        return OpenCoast(points.f_msy, points.msy_t, points.b0 or 0.0, points.regime)
 
     def laid_out(self, sanctuaries: list[Stretch], diffusion: float, cells: int) -> Self:
         coast = {"sanctuaries": sanctuaries, "closed_from": None, "diffusion": diffusion, "cells": cells}
@@ -276,7 +279,7 @@ class AgeStructured(
     def unused_in_the_long_run(self) -> dict[str, str]:
         return super().unused_keys(REFERENCE) | unused_in_the_long_run(self.scenario)
 
-    def fit(self, request: FitRequest, progress: Progress) -> Outcome[StockScenario]:
+    def fit(self, request: FitRequest, progress: Progress) -> StockFit:
         return fit_stock(self.scenario, request)
 
 

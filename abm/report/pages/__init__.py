@@ -15,7 +15,7 @@ from abm.models.scenario import Scenario
 
 
 def page_of(outcome: Outcome[Scenario]) -> ModuleType:
-    page = "placements" if "placements" in outcome.tables else outcome.command  # `sanctuaries` has two answers
+    page = outcome.page or outcome.command
     of_its_kind = f"{__name__}.{FOLDERS[outcome.scenario.model]}.{page}"
     name = of_its_kind if importlib.util.find_spec(of_its_kind) else f"{__name__}.{outcome.command}"
     return importlib.import_module(name)

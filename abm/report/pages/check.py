@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.base.outcome import Outcome
 from abm.base.words import number
 from abm.models.kinds import model_of
-from abm.models.scenario import Scenario
+from abm.models.results import Checked
 from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.lettering import fitted
@@ -24,41 +23,41 @@ XLABELS = {
 }
 
 
-def words(outcome: Outcome[Scenario]) -> Iterator[str]:
-    values, alpha, seed = outcome.values, outcome.settings["alpha"], outcome.settings["seed"]
+def words(outcome: Checked) -> Iterator[str]:
+    found, alpha, seed = outcome.found, outcome.asked.alpha, outcome.asked.seed
     model: Any = model_of(outcome.scenario)
-    for engine, verdict in values["engines"].items():
-        if verdict["worst"] is None:
+    for engine, verdict in found.engines.items():
+        if verdict.worst is None:
             yield f"FAIL: {engine} has too few individuals for anything to be compared."
-        elif verdict["largest_z"] is None:
-            yield f"FAIL: {engine} has fish where the reference allows none ({with_plain_names(verdict['worst'])})."
+        elif verdict.largest_z is None:
+            yield f"FAIL: {engine} has fish where the reference allows none ({with_plain_names(verdict.worst)})."
         else:
             unit = model.choose_engine(engine).stands_for
-            beyond = f" beyond an allowance of {verdict['allowance']:.0%}" if verdict["allowance"] else ""
+            beyond = f" beyond an allowance of {verdict.allowance:.0%}" if verdict.allowance else ""
             yield (
-                f"{'PASS' if verdict['passed'] else 'FAIL'}: the largest gap between {engine} and the reference is "
-                f"{verdict['largest_z']:.1f} standard errors{beyond} ({with_plain_names(verdict['worst'])}); "
-                f"{verdict['comparisons']} comparisons of "
-                f"{verdict['replicates']} replicates allow {verdict['threshold_z']:.1f}. "
-                f"One individual stands for {number(verdict['fish_per_individual'])} {unit}."
+                f"{'PASS' if verdict.passed else 'FAIL'}: the largest gap between {engine} and the reference is "
+                f"{verdict.largest_z:.1f} standard errors{beyond} ({with_plain_names(verdict.worst)}); "
+                f"{verdict.comparisons} comparisons of "
+                f"{verdict.replicates} replicates allow {verdict.threshold_z:.1f}. "
+                f"One individual stands for {number(verdict.fish_per_individual)} {unit}."
             )
-    yield from values["notes"]
+    yield from found.notes
     yield f"A correct model fails {100 * alpha:g}% of the time. Noise in recruitment is off. Seed {seed}."
 
 
-def table(outcome: Outcome[Scenario]) -> pd.DataFrame:
+def table(outcome: Checked) -> pd.DataFrame:
     tested = outcome.table("comparisons").dropna(subset="z")
     sizes = tested["z"].abs().groupby([tested["engine"], tested["aspect"]], sort=False)
     rows = [(*key, str(len(z)), f"{z.max():.1f}") for key, z in sizes]
     return pd.DataFrame(rows, columns=["Engine", "Aspect", "Comparisons", "Largest gap (standard errors)"])
 
 
-def figures(outcome: Outcome[Scenario]) -> Iterator[ReportFigure]:
+def figures(outcome: Checked) -> Iterator[ReportFigure]:
     comparisons = outcome.table("comparisons")
     for (engine, aspect), rows in comparisons.groupby(["engine", "aspect"], sort=False):
         rows = rows[rows.groupby("quantity")[["reference", "mean"]].transform("max").any(axis=1)]
         if len(rows):
-            yield _overlay(engine, aspect, rows, outcome.values["engines"][engine]["threshold_z"])
+            yield _overlay(engine, aspect, rows, outcome.found.engines[engine].threshold_z)
 
 
 def _overlay(engine: str, aspect: str, rows: pd.DataFrame, threshold: float) -> ReportFigure:
@@ -75,7 +74,9 @@ def _overlay(engine: str, aspect: str, rows: pd.DataFrame, threshold: float) -> 
         size, unit = draw.in_unit(part["reference"].max(), "")
         above.plot(part[x], part["mean"] / size, "o", color=draw.BLUE, markersize=2.5, label=f"mean of {engine}")
         above.plot(part[x], part["reference"] / size, **draw.reference_line())
-        (title,) = fitted([with_plain_names(key if is_by_year else f"{key[0]}, {key[1]}")], 90 // len(groups))
+        (title,) = fitted(
+            [with_plain_names(key) if is_by_year else f"{with_plain_names(key[0])}, {key[1]}"], 90 // len(groups)
+        )
         above.set_title(f"{title}\n{unit.strip()}".strip(), fontsize=8)
         above.set_ylim(0, 1.1 * part[["mean", "reference"]].to_numpy().max() / size or 1)
         reach = 1.3 * max(threshold, part["z"].abs().replace(np.inf, 0).fillna(0).max(), 1)

@@ -6,11 +6,10 @@ from typing import Any
 import pandas as pd
 import seaborn as sns
 
-from abm.base.outcome import Outcome
 from abm.base.words import counted, number, percent
 from abm.models.abilities import HasLongRunYield
 from abm.models.kinds import require_ability
-from abm.models.scenario import Scenario
+from abm.models.results import Designs
 from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.words import TIE, in_regime
@@ -22,13 +21,13 @@ def _design(design: dict[str, Any], unit: str) -> str:
     return f"{zones} at F = {design['f']:g}, which {result}"
 
 
-def words(outcome: Outcome[Scenario]) -> Iterator[str]:
+def words(outcome: Designs) -> Iterator[str]:
     model = require_ability(outcome.scenario, "sanctuaries", HasLongRunYield[Any, Any])
-    values, floor = outcome.values, outcome.settings["min_stock"]
+    found, floor = outcome.found, outcome.asked.min_stock
     unit = f" {model.yield_unit} a year" if model.yield_unit else " a year"
     designs = outcome.table("designs")
-    above = {design["diffusion"]: design for design in values["best_above_floor"] or ()}
-    for best in values["best"]:
+    above = {design["diffusion"]: design for design in found.best_above_floor or ()}
+    for best in found.best:
         at = f"At diffusion {best['diffusion']:g}"
         by_layout = designs[designs["diffusion"] == best["diffusion"]].groupby("zones")["yield"].max()
         if len(by_layout) > 1 and by_layout.min() >= (1 - TIE) * by_layout.max():
@@ -37,31 +36,33 @@ def words(outcome: Outcome[Scenario]) -> Iterator[str]:
         else:
             yield f"{at} the best design is {_design(best, unit)}."
         if floor is not None:
-            found = above.get(best["diffusion"])
-            yield f"To leave at least {100 * floor:g}%: {_design(found, unit) if found else 'no design tried does'}."
-    open_coast = values["without_sanctuaries"]
+            leaving = above.get(best["diffusion"])
+            design = _design(leaving, unit) if leaving else "no design tried does"
+            yield f"To leave at least {100 * floor:g}%: {design}."
+    open_coast = found.without_sanctuaries
     yield f"With no sanctuary the best is {number(open_coast['yield'], 4)}{unit}, at F = {number(open_coast['f'])}."
-    if values.get("regime"):
-        yield f"All of these are long-run figures{in_regime(values)}. The stock left is a share of the original B0."
+    if found.regime:
+        regime = in_regime(found.regime)
+        yield f"All of these are long-run figures{regime}. The stock left is a share of the original B0."
     finer = ""
-    if values["cells"] != model.coast.cells:
-        finer = f" The coast was cut into at least {values['cells']} cells to resolve the zones."
-    yield f"Zones cover {100 * outcome.settings['fished_share']:g}% of the coast; F is the rate inside them.{finer}"
+    if found.cells != model.coast.cells:
+        finer = f" The coast was cut into at least {found.cells} cells to resolve the zones."
+    yield f"Zones cover {100 * outcome.asked.fished_share:g}% of the coast; F is the rate inside them.{finer}"
 
 
-def table(outcome: Outcome[Scenario]) -> pd.DataFrame:
+def table(outcome: Designs) -> pd.DataFrame:
     designs = outcome.table("designs")
     best = designs.loc[designs.groupby(["diffusion", "zones"], sort=False)["yield"].idxmax()]
     rows = [(f"{d:g}", str(z), f"{f:g}", number(y, 4), percent(x)) for d, z, f, y, _, x in best.itertuples(index=False)]
     return pd.DataFrame(rows, columns=["Diffusion", "Zones", "Best F tried", "Yield", "Stock left"])
 
 
-def figures(outcome: Outcome[Scenario]) -> Iterator[ReportFigure]:
+def figures(outcome: Designs) -> Iterator[ReportFigure]:
     model = require_ability(outcome.scenario, "sanctuaries", HasLongRunYield[Any, Any])
     zones, designs, profiles = (outcome.table(name) for name in ("zones", "designs", "profiles"))
-    counts, length = sorted(outcome.settings["zones"]), model.coast.length
+    counts, length = sorted(outcome.asked.zones), model.coast.length
     colours = dict(zip(counts, draw.ramp(len(counts)), strict=True))
-    mobilities = draw.spread_out(outcome.settings["diffusion"], 6)
+    mobilities = draw.spread_out(outcome.asked.diffusion, 6)
 
     ylabel = f"Yield ({model.yield_unit} a year)" if model.yield_unit else "Yield a year"
     figure, grid = draw.panels(len(mobilities), "F inside the zones", ylabel, height=2.9, sharey=True)
@@ -78,7 +79,7 @@ def figures(outcome: Outcome[Scenario]) -> Iterator[ReportFigure]:
                 label=str(count),
                 legend=False,
             )
-        axes.axhline(outcome.values["without_sanctuaries"]["yield"], **draw.reference_line("best with no sanctuary"))
+        axes.axhline(outcome.found.without_sanctuaries["yield"], **draw.reference_line("best with no sanctuary"))
         axes.set(title=f"Diffusion {mobility:g}", ylabel="", xlabel="" if len(grid) > 1 else "F inside the zones")
     grid[0].set_ylim(bottom=0)
     draw.legend(figure, grid[0], "Fishing zones", columns=6)

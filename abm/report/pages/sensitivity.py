@@ -9,9 +9,8 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from abm.base.outcome import Outcome
 from abm.base.words import number
-from abm.models.scenario import Scenario
+from abm.models.results import Sensitivity
 from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.lettering import fitted
@@ -27,17 +26,17 @@ INDICES = {
 MOST_POINTS = 2000
 
 
-def _ranked(outcome: Outcome[Scenario]) -> pd.DataFrame:
-    lead = RANKED_BY[outcome.settings["method"]]
+def _ranked(outcome: Sensitivity) -> pd.DataFrame:
+    lead = RANKED_BY[outcome.asked.method]
     ranked = outcome.table("indices").sort_values(lead, key=abs, ascending=False, kind="stable")
     return ranked.assign(name=ranked["parameter"].map(plain_name))
 
 
-def words(outcome: Outcome[Scenario]) -> Iterator[str]:
-    values, settings, ranked = outcome.values, outcome.settings, _ranked(outcome)
-    lead, top = RANKED_BY[settings["method"]], ranked.iloc[0]
-    output = with_plain_names(values["output"])
-    if values["most_influential"] is None:
+def words(outcome: Sensitivity) -> Iterator[str]:
+    found, asked, ranked = outcome.found, outcome.asked, _ranked(outcome)
+    lead, top = RANKED_BY[asked.method], ranked.iloc[0]
+    output = with_plain_names(found.output)
+    if found.most_influential is None:
         yield f"None of these parameters moves {output}."
     else:
         evidence = {
@@ -51,19 +50,19 @@ def words(outcome: Outcome[Scenario]) -> Iterator[str]:
             margins = (ranked[f"{lead}_high"] - ranked[lead]).to_numpy()
             if abs(top[lead]) - abs(ranked[lead].iloc[1]) < np.hypot(*margins[:2]):
                 yield f"Its lead over {ranked['name'].iloc[1]} is within sampling error; try more --samples."
-    if values["chance_share"] is not None:
-        yield f"{values['chance_share']:.0%} of the variance is chance: it would remain if every parameter were known."
-    if values["impossible"]:
-        yield f"{values['impossible']:,} runs could not supply the recorded catches. They are marked, and still used."
-    if values["failed"]:
-        yield f"{values['failed']:,} runs failed (samples.csv says why). They and their paired runs are not used."
-    yield f"{values['runs']:,} runs: " + "{method} method, {engine} engine, seed {seed}.".format(**settings)
+    if found.chance_share is not None:
+        yield f"{found.chance_share:.0%} of the variance is chance: it would remain if every parameter were known."
+    if found.impossible:
+        yield f"{found.impossible:,} runs could not supply the recorded catches. They are marked, and still used."
+    if found.failed:
+        yield f"{found.failed:,} runs failed (samples.csv says why). They and their paired runs are not used."
+    yield f"{found.runs:,} runs: {asked.method} method, {asked.engine} engine, seed {asked.seed}."
 
 
-def table(outcome: Outcome[Scenario]) -> pd.DataFrame:
+def table(outcome: Sensitivity) -> pd.DataFrame:
     ranked = _ranked(outcome)
     columns = {"Parameter": list(ranked["name"])}
-    for name, title in INDICES[outcome.settings["method"]].items():
+    for name, title in INDICES[outcome.asked.method].items():
         show: Any = number if name in ("mu_star", "swing") else lambda value: f"{round(value, 3) + 0:.3f}"
         columns[title] = [show(value) for value in ranked[name]]
         if f"{name}_low" in ranked:
@@ -72,13 +71,13 @@ def table(outcome: Outcome[Scenario]) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def figures(outcome: Outcome[Scenario]) -> Iterator[ReportFigure]:
-    method, ranked = outcome.settings["method"], _ranked(outcome)
-    (label,) = fitted([with_plain_names(outcome.values["output"])], 36, lines=2)
+def figures(outcome: Sensitivity) -> Iterator[ReportFigure]:
+    method, ranked = outcome.asked.method, _ranked(outcome)
+    (label,) = fitted([with_plain_names(outcome.found.output)], 36, lines=2)
     keys, samples = list(ranked["parameter"]), outcome.table("samples")
     if method != "oat":
         yield _bars(ranked, INDICES[method])
-    yield _tornado(samples if method == "oat" else outcome.table("sweeps"), outcome.values["baseline"], label)
+    yield _tornado(samples if method == "oat" else outcome.table("sweeps"), outcome.found.baseline, label)
 
     figure, grid = draw.panels(min(len(keys), 12), "", label, height=3.1 if len(keys) == 1 else 2.1, sharey=True)
     for axes, key, name in zip(grid, keys, fitted(list(ranked["name"]), 30), strict=False):

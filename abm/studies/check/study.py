@@ -11,14 +11,13 @@ import pandas as pd
 from abm.base.arrays import Array, in_runs_of, ratio
 from abm.base.errors import InputError
 from abm.base.options import checked, name_of_own_code
-from abm.base.outcome import Outcome
 from abm.base.progress import Progress
 from abm.base.streams import Stream, generator
 from abm.base.typed_tables import Range
 from abm.models.abilities import Checkable
 from abm.models.engine import OfIndividuals
 from abm.models.kinds import require_ability
-from abm.models.scenario import Scenario
+from abm.models.results import Checked, CheckOptions, Verdict, Verdicts
 from abm.parallel.runner import Runner
 from abm.scenario.load import Source, load
 from abm.studies.check.verdict import judge
@@ -37,41 +36,35 @@ def check(
     fish: type | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
-) -> Outcome[Scenario]:
+) -> Checked:
     """Compare replicates of a stochastic `engine` (by default, of each) with the reference.
 
     `values["passed"]` is the verdict, and `alpha` the chance that a correct engine fails it.
     """
     model = require_ability(load(scenario), "check", Checkable[Any, Any])
-    asked = [model.choose_engine(engine, fish=fish)] if engine or fish else model.engines
-    engines = [one for one in asked if isinstance(one, OfIndividuals)]
+    wanted = [model.choose_engine(engine, fish=fish)] if engine or fish else model.engines
+    engines = [one for one in wanted if isinstance(one, OfIndividuals)]
     if not engines:
         raise InputError("engine: check compares individuals with the reference; leave it out to check each engine")
     alpha = checked("alpha", alpha, Range(at_least=0.0005, at_most=0.5))
     if replicates is not None:
         replicates = checked("replicates", replicates, Range(at_least=2, at_most=10_000, whole=True))
-    settings = {
-        "engine": ", ".join(one.name for one in engines),
-        "replicates": replicates,
-        "alpha": alpha,
-        "fish": name_of_own_code(fish),
-    }
+    names = ", ".join(one.name for one in engines)
+    asked = CheckOptions(engine=names, replicates=replicates, alpha=alpha, fish=name_of_own_code(fish))
 
     notes: list[str] = []
     verdicts, tables = {}, []
-    with Runner(model.scenario, settings, seed, jobs, progress=progress, own_code=[fish]) as runner:
+    with Runner(model.scenario, asked, seed, jobs, progress=progress, own_code=[fish]) as runner:
         for one in engines:
             count, share = replicates or one.replicates_to_check, alpha / len(engines)
             verdicts[one.name], table = _check_engine(model, one, count, share, fish, runner)
             tables.append(table)
             notes += _cautions(model, one, verdicts[one.name], table, share)
-    values = {"passed": all(verdict["passed"] for verdict in verdicts.values()), "engines": verdicts, "notes": notes}
+    found = Verdicts(passed=all(verdict.passed for verdict in verdicts.values()), engines=verdicts, notes=notes)
     comparisons = pd.concat(tables, ignore_index=True)
     unused = model.unused_keys(engines[0])
     unused |= dict.fromkeys(("recruitment.sigma", "recruitment.autocorrelation"), "check turns recruitment noise off")
-    return Outcome(
-        "check", model.scenario, settings | {"seed": runner.seed}, values, {"comparisons": comparisons}, unused
-    )
+    return Checked(model.scenario, runner.seeded(asked), found, {"comparisons": comparisons}, unused)
 
 
 def _flat(arrays: Iterable[Array]) -> Array:
@@ -92,7 +85,7 @@ def _check_engine(
     alpha: float,
     fish: type | None,
     runner: Runner,
-) -> tuple[dict[str, Any], pd.DataFrame]:
+) -> tuple[Verdict, pd.DataFrame]:
     model = model.for_checking(engine)
     comparisons = model.comparisons(model.reference, 0, range(1), None)
     scale = engine.fish_per_individual(model.scenario) or 1.0
@@ -120,16 +113,17 @@ def _check_engine(
     table.insert(0, "engine", engine.name)
     sizes = table["z"].abs().dropna()
     worst = table.loc[sizes.idxmax()] if len(sizes) else None
-    return {
-        "passed": worst is not None and bool(sizes.max() <= verdict.threshold * (1 + 1e-9)),
-        "replicates": replicates,
-        "fish_per_individual": scale,
-        "comparisons": len(sizes),
-        "largest_z": None if worst is None or np.isinf(sizes.max()) else float(sizes.max()),
-        "threshold_z": verdict.threshold,
-        "worst": None if worst is None else _place(worst),
-        "allowance": model.allowed_bias,
-    }, table
+    summary = Verdict(
+        passed=worst is not None and bool(sizes.max() <= verdict.threshold * (1 + 1e-9)),
+        replicates=replicates,
+        fish_per_individual=scale,
+        comparisons=len(sizes),
+        largest_z=None if worst is None or np.isinf(sizes.max()) else float(sizes.max()),
+        threshold_z=verdict.threshold,
+        worst=None if worst is None else _place(worst),
+        allowance=model.allowed_bias,
+    )
+    return summary, table
 
 
 def _place(row: Any) -> str:
@@ -138,7 +132,7 @@ def _place(row: Any) -> str:
 
 
 def _cautions(
-    model: Checkable[Any, Any], engine: OfIndividuals[Any], verdict: dict[str, Any], table: pd.DataFrame, alpha: float
+    model: Checkable[Any, Any], engine: OfIndividuals[Any], verdict: Verdict, table: pd.DataFrame, alpha: float
 ) -> Iterator[str]:
     totals = table[table["aspect"] == "totals"].groupby("quantity")["individuals"].min()
     for what, count in model.counts_that_set_rates(totals.to_dict()).items():
@@ -147,5 +141,5 @@ def _cautions(
                 f"{engine.name}: too few agents for the deterministic limit to hold ({count:.2g} {what} in the leanest "
                 f"year); a gap may be real and yet no fault, so {engine.for_more_individuals}"
             )
-    if 2.0 ** (1 - verdict["replicates"]) > alpha / 2:
-        yield f"{engine.name}: {verdict['replicates']} replicates are too few to show most faults; raise --replicates"
+    if 2.0 ** (1 - verdict.replicates) > alpha / 2:
+        yield f"{engine.name}: {verdict.replicates} replicates are too few to show most faults; raise --replicates"

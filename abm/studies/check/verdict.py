@@ -9,13 +9,13 @@ from abm.base.arrays import Array, ratio
 FLIPS = 20_000
 
 
-class Verdict(NamedTuple):
+class Gaps(NamedTuple):
     standard_error: Array
     z: Array
     threshold: float
 
 
-def judge(gaps: Array, grain: Array, allowance: Array, alpha: float, rng: np.random.Generator) -> Verdict:
+def judge(gaps: Array, grain: Array, allowance: Array, alpha: float, rng: np.random.Generator) -> Gaps:
     """`gaps` is [replicate, comparison]: each replicate less the reference.
 
     If the engine is right, a replicate's gaps are as likely to have had the opposite sign. Flipping signs at
@@ -39,4 +39,4 @@ def judge(gaps: Array, grain: Array, allowance: Array, alpha: float, rng: np.ran
         signs = rng.choice([-1.0, 1.0], (500, count))
         largest.append(np.abs(error_and_z(signs @ gaps / count)[1]).max(axis=1, initial=0))
     threshold = np.quantile(np.concatenate(largest), 1 - alpha, method="higher")
-    return Verdict(*error_and_z(gaps.mean(axis=0)), float(threshold))
+    return Gaps(*error_and_z(gaps.mean(axis=0)), float(threshold))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import groupby
-from operator import itemgetter
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from abm.models.stock.management.reference_points import highest_f
 from abm.models.stock.management.risk import why_undefined
 from abm.models.stock.management.unused import points_named
 from abm.models.stock.management.yardsticks import NeededYardsticks, Yardsticks, thresholds
+from abm.models.stock.projection import PolicyNames, ReferenceSpan
 from abm.models.stock.scenario.cautions import capped_f
 from abm.models.stock.scenario.coast_cautions import cut_cells
 from abm.models.stock.scenario.management_checks import stated_fs
@@ -30,7 +31,7 @@ BY_F_MSY = {"limits.overfishing": "F_MSY"}
 
 def with_its_limits(request: Request) -> StockScenario:
     """F_MSY is the limit for overfishing unless another is given. Refuses a limit that no year has."""
-    stock, measure = request.stock, request.risk_measure
+    stock, measure = request.stock, request.asked.risk_measure
     is_needed = isinstance(request.goal, PStar) or "overfishing" in measure
     if stock.limits.overfishing is None and is_needed:
         stock = replace(stock, BY_F_MSY)
@@ -43,7 +44,7 @@ def with_its_limits(request: Request) -> StockScenario:
     if stock.limits.overfishing is None and stock.recruitment.has_a_curve and not stock.drawn_keys:
         stock = replace(stock, BY_F_MSY)
     reason = why_undefined(stock, measure)
-    if reason and (request.search in ("catch", "f") or measure != USUAL_RISK_MEASURE):
+    if reason and (request.asked.search in ("catch", "f") or measure != USUAL_RISK_MEASURE):
         raise InputError(f"risk_measure: {measure} has no value here: {reason}")
     return stock
 
@@ -65,15 +66,15 @@ def warn_of_high_fs(request: Request) -> None:
         return np.nanmax([0, *(yardsticks.f(f, year) for f in rates for year in stock.projected_years)]).item()
 
     named = [f for key, f in stated_fs(stock) if isinstance(f, str) and key != "limits.overfishing"]
-    if (f := highest(request.rates + named)) > stock.fishery.max_f:
+    if (f := highest(request.asked.f + named)) > stock.fishery.max_f:
         for caution in capped_f(stock, "f", f, highest_f(stock, stock.policy.shares)):
             warn(caution)
-    may_need_any_f = request.catches_t or request.own_policies or request.search
-    for caution in cut_cells(stock, stock.fishery.max_f if may_need_any_f else highest(request.rates)):
+    may_need_any_f = request.asked.catch_t or request.own_policies or request.asked.search
+    for caution in cut_cells(stock, stock.fishery.max_f if may_need_any_f else highest(request.asked.f)):
         warn(caution)
 
 
-def warn_of_blanks(stock: StockScenario, chances: pd.DataFrame) -> None:
+def warn_of_blanks(stock: StockScenario, chances: pd.DataFrame, names: PolicyNames) -> None:
     """Where a limit that was stated is a reference point that some year's regime, or some draw, lacks."""
     columns = {
         "soft": "p_below_soft",
@@ -84,7 +85,7 @@ def warn_of_blanks(stock: StockScenario, chances: pd.DataFrame) -> None:
     for name, column in columns.items():
         limit, blank = getattr(stock.limits, name), chances[chances[column].isna()]
         if isinstance(limit, str) and len(blank):
-            policy, year = stock.policy_in_a_sentence(blank["policy"].iloc[0]), blank["year"].iloc[0]
+            policy, year = names.in_a_sentence(blank["policy"].iloc[0]), blank["year"].iloc[0]
             whose = "some draws have" if stock.drawn_keys else "the stock has"
             warn(
                 f"limits.{name}: under {policy} {whose} no {limit} in {year}, as no F up to fishery.max_f gives it, "
@@ -93,7 +94,7 @@ def warn_of_blanks(stock: StockScenario, chances: pd.DataFrame) -> None:
 
 
 def reference_values(request: Request, judged: StockScenario, choices: Mapping[str, Choice]) -> dict[str, Any]:
-    """For the scenario's own values. A single figure is that of the last year, under `[policy]`."""
+    """The fields of `Risks` that hold reference points."""
     stock, own, limit = request.stock, Yardsticks(judged), judged.limits.overfishing
     on_other_coasts = {
         label: Yardsticks(judged, choice.policy_of(stock))
@@ -102,12 +103,12 @@ def reference_values(request: Request, judged: StockScenario, choices: Mapping[s
     }
     points = points_named(stock, list(choices.values()))
     spans = [
-        {"point": point, "policy": label, **span}
+        span
         for point in points_named(judged, list(choices.values()))
         for label, yardsticks in [(None, own), *on_other_coasts.items()]
-        for span in _spans(yardsticks, point)
+        for span in _spans(yardsticks, point, label)
     ]
-    varying = {point for point, alike in groupby(spans, itemgetter("point")) if len({one["f"] for one in alike}) > 1}
+    varying = {point for point, alike in groupby(spans, attrgetter("point")) if len({one.f for one in alike}) > 1}
     values: dict[str, Any] = {
         "reference_points": None,
         "regimes": [],
@@ -116,19 +117,19 @@ def reference_values(request: Request, judged: StockScenario, choices: Mapping[s
         "f_limit_of_each_draw": limit if isinstance(limit, str) and stock.drawn_keys else None,
     }
     if varying:
-        values["reference_f_spans"] = [span for span in spans if span["point"] in varying]
+        values["reference_f_spans"] = [span for span in spans if span.point in varying]
     names_msy = "F_MSY" in points_named(judged, list(choices.values())) or any(
         one.unit == "B_MSY" for one in stock.levels.values()
     )
     if stock.recruitment.has_a_curve or names_msy:
-        values |= {"reference_points": own.points(stock.time.end), "regimes": own.points_by_regime()}
+        values |= {"reference_points": own.points_if_any(stock.time.end), "regimes": own.points_by_regime()}
         if on_other_coasts:
             values["regimes_of_policies"] = {label: one.points_by_regime() for label, one in on_other_coasts.items()}
     return values
 
 
-def _spans(yardsticks: Yardsticks, point: str) -> Iterator[dict[str, Any]]:
+def _spans(yardsticks: Yardsticks, point: str, policy: str | None) -> Iterator[ReferenceSpan]:
     """The runs of projected years in which a reference F stays the same."""
     for f, alike in groupby(yardsticks.scenario.projected_years, lambda year: or_none(yardsticks.f(point, year))):
         years = list(alike)
-        yield {"from_year": years[0], "to_year": years[-1], "f": f}
+        yield ReferenceSpan(from_year=years[0], to_year=years[-1], point=point, policy=policy, f=f)

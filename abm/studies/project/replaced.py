@@ -2,17 +2,16 @@
 
 from collections.abc import Iterable
 from itertools import groupby
-from typing import Any
 
 from abm.base.words import number
 from abm.models.stock.management.choice import Choice, Constant, Term
-from abm.models.stock.scenario.labels import harvest_in_words
+from abm.models.stock.projection import Replaced
 from abm.models.stock.scenario.policy import HARVEST_KEYS, Policy
 from abm.models.stock.scenario.stock import StockScenario
 from abm.studies.project.search import open_years
 
 
-def replaced_harvests(stock: StockScenario, choices: Iterable[Choice]) -> list[dict[str, Any]]:
+def replaced_harvests(stock: StockScenario, choices: Iterable[Choice]) -> list[Replaced]:
     """Each run of years in which `[policy]` has one harvest, with that in words."""
     if not stock.policy.given(*HARVEST_KEYS):
         return []
@@ -22,14 +21,14 @@ def replaced_harvests(stock: StockScenario, choices: Iterable[Choice]) -> list[d
     for harvest, alike in groupby(stock.projected_years, lambda year: year in years and _in_words(stock.policy, year)):
         span = list(alike)
         if harvest:
-            found.append({"from_year": span[0], "to_year": span[-1], "harvest": harvest})
+            found.append(Replaced(from_year=span[0], to_year=span[-1], harvest=harvest))
     return found
 
 
 def _in_words(policy: Policy, year: int) -> str:
     entries = policy.entries_in(year)
     if not entries:
-        return "the year before's harvest" if policy.is_only_a_schedule else harvest_in_words(policy.standing_label)
+        return "repeat of the year before" if policy.is_only_a_schedule else policy.standing_name.words
     terms = {Term(entry.chosen_alternative()[0]) for entry in entries}
     if len(terms) > 1:
         return "each fleet's catch or F"
@@ -37,5 +36,5 @@ def _in_words(policy: Policy, year: int) -> str:
     amounts = [getattr(entry, term) for entry in entries]
     total = amounts[0] if len(amounts) == 1 else sum(amounts)
     if term is Term.F:
-        return harvest_in_words(Constant(term, total).label)
+        return Constant(term, total).name.words
     return f"{number(total, 4)} t{' landed' if term is Term.LANDED else ''}"

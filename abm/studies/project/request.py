@@ -5,17 +5,20 @@ from dataclasses import dataclass
 from typing import Any
 
 from abm.base import limits
-from abm.base.dotted_keys import replace, split_key
+from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
 from abm.base.options import checked, name_of_own_code, numbers, one_of
 from abm.base.remarks import note, warn
 from abm.base.typed_tables import BadKey, Range
-from abm.models.stock.management.choice import AS_WRITTEN, Choice, Constant, OwnPolicy, Term
+from abm.models.stock.engines.choice import StockEngine
+from abm.models.stock.engines.replicates import engine_for_projecting
+from abm.models.stock.management.choice import AS_WRITTEN, Choice, Constant, OwnPolicy
 from abm.models.stock.management.risk import CHANCES_OF_HARM
-from abm.models.stock.scenario.labels import DRAWN
+from abm.models.stock.model import AgeStructured
+from abm.models.stock.population.build import build_population
+from abm.models.stock.projection import ProjectOptions, own_name
 from abm.models.stock.scenario.management_checks import check_f
 from abm.models.stock.scenario.measures import ANY_F
-from abm.models.stock.scenario.policy import STANDING_KEYS
 from abm.models.stock.scenario.projection import CHANCE, REPLICATES, Projection, PStar, Rebuild
 from abm.models.stock.scenario.stock import StockScenario
 from abm.studies.project.search import open_years, require_projected
@@ -31,84 +34,78 @@ class Request:
     """The options, checked, and filled in from the scenario's own `[projection]`."""
 
     stock: StockScenario
-    rates: list[float | str]
-    catches_t: list[float]
+    asked: ProjectOptions
+    engine: StockEngine
+    engine_reason: str  # empty if the user chose it
     own_policies: Mapping[str, OwnPolicy]
-    replicates: int
-    search: str | None
     goal: PStar | Rebuild | None  # of a search for either
-    from_year: int | None
-    max_risk: float
-    risk_measure: str
     overruled: dict[str, str]  # the keys of `[projection]` that have no say, each with the reason
-
-    @classmethod
-    def of(
-        cls,
-        stock: StockScenario,
-        f: Any,
-        catch_t: Any,
-        policies: Any,
-        replicates: Any,
-        search: Any,
-        year: Any,
-        chance: Any,
-        from_year: Any,
-        max_risk: Any,
-        risk_measure: Any,
-    ) -> "Request":
-        rates, catches_t = _checked_rates(stock, f), numbers("catch", catch_t, Range(at_least=0))
-        if not (isinstance(policies, Mapping) and all(map(callable, policies.values()))):
-            raise InputError("policies: must map names to functions of an abm.Assessment")
-        options = len(rates) + len(catches_t) + len(policies)
-        limits.require_within("the number of policies", options, MOST_POLICIES, "shorten the lists")
-        goal = _goal_of(stock, search and one_of("search", search, SEARCHES), year, chance, has_choices=options > 0)
-        if from_year is not None:
-            from_year = _checked_start(stock, from_year, goal, has_choices=options > 0 or search in ("catch", "f"))
-            goal = replace(goal, {"from_year": from_year}) if isinstance(goal, Rebuild) else goal
-        return cls(
-            stock,
-            rates,
-            catches_t,
-            policies,
-            _checked_replicates(stock, replicates),
-            goal.search if goal else search,
-            goal,
-            from_year,
-            checked("max_risk", max_risk, Range(at_least=0, below=1)),
-            one_of("risk_measure", risk_measure, CHANCES_OF_HARM),
-            _overruled(goal, replicates, year, chance, from_year),
-        )
 
     @property
     def choices(self) -> dict[str, Choice]:
         """By label. Without options or a goal, they are the scenario's own."""
-        constants = [Constant(Term.F, f) for f in self.rates] + [Constant(Term.CATCH, t) for t in self.catches_t]
-        options: dict[str, Constant | OwnPolicy] = {constant.label: constant for constant in constants}
+        options: dict[str, Constant | OwnPolicy] = {one.name.label: one for one in self.asked.constants}
         options |= self.own_policies
         if options or self.goal:
-            return {label: Choice(option=option, from_year=self.from_year) for label, option in options.items()}
-        return {name: Choice(name) for name in self.stock.policies} or {_own_label(self.stock): AS_WRITTEN}
+            return {label: Choice(option=option, from_year=self.asked.from_year) for label, option in options.items()}
+        return {name: Choice(name) for name in self.stock.policies} or {own_name(self.stock).label: AS_WRITTEN}
 
     @property
     def answers_sought(self) -> int:
-        return len(self.goal.chances) if isinstance(self.goal, PStar) else int(self.search is not None)
+        return len(self.goal.chances) if isinstance(self.goal, PStar) else int(self.asked.search is not None)
 
-    def settings(self, engine: str, fish: type | None) -> dict[str, Any]:
-        """As a result records them."""
-        found = {
-            "engine": engine,
-            "f": self.rates,
-            "catch_t": self.catches_t,
-            "policies": {name: name_of_own_code(policy) for name, policy in self.own_policies.items()},
-            "replicates": self.replicates,
-            "search": self.search,
-            "max_risk": self.max_risk,
-            "risk_measure": self.risk_measure,
-            "fish": name_of_own_code(fish),
-        }
-        optional = {"goal": self.goal and self.goal.as_data(), "from_year": self.from_year}
-        return found | {name: value for name, value in optional.items() if value is not None}
+
+def request_of(
+    stock: StockScenario,
+    *,
+    f: Any,
+    catch_t: Any,
+    policies: Any,
+    replicates: Any,
+    search: Any,
+    year: Any,
+    chance: Any,
+    from_year: Any,
+    max_risk: Any,
+    risk_measure: Any,
+    engine: Any,
+    fish: Any,
+) -> Request:
+    _require_projectable(stock)
+    rates, catches_t = _checked_rates(stock, f), numbers("catch", catch_t, Range(at_least=0))
+    if not (isinstance(policies, Mapping) and all(map(callable, policies.values()))):
+        raise InputError("policies: must map names to functions of an abm.Assessment")
+    count = len(rates) + len(catches_t) + len(policies)
+    limits.require_within("the number of policies", count, MOST_POLICIES, "shorten the lists")
+    goal = _goal_of(stock, search and one_of("search", search, SEARCHES), year, chance, has_choices=count > 0)
+    optional: dict[str, Any] = {}
+    if from_year is not None:
+        optional["from_year"] = _checked_start(stock, from_year, goal, count > 0 or search in ("catch", "f"))
+        goal = replace(goal, optional) if isinstance(goal, Rebuild) else goal
+    if goal:
+        optional["goal"] = goal.as_data()
+    usual, why = engine_for_projecting(stock) if engine is None and fish is None else (None, "")
+    chosen = AgeStructured(stock).choose_engine(engine, usual, fish)
+    asked = ProjectOptions(
+        engine=chosen.name,
+        f=rates,
+        catch_t=catches_t,
+        policies={str(name): name_of_own_code(policy) for name, policy in policies.items()},
+        replicates=_checked_replicates(stock, replicates),
+        search=goal.search if goal else search,
+        max_risk=checked("max_risk", max_risk, Range(at_least=0, below=1)),
+        risk_measure=one_of("risk_measure", risk_measure, CHANCES_OF_HARM),
+        fish=name_of_own_code(fish),
+        **optional,
+    )
+    return Request(stock, asked, chosen, why, policies, goal, _overruled(goal, replicates, year, chance, from_year))
+
+
+def _require_projectable(stock: StockScenario) -> None:
+    if not stock.projected_years:
+        last = max(stock.history_years)
+        raise InputError(f"time.end: the history runs to {last}, so nothing is left to project; raise it")
+    build_population(stock)
 
 
 def _overruled(goal: PStar | Rebuild | None, replicates: Any, year: Any, chance: Any, from_year: Any) -> dict[str, str]:
@@ -181,9 +178,3 @@ def _goal_of(
     if isinstance(goal, Rebuild) and year is not None and goal.through_year == goal.year:
         changes["through_year"] = year if goal.year is not None else None
     return replace(goal, changes)
-
-
-def _own_label(stock: StockScenario) -> str:
-    """Of `[policy]`, which cannot be named by an amount that each replicate draws for itself."""
-    drawn = {split_key(key)[:2] for key in stock.drawn_keys}
-    return DRAWN if any(("policy", key) in drawn for key in STANDING_KEYS) else stock.policy.label

@@ -15,6 +15,7 @@ from abm.models.stock.management.risk import events, risk_figures, why_undefined
 from abm.models.stock.management.yardsticks import NeededYardsticks
 from abm.models.stock.population.arrays import in_cells
 from abm.models.stock.population.build import build_population
+from abm.models.stock.projection import LargestHarvest, PStarCatch, PStarCatches, Rebuilding, Search
 from abm.models.stock.scenario.policy import by_year
 from abm.models.stock.scenario.projection import PStar, Rebuild
 from abm.models.stock.scenario.stock import StockScenario
@@ -25,8 +26,14 @@ MOST_ROUNDS = 16
 
 
 class Found(NamedTuple):
-    values: dict[str, Any]
-    choices: dict[str, Choice]  # to be projected, by label
+    search: Search | None = None
+    trials: Sequence[Choice] = ()  # one for each of its answers
+
+    @property
+    def choices(self) -> dict[str, Choice]:
+        """To be projected, by label."""
+        names = self.search.names if self.search else ()
+        return {name.label: trial for name, trial in zip(names, self.trials, strict=True)}
 
 
 class Largest(NamedTuple):
@@ -99,8 +106,8 @@ def largest_safe(ensemble: Ensemble, term: Term, measure: str, level: float, fro
         return next((name for name in measures if _judged(figures[name], name) > level), None)
 
     safe, limited_by = _largest(ensemble, trial, fault_of, _from_nothing_up(stock, term), term is not Term.F)
-    values = {term.value: safe, "at_bound": limited_by is None, "limited_by": limited_by}
-    return Found(values, {Constant(term, safe or 0.0).label: trial(safe or 0.0)})
+    answer = LargestHarvest(**{term.value: safe}, at_bound=limited_by is None, limited_by=limited_by)
+    return Found(answer, [trial(safe or 0.0)])
 
 
 def open_years(stock: StockScenario, from_year: int | None = None) -> list[int]:
@@ -156,7 +163,7 @@ def p_star_catches(ensemble: Ensemble, asked: PStar, from_year: int | None) -> F
     # Each replicate's catch at the limit is nearly the one above which it overfishes, so their quantile is close.
     (at_the_limit,) = ensemble.under([replace(in_that_year, option=Constant(Term.F, limit), last_year=year)])
     limit_catches_t = at_the_limit["catch_t"][:, stock.time.years.index(year)]
-    catches, choices = [], dict[str, Choice]()
+    catches = []
     for chance in asked.chances:
 
         def fault_of(series: Series, amount: float, chance: float = chance) -> str | None:
@@ -169,10 +176,9 @@ def p_star_catches(ensemble: Ensemble, asked: PStar, from_year: int | None) -> F
 
         near = np.quantile(limit_catches_t, chance) * np.array([0.998, 0.999, 1, 1.001, 1.002])
         catch_t, limited_by = _largest(ensemble, trial, fault_of, near, can_grow=True)
-        catches.append({"p_star": chance, term.value: catch_t, "limited_by": limited_by})
-        choices[f"P*={chance:g}: {catch_t or 0:.10g} t in {year}"] = trial(catch_t or 0.0, None)
-    values = {"year": year, "f_limit": f_limit, "catches": catches}
-    return Found(values | _kept_proportions(stock, trial(0.0, None)), choices)
+        catches.append(PStarCatch(p_star=chance, **{term.value: catch_t}, limited_by=limited_by))
+    answer = PStarCatches(year=year, f_limit=f_limit, catches=catches, **_kept_proportions(stock, trial(0.0, None)))
+    return Found(answer, [trial(one.amount_t, None) for one in catches])
 
 
 def rebuilding(ensemble: Ensemble, asked: Rebuild, most_shortfall: float) -> Found:
@@ -203,6 +209,15 @@ def rebuilding(ensemble: Ensemble, asked: Rebuild, most_shortfall: float) -> Fou
 
     amount, limited_by = _largest(ensemble, trial, fault_of, _from_nothing_up(stock, term), term is not Term.F)
     found = trial(amount or 0.0, None)
-    values = {term.value: amount, "at_bound": limited_by is None, "limited_by": limited_by}
-    values |= {"year": year, "chance": asked.chance, "from_year": years[0], "through_year": years[-1]}
-    return Found(values | _kept_proportions(stock, found), {f"{term}={amount or 0:.10g} from {years[0]}": found})
+    harvest: dict[str, Any] = {term.value: amount}
+    answer = Rebuilding(
+        **harvest,
+        at_bound=limited_by is None,
+        limited_by=limited_by,
+        year=year,
+        chance=asked.chance,
+        from_year=years[0],
+        through_year=years[-1],
+        **_kept_proportions(stock, found),
+    )
+    return Found(answer, [found])

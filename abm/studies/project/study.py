@@ -6,15 +6,11 @@ from typing import Any
 import pandas as pd
 
 from abm.base.dotted_keys import warn_if_unused
-from abm.base.errors import InputError
-from abm.base.outcome import Outcome, TableOnDisk, as_records
+from abm.base.outcome import TableOnDisk, as_records
 from abm.base.progress import Progress
 from abm.models.kinds import require_kind
-from abm.models.stock.engines.choice import StockEngine
-from abm.models.stock.engines.replicates import engine_for_projecting
 from abm.models.stock.management.choice import Choice, OwnPolicy, Term
-from abm.models.stock.model import AgeStructured
-from abm.models.stock.population.build import build_population
+from abm.models.stock.projection import PolicyNames, Projected, Risks
 from abm.models.stock.scenario.policy import MANAGEMENT_KEYS, Policy
 from abm.models.stock.scenario.projection import PStar
 from abm.models.stock.scenario.stock import StockScenario
@@ -25,7 +21,7 @@ from abm.scenario.load import Source, load
 from abm.studies.project.ensemble import Ensemble
 from abm.studies.project.judging import reference_values, warn_of_blanks, warn_of_high_fs, with_its_limits
 from abm.studies.project.replaced import replaced_harvests
-from abm.studies.project.request import USUAL_RISK_MEASURE, Request
+from abm.studies.project.request import USUAL_RISK_MEASURE, Request, request_of
 from abm.studies.project.search import SEARCHED_POLICIES, Found, largest_safe, p_star_catches, rebuilding
 from abm.studies.project.summary import summarise
 
@@ -50,7 +46,7 @@ def project(
     scheduler: str | None = None,
     checkpoint: Folder | None = None,
     progress: Progress | None = None,
-) -> Outcome[StockScenario]:
+) -> Projected:
     """Project a stock under each constant `f`, each constant `catch_t`, and your own `policies` by name.
 
     With none of those, the scenario's `[policies]` are compared, or its `[policy]` is run. All meet the same
@@ -62,51 +58,53 @@ def project(
     A `checkpoint` folder lets a stopped study go on.
     """
     stock = require_kind(load(scenario), "project", StockScenario)
-    _require_projectable(stock)
-    request = Request.of(
-        stock, f, catch_t, policies or {}, replicates, search, year, chance, from_year, max_risk, risk_measure
+    request = request_of(
+        stock,
+        f=f,
+        catch_t=catch_t,
+        policies=policies or {},
+        replicates=replicates,
+        search=search,
+        year=year,
+        chance=chance,
+        from_year=from_year,
+        max_risk=max_risk,
+        risk_measure=risk_measure,
+        engine=engine,
+        fish=fish,
     )
-    usual, why = engine_for_projecting(stock) if engine is None and fish is None else (None, "")
-    chosen = AgeStructured(stock).choose_engine(engine, usual, fish)
-    judged, settings = with_its_limits(request), request.settings(chosen.name, fish)
+    judged, asked, sought = with_its_limits(request), request.asked, request.answers_sought
     warn_of_high_fs(request)
 
     own_code = [fish, *request.own_policies.values()]
-    with Runner(stock, settings, seed, jobs, scheduler, checkpoint, progress, own_code) as runner:
-        sought = request.answers_sought
-        ensemble = Ensemble(judged, chosen, request.replicates, fish, runner, will_repeat=sought > 0)
+    with Runner(stock, asked, seed, jobs, scheduler, checkpoint, progress, own_code) as runner:
+        ensemble = Ensemble(judged, request.engine, asked.replicates, fish, runner, will_repeat=sought > 0)
         ensemble.require_room(len(request.choices) + sought, SEARCHED_POLICIES if sought else 0)
         found = _search(request, ensemble)
         choices = {label: one for label, one in request.choices.items() if label not in found.choices} | found.choices
-        tables = _tables(ensemble, choices)
+        names = PolicyNames(stock, asked, found.search)
+        tables = _tables(ensemble, choices, names)
 
-    warn_of_blanks(stock, tables["chances"])
-    values = _values(request, ensemble, choices, found, tables) | {"engine_reason": why}
-    unused = _unused_keys(request, chosen, choices)
-    return Outcome("project", stock, settings | {"seed": runner.seed}, values, tables, unused)
-
-
-def _require_projectable(stock: StockScenario) -> None:
-    if not stock.projected_years:
-        last = max(stock.history_years)
-        raise InputError(f"time.end: the history runs to {last}, so nothing is left to project; raise it")
-    build_population(stock)
+    warn_of_blanks(stock, tables["chances"], names)
+    risks = _risks(request, ensemble, choices, found, tables)
+    return Projected(stock, runner.seeded(asked), risks, tables, _unused_keys(request, choices))
 
 
 def _search(request: Request, ensemble: Ensemble) -> Found:
+    asked = request.asked
     if isinstance(request.goal, PStar):
-        return p_star_catches(ensemble, request.goal, request.from_year)
+        return p_star_catches(ensemble, request.goal, asked.from_year)
     if request.goal:
-        return rebuilding(ensemble, request.goal, request.max_risk)
-    if request.search:
-        term = Term.F if request.search == "f" else Term.CATCH
-        return largest_safe(ensemble, term, request.risk_measure, request.max_risk, request.from_year)
-    return Found({}, {})
+        return rebuilding(ensemble, request.goal, asked.max_risk)
+    if asked.search:
+        term = Term.F if asked.search == "f" else Term.CATCH
+        return largest_safe(ensemble, term, asked.risk_measure, asked.max_risk, asked.from_year)
+    return Found()
 
 
-def _tables(ensemble: Ensemble, choices: Mapping[str, Choice]) -> dict[str, Any]:
+def _tables(ensemble: Ensemble, choices: Mapping[str, Choice], names: PolicyNames) -> dict[str, Any]:
     every_replicate = TableOnDisk()
-    tables = {**summarise(ensemble, choices, every_replicate.path), "replicates": every_replicate}
+    tables = {**summarise(ensemble, choices, names, every_replicate.path), "replicates": every_replicate}
     starts = {"starting_row": ensemble.starts.rows, "stock_error": ensemble.starts.stock_error}
     draws = dict(zip(ensemble.keys, ensemble.draws.T, strict=True))
     draws |= {name: drawn for name, drawn in starts.items() if drawn is not None}
@@ -116,29 +114,30 @@ def _tables(ensemble: Ensemble, choices: Mapping[str, Choice]) -> dict[str, Any]
     return tables
 
 
-def _values(
+def _risks(
     request: Request, ensemble: Ensemble, choices: Mapping[str, Choice], found: Found, tables: dict[str, Any]
-) -> dict[str, Any]:
-    values = {
-        "replicates": len(ensemble.kept),
-        "impossible_draws": int((~ensemble.possible).sum()),
-        "fish_per_individual": ensemble.engine.fish_per_individual(request.stock),
-        "policies": as_records(tables["risk"]),
-        **reference_values(request, ensemble.scenario, choices),
-    }
-    optional = {
-        "search": found.values,
+) -> Risks:
+    optional: dict[str, Any] = {
+        "search": found.search,
         "replaced": replaced_harvests(request.stock, choices.values()),
         "traits": list(trait_names(ensemble.fish)),
         "closures": as_records(tables["closures"]) if "closures" in tables else None,
     }
-    return values | {name: value for name, value in optional.items() if value}
+    return Risks(
+        replicates=len(ensemble.kept),
+        impossible_draws=(~ensemble.possible).sum(),
+        fish_per_individual=request.engine.fish_per_individual(request.stock),
+        engine_reason=request.engine_reason,
+        policies=as_records(tables["risk"]),
+        **reference_values(request, ensemble.scenario, choices),
+        **{name: value for name, value in optional.items() if value},
+    )
 
 
-def _unused_keys(request: Request, engine: StockEngine, choices: Mapping[str, Choice]) -> dict[str, str]:
+def _unused_keys(request: Request, choices: Mapping[str, Choice]) -> dict[str, str]:
     """With a warning for those that the scenario itself plainly meant to matter."""
     stock = request.stock
-    unused = unused_in_a_projection(stock, engine, list(choices.values())) | request.overruled
+    unused = unused_in_a_projection(stock, request.engine, list(choices.values())) | request.overruled
     warn_if_unused(stock.drawn_keys, unused)
     for key, policy in stock.all_policies.items():
         if key == "policy" or "policies" not in unused:

@@ -14,6 +14,7 @@ from abm.models.stock.ledger import known_quantities
 from abm.models.stock.management.choice import Choice
 from abm.models.stock.management.risk import chances_by_year, risk_figures
 from abm.models.stock.population.structure import structure_of
+from abm.models.stock.projection import PolicyNames
 from abm.models.stock.spread import PERCENTILES, percentiles
 from abm.models.stock.tables import fleet_table
 from abm.models.stock.traits import trait_columns
@@ -23,7 +24,9 @@ from abm.studies.project.ensemble import Ensemble
 FEW = 100
 
 
-def summarise(ensemble: Ensemble, choices: Mapping[str, Choice], path: Path) -> dict[str, pd.DataFrame]:
+def summarise(
+    ensemble: Ensemble, choices: Mapping[str, Choice], names: PolicyNames, path: Path
+) -> dict[str, pd.DataFrame]:
     """The tables of risk, summary, chances, fleets and closures. Each replicate's series goes to `path`."""
     years = np.array(ensemble.scenario.time.years)
     index = [("policy", pa.dictionary(pa.int32(), pa.string())), ("replicate", pa.int32()), ("year", pa.int64())]
@@ -36,7 +39,7 @@ def summarise(ensemble: Ensemble, choices: Mapping[str, Choice], path: Path) -> 
         for label, series in zip(choices, each_series, strict=False):
             closures.keep(label, series)
             if ensemble.engine.never_dies_out and _comes_back_from_nothing(series["numbers"]):
-                name = ensemble.scenario.policy_in_a_sentence(label)
+                name = names.in_a_sentence(label)
                 warn(f"under {name} a stock comes back from under {FEW} fish, and might not; use --engine cohorts")
             risks.append({"policy": label} | risk_figures(ensemble.scenario, series))
             chances.append(pd.DataFrame({"policy": label} | chances_by_year(ensemble.scenario, series)))

@@ -13,7 +13,6 @@ from abm.base.arrays import Array, in_runs_of
 from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
 from abm.base.options import checked
-from abm.base.outcome import Outcome
 from abm.base.progress import Progress
 from abm.base.remarks import warn
 from abm.base.typed_tables import Range
@@ -21,11 +20,12 @@ from abm.models.abilities import Stretch
 from abm.models.stock.management.reference_points import LongRun, with_f_shares_stated
 from abm.models.stock.management.regime import Regimes
 from abm.models.stock.model import AgeStructured
+from abm.models.stock.results import BestPlacements, BestYield, Placement, PlacementOptions, Placements
 from abm.models.stock.scenario.coast_cautions import swinging_effort
 from abm.models.stock.scenario.stock import StockScenario
 from abm.parallel.runner import Runner
 
-Placement = tuple[int, ...]  # the blocks that are closed, rising
+Closed = tuple[int, ...]  # the blocks that are closed, rising
 USUAL_BLOCKS, FEWEST_USUAL_BLOCKS = 20, 8
 USUAL_MIN_STOCK = 0.4
 USUAL_TRIES = 400
@@ -42,7 +42,7 @@ def place_sanctuaries(
     tries: int | None,
     jobs: int | None,
     progress: Progress | None,
-) -> Outcome[StockScenario]:
+) -> Placements:
     share = checked("close", share, Range(above=0, below=1))
     level = checked("min_stock", USUAL_MIN_STOCK if min_stock is None else min_stock, Range(at_least=0, below=1))
     tries = checked("tries", USUAL_TRIES if tries is None else tries, Range(at_least=1, at_most=10**6, whole=True))
@@ -74,29 +74,31 @@ def place_sanctuaries(
     if without is None:
         raise InputError(f"min_stock: even unfished, the stock settles at only {long_run.at(0)['depletion']:.1%} of B0")
 
-    settings = {"close": share, "min_stock": level, "blocks": blocks, "tries": tries}
-    with Runner(stock, settings, 0, jobs, progress=progress) as runner:
+    asked = PlacementOptions(close=share, min_stock=level, blocks=blocks, tries=tries)
+    with Runner(stock, asked, 0, jobs, progress=progress) as runner:
         search = _Search(open_coast, blocks, level, without["f"], tries, runner)
         ending = search.run(closed)
     ranked = sorted(search.tried, key=lambda placement: -search.tried[placement]["yield_t"])
-    rows: list[dict[str, Any]] = [
-        {"rank": rank, "sanctuaries": _stretches(placement, blocks, stock.coast.length)} | search.tried[placement]
-        for rank, placement in enumerate(ranked, 1)
+    placements = [
+        Placement(rank=rank, sanctuaries=_stretches(one, blocks, stock.coast.length), **search.tried[one])
+        for rank, one in enumerate(ranked, 1)
     ]
-    values = {
-        "placements": rows[:BEST_FEW],
-        "without_sanctuaries": {name: without[name] for name in RESULTS},
-        "closed_share": closed / blocks,
-        "tried": len(rows),
-        "possible": math.comb(blocks, closed),
-        "search": ending,
-        "cells": cells,
-        "regime": Regimes(open_coast).recruitment_and_coast(stock.time.end),
-    }
-    table = pd.DataFrame([row | {"sanctuaries": str([list(pair) for pair in row["sanctuaries"]])} for row in rows])
-    unused = AgeStructured(replace(open_coast, {"coast.sanctuaries": rows[0]["sanctuaries"]})).unused_in_the_long_run()
+    found = BestPlacements(
+        placements=placements[:BEST_FEW],
+        without_sanctuaries=BestYield(**{name: without[name] for name in RESULTS}),
+        closed_share=closed / blocks,
+        tried=len(placements),
+        possible=math.comb(blocks, closed),
+        search=ending,
+        cells=cells,
+        regime=Regimes(open_coast).recruitment_and_coast(stock.time.end),
+    )
+    table = pd.DataFrame([one.as_data() | {"sanctuaries": str(list(map(list, one.sanctuaries)))} for one in placements])
+    unused = AgeStructured(
+        replace(open_coast, {"coast.sanctuaries": placements[0].sanctuaries})
+    ).unused_in_the_long_run()
     unused |= dict.fromkeys(("coast.sanctuaries", "coast.closed_from"), "each placement sets its own")
-    return Outcome("sanctuaries", stock, settings, values, {"placements": table}, unused)
+    return Placements(stock, asked, found, {"placements": table}, unused)
 
 
 def _usual_blocks(cells: int) -> int:
@@ -105,7 +107,7 @@ def _usual_blocks(cells: int) -> int:
     return next(fitting, USUAL_BLOCKS)
 
 
-def _stretches(placement: Placement, blocks: int, length: float) -> list[Stretch]:
+def _stretches(placement: Closed, blocks: int, length: float) -> list[Stretch]:
     runs = ([block for _, block in run] for _, run in groupby(enumerate(placement), lambda pair: pair[1] - pair[0]))
     return [
         (float(f"{length * run[0] / blocks:.12g}"), min(float(f"{length * (run[-1] + 1) / blocks:.12g}"), length))
@@ -117,7 +119,7 @@ class _Search:
     def __init__(self, stock: StockScenario, blocks: int, level: float, f: float, tries: int, runner: Runner) -> None:
         self.stock, self.blocks, self.tries, self.runner = stock, blocks, tries, runner
         self._solve = partial(_best_of_each, stock, blocks, level, f)
-        self.tried: dict[Placement, dict[str, Any]] = {}
+        self.tried: dict[Closed, dict[str, Any]] = {}
 
     def run(self, closed: int) -> str:
         """Try them all if they are few enough; or else climb from the best of some plain ones. Returns how it ended."""
@@ -131,7 +133,7 @@ class _Search:
             is_complete = self._try({*best, new} - {old} for old, new in product(best, sorted(open_blocks)))
         return "local best" if is_complete else "out of tries"
 
-    def _best(self) -> Placement:
+    def _best(self) -> Closed:
         return max(self.tried, key=lambda placement: self.tried[placement]["yield_t"])
 
     def _plain_placements(self, closed: int) -> Iterator[Iterable[int]]:
@@ -155,7 +157,7 @@ class _Search:
 
 
 def _best_of_each(
-    stock: StockScenario, blocks: int, level: float, f: float, placements: list[Placement]
+    stock: StockScenario, blocks: int, level: float, f: float, placements: list[Closed]
 ) -> dict[str, Array]:
     rows = []
     for placement in placements:

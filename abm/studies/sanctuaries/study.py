@@ -17,8 +17,10 @@ from abm.base.progress import Progress
 from abm.base.remarks import warn
 from abm.base.typed_tables import Range
 from abm.coast.cells import cell_means, centres
-from abm.models.abilities import HasLongRunYield
+from abm.coast.coastline import Coastline
+from abm.models.abilities import HasLongRunYield, OpenCoast, Stretch
 from abm.models.kinds import require_ability, require_kind
+from abm.models.results import BestDesigns, DesignOptions, Designs
 from abm.models.scenario import Scenario
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.unused import ALONG_THE_COAST
@@ -29,6 +31,7 @@ from abm.studies.sanctuaries.placement import place_sanctuaries
 
 # Of the best F for a coast without sanctuaries.
 DEFAULT_MULTIPLES = (1 / 3, 2 / 3, 1, 4 / 3, 5 / 3, 2, 7 / 3, 8 / 3, 3, 4, 5)
+Able = HasLongRunYield[Any, Any]
 MOST_DESIGNS = 5000
 USUAL_ZONES, USUAL_FISHED_SHARE = (1, 2, 4, 8, 16), 0.4
 
@@ -62,71 +65,98 @@ def sanctuaries(
         return place_sanctuaries(stock, close, min_stock, blocks, tries, jobs, progress)
     if blocks is not None or tries is not None:
         raise InputError("blocks and tries: they go with close")
-    model = require_ability(load(scenario), "sanctuaries", HasLongRunYield[Any, Any])
-    share = checked("fished_share", fished_share, Range(at_least=0.001, at_most=1))
-    counts = numbers("zones", zones, Range(at_least=1, at_most=100, whole=True)) or [1]
-    mobilities_asked = numbers("diffusion", diffusion, Range(at_least=0))
-    mobilities = mobilities_asked or [model.coast.diffusion]
-    best_f, open_yield, unfished, regime = model.open_coast()
-    rates = numbers("f", f, Range(at_least=0, at_most=500)) or [float(f"{best_f * m:.3g}") for m in DEFAULT_MULTIPLES]
-    min_stock = None if min_stock is None else checked("min_stock", min_stock, Range(at_least=0, at_most=1))
-    limits.require_within("designs", len(counts) * len(rates) * len(mobilities), MOST_DESIGNS, "shorten the lists")
-    settings = {"zones": counts, "f": rates, "diffusion": mobilities, "fished_share": share, "min_stock": min_stock}
+    model = require_ability(load(scenario), "sanctuaries", Able)
+    open_coast, mobilities = model.open_coast(), numbers("diffusion", diffusion, Range(at_least=0))
+    asked = _checked_options(model, open_coast, zones, f, mobilities, fished_share, min_stock)
 
-    length = model.coast.length
-    layouts = {count: fishing_zones(count, share, length) for count in counts}
+    layouts = {count: fishing_zones(count, asked.fished_share, model.coast.length) for count in asked.zones}
     cells = enough_cells(model.coast, layouts.values(), model.most_cells)
-    pairs = list(product(mobilities, counts))
-    plans = [model.laid_out(between(layouts[count], length), mobility, cells) for mobility, count in pairs]
-    plans = [plan.fine_enough_for(max(rates)) for plan in plans]
-    with Runner(model.scenario, settings, 0, 1 if model.settles_at_once else jobs, progress=progress) as runner:
-        solved = runner.gather([partial(_long_run, plan, rates, cells) for plan in plans])
-    along = np.concatenate([batch["stock"] for batch in solved])
+    designs, along = _solve(model, asked, layouts, cells, open_coast, jobs, progress)
 
-    designs = pd.DataFrame([(*pair, rate) for pair in pairs for rate in rates], columns=["diffusion", "zones", "f"])
-    designs["yield"] = np.concatenate([batch["yield"] for batch in solved])
-    designs["stock"] = along.sum(axis=1)
-    designs["depletion"] = ratio(designs["stock"], unfished)
-    best = _best(designs)
-    best_above_floor = None
-    if min_stock is not None:
-        best_above_floor = _best(designs[designs["depletion"] >= min_stock]).to_dict("records")
-    values = {
-        "best": best.to_dict("records"),
-        "best_above_floor": best_above_floor,
-        "without_sanctuaries": {"f": best_f, "yield": open_yield},
-        "cells": cells,
-        "regime": regime,
-    }
-    for row, f_inside in best["f"].items():
-        for caution in plans[row // len(rates)].cautions_for_the_long_run(f_inside):
-            warn(caution)
-    shown = designs.reset_index().merge(best[["diffusion", "f"]]).set_index("index")  # each layout at the best F
-    profiles = shown.loc[shown.index.repeat(cells), ["diffusion", "zones", "f"]].assign(
-        position=np.tile(centres(length, cells), len(shown)),
-        depletion=ratio(along[shown.index], unfished * model.coast.habitat_shares(cells)).ravel(),
+    best, floor = _best(designs), asked.min_stock
+    found = BestDesigns(
+        best=best.to_dict("records"),
+        best_above_floor=None if floor is None else _best(designs[designs["depletion"] >= floor]).to_dict("records"),
+        without_sanctuaries={"f": open_coast.best_f, "yield": open_coast.best_yield},
+        cells=cells,
+        regime=open_coast.regime,
     )
     stretches = [(count, *zone) for count, layout in layouts.items() for zone in layout]
     tables = {
         "designs": designs,
         "zones": pd.DataFrame(stretches, columns=["zones", "from", "to"]),
-        "profiles": profiles.reset_index(drop=True),
+        "profiles": _profiles(
+            model.coast, designs, ratio(along, open_coast.unfished * model.coast.habitat_shares(cells))
+        ),
     }
-    unused = model.unused_in_the_long_run()
-    for key in ALONG_THE_COAST:  # the designs have cells and sanctuaries, whatever the scenario has
-        unused.pop(key, None)
-    laid_out = ["coast.sanctuaries", "coast.closed_from", "fishery.effort"]
-    if mobilities_asked:
-        laid_out.append("coast.diffusion")
-    unused |= dict.fromkeys(laid_out, "each design sets its own")
-    return Outcome("sanctuaries", model.scenario, settings, values, tables, unused)
+    return Designs(model.scenario, asked, found, tables, _unused_keys(model, sets_mobility=bool(mobilities)))
+
+
+def _checked_options(
+    model: Able, open_coast: OpenCoast, zones: Any, f: Any, mobilities: Any, fished_share: Any, min_stock: Any
+) -> DesignOptions:
+    usual_rates = [float(f"{open_coast.best_f * multiple:.3g}") for multiple in DEFAULT_MULTIPLES]
+    asked = DesignOptions(
+        zones=numbers("zones", zones, Range(at_least=1, at_most=100, whole=True)) or [1],
+        f=numbers("f", f, Range(at_least=0, at_most=500)) or usual_rates,
+        diffusion=mobilities or [model.coast.diffusion],
+        fished_share=checked("fished_share", fished_share, Range(at_least=0.001, at_most=1)),
+        min_stock=None if min_stock is None else checked("min_stock", min_stock, Range(at_least=0, at_most=1)),
+    )
+    designs = len(asked.zones) * len(asked.f) * len(asked.diffusion)
+    limits.require_within("designs", designs, MOST_DESIGNS, "shorten the lists")
+    return asked
+
+
+def _solve(
+    model: Able,
+    asked: DesignOptions,
+    layouts: dict[int, list[Stretch]],
+    cells: int,
+    open_coast: OpenCoast,
+    jobs: int | None,
+    progress: Progress | None,
+) -> tuple[pd.DataFrame, Array]:
+    """A row for each design, and its stock in each cell."""
+    pairs, length = list(product(asked.diffusion, asked.zones)), model.coast.length
+    coasts = [model.laid_out(between(layouts[count], length), mobility, cells) for mobility, count in pairs]
+    coasts = [coast.fine_enough_for(max(asked.f)) for coast in coasts]
+    with Runner(model.scenario, asked, 0, 1 if model.settles_at_once else jobs, progress=progress) as runner:
+        solved = runner.gather([partial(_long_run, coast, asked.f, cells) for coast in coasts])
+    along = np.concatenate([batch["stock"] for batch in solved])
+    designs = pd.DataFrame([(*pair, f) for pair in pairs for f in asked.f], columns=["diffusion", "zones", "f"])
+    designs["yield"] = np.concatenate([batch["yield"] for batch in solved])
+    designs["stock"] = along.sum(axis=1)
+    designs["depletion"] = ratio(designs["stock"], open_coast.unfished)
+    for row, f in _best(designs)["f"].items():
+        for caution in coasts[row // len(asked.f)].cautions_for_the_long_run(f):
+            warn(caution)
+    return designs, along
+
+
+def _profiles(coast: Coastline, designs: pd.DataFrame, depletion: Array) -> pd.DataFrame:
+    """Each layout at the best design's F. `depletion` is [design, cell]."""
+    shown, cells = (
+        designs.reset_index().merge(_best(designs)[["diffusion", "f"]]).set_index("index"),
+        depletion.shape[1],
+    )
+    rows = shown.loc[shown.index.repeat(cells), ["diffusion", "zones", "f"]].reset_index(drop=True)
+    positions = np.tile(centres(coast.length, cells), len(shown))
+    return rows.assign(position=positions, depletion=depletion[shown.index].ravel())
+
+
+def _unused_keys(model: Able, sets_mobility: bool) -> dict[str, str]:
+    """The designs have cells and sanctuaries, whatever the scenario has."""
+    unused = {key: why for key, why in model.unused_in_the_long_run().items() if key not in ALONG_THE_COAST}
+    laid_out = ["coast.sanctuaries", "coast.closed_from", "fishery.effort", *["coast.diffusion"] * sets_mobility]
+    return unused | dict.fromkeys(laid_out, "each design sets its own")
 
 
 def _best(designs: pd.DataFrame) -> pd.DataFrame:
     return designs.loc[designs.groupby("diffusion", sort=False)["yield"].idxmax()]
 
 
-def _long_run(design: HasLongRunYield[Any, Any], rates: list[float], cells: int) -> dict[str, Array]:
+def _long_run(design: Able, rates: list[float], cells: int) -> dict[str, Array]:
     """The stock is given in `cells`, though a design may have been solved on more."""
     left, caught = design.long_run_along_the_coast(rates)
     if left.shape[1] != cells:

@@ -12,12 +12,11 @@ from abm.base.arrays import Array
 from abm.base.dotted_keys import numeric_range, why_unused
 from abm.base.errors import InputError
 from abm.base.options import numbers
-from abm.base.outcome import Outcome
 from abm.base.progress import Progress
 from abm.base.remarks import warn
+from abm.models.food_web.results import Scanned, ScanOptions, Threshold, Thresholds
 from abm.models.food_web.scenario import WebScenario
 from abm.models.kinds import model_of, require_kind
-from abm.models.scenario import Scenario
 from abm.parallel.packing import Task
 from abm.parallel.runner import Runner
 from abm.scenario.load import Source, load
@@ -34,7 +33,7 @@ def scan(
     values: Iterable[float],
     jobs: int | None = None,
     progress: Progress | None = None,
-) -> Outcome[Scenario]:
+) -> Scanned:
     """The equilibria and the long-run range of each species at each of the `values` of `key`.
 
     Between neighbouring values, it finds where a species stops surviving and where cycles begin.
@@ -51,9 +50,9 @@ def scan(
     if reason := why_unused(key, unused):
         raise InputError(f"{key}: scanning it would change nothing, since {reason}")
     unused[key] = "it is the key scanned"
-    settings = {"key": key, "values": grid}
+    asked = ScanOptions(key=key, values=grid)
     names = list(web.species)
-    with Runner(web, settings, 0, jobs, progress=progress) as runner:
+    with Runner(web, asked, 0, jobs, progress=progress) as runner:
         points = runner.gather([partial(long_run_at, web, key, value) for value in grid])
     failed = {value: str(point["error"]) for value, point in zip(grid, points, strict=True) if "error" in point}
     if failed:
@@ -76,21 +75,16 @@ def scan(
             searches.append(partial(cycle_threshold, web, key, present, low, high, tolerance))
             cycling = [name for name, here in zip(names, present, strict=True) if here]
             found.append({"kind": "cycles", "species": cycling, "side": "above" if rising else "below"})
-    with Runner(web, settings, 0, jobs, progress=progress) as runner:
+    with Runner(web, asked, 0, jobs, progress=progress) as runner:
         roots = runner.gather(searches)
-    for threshold, root in zip(found, roots, strict=True):
-        threshold["value"] = float(root["value"])
-    return Outcome(
-        "scan",
-        web,
-        settings,
-        {"thresholds": found, "failed": list(failed)},
-        _tables(names, grid, points, found),
-        unused,
-    )
+    thresholds = [Threshold(**one, value=float(root["value"])) for one, root in zip(found, roots, strict=True)]
+    tables = _tables(names, grid, points, thresholds)
+    return Scanned(web, asked, Thresholds(thresholds=thresholds, failed=list(failed)), tables, unused)
 
 
-def _tables(names: list[str], grid: list[float], points: list[dict[str, Array]], found: list[Any]) -> dict[str, Any]:
+def _tables(
+    names: list[str], grid: list[float], points: list[dict[str, Array]], found: list[Threshold]
+) -> dict[str, Any]:
     ranges, branches = [], []
     for value, point in zip(grid, points, strict=True):
         for i, name in enumerate(names):
@@ -98,7 +92,7 @@ def _tables(names: list[str], grid: list[float], points: list[dict[str, Array]],
                 ranges.append((value, name, point["low"][i], point["high"][i], point["survives"][i]))
             for number, (state, stability) in enumerate(zip(point["states"], point["stability"], strict=True)):
                 branches.append((value, number, name, state[i], STABILITIES[stability]))
-    thresholds = [(one["value"], one["kind"], ", ".join(one["species"]), one["side"]) for one in found]
+    thresholds = [(one.value, one.kind, ", ".join(one.species), one.side) for one in found]
     return {
         "thresholds": pd.DataFrame(thresholds, columns=["value", "kind", "species", "side"]),
         "ranges": pd.DataFrame(ranges, columns=["value", "species", "low", "high", "survives"]),

@@ -12,14 +12,15 @@ import scipy
 from abm.base.arrays import Array
 from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
-from abm.base.outcome import Outcome
 from abm.base.remarks import warn
 from abm.base.words import joined
 from abm.models.stock.engines.replicates import reference_series
 from abm.models.stock.fit.start import starting_from_the_fit, with_draws
+from abm.models.stock.results import FitOptions, FittedB0, StockFit
 from abm.models.stock.scenario.stock import StockScenario
 
 KEY = "stock.unfished.spawning_biomass_t"
+UNUSED = {"stock.unfished": "it is what the fit finds"}
 LEAST_DRAWS = 200
 REACH = np.log(1e4)  # B0 is sought within this factor of the total catch
 
@@ -54,7 +55,7 @@ class TrialStocks:
         return high
 
 
-def fit_depletion(stock: StockScenario, depletion: float, year: int) -> Outcome[StockScenario]:
+def fit_depletion(stock: StockScenario, depletion: float, year: int) -> StockFit:
     trials = TrialStocks(stock, year)
 
     def reached(log_b0: float) -> float:
@@ -76,7 +77,7 @@ def fit_depletion(stock: StockScenario, depletion: float, year: int) -> Outcome[
         raise InputError(f"depletion: B0s of {both} both give {depletion:g} in {year}{_held_in_fish(stock)}")
     residuals = pd.DataFrame({"year": [year], "observed": [depletion], "fitted": [reached(log_b0)]})
     values = {"sse": float((reached(log_b0) - depletion) ** 2)}
-    return _outcome(stock, log_b0, {"depletion": depletion, "year": year}, values, residuals, [])
+    return _outcome(stock, log_b0, FitOptions(depletion=depletion, year=year), values, residuals, [])
 
 
 def _held_in_fish(stock: StockScenario) -> str:
@@ -86,9 +87,7 @@ def _held_in_fish(stock: StockScenario) -> str:
     return f"; B0 does not scale {joined(keys)}, so leave that out or set B0 yourself" if keys else ""
 
 
-def fit_index(
-    stock: StockScenario, index: Mapping[int, float], log_sd: Mapping[int, float] | None
-) -> Outcome[StockScenario]:
+def fit_index(stock: StockScenario, index: Mapping[int, float], log_sd: Mapping[int, float] | None) -> StockFit:
     """The index is taken as catchability times spawning biomass, with lognormal errors.
 
     Their size is estimated. Given `log_sd`, it weights each year, and the errors are taken to be at least that large.
@@ -129,7 +128,7 @@ def fit_index(
         {"year": list(index), "observed": observed, "fitted": observed * np.exp(mean_log_q - log_q)}
     )
     return _outcome(
-        stock, log_b0, {"index": {str(year): value for year, value in index.items()}}, values, residuals, draws_t
+        stock, log_b0, FitOptions(index={str(year): value for year, value in index.items()}), values, residuals, draws_t
     )
 
 
@@ -172,11 +171,11 @@ def _profile_draws(
 def _outcome(
     stock: StockScenario,
     log_b0: float,
-    settings: dict[str, Any],
+    asked: FitOptions,
     values: dict[str, Any],
     residuals: pd.DataFrame,
     draws_t: list[float],
-) -> Outcome[StockScenario]:
+) -> StockFit:
     b0_t = float(np.exp(log_b0))
     fitted = stock.with_estimates({KEY: b0_t})
     series = reference_series(fitted)
@@ -184,11 +183,12 @@ def _outcome(
     fitted = starting_from_the_fit(fitted, int(residuals["year"].max()))
     if draws_t:
         fitted = with_draws(fitted, KEY, draws_t)
-    values = values | {
-        "parameters": {KEY: b0_t},
-        "b0_t": b0_t,
-        "recorded_catch_untaken_t": float(untaken_t),
-        "random_from": fitted.recruitment.random_from,
-    }
+    found = FittedB0(
+        **values,
+        parameters={KEY: b0_t},
+        b0_t=b0_t,
+        recorded_catch_untaken_t=untaken_t,
+        random_from=fitted.recruitment.random_from,
+    )
     timeseries = pd.DataFrame({"year": stock.time.years} | series)
-    return Outcome("fit", fitted, settings, values, {"residuals": residuals, "timeseries": timeseries})
+    return StockFit(fitted, asked, found, {"residuals": residuals, "timeseries": timeseries}, UNUSED)

@@ -6,17 +6,17 @@ from typing import Any
 
 from abm.base.errors import InputError
 from abm.base.options import checked
-from abm.base.outcome import Outcome
 from abm.base.typed_tables import Range
 from abm.base.validation import validate
 from abm.models.abilities import FitRequest
 from abm.models.stock.fit.b0 import fit_depletion, fit_index
+from abm.models.stock.results import StockFit
 from abm.models.stock.scenario.stock import StockScenario
 from abm.tables.index import read_index
 from abm.tables.source import TableFile, note_how_read
 
 
-def fit_stock(stock: StockScenario, request: FitRequest) -> Outcome[StockScenario]:
+def fit_stock(stock: StockScenario, request: FitRequest) -> StockFit:
     depletion, year, index = request.depletion, request.year, request.index
     if request.estimate or (depletion is None) == (index is None):
         raise InputError("fit finds an age-structured stock's B0 from one of --depletion (with --year) and --index")

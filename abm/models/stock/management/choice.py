@@ -6,7 +6,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from abm.models.stock.management.advice import Assessment
-from abm.models.stock.scenario.policy import Policy
+from abm.models.stock.scenario.policy import Name, Policy
 from abm.models.stock.scenario.stock import StockScenario
 
 OwnPolicy = Callable[[Assessment], Mapping[str, float]]
@@ -27,8 +27,8 @@ class Constant(NamedTuple):
     amount: float | str
 
     @property
-    def label(self) -> str:
-        return Policy.model_construct(**{self.term.value: self.amount}).label  # type: ignore[arg-type]
+    def name(self) -> Name:
+        return Name.of_f(self.amount) if self.term is Term.F else Name.of_catch(float(self.amount))
 
 
 @dataclass(frozen=True)

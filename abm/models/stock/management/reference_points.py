@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from functools import cache, cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -27,6 +27,7 @@ from abm.models.stock.population.equilibrium import Equilibrium, equilibrium
 from abm.models.stock.population.recruitment import first_strengths
 from abm.models.stock.population.schedules import exposure_beside
 from abm.models.stock.population.unfished import with_unfished
+from abm.models.stock.results import Points
 from abm.models.stock.scenario.life_history import Unfished
 from abm.models.stock.scenario.stock import StockScenario
 
@@ -133,7 +134,7 @@ class LongRun:
             "landed_t": state.recruits * float(state.landed_t.sum()),
         }
 
-    def msy(self) -> dict[str, Any]:
+    def msy(self) -> Points:
         """The curve may have more than one peak, so scan it and then refine the best."""
         grid = np.append(0, np.geomspace(1e-4 * min(self.max_f, 1), self.max_f, 28))
         best = int(np.argmax([self.at(f)["yield_t"] for f in grid]))
@@ -142,17 +143,17 @@ class LongRun:
             lambda f: -self.at(f)["yield_t"], bounds=bounds, options={"xatol": 1e-7 * bounds[1]}
         )
         peak = max(self.at(grid[best]), self.at(refined.x), key=lambda point: point["yield_t"])
-        return {
-            "b0_t": or_none(self.unfished.b0_t),
-            "r0": self.unfished.r0,
-            "msy_t": peak["yield_t"],
-            "f_msy": peak["f"],
-            "b_msy_t": or_none(peak["spawning_biomass_t"]),
-            "depletion_at_msy": peak["depletion"],
-            "f_msy_is_max_f": peak["f"] >= self.max_f * (1 - 1e-6),
-            "unfished_spawning_output": self.unfished.b0,
-            "spawning_output_at_msy": peak["spawning_output"],
-        }
+        return Points(
+            b0_t=or_none(self.unfished.b0_t),
+            r0=self.unfished.r0,
+            msy_t=peak["yield_t"],
+            f_msy=peak["f"],
+            b_msy_t=or_none(peak["spawning_biomass_t"]),
+            depletion_at_msy=peak["depletion"],
+            f_msy_is_max_f=peak["f"] >= self.max_f * (1 - 1e-6),
+            unfished_spawning_output=self.unfished.b0,
+            spawning_output_at_msy=peak["spawning_output"],
+        )
 
     def f_at(self, quantity: str, level: float) -> float | None:
         """The F that brings `spr` or a measure of the spawners down to a level; None if no F up to `max_f` does."""

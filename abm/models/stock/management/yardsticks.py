@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -18,6 +17,8 @@ from abm.models.stock.management.planning import PlainNumbers, resolve
 from abm.models.stock.management.reference_points import LongRun, long_run_f_shares, past_ledger
 from abm.models.stock.management.regime import Regime, Regimes
 from abm.models.stock.population.build import build_population
+from abm.models.stock.population.equilibrium import NoSteadyState
+from abm.models.stock.results import Points, RegimePoints
 from abm.models.stock.scenario.measures import Level, ReferenceF
 from abm.models.stock.scenario.policy import Policy, Rule
 from abm.models.stock.scenario.stock import StockScenario
@@ -47,8 +48,12 @@ def _f_shares(keyed: _ByContent) -> Array:
 
 
 @lru_cache(maxsize=KEPT)
-def _msy(keyed: _ByContent, regime: Regime) -> dict[str, Any]:
-    return LongRun(keyed.scenario, regime, _f_shares(keyed)).msy()
+def _msy(keyed: _ByContent, regime: Regime) -> Points | NoSteadyState:
+    """A regime that has none is no reason to lose a projection."""
+    try:
+        return LongRun(keyed.scenario, regime, _f_shares(keyed)).msy()
+    except NoSteadyState as problem:
+        return problem.with_traceback(None)
 
 
 @lru_cache(maxsize=KEPT)
@@ -59,11 +64,6 @@ def _f_at_spr(keyed: _ByContent, regime: Regime, spr: float) -> float | None:
 @lru_cache(maxsize=KEPT)
 def _f_recent(keyed: _ByContent) -> float:
     return float(past_ledger(keyed.scenario).series()["f"][0, -keyed.scenario.fishery.recent_years :].mean())
-
-
-def has_peak(points: dict[str, Any]) -> bool:
-    """Without one, there is no F_MSY or B_MSY."""
-    return bool(points["msy_t"]) and not points["f_msy_is_max_f"]
 
 
 class Yardsticks(PlainNumbers):
@@ -82,7 +82,9 @@ class Yardsticks(PlainNumbers):
 
     def _at_msy(self, name: str, year: int) -> float:
         points = _msy(self._keyed, self.regimes.in_year(year))
-        return points[name] if has_peak(points) else self._lacking(NO_PEAK, year)
+        if isinstance(points, NoSteadyState):
+            return self._lacking(str(points), year)
+        return getattr(points, name) if points.has_peak else self._lacking(NO_PEAK, year)
 
     def _lacking(self, why: str, year: int) -> float:
         return math.nan
@@ -129,18 +131,25 @@ class Yardsticks(PlainNumbers):
             found[:, span.start - years.start : span.stop - years.start] = np.array(amounts)[:, None]
         return found
 
-    def points_by_regime(self) -> list[dict[str, Any]]:
-        """MSY and its fellows for each run of years that share a regime, in order."""
+    def points_by_regime(self) -> list[RegimePoints]:
+        """For each run of years that share a regime with a steady state, in order."""
         return [
-            {"from_year": span[0], "to_year": span[-1]} | self.points(span[-1])
+            RegimePoints(from_year=span[0], to_year=span[-1], **points.as_data())
             for span in self.regimes.spans(self.scenario.time.years)
+            if (points := self.points_if_any(span[-1]))
         ]
 
-    def points(self, year: int) -> dict[str, Any]:
-        """MSY and its fellows, and the regime in words."""
+    def points_if_any(self, year: int) -> Points | None:
+        is_steady = isinstance(_msy(self._keyed, self.regimes.in_year(year)), Points)
+        return self.points(year) if is_steady else None
+
+    def points(self, year: int) -> Points:
+        """With the regime in words."""
         points = _msy(self._keyed, self.regimes.in_year(year))
+        if isinstance(points, NoSteadyState):
+            raise InputError(str(points))
         parts = self.regimes.recruitment_and_coast(year), self.regimes.biology(year), *self._fleets_in_words()
-        return points | {"regime": "; ".join(filter(None, parts))}
+        return points.model_copy(update={"regime": "; ".join(filter(None, parts))})
 
     def long_run(self, year: int) -> LongRun:
         return LongRun(self.scenario, self.regimes.in_year(year), _f_shares(self._keyed))

@@ -1,12 +1,11 @@
 """Scenario tables for management: harvest policies and the limits that risk is measured against."""
 
 from collections.abc import Collection, Iterable
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import StrictBool, StrictStr, model_validator
 
 from abm.base.typed_tables import BadKey, NonNegative, Number, Positive, Range, Table, Year
-from abm.models.stock.scenario.labels import harvest_in_words
 from abm.models.stock.scenario.measures import Level, NumberOrLevel, StatedF, written
 
 LEVELS = ("soft", "hard", "target")
@@ -14,6 +13,21 @@ STANDING_KEYS = ("f", "catch_t", "rule")
 HARVEST_KEYS = (*STANDING_KEYS, "schedule")
 MANAGEMENT_KEYS = ("observation_cv", "implementation_cv", "assessment_interval", "max_catch_change")
 LimitLevel = Annotated[Any, NumberOrLevel(above=0, at_most=1)]
+
+
+class Name(NamedTuple):
+    """Of a policy."""
+
+    label: str  # as tables on disk have it
+    words: str
+
+    @classmethod
+    def of_f(cls, f: float | str) -> "Name":
+        return cls(f"f={written(f)}", f if isinstance(f, str) else f"F = {written(f)}")
+
+    @classmethod
+    def of_catch(cls, catch_t: float) -> "Name":
+        return cls(f"catch_t={catch_t:.10g}", f"{catch_t:,.10g} t a year")
 
 
 class Rule(Table):
@@ -130,21 +144,28 @@ class Policy(Table):
         return [entry for entry in self.schedule if entry.year == year]
 
     @property
-    def in_words(self) -> str:
-        return harvest_in_words(self.label)
-
-    @property
     def label(self) -> str:
-        """As tables on disk name it."""
-        if not self.schedule:
-            return self.standing_label
-        return f"schedule, then {self.standing_label}" if self.given(*STANDING_KEYS) else "schedule"
+        return self.name.label
 
     @property
-    def standing_label(self) -> str:
+    def in_words(self) -> str:
+        return self.name.words
+
+    @property
+    def name(self) -> Name:
+        if not self.schedule:
+            return self.standing_name
+        if self.is_only_a_schedule:
+            return Name("schedule", "the scheduled harvests")
+        label, words = self.standing_name
+        return Name(f"schedule, then {label}", f"the scheduled harvests, then {words}")
+
+    @property
+    def standing_name(self) -> Name:
         if self.rule is not None:
-            return f"rule(f={written(self.rule.f)})"
-        return f"f={written(self.f or 0)}" if self.catch_t is None else f"catch_t={self.catch_t:.10g}"
+            label, words = Name.of_f(self.rule.f)
+            return Name(f"rule({label})", f"a control rule up to {words}")
+        return Name.of_f(self.f or 0) if self.catch_t is None else Name.of_catch(self.catch_t)
 
 
 class Limits(Table):

@@ -12,7 +12,6 @@ from abm.models.stock.scenario.by_age import AgeError, ByAge, Fecundity, Growth,
 from abm.models.stock.scenario.coast import Coast
 from abm.models.stock.scenario.fishery import Fishery, Fleet, History
 from abm.models.stock.scenario.fleets import Fleets
-from abm.models.stock.scenario.labels import harvest_in_words
 from abm.models.stock.scenario.life_history import Initial, Stock
 from abm.models.stock.scenario.measures import Level
 from abm.models.stock.scenario.policy import LEVELS, Limits, LongRunOptions, Policy
@@ -153,14 +152,6 @@ class StockTables(Scenario):
     def all_policies(self) -> dict[str, Policy]:
         """By dotted key."""
         return {"policy": self.policy} | {f"policies.{name}": policy for name, policy in self.policies.items()}
-
-    def policy_name(self, label: str) -> str:
-        """For a reader: a name of the user's as it is, and any other label in words."""
-        is_named = label in self.policies and self.policies[label].label != label
-        return label if is_named else harvest_in_words(label)
-
-    def policy_in_a_sentence(self, label: str) -> str:
-        return f"“{label}”" if self.policy_name(label) == label else self.policy_name(label)
 
     def closing_year(self, policy: Policy) -> int:
         """No policy reaches back into the stock's start."""

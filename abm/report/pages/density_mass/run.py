@@ -4,31 +4,30 @@ from collections.abc import Iterator
 
 import seaborn as sns
 
-from abm.base.outcome import Outcome
 from abm.base.words import number, percent
-from abm.models.density_mass.scenario import MassScenario
+from abm.models.density_mass.results import MassRun
 from abm.report import draw
 from abm.report.draw import ReportFigure
-from abm.report.words import how_it_ran
+from abm.report.words import engine_named
 
 
-def words(outcome: Outcome[MassScenario]) -> Iterator[str]:
-    values = outcome.values
+def words(outcome: MassRun) -> Iterator[str]:
+    found = outcome.found
     yield (
-        f"In year {values['year']} the yield is {number(values['yield'], 4)}, from a biomass of "
-        f"{number(values['biomass'], 4)} ({percent(values['depletion'])} of unfished) with a mean mass of "
-        f"{number(values['mean_mass'], 4)}."
+        f"In year {found.year} the yield is {number(found.yield_, 4)}, from a biomass of "
+        f"{number(found.biomass, 4)} ({percent(found.depletion)} of unfished) with a mean mass of "
+        f"{number(found.mean_mass, 4)}."
     )
     yield (
-        f"Fished everywhere alike, the stock would yield most at f_S = {number(values['f_s'], 4)} "
-        f"and die out past f_max = {number(values['f_max'], 4)}."
+        f"Fished everywhere alike, the stock would yield most at f_S = {number(found.f_s, 4)} "
+        f"and die out past f_max = {number(found.f_max, 4)}."
     )
-    yield how_it_ran(outcome)
+    yield engine_named(outcome.scenario, outcome.asked.engine).in_words(outcome.asked.seed, found.fish_per_individual)
 
 
-def figures(outcome: Outcome[MassScenario]) -> Iterator[ReportFigure]:
+def figures(outcome: MassRun) -> Iterator[ReportFigure]:
     stock = outcome.scenario
-    months, cells, engine = outcome.table("months"), outcome.table("cells"), outcome.settings["engine"]
+    months, cells, engine = outcome.table("months"), outcome.table("cells"), outcome.asked.engine
     figure, grid = draw.panels(3, "Year", "", height=2.6)
     titles = {"yield_rate": "Yield a year", "biomass": "Biomass", "mean_mass": "Mean mass"}
     for axes, (column, title) in zip(grid, titles.items(), strict=True):

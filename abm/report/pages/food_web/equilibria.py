@@ -5,18 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from abm.base.outcome import Outcome
 from abm.base.words import number
-from abm.models.food_web.scenario import WebScenario
+from abm.models.food_web.results import Equilibria
 from abm.report import draw
 from abm.report.draw import ReportFigure
 
 
-def words(outcome: Outcome[WebScenario]) -> Iterator[str]:
+def words(outcome: Equilibria) -> Iterator[str]:
     web = outcome.scenario
-    found = outcome.values["equilibria"]
-    yield f"Non-negative equilibria found: {len(found)}, of which {sum(one['stable'] for one in found)} stable."
-    if not all(one["isolated"] for one in found):
+    found = outcome.found.equilibria
+    yield f"Non-negative equilibria found: {len(found)}, of which {sum(one.stable for one in found)} stable."
+    if not all(one.isolated for one in found):
         yield "Where equilibria form a line, one point on it is given."
     if web.coast:
         yield "These are for the web well mixed, without its coast or sanctuaries."
@@ -28,21 +27,19 @@ def _eigenvalues(pairs: list[list[float]]) -> str:
     return ", ".join(f"{re} ± {number(im, 6)}i" if im else re for re, im in shown)
 
 
-def table(outcome: Outcome[WebScenario]) -> pd.DataFrame:
+def table(outcome: Equilibria) -> pd.DataFrame:
     web = outcome.scenario
     rows = [
-        (str(i), *(number(x, 5) for x in one["state"].values()), one["stability"], _eigenvalues(one["eigenvalues"]))
-        for i, one in enumerate(outcome.values["equilibria"])
+        (str(i), *(number(x, 5) for x in one.state.values()), one.stability, _eigenvalues(one.eigenvalues))
+        for i, one in enumerate(outcome.found.equilibria)
     ]
     return pd.DataFrame(rows, columns=["", *web.species, "Stability", "Eigenvalues"])
 
 
-def figures(outcome: Outcome[WebScenario]) -> Iterator[ReportFigure]:
+def figures(outcome: Equilibria) -> Iterator[ReportFigure]:
     figure, axes = draw.single("Real part", "Imaginary part")
-    for i, (one, marker) in enumerate(zip(outcome.values["equilibria"], "osD^v<>PX*", strict=False)):
-        axes.plot(
-            *np.reshape(one["eigenvalues"], (-1, 2)).T, marker, fillstyle="none", markeredgewidth=1.2, label=str(i)
-        )
+    for i, (one, marker) in enumerate(zip(outcome.found.equilibria, "osD^v<>PX*", strict=False)):
+        axes.plot(*np.reshape(one.eigenvalues, (-1, 2)).T, marker, fillstyle="none", markeredgewidth=1.2, label=str(i))
     axes.axvline(0, color=draw.GREY, linewidth=0.8)
     draw.legend(figure, axes, "Equilibrium", columns=10)
     yield ReportFigure(

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 
-from abm.base.outcome import Outcome
 from abm.base.words import number
+from abm.models.food_web.results import WebFit, WebRun
 from abm.models.food_web.scenario import WebCoast, WebScenario
 from abm.report import draw
 from abm.report.draw import ReportFigure
@@ -16,14 +16,14 @@ from abm.report.draw import ReportFigure
 MOST_PANELS = 12
 
 
-def words(outcome: Outcome[WebScenario]) -> Iterator[str]:
+def words(outcome: WebRun) -> Iterator[str]:
     web = outcome.scenario
     where = "Mean densities along the coast" if web.coast else "Densities"
     yield f"{where} at time {web.time.end:g}, and their range in the second half of the run:"
 
 
-def table(outcome: Outcome[WebScenario]) -> pd.DataFrame:
-    final, late = outcome.values["final"], outcome.values["late_range"]
+def table(outcome: WebRun) -> pd.DataFrame:
+    final, late = outcome.found.final, outcome.found.late_range
     rows = [(name, *(number(value, 4) for value in (final[name], *late[name]))) for name in final]
     return pd.DataFrame(rows, columns=["Species", "At the end", "Lowest", "Highest"])
 
@@ -32,7 +32,7 @@ def time_label(web: WebScenario) -> str:
     return f"Time ({draw.short(web.time.unit)})" if web.time.unit else "Time"
 
 
-def timeseries(outcome: Outcome[WebScenario]) -> ReportFigure:
+def timeseries(outcome: WebRun | WebFit) -> ReportFigure:
     web = outcome.scenario
     series, names = outcome.table("timeseries"), list(web.species)[:MOST_PANELS]
     figure, grid = draw.panels(
@@ -59,7 +59,7 @@ def timeseries(outcome: Outcome[WebScenario]) -> ReportFigure:
     return ReportFigure("timeseries", caption, figure)
 
 
-def figures(outcome: Outcome[WebScenario]) -> Iterator[ReportFigure]:
+def figures(outcome: WebRun) -> Iterator[ReportFigure]:
     web = outcome.scenario
     yield timeseries(outcome)
     series, pairs = outcome.table("timeseries"), list(combinations(list(web.species)[:4], 2))

@@ -2,30 +2,27 @@
 
 from collections.abc import Iterator
 
-from abm.base.outcome import Outcome
 from abm.base.words import joined, number
-from abm.models.food_web.scenario import WebScenario
+from abm.models.food_web.results import Scanned
 from abm.report import draw
 from abm.report.draw import ReportFigure
 
 
-def words(outcome: Outcome[WebScenario]) -> Iterator[str]:
-    key, grid = outcome.settings["key"], outcome.settings["values"]
-    for threshold in outcome.values["thresholds"]:
-        verb = "survives" if threshold["kind"] == "survival" else "cycle"
-        yield f"{joined(threshold['species'])} {verb} with {key} {threshold['side']} {number(threshold['value'], 5)}."
-    if not outcome.values["thresholds"]:
+def words(outcome: Scanned) -> Iterator[str]:
+    key, grid = outcome.asked.key, outcome.asked.values
+    for threshold in outcome.found.thresholds:
+        verb = "survives" if threshold.kind == "survival" else "cycle"
+        yield f"{joined(threshold.species)} {verb} with {key} {threshold.side} {number(threshold.value, 5)}."
+    if not outcome.found.thresholds:
         yield f"No threshold was found with {key} from {grid[0]:g} to {grid[-1]:g}."
-    if failed := outcome.values["failed"]:
+    if failed := outcome.found.failed:
         yield f"The web blows up, or cannot be solved, at {len(failed)} of the values, first at {failed[0]:g}."
 
 
-def figures(outcome: Outcome[WebScenario]) -> Iterator[ReportFigure]:
+def figures(outcome: Scanned) -> Iterator[ReportFigure]:
     web = outcome.scenario
     ranges, branches, names = outcome.table("ranges"), outcome.table("branches"), list(web.species)[:8]
-    figure, grid = draw.panels(
-        len(names), draw.short(outcome.settings["key"], 60), "", columns=1, height=1.9, sharex=True
-    )
+    figure, grid = draw.panels(len(names), draw.short(outcome.asked.key, 60), "", columns=1, height=1.9, sharex=True)
     for axes, name in zip(grid, names, strict=True):
         late, points = ranges[ranges["species"] == name], branches[branches["species"] == name]
         axes.fill_between(
@@ -49,8 +46,8 @@ def figures(outcome: Outcome[WebScenario]) -> Iterator[ReportFigure]:
                     markersize=3,
                     label=label,
                 )
-        for threshold in outcome.values["thresholds"]:
-            axes.axvline(threshold["value"], color=draw.RED, linestyle=":", linewidth=1.1, label="threshold")
+        for threshold in outcome.found.thresholds:
+            axes.axvline(threshold.value, color=draw.RED, linestyle=":", linewidth=1.1, label="threshold")
         top = late["high"].max() or 1
         axes.set(ylabel=draw.short(name, 20), ylim=(-0.06 * top, 1.3 * top))
     draw.legend(figure, grid[0])

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from abm.base.outcome import Outcome
 from abm.base.words import number, percent
+from abm.models.stock.projection import Projected
 from abm.models.stock.scenario.policy import Policy
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report import draw
@@ -16,14 +16,14 @@ from abm.report.pages.stock.levels import level_name
 MOST_SHOWN = 6
 
 
-def closure_words(outcome: Outcome[StockScenario]) -> Iterator[str]:
+def closure_words(outcome: Projected) -> Iterator[str]:
     stock, closures = outcome.scenario, outcome.table("closures")
     has_own = bool(stock.sanctuaries_in(stock.time.end, Policy()))
     otherwise = "with the coast's own sanctuaries" if has_own else "without the closure"
     for row in closures.head(MOST_SHOWN).itertuples():
         closed = f"{100 * row.closed_share:.3g}% of the coast is closed from {row.closed_from}"
         closed += ", and the coast's own sanctuaries are reopened unless they lie within it" if has_own else ""
-        yield f"Under {stock.policy_in_a_sentence(row.policy)}, {closed}. {_cost(stock, row)}"
+        yield f"Under {outcome.names.in_a_sentence(row.policy)}, {closed}. {_cost(stock, row)}"
         if pd.notna(change := row.p_below_soft_end_change):
             without = row.p_below_soft_end_without
             yield (
@@ -49,7 +49,7 @@ def _cost(stock: StockScenario, row: Any) -> str:
     return f"{lost}. That is not made up by {stock.time.end}{level}."
 
 
-def closure_figure(outcome: Outcome[StockScenario]) -> ReportFigure:
+def closure_figure(outcome: Projected) -> ReportFigure:
     yearly = outcome.table("closure_years")
     policies = list(outcome.table("closures")["policy"][:MOST_SHOWN])
     size, unit = draw.in_unit(yearly["total_change_t"].abs().max(), "t")
@@ -59,7 +59,7 @@ def closure_figure(outcome: Outcome[StockScenario]) -> ReportFigure:
             rows = yearly[yearly["policy"] == policy]
             mean, reach = rows[column] / size, 1.96 * rows[f"{column}_se"] / size
             axes.fill_between(rows["year"], mean - reach, mean + reach, color=colour, alpha=0.2, linewidth=0)
-            axes.plot(rows["year"], mean, color=colour, label=outcome.scenario.policy_name(policy))
+            axes.plot(rows["year"], mean, color=colour, label=outcome.names(policy))
         axes.axhline(0, color=draw.INK, linewidth=0.7)
         axes.set_title(title)
         draw.whole_years(axes, 5)

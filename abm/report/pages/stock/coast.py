@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from abm.base.outcome import Outcome
+from abm.models.stock.results import StockRun
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report import draw
 from abm.report.draw import ReportFigure
@@ -11,7 +11,7 @@ from abm.report.pages.stock.marks import habitat_behind
 from abm.report.pages.stock.spawning import spawning_labels
 
 
-def coast_profile(outcome: Outcome[StockScenario], stock: StockScenario) -> ReportFigure:
+def coast_profile(outcome: StockRun, stock: StockScenario) -> ReportFigure:
     cells, coastline = outcome.table("cells"), stock.coast_under(stock.policy)
     spawning = spawning_labels(stock)
     size, unit = draw.in_unit(cells[spawning.column].max(), spawning.unit)
@@ -30,7 +30,7 @@ def coast_profile(outcome: Outcome[StockScenario], stock: StockScenario) -> Repo
     return ReportFigure("coast", "The stock along the coast.", figure)
 
 
-def coast_through_time(outcome: Outcome[StockScenario], stock: StockScenario) -> ReportFigure:
+def coast_through_time(outcome: StockRun, stock: StockScenario) -> ReportFigure:
     cells, spawning, coast = outcome.table("cells"), spawning_labels(stock), stock.coast_under(stock.policy)
     f = outcome.table("timeseries").set_index("year")["f"]
     cells = cells.assign(f=cells["exposure"] * cells["year"].map(f))

@@ -4,40 +4,39 @@ from collections.abc import Iterator
 
 import seaborn as sns
 
-from abm.base.outcome import Outcome
 from abm.base.words import number, percent
-from abm.models.stock.scenario.stock import StockScenario
+from abm.models.stock.results import StockFit
 from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.pages.stock.marks import limit_lines
 
 
-def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
-    values, settings = outcome.values, outcome.settings
-    if "index" in settings:
-        low, high = values["b0_interval_t"]
+def words(outcome: StockFit) -> Iterator[str]:
+    found, asked = outcome.found, outcome.asked
+    if asked.index:
+        low, high = found.b0_interval_t
         interval = f"{number(low)} to {number(high)} t" if high else f"from {number(low)} t, with no upper end"
-        yield f"B0 = {number(values['b0_t'], 5)} t fits the index best (95% interval {interval})."
-        if values["limited_by_catches"]:
+        yield f"B0 = {number(found.b0_t, 5)} t fits the index best (95% interval {interval})."
+        if found.limited_by_catches:
             yield "That is the smallest stock that can supply the catches: the index falls faster than they explain."
     else:
-        yield f"B0 = {number(values['b0_t'], 5)} t leaves {percent(settings['depletion'])} in {settings['year']}."
-    if values.get("recorded_catch_untaken_t"):
-        yield f"At the greatest F allowed it falls {number(values['recorded_catch_untaken_t'])} t short of the catches."
-    if values.get("random_from"):
-        doubt = " Each replicate also draws its B0 from this fit." if "index" in settings else ""
-        yield f"Projections start from this state, with random year classes from {values['random_from']} on.{doubt}"
+        yield f"B0 = {number(found.b0_t, 5)} t leaves {percent(asked.depletion)} in {asked.year}."
+    if found.recorded_catch_untaken_t:
+        yield f"At the greatest F allowed it falls {number(found.recorded_catch_untaken_t)} t short of the catches."
+    if found.random_from:
+        doubt = " Each replicate also draws its B0 from this fit." if asked.index else ""
+        yield f"Projections start from this state, with random year classes from {found.random_from} on.{doubt}"
     yield "The result's scenario.toml holds the estimates, ready to run."
 
 
-def figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure]:
+def figures(outcome: StockFit) -> Iterator[ReportFigure]:
     stock = outcome.scenario
-    series, points, b0_t = outcome.table("timeseries"), outcome.table("residuals"), outcome.values["b0_t"]
+    series, points, b0_t = outcome.table("timeseries"), outcome.table("residuals"), outcome.found.b0_t
     series = series[series["year"] <= max(points["year"].max(), stock.projected_years.start - 1)]
     figure, axes = draw.single("Year", "Spawning biomass / B0")
     sns.lineplot(series, x="year", y="depletion", ax=axes, label="fitted", legend=False)
-    by_index = "catchability" in outcome.values
-    observed = points["observed"] / (outcome.values["catchability"] * b0_t if by_index else 1)
+    by_index = bool(outcome.asked.index)
+    observed = points["observed"] / (outcome.found.catchability * b0_t if by_index else 1)
     axes.plot(
         points["year"],
         observed,

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from abm.base.arrays import Array
-from abm.base.words import number, year_span
+from abm.base.words import number
+from abm.models.stock.projection import Projected
+from abm.models.stock.results import RegimePoints
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report import draw
 from abm.report.draw import ReportFigure
@@ -15,21 +17,28 @@ from abm.report.pages.stock.spawning import spawning_labels
 from abm.report.words import in_regime
 
 MOST_REGIMES = 4  # that the caption lists
-Points = list[dict[str, Any]]  # of each regime in turn
+Regimes = list[RegimePoints]
 
 
 def kobe(
-    stock: StockScenario, series: Mapping[tuple[str, str], pd.DataFrame], regimes: dict[str, Points]
-) -> ReportFigure:
-    """`series` has the percentiles by policy and quantity, and `regimes` the policies to draw."""
+    outcome: Projected, series: Mapping[tuple[str, str], pd.DataFrame], policies: list[str]
+) -> Iterator[ReportFigure]:
+    """If there is an MSY to judge by. `series` has the percentiles by policy and quantity."""
+    stock, found, own = outcome.scenario, outcome.found, outcome.found.regimes
+    if found.reference_points and not own:  # a folder from before regimes were told apart
+        own = [RegimePoints(from_year=stock.time.start, to_year=stock.time.end, **found.reference_points.as_data())]
+    regimes = {label: found.regimes_of_policies.get(label, own) for label in policies}
+    if not any(regime.f_msy and regime.b_msy for each in regimes.values() for regime in each):
+        return
     spawning, recorded = spawning_labels(stock), len(stock.time.years) - len(stock.projected_years)
     figure, axes = draw.single(f"{spawning.name} / B_MSY", "F / F_MSY", height=4.6)
     for policy, colour in zip(regimes, draw.ramp(len(regimes)), strict=True):
-        x = series[policy, spawning.column]["p50"].to_numpy() / _by_year(stock, regimes[policy], spawning.b_msy_key)
-        y = series[policy, "f"]["p50"].to_numpy() / _by_year(stock, regimes[policy], "f_msy")
+        b_msy, f_msy = _by_year(stock, regimes[policy])
+        x = series[policy, spawning.column]["p50"].to_numpy() / b_msy
+        y = series[policy, "f"]["p50"].to_numpy() / f_msy
         if np.isfinite(y[recorded:]).any():
             style: dict[str, Any] = {"color": colour, "linewidth": 1, "markersize": 5, "markevery": [-1]}
-            axes.plot(x[recorded:], y[recorded:], "-o", label=stock.policy_name(policy), **style)
+            axes.plot(x[recorded:], y[recorded:], "-o", label=outcome.names(policy), **style)
     if recorded:
         axes.plot(x[:recorded], y[:recorded], ".-", color=draw.GREY, linewidth=0.8, markersize=4, label="history")
     right, top = max(axes.get_xlim()[1], 2), max(axes.get_ylim()[1], 2)
@@ -38,19 +47,22 @@ def kobe(
             axes.fill_between(across, 1, edge, color=colour, alpha=0.15, linewidth=0, zorder=0)
     axes.set(xlim=(0, right), ylim=(-0.02 * top, top))
     draw.legend(figure, axes)
-    return ReportFigure("kobe", " ".join(_caption(stock, regimes)), figure)
+    yield ReportFigure("kobe", " ".join(_caption(stock, regimes)), figure)
 
 
-def _by_year(stock: StockScenario, regimes: Points, key: str) -> Array:
-    """NaN where nothing can be caught for good."""
-    values = np.empty(len(stock.time.years))
+def _by_year(stock: StockScenario, regimes: Regimes) -> Array:
+    """B_MSY and F_MSY. NaN where nothing can be caught for good."""
+    values = np.full((len(stock.time.years), 2), np.nan)
     for regime in regimes:
-        first = regime.get("from_year", stock.time.start) - stock.time.start
-        values[first:] = regime[key] if regime["f_msy"] and regime[key] else np.nan
-    return values
+        if regime.f_msy and regime.b_msy:
+            values[regime.from_year - stock.time.start : regime.to_year + 1 - stock.time.start] = (
+                regime.b_msy,
+                regime.f_msy,
+            )
+    return values.T
 
 
-def _caption(stock: StockScenario, regimes: dict[str, Points]) -> Iterator[str]:
+def _caption(stock: StockScenario, regimes: dict[str, Regimes]) -> Iterator[str]:
     yield f"Kobe plot: each policy's median path, ending at the dot in {stock.time.end}."
     spawning, first = spawning_labels(stock), next(iter(regimes.values()))
     are_alike = all(each == first for each in regimes.values())
@@ -60,12 +72,12 @@ def _caption(stock: StockScenario, regimes: dict[str, Points]) -> Iterator[str]:
         yield f"Each year is judged by the F_MSY and B_MSY of its own regime, of which there are {len(first)}."
     else:
         for regime in first:
-            if regime.get("regime") and regime["f_msy"]:
+            if regime.regime and regime.f_msy:
                 yield (
-                    f"For {year_span(regime['from_year'], regime['to_year'])}, F_MSY is {number(regime['f_msy'])} and "
-                    f"B_MSY {spawning.amount(regime[spawning.b_msy_key])}{in_regime(regime)}."
+                    f"For {regime.years}, F_MSY is {number(regime.f_msy)} and "
+                    f"B_MSY {spawning.amount(regime.b_msy)}{in_regime(regime.regime)}."
                 )
-    if not all(regime["f_msy"] for each in regimes.values() for regime in each):
+    if not all(regime.f_msy for each in regimes.values() for regime in each):
         yield "Years in which no yield could last, as on a closed coast, have no F_MSY and are left off."
     if stock.drawn_keys:
         yield "F_MSY and B_MSY are those of the scenario's own values, not of each draw."

@@ -1,7 +1,7 @@
 """Limits, targets and risks, named as what they are."""
 
-from abm.base.outcome import Outcome
 from abm.base.words import number
+from abm.models.stock.projection import Projected
 from abm.models.stock.scenario.measures import ReferenceF
 from abm.models.stock.scenario.stock import StockScenario
 
@@ -20,8 +20,8 @@ def level_name(stock: StockScenario, name: str, short: bool = False) -> str:
     return shown if short or unit == "output" else f"{shown} of spawning biomass"
 
 
-def harm(outcome: Outcome[StockScenario]) -> str:
-    stock, measure = outcome.scenario, outcome.settings["risk_measure"]
+def harm(outcome: Projected) -> str:
+    stock, measure = outcome.scenario, outcome.asked.risk_measure
     if measure == "p_shortfall":
         return "not taking a year's quota"
     times = {
@@ -35,20 +35,20 @@ def harm(outcome: Outcome[StockScenario]) -> str:
     return f"being under {level_name(stock, 'soft' if 'soft' in measure else 'hard')} {when}"
 
 
-def overfishing_limit(outcome: Outcome[StockScenario]) -> str:
-    if point := outcome.values.get("f_limit_of_each_draw"):
-        return f"its own {point}"
+def overfishing_limit(outcome: Projected) -> str:
+    if outcome.found.f_limit_of_each_draw:
+        return f"its own {outcome.found.f_limit_of_each_draw}"
     limit = outcome.scenario.limits.overfishing
     point = "F_MSY" if limit is None else isinstance(limit, str) and ReferenceF.of(limit).point
-    if any(span["point"] == point for span in outcome.values.get("reference_f_spans", ())):
+    if any(span.point == point for span in outcome.found.reference_f_spans):
         return str(limit or point)  # which is no one number
-    return number(outcome.values["f_limit"], 4)
+    return number(outcome.found.f_limit, 4)
 
 
-def favoured_policy(outcome: Outcome[StockScenario]) -> str:
+def favoured_policy(outcome: Projected) -> str:
     """The label of what a search found; or of the safe policy that catches most; or else of the least risky."""
-    risk, measure = outcome.table("risk"), outcome.settings["risk_measure"]
-    if outcome.values.get("search") or risk[measure].isna().all():
+    risk, measure = outcome.table("risk"), outcome.asked.risk_measure
+    if outcome.found.search or risk[measure].isna().all():
         return risk["policy"].iloc[-1]
-    safe = risk[risk[measure] <= outcome.settings["max_risk"]]
+    safe = risk[risk[measure] <= outcome.asked.max_risk]
     return risk["policy"][safe["mean_catch_t"].idxmax() if len(safe) else risk[measure].idxmin()]

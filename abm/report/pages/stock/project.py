@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby, islice
-from operator import itemgetter
+from operator import attrgetter
+from typing import Any
 
 import pandas as pd
 
-from abm.base.outcome import Outcome
-from abm.base.words import counted, joined, number, percent, year_span
+from abm.base.words import counted, joined, number, percent
+from abm.models.engine import Engine
+from abm.models.stock.projection import Projected, Rebuilding
 from abm.models.stock.scenario.policy import LEVELS
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report.draw import ReportFigure
@@ -16,7 +18,7 @@ from abm.report.pages.stock.levels import favoured_policy, harm, level_name, ove
 from abm.report.pages.stock.project_figures import projection_figures
 from abm.report.pages.stock.project_searches import search_words
 from abm.report.pages.stock.spawning import spawning_labels, unfitted
-from abm.report.words import engine_of, how_it_ran
+from abm.report.words import engine_named
 
 MOST_DESCRIBED = 5
 WIDE_START = 0.06  # of B0
@@ -37,18 +39,18 @@ MEANINGS = {
 }
 
 
-def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
-    stock, name = outcome.scenario, outcome.scenario.policy_in_a_sentence
-    values, settings, risk = outcome.values, outcome.settings, outcome.table("risk")
-    measure, level = settings["risk_measure"], f"{100 * settings['max_risk']:g}%"
+def words(outcome: Projected) -> Iterator[str]:
+    stock, name = outcome.scenario, outcome.names.in_a_sentence
+    found, asked, risk = outcome.found, outcome.asked, outcome.table("risk")
+    measure, level = asked.risk_measure, f"{100 * asked.max_risk:g}%"
     best = risk[risk["policy"] == favoured_policy(outcome)].iloc[0]
-    if search := values.get("search"):
-        yield from search_words(outcome)
+    if search := found.search:
+        yield from search_words(outcome, search)
     elif risk[measure].isna().all():
         yield from _without_a_limit(outcome)
     elif len(risk) == 1:
         yield f"Under {name(risk['policy'][0])}, the chance of {harm(outcome)} is {percent(risk[measure][0])}."
-    elif best[measure] <= settings["max_risk"]:
+    elif best[measure] <= asked.max_risk:
         winner, mean = name(best["policy"]), f"{number(best['mean_catch_t'])} t a year"
         yield (
             f"Of the policies with at most a {level} chance of {harm(outcome)}, the one that catches most is "
@@ -57,7 +59,7 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
     else:
         every = "Every policy" if risk[measure].notna().all() else "Every policy that can be judged"
         yield f"{every} has more than a {level} chance of {harm(outcome)}."
-    seems_safe = (risk[measure] <= settings["max_risk"]) & (risk["p_shortfall"] > settings["max_risk"])
+    seems_safe = (risk[measure] <= asked.max_risk) & (risk["p_shortfall"] > asked.max_risk)
     for _, row in risk[seems_safe].head(3).iterrows():
         yield (
             f"Under {name(row['policy'])} the risk is low only because the quota cannot be taken in "
@@ -69,9 +71,9 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
     yield from _what_is_given(outcome)
     yield from _end_of_the_record(outcome)
     yield from _the_assessment(stock)
-    years, count = stock.projected_years, values["replicates"]
+    years, count = stock.projected_years, found.replicates
     what_ran = f"{counted(count, 'replicate')} of {years[0]} to {years[-1]}"
-    if engine_of(outcome).is_random or "draws" in outcome.tables or stock.age_errors:
+    if _engine(outcome).is_random or "draws" in outcome.tables or stock.age_errors:
         yield f"{what_ran}, so the standard error of each chance is at most {50 / count**0.5:.1f} points."
     else:
         yield f"{what_ran}."
@@ -84,34 +86,39 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
             f"being under {level_name(stock, 'soft', short=True)} to {percent(worst['p_below_soft_after'])}."
         )
     shared = stock.policy.model_dump(exclude_defaults=True, include=set(MANAGEMENT))
-    if shared and (settings["f"] or settings["catch_t"] or settings["policies"] or search):
+    if shared and (asked.f or asked.catch_t or asked.policies or search):
         kept = joined([MANAGEMENT[key].format(value) for key, value in shared.items()])
         yield f"As in the scenario's own policy, these also have {kept}."
-        if settings["search"] == "p-star" and shared.keys() - {"implementation_cv"}:
+        if asked.search == "p-star" and shared.keys() - {"implementation_cv"}:
             yield "The P* catch itself is set directly, with no assessment or cap; later quotas go on from it."
-    if values["impossible_draws"] or (stock.uncertainty and "draws" in outcome.tables):
+    if found.impossible_draws or (stock.uncertainty and "draws" in outcome.tables):
         fate = ""
-        if values["impossible_draws"]:
-            fate = "; they are left out" if values["replicates"] < settings["replicates"] else "; they are kept"
-        share = f"{values['impossible_draws']:,} of {settings['replicates']:,} draws"
+        if found.impossible_draws:
+            fate = "; they are left out" if found.replicates < asked.replicates else "; they are kept"
+        share = f"{found.impossible_draws:,} of {asked.replicates:,} draws"
         yield f"In {share} the recorded catches could not have been taken{fate}."
     yield from _the_fleets(outcome)
-    yield how_it_ran(outcome)
+    why = f" It was chosen because {found.engine_reason}." if found.engine_reason else ""
+    yield _engine(outcome).in_words(asked.seed, found.fish_per_individual) + why
 
 
-def _spawners_at_the_end(outcome: Outcome[StockScenario]) -> pd.DataFrame:
+def _engine(outcome: Projected) -> Engine[Any]:
+    return engine_named(outcome.scenario, outcome.asked.engine)
+
+
+def _spawners_at_the_end(outcome: Projected) -> pd.DataFrame:
     """A row of the summary for each policy."""
     stock, summary = outcome.scenario, outcome.table("summary")
     is_wanted = (summary["year"] == stock.time.end) & (summary["quantity"] == spawning_labels(stock).column)
     return summary[is_wanted].reset_index(drop=True)
 
 
-def _without_a_limit(outcome: Outcome[StockScenario]) -> Iterator[str]:
+def _without_a_limit(outcome: Projected) -> Iterator[str]:
     stock = outcome.scenario
     end, spawning = stock.time.end, spawning_labels(stock)
     for row in _spawners_at_the_end(outcome).head(MOST_DESCRIBED).itertuples():
         yield (
-            f"Under {stock.policy_in_a_sentence(row.policy)}, {spawning.name.lower()} in {end} is "
+            f"Under {outcome.names.in_a_sentence(row.policy)}, {spawning.name.lower()} in {end} is "
             f"{spawning.amount(row.p50)} (median; 90% from {number(row.p05)} to {number(row.p95)})."
         )
     if stock.has_depletion:
@@ -120,7 +127,7 @@ def _without_a_limit(outcome: Outcome[StockScenario]) -> Iterator[str]:
         yield "The stock has no B0. For a risk, give a limit in tonnes, as --soft-limit 11000t."
 
 
-def _what_is_given(outcome: Outcome[StockScenario]) -> Iterator[str]:
+def _what_is_given(outcome: Projected) -> Iterator[str]:
     stock = outcome.scenario
     if fixed := sorted({entry.year for entry in stock.fishery.schedule or ()} & set(stock.projected_years)):
         yield f"The harvest of {joined(list(map(str, fixed)))} is already decided, so every policy aims at it."
@@ -131,44 +138,36 @@ def _what_is_given(outcome: Outcome[StockScenario]) -> Iterator[str]:
     yield from _reference_fs(outcome)
 
 
-def _what_is_replaced(outcome: Outcome[StockScenario]) -> Iterator[str]:
-    stock, replaced = outcome.scenario, outcome.values.get("replaced", [])
-    harvests = [f"{one['harvest']} in {year_span(one['from_year'], one['to_year'])}" for one in replaced]
+def _what_is_replaced(outcome: Projected) -> Iterator[str]:
+    stock, replaced = outcome.scenario, outcome.found.replaced
+    harvests = [f"{one.harvest} in {one.years}" for one in replaced]
     if len(harvests) > MOST_DESCRIBED:
-        harvests[MOST_DESCRIBED - 1 :] = [f"its later ones to {replaced[-1]['to_year']}"]
+        harvests[MOST_DESCRIBED - 1 :] = [f"its later ones to {replaced[-1].to_year}"]
     if harvests:
         yield f"The options take the place of the scenario's own {joined(harvests)}."
-    first = outcome.settings.get("from_year")
-    if (
-        first is not None
-        and first > stock.projected_years.start
-        and "from_year" not in outcome.values.get("search", ())
-    ):
+    first = outcome.asked.from_year
+    if first is not None and first > stock.projected_years.start and not isinstance(outcome.found.search, Rebuilding):
         yield f"The options start in {first}. Until then the scenario's own policy holds: {stock.policy.in_words}."
     if stock.policies and not set(stock.policies) & set(outcome.table("risk")["policy"]):
         yield "The scenario's own [policies] are not run, as options were given."
 
 
-def _reference_fs(outcome: Outcome[StockScenario]) -> Iterator[str]:
-    stock, spans = outcome.scenario, outcome.values.get("reference_f_spans", [])
+def _reference_fs(outcome: Projected) -> Iterator[str]:
+    stock, spans = outcome.scenario, outcome.found.reference_f_spans
     each_own = ", though each draw has its own" if stock.drawn_keys else ""
-    varying = {span["point"] for span in spans}
-    points = {point: f for point, f in outcome.values.get("reference_fs", {}).items() if point not in varying}
+    varying = {span.point for span in spans}
+    points = {point: f for point, f in outcome.found.reference_fs.items() if point not in varying}
     if points:
         yield f"{joined([f'{point} is {number(f, 4)}' for point, f in points.items()])}{each_own}."
-    for (point, policy), alike in islice(groupby(spans, itemgetter("point", "policy")), MOST_DESCRIBED):
-        under = "" if policy is None else f"Under {stock.policy_in_a_sentence(policy)}, "
-        parts = [
-            f"{'undefined' if span['f'] is None else number(span['f'], 4)} in "
-            + year_span(span["from_year"], span["to_year"])
-            for span in alike
-        ]
+    for (point, policy), alike in islice(groupby(spans, attrgetter("point", "policy")), MOST_DESCRIBED):
+        under = "" if policy is None else f"Under {outcome.names.in_a_sentence(policy)}, "
+        parts = [f"{'undefined' if span.f is None else number(span.f, 4)} in {span.years}" for span in alike]
         if len(parts) > MOST_DESCRIBED:
             parts[1:-1] = ["changes with each regime"]
         yield f"{under}{point} is {joined(parts)}{each_own}."
 
 
-def _end_of_the_record(outcome: Outcome[StockScenario]) -> Iterator[str]:
+def _end_of_the_record(outcome: Projected) -> Iterator[str]:
     stock = outcome.scenario
     year, summary = stock.projected_years.start - 1, outcome.table("summary")
     rows = summary[(summary["year"] == year) & (summary["quantity"] == "depletion")]
@@ -183,7 +182,7 @@ def _end_of_the_record(outcome: Outcome[StockScenario]) -> Iterator[str]:
         f"of B0, with a median of {percent(middle)}."
     )
     is_redrawn = stock.recruitment.sigma and stock.recruitment.random_from is None
-    if is_redrawn and engine_of(outcome).is_random and high - low > WIDE_START:
+    if is_redrawn and _engine(outcome).is_random and high - low > WIDE_START:
         yield (
             "Recruitment is drawn afresh through the record. If the stock's state is known better than that, "
             "fit the scenario to it, or give the first random year class (recruitment.random_from)."
@@ -205,20 +204,18 @@ def _the_assessment(stock: StockScenario) -> Iterator[str]:
         yield f"As imported: {assessment.agreement}"
 
 
-def _the_fleets(outcome: Outcome[StockScenario]) -> Iterator[str]:
-    stock, settings = outcome.scenario, outcome.settings
-    if len(stock.all_fleets.steered) > 1 and (
-        settings["f"] or settings["catch_t"] or settings["search"] in ("catch", "f")
-    ):
+def _the_fleets(outcome: Projected) -> Iterator[str]:
+    stock, asked = outcome.scenario, outcome.asked
+    if len(stock.all_fleets.steered) > 1 and (asked.f or asked.catch_t or asked.search in ("catch", "f")):
         recent = f"as in the last {counted(stock.fishery.recent_years, 'year')} of the record"
         by_f = "as the scenario states" if stock.all_fleets.states_f_shares else recent
         by_catch = recent if stock.history_years else by_f
         if stock.policy.shares:
             yield "The fleets share each catch or F as the scenario's policy states."
         else:
-            if settings["catch_t"] or settings["search"] == "catch":
+            if asked.catch_t or asked.search == "catch":
                 yield f"The fleets share each catch {by_catch}."
-            if settings["f"] or settings["search"] == "f":
+            if asked.f or asked.search == "f":
                 yield f"The fleets share each F {by_f}."
     for name, fleet in stock.all_fleets.items():
         if fleet.fixed_f:
@@ -236,7 +233,7 @@ def _rounded_chance(chance: float) -> str:
     return f"{chance:.0%}"
 
 
-def table(outcome: Outcome[StockScenario]) -> pd.DataFrame:
+def table(outcome: Projected) -> pd.DataFrame:
     stock = outcome.scenario
     risk, end = outcome.table("risk"), stock.time.end
     soft, hard, target = (level_name(stock, name, short=True) for name in LEVELS)
@@ -248,18 +245,18 @@ def table(outcome: Outcome[StockScenario]) -> pd.DataFrame:
         "p_rebuilt": f"Reach {target}",
         "p_above_target_end": f"Over {target} in {end}",
     }
-    columns = {"Policy": risk["policy"].map(stock.policy_name), "Mean catch (t)": risk["mean_catch_t"].map(number)}
+    columns = {"Policy": risk["policy"].map(outcome.names), "Mean catch (t)": risk["mean_catch_t"].map(number)}
     if not stock.has_depletion:
         title = f"Median spawners in {end} ({stock.output_unit})"
         columns[title] = _spawners_at_the_end(outcome)["p50"].map(number)
     columns |= {title: risk[name].map(_rounded_chance) for name, title in chances.items() if risk[name].notna().any()}
-    search = outcome.values.get("search") or {}
-    if "chance" in search and search["year"] != end:
-        then = outcome.table("chances").set_index("year").loc[[search["year"]], "p_above_target"]
-        columns[f"Over {target} in {search['year']}"] = then.reset_index(drop=True).map(_rounded_chance)
+    search = outcome.found.search
+    if isinstance(search, Rebuilding) and search.year != end:
+        then = outcome.table("chances").set_index("year").loc[[search.year], "p_above_target"]
+        columns[f"Over {target} in {search.year}"] = then.reset_index(drop=True).map(_rounded_chance)
     if risk["p_rebuilt"].notna().any():
         columns["Median year"] = risk["rebuild_year_median"].map(lambda year: "–" if pd.isna(year) else f"{year:.0f}")
-    if stock.limits.overfishing is not None or "overfishing" in outcome.settings["risk_measure"]:
+    if stock.limits.overfishing is not None or "overfishing" in outcome.asked.risk_measure:
         limit = overfishing_limit(outcome)
         columns[f"F over {limit} in {end}"] = risk["p_overfishing_end"].map(_rounded_chance)
         columns[f"F over {limit} ever"] = risk["p_overfishing_any"].map(_rounded_chance)
@@ -273,5 +270,5 @@ def table_key(headings: Sequence[str]) -> str:
     return " ".join([*meanings, "risk.csv has the standard errors."])
 
 
-def figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure]:
+def figures(outcome: Projected) -> Iterator[ReportFigure]:
     return projection_figures(outcome)

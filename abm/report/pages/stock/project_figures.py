@@ -1,6 +1,5 @@
 """The figures of a projection: fan charts, risk against yield, chances by year, and a Kobe plot."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,9 +7,8 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
 
-from abm.base.outcome import Outcome
+from abm.models.stock.projection import Projected
 from abm.models.stock.scenario.policy import LEVELS
-from abm.models.stock.scenario.stock import StockScenario
 from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.lettering import fitted
@@ -26,10 +24,11 @@ TITLE_LETTERS = 78  # across a whole figure
 Quantiles = dict[tuple[str, str], pd.DataFrame]  # by policy and quantity
 
 
-def projection_figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure]:
+def projection_figures(outcome: Projected) -> Iterator[ReportFigure]:
     summary = outcome.table("summary")
     labels, favoured = list(outcome.table("risk")["policy"]), favoured_policy(outcome)
-    shown = _some_of(labels, [favoured, *(label for label in labels if not re.fullmatch(r"(f|catch_t)=[\d.]+", label))])
+    steady = {one.name.label for one in outcome.asked.constants if not isinstance(one.amount, str)}
+    shown = _some_of(labels, [favoured, *(label for label in labels if label not in steady)])
     each = "each policy" if shown == labels else f"{len(shown)} of the {len(labels)} policies"
     series = dict(list(summary[summary["policy"].isin(shown)].groupby(["policy", "quantity"])))
     spawning = spawning_labels(outcome.scenario)
@@ -39,9 +38,9 @@ def projection_figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure
     quantity = "depletion" if stock.has_depletion and quantities == {"depletion"} else spawning.column
     caption = f"{spawning.name} under {each}. {key}"
     yield ReportFigure(quantity.removesuffix("_t"), caption, _fans(outcome, series, shown, quantity))
-    if outcome.table("risk")[outcome.settings["risk_measure"]].notna().all():
+    if outcome.table("risk")[outcome.asked.risk_measure].notna().all():
         yield _risk_and_yield(outcome)
-    if "traits" in outcome.values:
+    if outcome.found.traits:
         yield traits_of_a_projection(outcome, shown)
     if "closures" in outcome.tables:
         yield closure_figure(outcome)
@@ -50,14 +49,9 @@ def projection_figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure
     yield ReportFigure("catch", f"Catch under {each}. {key}", _fans(outcome, series, shown, "catch_t"))
     if len(outcome.scenario.all_fleets) > 1:
         fleets = outcome.table("fleets")
-        caption = f"Mean catch by fleet under {stock.policy_in_a_sentence(favoured)}."
+        caption = f"Mean catch by fleet under {outcome.names.in_a_sentence(favoured)}."
         yield catch_by_fleet(fleets[fleets["policy"] == favoured], stock, caption)
-    # A folder from before regimes were told apart holds the points of one.
-    points = outcome.values["reference_points"]
-    regimes = outcome.values.get("regimes") or ([points] if points else [])
-    by_policy = {label: outcome.values.get("regimes_of_policies", {}).get(label, regimes) for label in shown}
-    if any(regime["f_msy"] and regime[spawning.b_msy_key] for each in by_policy.values() for regime in each):
-        yield kobe(stock, series, by_policy)
+    yield from kobe(outcome, series, shown)
 
 
 def _some_of(labels: list[str], first: list[str]) -> list[str]:
@@ -68,7 +62,7 @@ def _some_of(labels: list[str], first: list[str]) -> list[str]:
     return [label for label in labels if label in kept]
 
 
-def _fans(outcome: Outcome[StockScenario], series: Quantiles, policies: list[str], quantity: str) -> Figure:
+def _fans(outcome: Projected, series: Quantiles, policies: list[str], quantity: str) -> Figure:
     stock = outcome.scenario
     name, unit = ("Catch", "t") if quantity == "catch_t" else spawning_labels(stock)[:2]
     size, unit = draw.in_unit(max(series[policy, quantity]["p95"].max() for policy in policies), unit)
@@ -77,7 +71,7 @@ def _fans(outcome: Outcome[StockScenario], series: Quantiles, policies: list[str
         size, ylabel = 1.0, f"{name} / {'B0' if stock.stock.unfished else 'start'}"
     height = {1: 3.4, 2: 2.4, 3: 2.4}.get(len(policies), 1.8)
     across = {1: 1, 2: 2, 4: 2}.get(len(policies), 4 if len(policies) > 9 else 3)
-    titles = fitted([stock.policy_name(policy) for policy in policies], TITLE_LETTERS // across)
+    titles = fitted([outcome.names(policy) for policy in policies], TITLE_LETTERS // across)
     height += 0.15 * max(title.count("\n") for title in titles)
     figure, grid = draw.panels(len(policies), "Year", ylabel, columns=across, height=height, sharex=True, sharey=True)
     for axes, policy, title in zip(grid, policies, titles, strict=True):
@@ -94,7 +88,7 @@ def _fans(outcome: Outcome[StockScenario], series: Quantiles, policies: list[str
     return figure
 
 
-def _chances(outcome: Outcome[StockScenario], policies: list[str]) -> Iterator[ReportFigure]:
+def _chances(outcome: Projected, policies: list[str]) -> Iterator[ReportFigure]:
     stock, chances = outcome.scenario, outcome.table("chances")
     titles = {
         "p_below_soft": f"Under {level_name(stock, 'soft')}",
@@ -110,7 +104,7 @@ def _chances(outcome: Outcome[StockScenario], policies: list[str]) -> Iterator[R
         for policy, colour in zip(policies, draw.ramp(len(policies)), strict=True):
             rows = chances[chances["policy"] == policy]
             marker = "o" if len(rows) < 15 else ""
-            name = stock.policy_name(policy)
+            name = outcome.names(policy)
             axes.plot(rows["year"], 100 * rows[column], color=colour, marker=marker, markersize=3, label=name)
         axes.set(title=title, ylim=(-3, 103))
         draw.whole_years(axes, 5)
@@ -118,18 +112,18 @@ def _chances(outcome: Outcome[StockScenario], policies: list[str]) -> Iterator[R
     yield ReportFigure("chances", "Each chance, year by year. chances.csv has the standard errors.", figure)
 
 
-def _risk_and_yield(outcome: Outcome[StockScenario]) -> ReportFigure:
-    risk, measure = outcome.table("risk"), outcome.settings["risk_measure"]
+def _risk_and_yield(outcome: Projected) -> ReportFigure:
+    risk, measure = outcome.table("risk"), outcome.asked.risk_measure
     size, unit = draw.in_unit(risk["mean_catch_t"].max(), "t")
     figure, axes = draw.single(f"Mean catch ({unit} a year)", "Risk (%)")
     x, y = risk["mean_catch_t"] / size, 100 * risk[measure]
     axes.errorbar(x, y, 196 * risk[f"{measure}_se"], fmt="none", color=draw.BLUE, linewidth=1)
     sns.scatterplot(x=x, y=y, ax=axes, color=draw.BLUE, s=30, zorder=3)
-    axes.axhline(100 * outcome.settings["max_risk"], color=draw.ORANGE, linewidth=0.9)
-    top = max((y + 196 * risk[f"{measure}_se"]).max(), 100 * outcome.settings["max_risk"], 1) * 1.15
+    axes.axhline(100 * outcome.asked.max_risk, color=draw.ORANGE, linewidth=0.9)
+    top = max((y + 196 * risk[f"{measure}_se"]).max(), 100 * outcome.asked.max_risk, 1) * 1.15
     right = x.max() or 1
     axes.set(ylim=(-0.08 * top, top), xlim=(-0.08 * right, 1.08 * right))
-    names = pd.Series(fitted(list(map(outcome.scenario.policy_name, risk["policy"])), 30))
+    names = pd.Series(fitted(list(map(outcome.names, risk["policy"])), 30))
     order = np.argsort(risk["policy"] != favoured_policy(outcome), kind="stable")  # the first is sure of its name
     draw.name_points(axes, names[order], x[order], y[order])
     caption = (

@@ -1,24 +1,23 @@
 """What a projection's search found, or why it found nothing."""
 
 from collections.abc import Iterator
-from typing import Any
 
-from abm.base.outcome import Outcome
 from abm.base.words import joined, number, percent
-from abm.models.stock.scenario.stock import StockScenario
+from abm.models.stock.management.choice import Term
+from abm.models.stock.projection import LargestHarvest, Projected, PStarCatches, Rebuilding, Search
 from abm.report.pages.stock.levels import harm, level_name, overfishing_limit
 
 
-def search_words(outcome: Outcome[StockScenario]) -> Iterator[str]:
-    search = outcome.values["search"]
-    if "catches" in search:
+def search_words(outcome: Projected, search: Search) -> Iterator[str]:
+    if isinstance(search, PStarCatches):
         yield from _p_star(outcome, search)
-    elif "chance" in search:
+    elif isinstance(search, Rebuilding):
         yield from _rebuilding(outcome, search)
     else:
         yield from _largest_safe(outcome, search)
-    if search.get("shares"):
-        year, shares = next(iter(search["shares"].items()))
+        return
+    if search.shares:
+        year, shares = next(iter(search.shares.items()))
         parts = joined([f"{share:.0%} {fleet}" for fleet, share in shares.items() if share])
         yield (
             f"The fleets keep the proportions of the scenario's schedule ({parts} in {year}). "
@@ -26,29 +25,28 @@ def search_words(outcome: Outcome[StockScenario]) -> Iterator[str]:
         )
 
 
-def _harvest(search: dict[str, Any]) -> tuple[str, str | None]:
+def _harvest(search: LargestHarvest) -> tuple[str, str | None]:
     """What was sought, and its amount in words."""
-    what, found = ("F", search["f"]) if "f" in search else ("catch", search["catch_t"])
-    if found is None:
+    what, unit = ("F", "") if search.term is Term.F else ("catch", " t")
+    if search.amount is None:
         return what, None
-    amount = f"{number(found, 4)} t" if what == "catch" else number(found, 4)
-    return what, f"at least {amount}" if search["at_bound"] else amount
+    return what, f"{'at least ' if search.at_bound else ''}{number(search.amount, 4)}{unit}"
 
 
-def _what_limits_it(outcome: Outcome[StockScenario], search: dict[str, Any]) -> Iterator[str]:
-    if search["at_bound"] and "f" in search:
+def _what_limits_it(outcome: Projected, search: LargestHarvest) -> Iterator[str]:
+    if search.at_bound and search.term is Term.F:
         yield "That is the most that the fleet can apply (fishery.max_f)."
-    elif search.get("limited_by") == "max_catch_change":
+    elif search.limited_by == "max_catch_change":
         yield "What limits it is the cap on changes and not that risk: the quota could not climb to any more in time."
-    elif search.get("limited_by") == "p_shortfall" != outcome.settings["risk_measure"]:
+    elif search.limited_by == "p_shortfall" != outcome.asked.risk_measure:
         yield (
             "What limits it is the fleet and not that risk: at its greatest F (fishery.max_f), a larger catch "
-            f"could not be taken in over {100 * outcome.settings['max_risk']:g}% of the years."
+            f"could not be taken in over {100 * outcome.asked.max_risk:g}% of the years."
         )
 
 
-def _largest_safe(outcome: Outcome[StockScenario], search: dict[str, Any]) -> Iterator[str]:
-    (what, amount), level = _harvest(search), f"{100 * outcome.settings['max_risk']:g}%"
+def _largest_safe(outcome: Projected, search: LargestHarvest) -> Iterator[str]:
+    (what, amount), level = _harvest(search), f"{100 * outcome.asked.max_risk:g}%"
     if amount is None:
         yield f"Even with a constant {what} of 0, the chance of {harm(outcome)} is over {level}."
         return
@@ -56,12 +54,12 @@ def _largest_safe(outcome: Outcome[StockScenario], search: dict[str, Any]) -> It
     yield from _what_limits_it(outcome, search)
 
 
-def _rebuilding(outcome: Outcome[StockScenario], search: dict[str, Any]) -> Iterator[str]:
-    stock, (what, amount), first = outcome.scenario, _harvest(search), search["from_year"]
-    aim = f"a {100 * search['chance']:g}% chance of being at {level_name(stock, 'target')} or more in {search['year']}"
+def _rebuilding(outcome: Projected, search: Rebuilding) -> Iterator[str]:
+    stock, (what, amount), first = outcome.scenario, _harvest(search), search.from_year
+    aim = f"a {100 * search.chance:g}% chance of being at {level_name(stock, 'target')} or more in {search.year}"
     if amount is None:
         chances = outcome.table("chances")
-        unfished = chances[chances["year"] == search["year"]]["p_above_target"].iloc[-1]
+        unfished = chances[chances["year"] == search.year]["p_above_target"].iloc[-1]
         yield f"No {what} gives {aim}: even with no fishing from {first}, the chance is only {percent(unfished)}."
         return
     yield f"The largest constant {what} from {first} that gives {aim} is {amount}."
@@ -69,20 +67,20 @@ def _rebuilding(outcome: Outcome[StockScenario], search: dict[str, Any]) -> Iter
     fixed = {one.year for one in stock.fishery.schedule or ()}
     if any(year not in fixed for year in range(stock.projected_years.start, first)):
         yield f"The years before {first} follow the scenario's own policy: {stock.policy.in_words}."
-    if search["through_year"] < stock.time.end:
-        yield f"It holds through {search['through_year']}."
+    if search.through_year < stock.time.end:
+        yield f"It holds through {search.through_year}."
 
 
-def _p_star(outcome: Outcome[StockScenario], search: dict[str, Any]) -> Iterator[str]:
-    stock, year = outcome.scenario, search["year"]
-    limit = overfishing_limit(outcome) if outcome.values.get("f_limit_of_each_draw") else number(search["f_limit"], 4)
+def _p_star(outcome: Projected, search: PStarCatches) -> Iterator[str]:
+    stock, year = outcome.scenario, search.year
+    limit = overfishing_limit(outcome) if outcome.found.f_limit_of_each_draw else number(search.f_limit, 4)
     yield f"P* is the chance that F in {year} is over {limit}, the limit for overfishing."
-    for found in search["catches"]:
-        what, amount = ("landings are", found["landed_t"]) if "landed_t" in found else ("catch is", found["catch_t"])
-        at = f"At a P* of {100 * found['p_star']:g}%"
+    for found in search.catches:
+        what, amount = "landings are" if found.landed_t else "catch is", found.amount_t
+        at = f"At a P* of {100 * found.p_star:g}%"
         if not amount:
             yield f"{at} there is no catch: even the least is overfishing, or cannot be taken, more often than that."
-        elif found["limited_by"] == "p_shortfall":
+        elif found.limited_by == "p_shortfall":
             yield (
                 f"{at} there is no answer: the fleet's greatest F stops the catch at {number(amount, 4)} t first; "
                 "raise fishery.max_f."

@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from abm.base.outcome import Outcome
-from abm.base.words import number, percent, year_span
+from abm.base.words import number, percent
 from abm.models.stock.management.yardsticks import Yardsticks
-from abm.models.stock.scenario.stock import StockScenario
+from abm.models.stock.results import ReferencePoints
 from abm.report.pages.stock.levels import level_name
 from abm.report.pages.stock.spawning import spawning_labels, unfitted
 from abm.report.words import in_regime
@@ -19,40 +18,40 @@ if TYPE_CHECKING:
 MOST_REGIMES = 4
 
 
-def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
+def words(outcome: ReferencePoints) -> Iterator[str]:
     stock = outcome.scenario
-    values, spawning = outcome.values, spawning_labels(stock)
-    yield f"MSY is {number(values['msy_t'], 4)} t a year, at F_MSY = {number(values['f_msy'], 4)}{in_regime(values)}."
+    found, spawning = outcome.found, spawning_labels(stock)
+    yield f"MSY is {number(found.msy_t, 4)} t a year, at F_MSY = {number(found.f_msy, 4)}{in_regime(found.regime)}."
     yield from unfitted(stock)
-    if values["f_msy_is_max_f"]:
+    if found.f_msy_is_max_f:
         yield "Yield is still rising at the greatest F allowed (fishery.max_f), so that is a bound and not a peak."
-    yield f"B_MSY is {spawning.amount(values[spawning.b_msy_key], 4)}, {percent(values['depletion_at_msy'])} of B0."
-    yield f"B0 is {spawning.amount(values[spawning.b0_key], 4)}, and R0 is {number(values['r0'])} recruits a year."
+    yield f"B_MSY is {spawning.amount(found.b_msy, 4)}, {percent(found.depletion_at_msy)} of B0."
+    yield f"B0 is {spawning.amount(found.b0, 4)}, and R0 is {number(found.r0)} recruits a year."
     yield from _the_fs_that_leave(outcome)
     if stock.stock.unfished is None:
         yield "The scenario gives no B0, so B0 and R0 are where the unfished stock would settle."
     elif not stock.recruitment.has_a_curve:
-        settled = percent(values["unfished_depletion"])
+        settled = percent(found.unfished_depletion)
         yield f"B0 and R0 are as the scenario gives them. At an F of 0, its recruitment would hold {settled} of B0."
     if stock.recruitment.shift:
         yield "B0 and R0 are those from before the shift in recruitment."
-    earlier_regimes = values.get("regimes", [])[:-1]
+    earlier_regimes = found.regimes[:-1]
     for earlier in earlier_regimes[-MOST_REGIMES:]:
         yield (
-            f"For {year_span(earlier['from_year'], earlier['to_year'])}, with {earlier['regime']}, MSY is "
-            f"{number(earlier['msy_t'], 4)} t at F_MSY = {number(earlier['f_msy'], 4)}."
+            f"For {earlier.years}, with {earlier.regime}, MSY is "
+            f"{number(earlier.msy_t, 4)} t at F_MSY = {number(earlier.f_msy, 4)}."
         )
     if len(earlier_regimes) > MOST_REGIMES:
         yield f"--json lists all {len(earlier_regimes) + 1} regimes."
 
 
-def _the_fs_that_leave(outcome: Outcome[StockScenario]) -> Iterator[str]:
-    stock, values, at_no_f = outcome.scenario, outcome.values, outcome.table("yield_curve").iloc[0]
+def _the_fs_that_leave(outcome: ReferencePoints) -> Iterator[str]:
+    stock, found, at_no_f = outcome.scenario, outcome.found, outcome.table("yield_curve").iloc[0]
     target = stock.levels["target"]
     target_amount = Yardsticks(stock).amount(target, stock.time.end)
     aims = [
-        (values["f_spr"], f"{100 * values['spr']:g}% of the spawning per recruit", "spr", values["spr"]),
-        (values["f_target"], level_name(stock, "target"), target.quantity, target_amount),
+        (found.f_spr, f"{100 * found.spr:g}% of the spawning per recruit", "spr", found.spr),
+        (found.f_target, level_name(stock, "target"), target.quantity, target_amount),
     ]
     if stock.stock.unfished is None and target.unit == "B0":  # of a B0 that a projection does not have
         del aims[-1]
@@ -71,12 +70,12 @@ def _the_fs_that_leave(outcome: Outcome[StockScenario]) -> Iterator[str]:
             yield f"No F leaves as much as {aim}: even {even_so}, the stock settles at {settled}."
 
 
-def figures(outcome: Outcome[StockScenario]) -> Iterator["ReportFigure"]:
+def figures(outcome: ReferencePoints) -> Iterator["ReportFigure"]:
     from abm.report.yield_curve import Axis, yield_curve  # the words alone need not wait for matplotlib
 
     yield yield_curve(
         outcome.table("yield_curve"),
         Axis("yield_t", "Yield (t a year)"),
         Axis("depletion", f"{spawning_labels(outcome.scenario).name} / B0"),
-        peak=(outcome.values["f_msy"], outcome.values["depletion_at_msy"]),
+        peak=(outcome.found.f_msy, outcome.found.depletion_at_msy),
     )

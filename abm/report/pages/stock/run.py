@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 
-from abm.base.outcome import Outcome
 from abm.base.words import number, percent
 from abm.models.kinds import model_of
 from abm.models.stock.population.build import build_population
+from abm.models.stock.results import StockRun
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.von_foerster import Solution, VonFoerster
 from abm.report import draw
@@ -19,27 +19,27 @@ from abm.report.pages.stock.coast import coast_profile, coast_through_time
 from abm.report.pages.stock.marks import bands, catch_by_fleet, limit_lines, mark_projection
 from abm.report.pages.stock.spawning import spawning_labels, unfitted
 from abm.report.pages.stock.traits import traits_of_a_run
-from abm.report.words import how_it_ran
+from abm.report.words import engine_named
 
 
-def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
+def words(outcome: StockRun) -> Iterator[str]:
     stock = outcome.scenario
-    values, spawning = outcome.values, spawning_labels(stock)
+    found, spawning = outcome.found, spawning_labels(stock)
     share = after = ""
     if stock.has_depletion:
-        share = f", {percent(values['depletion'])} of B0 ({spawning.amount(values[spawning.b0_key])})"
-        after = f", which leaves the spawners at {percent(values['closing_depletion'])}"
+        share = f", {percent(found.depletion)} of B0 ({spawning.amount(found.b0)})"
+        after = f", which leaves the spawners at {percent(found.closing_depletion)}"
     if stock.recruitment.is_per_head:
-        share = f", {number(values['depletion'])} times that at the start"
-    ending = spawning.amount(values[spawning.column])
-    yield f"{spawning.name} in {values['year']} is {ending}{share}{_among_replicates(outcome)}."
+        share = f", {number(found.depletion)} times that at the start"
+    ending = spawning.amount(getattr(found, spawning.column))
+    yield f"{spawning.name} in {found.year} is {ending}{share}{_among_replicates(outcome)}."
     yield from unfitted(stock)
-    if values["total_catch_t"]:
+    if found.total_catch_t:
         yield (
-            f"The catch is {number(values['catch_t'])} t in that year{after}; "
-            f"it comes to {number(values['total_catch_t'])} t in all."
+            f"The catch is {number(found.catch_t)} t in that year{after}; "
+            f"it comes to {number(found.total_catch_t)} t in all."
         )
-    if short := values["shortfall_years"]:
+    if short := found.shortfall_years:
         yield f"The catch asked could not be taken in {len(short)} of the years, first in {short[0]}."
     if stock.history_years and stock.projected_years:
         yield f"The record ends in {max(stock.history_years)}. Later years are a what-if under {stock.policy.in_words}."
@@ -49,33 +49,33 @@ def words(outcome: Outcome[StockScenario]) -> Iterator[str]:
         yield f"This is one possible future; a projection gives the odds. With average recruitment it ends at {ending}."
     if _range(outcome) is not None and model_of(stock).uncertain_keys():
         yield "The replicates leave out the scenario's doubt about the stock and its parameters; a projection has it."
-    for name in values.get("traits", ()):
+    for name in found.traits:
         first = outcome.table("timeseries")[f"{name}_mean"].iloc[0]
-        yield f"The mean of {name} goes from {number(first)} to {number(values[f'{name}_mean'])}."
-    yield how_it_ran(outcome)
+        yield f"The mean of {name} goes from {number(first)} to {number(getattr(found, f'{name}_mean'))}."
+    yield engine_named(outcome.scenario, outcome.asked.engine).in_words(outcome.asked.seed, found.fish_per_individual)
 
 
-def _range(outcome: Outcome[StockScenario]) -> pd.DataFrame | None:
+def _range(outcome: StockRun) -> pd.DataFrame | None:
     has_one = "spawning_range" in outcome.tables and len(outcome.table("spawning_range"))
     return outcome.table("spawning_range") if has_one else None
 
 
-def _among_replicates(outcome: Outcome[StockScenario]) -> str:
+def _among_replicates(outcome: StockRun) -> str:
     """The end of the first sentence."""
-    stock, values = outcome.scenario, outcome.values
+    stock, found = outcome.scenario, outcome.found
     if (by_year := _range(outcome)) is None:
         return ""
     others = by_year.iloc[-1]
     side, share = max(("higher", others["share_lower"]), ("lower", others["share_higher"]), key=lambda pair: pair[1])
     place = {0: "level with all", 1: f"{side} than all"}.get(share, f"{side} than {min(max(share, 0.01), 0.99):.0%} of")
     median = spawning_labels(stock).amount(others["p50"])
-    if stock.stock.unfished:
-        median = f"{percent(others['p50'] / values['unfished_spawning_output'])} of B0"
-    fish = " of plain fish" if outcome.settings["fish"] else ""
+    if stock.stock.unfished and found.b0:
+        median = f"{percent(others['p50'] / found.b0)} of B0"
+    fish = " of plain fish" if outcome.asked.fish else ""
     return f": this run ends {place} {others['replicates']:,.0f} replicates{fish}, whose median is {median}"
 
 
-def figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure]:
+def figures(outcome: StockRun) -> Iterator[ReportFigure]:
     stock = outcome.scenario
     yield _biomass(outcome, stock)
     if outcome.table("timeseries")[["catch_t", "catch_asked_t"]].to_numpy().any():
@@ -87,17 +87,17 @@ def figures(outcome: Outcome[StockScenario]) -> Iterator[ReportFigure]:
         yield coast_profile(outcome, stock)
     if stock.coast.cells > 1:
         yield coast_through_time(outcome, stock)
-    if "traits" in outcome.values:
+    if outcome.found.traits:
         yield traits_of_a_run(outcome)
     if stock.growth.cv:
         yield _lengths(outcome)
 
 
-def _reference(outcome: Outcome[StockScenario], name: str) -> pd.DataFrame | None:
+def _reference(outcome: StockRun, name: str) -> pd.DataFrame | None:
     return outcome.table(f"reference_{name}") if f"reference_{name}" in outcome.tables else None
 
 
-def _biomass(outcome: Outcome[StockScenario], stock: StockScenario) -> ReportFigure:
+def _biomass(outcome: StockRun, stock: StockScenario) -> ReportFigure:
     series, reference = outcome.table("timeseries"), _reference(outcome, "timeseries")
     spawning = spawning_labels(stock)
     size, unit = draw.in_unit(series[spawning.column].max(), spawning.unit)
@@ -121,7 +121,7 @@ def _biomass(outcome: Outcome[StockScenario], stock: StockScenario) -> ReportFig
     return ReportFigure("spawning_biomass", caption, figure)
 
 
-def _catch(outcome: Outcome[StockScenario]) -> ReportFigure:
+def _catch(outcome: StockRun) -> ReportFigure:
     series = outcome.table("timeseries")
     size, unit = draw.in_unit(series[["catch_t", "catch_asked_t"]].to_numpy().max(), "t")
     figure, axes = draw.single("Year", f"Catch ({unit})", height=3.0)
@@ -136,7 +136,7 @@ def _catch(outcome: Outcome[StockScenario]) -> ReportFigure:
     )
 
 
-def _ages(outcome: Outcome[StockScenario], stock: StockScenario) -> ReportFigure:
+def _ages(outcome: StockRun, stock: StockScenario) -> ReportFigure:
     ages, reference = outcome.table("ages"), _reference(outcome, "ages")
     steps, continuous = stock.time.steps_per_year, _continuous(stock)
     years = draw.spread_out(stock.time.years, 6 if continuous else 3)
@@ -148,7 +148,7 @@ def _ages(outcome: Outcome[StockScenario], stock: StockScenario) -> ReportFigure
     for axes, year in zip(grid, years, strict=True):
         now = ages[ages["year"] == year]
         edges = np.append(now["age"].iloc[0] - 1 / steps, now["age"]) + (0 if continuous else 0.5 / steps)
-        heights, label = now["numbers"] * per_year / size, outcome.settings["engine"]
+        heights, label = now["numbers"] * per_year / size, outcome.asked.engine
         axes.stairs(heights, edges, fill=True, color=draw.BLUE, alpha=0.6, linewidth=0, label=label)
         if continuous:
             exact = continuous.at(year - stock.time.start)
@@ -193,7 +193,7 @@ def _continuous(stock: StockScenario) -> Solution | None:
     ).solve(lambda age: in_class(density, age) if age < stock.stock.plus_age else 0.0, years - 1)
 
 
-def _lengths(outcome: Outcome[StockScenario]) -> ReportFigure:
+def _lengths(outcome: StockRun) -> ReportFigure:
     lengths = outcome.table("lengths")
     years = draw.spread_out(lengths["year"].unique(), 2)
     figure, grid = draw.panels(2, "Length (cm)", "Share of fish", height=2.8)

@@ -12,19 +12,15 @@ class SpawningLabels(NamedTuple):
     name: str
     unit: str
     column: str
-    b0_key: str  # in a result's values
-    b_msy_key: str
 
-    def amount(self, value: float, digits: int = 3) -> str:
+    def amount(self, value: float | None, digits: int = 3) -> str:
         return f"{number(value, digits)} {self.unit}"
 
 
 def spawning_labels(stock: StockScenario) -> SpawningLabels:
     if stock.output_unit == "t":
-        return SpawningLabels("Spawning biomass", "t", "spawning_biomass_t", "b0_t", "b_msy_t")
-    return SpawningLabels(
-        "Spawning output", stock.output_unit, "spawning_output", "unfished_spawning_output", "spawning_output_at_msy"
-    )
+        return SpawningLabels("Spawning biomass", "t", "spawning_biomass_t")
+    return SpawningLabels("Spawning output", stock.output_unit, "spawning_output")
 
 
 def unfitted(stock: StockScenario) -> Iterator[str]:

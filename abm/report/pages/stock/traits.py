@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from abm.base.outcome import Outcome
-from abm.models.stock.scenario.stock import StockScenario
+from abm.models.stock.projection import Projected
+from abm.models.stock.results import StockRun
 from abm.report import draw
 from abm.report.draw import ReportFigure
 
 MOST_TRAITS = 6
 
 
-def traits_of_a_run(outcome: Outcome[StockScenario]) -> ReportFigure:
-    stock, names = outcome.scenario, outcome.values["traits"][:MOST_TRAITS]
+def traits_of_a_run(outcome: StockRun) -> ReportFigure:
+    stock, names = outcome.scenario, outcome.found.traits[:MOST_TRAITS]
     series, cells, coast = outcome.table("timeseries"), outcome.table("cells"), stock.coast_under(stock.policy)
     last = cells[cells["year"] == stock.time.end]
     views = [(series, "year", "by year")]
@@ -33,14 +33,14 @@ def traits_of_a_run(outcome: Outcome[StockScenario]) -> ReportFigure:
     return ReportFigure("traits", caption, figure)
 
 
-def traits_of_a_projection(outcome: Outcome[StockScenario], policies: list[str]) -> ReportFigure:
-    names, summary = outcome.values["traits"][:MOST_TRAITS], outcome.table("summary")
+def traits_of_a_projection(outcome: Projected, policies: list[str]) -> ReportFigure:
+    names, summary = outcome.found.traits[:MOST_TRAITS], outcome.table("summary")
     figure, grid = draw.panels(len(names), "Year", "", columns=2, height=3.0)
     for axes, name in zip(grid, names, strict=True):
         for policy, colour in zip(policies, draw.ramp(len(policies)), strict=True):
             rows = summary[(summary["policy"] == policy) & (summary["quantity"] == f"{name}_mean")]
             axes.fill_between(rows["year"], rows["p05"], rows["p95"], color=colour, alpha=0.15, linewidth=0)
-            axes.plot(rows["year"], rows["p50"], color=colour, label=outcome.scenario.policy_name(policy))
+            axes.plot(rows["year"], rows["p50"], color=colour, label=outcome.names(policy))
         axes.set_title(name)
         draw.whole_years(axes, 5)
     draw.legend(figure, grid[0], columns=3)

@@ -71,7 +71,7 @@ def _msy_agreement(scenario: StockScenario, report: Report) -> str:
     proxies = [report.setting(label) for label in ("SSB_SPR", "SSB_SPRtgt", "SSB_Btgt")]
     if not reported or "set_" in basis or report.setting("SSB_MSY") in proxies:
         return ""
-    msy_t = LongRun(scenario).msy()["msy_t"]
+    msy_t = LongRun(scenario).msy().msy_t
     if abs(msy_t / reported - 1) > MSY_TOLERANCE:
         warn(f"MSY is {msy_t:,.6g} t here and {reported:,.6g} t in the report; the projections do not depend on it")
     return f", and MSY to within {max(abs(msy_t / reported - 1), 1e-7):.1e}"

@@ -1,0 +1,171 @@
+"""The result of a projection, and the names of its policies."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+from pydantic import Field
+
+from abm.base.dotted_keys import split_key
+from abm.base.outcome import Outcome, Record, Row
+from abm.models.stock.management.choice import Constant, Term
+from abm.models.stock.results import Points, RegimePoints, Span
+from abm.models.stock.scenario.policy import STANDING_KEYS, Name
+from abm.models.stock.scenario.stock import StockScenario
+
+Shares = dict[str, dict[str, float]]  # the fleets' parts of what a search found, by year
+DRAWN = Name("drawn", "the harvest drawn for each replicate")
+
+
+class ProjectOptions(Record):
+    engine: str
+    f: list[float | str]
+    catch_t: list[float]
+    policies: dict[str, str | None]  # of the user's own
+    replicates: int
+    search: str | None
+    max_risk: float
+    risk_measure: str
+    fish: str | None = None
+    goal: dict[str, Any] | None = None
+    from_year: int | None = None
+    seed: int = 0
+
+    @property
+    def constants(self) -> list[Constant]:
+        return [Constant(Term.F, f) for f in self.f] + [Constant(Term.CATCH, catch_t) for catch_t in self.catch_t]
+
+
+class LargestHarvest(Record):
+    """One of `f` and `catch_t` is set, and is None if even 0 is too much."""
+
+    f: float | None = None
+    catch_t: float | None = None
+    at_bound: bool
+    limited_by: str | None = None  # what fails just above it
+
+    @property
+    def term(self) -> Term:
+        return Term.F if "f" in self.model_fields_set else Term.CATCH
+
+    @property
+    def amount(self) -> float | None:
+        return getattr(self, self.term)
+
+    @property
+    def names(self) -> list[Name]:
+        return [Constant(self.term, self.amount or 0.0).name]
+
+
+class Rebuilding(LargestHarvest):
+    year: int
+    chance: float
+    from_year: int
+    through_year: int
+    shares: Shares = {}
+
+    @property
+    def names(self) -> list[Name]:
+        (constant,) = super().names
+        return [Name(*(f"{part} from {self.from_year}" for part in constant))]
+
+
+class PStarCatch(Record):
+    """One of `catch_t` and `landed_t` is set."""
+
+    p_star: float
+    catch_t: float | None = None
+    landed_t: float | None = None
+    limited_by: str | None
+
+    @property
+    def amount_t(self) -> float:
+        return self.catch_t or self.landed_t or 0.0
+
+
+class PStarCatches(Record):
+    year: int
+    f_limit: float
+    catches: list[PStarCatch]
+    shares: Shares = {}
+
+    @property
+    def names(self) -> list[Name]:
+        return [
+            Name(
+                f"P*={one.p_star:g}: {one.amount_t:.10g} t in {self.year}",
+                f"{one.amount_t:,.10g} t in {self.year} (P* = {100 * one.p_star:g}%)",
+            )
+            for one in self.catches
+        ]
+
+
+Search = PStarCatches | Rebuilding | LargestHarvest
+
+
+class Replaced(Span):
+    harvest: str  # the scenario's own, in words
+
+
+class ReferenceSpan(Span):
+    point: str
+    policy: str | None  # None under `[policy]`
+    f: float | None
+
+
+class Risks(Record):
+    """A single reference point is that of the last year under `[policy]`, for the scenario's own values."""
+
+    search: Search | None = Field(None, union_mode="left_to_right")
+    replicates: int
+    impossible_draws: int
+    fish_per_individual: float | None
+    engine_reason: str = ""
+    reference_points: Points | None
+    regimes: list[RegimePoints] = []
+    policies: list[Row]
+    reference_fs: dict[str, float | None] = {}
+    f_limit: float | None = None
+    f_limit_of_each_draw: str | None = None
+    traits: list[str] = []
+    closures: list[Row] = []
+    replaced: list[Replaced] = []
+    reference_f_spans: list[ReferenceSpan] = []  # of those that are not the same in every year and under every policy
+    regimes_of_policies: dict[str, list[RegimePoints]] = {}  # of those on another coast than `[policy]`'s
+
+
+class PolicyNames:
+    """From the labels of the tables to words. A name that the user gave stays as it is."""
+
+    def __init__(self, stock: StockScenario, asked: ProjectOptions, search: Search | None) -> None:
+        self._words = dict(self._names(stock, asked, search))
+
+    @staticmethod
+    def _names(stock: StockScenario, asked: ProjectOptions, search: Search | None) -> Iterator[Name]:
+        yield own_name(stock)
+        for label, policy in stock.policies.items():
+            yield policy.name if policy.name.label == label else Name(label, label)
+        yield from (constant.name for constant in asked.constants)
+        yield from search.names if search else ()
+
+    def __call__(self, label: str) -> str:
+        return self._words.get(label, label)
+
+    def in_a_sentence(self, label: str) -> str:
+        return f"“{label}”" if self(label) == label else self(label)
+
+
+def own_name(stock: StockScenario) -> Name:
+    """Of `[policy]`, which cannot be named by an amount that each replicate draws for itself."""
+    drawn = {split_key(key)[:2] for key in stock.drawn_keys}
+    return DRAWN if any(("policy", key) in drawn for key in STANDING_KEYS) else stock.policy.name
+
+
+class Projected(Outcome[StockScenario]):
+    command = "project"
+    asked: ProjectOptions
+    found: Risks
+
+    @cached_property
+    def names(self) -> PolicyNames:
+        return PolicyNames(self.scenario, self.asked, self.found.search)
