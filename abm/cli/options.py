@@ -1,6 +1,9 @@
 """Options that commands share, so that each is spelt once; and the parsing of their text."""
 
+import functools
+import inspect
 import re
+from collections.abc import Callable
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,11 +12,12 @@ from typer import Argument, Context, Option
 
 from abm.base import limits
 from abm.base.errors import InputError
+from abm.cli.own_fish import load_fish
 
 if TYPE_CHECKING:
-    from abm.cli.study_command import StudyCommand
     from abm.models.scenario import Scenario
 
+LONG, FOR_AGENTS = "Options for long studies", "Options for agents"
 NAMES_AN_F = r"(?<![A-Za-z])[Ff]"
 
 
@@ -21,70 +25,106 @@ def text(flag: str, metavar: str, help: str, section: str | None = None) -> Any:
     return Option(flag, metavar=metavar, help=help, rich_help_panel=section)
 
 
-LONG_STUDIES = "Options for long studies"
+def _option(kind: Any, flag: str, metavar: str, help: str, section: str | None = None) -> tuple[Any, Any]:
+    return Annotated[kind | None, text(flag, metavar, help, section)], None
 
 
-ScenarioName = Annotated[
-    str,
-    Argument(metavar="SCENARIO", help="A built-in name, a TOML file, a Stock Synthesis Report.sso or an AGEPRO .INP."),
-]
-Set = Annotated[list[str] | None, text("--set", "KEY=VALUE", "Change a key, such as policy.f=0.05. Repeatable.")]
-Engine = Annotated[str | None, text("--engine", "NAME", "agents, cohorts, mean-field or reference.")]
-Fish = Annotated[
-    str | None,
-    text("--fish", "FILE:CLASS", "Your own subclass of abm.Fish, for the agents engine.", "Options for agents"),
-]
-Seed = Annotated[
-    int | None, text("--seed", "N", "Seed of the random numbers. If not given, one is drawn and recorded.")
-]
-Jobs = Annotated[
-    int | None,
-    text("--jobs", "N", "Worker processes; all cores by default. Results do not depend on it.", LONG_STUDIES),
-]
-Out = Annotated[Path | None, text("--out", "DIR", "The output folder; a new one under fishabm-output by default.")]
-OptionalOut = Annotated[Path | None, text("--out", "DIR", "Also write an output folder, with a report.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace an earlier result at --out.")]
-Json = Annotated[bool, Option("--json", help="Print only the summary, as JSON.")]
-Scheduler = Annotated[
-    str | None, text("--scheduler", "ADDRESS", "Run on this dask.distributed scheduler.", LONG_STUDIES)
-]
-Resume = Annotated[
-    bool,
-    Option(
-        "--resume",
-        help="Go on from the finished batches of the same command, after a stop.",
-        rich_help_panel=LONG_STUDIES,
-    ),
-]
-
-CatchFile = Annotated[str, Argument(metavar="FILE", help="CSV, TSV, aligned text or a workbook.")]
-Where = Annotated[list[str] | None, text("--where", "COLUMN=VALUE", "Keep the rows with this value. Repeatable.")]
-Column = Annotated[list[str] | None, text("--column", "NAME", "The column to read. Repeat it to add up catches.")]
-YearColumn = Annotated[str | None, text("--year-column", "NAME", "The column that holds the years.")]
-Sheet = Annotated[str | None, text("--sheet", "NAME", "The workbook's sheet.")]
-DecimalMark = Annotated[str | None, text("--decimal", "MARK", "The decimal mark: . or ,")]
-Unit = Annotated[str | None, text("--unit", "UNIT", 'Unit of the catches: t, kg, lb, kt, "thousand pounds", ...')]
-Sum = Annotated[list[str] | None, text("--sum", "COLUMN", "Add up over this column's values, as parts of one stock.")]
-Dates = Annotated[str | None, text("--dates", "KIND", "How to read dates among the years: fishing-year or calendar.")]
-Missing = Annotated[str | None, text("--missing", "HOW", "Fill absent or blank years: zero or interpolate.")]
-FromYear = Annotated[int | None, text("--from-year", "YEAR", "Leave out earlier years.")]
-ToYear = Annotated[int | None, text("--to-year", "YEAR", "Leave out later years.")]
+def _flag(flag: str, help: str, section: str | None = None) -> tuple[Any, Any]:
+    return Annotated[bool, Option(flag, help=help, rich_help_panel=section)], False
 
 
-def loaded(name: str, settings: list[str] | None, more: dict[str, Any] | None = None) -> "Scenario":
-    """The scenario with `--set` applied, and then any options in `more` that were given."""
-    from abm.scenario.load import load
-    from abm.scenario.overrides import parse_settings
-
-    return load(name, parse_settings(settings or []) | given(**(more or {})))
+def _argument(metavar: str, help: str) -> tuple[Any, Any]:
+    return Annotated[str, Argument(metavar=metavar, help=help)], inspect.Parameter.empty
 
 
-def study_command(
-    context: Context, out: Path | None, overwrite: bool, as_json: bool, resume: bool | None = None
-) -> "StudyCommand":
-    from abm.cli.study_command import StudyCommand
+# Each one's annotation and default.
+SHARED = {
+    "scenario": _argument("SCENARIO", "A built-in name, a TOML file, a Stock Synthesis Report.sso or an AGEPRO .INP."),
+    "settings": _option(list[str], "--set", "KEY=VALUE", "Change a key, such as policy.f=0.05. Repeatable."),
+    "engine": _option(str, "--engine", "NAME", "agents, cohorts, mean-field or reference."),
+    "fish": _option(str, "--fish", "FILE:CLASS", "Your own subclass of abm.Fish, for the agents engine.", FOR_AGENTS),
+    "seed": _option(int, "--seed", "N", "Seed of the random numbers. If not given, one is drawn and recorded."),
+    "jobs": _option(int, "--jobs", "N", "Worker processes; all cores by default. Results do not depend on it.", LONG),
+    "scheduler": _option(str, "--scheduler", "ADDRESS", "Run on this dask.distributed scheduler.", LONG),
+    "resume": _flag("--resume", "Go on from the finished batches of the same command, after a stop.", LONG),
+    "out": _option(Path, "--out", "DIR", "The output folder; a new one under fishabm-output by default."),
+    "optional_out": _option(Path, "--out", "DIR", "Also write an output folder, with a report."),
+    "overwrite": _flag("--overwrite", "Replace an earlier result at --out."),
+    "as_json": _flag("--json", "Print only the summary, as JSON."),
+    "file": _argument("FILE", "CSV, TSV, aligned text or a workbook."),
+    "where": _option(list[str], "--where", "COLUMN=VALUE", "Keep the rows with this value. Repeatable."),
+    "column": _option(list[str], "--column", "NAME", "The column to read. Repeat it to add up catches."),
+    "year_column": _option(str, "--year-column", "NAME", "The column that holds the years."),
+    "cv_column": _option(str, "--cv-column", "NAME", "The column of the index's CVs, or none."),
+    "unit": _option(str, "--unit", "UNIT", 'Unit of the catches: t, kg, lb, kt, "thousand pounds", ...'),
+    "sum": _option(list[str], "--sum", "COLUMN", "Add up over this column's values, as parts of one stock."),
+    "sheet": _option(str, "--sheet", "NAME", "The workbook's sheet."),
+    "decimal": _option(str, "--decimal", "MARK", "The decimal mark: . or ,"),
+    "dates": _option(str, "--dates", "KIND", "How to read dates among the years: fishing-year or calendar."),
+    "missing": _option(str, "--missing", "HOW", "Fill absent or blank years: zero or interpolate."),
+    "from_year": _option(int, "--from-year", "YEAR", "Leave out earlier years."),
+    "to_year": _option(int, "--to-year", "YEAR", "Leave out later years."),
+}
+SCENARIO = ("scenario", "settings")
+CHANCE = ("engine", "fish", "seed")
+RESUMABLE = ("jobs", "scheduler", "resume")
+OUTPUT, OPTIONAL_OUTPUT = ("out", "overwrite", "as_json"), ("optional_out", "overwrite", "as_json")
+OF_ANY_TABLE = ("where", "column", "year_column", "sheet", "decimal", "dates", "from_year", "to_year")
+CATCH_FILE = ("file", *OF_ANY_TABLE, "unit", "sum", "missing")
 
-    return StudyCommand(context, out, overwrite, as_json, resume)
+
+class Shared(dict[str, Any]):
+    """The values of the shared options that a command takes."""
+
+    context: Context
+
+    def some(self, *names: str) -> dict[str, Any]:
+        return {name: self[name] for name in names if name in self}
+
+    def loaded(self, more: dict[str, Any] | None = None, name: str | None = None) -> "Scenario":
+        """The scenario with `--set` applied, and then any options in `more` that were given."""
+        from abm.scenario.load import load
+        from abm.scenario.overrides import parse_settings
+
+        return load(
+            self["scenario"] if name is None else name, parse_settings(self["settings"] or []) | given(**(more or {}))
+        )
+
+    def run(self, study: Callable[..., Any], scenario: "Scenario | None" = None, **options: Any) -> Any:
+        """Run a study, save it and print it. It gets those of its own options that were given, and the shared ones."""
+        from abm.cli.study_command import StudyCommand
+
+        scenario = scenario or self.loaded()
+        out = self.get("out", self.get("optional_out"))
+        command = StudyCommand(self.context, out, self["overwrite"], self["as_json"], self.get("resume"))
+        options = given(**options) | self.some("engine", "seed", "jobs", "scheduler")
+        if "fish" in self:
+            options["fish"] = load_fish(self["fish"])
+        return (command.long if "out" in self else command.instant)(study, scenario, **options)
+
+
+def taking(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command these shared options, after its own. Its first argument is then their values."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def with_shared(context: Context, **options: Any) -> None:
+            shared = Shared({name: options.pop(name) for name in names})
+            shared.context = context
+            command(shared, **options)
+
+        _, *own = inspect.signature(command).parameters.values()
+        every = {"context": (Context, inspect.Parameter.empty)}
+        every |= {one.name: (one.annotation, one.default) for one in own} | {name: SHARED[name] for name in names}
+        parameters = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
+            for name, (annotation, default) in every.items()
+        ]
+        vars(with_shared)["__signature__"] = inspect.Signature(parameters)
+        with_shared.__annotations__ = {one.name: one.annotation for one in parameters}
+        return with_shared
+
+    return decorate
 
 
 def given(**options: Any) -> dict[str, Any]:
@@ -147,7 +187,7 @@ def pairs(flag: str, items: list[str] | None, form: str) -> dict[str, str]:
     return found
 
 
-def table_options(file: str, where: list[str] | None, **options: Any) -> dict[str, Any]:
+def table_options(file: str, where: list[str] | None = None, **options: Any) -> dict[str, Any]:
     if columns := options.pop("column", None):
         options["column"] = columns[0] if len(columns) == 1 else columns
     return given(file=file, where=pairs("--where", where, "COLUMN=VALUE") or None, **options)

@@ -8,34 +8,22 @@ from abm.base.errors import InputError
 from abm.base.remarks import note
 from abm.base.words import joined
 from abm.cli import options as o
-from abm.cli.own_fish import load_fish
 
 ADVICE, RISK = "Options for catch advice", "Options for what counts as risk"
 WHERE = "Options for where to put them"
 
 
-def run(
-    context: typer.Context,
-    scenario: o.ScenarioName,
-    settings: o.Set = None,
-    engine: o.Engine = None,
-    fish: o.Fish = None,
-    seed: o.Seed = None,
-    out: o.Out = None,
-    overwrite: o.Overwrite = False,
-    as_json: o.Json = False,
-) -> None:
+@o.taking(*o.SCENARIO, *o.CHANCE, *o.OUTPUT)
+def run(shared: o.Shared) -> None:
     """Simulate a scenario once."""
     from abm.studies.run import run as study
 
-    o.study_command(context, out, overwrite, as_json).long(
-        study, o.loaded(scenario, settings), engine=engine, fish=load_fish(fish), seed=seed
-    )
+    shared.run(study)
 
 
+@o.taking(*o.SCENARIO, *o.CHANCE, *o.RESUMABLE, *o.OUTPUT)
 def project(
-    context: typer.Context,
-    scenario: o.ScenarioName,
+    shared: o.Shared,
     catch: Annotated[
         str | None, o.text("--catch", "LIST", "Constant catches to compare, in tonnes: a,b,c or from:to:step.")
     ] = None,
@@ -72,16 +60,6 @@ def project(
     overfishing: Annotated[
         str | None, o.text("--overfishing", "F", "The F above which it is overfishing; F_MSY by default.", RISK)
     ] = None,
-    settings: o.Set = None,
-    engine: o.Engine = None,
-    fish: o.Fish = None,
-    seed: o.Seed = None,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
-    resume: o.Resume = False,
-    out: o.Out = None,
-    overwrite: o.Overwrite = False,
-    as_json: o.Json = False,
 ) -> None:
     """Project a stock under harvest policies, with their risk.
 
@@ -90,10 +68,12 @@ def project(
     from abm.studies.project.study import project as study
 
     limits = {"soft": soft, "hard": hard, "target": target, "overfishing": overfishing}
-    stock = o.loaded(scenario, settings, {f"limits.{name}": o.number_or_text(value) for name, value in limits.items()})
+    stock = shared.loaded({f"limits.{name}": o.number_or_text(value) for name, value in limits.items()})
     if fixed_catch:
         stock = _with_fixed_catches(stock, o.pairs("--fixed-catch", fixed_catch, "YEAR=TONNES"))
-    options = o.given(
+    shared.run(
+        study,
+        stock,
         f=o.f_list("--f", f),
         catch_t=o.number_list("--catch", catch),
         replicates=replicates,
@@ -103,10 +83,6 @@ def project(
         chance=o.number_list("--chance", chance),
         max_risk=max_risk,
         risk_measure=risk_measure,
-    )
-    command = o.study_command(context, out, overwrite, as_json, resume)
-    command.long(
-        study, stock, engine=engine, fish=load_fish(fish), seed=seed, jobs=jobs, scheduler=scheduler, **options
     )
 
 
@@ -125,38 +101,26 @@ def _with_fixed_catches(scenario: Any, catches: dict[str, str]) -> Any:
     return load(stock, {"fishery.schedule": kept + added})
 
 
+@o.taking(*o.SCENARIO, *o.OPTIONAL_OUTPUT)
 def refpoints(
-    context: typer.Context,
-    scenario: o.ScenarioName,
+    shared: o.Shared,
     spr: Annotated[
         float | None, o.text("--spr", "SHARE", "Spawning potential ratio to find F for; 0.4 by default.")
     ] = None,
-    settings: o.Set = None,
-    out: o.OptionalOut = None,
-    overwrite: o.Overwrite = False,
-    as_json: o.Json = False,
 ) -> None:
     """B0, R0, MSY, F_MSY, B_MSY and the yield curve."""
     from abm.studies.refpoints import refpoints as study
 
-    o.study_command(context, out, overwrite, as_json).instant(study, o.loaded(scenario, settings), **o.given(spr=spr))
+    shared.run(study, spr=spr)
 
 
+@o.taking(*o.SCENARIO, *o.CHANCE, "jobs", *o.OUTPUT)
 def check(
-    context: typer.Context,
-    scenario: o.ScenarioName,
+    shared: o.Shared,
     replicates: Annotated[
         int | None, o.text("--replicates", "N", "By default 20 of agents and 100 of cohorts.")
     ] = None,
     alpha: Annotated[float | None, o.text("--alpha", "P", "Chance of a false alarm; 0.001 by default.")] = None,
-    settings: o.Set = None,
-    engine: o.Engine = None,
-    fish: o.Fish = None,
-    seed: o.Seed = None,
-    jobs: o.Jobs = None,
-    out: o.Out = None,
-    overwrite: o.Overwrite = False,
-    as_json: o.Json = False,
 ) -> None:
     """Check the stochastic engines against the reference.
 
@@ -164,15 +128,13 @@ def check(
     """
     from abm.studies.check.study import check as study
 
-    options = o.given(replicates=replicates, alpha=alpha, engine=engine, fish=load_fish(fish), seed=seed, jobs=jobs)
-    outcome = o.study_command(context, out, overwrite, as_json).long(study, o.loaded(scenario, settings), **options)
-    if not outcome.values["passed"]:
+    if not shared.run(study, replicates=replicates, alpha=alpha).found.passed:
         raise typer.Exit(1)
 
 
+@o.taking(*o.SCENARIO, "jobs", *o.OUTPUT)
 def sanctuaries(
-    context: typer.Context,
-    scenario: o.ScenarioName,
+    shared: o.Shared,
     zones: Annotated[str | None, o.text("--zones", "LIST", "Numbers of fishing zones; 1,2,4,8,16 by default.")] = None,
     f: Annotated[str | None, o.text("--f", "LIST", "Fs inside the zones; a spread around F_MSY by default.")] = None,
     diffusion: Annotated[str | None, o.text("--diffusion", "LIST", "Mobilities; the scenario's by default.")] = None,
@@ -187,11 +149,6 @@ def sanctuaries(
         int | None, o.text("--blocks", "N", "Equal blocks to choose from; up to 20 by default.", WHERE)
     ] = None,
     tries: Annotated[int | None, o.text("--tries", "N", "The most placements to try; 400 by default.", WHERE)] = None,
-    settings: o.Set = None,
-    jobs: o.Jobs = None,
-    out: o.Out = None,
-    overwrite: o.Overwrite = False,
-    as_json: o.Json = False,
 ) -> None:
     """Compare layouts of sanctuaries by long-run yield, or find where to put them."""
     from abm.studies.sanctuaries.study import sanctuaries as study
@@ -200,15 +157,14 @@ def sanctuaries(
         name: o.number_list(f"--{name}", text)
         for name, text in {"zones": zones, "f": f, "diffusion": diffusion}.items()
     }
-    options = o.given(
-        **lists, fished_share=fished_share, min_stock=min_stock, close=close, blocks=blocks, tries=tries, jobs=jobs
+    shared.run(
+        study, None, **lists, fished_share=fished_share, min_stock=min_stock, close=close, blocks=blocks, tries=tries
     )
-    o.study_command(context, out, overwrite, as_json).long(study, o.loaded(scenario, settings), **options)
 
 
+@o.taking(*o.SCENARIO, *o.CHANCE, *o.RESUMABLE, *o.OUTPUT)
 def sensitivity(
-    context: typer.Context,
-    scenario: o.ScenarioName,
+    shared: o.Shared,
     vary: Annotated[
         list[str] | None, o.text("--vary", "KEY=LOW:HIGH", "Repeatable; [uncertainty.vary] by default.")
     ] = None,
@@ -222,16 +178,6 @@ def sensitivity(
     replicates: Annotated[
         int | None, o.text("--replicates", "N", "For each sample of a risk figure; 200 by default.")
     ] = None,
-    settings: o.Set = None,
-    engine: o.Engine = None,
-    fish: o.Fish = None,
-    seed: o.Seed = None,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
-    resume: o.Resume = False,
-    out: o.Out = None,
-    overwrite: o.Overwrite = False,
-    as_json: o.Json = False,
 ) -> None:
     """Find which uncertain parameter decides the answer.
 
@@ -240,18 +186,7 @@ def sensitivity(
     from abm.studies.sensitivity.study import sensitivity as study
 
     ranges = {key: _range(key, text) for key, text in o.pairs("--vary", vary, "KEY=LOW:HIGH").items()}
-    options = o.given(vary=ranges, method=method, samples=samples, output=output, replicates=replicates)
-    command = o.study_command(context, out, overwrite, as_json, resume)
-    command.long(
-        study,
-        o.loaded(scenario, settings),
-        engine=engine,
-        fish=load_fish(fish),
-        seed=seed,
-        jobs=jobs,
-        scheduler=scheduler,
-        **options,
-    )
+    shared.run(study, vary=ranges, method=method, samples=samples, output=output, replicates=replicates)
 
 
 def _range(key: str, text: str) -> Any:
