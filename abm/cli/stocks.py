@@ -95,10 +95,14 @@ def _with_fixed_catches(scenario: Any, catches: dict[str, str]) -> Any:
     stock = require_kind(scenario, "project", StockScenario)
     added = [{"year": o.number_or_text(year), "catch_t": o.number_or_text(tonnes)} for year, tonnes in catches.items()]
     years = [entry["year"] for entry in added]
-    kept = [entry.as_data() for entry in stock.fishery.schedule or () if entry.year not in years]
-    if replaced := sorted({entry.year for entry in stock.fishery.schedule or () if entry.year in years}):
+    schedule = stock.fishery.schedule or ()
+    if replaced := sorted({entry.year for entry in schedule if entry.year in years}):
         note(f"--fixed-catch takes the place of what fishery.schedule has for {joined(list(map(str, replaced)))}")
-    return load(stock, {"fishery.schedule": kept + added})
+    kept = [number for number, entry in enumerate(schedule) if entry.year not in years]
+    changes: dict[str, Any] = {"fishery.schedule": [schedule[number].as_data() for number in kept] + added}
+    if stock.uncertainty and any(key.startswith("fishery.schedule.") for key in stock.drawn_keys):
+        changes["uncertainty"] = stock.uncertainty.renumbered(("fishery", "schedule"), kept).as_data()
+    return load(stock, changes)
 
 
 @o.taking(*o.SCENARIO, *o.OPTIONAL_OUTPUT)

@@ -1,5 +1,6 @@
 """The `[uncertainty]` table: which keys are uncertain, and how."""
 
+from collections.abc import Sequence
 from typing import Any, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
@@ -76,6 +77,26 @@ class Uncertainty(Table):
         if both := sorted(self.vary.keys() & self.joint.keys()):
             raise BadKey("vary", f"{both[0]} also has joint draws; keep one of the two")
         return self
+
+    def renumbered(self, place: Keys, kept: Sequence[int]) -> Self:
+        """For the list at `place` cut to the items of these numbers. Each keeps its draws, and the rest lose theirs."""
+        tables: dict[str, dict[str, Any]] = {"vary": {}, "joint": {}}
+        for table, renamed in tables.items():
+            for key, draws in getattr(self, table).items():
+                parts = list(split_key(key))
+                if not is_within(tuple(parts), place):
+                    renamed[key] = draws
+                elif (number := _item_number(parts[len(place) :])) in kept:
+                    parts[len(place)] = str(kept.index(number))
+                    renamed[".".join(f'"{part}"' if "." in part else part for part in parts)] = draws
+                else:
+                    note(f"{key} is taken out, so [uncertainty] no longer draws it")
+        return self.model_copy(update=tables)
+
+
+def _item_number(parts: list[str]) -> int:
+    """-1 where the key names no item."""
+    return int(parts[0]) if parts and parts[0].isdecimal() else -1
 
 
 def with_set_values_pinned(kind: type[Table], data: dict[str, Any], layers: Layers) -> dict[str, Any]:

@@ -81,8 +81,11 @@ def steps_to_a_unit(scenario: Scenario, key: str) -> int | None:
     for name, value in gone.items():
         if not model.may_give_way(name, value):
             raise InputError(f"{key}: cannot be varied, as it would replace {name}; set it first, if that is meant")
-    if gone:
-        warn(f"{key} is varied, and so takes the place of {joined(list(gone))} in every run")
+    replaced, words = list(gone), value_at(scenario, key)
+    if isinstance(words, str):
+        replaced.append(f'"{words}"')
+    if replaced:
+        warn(f"{key} is varied, and so takes the place of {joined(replaced)} in every run")
     return steps
 
 
@@ -129,9 +132,9 @@ def require_valid_extremes(scenario: Scenario, keys: Sequence[str], rows: Array)
 
 
 def baseline(scenario: Scenario, parameter: Parameter) -> float:
-    """The scenario's own value, or the median where it has none."""
+    """The scenario's own value, or the median where it has no number."""
     value = value_at(scenario, parameter.key)
-    return parameter.at(np.array([0.5])).item() if value is None else value
+    return value if isinstance(value, int | float) else parameter.at(np.array([0.5])).item()
 
 
 def drawn_rows(scenario: Scenario, seed: int, replicates: int, rows: int) -> Array:

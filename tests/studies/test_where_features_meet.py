@@ -243,3 +243,78 @@ def test_a_bycatch_may_leave_less_than_any_aim():
     said = str(abm.refpoints(cod(WITH_BYCATCH | {"fleets.bycatch.fixed_f": 0.3})))
     assert "No F leaves as much as 40% of the spawning per recruit: even with only the bycatch" in said
     assert "as little" not in said
+
+
+def test_a_level_in_words_is_not_drawn_as_a_share():
+    rule = {"policy.rule": {"f": 0.2, "trigger": "17000 t", "limit": 0.1}}
+    with pytest.raises(abm.InputError, match='policy.rule.trigger.*"17000 t"'):
+        project(rule | {"uncertainty.joint": {"policy.rule.trigger": [0.4]}})
+
+
+def test_an_f_in_words_may_be_varied_and_the_result_says_what_it_replaced():
+    result = abm.sensitivity(cod({"policy.f": "F_MSY"}), vary={"policy.f": (0.1, 0.2)}, method="oat", samples=3, jobs=1)
+    assert 'policy.f is varied, and so takes the place of "F_MSY" in every run' in result.warnings
+
+
+def test_a_draw_stays_with_its_year_when_another_is_fixed(on_cod):
+    schedule = [{"year": 2026, "catch_t": 1000}, {"year": 2027, "catch_t": 2000}]
+    drawn = {"fishery.schedule": schedule, "uncertainty.joint": {"fishery.schedule.1.catch_t": [3000]}}
+    assert on_cod("project --replicates 2 --fixed-catch 2026=500 --out out", drawn).status == 0
+    taken = abm.load_result("out").summary.query("quantity == 'catch_t'").set_index("year")["mean"]
+    assert taken.loc[2026:2027].tolist() == pytest.approx([500, 3000])
+
+
+def test_a_decided_year_says_that_it_replaces_the_policy_s(on_cod):
+    listed = {"policy": {"f": 0.1, "schedule": [{"year": 2026, "catch_t": 1000}]}}
+    assert "2026 is decided" in on_cod("project --replicates 2 --fixed-catch 2026=500", listed).err
+    assert "is decided" not in on_cod("project --replicates 2 --fixed-catch 2027=500", listed).err
+
+
+def test_a_fit_after_the_record_keeps_the_meaning_of_recent_f():
+    fit = abm.fit(cod(FISHED | {"policy.f": "0.5 F_recent"}), depletion=0.35, year=2032)
+    series = abm.run(fit.scenario, engine="reference").timeseries.set_index("year")
+    assert series["f"].loc[2026:].tolist() == pytest.approx([series["f"].loc[2023:2025].mean() / 2] * 20)
+    np.testing.assert_allclose(fit.timeseries["depletion"], series["depletion"])
+
+
+def test_a_fit_after_the_record_keeps_each_draw_with_its_year():
+    schedule = [{"year": 2026, "catch_t": 1000}, {"year": 2035, "catch_t": 2000}]
+    drawn = {"policy": {"f": 0.1, "schedule": schedule}, "uncertainty.joint": {"policy.schedule.1.catch_t": [3000]}}
+    fitted = abm.fit(cod(FISHED | drawn), depletion=0.35, year=2029).scenario
+    taken = abm.project(fitted, replicates=1, seed=1).summary.query("quantity == 'catch_t'").set_index("year")["mean"]
+    assert taken[2035] == pytest.approx(3000)
+
+
+def test_a_search_for_a_catch_keeps_the_proportions_of_a_year_listed_as_f():
+    both = {"fishery.selectivity": None, "fleets": {name: {"selectivity": SELECTIVITY, "f_share": 1} for name in "ab"}}
+    listed = [{"year": 2026, "fleet": "a", "f": 0.09}, {"year": 2026, "fleet": "b", "f": 0.01}]
+    search = project(both | {"policy.schedule": listed}, search="p-star", year=2026).values["search"]
+    assert search["shares"]["2026"] == pytest.approx({"a": 0.9, "b": 0.1})
+
+
+def test_a_p_star_catch_is_not_repeated_until_a_schedule_begins():
+    late = FISHED | {"policy.schedule": [{"year": 2029, "catch_t": 5000}]}
+    rows = project(late, search="p-star", year=2026).summary.query("quantity == 'catch_t'")
+    found = rows.groupby("year")["mean"].last()
+    assert found[2027] == pytest.approx(9000) != found[2026]
+
+
+def test_a_search_under_a_cap_does_not_claim_to_have_tried_no_fishing():
+    capped = FISHED | {"policy": {"catch_t": 9000, "max_catch_change": 0.01}, "limits.target": 0.9}
+    assert "even with the quota cut as fast as the cap on changes allows" in str(
+        project(capped, search="rebuild-catch")
+    )
+
+
+def test_the_scenario_s_own_policy_keeps_its_draws_beside_named_ones(on_cod):
+    named = {"policy.f": 0.1, "policies.low.f": 0.05, "uncertainty.joint": {"policy.implementation_cv": [0.5]}}
+    assert on_cod("project --replicates 20 --set policy.f=0.2 --out out", named).status == 0
+    spread = abm.load_result("out").replicates.query("year == 2026").groupby("policy", observed=True)["f"].std()
+    assert spread["f=0.2"] > 0.01
+
+
+def test_a_bycatch_is_not_said_to_stay_where_a_schedule_moves_it():
+    listed = [{"year": 2026, "fleet": "directed", "f": 0.1}, {"year": 2026, "fleet": "bycatch", "f": 0}]
+    assert "bycatch stays at F = 0.1 unless a schedule lists it" in str(
+        project(WITH_BYCATCH | {"policy.schedule": listed})
+    )

@@ -10,7 +10,7 @@ import pandas as pd
 
 from abm.base import limits
 from abm.base.arrays import Array, in_runs_of, or_none
-from abm.base.dotted_keys import Keys, replace, split_key
+from abm.base.dotted_keys import Keys, replace, split_key, value_at
 from abm.base.errors import InputError
 from abm.base.outcome import DeferredTable
 from abm.base.progress import Progress
@@ -43,7 +43,7 @@ from abm.models.stock.results import AllPoints, Placements, ReferencePoints, Spr
 from abm.models.stock.scenario.cautions import capped_f, likely_mistakes, partly_set
 from abm.models.stock.scenario.coast_cautions import cut_cells, cuts_matter, fitting_cells, swinging_effort
 from abm.models.stock.scenario.files import FILE_READERS
-from abm.models.stock.scenario.policy import HARVEST_KEYS
+from abm.models.stock.scenario.policy import HARVEST_KEYS, LEVELS
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.spread import spawning_range
 from abm.models.stock.tables import fleet_table, stock_tables
@@ -144,6 +144,9 @@ class AgeStructured(
             return "all runs must have their harvests and recruits listed for the same years"
         if key == "assessment.cv":
             return "it is itself the size of an uncertainty"
+        level = value_at(self.scenario, key) if split_key(key)[-1] in (*LEVELS, "trigger", "limit") else None
+        if isinstance(level, str):
+            return f'it is "{level}", and a number would be a share of B0; set it to a share first'
         return super().why_fixed(key)
 
     def may_give_way(self, key: str, value: Any) -> bool:

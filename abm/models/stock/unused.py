@@ -38,13 +38,16 @@ def unused_in_the_long_run(stock: StockScenario) -> dict[str, str]:
     for key in _long_run_tables(stock):
         unused.pop(key, None)
     passing = ["policies", "fishery.schedule", "limits.soft", "limits.hard"]
-    if stock.policy.sanctuaries is None:
+    fleets = stock.all_fleets
+    past_sets_shares = len(fleets.steered) > 1 and not fleets.states_f_shares
+    if past_sets_shares and stock.history_gaps:  # which the policy fishes
+        unused.pop("policy", None)
+    elif stock.policy.sanctuaries is None:
         passing.append("policy")
     else:
         unused.pop("policy", None)
         passing += [f"policy.{key}" for key in (*HARVEST_KEYS, *MANAGEMENT_KEYS, "shares")]
-    fleets = stock.all_fleets
-    if len(fleets.steered) == 1 or fleets.states_f_shares:  # or else the past decides the fleets' shares
+    if not past_sets_shares:
         of_recruits = ("multipliers", "known", "last_deviation", "autocorrelation", "sigma", "random_from")
         if stock.stock.unfished or not stock.mortality.crowding:  # or else the start is the measure of crowding
             passing.append("initial")

@@ -65,7 +65,7 @@ def warn_of_high_fs(request: Request) -> None:
     def highest(rates: list[Any]) -> float:
         return np.nanmax([0, *(yardsticks.f(f, year) for f in rates for year in stock.projected_years)]).item()
 
-    named = [f for key, f in stated_fs(stock) if isinstance(f, str) and key != "limits.overfishing"]
+    named = [f for key, f in stated_fs(stock) if isinstance(f, str) and key != ("limits", "overfishing")]
     if (f := highest(request.asked.f + named)) > stock.fishery.max_f:
         for caution in capped_f(stock, "f", f, highest_f(stock, stock.policy.shares)):
             warn(caution)

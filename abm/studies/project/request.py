@@ -48,7 +48,8 @@ class Request:
         options |= self.own_policies
         if options or self.goal:
             return {label: Choice(option=option, from_year=self.asked.from_year) for label, option in options.items()}
-        return {name: Choice(name) for name in self.stock.policies} or {own_name(self.stock).label: AS_WRITTEN}
+        named = {name: AS_WRITTEN if self.stock.is_own_policy(name) else Choice(name) for name in self.stock.policies}
+        return named or {own_name(self.stock).label: AS_WRITTEN}
 
     @property
     def answers_sought(self) -> int:

@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from abm.base.errors import InputError
 from abm.models.model import Series
+from abm.models.stock.engines.replicates import reference_ledger
 from abm.models.stock.management.choice import Choice, Constant, Term
-from abm.models.stock.management.planning import resolve
 from abm.models.stock.management.reference_points import highest_f
 from abm.models.stock.management.risk import events, risk_figures, why_undefined
 from abm.models.stock.management.yardsticks import NeededYardsticks
@@ -23,6 +24,7 @@ from abm.studies.project.ensemble import Ensemble
 
 SEARCHED_POLICIES = 30  # about as many as a search tries
 MOST_ROUNDS = 16
+BOOKS = {Term.F: "f", Term.CATCH: "fleet_catch_t", Term.LANDED: "fleet_landed_t"}  # of the ledger, by fleet
 
 
 class Found(NamedTuple):
@@ -116,15 +118,28 @@ def open_years(stock: StockScenario, from_year: int | None = None) -> list[int]:
     return [year for year in stock.projected_years if year not in decided and (from_year is None or year >= from_year)]
 
 
-def _kept_proportions(stock: StockScenario, choice: Choice) -> dict[str, Any]:
-    """The fleets' parts of what was found, by year, where they are those of `[policy]`'s schedule."""
-    plans = (resolve([stock], replace(choice, keeps_proportions=keeps)).instructions for keeps in (True, False))
-    shares = {
-        str(year): dict(zip(stock.all_fleets, kept.shares[0].tolist(), strict=True))
-        for year, kept, usual in zip(stock.time.years, *plans, strict=True)
-        if kept.shares is not None and not np.array_equal(kept.shares, usual.shares)
-    }
-    return {"shares": shares} if shares and len(stock.all_fleets.steered) > 1 else {}
+def _in_proportion(stock: StockScenario, choice: Choice, term: Term) -> Choice:
+    """With the fleets in the proportions of `[policy]`, in the years that it lists fleet by fleet.
+
+    Where it lists them in another term than that sought, the proportions are those of the reference run.
+    """
+    fleets, shares = stock.all_fleets, []
+    reference = cache(lambda: reference_ledger(stock))
+    for year in open_years(stock, choice.from_year):
+        listed = {entry.fleet: getattr(entry, term) for entry in stock.policy.entries_in(year) if entry.fleet}
+        if not listed or len(fleets.steered) == 1 or year > (choice.through_year or year):
+            continue
+        parts = np.array([listed[name] if name in fleets.steered else 0.0 for name in fleets], dtype=float)
+        if np.isnan(parts).any():
+            parts = reference()[BOOKS[term]][0, year - stock.time.start] * fleets.is_steered
+        if parts.any():
+            shares.append((year, tuple((parts / parts.sum()).tolist())))
+    return replace(choice, shares=tuple(shares))
+
+
+def _shares_by_year(stock: StockScenario, choice: Choice) -> dict[str, Any]:
+    shares = {str(year): dict(zip(stock.all_fleets, parts, strict=True)) for year, parts in choice.shares}
+    return {"shares": shares} if shares else {}
 
 
 def _is_out_of_reach(stock: StockScenario, series: Series, years: Sequence[int], catch_t: float) -> bool:
@@ -156,9 +171,10 @@ def p_star_catches(ensemble: Ensemble, asked: PStar, from_year: int | None) -> F
     listed = stock.policy.entries_in(year)
     term = Term.LANDED if listed and all(entry.landed_t is not None for entry in listed) else Term.CATCH
     in_that_year = Choice(from_year=year, through_year=year, is_set_directly=True)
+    shared_out = _in_proportion(stock, in_that_year, term)
 
     def trial(amount: float, last_year: int | None = year) -> Choice:
-        return replace(in_that_year, option=Constant(term, amount), keeps_proportions=True, last_year=last_year)
+        return replace(shared_out, option=Constant(term, amount), last_year=last_year)
 
     # Each replicate's catch at the limit is nearly the one above which it overfishes, so their quantile is close.
     (at_the_limit,) = ensemble.under([replace(in_that_year, option=Constant(Term.F, limit), last_year=year)])
@@ -177,7 +193,7 @@ def p_star_catches(ensemble: Ensemble, asked: PStar, from_year: int | None) -> F
         near = np.quantile(limit_catches_t, chance) * np.array([0.998, 0.999, 1, 1.001, 1.002])
         catch_t, limited_by = _largest(ensemble, trial, fault_of, near, can_grow=True)
         catches.append(PStarCatch(p_star=chance, **{term.value: catch_t}, limited_by=limited_by))
-    answer = PStarCatches(year=year, f_limit=f_limit, catches=catches, **_kept_proportions(stock, trial(0.0, None)))
+    answer = PStarCatches(year=year, f_limit=f_limit, catches=catches, **_shares_by_year(stock, shared_out))
     return Found(answer, [trial(one.amount_t, None) for one in catches])
 
 
@@ -194,7 +210,7 @@ def rebuilding(ensemble: Ensemble, asked: Rebuild, most_shortfall: float) -> Fou
     column = stock.projected_years.index(year)
     judged_years = [one for one in years if one <= year]
     held = [stock.projected_years.index(one) for one in judged_years]
-    in_those_years = Choice(from_year=years[0], through_year=years[-1], keeps_proportions=True)
+    in_those_years = _in_proportion(stock, Choice(from_year=years[0], through_year=years[-1]), term)
 
     def trial(amount: float, last_year: int | None = year) -> Choice:
         return replace(in_those_years, option=Constant(term, amount), last_year=last_year)
@@ -218,6 +234,6 @@ def rebuilding(ensemble: Ensemble, asked: Rebuild, most_shortfall: float) -> Fou
         chance=asked.chance,
         from_year=years[0],
         through_year=years[-1],
-        **_kept_proportions(stock, found),
+        **_shares_by_year(stock, found),
     )
     return Found(answer, [found])

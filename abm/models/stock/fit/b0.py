@@ -178,9 +178,9 @@ def _outcome(
 ) -> StockFit:
     b0_t = float(np.exp(log_b0))
     fitted = stock.with_estimates({KEY: b0_t})
+    fitted = starting_from_the_fit(fitted, int(residuals["year"].max()))
     series = reference_series(fitted)
     untaken_t = series["shortfall_t"][np.isin(stock.time.years, stock.history_years)].sum()
-    fitted = starting_from_the_fit(fitted, int(residuals["year"].max()))
     if draws_t:
         fitted = with_draws(fitted, KEY, draws_t)
     found = FittedB0(

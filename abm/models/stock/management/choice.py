@@ -38,7 +38,7 @@ class Choice:
     from_year: int | None = None  # the first and last years of the option
     through_year: int | None = None
     is_set_directly: bool = False  # so that the option meets no assessment, interval or cap
-    keeps_proportions: bool = False  # between the fleets, where the policy lists a year fleet by fleet
+    shares: tuple[tuple[int, tuple[float, ...]], ...] = ()  # years in which the option is shared out its own way
     has_closure: bool = True  # or else the policy's sanctuaries are left out
     last_year: int | None = None  # that will be looked at, so that later ones need not be run
 

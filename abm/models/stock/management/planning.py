@@ -78,21 +78,8 @@ class _Policies:
         if self.first.shares is None:
             return None
         stated = [policy.shares or {} for policy in self.each]
-        return _as_shares([[shares.get(name, 0.0) for name in self.fleets] for shares in stated])
-
-    def proportions(self, year: int, term: Term) -> Array | None:
-        """Between the fleets, if the policy lists this year fleet by fleet in the same term."""
-        steered, rows = self.fleets.steered, []
-        for policy in self.each:
-            parts = {entry.fleet: getattr(entry, term) for entry in policy.entries_in(year) if entry.fleet in steered}
-            if None in parts.values() or not any(parts.values()):
-                return None
-            rows.append([parts.get(name, 0.0) for name in self.fleets])
-        return _as_shares(rows)
-
-
-def _as_shares(parts: list[list[float]]) -> Array:
-    return np.array(parts) / np.sum(parts, axis=1, keepdims=True)
+        parts = np.array([[shares.get(name, 0.0) for name in self.fleets] for shares in stated])
+        return parts / parts.sum(axis=1, keepdims=True)
 
 
 class _Planner:
@@ -115,9 +102,8 @@ class _Planner:
         elif choice.has_option_in(year):
             source, aim = Source.OPTION, self._option(choice, year)
             management = policies.direct if choice.is_set_directly else policies.management
-            if choice.keeps_proportions and isinstance(aim, Total):
-                proportions = policies.proportions(year, aim.term)
-                shares = shares if proportions is None else proportions
+            if own_shares := dict(choice.shares).get(year):
+                shares = np.array([own_shares])
         elif policies.first.entries_in(year):
             aim = self._listed([policy.entries_in(year) for policy in policies.each], year)
             source, management = Source.EXCEPTION, policies.direct
@@ -183,10 +169,11 @@ class _Planner:
         )
 
     def _as_the_year_before(self) -> Aim:
-        """But a bycatch fleet has its fixed F, whatever it did then."""
-        if not self.instructions:
+        """But an option does not outlast its years, and a bycatch fleet has its fixed F, whatever it did then."""
+        earlier = [one.aim for one in self.instructions if one.source is not Source.OPTION]
+        if not earlier:
             return Total(Term.F, np.array([scenario.initial.f or 0.0 for scenario in self.scenarios]))
-        before, is_steered = self.instructions[-1].aim, self.fleets[0].is_steered
+        before, is_steered = earlier[-1], self.fleets[0].is_steered
         if not isinstance(before, ByFleet):
             return before
         terms = tuple(term if steered else Term.F for term, steered in zip(before.terms, is_steered, strict=True))

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from abm.models.stock.management.choice import Choice, Constant, Term
+from abm.models.stock.management.choice import AS_WRITTEN, Choice, Constant, Term
 from abm.models.stock.management.plan import Aim, ByFleet, Instruction, Source, Total
 from abm.models.stock.management.planning import resolve
 from abm.models.stock.scenario.management_checks import stated_fs
@@ -41,8 +41,8 @@ def _unused_in_policies(scenario: StockScenario, choices: Sequence[Choice]) -> d
         instructions = resolve([scenario], choice).instructions
         followed["policy"] += [one for one in instructions[:first_projected] if one.source is not Source.RECORD]
         followed[choice.key] += instructions[first_projected:]
-        if choice.name is not None and choice.policy_of(scenario) == scenario.policy:  # `[policy]` joined them
-            followed["policy"] += instructions[first_projected:]
+        if choice == AS_WRITTEN and len(choices) > 1 and scenario.is_own_policy(label := scenario.policy.label):
+            followed[Choice(label).key] += instructions[first_projected:]
     unused: dict[str, str] = {}
     for key, policy in scenario.all_policies.items():
         if followed[key]:

@@ -1,7 +1,6 @@
 """Values that are allowed but are probably mistakes, most often of unit."""
 
 import math
-import re
 from collections.abc import Iterator
 
 from abm.base.dotted_keys import Keys, is_within, split_key
@@ -28,23 +27,13 @@ def likely_mistakes(scenario: StockScenario) -> Iterator[str]:
     if recruitment.shift and recruitment.shift.from_year < start:
         yield "recruitment.shift: it comes before time.start, but the starting stock is that of the earlier regime"
     highest: dict[str, float] = {}
-    for key, f in stated_fs(scenario):
-        if not (isinstance(f, str) or key == "limits.overfishing"):
-            table = re.sub(r"(\.rule|\.schedule\.\d+)?\.f$", "", key)
+    for path, f in stated_fs(scenario):
+        if not (isinstance(f, str) or path == ("limits", "overfishing")):
+            table = ".".join(path[: 2 if path[0] == "policies" else 1])
             highest[table] = max(highest.get(table, 0), f)
     for table, f in highest.items():
         yield from capped_f(scenario, table, f)
-    if late := [entry.year for entry in scenario.fishery.schedule or () if entry.year not in scenario.time.years]:
-        yield f"fishery.schedule: {late[0]} is not among the years simulated"
-    for key, policy in scenario.all_policies.items():
-        begins, first = (
-            min((entry.year for entry in policy.schedule or ()), default=start),
-            scenario.projected_years.start,
-        )
-        decided = {entry.year for entry in scenario.fishery.schedule or ()}
-        if policy.is_only_a_schedule and (waiting := [year for year in range(first, begins) if year not in decided]):
-            before = "the year before" if waiting[0] > start else f"the start's F of {scenario.initial.f or 0:g}"
-            yield f"{key}.schedule: it begins in {begins}, so the years from {waiting[0]} until then repeat {before}"
+    yield from _odd_schedules(scenario)
     for process in recruitment.processes.values():
         if process.last_deviation and not process.autocorrelation:
             yield "recruitment: last_deviation does nothing without autocorrelation"
@@ -53,6 +42,23 @@ def likely_mistakes(scenario: StockScenario) -> Iterator[str]:
             key = scenario.all_fleets.key(name, "selectivity.age")
             yield f"{key} is above stock.plus_age, so nothing can be caught; ages are in years"
     yield from odd_coast(scenario)
+
+
+def _odd_schedules(scenario: StockScenario) -> Iterator[str]:
+    decided = {entry.year for entry in scenario.fishery.schedule or ()}
+    if late := decided.difference(scenario.time.years):
+        yield f"fishery.schedule: {min(late)} is not among the years simulated"
+    for key, policy in scenario.all_policies.items():
+        listed = {entry.year for entry in policy.schedule or ()}
+        if both := listed & decided:
+            yield f"{key}.schedule: {min(both)} is decided by fishery.schedule or --fixed-catch, which takes its place"
+        if not policy.is_only_a_schedule:
+            continue
+        begins = min(listed)
+        if waiting := [year for year in range(scenario.projected_years.start, begins) if year not in decided]:
+            is_the_start = waiting[0] == scenario.time.start
+            before = f"the start's F of {scenario.initial.f or 0:g}" if is_the_start else "the year before"
+            yield f"{key}.schedule: it begins in {begins}, so the years from {waiting[0]} until then repeat {before}"
 
 
 def _odd_weights(scenario: StockScenario) -> Iterator[str]:

@@ -3,10 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import Any
 
+from abm.base.dotted_keys import Keys
 from abm.base.typed_tables import BadKey
+from abm.models.stock.scenario.fishery import Fishery
 from abm.models.stock.scenario.measures import Level, ReferenceF
-from abm.models.stock.scenario.policy import Harvest
+from abm.models.stock.scenario.policy import Harvest, Policy
 from abm.models.stock.scenario.tables import StockTables
 
 
@@ -26,30 +29,33 @@ def check_management(scenario: StockTables) -> None:
             _check_level(scenario, f"{key}.rule.{name}", level)
     for name, level in scenario.levels.items():
         _check_level(scenario, f"limits.{name}", level)
-    for key, schedule in _schedules(scenario):
-        _check_schedule(scenario, key, schedule)
-    for key, f in stated_fs(scenario):
-        check_f(scenario, key, f)
+    for path, table in tables_with_schedules(scenario).items():
+        _check_schedule(scenario, ".".join((*path, "schedule")), table.schedule or ())
+    for path, f in stated_fs(scenario):
+        check_f(scenario, ".".join(path), f)
     rule = scenario.policy.rule
     in_words = [scenario.policy.f, *((rule.f, rule.trigger, rule.limit) if rule else ())]
     if any(isinstance(value, str) for value in in_words) and scenario.history_gaps:
         raise BadKey("policy", f"must be in plain numbers, as it fishes {scenario.history_gaps[0]} of the history")
 
 
-def _schedules(scenario: StockTables) -> Iterator[tuple[str, Sequence[Harvest]]]:
-    for key, table in (scenario.all_policies | {"fishery": scenario.fishery}).items():
-        if table.schedule:
-            yield f"{key}.schedule", table.schedule
+def _policies(scenario: StockTables) -> dict[Keys, Policy]:
+    return {("policy",): scenario.policy, **{("policies", name): one for name, one in scenario.policies.items()}}
 
 
-def stated_fs(scenario: StockTables) -> Iterator[tuple[str, float | str]]:
-    """Every F that is given for the future, with its dotted key."""
-    found = {"limits.overfishing": scenario.limits.overfishing}
-    for key, policy in scenario.all_policies.items():
-        found |= {f"{key}.f": policy.f, f"{key}.rule.f": policy.rule and policy.rule.f}
-    for key, schedule in _schedules(scenario):
-        found |= {f"{key}.{number}.f": entry.f for number, entry in enumerate(schedule)}
-    return ((key, f) for key, f in found.items() if f is not None)
+def tables_with_schedules(scenario: StockTables) -> dict[Keys, Policy | Fishery]:
+    tables: dict[Keys, Policy | Fishery] = {**_policies(scenario), ("fishery",): scenario.fishery}
+    return {path: table for path, table in tables.items() if table.schedule}
+
+
+def stated_fs(scenario: StockTables) -> Iterator[tuple[Keys, float | str]]:
+    """Every F that is given for the future, with its place."""
+    found: dict[Keys, Any] = {("limits", "overfishing"): scenario.limits.overfishing}
+    for path, policy in _policies(scenario).items():
+        found |= {(*path, "f"): policy.f, (*path, "rule", "f"): policy.rule and policy.rule.f}
+    for path, table in tables_with_schedules(scenario).items():
+        found |= {(*path, "schedule", str(number), "f"): entry.f for number, entry in enumerate(table.schedule or ())}
+    return ((path, f) for path, f in found.items() if f is not None)
 
 
 def check_f(scenario: StockTables, key: str, f: float | str) -> None:

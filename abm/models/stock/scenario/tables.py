@@ -153,6 +153,10 @@ class StockTables(Scenario):
         """By dotted key."""
         return {"policy": self.policy} | {f"policies.{name}": policy for name, policy in self.policies.items()}
 
+    def is_own_policy(self, name: str) -> bool:
+        """Does this one of `[policies]` stand for `[policy]`, which joins them when its harvest is set?"""
+        return name == self.policy.label and self.policies.get(name) == self.policy
+
     def closing_year(self, policy: Policy) -> int:
         """No policy reaches back into the stock's start."""
         first = self.projected_years.start

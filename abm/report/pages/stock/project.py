@@ -10,6 +10,7 @@ import pandas as pd
 from abm.base.words import counted, joined, number, percent
 from abm.models.engine import Engine
 from abm.models.stock.projection import Projected, Rebuilding
+from abm.models.stock.scenario.management_checks import tables_with_schedules
 from abm.models.stock.scenario.policy import LEVELS
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report.draw import ReportFigure
@@ -88,7 +89,8 @@ def words(outcome: Projected) -> Iterator[str]:
     shared = stock.policy.model_dump(exclude_defaults=True, include=set(MANAGEMENT))
     if shared and (asked.f or asked.catch_t or asked.policies or search):
         kept = joined([MANAGEMENT[key].format(value) for key, value in shared.items()])
-        yield f"As in the scenario's own policy, these also have {kept}."
+        these = "these also have" if asked.f or asked.catch_t or asked.policies else "the harvest found also has"
+        yield f"As in the scenario's own policy, {these} {kept}."
         if asked.search == "p-star" and shared.keys() - {"implementation_cv"}:
             yield "The P* catch itself is set directly, with no assessment or cap; later quotas go on from it."
     if found.impossible_draws or (stock.uncertainty and "draws" in outcome.tables):
@@ -217,9 +219,11 @@ def _the_fleets(outcome: Projected) -> Iterator[str]:
                 yield f"The fleets share each catch {by_catch}."
             if asked.f or asked.search == "f":
                 yield f"The fleets share each F {by_f}."
+    listed = {entry.fleet for table in tables_with_schedules(stock).values() for entry in table.schedule or ()}
     for name, fleet in stock.all_fleets.items():
         if fleet.fixed_f:
-            yield f"{name} stays at F = {fleet.fixed_f:.3g} under any policy, and its catch counts towards a total."
+            when = "unless a schedule lists it" if name in listed else "under any policy"
+            yield f"{name} stays at F = {fleet.fixed_f:.3g} {when}, and its catch counts towards a total."
 
 
 def _rounded_chance(chance: float) -> str:

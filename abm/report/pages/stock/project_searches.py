@@ -7,6 +7,8 @@ from abm.models.stock.management.choice import Term
 from abm.models.stock.projection import LargestHarvest, Projected, PStarCatches, Rebuilding, Search
 from abm.report.pages.stock.levels import harm, level_name, overfishing_limit
 
+FASTEST_CUT = "the quota cut as fast as the cap on changes allows"
+
 
 def search_words(outcome: Projected, search: Search) -> Iterator[str]:
     if isinstance(search, PStarCatches):
@@ -33,8 +35,14 @@ def _harvest(search: LargestHarvest) -> tuple[str, str | None]:
     return what, f"{'at least ' if search.at_bound else ''}{number(search.amount, 4)}{unit}"
 
 
+def _is_capped(outcome: Projected) -> bool:
+    return outcome.scenario.policy.max_catch_change is not None
+
+
 def _what_limits_it(outcome: Projected, search: LargestHarvest) -> Iterator[str]:
-    if search.at_bound and search.term is Term.F:
+    if search.at_bound and search.term is Term.F and _is_capped(outcome):
+        yield "That is the most that the fleet can apply (fishery.max_f), but the cap on changes may hold it to less."
+    elif search.at_bound and search.term is Term.F:
         yield "That is the most that the fleet can apply (fishery.max_f)."
     elif search.limited_by == "max_catch_change":
         yield "What limits it is the cap on changes and not that risk: the quota could not climb to any more in time."
@@ -48,7 +56,8 @@ def _what_limits_it(outcome: Projected, search: LargestHarvest) -> Iterator[str]
 def _largest_safe(outcome: Projected, search: LargestHarvest) -> Iterator[str]:
     (what, amount), level = _harvest(search), f"{100 * outcome.asked.max_risk:g}%"
     if amount is None:
-        yield f"Even with a constant {what} of 0, the chance of {harm(outcome)} is over {level}."
+        least = FASTEST_CUT if _is_capped(outcome) else f"a constant {what} of 0"
+        yield f"Even with {least}, the chance of {harm(outcome)} is over {level}."
         return
     yield f"The largest constant {what} with at most a {level} chance of {harm(outcome)} is {amount}."
     yield from _what_limits_it(outcome, search)
@@ -60,7 +69,8 @@ def _rebuilding(outcome: Projected, search: Rebuilding) -> Iterator[str]:
     if amount is None:
         chances = outcome.table("chances")
         unfished = chances[chances["year"] == search.year]["p_above_target"].iloc[-1]
-        yield f"No {what} gives {aim}: even with no fishing from {first}, the chance is only {percent(unfished)}."
+        least = FASTEST_CUT if _is_capped(outcome) else "no fishing"
+        yield f"No {what} gives {aim}: even with {least} from {first}, the chance is only {percent(unfished)}."
         return
     yield f"The largest constant {what} from {first} that gives {aim} is {amount}."
     yield from _what_limits_it(outcome, search)
