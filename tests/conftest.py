@@ -30,6 +30,7 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 def outside(name):
     folder = ROOT.parent / "shared" / name
     if not folder.is_dir():
+        assert not os.environ.get("CI"), f"CI must have the outside data in {folder}"
         pytest.skip(f"the outside data in {folder} is not part of this repository")
     return folder
 

@@ -22,7 +22,11 @@ def line(*items):
     return " ".join(word if isinstance(word, str) else f"{word:.6g}" for word in words)
 
 
-def history():
+def on_the_curve(depletion):
+    return R0 * 4 * STEEPNESS * depletion / (1 - STEEPNESS + (5 * STEEPNESS - 1) * depletion)
+
+
+def history(regime=1):
     """The unfished numbers and output; and each year's numbers, output, recruits and dead catches."""
     shares = np.array([FEMALE, 1 - FEMALE])
     virgin = R0 * shares[:, None] * np.exp(NATURAL - NATURAL.cumsum(axis=1))
@@ -32,8 +36,7 @@ def history():
     for year in YEARS:
         z = NATURAL + sum(F[year][fleet] * DEAD[fleet] @ AT_LENGTH for fleet in MET)
         output = numbers[0] @ (FECUNDITY * np.exp(-SPAWNING_TIME * z[0]))
-        x = (output + 0.1) / b0
-        recruits = STRENGTH[year] * R0 * 4 * STEEPNESS * x / (1 - STEEPNESS + (5 * STEEPNESS - 1) * x)
+        recruits = STRENGTH[year] * (regime if year > LAST else 1) * on_the_curve((output + 0.1) / b0)
         numbers[:, 0] = recruits * shares
         exposed = numbers * (1 - np.exp(-z)) / z
         dead = {k: (exposed * F[year][k] * (DEAD[k] * WEIGHT_AT_LENGTH @ AT_LENGTH)).sum() for k in MET}
@@ -44,8 +47,8 @@ def history():
     return virgin, b0, rows
 
 
-def small_report():
-    virgin, b0, rows = history()
+def small_report(regime=1):
+    virgin, b0, rows = history(regime)
     era = {year: "TIME" if year <= LAST else "FORE" for year in YEARS}
     text = ["#V3.30.22.1;_an_invented_run;_Stock_Synthesis", "", "Y TIME_SERIES report:16", "", "DEFINITIONS report:1"]
     text += [

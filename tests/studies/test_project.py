@@ -267,3 +267,11 @@ def test_what_replicates_must_share_cannot_be_drawn(key):
     listed = {"fishery.schedule": [{"year": 2003, "f": 0}], "recruitment.known": {"years": [2002], "recruits": [5]}}
     with pytest.raises(abm.InputError, match="cannot be varied"):
         abm.project(small(listed | {"uncertainty.vary": {key: {"low": 2001, "high": 2005}}}), replicates=3)
+
+
+def test_the_errors_of_assessment_and_of_the_catch_are_independent():
+    stock = small({"time.end": 2000, "policy": {"f": 0.05, "observation_cv": 0.3, "implementation_cv": 0.3}})
+    rows = abm.project(stock, replicates=2000, seed=1, jobs=1).replicates
+    # Two lognormal factors: their variances add, where one shared draw would double the standard deviation.
+    expected = np.sqrt(2 * np.log(1 + 0.3**2))
+    assert np.log(rows["catch_t"]).std() == pytest.approx(expected, abs=4 * expected / np.sqrt(2 * 2000))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
-from mesa.discrete_space import CellAgent
+from mesa.discrete_space import CellAgent, Grid
 from scipy import stats
 from stocks import SANCTUARY, changing_stocks, dispersed, ling, small
 
@@ -114,6 +114,20 @@ def test_mothers_are_female_and_fathers_male():
     assert young and {(fish.parents[0][0], fish.parents[1][0]) for fish in young} == {("female", "male")}
 
 
+def test_fathers_are_drawn_by_their_weight():
+    class Sired(Favoured):
+        def inherit(self, mother, father):
+            super().inherit(mother, father)
+            self.father_s_allele = father.allele
+
+    model = abm.StockModel(small(ANNUAL | {"stock.sexes": 2, "stock.unfished.recruits": 12000}), seed=1, fish=Sired)
+    p = np.mean([one.allele for one in model.agents if one.age == 1 and one.sex == "male"])
+    model.step()
+    fathers = [one.father_s_allele for one in model.agents if one.parents]
+    by_weight, evenly = (stats.binomtest(sum(fathers), len(fathers), x).pvalue for x in (1.3 * p / (1 + 0.3 * p), p))
+    assert by_weight > ALPHA > evenly
+
+
 def test_late_recruits_have_the_parents_of_the_year_that_they_were_spawned():
     stock = small(ANNUAL | {"stock.recruit_age": 3, "stock.plus_age": 4})
     assert {fish.born - fish.parents[0][2] for fish in recruits(stock, steps=9)} == {3}
@@ -207,7 +221,9 @@ def test_a_copy_carries_on_exactly_as_the_original_does(branch):
     model = abm.StockModel(small(SANCTUARY | changes), seed=1, fish=Tagged)
     model.boat = Boat(model)
     model.boat.cell = model.grid[1, 0]
-    model.grid.create_property_layer("depth").data[:, 0] = [1, 2, 3, 4]
+    model.grid.create_property_layer("depth")
+    for cell, depth in zip(model.grid.all_cells, [1, 2, 3, 4], strict=True):
+        cell.depth = depth
     for _ in range(3):
         model.step()
     twin = branch(model)
@@ -215,16 +231,22 @@ def test_a_copy_carries_on_exactly_as_the_original_does(branch):
     assert twin.boat.cell is twin.grid[1, 0] and twin.boat in twin.grid[1, 0].agents
     assert set(twin.grid[1, 0].neighborhood) == {twin.grid[0, 0], twin.grid[2, 0]}
     twin.finish()
-    assert (model.year, twin.steps) == (2003, 12)
+    assert (model.year, twin.year) == (2003, 2012) and getattr(twin, "steps", None) in (12, None)  # gone in Mesa 4
     model.finish()
     pd.testing.assert_frame_equal(twin.individuals(), model.individuals())
     pd.testing.assert_frame_equal(*(one.datacollector.get_model_vars_dataframe() for one in (twin, model)))
 
 
+def empty_cells(model):
+    if hasattr(Grid, "select_cells"):  # which goes by a layer of its own, until Mesa 4
+        return model.grid.select_cells(only_empty=True)
+    return [cell.coordinate for cell in model.grid.empties]
+
+
 def test_a_boat_shares_the_coast_without_being_counted():
     stock = small({"coast": {"cells": 3, "habitat": [1, 0, 0]}, "scale.agents": 100})
     model, alone = (abm.StockModel(stock, seed=1) for _ in range(2))
-    assert model.grid.select_cells(only_empty=True) == [(1, 0), (2, 0)]
+    assert empty_cells(model) == [(1, 0), (2, 0)]
     boat = Boat(model)
     boat.cell = model.grid[0, 0]
     boat.move_relative((1, 0))
@@ -232,7 +254,7 @@ def test_a_boat_shares_the_coast_without_being_counted():
     np.testing.assert_array_equal(model.finish()["numbers"], alone.finish()["numbers"])
     assert model.grid.select_random_empty_cell().coordinate == (2, 0)
     boat.remove()
-    assert len(model.grid.select_cells(only_empty=True)) == 2
+    assert len(empty_cells(model)) == 2
 
 
 class Batched(abm.StockModel):
@@ -240,6 +262,7 @@ class Batched(abm.StockModel):
         super().__init__(small({"policy.f": f, "scale.agents": 100}), seed=1, replicate=replicate)
 
 
+@pytest.mark.skipif(not hasattr(mesa, "batch_run"), reason="Mesa 4 has no batch_run")
 def test_batch_run():
     rows = mesa.batch_run(
         Batched, {"f": [0.0, 1.0], "replicate": range(2)}, data_collection_period=1, display_progress=False

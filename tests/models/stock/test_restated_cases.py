@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from stocks import scenario
+from stocks import scenario, small
 
 import abm
 
@@ -142,3 +142,12 @@ def test_the_roughy_has_the_spread_that_agepro_finds(sigma, agrees):
     summary = abm.project(stock, f=0.06, catch_t=9000, replicates=20_000 if agrees else 4000, seed=1, jobs=1).summary
     found = summary.query("year == 2050 and quantity == 'spawning_biomass_t'")[["p05", "p50", "p95"]]
     assert np.allclose(found, expected, rtol=0.04, atol=0) == agrees
+
+
+@pytest.mark.parametrize(("equation", "left"), [("pope", 0.7), ("pulse", np.exp(-0.3))])
+@pytest.mark.parametrize("time", [0.25, 0.75])
+def test_a_catch_in_the_middle_of_the_year_comes_before_late_spawning(equation, left, time):
+    timing = {"stock.spawning_time": time, "stock.spawning_survival": "exponential"}
+    stock = small(timing | {"fishery": {"equation": equation, "selectivity": {"at_age": [1]}}})
+    first_year = abm.run(stock, engine="reference").timeseries.iloc[0]
+    assert first_year["depletion"] == pytest.approx(left if time > 0.5 else 1)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from small_report import LAST, F, history, small_report
+from small_report import LAST, F, history, on_the_curve, small_report
 
 import abm
 
@@ -59,6 +59,20 @@ def test_from_a_report_to_a_risk_table(fishabm, report):
     assert logs["spawning_output"][LAST] < 0.01 > logs["recruits"][LAST]
     assert logs["spawning_output"][LAST + 1] == pytest.approx(0.2, abs=4 * 0.2 / 1000**0.5)
     assert logs["recruits"][2040] == pytest.approx(0.5, abs=4 * 0.5 / 1000**0.5)
+
+
+def test_year_classes_follow_each_other_as_the_report_says(report):
+    report.write_text(TEXT.replace("SR_autocorr 0", "SR_autocorr 0.6"))
+    rows = abm.project(abm.load(report, {"time.end": 2031}), f=0.0, replicates=1000, seed=1, jobs=1).replicates
+    logs = np.log(rows.pivot(index="replicate", columns="year", values="recruits"))
+    assert logs[2030].corr(logs[2031]) == pytest.approx(0.6, abs=4 * (1 - 0.6**2) / 1000**0.5)
+
+
+def test_a_regime_in_the_forecast_lasts(report):
+    report.write_text(small_report(regime=0.6))
+    series = abm.run(abm.load(report, {"time.end": 2020}), engine="reference").timeseries.set_index("year")
+    expected = 0.6 * 1000 * on_the_curve(series["depletion"].loc[LAST + 1 :])
+    np.testing.assert_allclose(series["recruits"].loc[LAST + 1 :], expected, rtol=2e-4)
 
 
 def test_without_a_standard_error_the_result_says_so(report):
