@@ -160,3 +160,11 @@ def test_without_the_errors_at_age_the_comparison_fails(assessments):
     file, expected = example(assessments, "haddock-rebuild")
     sure = abm.load(file, {f"{key}.error": None for key in abm.load(file).age_errors})
     assert largest_gap(abm.project(sure, replicates=20_000, seed=1), expected) > 0.025
+
+
+def test_spare_numbers_at_the_end_of_a_row_are_not_read(faults):
+    result = abm.project(faults / "11-agepro-spare-number-refused/spare.INP", seed=1, jobs=1)
+    means = result.summary.query("quantity == 'spawning_biomass_t'")["mean"]
+    assert means.tolist() == pytest.approx([4300.0, 3095.4, 3140.6, 3258.9, 3347.3], abs=0.05)  # as AGEPRO prints
+    (warning,) = result.warnings
+    assert "line 19, [CATCH_WEIGHT]" in warning

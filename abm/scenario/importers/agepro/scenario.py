@@ -66,6 +66,7 @@ def _require_all_read(file: InputFile) -> None:
             warn(f"[{keyword}] is not used, since [GENERAL] says that there are no discards")
         elif keyword not in ONLY_FOR_OUTPUT:
             section.require_read()
+    file.warn_of_spares()
     if "PERC" in file:
         note("[PERC] is not used: summary.csv has five percentiles, and replicates.parquet gives any other")
 

@@ -5,8 +5,9 @@ import re
 from typing import NamedTuple
 
 from abm.base.errors import InputError
+from abm.base.remarks import warn
 from abm.base.typed_tables import shown
-from abm.base.words import as_number
+from abm.base.words import as_number, counted
 
 VERSIONS = ("4.0", "4.25")
 KEYWORDS = [
@@ -39,6 +40,7 @@ KEYWORDS = [
 class Section:
     def __init__(self, keyword: str, lines: list[tuple[int, str]]) -> None:
         self.keyword, self._lines, self._line_number = keyword, iter(lines), 0
+        self.lines_with_spares: list[int] = []
 
     def error(self, problem: str) -> InputError:
         place = f"line {self._line_number}, " if self._line_number else ""
@@ -53,8 +55,11 @@ class Section:
     def numbers(self, count: int, at_least: float = 0.0) -> list[float]:
         """The next row."""
         words = self.text().split()
-        if len(words) != count:
+        if len(words) < count:
             raise self.error(f"has {len(words)} values where {count} belong")
+        if len(words) > count:  # AGEPRO reads what it needs of each line
+            self.lines_with_spares.append(self._line_number)
+            words = words[:count]
         found = [as_number(word) for word in words]
         for word, value in zip(words, found, strict=True):
             if not at_least <= value < math.inf:
@@ -111,6 +116,13 @@ class InputFile:
         if keyword not in self.sections:
             raise InputError(f"has no [{keyword}]")
         return self.sections[keyword]
+
+    def warn_of_spares(self) -> None:
+        """Once it has all been read."""
+        if spares := [(line, one.keyword) for one in self.sections.values() for line in one.lines_with_spares]:
+            (line, keyword), others = min(spares), len(spares) - 1
+            more = f", and so {'does' if others == 1 else 'do'} {counted(others, 'other line')}" if others else ""
+            warn(f"line {line}, {keyword}: has spare values at its end{more}; as in AGEPRO, they are not read")
 
     def _layout(self) -> Layout:
         section = self["GENERAL"]
