@@ -66,16 +66,28 @@ def small_report(regime=1):
         "Num Label Value",
         *(line(i + 1, *pair) for i, pair in enumerate(parameters.items())),
     ]
-    text += ["", "DERIVED_QUANTITIES report:6", "Label Value StdDev"]
-    text += [line(f"SSB_{year}", row["output"], 0.2 * row["output"]) for year, row in rows.items()]
+    text += ["", "DERIVED_QUANTITIES report:6", "F_report_basis: _abs_F;_with_F=Exploit(bio)"]
+    text += ["B_ratio_denominator: 100%*Virgin_Biomass", "Label Value StdDev", line("SSB_Virgin", b0, 0.15 * b0)]
+    for year, row in rows.items():
+        depletion, exploitation = row["output"] / b0, sum(row["dead"].values()) / (row["numbers"] * WEIGHT)[:, 2:].sum()
+        text += [line(f"SSB_{year}", row["output"], 0.2 * row["output"]), line(f"F_{year}", exploitation, 0)]
+        text.append(line(f"Bratio_{year}", depletion, 0.1 * depletion))
     text += ["", "RECRUITMENT_DIST report:10", "Settle# Age Time_w/in_seas", "1 0 0"]
     text += ["", "CATCH report:15", "Fleet Fleet_Name Yr", "1 Trawl 2001", "2 Hook.Line 2001"]
-    text += ["", "TIME_SERIES report:16", "Area Yr Era Seas Bio_all SpawnBio dead(B):_1 F:_1 dead(B):_2 F:_2"]
+    text += [
+        "",
+        "TIME_SERIES report:16 BioSmry_age:_2",
+        "Area Yr Era Seas Bio_all SpawnBio dead(B):_1 F:_1 dead(B):_2 F:_2",
+    ]
     for year, row in rows.items():
         fleets = [(row["dead"][fleet], F[year][fleet]) for fleet in MET]
         text.append(line(1, year, era[year], 1, (row["numbers"] * WEIGHT).sum(), row["output"], fleets))
-    text += ["", "SPAWN_RECRUIT report:19 Function: 3", "Yr SpawnBio pred_recr", line("Virg", b0, R0)]
-    text += [line(year, row["output"], row["recruits"]) for year, row in rows.items()]
+    text += ["", "SPAWN_RECRUIT report:19 Function: 3", "Yr SpawnBio exp_recr with_regime pred_recr dev"]
+    text.append(line("Virg", b0, R0, R0, R0, "_"))
+    for year, row in rows.items():
+        expected = on_the_curve((row["output"] + 0.1) / b0)
+        with_regime = row["recruits"] / STRENGTH[year]
+        text.append(line(year, row["output"], expected, with_regime, row["recruits"], np.log(STRENGTH[year])))
     text += ["", "LEN_SELEX report:31", line("Factor Fleet Yr Sex Label", LENGTHS)]
     for factor, by_fleet in (("Lsel", MET), ("Keep", KEPT), ("Dead", DEAD)):
         text += [line(factor, fleet, FIRST, sex, "label", by_fleet[fleet]) for fleet in MET for sex in (1, 2)]

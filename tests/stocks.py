@@ -231,7 +231,7 @@ def stocks(draw):
 
 @st.composite
 def changing_stocks(draw):
-    """Also with values that change in the second year, known recruits, recruitment models, and a bycatch fleet."""
+    """Also with values that change, known recruits, assessed numbers, recruitment models, and a bycatch fleet."""
     stock = draw(stocks())
     changes = {"mortality.from_year.2001": {"natural": 0.4}, "maturity.from_year.2001": {"a50": 1.5, "ato95": 1}}
     if not stock.growth.curve:
@@ -243,9 +243,11 @@ def changing_stocks(draw):
     if not stock.initial.f and draw(st.booleans()):
         models = [{"past": [1e5, 4e5], "hinge": 500}, {"alpha": 1e6, "beta": 100, "sigma": 0.5}]
         changes |= {"recruitment.models": models, "recruitment.sigma": 0, "recruitment.autocorrelation": 0}
-    return abm.load(stock, draw(st.sampled_from([{}, changes])))
+    held = {"assessment.numbers": assessed_numbers(stock, [2000, 2001] if stock.history_years else [2000])}
+    return abm.load(stock, draw(st.sampled_from([{}, changes])) | one_of(draw, {}, {}, held))
 
 
+BASES = ("biomass", "numbers", "mean", "weighted")
 FIRST, LAST = 2003, 2008  # the projected years of `managed_stocks`
 MANAGEMENT = {"observation_cv": 0.3, "implementation_cv": 0.2, "assessment_interval": 2, "max_catch_change": 0.2}
 
@@ -287,7 +289,17 @@ def recruitment_and_start(draw, stock):
     return {"recruitment": curve, "initial": one_of(draw, {}, {"f": 0.1, "total_biomass_t": 700.0}, *listed)}
 
 
-def harvests(draw, steered, settles):
+def assessed_numbers(stock, years):
+    females = [[4e5 / (1 + age) / (year - 1999) ** 0.3 for age in range(stock.age_classes)] for year in years]
+    males = {"male_at_age": [row[::-1] for row in females]} if stock.stock.sexes == 2 else {}
+    return {"years": years, "at_age": females} | males
+
+
+def reported_f(draw):
+    return one_of(draw, {"basis": "apical"}, *({"basis": one, "from_age": 2} for one in BASES))
+
+
+def harvests(draw, steered, settles, is_yearly):
     """A policy's `f`, `catch_t`, `rule` or `schedule`."""
     by_fleet = [{"year": 2006, "fleet": name, one_of(draw, "catch_t", "landed_t"): 30.0} for name in steered]
     if len(by_fleet) > 1:
@@ -299,7 +311,10 @@ def harvests(draw, steered, settles):
         {"rule": {"f": 0.4, "trigger": 0.9, "ramp": one_of(draw, "f", "catch")}},
         {"rule": {"f": 0.4, "trigger": "900 t", "limit": 0.01}},
         {"f": "0.8 F_recent"},
+        {"rule": {"f": 0.4, "buffer": 0.9, "buffer_from_year": {"2006": 0.7}, "buffer_on": one_of(draw, "f", "catch")}},
     ]
+    if is_yearly:
+        standing += [{"f": "0.1 reported"}, {"rule": {"f": "0.1 reported", "trigger": 0.9, "sees": "spawning"}}]
     if settles:
         standing += [{"f": "F_MSY"}, {"rule": {"f": "F70%", "trigger": "2 B_MSY", "limit": "0.5 B_MSY"}}]
     standing = one_of(draw, *standing)
@@ -315,9 +330,10 @@ def managed_stocks(draw):
     for name in steered:
         key, amount = one_of(draw, ("catch_t", 40.0), ("f", 0.2))
         changes[f"{fleet_table(stock, name)}.history"] = {"years": recorded, key: [amount] * len(recorded)}
-    policy = (
-        harvests(draw, steered, "births_per_head" not in changes["recruitment"]) if len(recorded) == 3 else {"f": 0.2}
-    )
+    is_yearly, settles = stock.time.steps_per_year == 1, "births_per_head" not in changes["recruitment"]
+    policy = harvests(draw, steered, settles, is_yearly) if len(recorded) == 3 else {"f": 0.2}
+    if is_yearly and ("reported" in str(policy) or one_of(draw, True, False)):
+        changes["fishery.reported_f"] = reported_f(draw)
     policy |= some_of(draw, MANAGEMENT)
     closure = {"sanctuaries": [[0.0, stock.coast.length / 4]], "closed_from": one_of(draw, FIRST, 2006)}
     changes["policy"] = policy | one_of(draw, {}, {}, closure)
@@ -328,10 +344,15 @@ def managed_stocks(draw):
         "recruitment.multipliers": {"years": [2002, 2005], "values": [1.5, 0.5]},
         "recruitment.known": {"years": [2001], "recruits": [3e5]},
         "mortality.from_year": {str(one_of(draw, 2001, 2005)): {"natural": 0.4}},
-        "assessment": {"cv": 0.2},
+        "assessment.cv": 0.2,
+        "limits.ofl": {"f": 0.35},
         "limits.overfishing": 0.3,
         "limits.hard": "200 t",
     }
+    if "draws" not in changes["initial"] and one_of(draw, True, False):
+        features["assessment.numbers"] = assessed_numbers(stock, [2001, 2002, FIRST])
+    if settles and "models" not in changes["recruitment"]:
+        features |= {"assessment.depletion_cv": 0.1, "recruitment.constant_from": {"year": 2006, "multiplier": 0.6}}
     if not stock.growth.cv:
         features["mortality.error"] = {"cv": [0.1], "yearly": draw(st.booleans())}
     if stock.fleets:

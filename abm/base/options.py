@@ -18,7 +18,7 @@ def checked(name: str, value: Any, allowed: Range) -> Any:
         raise InputError(f"{name}: {problem}") from None
 
 
-def numbers(name: str, values: float | Iterable[float], allowed: Range) -> list[Any]:
+def numbers(name: str, values: float | str | Iterable[float | str], allowed: Range) -> list[Any]:
     """One number or several, each once and in the order given."""
     listed: list[Any] = [values]
     if isinstance(values, Iterable) and not isinstance(values, str):

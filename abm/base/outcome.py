@@ -83,6 +83,7 @@ class Outcome(Generic[S]):
     unused: Mapping[str, str] = field(default_factory=dict)  # keys or tables that had no say in it, each with why
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    attached: Mapping[str, str] = field(default_factory=dict)  # more files that repeating it needs, by name
 
     @classmethod
     def of_data(cls, scenario: Any, settings: Any, values: Any, *rest: Any, **remarks: Any) -> Self:
@@ -100,6 +101,10 @@ class Outcome(Generic[S]):
     def values(self) -> dict[str, Any]:
         """As `--json` prints them."""
         return self.found.as_data()
+
+    @property
+    def title(self) -> str:
+        return getattr(self.scenario, "name", "")
 
     @property
     def tables(self) -> tuple[str, ...]:

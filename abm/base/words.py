@@ -51,3 +51,14 @@ def counted(count: int, noun: str) -> str:
 def file_name(name: str) -> str:
     """A scenario's name, in characters that any file system takes."""
     return re.sub(r"[^A-Za-z0-9_-]+", "-", name).strip("-")[:60] or "scenario"
+
+
+def rounded_chance(chance: float) -> str:
+    """Never rounded to a certainty that it is not."""
+    if math.isnan(chance):
+        return "–"
+    if 1e-9 < chance < 0.01:
+        return "<1%"
+    if 0.99 < chance < 1:
+        return ">99%"
+    return f"{chance:.0%}"

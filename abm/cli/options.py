@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 LONG, FOR_AGENTS = "Options for long studies", "Options for agents"
 NAMES_AN_F = r"(?<![A-Za-z])[Ff]"
+IS_REPORTED = r"(?i) *reported *$"
 
 
 def text(flag: str, metavar: str, help: str, section: str | None = None) -> Any:
@@ -33,13 +34,16 @@ def _flag(flag: str, help: str, section: str | None = None) -> tuple[Any, Any]:
     return Annotated[bool, Option(flag, help=help, rich_help_panel=section)], False
 
 
-def _argument(metavar: str, help: str) -> tuple[Any, Any]:
-    return Annotated[str, Argument(metavar=metavar, help=help)], inspect.Parameter.empty
+def _argument(metavar: str, help: str, kind: Any = str) -> tuple[Any, Any]:
+    return Annotated[kind, Argument(metavar=metavar, help=help)], inspect.Parameter.empty
 
 
 # Each one's annotation and default.
 SHARED = {
     "scenario": _argument("SCENARIO", "A built-in name, a TOML file, a Stock Synthesis Report.sso or an AGEPRO .INP."),
+    "scenarios": _argument(
+        "SCENARIO...", "A built-in name, a TOML file, a Report.sso or an .INP. Several are states of nature.", list[str]
+    ),
     "settings": _option(list[str], "--set", "KEY=VALUE", "Change a key, such as policy.f=0.05. Repeatable."),
     "engine": _option(str, "--engine", "NAME", "agents, cohorts, mean-field or reference."),
     "fish": _option(str, "--fish", "FILE:CLASS", "Your own subclass of abm.Fish, for the agents engine.", FOR_AGENTS),
@@ -159,12 +163,16 @@ def number_list(flag: str, listing: str | None) -> list[float] | None:
 
 
 def f_list(flag: str, listing: str | None) -> list[float | str] | None:
-    """As `number_list`, where an item may also name a reference point."""
+    """As `number_list`, where an item may also name a reference point, or end in `reported`."""
     if listing is None:
         return None
     found: list[float | str] = []
-    for item in listing.split(",") if re.search(NAMES_AN_F, listing) else [listing]:
-        found += [item] if re.search(NAMES_AN_F, item) else number_list(flag, item) or []
+    has_words = re.search(NAMES_AN_F, listing) or "reported" in listing.casefold()
+    for item in listing.split(",") if has_words else [listing]:
+        if re.search(IS_REPORTED, item):
+            found += [f"{f!r} reported" for f in number_list(flag, re.sub(IS_REPORTED, "", item)) or []]
+        else:
+            found += [item] if re.search(NAMES_AN_F, item) else number_list(flag, item) or []
     return found
 
 

@@ -1,5 +1,6 @@
 """Commands that simulate and study a stock."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import typer
@@ -21,15 +22,20 @@ def run(shared: o.Shared) -> None:
     shared.run(study)
 
 
-@o.taking(*o.SCENARIO, *o.CHANCE, *o.RESUMABLE, *o.OUTPUT)
+@o.taking("scenarios", "settings", *o.CHANCE, *o.RESUMABLE, *o.OUTPUT)
 def project(
     shared: o.Shared,
     catch: Annotated[
         str | None, o.text("--catch", "LIST", "Constant catches to compare, in tonnes: a,b,c or from:to:step.")
     ] = None,
-    f: Annotated[str | None, o.text("--f", "LIST", "Constant Fs to compare, such as 0.1,0.75F_MSY,F40%.")] = None,
+    f: Annotated[
+        str | None, o.text("--f", "LIST", "Constant Fs to compare, such as 0.1,0.75F_MSY,F40%,0.2reported.")
+    ] = None,
     replicates: Annotated[
         int | None, o.text("--replicates", "N", "Replicates of each policy; 1000 by default.")
+    ] = None,
+    weights: Annotated[
+        str | None, o.text("--weights", "LIST", "Of the states of nature, such as 1,2,1; equal by default.")
     ] = None,
     fixed_catch: Annotated[
         list[str] | None, o.text("--fixed-catch", "YEAR=TONNES", "A catch already decided. Repeatable.", ADVICE)
@@ -64,16 +70,27 @@ def project(
     """Project a stock under harvest policies, with their risk.
 
     Without --f or --catch, the scenario's own [policies] are compared.
+    With several scenarios, it gives the decision table of states by policies.
     """
     from abm.studies.project.study import project as study
 
     limits = {"soft": soft, "hard": hard, "target": target, "overfishing": overfishing}
-    stock = shared.loaded({f"limits.{name}": o.number_or_text(value) for name, value in limits.items()})
-    if fixed_catch:
-        stock = _with_fixed_catches(stock, o.pairs("--fixed-catch", fixed_catch, "YEAR=TONNES"))
+    changes = {f"limits.{name}": o.number_or_text(value) for name, value in limits.items()}
+    stocks = [_state(shared, name, changes, fixed_catch) for name in shared["scenarios"]]
+
+    def of_all_states(first: Any, others: Sequence[Any] = (), **options: Any) -> Any:
+        names, given = [stock.name for stock in stocks], [name.rstrip("/\\") for name in shared["scenarios"]]
+        if len(set(names)) < len(names) and len(set(given)) == len(
+            given
+        ):  # as low/scenario.toml and high/scenario.toml
+            return study(dict(zip(given, [first, *others], strict=True)), **options)
+        return study([first, *others], **options)
+
     shared.run(
-        study,
-        stock,
+        of_all_states,
+        stocks[0],
+        others=stocks[1:] or None,
+        weights=o.number_list("--weights", weights),
         f=o.f_list("--f", f),
         catch_t=o.number_list("--catch", catch),
         replicates=replicates,
@@ -84,6 +101,17 @@ def project(
         max_risk=max_risk,
         risk_measure=risk_measure,
     )
+
+
+def _state(shared: o.Shared, name: str, changes: dict[str, Any], fixed_catch: list[str] | None) -> Any:
+    try:
+        stock = shared.loaded(changes, name)
+        return (
+            _with_fixed_catches(stock, o.pairs("--fixed-catch", fixed_catch, "YEAR=TONNES")) if fixed_catch else stock
+        )
+    except InputError as problem:
+        is_unclear = len(shared["scenarios"]) > 1 and not str(problem).startswith(name.rstrip("/\\"))
+        raise InputError(f"{name}: {problem}" if is_unclear else str(problem)) from None
 
 
 def _with_fixed_catches(scenario: Any, catches: dict[str, str]) -> Any:
@@ -109,7 +137,7 @@ def _with_fixed_catches(scenario: Any, catches: dict[str, str]) -> Any:
 def refpoints(
     shared: o.Shared,
     spr: Annotated[
-        float | None, o.text("--spr", "SHARE", "Spawning potential ratio to find F for; 0.4 by default.")
+        float | None, o.text("--spr", "SHARE", "Spawning potential ratio to find F for; limits.spr or 0.4 by default.")
     ] = None,
 ) -> None:
     """B0, R0, MSY, F_MSY, B_MSY and the yield curve."""
@@ -157,12 +185,17 @@ def sanctuaries(
     """Compare layouts of sanctuaries by long-run yield, or find where to put them."""
     from abm.studies.sanctuaries.study import sanctuaries as study
 
-    lists = {
-        name: o.number_list(f"--{name}", text)
-        for name, text in {"zones": zones, "f": f, "diffusion": diffusion}.items()
-    }
+    lists = {"zones": o.number_list("--zones", zones), "diffusion": o.number_list("--diffusion", diffusion)}
     shared.run(
-        study, None, **lists, fished_share=fished_share, min_stock=min_stock, close=close, blocks=blocks, tries=tries
+        study,
+        None,
+        **lists,
+        f=o.f_list("--f", f),
+        fished_share=fished_share,
+        min_stock=min_stock,
+        close=close,
+        blocks=blocks,
+        tries=tries,
     )
 
 

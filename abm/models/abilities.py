@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 import numpy as np
 
 from abm.base.arrays import Array
+from abm.base.errors import InputError
 from abm.base.outcome import Outcome
 from abm.base.progress import Progress
 from abm.coast.coastline import DiffusiveCoastline
@@ -85,7 +86,11 @@ class HasLongRunYield(Model[S, E]):
     def coast(self) -> DiffusiveCoastline: ...
 
     @abstractmethod
-    def reference_points(self, spr: float) -> Outcome[S]: ...
+    def reference_points(self, spr: float | None) -> Outcome[S]: ...
+
+    def f_on_an_open_coast(self, f: str) -> float:
+        """The number that an F in words comes to there."""
+        raise InputError(f"f: must be a number for this kind of model (got {f!r})")
 
     @abstractmethod
     def open_coast(self) -> OpenCoast: ...

@@ -24,6 +24,7 @@ from abm.models.scenario import Scenario
 from abm.report.csv import read_csv, text_columns, write_csv
 from abm.scenario.load import load
 from abm.scenario.writing import to_toml
+from abm.tables.files import decode, read_bytes
 
 FORMAT = 1
 RECORD = "run.json"
@@ -107,8 +108,11 @@ def _write(outcome: Outcome[Scenario], folder: Path, extra: Mapping[str, Any]) -
         else:
             write_csv(outcome.table(name), folder / f"{name}.csv")
             tables[name] = {"file": f"{name}.csv", "text_columns": text_columns(outcome.table(name))}
-    for name, content in (render(outcome, record) | {"scenario.toml": to_toml(outcome.scenario).encode()}).items():
+    texts = {"scenario.toml": to_toml(outcome.scenario), **outcome.attached}
+    for name, content in (render(outcome, record) | {name: text.encode() for name, text in texts.items()}).items():
         (folder / name).write_bytes(content)
+    if outcome.attached:
+        record["attached"] = list(outcome.attached)
     record |= remarks | {
         "values": outcome.values,
         "tables": tables,
@@ -154,7 +158,7 @@ def read_record(folder: Path) -> dict[str, Any]:
         record = json.loads((folder / RECORD).read_text(encoding="utf-8"))
         if record["format"] != FORMAT:
             raise InputError(f"{folder}: is in format {record['format']}; this release reads format {FORMAT}")
-        names = [*record["files"], *(table["file"] for table in record["tables"].values())]
+        names = [*record["files"], *record.get("attached", ()), *(table["file"] for table in record["tables"].values())]
         if any(Path(name).name != name or name == ".." for name in names):
             raise InputError(f"{folder / RECORD}: names a file outside its folder")
     except InputError:
@@ -174,10 +178,11 @@ def read(folder: Path) -> Outcome[Scenario]:
         except (OSError, ValueError, LookupError):
             raise InputError(f"{path}: is missing or damaged") from None
     scenario = load(folder / "scenario.toml")
+    attached = {name: decode(read_bytes(folder / name), folder / name)[0] for name in record.get("attached", ())}
     remarks = {name: tuple(record.get(name, ())) for name in ("warnings", "notes")}
     try:
         kind = outcome_type(scenario, record["command"], tables)
-        return kind.of_data(scenario, record["settings"], record["values"], tables, **remarks)
+        return kind.of_data(scenario, record["settings"], record["values"], tables, attached=attached, **remarks)
     except KeyError as key:
         raise InputError(f"{folder / RECORD}: has no {key}") from None
     except ValidationError as errors:

@@ -42,6 +42,7 @@ def render(outcome: Outcome[Scenario], record: dict[str, Any]) -> dict[str, byte
     html = TEMPLATES.get_template("page.html").render(
         **_answer(outcome),
         command=outcome.command,
+        title=outcome.title,
         scenario=outcome.scenario,
         notes=outcome.notes,
         figures=figures,

@@ -14,10 +14,15 @@ class Axis(NamedTuple):
     label: str
 
 
-def yield_curve(curve: pd.DataFrame, harvest: Axis, stock: Axis, peak: tuple[float, float]) -> ReportFigure:
+APICAL = Axis("f", "F (a year)")
+
+
+def yield_curve(
+    curve: pd.DataFrame, harvest: Axis, stock: Axis, peak: tuple[float, float], f: Axis = APICAL
+) -> ReportFigure:
     """`peak` is the F of the greatest yield, and the stock that it leaves."""
     figure, grid = draw.panels(2, "", "", height=2.8, sharey=True)
-    for axes, across, at in zip(grid, (Axis("f", "F (a year)"), stock), peak, strict=True):
+    for axes, across, at in zip(grid, (f, stock), peak, strict=True):
         sns.lineplot(curve, x=across.column, y=harvest.column, ax=axes, sort=False, estimator=None)
         axes.axvline(at, color=draw.GREY, linestyle=":", linewidth=1)
         axes.set(xlabel=across.label, ylabel=harvest.label, xlim=(0, None), ylim=(0, None))

@@ -5,23 +5,29 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from abm.base.dotted_keys import leaves, overridden, split_key, with_values
 from abm.base.errors import InputError
-from abm.base.remarks import recall, warn
+from abm.base.remarks import note, recall, warn
 from abm.base.typed_tables import suggestion
 from abm.base.validation import validate
 from abm.models.kinds import kind_of, model_of
 from abm.models.scenario import Scenario
 from abm.models.uncertainty import Layers, with_set_values_pinned
 from abm.scenario.catalogue import built_in
-from abm.scenario.importers import assessment_in, import_text
+from abm.scenario.importers import agreement_in, assessment_in, import_text, ready_for
 from abm.scenario.inline import BACKSLASHES, anchor_files, inline_files, inline_files_before
 from abm.scenario.overrides import note_what_is_replaced, without_stale_sources
 from abm.tables.files import decode, read_bytes, user_path
 
 Source = Scenario | str | os.PathLike[str]
+
+
+class Read(NamedTuple):
+    data: dict[str, Any]
+    layers: Layers = []
+    imported_from: Path | None = None
 
 
 def load(scenario: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -33,14 +39,16 @@ def load(scenario: Source, overrides: Mapping[str, Any] | None = None) -> Scenar
         for caution in model_of(scenario).cautions():
             recall(caution)
         return scenario
-    data, layers = (scenario.as_data(), []) if isinstance(scenario, Scenario) else _read(_find(str(scenario), Path()))
+    read = Read(scenario.as_data()) if isinstance(scenario, Scenario) else _read(_find(str(scenario), Path()))
     keys_set = [split_key(key) for key in overrides or {}]
-    before = data = inline_files_before(data, keys_set)
+    before = data = ready_for(inline_files_before(read.data, keys_set), keys_set)
     if overrides:
         data = without_stale_sources(overridden(kind_of(data).scenario_type, data, overrides), overrides)
     scenario_type = kind_of(data).scenario_type
-    data = with_set_values_pinned(scenario_type, inline_files(data), [*layers, keys_set])
+    data = with_set_values_pinned(scenario_type, inline_files(data), [*read.layers, keys_set])
     loaded = model_of(validate(scenario_type, data)).after_setting(keys_set)
+    if read.imported_from and (said := agreement_in(loaded.as_data())):
+        note(f"{read.imported_from}: {said}")
     if overrides:
         note_what_is_replaced(before, overrides, loaded)
     for caution in model_of(loaded).cautions():
@@ -71,11 +79,11 @@ def _likely_cause(text: str, error: str) -> str:
     return f"; {BACKSLASHES}" if "\\" in line else ""
 
 
-def _read(path: Path, extending: tuple[Path, ...] = ()) -> tuple[dict[str, Any], Layers]:
+def _read(path: Path, extending: tuple[Path, ...] = ()) -> Read:
     path = assessment_in(path) or path
     text, guessed = decode(read_bytes(path), path)
     if imported := import_text(text, path):
-        return imported, []
+        return Read(imported, imported_from=path)
     if guessed:
         warn(f"{path}: is not Unicode, so it is read as {guessed}; save it as UTF-8 if names look wrong")
     try:
@@ -87,12 +95,11 @@ def _read(path: Path, extending: tuple[Path, ...] = ()) -> tuple[dict[str, Any],
     anchor_files(data, path.parent)
     data.setdefault("name", path.stem)
     if "extends" not in data:
-        return data, []
+        return Read(data)
     if path.resolve() in extending:
         raise InputError(f"{path}: extends leads back to this file")
-    base, layers = _read(_find(str(data.pop("extends")), path.parent), (*extending, path.resolve()))
+    base, layers, imported_from = _read(_find(str(data.pop("extends")), path.parent), (*extending, path.resolve()))
     changes = dict(leaves(data))
-    base = without_stale_sources(
-        inline_files_before(base, changes), {".".join(key): value for key, value in changes.items()}, ""
-    )
-    return with_values(kind_of(base).scenario_type, base, changes), [*layers, list(changes)]
+    base = ready_for(inline_files_before(base, changes), list(changes))
+    base = without_stale_sources(base, {".".join(key): value for key, value in changes.items()}, "")
+    return Read(with_values(kind_of(base).scenario_type, base, changes), [*layers, list(changes)], imported_from)

@@ -13,6 +13,7 @@ import tomli_w
 
 from abm.base.dotted_keys import split_key, with_values
 from abm.models.scenario import Scenario
+from abm.models.stock.scenario.assessment import AssessedNumbers
 from abm.models.stock.scenario.by_age import ByAge
 from abm.models.stock.scenario.stock import StockScenario
 from abm.tables.by_age import LONG_RUN
@@ -64,6 +65,9 @@ def as_files(scenario: StockScenario) -> dict[str, str]:
         ages = _ages(scenario) * (len(draws.rows[0]) // scenario.age_classes)
         files["starting-numbers.csv"] = _csv([f"age {age}" for age in ages], draws.rows)
         data["initial"]["draws"] = {"file": "starting-numbers.csv", "multiplier": draws.multiplier}
+    if scenario.assessed_numbers and scenario.time.steps_per_year == 1:
+        files["assessed-numbers.csv"] = _csv_of_numbers(scenario.assessed_numbers, _ages(scenario))
+        data["assessment"]["numbers"] = {"file": "assessed-numbers.csv"}
     return {"scenario.toml": as_toml(data)} | files
 
 
@@ -89,6 +93,17 @@ def _csv_by_age(scenario: StockScenario, name: str, table: ByAge) -> str:
     if table.male is None:
         return _csv(["year", "age", heading], [(year, *rest) for year, _, *rest in rows])
     return _csv(["year", "sex", "age", heading], rows)
+
+
+def _csv_of_numbers(numbers: AssessedNumbers, ages: list[int]) -> str:
+    by_sex = {"female": numbers.at_age, "male": numbers.male_at_age} if numbers.male_at_age else {"": numbers.at_age}
+    rows = [
+        (year, sex, *pair)
+        for sex, by_year in by_sex.items()
+        for year, by_age in zip(numbers.years, by_year, strict=True)
+        for pair in zip(ages, by_age, strict=True)
+    ]
+    return _csv(["year", "sex", "age", "numbers"], rows)
 
 
 def _csv(headings: list[str], rows: Iterable[Sequence[Any]]) -> str:

@@ -124,6 +124,14 @@ def test_an_option_is_the_same_as_a_policy(stock, draw):
 
 
 @for_any_stock
+def test_two_states_that_are_one_stock_are_that_stock(stock, draw):
+    alone, usual = project(stock), {"replicates": 3, "seed": 1, "jobs": 1, "engine": "mean-field"}
+    pooled = abm.project([stock, stock], weights=[1, 3], **usual)
+    for name in ("risk", "chances"):
+        pd.testing.assert_frame_equal(getattr(pooled, name), getattr(alone, name), atol=1e-9)
+
+
+@for_any_stock
 def test_the_scenarios_own_holds_until_an_option_starts(stock, draw):
     year = draw(st.integers(FIRST + 1, LAST))
     assert_alike(project(stock), project(stock, f=0.9, from_year=year), year)
@@ -168,6 +176,7 @@ def test_one_cell_is_the_same_as_many_even_ones(stock, draw):
 
 @for_any_stock
 def test_a_level_in_tonnes_is_the_same_as_its_share(stock, draw):
+    stock = abm.load(stock, {"assessment.depletion_cv": None})  # which gives each replicate its own B0
     whole = abm.run(stock, engine="reference").values
     amount, unit = (whole["unfished_spawning_output"], "output") if stock.fecundity else (whole["b0_t"], "t")
 
@@ -263,7 +272,7 @@ def test_scaling_the_stock_and_its_catches_scales_every_tonnage_and_no_chance(st
     tables = {name: table for name, table in scaled(stock.as_data(), 64).items() if isinstance(table, dict)}
     small, large = project(stock), project(stock, tables)
     for column in small.replicates.columns[3:]:
-        factor = 1 if column in ("f", "depletion", "closing_depletion") else 64
+        factor = 1 if column in ("f", "f_reported", "depletion", "closing_depletion") else 64
         slack = 1e-6 * np.nan_to_num(large.replicates[column].max()) + 1e-9
         np.testing.assert_allclose(factor * small.replicates[column], large.replicates[column], 0, slack, True, column)
     pd.testing.assert_frame_equal(small.chances.drop(columns="policy"), large.chances.drop(columns="policy"))
@@ -277,7 +286,9 @@ def test_a_fitted_scenario_is_at_the_depletion_that_was_fitted(stock, draw):
     start = stock.initial.as_data() if stock.initial.f else {}
     later = {"policies": {"x": {"f": 0.1, "schedule": [{"year": FIRST, "catch_t": 5}]}}}
     with unless_refused():
-        stock = abm.load(stock, {"fecundity": None, "initial": start, f"{key}.history": history} | later)
+        stock = abm.load(
+            stock, {"fecundity": None, "assessment": None, "initial": start, f"{key}.history": history} | later
+        )
         depletion = abm.run(stock, engine="reference").timeseries.set_index("year")["depletion"][year]
     try:
         fitted = abm.fit(stock, depletion=depletion, year=year).scenario

@@ -15,6 +15,7 @@ from abm.models.scenario import Scenario
 from abm.models.stock.scenario.stock import StockScenario
 
 WORDS_ONLY = {"stock.species", "fecundity.output_unit", "assessment.agreement"}  # they name, and do not count
+WORDS_ONLY |= {"assessment.forecast_end", "assessment.checksums"}
 WORDS_ONLY |= {"fishery.history.assumed_from", "fleets.net.history.assumed_from", "fleets.line.history.assumed_from"}
 ONLY_DRAWN = {"run": {"limits.soft", "limits.hard", "limits.target"}}  # as lines on a figure
 PLAIN = SMALL | {
@@ -77,6 +78,21 @@ STOCKS = {
         "initial": {"draws": {"rows": [[5e5] * 5, [3e5] * 5]}},
         "recruitment": {"models": MODELS},
         "fecundity": AT_AGE,
+    },
+    "assessed": PLAIN
+    | {
+        "stock": PLAIN["stock"] | {"spawning_time": 0.3},
+        "recruitment": {"steepness": 0.7, "sigma": 0.5, "random_from": 2002, "constant_from": {"year": 2005}},
+        "fishery": PLAIN["fishery"] | {"history": HISTORY, "reported_f": {"basis": "mean", "from_age": 2, "to_age": 4}},
+        "policy": {"rule": {"f": "0.2 reported", "trigger": 0.9, "buffer": 0.8}},
+        "policies": {"x": {"f": 0.1}},
+        "projection": {"compare_own": True},
+        "limits": {"overfishing": 0.25, "ofl": {"f": 0.3}},
+        "assessment": {
+            "cv": 0.3,
+            "depletion_cv": 0.2,
+            "numbers": {"years": [2001, 2002], "at_age": [[5e5, 4e5, 3e5, 2e5, 6e5]] * 2},
+        },
     },
     "seasonal": PLAIN
     | {"time": {"start": 2000, "end": 2003, "steps_per_year": 2}, "growth": SMALL["growth"] | {"cv": 0.1}},
@@ -184,7 +200,7 @@ CASES = [
 
 @pytest.mark.parametrize(("name", "study"), CASES)
 def test_no_key_is_ignored_in_silence(name, study, monkeypatch):
-    monkeypatch.setattr("abm.models.stock.model.YIELD_CURVE_POINTS", 3)
+    monkeypatch.setattr("abm.models.stock.all_points.YIELD_CURVE_POINTS", 3)
     ignored = set(ignored_keys(STOCKS[name], STUDIES[study])) - ONLY_DRAWN.get(study, set())
     assert not ignored, " ".join(ignored)
 

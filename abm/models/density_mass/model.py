@@ -81,8 +81,8 @@ class DensityMass(Checkable[MassScenario, MassEngine], HasLongRunYield[MassScena
     def coast(self) -> DiffusiveCoastline:
         return self.scenario.coast
 
-    def reference_points(self, spr: float) -> MassPoints:
-        if spr != DEFAULT_SPR:
+    def reference_points(self, spr: float | None) -> MassPoints:
+        if spr not in (None, DEFAULT_SPR):
             warn("spr has no effect here: the density-mass model has no spawners per recruit")
         points = laws.uniform_points(self.scenario)
         f = np.linspace(0, points["f_max"], YIELD_CURVE_POINTS)

@@ -9,6 +9,7 @@ import numpy as np
 
 from abm.base.arrays import Array, ratio
 from abm.models.stock.population.arrays import Population, along_the_coast
+from abm.models.stock.population.structure import Structure, structure_of
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.traits import mean_and_sd
 
@@ -41,6 +42,8 @@ class Decision(NamedTuple):
     quota_t: Array
     shortfall_t: Array
     exposure: Array  # [fleet, replicate, cell], with an axis of length 1 where it does not vary
+    f_reported: Array | None = None  # [replicate], and so is the next
+    ofl_t: Array | None = None
 
     @property
     def f_by_cell(self) -> Array:
@@ -95,6 +98,7 @@ TOTALS = (
     "caught",
     "catch_t",
 )
+ADJUSTMENTS: tuple[str, ...] = ("adjustment", "adjustment_t")  # what holding the stock to its assessment adds
 IN_THE_NEXT_COUNT = ("recruits", "recruits_t")  # so that the yearly ledger closes at any step size
 OVER_THE_SEASON = ("spawning_output", "spawning_biomass_t")
 # The columns of the time series that studies keep for every replicate.
@@ -128,15 +132,20 @@ class Ledger:
         self.unfished_opening_output = population.unfished_opening_output
         if not structure.has_depletion:  # the population's yardstick is then only its start
             self.b0 = self.b0_t = self.unfished_opening_output = np.full((1, 1), np.nan)
+        self.scale_error = np.ones((1, len(structure.years) + 1))  # the factor on those, [replicate, year]
         self.length_cm = population.length_cm[0, 0]
         # Year first in memory, so that writing a year touches one block.
         rows = (len(structure.years) + 1, replicates)
         cells, names = (1, TOTALS) if detail == Detail.TOTALS else (structure.cells, (*BY_CELL, "exposure"))
+        if structure.is_held and detail != Detail.TOTALS:
+            names += ADJUSTMENTS
         self._books = {name: np.zeros((*rows, cells)) for name in names}
         self._books |= {name: np.zeros((*rows, len(structure.fleets))) for name in (*DECIDED, *BY_FLEET_FLOWS)}
         self._books |= {
             name: np.zeros((*rows, structure.groups, structure.classes)) for name in BY_CLASS if self.by_class
         }
+        self.measures = measures_of(structure)
+        self._books |= {name: np.zeros(rows) for name in self.measures}
         self.traits: dict[str, Array] = {}  # by column, [year, cell]; after the last cell comes the whole coast
         recruit_weight_t = (population.at_age[0].weight_t[..., :1] * population.group_share).sum(axis=(2, 3))
         earlier = population.earlier_recruits / fish_per_individual[:, None]
@@ -175,8 +184,16 @@ class Ledger:
         self._add("recruits", year, recruits)
         self._add("recruits_t", year, recruits_t)
 
+    def adjustment(self, year: int, individuals: Array, biomass_t: Array) -> None:
+        """What was added, or taken away, before the count."""
+        self._add("adjustment", year, individuals)
+        self._add("adjustment_t", year, biomass_t)
+
+    def rescale_b0(self, from_year: int, factor: Array) -> None:
+        self.scale_error = np.where(np.arange(self.scale_error.shape[1]) >= from_year, factor[:, None], 1.0)
+
     def decision(self, year: int, decision: Decision) -> None:
-        for name in DECIDED:
+        for name in (*DECIDED, *self.measures):
             self._books[name][year] = getattr(decision, name)
         if "exposure" in self._books:
             self._books["exposure"][year] = decision.mean_exposure
@@ -202,20 +219,24 @@ class Ledger:
 
     def series(self) -> dict[str, Array]:
         """The columns of the time series, [replicate, year]."""
-        total = {name: self._books[name].sum(axis=2).T for name in BY_CELL if name in self._books}
+        total = {name: self._books[name].sum(axis=2).T for name in (*BY_CELL, *ADJUSTMENTS) if name in self._books}
         now = {name: values[:, :-1] for name, values in total.items()}
         return {
             **{name: now[name] for name in ("numbers", "recruits", "total_biomass_t", "spawning_biomass_t")},
-            "depletion": ratio(now["spawning_output"], self.b0),
+            "depletion": ratio(now["spawning_output"], self.b0 * self.scale_error[:, :-1]),
             "catch_t": now["catch_t"],
             "f": self["f"][..., self.is_steered].sum(axis=2),
             "natural_deaths": now["natural_deaths"],
             "caught": now["caught"],
             "catch_asked_t": self.catch_asked_t().sum(axis=2),
             "shortfall_t": self["shortfall_t"].sum(axis=2),
-            "closing_depletion": ratio(total["opening_output"][:, 1:], self.unfished_opening_output),
+            "closing_depletion": ratio(
+                total["opening_output"][:, 1:], self.unfished_opening_output * self.scale_error[:, 1:]
+            ),
             **{name: now[name] for name in ("recruits_t", "growth_t", "natural_deaths_t") if name in now},
             "spawning_output": now["spawning_output"],
+            **{name: self[name] for name in self.measures},
+            **{name: now[name] for name in ADJUSTMENTS if name in now},
             **{name: book[None, :, -1] for name, book in self.traits.items()},
         }
 
@@ -224,11 +245,21 @@ class Ledger:
         return {name: self[book] for name, book in FLEET_QUANTITIES.items()}
 
 
+def measures_of(structure: Structure) -> tuple[str, ...]:
+    """The columns of a `Decision` that only some scenarios ask for."""
+    asked = {"f_reported": structure.reported_basis, "ofl_t": structure.has_ofl}
+    return tuple(name for name, is_asked in asked.items() if is_asked)
+
+
+def quantities_of(scenario: StockScenario) -> tuple[str, ...]:
+    return QUANTITIES + measures_of(structure_of(scenario))
+
+
 def known_quantities(scenario: StockScenario) -> tuple[str, ...]:
     unknown = [] if scenario.has_spawning_biomass else ["spawning_biomass_t"]
     if not scenario.has_depletion:
         unknown += ["depletion", "closing_depletion"]
-    return tuple(name for name in QUANTITIES if name not in unknown)
+    return tuple(name for name in quantities_of(scenario) if name not in unknown)
 
 
 def output_column(has_fecundity: bool) -> str:

@@ -17,7 +17,7 @@ from abm.base.progress import Progress
 from abm.base.remarks import note, warn
 from abm.coast.coastline import DiffusiveCoastline
 from abm.models.abilities import (
-    YIELD_CURVE_POINTS,
+    DEFAULT_SPR,
     Checkable,
     Comparison,
     FitRequest,
@@ -27,6 +27,7 @@ from abm.models.abilities import (
     Stretch,
 )
 from abm.models.model import Findings, Outputs, Sample, last_row
+from abm.models.stock.all_points import all_points
 from abm.models.stock.comparisons import comparisons_of
 from abm.models.stock.engines.choice import AGENTS, COHORTS, MEAN_FIELD, REFERENCE, Runs, StockEngine
 from abm.models.stock.engines.replicates import reference_ledger, series_of_each
@@ -35,14 +36,22 @@ from abm.models.stock.ledger import Detail, known_quantities, output_column
 from abm.models.stock.management.choice import AS_WRITTEN
 from abm.models.stock.management.reference_points import LongRun, with_f_shares_stated
 from abm.models.stock.management.risk import MEANS, risk_figures, supplied_the_record, why_undefined
-from abm.models.stock.management.yardsticks import Yardsticks, thresholds
+from abm.models.stock.management.yardsticks import NeededYardsticks, Yardsticks, thresholds
 from abm.models.stock.population.build import build_population
 from abm.models.stock.population.schedules import exposure
 from abm.models.stock.projection import Projected
-from abm.models.stock.results import AllPoints, Placements, ReferencePoints, SprOption, StockFit, StockRun
-from abm.models.stock.scenario.cautions import capped_f, likely_mistakes, partly_set
+from abm.models.stock.results import Placements, ReferencePoints, SprOption, StockFit, StockRun
+from abm.models.stock.scenario.as_imported import (
+    FITTED,
+    is_among,
+    not_refitted,
+    with_sanctuaries_dated,
+    with_true_agreement,
+)
+from abm.models.stock.scenario.cautions import capped_f, decided_elsewhere, likely_mistakes, partly_set
 from abm.models.stock.scenario.coast_cautions import cut_cells, cuts_matter, fitting_cells, swinging_effort
 from abm.models.stock.scenario.files import FILE_READERS
+from abm.models.stock.scenario.management_checks import require_f
 from abm.models.stock.scenario.policy import HARVEST_KEYS, LEVELS
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.spread import spawning_range
@@ -142,8 +151,8 @@ class AgeStructured(
     def why_fixed(self, key: str) -> str | None:
         if re.search(r"\.years?(\.\d+)?$|^fishery\.recent_years$", key):
             return "all runs must have their harvests and recruits listed for the same years"
-        if key == "assessment.cv":
-            return "it is itself the size of an uncertainty"
+        if key.startswith("assessment."):
+            return "it is itself the size of an uncertainty" if key.endswith("cv") else "the assessed past is data"
         level = value_at(self.scenario, key) if split_key(key)[-1] in (*LEVELS, "trigger", "limit") else None
         if isinstance(level, str):
             return f'it is "{level}", and a number would be a share of B0; set it to a share first'
@@ -165,6 +174,8 @@ class AgeStructured(
     def cautions_at(self, key: str, highest: float) -> Iterator[str]:
         path = split_key(key)
         yield from partly_set(self.scenario, [path])
+        if self.scenario.assessed_numbers and is_among(path, FITTED):
+            yield not_refitted([key], "varied")
         if path[0] in ("policy", "policies") and path[-1] == "f":
             yield from self.cautions_for_f(key, highest)
 
@@ -189,11 +200,13 @@ class AgeStructured(
 
     def after_setting(self, keys: list[Keys]) -> StockScenario:
         """`project` compares `[policies]` alone, so a harvest that has just been set in `[policy]` joins them."""
-        stock = self.scenario
+        stock = with_true_agreement(with_sanctuaries_dated(self.scenario))
         for caution in partly_set(stock, keys):
             warn(caution)
+        for remark in decided_elsewhere(stock):
+            note(remark)
         sets_harvest = any(key[0] == "policy" and (len(key) == 1 or key[1] in HARVEST_KEYS) for key in keys)
-        if not (stock.policies and sets_harvest) or any(key[0] == "policies" for key in keys):
+        if stock.compares_own_policy or not sets_harvest or any(key[0] == "policies" for key in keys):
             return stock
         note(f"[policy] has been set, so a projection compares {stock.policy.in_words} with the scenario's [policies]")
         return stock.model_copy(update={"policies": stock.policies | {stock.policy.label: stock.policy}})
@@ -205,6 +218,7 @@ class AgeStructured(
         """
         stock = engine.by_class(self.scenario)
         changes: dict[str, Any] = {"recruitment.sigma": 0, "policies": None, "fishery.schedule": None}
+        changes["assessment"] = None  # holding the stock to its numbers would hide an engine's faults
         if stock.recruitment.models:
             changes["recruitment.random_from"] = stock.time.end + 2
         f_by_fleet = dict(zip(stock.all_fleets, reference_ledger(stock)["f"][0].T.tolist(), strict=True))
@@ -235,29 +249,29 @@ class AgeStructured(
     def coast(self) -> DiffusiveCoastline:
         return self.scenario.coast
 
-    def reference_points(self, spr: float) -> ReferencePoints:
-        stock, yardsticks, target = self.scenario, Yardsticks(self.scenario), self.scenario.levels["target"]
-        long_run, f_target = yardsticks.long_run(stock.time.end), None
-        if target.unit != "t total":  # which the long run does not follow
-            f_target = long_run.f_at(target.quantity, yardsticks.amount(target, stock.time.end))
-        found = AllPoints(
-            **yardsticks.points(stock.time.end).as_data(),
-            unfished_depletion=long_run.at(0)["depletion"],
-            regimes=yardsticks.points_by_regime(),
-            spr=spr,
-            f_spr=long_run.f_at("spr", spr),
-            f_target=f_target,
-        )
-        for caution in (*cut_cells(stock, found.f_msy), *swinging_effort(stock)):
+    def reference_points(self, spr: float | None) -> ReferencePoints:
+        spr = spr or self.scenario.limits.spr or DEFAULT_SPR
+        found, curve = all_points(self.scenario, spr)
+        for caution in (*cut_cells(self.scenario, found.f_msy), *swinging_effort(self.scenario)):
             warn(caution)
-        reach = min(max(4 * found.f_msy, 1.2 * (found.f_spr or 0)), long_run.max_f) or long_run.max_f
-        curve = pd.DataFrame([long_run.at(f) for f in np.linspace(0, reach, YIELD_CURVE_POINTS)])
-        return ReferencePoints(stock, SprOption(spr=spr), found, {"yield_curve": curve}, self.unused_in_the_long_run())
+        unused = self.unused_in_the_long_run()
+        if found.at_the_limit:
+            del unused["limits.overfishing"]
+        if spr == self.scenario.limits.spr:
+            del unused["limits.spr"]
+        return ReferencePoints(self.scenario, SprOption(spr=spr), found, {"yield_curve": pd.DataFrame(curve)}, unused)
 
-    def open_coast(self) -> OpenCoast:
+    def _opened(self) -> StockScenario:
         # Unless effort gathers somewhere, an open coast is equally depleted all along, like a single cell.
         cells = self.coast.cells if self.scenario.fishery.targeting else 1
-        points = Yardsticks(self.laid_out([], self.coast.diffusion, cells).scenario).points(self.scenario.time.end)
+        return self.laid_out([], self.coast.diffusion, cells).scenario
+
+    def f_on_an_open_coast(self, f: str) -> float:
+        require_f(self.scenario, "f", f)
+        return float(f"{NeededYardsticks(self._opened()).f(f, self.scenario.time.end):.4g}")
+
+    def open_coast(self) -> OpenCoast:
+        points = Yardsticks(self._opened()).points(self.scenario.time.end)
         if not points.msy_t:
             raise InputError(
                 "the stock has no long-run yield at any F, so no design has; check recruitment and selectivity"

@@ -8,13 +8,30 @@ from pydantic import Field
 
 from abm.base.dotted_keys import split_key
 from abm.base.outcome import Outcome, Record, Row
+from abm.base.words import joined
 from abm.models.stock.management.choice import Constant, Term
-from abm.models.stock.results import Points, RegimePoints, Span
+from abm.models.stock.results import Balance, Points, RegimePoints, Span
 from abm.models.stock.scenario.policy import STANDING_KEYS, Name
 from abm.models.stock.scenario.stock import StockScenario
 
 Shares = dict[str, dict[str, float]]  # the fleets' parts of what a search found, by year
 DRAWN = Name("drawn", "the harvest drawn for each replicate")
+
+
+class StateOption(Record):
+    name: str
+    weight: float  # they add up to 1
+    file: str  # in the output folder
+    checksum: str  # so that a study of other states is not taken for this one
+
+
+class StateFacts(Record):
+    name: str
+    weight: float
+    f_limit: float | None
+    f_limit_reported: float | None
+    has_its_own_error: bool
+    has_constant_recruits: bool
 
 
 class ProjectOptions(Record):
@@ -29,6 +46,7 @@ class ProjectOptions(Record):
     fish: str | None = None
     goal: dict[str, Any] | None = None
     from_year: int | None = None
+    states: list[StateOption] = []  # of nature, where there are several
     seed: int = 0
 
     @property
@@ -126,9 +144,14 @@ class Risks(Record):
     policies: list[Row]
     reference_fs: dict[str, float | None] = {}
     f_limit: float | None = None
+    f_limit_reported: float | None = None
+    reported_fs: dict[str, float | None] = {}  # `reference_fs` in the long run, as the assessment states F
+    at_the_limit: Balance | None = None
     f_limit_of_each_draw: str | None = None
     traits: list[str] = []
     closures: list[Row] = []
+    states: list[Row] = []  # each policy in each state of nature
+    of_each_state: list[StateFacts] = []
     replaced: list[Replaced] = []
     reference_f_spans: list[ReferenceSpan] = []  # of those that are not the same in every year and under every policy
     regimes_of_policies: dict[str, list[RegimePoints]] = {}  # of those on another coast than `[policy]`'s
@@ -165,6 +188,10 @@ class Projected(Outcome[StockScenario]):
     command = "project"
     asked: ProjectOptions
     found: Risks
+
+    @property
+    def title(self) -> str:
+        return joined([state.name for state in self.asked.states]) or super().title
 
     @cached_property
     def names(self) -> PolicyNames:

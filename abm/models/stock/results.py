@@ -1,5 +1,8 @@
 """The results of an age-structured stock, but for a projection's."""
 
+from collections.abc import Mapping
+from typing import Self
+
 from abm.base.outcome import Outcome, Record
 from abm.models.results import Ran
 from abm.models.stock.scenario.stock import StockScenario
@@ -43,6 +46,7 @@ class Points(Record):
     f_msy_is_max_f: bool
     unfished_spawning_output: float | None = None
     spawning_output_at_msy: float | None = None
+    f_msy_reported: float | None = None
     regime: str = ""  # in words, where the scenario has more than the plain one
 
     @property
@@ -73,6 +77,20 @@ class RegimePoints(Points, Span):
     pass
 
 
+class Balance(Record):
+    """Where one constant F leads in the long run."""
+
+    f: float
+    f_reported: float | None = None
+    yield_t: float
+    spawning_output: float
+    depletion: float
+
+    @classmethod
+    def of(cls, point: Mapping[str, float]) -> Self:
+        return cls(**{name: value for name, value in point.items() if name in cls.model_fields})
+
+
 class SprOption(Record):
     spr: float
 
@@ -85,6 +103,12 @@ class AllPoints(Points):
     spr: float
     f_spr: float | None
     f_target: float | None
+    yield_at_spr_t: float | None = None
+    spawning_output_at_spr: float | None = None
+    depletion_at_spr: float | None = None
+    f_spr_reported: float | None = None
+    f_target_reported: float | None = None
+    at_the_limit: Balance | None = None  # for overfishing, where the scenario states one
 
 
 class ReferencePoints(Outcome[StockScenario]):

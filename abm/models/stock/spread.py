@@ -8,6 +8,7 @@ from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
 from abm.models.stock.engines.choice import COHORTS, MEAN_FIELD, Runs, StockEngine
 from abm.models.stock.engines.replicates import series_of_each
+from abm.models.stock.management.weighting import EVENLY, Weighting
 from abm.models.stock.scenario.stock import StockScenario
 
 PERCENTILES = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
@@ -18,10 +19,9 @@ AGENT_NOISE = 3.4  # the CV of spawning biomass is about this over the root of t
 NEGLIGIBLE = 0.3  # noise of this share of the replicates' spread would widen it by only 4%
 
 
-def percentiles(values: Array) -> dict[str, Array]:
+def percentiles(values: Array, weighting: Weighting = EVENLY) -> dict[str, Array]:
     """By year, of values [replicate, year]."""
-    ordered = np.sort(values.T, axis=1)  # numpy sorts faster than it selects
-    return dict(zip(PERCENTILES, np.quantile(ordered, list(PERCENTILES.values()), axis=1), strict=True))
+    return dict(zip(PERCENTILES, weighting.quantiles(values, list(PERCENTILES.values())), strict=True))
 
 
 def spawning_range(

@@ -42,7 +42,7 @@ def stock_tables(ledger: Ledger, coast_length: float) -> dict[str, pd.DataFrame]
                 "position": np.tile(centres(coast_length, structure.cells), len(years)),
                 "exposure": ledger["exposure"][0].ravel(),
             }
-            | {name: ledger[name][0].ravel() for name in IN_CELLS}
+            | {name: ledger[name][0].ravel() for name in (*IN_CELLS, *["adjustment"] * structure.is_held)}
             | {name: book[:, :-1].ravel() for name, book in ledger.traits.items()}
         ),
     }

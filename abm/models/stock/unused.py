@@ -16,6 +16,7 @@ ALONG_THE_COAST = ("coast.cells", "coast.length", *NEEDS_CELLS)
 
 def unused_in_a_projection(stock: StockScenario, engine: StockEngine, choices: Sequence[Choice]) -> dict[str, str]:
     unused = idle_keys(stock) | unused_management_keys(stock, choices) | engine.unused_keys(stock)
+    unused["limits.spr"] = "only refpoints reads it"
     if not isinstance(engine, OfIndividuals) and "fishery.effort" in unused and not stock.coast.habitat:
         unused |= dict.fromkeys(ALONG_THE_COAST, "the coast is even and open, so all its cells are alike")
     return unused
@@ -23,7 +24,8 @@ def unused_in_a_projection(stock: StockScenario, engine: StockEngine, choices: S
 
 def unused_in_a_run(stock: StockScenario, engine: StockEngine) -> dict[str, str]:
     unused = unused_in_a_projection(stock, engine, [AS_WRITTEN])
-    drawn = ("assessment", *(f"{key}.error" for key in stock.age_errors))
+    drawn = [f"assessment.{key}" for key in ("cv", "depletion_cv", "b0_cv")]
+    drawn += [f"{key}.error" for key in stock.age_errors]
     unused |= dict.fromkeys(drawn, "only a projection draws its error")
     unused |= dict.fromkeys(("projection", "limits.overfishing"), "only a projection reads it")
     levels = [getattr(stock.limits, name) for name in LEVELS]
@@ -37,7 +39,7 @@ def unused_in_the_long_run(stock: StockScenario) -> dict[str, str]:
     unused = unused_in_a_run(stock, REFERENCE)
     for key in _long_run_tables(stock):
         unused.pop(key, None)
-    passing = ["policies", "fishery.schedule", "limits.soft", "limits.hard"]
+    passing = ["policies", "fishery.schedule", "limits.soft", "limits.hard", "limits.ofl", "recruitment.constant_from"]
     fleets = stock.all_fleets
     past_sets_shares = len(fleets.steered) > 1 and not fleets.states_f_shares
     if past_sets_shares and stock.history_gaps:  # which the policy fishes
@@ -51,7 +53,12 @@ def unused_in_the_long_run(stock: StockScenario) -> dict[str, str]:
         of_recruits = ("multipliers", "known", "last_deviation", "autocorrelation", "sigma", "random_from")
         if stock.stock.unfished or not stock.mortality.crowding:  # or else the start is the measure of crowding
             passing.append("initial")
-        passing += ["fishery.recent_years", *stock.histories, *(f"recruitment.{key}" for key in of_recruits)]
+        passing += [
+            "fishery.recent_years",
+            "assessment",
+            *stock.histories,
+            *(f"recruitment.{key}" for key in of_recruits),
+        ]
     return unused | idle_keys(stock) | dict.fromkeys(passing, NOT_IN_THE_LONG_RUN)
 
 

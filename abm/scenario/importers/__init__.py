@@ -5,13 +5,18 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from abm.base.dotted_keys import Keys, data_at
+from abm.base.remarks import warn
 from abm.tables.source import naming
 
 
 def assessment_in(path: Path) -> Path | None:
-    """The Report.sso of a Stock Synthesis folder."""
+    """The Report.sso of a Stock Synthesis folder, or the scenario.toml of one that `import` wrote."""
     with suppress(OSError, ValueError):
-        return next((file for file in sorted(path.iterdir()) if file.name.casefold() == "report.sso"), None)
+        files = {file.name.casefold(): file for file in sorted(path.iterdir())}
+        if len(found := [files[name] for name in ("report.sso", "scenario.toml") if name in files]) > 1:
+            warn(f"{path}: its {found[0].name} is read, and not its {found[1].name}; name that file if it is meant")
+        return next(iter(found), None)
     return None
 
 
@@ -28,3 +33,17 @@ def import_text(text: str, path: Path) -> dict[str, Any] | None:
         with naming(path):
             return import_input(text, path)
     return None
+
+
+def agreement_in(data: dict[str, Any]) -> Any:
+    """What an import said of its check, if the scenario still says so."""
+    return data_at(data, ("assessment", "agreement"))
+
+
+def ready_for(data: dict[str, Any], changes: list[Keys]) -> dict[str, Any]:
+    """A scenario's data, so that these changes cannot rewrite an assessed past."""
+    if not agreement_in(data) or "checksums" in data["assessment"]:
+        return data
+    from abm.scenario.importers.earlier import with_its_past_held
+
+    return with_its_past_held(data, changes)

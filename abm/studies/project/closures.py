@@ -10,7 +10,8 @@ import pandas as pd
 from abm.base.arrays import Array
 from abm.coast.cells import open_share
 from abm.models.stock.management.choice import Choice
-from abm.models.stock.management.risk import outcomes, with_errors
+from abm.models.stock.management.risk import outcomes
+from abm.models.stock.management.weighting import Weighting
 from abm.models.stock.scenario.stock import StockScenario
 
 COMPARED = ("mean_catch_t", "depletion_end", "p_below_soft_end", "p_below_soft_any", "p_below_hard_end", "p_rebuilt")
@@ -41,20 +42,20 @@ class Closures:
                 "catch_t": series["catch_t"][:, -years:].copy()
             }
 
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def tables(self, weighting: Weighting) -> dict[str, pd.DataFrame]:
         if not self.controls:
             return {}
-        rows, yearly = zip(*map(self._compared, self._control_of), strict=True)
+        rows, yearly = zip(*(self._compared(label, weighting) for label in self._control_of), strict=True)
         return {"closures": pd.DataFrame(rows), "closure_years": pd.concat(yearly, ignore_index=True)}
 
-    def _compared(self, label: str) -> tuple[dict[str, Any], pd.DataFrame]:
+    def _compared(self, label: str, weighting: Weighting) -> tuple[dict[str, Any], pd.DataFrame]:
         closed, control = self._kept[label], self._kept[self._control_of[label]]
         years, policy = self.stock.projected_years, self.policies[label]
         gain_t = closed["catch_t"] - control["catch_t"]
-        yearly = with_errors({"catch_change_t": gain_t, "total_change_t": gain_t.cumsum(axis=1)})
+        yearly = weighting.with_errors({"catch_change_t": gain_t, "total_change_t": gain_t.cumsum(axis=1)})
         first = min(self.stock.closing_year(policy), years[-1]) - years[0]
         deepest = int(yearly["total_change_t"].argmin())
-        lost = with_errors(
+        lost = weighting.with_errors(
             {"first_year_loss_t": -gain_t[:, first], "most_lost_t": -gain_t[:, : deepest + 1].sum(axis=1)}
         )
         slight_t = SLIGHT * control["catch_t"].mean()
@@ -75,6 +76,6 @@ class Closures:
             "made_up_year": level_from(yearly["total_change_t"]),
         }
         for name in COMPARED:
-            row[f"{name}_without"] = control[name].mean()
-            row |= with_errors({f"{name}_change": closed[name] - control[name]})
+            row[f"{name}_without"] = weighting.mean(control[name]).item()
+            row |= weighting.with_errors({f"{name}_change": closed[name] - control[name]})
         return row, pd.DataFrame({"policy": label, "year": years} | yearly)

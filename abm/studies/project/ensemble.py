@@ -14,15 +14,13 @@ import numpy as np
 from abm.base.arrays import Array, in_runs_of
 from abm.base.errors import InputError
 from abm.base.machine import require_disk, require_memory
-from abm.base.streams import Stream, generator
 from abm.models.stock.engines.choice import Pasts, Runs, StockEngine
 from abm.models.stock.engines.replicates import series_of_each
-from abm.models.stock.laws.growth import log_sd
-from abm.models.stock.laws.recruitment import mean_one_lognormal
-from abm.models.stock.ledger import FLEET_QUANTITIES, QUANTITIES
+from abm.models.stock.ledger import FLEET_QUANTITIES, quantities_of
 from abm.models.stock.management.choice import Choice
 from abm.models.stock.management.risk import supplied_the_record
-from abm.models.stock.management.yardsticks import thresholds
+from abm.models.stock.management.yardsticks import thresholds, years_set_as_f
+from abm.models.stock.population.assessed import assessment_errors
 from abm.models.stock.population.deviations import StartingDraws
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.traits import trait_columns
@@ -67,8 +65,8 @@ class Ensemble:
         weakref.finalize(self, _kept.pop, self._name, None)
         self.scenario, self.engine, self.replicates, self.fish, self.runner = scenario, engine, replicates, fish, runner
         self.keys, self.draws = draw_parameters(scenario, runner.seed, replicates)
-        self.starts = _starting_draws(scenario, runner.seed, replicates)
-        self.quantities = QUANTITIES + trait_columns(fish)
+        self.starts = _starting_draws(scenario, engine, runner.seed, replicates)
+        self.quantities = quantities_of(scenario) + trait_columns(fish)
         self.rejects = _rejects(scenario)
         self._paths: list[Path] = []
         self.possible = np.ones(replicates, dtype=bool)  # could the recorded catches be taken?
@@ -77,9 +75,18 @@ class Ensemble:
     def replicate_bytes(self) -> int:
         return 8 * len(self.quantities) * len(self.scenario.time.years)
 
-    def require_room(self, policies: int, searched_policies: int) -> None:
+    @property
+    def drawn(self) -> dict[str, Any]:
+        """The columns of the table of draws; none if nothing is drawn."""
+        starts = self.starts
+        of_starts = {"starting_row": starts.rows, "stock_error": starts.stock_error, "scale_error": starts.scale_error}
+        draws = dict(zip(self.keys, self.draws.T, strict=True))
+        draws |= {name: drawn for name, drawn in of_starts.items() if drawn is not None}
+        return {"replicate": range(self.replicates), **draws, "possible": self.possible} if draws else {}
+
+    def require_room(self, states: int, policies: int, searched_policies: int) -> None:
         """Refuse at once a study that would fill the memory or a disk part-way through."""
-        policy_bytes = self.replicates * self.replicate_bytes
+        policy_bytes = states * self.replicates * self.replicate_bytes
         require_memory("the replicates of one policy", 4 * policy_bytes, "lower --replicates")
         # The table of replicates is made in the temporary folder, and saved as a rule beside the batches.
         needs = [
@@ -155,14 +162,14 @@ def _run(batch: Batch, choices: Sequence[Choice]) -> dict[str, Array]:
     with naming("in some draws of [uncertainty]") if batch.keys else nullcontext():
         by_policy = series_of_each(batch.engine, runs, choices)
     arrays = {}
-    by_closure: dict[object, Array] = {}  # policies that close the same coast have the same thresholds
+    alike: dict[object, Array] = {}  # policies with the same coast, and the same unit of F, have the same thresholds
     for policy, (choice, series) in enumerate(zip(choices, by_policy, strict=True)):
         if batch.keys:
-            closure = tuple(choice.policy_of(one).closure for one in scenarios)
-            if closure not in by_closure:
-                by_closure[closure] = thresholds(scenarios, choice)
-            arrays[f"thresholds {policy}"] = by_closure[closure]
-        arrays[str(policy)] = np.array([series[name] for name in QUANTITIES + trait_columns(fish)])
+            key = tuple(choice.policy_of(one).closure for one in scenarios), years_set_as_f(scenarios[0], choice)
+            if key not in alike:
+                alike[key] = thresholds(scenarios, choice)
+            arrays[f"thresholds {policy}"] = alike[key]
+        arrays[str(policy)] = np.array([series[name] for name in quantities_of(scenario) + trait_columns(fish)])
         if scenario.all_fleets.are_named:
             counts = supplied_the_record(scenario, series) | (not _rejects(scenario))
             arrays[f"fleets {policy}"] = series["fleets"][counts].sum(axis=0)
@@ -173,12 +180,10 @@ def _rejects(scenario: StockScenario) -> bool:
     return scenario.uncertainty is not None and scenario.uncertainty.reject_impossible
 
 
-def _starting_draws(scenario: StockScenario, seed: int, replicates: int) -> StartingDraws:
-    rows = stock_error = None
+def _starting_draws(scenario: StockScenario, engine: StockEngine, seed: int, replicates: int) -> StartingDraws:
+    rows = None
     if scenario.initial.draws:
         count, is_paired = len(scenario.initial.draws.rows), scenario.uncertainty and scenario.uncertainty.joint
         rows = drawn_rows(scenario, seed, replicates, count) if is_paired else rows_in_turn(seed, replicates, count)
-    if scenario.assessment and scenario.assessment.cv:
-        normals = generator(seed, Stream.ASSESSMENT).standard_normal(replicates)
-        stock_error = mean_one_lognormal(normals, log_sd(scenario.assessment.cv))
-    return StartingDraws(rows, stock_error, bool(scenario.age_errors))
+    stock_error, scale_error = assessment_errors(scenario, seed, replicates, engine.is_random)
+    return StartingDraws(rows, stock_error, scale_error, bool(scenario.age_errors))

@@ -16,8 +16,9 @@ from abm.models.stock.management.choice import AS_WRITTEN, Choice
 from abm.models.stock.management.reference_points import highest_f
 from abm.models.stock.management.risk import why_undefined
 from abm.models.stock.management.unused import points_named
-from abm.models.stock.management.yardsticks import NeededYardsticks, Yardsticks, thresholds
-from abm.models.stock.projection import PolicyNames, ReferenceSpan
+from abm.models.stock.management.yardsticks import F_LIMIT, NeededYardsticks, Yardsticks, thresholds
+from abm.models.stock.model import AgeStructured
+from abm.models.stock.projection import PolicyNames, ReferenceSpan, StateFacts
 from abm.models.stock.scenario.cautions import capped_f
 from abm.models.stock.scenario.coast_cautions import cut_cells
 from abm.models.stock.scenario.management_checks import stated_fs
@@ -25,6 +26,7 @@ from abm.models.stock.scenario.policy import LEVELS
 from abm.models.stock.scenario.projection import PStar
 from abm.models.stock.scenario.stock import StockScenario
 from abm.studies.project.request import USUAL_RISK_MEASURE, Request
+from abm.studies.project.states import State
 
 BY_F_MSY = {"limits.overfishing": "F_MSY"}
 
@@ -35,7 +37,7 @@ def with_its_limits(request: Request) -> StockScenario:
     is_needed = isinstance(request.goal, PStar) or "overfishing" in measure
     if stock.limits.overfishing is None and is_needed:
         stock = replace(stock, BY_F_MSY)
-        if np.isnan(Yardsticks(stock).thresholds()[-1]).all():
+        if np.isnan(Yardsticks(stock).thresholds()[F_LIMIT]).all():
             raise InputError(
                 'limits.overfishing: is missing, and this stock has no F_MSY; give an F, or such as "F40%"'
             )
@@ -50,7 +52,7 @@ def with_its_limits(request: Request) -> StockScenario:
 
 
 def _require_limits_in_some_year(stock: StockScenario, choices: set[Choice]) -> None:
-    *levels, f_limit = np.concatenate([thresholds([stock], choice)[0] for choice in choices], axis=1)
+    *levels, f_limit, _ = np.concatenate([thresholds([stock], choice)[0] for choice in choices], axis=1)
     needed = NeededYardsticks(stock)  # which says why a reference point is lacking
     for name, amounts in zip(LEVELS, levels, strict=True):
         if np.isnan(amounts).all():
@@ -65,7 +67,7 @@ def warn_of_high_fs(request: Request) -> None:
     def highest(rates: list[Any]) -> float:
         return np.nanmax([0, *(yardsticks.f(f, year) for f in rates for year in stock.projected_years)]).item()
 
-    named = [f for key, f in stated_fs(stock) if isinstance(f, str) and key != ("limits", "overfishing")]
+    named = [f for key, f in stated_fs(stock) if isinstance(f, str) and key[0] != "limits"]
     if (f := highest(request.asked.f + named)) > stock.fishery.max_f:
         for caution in capped_f(stock, "f", f, highest_f(stock, stock.policy.shares)):
             warn(caution)
@@ -113,9 +115,14 @@ def reference_values(request: Request, judged: StockScenario, choices: Mapping[s
         "reference_points": None,
         "regimes": [],
         "reference_fs": {point: or_none(own.f(point, stock.time.end)) for point in points},
-        "f_limit": or_none(own.thresholds()[-1, -1].item()),
+        "f_limit": None if limit is None else or_none(own.f(limit, stock.time.end)),
         "f_limit_of_each_draw": limit if isinstance(limit, str) and stock.drawn_keys else None,
     }
+    if stock.fishery.reported_f:
+        values["reported_fs"] = {point: or_none(own.reported(point, stock.time.end)) for point in points}
+    if stock.fishery.reported_f and limit is not None:
+        values["f_limit_reported"] = or_none(own.reported(limit, stock.time.end))
+        values["at_the_limit"] = own.balance(limit, stock.time.end)
     if varying:
         values["reference_f_spans"] = [span for span in spans if span.point in varying]
     names_msy = "F_MSY" in points_named(judged, list(choices.values())) or any(
@@ -126,6 +133,19 @@ def reference_values(request: Request, judged: StockScenario, choices: Mapping[s
         if on_other_coasts:
             values["regimes_of_policies"] = {label: one.points_by_regime() for label, one in on_other_coasts.items()}
     return values
+
+
+def facts_of(state: State, judged: StockScenario) -> StateFacts:
+    limit, yardsticks, year = judged.limits.overfishing, Yardsticks(judged), judged.time.end
+    is_reported = limit is not None and judged.fishery.reported_f
+    return StateFacts(
+        name=state.name,
+        weight=state.weight,
+        f_limit=None if limit is None else or_none(yardsticks.f(limit, year)),
+        f_limit_reported=or_none(yardsticks.reported(limit or 0, year)) if is_reported else None,
+        has_its_own_error=bool(AgeStructured(judged).uncertain_keys()),
+        has_constant_recruits=judged.recruitment.constant_from is not None,
+    )
 
 
 def _spans(yardsticks: Yardsticks, point: str, policy: str | None) -> Iterator[ReferenceSpan]:

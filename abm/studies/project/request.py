@@ -1,7 +1,10 @@
 """What the options of `project` ask for, beside what the scenario does."""
 
-from collections.abc import Mapping
+import dataclasses
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 from abm.base import limits
@@ -9,19 +12,20 @@ from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
 from abm.base.options import checked, name_of_own_code, numbers, one_of
 from abm.base.remarks import note, warn
-from abm.base.typed_tables import BadKey, Range
+from abm.base.typed_tables import Range
 from abm.models.stock.engines.choice import StockEngine
 from abm.models.stock.engines.replicates import engine_for_projecting
 from abm.models.stock.management.choice import AS_WRITTEN, Choice, Constant, OwnPolicy
 from abm.models.stock.management.risk import CHANCES_OF_HARM
 from abm.models.stock.model import AgeStructured
 from abm.models.stock.population.build import build_population
-from abm.models.stock.projection import ProjectOptions, own_name
-from abm.models.stock.scenario.management_checks import check_f
+from abm.models.stock.projection import ProjectOptions, StateOption, own_name
+from abm.models.stock.scenario.management_checks import require_f
 from abm.models.stock.scenario.measures import ANY_F
 from abm.models.stock.scenario.projection import CHANCE, REPLICATES, Projection, PStar, Rebuild
 from abm.models.stock.scenario.stock import StockScenario
 from abm.studies.project.search import open_years, require_projected
+from abm.studies.project.states import State, require_agreement
 
 MOST_POLICIES = 200
 USUAL_REPLICATES = 1000
@@ -49,14 +53,54 @@ class Request:
         if options or self.goal:
             return {label: Choice(option=option, from_year=self.asked.from_year) for label, option in options.items()}
         named = {name: AS_WRITTEN if self.stock.is_own_policy(name) else Choice(name) for name in self.stock.policies}
-        return named or {own_name(self.stock).label: AS_WRITTEN}
+        return ({own_name(self.stock).label: AS_WRITTEN} if self.stock.compares_own_policy else {}) | named
 
     @property
     def answers_sought(self) -> int:
         return len(self.goal.chances) if isinstance(self.goal, PStar) else int(self.asked.search is not None)
 
 
-def request_of(
+def requests_of(states: Sequence[State], **options: Any) -> list[Request]:
+    """One for each state. They differ only in their scenarios."""
+    options = {
+        name: list(islice(value, limits.LIST_LENGTH + 1)) if isinstance(value, Iterator) else value
+        for name, value in options.items()
+    }
+    requests = []
+    for state in states:
+        with state.named():
+            requests.append(_request_of(state.stock, **options))
+    if len(states) == 1:
+        return requests
+    require_agreement({state.name: _what_it_asks(one) for state, one in zip(states, requests, strict=True)})
+    careful = max(requests, key=lambda one: not one.engine.never_dies_out)  # single fates may matter in one alone
+    listed = [
+        StateOption(name=state.name, weight=state.weight, file=_file_of(place), checksum=_checksum(state.stock))
+        for place, state in enumerate(states, 1)
+    ]
+    asked = careful.asked.model_copy(update={"states": listed})
+    engine, reason = careful.engine, careful.engine_reason
+    return [dataclasses.replace(one, asked=asked, engine=engine, engine_reason=reason) for one in requests]
+
+
+def _what_it_asks(request: Request) -> dict[str, Any]:
+    return {
+        "their own policies (give --catch or --f)": list(request.choices),
+        "which policies are among [policies]": [one.name for one in request.choices.values()],
+        "projection.replicates": request.asked.replicates,
+        "the search of [projection]": request.asked.goal,
+    }
+
+
+def _file_of(place: int) -> str:
+    return "scenario.toml" if place == 1 else f"state-{place}.toml"
+
+
+def _checksum(stock: StockScenario) -> str:
+    return hashlib.sha256(stock.model_dump_json().encode()).hexdigest()[:16]
+
+
+def _request_of(
     stock: StockScenario,
     *,
     f: Any,
@@ -130,10 +174,7 @@ def _checked_replicates(stock: StockScenario, replicates: Any) -> int:
 def _checked_rates(stock: StockScenario, f: Any) -> list[Any]:
     rates = numbers("f", f, ANY_F)
     for rate in rates:
-        try:
-            check_f(stock, "f", rate)
-        except BadKey as problem:
-            raise InputError(f"f: {problem}") from None
+        require_f(stock, "f", rate)
     return rates
 
 

@@ -20,7 +20,7 @@ from abm.models.stock.projection import LargestHarvest, PStarCatch, PStarCatches
 from abm.models.stock.scenario.policy import by_year
 from abm.models.stock.scenario.projection import PStar, Rebuild
 from abm.models.stock.scenario.stock import StockScenario
-from abm.studies.project.ensemble import Ensemble
+from abm.studies.project.pool import Pool
 
 SEARCHED_POLICIES = 30  # about as many as a search tries
 MOST_ROUNDS = 16
@@ -44,7 +44,7 @@ class Largest(NamedTuple):
 
 
 def _largest(
-    ensemble: Ensemble,
+    pool: Pool,
     choice_of: Callable[[float], Choice],
     fault_of: Callable[[Series, float], str | None],
     candidates: Iterable[float],
@@ -55,7 +55,7 @@ def _largest(
     unsafe, limited_by = np.inf, None
     for _ in range(MOST_ROUNDS):
         amounts = [float(f"{candidate:.4g}") for candidate in candidates]
-        for amount, series in zip(amounts, ensemble.under(list(map(choice_of, amounts))), strict=True):
+        for amount, series in zip(amounts, pool.under(list(map(choice_of, amounts))), strict=True):
             if fault := fault_of(series, amount):
                 unsafe, limited_by = amount, fault
                 break
@@ -84,7 +84,7 @@ def _from_nothing_up(stock: StockScenario, term: Term) -> list[float]:
     return [0.0, *(ceiling / 4.0 ** np.arange(5, -1, -1))]
 
 
-def _judged(chance: float, measure: str) -> float:
+def _judged(chance: Any, measure: str) -> float:
     """A chance that is blank must not pass for a safe one."""
     if np.isnan(chance):
         raise InputError(
@@ -93,21 +93,21 @@ def _judged(chance: float, measure: str) -> float:
     return chance
 
 
-def largest_safe(ensemble: Ensemble, term: Term, measure: str, level: float, from_year: int | None) -> Found:
+def largest_safe(pool: Pool, term: Term, measure: str, level: float, from_year: int | None) -> Found:
     """A catch must also be one that the fleet can take: it may fall short in no more than `level` of the years."""
-    stock = ensemble.scenario
+    stock = pool.scenario
     measures = [measure] if term is Term.F else [measure, "p_shortfall"]
 
     def trial(amount: float) -> Choice:
         return Choice(option=Constant(term, amount), from_year=from_year)
 
     def fault_of(series: Series, amount: float) -> str | None:
-        if term is Term.CATCH and _is_out_of_reach(stock, series, open_years(stock, from_year), amount):
+        if term is Term.CATCH and _is_out_of_reach(pool, series, open_years(stock, from_year), amount):
             return "max_catch_change"
-        figures = risk_figures(stock, series)
+        figures = risk_figures(stock, series, pool.weighting)
         return next((name for name in measures if _judged(figures[name], name) > level), None)
 
-    safe, limited_by = _largest(ensemble, trial, fault_of, _from_nothing_up(stock, term), term is not Term.F)
+    safe, limited_by = _largest(pool, trial, fault_of, _from_nothing_up(stock, term), term is not Term.F)
     answer = LargestHarvest(**{term.value: safe}, at_bound=limited_by is None, limited_by=limited_by)
     return Found(answer, [trial(safe or 0.0)])
 
@@ -118,12 +118,14 @@ def open_years(stock: StockScenario, from_year: int | None = None) -> list[int]:
     return [year for year in stock.projected_years if year not in decided and (from_year is None or year >= from_year)]
 
 
-def _in_proportion(stock: StockScenario, choice: Choice, term: Term) -> Choice:
+def _in_proportion(pool: Pool, choice: Choice, term: Term) -> Choice:
     """With the fleets in the proportions of `[policy]`, in the years that it lists fleet by fleet.
 
     Where it lists them in another term than that sought, the proportions are those of the reference run.
     """
-    fleets, shares = stock.all_fleets, []
+    stock, fleets, shares = pool.scenario, pool.scenario.all_fleets, []
+    if not pool.has_the_same_fleets:
+        return choice
     reference = cache(lambda: reference_ledger(stock))
     for year in open_years(stock, choice.from_year):
         listed = {entry.fleet: getattr(entry, term) for entry in stock.policy.entries_in(year) if entry.fleet}
@@ -142,12 +144,13 @@ def _shares_by_year(stock: StockScenario, choice: Choice) -> dict[str, Any]:
     return {"shares": shares} if shares else {}
 
 
-def _is_out_of_reach(stock: StockScenario, series: Series, years: Sequence[int], catch_t: float) -> bool:
+def _is_out_of_reach(pool: Pool, series: Series, years: Sequence[int], catch_t: float) -> bool:
     """Does the cap on changes keep the quota under this catch in all these years, in most replicates?"""
+    stock = pool.scenario
     if stock.policy.max_catch_change is None or not years:
         return False
     asked_t = series["catch_asked_t"][:, np.isin(stock.time.years, years)]
-    return bool(np.median(asked_t.max(axis=1)) < 0.9999 * catch_t)
+    return bool(pool.weighting.quantiles(asked_t.max(axis=1), [0.5])[0] < 0.9999 * catch_t)
 
 
 def require_projected(stock: StockScenario, name: str, year: int) -> None:
@@ -156,8 +159,8 @@ def require_projected(stock: StockScenario, name: str, year: int) -> None:
         raise InputError(f"{name}: must be a projected year, {years[0]} to {years[-1]} (got {year}); see time.end")
 
 
-def p_star_catches(ensemble: Ensemble, asked: PStar, from_year: int | None) -> Found:
-    stock = ensemble.scenario
+def p_star_catches(pool: Pool, asked: PStar, from_year: int | None) -> Found:
+    stock = pool.scenario
     year = asked.year if asked.year is not None else min(open_years(stock, from_year), default=stock.time.end)
     require_projected(stock, "year", year)
     if year not in open_years(stock):
@@ -171,13 +174,13 @@ def p_star_catches(ensemble: Ensemble, asked: PStar, from_year: int | None) -> F
     listed = stock.policy.entries_in(year)
     term = Term.LANDED if listed and all(entry.landed_t is not None for entry in listed) else Term.CATCH
     in_that_year = Choice(from_year=year, through_year=year, is_set_directly=True)
-    shared_out = _in_proportion(stock, in_that_year, term)
+    shared_out = _in_proportion(pool, in_that_year, term)
 
     def trial(amount: float, last_year: int | None = year) -> Choice:
         return replace(shared_out, option=Constant(term, amount), last_year=last_year)
 
     # Each replicate's catch at the limit is nearly the one above which it overfishes, so their quantile is close.
-    (at_the_limit,) = ensemble.under([replace(in_that_year, option=Constant(Term.F, limit), last_year=year)])
+    (at_the_limit,) = pool.under([replace(in_that_year, option=Constant(Term.F, limit), last_year=year)])
     limit_catches_t = at_the_limit["catch_t"][:, stock.time.years.index(year)]
     catches = []
     for chance in asked.chances:
@@ -185,20 +188,21 @@ def p_star_catches(ensemble: Ensemble, asked: PStar, from_year: int | None) -> F
         def fault_of(series: Series, amount: float, chance: float = chance) -> str | None:
             happened = events(stock, series)
             overfished = happened["p_overfishing"][:, column]
-            if overfished.mean() > chance:
+            if _judged(pool.weighting.mean(overfished), "p_overfishing") > chance:
                 return "p_overfishing"
             # A catch that cannot be taken within fishery.max_f is no safer for that.
-            return "p_shortfall" if np.fmax(overfished, happened["p_shortfall"][:, column]).mean() > chance else None
+            either = np.fmax(overfished, happened["p_shortfall"][:, column])
+            return "p_shortfall" if pool.weighting.mean(either) > chance else None
 
-        near = np.quantile(limit_catches_t, chance) * np.array([0.998, 0.999, 1, 1.001, 1.002])
-        catch_t, limited_by = _largest(ensemble, trial, fault_of, near, can_grow=True)
+        near = pool.weighting.quantiles(limit_catches_t, [chance])[0] * np.array([0.998, 0.999, 1, 1.001, 1.002])
+        catch_t, limited_by = _largest(pool, trial, fault_of, near, can_grow=True)
         catches.append(PStarCatch(p_star=chance, **{term.value: catch_t}, limited_by=limited_by))
     answer = PStarCatches(year=year, f_limit=f_limit, catches=catches, **_shares_by_year(stock, shared_out))
     return Found(answer, [trial(one.amount_t, None) for one in catches])
 
 
-def rebuilding(ensemble: Ensemble, asked: Rebuild, most_shortfall: float) -> Found:
-    stock, term = ensemble.scenario, Term.F if asked.harvest == "f" else Term.CATCH
+def rebuilding(pool: Pool, asked: Rebuild, most_shortfall: float) -> Found:
+    stock, term = pool.scenario, Term.F if asked.harvest == "f" else Term.CATCH
     if reason := why_undefined(stock, "p_rebuilt"):
         raise InputError(f"search: there is no target to rebuild to: {reason}")
     year = stock.time.end if asked.year is None else asked.year
@@ -210,20 +214,21 @@ def rebuilding(ensemble: Ensemble, asked: Rebuild, most_shortfall: float) -> Fou
     column = stock.projected_years.index(year)
     judged_years = [one for one in years if one <= year]
     held = [stock.projected_years.index(one) for one in judged_years]
-    in_those_years = _in_proportion(stock, Choice(from_year=years[0], through_year=years[-1]), term)
+    in_those_years = _in_proportion(pool, Choice(from_year=years[0], through_year=years[-1]), term)
 
     def trial(amount: float, last_year: int | None = year) -> Choice:
         return replace(in_those_years, option=Constant(term, amount), last_year=last_year)
 
     def fault_of(series: Series, amount: float) -> str | None:
-        if term is Term.CATCH and _is_out_of_reach(stock, series, judged_years, amount):
+        if term is Term.CATCH and _is_out_of_reach(pool, series, judged_years, amount):
             return "max_catch_change"
         happened = events(stock, series)
-        if _judged(happened["p_above_target"][:, column].mean(), "p_above_target") < asked.chance:
+        if _judged(pool.weighting.mean(happened["p_above_target"][:, column]), "p_above_target") < asked.chance:
             return "p_above_target"
-        return "p_shortfall" if happened["p_shortfall"][:, held].mean() > most_shortfall else None
+        is_short = pool.weighting.mean(happened["p_shortfall"][:, held].mean(axis=1)) > most_shortfall
+        return "p_shortfall" if is_short else None
 
-    amount, limited_by = _largest(ensemble, trial, fault_of, _from_nothing_up(stock, term), term is not Term.F)
+    amount, limited_by = _largest(pool, trial, fault_of, _from_nothing_up(stock, term), term is not Term.F)
     found = trial(amount or 0.0, None)
     harvest: dict[str, Any] = {term.value: amount}
     answer = Rebuilding(

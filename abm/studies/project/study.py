@@ -8,7 +8,6 @@ import pandas as pd
 from abm.base.dotted_keys import warn_if_unused
 from abm.base.outcome import TableOnDisk, as_records
 from abm.base.progress import Progress
-from abm.models.kinds import require_kind
 from abm.models.stock.management.choice import Choice, OwnPolicy, Term
 from abm.models.stock.projection import PolicyNames, Projected, Risks
 from abm.models.stock.scenario.policy import MANAGEMENT_KEYS, Policy
@@ -17,18 +16,21 @@ from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.traits import trait_names
 from abm.models.stock.unused import unused_in_a_projection
 from abm.parallel.runner import Folder, Runner
-from abm.scenario.load import Source, load
+from abm.scenario.writing import to_toml
 from abm.studies.project.ensemble import Ensemble
-from abm.studies.project.judging import reference_values, warn_of_blanks, warn_of_high_fs, with_its_limits
+from abm.studies.project.judging import facts_of, reference_values, warn_of_blanks, warn_of_high_fs, with_its_limits
+from abm.studies.project.pool import Pool
 from abm.studies.project.replaced import replaced_harvests
-from abm.studies.project.request import USUAL_RISK_MEASURE, Request, request_of
+from abm.studies.project.request import USUAL_RISK_MEASURE, Request, requests_of
 from abm.studies.project.search import SEARCHED_POLICIES, Found, largest_safe, p_star_catches, rebuilding
+from abm.studies.project.states import Sources, State, states_of
 from abm.studies.project.summary import summarise
 
 
 def project(
-    scenario: Source,
+    scenario: Sources,
     *,
+    weights: Iterable[float] | None = None,
     f: float | str | Iterable[float | str] = (),
     catch_t: float | Iterable[float] = (),
     policies: Mapping[str, OwnPolicy] | None = None,
@@ -55,11 +57,13 @@ def project(
     `"rebuild-f"` and `"rebuild-catch"` find the largest with that `chance` of being at the target in `year`.
     Options and searches start in `from_year`, if it is given; before it the scenario's `[policy]` holds.
     There are 1,000 `replicates` unless the scenario's `[projection]` says otherwise.
+    A list of scenarios, or a mapping from names to them, are states of nature: every policy is run on each, and the
+    risk is pooled by their `weights`, which are equal by default.
     A `checkpoint` folder lets a stopped study go on.
     """
-    stock = require_kind(load(scenario), "project", StockScenario)
-    request = request_of(
-        stock,
+    states = states_of(scenario, weights)
+    requests = requests_of(
+        states,
         f=f,
         catch_t=catch_t,
         policies=policies or {},
@@ -73,63 +77,86 @@ def project(
         engine=engine,
         fish=fish,
     )
-    judged, asked, sought = with_its_limits(request), request.asked, request.answers_sought
-    warn_of_high_fs(request)
+    judged = list(map(_judged, states, requests))
+    request, stock = requests[0], requests[0].stock
+    asked, sought = request.asked, request.answers_sought
 
     own_code = [fish, *request.own_policies.values()]
     with Runner(stock, asked, seed, jobs, scheduler, checkpoint, progress, own_code) as runner:
-        ensemble = Ensemble(judged, request.engine, asked.replicates, fish, runner, will_repeat=sought > 0)
-        ensemble.require_room(len(request.choices) + sought, SEARCHED_POLICIES if sought else 0)
-        found = _search(request, ensemble)
+        pool = Pool(
+            states, [Ensemble(one, request.engine, asked.replicates, fish, runner, sought > 0) for one in judged]
+        )
+        pool.ensembles[0].require_room(len(states), len(request.choices) + sought, SEARCHED_POLICIES if sought else 0)
+        found = _search(request, pool)
         choices = {label: one for label, one in request.choices.items() if label not in found.choices} | found.choices
         names = PolicyNames(stock, asked, found.search)
-        tables = _tables(ensemble, choices, names)
+        tables = _tables(pool, choices, names)
 
     warn_of_blanks(stock, tables["chances"], names)
-    risks = _risks(request, ensemble, choices, found, tables)
-    return Projected(stock, runner.seeded(asked), risks, tables, _unused_keys(request, choices))
+    risks = _risks(requests, pool, choices, found, tables)
+    unused = [_unused_keys(one, choices) for one in requests]
+    in_all = {key: why for key, why in unused[0].items() if all(key in others for others in unused)}
+    other_states = {state.file: to_toml(one.stock) for state, one in zip(asked.states[1:], states[1:], strict=True)}
+    return Projected(stock, runner.seeded(asked), risks, tables, in_all, attached=other_states)
 
 
-def _search(request: Request, ensemble: Ensemble) -> Found:
+def _judged(state: State, request: Request) -> StockScenario:
+    with state.named():
+        judged = with_its_limits(request)
+        warn_of_high_fs(request)
+    return judged
+
+
+def _search(request: Request, pool: Pool) -> Found:
     asked = request.asked
     if isinstance(request.goal, PStar):
-        return p_star_catches(ensemble, request.goal, asked.from_year)
+        return p_star_catches(pool, request.goal, asked.from_year)
     if request.goal:
-        return rebuilding(ensemble, request.goal, asked.max_risk)
+        return rebuilding(pool, request.goal, asked.max_risk)
     if asked.search:
         term = Term.F if asked.search == "f" else Term.CATCH
-        return largest_safe(ensemble, term, asked.risk_measure, asked.max_risk, asked.from_year)
+        return largest_safe(pool, term, asked.risk_measure, asked.max_risk, asked.from_year)
     return Found()
 
 
-def _tables(ensemble: Ensemble, choices: Mapping[str, Choice], names: PolicyNames) -> dict[str, Any]:
+def _tables(pool: Pool, choices: Mapping[str, Choice], names: PolicyNames) -> dict[str, Any]:
     every_replicate = TableOnDisk()
-    tables = {**summarise(ensemble, choices, names, every_replicate.path), "replicates": every_replicate}
-    starts = {"starting_row": ensemble.starts.rows, "stock_error": ensemble.starts.stock_error}
-    draws = dict(zip(ensemble.keys, ensemble.draws.T, strict=True))
-    draws |= {name: drawn for name, drawn in starts.items() if drawn is not None}
-    if draws:
-        numbered = {"replicate": range(ensemble.replicates), **draws, "possible": ensemble.possible}
-        tables["draws"] = pd.DataFrame(numbered)
+    tables = {**summarise(pool, choices, names, every_replicate.path), "replicates": every_replicate}
+    draws = {
+        state.name: pd.DataFrame(one.drawn) for state, one in zip(pool.states, pool.ensembles, strict=True) if one.drawn
+    }
+    if draws and len(pool.states) > 1:
+        tables["draws"] = pd.concat(draws, names=["state"]).reset_index("state").reset_index(drop=True)
+    elif draws:
+        (tables["draws"],) = draws.values()
     return tables
 
 
 def _risks(
-    request: Request, ensemble: Ensemble, choices: Mapping[str, Choice], found: Found, tables: dict[str, Any]
+    requests: list[Request], pool: Pool, choices: Mapping[str, Choice], found: Found, tables: dict[str, Any]
 ) -> Risks:
+    request = requests[0]
     optional: dict[str, Any] = {
         "search": found.search,
         "replaced": replaced_harvests(request.stock, choices.values()),
-        "traits": list(trait_names(ensemble.fish)),
+        "traits": list(trait_names(pool.fish)),
         "closures": as_records(tables["closures"]) if "closures" in tables else None,
     }
+    if len(requests) == 1:
+        points = reference_values(request, pool.scenario, choices)
+    else:  # each has its own
+        points = {"reference_points": None, "f_limit_of_each_draw": "limit"}
+        optional["states"] = as_records(tables["states"])
+        optional["of_each_state"] = list(map(facts_of, pool.states, (one.scenario for one in pool.ensembles)))
+        if any(replaced_harvests(one.stock, choices.values()) != optional["replaced"] for one in requests):
+            del optional["replaced"]
     return Risks(
-        replicates=len(ensemble.kept),
-        impossible_draws=(~ensemble.possible).sum(),
+        replicates=min(len(one.kept) for one in pool.ensembles),
+        impossible_draws=sum((~one.possible).sum() for one in pool.ensembles),
         fish_per_individual=request.engine.fish_per_individual(request.stock),
         engine_reason=request.engine_reason,
         policies=as_records(tables["risk"]),
-        **reference_values(request, ensemble.scenario, choices),
+        **points,
         **{name: value for name, value in optional.items() if value},
     )
 

@@ -1,6 +1,7 @@
 """The tables of a projection."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,69 +11,114 @@ import pyarrow.parquet as pq
 
 from abm.base.arrays import Array
 from abm.base.remarks import warn
-from abm.models.stock.ledger import known_quantities
+from abm.models.model import Series
+from abm.models.stock.ledger import known_quantities, quantities_of
 from abm.models.stock.management.choice import Choice
-from abm.models.stock.management.risk import chances_by_year, risk_figures
+from abm.models.stock.management.risk import MEASURES, chances_by_year, risk_figures
+from abm.models.stock.management.weighting import EVENLY, Weighting
 from abm.models.stock.population.structure import structure_of
 from abm.models.stock.projection import PolicyNames
+from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.spread import PERCENTILES, percentiles
 from abm.models.stock.tables import fleet_table
 from abm.models.stock.traits import trait_columns
 from abm.studies.project.closures import Closures
-from abm.studies.project.ensemble import Ensemble
+from abm.studies.project.pool import Pool
 
 FEW = 100
 
 
-def summarise(
-    ensemble: Ensemble, choices: Mapping[str, Choice], names: PolicyNames, path: Path
-) -> dict[str, pd.DataFrame]:
-    """The tables of risk, summary, chances, fleets and closures. Each replicate's series goes to `path`."""
-    years = np.array(ensemble.scenario.time.years)
-    index = [("policy", pa.dictionary(pa.int32(), pa.string())), ("replicate", pa.int32()), ("year", pa.int64())]
-    schema = pa.schema(index + [(name, pa.float64()) for name in ensemble.quantities])
-    summaries, risks, chances, closures = [], [], [], Closures(ensemble.scenario, choices)
-    with pq.ParquetWriter(
-        path, schema, use_dictionary=[name for name, _ in index], write_statistics=["policy"]
-    ) as writer:
-        each_series = ensemble.under([*choices.values(), *closures.controls])
-        for label, series in zip(choices, each_series, strict=False):
+def summarise(pool: Pool, choices: Mapping[str, Choice], names: PolicyNames, path: Path) -> dict[str, pd.DataFrame]:
+    """The tables of risk, summary, chances, states, fleets and closures. Each replicate's series goes to `path`."""
+    stock, closures = pool.scenario, Closures(pool.scenario, choices)
+    parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
+    with _replicates_writer(pool, path) as writer:
+        each_policy = pool.by_state([*choices.values(), *closures.controls])
+        for label, by_state in zip(choices, each_policy, strict=False):
+            series = pool.joined(by_state)
             closures.keep(label, series)
-            if ensemble.engine.never_dies_out and _comes_back_from_nothing(series["numbers"]):
+            if pool.engine.never_dies_out and _comes_back_from_nothing(series["numbers"]):
                 name = names.in_a_sentence(label)
                 warn(f"under {name} a stock comes back from under {FEW} fish, and might not; use --engine cohorts")
-            risks.append({"policy": label} | risk_figures(ensemble.scenario, series))
-            chances.append(pd.DataFrame({"policy": label} | chances_by_year(ensemble.scenario, series)))
-            summaries += [_spread(label, years, name, series[name]) for name in known_quantities(ensemble.scenario)]
-            summaries += [_trait_spread(label, years, name, series[name]) for name in trait_columns(ensemble.fish)]
-            kept = ensemble.kept.astype(np.int32)
-            policy = pa.DictionaryArray.from_arrays(np.zeros(len(kept) * len(years), np.int32), [label])
-            columns = [policy, kept.repeat(len(years)), np.tile(years, len(kept))]
-            writer.write_table(
-                pa.table(columns + [series[name].ravel() for name in ensemble.quantities], schema=schema)
-            )
-    for number, series in enumerate(each_series):
-        closures.keep(number, series)
-    tables = {"risk": pd.DataFrame(risks), "summary": pd.concat(summaries, ignore_index=True)}
-    tables["chances"] = pd.concat(chances, ignore_index=True)
-    if ensemble.scenario.all_fleets.are_named:
-        structure = structure_of(ensemble.scenario)
-        by_policy = {label: fleet_table(structure, ensemble.fleet_means(i)) for i, label in enumerate(choices)}
+            for name, table in (_pooled(pool, label, series) | _by_state(pool, label, by_state)).items():
+                parts[name].append(table)
+            writer.write_table(_replicates(pool, label, series, writer.schema))
+    for number, by_state in enumerate(each_policy):
+        closures.keep(number, pool.joined(by_state))
+    tables = {name: pd.concat(each, ignore_index=True) for name, each in parts.items()}
+    if stock.all_fleets.are_named and pool.has_the_same_fleets:
+        by_policy = {label: fleet_table(structure_of(stock), pool.fleet_means(i)) for i, label in enumerate(choices)}
         tables["fleets"] = pd.concat(by_policy, names=["policy"]).reset_index("policy").reset_index(drop=True)
-    return tables | closures.tables()
+    return tables | closures.tables(pool.weighting)
+
+
+def _pooled(pool: Pool, label: str, series: Series) -> dict[str, pd.DataFrame]:
+    stock, weighting = pool.scenario, pool.weighting
+    of_each = [known_quantities(state.stock) for state in pool.states]
+    shared = [name for name in of_each[0] if all(name in others for others in of_each)]
+    lacking = {f"mean_{name}{end}" for name in MEASURES if name not in shared for end in ("", "_se")}
+    figures = {name: value for name, value in risk_figures(stock, series, weighting).items() if name not in lacking}
+    return {
+        "risk": pd.DataFrame([{"policy": label} | figures]),
+        "summary": _spreads(label, stock, series, [*shared, *trait_columns(pool.fish)], weighting),
+        "chances": pd.DataFrame({"policy": label} | chances_by_year(stock, series, weighting)),
+    }
+
+
+def _by_state(pool: Pool, label: str, by_state: Sequence[Series]) -> dict[str, pd.DataFrame]:
+    if len(pool.states) == 1:
+        return {}
+    rows, summaries = [], {}
+    for state, ensemble, series in zip(pool.states, pool.ensembles, by_state, strict=True):
+        stock = ensemble.scenario
+        rows.append({"state": state.name, "weight": state.weight, "policy": label} | risk_figures(stock, series))
+        summaries[state.name] = _spreads(label, stock, series, known_quantities(stock), EVENLY)
+    return {"states": pd.DataFrame(rows), "state_summary": pd.concat(summaries, names=["state"]).reset_index("state")}
+
+
+def _replicates_writer(pool: Pool, path: Path) -> pq.ParquetWriter:
+    text = pa.dictionary(pa.int32(), pa.string())
+    index = [("policy", text), ("replicate", pa.int32()), ("year", pa.int64())]
+    index += [("state", text)] if len(pool.states) > 1 else []
+    schema = pa.schema(index + [(name, pa.float64()) for name in pool.quantities])
+    return pq.ParquetWriter(path, schema, use_dictionary=[name for name, _ in index], write_statistics=["policy"])
+
+
+def _replicates(pool: Pool, label: str, series: Series, schema: pa.Schema) -> pa.Table:
+    years, by_state = np.array(pool.scenario.time.years), [one.kept.astype(np.int32) for one in pool.ensembles]
+    kept = np.concatenate(by_state)
+    policy = pa.DictionaryArray.from_arrays(np.zeros(len(kept) * len(years), np.int32), [label])
+    columns = [policy, kept.repeat(len(years)), np.tile(years, len(kept))]
+    if len(pool.states) > 1:
+        places = np.arange(len(by_state), dtype=np.int32).repeat([len(one) * len(years) for one in by_state])
+        columns.append(pa.DictionaryArray.from_arrays(places, [state.name for state in pool.states]))
+    return pa.table(columns + [series[name].ravel() for name in pool.quantities], schema=schema)
 
 
 def _comes_back_from_nothing(numbers: Array) -> bool:
     return bool(((numbers.min(axis=1) < FEW) & (numbers[:, -1] > 100 * numbers.min(axis=1))).any())
 
 
-def _spread(label: str, years: Array, quantity: str, values: Array) -> pd.DataFrame:
-    figures = {"mean": values.mean(axis=0)} | percentiles(values)
-    return pd.DataFrame({"policy": label, "year": years, "quantity": quantity} | figures)
+def _spreads(
+    label: str, stock: StockScenario, series: Series, quantities: Iterable[str], weighting: Weighting
+) -> pd.DataFrame:
+    tables, of_any_fish = [], quantities_of(stock)
+    for quantity in quantities:
+        values = series[quantity]
+        figures = (_of_all if quantity in of_any_fish else _of_a_trait)(values, weighting)
+        tables.append(pd.DataFrame({"policy": label, "year": stock.time.years, "quantity": quantity} | figures))
+    return pd.concat(tables, ignore_index=True)
 
 
-def _trait_spread(label: str, years: Array, quantity: str, values: Array) -> pd.DataFrame:
+def _of_all(values: Array, weighting: Weighting) -> dict[str, Array]:
+    return {"mean": weighting.mean(values)} | percentiles(values, weighting)
+
+
+def _of_a_trait(values: Array, weighting: Weighting) -> dict[str, Array]:
     """Over the replicates that still have fish."""
-    by_year = pd.DataFrame(values)
-    figures = {"mean": by_year.mean()} | {name: by_year.quantile(share) for name, share in PERCENTILES.items()}
-    return pd.DataFrame({"policy": label, "year": years, "quantity": quantity} | figures)
+    by_year = []
+    for year in values.T:
+        has_fish = ~np.isnan(year)
+        blank = dict.fromkeys(["mean", *PERCENTILES], np.nan)
+        by_year.append(_of_all(year[has_fish], weighting.only(has_fish)) if has_fish.any() else blank)
+    return {name: np.array([figures[name] for figures in by_year]) for name in by_year[0]}

@@ -22,6 +22,7 @@ from abm.models.abilities import HasLongRunYield, OpenCoast, Stretch
 from abm.models.kinds import require_ability, require_kind
 from abm.models.results import BestDesigns, DesignOptions, Designs
 from abm.models.scenario import Scenario
+from abm.models.stock.scenario.measures import ANY_F
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.unused import ALONG_THE_COAST
 from abm.parallel.runner import Runner
@@ -40,7 +41,7 @@ def sanctuaries(
     scenario: Source,
     *,
     zones: int | Iterable[int] = USUAL_ZONES,
-    f: float | Iterable[float] = (),
+    f: float | str | Iterable[float | str] = (),
     diffusion: float | Iterable[float] = (),
     fished_share: float = USUAL_FISHED_SHARE,
     min_stock: float | None = None,
@@ -52,13 +53,14 @@ def sanctuaries(
 ) -> Outcome[Scenario]:
     """Long-run yield and stock for each number of fishing `zones`, `f` inside them, and `diffusion`.
 
+    An `f` in words, such as `"2 F_MSY"`, is that of the open coast.
     The best design for each mobility is named, and also the best that leaves `min_stock` of the unfished stock.
 
     With `close`, a share of the coast, it instead finds where to close it for the most yield that leaves `min_stock`:
     among placements of equal `blocks`, of which it `tries` at most so many.
     """
     if close is not None:
-        lists = numbers("f", f, Range()) + numbers("diffusion", diffusion, Range())
+        lists = numbers("f", f, ANY_F) + numbers("diffusion", diffusion, Range())
         if lists or zones is not USUAL_ZONES or fished_share != USUAL_FISHED_SHARE:
             raise InputError("close: cannot go with zones, f, diffusion or fished_share; it finds its own layout and F")
         stock = require_kind(load(scenario), "sanctuaries --close", StockScenario)
@@ -96,9 +98,10 @@ def _checked_options(
     model: Able, open_coast: OpenCoast, zones: Any, f: Any, mobilities: Any, fished_share: Any, min_stock: Any
 ) -> DesignOptions:
     usual_rates = [float(f"{open_coast.best_f * multiple:.3g}") for multiple in DEFAULT_MULTIPLES]
+    rates = [model.f_on_an_open_coast(one) if isinstance(one, str) else one for one in numbers("f", f, ANY_F)]
     asked = DesignOptions(
         zones=numbers("zones", zones, Range(at_least=1, at_most=100, whole=True)) or [1],
-        f=numbers("f", f, Range(at_least=0, at_most=500)) or usual_rates,
+        f=numbers("f", rates, Range(at_least=0, at_most=500)) or usual_rates,
         diffusion=mobilities or [model.coast.diffusion],
         fished_share=checked("fished_share", fished_share, Range(at_least=0.001, at_most=1)),
         min_stock=None if min_stock is None else checked("min_stock", min_stock, Range(at_least=0, at_most=1)),

@@ -11,6 +11,7 @@ import abm
 from abm.models.stock.management.reference_points import LongRun
 
 ENGINES = pytest.mark.parametrize("engine", ["agents", "cohorts", "reference"])
+ADJUSTMENTS = ("adjustment", "adjustment_t")
 UNFISHED = {"policy": {}}
 
 
@@ -29,18 +30,24 @@ def by_cell(result):
 def test_the_ledgers_close_and_nothing_is_negative(engine, stock):
     result = abm.run(stock, engine=engine, seed=1)
     for name in result.tables:
-        values = getattr(result, name).drop(columns=["growth_t", "fleet", "sex"], errors="ignore").to_numpy(float)
+        values = (
+            getattr(result, name)
+            .drop(columns=["growth_t", "fleet", "sex", *ADJUSTMENTS], errors="ignore")
+            .to_numpy(float)
+        )
         assert (np.isfinite(values) & (values >= 0)).all(), name
 
     cells, scale = by_cell(result), result.values["fish_per_individual"]
+    cells.setdefault("adjustment", 0 * cells["numbers"])
     if scale:  # whole individuals, so the ledger is exact
-        for name in ("numbers", "natural_deaths", "caught", "immigrants", "emigrants", "recruits"):
+        for name in ("numbers", "natural_deaths", "caught", "immigrants", "emigrants", "recruits", "adjustment"):
             whole = np.round(cells[name][name == "recruits" :] / scale)
             np.testing.assert_allclose(cells[name][name == "recruits" :] / scale, whole, atol=1e-6)
             cells[name] = np.round(cells[name] / scale)
     left = cells["numbers"] - cells["natural_deaths"] - cells["caught"] + cells["immigrants"] - cells["emigrants"]
     slack = 0 if scale else 1e-11 * cells["numbers"].max()
-    np.testing.assert_allclose(left[:-1] + cells["recruits"][1:], cells["numbers"][1:], rtol=0, atol=slack)
+    arriving = cells["recruits"] + cells["adjustment"]
+    np.testing.assert_allclose(left[:-1] + arriving[1:], cells["numbers"][1:], rtol=0, atol=slack)
     np.testing.assert_allclose(cells["immigrants"].sum(axis=1), cells["emigrants"].sum(axis=1), rtol=1e-12)
     assert not cells["caught"][cells["exposure"] == 0].any()
 
@@ -51,7 +58,9 @@ def test_the_ledgers_close_and_nothing_is_negative(engine, stock):
         assert (fleets["landed_t"] <= fleets["catch_t"] * (1 + 1e-12)).all()
     left_t = t["total_biomass_t"] + t["growth_t"] - t["natural_deaths_t"] - t["catch_t"]
     np.testing.assert_allclose(
-        left_t[:-1] + t["recruits_t"][1:], t["total_biomass_t"][1:], atol=1e-10 * t["total_biomass_t"].max()
+        left_t[:-1] + (t["recruits_t"] + t.get("adjustment_t", 0))[1:],
+        t["total_biomass_t"][1:],
+        atol=1e-10 * t["total_biomass_t"].max(),
     )
 
 
@@ -59,21 +68,22 @@ def test_the_ledgers_close_and_nothing_is_negative(engine, stock):
 def test_agents_are_conserved_at_every_step(stock):
     model = abm.StockModel(stock, seed=2)
     while model.running:
-        before, booked = (
-            len(model.agents),
-            {n: model.ledger._books[n].sum() for n in ("recruits", "natural_deaths", "caught")},
-        )
+        books = [
+            model.ledger._books.get(n, np.zeros(1)) for n in ("recruits", "natural_deaths", "caught", "adjustment")
+        ]
+        before, booked = len(model.agents), np.array([book.sum() for book in books])
         first = model.steps == 0
         model.step()
-        born, died, caught = ((model.ledger._books[n].sum() - booked[n]) / model.fish_per_individual for n in booked)
+        born, died, caught, added = ([book.sum() for book in books] - booked) / model.fish_per_individual
         if not first:  # the first step also books the recruits that the stock began with
-            assert len(model.agents) == round(before + born - died - caught)
+            assert len(model.agents) == round(before + born - died - caught + added)
         assert sum(len(cell.agents) for cell in model.grid.all_cells) == len(model.agents)
 
 
 @ENGINES
 @given(changing_stocks())
 def test_cohorts_never_grow(engine, stock):
+    stock = abm.load(stock, {"assessment": None})
     numbers = abm.run(stock, engine=engine, seed=3).ages.pivot(index="year", columns="age")["numbers"].to_numpy()
     steps, slack = stock.time.steps_per_year, 1 + 1e-12
     assert (numbers[1:, steps:-1] <= slack * numbers[:-1, : -steps - 1]).all()

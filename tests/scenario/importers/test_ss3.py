@@ -53,17 +53,21 @@ def test_from_a_report_to_a_risk_table(fishabm, report):
     np.testing.assert_allclose(result.risk["mean_catch_t"], [50, 100], rtol=0.01)
     logs = np.log(
         result.replicates.query("policy == 'catch_t=50'").pivot(
-            index="replicate", columns="year", values=["spawning_output", "recruits"]
+            index="replicate", columns="year", values=["spawning_output", "depletion", "recruits"]
         )
     ).std()
     assert logs["spawning_output"][LAST] < 0.01 > logs["recruits"][LAST]
     assert logs["spawning_output"][LAST + 1] == pytest.approx(0.2, abs=4 * 0.2 / 1000**0.5)
-    assert logs["recruits"][2040] == pytest.approx(0.5, abs=4 * 0.5 / 1000**0.5)
+    assert logs["depletion"][LAST + 1] == pytest.approx(0.1, abs=4 * 0.1 / 1000**0.5)
+    with_b0s_error = np.hypot(0.5, 0.15)
+    assert logs["recruits"][2040] == pytest.approx(with_b0s_error, abs=4 * with_b0s_error / 1000**0.5)
 
 
 def test_year_classes_follow_each_other_as_the_report_says(report):
     report.write_text(TEXT.replace("SR_autocorr 0", "SR_autocorr 0.6"))
-    rows = abm.project(abm.load(report, {"time.end": 2031}), f=0.0, replicates=1000, seed=1, jobs=1).replicates
+    rows = abm.project(
+        abm.load(report, {"time.end": 2031, "assessment.cv": 0}), f=0.0, replicates=1000, seed=1, jobs=1
+    ).replicates
     logs = np.log(rows.pivot(index="replicate", columns="year", values="recruits"))
     assert logs[2030].corr(logs[2031]) == pytest.approx(0.6, abs=4 * (1 - 0.6**2) / 1000**0.5)
 
@@ -132,11 +136,11 @@ def test_real_reports(assessments, name, fishabm):
     expected = json.loads((assessments / f"ss3/{name}/expected.json").read_text())
     fishabm("import --out imported", assessments / f"ss3/{name}/Report.sso")
     stock = abm.load("imported/scenario.toml")
-    result = abm.run(stock, engine="reference")
+    result, covered = abm.run(stock, engine="reference"), f"year <= {stock.assessment.forecast_end}"
     assert stock == abm.load(assessments / f"ss3/{name}") and not result.warnings
     for column, key in (("spawning_output", "SpawnBio"), ("total_biomass_t", "Bio_all")):
-        np.testing.assert_allclose(result.timeseries[column], list(expected[key].values()), rtol=1e-4)
-    for fleet, rows in result.fleets.groupby("fleet"):
+        np.testing.assert_allclose(result.timeseries.query(covered)[column], list(expected[key].values()), rtol=1e-4)
+    for fleet, rows in result.fleets.query(covered).groupby("fleet"):
         for column, key in (("catch_t", "dead_catch_t"), ("landed_t", "retained_catch_t"), ("f", "F")):
             np.testing.assert_allclose(rows[column], list(expected[key][fleet].values()), rtol=1e-4, atol=1e-12)
     if expected["reference_points"]["MSY_comparable"]:

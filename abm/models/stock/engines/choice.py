@@ -95,12 +95,12 @@ class _Counting(StockEngine):
             yield past.fork(Manager(runs.scenarios, past.population, past.manager.deviations, plan)).finish(progress)
 
     def _past(self, runs: Runs) -> Stepper:
-        scenarios, stock_error = runs.scenarios, runs.starts.stock_error
+        scenarios = runs.scenarios
         population = build_replicates(scenarios, runs.starts, runs.seed, runs.replicates)
         if self.is_random:
-            deviations = Deviations.draw(scenarios, runs.seed, runs.replicates, stock_error)
+            deviations = Deviations.draw(scenarios, runs.seed, runs.replicates, runs.starts)
         else:
-            deviations = Deviations.average(scenarios, len(runs.replicates), stock_error)
+            deviations = Deviations.average(scenarios, len(runs.replicates), runs.starts)
         history = plan_for(scenarios, Choice(last_year=scenarios[0].projected_years.start - 1))
         past = self._start(Manager(scenarios, population, deviations, history), runs)
         while past.year < len(history.instructions):

@@ -34,10 +34,12 @@ class Cohorts(Stepper):
         twin.nursery = copy.copy(self.nursery)
         return twin
 
+    def _as_it_counts(self, individuals: Array) -> Array:
+        return whole_individuals(individuals, self.rng)
+
     def advance_year(self) -> None:
+        self._open_year(self.scale)
         population, deviations = self.population, self.manager.deviations
-        if self.year == self.manager.first_projected and deviations.stock_error is not None:
-            self.numbers = whole_individuals(self.numbers * deviations.stock_error[:, None, None, None], self.rng)
         fish = self.numbers * self.scale
         decision = self.manager.decide(self.year, fish, self.ledger)
         self.ledger.decision(self.year, decision)

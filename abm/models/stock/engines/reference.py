@@ -34,11 +34,9 @@ class Expected(Stepper):
         return twin
 
     def advance_year(self) -> None:
+        self._open_year()
         population, ledger, year, numbers = self.population, self.ledger, self.year, self.numbers
-        structure, deviations = population.structure, self.manager.deviations
-        strength, stock_error = deviations.year_class_strength, deviations.stock_error
-        if year == self.manager.first_projected and stock_error is not None:
-            numbers = numbers * stock_error[:, None, None, None]
+        structure, strength = population.structure, self.manager.deviations.year_class_strength
         decision = self.manager.decide(year, numbers, ledger)
         ledger.decision(year, decision)
         f_by_cell = once_if_alike(decision.f_by_cell)

@@ -8,6 +8,7 @@ from abm.base.progress import Progress, silent
 from abm.models.stock.engines.tallies import book_count
 from abm.models.stock.ledger import Ledger
 from abm.models.stock.management.manager import Manager
+from abm.models.stock.population.arrays import heads, in_cells
 from abm.models.stock.population.expectation import Nursery
 
 
@@ -24,6 +25,21 @@ class Stepper(ABC):
     @abstractmethod
     def fork(self, manager: Manager) -> Self:
         """The same past, to be carried on under another manager. This one is left as it is."""
+
+    def _open_year(self, fish_per_individual: Array | float = 1.0) -> None:
+        """Set the stock, and B0, to what the assessment makes of them."""
+        assessed, year = self.manager.assessed, self.year
+        if (scale_error := assessed.scale_error_from(year)) is not None:
+            self.population = assessed.population_in(year)
+            self.ledger.rescale_b0(year, scale_error)
+            self.nursery.rescale(scale_error)
+        if (wanted := assessed.individuals(year, self.numbers, fish_per_individual)) is not None:
+            simulated, self.numbers = self.numbers, self._as_it_counts(wanted)
+            added = (self.numbers - simulated).astype(float)
+            self.ledger.adjustment(year, heads(added), in_cells(added, self.population.at_age[year].weight_t))
+
+    def _as_it_counts(self, individuals: Array) -> Array:
+        return individuals
 
     def finish(self, progress: Progress = silent) -> Ledger:
         years = len(self.manager.plan.instructions)

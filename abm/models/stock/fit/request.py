@@ -22,8 +22,8 @@ def fit_stock(stock: StockScenario, request: FitRequest) -> StockFit:
         raise InputError("fit finds an age-structured stock's B0 from one of --depletion (with --year) and --index")
     if not (stock.stock.unfished and stock.recorded_catch_t):
         raise InputError("fit needs stock.unfished and a history of catches: only tonnes give a stock its scale")
-    if stock.fecundity or stock.initial.given("numbers", "draws"):
-        raise InputError("fit: this scenario has its own starting numbers or fecundity, so its B0 is not fit's to find")
+    if stock.fecundity or stock.initial.given("numbers", "draws") or stock.assessed_numbers:
+        raise InputError("fit: this scenario has its own numbers at age or fecundity, so its B0 is not fit's to find")
     if stock.recruitment.models:
         raise InputError("fit: recruitment.models give recruits in fish, whatever B0 is, so it is not fit's to find")
     if index is None:

@@ -18,6 +18,7 @@ class Term(StrEnum):
     F = "f"
     CATCH = "catch_t"
     LANDED = "landed_t"
+    REPORTED = "f_reported"  # only in a plan; a scenario or an option states it as an F in words
 
 
 class Constant(NamedTuple):

@@ -11,12 +11,16 @@ from abm.models.stock.management.advice import Assessment, checked_advice, hocke
 from abm.models.stock.management.choice import Term
 from abm.models.stock.management.harvest import Asked, recent_shares, solve_for_f
 from abm.models.stock.management.plan import ByFleet, ControlRule, Instruction, OwnRule, Plan, Source, Total
-from abm.models.stock.management.quota import CatchForecast
-from abm.models.stock.population.arrays import Population
+from abm.models.stock.management.quota import CatchForecast, f_for_catch
+from abm.models.stock.population.arrays import Population, along_the_coast
+from abm.models.stock.population.assessed import AssessedStock
 from abm.models.stock.population.deviations import Deviations
+from abm.models.stock.population.expectation import spawners_to_come, with_newborn
+from abm.models.stock.population.reported import reported_f
 from abm.models.stock.scenario.stock import StockScenario
 
 NO = np.zeros((1, 1), dtype=bool)  # for every replicate and fleet
+TRACE_OF_F = 1e-8  # under this, a difference of logarithms is mostly rounding
 
 
 class Manager:
@@ -27,6 +31,7 @@ class Manager:
     ) -> None:
         self.scenarios, self.population, self.deviations, self.plan = scenarios, population, deviations, plan
         self.first_projected = scenarios[0].projected_years.start - scenarios[0].time.start
+        self.assessed = AssessedStock(scenarios[0], population, deviations)
         self._in_force = Asked(np.zeros((1, 1)), NO, NO, NO)
 
     def decide(self, year: int, numbers: Array, ledger: Ledger) -> Decision:
@@ -39,7 +44,7 @@ class Manager:
             quota = now.as_a_quota(advice, error)  # 3. an F becomes a quota
             quota = now.within_the_cap(quota, self._in_force)  # 4. which moves only so far
             self._in_force = quota if is_assessed.all() else quota.where(is_assessed, self._in_force)
-        return now.fished(self._in_force)
+        return now.with_its_measures(now.fished(self._in_force))
 
 
 class _Year:
@@ -47,11 +52,11 @@ class _Year:
 
     def __init__(self, manager: Manager, year: int, numbers: Array, ledger: Ledger) -> None:
         self.manager, self.year, self.numbers, self.ledger = manager, year, numbers, ledger
-        self.plan, self.population = plan, population = manager.plan, manager.population
+        self.plan, self.population = plan, population = manager.plan, manager.assessed.population_in(year)
         self.instruction: Instruction = plan.instructions[year]
         self.management, self.is_steered = self.instruction.management, population.is_steered[:1]
-        exposure = population.fleet_exposure(year, numbers, plan.exposure[:, year])
-        strength = manager.deviations.year_class_strength
+        self.exposure = exposure = population.fleet_exposure(year, numbers, plan.exposure[:, year])
+        self.strength = strength = manager.deviations.year_class_strength
         self.forecast = partial(CatchForecast, population, year, numbers, strength, exposure)
 
     def advice(self, error: Array) -> Asked:
@@ -62,7 +67,7 @@ class _Year:
             case Total():
                 return self._shared_out(aim)
             case ControlRule():
-                return self._shared_out(Total(Term.F, _f_of_a_rule(aim, self._estimates(error))))
+                return self._advice_of_a_rule(aim, error)
             case OwnRule():
                 return self._own_advice(aim, self._estimates(error))
 
@@ -71,10 +76,12 @@ class _Year:
         if not self.management.sets_a_quota.any():
             return advice
         is_converted = self.management.sets_a_quota[:, None] & self.is_steered & ~advice.is_quota
-        if not is_converted.any():
-            return advice
+        return self._converted(advice, is_converted, error) if is_converted.any() else advice
+
+    def _converted(self, advice: Asked, is_converted: Array, factor: Array) -> Asked:
+        """With the catches that some fleets' Fs would take, times a factor."""
         forecast = self.forecast(advice.is_landed)
-        catch_t = forecast(solve_for_f(self._within_max_f(advice), forecast).f) * error[:, None]
+        catch_t = forecast(solve_for_f(self._within_max_f(advice), forecast).f) * factor[:, None]
         amount = np.where(is_converted, catch_t, advice.amount)
         return advice._replace(amount=amount, is_quota=advice.is_quota | is_converted)
 
@@ -86,7 +93,7 @@ class _Year:
         asked_t = _summed(quota.amount, self.is_steered)
         was_open = _summed(by_fleet_t, self.is_steered) > 0  # a cap on a closed fishery would keep it closed for good
         allowed_t = np.where(was_open, np.clip(asked_t, last_t * (1 - cap), last_t * (1 + cap)), asked_t)
-        shares = np.where(asked_t > 0, ratio(quota.amount, asked_t), self._shares(Term.CATCH))
+        shares = np.where(asked_t > 0, ratio(quota.amount, asked_t), self._shares(Term.CATCH, self.instruction.shares))
         return quota._replace(amount=np.where(self.is_steered, allowed_t * shares, quota.amount))
 
     def fished(self, asked: Asked) -> Decision:
@@ -97,6 +104,22 @@ class _Year:
         error = self.manager.deviations.implementation(self.year, self.management.implementation_cv)[:, None]
         return solve_for_f(self._within_max_f(asked, error), forecast, error)
 
+    def with_its_measures(self, decision: Decision) -> Decision:
+        """Those that the scenario asks for: F as it is reported, and the overfishing limit in tonnes."""
+        if self.population.structure.reported_basis:
+            decision = decision._replace(f_reported=self._reported(decision.f))
+        if self.plan.ofl:
+            f = self._shared_as(self.plan.ofl[self.year], self.plan.ofl_shares).amount
+            decision = decision._replace(ofl_t=self.forecast(NO)(f).sum(axis=1))
+        return decision
+
+    def _reported(self, f: Array) -> Array:
+        population, f_by_cell = self.population, along_the_coast(f, self.exposure)
+        numbers = with_newborn(population, self.year, self.numbers, f_by_cell, self.strength)
+        natural = population.natural_mortality(self.year, numbers, 0)
+        fates = population.fates(self.year, natural, population.fishing_mortality(f_by_cell, 0))
+        return np.broadcast_to(reported_f(population, self.year, numbers, natural, fates, f), len(numbers))
+
     def _within_max_f(self, asked: Asked, error: Array | float = 1.0) -> Asked:
         applied_f = np.minimum(asked.amount * error, self.population.max_f)
         return asked._replace(amount=np.where(self.is_steered & ~asked.is_quota, applied_f, asked.amount))
@@ -104,6 +127,17 @@ class _Year:
     def _estimates(self, error: Array) -> dict[str, Array]:
         measures = self.population.spawners_at_the_opening(self.year, self.numbers)
         return {quantity: error * amount for quantity, amount in measures.items()}
+
+    def _advice_of_a_rule(self, rule: ControlRule, error: Array) -> Asked:
+        estimates = self._estimates(error)
+        if rule.sees_the_spawning:
+            f_by_cell = along_the_coast(self._within_max_f(self._shared_out(rule.f)).amount, self.exposure)
+            measures = spawners_to_come(self.population, self.year, self.numbers, f_by_cell)
+            estimates = {quantity: error * amount for quantity, amount in measures.items()}
+        f = _f_of_a_rule(rule, estimates)
+        if not rule.buffers_the_catch:
+            return self._shared_out(Total(rule.f.term, f * rule.buffer))
+        return self._converted(self._shared_out(Total(rule.f.term, f)), self.is_steered, error * rule.buffer)
 
     def _own_advice(self, rule: OwnRule, estimates: dict[str, Array]) -> Asked:
         structure, replicates = self.population.structure, len(self.numbers)
@@ -120,16 +154,35 @@ class _Year:
         return self._shared_out(Total(Term.CATCH, amounts)).where(is_catch, self._shared_out(Total(Term.F, amounts)))
 
     def _shared_out(self, total: Total) -> Asked:
-        amount = np.where(self.is_steered, total.amount[:, None] * self._shares(total.term), self.plan.fixed_f)
+        return self._shared_as(total, self.instruction.shares)
+
+    def _shared_as(self, total: Total, stated: Array | None) -> Asked:
+        if total.term is Term.REPORTED:
+            total = Total(Term.F, self._f_reported_as(total.amount, self._shares(Term.F, stated)))
+        amount = self._by_fleet(total.amount[:, None], self._shares(total.term, stated))
         if total.term is Term.F:
             return Asked(amount, NO, NO, NO)
         return Asked(amount, self.is_steered, ~NO if total.term is Term.LANDED else NO, ~NO)
 
-    def _shares(self, term: Term) -> Array:
+    def _by_fleet(self, total: Array, shares: Array) -> Array:
+        return np.where(self.is_steered, total * shares, self.plan.fixed_f)
+
+    def _f_reported_as(self, wanted: Array, shares: Array) -> Array:
+        """The steered fleets' F. It is 0 if the bycatch alone comes to that, and stops at `max_f`."""
+        bycatch = self._reported(self._by_fleet(np.zeros((1, 1)), shares))
+
+        def beyond_it(f: Array) -> Array:
+            return (self._reported(self._by_fleet(f, shares)) - bycatch)[:, None]
+
+        left = np.maximum(wanted - bycatch, 0)[:, None]
+        highest = self.population.max_f / shares.max(axis=1, keepdims=True)
+        return f_for_catch(beyond_it, np.where(left > TRACE_OF_F, left, 0), ~NO, highest)[0][:, 0]
+
+    def _shares(self, term: Term, stated: Array | None) -> Array:
         """The fleets' parts of a total, [replicate, fleet]."""
         scenario = self.manager.scenarios[0]
-        if self.instruction.shares is not None:
-            return self.instruction.shares
+        if stated is not None:
+            return stated
         if self.is_steered.sum() == 1 or (term is Term.F and scenario.all_fleets.states_f_shares):
             return self.plan.f_shares
         before, of = min(self.year, self.manager.first_projected), "f" if term is Term.F else "catch"
@@ -155,4 +208,4 @@ def _f_of_a_rule(rule: ControlRule, estimates: dict[str, Array]) -> Array:
     stock, limit = estimates[rule.trigger.quantity], rule.limit.amount
     if rule.limit.quantity != rule.trigger.quantity:
         limit = limit * ratio(stock, estimates[rule.limit.quantity])
-    return hockey_stick(stock, rule.f, rule.trigger.amount, limit, rule.ramp)
+    return hockey_stick(stock, rule.f.amount, rule.trigger.amount, limit, rule.ramp)

@@ -34,10 +34,13 @@ class Threshold(NamedTuple):
 
 
 class ControlRule(NamedTuple):
-    f: Array
+    f: Total
     trigger: Threshold
     limit: Threshold
     ramp: str
+    buffer: Array
+    buffers_the_catch: bool  # or else the F
+    sees_the_spawning: bool  # or else the stock as the year opens
 
 
 class OwnRule(NamedTuple):
@@ -89,6 +92,15 @@ class Instruction(NamedTuple):
     def is_advised(self) -> bool:
         return not self.management.is_direct
 
+    def sets_f(self, is_steered: Array) -> bool:
+        """In the model's own unit, as against a catch or an F as it is reported."""
+        match self.aim:
+            case ByFleet(terms=terms):
+                return all(term is Term.F for term, steered in zip(terms, is_steered, strict=True) if steered)
+            case Total(term=term) | ControlRule(f=Total(term=term)):
+                return term is Term.F
+        return True
+
     def is_assessed_in(self, year: int) -> Array:
         return (year - self.since) % self.management.assessment_interval == 0
 
@@ -99,3 +111,5 @@ class Plan:
     exposure: Array  # [scenario, year, cell]: what the sanctuaries leave of F
     fixed_f: Array  # [scenario, fleet]: of the bycatch fleets
     f_shares: Array  # [scenario, fleet]: as stated, or else even
+    ofl: list[Total]  # for each year, the F whose catch is the overfishing limit; empty if none is asked for
+    ofl_shares: Array | None

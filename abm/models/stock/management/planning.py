@@ -1,7 +1,7 @@
 """Resolve the history, decided harvests, a policy and a study's option into one plan."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -21,7 +21,7 @@ from abm.models.stock.management.plan import (
     Total,
 )
 from abm.models.stock.population.schedules import exposures
-from abm.models.stock.scenario.measures import Level
+from abm.models.stock.scenario.measures import Level, as_reported
 from abm.models.stock.scenario.policy import Harvest, Policy, Rule, by_year
 from abm.models.stock.scenario.stock import StockScenario
 
@@ -48,7 +48,17 @@ def resolve(scenarios: Sequence[StockScenario], choice: Choice, numbers: Sequenc
     for year in range(time.start, 1 + (time.end if choice.last_year is None else choice.last_year)):
         planner.add(year, chosen if year >= first_projected else own)  # `[policy]` fishes the gaps in the history
     f_shares = np.array([fleets.f_shares for fleets in planner.fleets])
-    return Plan(planner.instructions, exposures(scenarios, chosen.each), planner.fixed_f, f_shares)
+    limits = [scenario.limits.ofl for scenario in scenarios if scenario.limits.ofl]
+    years = time.years[: len(planner.instructions)] if limits else ()
+    ofl = [planner.total(Term.F, [limit.f for limit in limits], year) for year in years]
+    ofl_shares = _as_shares([limit.shares for limit in limits], scenarios[0].all_fleets)
+    return Plan(planner.instructions, exposures(scenarios, chosen.each), planner.fixed_f, f_shares, ofl, ofl_shares)
+
+
+def _as_shares(stated: Sequence[Mapping[str, float] | None], fleets: Iterable[str]) -> Array | None:
+    """[scenario, fleet], if they are stated."""
+    parts = np.array([[shares.get(name, 0.0) for name in fleets] for shares in stated if shares])
+    return parts / parts.sum(axis=1, keepdims=True) if len(parts) else None
 
 
 class _Policies:
@@ -75,11 +85,7 @@ class _Policies:
 
     @cached_property
     def shares(self) -> Array | None:
-        if self.first.shares is None:
-            return None
-        stated = [policy.shares or {} for policy in self.each]
-        parts = np.array([[shares.get(name, 0.0) for name in self.fleets] for shares in stated])
-        return parts / parts.sum(axis=1, keepdims=True)
+        return _as_shares([policy.shares for policy in self.each], self.fleets)
 
 
 class _Planner:
@@ -115,8 +121,12 @@ class _Planner:
         since = self.instructions[-1].since if goes_on else len(self.instructions)
         self.instructions.append(Instruction(source, aim, management, shares, since))
 
-    def _in_numbers(self, amounts: Sequence[float | str], year: int) -> Array:
-        return np.array([numbers.f(amount, year) for numbers, amount in zip(self.numbers, amounts, strict=True)])
+    def total(self, term: Term, amounts: Sequence[float | str], year: int) -> Total:
+        """From an amount as each scenario states it."""
+        if as_reported(amounts[0]) is not None:
+            return Total(Term.REPORTED, np.array([as_reported(amount) for amount in amounts]))
+        each = zip(self.numbers, amounts, strict=True)
+        return Total(term, np.array([numbers.f(amount, year) for numbers, amount in each]))
 
     def _recorded(self, year: int) -> ByFleet:
         """A fleet that leaves the year out did not fish in it."""
@@ -136,16 +146,16 @@ class _Planner:
         terms, amounts = [Term.F] * len(names), self.fixed_f.copy()
         for entries in zip(*schedules, strict=True):
             term = Term(entries[0].chosen_alternative()[0])
-            amount = self._in_numbers([getattr(entry, term) for entry in entries], year)
+            total = self.total(term, [getattr(entry, term) for entry in entries], year)
             if entries[0].fleet is None:
-                return Total(term, amount)
+                return total
             number = names.index(entries[0].fleet)
-            terms[number], amounts[:, number] = term, amount
+            terms[number], amounts[:, number] = total
         return ByFleet(tuple(terms), amounts)
 
     def _option(self, choice: Choice, year: int) -> Total | OwnRule:
         if isinstance(choice.option, Constant):
-            return Total(choice.option.term, self._in_numbers([choice.option.amount] * len(self.scenarios), year))
+            return self.total(choice.option.term, [choice.option.amount] * len(self.scenarios), year)
         assert choice.option is not None
         return OwnRule(choice.option)
 
@@ -156,16 +166,19 @@ class _Planner:
             return Total(Term.CATCH, np.array([policy.catch_t for policy in policies]))
         if policies[0].is_only_a_schedule:  # which has yet to begin
             return self._as_the_year_before()
-        return Total(Term.F, self._in_numbers([policy.f or 0.0 for policy in policies], year))
+        return self.total(Term.F, [policy.f or 0.0 for policy in policies], year)
 
     def _rule(self, rules: list[Rule], year: int) -> ControlRule:
         levels = [numbers.rule_levels(rule, year) for numbers, rule in zip(self.numbers, rules, strict=True)]
         triggers, limits = np.array(levels).T
         return ControlRule(
-            self._in_numbers([rule.f for rule in rules], year),
+            self.total(Term.F, [rule.f for rule in rules], year),
             Threshold(self.scenarios[0].level(rules[0].trigger).quantity, triggers),
             Threshold(self.scenarios[0].level(rules[0].limit).quantity, limits),
             rules[0].ramp,
+            buffer=np.array([rule.buffer_in(year) for rule in rules]),
+            buffers_the_catch=rules[0].buffer_on == "catch",
+            sees_the_spawning=rules[0].sees == "spawning",
         )
 
     def _as_the_year_before(self) -> Aim:

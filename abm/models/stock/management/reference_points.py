@@ -3,7 +3,8 @@
 import dataclasses
 from collections.abc import Mapping
 from functools import cache, cached_property
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -132,6 +133,7 @@ class LongRun:
             "yield_per_recruit_g": catch_t * GRAMS_PER_TONNE,
             "spawning_output": state.recruits * output,
             "landed_t": state.recruits * float(state.landed_t.sum()),
+            **({} if state.f_reported is None else {"f_reported": state.f_reported}),
         }
 
     def msy(self) -> Points:
@@ -143,6 +145,7 @@ class LongRun:
             lambda f: -self.at(f)["yield_t"], bounds=bounds, options={"xatol": 1e-7 * bounds[1]}
         )
         peak = max(self.at(grid[best]), self.at(refined.x), key=lambda point: point["yield_t"])
+        reported: dict[str, Any] = {"f_msy_reported": peak["f_reported"]} if "f_reported" in peak else {}
         return Points(
             b0_t=or_none(self.unfished.b0_t),
             r0=self.unfished.r0,
@@ -153,7 +156,21 @@ class LongRun:
             f_msy_is_max_f=peak["f"] >= self.max_f * (1 - 1e-6),
             unfished_spawning_output=self.unfished.b0,
             spawning_output_at_msy=peak["spawning_output"],
+            **reported,
         )
+
+    def reported(self, f: float) -> float:
+        """What this F comes to in the long run, as the assessment would state it."""
+        return self._equilibrium(f).f_reported or 0.0
+
+    def f_reported_as(self, wanted: float) -> float | None:
+        """None if no F up to `max_f` comes to that."""
+        if wanted <= self.reported(0.0):
+            return 0.0
+        for low, high in pairwise([0.0, *(self.max_f / 2.0 ** np.arange(6, -1, -1))]):
+            if self.reported(high) >= wanted:  # it may fall again, where the fleets take every old fish
+                return float(scipy.optimize.brentq(lambda f: self.reported(f) - wanted, low, high, xtol=1e-12))
+        return None
 
     def f_at(self, quantity: str, level: float) -> float | None:
         """The F that brings `spr` or a measure of the spawners down to a level; None if no F up to `max_f` does."""

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from abm.base.arrays import Array, ratio
+from abm.models.stock.management.weighting import EVENLY, Weighting
 from abm.models.stock.scenario.policy import LEVELS
 from abm.models.stock.scenario.stock import StockScenario
 
@@ -22,6 +23,7 @@ CHANCES_OF_HARM = (
 MEANS = (*CHANCES_OF_HARM, "p_rebuilt", "p_above_target_end", "mean_catch_t", "catch_variation", "depletion_end")
 
 
+MEASURES = ("f_reported", "ofl_t")  # which only some scenarios have
 ROUNDING = 1e-9  # fishing at the very limit is not overfishing
 
 
@@ -35,9 +37,12 @@ def events(scenario: StockScenario, series: Mapping[str, Array]) -> dict[str, Ar
     `series` holds [replicate, year], and under `thresholds` those of each year's regime.
     """
     projected = np.s_[:, -len(scenario.projected_years) :]
-    soft, hard, target, f_limit = series["thresholds"].swapaxes(0, 1)
+    soft, hard, target, f_limit, is_reported = series["thresholds"].swapaxes(0, 1)
     stock = {name: series[scenario.levels[name].quantity][projected] for name in LEVELS}
-    overfishing = _indicator(series["f"][projected] > f_limit * (1 + ROUNDING), f_limit)
+    f = series["f"][projected]
+    if is_reported.any():
+        f = np.where(is_reported, series["f_reported"][projected], f)
+    overfishing = _indicator(f > f_limit * (1 + ROUNDING), f_limit)
     if scenario.limits.overfishing is not None:  # an F that catches nothing, as on a closed coast, is none
         overfishing[series["catch_t"][projected] == 0] = 0
     return {
@@ -54,17 +59,8 @@ def _ever(happened: Array) -> Array:
     return np.where((happened == 1).any(axis=1), 1.0, happened.max(axis=1))
 
 
-def with_errors(each: Mapping[str, Array]) -> dict[str, Array]:
-    """The means over replicates, each followed by its standard error."""
-    figures = {}
-    for name, values in each.items():
-        figures[name] = values.mean(axis=0)
-        figures[f"{name}_se"] = values.std(axis=0, ddof=min(len(values) - 1, 1)) / np.sqrt(len(values))
-    return figures
-
-
-def chances_by_year(scenario: StockScenario, series: Mapping[str, Array]) -> dict[str, Array]:
-    return {"year": np.array(scenario.projected_years)} | with_errors(events(scenario, series))
+def chances_by_year(scenario: StockScenario, series: Mapping[str, Array], weighting: Weighting) -> dict[str, Array]:
+    return {"year": np.array(scenario.projected_years)} | weighting.with_errors(events(scenario, series))
 
 
 def outcomes(scenario: StockScenario, series: Mapping[str, Array]) -> dict[str, Array]:
@@ -97,17 +93,20 @@ def outcomes(scenario: StockScenario, series: Mapping[str, Array]) -> dict[str, 
         "p_below_hard_after": after_the_last_catch("hard"),
         "rebuild_year": np.where((rebuilt == 1).any(axis=1), years[0] + (rebuilt == 1).argmax(axis=1), np.inf),
         **end_and_any("p_overfishing"),
+        **{f"mean_{name}": series[name][:, -len(years) :].mean(axis=1) for name in MEASURES if name in series},
     }
 
 
-def risk_figures(scenario: StockScenario, series: Mapping[str, Array]) -> dict[str, float]:
+def risk_figures(
+    scenario: StockScenario, series: Mapping[str, Array], weighting: Weighting = EVENLY
+) -> dict[str, float]:
     """The means of the outcomes, and the median year."""
     figures = {}
     for name, values in outcomes(scenario, series).items():
         if name == "rebuild_year":
-            figures["rebuild_year_median"], figures["rebuild_year_median_se"] = _median(values)
+            figures["rebuild_year_median"], figures["rebuild_year_median_se"] = _median(values, weighting)
         else:
-            figures |= {column: float(value) for column, value in with_errors({name: values}).items()}
+            figures |= {column: float(value) for column, value in weighting.with_errors({name: values}).items()}
     return figures
 
 
@@ -131,10 +130,10 @@ def supplied_the_record(scenario: StockScenario, series: Mapping[str, Array]) ->
     return series["shortfall_t"][:, np.isin(scenario.time.years, scenario.history_years)].sum(axis=1) == 0
 
 
-def _median(years: Array) -> tuple[float, float]:
+def _median(years: Array, weighting: Weighting) -> tuple[float, float]:
     """With its standard error, from the order statistics one error either side. NaN if most never get there."""
-    reach = min(0.5 / np.sqrt(len(years)), 0.5)
-    low, middle, high = np.quantile(years, [0.5 - reach, 0.5, 0.5 + reach], method="inverted_cdf")
+    reach = min(0.5 / np.sqrt(weighting.replicates(years)), 0.5)
+    low, middle, high = weighting.among(years, [0.5 - reach, 0.5, 0.5 + reach])
     if np.isinf(middle):
         return np.nan, np.nan
     return float(middle), float(middle - low if np.isinf(high) else (high - low) / 2)

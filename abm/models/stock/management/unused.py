@@ -8,7 +8,7 @@ from abm.models.stock.management.choice import AS_WRITTEN, Choice, Constant, Ter
 from abm.models.stock.management.plan import Aim, ByFleet, Instruction, Source, Total
 from abm.models.stock.management.planning import resolve
 from abm.models.stock.scenario.management_checks import stated_fs
-from abm.models.stock.scenario.measures import ReferenceF
+from abm.models.stock.scenario.measures import REPORTED, ReferenceF
 from abm.models.stock.scenario.policy import STANDING_KEYS, Policy
 from abm.models.stock.scenario.stock import StockScenario
 
@@ -16,11 +16,15 @@ from abm.models.stock.scenario.stock import StockScenario
 def unused_management_keys(scenario: StockScenario, choices: Sequence[Choice]) -> dict[str, str]:
     """Each with the reason."""
     unused = _unused_in_policies(scenario, choices)
+    if all(choice.name is None for choice in choices):
+        unused["projection.compare_own"] = "no [policies] are compared"
     coast, policies = scenario.coast, [choice.policy_of(scenario) for choice in choices]
     if not (coast.sanctuaries or any(policy.sanctuaries for policy in policies)):
         unused["fishery.effort"] = "no sanctuary is closed"
         if coast.cells == 1 or not (coast.diffusion or scenario.recruitment.dispersal):
             unused["coast.length"] = "there is no sanctuary or movement to measure along it"
+    if len(scenario.all_fleets.steered) == 1:
+        unused["limits.ofl.shares"] = "there is one fleet to steer"
     shares_follow_the_past = len(scenario.all_fleets.steered) > 1 and scenario.history_years
     if not shares_follow_the_past and "F_recent" not in points_named(scenario, choices):
         unused["fishery.recent_years"] = "neither F_recent nor any fleet's share is taken from the history"
@@ -31,7 +35,8 @@ def points_named(scenario: StockScenario, choices: Sequence[Choice] = ()) -> lis
     """The reference Fs that the options or the scenario's tables state in words."""
     options = [choice.option.amount for choice in choices if isinstance(choice.option, Constant)]
     stated = [*options, *(f for _, f in stated_fs(scenario))]
-    return list(dict.fromkeys(ReferenceF.of(f).point for f in stated if isinstance(f, str)))
+    points = [ReferenceF.of(f).point for f in stated if isinstance(f, str)]
+    return [point for point in dict.fromkeys(points) if point != REPORTED]
 
 
 def _unused_in_policies(scenario: StockScenario, choices: Sequence[Choice]) -> dict[str, str]:
@@ -68,6 +73,11 @@ def _unused_in(scenario: StockScenario, policy: Policy, followed: list[Instructi
     elif all(isinstance(one.aim, ByFleet) for one in followed):
         yield "shares", "every year is listed fleet by fleet"
 
+    if policy.rule and not (policy.rule.buffer or policy.rule.buffer_from_year):
+        yield "rule.buffer_on", "the rule has no buffer"
+    if not scenario.stock.spawns_late:
+        yield "rule.sees", "the stock spawns as the year opens"
+
     advised = [one.aim for one in followed if one.is_advised]
     if not advised:
         directly = "every year's harvest is set directly, and not advised"
@@ -81,7 +91,7 @@ def _unused_in(scenario: StockScenario, policy: Policy, followed: list[Instructi
 def _is_a_stated_catch(scenario: StockScenario, aim: Aim) -> bool:
     if isinstance(aim, ByFleet):
         return Term.F not in np.array(aim.terms)[scenario.all_fleets.is_steered]
-    return isinstance(aim, Total) and aim.term is not Term.F
+    return isinstance(aim, Total) and aim.term in (Term.CATCH, Term.LANDED)
 
 
 def _is_same(one: Aim, other: Aim) -> bool:

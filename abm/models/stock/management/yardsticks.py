@@ -2,9 +2,10 @@
 
 import hashlib
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from itertools import groupby
 
 import numpy as np
 
@@ -18,14 +19,15 @@ from abm.models.stock.management.reference_points import LongRun, long_run_f_sha
 from abm.models.stock.management.regime import Regime, Regimes
 from abm.models.stock.population.build import build_population
 from abm.models.stock.population.equilibrium import NoSteadyState
-from abm.models.stock.results import Points, RegimePoints
-from abm.models.stock.scenario.measures import Level, ReferenceF
+from abm.models.stock.results import Balance, Points, RegimePoints
+from abm.models.stock.scenario.measures import REPORTED, Level, ReferenceF, as_reported
 from abm.models.stock.scenario.policy import Policy, Rule
 from abm.models.stock.scenario.stock import StockScenario
 
 KEPT = 4096  # solutions: every batch and policy of a study asks for the same ones, for each of a batch's draws
-NO_SAY = {"name", "sources", "uncertainty", "policies", "limits", "projection", "assessment", "scale"}
+NO_SAY = {"name", "sources", "uncertainty", "policies", "limits", "projection", "scale"}
 NO_PEAK = 'yield has no peak under fishery.max_f, so there is no F_MSY or B_MSY; give "F40%", say, or a share of B0'
+F_LIMIT, IS_REPORTED = 3, 4  # rows of the thresholds, after the three levels
 NO_SUCH_SPR = "no F from 0 to fishery.max_f leaves that share of the spawning per recruit"
 
 
@@ -62,6 +64,16 @@ def _f_at_spr(keyed: _ByContent, regime: Regime, spr: float) -> float | None:
 
 
 @lru_cache(maxsize=KEPT)
+def _reported(keyed: _ByContent, regime: Regime, f: float) -> float:
+    return LongRun(keyed.scenario, regime, _f_shares(keyed)).reported(f)
+
+
+@lru_cache(maxsize=KEPT)
+def _f_reported_as(keyed: _ByContent, regime: Regime, wanted: float) -> float | None:
+    return LongRun(keyed.scenario, regime, _f_shares(keyed)).f_reported_as(wanted)
+
+
+@lru_cache(maxsize=KEPT)
 def _f_recent(keyed: _ByContent) -> float:
     return float(past_ledger(keyed.scenario).series()["f"][0, -keyed.scenario.fishery.recent_years :].mean())
 
@@ -95,10 +107,27 @@ class Yardsticks(PlainNumbers):
         multiplier, point, spr = ReferenceF.of(stated)
         if point == "F_MSY":
             return multiplier * self._at_msy("f_msy", year)
+        if point == REPORTED:  # in the long run; a plan meets it year by year
+            f = _f_reported_as(self._keyed, self.regimes.in_year(year), multiplier)
+            return self._lacking(f"no F up to fishery.max_f comes to {stated}", year) if f is None else f
         if spr is None:
             return multiplier * _f_recent(self._keyed)
         f = _f_at_spr(self._keyed, self.regimes.in_year(year), spr)
         return self._lacking(f"{point}: {NO_SUCH_SPR}", year) if f is None else multiplier * f
+
+    def reported(self, stated: float | str, year: int) -> float:
+        """The same F in the long run, as the assessment would state it."""
+        if (given := as_reported(stated)) is not None:
+            return given
+        f = self.f(stated, year)
+        return f if math.isnan(f) else _reported(self._keyed, self.regimes.in_year(year), f)
+
+    def balance(self, stated: float | str, year: int) -> Balance | None:
+        f = self.f(stated, year)
+        try:
+            return None if math.isnan(f) else Balance.of(self.long_run(year).at(f))
+        except InputError:  # the stock has no long run
+            return None
 
     def amount(self, level: Level, year: int) -> float:
         """In the unit of `level.quantity`. NaN for a share of a B0 that the stock does not have."""
@@ -119,17 +148,31 @@ class Yardsticks(PlainNumbers):
     def _unfished(self) -> dict[str, float]:
         return unfished_amounts(self.scenario)
 
-    def thresholds(self) -> Array:
-        """[4, projected year]: the soft limit, the hard limit, the target, and the F of overfishing."""
-        limits, years = self.scenario.limits, self.scenario.projected_years
+    def thresholds(self, set_as_f: Collection[int] = ()) -> Array:
+        """[5, projected year]: the soft and hard limits, the target, the F of overfishing, and 1 if that is reported.
+
+        `set_as_f` are the years whose fishing is set as an F in the model's own unit.
+        """
+        limit, years = self.scenario.limits.overfishing, self.scenario.projected_years
         levels = self.scenario.levels.values()
-        overfishing = math.nan if limits.overfishing is None else limits.overfishing
-        follow_the_regime = isinstance(overfishing, str) or any(level.unit == "B_MSY" for level in levels)
-        found = np.empty((len(levels) + 1, len(years)))
+        follow_the_regime = isinstance(limit, str) or any(level.unit == "B_MSY" for level in levels)
+        found = np.empty((len(levels) + 2, len(years)))
         for span in self.regimes.spans(years) if follow_the_regime else [years]:
-            amounts = [*(self.amount(level, span.start) for level in levels), self.f(overfishing, span.start)]
-            found[:, span.start - years.start : span.stop - years.start] = np.array(amounts)[:, None]
+            amounts = [self.amount(level, span.start) for level in levels]
+            for is_set_as_f, alike in groupby(span, lambda year: year in set_as_f):
+                columns = [year - years.start for year in alike]
+                found[:, columns] = np.array([*amounts, *self._f_limit(span.start, is_set_as_f)])[:, None]
         return found
+
+    def _f_limit(self, year: int, is_set_as_f: bool) -> tuple[float, bool]:
+        """A number is in its own unit. F_MSY and the like are in the assessment's, unless F was set in the model's."""
+        limit = self.scenario.limits.overfishing
+        if not isinstance(limit, str):
+            return math.nan if limit is None else limit, False
+        point = ReferenceF.of(limit).point
+        if point == REPORTED or (self.scenario.fishery.reported_f and point != "F_recent" and not is_set_as_f):
+            return self.reported(limit, year), True
+        return self.f(limit, year), False
 
     def points_by_regime(self) -> list[RegimePoints]:
         """For each run of years that share a regime with a steady state, in order."""
@@ -179,8 +222,17 @@ def unfished_amounts(scenario: StockScenario) -> dict[str, float]:
 
 
 def thresholds(scenarios: Sequence[StockScenario], choice: Choice) -> Array:
-    """[scenario, 4, projected year]"""
-    return np.array([Yardsticks(scenario, choice.policy_of(scenario)).thresholds() for scenario in scenarios])
+    """[scenario, 5, projected year]"""
+    set_as_f = years_set_as_f(scenarios[0], choice)
+    return np.array([Yardsticks(one, choice.policy_of(one)).thresholds(set_as_f) for one in scenarios])
+
+
+def years_set_as_f(scenario: StockScenario, choice: Choice) -> frozenset[int]:
+    """It matters only where F has a second unit."""
+    if scenario.fishery.reported_f is None:
+        return frozenset()
+    each = zip(scenario.time.years, resolve([scenario], replace(choice, last_year=None)).instructions, strict=True)
+    return frozenset(year for year, instruction in each if instruction.sets_f(scenario.all_fleets.is_steered))
 
 
 def plan_for(scenarios: Sequence[StockScenario], choice: Choice) -> Plan:

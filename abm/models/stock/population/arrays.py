@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -199,6 +199,12 @@ class Population(Dynamics):
     initial: Array  # [r, cell, group, class]
     earlier_recruits: Array  # [r, cell]: arrivals in the year before the start, less the last step's
     earlier_spawners: Array  # [r, cell]: the parents of recruits that are still too young to count
+
+    def rescaled(self, factor: Array) -> "Population":
+        """With an unfished stock so many times the size, [r, 1]."""
+        sizes = ("r0", "unfished_numbers", "unfished_output", "unfished_opening_output", "unfished_opening_biomass_t")
+        changes = {name: factor * getattr(self, name) for name in (*sizes, "known_recruits")}
+        return replace(self, **changes, b0_t=factor[:, 0] * self.b0_t)
 
 
 def along_the_coast(f: Array, exposure: Array) -> Array:

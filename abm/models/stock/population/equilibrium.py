@@ -12,6 +12,7 @@ import scipy
 from abm.base.arrays import Array
 from abm.base.errors import InputError
 from abm.models.stock.population.arrays import Dynamics, alive_at_spawning, along_the_coast, in_cells
+from abm.models.stock.population.reported import reported_f
 
 TOLERANCE = 1e-10
 MOST_ROUNDS = 1000
@@ -35,6 +36,7 @@ class Equilibrium:
     spawning_biomass_t: Array
     catch_t: Array  # [fleet, cell], in the year
     landed_t: Array
+    f_reported: float | None  # where the scenario says how F is reported
 
 
 def equilibrium(population: Dynamics, f: Array, exposure: Array, strengths: Sequence[float]) -> Equilibrium:
@@ -48,7 +50,7 @@ def equilibrium(population: Dynamics, f: Array, exposure: Array, strengths: Sequ
     # step; and of effort, a row for each fleet if they follow the fish.
     arriving, crowded, fished = slice(len(steps)), slice(len(steps), 2 * len(steps)), slice(2 * len(steps), None)
 
-    most = sum(strengths) if len(strengths) > 1 else None
+    most = sum(strengths) if len(strengths) > 1 and not structure.is_relative else None
 
     def effort(numbers: Array) -> Array:
         return population.fleet_exposure(0, numbers, exposure.reshape(1, -1))[:, 0] / structure.cells
@@ -62,7 +64,8 @@ def equilibrium(population: Dynamics, f: Array, exposure: Array, strengths: Sequ
         f_by_cell = along_the_coast(f[None], structure.cells * guess[fished, None])
         fishing = np.concatenate([population.fishing_mortality(f_by_cell, step) for step in steps.tolist()], axis=1)
         crowding = population.crowding_mortality(guess[crowded] * unfished, steps)[0]
-        fates = population.fates(0, at_age.natural + crowding[..., None, None], fishing)
+        natural = at_age.natural + crowding[..., None, None]
+        fates = population.fates(0, natural, fishing)
         numbers = _per_recruit(population, arrivals, fates.survive)
         spawning = alive_at_spawning(numbers, numbers * fates.survive, fates.spawn_first)
         output = population.spawning_output(0, spawning)
@@ -96,6 +99,9 @@ def equilibrium(population: Dynamics, f: Array, exposure: Array, strengths: Sequ
         spawning_biomass_t=(season * population.spawning_biomass_t(0, spawning)).sum(axis=0),
         catch_t=in_cells(caught, at_age.catch_weight_t).sum(axis=1),
         landed_t=in_cells(caught, at_age.landed_weight_t).sum(axis=1),
+        f_reported=reported_f(population, 0, numbers, natural, fates, f[None]).item()
+        if structure.reported_basis
+        else None,
     )
 
 

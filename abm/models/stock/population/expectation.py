@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from abm.base.arrays import Array
+from abm.base.arrays import Array, ratio
 from abm.models.stock.population.arrays import Dynamics, Fates, Population, Step, alive_at_spawning
 
 
@@ -11,6 +11,10 @@ class Nursery:
 
     def __init__(self, population: Population) -> None:
         self._waiting = (population.earlier_spawners,) * max(population.structure.first_age_steps - 1, 0)
+
+    def rescale(self, factor: Array) -> None:
+        """In step with B0, [r], so that their depletion stays what it was."""
+        self._waiting = tuple(factor[:, None] * spawners for spawners in self._waiting)
 
     def parents_of_next_recruits(self, spawners: Array) -> Array:
         """Takes this step's spawners."""
@@ -26,10 +30,25 @@ def expected_fates(population: Dynamics, year: int, step: int, numbers: Array, f
 
 def expected_spawners(population: Dynamics, year: int, numbers: Array, f_by_cell: Array) -> Array:
     """In the year's first step."""
+    return population.spawners(year, _alive_to_spawn(population, year, numbers, f_by_cell))
+
+
+def spawners_to_come(population: Dynamics, year: int, numbers: Array, f_by_cell: Array) -> dict[str, Array]:
+    """Each measure of them, [r], as a yearly stock's time series will show it under this F."""
+    spawning = _alive_to_spawn(population, year, numbers, f_by_cell)
+    output, biomass_t = population.spawning_output(year, spawning), population.spawning_biomass_t(year, spawning)
+    return {
+        "depletion": ratio(output.sum(axis=1), population.b0),
+        "spawning_biomass_t": biomass_t.sum(axis=1),
+        "spawning_output": output.sum(axis=1),
+    }
+
+
+def _alive_to_spawn(population: Dynamics, year: int, numbers: Array, f_by_cell: Array) -> Array:
     if not population.spawns_late:
-        return population.spawners(year, numbers)
+        return numbers
     fates = expected_fates(population, year, 0, numbers, f_by_cell)
-    return population.spawners(year, alive_at_spawning(numbers, numbers * fates.survive, fates.spawn_first))
+    return alive_at_spawning(numbers, numbers * fates.survive, fates.spawn_first)
 
 
 def recruits_at_the_start(population: Population, year: int) -> bool:

@@ -35,7 +35,10 @@ def terms_of(recruitment: Recruitment) -> list[Term]:
         return [Term(laws.in_proportion, (), recruitment)]
     if recruitment.models is None:
         (key,) = recruitment.given(*laws.CURVES)
-        return [Term(laws.CURVES[key], (float(getattr(recruitment, key)),), recruitment)]
+        terms = [Term(laws.CURVES[key], (float(getattr(recruitment, key)),), recruitment)]
+        if recruitment.constant_from:
+            terms.append(Term(laws.constant, (1.0,), recruitment, recruitment.constant_from.multiplier, model=1))
+        return terms
     return [term for number, model in enumerate(recruitment.models) for term in _terms(recruitment, number, model)]
 
 
@@ -56,8 +59,11 @@ def _terms(recruitment: Recruitment, number: int, model: RecruitmentModel) -> li
 
 
 def lasting_strengths(recruitment: Recruitment, year: int, shift: float) -> tuple[float, ...]:
-    """Each term's mean, if the models kept the chances that they have in this year."""
-    chances = recruitment.chances_in(year)
+    """Each term's mean, if the models kept the chances that they have in this year.
+
+    A curve is what lasts, even where a constant stands in for it.
+    """
+    chances = [1.0, 0.0] if recruitment.constant_from else recruitment.chances_in(year)
     return tuple(shift * chances[term.model] * term.mean for term in terms_of(recruitment))
 
 
@@ -100,7 +106,7 @@ class YearClasses:
     @cached_property
     def _chances(self) -> Array:
         """[scenario, year, model]"""
-        years = self.years.tolist() if self.are_picked else [0]
+        years = self.years.tolist() if self.are_picked or self.tables[0].constant_from else [0]
         return np.array([[table.chances_in(year) for year in years] for table in self.tables])
 
     def _of_each(self, terms: Sequence[Term], key: str) -> Array:

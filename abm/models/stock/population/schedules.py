@@ -14,10 +14,7 @@ from abm.models.stock.population.at_age import at_age_by_year, length_cm
 from abm.models.stock.population.recruitment import terms_of
 from abm.models.stock.population.structure import structure_of
 from abm.models.stock.scenario.policy import Policy
-from abm.models.stock.scenario.recruitment import Known
 from abm.models.stock.scenario.stock import StockScenario
-
-NONE_KNOWN = Known()
 
 
 def build_schedules(scenario: StockScenario) -> Schedules:
@@ -36,7 +33,7 @@ def build_schedules(scenario: StockScenario) -> Schedules:
     closed = tuple(1.0 if month in scenario.fishery.closed_months else 0.0 for month in range(1, 13))
     hops = coastline.diffusion / structure.steps / max((coastline.length / structure.cells) ** 2, 1e-100)
     habitat = coastline.habitat_shares(structure.cells)
-    known, counted_years = recruitment.known or NONE_KNOWN, np.array(structure.years) + 1
+    known, counted_years = _known_recruits(scenario), range(structure.years.start + 1, structure.years.stop + 1)
     return Schedules(
         structure=structure,
         at_age=at_age_by_year(scenario, structure),
@@ -49,10 +46,21 @@ def build_schedules(scenario: StockScenario) -> Schedules:
         habitat=habitat[None],
         larval_weights=_larval_weights(scenario, habitat)[None],
         curve_parameters=np.array([[term.parameters for term in terms_of(recruitment)]]),
-        known_recruits=known.in_years("recruits", counted_years, 0.0)[None],
-        is_known=np.isin(counted_years, known.years)[None],
+        known_recruits=np.array([[known.get(year, 0.0) for year in counted_years]]),
+        is_known=np.array([[year in known for year in counted_years]]),
         transition=transition(np.full(structure.cells - 1, hops), habitat)[None],
     )
+
+
+def _known_recruits(scenario: StockScenario) -> dict[int, float]:
+    """Those of age 0 enter after the stock has been set to its assessed numbers, so they are taken from them here."""
+    numbers, known, found = scenario.assessed_numbers, scenario.recruitment.known, {}
+    if numbers and scenario.first_age_steps == 0:
+        by_sex, first_projected = (numbers.at_age, numbers.male_at_age), scenario.projected_years.start
+        for row, year in enumerate(numbers.years):
+            if year < first_projected and scenario.is_estimated(year):
+                found[year] = sum(rows[row][0] for rows in by_sex if rows)
+    return found | (dict(zip(known.years, known.recruits, strict=True)) if known else {})
 
 
 def exposures(scenarios: Sequence[StockScenario], policies: Sequence[Policy]) -> Array:

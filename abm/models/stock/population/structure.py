@@ -28,11 +28,15 @@ class Structure:
     is_relative: bool  # so that they take depletion, and give a share of R0
     per_head: bool  # so that they take the number of breeders, and not their output
     has_depletion: bool
+    is_held: bool  # to an assessment's numbers, in its past
     moves: bool
     exponential_spawning: bool
     has_catch_weights: bool  # or discards
     has_fecundity: bool
     output_in_tonnes: bool
+    reported_basis: str | None  # of `fishery.reported_f`
+    reported_classes: range
+    has_ofl: bool
 
     @property
     def groups(self) -> int:
@@ -62,9 +66,13 @@ def structure_of(scenario: StockScenario) -> Structure:
         is_relative=scenario.recruitment.has_a_curve,
         per_head=scenario.recruitment.is_per_head,
         has_depletion=scenario.has_depletion,
+        is_held=scenario.assessed_numbers is not None,
         moves=scenario.coast.diffusion > 0 and scenario.coast.cells > 1,
         exponential_spawning=scenario.stock.spawning_survival == "exponential",
         has_catch_weights=any(fleet.given("catch_weight", "retention") for fleet in scenario.all_fleets.values()),
         has_fecundity=scenario.fecundity is not None,
         output_in_tonnes=scenario.output_unit == "t",
+        reported_basis=scenario.fishery.reported_f.basis if scenario.fishery.reported_f else None,
+        reported_classes=scenario.reported_classes,
+        has_ofl=scenario.limits.ofl is not None,
     )

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 
 from abm.base.dotted_keys import Keys, is_within, split_key
 from abm.base.words import joined
+from abm.models.stock.scenario.as_imported import departures
 from abm.models.stock.scenario.by_age import VARIANTS
 from abm.models.stock.scenario.coast_cautions import odd_coast
 from abm.models.stock.scenario.management_checks import stated_fs
+from abm.models.stock.scenario.policy import by_year
 from abm.models.stock.scenario.stock import StockScenario
 from abm.tables.source import TableFile
 
@@ -28,7 +30,7 @@ def likely_mistakes(scenario: StockScenario) -> Iterator[str]:
         yield "recruitment.shift: it comes before time.start, but the starting stock is that of the earlier regime"
     highest: dict[str, float] = {}
     for path, f in stated_fs(scenario):
-        if not (isinstance(f, str) or path == ("limits", "overfishing")):
+        if not (isinstance(f, str) or path[0] == "limits"):
             table = ".".join(path[: 2 if path[0] == "policies" else 1])
             highest[table] = max(highest.get(table, 0), f)
     for table, f in highest.items():
@@ -42,6 +44,7 @@ def likely_mistakes(scenario: StockScenario) -> Iterator[str]:
             key = scenario.all_fleets.key(name, "selectivity.age")
             yield f"{key} is above stock.plus_age, so nothing can be caught; ages are in years"
     yield from odd_coast(scenario)
+    yield from departures(scenario)
 
 
 def _odd_schedules(scenario: StockScenario) -> Iterator[str]:
@@ -49,16 +52,20 @@ def _odd_schedules(scenario: StockScenario) -> Iterator[str]:
     if late := decided.difference(scenario.time.years):
         yield f"fishery.schedule: {min(late)} is not among the years simulated"
     for key, policy in scenario.all_policies.items():
-        listed = {entry.year for entry in policy.schedule or ()}
-        if both := listed & decided:
-            yield f"{key}.schedule: {min(both)} is decided by fishery.schedule or --fixed-catch, which takes its place"
         if not policy.is_only_a_schedule:
             continue
-        begins = min(listed)
+        begins = min(entry.year for entry in policy.schedule or ())
         if waiting := [year for year in range(scenario.projected_years.start, begins) if year not in decided]:
             is_the_start = waiting[0] == scenario.time.start
             before = f"the start's F of {scenario.initial.f or 0:g}" if is_the_start else "the year before"
             yield f"{key}.schedule: it begins in {begins}, so the years from {waiting[0]} until then repeat {before}"
+
+
+def decided_elsewhere(scenario: StockScenario) -> Iterator[str]:
+    decided = by_year(scenario.fishery.schedule)
+    for key, policy in scenario.all_policies.items():
+        if both := [year for year, own in by_year(policy.schedule).items() if decided.get(year, own) != own]:
+            yield f"{key}.schedule: {min(both)} is decided by fishery.schedule or --fixed-catch, which takes its place"
 
 
 def _odd_weights(scenario: StockScenario) -> Iterator[str]:

@@ -14,13 +14,15 @@ from abm.models.model import FileReader
 from abm.models.stock.scenario.life_history import Stock
 from abm.tables import words
 from abm.tables.along_coast import read_along_coast
-from abm.tables.by_age import LONG_RUN, read_column_by_age, read_rows_by_age
+from abm.tables.by_age import LONG_RUN, Block, read_column_by_age, read_rows_by_age
 from abm.tables.catch import read_catch
 from abm.tables.columns import read_columns
 from abm.tables.source import TableFile, naming, note_how_read, split_options
 
 GRAMS_IN = {"g|grams?": 1.0, "kgs?|kilograms?": GRAMS_PER_KG, "t|tonnes?": GRAMS_PER_TONNE}
 FISH_IN = {"thousands?|1?000s?": 1e3, "millions?": 1e6, "billions?": 1e9}
+NUMBERS = "numbers?|n|abundance"
+BY_SEX = {False: "at_age", True: "male_at_age"}
 OPTIONS_OF_CATCHES = ("sum", "dates", "missing", "from_year", "to_year", "year_column", "cv_column")
 
 
@@ -89,15 +91,27 @@ def as_timeline(by_year: Mapping[Any, dict[str, Any]]) -> dict[str, Any]:
 
 def read_numbers(place: str, table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
     source, rest = _source(table, place)
-    heading, blocks, remarks = read_column_by_age(source, "numbers?|n|abundance", _ages(scenario))
+    heading, blocks, remarks = read_column_by_age(source, NUMBERS, _ages(scenario))
     if len({block.year for block in blocks}) > 1:
         raise InputError(
             f"{source.file}: column {heading!r} has several years; choose one, as where = {{ year = 2024 }}"
         )
     scale = _scale(source, heading, FISH_IN) or 1.0
     note_how_read(source, [f"initial.numbers from column {heading!r}, in units of {scale:,.0f} fish", *remarks])
-    keys = {False: "at_age", True: "male_at_age"}
-    return {keys[block.is_male]: [scale * x for x in values] for block, values in blocks.items()} | rest
+    return {BY_SEX[block.is_male]: [scale * x for x in values] for block, values in blocks.items()} | rest
+
+
+def read_assessed_numbers(place: str, table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
+    source, rest = _source(table, place)
+    heading, blocks, remarks = read_column_by_age(source, NUMBERS, _ages(scenario))
+    years = sorted({block.year for block in blocks if isinstance(block.year, int)})
+    sexes = sorted({False} | {block.is_male for block in blocks})
+    if set(blocks) != {Block(is_male, year) for is_male in sexes for year in years}:
+        raise InputError(f"{source.file}: needs a column headed year, and column {heading!r} for each year and sex")
+    scale = _scale(source, heading, FISH_IN) or 1.0
+    note_how_read(source, [f"{place} from column {heading!r}, in units of {scale:,.0f} fish", *remarks])
+    rows = {BY_SEX[is_male]: [[scale * x for x in blocks[Block(is_male, year)]] for year in years] for is_male in sexes}
+    return {"years": years} | rows | rest
 
 
 def read_draws(place: str, table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
@@ -154,6 +168,7 @@ FILE_READERS: dict[Keys, FileReader] = {
     ("coast", "habitat"): read_habitat,
     ("initial", "numbers"): read_numbers,
     ("initial", "draws"): read_draws,
+    ("assessment", "numbers"): read_assessed_numbers,
     ("recruitment", "known"): read_known_recruits,
     **{split_key(key): partial(_read_by_age, headings) for key, headings in USUAL_HEADINGS.items()},
 }

@@ -58,6 +58,28 @@ class Fleet(Table):
         return 1.0 if self.discard_mortality is None else self.discard_mortality
 
 
+class ReportedF(Table):
+    """How an assessment states a year's F. Results then have `f_reported`, and any F may be `"0.28 reported"`."""
+
+    basis: Literal["biomass", "numbers", "mean", "weighted", "apical"]
+    """Catch over biomass or over numbers; the mean of Z - M over ages, plain or by numbers; or all fleets' F summed."""
+    from_age: Annotated[int, Range(at_least=0, whole=True)] | None = None
+    """The youngest age of that stock, or of that mean. The youngest of all if not given."""
+    to_age: Annotated[int, Range(at_least=0, whole=True)] | None = None
+    """Likewise the oldest."""
+
+    @model_validator(mode="after")
+    def _has_ages(self) -> Self:
+        if self.basis == "apical" and (given := self.given("from_age", "to_age")):
+            raise BadKey(given[0], 'has no meaning with basis = "apical"')
+        return self
+
+    def classes(self, youngest: int, oldest: int) -> range:
+        """Among those of a stock with these ages."""
+        last = oldest if self.to_age is None else min(self.to_age, oldest)
+        return range(max((self.from_age or 0) - youngest, 0), last - youngest + 1)
+
+
 class Fishery(Table):
     """What all fleets share. A single fleet's `selectivity` and `history` can go here, in place of `[fleets]`.
 
@@ -77,6 +99,7 @@ class Fishery(Table):
     """Months without fishing. F is the yearly rate while the season is open."""
     recent_years: Annotated[int, Range(at_least=1, whole=True)] = 3
     """How many of the history's last years give the fleets' shares, where none are stated, and F_recent."""
+    reported_f: ReportedF | None = None
     history: History | None = None
     schedule: tuple[Harvest, ...] | None = None
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -17,6 +17,12 @@ def require_named_by_year(key: str, names: Iterable[str]) -> None:
     for name in names:
         if not re.fullmatch(r"0|-?[1-9][0-9]{0,8}", name):
             raise BadKey(f"{key}.{name}", "must be named after a year")
+
+
+def in_force(from_year: Mapping[str, float] | None, year: int, at_first: float) -> float:
+    """The latest of some changes, named by their years."""
+    changes = [(int(first), value) for first, value in (from_year or {}).items() if int(first) <= year]
+    return max(changes)[1] if changes else at_first
 
 
 class Yearly(Table):

@@ -2,21 +2,23 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from abm.base.dotted_keys import Keys
+from abm.base.errors import InputError
 from abm.base.typed_tables import BadKey
 from abm.models.stock.scenario.fishery import Fishery
-from abm.models.stock.scenario.measures import Level, ReferenceF
+from abm.models.stock.scenario.measures import REPORTED, Level, ReferenceF
 from abm.models.stock.scenario.policy import Harvest, Policy
 from abm.models.stock.scenario.tables import StockTables
 
 
 def check_management(scenario: StockTables) -> None:
     for key, policy in scenario.all_policies.items():
-        if policy.shares is not None and set(policy.shares) != set(scenario.all_fleets.steered):
-            raise BadKey(f"{key}.shares", f"must name each of {', '.join(scenario.all_fleets.steered)}, and no other")
+        _check_shares(scenario, f"{key}.shares", policy.shares)
+        if policy.rule and policy.rule.sees == "spawning" and scenario.time.steps_per_year > 1:
+            raise BadKey(f"{key}.rule.sees", '"spawning" needs yearly steps')
         scenario.coast.require_on_it(f"{key}.sanctuaries", policy.sanctuaries or ())
         if policy.closed_from is not None and policy.closed_from <= max(scenario.history_years, default=-math.inf):
             raise BadKey(f"{key}.closed_from", "is within the history; a past closure belongs in [coast]")
@@ -27,6 +29,7 @@ def check_management(scenario: StockTables) -> None:
             if level.unit == "t total":
                 raise BadKey(f"{key}.rule.{name}", "must be a level of the spawners, not of total biomass")
             _check_level(scenario, f"{key}.rule.{name}", level)
+    _check_shares(scenario, "limits.ofl.shares", scenario.limits.ofl.shares if scenario.limits.ofl else None)
     for name, level in scenario.levels.items():
         _check_level(scenario, f"limits.{name}", level)
     for path, table in tables_with_schedules(scenario).items():
@@ -37,6 +40,13 @@ def check_management(scenario: StockTables) -> None:
     in_words = [scenario.policy.f, *((rule.f, rule.trigger, rule.limit) if rule else ())]
     if any(isinstance(value, str) for value in in_words) and scenario.history_gaps:
         raise BadKey("policy", f"must be in plain numbers, as it fishes {scenario.history_gaps[0]} of the history")
+
+
+def _check_shares(scenario: StockTables, key: str, shares: Mapping[str, float] | None) -> None:
+    if shares is not None and not any(shares.values()):
+        raise BadKey(key, "must have a value above 0")
+    if shares is not None and set(shares) != set(scenario.all_fleets.steered):
+        raise BadKey(key, f"must name each of {', '.join(scenario.all_fleets.steered)}, and no other")
 
 
 def _policies(scenario: StockTables) -> dict[Keys, Policy]:
@@ -51,6 +61,7 @@ def tables_with_schedules(scenario: StockTables) -> dict[Keys, Policy | Fishery]
 def stated_fs(scenario: StockTables) -> Iterator[tuple[Keys, float | str]]:
     """Every F that is given for the future, with its place."""
     found: dict[Keys, Any] = {("limits", "overfishing"): scenario.limits.overfishing}
+    found["limits", "ofl", "f"] = scenario.limits.ofl and scenario.limits.ofl.f
     for path, policy in _policies(scenario).items():
         found |= {(*path, "f"): policy.f, (*path, "rule", "f"): policy.rule and policy.rule.f}
     for path, table in tables_with_schedules(scenario).items():
@@ -62,6 +73,15 @@ def check_f(scenario: StockTables, key: str, f: float | str) -> None:
     point = ReferenceF.of(f).point if isinstance(f, str) else None
     if point == "F_recent" and scenario.projected_years.start == scenario.time.start:
         raise BadKey(key, "F_recent needs a history of catches or Fs")
+    if point == REPORTED and scenario.fishery.reported_f is None:
+        raise BadKey(key, f'"{f}" needs fishery.reported_f, which says how the assessment states F')
+
+
+def require_f(scenario: StockTables, option: str, f: float | str) -> None:
+    try:
+        check_f(scenario, option, f)
+    except BadKey as problem:
+        raise InputError(f"{option}: {problem}") from None
 
 
 def _check_level(scenario: StockTables, key: str, level: Level) -> None:

@@ -9,6 +9,7 @@ from typing import Annotated, Any, NamedTuple
 from abm.base.typed_tables import Range, shown
 
 NUMBER = r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)"
+REPORTED = "reported"
 # Each unit of a level, and the column of the time series that it is measured on.
 UNITS = {
     "B0": "depletion",
@@ -51,11 +52,13 @@ class Level(NamedTuple):
 
 class ReferenceF(NamedTuple):
     multiplier: float
-    point: str  # F_MSY, F_recent, or such as F40%
+    point: str  # F_MSY, F_recent, or such as F40%; or REPORTED, for an F as the assessment states it
     spr: float | None = None  # 0.4 for that
 
     @classmethod
     def of(cls, text: str) -> "ReferenceF":
+        if match := re.fullmatch(rf"{NUMBER} *{REPORTED}", _plain(text)):
+            return cls(float(match[1]), REPORTED)
         match = re.fullmatch(rf"(?:{NUMBER} *)?f(?:(msy|recent)|{NUMBER}%)", _plain(text))
         if not match or (match[3] and not 0 < float(match[3]) < 100):
             raise ValueError
@@ -65,7 +68,8 @@ class ReferenceF(NamedTuple):
         return cls(multiplier, {"msy": "F_MSY", "recent": "F_recent"}[match[2]])
 
     def __str__(self) -> str:
-        return self.point if self.multiplier == 1 else f"{self.multiplier:.12g} {self.point}"
+        is_plain = self.multiplier == 1 and self.point != REPORTED
+        return self.point if is_plain else f"{self.multiplier:.12g} {self.point}"
 
 
 @dataclass(frozen=True)
@@ -96,7 +100,7 @@ class NumberOrLevel(NumberOrText):
 
 class NumberOrReferenceF(NumberOrText):
     def __str__(self) -> str:
-        return f'{super().__str__()}; or text such as "0.75 F_MSY", "F40%" or "F_recent"'
+        return f'{super().__str__()}; or text such as "0.75 F_MSY", "F40%", "F_recent" or "0.28 reported"'
 
     def read(self, text: str) -> tuple[float, str | None]:
         reference = ReferenceF.of(text)
@@ -105,6 +109,12 @@ class NumberOrReferenceF(NumberOrText):
 
 ANY_F = NumberOrReferenceF(at_least=0)
 StatedF = Annotated[Any, ANY_F]
+
+
+def as_reported(f: float | str | None) -> float | None:
+    """The number of such as "0.28 reported". None for any other F."""
+    reference = ReferenceF.of(f) if isinstance(f, str) else None
+    return reference.multiplier if reference and reference.point == REPORTED else None
 
 
 def written(f: float | str) -> str:

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 from pydantic import StrictBool, StrictStr, model_validator
 
 from abm.base.typed_tables import BadKey, NonNegative, Number, Positive, Range, Table, Year
-from abm.models.stock.scenario.measures import Level, NumberOrLevel, StatedF, written
+from abm.models.stock.scenario.life_history import in_force, require_named_by_year
+from abm.models.stock.scenario.measures import Level, NumberOrLevel, StatedF, as_reported, written
 
 LEVELS = ("soft", "hard", "target")
 STANDING_KEYS = ("f", "catch_t", "rule")
@@ -23,7 +24,8 @@ class Name(NamedTuple):
 
     @classmethod
     def of_f(cls, f: float | str) -> "Name":
-        return cls(f"f={written(f)}", f if isinstance(f, str) else f"F = {written(f)}")
+        is_a_point = isinstance(f, str) and as_reported(f) is None
+        return cls(f"f={written(f)}", written(f) if is_a_point else f"F = {written(f)}")
 
     @classmethod
     def of_catch(cls, catch_t: float) -> "Name":
@@ -41,13 +43,25 @@ class Rule(Table):
     """The level at and under which it stops."""
     ramp: Literal["f", "catch"] = "f"
     """What falls in a straight line between them. The 40-10 rule has `"catch"`, and a trigger of 0.4."""
+    buffer: Positive | None = None
+    """A factor on what the rule advises, such as 0.9."""
+    buffer_from_year: dict[str, Positive] | None = None
+    """Changes to that factor, by year."""
+    buffer_on: Literal["f", "catch"] | None = None
+    """Whether it scales the F, as by default, or each fleet's catch at that F."""
+    sees: Literal["opening", "spawning"] | None = None
+    """The spawners as the year opens, by default; or those that would be left to spawn under the rule's whole `f`."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
+        require_named_by_year("buffer_from_year", self.buffer_from_year or {})
         limit, trigger = Level.of(self.limit), Level.of(self.trigger)
         if limit.unit == trigger.unit and limit.amount >= trigger.amount:
             raise BadKey("limit", f"must be below the trigger, {written(self.trigger)} (got {written(self.limit)})")
         return self
+
+    def buffer_in(self, year: int) -> float:
+        return in_force(self.buffer_from_year, year, self.buffer or 1.0)
 
 
 class Harvest(Table):
@@ -69,7 +83,7 @@ class Harvest(Table):
     def _one(self) -> Self:
         self.chosen_alternative()
         if self.fleet is not None and isinstance(self.f, str):
-            raise BadKey("f", "must be a number for one fleet, as a reference point is the F of all together")
+            raise BadKey("f", "must be a number for one fleet, as an F in words is that of all together")
         return self
 
 
@@ -110,8 +124,6 @@ class Policy(Table):
     def _one_kind(self) -> Self:
         if len(self.given(*STANDING_KEYS)) > 1:  # a schedule may come before any of them
             raise ValueError("give only one of: f | catch_t | rule")
-        if self.shares is not None and not any(self.shares.values()):
-            raise BadKey("shares", "must have a value above 0")
         if self.closed_from is not None:
             self.require("sanctuaries", "closed_from")
         return self
@@ -168,6 +180,15 @@ class Policy(Table):
         return Name.of_f(self.f or 0) if self.catch_t is None else Name.of_catch(self.catch_t)
 
 
+class Ofl(Table):
+    """The overfishing limit in tonnes: what this F would catch in each year, which results then give as `ofl_t`."""
+
+    f: StatedF
+    """Fishing mortality."""
+    shares: dict[str, NonNegative] | None = None
+    """Each fleet's relative part of it. The usual ones if not given."""
+
+
 class Limits(Table):
     """What risk is measured against. A level in `"t"` is spawning biomass; `"t total"` and `"output"` also work."""
 
@@ -179,6 +200,9 @@ class Limits(Table):
     """The level that counts as rebuilt."""
     overfishing: StatedF | None = None
     """The F above which a year counts as overfishing. F_MSY by default, if no parameter is uncertain."""
+    spr: Annotated[float, Range(above=0, below=1)] | None = None
+    """The spawning potential ratio that `refpoints` aims at, in place of 0.4."""
+    ofl: Ofl | None = None
 
 
 class LongRunOptions(Table):

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import model_validator
+from pydantic import StrictBool, model_validator
 
 from abm.base import limits
 from abm.base.typed_tables import BadKey, Range, Table, Year
@@ -57,6 +57,8 @@ class Projection(Table):
     alternatives = (("p_star",), ("rebuild",))
     replicates: Annotated[int, REPLICATES] | None = None
     """In place of 1,000."""
+    compare_own: StrictBool | None = None
+    """Compare `[policy]` too, beside `[policies]`."""
     p_star: PStar | None = None
     rebuild: Rebuild | None = None
 

@@ -8,7 +8,7 @@ from pydantic import StrictBool, model_validator
 from abm.base.arrays import Array
 from abm.base.typed_tables import BadKey, NonNegative, Number, Positive, Range, Table, Year
 from abm.models.stock.laws.recruitment import CURVES
-from abm.models.stock.scenario.life_history import Yearly, require_named_by_year
+from abm.models.stock.scenario.life_history import Yearly, in_force, require_named_by_year
 
 
 class Multipliers(Yearly):
@@ -43,6 +43,15 @@ class Shift(Table):
     """First year class affected."""
     multiplier: NonNegative
     """Factor on recruitment from then on."""
+
+
+class ConstantFrom(Table):
+    """Mean recruits that no longer follow the spawners, as some forecasts assume. Reference points keep the curve."""
+
+    year: Year
+    """First year class affected."""
+    multiplier: NonNegative = 1.0
+    """The mean, as a share of R0."""
 
 
 class Dispersal(Table):
@@ -114,10 +123,7 @@ class RecruitmentModel(Deviates):
         return self
 
     def chance_in(self, year: int) -> float:
-        changes = [
-            (int(first), chance) for first, chance in (self.chance_from_year or {}).items() if int(first) <= year
-        ]
-        return max(changes)[1] if changes else self.chance
+        return in_force(self.chance_from_year, year, self.chance)
 
 
 class Recruitment(Deviates):
@@ -145,6 +151,7 @@ class Recruitment(Deviates):
     known: Known | None = None
     multipliers: Multipliers | None = None
     shift: Shift | None = None
+    constant_from: ConstantFrom | None = None
     models: tuple[RecruitmentModel, ...] | None = None
 
     @model_validator(mode="after")
@@ -152,6 +159,8 @@ class Recruitment(Deviates):
         self.chosen_alternative()
         if self.constant is False:
             raise BadKey("constant", "must be true; for another curve, give that one's key in its place")
+        if self.constant_from and not self.has_a_curve:
+            raise BadKey("constant_from", "is a share of R0, so it needs a curve such as recruitment.steepness")
         if self.season is not None and (len(self.season) != 12 or not any(self.season)):
             raise BadKey("season", "must be 12 numbers, one a month, not all 0")
         if self.settlement == "dispersed" and self.dispersal is None:
@@ -183,7 +192,9 @@ class Recruitment(Deviates):
         return self.births_per_head is not None
 
     def chances_in(self, year: int) -> list[float]:
-        """Of each model."""
+        """Of each model; or of the curve, and of the constant that replaces it."""
+        if self.constant_from:
+            return [0.0, 1.0] if year >= self.constant_from.year else [1.0, 0.0]
         weights = [model.chance_in(year) for model in self.models] if self.models else [1.0]
         return [weight / sum(weights) for weight in weights]
 

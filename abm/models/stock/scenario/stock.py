@@ -112,6 +112,31 @@ class StockScenario(StockTables):
         return self
 
     @model_validator(mode="after")
+    def _assessment_agrees(self) -> Self:
+        if self.fishery.reported_f and self.time.steps_per_year > 1:
+            raise BadKey("fishery.reported_f", "needs yearly steps")
+        if self.fishery.reported_f and not self.reported_classes:
+            raise BadKey("fishery.reported_f", "from_age to to_age holds none of the stock's ages")
+        if self.assessment and self.assessment.depletion_cv is not None and not self.recruitment.has_a_curve:
+            raise BadKey("assessment.depletion_cv", "needs a recruitment curve, to carry B0's error; set it to none")
+        numbers = self.assessed_numbers
+        if numbers is None:
+            return self
+        if self.initial.draws:
+            raise BadKey("assessment.numbers", "cannot go with initial.draws, which they would undo")
+        if numbers.male_at_age is not None and self.stock.sexes == 1:
+            raise BadKey("assessment.numbers.male_at_age", "needs stock.sexes = 2")
+        for key in numbers.given("at_age", "male_at_age"):
+            for number, row in enumerate(getattr(numbers, key)):
+                if len(row) != self.age_classes:
+                    raise self._miscounted(f"assessment.numbers.{key}.{number}", len(row))
+        last_opening = max((self.time.start - 1, *self.history_years)) + 1
+        if late := [year for year in numbers.years if year > last_opening]:
+            problem = f"{min(late)} is after {last_opening}, the first year to be projected; only the past can be held"
+            raise BadKey("assessment.numbers.years", problem)
+        return self
+
+    @model_validator(mode="after")
     def _can_spawn(self) -> Self:
         if self.maturity is None and self.fecundity is None:
             raise BadKey("maturity", "is missing; give it, or [fecundity]")

@@ -3,11 +3,12 @@
 from collections import defaultdict
 from typing import Annotated, Literal
 
-from pydantic import Field, StrictStr
+from pydantic import Field
 
 from abm.base import limits
 from abm.base.typed_tables import Positive, Range, Table
 from abm.models.scenario import Period, Scenario
+from abm.models.stock.scenario.assessment import Assessed, AssessedNumbers
 from abm.models.stock.scenario.by_age import AgeError, ByAge, Fecundity, Growth, Mortality, Ogive, Weights
 from abm.models.stock.scenario.coast import Coast
 from abm.models.stock.scenario.fishery import Fishery, Fleet, History
@@ -36,15 +37,6 @@ class Scale(Table):
     """Overrides `agents`. The `cohorts` engine counts fish one for one unless this is given."""
 
 
-class AssessmentError(Table):
-    """How well the assessment behind the scenario knows the stock."""
-
-    cv: Annotated[float, Range(at_least=0, at_most=5)] | None = None
-    """CV of the stock's size in the first projected year. `project` scales each replicate by a lognormal of mean 1."""
-    agreement: StrictStr = ""
-    """Written by an import: how closely the scenario replayed the assessment."""
-
-
 class StockTables(Scenario):
     """The tables of one stock, by age and place, before they are checked against each other."""
 
@@ -66,7 +58,7 @@ class StockTables(Scenario):
     long_run: LongRunOptions | None = None
     coast: Coast = Field(default_factory=Coast)
     scale: Scale = Field(default_factory=Scale)
-    assessment: AssessmentError | None = None
+    assessment: Assessed | None = None
     projection: Projection | None = None
 
     @property
@@ -92,6 +84,16 @@ class StockTables(Scenario):
         return self.time.start + 1 if given is None else given
 
     @property
+    def assessed_numbers(self) -> AssessedNumbers | None:
+        return self.assessment.numbers if self.assessment else None
+
+    def is_estimated(self, counted_year: int) -> bool:
+        """Does the assessment know this year class? It does up to `recruitment.random_from`."""
+        first_random, known = self.recruitment.random_from, self.recruitment.known
+        is_early = first_random is None or counted_year < first_random or counted_year <= self.time.start
+        return is_early or (known is not None and counted_year in known.years)
+
+    @property
     def has_spawning_biomass(self) -> bool:
         """A scenario with only a fecundity in eggs says nothing of it."""
         return self.maturity is not None or self.output_unit == "t"
@@ -109,6 +111,12 @@ class StockTables(Scenario):
     @property
     def age_classes(self) -> int:
         return round(self.stock.plus_age * self.time.steps_per_year) - self.first_age_steps + 1
+
+    @property
+    def reported_classes(self) -> range:
+        """Those that `fishery.reported_f` takes in."""
+        reported, youngest = self.fishery.reported_f, self.first_age_steps
+        return reported.classes(youngest, youngest + self.age_classes - 1) if reported else range(0)
 
     @property
     def growth_groups(self) -> int:
@@ -152,6 +160,10 @@ class StockTables(Scenario):
     def all_policies(self) -> dict[str, Policy]:
         """By dotted key."""
         return {"policy": self.policy} | {f"policies.{name}": policy for name, policy in self.policies.items()}
+
+    @property
+    def compares_own_policy(self) -> bool:
+        return not self.policies or bool(self.projection and self.projection.compare_own)
 
     def is_own_policy(self, name: str) -> bool:
         """Does this one of `[policies]` stand for `[policy]`, which joins them when its harvest is set?"""

@@ -17,7 +17,9 @@ NEEDS_CELLS = (
 
 
 def idle_keys(scenario: StockScenario) -> dict[str, str]:
-    return dict([*_of_recruitment(scenario), *_of_the_fish(scenario), *_of_the_coast(scenario)])
+    return dict(
+        [*_of_recruitment(scenario), *_of_the_fish(scenario), *_of_the_coast(scenario), *_of_the_assessment(scenario)]
+    )
 
 
 def _of_recruitment(scenario: StockScenario) -> Reasons:
@@ -51,6 +53,13 @@ def _of_the_fish(scenario: StockScenario) -> Reasons:
     for key, error in scenario.age_errors.items():
         if error.draw and draws.count(error.draw) == 1:
             yield f"{key}.error.draw", "no other table gives the same name"
+
+
+def _of_the_assessment(scenario: StockScenario) -> Reasons:
+    if scenario.assessment is None or not scenario.assessment.cv:
+        yield from ((f"assessment.{key}", "there is no assessment.cv") for key in ("depletion_cv", "b0_cv"))
+    elif not scenario.assessment.depletion_cv:
+        yield "assessment.b0_cv", "there is no assessment.depletion_cv"
 
 
 def _of_the_coast(scenario: StockScenario) -> Reasons:

@@ -7,16 +7,17 @@ import numpy as np
 import pandas as pd
 
 from abm.base.arrays import Array
-from abm.base.words import number
 from abm.models.stock.projection import Projected
 from abm.models.stock.results import RegimePoints
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report import draw
 from abm.report.draw import ReportFigure
+from abm.report.pages.stock.assessed import both_ways
 from abm.report.pages.stock.spawning import spawning_labels
 from abm.report.words import in_regime
 
 MOST_REGIMES = 4  # that the caption lists
+BY_PROXY = "The limit for overfishing stands for F_MSY here, and the stock that it leaves for B_MSY."
 Regimes = list[RegimePoints]
 
 
@@ -28,14 +29,20 @@ def kobe(
     if found.reference_points and not own:  # a folder from before regimes were told apart
         own = [RegimePoints(from_year=stock.time.start, to_year=stock.time.end, **found.reference_points.as_data())]
     regimes = {label: found.regimes_of_policies.get(label, own) for label in policies}
+    is_by_proxy = stock.limits.overfishing not in (None, "F_MSY") and not found.regimes_of_policies and len(own) == 1
+    if proxy := found.at_the_limit if is_by_proxy else None:
+        as_msy = {"f_msy": proxy.f, "f_msy_reported": proxy.f_reported, "spawning_output_at_msy": proxy.spawning_output}
+        regimes = dict.fromkeys(policies, [own[0].model_copy(update=as_msy)])
     if not any(regime.f_msy and regime.b_msy for each in regimes.values() for regime in each):
         return
     spawning, recorded = spawning_labels(stock), len(stock.time.years) - len(stock.projected_years)
-    figure, axes = draw.single(f"{spawning.name} / B_MSY", "F / F_MSY", height=4.6)
+    figure, axes = draw.single(
+        f"{spawning.name} / B_MSY", f"F / F_MSY{' (as reported)' if stock.fishery.reported_f else ''}", height=4.6
+    )
     for policy, colour in zip(regimes, draw.ramp(len(regimes)), strict=True):
         b_msy, f_msy = _by_year(stock, regimes[policy])
         x = series[policy, spawning.column]["p50"].to_numpy() / b_msy
-        y = series[policy, "f"]["p50"].to_numpy() / f_msy
+        y = series[policy, "f_reported" if stock.fishery.reported_f else "f"]["p50"].to_numpy() / f_msy
         if np.isfinite(y[recorded:]).any():
             style: dict[str, Any] = {"color": colour, "linewidth": 1, "markersize": 5, "markevery": [-1]}
             axes.plot(x[recorded:], y[recorded:], "-o", label=outcome.names(policy), **style)
@@ -47,7 +54,8 @@ def kobe(
             axes.fill_between(across, 1, edge, color=colour, alpha=0.15, linewidth=0, zorder=0)
     axes.set(xlim=(0, right), ylim=(-0.02 * top, top))
     draw.legend(figure, axes)
-    yield ReportFigure("kobe", " ".join(_caption(stock, regimes)), figure)
+    caption = [*_caption(stock, regimes), *([BY_PROXY] if proxy else [])]
+    yield ReportFigure("kobe", " ".join(caption), figure)
 
 
 def _by_year(stock: StockScenario, regimes: Regimes) -> Array:
@@ -57,7 +65,7 @@ def _by_year(stock: StockScenario, regimes: Regimes) -> Array:
         if regime.f_msy and regime.b_msy:
             values[regime.from_year - stock.time.start : regime.to_year + 1 - stock.time.start] = (
                 regime.b_msy,
-                regime.f_msy,
+                regime.f_msy_reported or regime.f_msy,
             )
     return values.T
 
@@ -74,7 +82,7 @@ def _caption(stock: StockScenario, regimes: dict[str, Regimes]) -> Iterator[str]
         for regime in first:
             if regime.regime and regime.f_msy:
                 yield (
-                    f"For {regime.years}, F_MSY is {number(regime.f_msy)} and "
+                    f"For {regime.years}, F_MSY is {both_ways(regime.f_msy, regime.f_msy_reported)} and "
                     f"B_MSY {spawning.amount(regime.b_msy)}{in_regime(regime.regime)}."
                 )
     if not all(regime.f_msy for each in regimes.values() for regime in each):

@@ -42,7 +42,10 @@ def overfishing_limit(outcome: Projected) -> str:
     point = "F_MSY" if limit is None else isinstance(limit, str) and ReferenceF.of(limit).point
     if any(span.point == point for span in outcome.found.reference_f_spans):
         return str(limit or point)  # which is no one number
-    return number(outcome.found.f_limit, 4)
+    f, reported = outcome.found.f_limit, outcome.found.f_limit_reported
+    if point and reported is not None and number(reported, 4) != number(f, 4):
+        return str(limit or point)  # in the assessment's unit, or in either
+    return number(f, 4)
 
 
 def favoured_policy(outcome: Projected) -> str:

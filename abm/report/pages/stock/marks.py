@@ -17,7 +17,12 @@ from abm.report.pages.stock.levels import level_name
 
 
 def limit_lines(
-    axes: Axes, stock: StockScenario, quantity: str, size: float = 1.0, policy: Policy | None = None
+    axes: Axes,
+    stock: StockScenario,
+    quantity: str,
+    size: float = 1.0,
+    policy: Policy | None = None,
+    is_pooled: bool = False,
 ) -> None:
     """On an axis of `quantity` over `size`. A level that cannot be put in those terms is left off."""
     unfished, yardsticks = unfished_amounts(stock), Yardsticks(stock, policy)
@@ -25,6 +30,8 @@ def limit_lines(
         level = stock.levels[name]
         if stock.output_unit != "t" and (level.quantity == "spawning_biomass_t") != (quantity == "spawning_biomass_t"):
             continue  # tonnes are no fixed share of eggs
+        if is_pooled and (level.unit == "B_MSY" or level.quantity != quantity):
+            continue  # each state of nature has its own
         amounts = np.array([yardsticks.amount(level, year) for year in stock.time.years])
         heights = amounts / unfished.get(level.quantity, np.nan) * unfished[quantity] / size
         label = level_name(stock, name, short=True) + (" B0" if level.unit == "B0" and stock.stock.unfished else "")

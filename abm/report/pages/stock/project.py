@@ -7,18 +7,22 @@ from typing import Any
 
 import pandas as pd
 
-from abm.base.words import counted, joined, number, percent
+from abm.base.words import counted, joined, number, percent, rounded_chance
 from abm.models.engine import Engine
-from abm.models.stock.projection import Projected, Rebuilding
+from abm.models.stock.management.choice import Term
+from abm.models.stock.projection import LargestHarvest, Projected, Rebuilding
 from abm.models.stock.scenario.management_checks import tables_with_schedules
-from abm.models.stock.scenario.policy import LEVELS
+from abm.models.stock.scenario.measures import REPORTED, ReferenceF
+from abm.models.stock.scenario.policy import LEVELS, Name
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report.draw import ReportFigure
+from abm.report.pages.stock.assessed import beyond_the_assessment, both_ways, constant_recruits, units_of_f
 from abm.report.pages.stock.closures import closure_words
 from abm.report.pages.stock.levels import favoured_policy, harm, level_name, overfishing_limit
 from abm.report.pages.stock.project_figures import projection_figures
 from abm.report.pages.stock.project_searches import search_words
 from abm.report.pages.stock.spawning import spawning_labels, unfitted
+from abm.report.pages.stock.states import decision_table, pooling_words, state_facts
 from abm.report.words import engine_named
 
 MOST_DESCRIBED = 5
@@ -60,6 +64,8 @@ def words(outcome: Projected) -> Iterator[str]:
     else:
         every = "Every policy" if risk[measure].notna().all() else "Every policy that can be judged"
         yield f"{every} has more than a {level} chance of {harm(outcome)}."
+    if asked.states:
+        yield from pooling_words(outcome)
     seems_safe = (risk[measure] <= asked.max_risk) & (risk["p_shortfall"] > asked.max_risk)
     for _, row in risk[seems_safe].head(3).iterrows():
         yield (
@@ -69,11 +75,19 @@ def words(outcome: Projected) -> Iterator[str]:
     if "closures" in outcome.tables:
         yield from closure_words(outcome)
     yield from unfitted(stock)
+    yield from _as_reported(outcome)
+    yield from _the_limit_in_tonnes(outcome)
+    yield from beyond_the_assessment(stock)
     yield from _what_is_given(outcome)
-    yield from _end_of_the_record(outcome)
-    yield from _the_assessment(stock)
+    if asked.states:
+        yield from state_facts(outcome)
+    else:
+        yield from constant_recruits(stock)
+        yield from _end_of_the_record(outcome)
+        yield from _the_assessment(stock)
     years, count = stock.projected_years, found.replicates
     what_ran = f"{counted(count, 'replicate')} of {years[0]} to {years[-1]}"
+    what_ran += " in each state, on the same random years" if asked.states else ""
     if _engine(outcome).is_random or "draws" in outcome.tables or stock.age_errors:
         yield f"{what_ran}, so the standard error of each chance is at most {50 / count**0.5:.1f} points."
     else:
@@ -97,9 +111,11 @@ def words(outcome: Projected) -> Iterator[str]:
         fate = ""
         if found.impossible_draws:
             fate = "; they are left out" if found.replicates < asked.replicates else "; they are kept"
-        share = f"{found.impossible_draws:,} of {asked.replicates:,} draws"
+        share = f"{found.impossible_draws:,} of {asked.replicates * max(len(asked.states), 1):,} draws"
         yield f"In {share} the recorded catches could not have been taken{fate}."
     yield from _the_fleets(outcome)
+    yield from units_of_f(stock)
+    yield from _how_f_is_judged(outcome)
     why = f" It was chosen because {found.engine_reason}." if found.engine_reason else ""
     yield _engine(outcome).in_words(asked.seed, found.fish_per_individual) + why
 
@@ -129,13 +145,60 @@ def _without_a_limit(outcome: Projected) -> Iterator[str]:
         yield "The stock has no B0. For a risk, give a limit in tonnes, as --soft-limit 11000t."
 
 
+def _as_reported(outcome: Projected) -> Iterator[str]:
+    """What each bare F comes to, since the assessment's own figures are in another unit."""
+    risk, search = outcome.table("risk").set_index("policy"), outcome.found.search
+    if "mean_f_reported" not in risk:
+        return
+    policies = outcome.scenario.all_policies.values()
+    bare: dict[str, Any] = {one.name.label: one.amount for one in outcome.asked.constants if one.term is Term.F}
+    bare |= {name: one.f for name, one in outcome.scenario.policies.items()} | {one.label: one.f for one in policies}
+    if isinstance(search, LargestHarvest) and search.f:
+        bare[search.names[0].label] = search.f
+    parts = [
+        f"{outcome.names.in_a_sentence(label)} comes to {number(reported)} reported"
+        for label, reported in risk["mean_f_reported"].items()
+        if isinstance(f := bare.get(label), float) and number(f) != number(reported)
+    ]
+    if parts:
+        yield f"Over the projected years, on average, {joined(parts[:MOST_DESCRIBED])}."
+
+
+def _the_limit_in_tonnes(outcome: Projected) -> Iterator[str]:
+    stock, summary = outcome.scenario, outcome.table("summary")
+    rows = summary[(summary["quantity"] == "ofl_t") & (summary["year"] == stock.projected_years.start)]
+    if stock.limits.ofl and len(rows) and not outcome.asked.states:
+        yield (
+            f"The overfishing limit in tonnes, the catch at {Name.of_f(stock.limits.ofl.f).words}, is "
+            f"{number(rows['mean'].iloc[0], 4)} t in {stock.projected_years.start} (mean); summary.csv has each "
+            "year's under each policy, as ofl_t."
+        )
+        ofl, limit = stock.limits.ofl.f, stock.limits.overfishing or "F_MSY"
+        if isinstance(ofl, str) and ofl != limit:
+            yield f"The chance of overfishing is against {limit}; give --overfishing {ofl} to judge by that instead."
+
+
+def _how_f_is_judged(outcome: Projected) -> Iterator[str]:
+    limit, f, reported = (
+        outcome.scenario.limits.overfishing or "F_MSY",
+        outcome.found.f_limit,
+        outcome.found.f_limit_reported,
+    )
+    is_a_point = isinstance(limit, str) and ReferenceF.of(limit).point not in (REPORTED, "F_recent")
+    if is_a_point and reported is not None and number(f, 4) != number(reported, 4):
+        yield (
+            f"Overfishing is a reported F over {number(reported, 4)}; but where a policy sets the apical F, it is one "
+            f"over {number(f, 4)}. To judge all alike, give either number with --overfishing."
+        )
+
+
 def _what_is_given(outcome: Projected) -> Iterator[str]:
     stock = outcome.scenario
     if fixed := sorted({entry.year for entry in stock.fishery.schedule or ()} & set(stock.projected_years)):
         yield f"The harvest of {joined(list(map(str, fixed)))} is already decided, so every policy aims at it."
         short = outcome.table("chances").groupby("year")["p_shortfall"].max()[fixed]
         for year, chance in short[short > 0].items():
-            yield f"In {_rounded_chance(chance)} of the replicates the catch of {year} cannot be taken in full."
+            yield f"In {rounded_chance(chance)} of the replicates the catch of {year} cannot be taken in full."
     yield from _what_is_replaced(outcome)
     yield from _reference_fs(outcome)
 
@@ -160,7 +223,8 @@ def _reference_fs(outcome: Projected) -> Iterator[str]:
     varying = {span.point for span in spans}
     points = {point: f for point, f in outcome.found.reference_fs.items() if point not in varying}
     if points:
-        yield f"{joined([f'{point} is {number(f, 4)}' for point, f in points.items()])}{each_own}."
+        each = [f"{point} is {both_ways(f, outcome.found.reported_fs.get(point))}" for point, f in points.items()]
+        yield f"{joined(each)}{each_own}."
     for (point, policy), alike in islice(groupby(spans, attrgetter("point", "policy")), MOST_DESCRIBED):
         under = "" if policy is None else f"Under {outcome.names.in_a_sentence(policy)}, "
         parts = [f"{'undefined' if span.f is None else number(span.f, 4)} in {span.years}" for span in alike]
@@ -199,7 +263,10 @@ def _the_assessment(stock: StockScenario) -> Iterator[str]:
     if tables := list(dict.fromkeys(key.rpartition(".")[2].replace("_", " ") for key in stock.age_errors)):
         yield f"Random error at age is drawn in {joined(tables)}."
     if assessment and assessment.cv:
-        yield f"The stock in {first} is uncertain, with the assessment's CV of {assessment.cv:.0%}."
+        depletion = (
+            "" if assessment.depletion_cv is None else f", and of {assessment.depletion_cv:.0%} for its depletion"
+        )
+        yield f"The stock in {first} is uncertain, with the assessment's CV of {assessment.cv:.0%}{depletion}."
     elif (assessment or stock.initial.numbers) and not (stock.initial.draws or stock.uncertainty):
         yield "The assessment's own uncertainty about the stock is left out, so these chances are too sure."
     if assessment and assessment.agreement:
@@ -226,18 +293,9 @@ def _the_fleets(outcome: Projected) -> Iterator[str]:
             yield f"{name} stays at F = {fleet.fixed_f:.3g} {when}, and its catch counts towards a total."
 
 
-def _rounded_chance(chance: float) -> str:
-    """Never rounded to a certainty that it is not."""
-    if pd.isna(chance):
-        return "–"
-    if 1e-9 < chance < 0.01:
-        return "<1%"
-    if 0.99 < chance < 1:
-        return ">99%"
-    return f"{chance:.0%}"
-
-
 def table(outcome: Projected) -> pd.DataFrame:
+    if outcome.asked.states:
+        return decision_table(outcome)
     stock = outcome.scenario
     risk, end = outcome.table("risk"), stock.time.end
     soft, hard, target = (level_name(stock, name, short=True) for name in LEVELS)
@@ -250,22 +308,24 @@ def table(outcome: Projected) -> pd.DataFrame:
         "p_above_target_end": f"Over {target} in {end}",
     }
     columns = {"Policy": risk["policy"].map(outcome.names), "Mean catch (t)": risk["mean_catch_t"].map(number)}
+    if "mean_f_reported" in risk:
+        columns["Mean F (reported)"] = risk["mean_f_reported"].map(number)
     if not stock.has_depletion:
         title = f"Median spawners in {end} ({stock.output_unit})"
         columns[title] = _spawners_at_the_end(outcome)["p50"].map(number)
-    columns |= {title: risk[name].map(_rounded_chance) for name, title in chances.items() if risk[name].notna().any()}
+    columns |= {title: risk[name].map(rounded_chance) for name, title in chances.items() if risk[name].notna().any()}
     search = outcome.found.search
     if isinstance(search, Rebuilding) and search.year != end:
         then = outcome.table("chances").set_index("year").loc[[search.year], "p_above_target"]
-        columns[f"Over {target} in {search.year}"] = then.reset_index(drop=True).map(_rounded_chance)
+        columns[f"Over {target} in {search.year}"] = then.reset_index(drop=True).map(rounded_chance)
     if risk["p_rebuilt"].notna().any():
         columns["Median year"] = risk["rebuild_year_median"].map(lambda year: "–" if pd.isna(year) else f"{year:.0f}")
     if stock.limits.overfishing is not None or "overfishing" in outcome.asked.risk_measure:
         limit = overfishing_limit(outcome)
-        columns[f"F over {limit} in {end}"] = risk["p_overfishing_end"].map(_rounded_chance)
-        columns[f"F over {limit} ever"] = risk["p_overfishing_any"].map(_rounded_chance)
+        columns[f"F over {limit} in {end}"] = risk["p_overfishing_end"].map(rounded_chance)
+        columns[f"F over {limit} ever"] = risk["p_overfishing_any"].map(rounded_chance)
     for title, name in (("Catch varies", "catch_variation"), ("Quota short", "p_shortfall")):
-        columns[title] = risk[name].map(_rounded_chance)
+        columns[title] = risk[name].map(rounded_chance)
     return pd.DataFrame(columns)
 
 

@@ -17,6 +17,7 @@ from abm.report.pages.stock.kobe import kobe
 from abm.report.pages.stock.levels import favoured_policy, harm, level_name, overfishing_limit
 from abm.report.pages.stock.marks import bands, catch_by_fleet, limit_lines, mark_projection
 from abm.report.pages.stock.spawning import spawning_labels
+from abm.report.pages.stock.states import states_figure
 from abm.report.pages.stock.traits import traits_of_a_projection
 
 MOST_FANS = 12
@@ -33,6 +34,7 @@ def projection_figures(outcome: Projected) -> Iterator[ReportFigure]:
     series = dict(list(summary[summary["policy"].isin(shown)].groupby(["policy", "quantity"])))
     spawning = spawning_labels(outcome.scenario)
     key = "The line is the median; the bands hold 50% and 90% of the replicates."
+    key += " The states of nature are pooled by weight." if outcome.asked.states else ""
     stock = outcome.scenario
     quantities = {stock.levels[name].quantity for name in LEVELS}
     quantity = "depletion" if stock.has_depletion and quantities == {"depletion"} else spawning.column
@@ -40,6 +42,8 @@ def projection_figures(outcome: Projected) -> Iterator[ReportFigure]:
     yield ReportFigure(quantity.removesuffix("_t"), caption, _fans(outcome, series, shown, quantity))
     if outcome.table("risk")[outcome.asked.risk_measure].notna().all():
         yield _risk_and_yield(outcome)
+        if outcome.asked.states:
+            yield states_figure(outcome, shown)
     if outcome.found.traits:
         yield traits_of_a_projection(outcome, shown)
     if "closures" in outcome.tables:
@@ -47,7 +51,7 @@ def projection_figures(outcome: Projected) -> Iterator[ReportFigure]:
     if "chances" in outcome.tables:
         yield from _chances(outcome, shown)
     yield ReportFigure("catch", f"Catch under {each}. {key}", _fans(outcome, series, shown, "catch_t"))
-    if len(outcome.scenario.all_fleets) > 1:
+    if len(outcome.scenario.all_fleets) > 1 and "fleets" in outcome.tables:
         fleets = outcome.table("fleets")
         caption = f"Mean catch by fleet under {outcome.names.in_a_sentence(favoured)}."
         yield catch_by_fleet(fleets[fleets["policy"] == favoured], stock, caption)
@@ -79,7 +83,7 @@ def _fans(outcome: Projected, series: Quantiles, policies: list[str], quantity: 
         bands(axes, rows, size, draw.BLUE)
         axes.plot(rows["year"], rows["p50"] / size, color=draw.BLUE, linewidth=1.2)
         if quantity != "catch_t":
-            limit_lines(axes, stock, quantity, size, stock.policies.get(policy))
+            limit_lines(axes, stock, quantity, size, stock.policies.get(policy), bool(outcome.asked.states))
         mark_projection(axes, stock)
         draw.whole_years(axes, 8 if len(policies) == 1 else 3)
         axes.set_title(title)

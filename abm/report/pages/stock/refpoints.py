@@ -8,6 +8,7 @@ import numpy as np
 from abm.base.words import number, percent
 from abm.models.stock.management.yardsticks import Yardsticks
 from abm.models.stock.results import ReferencePoints
+from abm.report.pages.stock.assessed import both_ways, units_of_f
 from abm.report.pages.stock.levels import level_name
 from abm.report.pages.stock.spawning import spawning_labels, unfitted
 from abm.report.words import in_regime
@@ -21,7 +22,13 @@ MOST_REGIMES = 4
 def words(outcome: ReferencePoints) -> Iterator[str]:
     stock = outcome.scenario
     found, spawning = outcome.found, spawning_labels(stock)
-    yield f"MSY is {number(found.msy_t, 4)} t a year, at F_MSY = {number(found.f_msy, 4)}{in_regime(found.regime)}."
+    f_msy = both_ways(found.f_msy, found.f_msy_reported)
+    yield f"MSY is {number(found.msy_t, 4)} t a year, at F_MSY = {f_msy}{in_regime(found.regime)}."
+    if (limit := found.at_the_limit) and stock.limits.overfishing != "F_MSY":
+        yield (
+            f"The scenario's limit for overfishing is not that, but F = {both_ways(limit.f, limit.f_reported)}, "
+            f"which yields {number(limit.yield_t, 4)} t a year and leaves {percent(limit.depletion)} of B0."
+        )
     yield from unfitted(stock)
     if found.f_msy_is_max_f:
         yield "Yield is still rising at the greatest F allowed (fishery.max_f), so that is a bound and not a peak."
@@ -39,10 +46,13 @@ def words(outcome: ReferencePoints) -> Iterator[str]:
     for earlier in earlier_regimes[-MOST_REGIMES:]:
         yield (
             f"For {earlier.years}, with {earlier.regime}, MSY is "
-            f"{number(earlier.msy_t, 4)} t at F_MSY = {number(earlier.f_msy, 4)}."
+            f"{number(earlier.msy_t, 4)} t at F_MSY = {both_ways(earlier.f_msy, earlier.f_msy_reported)}."
         )
     if len(earlier_regimes) > MOST_REGIMES:
         yield f"--json lists all {len(earlier_regimes) + 1} regimes."
+    if stock.recruitment.constant_from:
+        yield "These follow the recruitment curve, and not the constant recruits that a projection has."
+    yield from units_of_f(stock)
 
 
 def _the_fs_that_leave(outcome: ReferencePoints) -> Iterator[str]:
@@ -57,8 +67,16 @@ def _the_fs_that_leave(outcome: ReferencePoints) -> Iterator[str]:
         del aims[-1]
     even_so = "with only the bycatch" if stock.all_fleets.fixed_f.any() else "unfished"
     for f, aim, quantity, amount in aims:
-        if f:
-            yield f"F = {number(f, 4)} leaves {aim}."
+        if f and quantity == "spr" and found.yield_at_spr_t is not None:
+            left = (
+                f"{spawning_labels(stock).amount(found.spawning_output_at_spr, 4)}, {percent(found.depletion_at_spr)}"
+            )
+            yield (
+                f"F = {both_ways(f, found.f_spr_reported)} leaves {aim}. It yields {number(found.yield_at_spr_t, 4)} t "
+                f"a year, from a stock of {left} of B0."
+            )
+        elif f:
+            yield f"F = {both_ways(f, found.f_target_reported)} leaves {aim}."
         elif quantity not in at_no_f or np.isnan(amount):  # the long run does not follow total biomass
             continue
         elif at_no_f[quantity] > amount:
@@ -71,11 +89,12 @@ def _the_fs_that_leave(outcome: ReferencePoints) -> Iterator[str]:
 
 
 def figures(outcome: ReferencePoints) -> Iterator["ReportFigure"]:
-    from abm.report.yield_curve import Axis, yield_curve  # the words alone need not wait for matplotlib
+    from abm.report.yield_curve import APICAL, Axis, yield_curve  # the words alone need not wait for matplotlib
 
     yield yield_curve(
         outcome.table("yield_curve"),
         Axis("yield_t", "Yield (t a year)"),
         Axis("depletion", f"{spawning_labels(outcome.scenario).name} / B0"),
-        peak=(outcome.found.f_msy, outcome.found.depletion_at_msy),
+        peak=(outcome.found.f_msy_reported or outcome.found.f_msy, outcome.found.depletion_at_msy),
+        f=Axis("f_reported", "F as reported") if outcome.found.f_msy_reported else APICAL,
     )

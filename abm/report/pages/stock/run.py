@@ -15,6 +15,7 @@ from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.von_foerster import Solution, VonFoerster
 from abm.report import draw
 from abm.report.draw import ReportFigure
+from abm.report.pages.stock.assessed import beyond_the_assessment, both_ways, constant_recruits, units_of_f
 from abm.report.pages.stock.coast import coast_profile, coast_through_time
 from abm.report.pages.stock.marks import bands, catch_by_fleet, limit_lines, mark_projection
 from abm.report.pages.stock.spawning import spawning_labels, unfitted
@@ -39,10 +40,15 @@ def words(outcome: StockRun) -> Iterator[str]:
             f"The catch is {number(found.catch_t)} t in that year{after}; "
             f"it comes to {number(found.total_catch_t)} t in all."
         )
+    if stock.fishery.reported_f and found.catch_t:
+        last_year = outcome.table("timeseries").iloc[-1]
+        yield f"F in {found.year} is {both_ways(last_year['f'], last_year['f_reported'])}."
     if short := found.shortfall_years:
         yield f"The catch asked could not be taken in {len(short)} of the years, first in {short[0]}."
     if stock.history_years and stock.projected_years:
         yield f"The record ends in {max(stock.history_years)}. Later years are a what-if under {stock.policy.in_words}."
+    yield from beyond_the_assessment(stock)
+    yield from constant_recruits(stock)
     if (reference := _reference(outcome, "timeseries")) is not None and not stock.recruitment.is_per_head:
         last = reference.iloc[-1]
         ending = percent(last["depletion"]) if stock.has_depletion else spawning.amount(last[spawning.column])
@@ -52,6 +58,7 @@ def words(outcome: StockRun) -> Iterator[str]:
     for name in found.traits:
         first = outcome.table("timeseries")[f"{name}_mean"].iloc[0]
         yield f"The mean of {name} goes from {number(first)} to {number(getattr(found, f'{name}_mean'))}."
+    yield from units_of_f(stock)
     yield engine_named(outcome.scenario, outcome.asked.engine).in_words(outcome.asked.seed, found.fish_per_individual)
 
 

@@ -74,12 +74,14 @@ def at_start_of_year(layout: ModelLayout, title: str) -> Array:
     return printed_values(table, layout, "fish").by_year
 
 
-def stock_weight_kg(layout: ModelLayout) -> Values:
+def stock_weight_kg(report: Report, layout: ModelLayout) -> Values:
     numbers, biomass = at_start_of_year(layout, "NUMBERS_AT_AGE"), at_start_of_year(layout, "BIOMASS_AT_AGE")
     weights = ratio(biomass, numbers)
     for year in range(1, len(layout.years)):  # an empty class shows no weight
         weights[:, year] = np.where(numbers[:, year] > 0, weights[:, year], weights[:, year - 1])
-    return Values(weights)
+    table = report.find("MEAN_BODY_WT(Begin)", "Morph", "Yr|Year", "0")
+    benchmark = table.where("Yr|Year", layout.benchmark_year).values() if table else np.zeros(0)
+    return Values(weights, benchmark if benchmark.shape == weights[:, 0].shape and benchmark.any() else None)
 
 
 def fecundity(layout: ModelLayout) -> Values:

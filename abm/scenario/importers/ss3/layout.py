@@ -53,6 +53,10 @@ class ModelLayout:
         return self.years.start - 3
 
     @property
+    def forecast_years(self) -> int:
+        return self.years[-1] - self.last_history_year
+
+    @property
     def series(self) -> ReportTable:
         return self.tables["TIME_SERIES"].where("Era", "TIME", "FORE")
 

@@ -1,4 +1,4 @@
-"""Run an imported scenario from its first year, and compare it with the report's own figures."""
+"""Run an imported scenario, a year at a time through its past, and compare it with the report's own figures."""
 
 import itertools
 from collections.abc import Iterator
@@ -6,17 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
 from abm.base.remarks import warn
 from abm.models.stock.engines.replicates import reference_ledger
-from abm.models.stock.management.reference_points import LongRun
+from abm.models.stock.ledger import Ledger
+from abm.models.stock.management.yardsticks import Yardsticks
 from abm.models.stock.scenario.stock import StockScenario
+from abm.scenario.importers.ss3.derived import Derived
 from abm.scenario.importers.ss3.fleets import fleet_catch_t, fleet_f
 from abm.scenario.importers.ss3.layout import ModelLayout
-from abm.scenario.importers.ss3.report import Report
 
 TOLERANCE = 1e-3
-MSY_TOLERANCE = 0.01
+MSY_TOLERANCE = REPORTED_F_TOLERANCE = 0.01
 
 
 class Difference(NamedTuple):
@@ -30,27 +32,41 @@ class Difference(NamedTuple):
         return f"{self.quantity} in {self.year} is {self.here:.6g} here and {self.reported:.6g} in the report"
 
 
-def agreement(scenario: StockScenario, report: Report, layout: ModelLayout) -> str:
-    """How closely they agree, in a sentence. Refuses a report that does not replay."""
-    found = list(_differences(scenario, layout))
+def replayed(scenario: StockScenario, derived: Derived) -> tuple[StockScenario, str]:
+    """With a sentence on how closely they agree. Refuses a report that does not replay."""
+    layout, ledger = derived.layout, reference_ledger(scenario)
+    found = list(_differences(ledger, layout))
     too_large = sorted((one for one in found if not one.relative <= TOLERANCE), key=lambda one: one.year)
     if too_large:
         cause = "the model has a feature that fishabm lacks, or the report's tables are stale"
         raise InputError(f"does not replay: {too_large[0]}; {cause}")
-    span = "history and forecast" if layout.years[-1] > layout.last_history_year else "history"
+    span = "history and forecast" if layout.forecast_years else "history"
     largest = max(one.relative for one in found)
-    return (
+    return _with_true_reported_f(scenario, ledger, derived), (
         f"spawning output, total biomass, and catch and F by fleet agree with the report's {span} "
-        f"to within {max(largest, 1e-7):.1e}{_msy_agreement(scenario, report)}."
+        f"to within {max(largest, 1e-7):.1e}{_msy_agreement(scenario, derived)}."
     )
 
 
-def _differences(scenario: StockScenario, layout: ModelLayout) -> Iterator[Difference]:
-    ledger = reference_ledger(scenario)
+def _with_true_reported_f(scenario: StockScenario, ledger: Ledger, derived: Derived) -> StockScenario:
+    """Without `fishery.reported_f`, if that does not give the report's yearly F."""
+    if scenario.fishery.reported_f is None:
+        return scenario
+    history = scenario.history_years  # some reports divide a forecast's catch by another biomass than they print
+    for year, here, reported in zip(history, ledger["f_reported"][0], derived.yearly_f(), strict=False):
+        if reported > 0 and not abs(here - reported) <= REPORTED_F_TOLERANCE * reported + 1e-6:
+            warn(f"{Difference(year, 0, 'F as reported', here, reported)}, so F is given only in the model's own unit")
+            return replace(scenario, {"fishery.reported_f": None})
+    return scenario
+
+
+def _differences(ledger: Ledger, layout: ModelLayout) -> Iterator[Difference]:
     series, fleets = ledger.series(), ledger.fleet_series()
+    carried_t = series["total_biomass_t"] - series["adjustment_t"]
     pairs = {
         "spawning output": (series["spawning_output"][0], layout.series.numbers("SpawnBio")),
         "total biomass": (series["total_biomass_t"][0], layout.series.numbers("Bio_all")),
+        "the biomass left by the year before": (carried_t[0], layout.series.numbers("Bio_all")),
     }
     for i, (number, name) in enumerate(layout.fleets.items()):
         pairs[f"the catch of {name}"] = fleets["catch_t"][0, :, i], fleet_catch_t(layout, number)
@@ -64,14 +80,12 @@ def _differences(scenario: StockScenario, layout: ModelLayout) -> Iterator[Diffe
             yield Difference(*row)
 
 
-def _msy_agreement(scenario: StockScenario, report: Report) -> str:
+def _msy_agreement(scenario: StockScenario, derived: Derived) -> str:
     """Nothing where the report's MSY is a proxy, or absent."""
-    reported = report.setting("Dead_Catch_MSY") or report.setting("TotYield_MSY")
-    basis = "".join(line for line in report.lines if line.lstrip().startswith("MSY_basis"))
-    proxies = [report.setting(label) for label in ("SSB_SPR", "SSB_SPRtgt", "SSB_Btgt")]
-    if not reported or "set_" in basis or report.setting("SSB_MSY") in proxies:
+    reported = derived.value("Dead_Catch_MSY|TotYield_MSY")
+    if not reported or derived.has_a_proxy_for_msy:
         return ""
-    msy_t = LongRun(scenario).msy().msy_t
+    msy_t = Yardsticks(scenario).points(derived.layout.last_history_year).msy_t
     if abs(msy_t / reported - 1) > MSY_TOLERANCE:
         warn(f"MSY is {msy_t:,.6g} t here and {reported:,.6g} t in the report; the projections do not depend on it")
     return f", and MSY to within {max(abs(msy_t / reported - 1), 1e-7):.1e}"

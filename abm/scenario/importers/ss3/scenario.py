@@ -1,25 +1,29 @@
 """From a Report.sso to the data of an ordinary scenario."""
 
 from collections.abc import Mapping
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from abm.base.arrays import ratio
-from abm.base.dotted_keys import leaves, with_values
+from abm.base.arrays import Array
+from abm.base.dotted_keys import leaves, replace, with_values
 from abm.base.errors import InputError
 from abm.base.mass import GRAMS_PER_KG
-from abm.base.remarks import note
+from abm.base.remarks import warn
 from abm.base.validation import validate
-from abm.base.words import as_number
 from abm.models.stock.population.build import build_population
+from abm.models.stock.scenario.as_imported import checksums
 from abm.models.stock.scenario.by_age import Mortality
 from abm.models.stock.scenario.stock import StockScenario
 from abm.scenario.importers.ss3 import at_age
 from abm.scenario.importers.ss3.at_age import SAME_WITHIN, rounded
+from abm.scenario.importers.ss3.derived import Derived
 from abm.scenario.importers.ss3.fleets import fleet_catch_t, fleet_f, fleet_tables
+from abm.scenario.importers.ss3.forecast_file import Forecast, forecast_beside
 from abm.scenario.importers.ss3.layout import ModelLayout, read_layout
+from abm.scenario.importers.ss3.limits import SAME_CATCH, Benchmarks
 from abm.scenario.importers.ss3.recruitment import (
     FISH_PER_UNIT,
     entering,
@@ -28,10 +32,11 @@ from abm.scenario.importers.ss3.recruitment import (
     spawning_keys,
     virgin,
 )
-from abm.scenario.importers.ss3.replay import agreement
+from abm.scenario.importers.ss3.replay import replayed
 from abm.scenario.importers.ss3.report import Report
+from abm.scenario.importers.ss3.rule import as_shares, forecast_mix, mean_f, rule_gap, rule_policy
 
-YEARS_WITHOUT_A_FORECAST = 10
+SHORTEST_HORIZON, LONGEST_HORIZON = 10, 30  # years, for a report whose own forecast could show no risk
 USUAL_MAX_F = {"baranov": 3.0, "pope": 0.9}
 
 
@@ -40,20 +45,48 @@ def import_report(text: str, path: Path) -> dict[str, Any]:
     try:
         with np.errstate(all="ignore"):  # a value that comes out as NaN is refused by name
             layout = read_layout(report)
-            data = _with_the_reports_b0(_scenario_data(report, layout, path), layout)
-            said = agreement(validate(StockScenario, data), report, layout)
+            derived, forecast = Derived(report, layout), forecast_beside(path, layout.forecast_years)
+            stock = validate(StockScenario, _with_the_reports_b0(_scenario_data(derived, forecast, path), layout))
+            stock, said = replayed(stock, derived)
+            stock, more = _with_its_management(stock, derived, forecast)
     except InputError:
         raise
     except (ValueError, LookupError, ArithmeticError) as error:
         raise InputError(f"is damaged: its tables do not fit together ({error})") from None
-    note(f"{path}: {said}")
-    return data | {"assessment": data["assessment"] | {"agreement": said}}
+    as_imported = {"assessment.agreement": " ".join([said, *more]), "assessment.checksums": checksums(stock)}
+    return replace(stock, as_imported).model_dump(mode="json", exclude_none=True, exclude_unset=True)
 
 
-def _scenario_data(report: Report, layout: ModelLayout, path: Path) -> dict[str, Any]:
+def _with_its_management(
+    stock: StockScenario, derived: Derived, forecast: Forecast | None
+) -> tuple[StockScenario, list[str]]:
+    """The report's limits and its control rule, and sentences on how closely they agree with it."""
+    layout, benchmarks, said = derived.layout, Benchmarks(stock, derived), []
+    last = layout.years[-1]
+    mix = forecast_mix(forecast, stock, layout) if forecast else as_shares(mean_f(stock, layout, (last, last)))
+    ofl = benchmarks.ofl([mix] if mix is None else [mix, None])
+    if ofl and (gap := benchmarks.ofl_gap(ofl)) <= SAME_CATCH:
+        said.append(f"Its overfishing limits in tonnes agree to within {max(gap, 1e-7):.1e}.")
+    stock = replace(stock, {"limits": {"overfishing": benchmarks.overfishing(), "spr": benchmarks.spr, "ofl": ofl}})
+    if forecast is None or not layout.forecast_years:
+        return stock, said
+    try:
+        ruled = replace(stock, {"policies.rule": rule_policy(forecast, benchmarks), "projection.compare_own": True})
+        gap, why_not = rule_gap(ruled, forecast, derived)
+    except InputError as problem:
+        warn(f"the control rule of forecast.ss is left out: {problem}")
+        return stock, said
+    if why_not:
+        warn(f"the policy rule {why_not}")
+    said.append(f"The policy rule {why_not or f'gives its forecast catches to within {max(gap, 1e-7):.1e}'}.")
+    return replace(ruled, {"sources": stock.sources | {"policies.rule": "The control rule of forecast.ss."}}), said
+
+
+def _scenario_data(derived: Derived, forecast: Forecast | None, path: Path) -> dict[str, Any]:
+    report, layout = derived.report, derived.layout
     natural, fecundity = at_age.natural_mortality(report, layout), at_age.fecundity(layout)
-    weight_kg, fleets = at_age.stock_weight_kg(layout), fleet_tables(report, layout)
-    numbers = FISH_PER_UNIT * at_age.at_start_of_year(layout, "NUMBERS_AT_AGE")[:, 0, layout.recruit_age :]
+    weight_kg, fleets = at_age.stock_weight_kg(report, layout), fleet_tables(report, layout)
+    numbers = FISH_PER_UNIT * at_age.at_start_of_year(layout, "NUMBERS_AT_AGE")[..., layout.recruit_age :]
     per_settled = entering(layout, natural)[:, 0]
     stock = {
         "sexes": layout.sexes,
@@ -66,29 +99,47 @@ def _scenario_data(report: Report, layout: ModelLayout, path: Path) -> dict[str,
         stock["female_share"] = rounded(per_settled / per_settled.sum())[0]
     equation = "pope" if layout.is_pope else "baranov"
     largest_f = max(fleet_f(layout, number).max() for number in layout.fleets)
-    has_forecast = layout.years[-1] > layout.last_history_year
     unit = output_unit(report, layout, fecundity, weight_kg)
     return {
         "name": path.absolute().parent.name if path.stem.casefold() == "report" else path.stem,
         "source": f"Imported from {path.name}, written by Stock Synthesis {layout.version}.",
-        "time": {"start": layout.years[0], "end": layout.years[-1] + (0 if has_forecast else YEARS_WITHOUT_A_FORECAST)},
+        "time": {"start": layout.years[0], "end": _last_year(layout)},
         "stock": stock,
-        "initial": {"numbers": dict(zip(("at_age", "male_at_age"), map(rounded, numbers), strict=False))},
+        "initial": {"numbers": dict(zip(("at_age", "male_at_age"), map(rounded, numbers[:, 0]), strict=False))},
         "growth": weight_kg.as_table(layout, "weight_g", GRAMS_PER_KG),
         "fecundity": fecundity.as_table(layout, "at_age", 1 / FISH_PER_UNIT) | {"output_unit": unit},
         "mortality": _as_one_number_where_level(natural.as_table(layout, "at_age")),
-        "recruitment": recruitment_table(layout, natural),
-        "fishery": {"equation": equation, "max_f": max(USUAL_MAX_F[equation], float(f"{1.5 * largest_f:.2g}"))},
+        "recruitment": recruitment_table(layout, natural, fecundity, bool(forecast and forecast.has_constant_recruits)),
+        "fishery": {
+            "equation": equation,
+            "max_f": max(USUAL_MAX_F[equation], float(f"{1.5 * largest_f:.2g}")),
+            "reported_f": derived.reported_f(),
+        },
         "fleets": fleets,
         "policy": _forecast(layout, fleets),
-        "assessment": _standard_error(report, layout),
+        "assessment": derived.errors()
+        | {"numbers": _assessed_numbers(layout, numbers), "forecast_end": layout.years[-1]},
         "sources": {
             "policy": "The report's own forecast catches; the last is held from then on."
-            if has_forecast
+            if layout.forecast_years
             else "The last year's catch, as the report has no forecast.",
             "fishery.max_f": "Not in the report: a usual value, or half as much again as the largest F in it.",
         },
     }
+
+
+def _last_year(layout: ModelLayout) -> int:
+    """One year's catch barely shows in that year's spawners, so such a forecast goes on for a lifetime of the fish."""
+    if layout.forecast_years > 1:
+        return layout.years[-1]
+    return layout.last_history_year + min(max(layout.oldest_age, SHORTEST_HORIZON), LONGEST_HORIZON)
+
+
+def _assessed_numbers(layout: ModelLayout, numbers: Array) -> dict[str, Any]:
+    """From the second year to the opening of the forecast."""
+    years = [year for year in layout.years[1:] if year <= layout.last_history_year + 1]
+    by_sex = [list(map(rounded, by_year[1 : len(years) + 1])) for by_year in numbers]
+    return {"years": years} | dict(zip(("at_age", "male_at_age"), by_sex, strict=False))
 
 
 def _as_one_number_where_level(table: dict[str, Any]) -> dict[str, Any]:
@@ -108,16 +159,11 @@ def _forecast(layout: ModelLayout, fleets: Mapping[str, Any]) -> dict[str, Any]:
         for name, catch_t in catches_t.items()
         if year > layout.last_history_year and "fixed_f" not in fleets[name]
     ]
-    return {"schedule": schedule} if schedule else {"catch_t": sum(catch_t[-1] for catch_t in catches_t.values())}
-
-
-def _standard_error(report: Report, layout: ModelLayout) -> dict[str, Any]:
-    """Of spawning output at the start of the forecast, or else in the last year of the history."""
-    for year in (layout.last_history_year + 1, layout.last_history_year):
-        for words in report.after(f"SSB_{year}", 1) or report.after(f"SPB_{year}", 1):
-            if len(words) > 2 and (cv := ratio(as_number(words[2]), as_number(words[1])).item()) > 0:
-                return {"cv": float(f"{cv:.4g}")}
-    return {}
+    last_t = sum(catch_t[layout.last_history_year - layout.years.start] for catch_t in catches_t.values())
+    if not schedule:
+        return {"catch_t": last_t}
+    is_a_dummy = layout.forecast_years == 1 and sum(map(itemgetter("catch_t"), schedule)) <= 1e-6 * last_t
+    return {"schedule": schedule} | ({"catch_t": last_t} if is_a_dummy else {})
 
 
 def _with_the_reports_b0(data: dict[str, Any], layout: ModelLayout) -> dict[str, Any]:

@@ -57,7 +57,7 @@ class StockAgents(FishModel):
 
         self._population = population = build_replicates([stock], starts, self.seed, [replicate])
         self._structure = population.structure
-        deviations = Deviations.draw([stock], self.seed, [replicate], starts.stock_error)
+        deviations = Deviations.draw([stock], self.seed, [replicate], starts)
         self._manager = Manager([stock], population, deviations, plan)
         self._nursery = Nursery(population)
         self._fish = fish or SPECIES.get(stock.stock.species, Fish)
@@ -117,7 +117,8 @@ class StockAgents(FishModel):
     @property
     def depletion(self) -> float:
         """Mature output now, over its unfished value at the start of a year. NaN for a stock with no B0."""
-        return ratio(self.mature_output, self.ledger.unfished_opening_output).item()
+        unfished = self.ledger.unfished_opening_output * self.ledger.scale_error[0, self._year]
+        return ratio(self.mature_output, unfished).item()
 
     @property
     def _at_age(self) -> AtAge:
@@ -176,11 +177,9 @@ class StockAgents(FishModel):
         self._census = everyone.where(self._carry_on(everyone.fate == ALIVE))
 
     def _open_year(self) -> None:
-        population, deviations = self._population, self._manager.deviations
-        if self._year and self._at_age is not population.at_age[self._year - 1]:
+        if self._year and self._at_age is not self._population.at_age[self._year - 1]:
             self.life.set_hazards(self._year)
-        if self._year == self._manager.first_projected and deviations.stock_error is not None:
-            self._rescale(deviations.stock_error.item())
+        self._follow_the_assessment()
         numbers = self._census.in_classes() * self.fish_per_individual
         decision = self._manager.decide(self._year, numbers, self.ledger)
         self.ledger.decision(self._year, decision)
@@ -190,7 +189,7 @@ class StockAgents(FishModel):
         totals = in_cell.sum(axis=1, keepdims=True)
         shares = np.where((totals > 0) & (len(decision.exposure) > 1), ratio(in_cell, totals), overall)
         self.f_shares = list(map(tuple, shares.tolist()))
-        if recruits_at_the_start(population, self._year):
+        if recruits_at_the_start(self._population, self._year):
             self._add_newborn(numbers)
         self.ledger.count(self._year, self._census.tally(self._at_age))
         for name in self._traits:
@@ -262,16 +261,33 @@ class StockAgents(FishModel):
                 milt = spawning * census.weight_t * census.maturity * (census.group >= self._structure.growth_groups)
             self._parentage.pass_on(Spawners.of(self._counted, census.cell, eggs, milt), recruits)
 
-    def _rescale(self, factor: float) -> None:
-        """Put the assessment's error into the stock. The fish that come or go are no flow, and are not booked."""
-        if factor > 1:
-            extra = (factor - 1) * self._census.in_classes()
+    def _follow_the_assessment(self) -> None:
+        """Set the stock, and B0, to what it makes of them."""
+        assessed, year, before = self._manager.assessed, self._year, self._census
+        if (scale_error := assessed.scale_error_from(year)) is not None:
+            self._population = assessed.population_in(year)
+            self.ledger.rescale_b0(year, scale_error)
+            self._nursery.rescale(scale_error)
+        if not (self._structure.is_held or year == self._manager.first_projected):
+            return
+        if (wanted := assessed.individuals(year, before.in_classes(), self.fish_per_individual)) is not None:
+            self._set_to(wanted)
+            after = self._census
+            added_t = after.in_cells(after.weight_t) - before.in_cells(before.weight_t)
+            self.ledger.adjustment(year, after.in_cells() - before.in_cells(), added_t)
+
+    def _set_to(self, wanted: Array) -> None:
+        """Thin the classes that have too many at random, and give those with too few twins of their own."""
+        now = self._census.in_classes()
+        if (wanted > now).any():
+            extra = np.maximum(wanted - now, 0)
             self._require_room(extra.sum(), self.year)
             added = self._add_fish(whole_individuals(extra, self.rng)[0])
             if self._parentage:
                 self._parentage.copy_onto(added, self._counted)
-        else:
-            for place in np.flatnonzero(self.rng.random(len(self._counted)) >= factor).tolist():
+        if (wanted < now).any():
+            staying = self._census.of_class(ratio(wanted, now))
+            for place in np.flatnonzero(self.rng.random(len(self._counted)) >= staying).tolist():
                 self._counted[place].remove()
             self._census = Census.of(self._counted, self.life)
         self._take_in_the_born()

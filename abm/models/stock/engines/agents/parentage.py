@@ -50,7 +50,7 @@ class Parentage:
         for fish in living:
             alike[place_of(fish)].append(fish)
         for fish in added:
-            twins = alike[place_of(fish)]
+            twins = alike[place_of(fish)] or [fish]  # in an empty class it stays as it was made
             for name, value in vars(twins[self.rng.integers(len(twins))]).items():
                 if name != "unique_id":
                     setattr(fish, name, value.copy() if isinstance(value, list | dict | set | np.ndarray) else value)
