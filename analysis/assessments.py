@@ -1,4 +1,7 @@
-"""The comparisons with other programs' assessments in docs/validation.md. Give the folder above the cases."""
+"""The comparisons with other programs' assessments in docs/validation.md.
+
+Give the folder above the cases, and then any folders that hold more reports, each in a folder of its own.
+"""
 
 import json
 import re
@@ -12,32 +15,67 @@ import publish
 
 import abm
 
+REPLICATES = 4000
 
-def stock_synthesis(folder: Path) -> pd.DataFrame:
-    rows = []
-    for run in sorted(path for path in folder.iterdir() if not path.name.startswith("refuse-")):
-        stock: Any = abm.load(run)
-        errors = [*re.findall(r"\d\.\de-\d+", stock.assessment.agreement), ""]
-        rows.append((f"`{run.name}`", stock.stock.sexes, len(stock.fleets), len(stock.time.years), *errors[:2]))
+
+def imported(*folders: Path) -> dict[Path, Any]:
+    stocks = {}
+    for report in (report for folder in folders for report in sorted(folder.glob("*/Report.sso"))):
+        try:
+            stocks[report] = abm.load(report)
+        except abm.InputError as refusal:
+            print(refusal)
+    return stocks
+
+
+def stated_gap(stock: Any, words: str) -> str:
+    """From the import's own sentence."""
+    found = re.search(rf"{words} to within (\d\.\de-\d+)", stock.assessment.agreement)
+    return found[1] if found else ""
+
+
+def replays(stocks: dict[Path, Any]) -> pd.DataFrame:
+    rows = [
+        (f"`{stock.name}`", stock.stock.sexes, len(stock.fleets), stock.assessment.forecast_end + 1 - stock.time.start)
+        + (stated_gap(stock, "(?:history|forecast)"), stated_gap(stock, "MSY"))
+        for stock in stocks.values()
+    ]
     return pd.DataFrame(rows, columns=["Report", "Sexes", "Fleets", "Years", "Largest relative error", "Of MSY"])
 
 
-def forty_ten(folder: Path) -> pd.DataFrame:
-    rows = []
-    for name in ("hake-2019", "sablefish-2015", "simple-small"):
-        stock: Any = abm.load(folder / name)
-        expected = json.loads((folder / name / "expected.json").read_text())
-        asked = expected["control_rule"]
-        fixed = [entry.as_data() for entry in stock.policy.schedule if entry.year < asked["first_year"]]
-        rule = {"f": f"{asked['scale']} F{100 * asked['spr_target']:g}%", "trigger": 0.4, "limit": 0.1, "ramp": "catch"}
-        series = abm.run(abm.load(stock, {"policy": {"schedule": fixed, "rule": rule}}), engine="reference").timeseries
-        catch_t = np.sum([list(by_year.values()) for by_year in expected["dead_catch_t"].values()], axis=0)
-        errors = series[["catch_t", "spawning_output"]] / np.column_stack(
-            [catch_t, list(expected["SpawnBio"].values())]
+def printed(text: str, label: str) -> tuple[float, float]:
+    """One of the DERIVED_QUANTITIES and its standard error; zeros if it is not there."""
+    found = re.search(rf"^ *(?:{label}) +([-+.e\d]+) +([-+.e\d]+)", text, re.M)
+    return (float(found[1]), float(found[2])) if found else (0.0, 0.0)
+
+
+def spreads(stock: Any, text: str) -> list[str]:
+    """The CVs of spawning output and of depletion as the forecast opens: here, and then in the report."""
+    year = stock.projected_years.start
+    short = abm.load(stock, {"time.end": year, "policies": None})
+    rows = abm.project(short, replicates=REPLICATES, seed=1).replicates.query(f"year == {year}")
+    found = []
+    for column, label in (("spawning_output", "S[SP]B"), ("depletion", "Bratio")):
+        value, error = printed(text, f"{label}_{year}")
+        is_comparable = column != "depletion" or re.search("B_ratio_denominator.*Virgin", text)
+        found.append(
+            f"{rows[column].std() / rows[column].mean():.3f}, {error / value:.3f}" if error and is_comparable else ""
         )
-        largest = (errors[series["year"] >= asked["first_year"]] - 1).abs().to_numpy().max()
-        rows.append((f"`{name}`", rule["f"], f"{largest:.1e}"))
-    return pd.DataFrame(rows, columns=["Report", "F", "Largest relative error"])
+    return found
+
+
+def beyond(stocks: dict[Path, Any]) -> pd.DataFrame:
+    rows = []
+    for report, stock in stocks.items():
+        text, points = report.read_text(errors="replace"), abm.refpoints(stock).values
+        limit = points["at_the_limit"]["f_reported"] if "at_the_limit" in points else points["f_msy_reported"]
+        at_spr = points["yield_at_spr_t"] / printed(text, "Dead_Catch_SPR|TotYield_SPRtgt")[0]
+        rule = stated_gap(stock, "forecast catches") or ("differs" if "rule" in stock.policies else "")
+        limits = f"{limit:.4g}, {printed(text, 'annF_MSY|Fstd_MSY')[0]:.4g}"
+        tonnes = stated_gap(stock, "in tonnes agree")
+        rows.append((f"`{stock.name}`", *spreads(stock, text), limits, f"{abs(at_spr - 1):.0e}", tonnes, rule))
+    columns = ["CV of spawners", "CV of depletion", "F of overfishing", "Yield at SPR", "Limit in tonnes", "Rule"]
+    return pd.DataFrame(rows, columns=["Report", *columns])
 
 
 def percentile_gap(result: abm.Result, policy: str, expected: dict[str, Any]) -> float:
@@ -70,6 +108,7 @@ def agepro(folder: Path, roughy: Path) -> pd.DataFrame:
 
 if __name__ == "__main__":
     outside = Path(sys.argv[1])
-    publish.table("ss3", stock_synthesis(outside / "assessments/ss3"))
-    publish.table("forty-ten", forty_ten(outside / "assessments/ss3"))
+    stocks = imported(outside / "assessments/ss3", outside / "assessments/ss3-beyond", *map(Path, sys.argv[2:]))
+    publish.table("ss3", replays(stocks))
+    publish.table("ss3-beyond", beyond(stocks))
     publish.table("agepro", agepro(outside / "assessments/agepro", outside / "cases/chance/roughy"))
