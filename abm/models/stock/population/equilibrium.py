@@ -88,6 +88,11 @@ def equilibrium(population: Dynamics, f: Array, exposure: Array, strengths: Sequ
         guesses.append(guess)
         images.append(image)
         guess = _next_guess(np.array(guesses), np.array(images))
+        if guess[arriving].sum() > 2:  # they are shares, so the mixing has run away: start it afresh
+            guess = (guesses[-1] + images[-1]) / 2
+            guess[arriving] /= guess[arriving].sum()
+            guesses.clear()
+            images.clear()
     if change > 1e-5:
         raise NoSteadyState(f"no steady state was found at F = {f.sum():g}; `run` the scenario to see what it does")
     caught, season = numbers * fates.caught, population.season.T
