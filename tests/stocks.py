@@ -156,7 +156,7 @@ def simple_stocks(draw):
             "policy": policy | draw(st.sampled_from([{}, errors])),
             "coast": draw(coasts())
             | {"diffusion": draw(st.sampled_from([0, 0.3, 1e4])), "habitat": draw(st.none() | habitats())},
-            "scale": {"agents": draw(st.integers(1, 300))},
+            "scale": one_of(draw, {"agents": draw(st.integers(1, 300))}, {"schools": draw(st.integers(1, 6))}),
         }
     )
 

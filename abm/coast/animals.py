@@ -124,7 +124,7 @@ class Animal(mesa.Agent):
         if self.alive:
             self.alive, self.fate = False, fate
             if self.model.grid.residents is not None:
-                del self.model.grid.residents[self.cell_index][self]
+                self.model.grid.residents[self.cell_index].pop(self, None)
             super().remove()
 
 

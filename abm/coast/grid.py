@@ -27,14 +27,18 @@ class CoastGrid(OrthogonalVonNeumannGrid):
     def __init__(self, coastline: Coastline, cells: int, random: Random) -> None:
         super().__init__((cells, 1), torus=False, random=random)
         self._mesas_own = set(vars(self)) - {"random"}
-        self.coastline, self.length, self.sanctuaries = coastline, coastline.length, coastline.sanctuaries
+        self.coastline, self.length = coastline, coastline.length
         self.residents: list[dict[Any, None]] | None = None
         self.visitors: list[list[Any]] = [[] for _ in range(cells)]  # other agents, such as boats
         self._set_layer("centre", centres(self.length, cells)[:, None])
-        self._set_layer("sanctuary", 1 - open_share(self.length, cells, self.sanctuaries)[:, None])
+        self.set_sanctuaries(coastline.sanctuaries)
         self._set_layer("habitat", cells * coastline.habitat_shares(cells)[:, None])
         mesa_private.hold_agents_in(self, [Residents(self, index) for index in range(cells)])
         mesa_private.pickle_cells_with(self, _reduce_cell)
+
+    def set_sanctuaries(self, sanctuaries: Sequence[tuple[float, float]]) -> None:
+        self.sanctuaries = sanctuaries
+        self._set_layer("sanctuary", 1 - open_share(self.length, self.width, sanctuaries)[:, None])
 
     def _set_layer(self, name: str, values: Array) -> None:
         if name not in mesa_private.layers_of(self):

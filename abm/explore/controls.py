@@ -8,6 +8,7 @@ from abm.coast.cells import open_share
 from abm.explore.expected import ExpectedPath
 from abm.models.stock.engines.agents.mesa_model import StockAgents
 from abm.models.stock.management.yardsticks import NeededYardsticks
+from abm.models.stock.scenario.as_imported import with_sanctuaries_dated
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.traits import trait_names
 
@@ -82,7 +83,7 @@ def steered(stock: StockScenario, fish: Any = None) -> Callable[..., WatchedStoc
                 changes["coast.sanctuaries" if stock.policy.sanctuaries is None else "policy.sanctuaries"] = (
                     [ends] if sanctuary else []
                 )
-            super().__init__(replace(stock, changes), int(seed), fish)
+            super().__init__(with_sanctuaries_dated(replace(stock, changes)), int(seed), fish)
 
     return Steered
 

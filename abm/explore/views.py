@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from matplotlib.figure import Figure
 
-from abm.base.arrays import ratio
+from abm.base.arrays import Array, ratio
 from abm.base.words import number, percent
 from abm.explore.controls import WatchedStock
 from abm.models.stock.scenario.stock import StockScenario
@@ -36,6 +36,12 @@ def _output_name(stock: StockScenario) -> str:
     return "Mature biomass" if stock.output_unit == "t" else "Spawning output"
 
 
+def _counts(model: WatchedStock) -> Array:
+    """The fish that each row of `individuals` stands for."""
+    fish = model.individuals()
+    return fish["count"].to_numpy() if model.stock.scale.schools else np.full(len(fish), model.fish_per_individual)
+
+
 def status(model: WatchedStock) -> list[str]:
     stock, steps = model.stock, model.stock.time.steps_per_year
     step = f", step {_steps_done(model) % steps + 1} of {steps}" if steps > 1 else ""
@@ -46,12 +52,15 @@ def status(model: WatchedStock) -> list[str]:
     lines = [
         f"Year {model.year}{step}",
         f"{_output_name(stock)} {number(model.mature_output)} {stock.output_unit}{share}.",
-        f"{len(model.agents):,} agents, each standing for {number(model.fish_per_individual)} fish.",
+        f"{len(model.agents):,} schools, of {number(model.numbers)} fish in all."
+        if stock.scale.schools
+        else f"{len(model.agents):,} agents, each standing for {number(model.fish_per_individual)} fish.",
         f"Policy: {stock.policy.in_words}; mobility {stock.coast.diffusion:g}; seed {model.seed}.",
     ]
     if model.trait_names:
         fish = model.individuals()
-        lines += [f"Mean {name} {number(fish[name].mean())}." for name in model.trait_names]
+        means = {name: ratio(fish[name] @ _counts(model), model.numbers).item() for name in model.trait_names}
+        lines += [f"Mean {name} {number(mean)}." for name, mean in means.items()]
     if steepness := stock.recruitment.steepness:
         lines.append(f"Steepness {steepness:g}.")
     if stock.history_years:
@@ -65,7 +74,10 @@ def status(model: WatchedStock) -> list[str]:
 @_png
 def coast(model: WatchedStock) -> Figure:
     coastline, fish = model.stock.coast_under(model.stock.policy), model.individuals()
-    fish = fish[fish["unique_id"] % (1 + model.stock.scale.agents // MOST_DOTS) == 0].head(3 * MOST_DOTS)
+    scale, counts = model.stock.scale, _counts(model)
+    fish["dot"] = 6 + 40 * ratio(counts, counts.max(initial=0)) if scale.schools else 6
+    fish = fish[fish["unique_id"] % (1 + (len(fish) if scale.schools else scale.agents) // MOST_DOTS) == 0]
+    fish = fish.head(3 * MOST_DOTS)
     # A fish has only a cell and an age class. Its own number gives it a steady spot within them.
     across, up = (fish["unique_id"] * irrational % 1 for irrational in (0.7548776662, 0.5698402910))
     position = (fish["cell"] + across) * coastline.length / coastline.cells
@@ -73,7 +85,9 @@ def coast(model: WatchedStock) -> Figure:
     figure, axes = draw.single("Position along the coast", "Age (years)", height=4.0)
     for mature, label, colour in ((False, "immature", draw.GREY), (True, "mature", draw.BLUE)):
         these = (fish["maturity"] >= 0.5) == mature
-        axes.scatter(position[these], age[these], s=6, color=colour, alpha=0.7, linewidth=0, label=label)
+        axes.scatter(
+            position[these], age[these], s=fish["dot"][these], color=colour, alpha=0.7, linewidth=0, label=label
+        )
     draw.shade(axes, coastline.sanctuaries)
     axes.set(xlim=(0, coastline.length), ylim=(0, model.stock.stock.plus_age))
     draw.legend(figure, axes)
@@ -124,7 +138,7 @@ def ages(model: WatchedStock) -> Figure:
     if _steps_done(model) % time.steps_per_year == 0 and model.running:  # between years, the fish are there to count
         year = model.year - time.start
         age_class = (model.individuals()["age"] * time.steps_per_year).round().astype(int) - model.stock.first_age_steps
-        counted = np.bincount(age_class, minlength=len(classes)) * model.fish_per_individual
+        counted = np.bincount(age_class, _counts(model), len(classes))
     expected = model.expected.ledger["at_class"][0, year].sum(axis=0)
     size, unit = draw.in_unit(expected.max(), "fish")
     figure, axes = draw.single("Age (years)", f"Numbers ({unit})", height=4.0)

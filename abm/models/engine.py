@@ -1,6 +1,7 @@
 """An engine is a way to simulate a kind of model. It says what it is and what it can do, so nothing tests its name."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import ClassVar, Generic, TypeVar
 
 from abm.base.words import number
@@ -31,8 +32,16 @@ class Engine(ABC, Generic[S]):
         """The keys or tables that have no say on it, each with the reason."""
         return {}
 
+    def cautions(self, scenario: S) -> Iterator[str]:
+        """What would bias this scenario's results on it."""
+        return iter(())
+
+    def how_to_be_quick(self, scenario: S, runs: int) -> str | None:
+        """If so many runs will take more than a few minutes, and need not."""
+        return None
+
     @abstractmethod
-    def in_words(self, seed: int, fish_per_individual: float | None) -> str: ...
+    def in_words(self, scenario: S, seed: int, fish_per_individual: float | None) -> str: ...
 
 
 class Reference(Engine[S]):
@@ -41,7 +50,7 @@ class Reference(Engine[S]):
     name, is_random = "reference", False
     has: ClassVar[str] = "no individuals"
 
-    def in_words(self, seed: int, fish_per_individual: float | None) -> str:
+    def in_words(self, scenario: S, seed: int, fish_per_individual: float | None) -> str:
         return f"Reference engine: deterministic, with {self.has}."
 
 
@@ -53,9 +62,11 @@ class OfIndividuals(Engine[S]):
     replicates_to_check: ClassVar[int] = 100
     for_more_individuals: ClassVar[str] = "lower scale.fish_per_individual"
 
-    def in_words(self, seed: int, fish_per_individual: float | None) -> str:
-        scale = f"one {self.individual} stands for {number(fish_per_individual)} {self.stands_for}"
-        return f"{self.name.capitalize()} engine, seed {seed}: {scale}."
+    def in_words(self, scenario: S, seed: int, fish_per_individual: float | None) -> str:
+        return f"{self.name.capitalize()} engine, seed {seed}: {self.scale_in_words(scenario, fish_per_individual)}."
+
+    def scale_in_words(self, scenario: S, fish_per_individual: float | None) -> str:
+        return f"one {self.individual} stands for {number(fish_per_individual)} {self.stands_for}"
 
 
 class Agents(OfIndividuals[S]):

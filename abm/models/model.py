@@ -51,7 +51,6 @@ class Model(ABC, Generic[S, E]):
 
     scenario_type: ClassVar[type[Scenario]]
     engines: ClassVar[tuple[Any, ...]] = (Reference(),)  # the first is the default of `run`
-    engine_for_chance: ClassVar[Any] = None  # the default of a study of something random
     outcomes: ClassVar[tuple[type[Outcome[Any]], ...]] = ()  # the types of its own results
     file_readers: ClassVar[Mapping[Keys, FileReader]] = {}
 
@@ -78,6 +77,11 @@ class Model(ABC, Generic[S, E]):
     @property
     def reference(self) -> E:
         return next(engine for engine in self.engines if not engine.is_random)
+
+    @property
+    def engine_for_chance(self) -> E | None:
+        """The default of a study of something random."""
+        return None
 
     def choose_engine(self, name: str | None, usual: E | None = None, fish: type | None = None) -> E:
         """The one named; else one that takes the user's `fish`; else the `usual` one; else the kind's first."""

@@ -8,6 +8,7 @@ from abm.base.streams import resolve_seed
 from abm.models.kinds import model_of, outcome_type
 from abm.models.scenario import Scenario
 from abm.scenario.load import Source, load
+from abm.studies.engine_advice import advise_on
 
 
 def run(
@@ -26,6 +27,7 @@ def run(
     model = model_of(load(scenario))
     chosen, seed = model.choose_engine(engine, fish=fish), resolve_seed(seed)
     require_memory("this run", chosen.memory_bytes(model.scenario), "use fewer agents, cells, ages or years")
+    advise_on(chosen, model.scenario)
     values, tables = model.run(chosen, seed, fish, progress or silent)
     settings = {"engine": chosen.name, "seed": seed, "fish": name_of_own_code(fish)}
     ran = outcome_type(model.scenario, "run")

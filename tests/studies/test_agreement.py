@@ -259,7 +259,9 @@ AMOUNTS |= {"numbers", "rows", "past", "hinge", "alpha", "beta"}
 
 def scaled(data, factor, is_amount=False):
     if isinstance(data, dict):
-        return {key: scaled(value, factor, is_amount or key in AMOUNTS) for key, value in data.items()}
+        return {
+            key: scaled(value, factor, key != "years" and (is_amount or key in AMOUNTS)) for key, value in data.items()
+        }
     if isinstance(data, list):
         return [scaled(item, factor, is_amount) for item in data]
     if isinstance(data, str):
@@ -321,3 +323,18 @@ def test_what_a_search_found_gives_what_it_claimed(stock, draw):
             risk["p_above_target_end"] >= 0.5 if "-" in search else not risk["p_below_soft_end"]
         )
     assert_alike(result, again)
+
+
+@for_any_stock
+def test_schools_of_countless_fish_are_the_mean_field(stock, draw):
+    """In one cell and of one length, only the luck of single fish parts them: 1 in 100,000 at 1e10 fish."""
+
+    class Own(abm.Fish):
+        def fishing_mortality(self):
+            return super().fishing_mortality()
+
+    tables = {name: table for name, table in scaled(stock.as_data(), 2.0**24).items() if isinstance(table, dict)}
+    alike = {"coast.cells": 1, "coast.habitat": None, "growth.cv": None, "scale": {"schools": one_of(draw, 1, 3)}}
+    stock = abm.load(abm.load(stock, tables), alike | UNDER_ANY_LIMIT)
+    schools = project(stock, engine="agents", fish=one_of(draw, None, Own), replicates=2)
+    assert_alike(project(stock, replicates=2), schools, rtol=1e-4)

@@ -4,14 +4,16 @@ import numpy as np
 
 from abm.base.arrays import Array, ratio
 from abm.models.abilities import NOWHERE, Comparison, snapshot_years
+from abm.models.stock.engines.lumps import classes_that_count
 from abm.models.stock.ledger import BY_FLEET_FLOWS, Ledger, output_column
 from abm.models.stock.population.arrays import Population
+from abm.models.stock.scenario.stock import StockScenario
 
 AGE_BANDS = 12
 STRETCHES = 20
 
 
-def comparisons_of(ledger: Ledger, population: Population, exposure: Array, coast_length: float) -> list[Comparison]:
+def comparisons_of(ledger: Ledger, population: Population, exposure: Array, stock: StockScenario) -> list[Comparison]:
     structure, series = ledger.structure, ledger.series()
     years, picked = np.array(structure.years), snapshot_years(len(structure.years))
     breeders = np.array([at_age.breeders[0, 0] for at_age in population.at_age[:-1]])
@@ -47,9 +49,11 @@ def comparisons_of(ledger: Ledger, population: Population, exposure: Array, coas
     found.append(Comparison("ages", "numbers at age", years[picked], structure.ages[firsts], per_class, at_age))
     if structure.cells > 1:
         firsts = np.unique(np.arange(STRETCHES) * structure.cells // STRETCHES)
-        for name in ("numbers", "caught"):
+        for name, by_class in (("numbers", "at_class"), ("caught", "caught_at_class")):
             along = np.add.reduceat(ledger[name][:, picked], firsts, axis=2)
-            found.append(
-                Comparison("coast", name, years[picked], firsts * coast_length / structure.cells, along, along)
-            )
+            places, independent = firsts * stock.coast.length / structure.cells, along
+            if stock.scale.schools:  # whose fish come and go together
+                schools = stock.scale.schools * classes_that_count(ledger[by_class][0, picked])
+                independent = np.minimum(along, schools * ratio(along, along.sum(axis=2, keepdims=True)))
+            found.append(Comparison("coast", name, years[picked], places, along, independent))
     return found

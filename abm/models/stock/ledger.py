@@ -171,10 +171,11 @@ class Ledger:
         if year == 0:
             self.arrivals(0, count.youngest, count.youngest_t)
 
-    def trait(self, year: int, name: str, values: Array, cell: Array) -> None:
-        """From each living agent's value and cell."""
+    def trait(self, year: int, name: str, values: Array, individuals: Array, cell: Array) -> None:
+        """From each living agent's value, count and cell."""
         cells = self.structure.cells
-        by_cell, overall = mean_and_sd(values, cell, cells), mean_and_sd(values, np.zeros_like(cell), 1)
+        by_cell = mean_and_sd(values, individuals, cell, cells)
+        overall = mean_and_sd(values, individuals, np.zeros_like(cell), 1)
         for figure, *parts in zip(("mean", "sd"), by_cell, overall, strict=True):
             book = self.traits.setdefault(f"{name}_{figure}", np.full((len(self.structure.years), cells + 1), np.nan))
             book[year] = np.concatenate(parts)

@@ -69,11 +69,14 @@ class AgeStructured(
 ):
     scenario_type = StockScenario
     engines = (AGENTS, COHORTS, MEAN_FIELD, REFERENCE)
-    engine_for_chance = COHORTS
     outcomes = (StockRun, Projected, ReferencePoints, StockFit, Placements)
     file_readers = FILE_READERS
     yield_unit = "t"
     most_cells = limits.CELLS
+
+    @property
+    def engine_for_chance(self) -> StockEngine:
+        return AGENTS if self.scenario.scale.schools else COHORTS
 
     def run(self, engine: StockEngine, seed: int, fish: type | None, progress: Progress) -> Findings:
         stock = self.scenario
@@ -218,6 +221,8 @@ class AgeStructured(
         """
         stock = engine.by_class(self.scenario)
         changes: dict[str, Any] = {"recruitment.sigma": 0, "policies": None, "fishery.schedule": None}
+        if not engine.takes_own_fish:
+            changes["scale.schools"] = None
         changes["assessment"] = None  # holding the stock to its numbers would hide an engine's faults
         if stock.recruitment.models:
             changes["recruitment.random_from"] = stock.time.end + 2
@@ -236,7 +241,7 @@ class AgeStructured(
     def comparisons(self, engine: StockEngine, seed: int, replicates: range, fish: type | None) -> list[Comparison]:
         stock = self.scenario
         ledger = engine.ledger(Runs([stock], seed, replicates, fish, Detail.CLASSES))
-        return comparisons_of(ledger, build_population(stock), exposure(stock, stock.time.years), stock.coast.length)
+        return comparisons_of(ledger, build_population(stock), exposure(stock, stock.time.years), stock)
 
     def counts_that_set_rates(self, fewest: Mapping[str, float]) -> dict[str, float]:
         cells, spawners = self.scenario.coast.cells, fewest[output_column(self.scenario.fecundity is not None)]

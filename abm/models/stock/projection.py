@@ -148,6 +148,7 @@ class Risks(Record):
     reported_fs: dict[str, float | None] = {}  # `reference_fs` in the long run, as the assessment states F
     at_the_limit: Balance | None = None
     f_limit_of_each_draw: str | None = None
+    plain_fish: list[Row] = []  # `policies` again without the user's own fish
     traits: list[str] = []
     closures: list[Row] = []
     states: list[Row] = []  # each policy in each state of nature

@@ -33,7 +33,11 @@ def spawning_range(
     """
     try:
         outputs = _other_runs(stock, MEAN_FIELD, seed)
-        if len(outputs) and fish_per_individual:
+        if len(outputs) and fish_per_individual and _has_lumpy_schools(stock):
+            own_cv = 1 / np.sqrt((stock.scale.schools or 1) * stock.age_classes)
+            if own_cv * outputs[:, -1].mean() > NEGLIGIBLE * outputs[:, -1].std():
+                outputs = np.empty(0)  # no quick engine has their noise
+        elif len(outputs) and fish_per_individual:
             own_cv = AGENT_NOISE / np.sqrt(max(run["numbers"].median() / fish_per_individual, 1))
             if own_cv * outputs[:, -1].mean() > NEGLIGIBLE * outputs[:, -1].std():
                 at_its_scale = replace(stock, {"scale.fish_per_individual": fish_per_individual})
@@ -46,6 +50,11 @@ def spawning_range(
     return pd.DataFrame({"year": stock.time.years} | percentiles(outputs)).assign(
         share_lower=(outputs < own).mean(axis=0), share_higher=(outputs > own).mean(axis=0), replicates=len(outputs)
     )
+
+
+def _has_lumpy_schools(stock: StockScenario) -> bool:
+    """Each school has one cell and one asymptotic length, however many its fish."""
+    return bool(stock.scale.schools and (stock.coast.cells > 1 or stock.growth.cv))
 
 
 def _other_runs(stock: StockScenario, engine: StockEngine, seed: int) -> Array:

@@ -27,9 +27,9 @@ def trait_values(fish: Sequence[Any], name: str) -> Array:
         raise InputError(f"fish: its trait {name} must be a number on every fish, founders too ({error})") from None
 
 
-def mean_and_sd(values: Array, group: Array, groups: int) -> tuple[Array, Array]:
+def mean_and_sd(values: Array, individuals: Array, group: Array, groups: int) -> tuple[Array, Array]:
     """For each group; NaN for one that is empty."""
-    counts = np.bincount(group, minlength=groups)
+    counts = np.bincount(group, individuals, groups)
     counts = np.where(counts > 0, counts, np.nan)
-    mean = np.bincount(group, values, groups) / counts
-    return mean, np.sqrt(np.bincount(group, (values - mean[group]) ** 2, groups) / counts)
+    mean = np.bincount(group, individuals * values, groups) / counts
+    return mean, np.sqrt(np.bincount(group, individuals * (values - mean[group]) ** 2, groups) / counts)

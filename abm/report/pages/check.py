@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.base.words import number
 from abm.models.kinds import model_of
 from abm.models.results import Checked
 from abm.report import draw
@@ -32,14 +31,14 @@ def words(outcome: Checked) -> Iterator[str]:
         elif verdict.largest_z is None:
             yield f"FAIL: {engine} has fish where the reference allows none ({with_plain_names(verdict.worst)})."
         else:
-            unit = model.choose_engine(engine).stands_for
+            scale = model.choose_engine(engine).scale_in_words(outcome.scenario, verdict.fish_per_individual)
             beyond = f" beyond an allowance of {verdict.allowance:.0%}" if verdict.allowance else ""
             yield (
                 f"{'PASS' if verdict.passed else 'FAIL'}: the largest gap between {engine} and the reference is "
                 f"{verdict.largest_z:.1f} standard errors{beyond} ({with_plain_names(verdict.worst)}); "
                 f"{verdict.comparisons} comparisons of "
                 f"{verdict.replicates} replicates allow {verdict.threshold_z:.1f}. "
-                f"One individual stands for {number(verdict.fish_per_individual)} {unit}."
+                f"{scale.capitalize()}."
             )
     yield from found.notes
     yield f"A correct model fails {100 * alpha:g}% of the time. Noise in recruitment is off. Seed {seed}."

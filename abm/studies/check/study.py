@@ -21,6 +21,7 @@ from abm.models.results import Checked, CheckOptions, Verdict, Verdicts
 from abm.parallel.runner import Runner
 from abm.scenario.load import Source, load
 from abm.studies.check.verdict import judge
+from abm.studies.engine_advice import advise_on
 
 ENOUGH_TO_COMPARE = 30  # expected individuals; smaller counts are too skewed for the test
 ENOUGH_IN_A_CELL = 50  # below this the bias of order 1/n in density-dependent rates passes 2%
@@ -57,6 +58,7 @@ def check(
     with Runner(model.scenario, asked, seed, jobs, progress=progress, own_code=[fish]) as runner:
         for one in engines:
             count, share = replicates or one.replicates_to_check, alpha / len(engines)
+            advise_on(one, model.scenario, count)
             verdicts[one.name], table = _check_engine(model, one, count, share, fish, runner)
             tables.append(table)
             notes += _cautions(model, one, verdicts[one.name], table, share)

@@ -23,6 +23,7 @@ from abm.models.uncertainty import Distribution
 from abm.parallel.runner import Folder, Runner
 from abm.scenario.load import Source, load
 from abm.scenario.sampling import Parameter, parameters, require_valid_extremes
+from abm.studies.engine_advice import advise_on
 from abm.studies.sensitivity.outputs import Evaluator, Output, OwnOutput, parse_output
 from abm.studies.sensitivity.sampler import Sampler
 
@@ -34,6 +35,7 @@ ONLY_BY_CHANCE = (
     ".observation_cv",
     ".implementation_cv",
     ".fish_per_individual",
+    ".schools",
     ".random_from",
 )
 DEFAULT_REPLICATES = 200
@@ -79,6 +81,10 @@ def sensitivity(
         fish=name_of_own_code(fish),
     )
 
+    advise_on(
+        chosen, model.scenario, _runs(asked.samples, method, len(keys)) * (asked.replicates if studied.is_risk else 1)
+    )
+
     with Runner(model.scenario, asked, seed, jobs, scheduler, checkpoint, progress, [output, fish]) as runner:
         sampler = Sampler(Evaluator(model, keys, studied, chosen, runner.seed, asked.replicates, fish), varied, runner)
         tables, chance = _run(sampler, asked)
@@ -106,9 +112,13 @@ def _checked_parameters(model: Model[Any, Any], spreads: Mapping[str, Distributi
 def _checked_samples(samples: int | None, method: str, keys: int) -> int:
     enough = Range(at_least=keys + 4 if method == "lhs" else 2, whole=True)
     count = checked("samples", DEFAULT_SAMPLES[method] if samples is None else samples, enough)
-    runs = count * (1 if method == "lhs" else keys + 4)
-    limits.require_within("the number of runs", runs, 5 * limits.REPLICATES, "lower --samples")
+    limits.require_within("the number of runs", _runs(count, method, keys), 5 * limits.REPLICATES, "lower --samples")
     return count
+
+
+def _runs(samples: int, method: str, keys: int) -> int:
+    """At most."""
+    return samples * (1 if method == "lhs" else keys + 4)
 
 
 def _checked_replicates(replicates: int, studied: Output) -> int:

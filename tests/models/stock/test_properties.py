@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from stocks import changing_stocks, small, stocks
+from stocks import SMALL, changing_stocks, small, stocks
 
 import abm
 from abm.models.stock.management.reference_points import LongRun
@@ -67,16 +67,20 @@ def test_the_ledgers_close_and_nothing_is_negative(engine, stock):
 @given(changing_stocks())
 def test_agents_are_conserved_at_every_step(stock):
     model = abm.StockModel(stock, seed=2)
+
+    def individuals():
+        return sum(fish.count for fish in model.agents) if stock.scale.schools else len(model.agents)
+
     while model.running:
         books = [
             model.ledger._books.get(n, np.zeros(1)) for n in ("recruits", "natural_deaths", "caught", "adjustment")
         ]
-        before, booked = len(model.agents), np.array([book.sum() for book in books])
+        before, booked = individuals(), np.array([book.sum() for book in books])
         first = model.steps == 0
         model.step()
         born, died, caught, added = ([book.sum() for book in books] - booked) / model.fish_per_individual
         if not first:  # the first step also books the recruits that the stock began with
-            assert len(model.agents) == round(before + born - died - caught + added)
+            assert individuals() == round(before + born - died - caught + added)
         assert sum(len(cell.agents) for cell in model.grid.all_cells) == len(model.agents)
 
 
@@ -130,6 +134,22 @@ def test_the_solved_equilibrium_is_the_one_that_a_run_reaches(diffusion, f):
     assert LongRun(stock).at(f)["depletion"] == pytest.approx(
         abm.run(stock, engine="reference").values["depletion"], abs=1e-6
     )
+
+
+def test_the_solver_does_not_run_away_where_crowded_cells_barely_replace_themselves():
+    changes = {
+        "stock": {"plus_age": 5, "unfished": {"total_biomass_t": 2000}, "spawning_time": 0.1947},
+        "stock.spawning_fraction": 0.5,
+        "growth": SMALL["growth"] | {"k": 1.0, "cv": 0.15, "groups": 3},
+        "maturity": {"l50_cm": 20, "lto95_cm": 8},
+        "mortality": {"natural": 0.5421, "crowding": 0.1},
+        "recruitment": {"steepness": 0.21, "settlement": "local"},
+        "fishery": {"selectivity": {"l50_cm": 20, "lto95_cm": 8}, "effort": "displaced"},
+        "coast": {"length": 18.1034, "cells": 5, "sanctuaries": [[1.81034, 9.95687]]},
+    }
+    series = abm.run(small(changes | {"initial.f": 0.1, "policy.f": 0.1}), engine="reference").timeseries
+    np.testing.assert_allclose(series["depletion"], series["depletion"][0], rtol=1e-6)
+    assert series["depletion"][0] > 0.2  # the closed cell lives on
 
 
 @pytest.mark.slow

@@ -7,11 +7,14 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar
 
 from abm.base import limits
+from abm.base.dotted_keys import replace
 from abm.base.progress import Progress, silent
 from abm.base.streams import Stream, generator
+from abm.base.words import counted
 from abm.models.engine import Agents, Engine, OfIndividuals, Reference
 from abm.models.model import TABLE_ROW_BYTES
 from abm.models.stock.engines.cohorts import Cohorts
+from abm.models.stock.engines.lumps import too_few_schools
 from abm.models.stock.engines.reference import Expected
 from abm.models.stock.engines.stepper import Stepper
 from abm.models.stock.ledger import Detail, Ledger
@@ -36,6 +39,8 @@ STATES_AT_ONCE = 20  # copies of the numbers by class that a step holds
 BATCH_NUMBERS = 17_500  # counts that a batch steps at once: enough to hide numpy's overhead, few enough for the cache
 LARGEST_BATCH = 250
 MEAN_FIELD_BATCH_NUMBERS, LARGEST_MEAN_FIELD_BATCH = 180_000, 1000  # it does less to each, so overhead counts for more
+SECONDS_AN_AGENT, SECONDS_A_STEP = 1.5e-6, 1.5e-3  # for a subclass, as benchmarks/schools.py finds them
+LONG_SECONDS, USUAL_SCHOOLS = 300, 5
 Pasts = dict[tuple[int, ...], Stepper]  # by the numbers of their replicates
 
 
@@ -151,7 +156,7 @@ class MeanField(_OfExpectedFates):
     def unused_keys(self, scenario: StockScenario) -> dict[str, str]:
         return {"scale": "the mean-field engine has no individuals"}
 
-    def in_words(self, seed: int, fish_per_individual: float | None) -> str:
+    def in_words(self, scenario: StockScenario, seed: int, fish_per_individual: float | None) -> str:
         return f"Mean-field engine, seed {seed}: random years, and each fish's expected fate."
 
 
@@ -165,13 +170,24 @@ class StockCohorts(_Counting, OfIndividuals[StockScenario]):
         return scenario.scale.fish_per_individual or 1.0
 
     def unused_keys(self, scenario: StockScenario) -> dict[str, str]:
-        return {"scale.agents": "it sizes only the agents engine"}
+        return dict.fromkeys(("scale.agents", "scale.schools"), "it sizes only the agents engine")
 
 
 class StockAgentsEngine(StockEngine, Agents[StockScenario]):
     def ledgers(self, runs: Runs, choices: Sequence[Choice], progress: Progress = silent) -> Iterator[Ledger]:
-        for choice in choices:
-            with closing(self._model(runs, choice)) as model:
+        """The years before the projection are run once, and each policy goes on from a copy."""
+        from abm.models.stock.engines.agents.branching import branches_of
+
+        (scenario,), first, branch = runs.scenarios, self._model(runs, choices[0]), None
+        with closing(first):
+            if len(choices) > 1 and scenario.projected_years.start > scenario.time.start:
+                while first.year < scenario.projected_years.start:
+                    first.step()
+                branch = branches_of(first)
+            yield first.finish(progress)
+        for choice in choices[1:]:
+            with closing(branch() if branch else self._model(runs, choice)) as model:
+                model.follow(scenario, choice)
                 yield model.finish(progress)
 
     def one_run(self, runs: Runs, progress: Progress) -> tuple[Ledger, dict[str, "pd.DataFrame"]]:
@@ -192,14 +208,55 @@ class StockAgentsEngine(StockEngine, Agents[StockScenario]):
     def fish_per_individual(self, scenario: StockScenario) -> float:
         return fish_per_agent(scenario, build_population(self.by_class(scenario)))
 
-    def memory_bytes(self, scenario: StockScenario) -> float:
+    def agents_at_first(self, scenario: StockScenario) -> float:
+        if scenario.scale.schools:
+            return scenario.scale.schools * scenario.age_classes
         population = build_population(self.by_class(scenario))
-        agents = population.initial.sum() / fish_per_agent(scenario, population)
+        return population.initial.sum() / fish_per_agent(scenario, population)
+
+    def memory_bytes(self, scenario: StockScenario) -> float:
+        agents = self.agents_at_first(scenario)
         are_too_many = agents > limits.GOOD_YEARS * limits.AGENTS  # which the model refuses, with better advice
         return super().memory_bytes(scenario) + (0 if are_too_many else limits.AGENT_BYTES * agents)
 
     def unused_keys(self, scenario: StockScenario) -> dict[str, str]:
+        if scenario.scale.schools:
+            return dict.fromkeys(("scale.agents", "scale.fish_per_individual"), "scale.schools overrides it")
         return {"scale.agents": "scale.fish_per_individual overrides it"} if scenario.scale.fish_per_individual else {}
+
+    def cautions(self, scenario: StockScenario) -> Iterator[str]:
+        goes_by_the_cell = (
+            scenario.mortality.crowding or scenario.fishery.targeting or scenario.recruitment.settlement != "pooled"
+        )
+        if scenario.scale.schools and scenario.coast.cells > 1 and goes_by_the_cell:
+            yield from too_few_schools(scenario, REFERENCE.ledger(Runs([scenario], detail=Detail.CLASSES)))
+
+    def seconds_a_run(self, scenario: StockScenario) -> float:
+        """Roughly, on one core."""
+        steps = len(scenario.time.years) * scenario.time.steps_per_year
+        return steps * (SECONDS_A_STEP + SECONDS_AN_AGENT * self.agents_at_first(scenario))
+
+    def how_to_be_quick(self, scenario: StockScenario, runs: int) -> str | None:
+        seconds = runs * self.seconds_a_run(scenario)
+        if seconds < LONG_SECONDS:
+            return None
+        ways = ["fewer --replicates for a first look", "more cores"]
+        if not scenario.scale.schools:
+            as_schools = replace(scenario, {"scale.schools": USUAL_SCHOOLS})
+            if (quicker := runs * self.seconds_a_run(as_schools)) < seconds / 2:
+                ways.insert(0, f"--set scale.schools={USUAL_SCHOOLS} (about {_duration(quicker)})")
+        return (
+            f"{runs:,} runs of agents take about {_duration(seconds)} of one core; for less, use {', or '.join(ways)}"
+        )
+
+    def scale_in_words(self, scenario: StockScenario, fish_per_individual: float | None) -> str:
+        if scenario.scale.schools:
+            return f"each step's recruits form {counted(scenario.scale.schools, 'school')}"
+        return super().scale_in_words(scenario, fish_per_individual)
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds / 3600:.0f} hours" if seconds > 7200 else counted(max(round(seconds / 60), 1), "minute")
 
 
 AGENTS, COHORTS, MEAN_FIELD, REFERENCE = StockAgentsEngine(), StockCohorts(), MeanField(), StockReference()

@@ -9,7 +9,7 @@ import numpy as np
 from abm.base.arrays import Array
 from abm.base.dotted_keys import replace
 from abm.base.words import number
-from abm.models.stock.engines.choice import COHORTS, MEAN_FIELD, REFERENCE, Runs, StockEngine
+from abm.models.stock.engines.choice import AGENTS, COHORTS, MEAN_FIELD, REFERENCE, Runs, StockEngine
 from abm.models.stock.ledger import Detail, Ledger
 from abm.models.stock.management.choice import AS_WRITTEN, Choice
 from abm.models.stock.population.build import build_population
@@ -56,6 +56,8 @@ def _series(ledger: Ledger) -> dict[str, Array]:
 
 def engine_for_projecting(scenario: StockScenario) -> tuple[StockEngine, str]:
     """With the reason, as the end of a sentence."""
+    if scenario.scale.schools:
+        return AGENTS, "the scenario sets scale.schools"
     if scenario.scale.fish_per_individual or "scale.fish_per_individual" in scenario.drawn_keys:
         return COHORTS, "the scenario sets scale.fish_per_individual"
     if scenario.recruitment.is_per_head:

@@ -11,7 +11,7 @@ from abm.models.stock.management.advice import Assessment, checked_advice, hocke
 from abm.models.stock.management.choice import Term
 from abm.models.stock.management.harvest import Asked, recent_shares, solve_for_f
 from abm.models.stock.management.plan import ByFleet, ControlRule, Instruction, OwnRule, Plan, Source, Total
-from abm.models.stock.management.quota import CatchForecast, f_for_catch
+from abm.models.stock.management.quota import CatchForecast, OwnFish, f_for_catch
 from abm.models.stock.population.arrays import Population, along_the_coast
 from abm.models.stock.population.assessed import AssessedStock
 from abm.models.stock.population.deviations import Deviations
@@ -34,9 +34,9 @@ class Manager:
         self.assessed = AssessedStock(scenarios[0], population, deviations)
         self._in_force = Asked(np.zeros((1, 1)), NO, NO, NO)
 
-    def decide(self, year: int, numbers: Array, ledger: Ledger) -> Decision:
+    def decide(self, year: int, numbers: Array, ledger: Ledger, own: OwnFish | None = None) -> Decision:
         """`year` counts from the start; `numbers` are fish at the start of it; `ledger` holds the years before."""
-        now = _Year(self, year, numbers, ledger)
+        now = _Year(self, year, numbers, ledger, own)
         is_assessed = now.instruction.is_assessed_in(year)
         if is_assessed.any():
             error = self.deviations.observation(year, now.management.observation_cv)  # 1. the stock is estimated
@@ -50,14 +50,17 @@ class Manager:
 class _Year:
     """The steps of one year's decision."""
 
-    def __init__(self, manager: Manager, year: int, numbers: Array, ledger: Ledger) -> None:
+    def __init__(self, manager: Manager, year: int, numbers: Array, ledger: Ledger, own: OwnFish | None) -> None:
         self.manager, self.year, self.numbers, self.ledger = manager, year, numbers, ledger
-        self.plan, self.population = plan, population = manager.plan, manager.assessed.population_in(year)
+        self.plan, self.population = plan, population = (
+            manager.plan,
+            own.population if own else manager.assessed.population_in(year),
+        )
         self.instruction: Instruction = plan.instructions[year]
         self.management, self.is_steered = self.instruction.management, population.is_steered[:1]
         self.exposure = exposure = population.fleet_exposure(year, numbers, plan.exposure[:, year])
         self.strength = strength = manager.deviations.year_class_strength
-        self.forecast = partial(CatchForecast, population, year, numbers, strength, exposure)
+        self.forecast = partial(CatchForecast, population, year, numbers, strength, exposure, own=own)
 
     def advice(self, error: Array) -> Asked:
         match aim := self.instruction.aim:

@@ -1,6 +1,7 @@
 """The catch expected from each fleet's F, and the Fs that take their catches."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,13 @@ from abm.models.stock.population.expectation import Nursery, expected_step, recr
 
 TOLERANCE = 1e-12
 QUICK_ROUNDS, MOST_ROUNDS = 40, 5000
+
+
+class OwnFish(NamedTuple):
+    """What one replicate's agents are like, where that is not as the scenario says."""
+
+    population: Population  # with the year's tables by age moved to their means
+    correction: Callable[[Array, Array, Array], Array]  # on each fleet's catch, from F by cell, F and `is_landed`
 
 
 class CatchForecast:
@@ -28,7 +36,9 @@ class CatchForecast:
         strength: Array,
         exposure: Array,
         is_landed: Array,
+        own: OwnFish | None = None,
     ) -> None:
+        self.is_landed, self.own = is_landed, own
         self.population, self.year, self.numbers, self.strength = population, year, numbers, strength
         self.exposure, at_age = exposure, population.at_age[year]
         self.weight_t = at_age.catch_weight_t
@@ -38,7 +48,12 @@ class CatchForecast:
         self._exposed: tuple[Array, Array, Array] | None = None
 
     def __call__(self, f: Array) -> Array:
-        population, f_by_cell = self.population, along_the_coast(f, self.exposure)
+        f_by_cell = along_the_coast(f, self.exposure)
+        catch_t = self._of_the_classes(f_by_cell)
+        return catch_t if self.own is None else catch_t * self.own.correction(f_by_cell, f, self.is_landed)
+
+    def _of_the_classes(self, f_by_cell: Array) -> Array:
+        population = self.population
         if population.structure.steps > 1:
             return self._over_the_steps(f_by_cell)
         # A single step needs no movement or later recruits, and the solver calls this often.

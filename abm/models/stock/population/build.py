@@ -143,4 +143,7 @@ def with_fine_growth_groups(scenario: StockScenario) -> StockScenario:
 
 
 def fish_per_agent(scenario: StockScenario, population: Population) -> float:
+    """Schools count their fish one for one."""
+    if scenario.scale.schools:
+        return 1.0
     return scenario.scale.fish_per_individual or population.unfished_numbers[0, 0].item() / scenario.scale.agents

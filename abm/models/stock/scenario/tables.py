@@ -35,6 +35,8 @@ class Scale(Table):
     """Agents in the unfished stock, for the `agents` engine."""
     fish_per_individual: Positive | None = None
     """Overrides `agents`. The `cohorts` engine counts fish one for one unless this is given."""
+    schools: Annotated[int, Range(at_least=1, at_most=limits.AGENTS, whole=True)] | None = None
+    """For the `agents` engine, in place of both: each step's recruits form so many schools, which deaths thin."""
 
 
 class StockTables(Scenario):

@@ -22,7 +22,9 @@ def words(outcome: MassRun) -> Iterator[str]:
         f"Fished everywhere alike, the stock would yield most at f_S = {number(found.f_s, 4)} "
         f"and die out past f_max = {number(found.f_max, 4)}."
     )
-    yield engine_named(outcome.scenario, outcome.asked.engine).in_words(outcome.asked.seed, found.fish_per_individual)
+    yield engine_named(outcome.scenario, outcome.asked.engine).in_words(
+        outcome.scenario, outcome.asked.seed, found.fish_per_individual
+    )
 
 
 def figures(outcome: MassRun) -> Iterator[ReportFigure]:

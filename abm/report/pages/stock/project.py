@@ -66,6 +66,7 @@ def words(outcome: Projected) -> Iterator[str]:
         yield f"{every} has more than a {level} chance of {harm(outcome)}."
     if asked.states:
         yield from pooling_words(outcome)
+    yield from _beside_plain_fish(outcome)
     seems_safe = (risk[measure] <= asked.max_risk) & (risk["p_shortfall"] > asked.max_risk)
     for _, row in risk[seems_safe].head(3).iterrows():
         yield (
@@ -117,7 +118,7 @@ def words(outcome: Projected) -> Iterator[str]:
     yield from units_of_f(stock)
     yield from _how_f_is_judged(outcome)
     why = f" It was chosen because {found.engine_reason}." if found.engine_reason else ""
-    yield _engine(outcome).in_words(asked.seed, found.fish_per_individual) + why
+    yield _engine(outcome).in_words(stock, asked.seed, found.fish_per_individual) + why
 
 
 def _engine(outcome: Projected) -> Engine[Any]:
@@ -143,6 +144,26 @@ def _without_a_limit(outcome: Projected) -> Iterator[str]:
         yield f"The chance of {harm(outcome)} is blank, as the yield has no peak from which to take that limit."
     else:
         yield "The stock has no B0. For a risk, give a limit in tonnes, as --soft-limit 11000t."
+
+
+def _beside_plain_fish(outcome: Projected) -> Iterator[str]:
+    if not outcome.asked.fish:
+        return
+    if "plain_fish" in outcome.tables:
+        policy, measure = favoured_policy(outcome), outcome.asked.risk_measure
+        own, plain = (outcome.table(name).set_index("policy").loc[policy] for name in ("risk", "plain_fish"))
+        chances = (
+            ""
+            if pd.isna(own[measure])
+            else f" and the chance {percent(own[measure])} against {percent(plain[measure])}"
+        )
+        yield (
+            f"The fish are {outcome.asked.fish}. Beside plain fish in the same years, under "
+            f"{outcome.names.in_a_sentence(policy)}, the mean catch is {number(own['mean_catch_t'])} t against "
+            f"{number(plain['mean_catch_t'])} t{chances}."
+        )
+    if outcome.scenario.has_depletion:
+        yield f"B0 and the reference points are those of plain fish, whatever {outcome.asked.fish} would settle at."
 
 
 def _as_reported(outcome: Projected) -> Iterator[str]:
@@ -296,8 +317,16 @@ def _the_fleets(outcome: Projected) -> Iterator[str]:
 def table(outcome: Projected) -> pd.DataFrame:
     if outcome.asked.states:
         return decision_table(outcome)
-    stock = outcome.scenario
-    risk, end = outcome.table("risk"), stock.time.end
+    shown = _risk_table(outcome, outcome.table("risk"))
+    if "plain_fish" not in outcome.tables:
+        return shown
+    plain = _risk_table(outcome, outcome.table("plain_fish"), is_the_result=False).assign(Policy="(with plain fish)")
+    return pd.concat([shown, plain])[shown.columns].fillna("–").sort_index(kind="stable").reset_index(drop=True)
+
+
+def _risk_table(outcome: Projected, risk: pd.DataFrame, is_the_result: bool = True) -> pd.DataFrame:
+    """The columns that come from the result's other tables are only for its own risks."""
+    stock, end = outcome.scenario, outcome.scenario.time.end
     soft, hard, target = (level_name(stock, name, short=True) for name in LEVELS)
     chances = {
         "p_below_soft_end": f"Under {soft} in {end}",
@@ -310,12 +339,12 @@ def table(outcome: Projected) -> pd.DataFrame:
     columns = {"Policy": risk["policy"].map(outcome.names), "Mean catch (t)": risk["mean_catch_t"].map(number)}
     if "mean_f_reported" in risk:
         columns["Mean F (reported)"] = risk["mean_f_reported"].map(number)
-    if not stock.has_depletion:
+    if not stock.has_depletion and is_the_result:
         title = f"Median spawners in {end} ({stock.output_unit})"
         columns[title] = _spawners_at_the_end(outcome)["p50"].map(number)
     columns |= {title: risk[name].map(rounded_chance) for name, title in chances.items() if risk[name].notna().any()}
     search = outcome.found.search
-    if isinstance(search, Rebuilding) and search.year != end:
+    if isinstance(search, Rebuilding) and search.year != end and is_the_result:
         then = outcome.table("chances").set_index("year").loc[[search.year], "p_above_target"]
         columns[f"Over {target} in {search.year}"] = then.reset_index(drop=True).map(rounded_chance)
     if risk["p_rebuilt"].notna().any():

@@ -59,7 +59,9 @@ def words(outcome: StockRun) -> Iterator[str]:
         first = outcome.table("timeseries")[f"{name}_mean"].iloc[0]
         yield f"The mean of {name} goes from {number(first)} to {number(getattr(found, f'{name}_mean'))}."
     yield from units_of_f(stock)
-    yield engine_named(outcome.scenario, outcome.asked.engine).in_words(outcome.asked.seed, found.fish_per_individual)
+    yield engine_named(outcome.scenario, outcome.asked.engine).in_words(
+        outcome.scenario, outcome.asked.seed, found.fish_per_individual
+    )
 
 
 def _range(outcome: StockRun) -> pd.DataFrame | None:

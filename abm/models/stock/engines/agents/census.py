@@ -1,5 +1,6 @@
 """Fish as arrays, and the flows of a step from the censuses either side of it."""
 
+import math
 from collections.abc import Sequence
 from struct import Struct
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from abm.models.stock.population.structure import Structure
 
 
 class Census(NamedTuple):
-    """One entry a fish. Sums come with a replicate axis of length 1, as the ledger expects."""
+    """One entry an agent. Sums come with a replicate axis of length 1, as the ledger expects."""
 
     structure: Structure
     fate: Array
@@ -26,6 +27,7 @@ class Census(NamedTuple):
     age_class: Array
     weight_t: Array
     maturity: Array
+    individuals: Array  # 1, or a school's count
 
     @classmethod
     def of(cls, fish: Sequence[Fish], life: LifeTable) -> "Census":
@@ -38,28 +40,38 @@ class Census(NamedTuple):
         if life.structure.groups > 1:
             sexes, linf_cm = gather(fish, "sex_index", "linf_cm")
             group = life.groups_of(sexes.astype(np.int64), linf_cm)
-        return cls(life.structure, fate, cell, group, age_class, weight_g / GRAMS_PER_TONNE, maturity)
+        individuals = np.array([f.count for f in fish], dtype=float) if life.has_schools else np.ones(len(fish))
+        return cls(life.structure, fate, cell, group, age_class, weight_g / GRAMS_PER_TONNE, maturity, individuals)
 
     def joined(self, other: "Census") -> "Census":
-        return Census(self.structure, *map(np.append, self[1:], other[1:]))
+        return Census(self.structure, *map(np.concatenate, zip(self[1:], other[1:], strict=True)))
 
     def where(self, chosen: Array) -> "Census":
         return Census(self.structure, *(column[chosen] for column in self[1:]))
 
+    def summed(self, places: Array, amounts: Array | None, size: int) -> Array:
+        return np.bincount(places, self.individuals if amounts is None else amounts * self.individuals, size)
+
     def in_cells(self, amounts: Array | None = None) -> Array:
         """Heads, or the sum of an amount for each fish, as [1, cell]."""
-        return np.bincount(self.cell, amounts, self.structure.cells)[None]
+        return self.summed(self.cell, amounts, self.structure.cells)[None]
 
     def in_classes(self, amounts: Array | None = None) -> Array:
         """As [1, cell, group, class]."""
         shape = (1, self.structure.cells, self.structure.groups, self.structure.classes)
         place = (self.cell * self.structure.groups + self.group) * self.structure.classes + self.age_class
-        return np.bincount(place, amounts, np.prod(shape)).reshape(shape)
+        return self.summed(place, amounts, math.prod(shape)).reshape(shape)
+
+    def sex_and_class(self) -> Array:
+        """As one number, the females' classes first."""
+        return self.group // self.structure.growth_groups * self.structure.classes + self.age_class
 
     def of_class(self, values: Array) -> Array:
         """Each fish's entry in values [1, cell, group, class], which may have axes of length 1."""
         if values.size == 1:
             return values.reshape(1)
+        if values.shape[1:] == (1, 1, self.structure.classes):
+            return values[0, 0, 0][self.age_class]
         shape = (self.structure.cells, self.structure.groups, self.structure.classes)
         return np.broadcast_to(values[0], shape)[self.cell, self.group, self.age_class]
 
@@ -126,7 +138,7 @@ def step_flows(
     )
 
     def by_fleet(amounts: Array | None) -> Array:
-        return np.bincount(fleets, amounts, len(before.structure.fleets))[None]
+        return caught.summed(fleets, amounts, len(before.structure.fleets))[None]
 
     return Flows(
         spawning_output=output,

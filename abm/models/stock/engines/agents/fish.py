@@ -2,6 +2,7 @@
 
 import bisect
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Self
 
 from abm.coast.animals import AGED_OUT, Animal, CoastModel
@@ -19,6 +20,8 @@ class FishModel(CoastModel):
     natural_mortality: list[float]  # M a year in each cell, for this step, at the age where it is least
     natural_differs_by_age: bool
     fishing_mortality: list[float]  # likewise F, before selectivity
+    count_of_next_fish: int = 1  # likewise, under `scale.schools`
+    at_risk: dict["Fish", tuple[float, ...]] | None = None  # the schools that have met their fate, still to be thinned
 
     def sex_of_a_new_fish(self) -> int:
         if self.sex_of_next_fish is not None:
@@ -27,7 +30,7 @@ class FishModel(CoastModel):
 
 
 class Fish(Animal):
-    """One individual, standing for `model.fish_per_individual` fish. Subclass it to change how it lives.
+    """One individual, or under `scale.schools` a school, standing for `count` fish. Subclass it to change how it lives.
 
     Biomass, spawning and catch are summed from each one's own `weight_g` and `maturity`, which `develop` sets.
     """
@@ -35,12 +38,20 @@ class Fish(Animal):
     model: FishModel
     trait_names: Sequence[str] = ()  # attributes of your own, to be reported
     fleet_index: int | None = None  # of the fleet that caught it
+    _developed_linf_cm: float | None = None  # the last of its own that `develop` went by
 
     def __init__(self, model: FishModel, cell_index: int, age_class: int, linf_cm: float) -> None:
         super().__init__(model, cell_index)
         self.age_class, self.linf_cm = age_class, linf_cm
         self.sex_index = model.sex_of_a_new_fish() if model.life.has_males else FEMALE
+        if model.at_risk is not None:
+            self.count = model.count_of_next_fish
         self.develop()
+
+    @cached_property
+    def count(self) -> float:
+        """The fish that it stands for. A school's falls once every school has had its step."""
+        return self.model.fish_per_individual
 
     def inherit(self, mother: Self, father: Self) -> None:
         """Called on each recruit once it is made. Its parents may have died or moved since they spawned."""
@@ -52,12 +63,29 @@ class Fish(Animal):
             self.grow_older()
 
     def meet_fate(self) -> None:
-        """Survive, be caught, or die naturally: exactly one of the three."""
+        """Survive, be caught, or die naturally: exactly one of the three, for each fish of a school."""
         model, natural, fishing = self.model, self.natural_mortality(), self.fishing_mortality()
+        if model.at_risk is not None:
+            self._join_those_at_risk(model.at_risk, natural, fishing)
+            return
         draw = model.random.random()
         # The chance of dying is never more than the summed hazards, so most fish need not work it out.
         if draw < (natural + fishing * self.selectivity) * model.life.years_a_step:
             self._die_if_unlucky(draw, natural, fishing)
+
+    def _join_those_at_risk(self, at_risk: dict["Fish", tuple[float, ...]], natural: float, fishing: float) -> None:
+        """Drawing all schools' fates together is many times quicker. Rates met twice in a step add up."""
+        if self in at_risk:
+            natural, fishing = natural + at_risk[self][0], fishing + at_risk[self][1]
+        if self.alive:
+            at_risk[self] = (
+                natural,
+                fishing,
+                self.cell_index,
+                self.age_class,
+                self.weight_g,
+                *self.fleet_selectivities(),
+            )
 
     def _die_if_unlucky(self, draw: float, natural: float, fishing: float) -> None:
         shares = self.model.f_shares[self.cell_index]
@@ -97,8 +125,9 @@ class Fish(Animal):
     def develop(self) -> None:
         """Take on the weight, maturity and selectivity of its age and size."""
         life = self.model.life
-        if life.cv:
+        if life.cv or self.linf_cm != life.linf_cm[self.sex_index]:
             traits = life.own_traits(self.sex_index, self.age_class, self.linf_cm)
+            self._developed_linf_cm = self.linf_cm
         else:
             traits = life.by_age[self.sex_index][self.age_class]
         self.weight_g, self.maturity, self.selectivity = traits
@@ -137,19 +166,28 @@ HOOKS = ("step", "meet_fate", "natural_mortality", "fishing_mortality", "move", 
 _AS_WRITTEN = [getattr(Fish, name) for name in HOOKS]
 
 
+def kinds_of_fish(model: FishModel) -> list[type[Fish]]:
+    return [kind for kind in model.agent_types if issubclass(kind, Fish)]
+
+
+def are_all_plain(model: FishModel) -> bool:
+    """A subclass may give a fish methods of its own, and a user may patch the classes here."""
+    return all(
+        kind in (Fish, *SPECIES.values()) and [getattr(kind, name) for name in HOOKS] == _AS_WRITTEN
+        for kind in kinds_of_fish(model)
+    )
+
+
 def step_plain_fish(model: FishModel, everyone: list[Fish]) -> bool:
     """`Fish.step` in one loop, draw for draw, since its calls are a third of its time. False if it does not apply."""
     life, grid = model.life, model.grid
-    # A subclass may give a fish methods of its own, and a user may patch the classes here.
-    kinds = [kind for kind in model.agent_types if issubclass(kind, Fish)]
-    are_plain = all(
-        kind in (Fish, *SPECIES.values()) and [getattr(kind, name) for name in HOOKS] == _AS_WRITTEN for kind in kinds
-    )
-    if not are_plain or life.cv or model.natural_differs_by_age or grid.residents is not None:
+    is_simple = not (life.cv or model.natural_differs_by_age) and grid.residents is None and model.at_risk is None
+    if not (is_simple and are_all_plain(model)):
         return False
     random, years = model.random.random, life.years_a_step
     natural, fishing = model.natural_mortality, model.fishing_mortality
     destinations, by_age, oldest = grid.destinations, life.by_age, life.oldest_class
+    usual_linf_cm = life.linf_cm
     for fish in everyone:
         if not fish.alive:
             continue
@@ -159,7 +197,7 @@ def step_plain_fish(model: FishModel, everyone: list[Fish]) -> bool:
             if not fish.alive:
                 continue
         fish.cell_index = (destinations[cell] or grid.draw_destinations(cell)).pop()
-        if fish.age_class == oldest:
+        if fish.age_class == oldest or fish.linf_cm != usual_linf_cm[fish.sex_index]:
             fish.grow_older()
         else:
             fish.age_class += 1

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from abm.base.arrays import Array
+from abm.base.errors import InputError
 from abm.base.mass import GRAMS_PER_TONNE
 from abm.models.stock.laws import growth
 from abm.models.stock.laws.discards import dead_share
@@ -28,6 +29,7 @@ class LifeTable:
         self.scenario, self.structure, self._at_age = scenario, population.structure, population.at_age
         structure = self.structure
         self.oldest_class, self.plus_group = structure.classes - 1, structure.plus_group
+        self.has_schools = scenario.scale.schools is not None
         self.has_males = structure.sexes == 2
         self.years_a_step = 1 / structure.steps
         self.curves, self.cv = growth_curves(scenario), scenario.growth.cv or 0.0
@@ -83,13 +85,24 @@ class LifeTable:
 
     def _ogives(self, year: int) -> list[dict[str, Ogive]]:
         """For each sex, by key. Only fish with a length of their own need them."""
-        calendar_year = [self.structure.years.start + year]
+        calendar_year, needed = [self.structure.years.start + year], self._all_ogives if self.curves else {}
         return [
-            {key: table.timeline(sex == MALE, calendar_year)[0] for key, table in self._all_ogives.items() if self.cv}
+            {key: table.timeline(sex == MALE, calendar_year)[0] for key, table in needed.items()}
             for sex in range(self.structure.sexes)
         ]
 
     def own_traits(self, sex: int, age_class: int, linf_cm: float) -> Traits:
+        """Without `growth.cv`, those of its class, moved as far as its length moves them."""
+        if self.cv:
+            return self._at_length(sex, age_class, linf_cm)
+        if not self.curves:
+            raise InputError("fish: its own linf_cm needs growth.linf_cm; with weights by age, set weight_g in develop")
+        own, usual = self._at_length(sex, age_class, linf_cm), self._at_length(sex, age_class, self.linf_cm[sex])
+        each = zip(self.by_age[sex][age_class], own, usual, strict=True)
+        weight_g, maturity, selectivity = (value * new / old if old else max(value, new) for value, new, old in each)
+        return weight_g, min(maturity, 1.0), selectivity
+
+    def _at_length(self, sex: int, age_class: int, linf_cm: float) -> Traits:
         length_cm, curve = linf_cm * self.share_of_linf[sex][age_class], self.curves[sex]
         ogives, maturity = self._trait_ogives[sex], self.by_age[sex][age_class][1]
         if "maturity" in ogives:
@@ -121,7 +134,7 @@ class LifeTable:
         if len(self._fleet_keys) == 1:
             return (selectivity,)
         usual = self._fleets_by_age[sex][age_class]
-        if self.cv:
+        if self.cv or linf_cm != self.linf_cm[sex]:
             usual = self._own_selectivities(
                 self._hazard_ogives[sex], age_class, linf_cm * self.share_of_linf[sex][age_class]
             )

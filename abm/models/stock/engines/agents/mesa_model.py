@@ -14,7 +14,9 @@ from abm.coast.individuals import whole_individuals
 from abm.models.stock.engines.agents.census import Census, alive_to_spawn, step_flows
 from abm.models.stock.engines.agents.fish import SPECIES, Fish, FishModel, step_plain_fish
 from abm.models.stock.engines.agents.life_table import LifeTable
+from abm.models.stock.engines.agents.own_rates import own_fish
 from abm.models.stock.engines.agents.parentage import Parentage, Spawners
+from abm.models.stock.engines.agents.schools import OWN_COUNT, NewFish, Schools, Stepped, set_counts
 from abm.models.stock.ledger import Detail, Ledger
 from abm.models.stock.management.choice import AS_WRITTEN, Choice
 from abm.models.stock.management.manager import Manager
@@ -24,6 +26,7 @@ from abm.models.stock.population.at_age import AtAge
 from abm.models.stock.population.build import (
     build_replicates,
     fish_per_agent,
+    require_countable,
     with_fine_growth_groups,
 )
 from abm.models.stock.population.deviations import AS_GIVEN, Deviations, StartingDraws
@@ -52,19 +55,18 @@ class StockAgents(FishModel):
             raise InputError(f"fish: must be a subclass of abm.Fish (got {fish!r})")
         classes = stock.classes_in_a_cell * max(stock.coast.cells, len(stock.time.years))
         limits.require_within("classes to tally", classes, limits.STATE, "lower coast.cells or leave out growth.cv")
-        plan = plan_for([scenario], choice)
-        super().__init__(stock.coast_under(choice.policy_of(stock)), stock.coast.cells, resolve_seed(seed), replicate)
+        super().__init__(stock.coast, stock.coast.cells, resolve_seed(seed), replicate)
 
         self._population = population = build_replicates([stock], starts, self.seed, [replicate])
         self._structure = population.structure
-        deviations = Deviations.draw([stock], self.seed, [replicate], starts)
-        self._manager = Manager([stock], population, deviations, plan)
+        self._stock, self._deviations = stock, Deviations.draw([stock], self.seed, [replicate], starts)
         self._nursery = Nursery(population)
         self._fish = fish or SPECIES.get(stock.stock.species, Fish)
         self._traits, self._parentage = trait_names(self._fish), None
         if self._fish.inherit is not Fish.inherit:
             self._parentage = Parentage(population, generator(self.seed, Stream.PARENTS, replicate))
         self._year, self._step_in_year = 0, 0
+        self.follow(scenario, choice)
         self.fish_per_individual = fish_per_agent(stock, population)
         self.ledger = Ledger(population, np.array([self.fish_per_individual]), Detail.CLASSES)
 
@@ -77,13 +79,38 @@ class StockAgents(FishModel):
         self._f_by_cell = np.zeros((len(self._structure.fleets), 1, stock.coast.cells))
         self.grid.set_movement(population.transition[0])
 
-        expected = population.initial / self.fish_per_individual
-        self._require_room(expected.sum(), self.year)
+        self._schools = None
+        if stock.scale.schools:
+            self._schools, self.at_risk = Schools(self, stock.scale.schools), {}
+
         with collector_paused():
-            self._add_fish(whole_individuals(expected, self.rng)[0])
+            self._add_fish(self._standing(population.initial / self.fish_per_individual))
             self._keep_the_living(Census.of(self._born, self.life))
         self.datacollector = mesa.DataCollector({name: name for name in REPORTED})
         self.datacollector.collect(self)
+
+    def follow(self, scenario: StockScenario, choice: Choice) -> None:
+        """Be managed under this policy. It may be given as late as the first projected year."""
+        self._manager = Manager([self._stock], self._population, self._deviations, plan_for([scenario], choice))
+        self._policy = choice.policy_of(scenario)
+        self._show_any_closure()
+
+    def _show_any_closure(self) -> None:
+        """A policy's sanctuaries are on the grid only once they close, or fish would know of them in the past."""
+        if self._policy.sanctuaries is not None and self.year == self._stock.closing_year(self._policy):
+            self.grid.set_sanctuaries(self._policy.sanctuaries)
+
+    @property
+    def shared_parts(self) -> list[object]:
+        """Those that stepping leaves as they are, so that a copy need not have its own."""
+        return [
+            self._stock,
+            self._population,
+            *self._population.at_age,
+            self._deviations,
+            self._manager,
+            self._structure,
+        ]
 
     @property
     def log(self) -> Ledger:
@@ -98,27 +125,30 @@ class StockAgents(FishModel):
     @property
     def numbers(self) -> float:
         """Fish now, not agents."""
-        return len(self._counted) * self.fish_per_individual
+        return float(self._census.individuals.sum()) * self.fish_per_individual
 
     @property
     def total_biomass_t(self) -> float:
-        return float(self._census.weight_t.sum() * self.fish_per_individual)
+        return self._total(self._census.weight_t)
 
     @property
     def mature_biomass_t(self) -> float:
         """Of the females, where there are two sexes. NaN if the scenario gives only a fecundity in eggs."""
-        return float(self._census.spawning_weight_t(self._at_age).sum() * self.fish_per_individual)
+        return self._total(self._census.spawning_weight_t(self._at_age))
 
     @property
     def mature_output(self) -> float:
         """What the fish alive now would spawn: their mature biomass, unless the scenario has a fecundity."""
-        return float(self._census.fecundity(self._at_age).sum() * self.fish_per_individual)
+        return self._total(self._census.fecundity(self._at_age))
 
     @property
     def depletion(self) -> float:
         """Mature output now, over its unfished value at the start of a year. NaN for a stock with no B0."""
         unfished = self.ledger.unfished_opening_output * self.ledger.scale_error[0, self._year]
         return ratio(self.mature_output, unfished).item()
+
+    def _total(self, of_each_fish: Array) -> float:
+        return float((of_each_fish * self._census.individuals).sum() * self.fish_per_individual)
 
     @property
     def _at_age(self) -> AtAge:
@@ -136,21 +166,27 @@ class StockAgents(FishModel):
         with collector_paused():
             if not step_plain_fish(self, self._counted):
                 self._step_each()
-            after = Census.of(self._counted, self.life)
+            before, after, owners, thinned_by, agents = self._settled(before)
             spawning = self._population.spawning_fraction.item() * alive_to_spawn(before, after, spawn_first)
             if structure.first_age_steps:
-                self._recruit(before, spawning)
+                self._recruit(before, spawning, owners)
             born = Census.of(self._born, self.life)
-            everyone = after.joined(born)
-            fleets = self._fleets_of_the_caught(everyone)
+            everyone = agents.joined(born)
+            fleets = np.concatenate([thinned_by, self._fleets_of_the_caught(everyone)])
             self._keep_the_living(everyone)
         self.ledger.flows(self._year, step, step_flows(self._at_age, before, after, born, spawning, fleets)._asdict())
 
         self._year, self._step_in_year = divmod(self._year * structure.steps + step + 1, structure.steps)
         self.datacollector.collect(self)
-        if self._year == len(structure.years):
+        if self._year == len(self._manager.plan.instructions):
             self.ledger.count(self._year, self._census.tally(self._at_age))
             self.running = False
+
+    def _settled(self, before: Census) -> Stepped:
+        after = Census.of(self._counted, self.life)
+        if self._schools:
+            return self._schools.settle(self._counted, before, after)
+        return Stepped(before, after, np.arange(len(self._counted)), np.zeros(0, dtype=np.int64), after)
 
     def finish(self, progress: Progress = silent) -> Ledger:
         """Step to the end of the scenario."""
@@ -163,15 +199,17 @@ class StockAgents(FishModel):
         return self.ledger
 
     def individuals(self) -> pd.DataFrame:
-        """A row for each living fish."""
+        """A row for each living agent."""
         sizes = ["linf_cm", "length_cm"] if self.life.curves else []
-        names = ["unique_id", "cell_index", "age", *sizes, "weight_g", "maturity"]
+        names = ["unique_id", "cell_index", "age", *sizes, "weight_g", "maturity", *["count"] * self.life.has_schools]
         table = pd.DataFrame(gather(self._counted, *names).T, columns=names).rename(columns={"cell_index": "cell"})
         if self.life.has_males:
             table["sex"] = [fish.sex for fish in self._counted]
         for name in self._traits:
             table[name] = trait_values(self._counted, name)
-        return table.astype({"unique_id": int, "cell": int})
+        return table.astype(
+            {name: int for name in ("unique_id", "cell", "count") if name in table and name not in self._traits}
+        )
 
     def _keep_the_living(self, everyone: Census) -> None:
         self._census = everyone.where(self._carry_on(everyone.fate == ALIVE))
@@ -181,7 +219,10 @@ class StockAgents(FishModel):
             self.life.set_hazards(self._year)
         self._follow_the_assessment()
         numbers = self._census.in_classes() * self.fish_per_individual
-        decision = self._manager.decide(self._year, numbers, self.ledger)
+        self._show_any_closure()
+        self._set_natural_mortality()
+        own = own_fish(self, self._counted, self._census, self._population, self._year)
+        decision = self._manager.decide(self._year, numbers, self.ledger, own)
         self.ledger.decision(self._year, decision)
         self._f_by_cell, self.f = decision.f_by_cell, float(decision.f.sum())
         overall = decision.f[0] / self.f if self.f else self.life.scenario.all_fleets.f_shares
@@ -193,19 +234,26 @@ class StockAgents(FishModel):
             self._add_newborn(numbers)
         self.ledger.count(self._year, self._census.tally(self._at_age))
         for name in self._traits:
-            self.ledger.trait(self._year, name, trait_values(self._counted, name), self._census.cell)
+            self.ledger.trait(
+                self._year, name, trait_values(self._counted, name), self._census.individuals, self._census.cell
+            )
 
     def _set_hazards(self) -> Array | None:
         """Tell the fish their cells' rates for this step. Returns the share of the dead of each class that spawn."""
         population, year, step = self._population, self._year, self._step_in_year
-        crowding = population.crowding_mortality(self._census.in_cells() * self.fish_per_individual, step)
-        fishing = population.fishing_mortality(self._f_by_cell, step)
-        self.natural_mortality = (self.life.least_natural + crowding[0]).tolist()
-        self.natural_differs_by_age = self._at_age.natural.size > 1
+        crowding, fishing = self._set_natural_mortality(), population.fishing_mortality(self._f_by_cell, step)
         self.fishing_mortality = fishing.sum(axis=0)[0].tolist()
         if not population.spawns_late:
             return None
         return population.fates(year, self._at_age.natural + crowding[..., None, None], fishing).spawn_first
+
+    def _set_natural_mortality(self) -> Array:
+        """Returns the part that comes of crowding, [1, cell]."""
+        in_cells = self._census.in_cells() * self.fish_per_individual
+        crowding = self._population.crowding_mortality(in_cells, self._step_in_year)
+        self.natural_mortality = (self.life.least_natural + crowding[0]).tolist()
+        self.natural_differs_by_age = self._at_age.natural.size > 1
+        return crowding
 
     def _fleets_of_the_caught(self, everyone: Census) -> Array:
         """A fish that a subclass has had caught by no fleet goes to one at random, by their F on it."""
@@ -222,11 +270,11 @@ class StockAgents(FishModel):
                 )
         return np.array([fish.fleet_index for fish in caught], dtype=np.int64)
 
-    def _recruit(self, before: Census, spawning: Array | float) -> None:
+    def _recruit(self, before: Census, spawning: Array | float, owners: Array) -> None:
         parents = self._nursery.parents_of_next_recruits(
             before.in_cells(self._eggs(before, spawning)) * self.fish_per_individual
         )
-        self._add_recruits(parents, self._year + 1, before, spawning)
+        self._add_recruits(parents, self._year + 1, before, spawning, owners)
 
     def _eggs(self, census: Census, spawning: Array | float) -> Array:
         return spawning * (census.breeders if self._structure.per_head else census.fecundity)(self._at_age)
@@ -239,7 +287,7 @@ class StockAgents(FishModel):
         spawning = population.spawning_fraction.item() * census.of_class(alive)
         parents = census.in_cells(self._eggs(census, spawning)) * self.fish_per_individual
         with collector_paused():
-            self._add_recruits(parents, self._year, census, spawning)
+            self._add_recruits(parents, self._year, census, spawning, np.arange(len(self._counted)))
         born = self._take_in_the_born()
         self.ledger.arrivals(self._year, born.in_cells(), born.in_cells(born.weight_t))
 
@@ -248,18 +296,39 @@ class StockAgents(FishModel):
         self._keep_the_living(self._census.joined(born))
         return born.where(born.fate == ALIVE)
 
-    def _add_recruits(self, parents: Array, counted_year: int, census: Census, spawning: Array | float) -> None:
-        """`census` holds the fish of this step, and `spawning` how far each counts as a spawner."""
-        strength = self._manager.deviations.year_class_strength
+    def _add_recruits(
+        self, parents: Array, counted_year: int, census: Census, spawning: Array | float, owners: Array
+    ) -> None:
+        """`census` holds this step's fish, `spawning` how far each counts as a spawner, and `owners` their agents."""
+        strength = self._deviations.year_class_strength
         mean = self._population.expected_recruits(parents, counted_year, self._step_in_year, strength)[0]
-        mean = mean / self.fish_per_individual
-        self._require_room(mean.sum(), self.year)
-        recruits = self._add_fish(self.rng.poisson(mean))
+        recruits = self._add_fish(self._newborn(mean / self.fish_per_individual))
         if self._parentage:
             eggs = milt = self._eggs(census, spawning)
             if self.life.has_males:  # their spawning is not in the model, so weigh them by their mature weight
                 milt = spawning * census.weight_t * census.maturity * (census.group >= self._structure.growth_groups)
-            self._parentage.pass_on(Spawners.of(self._counted, census.cell, eggs, milt), recruits)
+            gifts = eggs * census.individuals, milt * census.individuals
+            linf_cm = [recruit.linf_cm for recruit in recruits]
+            self._parentage.pass_on(Spawners.of(self._counted, owners, census.cell, *gifts), recruits)
+            _develop_any_with_a_new_linf(recruits, linf_cm)
+
+    def _newborn(self, mean: Array) -> NewFish:
+        """A Poisson number of individuals, from their mean [cell, group, 1]."""
+        if self._schools:
+            require_countable(mean.sum(), self.year)
+            return self._schools.form(mean, self.rng.poisson(self._schools.totals(mean)))
+        self._require_room(mean.sum(), self.year)
+        return _one_by_one(self.rng.poisson(mean))
+
+    def _standing(self, expected: Array) -> NewFish:
+        """As nearly as can be, the individuals [1, cell, group, class]."""
+        if not self._schools:
+            self._require_room(expected.sum(), self.year)
+            return _one_by_one(whole_individuals(expected, self.rng)[0])
+        totals, biomass = self._schools.totals, expected[0] * self._at_age.weight_t[0]
+        wanted = self._schools.wanted(totals(biomass), totals(biomass * self._at_age.maturity[0]))
+        self._require_room(wanted.sum(), self.year)
+        return self._schools.form(expected[0], whole_individuals(totals(expected[0])[None], self.rng)[0], wanted)
 
     def _follow_the_assessment(self) -> None:
         """Set the stock, and B0, to what it makes of them."""
@@ -279,11 +348,13 @@ class StockAgents(FishModel):
     def _set_to(self, wanted: Array) -> None:
         """Thin the classes that have too many at random, and give those with too few twins of their own."""
         now = self._census.in_classes()
+        if self._schools:  # they need only other counts, and new ones where there are none
+            counts = self._census.individuals * self._census.of_class(ratio(wanted, now))
+            set_counts(self._counted, whole_individuals(counts[None], self.rng)[0])
+            self._census, wanted = Census.of(self._counted, self.life), np.where(now > 0, now, wanted)
         if (wanted > now).any():
-            extra = np.maximum(wanted - now, 0)
-            self._require_room(extra.sum(), self.year)
-            added = self._add_fish(whole_individuals(extra, self.rng)[0])
-            if self._parentage:
+            added = self._add_fish(self._standing(np.maximum(wanted - now, 0)))
+            if self._parentage and not self._schools:
                 self._parentage.copy_onto(added, self._counted)
         if (wanted < now).any():
             staying = self._census.of_class(ratio(wanted, now))
@@ -292,15 +363,28 @@ class StockAgents(FishModel):
             self._census = Census.of(self._counted, self.life)
         self._take_in_the_born()
 
-    def _add_fish(self, counts: Array) -> list[Fish]:
-        """Make the agents for counts [cell, group, class]."""
-        cells, groups, classes = (np.repeat(index, counts[counts > 0]) for index in np.nonzero(counts))
-        linf_cm, sexes = self.life.draw_linf_cm(groups, self.rng), groups // self._structure.growth_groups
-        made = []
-        for cell, age_class, own_linf_cm, sex in zip(
-            cells.tolist(), classes.tolist(), linf_cm, sexes.tolist(), strict=True
-        ):
-            self.sex_of_next_fish = sex
+    def _add_fish(self, new: NewFish) -> list[Fish]:
+        linf_cm, sexes = self.life.draw_linf_cm(new.group, self.rng), new.group // self._structure.growth_groups
+        made, counts = [], new.individuals.tolist()
+        each = zip(new.cell.tolist(), new.age_class.tolist(), linf_cm, sexes.tolist(), counts, strict=True)
+        for cell, age_class, own_linf_cm, sex, count in each:
+            self.sex_of_next_fish, self.count_of_next_fish = sex, count
             made.append(self._fish(self, cell, age_class, own_linf_cm))
-        self.sex_of_next_fish = None
+        self.sex_of_next_fish, self.count_of_next_fish = None, 1
+        if self._schools and [fish.count for fish in made] != counts:
+            raise InputError(OWN_COUNT)
+        _develop_any_with_a_new_linf(made, linf_cm)
         return made
+
+
+def _one_by_one(counts: Array) -> NewFish:
+    """An agent for each of the individuals [cell, group, class]."""
+    cells, groups, classes = (np.repeat(index, counts[counts > 0]) for index in np.nonzero(counts))
+    return NewFish(cells, groups, classes, np.ones(len(cells), dtype=np.int64))
+
+
+def _develop_any_with_a_new_linf(fish: list[Fish], linf_cm: list[float]) -> None:
+    """A subclass may have set it in `__init__` or `inherit`, and left the weight as it was."""
+    for one, given_cm in zip(fish, linf_cm, strict=True):
+        if one.linf_cm != given_cm and one.linf_cm != one._developed_linf_cm:
+            one.develop()

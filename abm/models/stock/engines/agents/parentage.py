@@ -21,10 +21,11 @@ class Spawners(NamedTuple):
     milt: Array
 
     @classmethod
-    def of(cls, fish: Sequence[Fish], cell: Array, eggs: Array, milt: Array) -> "Spawners":
+    def of(cls, fish: Sequence[Fish], owners: Array, cell: Array, eggs: Array, milt: Array) -> "Spawners":
+        """`owners` has, for each entry of the arrays, the place of its agent in `fish`."""
         order = np.flatnonzero((eggs > 0) | (milt > 0))
         order = order[np.argsort(cell[order], kind="stable")]
-        return cls([fish[place] for place in order.tolist()], cell[order], eggs[order], milt[order])
+        return cls([fish[place] for place in owners[order].tolist()], cell[order], eggs[order], milt[order])
 
 
 class Parentage:
