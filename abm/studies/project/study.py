@@ -17,6 +17,7 @@ from abm.models.stock.traits import trait_names
 from abm.models.stock.unused import unused_in_a_projection
 from abm.parallel.runner import Folder, Runner
 from abm.scenario.writing import to_toml
+from abm.studies.engine_advice import advise_on
 from abm.studies.project.ensemble import Ensemble
 from abm.studies.project.judging import facts_of, reference_values, warn_of_blanks, warn_of_high_fs, with_its_limits
 from abm.studies.project.pool import Pool
@@ -24,7 +25,7 @@ from abm.studies.project.replaced import replaced_harvests
 from abm.studies.project.request import USUAL_RISK_MEASURE, Request, requests_of
 from abm.studies.project.search import SEARCHED_POLICIES, Found, largest_safe, p_star_catches, rebuilding
 from abm.studies.project.states import Sources, State, states_of
-from abm.studies.project.summary import summarise
+from abm.studies.project.summary import risks_of, summarise
 
 
 def project(
@@ -59,6 +60,7 @@ def project(
     There are 1,000 `replicates` unless the scenario's `[projection]` says otherwise.
     A list of scenarios, or a mapping from names to them, are states of nature: every policy is run on each, and the
     risk is pooled by their `weights`, which are equal by default.
+    With a `fish` of your own, `plain_fish` has the risks of plain fish in the same years.
     A `checkpoint` folder lets a stopped study go on.
     """
     states = states_of(scenario, weights)
@@ -81,6 +83,9 @@ def project(
     request, stock = requests[0], requests[0].stock
     asked, sought = request.asked, request.answers_sought
 
+    policies_run = (len(request.choices) + sought) * (1 + _has_own_fish(fish)) + (SEARCHED_POLICIES if sought else 0)
+    advise_on(request.engine, stock, len(states) * asked.replicates * policies_run)
+
     own_code = [fish, *request.own_policies.values()]
     with Runner(stock, asked, seed, jobs, scheduler, checkpoint, progress, own_code) as runner:
         pool = Pool(
@@ -91,6 +96,11 @@ def project(
         choices = {label: one for label, one in request.choices.items() if label not in found.choices} | found.choices
         names = PolicyNames(stock, asked, found.search)
         tables = _tables(pool, choices, names)
+        if _has_own_fish(fish):
+            plain = Pool(
+                states, [Ensemble(one, request.engine, asked.replicates, None, runner, False) for one in judged]
+            )
+            tables["plain_fish"] = risks_of(plain, choices)[tables["risk"].columns]
 
     warn_of_blanks(stock, tables["chances"], names)
     risks = _risks(requests, pool, choices, found, tables)
@@ -98,6 +108,10 @@ def project(
     in_all = {key: why for key, why in unused[0].items() if all(key in others for others in unused)}
     other_states = {state.file: to_toml(one.stock) for state, one in zip(asked.states[1:], states[1:], strict=True)}
     return Projected(stock, runner.seeded(asked), risks, tables, in_all, attached=other_states)
+
+
+def _has_own_fish(fish: type | None) -> bool:
+    return fish is not None and not getattr(fish, "__module__", "").startswith("abm.")
 
 
 def _judged(state: State, request: Request) -> StockScenario:
@@ -139,6 +153,7 @@ def _risks(
     optional: dict[str, Any] = {
         "search": found.search,
         "replaced": replaced_harvests(request.stock, choices.values()),
+        "plain_fish": as_records(tables["plain_fish"]) if "plain_fish" in tables else None,
         "traits": list(trait_names(pool.fish)),
         "closures": as_records(tables["closures"]) if "closures" in tables else None,
     }

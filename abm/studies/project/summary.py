@@ -52,6 +52,12 @@ def summarise(pool: Pool, choices: Mapping[str, Choice], names: PolicyNames, pat
     return tables | closures.tables(pool.weighting)
 
 
+def risks_of(pool: Pool, choices: Mapping[str, Choice]) -> pd.DataFrame:
+    """The table of risk alone."""
+    each = zip(choices, pool.under(list(choices.values())), strict=True)
+    return pd.DataFrame([{"policy": label} | risk_figures(pool.scenario, one, pool.weighting) for label, one in each])
+
+
 def _pooled(pool: Pool, label: str, series: Series) -> dict[str, pd.DataFrame]:
     stock, weighting = pool.scenario, pool.weighting
     of_each = [known_quantities(state.stock) for state in pool.states]
