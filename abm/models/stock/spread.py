@@ -7,6 +7,7 @@ from abm.base.arrays import Array, in_runs_of
 from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
 from abm.models.stock.engines.choice import COHORTS, MEAN_FIELD, Runs, StockEngine
+from abm.models.stock.engines.lumps import has_lumpy_schools
 from abm.models.stock.engines.replicates import series_of_each
 from abm.models.stock.management.weighting import EVENLY, Weighting
 from abm.models.stock.scenario.stock import StockScenario
@@ -33,7 +34,7 @@ def spawning_range(
     """
     try:
         outputs = _other_runs(stock, MEAN_FIELD, seed)
-        if len(outputs) and fish_per_individual and _has_lumpy_schools(stock):
+        if len(outputs) and fish_per_individual and has_lumpy_schools(stock):
             own_cv = 1 / np.sqrt((stock.scale.schools or 1) * stock.age_classes)
             if own_cv * outputs[:, -1].mean() > NEGLIGIBLE * outputs[:, -1].std():
                 outputs = np.empty(0)  # no quick engine has their noise
@@ -50,11 +51,6 @@ def spawning_range(
     return pd.DataFrame({"year": stock.time.years} | percentiles(outputs)).assign(
         share_lower=(outputs < own).mean(axis=0), share_higher=(outputs > own).mean(axis=0), replicates=len(outputs)
     )
-
-
-def _has_lumpy_schools(stock: StockScenario) -> bool:
-    """Each school has one cell and one asymptotic length, however many its fish."""
-    return bool(stock.scale.schools and (stock.coast.cells > 1 or stock.growth.cv))
 
 
 def _other_runs(stock: StockScenario, engine: StockEngine, seed: int) -> Array:

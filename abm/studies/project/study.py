@@ -8,6 +8,7 @@ import pandas as pd
 from abm.base.dotted_keys import warn_if_unused
 from abm.base.outcome import TableOnDisk, as_records
 from abm.base.progress import Progress
+from abm.models.stock.engines.replicates import engine_for_plain_fish
 from abm.models.stock.management.choice import Choice, OwnPolicy, Term
 from abm.models.stock.projection import PolicyNames, Projected, Risks
 from abm.models.stock.scenario.policy import MANAGEMENT_KEYS, Policy
@@ -83,7 +84,10 @@ def project(
     request, stock = requests[0], requests[0].stock
     asked, sought = request.asked, request.answers_sought
 
-    policies_run = (len(request.choices) + sought) * (1 + _has_own_fish(fish)) + (SEARCHED_POLICIES if sought else 0)
+    for_plain = engine_for_plain_fish(judged) if _has_own_fish(fish) else None
+    policies_run = (len(request.choices) + sought) * (1 + (for_plain is request.engine)) + (
+        SEARCHED_POLICIES if sought else 0
+    )
     advise_on(request.engine, stock, len(states) * asked.replicates * policies_run)
 
     own_code = [fish, *request.own_policies.values()]
@@ -96,10 +100,8 @@ def project(
         choices = {label: one for label, one in request.choices.items() if label not in found.choices} | found.choices
         names = PolicyNames(stock, asked, found.search)
         tables = _tables(pool, choices, names)
-        if _has_own_fish(fish):
-            plain = Pool(
-                states, [Ensemble(one, request.engine, asked.replicates, None, runner, False) for one in judged]
-            )
+        if for_plain:
+            plain = Pool(states, [Ensemble(one, for_plain, asked.replicates, None, runner, False) for one in judged])
             tables["plain_fish"] = risks_of(plain, choices)[tables["risk"].columns]
 
     warn_of_blanks(stock, tables["chances"], names)

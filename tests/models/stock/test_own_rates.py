@@ -36,7 +36,9 @@ class Big(abm.Fish):
 
 
 @pytest.mark.parametrize("fish", [Heavy, Shy, Sickly, Big])
-@pytest.mark.parametrize("changes", [{}, SANCTUARY, {"fishery.equation": "pope"}], ids=["plain", "coast", "pope"])
+@pytest.mark.parametrize(
+    "changes", [{}, SANCTUARY, {"fishery.equation": "pope"}, {"growth.cv": 0.1}], ids=["plain", "coast", "pope", "cv"]
+)
 def test_a_quota_is_taken_whatever_the_fish_are_like(fish, changes):
     """Some 1e11 fish are caught, so chance is a few parts in a million."""
     series = abm.run(small(COUNTLESS | changes | {"policy.catch_t": 5e7}), fish=fish, seed=1).timeseries

@@ -189,11 +189,15 @@ def test_policies_share_a_past_and_each_is_as_it_would_be_alone(scale):
     assert shared_founders == founders
 
 
-def test_a_projection_shows_plain_fish_in_the_same_years(fishabm, tmp_path):
-    (tmp_path / "s.toml").write_text(abm.show(small(SCHOOLS | {"recruitment.sigma": 0.6, "limits.soft": 0.3})))
+@pytest.mark.parametrize(("coast", "engine"), [({}, "cohorts"), (SANCTUARY, "agents")])
+def test_a_projection_shows_plain_fish_in_the_same_years(fishabm, tmp_path, coast, engine):
+    (tmp_path / "s.toml").write_text(abm.show(small(SCHOOLS | coast | {"recruitment.sigma": 0.6, "limits.soft": 0.3})))
     (tmp_path / "frail.py").write_text("from stocks import Frail as Base\n\nclass Frail(Base):\n    pass\n")
     command = "project s.toml --f 0.2,0.3 --replicates 4 --seed 1 --jobs 1"
-    ran, plain = fishabm(f"{command} --fish frail.py:Frail --out o"), fishabm(f"{command} --json --out p").json
+    ran, plain = (
+        fishabm(f"{command} --fish frail.py:Frail --out o"),
+        fishabm(f"{command} --engine {engine} --json --out p").json,
+    )
     said = " ".join(ran.out.split())
     assert "Frail" in said and said.count("(with plain fish)") == 2 and "those of plain fish" in said
     stored = abm.load_result("o")

@@ -10,7 +10,12 @@ from abm.models.stock.ledger import Ledger
 from abm.models.stock.population.build import build_population
 from abm.models.stock.scenario.stock import StockScenario
 
-ENOUGH_TO_A_CELL = 25  # analysis/school_bias.py finds the bias then to be about 1% or less
+ENOUGH_TO_A_CELL = 25  # analysis/school_bias.py finds the bias then to be about 1%
+
+
+def has_lumpy_schools(scenario: StockScenario) -> bool:
+    """Each has one cell and one asymptotic length. Where all are alike in those, they add no noise of their own."""
+    return bool(scenario.scale.schools and (scenario.coast.cells > 1 or scenario.growth.cv))
 
 
 def classes_that_count(by_class: Array) -> float:

@@ -10,6 +10,7 @@ from abm.base.arrays import Array
 from abm.base.dotted_keys import replace
 from abm.base.words import number
 from abm.models.stock.engines.choice import AGENTS, COHORTS, MEAN_FIELD, REFERENCE, Runs, StockEngine
+from abm.models.stock.engines.lumps import has_lumpy_schools
 from abm.models.stock.ledger import Detail, Ledger
 from abm.models.stock.management.choice import AS_WRITTEN, Choice
 from abm.models.stock.population.build import build_population
@@ -52,6 +53,14 @@ def series_of_each(
 
 def _series(ledger: Ledger) -> dict[str, Array]:
     return ledger.series() | {"fleets": np.stack(list(ledger.fleet_series().values()), axis=1)}
+
+
+def engine_for_plain_fish(scenarios: Sequence[StockScenario]) -> StockEngine:
+    """To set beside a user's own. It must have the same noise as theirs, or that would pass for their doing."""
+    counts_every_fish = all(
+        one.scale.schools and not (has_lumpy_schools(one) or one.scale.fish_per_individual) for one in scenarios
+    )
+    return COHORTS if counts_every_fish else AGENTS
 
 
 def engine_for_projecting(scenario: StockScenario) -> tuple[StockEngine, str]:

@@ -20,6 +20,7 @@ class FishModel(CoastModel):
     natural_mortality: list[float]  # M a year in each cell, for this step, at the age where it is least
     natural_differs_by_age: bool
     fishing_mortality: list[float]  # likewise F, before selectivity
+    has_own_linf: bool = False  # once a subclass has changed the one that a fish was given
     count_of_next_fish: int = 1  # likewise, under `scale.schools`
     at_risk: dict["Fish", tuple[float, ...]] | None = None  # the schools that have met their fate, still to be thinned
 

@@ -386,5 +386,7 @@ def _one_by_one(counts: Array) -> NewFish:
 def _develop_any_with_a_new_linf(fish: list[Fish], linf_cm: list[float]) -> None:
     """A subclass may have set it in `__init__` or `inherit`, and left the weight as it was."""
     for one, given_cm in zip(fish, linf_cm, strict=True):
-        if one.linf_cm != given_cm and one.linf_cm != one._developed_linf_cm:
-            one.develop()
+        if one.linf_cm != given_cm:
+            one.model.has_own_linf = True
+            if one.linf_cm != one._developed_linf_cm:
+                one.develop()

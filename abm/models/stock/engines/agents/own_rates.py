@@ -17,12 +17,16 @@ from abm.models.stock.population.at_age import AtAge
 
 PROBE_F = 0.2  # at which a fish is asked how catchable it is
 SAME = 1e-9
-OF_ITS_RATES = ("__init__", "step", "meet_fate", "natural_mortality", "fishing_mortality", "grow_older", "develop")
+OF_ITS_RATES = ("step", "meet_fate", "natural_mortality", "fishing_mortality", "grow_older", "develop")
 
 
 def own_fish(model: FishModel, fish: list[Fish], census: Census, population: Population, year: int) -> OwnFish | None:
     """None where they are as the scenario says. The model must hold the year's natural mortality."""
-    if not fish or are_all_plain(model) or (model.life.cv and not _overrides(model, *OF_ITS_RATES)):
+    if (
+        not fish
+        or are_all_plain(model)
+        or (model.life.cv and not (model.has_own_linf or _overrides(model, *OF_ITS_RATES)))
+    ):
         return None
     rates = _Rates(model, fish, census, population, year)
     if rates.are_usual():
