@@ -22,3 +22,9 @@ def in_runs_of(size: int, count: int) -> list[range]:
 def or_none(value: float) -> float | None:
     """For JSON, which has no NaN."""
     return None if np.isnan(value) else value
+
+
+def picked(running: Array, rows: Array, points: Array) -> Array:
+    """For each point from 0 to 1, the column that it falls in, in its row of running sums of weights."""
+    edges = ratio(running, running[:, -1:]) + 2 * np.arange(len(running))[:, None]
+    return np.searchsorted(edges.ravel(), np.minimum(points, 1 - 1e-9) + 2 * rows, "right") - rows * running.shape[1]

@@ -26,6 +26,8 @@ ALIVE, DIED, CAUGHT, AGED_OUT = range(4)
 class CoastModel(mesa.Model):
     """Animals on a coast. They keep no books as they live: the model compares one census with the next."""
 
+    for_fewer_agents = "lower scale.agents, raise scale.fish_per_individual, or use another engine"
+
     def __init__(self, coastline: Coastline, cells: int, seed: int, replicate: int) -> None:
         super().__init__(rng=generator(seed, Stream.INDIVIDUALS, replicate))
         self.seed = seed
@@ -63,11 +65,10 @@ class CoastModel(mesa.Model):
         self._born = []
         return places
 
-    def _require_room(self, more: float, year: int) -> None:
-        remedy = "lower scale.agents, raise scale.fish_per_individual, or use another engine"
-        most = limits.GOOD_YEARS * limits.AGENTS
-        limits.require_within(f"the number of agents in {year}", len(self.agents) + more, most, remedy)
-        require_memory(f"{more:,.0f} more agents in {year}", more * limits.AGENT_BYTES, remedy)
+    def _require_room(self, more: float, when: str) -> None:
+        remedy, most = self.for_fewer_agents, limits.GOOD_YEARS * limits.AGENTS
+        limits.require_within(f"the number of agents {when}", len(self.agents) + more, most, remedy)
+        require_memory(f"{more:,.0f} more agents {when}", more * limits.AGENT_BYTES, remedy)
 
     def close(self) -> None:
         """Free the animals now. They and the model refer to each other, so they would wait for a full collection."""
@@ -98,7 +99,8 @@ class Animal(mesa.Agent):
     def move(self) -> None:
         """Diffuse for one step."""
         grid = self.model.grid
-        drawn = grid.destinations[self.cell_index] or grid.draw_destinations(self.cell_index)
+        drawn = grid.planned and grid.planned.pop((self.unique_id, self.cell_index), None)
+        drawn = drawn or grid.destinations[self.cell_index] or grid.draw_destinations(self.cell_index)
         if grid.residents is None:
             self.cell_index = drawn.pop()
         else:

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from mesa.discrete_space import Cell, OrthogonalVonNeumannGrid
 
-from abm.base.arrays import Array
+from abm.base.arrays import Array, picked
 from abm.coast import mesa_private
 from abm.coast.cells import centres, open_share
 from abm.coast.coastline import Coastline
 
 DRAWN_AT_ONCE = 256
+GOLDEN = (5**0.5 - 1) / 2  # its multiples spread more evenly round a circle than any other number's
 
 
 class CoastGrid(OrthogonalVonNeumannGrid):
@@ -29,6 +30,7 @@ class CoastGrid(OrthogonalVonNeumannGrid):
         self._mesas_own = set(vars(self)) - {"random"}
         self.coastline, self.length = coastline, coastline.length
         self.residents: list[dict[Any, None]] | None = None
+        self.planned: dict[tuple[int, int], list[int]] = {}  # the end of an animal's next move, by its id and cell
         self.visitors: list[list[Any]] = [[] for _ in range(cells)]  # other agents, such as boats
         self._set_layer("centre", centres(self.length, cells)[:, None])
         self.set_sanctuaries(coastline.sanctuaries)
@@ -96,6 +98,14 @@ class CoastGrid(OrthogonalVonNeumannGrid):
         """Take these chances [from, to] for a step."""
         self._running_chances = np.cumsum(transition, axis=1)
         self.destinations: list[list[int]] = [[] for _ in transition]
+
+    def plan_even_moves(self, ids: list[int], cells: Array, sizes: Array) -> None:
+        """Each has its usual chances, but those of a cell that are alike in size part, which leaves less to luck."""
+        ranks = np.empty(len(ids))
+        ranks[np.lexsort((sizes, cells))] = np.arange(len(ids))
+        draws = (self.model.rng.random(self.width)[cells] + GOLDEN * ranks) % 1
+        ends = picked(self._running_chances, cells, draws)[:, None]
+        self.planned = dict(zip(zip(ids, cells.tolist(), strict=True), ends.tolist(), strict=True))
 
     def draw_destinations(self, index: int) -> list[int]:
         """Independent ends for steps that begin in one cell. numpy draws many in the time that Python draws a few."""

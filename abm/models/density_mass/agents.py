@@ -65,7 +65,7 @@ class MassModel(CoastModel):
         self.steps_per_year = MONTHS * max(math.ceil(laws.fastest_rate(scenario) / RATE_TIMES_STEP / MONTHS), 2)
         self.ledger = MassLedger(scenario, cells, self.steps_per_year)
 
-        self._require_room(scenario.scale.agents, scenario.time.start)
+        self._require_room(scenario.scale.agents, f"in {scenario.time.start}")
         density, mass = laws.starting_state(scenario, cells)
         self.fish_per_individual = laws.numbers_per_agent(scenario)
         counts = whole_individuals(density[None] / density.sum() * scenario.scale.agents, self.rng)[0]
@@ -81,7 +81,7 @@ class MassModel(CoastModel):
     def step(self) -> None:
         if not self.running:
             return
-        self._require_room(0, self.year)
+        self._require_room(0, f"in {self.year}")
         self._set_chances()
         with collector_paused():
             self._step_each()

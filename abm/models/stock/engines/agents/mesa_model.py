@@ -163,6 +163,9 @@ class StockAgents(FishModel):
         before, spawn_first = self._census, self._set_hazards()
         if step + 1 == structure.steps and self._population.at_age[self._year + 1] is not self._at_age:
             self.life.set_traits(self._year + 1)
+        if self._schools and structure.cells > 1:
+            ids = [school.unique_id for school in self._counted]
+            self.grid.plan_even_moves(ids, before.cell, before.individuals * before.weight_t)
         with collector_paused():
             if not step_plain_fish(self, self._counted):
                 self._step_each()
@@ -317,17 +320,17 @@ class StockAgents(FishModel):
         if self._schools:
             require_countable(mean.sum(), self.year)
             return self._schools.form(mean, self.rng.poisson(self._schools.totals(mean)))
-        self._require_room(mean.sum(), self.year)
+        self._require_room(mean.sum(), f"in {self.year}")
         return _one_by_one(self.rng.poisson(mean))
 
     def _standing(self, expected: Array) -> NewFish:
         """As nearly as can be, the individuals [1, cell, group, class]."""
         if not self._schools:
-            self._require_room(expected.sum(), self.year)
+            self._require_room(expected.sum(), f"in {self.year}")
             return _one_by_one(whole_individuals(expected, self.rng)[0])
         totals, biomass = self._schools.totals, expected[0] * self._at_age.weight_t[0]
         wanted = self._schools.wanted(totals(biomass), totals(biomass * self._at_age.maturity[0]))
-        self._require_room(wanted.sum(), self.year)
+        self._require_room(wanted.sum(), f"in {self.year}")
         return self._schools.form(expected[0], whole_individuals(totals(expected[0])[None], self.rng)[0], wanted)
 
     def _follow_the_assessment(self) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.base.arrays import Array, ratio
+from abm.base.arrays import Array, picked, ratio
 from abm.base.errors import InputError
 from abm.base.mass import GRAMS_PER_TONNE
 from abm.coast.animals import ALIVE, CAUGHT, DIED
@@ -76,10 +76,10 @@ class Schools:
         by_kind = (
             expected.reshape(len(expected), -1, groups, classes).transpose(1, 3, 0, 2).reshape(fish.size, -1, groups)
         )
-        cell = _picked(by_kind.sum(axis=2), kind, evenly_spaced(rank))
+        cell = picked(by_kind.sum(axis=2).cumsum(axis=1), kind, evenly_spaced(rank))
         group = kind // classes * groups
         if groups > 1:
-            group = group + _picked(by_kind[kind, cell], np.arange(len(kind)), evenly_spaced(shuffled()))
+            group = group + picked(by_kind[kind, cell].cumsum(axis=1), np.arange(len(kind)), evenly_spaced(shuffled()))
         each, spare = np.divmod(fish.ravel()[kind], schools[kind])
         return NewFish(cell, group, kind % classes, each + (shuffled() < spare))
 
@@ -170,13 +170,6 @@ def set_counts(schools: list[Fish], counts: Array) -> None:
         school.count = count
         if not count:
             school._leave(DIED)
-
-
-def _picked(weights: Array, rows: Array, points: Array) -> Array:
-    """For each point from 0 to 1, the column of its row of weights that it falls in."""
-    running = np.cumsum(weights, axis=1)
-    edges = ratio(running, running[:, -1:]) + 2 * np.arange(len(weights))[:, None]
-    return np.searchsorted(edges.ravel(), np.minimum(points, 1 - 1e-9) + 2 * rows, "right") - rows * weights.shape[1]
 
 
 def _as_its_own_die_has_it(schools: list[Fish], at_its_fate: Census, dead: Array) -> Array:
