@@ -27,11 +27,13 @@ if TYPE_CHECKING:
         show,
     )
     from abm.models.density_mass.agents import MassShrimp
+    from abm.models.food_web.animal import WebAnimal
     from abm.models.stock.engines.agents.fish import BrownShrimp, Fish, OrangeRoughy
     from abm.models.stock.management.advice import Assessment
     from abm.models.stock.von_foerster import VonFoerster
     from abm.scenario.load import load
     from abm.scenario.stock_model import StockModel
+    from abm.scenario.web_model import WebModel
 
 __all__ = [
     "Assessment",
@@ -43,6 +45,8 @@ __all__ = [
     "Result",
     "StockModel",
     "VonFoerster",
+    "WebAnimal",
+    "WebModel",
     "catalogue",
     "check",
     "equilibria",
@@ -68,6 +72,8 @@ _OUTSIDE_API = {
     "OrangeRoughy": "models.stock.engines.agents.fish",
     "StockModel": "scenario.stock_model",
     "VonFoerster": "models.stock.von_foerster",
+    "WebAnimal": "models.food_web.animal",
+    "WebModel": "scenario.web_model",
     "load": "scenario.load",
 }
 

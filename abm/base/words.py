@@ -48,6 +48,10 @@ def counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
+def duration(seconds: float) -> str:
+    return f"{seconds / 3600:.0f} hours" if seconds > 7200 else counted(max(round(seconds / 60), 1), "minute")
+
+
 def file_name(name: str) -> str:
     """A scenario's name, in characters that any file system takes."""
     return re.sub(r"[^A-Za-z0-9_-]+", "-", name).strip("-")[:60] or "scenario"

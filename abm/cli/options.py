@@ -46,7 +46,7 @@ SHARED = {
     ),
     "settings": _option(list[str], "--set", "KEY=VALUE", "Change a key, such as policy.f=0.05. Repeatable."),
     "engine": _option(str, "--engine", "NAME", "agents, cohorts, mean-field or reference."),
-    "fish": _option(str, "--fish", "FILE:CLASS", "Your own subclass of abm.Fish, for the agents engine.", FOR_AGENTS),
+    "fish": _option(str, "--fish", "FILE:CLASS", "Your own subclass of abm.Fish or abm.WebAnimal.", FOR_AGENTS),
     "seed": _option(int, "--seed", "N", "Seed of the random numbers. If not given, one is drawn and recorded."),
     "jobs": _option(int, "--jobs", "N", "Worker processes; all cores by default. Results do not depend on it.", LONG),
     "scheduler": _option(str, "--scheduler", "ADDRESS", "Run on this dask.distributed scheduler.", LONG),

@@ -11,6 +11,7 @@ from abm.base.words import joined
 from abm.cli import options as o
 
 ADVICE, RISK = "Options for catch advice", "Options for what counts as risk"
+WEBS = "Options for food webs"
 WHERE = "Options for where to put them"
 
 
@@ -26,7 +27,8 @@ def run(shared: o.Shared) -> None:
 def project(
     shared: o.Shared,
     catch: Annotated[
-        str | None, o.text("--catch", "LIST", "Constant catches to compare, in tonnes: a,b,c or from:to:step.")
+        str | None,
+        o.text("--catch", "LIST", "Constant catches to compare, in tonnes for a stock: a,b,c or from:to:step."),
     ] = None,
     f: Annotated[
         str | None, o.text("--f", "LIST", "Constant Fs to compare, such as 0.1,0.75F_MSY,F40%,0.2reported.")
@@ -66,8 +68,15 @@ def project(
     overfishing: Annotated[
         str | None, o.text("--overfishing", "F", "The F above which it is overfishing; F_MSY by default.", RISK)
     ] = None,
+    species: Annotated[
+        str | None, o.text("--species", "NAME", "The one that --f, --catch and --search fish.", WEBS)
+    ] = None,
+    sanctuary: Annotated[
+        list[str] | None,
+        o.text("--sanctuary", "FROM:TO", "A layout to compare, as 3:5, 1:2,6:7 or none. Repeatable.", WEBS),
+    ] = None,
 ) -> None:
-    """Project a stock under harvest policies, with their risk.
+    """Project a stock or a food web under harvest policies, with their risk.
 
     Without --f or --catch, the scenario's own [policies] are compared.
     With several scenarios, it gives the decision table of states by policies.
@@ -100,7 +109,17 @@ def project(
         chance=o.number_list("--chance", chance),
         max_risk=max_risk,
         risk_measure=risk_measure,
+        species=species,
+        sanctuaries=list(map(_layout, sanctuary)) if sanctuary else None,
     )
+
+
+def _layout(given: str) -> list[list[float]]:
+    try:
+        stretches = [] if given == "none" else [part.split(":") for part in given.split(",")]
+        return [[float(start), float(end)] for start, end in stretches]
+    except ValueError:
+        raise InputError(f"--sanctuary: must be stretches as 3:5 or 1:2,6:7, or none (got {given!r})") from None
 
 
 def _state(shared: o.Shared, name: str, changes: dict[str, Any], fixed_catch: list[str] | None) -> Any:
@@ -120,7 +139,7 @@ def _with_fixed_catches(scenario: Any, catches: dict[str, str]) -> Any:
     from abm.models.stock.scenario.stock import StockScenario
     from abm.scenario.load import load
 
-    stock = require_kind(scenario, "project", StockScenario)
+    stock = require_kind(scenario, "--fixed-catch", StockScenario)
     added = [{"year": o.number_or_text(year), "catch_t": o.number_or_text(tonnes)} for year, tonnes in catches.items()]
     years = [entry["year"] for entry in added]
     schedule = stock.fishery.schedule or ()

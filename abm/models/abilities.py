@@ -48,10 +48,21 @@ def snapshot_years(years: int) -> Array:
     return np.unique(np.linspace(0, years - 1, SNAPSHOTS + 1).round().astype(int)[1:])
 
 
+class Trial(NamedTuple):
+    """One way to check an engine."""
+
+    model: "Checkable[Any, Any]"
+    against: Engine[Any]  # the reference, or another random engine
+    allowed_bias: float = 0.0  # as a share of the reference
+
+
 class Checkable(Model[S, E]):
     """It has stochastic engines, whose mean is the reference."""
 
     allowed_bias: ClassVar[float] = 0.0  # as a share of the reference
+
+    def trials(self, engine: E) -> list[Trial]:
+        return [Trial(self.for_checking(engine), self.reference, self.allowed_bias)]
 
     def for_checking(self, engine: E) -> Self:
         """Without whatever would take even a correct engine's mean off the reference."""

@@ -53,6 +53,8 @@ class Model(ABC, Generic[S, E]):
     engines: ClassVar[tuple[Any, ...]] = (Reference(),)  # the first is the default of `run`
     outcomes: ClassVar[tuple[type[Outcome[Any]], ...]] = ()  # the types of its own results
     file_readers: ClassVar[Mapping[Keys, FileReader]] = {}
+    can_die_out: ClassVar[bool] = False  # so that its projection is of extinction, and not of limits
+    clock: ClassVar[str] = "year"  # the column of times in its tables
 
     def __init__(self, scenario: S) -> None:
         self.scenario = scenario

@@ -36,6 +36,9 @@ class Verdict(Record):
     threshold_z: float
     worst: str | None
     allowance: float
+    against: str = "reference"
+    scale: str | None = None  # in words
+    until: float | None = None  # where it stops short of the scenario's end
 
 
 class Verdicts(Record):

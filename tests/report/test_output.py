@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from conftest import ROOT
 from stocks import BYCATCH, EGGS, ling, small
+from webs import COAST, reef
 
 import abm
 
@@ -115,6 +116,9 @@ STUDIES = {
             {"time.end": 5, "time.unit": HOSTILE, f"species.{HOSTILE.replace(chr(34), '')}.initial": 1},
         )
     ),
+    "web of animals": lambda: abm.run(reef(COAST | {"time.unit": HOSTILE}), engine="agents", seed=1),
+    "web project": lambda: abm.project(reef({"policies": {HOSTILE: {}, "007": {}}}), replicates=3, seed=1),
+    "web check": lambda: abm.check(reef(COAST), engine="cohorts", replicates=20, seed=1),
     "project": lambda: abm.project(
         small({"policies": {HOSTILE: {}, "007": {"f": 9}, "NA": {}, "'q": {}}}), replicates=1
     ),

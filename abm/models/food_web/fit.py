@@ -11,14 +11,15 @@ from abm.base.arrays import Array, or_none
 from abm.base.dotted_keys import numeric_range, replace, split_key, value_at
 from abm.base.errors import InputError
 from abm.base.options import checked
-from abm.base.progress import Progress
+from abm.base.progress import Progress, silent
 from abm.base.remarks import warn
 from abm.base.typed_tables import Range
+from abm.models.food_web.engines import REFERENCE, WebRuns
 from abm.models.food_web.rates import Web
 from abm.models.food_web.results import Estimates, Guesses, WebFit
 from abm.models.food_web.scenario import WebScenario
 from abm.models.food_web.solver import solve
-from abm.models.food_web.tables import web_series
+from abm.models.food_web.tables import series_of
 
 MOST_ROUNDS = 200
 
@@ -94,19 +95,21 @@ def fit_web(scenario: WebScenario, guesses: Mapping[str, float], progress: Progr
     sse, estimates = 2 * found.cost, values(found.x)
     errors = _standard_errors(found.jac, sse / (len(counts) - len(keys))) * np.where(in_logs, estimates, 1)
     fitted = scenario.with_estimates(dict(zip(keys, estimates.tolist(), strict=True)))
+    ran = REFERENCE.one_run(WebRuns([fitted]), silent)
     summary = Estimates(
         sse=sse * size**2,
         parameters=dict(zip(keys, estimates.tolist(), strict=True)),
         standard_errors=dict(zip(keys, map(or_none, np.where(np.isinf(errors), np.nan, errors).tolist()), strict=True)),
         observations=len(counts),
         converged=bool(found.success),
+        fates=ran.fates,
     )
     tables: dict[str, Any] = {
         "parameters": pd.DataFrame(
             {"parameter": keys, "guess": first, "estimate": estimates, "standard_error": errors}
         ),
         "residuals": counts.assign(fitted=predicted(found.x)),
-        "timeseries": web_series(fitted)[0],
+        "timeseries": series_of(fitted, ran.densities),
     }
     return WebFit(fitted, Guesses(guesses=dict(guesses)), summary, tables)
 

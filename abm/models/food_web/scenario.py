@@ -1,11 +1,14 @@
 """The food-web scenario: species, the links between them, and their harvest."""
 
 import re
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, StrictBool, StrictStr, model_validator
 
 from abm.base import limits
+from abm.base.arrays import Array
+from abm.base.dotted_keys import replace
 from abm.base.typed_tables import BadKey, NonNegative, Number, Positive, Range, Table, suggestion
 from abm.coast.coastline import Coastline
 from abm.models.scenario import Scenario
@@ -51,6 +54,16 @@ class Migration(Table):
     """Time for one trip there and back."""
 
 
+PerUnit = Annotated[float, Range(above=0, at_most=1e15)]
+
+
+class Scale(Table):
+    """How many whole individuals there are, for the `agents` and `cohorts` engines. It sets the part of chance."""
+
+    individuals_per_unit: PerUnit | None = None
+    """Individuals that a density of 1 stands for, over the whole coast where there is one."""
+
+
 class Species(Table):
     initial: NonNegative
     """Density at the start; on a coast, its mean."""
@@ -68,6 +81,8 @@ class Species(Table):
     migration: Migration | None = None
     profile: tuple[NonNegative, ...] | None = None
     """On a coast: relative density at the start, on equal stretches from one end to the other."""
+    individuals_per_unit: PerUnit | None = None
+    """Its own, in place of that of `[scale]`."""
 
     @model_validator(mode="after")
     def _has_a_shape(self) -> Self:
@@ -127,6 +142,22 @@ class WebCoast(Coastline):
     """Species that the sanctuaries protect. All, if not given."""
 
 
+class WebPolicy(Table):
+    """One way to fish, for `project` to compare. What it leaves out stays as the scenario has it."""
+
+    harvest: dict[str, Harvest] = Field(default_factory=dict)
+    sanctuaries: tuple[tuple[Number, Number], ...] | None = None
+    """In place of `coast.sanctuaries`."""
+    protects: tuple[StrictStr, ...] | None = None
+    """In place of `coast.protects`."""
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        """To the scenario, by dotted key."""
+        harvests = {f"species.{name}.harvest": one.as_data() for name, one in self.harvest.items()}
+        return harvests | {f"coast.{key}": getattr(self, key) for key in self.given("sanctuaries", "protects")}
+
+
 class Counts(Table):
     """Observed densities of one species. Or give `observations.file`: a time column, and one for each species."""
 
@@ -156,12 +187,41 @@ class WebScenario(Scenario):
     species: dict[str, Species]
     links: dict[str, Link] = Field(default_factory=dict)
     coast: WebCoast | None = None
+    scale: Scale = Field(default_factory=Scale)
+    policies: dict[str, WebPolicy] = Field(default_factory=dict)
     observations: dict[str, Counts] = Field(default_factory=dict)
     fit: Fit = Field(default_factory=Fit)
 
     @property
     def harvested(self) -> list[str]:
         return [name for name, species in self.species.items() if species.harvest.given("per_head", "amount")]
+
+    @property
+    def cells(self) -> int:
+        return self.coast.cells if self.coast else 1
+
+    @property
+    def times(self) -> Array:
+        """Those that are reported."""
+        return np.linspace(self.time.start, self.time.end, self.time.samples)
+
+    @property
+    def individuals_per_unit(self) -> dict[str, float]:
+        """Of each species that has a scale."""
+        each = {name: one.individuals_per_unit or self.scale.individuals_per_unit for name, one in self.species.items()}
+        return {name: scale for name, scale in each.items() if scale}
+
+    def under(self, policy: WebPolicy) -> Self:
+        return replace(self, policy.changes | {"policies": None})
+
+    @model_validator(mode="after")
+    def _policies_fit_the_coast(self) -> Self:
+        for name, policy in self.policies.items():
+            if self.coast:
+                self.coast.require_on_it(f"policies.{name}.sanctuaries", policy.sanctuaries or ())
+            elif given := policy.given("sanctuaries", "protects"):
+                raise BadKey(f"policies.{name}.{given[0]}", "needs a [coast]")
+        return self
 
     @model_validator(mode="after")
     def _names_resolve(self) -> Self:
@@ -172,12 +232,14 @@ class WebScenario(Scenario):
                 raise BadKey(f"species.{name}", "a name cannot hold a dot or harvest_, or be time or position")
         named = [(f"observations.{name}", name) for name in self.observations]
         named += [("coast.protects", name) for name in (self.coast and self.coast.protects) or ()]
+        for key, policy in self.policies.items():
+            named += [(f"policies.{key}", name) for name in (*policy.harvest, *(policy.protects or ()))]
         for key, link in self.links.items():
             named += [(f"links.{key}", str(name)) for name in link.species or (link.prey, link.predator)]
         for key, name in named:
             if name not in self.species:
                 known = ", ".join(self.species)
                 raise BadKey(key, f"no species is named {name!r}{suggestion(name, self.species)}; there are {known}")
-        rows = self.time.samples * len(self.species) * (self.coast.cells if self.coast else 1)
+        rows = self.time.samples * len(self.species) * self.cells
         limits.require_within("values of output", rows, limits.TABLE_ROWS, "lower time.samples or coast.cells")
         return self

@@ -12,10 +12,11 @@ from abm.base.arrays import Array, in_runs_of, ratio
 from abm.base.errors import InputError
 from abm.base.options import checked, name_of_own_code
 from abm.base.progress import Progress
+from abm.base.remarks import note
 from abm.base.streams import Stream, generator
 from abm.base.typed_tables import Range
-from abm.models.abilities import Checkable
-from abm.models.engine import OfIndividuals
+from abm.models.abilities import Checkable, Trial
+from abm.models.engine import Engine, OfIndividuals
 from abm.models.kinds import require_ability
 from abm.models.results import Checked, CheckOptions, Verdict, Verdicts
 from abm.parallel.runner import Runner
@@ -57,12 +58,20 @@ def check(
     verdicts, tables = {}, []
     with Runner(model.scenario, asked, seed, jobs, progress=progress, own_code=[fish]) as runner:
         for one in engines:
-            count, share = replicates or one.replicates_to_check, alpha / len(engines)
-            advise_on(one, model.scenario, count)
-            verdicts[one.name], table = _check_engine(model, one, count, share, fish, runner)
-            tables.append(table)
-            notes += _cautions(model, one, verdicts[one.name], table, share)
-    found = Verdicts(passed=all(verdict.passed for verdict in verdicts.values()), engines=verdicts, notes=notes)
+            advise_on(one, model.scenario, 0)
+        trials = [(one, trial) for one in engines for trial in model.trials(one)]
+        for one, trial in trials:
+            count, share = replicates or one.replicates_to_check, alpha / len(trials)
+            label = f"{one.name} beside {trial.against.name}" if trial.against.is_random else one.name
+            if advice := one.how_to_be_quick(trial.model.scenario, count):
+                note(advice)
+            table, threshold = _compared(trial, one, count, share, fish, runner)
+            verdicts[label] = _verdict(model, trial, one, count, table, threshold)
+            tables.append(table.assign(engine=label)[["engine", *table.columns]])
+            notes += _cautions(model, one, verdicts[label], table, share)
+    found = Verdicts(
+        passed=all(verdict.passed for verdict in verdicts.values()), engines=verdicts, notes=list(dict.fromkeys(notes))
+    )
     comparisons = pd.concat(tables, ignore_index=True)
     unused = model.unused_keys(engines[0])
     unused |= dict.fromkeys(("recruitment.sigma", "recruitment.autocorrelation"), "check turns recruitment noise off")
@@ -75,62 +84,81 @@ def _flat(arrays: Iterable[Array]) -> Array:
 
 
 def _batch(
-    model: Checkable[Any, Any], engine: OfIndividuals[Any], seed: int, replicates: range, fish: type | None
+    model: Checkable[Any, Any], engine: Engine[Any], seed: int, replicates: range, fish: type | None
 ) -> dict[str, Array]:
     return {"values": _flat(one.values for one in model.comparisons(engine, seed, replicates, fish))}
 
 
-def _check_engine(
-    model: Checkable[Any, Any],
-    engine: OfIndividuals[Any],
-    replicates: int,
-    alpha: float,
-    fish: type | None,
-    runner: Runner,
-) -> tuple[Verdict, pd.DataFrame]:
-    model = model.for_checking(engine)
-    comparisons = model.comparisons(model.reference, 0, range(1), None)
-    scale = engine.fish_per_individual(model.scenario) or 1.0
-    expected = _flat(one.values for one in comparisons)[0]
-    individuals = _flat(one.fish for one in comparisons)[0] / scale
+def _replicates(
+    model: Checkable[Any, Any], engine: Engine[Any], seed: int, replicates: int, fish: type | None, runner: Runner
+) -> Array:
+    """[replicate, comparison]."""
     batches = in_runs_of(engine.runs_a_batch(model.scenario), replicates)
-    tasks = [partial(_batch, model, engine, runner.seed, batch, fish) for batch in batches]
-    observed = np.concatenate([batch["values"] for batch in runner.gather(tasks, engine.memory_bytes(model.scenario))])
+    tasks = [partial(_batch, model, engine, seed, batch, fish) for batch in batches]
+    return np.concatenate([batch["values"] for batch in runner.gather(tasks, engine.memory_bytes(model.scenario))])
 
-    tested = individuals >= ENOUGH_TO_COMPARE
-    allowance = expected * model.allowed_bias
-    grain = np.maximum(ratio(expected, individuals), 1e-12 * expected)  # no finer than the reference's rounding
-    rng = generator(runner.seed, Stream.ANALYSIS)
-    verdict = judge((observed - expected)[:, tested], grain[tested], allowance[tested], alpha, rng)
+
+def _compared(
+    trial: Trial, engine: OfIndividuals[Any], replicates: int, alpha: float, fish: type | None, runner: Runner
+) -> tuple[pd.DataFrame, float]:
+    """Every comparison, and the largest gap that passes."""
+    model = trial.model
+    comparisons = model.comparisons(trial.against, 0, range(1), None)
+    individuals = _flat(one.fish for one in comparisons)[0] / (engine.fish_per_individual(model.scenario) or 1.0)
+    observed = _replicates(model, engine, runner.seed, replicates, fish, runner)
+    if trial.against.is_random:  # the gap between two of one process is as likely to have either sign, at any count
+        others = _replicates(model, trial.against, runner.seed + 1, replicates, None, runner)
+        expected, gaps = others.mean(axis=0), observed - others
+        grain = 1e-9 * np.maximum(expected, observed.mean(axis=0))
+        tested, impossible = (np.abs(gaps) > grain).any(axis=0), np.zeros(len(expected), dtype=bool)
+    else:
+        expected = _flat(one.values for one in comparisons)[0]
+        gaps, tested = observed - expected, individuals >= ENOUGH_TO_COMPARE
+        grain = np.maximum(ratio(expected, individuals), 1e-12 * expected)  # no finer than the reference's rounding
+        impossible = (expected == 0) & observed.any(axis=0)
+
+    allowance, rng = expected * trial.allowed_bias, generator(runner.seed, Stream.ANALYSIS)
+    verdict = judge(gaps[:, tested], grain[tested], allowance[tested], alpha, rng)
     error, z = observed.std(axis=0, ddof=1) / np.sqrt(replicates), np.full(len(expected), np.nan)
-    error[tested], z[tested] = verdict.standard_error, verdict.z
-    z[(expected == 0) & observed.any(axis=0)] = np.inf  # what cannot happen, happened
-
+    error[tested], z[tested], z[impossible] = verdict.standard_error, verdict.z, np.inf
     labels = [
         (one.aspect, one.quantity, year, place) for one in comparisons for year, place in product(one.years, one.places)
     ]
-    table = pd.DataFrame(labels, columns=["aspect", "quantity", "year", "place"]).assign(
+    table = pd.DataFrame(labels, columns=["aspect", "quantity", model.clock, "place"]).assign(
         individuals=individuals, reference=expected, mean=observed.mean(axis=0), standard_error=error, z=z
     )
-    table.insert(0, "engine", engine.name)
-    sizes = table["z"].abs().dropna()
-    worst = table.loc[sizes.idxmax()] if len(sizes) else None
-    summary = Verdict(
-        passed=worst is not None and bool(sizes.max() <= verdict.threshold * (1 + 1e-9)),
+    return table, verdict.threshold
+
+
+def _verdict(
+    whole: Checkable[Any, Any],
+    trial: Trial,
+    engine: OfIndividuals[Any],
+    replicates: int,
+    table: pd.DataFrame,
+    threshold: float,
+) -> Verdict:
+    scenario, sizes = trial.model.scenario, table["z"].abs().dropna()
+    worst, scale = table.loc[sizes.idxmax()] if len(sizes) else None, engine.fish_per_individual(scenario) or 1.0
+    return Verdict(
+        passed=bool(sizes.max() <= threshold * (1 + 1e-9)) if len(sizes) else trial.against.is_random,
         replicates=replicates,
         fish_per_individual=scale,
         comparisons=len(sizes),
         largest_z=None if worst is None or np.isinf(sizes.max()) else float(sizes.max()),
-        threshold_z=verdict.threshold,
+        threshold_z=threshold,
         worst=None if worst is None else _place(worst),
-        allowance=model.allowed_bias,
+        allowance=trial.allowed_bias,
+        against=trial.against.name,
+        scale=engine.scale_in_words(scenario, scale),
+        until=scenario.time.end if scenario.time.end < whole.scenario.time.end else None,
     )
-    return summary, table
 
 
 def _place(row: Any) -> str:
     where = {"ages": f" {row['place']:.3g}", "coast": f" from position {row['place']:.4g}"}
-    return f"{row['quantity']}{where.get(row['aspect'], '')} in {row['year']}"
+    when = f"in {row['year']}" if "year" in row else f"at time {row['time']:.4g}"
+    return f"{row['quantity']}{where.get(row['aspect'], '')} {when}"
 
 
 def _cautions(

@@ -1,6 +1,5 @@
 """States of nature: the scenarios that one projection is asked of, and what they must agree on."""
 
-import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -31,14 +30,21 @@ class State(NamedTuple):
         return naming(self.name) if self.weight < 1 else nullcontext()
 
 
-def states_of(sources: Sources, weights: Iterable[float] | None) -> list[State]:
-    listed = [sources] if isinstance(sources, Scenario | str | os.PathLike) else sources
-    if not isinstance(listed, Sequence | Mapping) or not listed:
+def loaded_states(sources: Sources) -> list[tuple[str, Scenario]]:
+    """Each with its name."""
+    listed = sources if isinstance(sources, Sequence | Mapping) and not isinstance(sources, str) else [sources]
+    if not listed:
         raise InputError("scenario: must be one scenario, or a list of them as states of nature")
     limits.require_within("the number of states", len(listed), MOST_STATES, "give fewer")
     each = list(listed.values() if isinstance(listed, Mapping) else listed)
-    stocks = [require_kind(load(source), "project", StockScenario) for source in each]
-    names = list(map(str, listed)) if isinstance(listed, Mapping) else told_apart([stock.name for stock in stocks])
+    scenarios = list(map(load, each))
+    names = list(map(str, listed)) if isinstance(listed, Mapping) else told_apart([one.name for one in scenarios])
+    return list(zip(names, scenarios, strict=True))
+
+
+def states_of(loaded: list[tuple[str, Scenario]], weights: Iterable[float] | None) -> list[State]:
+    command = "project" if len(loaded) == 1 else "project, with states of nature,"
+    names, stocks = [name for name, _ in loaded], [require_kind(one, command, StockScenario) for _, one in loaded]
     states = list(map(State, names, _checked_weights(weights, len(stocks)), stocks))
     require_agreement({state.name: dict(_years_and_units(state.stock)) for state in states})
     return states

@@ -1,13 +1,16 @@
 """Stochastic projections under several policies, and the search for the largest safe harvest."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from abm.base.dotted_keys import warn_if_unused
-from abm.base.outcome import TableOnDisk, as_records
+from abm.base.errors import InputError
+from abm.base.outcome import Outcome, TableOnDisk, as_records
 from abm.base.progress import Progress
+from abm.models.kinds import model_of
+from abm.models.scenario import Scenario
 from abm.models.stock.engines.replicates import engine_for_plain_fish
 from abm.models.stock.management.choice import Choice, OwnPolicy, Term
 from abm.models.stock.projection import PolicyNames, Projected, Risks
@@ -25,7 +28,7 @@ from abm.studies.project.pool import Pool
 from abm.studies.project.replaced import replaced_harvests
 from abm.studies.project.request import USUAL_RISK_MEASURE, Request, requests_of
 from abm.studies.project.search import SEARCHED_POLICIES, Found, largest_safe, p_star_catches, rebuilding
-from abm.studies.project.states import Sources, State, states_of
+from abm.studies.project.states import Sources, State, loaded_states, states_of
 from abm.studies.project.summary import risks_of, summarise
 
 
@@ -50,7 +53,9 @@ def project(
     scheduler: str | None = None,
     checkpoint: Folder | None = None,
     progress: Progress | None = None,
-) -> Projected:
+    species: str | None = None,
+    sanctuaries: Iterable[Sequence[Sequence[float]]] | None = None,
+) -> Outcome[Scenario]:
     """Project a stock under each constant `f`, each constant `catch_t`, and your own `policies` by name.
 
     With none of those, the scenario's `[policies]` are compared, or its `[policy]` is run. All meet the same
@@ -63,8 +68,36 @@ def project(
     risk is pooled by their `weights`, which are equal by default.
     With a `fish` of your own, `plain_fish` has the risks of plain fish in the same years.
     A `checkpoint` folder lets a stopped study go on.
+
+    For a food web, `f` is a harvest a head and `catch_t` an amount, of one `species`. Each is run under each layout in
+    `sanctuaries`, a list of stretches `[from, to]`. The risk is that of dying out.
     """
-    states = states_of(scenario, weights)
+    loaded = loaded_states(scenario)
+    first = loaded[0][1]
+    if len(loaded) == 1 and model_of(first).can_die_out:
+        from abm.studies.project.web import project_web
+
+        for_stocks = {"weights": weights, "policies": policies, "year": year, "chance": chance, "from_year": from_year}
+        _refuse(for_stocks | {"risk_measure": None if risk_measure == USUAL_RISK_MEASURE else risk_measure}, "a stock")
+        return project_web(
+            first,
+            f=f,
+            catch_t=catch_t,
+            species=species,
+            sanctuaries=sanctuaries,
+            replicates=replicates,
+            search=search,
+            max_risk=max_risk,
+            engine=engine,
+            fish=fish,
+            seed=seed,
+            jobs=jobs,
+            scheduler=scheduler,
+            checkpoint=checkpoint,
+            progress=progress,
+        )
+    states = states_of(loaded, weights)
+    _refuse({"species": species, "sanctuaries": sanctuaries}, "a food web")
     requests = requests_of(
         states,
         f=f,
@@ -110,6 +143,12 @@ def project(
     in_all = {key: why for key, why in unused[0].items() if all(key in others for others in unused)}
     other_states = {state.file: to_toml(one.stock) for state, one in zip(asked.states[1:], states[1:], strict=True)}
     return Projected(stock, runner.seeded(asked), risks, tables, in_all, attached=other_states)
+
+
+def _refuse(options: Mapping[str, Any], whose: str) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"{name}: is an option for {whose}, not for this kind of scenario")
 
 
 def _has_own_fish(fish: type | None) -> bool:

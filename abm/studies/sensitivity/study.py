@@ -36,6 +36,7 @@ ONLY_BY_CHANCE = (
     ".implementation_cv",
     ".fish_per_individual",
     ".schools",
+    ".individuals_per_unit",
     ".random_from",
 )
 DEFAULT_REPLICATES = 200

@@ -10,7 +10,7 @@ from abm.base import limits
 from abm.base.dotted_keys import replace
 from abm.base.progress import Progress, silent
 from abm.base.streams import Stream, generator
-from abm.base.words import counted
+from abm.base.words import counted, duration
 from abm.models.engine import Agents, Engine, OfIndividuals, Reference
 from abm.models.model import TABLE_ROW_BYTES
 from abm.models.stock.engines.cohorts import Cohorts
@@ -244,19 +244,13 @@ class StockAgentsEngine(StockEngine, Agents[StockScenario]):
         if not scenario.scale.schools:
             as_schools = replace(scenario, {"scale.schools": USUAL_SCHOOLS})
             if (quicker := runs * self.seconds_a_run(as_schools)) < seconds / 2:
-                ways.insert(0, f"--set scale.schools={USUAL_SCHOOLS} (about {_duration(quicker)})")
-        return (
-            f"{runs:,} runs of agents take about {_duration(seconds)} of one core; for less, use {', or '.join(ways)}"
-        )
+                ways.insert(0, f"--set scale.schools={USUAL_SCHOOLS} (about {duration(quicker)})")
+        return f"{runs:,} runs of agents take about {duration(seconds)} of one core; for less, use {', or '.join(ways)}"
 
     def scale_in_words(self, scenario: StockScenario, fish_per_individual: float | None) -> str:
         if scenario.scale.schools:
             return f"each step's recruits form {counted(scenario.scale.schools, 'school')}"
         return super().scale_in_words(scenario, fish_per_individual)
-
-
-def _duration(seconds: float) -> str:
-    return f"{seconds / 3600:.0f} hours" if seconds > 7200 else counted(max(round(seconds / 60), 1), "minute")
 
 
 AGENTS, COHORTS, MEAN_FIELD, REFERENCE = StockAgentsEngine(), StockCohorts(), MeanField(), StockReference()

@@ -5,15 +5,23 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from abm.base.words import number
+from abm.base.words import joined, number
 from abm.models.food_web.results import Equilibria
 from abm.report import draw
 from abm.report.draw import ReportFigure
+
+MOST_TOLD = 4
 
 
 def words(outcome: Equilibria) -> Iterator[str]:
     web = outcome.scenario
     found = outcome.found.equilibria
+    for one in [one for one in found if one.stable][:MOST_TOLD]:
+        lasting, gone = ([name for name, x in one.state.items() if (x > 0) == lasts] for lasts in (True, False))
+        without = f", and without {joined(gone)}" if gone and lasting else ""
+        yield f"The web can settle with {joined(lasting) or 'no species left'}{without}."
+    if not any(one.stable for one in found):
+        yield "No equilibrium draws the web to it, so it does not settle; `fishabm run` says who persists or cycles."
     yield f"Non-negative equilibria found: {len(found)}, of which {sum(one.stable for one in found)} stable."
     if not all(one.isolated for one in found):
         yield "Where equilibria form a line, one point on it is given."

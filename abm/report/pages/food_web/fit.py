@@ -7,11 +7,13 @@ import pandas as pd
 from abm.base.words import number
 from abm.models.food_web.results import WebFit
 from abm.report.draw import ReportFigure
+from abm.report.pages.food_web.fates import fates_in_words
 from abm.report.pages.food_web.run import timeseries
 
 
 def words(outcome: WebFit) -> Iterator[str]:
     found = outcome.found
+    yield from fates_in_words(outcome.scenario, found.fates, "As fitted")
     yield f"The sum of squares is {number(found.sse, 6)}, over {found.observations} counts."
     if not found.converged:
         yield "The search had not settled; try other first guesses."

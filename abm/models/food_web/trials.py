@@ -1,0 +1,101 @@
+"""The scenarios on which `check` tries a web's engines, and what it compares."""
+
+import numpy as np
+
+from abm.base.arrays import Array
+from abm.base.dotted_keys import replace
+from abm.base.errors import InputError
+from abm.models.abilities import Comparison
+from abm.models.food_web.cohorts import WebCohorts
+from abm.models.food_web.engines import Paths
+from abm.models.food_web.ledger import NUMBERS
+from abm.models.food_web.pace import turnover
+from abm.models.food_web.process import Process
+from abm.models.food_web.rates import Web
+from abm.models.food_web.scenario import WebScenario
+from abm.models.food_web.solver import solve
+
+SAMPLES, STRETCHES, LOOKS = 9, 8, 400
+HOPS_TO_A_TURNOVER = 20  # in the work that they make
+MOST_AGENTS, MOST_ANIMAL_STEPS, PILOTS = 20_000, 1e6, 100
+EMPTY = 0.02  # of a species' mean density. The reference tapers a constant harvest off in such cells
+
+
+def with_large_numbers(scenario: WebScenario, individuals: float, turnovers: float, fold: float) -> WebScenario:
+    """With so many of each species at its peak, for as long as the equations must then hold.
+
+    That is for so many `turnovers`, since small errors of phase add up, or until a species has changed so many `fold`.
+    """
+    process = Process([_with_scales(scenario, np.full(len(scenario.species), 1e9))])
+    time, hops = scenario.time, process.hops(scenario.time.start).sum(axis=1).max()
+
+    def pace(counts: Array) -> Array:
+        of_each = (counts * turnover(process, counts, process.rates(counts))).sum(axis=1)
+        return (of_each / np.maximum(counts.sum(axis=1), 1)).max(axis=0) + hops / HOPS_TO_A_TURNOVER
+
+    span = min(time.end - time.start, 3 * turnovers / max(pace(process.start).item(), 1e-300))
+    times, densities = _for_as_long_as_it_solves(scenario, span)
+    means = densities.mean(axis=2)
+    so_far = np.cumsum(pace(densities.transpose(1, 2, 0) * process.in_a_cell)) * (times[1] - times[0])
+    is_near = np.maximum.accumulate(means) <= fold * np.minimum.accumulate(means)
+    last = max(int(((so_far <= turnovers) & (is_near | (means[0] == 0)).all(axis=1)).sum()) - 1, 1)
+    peaks = means[: last + 1].max(axis=0)
+    scales = np.minimum(individuals / np.where(peaks > 0, peaks, 1), 1e15)
+    return _until(_with_scales(scenario, scales), times[last].item())
+
+
+def _for_as_long_as_it_solves(scenario: WebScenario, span: float, tries: int = 8) -> tuple[Array, Array]:
+    times = scenario.time.start + np.linspace(0, span, LOOKS)
+    try:
+        return times, solve(Web(scenario), times)
+    except InputError:
+        if tries == 1:
+            raise
+        return _for_as_long_as_it_solves(scenario, span / 2, tries - 1)
+
+
+def while_agents_are_quick(scenario: WebScenario) -> WebScenario | None:
+    """At its own scale, cut short before any of some trial runs has become much work. None if it starts so."""
+    pilot = WebCohorts([_until(scenario, scenario.time.end)], 0, range(PILOTS), by_cell=False)
+    if pilot.state[NUMBERS, ..., 0].sum() > MOST_AGENTS:
+        return None
+    work, end = np.zeros(PILOTS), scenario.time.end
+    while pilot.time.min() < end:
+        before, hops = pilot.time.copy(), pilot.process.hops(pilot.time[0]).sum(axis=1)
+        pilot.step()
+        counts, step = pilot.state[NUMBERS].sum(axis=1), pilot.time - before
+        work += (step > 0) * (counts * (2 + hops * step)).sum(axis=0)
+        end = pilot.time[(work > MOST_ANIMAL_STEPS) | (counts.sum(axis=0) > MOST_AGENTS)].min(initial=end).item()
+        pilot.state[NUMBERS][..., pilot.time > end] = 0  # they have no more to tell, and might blow up
+    return _until(scenario, end)
+
+
+def _with_scales(scenario: WebScenario, scales: Array) -> WebScenario:
+    keys = [f"species.{name}.individuals_per_unit" for name in scenario.species]
+    return replace(scenario, dict(zip(keys, scales, strict=True)))
+
+
+def _until(scenario: WebScenario, end: float) -> WebScenario:
+    return replace(scenario, {"time.end": end, "time.samples": SAMPLES})
+
+
+def comparisons_of(scenario: WebScenario, paths: Paths) -> list[Comparison]:
+    times, found = scenario.times[1:], []
+    firsts = np.unique(np.arange(STRETCHES) * scenario.cells // STRETCHES)
+    widths, snapshots = np.diff(firsts, append=scenario.cells), [len(times) // 2 - 1, -1]
+    for i, (name, per_unit) in enumerate(scenario.individuals_per_unit.items()):
+        by_cell, catch = paths.density[i, ..., 1:].transpose(1, 2, 0), paths.catch[i, :, 1:]
+        mean = by_cell.mean(axis=2)
+        found.append(Comparison.of_total(name, times, mean, mean * per_unit))
+        found.append(
+            Comparison.of_total(f"no {name}", times, 1.0 * (mean == 0), 0 * mean)._replace(aspect="extinctions")
+        )
+        if name in scenario.harvested:
+            caught = Comparison.of_total(f"catch of {name}", times, catch, catch * per_unit)
+            found.append(caught._replace(aspect="catches"))
+        if scenario.coast and scenario.cells > 1:
+            along = np.add.reduceat(by_cell[:, snapshots], firsts, axis=2) / widths
+            individuals = along * per_unit * widths / scenario.cells * (along > EMPTY * mean[:, snapshots, None])
+            places = firsts * scenario.coast.length / scenario.cells
+            found.append(Comparison("coast", name, times[snapshots], places, along, individuals))
+    return found

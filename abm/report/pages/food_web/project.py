@@ -1,0 +1,169 @@
+"""A food web's projection: who dies out, how likely, and when."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+
+from abm.base.words import joined, number, rounded_chance
+from abm.models.food_web.results import WebProjected
+from abm.report import draw
+from abm.report.draw import ReportFigure
+from abm.report.pages.food_web.fates import at_time
+from abm.report.pages.food_web.run import time_label
+from abm.report.words import engine_named
+
+MOST_TOLD, MOST_SPECIES, MOST_LINES, MOST_RANGES = 4, 6, 10, 3
+
+
+def words(outcome: WebProjected) -> Iterator[str]:
+    web, asked, names, risk = outcome.scenario, outcome.asked, outcome.found.names, outcome.table("risk")
+    by_then = f"by {at_time(web, web.time.end)}"
+    yield from _searches(outcome, by_then)
+    if len(names) > 1 and not asked.search:
+        yield _safest(outcome, by_then)
+    for label, rows in list(risk.groupby("policy", sort=False))[: MOST_TOLD if len(names) <= MOST_TOLD else 0]:
+        opening = (
+            f"Under {names[str(label)]}," if len(names) > 1 or asked.species or asked.sanctuaries else "As written,"
+        )
+        yield f"{opening} {by_then}: {'; '.join(_fate(outcome, row) for _, row in rows.iterrows())}."
+    if asked.fish:
+        yield f"The animals are {asked.fish}. The table has plain ones beside them, counted by the cohorts engine."
+    if web.drawn_keys:
+        yield f"Each replicate has its own draw of {joined(web.drawn_keys)}."
+    error = 50 / math.sqrt(asked.replicates)
+    yield f"{asked.replicates:,} replicates, so the standard error of each chance is at most {error:.1f} points."
+    yield "The chances depend on how many animals there are. " + engine_named(web, asked.engine).in_words(
+        web, asked.seed, None
+    )
+
+
+def _fate(outcome: WebProjected, row: Any) -> str:
+    name, chance, median = row["species"], row["p_extinct_end"], row["median_extinction_time"]
+    species = outcome.scenario.species[name]
+    if species.inflow:  # it always comes back
+        return f"{name} is kept up by its inflow" + (
+            f", but is absent with a chance of {rounded_chance(chance)}" if chance else ""
+        )
+    if median == outcome.scenario.time.start:
+        return f"{name} is never there"
+    if not chance:
+        return f"{name} persists in every replicate"
+    half = "" if pd.isna(median) else f", half of the time by {at_time(outcome.scenario, median)}"
+    return (
+        f"{name} dies out "
+        + ("in every replicate" if chance == 1 else f"with a chance of {rounded_chance(chance)}")
+        + half
+    )
+
+
+def _safest(outcome: WebProjected, by_then: str) -> str:
+    """Of the species that is fished, or else of every one that is there."""
+    risk, asked, names = outcome.table("risk"), outcome.asked, outcome.found.names
+    rows = risk[risk["species"] == asked.species] if asked.species else risk
+    rows = rows[rows["median_extinction_time"] != outcome.scenario.time.start]
+    each = rows.groupby("policy", sort=False).agg(chance=("p_extinct_end", "max"), catch=("mean_catch", "sum"))
+    losing, level = f"losing {asked.species or 'any one species'} {by_then}", f"{100 * asked.max_risk:g}%"
+    safe = each[each["chance"] <= asked.max_risk]
+    if safe.empty:
+        return f"Every policy has more than a {level} chance of {losing}."
+    if rows.loc[rows["mean_catch"] > 0, "species"].nunique() != 1:  # catches of different species do not add up
+        return (
+            f"The policies with at most a {level} chance of {losing} are {joined([names[one] for one in safe.index])}."
+        )
+    best = names[safe["catch"].idxmax()]
+    return f"Of the policies with at most a {level} chance of {losing}, the one that catches most is {best}."
+
+
+def _searches(outcome: WebProjected, by_then: str) -> Iterator[str]:
+    asked = outcome.asked
+    what, risk = (
+        "F" if asked.search == "f" else "catch",
+        f"a {100 * asked.max_risk:g}% chance of losing {asked.species} {by_then}",
+    )
+    for one in outcome.found.search:
+        opening = f"With {one.layout}, " if one.layout else "As the coast is, " if outcome.scenario.coast else "Here "
+        if one.harvest is None:
+            yield f"{opening}there is more than {risk} even if it is not fished."
+        elif one.is_bounded:
+            yield f"{opening}the largest {what} with at most {risk} is {one.harvest:g}."
+        else:
+            yield f"{opening}no {what} that was tried, up to {one.harvest:g}, has more than {risk}."
+
+
+def table(outcome: WebProjected) -> pd.DataFrame:
+    shown = _rows(outcome, outcome.table("risk"))
+    if "plain_fish" not in outcome.tables:
+        return shown
+    plain = _rows(outcome, outcome.table("plain_fish")).assign(Policy="(with plain animals)")
+    return pd.concat([shown, plain]).sort_index(kind="stable").reset_index(drop=True)
+
+
+def _rows(outcome: WebProjected, risk: pd.DataFrame) -> pd.DataFrame:
+    columns = {
+        "Policy": risk["policy"].map(outcome.found.names),
+        "Species": risk["species"],
+        "Extinct at the end": risk["p_extinct_end"].map(rounded_chance),
+        "Half extinct by": risk["median_extinction_time"].map(lambda time: number(time, 4).replace(",", "")),
+        "Mean at the end": risk["mean_end"].map(number),
+        "90% range": risk["p05_end"].map(number) + " to " + risk["p95_end"].map(number),
+    }
+    if outcome.table("risk")["mean_catch"].any():
+        columns["Mean catch"] = risk["mean_catch"].map(number)
+    return pd.DataFrame(columns)
+
+
+def table_key(headings: Sequence[str]) -> str:
+    catch = " The catch is for a unit of time, over the whole run." if "Mean catch" in headings else ""
+    return f"Amounts are densities, averaged along any coast.{catch}"
+
+
+def figures(outcome: WebProjected) -> Iterator[ReportFigure]:
+    yield _chances(outcome)
+    yield _ranges(outcome)
+
+
+def _chances(outcome: WebProjected) -> ReportFigure:
+    web, names, chances = outcome.scenario, outcome.found.names, outcome.table("chances")
+    species, labels = list(web.species)[:MOST_SPECIES], draw.spread_out(list(names), MOST_LINES)
+    figure, grid = draw.panels(len(species), time_label(web), "Chance of being extinct (%)", height=2.8, sharey=True)
+    for axes, name in zip(grid, species, strict=True):
+        for label, colour in zip(labels, draw.COLOURS, strict=False):
+            rows = chances[(chances["policy"] == label) & (chances["species"] == name)]
+            axes.plot(rows["time"], 100 * rows["p_extinct"], color=colour, label=names[label], clip_on=False)
+        axes.axhline(100 * outcome.asked.max_risk, color=draw.GREY, linestyle=":", linewidth=1)
+        axes.set(title=draw.short(name, 24), ylim=(0, 100), xlim=(web.time.start, web.time.end))
+    if len(names) > 1:
+        draw.legend(figure, grid[0])
+    caption = f"The share of replicates with none left. The dotted line is the risk allowed.{_some(labels, names)}"
+    return ReportFigure("extinction", caption, figure)
+
+
+def _ranges(outcome: WebProjected) -> ReportFigure:
+    web, names, summary = outcome.scenario, outcome.found.names, outcome.table("summary")
+    species, labels = list(web.species)[:MOST_SPECIES], draw.spread_out(list(names), MOST_RANGES)
+    count = len(species) * len(labels)
+    figure, grid = draw.panels(count, time_label(web), "", columns=len(labels), height=1.8, sharex=True, sharey="row")
+    for place, axes in enumerate(grid):
+        row, column = divmod(place, len(labels))
+        rows, colour = (
+            summary[(summary["policy"] == labels[column]) & (summary["species"] == species[row])],
+            draw.COLOURS[row],
+        )
+        for low, high in (("p05", "p95"), ("p25", "p75")):
+            axes.fill_between(rows["time"], rows[low], rows[high], color=colour, alpha=0.22, linewidth=0)
+        axes.plot(rows["time"], rows["p50"], color=colour, linewidth=1.2)
+        top = summary.loc[summary["species"] == species[row], "p95"]
+        if top.max() > 1e3 * top.iloc[0] > 0:  # a prey that explodes
+            axes.set_yscale("symlog", linthresh=top.iloc[0])
+        axes.set(xlim=(web.time.start, web.time.end), ylim=(0, 1.05 * top.max() or 1))
+        axes.set_ylabel("" if column else draw.short(species[row], 20))
+        axes.set_title(
+            "" if row or len(names) == 1 else draw.short(names[labels[column]], 100 // len(labels)), fontsize=8
+        )
+    return ReportFigure("ranges", f"Density: the median, 50% and 90% of the replicates.{_some(labels, names)}", figure)
+
+
+def _some(shown: list[str], names: dict[str, str]) -> str:
+    return f" {len(shown)} of the {len(names)} policies are shown." if len(shown) < len(names) else ""
