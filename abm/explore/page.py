@@ -6,15 +6,16 @@ from typing import Any
 import solara
 from mesa.visualization import SolaraViz
 
-from abm.explore import server, views
-from abm.explore.controls import WatchedStock, at_the_start, sliders
+from abm.explore import server
+
+controls, views = (server.part_for(server.SERVED[0], name) for name in ("controls", "views"))
 
 
-def _picture(plot: Callable[[WatchedStock], bytes]) -> Callable[[Any], Any]:
+def _picture(plot: Callable[[Any], bytes]) -> Callable[[Any], Any]:
     return lambda model: solara.Image(plot(model), width="100%")
 
 
-def _status(model: WatchedStock) -> Any:
+def _status(model: Any) -> Any:
     headline, *details = views.status(model)
     lines = [solara.Text(line) for line in [*details, "Move the sliders, then press Reset."]]
     return solara.Column([solara.Text(headline, classes=["headline"]), *lines], margin=4)
@@ -22,9 +23,8 @@ def _status(model: WatchedStock) -> Any:
 
 @solara.component
 def Page() -> None:
-    stock, seed, fish = server.SERVED
-    controls = solara.use_memo(lambda: sliders(stock, seed), [])
-    model = solara.use_memo(lambda: at_the_start(stock, seed, fish), [])
-    solara.Title(f"{stock.name} · fishabm")
-    components = [_status, *map(_picture, (views.coast, views.biomass, views.ages, views.effort))]
-    SolaraViz(model, components=components, model_params=controls, name=stock.name)
+    scenario, seed, fish = server.SERVED
+    sliders = solara.use_memo(lambda: controls.sliders(scenario, seed), [])
+    model = solara.use_memo(lambda: controls.at_the_start(scenario, seed, fish), [])
+    solara.Title(f"{scenario.name} · fishabm")
+    SolaraViz(model, components=[_status, *map(_picture, views.PICTURES)], model_params=sliders, name=scenario.name)

@@ -7,18 +7,18 @@ import threading
 import warnings
 import webbrowser
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any
 
 from abm.base.errors import InputError
 from abm.base.options import checked
 from abm.base.streams import resolve_seed
 from abm.base.typed_tables import Range
-from abm.models.kinds import require_kind
+from abm.models.kinds import FOLDERS
 from abm.models.scenario import Scenario
-from abm.models.stock.scenario.stock import StockScenario
 
 HOST = "127.0.0.1"
-SERVED: tuple[StockScenario, int, Any]  # Solara imports the page by name, so it finds its scenario, seed and fish here
+SERVED: tuple[Scenario, int, Any]  # Solara imports the page by name, so it finds its scenario, seed and fish here
 SETTINGS = {
     "SOLARA_APP": "abm.explore.page",
     "SOLARA_MODE": "production",  # any other mode reports a first start to Solara's site
@@ -26,6 +26,11 @@ SETTINGS = {
     "SOLARA_ASSETS_PROXY": "true",  # serve scripts from the installed solara-assets
     "SOLARA_THEME_SHOW_BANNER": "false",
 }
+
+
+def part_for(scenario: Scenario, name: str) -> ModuleType:
+    """Each kind that can be explored has a folder here, with `controls` and `views`."""
+    return importlib.import_module(f"{__package__}.{FOLDERS[scenario.model]}.{name}")
 
 
 def serve(
@@ -37,14 +42,16 @@ def serve(
     open_browser: bool,
     announce: Callable[[str], None],
 ) -> None:
-    stock = require_kind(scenario, "explore", StockScenario)
+    if not importlib.util.find_spec(f"{__package__}.{FOLDERS[scenario.model]}"):
+        raise InputError(
+            f"explore does not support {scenario.model} scenarios; it works on age-structured and food-web ones"
+        )
     if not all(map(importlib.util.find_spec, ("solara", "uvicorn", "altair"))):
         raise InputError('explore needs its extra; in the fishabm folder run: pip install ".[explore]"')
-    from abm.explore.controls import at_the_start, with_a_coast
-
     global SERVED
-    SERVED = with_a_coast(stock), resolve_seed(1 if seed is None else seed), fish
-    at_the_start(*SERVED).close()  # so that a scenario that cannot run is refused here, not on the page
+    controls = part_for(scenario, "controls")
+    SERVED = controls.prepared(scenario), resolve_seed(1 if seed is None else seed), fish
+    controls.at_the_start(*SERVED).close()  # so that a scenario that cannot run is refused here, not on the page
     try:
         listener = socket.create_server((HOST, checked("port", port, Range(at_least=0, at_most=65535, whole=True))))
     except OSError as error:

@@ -71,3 +71,26 @@ def test_a_fish_of_your_own_on_an_uneven_coast(page, tmp_path):
         for year in (1981, 1982, 1983):
             press(page, "Step", f"Year {year}")
         page.expect(page.get_by_text("Mean luck 7.")).to_be_visible()
+
+
+def test_a_web_steps_and_its_sliders_fish_it(page):
+    with exploring(page, "school-shark-sanctuary", "--set", "coast.cells=16", "--set", "time.samples=121"):
+        page.expect(page.get_by_text("shark: 200 animals.")).to_be_visible()
+        page.wait_for_function("[...document.images].filter(image => image.naturalWidth > 500).length == 2")
+
+        def sharks_after_two_months():
+            press(page, "Step", "Month 1")
+            press(page, "Step", "Month 2")
+            return int(re.search(r"shark: (\d+)", page.inner_text("body"))[1])
+
+        usual = sharks_after_two_months()
+        page.get_by_role("slider", name="F on shark").press("End")
+        page.expect(page.get_by_role("slider", name="F on shark")).to_have_attribute("aria-valuenow", "1.88")
+        press(page, "Reset", "Month 0")
+        assert sharks_after_two_months() < usual / 2
+
+
+def test_schools_on_the_page(page):
+    with exploring(page, "orange-roughy-sanctuary", "--set", "scale.schools=5"):
+        press(page, "Step", "Year 1981")
+        page.expect(page.get_by_text("schools, of")).to_be_visible()

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from abm.base.dotted_keys import replace, value_at
-from abm.coast.cells import open_share
-from abm.explore.expected import ExpectedPath
+from abm.explore.parts import closed_share, in_the_middle, seed_slider, slider, up_to_fourfold, values_of
+from abm.explore.stock.expected import ExpectedPath
 from abm.models.stock.engines.agents.mesa_model import StockAgents
 from abm.models.stock.management.yardsticks import NeededYardsticks
 from abm.models.stock.scenario.as_imported import with_sanctuaries_dated
@@ -15,7 +15,7 @@ from abm.models.stock.traits import trait_names
 STAND_IN_COAST = {"coast.length": 400.0, "coast.cells": 20, "coast.diffusion": 50.0}  # illustrative
 
 
-def with_a_coast(stock: StockScenario) -> StockScenario:
+def prepared(stock: StockScenario) -> StockScenario:
     """One cell leaves nothing to draw or protect. An even coast without sanctuaries has the same dynamics."""
     has_places = stock.coast.habitat or any(stock.coast_under(one).sanctuaries for one in stock.all_policies.values())
     return replace(stock, STAND_IN_COAST) if stock.coast.cells == 1 and not has_places else stock
@@ -32,17 +32,11 @@ def _fishing(stock: StockScenario) -> float:
 
 
 def _closed_share(stock: StockScenario) -> float:
-    return round(1 - open_share(stock.coast.length, 1, stock.coast_under(stock.policy).sanctuaries).item(), 2)
+    return closed_share(stock.coast_under(stock.policy))
 
 
 def sliders(stock: StockScenario, seed: int) -> dict[str, dict[str, Any]]:
     """As Mesa's `model_params`. Each starts at the scenario's value."""
-
-    def slider(label: str, value: float, low: float, high: float, step: float) -> dict[str, Any]:
-        return {"type": "SliderFloat", "label": label, "value": value, "min": low, "max": high, "step": step}
-
-    def up_to_fourfold(label: str, value: float, otherwise: float) -> dict[str, Any]:
-        return slider(label, value, 0, 4 * (value or otherwise), (value or otherwise) / 20)
 
     key, coast = _fishing_key(stock), stock.coast
     fishing = "Catch (t)" if key == "policy.catch_t" else "Fishing (F)"
@@ -50,7 +44,7 @@ def sliders(stock: StockScenario, seed: int) -> dict[str, dict[str, Any]]:
         "fishing": up_to_fourfold(fishing, _fishing(stock), 1000 if "catch" in key else 0.1),
         "sanctuary": slider("Sanctuary share", _closed_share(stock), 0, 1, 0.05),
         "mobility": up_to_fourfold("Mobility", coast.diffusion, coast.length**2 / 1000),
-        "seed": slider("Seed", seed, 0, max(100, 2 * seed), 1) | {"type": "SliderInt"},
+        "seed": seed_slider(seed),
     }
     if steepness := stock.recruitment.steepness:
         found["steepness"] = slider("Steepness", steepness, min(0.21, steepness), 1, 0.01)
@@ -79,14 +73,12 @@ def steered(stock: StockScenario, fish: Any = None) -> Callable[..., WatchedStoc
             if steepness is not None:
                 changes["recruitment.steepness"] = steepness
             if sanctuary != _closed_share(stock):  # once moved, the slider means one sanctuary in the middle
-                ends = [stock.coast.length * (1 + side * sanctuary) / 2 for side in (-1, 1)]
-                changes["coast.sanctuaries" if stock.policy.sanctuaries is None else "policy.sanctuaries"] = (
-                    [ends] if sanctuary else []
-                )
+                key = "coast.sanctuaries" if stock.policy.sanctuaries is None else "policy.sanctuaries"
+                changes[key] = in_the_middle(stock.coast, sanctuary)
             super().__init__(with_sanctuaries_dated(replace(stock, changes)), int(seed), fish)
 
     return Steered
 
 
 def at_the_start(stock: StockScenario, seed: int, fish: Any = None) -> WatchedStock:
-    return steered(stock, fish)(**{name: slider["value"] for name, slider in sliders(stock, seed).items()})
+    return steered(stock, fish)(**values_of(sliders(stock, seed)))

@@ -1,31 +1,17 @@
 """What the page shows of the running model."""
 
-import functools
-import threading
-from collections.abc import Callable
-
 import numpy as np
 from matplotlib.figure import Figure
 
 from abm.base.arrays import Array, ratio
 from abm.base.words import number, percent
-from abm.explore.controls import WatchedStock
+from abm.explore.parts import as_png
+from abm.explore.stock.controls import WatchedStock
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report import draw
 from abm.report.pages.stock.marks import habitat_behind
 
 MOST_DOTS = 4000
-SCREEN_DPI = 110
-_drawing = threading.Lock()  # matplotlib's settings are global, and the page draws from several threads
-
-
-def _png(plot: Callable[[WatchedStock], Figure]) -> Callable[[WatchedStock], bytes]:
-    @functools.wraps(plot)
-    def drawn(model: WatchedStock) -> bytes:
-        with _drawing, draw.style():
-            return draw.as_png(plot(model), SCREEN_DPI)
-
-    return drawn
 
 
 def _steps_done(model: WatchedStock) -> int:
@@ -71,7 +57,7 @@ def status(model: WatchedStock) -> list[str]:
     return lines
 
 
-@_png
+@as_png
 def coast(model: WatchedStock) -> Figure:
     coastline, fish = model.stock.coast_under(model.stock.policy), model.individuals()
     scale, counts = model.stock.scale, _counts(model)
@@ -94,7 +80,7 @@ def coast(model: WatchedStock) -> Figure:
     return figure
 
 
-@_png
+@as_png
 def effort(model: WatchedStock) -> Figure:
     """Of the year last fished, or before the first step as it is expected to be."""
     stock, done = model.stock, _steps_done(model)
@@ -112,7 +98,7 @@ def effort(model: WatchedStock) -> Figure:
     return figure
 
 
-@_png
+@as_png
 def biomass(model: WatchedStock) -> Figure:
     time, seen = model.stock.time, np.array(model.datacollector.model_vars["mature_output"])
     average, expected = np.array(model.reference.mature_output), np.array(model.expected.mature_output)
@@ -129,7 +115,7 @@ def biomass(model: WatchedStock) -> Figure:
     return figure
 
 
-@_png
+@as_png
 def ages(model: WatchedStock) -> Figure:
     """At the start of the year under way, which is when the ledgers count by age."""
     time, classes = model.stock.time, model.ledger.structure.ages
@@ -147,3 +133,6 @@ def ages(model: WatchedStock) -> Figure:
     axes.plot(classes, expected / size, **draw.reference_line("expected"))
     draw.legend(figure, axes)
     return figure
+
+
+PICTURES = (coast, biomass, ages, effort)

@@ -1,0 +1,1 @@
+"""A stock on the page."""
