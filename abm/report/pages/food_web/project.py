@@ -14,7 +14,7 @@ from abm.report.pages.food_web.fates import at_time
 from abm.report.pages.food_web.run import time_label
 from abm.report.words import engine_named
 
-MOST_TOLD, MOST_SPECIES, MOST_LINES, MOST_RANGES = 4, 6, 10, 3
+MOST_TOLD, MOST_SPECIES, MOST_LINES, MOST_RANGES = 4, 6, 10, 4
 
 
 def words(outcome: WebProjected) -> Iterator[str]:
