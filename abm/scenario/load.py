@@ -19,7 +19,7 @@ from abm.scenario.catalogue import built_in
 from abm.scenario.importers import agreement_in, assessment_in, import_text, ready_for
 from abm.scenario.inline import BACKSLASHES, anchor_files, inline_files, inline_files_before
 from abm.scenario.overrides import note_what_is_replaced, without_stale_sources
-from abm.tables.files import decode, read_bytes, user_path
+from abm.tables.files import decode, read_bytes, unpacked, user_path
 
 Source = Scenario | str | os.PathLike[str]
 
@@ -81,7 +81,7 @@ def _likely_cause(text: str, error: str) -> str:
 
 def _read(path: Path, extending: tuple[Path, ...] = ()) -> Read:
     path = assessment_in(path) or path
-    text, guessed = decode(read_bytes(path), path)
+    text, guessed = decode(unpacked(read_bytes(path), path), path)
     if imported := import_text(text, path):
         return Read(imported, imported_from=path)
     if guessed:

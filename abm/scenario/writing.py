@@ -13,6 +13,7 @@ import tomli_w
 
 from abm.base.dotted_keys import split_key, with_values
 from abm.models.scenario import Scenario
+from abm.models.stock.laws.growth import listed_by_age
 from abm.models.stock.scenario.assessment import AssessedNumbers
 from abm.models.stock.scenario.by_age import ByAge
 from abm.models.stock.scenario.stock import StockScenario
@@ -62,10 +63,12 @@ def as_files(scenario: StockScenario) -> dict[str, str]:
             shared = {inner: value for inner, value in table.as_data().items() if inner in table.shared_keys}
             data = with_values(StockScenario, data, {split_key(key): {"file": name} | shared})
     if draws := scenario.initial.draws:
-        ages = _ages(scenario) * (len(draws.rows[0]) // scenario.age_classes)
+        ages = [round(age * scenario.time.steps_per_year) for age in _ages(scenario)] * (
+            len(draws.rows[0]) // scenario.age_classes
+        )
         files["starting-numbers.csv"] = _csv([f"age {age}" for age in ages], draws.rows)
         data["initial"]["draws"] = {"file": "starting-numbers.csv", "multiplier": draws.multiplier}
-    if scenario.assessed_numbers and scenario.time.steps_per_year == 1:
+    if scenario.assessed_numbers:
         files["assessed-numbers.csv"] = _csv_of_numbers(scenario.assessed_numbers, _ages(scenario))
         data["assessment"]["numbers"] = {"file": "assessed-numbers.csv"}
     return {"scenario.toml": as_toml(data)} | files
@@ -77,25 +80,28 @@ def _unused_name(key: str, taken: Iterable[str]) -> str:
     return next(name for name in names if name not in taken)
 
 
-def _ages(scenario: StockScenario) -> list[int]:
-    return list(range(scenario.first_age_steps, scenario.first_age_steps + scenario.age_classes))
+def _ages(scenario: StockScenario) -> list[float]:
+    first, steps = scenario.first_age_steps, scenario.time.steps_per_year
+    return [age if steps == 1 else round(age / steps, 5) for age in range(first, first + scenario.age_classes)]
 
 
 def _csv_by_age(scenario: StockScenario, name: str, table: ByAge) -> str:
-    rows = []
+    rows: list[tuple[Any, ...]] = []
+    ages = _ages(scenario)
     for sex, own in (("female", table), ("male", table.male)):
         if own is not None:
             by_year = {str(scenario.time.start): own, **(own.from_year or {})}
             for year, one in (by_year | ({LONG_RUN: own.long_run} if own.long_run else {})).items():
-                values = np.broadcast_to(getattr(one, one.listed_key), scenario.age_classes).tolist()
-                rows += [(year, sex if table.male else "", *pair) for pair in zip(_ages(scenario), values, strict=True)]
+                for step, of_step in {"1": one, **(one.from_step or {})}.items():
+                    values = listed_by_age(getattr(of_step, one.listed_key), np.array(ages)).tolist()
+                    rows += [(year, step, sex, *pair) for pair in zip(ages, values, strict=True)]
     heading = name if table.listed_key == "at_age" else f"{name.replace('growth', 'weight')}_g"
-    if table.male is None:
-        return _csv(["year", "age", heading], [(year, *rest) for year, _, *rest in rows])
-    return _csv(["year", "sex", "age", heading], rows)
+    is_wanted = [True, scenario.time.steps_per_year > 1, table.male is not None, True, True]
+    headings = list(itertools.compress(["year", "step", "sex", "age", heading], is_wanted))
+    return _csv(headings, [list(itertools.compress(row, is_wanted)) for row in rows])
 
 
-def _csv_of_numbers(numbers: AssessedNumbers, ages: list[int]) -> str:
+def _csv_of_numbers(numbers: AssessedNumbers, ages: list[float]) -> str:
     by_sex = {"female": numbers.at_age, "male": numbers.male_at_age} if numbers.male_at_age else {"": numbers.at_age}
     rows = [
         (year, sex, *pair)

@@ -1,15 +1,18 @@
 """Read a user's file as bytes or text, whatever program saved it."""
 
 import codecs
+import gzip
+import io
 import os
 import re
+import zlib
 from itertools import islice
 from pathlib import Path
 
 from abm.base import limits
 from abm.base.errors import InputError
 
-CHUNK_BYTES = 2**18
+CHUNK_BYTES, GZIP_MARK = 2**18, b"\x1f\x8b"
 USUAL_CODE_PAGES = ("cp1252", "cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp949", "gb18030", "big5")
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 MARKS = (
@@ -31,6 +34,19 @@ def read_bytes(path: Path) -> bytes:
     if len(data) > limits.FILE_BYTES:
         raise InputError(f"{path}: over the limit of {limits.FILE_BYTES // 10**6} MB; cut it to the rows needed")
     return data
+
+
+def unpacked(data: bytes, path: Path) -> bytes:
+    """A gzip file's content, within the same limit; any other's as it is."""
+    if not data.startswith(GZIP_MARK):
+        return data
+    try:
+        content = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.FILE_BYTES + 1)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{path}: cannot be unpacked; it is cut short or damaged") from None
+    if len(content) > limits.FILE_BYTES:
+        raise InputError(f"{path}: over the limit of {limits.FILE_BYTES // 10**6} MB once unpacked")
+    return content
 
 
 def decode(data: bytes, path: Path) -> tuple[str, str | None]:

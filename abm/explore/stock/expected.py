@@ -6,7 +6,7 @@ from abm.models.stock.ledger import Detail
 from abm.models.stock.management.choice import AS_WRITTEN
 from abm.models.stock.management.manager import Manager
 from abm.models.stock.management.yardsticks import plan_for
-from abm.models.stock.population.arrays import in_cells
+from abm.models.stock.population.arrays import Population, in_cells
 from abm.models.stock.population.build import build_population
 from abm.models.stock.population.deviations import Deviations
 from abm.models.stock.scenario.stock import StockScenario
@@ -22,16 +22,15 @@ class ExpectedPath(Expected):
         population = build_population(stock)
         deviations = Deviations.average([stock]) if seed is None else Deviations.draw([stock], seed, [0])
         super().__init__(Manager([stock], population, deviations, plan_for([stock], AS_WRITTEN)), Detail.CLASSES)
-        self.mature_output = [self._output(0)]
+        self.mature_output = [self._output(0, 0)]
         self.finish()
 
-    def _step(self, f_by_cell: Array, step: int) -> None:
-        super()._step(f_by_cell, step)
-        ends_the_year = step + 1 == self.population.structure.steps
-        self.mature_output.append(self._output(self.year + 1 if ends_the_year else self.year))
+    def _step(self, population: Population, f_by_cell: Array, step: int) -> None:
+        super()._step(population, f_by_cell, step)
+        self.mature_output.append(self._output(self.year, step + 1))
 
-    def _output(self, year: int) -> float:
-        return float(in_cells(self.numbers, self.population.at_age[year].fecundity).sum())
+    def _output(self, year: int, step: int) -> float:
+        return float(in_cells(self.numbers, self.population.at(year, step).fecundity).sum())
 
     def unfished_output(self, step: int) -> float:
         """Of the unfished stock, at the start of this step of the year."""

@@ -44,6 +44,7 @@ class Decision(NamedTuple):
     exposure: Array  # [fleet, replicate, cell], with an axis of length 1 where it does not vary
     f_reported: Array | None = None  # [replicate], and so is the next
     ofl_t: Array | None = None
+    effort_by_step: Array | None = None  # [replicate, fleet, step], in a year that is not spread as usual
 
     @property
     def f_by_cell(self) -> Array:
@@ -100,6 +101,16 @@ TOTALS = (
 )
 ADJUSTMENTS: tuple[str, ...] = ("adjustment", "adjustment_t")  # what holding the stock to its assessment adds
 IN_THE_NEXT_COUNT = ("recruits", "recruits_t")  # so that the yearly ledger closes at any step size
+BY_STEP = (
+    "recruits",
+    "natural_deaths",
+    "caught",
+    "recruits_t",
+    "growth_t",
+    "natural_deaths_t",
+    "catch_t",
+    "spawning_output",
+)
 OVER_THE_SEASON = ("spawning_output", "spawning_biomass_t")
 # The columns of the time series that studies keep for every replicate.
 QUANTITIES = (
@@ -144,6 +155,11 @@ class Ledger:
         self._books |= {
             name: np.zeros((*rows, structure.groups, structure.classes)) for name in BY_CLASS if self.by_class
         }
+        self.has_steps, self._usual_effort = structure.steps > 1 and detail != Detail.TOTALS, population.effort_by_step
+        if self.has_steps:  # over the whole coast
+            self._books |= {f"step_{name}": np.zeros((*rows, structure.steps)) for name in BY_STEP}
+            by_fleet = (*rows, len(structure.fleets), structure.steps)
+            self._books |= {f"step_{name}": np.zeros(by_fleet) for name in ("f", "fleet_catch_t")}
         self.measures = measures_of(structure)
         self._books |= {name: np.zeros(rows) for name in self.measures}
         self.traits: dict[str, Array] = {}  # by column, [year, cell]; after the last cell comes the whole coast
@@ -185,6 +201,10 @@ class Ledger:
         self._add("recruits", year, recruits)
         self._add("recruits_t", year, recruits_t)
 
+    def arrivals_within(self, year: int, step: int, recruits: Array, recruits_t: Array) -> None:
+        """Those that enter as a later step opens, and so go with any that arrive as the one before it ends."""
+        self.flows(year, step - 1, {"recruits": recruits, "recruits_t": recruits_t})
+
     def adjustment(self, year: int, individuals: Array, biomass_t: Array) -> None:
         """What was added, or taken away, before the count."""
         self._add("adjustment", year, individuals)
@@ -198,11 +218,18 @@ class Ledger:
             self._books[name][year] = getattr(decision, name)
         if "exposure" in self._books:
             self._books["exposure"][year] = decision.mean_exposure
+        if self.has_steps:
+            effort = self._usual_effort if decision.effort_by_step is None else decision.effort_by_step
+            self._books["step_f"][year] = decision.f[..., None] * effort
 
     def flows(self, year: int, step: int, flows: Mapping[str, Array | None]) -> None:
         """By the names of `Flows`."""
         for name, amount in flows.items():
             if amount is not None:
+                if self.has_steps and (book := self._books.get(f"step_{name}")) is not None:
+                    book[year, ..., step] += (
+                        (amount.sum(axis=1) if name in BY_STEP else amount).T * self.fish_per_individual
+                    ).T
                 if name in OVER_THE_SEASON and self.structure.steps > 1:
                     amount = amount * self.season[:, step, None]
                 self._add(name, year + 1 if name in IN_THE_NEXT_COUNT else year, amount)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from abm.base.arrays import Array
 from abm.coast.cells import centres
-from abm.models.stock.ledger import Ledger
+from abm.models.stock.ledger import BY_STEP, Ledger
 from abm.models.stock.population.structure import Structure
 
 LENGTH_BINS = 60
@@ -49,7 +49,32 @@ def stock_tables(ledger: Ledger, coast_length: float) -> dict[str, pd.DataFrame]
     if structure.sexes == 2:
         by_sex = ledger["at_class"][0].reshape(len(years), 2, -1, structure.classes).sum(axis=2)
         tables["ages"] = tables["ages"].assign(females=by_sex[:, 0].ravel(), males=by_sex[:, 1].ravel())
+    if ledger.has_steps:
+        tables["steps"] = _steps(ledger)
     return tables | ({"lengths": _lengths(ledger)} if ledger.length_cm.any() else {})
+
+
+def _steps(ledger: Ledger) -> pd.DataFrame:
+    """The stock as each step opens, and what befalls it in that step."""
+    structure, flows = ledger.structure, {name: ledger[f"step_{name}"][0] for name in BY_STEP}
+
+    def as_it_opens(counted: str, change: Array) -> Array:
+        return np.maximum(ledger[counted][0].sum(axis=1, keepdims=True) + np.cumsum(change, axis=1) - change, 0)
+
+    change_t = flows["recruits_t"] + flows["growth_t"] - flows["natural_deaths_t"] - flows["catch_t"]
+    columns = {
+        "numbers": as_it_opens("numbers", flows["recruits"] - flows["natural_deaths"] - flows["caught"]),
+        "total_biomass_t": as_it_opens("total_biomass_t", change_t),
+        "spawning_output": flows["spawning_output"] * (ledger.season > 0),
+        "f": ledger["step_f"][0][:, ledger.is_steered].sum(axis=1),
+        **{name: flows[name] for name in ("catch_t", "caught", "natural_deaths")},
+    }
+    for number, name in enumerate(structure.fleets if len(structure.fleets) > 1 else ()):
+        columns[f"catch_t of {name}"] = ledger["step_fleet_catch_t"][0, :, number]
+        columns[f"f of {name}"] = ledger["step_f"][0, :, number]
+    years, steps = np.array(structure.years), np.arange(1, structure.steps + 1)
+    labels = {"year": years.repeat(len(steps)), "step": np.tile(steps, len(years))}
+    return pd.DataFrame(labels | {name: values.ravel() for name, values in columns.items()})
 
 
 def fleet_table(structure: Structure, series: Mapping[str, Array]) -> pd.DataFrame:

@@ -14,7 +14,10 @@ def assessment_in(path: Path) -> Path | None:
     """The Report.sso of a Stock Synthesis folder, or the scenario.toml of one that `import` wrote."""
     with suppress(OSError, ValueError):
         files = {file.name.casefold(): file for file in sorted(path.iterdir())}
-        if len(found := [files[name] for name in ("report.sso", "scenario.toml") if name in files]) > 1:
+        if (
+            len(found := [files[name] for name in ("report.sso", "report.sso.gz", "scenario.toml") if name in files])
+            > 1
+        ):
             warn(f"{path}: its {found[0].name} is read, and not its {found[1].name}; name that file if it is meant")
         return next(iter(found), None)
     return None
@@ -22,7 +25,7 @@ def assessment_in(path: Path) -> Path | None:
 
 def import_text(text: str, path: Path) -> dict[str, Any] | None:
     """A scenario's data, if this is the text of another program's file. An importer is loaded only when needed."""
-    if path.suffix.casefold() == ".sso" or re.match(r"\s*#?(SS-)?V3\.\d\d.*Stock_Synthesis", text):
+    if path.name.casefold().endswith((".sso", ".sso.gz")) or re.match(r"\s*#?(SS-)?V3\.\d\d.*Stock_Synthesis", text):
         from abm.scenario.importers.ss3.scenario import import_report
 
         with naming(path):

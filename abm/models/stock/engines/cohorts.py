@@ -8,10 +8,10 @@ import numpy as np
 from abm.base.arrays import Array, ratio
 from abm.coast.individuals import whole_individuals
 from abm.models.stock.engines.stepper import Stepper
-from abm.models.stock.engines.tallies import book_count, book_step, book_step_totals
+from abm.models.stock.engines.tallies import book_count, book_newborn, book_step, book_step_totals
 from abm.models.stock.ledger import Detail, Ledger
 from abm.models.stock.management.manager import Manager
-from abm.models.stock.population.arrays import Fates, Step, alive_at_spawning, once_if_alike
+from abm.models.stock.population.arrays import Fates, Population, Step, alive_at_spawning, once_if_alike
 from abm.models.stock.population.build import require_countable
 from abm.models.stock.population.expectation import recruits_at_the_start, with_newborn
 
@@ -39,37 +39,46 @@ class Cohorts(Stepper):
 
     def advance_year(self) -> None:
         self._open_year(self.scale)
-        population, deviations = self.population, self.manager.deviations
-        fish = self.numbers * self.scale
-        decision = self.manager.decide(self.year, fish, self.ledger)
+        decision = self.manager.decide(self.year, self.numbers * self.scale, self.ledger, self.nursery)
         self.ledger.decision(self.year, decision)
-        if recruits_at_the_start(population, self.year):
-            expected = with_newborn(population, self.year, fish, decision.f_by_cell, deviations.year_class_strength)
-            newborn = self.rng.poisson(self._individuals(expected[..., :1]))
-            self.numbers = np.concatenate([newborn, self.numbers[..., 1:]], axis=-1)
-        book_count(self.ledger, population, self.year, self.numbers)
+        population = self.population.fished_by_step(decision.effort_by_step)
         for step in range(population.structure.steps):
-            self._step(once_if_alike(decision.f_by_cell), step)
+            if recruits_at_the_start(population, self.year, step):
+                self._add_newborn(population, decision.f_by_cell, step)
+            if step == 0:
+                book_count(self.ledger, population, self.year, self.numbers)
+            self._step(population, once_if_alike(decision.f_by_cell), step)
         self.year += 1
 
-    def _step(self, f_by_cell: Array, step: int) -> None:
-        population, start, year = self.population, self.numbers, self.year
+    def _add_newborn(self, population: Population, f_by_cell: Array, step: int) -> None:
+        strength = self.manager.deviations.year_class_strength
+        expected = with_newborn(population, self.year, self.numbers * self.scale, f_by_cell, strength, step)
+        newborn = self.rng.poisson(self._individuals(expected[..., :1]))
+        self.numbers = np.concatenate([newborn, self.numbers[..., 1:]], axis=-1)
+        if step:
+            book_newborn(self.ledger, population, self.year, step, self.numbers)
+
+    def _step(self, population: Population, f_by_cell: Array, step: int) -> None:
+        start, year = self.numbers, self.year
         natural = population.natural_mortality(year, start, step, self.scale[..., 0, 0])
         fishing = population.fishing_mortality(f_by_cell, step)
-        fates = population.fates(year, natural, fishing)
+        fates = population.fates(year, natural, fishing, step)
         dead = self.rng.binomial(start, 1 - fates.survive)
         caught = self._caught_among(dead, fates)
         survivors = start - dead
-        spawning = alive_at_spawning(start, survivors, fates.spawn_first)
+        spawning = alive_at_spawning(start, survivors, fates.spawning)
 
         moved, stayed = self._move(survivors)
         following = np.empty_like(moved)
         following[..., 1:] = moved[..., :-1]
         following[..., :1] = 0
-        if population.structure.first_age_steps:
-            parents = self.nursery.parents_of_next_recruits(population.spawners(year, spawning) * self.scale[..., 0, 0])
-            mean = population.expected_recruits(parents, year + 1, step, self.manager.deviations.year_class_strength)
-            following[..., :1] = self.rng.poisson(self._individuals(mean))
+        if population.structure.longest_wait:
+            wait, spawners = population.structure.wait_after(step), population.spawners(year, spawning, step)
+            parents = self.nursery.parents_of_next_recruits(spawners * self.scale[..., 0, 0], wait)
+            if wait:
+                strength = self.manager.deviations.year_class_strength
+                mean = population.expected_recruits(parents, year + 1, step + 1, strength)
+                following[..., :1] = self.rng.poisson(self._individuals(mean))
         if population.structure.plus_group:
             following[..., -1] += moved[..., -1]
         self.numbers = following

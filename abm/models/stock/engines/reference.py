@@ -10,12 +10,12 @@ import numpy as np
 
 from abm.base.arrays import Array
 from abm.models.stock.engines.stepper import Stepper
-from abm.models.stock.engines.tallies import book_count, book_step, book_step_totals
+from abm.models.stock.engines.tallies import book_count, book_newborn, book_step, book_step_totals
 from abm.models.stock.ledger import Detail, Ledger
 from abm.models.stock.management.manager import Manager
-from abm.models.stock.population.arrays import once_if_alike
+from abm.models.stock.population.arrays import Population, once_if_alike
 from abm.models.stock.population.build import require_countable
-from abm.models.stock.population.expectation import expected_step, with_newborn
+from abm.models.stock.population.expectation import at_risk, expected_step, recruits_at_the_start, with_newborn
 
 
 class Expected(Stepper):
@@ -37,19 +37,24 @@ class Expected(Stepper):
         self._open_year()
         population, ledger, year, numbers = self.population, self.ledger, self.year, self.numbers
         structure, strength = population.structure, self.manager.deviations.year_class_strength
-        decision = self.manager.decide(year, numbers, ledger)
+        decision = self.manager.decide(year, numbers, ledger, self.nursery)
         ledger.decision(year, decision)
+        population = population.fished_by_step(decision.effort_by_step)
         f_by_cell = once_if_alike(decision.f_by_cell)
         numbers = with_newborn(population, year, numbers, f_by_cell, strength)
         require_countable(book_count(ledger, population, year, numbers).max(), structure.years[year])
         self.numbers = numbers
         for step in range(structure.steps):
-            self._step(f_by_cell, step)
+            self._step(population, f_by_cell, step)
         self.year += 1
 
-    def _step(self, f_by_cell: Array, step: int) -> None:
-        population, year, strength = self.population, self.year, self.manager.deviations.year_class_strength
-        stages = expected_step(population, year, step, self.numbers, f_by_cell, strength, self.nursery)
+    def _step(self, population: Population, f_by_cell: Array, step: int) -> None:
+        year, strength = self.year, self.manager.deviations.year_class_strength
+        if step and recruits_at_the_start(population, year, step):
+            self.numbers = with_newborn(population, year, self.numbers, f_by_cell, strength, step)
+            book_newborn(self.ledger, population, year, step, self.numbers)
+        fish = at_risk(population, year, step, self.numbers, f_by_cell)
+        stages = expected_step(population, year, step, fish, strength, self.nursery)
         self.numbers = stages.following
         if self.ledger.detail == Detail.TOTALS:
             book_step_totals(self.ledger, population, year, step, stages)

@@ -28,16 +28,22 @@ def book_count(ledger: Ledger, population: Population, year: int, numbers: Array
     return count.numbers.sum(axis=1)
 
 
+def book_newborn(ledger: Ledger, population: Population, year: int, step: int, numbers: Array) -> None:
+    """The youngest class, which has entered as a step after the first opens."""
+    newborn = numbers[..., :1].astype(float)
+    ledger.arrivals_within(year, step, heads(newborn), in_cells(newborn, population.at(year, step).weight_t[..., :1]))
+
+
 def book_step(
     ledger: Ledger, population: Population, year: int, step: int, stages: Step, immigrants: Array, emigrants: Array
 ) -> None:
-    structure, at_age = population.structure, population.at_age[year]
+    structure, at_age = population.structure, population.at(year, step)
     # Sums are quicker on floats. Without movement or late spawning, some stages are one and the same array.
     distinct = {id(stage): stage for stage in stages[:-1]}
     as_floats = {identity: stage.astype(float, copy=False) for identity, stage in distinct.items()}
     start, spawning, survivors, by_fleet, moved = (as_floats[id(stage)] for stage in stages[:-1])
     recruits = stages.following[..., :1].astype(float)
-    next_weight_t = population.at_age[year + 1 if step + 1 == structure.steps else year].weight_t
+    next_weight_t = population.at(year, step + 1).weight_t
     caught = over_fleets(by_fleet)
     died = start - survivors
     died -= caught
@@ -51,10 +57,12 @@ def book_step(
     if structure.has_catch_weights:  # what the caught put on before their capture is growth too
         landed_t = in_cells(by_fleet, at_age.landed_weight_t)
         growth_t = growth_t + over_fleets(catch_t) - in_cells(caught, at_age.weight_t)
-    output = population.spawning_output(year, spawning)
+    output = population.spawning_output(year, spawning, step)
     flows = Flows(
         spawning_output=output,
-        spawning_biomass_t=output if structure.output_in_tonnes else population.spawning_biomass_t(year, spawning),
+        spawning_biomass_t=output
+        if structure.output_in_tonnes
+        else population.spawning_biomass_t(year, spawning, step),
         recruits=recruits.sum(axis=(2, 3)),
         recruits_t=in_cells(recruits, next_weight_t[..., :1]),
         natural_deaths=died.sum(axis=(2, 3)),
@@ -74,16 +82,18 @@ def book_step(
 
 def book_step_totals(ledger: Ledger, population: Population, year: int, step: int, stages: Step) -> None:
     """Only what `Detail.TOTALS` keeps, in few passes over the classes."""
-    structure, at_age = population.structure, population.at_age[year]
+    structure, at_age = population.structure, population.at(year, step)
     spawning, by_fleet = stages.spawning.astype(float, copy=False), stages.caught.astype(float, copy=False)
     caught = heads(by_fleet)
     catch_t = np.array([in_cells(one, weight_t) for one, weight_t in zip(by_fleet, at_age.catch_weight_t, strict=True)])
     landed_t = in_cells(by_fleet, at_age.landed_weight_t) if structure.has_catch_weights else catch_t
     died = np.maximum(heads(stages.start) - heads(stages.survivors) - over_fleets(caught), 0)
-    output = population.spawning_output(year, spawning)
+    output = population.spawning_output(year, spawning, step)
     flows = {
         "spawning_output": output,
-        "spawning_biomass_t": output if structure.output_in_tonnes else population.spawning_biomass_t(year, spawning),
+        "spawning_biomass_t": output
+        if structure.output_in_tonnes
+        else population.spawning_biomass_t(year, spawning, step),
         "recruits": stages.following[..., 0].sum(axis=2),
         "natural_deaths": died if structure.plus_group else died + stages.moved[..., -1].sum(axis=2),
         "caught": over_fleets(caught),

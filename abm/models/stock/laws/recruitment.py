@@ -1,5 +1,6 @@
 """Stock and recruitment, and the good and bad years."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,18 +18,41 @@ def ricker(depletion: Array, steepness: Array) -> Array:
     return depletion * (5 * steepness) ** (1.25 * (1 - depletion))
 
 
+def flat_topped(depletion: Array, steepness: Array) -> Array:
+    """Beverton-Holt, with no more than R0 above B0."""
+    return beverton_holt(np.minimum(depletion, 1), steepness)
+
+
+def ricker_power(depletion: Array, steepness: Array, power: Array) -> Array:
+    """R / R0 = x (5h)^(((1 - x) / 0.8)^c), with x at most 1."""
+    capped = np.minimum(depletion, 1)
+    return capped * (5 * steepness) ** (((1 - capped) / 0.8) ** power)
+
+
+def survival(depletion: Array, steepness: Array, power: Array) -> Array:
+    """R / R0 = x (5h)^((1 - x^c) / (1 - 0.2^c)): the young of a few large eggs survive better as the stock falls."""
+    return depletion * (5 * steepness) ** ((1 - depletion**power) / (1 - 0.2**power))
+
+
 def hockey_stick(depletion: Array, breakpoint: Array) -> Array:
     """R / R0 = min(x / breakpoint, 1)."""
     return np.minimum(depletion / breakpoint, 1)
 
 
-def constant(depletion: Array, is_chosen: Array) -> Array:
+def constant(depletion: Array, *unused: Array) -> Array:
     """R / R0 = 1, while there are any spawners."""
     return np.where(depletion > 0, 1.0, 0.0)
 
 
 # The curves through the unfished stock, each by the key of `[recruitment]` that holds its parameter.
-CURVES = {"steepness": beverton_holt, "ricker_steepness": ricker, "hockey_stick": hockey_stick, "constant": constant}
+CURVES: dict[str, Callable[..., Array]] = {
+    "steepness": beverton_holt,
+    "ricker_steepness": ricker,
+    "hockey_stick": hockey_stick,
+    "constant": constant,
+}
+CURVES |= {"flat_top_steepness": flat_topped, "ricker_power_steepness": ricker_power, "survival_steepness": survival}
+WITH_A_POWER = ("ricker_power_steepness", "survival_steepness")
 
 
 def in_proportion(spawners: Array) -> Array:

@@ -52,3 +52,50 @@ def solve_for_f(asked: Asked, forecast: CatchForecast, error: Array | float = 1.
                 break
             f, shortfall_t = f_for_catch(forecast, np.where(is_quota, quota_t * error, amount), is_quota, max_f)
     return Decision(f, is_quota, quota_t, shortfall_t, forecast.exposure)
+
+
+def solve_by_step(
+    asked: Asked, parts: Array, is_open: Array, forecast: CatchForecast, error: Array | float = 1.0
+) -> Decision:
+    """For a year in which some fleets list their amounts' `parts` in each step, [replicate, fleet, step].
+
+    Each listed catch has an F of its own. What falls in closed months moves to the other steps if it is a catch, and is
+    lost if it is an F. `is_open` is [replicate, step].
+    """
+    shape = (len(forecast.numbers), *parts.shape[1:])
+    amount, is_quota = (np.broadcast_to(one, shape[:2])[..., None] for one in (asked.amount, asked.is_quota))
+    is_listed, is_open, is_first = parts.any(axis=2, keepdims=True), is_open[:, None], np.arange(shape[2]) == 0
+    is_split, moved = (
+        is_listed & is_quota,
+        np.where((parts * is_open).any(axis=2, keepdims=True), parts * is_open, parts),
+    )
+    effort = np.where(
+        is_listed, ratio(parts, parts.mean(axis=2, keepdims=True)) * is_open, forecast.population.effort_by_step
+    )
+
+    # The unknowns: an F for each step of a catch that is split, and one for any other fleet, in the first step's place.
+    wanted = amount * np.where(is_split, ratio(moved, moved.sum(axis=2, keepdims=True)), is_first)
+    wanted = np.where(is_quota, wanted * np.asarray(error)[..., None], wanted)
+    is_used = wanted.any(axis=0)
+
+    def laid_out(unknowns: Array) -> Array:
+        whole = np.zeros(shape)
+        whole[:, is_used] = unknowns
+        return whole
+
+    def f_by_step(unknowns: Array) -> Array:
+        return np.where(is_split, laid_out(unknowns) * is_open, laid_out(unknowns)[..., :1] * effort)
+
+    def catches_t(unknowns: Array) -> Array:
+        by_step = forecast.by_step(f_by_step(unknowns))
+        return np.where(is_split, by_step, by_step.sum(axis=2, keepdims=True))[:, is_used]
+
+    found, shortfall_t = wanted[:, is_used], 0 * wanted[:, is_used]
+    if (is_quota & is_used).any():
+        are_catches = np.broadcast_to(is_quota, shape)[:, is_used]
+        found, shortfall_t = f_for_catch(catches_t, found, are_catches, forecast.population.max_f)
+    f = np.where(is_split[..., 0], laid_out(found).mean(axis=2), laid_out(found)[..., 0])
+    quota_t, effort = (amount * is_quota)[..., 0], ratio(f_by_step(found), f[..., None])
+    return Decision(
+        f, asked.is_quota, quota_t, laid_out(shortfall_t).sum(axis=2), forecast.exposure, effort_by_step=effort
+    )

@@ -1,6 +1,6 @@
 """Follows a plan: sets each fleet's F each year, from that year's instruction and the stock."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -9,13 +9,13 @@ from abm.base.arrays import Array, ratio
 from abm.models.stock.ledger import Decision, Ledger
 from abm.models.stock.management.advice import Assessment, checked_advice, hockey_stick
 from abm.models.stock.management.choice import Term
-from abm.models.stock.management.harvest import Asked, recent_shares, solve_for_f
+from abm.models.stock.management.harvest import Asked, recent_shares, solve_by_step, solve_for_f
 from abm.models.stock.management.plan import ByFleet, ControlRule, Instruction, OwnRule, Plan, Source, Total
 from abm.models.stock.management.quota import CatchForecast, OwnFish, f_for_catch
-from abm.models.stock.population.arrays import Population, along_the_coast
+from abm.models.stock.population.arrays import AtRisk, Population, along_the_coast
 from abm.models.stock.population.assessed import AssessedStock
 from abm.models.stock.population.deviations import Deviations
-from abm.models.stock.population.expectation import spawners_to_come, with_newborn
+from abm.models.stock.population.expectation import Nursery, spawners_to_come, through_the_year
 from abm.models.stock.population.reported import reported_f
 from abm.models.stock.scenario.stock import StockScenario
 
@@ -34,9 +34,11 @@ class Manager:
         self.assessed = AssessedStock(scenarios[0], population, deviations)
         self._in_force = Asked(np.zeros((1, 1)), NO, NO, NO)
 
-    def decide(self, year: int, numbers: Array, ledger: Ledger, own: OwnFish | None = None) -> Decision:
+    def decide(
+        self, year: int, numbers: Array, ledger: Ledger, nursery: Nursery, own: OwnFish | None = None
+    ) -> Decision:
         """`year` counts from the start; `numbers` are fish at the start of it; `ledger` holds the years before."""
-        now = _Year(self, year, numbers, ledger, own)
+        now = _Year(self, year, numbers, ledger, nursery, own)
         is_assessed = now.instruction.is_assessed_in(year)
         if is_assessed.any():
             error = self.deviations.observation(year, now.management.observation_cv)  # 1. the stock is estimated
@@ -50,17 +52,17 @@ class Manager:
 class _Year:
     """The steps of one year's decision."""
 
-    def __init__(self, manager: Manager, year: int, numbers: Array, ledger: Ledger, own: OwnFish | None) -> None:
+    def __init__(
+        self, manager: Manager, year: int, numbers: Array, ledger: Ledger, nursery: Nursery, own: OwnFish | None
+    ) -> None:
         self.manager, self.year, self.numbers, self.ledger = manager, year, numbers, ledger
-        self.plan, self.population = plan, population = (
-            manager.plan,
-            own.population if own else manager.assessed.population_in(year),
-        )
-        self.instruction: Instruction = plan.instructions[year]
+        self.plan, self.nursery = manager.plan, nursery
+        self.population = population = own.population if own else manager.assessed.population_in(year)
+        self.instruction: Instruction = self.plan.instructions[year]
         self.management, self.is_steered = self.instruction.management, population.is_steered[:1]
-        self.exposure = exposure = population.fleet_exposure(year, numbers, plan.exposure[:, year])
+        self.exposure = exposure = population.fleet_exposure(year, numbers, self.plan.exposure[:, year])
         self.strength = strength = manager.deviations.year_class_strength
-        self.forecast = partial(CatchForecast, population, year, numbers, strength, exposure, own=own)
+        self.forecast = partial(CatchForecast, population, year, numbers, strength, nursery, exposure, own=own)
 
     def advice(self, error: Array) -> Asked:
         match aim := self.instruction.aim:
@@ -102,26 +104,30 @@ class _Year:
     def fished(self, asked: Asked) -> Decision:
         """The fleets go for what is asked, times their error. What is on record is neither missed nor capped."""
         forecast = self.forecast(asked.is_landed)
-        if self.instruction.source is Source.RECORD:
-            return solve_for_f(asked, forecast)
-        error = self.manager.deviations.implementation(self.year, self.management.implementation_cv)[:, None]
-        return solve_for_f(self._within_max_f(asked, error), forecast, error)
+        error, is_open = np.ones((1, 1)), np.ones((1, self.population.structure.steps))
+        if self.instruction.source is not Source.RECORD:
+            error = self.manager.deviations.implementation(self.year, self.management.implementation_cv)[:, None]
+            asked, is_open = self._within_max_f(asked, error), self.population.open_season
+        if isinstance(aim := self.instruction.aim, ByFleet) and aim.by_step is not None:
+            return solve_by_step(asked, aim.by_step, is_open, forecast, error)
+        return solve_for_f(asked, forecast, error)
 
     def with_its_measures(self, decision: Decision) -> Decision:
         """Those that the scenario asks for: F as it is reported, and the overfishing limit in tonnes."""
         if self.population.structure.reported_basis:
-            decision = decision._replace(f_reported=self._reported(decision.f))
+            decision = decision._replace(f_reported=self._reported(decision.f, decision.effort_by_step))
         if self.plan.ofl:
             f = self._shared_as(self.plan.ofl[self.year], self.plan.ofl_shares).amount
             decision = decision._replace(ofl_t=self.forecast(NO)(f).sum(axis=1))
         return decision
 
-    def _reported(self, f: Array) -> Array:
-        population, f_by_cell = self.population, along_the_coast(f, self.exposure)
-        numbers = with_newborn(population, self.year, self.numbers, f_by_cell, self.strength)
-        natural = population.natural_mortality(self.year, numbers, 0)
-        fates = population.fates(self.year, natural, population.fishing_mortality(f_by_cell, 0))
-        return np.broadcast_to(reported_f(population, self.year, numbers, natural, fates, f), len(numbers))
+    def _steps(self, f: Array, effort_by_step: Array | None = None) -> Iterator[AtRisk]:
+        population, f_by_cell = self.population.fished_by_step(effort_by_step), along_the_coast(f, self.exposure)
+        return through_the_year(population, self.year, self.numbers, f_by_cell, self.strength, self.nursery)
+
+    def _reported(self, f: Array, effort_by_step: Array | None = None) -> Array:
+        reported = reported_f(self.population, self.year, self._steps(f, effort_by_step), f)
+        return np.broadcast_to(reported, len(self.numbers))
 
     def _within_max_f(self, asked: Asked, error: Array | float = 1.0) -> Asked:
         applied_f = np.minimum(asked.amount * error, self.population.max_f)
@@ -134,8 +140,8 @@ class _Year:
     def _advice_of_a_rule(self, rule: ControlRule, error: Array) -> Asked:
         estimates = self._estimates(error)
         if rule.sees_the_spawning:
-            f_by_cell = along_the_coast(self._within_max_f(self._shared_out(rule.f)).amount, self.exposure)
-            measures = spawners_to_come(self.population, self.year, self.numbers, f_by_cell)
+            whole_f = self._within_max_f(self._shared_out(rule.f)).amount
+            measures = spawners_to_come(self.population, self.year, self._steps(whole_f))
             estimates = {quantity: error * amount for quantity, amount in measures.items()}
         f = _f_of_a_rule(rule, estimates)
         if not rule.buffers_the_catch:

@@ -19,6 +19,7 @@ class ByFleet(NamedTuple):
 
     terms: tuple[Term, ...]
     amounts: Array  # [scenario, fleet]
+    by_step: Array | None = None  # [scenario, fleet, step]: their relative parts; zeros for a fleet that lists none
 
 
 class Total(NamedTuple):

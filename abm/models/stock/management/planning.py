@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -130,20 +131,26 @@ class _Planner:
 
     def _recorded(self, year: int) -> ByFleet:
         """A fleet that leaves the year out did not fish in it."""
-        terms, amounts = [], np.zeros(self.fixed_f.shape)
+        terms, amounts, by_step = [], np.zeros(self.fixed_f.shape), self._none_by_step()
         for number, (name, fleet) in enumerate(self.fleets[0].items()):
             term = Term.F
             if fleet.history is not None and year in fleet.history.years:
                 term = Term.F if fleet.history.f else Term.CATCH
                 row = fleet.history.years.index(year)
                 amounts[:, number] = [getattr(fleets[name].history, term)[row] for fleets in self.fleets]
+                if str(year) in (fleet.history.by_step or ()):
+                    each: list[Any] = [fleets[name].history for fleets in self.fleets]
+                    by_step[:, number] = [history.by_step[str(year)] for history in each]
             terms.append(term)
-        return ByFleet(tuple(terms), amounts)
+        return ByFleet(tuple(terms), amounts, by_step if by_step.any() else None)
+
+    def _none_by_step(self) -> Array:
+        return np.zeros((*self.fixed_f.shape, self.scenarios[0].time.steps_per_year))
 
     def _listed(self, schedules: list[list[Harvest]], year: int) -> Total | ByFleet:
         """From a year's entries, as each scenario has them."""
         names = list(self.fleets[0])
-        terms, amounts = [Term.F] * len(names), self.fixed_f.copy()
+        terms, amounts, by_step = [Term.F] * len(names), self.fixed_f.copy(), self._none_by_step()
         for entries in zip(*schedules, strict=True):
             term = Term(entries[0].chosen_alternative()[0])
             total = self.total(term, [getattr(entry, term) for entry in entries], year)
@@ -151,7 +158,9 @@ class _Planner:
                 return total
             number = names.index(entries[0].fleet)
             terms[number], amounts[:, number] = total
-        return ByFleet(tuple(terms), amounts)
+            if entries[0].by_step:
+                by_step[:, number] = [entry.by_step for entry in entries]
+        return ByFleet(tuple(terms), amounts, by_step if by_step.any() else None)
 
     def _option(self, choice: Choice, year: int) -> Total | OwnRule:
         if isinstance(choice.option, Constant):
@@ -190,4 +199,5 @@ class _Planner:
         if not isinstance(before, ByFleet):
             return before
         terms = tuple(term if steered else Term.F for term, steered in zip(before.terms, is_steered, strict=True))
-        return ByFleet(terms, np.where(is_steered, before.amounts, self.fixed_f))
+        by_step = None if before.by_step is None else before.by_step * is_steered[:, None]
+        return ByFleet(terms, np.where(is_steered, before.amounts, self.fixed_f), by_step)

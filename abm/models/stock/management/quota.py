@@ -1,6 +1,6 @@
 """The catch expected from each fleet's F, and the Fs that take their catches."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from abm.base.arrays import Array, ratio
 from abm.base.errors import InputError
 from abm.models.stock.laws.hazards import EQUATIONS
 from abm.models.stock.population.arrays import Population, along_the_coast, in_cells
-from abm.models.stock.population.expectation import Nursery, expected_step, recruits_at_the_start, with_newborn
+from abm.models.stock.population.expectation import Nursery, recruits_at_the_start, through_the_year, with_newborn
 
 TOLERANCE = 1e-12
 QUICK_ROUNDS, MOST_ROUNDS = 40, 5000
@@ -34,16 +34,14 @@ class CatchForecast:
         year: int,
         numbers: Array,
         strength: Array,
+        nursery: Nursery,
         exposure: Array,
         is_landed: Array,
         own: OwnFish | None = None,
     ) -> None:
         self.is_landed, self.own = is_landed, own
         self.population, self.year, self.numbers, self.strength = population, year, numbers, strength
-        self.exposure, at_age = exposure, population.at_age[year]
-        self.weight_t = at_age.catch_weight_t
-        if is_landed.any():
-            self.weight_t = np.where(is_landed.T[..., None, None, None], at_age.landed_weight_t, self.weight_t)
+        self.exposure, self.nursery = exposure, nursery
         self._cells: Array | slice = slice(None)  # those that stand for the rest
         self._exposed: tuple[Array, Array, Array] | None = None
 
@@ -52,10 +50,26 @@ class CatchForecast:
         catch_t = self._of_the_classes(f_by_cell)
         return catch_t if self.own is None else catch_t * self.own.correction(f_by_cell, f, self.is_landed)
 
+    def by_step(self, f_by_step: Array) -> Array:
+        """Both as [replicate, fleet, step]. Closed months are not applied again."""
+        f = f_by_step.mean(axis=2)
+        f_by_cell, population = (
+            along_the_coast(f, self.exposure),
+            self.population.fished_by_step(ratio(f_by_step, f[..., None])),
+        )
+        catch_t = np.stack(list(self._in_each_step(population, f_by_cell)), axis=2)
+        return catch_t if self.own is None else catch_t * self.own.correction(f_by_cell, f, self.is_landed)[..., None]
+
+    def _weight_t(self, step: int) -> Array:
+        at_age = self.population.at(self.year, step)
+        if not self.is_landed.any():
+            return at_age.catch_weight_t
+        return np.where(self.is_landed.T[..., None, None, None], at_age.landed_weight_t, at_age.catch_weight_t)
+
     def _of_the_classes(self, f_by_cell: Array) -> Array:
         population = self.population
         if population.structure.steps > 1:
-            return self._over_the_steps(f_by_cell)
+            return sum(self._in_each_step(population, f_by_cell), np.zeros(1))
         # A single step needs no movement or later recruits, and the solver calls this often.
         newborn_depend_on_f = recruits_at_the_start(population, self.year) and population.spawns_late
         if self._exposed is None or newborn_depend_on_f:
@@ -68,7 +82,7 @@ class CatchForecast:
     def _exposed_to_fishing(self, f_by_cell: Array) -> tuple[Array, Array, Array]:
         """Each fleet's catch if it took every fish; M; and selectivity."""
         numbers = with_newborn(self.population, self.year, self.numbers, f_by_cell, self.strength)
-        biomass_t, selectivity = numbers * self.weight_t, self.population.at_age[self.year].selectivity
+        biomass_t, selectivity = numbers * self._weight_t(0), self.population.at_age[self.year].selectivity
         natural = self.population.natural_mortality(self.year, numbers, 0)
         if natural.shape[1] == 1 and self.exposure.shape[:2] == (1, 1) and self.population.structure.cells > 1:
             # Cells with the same exposure meet the same rates, so their fish can be taken together.
@@ -79,12 +93,10 @@ class CatchForecast:
             return in_cells(biomass_t, selectivity)[..., None, None], natural, np.ones((1, 1))
         return biomass_t, natural, selectivity
 
-    def _over_the_steps(self, f_by_cell: Array) -> Array:
-        numbers, catch_t, nursery = self.numbers, np.zeros(f_by_cell.shape[:2]).T, Nursery(self.population)
-        for step in range(self.population.structure.steps):
-            expected = expected_step(self.population, self.year, step, numbers, f_by_cell, self.strength, nursery)
-            numbers, catch_t = expected.following, catch_t + in_cells(expected.caught, self.weight_t).sum(axis=2).T
-        return catch_t
+    def _in_each_step(self, population: Population, f_by_cell: Array) -> Iterator[Array]:
+        steps = through_the_year(population, self.year, self.numbers, f_by_cell, self.strength, self.nursery)
+        for step, (numbers, _, fates) in enumerate(steps):
+            yield in_cells(numbers * fates.caught, self._weight_t(step)).sum(axis=2).T
 
 
 def f_for_catch(

@@ -26,7 +26,7 @@ from abm.models.stock.population.build import build_dynamics, build_population
 from abm.models.stock.population.deviations import Deviations
 from abm.models.stock.population.equilibrium import Equilibrium, equilibrium
 from abm.models.stock.population.recruitment import first_strengths
-from abm.models.stock.population.schedules import exposure_beside
+from abm.models.stock.population.schedules import exposure_beside, usual_f_by_step
 from abm.models.stock.population.unfished import with_unfished
 from abm.models.stock.results import Points
 from abm.models.stock.scenario.life_history import Unfished
@@ -76,7 +76,8 @@ class LongRun:
         self.scenario, self.regime = scenario, regime or Regimes(scenario).in_year(scenario.time.end)
         self._at_first = build_dynamics(scenario)
         at_age = (at_age_in_the_long_run(scenario, self._at_first.structure, self.regime.tables_from),)
-        self._dynamics = dataclasses.replace(self._at_first, at_age=at_age)
+        effort = usual_f_by_step(scenario, in_the_long_run=True) * self._at_first.open_season[:, None]
+        self._dynamics = dataclasses.replace(self._at_first, at_age=at_age, effort_by_step=effort)
         if scenario.stock.unfished is None:
             self._unfished_per_recruit = self._unfished(self._dynamics).spawning_output.sum().item()
         else:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -18,12 +18,27 @@ WORTH_A_PRODUCT = 5000  # numbers
 Steps = int | Array  # one step of the year; or several, which adds an axis after the replicate's
 
 
+class Spawning(NamedTuple):
+    """How far a fish counts as a spawner, by whether it lives through the step."""
+
+    if_it_dies: Array
+    if_it_survives: Array | float = 1.0  # less, only where spawning is put after more deaths than the step has
+
+
 class Fates(NamedTuple):
     """Each class's chances in one step."""
 
     survive: Array
     caught: Array  # [fleet, ...]
-    spawn_first: Array | None  # of those that die, the share that spawn before it. None where all do
+    spawning: Spawning | None  # None where all spawn before any die
+
+
+class AtRisk(NamedTuple):
+    """The fish as a step opens, and what they face in it."""
+
+    numbers: Array
+    natural: Array  # M a year
+    fates: Fates
 
 
 class Step(NamedTuple):
@@ -58,7 +73,12 @@ class Schedules:
     max_f: Array
     is_steered: Array  # [r, fleet]: by the policy, as all but a bycatch fleet are
     season: Array  # [r, step]: share of the year's spawning
+    arriving: Array  # [r, step]: share of a usual year's recruits that arrive as the step ends
+    settling: (
+        Array  # [r, year, step]: likewise as it opens, of those counted in the year after. Empty without the table
+    )
     open_season: Array  # [r, step]: share of the step open to fishing
+    effort_by_step: Array  # [r, fleet, step]: the factor on a year's F, closed months and all
     targeting: Array
     habitat: Array  # [r, cell], adding up to 1
     larval_weights: Array  # [r, to, from]; empty unless larvae are dispersed
@@ -71,6 +91,19 @@ class Schedules:
     def spawns_late(self) -> bool:
         return bool(np.count_nonzero(self.spawning_time) or np.count_nonzero(self.f_before_spawning))
 
+    def at(self, year: int, step: int) -> AtAge:
+        """The step after the last is the first of the next year."""
+        return self.at_age[year + 1] if step == self.structure.steps else self.at_age[year].in_step(step)
+
+    def with_steps_as_replicates(self) -> Self:
+        """For a steady state, whose arrays lead with the step: the first year's tables, and no others."""
+        first = self.at_age[0]
+        return replace(self, at_age=(_stack_one_step((first, *first.later)),)) if first.later else self
+
+    def fished_by_step(self, effort_by_step: Array | None) -> Self:
+        """For a year that is not spread over its steps as usual."""
+        return self if effort_by_step is None else replace(self, effort_by_step=effort_by_step)
+
     def fleet_exposure(self, year: int, numbers: Array, exposure: Array) -> Array:
         """The factor on each fleet's F, [fleet, r, cell], from the numbers at the start of the year."""
         if not self.targeting.any():
@@ -81,7 +114,7 @@ class Schedules:
 
     def fishing_mortality(self, f_by_cell: Array, step: int) -> Array:
         """F a year on a fully selected fish in one step, [fleet, r, cell]."""
-        return f_by_cell * self.open_season[:, step, None]
+        return f_by_cell * self.effort_by_step[:, :, step].T[..., None]
 
     def larval_reach(self, cell: int) -> Array:
         """For the first replicate: how much a unit of spawning in each cell counts towards the recruits of this one."""
@@ -90,30 +123,31 @@ class Schedules:
         cells = np.arange(self.structure.cells)
         return np.ones(len(cells)) if self.structure.settlement == "pooled" else cells == cell
 
-    def fates(self, year: int, natural: Array, fishing: Array) -> Fates:
+    def fates(self, year: int, natural: Array, fishing: Array, step: int = 0) -> Fates:
         """From M by class and F by cell, both a year."""
         structure, time = self.structure, self.spawning_time[..., None, None]
-        rates = natural / structure.steps, fishing[..., None, None] / structure.steps, self.at_age[year].selectivity
+        rates = natural / structure.steps, fishing[..., None, None] / structure.steps, self.at(year, step).selectivity
         survive, caught = EQUATIONS[structure.equation](*rates)
         if not self.spawns_late:
             return Fates(survive, caught, None)
         if not structure.exponential_spawning:
-            return Fates(survive, caught, 1 - time)
+            return Fates(survive, caught, Spawning(1 - time))
         spawn = surviving_until(structure.equation, time, self.f_before_spawning[..., None, None], *rates)
-        return Fates(survive, caught, ratio(spawn - survive, 1 - survive))
+        of_survivors = np.minimum(ratio(spawn, survive), 1) if (time > 1).any() else 1.0
+        return Fates(survive, caught, Spawning(np.maximum(ratio(spawn - survive, 1 - survive), 0), of_survivors))
 
-    def spawning_output(self, year: int, spawning: Array) -> Array:
+    def spawning_output(self, year: int, spawning: Array, step: int = 0) -> Array:
         """In each cell, from the numbers alive at spawning."""
-        return self.spawning_fraction * in_cells(spawning, self.at_age[year].fecundity)
+        return self.spawning_fraction * in_cells(spawning, self.at(year, step).fecundity)
 
-    def spawning_biomass_t(self, year: int, spawning: Array) -> Array:
-        return self.spawning_fraction * in_cells(spawning, self.at_age[year].spawning_weight_t)
+    def spawning_biomass_t(self, year: int, spawning: Array, step: int = 0) -> Array:
+        return self.spawning_fraction * in_cells(spawning, self.at(year, step).spawning_weight_t)
 
-    def spawners(self, year: int, spawning: Array) -> Array:
+    def spawners(self, year: int, spawning: Array, step: int = 0) -> Array:
         """What recruitment depends on: heads for per-head births, else spawning output."""
         if self.structure.per_head:
-            return self.spawning_fraction * in_cells(spawning, self.at_age[year].breeders)
-        return self.spawning_output(year, spawning)
+            return self.spawning_fraction * in_cells(spawning, self.at(year, step).breeders)
+        return self.spawning_output(year, spawning, step)
 
 
 @dataclass(frozen=True)
@@ -157,9 +191,9 @@ class Dynamics(Schedules):
     ) -> Array:
         """M a year, by class."""
         if not self.crowding.any():
-            return self.at_age[year].natural
+            return self.at(year, step).natural
         crowding = self.crowding_mortality(numbers.sum(axis=(2, 3)) * fish_per_individual, step)
-        return self.at_age[year].natural + crowding[..., None, None]
+        return self.at(year, step).natural + crowding[..., None, None]
 
     def _parents(self, spawners: Array) -> Array:
         """For each cell: the whole stock's spawners, if everywhere were as depleted as where its larvae come from."""
@@ -178,9 +212,14 @@ class Dynamics(Schedules):
         each = zip(self.structure.curves, self.curve_parameters.transpose(1, 2, 0)[..., None], strict=True)
         return [in_each_cell * curve(parents, *parameters) for curve, parameters in each]
 
-    def expected_recruits(self, spawners: Array, counted_year: int, step: int, strength: Array) -> Array:
-        """As [r, cell, group, 1]: on the curves times the year class's `strength` [r, year, term], unless known."""
-        by_term, year = self.recruits_by_term(spawners, step), counted_year - 1
+    def expected_recruits(self, spawners: Array, counted_year: int, into_step: int, strength: Array) -> Array:
+        """As [r, cell, group, 1]: on the curves times the year class's `strength` [r, year, term], unless known.
+
+        They are those that arrive as a step opens, from the `spawners` of the step that made them.
+        """
+        year, spawned_in = counted_year - 1, self.structure.spawning_step
+        step = (into_step - 1) % self.structure.steps if spawned_in is None else spawned_in
+        by_term = self.recruits_by_term(spawners, step)
         if self.is_known[0, year]:
             mean = sum(by_term[1:], by_term[0])
             total = mean.sum(axis=1, keepdims=True)
@@ -189,6 +228,8 @@ class Dynamics(Schedules):
         else:
             first, *others = (term * strength[:, year, i, None] for i, term in enumerate(by_term))
             recruits = sum(others, first)
+        if spawned_in is not None:
+            recruits = recruits * self.settling[:, year, into_step % self.structure.steps, None]
         return recruits[..., None, None] * self.group_share
 
 
@@ -231,8 +272,10 @@ def once_if_alike(f_by_cell: Array) -> Array:
     return f_by_cell[:, :1] if (f_by_cell == f_by_cell[:, :1]).all() else f_by_cell
 
 
-def alive_at_spawning(numbers: Array, survivors: Array, spawn_first: Array | None) -> Array:
-    return numbers if spawn_first is None else survivors + spawn_first * (numbers - survivors)
+def alive_at_spawning(numbers: Array, survivors: Array, spawning: Spawning | None) -> Array:
+    if spawning is None:
+        return numbers
+    return spawning.if_it_survives * survivors + spawning.if_it_dies * (numbers - survivors)
 
 
 def stack(populations: Sequence[Population]) -> Population:
@@ -247,8 +290,14 @@ def stack(populations: Sequence[Population]) -> Population:
 
 
 def _stack_at_age(replicates: tuple[AtAge, ...]) -> AtAge:
-    stacked = {}
-    for name in vars(replicates[0]):
+    steps = 1 + max(len(one.later) for one in replicates)
+    first, *later = (_stack_one_step([one.in_step(step) for one in replicates]) for step in range(steps))
+    return replace(first, later=tuple(later))
+
+
+def _stack_one_step(replicates: Sequence[AtAge]) -> AtAge:
+    stacked: dict[str, Any] = {}
+    for name in vars(replicates[0]).keys() - {"later"}:
         axis, arrays = 1 if name in BY_FLEET else 0, [getattr(one, name) for one in replicates]
         joined = np.concatenate(np.broadcast_arrays(*arrays), axis)
         stacked[name] = arrays[0] if (joined == arrays[0]).all() else joined

@@ -1,7 +1,7 @@
-"""What each fish weighs, spawns and risks in one year, from the scenario's tables by age."""
+"""What each fish weighs, spawns and risks in one year and its steps, from the scenario's tables by age."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from itertools import pairwise
 
@@ -32,6 +32,10 @@ class AtAge:
     selectivity: Array  # [fleet, ...], of the fish that are killed
     catch_weight_t: Array  # [fleet, ...], for each fish killed
     landed_weight_t: Array  # [fleet, ...], likewise
+    later: tuple["AtAge", ...] = ()  # for the steps of the year after the first, if any table changes within it
+
+    def in_step(self, step: int) -> "AtAge":
+        return self.later[step - 1] if step and self.later else self
 
 
 BY_FLEET = ("selectivity", "catch_weight_t", "landed_weight_t")
@@ -101,20 +105,30 @@ class _Builder:
         self.lengths_cm = length_cm(scenario, structure).reshape(structure.sexes, -1, structure.classes)
         self.spawns = np.ones((structure.groups, structure.classes))
         self.spawns[structure.growth_groups :] = 0  # the males
-        if structure.first_age_steps == 0:
+        if 0 in structure.waits:
             self.spawns[:, 0] = 0  # they are this year's spawn
         self.outer_tables = scenario.tables_by_age()
         self._converted: dict[tuple[int, ...], Array] = {}
 
     def at_age(self, tables: Mapping[str, Sequence[ByAge]], quantiles: Mapping[str, Array]) -> AtAge:
         """By key: the table in force for each sex, and any draws of its error, [replicate, class]."""
+        first = self._in_one_step(tables, quantiles)
+        if not any(table.from_step for by_sex in tables.values() for table in by_sex):
+            return first
+        later = [
+            self._in_one_step({key: [one.in_step(step) for one in by_sex] for key, by_sex in tables.items()}, quantiles)
+            for step in range(1, self.structure.steps)
+        ]
+        return replace(first, later=tuple(later))
+
+    def _in_one_step(self, tables: Mapping[str, Sequence[ByAge]], quantiles: Mapping[str, Array]) -> AtAge:
         values = {key: self._adjusted(key, self._values(by_sex), quantiles.get(key)) for key, by_sex in tables.items()}
         natural = values["mortality"]
         if (natural == natural.flat[0]).all():
             natural = natural[:1, :, :1, :1]
         fleets = [self._fleet(name, fleet, values) for name, fleet in self.scenario.all_fleets.items()]
         by_fleet = dict(zip(BY_FLEET, map(_side_by_side, zip(*fleets, strict=True)), strict=True))
-        return AtAge(weight_t=values["growth"], natural=natural, **self._spawning(values), **by_fleet)
+        return AtAge(weight_t=values["growth"], natural=natural, later=(), **self._spawning(values), **by_fleet)
 
     def _adjusted(self, key: str, values: Array, quantiles: Array | None) -> Array:
         table = self.outer_tables[key]

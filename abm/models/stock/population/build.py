@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from abm.base import limits
-from abm.base.arrays import Array
+from abm.base.arrays import Array, ratio
 from abm.base.errors import InputError
 from abm.models.stock.population.age_errors import draw_quantiles
 from abm.models.stock.population.arrays import Dynamics, Population, Schedules, along_the_coast, in_cells, stack
@@ -36,9 +36,10 @@ def build_population(scenario: StockScenario) -> Population:
     dynamics = build_dynamics(scenario)
     given = _given_numbers(scenario, dynamics, None)
     if given is None:
-        numbers, earlier_recruits, f = _starting_equilibrium(scenario, dynamics)
+        numbers, earlier_recruits, f, output = _starting_equilibrium(scenario, dynamics)
     else:
         numbers, earlier_recruits, f = given, np.zeros(scenario.coast.cells), np.zeros(len(scenario.all_fleets))
+        output = None
     scale = _starting_scale(scenario, dynamics, numbers)
     initial = scale * numbers[None]
     require_countable(initial.sum(), scenario.time.start)
@@ -47,7 +48,18 @@ def build_population(scenario: StockScenario) -> Population:
         **vars(dynamics),
         initial=initial,
         earlier_recruits=scale * earlier_recruits[None],
-        earlier_spawners=expected_spawners(dynamics, 0, initial, f_by_cell),
+        earlier_spawners=_earlier_spawners(dynamics, initial, f_by_cell, None if output is None else scale * output),
+    )
+
+
+def _earlier_spawners(dynamics: Dynamics, initial: Array, f_by_cell: Array, steady: Array | None = None) -> Array:
+    """The first step's stand in for them. Where spawning has a step of its own, it is as depleted as the start."""
+    if dynamics.structure.spawning_step is None or dynamics.structure.per_head:
+        return expected_spawners(dynamics, 0, initial, f_by_cell)
+    if steady is not None:
+        return steady[None]
+    return dynamics.b0[:, None] * ratio(
+        in_cells(initial, dynamics.at_age[0].fecundity), dynamics.unfished_opening_output
     )
 
 
@@ -60,18 +72,19 @@ def _exposure_before(scenario: StockScenario) -> Array:
     return exposure(scenario, [scenario.time.start - 1])
 
 
-def _starting_equilibrium(scenario: StockScenario, dynamics: Dynamics) -> tuple[Array, Array, Array]:
-    """Numbers [cell, group, class], the recruits of the year before by cell, and each fleet's F."""
+def _starting_equilibrium(scenario: StockScenario, dynamics: Dynamics) -> tuple[Array, Array, Array, Array]:
+    """Numbers [cell, group, class], the recruits of the year before by cell, each fleet's F, and spawning output."""
     habitat, start, r0 = dynamics.habitat[0], scenario.initial, dynamics.r0.item()
     if not start.f:
         numbers = habitat[:, None, None] * dynamics.unfished_start[0]
-        return numbers, habitat * r0 * dynamics.season[0, :-1].sum(), np.zeros(len(scenario.all_fleets))
+        earlier = habitat * r0 * dynamics.arriving[0, :-1].sum()
+        return numbers, earlier, np.zeros(len(scenario.all_fleets)), habitat * dynamics.b0
     f = start.f * scenario.all_fleets.f_shares + scenario.all_fleets.fixed_f
     state = equilibrium(dynamics, f, _exposure_before(scenario), first_strengths(scenario))
     if not (state.recruits or start.total_biomass_t):
         raise InputError(f"initial.f: the stock dies out at F = {start.f:g}; lower it, or add initial.total_biomass_t")
     recruits = state.recruits or r0  # a dying stock still has an age structure to scale
-    return recruits * state.numbers[0], recruits * state.arrivals[:-1].sum(axis=0), f
+    return recruits * state.numbers[0], recruits * state.arrivals[:-1].sum(axis=0), f, recruits * state.spawning_output
 
 
 def _given_numbers(scenario: StockScenario, schedules: Schedules, draw: int | None) -> Array | None:
@@ -129,7 +142,7 @@ def _with_drawn_starts(scenario: StockScenario, population: Population, draws: S
     starts = [_given_numbers(scenario, population, draw) for draw in draws]
     initial = np.array([_starting_scale(scenario, population, one) * one for one in starts if one is not None])
     unfished = np.zeros((len(scenario.all_fleets), 1, 1))
-    spawners = expected_spawners(population, 0, initial, unfished)
+    spawners = _earlier_spawners(population, initial, unfished)
     earlier_recruits = np.zeros(spawners.shape)
     return replace(population, initial=initial, earlier_recruits=earlier_recruits, earlier_spawners=spawners)
 

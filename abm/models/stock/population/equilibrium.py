@@ -11,7 +11,7 @@ import scipy
 
 from abm.base.arrays import Array
 from abm.base.errors import InputError
-from abm.models.stock.population.arrays import Dynamics, alive_at_spawning, along_the_coast, in_cells
+from abm.models.stock.population.arrays import AtRisk, Dynamics, Fates, alive_at_spawning, along_the_coast, in_cells
 from abm.models.stock.population.reported import reported_f
 
 TOLERANCE = 1e-10
@@ -30,7 +30,7 @@ class Equilibrium:
     """One year of the long-run cycle. Arrays lead with the step; all but `recruits` are per recruit a year."""
 
     recruits: float  # fish a year; 0 if the stock cannot replace itself
-    arrivals: Array  # [step, cell], spawned in that step
+    arrivals: Array  # [step, cell], as that step ends
     numbers: Array  # [step, cell, group, class]
     spawning_output: Array  # [cell], averaged over the season
     spawning_biomass_t: Array
@@ -45,7 +45,8 @@ def equilibrium(population: Dynamics, f: Array, exposure: Array, strengths: Sequ
     `f` is each fleet's, and `strengths` each term of recruitment's. The biology is that of the population's first year.
     """
     structure, steps = population.structure, np.arange(population.structure.steps)
-    at_age, unfished, habitat = population.at_age[0], population.unfished_numbers.sum(), population.habitat
+    by_step = population.with_steps_as_replicates()
+    at_age, unfished, habitat = by_step.at_age[0], population.unfished_numbers.sum(), population.habitat
     # The unknowns, as rows of shares by cell: of the year's recruits and of the unfished numbers, a row for each
     # step; and of effort, a row for each fleet if they follow the fish.
     arriving, crowded, fished = slice(len(steps)), slice(len(steps), 2 * len(steps)), slice(2 * len(steps), None)
@@ -56,7 +57,7 @@ def equilibrium(population: Dynamics, f: Array, exposure: Array, strengths: Sequ
         return population.fleet_exposure(0, numbers, exposure.reshape(1, -1))[:, 0] / structure.cells
 
     unfished_start = habitat[..., None, None] * population.unfished_start
-    rows = population.season.T * habitat, population.unfished_numbers.T / unfished * habitat, effort(unfished_start)
+    rows = population.arriving.T * habitat, population.unfished_numbers.T / unfished * habitat, effort(unfished_start)
     guess = np.concatenate(rows)
     guesses, images = deque[Array](maxlen=MEMORY), deque[Array](maxlen=MEMORY)
     for _ in range(MOST_ROUNDS):
@@ -65,11 +66,11 @@ def equilibrium(population: Dynamics, f: Array, exposure: Array, strengths: Sequ
         fishing = np.concatenate([population.fishing_mortality(f_by_cell, step) for step in steps.tolist()], axis=1)
         crowding = population.crowding_mortality(guess[crowded] * unfished, steps)[0]
         natural = at_age.natural + crowding[..., None, None]
-        fates = population.fates(0, natural, fishing)
+        fates = by_step.fates(0, natural, fishing)
         numbers = _per_recruit(population, arrivals, fates.survive)
-        spawning = alive_at_spawning(numbers, numbers * fates.survive, fates.spawn_first)
-        output = population.spawning_output(0, spawning)
-        offspring_of = partial(_offspring, population, population.spawners(0, spawning), strengths)
+        spawning = alive_at_spawning(numbers, numbers * fates.survive, fates.spawning)
+        output = by_step.spawning_output(0, spawning)
+        offspring_of = partial(_offspring, population, by_step.spawners(0, spawning), strengths)
         if structure.per_head:  # only crowding holds them back, so go on from the stock that is crowding them
             present = population.crowding.any() * guess[crowded].sum() * unfished / numbers.sum()
             offspring = offspring_of(1.0)
@@ -101,13 +102,19 @@ def equilibrium(population: Dynamics, f: Array, exposure: Array, strengths: Sequ
         arrivals,
         numbers,
         spawning_output=(season * output).sum(axis=0),
-        spawning_biomass_t=(season * population.spawning_biomass_t(0, spawning)).sum(axis=0),
+        spawning_biomass_t=(season * by_step.spawning_biomass_t(0, spawning)).sum(axis=0),
         catch_t=in_cells(caught, at_age.catch_weight_t).sum(axis=1),
         landed_t=in_cells(caught, at_age.landed_weight_t).sum(axis=1),
-        f_reported=reported_f(population, 0, numbers, natural, fates, f[None]).item()
-        if structure.reported_basis
-        else None,
+        f_reported=_reported(population, AtRisk(numbers, natural, fates), f) if structure.reported_basis else None,
     )
+
+
+def _reported(population: Dynamics, by_step: AtRisk, f: Array) -> float:
+    (numbers, natural, (survive, caught, _)), each = by_step, []
+    for step in range(population.structure.steps):
+        one = slice(step, step + 1)
+        each.append(AtRisk(numbers[one], natural[one], Fates(survive[one], caught[:, one], None)))
+    return reported_f(population, 0, each, f[None]).item()
 
 
 def _next_guess(guesses: Array, images: Array) -> Array:
@@ -156,7 +163,8 @@ def _offspring(population: Dynamics, spawners: Array, strengths: Sequence[float]
     """Those of so many recruits a year, [step, cell]. `spawners` are for each recruit."""
     by_term = population.recruits_by_term(recruits * spawners, np.arange(population.structure.steps))
     first, *others = (strength * term[0] for strength, term in zip(strengths, by_term, strict=True))
-    return sum(others, first)
+    spawned = sum(others, first)
+    return spawned if population.structure.spawning_step is None else population.arriving.T * spawned.sum(axis=0)
 
 
 def _self_replacing(offspring: Callable[[float], Array], usual: float, most: float | None) -> tuple[float, Array]:

@@ -35,9 +35,10 @@ def terms_of(recruitment: Recruitment) -> list[Term]:
         return [Term(laws.in_proportion, (), recruitment)]
     if recruitment.models is None:
         (key,) = recruitment.given(*laws.CURVES)
-        terms = [Term(laws.CURVES[key], (float(getattr(recruitment, key)),), recruitment)]
+        parameters = (float(getattr(recruitment, key)), *[recruitment.power or 1.0] * (key in laws.WITH_A_POWER))
+        terms = [Term(laws.CURVES[key], parameters, recruitment)]
         if recruitment.constant_from:
-            terms.append(Term(laws.constant, (1.0,), recruitment, recruitment.constant_from.multiplier, model=1))
+            terms.append(Term(laws.constant, parameters, recruitment, recruitment.constant_from.multiplier, model=1))
         return terms
     return [term for number, model in enumerate(recruitment.models) for term in _terms(recruitment, number, model)]
 

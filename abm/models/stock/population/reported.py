@@ -1,29 +1,39 @@
 """A year's F as the stock's assessment would state it."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from abm.base.arrays import Array
 from abm.models.stock.laws.reported_f import exploitation, mean_f, weighted_f
-from abm.models.stock.population.arrays import Dynamics, Fates, heads, in_cells
+from abm.models.stock.population.arrays import AtRisk, Dynamics, heads, in_cells
 
 TRACE = 1e-100  # of a fish in every class, since an empty one still has its F
 
 
-def reported_f(population: Dynamics, year: int, numbers: Array, natural: Array, fates: Fates, f: Array) -> Array:
-    """[replicate], from the numbers and M as the year opens, the year's fates, and F as [replicate, fleet]."""
-    structure, at_age = population.structure, population.at_age[year]
+def reported_f(population: Dynamics, year: int, steps: Iterable[AtRisk], f: Array) -> Array:
+    """[replicate], from each step of the year, and F as [replicate, fleet]."""
+    structure = population.structure
+    if structure.reported_basis == "apical":
+        return f.sum(axis=1)
+    each = list(steps)
+    opening, ages = each[0].numbers, structure.whole_ages[structure.reported_classes]
 
-    def by_class(amounts: Array) -> Array:
-        return amounts.sum(axis=(1, 2))[:, structure.reported_classes]
+    def by_age(amounts: Array) -> Array:
+        by_class = amounts.sum(axis=(1, 2))[:, structure.reported_classes]
+        return np.add.reduceat(by_class, np.unique(ages, return_index=True)[1], axis=1)
 
-    match structure.reported_basis:
-        case "apical":
-            return f.sum(axis=1)
-        case "biomass":
-            catch_t = in_cells(numbers * fates.caught, at_age.catch_weight_t).sum(axis=(0, 2))
-            return exploitation(catch_t, by_class(numbers * at_age.weight_t))
-        case "numbers":
-            return exploitation(heads(numbers * fates.caught).sum(axis=(0, 2)), by_class(numbers))
-    numbers = numbers + TRACE
+    if structure.reported_basis in ("biomass", "numbers"):
+        in_tonnes, catch = structure.reported_basis == "biomass", np.zeros(1)
+        for step, (numbers, _, fates) in enumerate(each):
+            caught, weight_t = numbers * fates.caught, population.at(year, step).catch_weight_t
+            catch = catch + (in_cells(caught, weight_t) if in_tonnes else heads(caught)).sum(axis=(0, 2))
+        return exploitation(catch, by_age(opening * population.at_age[year].weight_t if in_tonnes else opening))
+
+    spared = survivors = opening + TRACE
+    for step, (_, natural, fates) in enumerate(each):  # each class is followed as it ages, in the cell where it began
+        now = np.minimum(np.arange(structure.classes) + step, structure.classes - 1)
+        spared = spared * np.exp(-(natural if natural.shape[-1] == 1 else natural[..., now]) / structure.steps)
+        survivors = survivors * fates.survive[..., now]
     law = mean_f if structure.reported_basis == "mean" else weighted_f
-    return np.maximum(law(by_class(numbers * np.exp(-natural)), by_class(numbers * fates.survive)), 0)
+    return np.maximum(law(by_age(spared), by_age(survivors)), 0)

@@ -29,8 +29,8 @@ def build_schedules(scenario: StockScenario) -> Schedules:
         "max_f": scenario.fishery.max_f,
         "targeting": scenario.fishery.targeting,
     }
-    season = _by_step(recruitment.season or (1.0,) * 12, structure.steps)
     closed = tuple(1.0 if month in scenario.fishery.closed_months else 0.0 for month in range(1, 13))
+    open_season = np.round(1 - _by_step(closed, structure.steps), 10)
     hops = coastline.diffusion / structure.steps / max((coastline.length / structure.cells) ** 2, 1e-100)
     habitat = coastline.habitat_shares(structure.cells)
     known, counted_years = _known_recruits(scenario), range(structure.years.start + 1, structure.years.stop + 1)
@@ -41,8 +41,9 @@ def build_schedules(scenario: StockScenario) -> Schedules:
         group_share=_group_shares(scenario)[None, None, :, None],
         **{name: np.array([[value]]) for name, value in scalars.items()},
         is_steered=scenario.all_fleets.is_steered[None],
-        season=season[None] / season.sum(),
-        open_season=np.round(1 - _by_step(closed, structure.steps), 10)[None],
+        **{name: shares[None] for name, shares in _spawning_and_arriving(scenario, counted_years).items()},
+        open_season=open_season[None],
+        effort_by_step=usual_f_by_step(scenario)[None] * open_season,
         habitat=habitat[None],
         larval_weights=_larval_weights(scenario, habitat)[None],
         curve_parameters=np.array([[term.parameters for term in terms_of(recruitment)]]),
@@ -52,10 +53,29 @@ def build_schedules(scenario: StockScenario) -> Schedules:
     )
 
 
+def usual_f_by_step(scenario: StockScenario, *, in_the_long_run: bool = False) -> Array:
+    """[fleet, step], before any closed months."""
+    steps, recent = scenario.time.steps_per_year, scenario.fishery.recent_years
+    fleets = scenario.all_fleets.values()
+    return np.array([fleet.usual_f_by_step(steps, recent, in_the_long_run=in_the_long_run) for fleet in fleets])
+
+
+def _spawning_and_arriving(scenario: StockScenario, counted_years: range) -> dict[str, Array]:
+    steps, settling = scenario.time.steps_per_year, scenario.recruitment.settling
+    if settling is None:
+        season = _by_step(scenario.recruitment.season or (1.0,) * 12, steps)
+        return {"season": season / season.sum(), "arriving": season / season.sum(), "settling": np.empty((0, 0))}
+    return {
+        "season": np.eye(steps)[settling.spawning_step - 1],
+        "arriving": np.roll(settling.by_step(steps), -1),
+        "settling": np.array([settling.by_step(steps, year) for year in counted_years]),
+    }
+
+
 def _known_recruits(scenario: StockScenario) -> dict[int, float]:
     """Those of age 0 enter after the stock has been set to its assessed numbers, so they are taken from them here."""
     numbers, known, found = scenario.assessed_numbers, scenario.recruitment.known, {}
-    if numbers and scenario.first_age_steps == 0:
+    if numbers and scenario.waits[0] == 0 and not any(scenario.waits):
         by_sex, first_projected = (numbers.at_age, numbers.male_at_age), scenario.projected_years.start
         for row, year in enumerate(numbers.years):
             if year < first_projected and scenario.is_estimated(year):

@@ -7,6 +7,7 @@ import numpy as np
 from abm.base.arrays import Array
 from abm.models.stock.population.recruitment import Curve, terms_of
 from abm.models.stock.scenario.stock import StockScenario
+from abm.models.stock.scenario.tables import whole_ages
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,9 @@ class Structure:
     sexes: int
     growth_groups: int  # in each sex
     classes: int
-    first_age_steps: int  # the age of the youngest class, and so the wait from spawning to recruitment
+    first_age_steps: int  # the age of the youngest class
+    waits: tuple[int | None, ...]  # for each step: the steps since the spawning whose young arrive as it opens
+    spawning_step: int | None  # where the scenario names one
     fleets: tuple[str, ...]
     equation: str
     plus_group: bool
@@ -44,6 +47,18 @@ class Structure:
         return self.sexes * self.growth_groups
 
     @property
+    def longest_wait(self) -> int:
+        return max(wait or 0 for wait in self.waits)
+
+    def wait_after(self, step: int) -> int:
+        """That of the recruits who arrive as this step ends. 0 if none do, or only the next step's newborn."""
+        return self.waits[(step + 1) % self.steps] or 0
+
+    @property
+    def whole_ages(self) -> Array:
+        return whole_ages(self.first_age_steps, self.classes, self.steps)
+
+    @property
     def ages(self) -> Array:
         """Age in years of each class."""
         return (self.first_age_steps + np.arange(self.classes)) / self.steps
@@ -58,6 +73,8 @@ def structure_of(scenario: StockScenario) -> Structure:
         growth_groups=scenario.growth_groups,
         classes=scenario.age_classes,
         first_age_steps=scenario.first_age_steps,
+        waits=scenario.waits,
+        spawning_step=settling.spawning_step - 1 if (settling := scenario.recruitment.settling) else None,
         fleets=tuple(scenario.all_fleets),
         equation=scenario.fishery.equation,
         plus_group=scenario.stock.plus_group,

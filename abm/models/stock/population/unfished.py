@@ -12,28 +12,31 @@ from abm.models.stock.scenario.life_history import Unfished
 
 def _per_recruit(schedules: Schedules) -> tuple[Array, Array]:
     """The numbers at the start of each step and at its spawning, [step, 1, group, class], for one recruit a year."""
-    structure, season = schedules.structure, schedules.season[0]
+    structure, steps = schedules.structure, schedules.structure.steps
     natural = schedules.at_age[0].natural + schedules.crowding[..., None, None]
-    hazard = np.full((structure.groups, structure.classes), natural[0, 0] / structure.steps)
-    survivorship = schedules.group_share[0, 0] * np.exp(hazard - np.cumsum(hazard, axis=1))
-    step, age = np.arange(structure.steps)[:, None], np.arange(structure.classes)
-    numbers = season[(step - age - 1) % structure.steps][:, None, None] * survivorship
+    hazard = np.broadcast_to(natural[:, 0] / steps, (steps, structure.groups, structure.classes))
+    step, age = np.arange(steps)[:, None], np.arange(structure.classes)
+    met = hazard[(step + age) % steps, :, age].swapaxes(1, 2)  # by those that arrive as each step opens
+    survivorship = schedules.group_share[0, 0] * np.exp(met - np.cumsum(met, axis=2))
+    of_each = survivorship[(step - age) % steps, :, age].swapaxes(1, 2)
+    numbers = (schedules.arriving[0, (step - age - 1) % steps][:, None] * of_each)[:, None]
     if structure.plus_group:
-        ago = np.arange(structure.steps)
-        still_alive = np.exp(-ago[:, None] * hazard[:, -1])  # [steps ago, group]
-        gathered = (numbers[(step - ago) % structure.steps, 0, :, -1] * still_alive).sum(axis=1)
-        numbers[:, 0, :, -1] = gathered / -np.expm1(-structure.steps * hazard[:, -1])
+        ago, oldest = np.arange(steps), hazard[..., -1]
+        still_alive = np.exp(oldest[step] - np.cumsum(oldest[(step - ago) % steps], axis=1))  # [step, steps ago, group]
+        gathered = (numbers[(step - ago) % steps, 0, :, -1] * still_alive).sum(axis=1)
+        numbers[:, 0, :, -1] = gathered / -np.expm1(-oldest.sum(axis=0))
     if not schedules.spawns_late:
         return numbers, numbers
     fates = schedules.fates(0, natural, np.zeros((len(structure.fleets), 1, 1)))
-    return numbers, alive_at_spawning(numbers, numbers * fates.survive, fates.spawn_first)
+    return numbers, alive_at_spawning(numbers, numbers * fates.survive, fates.spawning)
 
 
 def with_unfished(schedules: Schedules, size: Unfished) -> Dynamics:
     """Find R0 from the size of the unfished stock, under the first year's biology."""
     season, at_age = schedules.season[0], schedules.at_age[0]
-    numbers, spawning = _per_recruit(schedules)
-    output, biomass_t = schedules.spawning_output(0, spawning)[:, 0], schedules.spawning_biomass_t(0, spawning)[:, 0]
+    by_step = schedules.with_steps_as_replicates()
+    numbers, spawning = _per_recruit(by_step)
+    output, biomass_t = by_step.spawning_output(0, spawning)[:, 0], by_step.spawning_biomass_t(0, spawning)[:, 0]
     if (output[season > 0] < 1e-100).any() or season @ biomass_t < 1e-100:
         key = "fecundity" if schedules.structure.has_fecundity and not season @ biomass_t < 1e-100 else "maturity"
         raise InputError(f"{key}: no fish is mature at spawning; check it against stock.plus_age and mortality")

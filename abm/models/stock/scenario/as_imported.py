@@ -7,12 +7,13 @@ from collections.abc import Iterator
 from abm.base.dotted_keys import Keys, data_at, is_within, replace, split_key
 from abm.base.remarks import note
 from abm.base.words import joined
+from abm.models.stock.laws.recruitment import CURVES
 from abm.models.stock.scenario.stock import StockScenario
 
 # What an assessment estimates, or fits its estimates with; and then what else its replay rests on.
 FITTED = (
     "mortality",
-    "recruitment.steepness",
+    *(f"recruitment.{key}" for key in (*CURVES, "power")),
     "stock.unfished",
     "growth",
     "maturity",
@@ -23,7 +24,7 @@ FITTED = (
 OTHERS = ("stock", "spawning_weight", "recruitment", "coast", "time.start", "fishery.equation", "fishery.closed_months")
 WATCHED = (*FITTED, *OTHERS, "assessment.numbers")
 REWRITTEN = "the change rewrites the assessed past, which has no assessment.numbers to be held to"
-OF_THE_FUTURE = ("sigma", "autocorrelation", "f_share", "fixed_f")
+OF_THE_FUTURE = ("sigma", "autocorrelation", "f_share", "fixed_f", "f_by_step", "long_run_f_by_step")
 
 
 def _name(key: str) -> str:

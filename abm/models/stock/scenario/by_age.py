@@ -11,7 +11,7 @@ from abm.base.typed_tables import BadKey, NonNegative, Number, Positive, Range, 
 from abm.models.stock.scenario.life_history import require_named_by_year
 
 CURVE = ("linf_cm", "k", "t0", "weight_a", "weight_b")
-VARIANTS = ("male", "from_year", "long_run")
+VARIANTS = ("male", "from_year", "long_run", "from_step")
 Rate = Annotated[float, Range(at_least=0, at_most=500)]
 
 
@@ -31,16 +31,18 @@ class AgeError(Table):
 
 
 class ByAge(Table):
-    """Values by age. Three inner tables of the same form say where they differ.
+    """Values by age. Four inner tables of the same form say where they differ.
 
     `male` holds the males' values, and the table itself then the females'. `from_year.YEAR` holds the values from
-    that year until the next one listed. `long_run` holds those for reference points.
+    that year until the next one listed. `long_run` holds those for reference points. Any of these may hold
+    `from_step.STEP`, the values from that step of the year until the next one listed.
     """
 
     if TYPE_CHECKING:  # each subclass declares these as fields of its own type
         male: Any
         from_year: Any
         long_run: Any
+        from_step: Any
     shared_keys: ClassVar[tuple[str, ...]] = ("error",)  # those that hold for both sexes and all years
     listed_key: ClassVar[str] = "at_age"  # the one that lists a value for each age
     error: AgeError | None = None
@@ -51,7 +53,7 @@ class ByAge(Table):
             return self
         require_named_by_year("from_year", self.from_year or {})
         for name, variant in self._inner().items():
-            nested = ("male",) if name == "male" else VARIANTS
+            nested = ("male",) if name == "male" else VARIANTS if name.startswith("from_step") else VARIANTS[:-1]
             if given := variant.given(*nested):
                 raise BadKey(f"{name}.{given[0]}", "cannot go here; the males' years go under male.from_year")
             for key in self.shared_keys:
@@ -63,12 +65,13 @@ class ByAge(Table):
 
     def _inner(self) -> dict[str, Self]:
         inner = {f"from_year.{year}": table for year, table in (self.from_year or {}).items()}
+        inner |= {f"from_step.{step}": table for step, table in (self.from_step or {}).items()}
         return inner | {name: getattr(self, name) for name in self.given("male", "long_run")}
 
     def variants(self, key: str) -> Iterator[tuple[str, Self]]:
         """This table and all those inside it, each with its dotted key."""
         yield key, self
-        if self.male or self.from_year or self.long_run:
+        if self.male or self.from_year or self.long_run or self.from_step:
             for name, table in self._inner().items():
                 yield from table.variants(f"{key}.{name}")
 
@@ -80,6 +83,11 @@ class ByAge(Table):
         changes = sorted((int(year), table) for year, table in own.from_year.items())
         starts, tables = [year for year, _ in changes], [own, *(table for _, table in changes)]
         return [tables[bisect.bisect_right(starts, year)] for year in years]
+
+    def in_step(self, step: int) -> Self:
+        """The table in force in a step of the year, counted from 0."""
+        begun = [name for name in self.from_step or () if int(name) <= step + 1]
+        return self.from_step[max(begun, key=int)] if begun else self
 
     def in_the_long_run(self, is_male: bool, year: int) -> Self:
         """Its `long_run`, or else the table in force in `year`."""
@@ -122,12 +130,13 @@ class Growth(ByAge):
     male: "Growth | None" = None
     from_year: "dict[str, Growth] | None" = None
     long_run: "Growth | None" = None
+    from_step: "dict[str, Growth] | None" = None
 
     @model_validator(mode="after")
     def _one(self) -> Self:
         if "linf_cm" in self.chosen_alternative():
             self.require(*CURVE)
-            if given := self.given("from_year", "long_run"):
+            if given := self.given("from_year", "long_run", "from_step"):
                 raise BadKey(given[0], "needs weights by age; a growth curve cannot change with time")
         for name, variant in self._inner().items():
             if (variant.curve is None) != (self.curve is None):
@@ -166,6 +175,7 @@ class Ogive(ByAge):
     male: "Ogive | None" = None
     from_year: "dict[str, Ogive] | None" = None
     long_run: "Ogive | None" = None
+    from_step: "dict[str, Ogive] | None" = None
 
     @model_validator(mode="after")
     def _one(self) -> Self:
@@ -195,6 +205,7 @@ class Mortality(ByAge):
     male: "Mortality | None" = None
     from_year: "dict[str, Mortality] | None" = None
     long_run: "Mortality | None" = None
+    from_step: "dict[str, Mortality] | None" = None
 
     @model_validator(mode="after")
     def _one(self) -> Self:
@@ -211,6 +222,7 @@ class Weights(ByAge):
     male: "Weights | None" = None
     from_year: "dict[str, Weights] | None" = None
     long_run: "Weights | None" = None
+    from_step: "dict[str, Weights] | None" = None
 
 
 class Fecundity(ByAge):
@@ -225,3 +237,4 @@ class Fecundity(ByAge):
     male: None = None
     from_year: "dict[str, Fecundity] | None" = None
     long_run: "Fecundity | None" = None
+    from_step: "dict[str, Fecundity] | None" = None

@@ -1,12 +1,13 @@
 """The tables of a stock's scenario that can be read from a file."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from functools import partial
 from itertools import pairwise
 from typing import Any
 
 from abm.base import limits
-from abm.base.dotted_keys import Keys, split_key
+from abm.base.dotted_keys import Keys, data_at, split_key
 from abm.base.errors import InputError
 from abm.base.mass import GRAMS_PER_KG, GRAMS_PER_TONNE
 from abm.base.validation import validate
@@ -14,7 +15,7 @@ from abm.models.model import FileReader
 from abm.models.stock.scenario.life_history import Stock
 from abm.tables import words
 from abm.tables.along_coast import read_along_coast
-from abm.tables.by_age import LONG_RUN, Block, read_column_by_age, read_rows_by_age
+from abm.tables.by_age import LONG_RUN, Ages, Block, read_column_by_age, read_rows_by_age
 from abm.tables.catch import read_catch
 from abm.tables.columns import read_columns
 from abm.tables.source import TableFile, naming, note_how_read, split_options
@@ -28,20 +29,50 @@ OPTIONS_OF_CATCHES = ("sum", "dates", "missing", "from_year", "to_year", "year_c
 
 def read_history(place: str, table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
     marks = {key: value for key, value in table.items() if key == "assumed_from"}
-    source = validate(TableFile, {key: table[key] for key in table if key not in marks}, place)
+    source = validate(TableFile, {key: table[key] for key in table if key not in (*marks, "step_column")}, place)
     with naming(place):
+        if "step_column" in table:
+            return _history_by_step(source, str(table["step_column"]), _steps(scenario)) | marks
         series = read_catch(source)
     note_how_read(source, series.remarks)
     return {"years": list(series.by_year), "catch_t": list(series.by_year.values())} | marks
 
 
-def _ages(scenario: Mapping[str, Any]) -> range:
-    """The whole ages that a table must list, from a scenario that has not been validated yet."""
-    stock = validate(Stock, scenario.get("stock", {}), "stock")
-    ages = range(1 if stock.recruit_age is None else stock.recruit_age, int(stock.plus_age) + 1)
-    if not 0 < len(ages) <= limits.AGE_CLASSES:
+def _history_by_step(source: TableFile, heading: str, steps: int) -> dict[str, Any]:
+    """Each step's rows are a catch file of their own. A step that a year does not list caught nothing."""
+    columns = read_columns(source)[0]
+    found = set(next((values for name, values in columns.items() if words.plain(name) == words.plain(heading)), [None]))
+    if not found <= set(range(1, steps + 1)):
+        raise InputError(
+            f"{source.file}: column {heading!r} must hold a step from 1 to {steps} (time.steps_per_year) in every row"
+        )
+    by_year: dict[int, list[float]] = defaultdict(lambda: [0.0] * steps)
+    for step in (step for step in range(1, steps + 1) if step in found):
+        series = read_catch(
+            source.model_copy(update={"where": source.where | {heading: step}, "missing": source.missing or "zero"})
+        )
+        note_how_read(source, series.remarks)
+        for year, catch_t in series.by_year.items():
+            by_year[year][step - 1] = catch_t
+    years = sorted(by_year)
+    by_step = {str(year): by_year[year] for year in years if any(by_year[year])}
+    return {"years": years, "catch_t": [sum(by_year[year]) for year in years], "by_step": by_step}
+
+
+def _steps(scenario: Mapping[str, Any]) -> int:
+    """From a scenario that has not been validated yet. A bad number is refused later."""
+    steps = data_at(scenario, ("time", "steps_per_year"))
+    return steps if isinstance(steps, int) and 1 <= steps <= limits.STEPS_PER_YEAR else 1
+
+
+def _ages(scenario: Mapping[str, Any], *, or_birthdays: bool = False) -> Ages:
+    stock, steps = validate(Stock, scenario.get("stock", {}), "stock"), _steps(scenario)
+    classes = range(
+        1 if stock.recruit_age is None else stock.recruit_age * steps, int(stock.plus_age * steps + 1e-6) + 1
+    )
+    if not 0 < len(classes) <= limits.AGE_CLASSES:
         raise InputError("stock.plus_age: must be above stock.recruit_age, for a table by age to be read")
-    return ages
+    return Ages(classes, range(steps, classes.stop, steps) if or_birthdays and steps > 1 else None, steps)
 
 
 def _source(table: dict[str, Any], place: str, *also_refused: str) -> tuple[TableFile, dict[str, Any]]:
@@ -62,7 +93,7 @@ def _scale(source: TableFile, heading: str, units: Mapping[str, float]) -> float
 def _read_by_age(usual_headings: str, place: str, table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
     is_weight = "weight" in usual_headings
     source, rest = _source(table, place, *([] if is_weight else ["unit"]))
-    heading, blocks, remarks = read_column_by_age(source, usual_headings, _ages(scenario))
+    heading, blocks, remarks = read_column_by_age(source, usual_headings, _ages(scenario, or_birthdays=True))
     key, scale = "at_age", 1.0
     if is_weight:
         grams = _scale(source, heading, GRAMS_IN)
@@ -71,13 +102,23 @@ def _read_by_age(usual_headings: str, place: str, table: dict[str, Any], scenari
         key, scale = "weight_g", grams
     by_sex = []
     for is_male in (False, True):
-        by_year = {block.year: values for block, values in blocks.items() if block.is_male == is_male}
-        by_sex.append(as_timeline({year: {key: [scale * x for x in values]} for year, values in by_year.items()}))
+        by_year: dict[Any, dict[int, Any]] = defaultdict(dict)
+        for block in (block for block in blocks if block.is_male == is_male):
+            by_year[block.year][block.step] = {key: [scale * x for x in blocks[block]]}
+        if any(1 not in steps for steps in by_year.values()):
+            raise InputError(f"{source.file}: column {heading!r} needs values for step 1, in every year that it lists")
+        by_sex.append(as_timeline({year: by_steps(steps) for year, steps in by_year.items()}))
     female, male = by_sex
     if key not in female:
         raise InputError(f"{source.file}: column {heading!r} has values only for males, or only for the long run")
     note_how_read(source, [f"{place} from column {heading!r}", *remarks])
     return female | ({"male": male} if male else {}) | rest
+
+
+def by_steps(tables: Mapping[int, dict[str, Any]]) -> dict[str, Any]:
+    """Tables by step of the year, from 1, as one table by age."""
+    changes = {str(step): tables[step] for before, step in pairwise(sorted(tables)) if tables[step] != tables[before]}
+    return tables[1] | ({"from_step": changes} if changes else {})
 
 
 def as_timeline(by_year: Mapping[Any, dict[str, Any]]) -> dict[str, Any]:
@@ -92,9 +133,9 @@ def as_timeline(by_year: Mapping[Any, dict[str, Any]]) -> dict[str, Any]:
 def read_numbers(place: str, table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
     source, rest = _source(table, place)
     heading, blocks, remarks = read_column_by_age(source, NUMBERS, _ages(scenario))
-    if len({block.year for block in blocks}) > 1:
+    if len({(block.year, block.step) for block in blocks}) > 1:
         raise InputError(
-            f"{source.file}: column {heading!r} has several years; choose one, as where = {{ year = 2024 }}"
+            f"{source.file}: column {heading!r} has several years or steps; choose one, as where = {{ year = 2024 }}"
         )
     scale = _scale(source, heading, FISH_IN) or 1.0
     note_how_read(source, [f"initial.numbers from column {heading!r}, in units of {scale:,.0f} fish", *remarks])
@@ -116,7 +157,7 @@ def read_assessed_numbers(place: str, table: dict[str, Any], scenario: dict[str,
 
 def read_draws(place: str, table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
     source, rest = _source(table, place, "unit", "column")
-    rows, remarks = read_rows_by_age(source, _ages(scenario))
+    rows, remarks = read_rows_by_age(source, _ages(scenario).classes)
     note_how_read(source, remarks)
     return {"rows": rows} | rest
 

@@ -3,8 +3,10 @@
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import model_validator
 
+from abm.base.arrays import Array
 from abm.base.typed_tables import BadKey, NonNegative, Range, Share, Table, Year
 from abm.models.stock.scenario.by_age import Ogive, Weights
 from abm.models.stock.scenario.life_history import Yearly
@@ -15,19 +17,31 @@ class History(Yearly):
     """What was fished. Or give `file`, with `where`, `column`, `unit` and the other options of a catch file."""
 
     alternatives = (("catch_t",), ("f",))
-    keys_from_file = ("years", "catch_t", "f", "assumed_from")
+    keys_from_file = ("years", "catch_t", "f", "by_step", "assumed_from")
 
     catch_t: tuple[NonNegative, ...] | None = None
     """Catch in each year, tonnes: landings and dead discards."""
     f: tuple[NonNegative, ...] | None = None
     """Fishing mortality in each year."""
+    by_step: dict[str, tuple[NonNegative, ...]] | None = None
+    """By year: the relative parts of its catch or F in each step. Beside `file`, name a `step_column`."""
     assumed_from: Year | None = None
     """First year whose entry is an assumption and not a record. Every report then says so."""
 
     @model_validator(mode="after")
     def _one_a_year(self) -> Self:
         self.require_one_a_year(*self.chosen_alternative())
+        if strays := sorted(set(self.by_step or ()) - set(map(str, self.years))):
+            raise BadKey(f"by_step.{strays[0]}", "is not one of the history's years")
         return self
+
+    def recently_by_step(self, years: int) -> Array:
+        """The catch or F in each step, over the last so many years that have any."""
+        amounts, by_step = dict(zip(self.years, self.catch_t or self.f or (), strict=True)), self.by_step or {}
+        fished = sorted(year for year in map(int, by_step) if amounts[year])[-years:]
+        return np.sum(
+            [amounts[year] * np.divide(by_step[str(year)], sum(by_step[str(year)])) for year in fished], axis=0
+        )
 
 
 class Fleet(Table):
@@ -43,6 +57,10 @@ class Fleet(Table):
     """Its relative part of an F, in policies and reference points. As in recent years if no fleet gives one."""
     fixed_f: NonNegative | None = None
     """For a bycatch fleet that no policy steers: its F after the history, and in the long run."""
+    f_by_step: tuple[NonNegative, ...] | None = None
+    """How a year's F is spread: its relative size in each step. As in recent years of `history.by_step`, or even."""
+    long_run_f_by_step: tuple[NonNegative, ...] | None = None
+    """The same for reference points, if it differs."""
     history: History | None = None
 
     @model_validator(mode="after")
@@ -52,6 +70,13 @@ class Fleet(Table):
         if self.fixed_f is not None and self.f_share is not None:
             raise BadKey("f_share", "cannot go with fixed_f")
         return self
+
+    def usual_f_by_step(self, steps: int, recent_years: int, *, in_the_long_run: bool = False) -> Array:
+        """With a mean of 1."""
+        parts = np.array((in_the_long_run and self.long_run_f_by_step) or self.f_by_step or [0.0] * steps)
+        if not parts.any() and self.history and self.history.by_step:
+            parts = self.history.recently_by_step(recent_years)
+        return parts / parts.mean() if parts.any() else np.ones(steps)
 
     @property
     def share_of_discards_dying(self) -> float:
@@ -74,10 +99,10 @@ class ReportedF(Table):
             raise BadKey(given[0], 'has no meaning with basis = "apical"')
         return self
 
-    def classes(self, youngest: int, oldest: int) -> range:
+    def classes(self, whole_ages: Array) -> range:
         """Among those of a stock with these ages."""
-        last = oldest if self.to_age is None else min(self.to_age, oldest)
-        return range(max((self.from_age or 0) - youngest, 0), last - youngest + 1)
+        oldest = whole_ages[-1] if self.to_age is None else self.to_age
+        return range(np.searchsorted(whole_ages, self.from_age or 0), np.searchsorted(whole_ages, oldest, "right"))
 
 
 class Fishery(Table):
@@ -97,6 +122,8 @@ class Fishery(Table):
     """How closely effort follows the fish: 0 is even, and 1 is in proportion to the biomass that a fleet selects."""
     closed_months: tuple[Annotated[int, Range(at_least=1, at_most=12, whole=True)], ...] = ()
     """Months without fishing. F is the yearly rate while the season is open."""
+    f_by_step: tuple[NonNegative, ...] | None = None
+    """How a year's F is spread: its relative size in each step. As in recent years of `history.by_step`, or even."""
     recent_years: Annotated[int, Range(at_least=1, whole=True)] = 3
     """How many of the history's last years give the fleets' shares, where none are stated, and F_recent."""
     reported_f: ReportedF | None = None
@@ -106,4 +133,4 @@ class Fishery(Table):
     @cached_property
     def as_a_fleet(self) -> Fleet:
         """Kept, since a study asks thousands of variants that share this table."""
-        return Fleet.model_construct(selectivity=self.selectivity, history=self.history)
+        return Fleet.model_construct(selectivity=self.selectivity, f_by_step=self.f_by_step, history=self.history)

@@ -69,14 +69,17 @@ class Stock(Table):
     female_share: Annotated[float, Range(above=0, below=1)] | None = None
     """With two sexes: the share of recruits that are female. A half if not given."""
     recruit_age: Annotated[int, Range(at_least=0, whole=True)] | None = None
-    """Age of the youngest class, in years; one step if not given. At 0, recruits enter in the year they are spawned."""
+    """Age of the youngest class, in years; one step if not given.
+
+    Recruits wait so long, unless `recruitment.settling` says otherwise.
+    """
     plus_age: Positive
     """Oldest age class, in years."""
     plus_group: StrictBool = True
     """Whether the oldest class holds all older fish. If false, fish die on leaving it."""
     unfished: Unfished | None = None
-    spawning_time: Share = 0.0
-    """Share of a step's mortality that comes before spawning."""
+    spawning_time: Annotated[float, Range(at_least=0, at_most=12)] = 0.0
+    """Share of a step's mortality that comes before spawning. It may pass 1 only with `recruitment.settling`."""
     spawning_survival: Literal["linear", "exponential"] = "linear"
     """Spawners are the stock before and after the step, weighted by that share; or `N exp(-Z spawning_time)`."""
     f_before_spawning: Share | None = None

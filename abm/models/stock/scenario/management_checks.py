@@ -15,10 +15,11 @@ from abm.models.stock.scenario.tables import StockTables
 
 
 def check_management(scenario: StockTables) -> None:
+    spawns_once = scenario.time.steps_per_year == 1 or scenario.recruitment.settling
     for key, policy in scenario.all_policies.items():
         _check_shares(scenario, f"{key}.shares", policy.shares)
-        if policy.rule and policy.rule.sees == "spawning" and scenario.time.steps_per_year > 1:
-            raise BadKey(f"{key}.rule.sees", '"spawning" needs yearly steps')
+        if policy.rule and policy.rule.sees == "spawning" and not spawns_once:
+            raise BadKey(f"{key}.rule.sees", '"spawning" needs yearly steps, or recruitment.settling')
         scenario.coast.require_on_it(f"{key}.sanctuaries", policy.sanctuaries or ())
         if policy.closed_from is not None and policy.closed_from <= max(scenario.history_years, default=-math.inf):
             raise BadKey(f"{key}.closed_from", "is within the history; a past closure belongs in [coast]")

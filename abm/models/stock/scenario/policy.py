@@ -78,10 +78,14 @@ class Harvest(Table):
     """Tonnes landed, with the discards on top."""
     f: StatedF | None = None
     """Fishing mortality."""
+    by_step: tuple[NonNegative, ...] | None = None
+    """For one fleet: the relative parts of that amount in each step."""
 
     @model_validator(mode="after")
     def _one(self) -> Self:
         self.chosen_alternative()
+        if self.fleet is None and self.by_step is not None:
+            raise BadKey("by_step", 'is for one fleet, so name it; a fishery of one is fleet = "fishery"')
         if self.fleet is not None and isinstance(self.f, str):
             raise BadKey("f", "must be a number for one fleet, as an F in words is that of all together")
         return self

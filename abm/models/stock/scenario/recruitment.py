@@ -7,7 +7,7 @@ from pydantic import StrictBool, model_validator
 
 from abm.base.arrays import Array
 from abm.base.typed_tables import BadKey, NonNegative, Number, Positive, Range, Table, Year
-from abm.models.stock.laws.recruitment import CURVES
+from abm.models.stock.laws.recruitment import CURVES, WITH_A_POWER
 from abm.models.stock.scenario.life_history import Yearly, in_force, require_named_by_year
 
 
@@ -61,6 +61,39 @@ class Dispersal(Table):
     """Mean size of their Laplace scatter."""
     drift: Number = 0.0
     """How far the current carries them. Positive is towards the far end."""
+
+
+class Settling(Table):
+    """Spawning in one step of the year, whose young settle later, and perhaps over several steps."""
+
+    spawning_step: Annotated[int, Range(at_least=1, whole=True)]
+    """The step of the year in which the stock spawns, from 1."""
+    after_steps: tuple[Annotated[int, Range(at_least=0, at_most=1000, whole=True)], ...]
+    """How many steps later each batch enters the youngest class, as that step opens. 0 is the spawning step itself."""
+    shares: tuple[NonNegative, ...] | None = None
+    """Their relative sizes. Even if not given."""
+    shares_in: dict[str, tuple[NonNegative, ...]] | None = None
+    """Other sizes for single years, by the year in which the recruits are first counted."""
+
+    @model_validator(mode="after")
+    def _one_for_each(self) -> Self:
+        if not self.after_steps:
+            raise BadKey("after_steps", "must hold at least one number")
+        require_named_by_year("shares_in", self.shares_in or {})
+        listed = {"shares": self.shares} | {f"shares_in.{year}": one for year, one in (self.shares_in or {}).items()}
+        for key, shares in listed.items():
+            if shares is not None and (len(shares) != len(self.after_steps) or not any(shares)):
+                raise BadKey(key, f"must be {len(self.after_steps)} numbers, one for each of after_steps, not all 0")
+        return self
+
+    def steps_of_arrival(self, steps: int) -> list[int]:
+        """Counted from 0."""
+        return [(self.spawning_step - 1 + lag) % steps for lag in self.after_steps]
+
+    def by_step(self, steps: int, year: int | None = None) -> Array:
+        """The share that arrives as each step opens; in the usual year, unless one is given."""
+        shares = np.array((self.shares_in or {}).get(str(year), self.shares or [1.0] * len(self.after_steps)))
+        return np.bincount(self.steps_of_arrival(steps), shares / shares.sum(), steps)
 
 
 class Deviates(Table):
@@ -127,14 +160,22 @@ class RecruitmentModel(Deviates):
 
 
 class Recruitment(Deviates):
-    """Give one of the first five keys, or `models`."""
+    """Give one curve, or `births_per_head`, or `models`."""
 
     alternatives = tuple((key,) for key in (*CURVES, "births_per_head", "models"))
 
     steepness: Annotated[float, Range(above=0.2, at_most=1)] | None = None
     """Beverton-Holt h: the share of R0 recruited at 20% of B0."""
-    ricker_steepness: Annotated[float, Range(above=0.2, at_most=5)] | None = None
+    ricker_steepness: Annotated[float, Range(above=0.2, at_most=1000)] | None = None
     """The same for a Ricker curve, which may pass R0."""
+    flat_top_steepness: Annotated[float, Range(above=0.2, at_most=1)] | None = None
+    """The same for a Beverton-Holt curve that is flat above B0."""
+    ricker_power_steepness: Annotated[float, Range(above=0.2, at_most=1000)] | None = None
+    """The same for a Ricker-power curve."""
+    survival_steepness: Annotated[float, Range(above=0.2, at_most=1000)] | None = None
+    """The same for the survival-based curve of sharks and other fish with few young."""
+    power: Annotated[float, Range(at_least=0.01, at_most=20)] | None = None
+    """The shape of those last two; 1 if not given."""
     hockey_stick: Annotated[float, Range(above=0, below=1)] | None = None
     """The share of B0 under which recruits fall in a straight line from R0 to nothing."""
     constant: StrictBool | None = None
@@ -148,6 +189,7 @@ class Recruitment(Deviates):
     dispersal: Dispersal | None = None
     season: tuple[NonNegative, ...] | None = None
     """Relative spawning in each of the 12 months. Even if not given."""
+    settling: Settling | None = None
     known: Known | None = None
     multipliers: Multipliers | None = None
     shift: Shift | None = None
@@ -161,6 +203,10 @@ class Recruitment(Deviates):
             raise BadKey("constant", "must be true; for another curve, give that one's key in its place")
         if self.constant_from and not self.has_a_curve:
             raise BadKey("constant_from", "is a share of R0, so it needs a curve such as recruitment.steepness")
+        if self.power is not None and not self.given(*WITH_A_POWER):
+            raise BadKey("power", f"goes with {' or '.join(WITH_A_POWER)}; set it to none")
+        if self.season is not None and self.settling is not None:
+            raise BadKey("season", "cannot go with recruitment.settling, which spawns in one step; set it to none")
         if self.season is not None and (len(self.season) != 12 or not any(self.season)):
             raise BadKey("season", "must be 12 numbers, one a month, not all 0")
         if self.settlement == "dispersed" and self.dispersal is None:

@@ -9,6 +9,7 @@ from abm.base import limits
 from abm.base.typed_tables import BadKey
 from abm.models.stock.scenario.by_age import Ogive
 from abm.models.stock.scenario.management_checks import check_management
+from abm.models.stock.scenario.step_checks import check_steps
 from abm.models.stock.scenario.tables import StockTables
 
 
@@ -19,7 +20,7 @@ class StockScenario(StockTables):
     def _fleets_agree(self) -> Self:
         if not self.fleets and self.fishery.selectivity is None:
             raise BadKey("fishery.selectivity", "is missing; give it, or a table [fleets.NAME] for each fleet")
-        if self.fleets and (given := self.fishery.given("selectivity", "history")):
+        if self.fleets and (given := self.fishery.given("selectivity", "history", "f_by_step")):
             raise BadKey(f"fishery.{given[0]}", f"cannot go with [fleets]; give it as fleets.NAME.{given[0]}")
         if len(self.fleets) > limits.FLEETS:
             raise BadKey("fleets", f"must hold at most {limits.FLEETS} fleets")
@@ -43,6 +44,11 @@ class StockScenario(StockTables):
         return self
 
     @model_validator(mode="after")
+    def _steps_agree(self) -> Self:
+        check_steps(self)
+        return self
+
+    @model_validator(mode="after")
     def _policies_agree(self) -> Self:
         check_management(self)
         return self
@@ -50,14 +56,14 @@ class StockScenario(StockTables):
     @model_validator(mode="after")
     def _ages_agree(self) -> Self:
         stock, steps, classes = self.stock, self.time.steps_per_year, self.age_classes
-        if stock.recruit_age is not None and steps > 1:
-            raise BadKey("stock.recruit_age", "needs yearly steps; with several a year, recruits enter after one step")
+        if stock.recruit_age is not None and steps > 1 and self.recruitment.settling is None:
+            raise BadKey("stock.recruit_age", "needs yearly steps, or recruitment.settling to say when recruits enter")
         if not 2 <= classes <= limits.AGE_CLASSES or abs(round(stock.plus_age * steps) - stock.plus_age * steps) > 1e-6:
             allowed = f"2 to {limits.AGE_CLASSES:,} whole steps of 1/{steps} year"
             if stock.recruit_age is not None:
                 allowed = f"a whole number of years above stock.recruit_age, and at most {limits.AGE_CLASSES:,}"
             raise BadKey("stock.plus_age", f"must be {allowed} (got {stock.plus_age:g})")
-        if stock.recruit_age == 0 and stock.spawns_late and self.mortality.crowding:
+        if 0 in self.waits and stock.spawns_late and self.mortality.crowding:
             raise BadKey(
                 "mortality.crowding", "cannot go with recruits of age 0 that are spawned part-way through the year"
             )
@@ -113,8 +119,6 @@ class StockScenario(StockTables):
 
     @model_validator(mode="after")
     def _assessment_agrees(self) -> Self:
-        if self.fishery.reported_f and self.time.steps_per_year > 1:
-            raise BadKey("fishery.reported_f", "needs yearly steps")
         if self.fishery.reported_f and not self.reported_classes:
             raise BadKey("fishery.reported_f", "from_age to to_age holds none of the stock's ages")
         if self.assessment and self.assessment.depletion_cv is not None and not self.recruitment.has_a_curve:

@@ -3,9 +3,11 @@
 from collections import defaultdict
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field
 
 from abm.base import limits
+from abm.base.arrays import Array
 from abm.base.typed_tables import Positive, Range, Table
 from abm.models.scenario import Period, Scenario
 from abm.models.stock.scenario.assessment import Assessed, AssessedNumbers
@@ -21,6 +23,11 @@ from abm.models.stock.scenario.recruitment import Recruitment
 
 STOCK_BY_AGE = ("growth", "maturity", "spawning_weight", "fecundity", "mortality")
 FLEET_BY_AGE = ("selectivity", "catch_weight", "retention", "discard_weight")
+
+
+def whole_ages(first_age_steps: int, classes: int, steps: int) -> Array:
+    """Of each class as a year opens, as assessments count them: every fish is a year older then."""
+    return -(-(first_age_steps + np.arange(classes)) // steps)
 
 
 class Time(Period):
@@ -107,7 +114,7 @@ class StockTables(Scenario):
 
     @property
     def first_age_steps(self) -> int:
-        """The age of the youngest class, in steps: so also the steps from spawning to recruitment."""
+        """The age of the youngest class, in steps."""
         return 1 if self.stock.recruit_age is None else self.stock.recruit_age * self.time.steps_per_year
 
     @property
@@ -117,8 +124,18 @@ class StockTables(Scenario):
     @property
     def reported_classes(self) -> range:
         """Those that `fishery.reported_f` takes in."""
-        reported, youngest = self.fishery.reported_f, self.first_age_steps
-        return reported.classes(youngest, youngest + self.age_classes - 1) if reported else range(0)
+        reported = self.fishery.reported_f
+        ages = whole_ages(self.first_age_steps, self.age_classes, self.time.steps_per_year)
+        return reported.classes(ages) if reported else range(0)
+
+    @property
+    def waits(self) -> tuple[int | None, ...]:
+        """For each step of the year: the steps since the spawning whose young arrive as it opens. None if none do."""
+        steps, settling = self.time.steps_per_year, self.recruitment.settling
+        if settling is None:
+            return (self.first_age_steps,) * steps
+        by_step = dict(zip(settling.steps_of_arrival(steps), settling.after_steps, strict=True))
+        return tuple(map(by_step.get, range(steps)))
 
     @property
     def growth_groups(self) -> int:

@@ -4,23 +4,18 @@ import itertools
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from abm.base.arrays import Array
 from abm.base.errors import InputError
-from abm.base.words import joined
+from abm.base.words import as_number, joined
 from abm.scenario.importers.ss3.report import Report, ReportTable
 
-BEVERTON_HOLT = 3
-CURVES = {
-    2: "Ricker",
-    4: "constant",
-    5: "hockey-stick",
-    6: "flat-topped Beverton-Holt",
-    7: "survival-based",
-    8: "Shepherd",
-    9: "Ricker-power",
-}
+BEVERTON_HOLT, RICKER, CONSTANT, FLAT_TOPPED, SURVIVAL, RICKER_POWER = CURVES = 3, 2, 4, 6, 7, 9
+OTHER_CURVES = {5: "hockey-stick", 8: "Shepherd"}
 BYCATCH_FLEET = "2"
 NEEDED_TABLES = {
     "TIME_SERIES": ("Yr", "Era", "Bio_all", "SpawnBio"),
@@ -31,14 +26,27 @@ NEEDED_TABLES = {
 }
 
 
+class Morph(NamedTuple):
+    """A sex, a settlement and a platoon."""
+
+    number: str
+    sex: int  # 0 for females
+    settlement: str
+    step: int  # the season in which it settles, from 0
+    age: int  # at which it does
+    time: float  # years from the start of that season until it does; may be negative
+
+
 @dataclass(frozen=True)
 class ModelLayout:
     version: str
     years: range  # of the history and the forecast
     last_history_year: int
     sexes: int
-    recruit_age: int
-    settlement_time: float  # years from the start of the recruits' first year until they settle; may be negative
+    steps: int  # its seasons
+    spawning_step: int  # from 0
+    morphs: tuple[Morph, ...]
+    curve: int
     oldest_age: int
     fleets: dict[int, str]  # names by number, for those that catch
     bycatch_fleets: frozenset[int]
@@ -56,20 +64,38 @@ class ModelLayout:
     def forecast_years(self) -> int:
         return self.years[-1] - self.last_history_year
 
-    @property
+    @cached_property
     def series(self) -> ReportTable:
         return self.tables["TIME_SERIES"].where("Era", "TIME", "FORE")
+
+    def by_step(self, column: str) -> Array:
+        """Of TIME_SERIES, [year, step]."""
+        return self.series.numbers(column).reshape(len(self.years), self.steps)
+
+    @property
+    def spawning_output(self) -> Array:
+        return self.by_step("SpawnBio")[:, self.spawning_step]
+
+    @property
+    def recruit_age(self) -> int:
+        return min(morph.age for morph in self.morphs)
+
+    def wait(self, morph: Morph) -> int:
+        """The steps from spawning to settling. One that would be before its own spawning is a year later."""
+        steps = morph.step - self.spawning_step + morph.age * self.steps
+        return steps if steps >= 0 else steps + self.steps
 
     def parameter(self, pattern: str) -> float | None:
         return next((value for label, value in self.parameters.items() if re.fullmatch(pattern, label)), None)
 
 
 def read_layout(report: Report) -> ModelLayout:
-    version = _version(report)
-    table = report.table("PARAMETERS", "Num", "Label", "Value")
-    parameters = dict(zip(table.texts("Label"), table.numbers("Value").tolist(), strict=True))
-    if unsupported := [*_unsupported_structure(report), *_unsupported_recruitment(report, parameters)]:
+    version, table = _version(report), report.find("PARAMETERS", "Num", "Label", "Value")
+    parameters = dict(zip(table.texts("Label"), table.numbers("Value").tolist(), strict=True)) if table else {}
+    unsupported = [] if version.startswith("3.30") else [f"version {version} of Stock Synthesis in place of 3.30"]
+    if unsupported := [*unsupported, *_unsupported_structure(report), *_unsupported_recruitment(report, parameters)]:
         raise InputError(f"has {joined(unsupported)}, which fishabm cannot import")
+    report.table("PARAMETERS", "Num", "Label", "Value")
     found = {title: report.find(title, *columns) for title, columns in NEEDED_TABLES.items()}
     if missing := [title for title, one in found.items() if one is None or not one.rows]:
         raise InputError(
@@ -78,17 +104,20 @@ def read_layout(report: Report) -> ModelLayout:
     tables = {title: one for title, one in found.items() if one is not None}
     series, numbers = tables["TIME_SERIES"], tables["NUMBERS_AT_AGE"]
     years, history = series.where("Era", "TIME", "FORE").numbers("Yr"), series.where("Era", "TIME").numbers("Yr")
-    if not len(history) or not np.array_equal(years, np.round(years[0]) + np.arange(len(years))):
-        raise InputError("TIME_SERIES does not have one row for each year; it is damaged, or has seasons or areas")
-    settlement = report.table("RECRUITMENT_DIST", "Settle#", "Age", "Time_w/in_seas")
+    steps = int(report.setting("N_seasons") or 1)
+    in_order = len(history) and np.array_equal(years, np.round(years[0]) + np.arange(len(years)) // steps)
+    if not in_order or len(years) % steps:
+        raise InputError("TIME_SERIES does not have one row for each year and season; it is damaged, or has areas")
     fleets = [int(match[1]) for heading in series.headings if (match := re.fullmatch(r"dead\(B\):_(\d+)", heading))]
     return ModelLayout(
         version=version,
         years=range(int(years[0]), int(years[-1]) + 1),
         last_history_year=int(history[-1]),
         sexes=2 if "2" in numbers.texts("Sex") else 1,
-        recruit_age=int(settlement.numbers("Age")[0]),
-        settlement_time=settlement.numbers("Time_w/in_seas")[0],
+        steps=steps,
+        spawning_step=int(np.isfinite(series.where("Era", "TIME").numbers("SpawnBio")[:steps]).argmax()),
+        morphs=_morphs(report, numbers),
+        curve=_curve(report),
         oldest_age=int(numbers.headings[-1]),
         fleets=_fleet_names(report, fleets),
         bycatch_fleets=frozenset(_bycatch_fleets(report)),
@@ -105,42 +134,54 @@ def _version(report: Report) -> str:
     match = re.search(r"V(\d\.\d\d[\w.]*)", "\n".join(report.lines[:5]))
     if match is None:
         raise InputError("is not a Stock Synthesis Report.sso: its first line names no version")
-    if not match[1].startswith("3.30"):
-        raise InputError(f"is from Stock Synthesis {match[1]}; only version 3.30 can be imported")
     return match[1]
 
 
+def _morphs(report: Report, numbers: ReportTable) -> tuple[Morph, ...]:
+    table = report.table("RECRUITMENT_DIST", "Settle#", "Age", "Time_w/in_seas")
+    labels = table.texts("settle_timing#" if table.has("settle_timing#") else "Settle#")
+    steps = table.numbers("Seas") - 1 if table.has("Seas") else np.zeros(len(labels))
+    when = dict(
+        zip(labels, zip(steps, table.numbers("Age"), table.numbers("Time_w/in_seas"), strict=True), strict=True)
+    )
+    sexes, found = numbers.texts("Sex"), []
+    names = numbers.texts("Morph") if numbers.has("Morph") else sexes
+    settlements = numbers.texts("Settlement") if numbers.has("Settlement") else labels[:1] * len(sexes)
+    for name, sex, settlement in dict.fromkeys(zip(names, sexes, settlements, strict=True)):
+        step, age, time = when[settlement]
+        found.append(Morph(name, int(sex) - 1, settlement, int(step), int(age), time))
+    if len({(one.step, one.age) for one in found}) > len({one.step for one in found}):
+        raise InputError("has settlements of one season at several ages, which fishabm cannot import")
+    return tuple(found)
+
+
 def _unsupported_structure(report: Report) -> Iterator[str]:
-    counts = {
-        name: int(report.setting(label) or 1)
-        for name, label in (
-            ("seasons", "N_seasons"),
-            ("areas", "N_areas"),
-            ("growth patterns", "N_bio_patterns"),
-            ("platoons", "N_platoons"),
-        )
-    }
-    # Older versions do not list all of those, but their tables show them.
-    numbers = report.find("NUMBERS_AT_AGE", *NEEDED_TABLES["NUMBERS_AT_AGE"])
-    columns = {
-        "areas": "Area",
-        "growth patterns": "Bio_Pattern",
-        "platoons": "Platoon|SubMorph",
-        "settlement events": "Settlement",
-    }
-    for name, column in columns.items():
-        if numbers is not None and numbers.has(column):
-            counts[name] = max(counts.get(name, 1), len(set(numbers.texts(column))))
-    yield from (f"{count} {name}" for name, count in counts.items() if count > 1)
+    # Older versions do not list these, but their tables show them.
+    numbers = report.find("NUMBERS_AT_AGE", "Yr|Year", "Beg/Mid", "Era", "0")
+    for name, label, column in (("areas", "N_areas", "Area"), ("growth patterns", "N_bio_patterns", "Bio_Pattern")):
+        shown = len(set(numbers.texts(column))) if numbers is not None and numbers.has(column) else 1
+        if (count := max(int(report.setting(label) or 1), shown)) > 1:
+            yield f"{count} {name}"
+    for words in report.after("Season_Durations", 1):
+        years = np.array([as_number(word) for word in words[1:]])
+        years = years[np.isfinite(years)]
+        if len(years) > 1 and not np.allclose(years, years[0], rtol=1e-4):
+            yield f"{len(years)} seasons of unequal length"
+        elif len(years) > 1 and abs(years.sum() - 1) > 1e-3:
+            yield f"{len(years)} seasons that do not add up to a year"
+
+
+def _curve(report: Report) -> int:
+    top = "\n".join(" ".join(words) for words in report.after("SPAWN_RECRUIT", 3))
+    match = re.search(r"Function: (\d+)|(\d+) # SR_Function", top)
+    return int(match[1] or match[2]) if match else BEVERTON_HOLT
 
 
 def _unsupported_recruitment(report: Report, parameters: Mapping[str, float]) -> Iterator[str]:
-    top = "\n".join(" ".join(words) for words in report.after("SPAWN_RECRUIT", 3))
-    match = re.search(r"Function: (\d+)|(\d+) # SR_Function", top)
-    curve = int(match[1] or match[2]) if match else BEVERTON_HOLT
-    if curve != BEVERTON_HOLT:
-        yield f"a {CURVES.get(curve, 'different')} recruitment curve (number {curve}) in place of Beverton-Holt"
-    if varying := [label for label in parameters if re.match(r"SR_(LN\(R0\)|BH_steep)_", label)]:
+    if (curve := _curve(report)) not in CURVES:
+        yield f"a {OTHER_CURVES.get(curve, 'different')} recruitment curve (number {curve})"
+    of_the_curve = r"SR_(LN\(R0\)|BH_(flat_)?steep|Ricker(_beta)?|surv_(zfrac|Sfrac|Beta)|RkrPower_(steep|gamma))"
+    if varying := [label for label in parameters if re.match(of_the_curve + "_(?!beta$)", label)]:
         yield f"a recruitment curve that varies with time ({varying[0]})"
 
 

@@ -14,7 +14,7 @@ from abm.models.stock.ledger import Ledger
 from abm.models.stock.management.yardsticks import Yardsticks
 from abm.models.stock.scenario.stock import StockScenario
 from abm.scenario.importers.ss3.derived import Derived
-from abm.scenario.importers.ss3.fleets import fleet_catch_t, fleet_f
+from abm.scenario.importers.ss3.fleets import f_by_step, fleet_catch_t, fleet_f
 from abm.scenario.importers.ss3.layout import ModelLayout
 
 TOLERANCE = 1e-3
@@ -64,13 +64,18 @@ def _differences(ledger: Ledger, layout: ModelLayout) -> Iterator[Difference]:
     series, fleets = ledger.series(), ledger.fleet_series()
     carried_t = series["total_biomass_t"] - series["adjustment_t"]
     pairs = {
-        "spawning output": (series["spawning_output"][0], layout.series.numbers("SpawnBio")),
-        "total biomass": (series["total_biomass_t"][0], layout.series.numbers("Bio_all")),
-        "the biomass left by the year before": (carried_t[0], layout.series.numbers("Bio_all")),
+        "spawning output": (series["spawning_output"][0], layout.spawning_output),
+        "total biomass": (series["total_biomass_t"][0], layout.by_step("Bio_all")[:, 0]),
+        "the biomass left by the year before": (carried_t[0], layout.by_step("Bio_all")[:, 0]),
     }
     for i, (number, name) in enumerate(layout.fleets.items()):
         pairs[f"the catch of {name}"] = fleets["catch_t"][0, :, i], fleet_catch_t(layout, number)
         pairs[f"the F of {name}"] = fleets["f"][0, :, i], fleet_f(layout, number)
+        for step in range(layout.steps if ledger.has_steps else 0):
+            pairs[f"the F of {name} in season {step + 1}"] = (
+                ledger["step_f"][0, :, i, step],
+                f_by_step(layout, number)[:, step],
+            )
     for quantity, (here, reported) in pairs.items():
         # The report's searches leave traces, such as an F of 1e-15 for no catch.
         relative = np.abs(here[: len(reported)] - reported) / np.maximum(

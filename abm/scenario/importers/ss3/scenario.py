@@ -1,6 +1,7 @@
 """From a Report.sso to the data of an ordinary scenario."""
 
 from collections.abc import Mapping
+from functools import partial
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -13,20 +14,22 @@ from abm.base.errors import InputError
 from abm.base.mass import GRAMS_PER_KG
 from abm.base.remarks import warn
 from abm.base.validation import validate
+from abm.base.words import joined
 from abm.models.stock.population.build import build_population
 from abm.models.stock.scenario.as_imported import checksums
 from abm.models.stock.scenario.by_age import Mortality
 from abm.models.stock.scenario.stock import StockScenario
 from abm.scenario.importers.ss3 import at_age
-from abm.scenario.importers.ss3.at_age import SAME_WITHIN, rounded
+from abm.scenario.importers.ss3.at_age import SAME_WITHIN, Values, rounded
+from abm.scenario.importers.ss3.classes import Classes
 from abm.scenario.importers.ss3.derived import Derived
-from abm.scenario.importers.ss3.fleets import fleet_catch_t, fleet_f, fleet_tables
+from abm.scenario.importers.ss3.fleets import f_by_step, fishing_mortality, fleet_catch_t, fleet_tables, listed_by_step
 from abm.scenario.importers.ss3.forecast_file import Forecast, forecast_beside
 from abm.scenario.importers.ss3.layout import ModelLayout, read_layout
 from abm.scenario.importers.ss3.limits import SAME_CATCH, Benchmarks
 from abm.scenario.importers.ss3.recruitment import (
     FISH_PER_UNIT,
-    entering,
+    batches_of,
     output_unit,
     recruitment_table,
     spawning_keys,
@@ -37,6 +40,7 @@ from abm.scenario.importers.ss3.report import Report
 from abm.scenario.importers.ss3.rule import as_shares, forecast_mix, mean_f, rule_gap, rule_policy
 
 SHORTEST_HORIZON, LONGEST_HORIZON = 10, 30  # years, for a report whose own forecast could show no risk
+MOST_COST_OF_MERGING = 0.01
 USUAL_MAX_F = {"baranov": 3.0, "pope": 0.9}
 
 
@@ -46,14 +50,15 @@ def import_report(text: str, path: Path) -> dict[str, Any]:
         with np.errstate(all="ignore"):  # a value that comes out as NaN is refused by name
             layout = read_layout(report)
             derived, forecast = Derived(report, layout), forecast_beside(path, layout.forecast_years)
-            stock = validate(StockScenario, _with_the_reports_b0(_scenario_data(derived, forecast, path), layout))
+            data, merging = _scenario_data(derived, forecast, path)
+            stock = validate(StockScenario, _with_the_reports_b0(data, layout))
             stock, said = replayed(stock, derived)
             stock, more = _with_its_management(stock, derived, forecast)
     except InputError:
         raise
     except (ValueError, LookupError, ArithmeticError) as error:
         raise InputError(f"is damaged: its tables do not fit together ({error})") from None
-    as_imported = {"assessment.agreement": " ".join([said, *more]), "assessment.checksums": checksums(stock)}
+    as_imported = {"assessment.agreement": " ".join([said, *merging, *more]), "assessment.checksums": checksums(stock)}
     return replace(stock, as_imported).model_dump(mode="json", exclude_none=True, exclude_unset=True)
 
 
@@ -82,37 +87,45 @@ def _with_its_management(
     return replace(ruled, {"sources": stock.sources | {"policies.rule": "The control rule of forecast.ss."}}), said
 
 
-def _scenario_data(derived: Derived, forecast: Forecast | None, path: Path) -> dict[str, Any]:
+def _scenario_data(derived: Derived, forecast: Forecast | None, path: Path) -> tuple[dict[str, Any], list[str]]:
+    """With any sentence on what merging its morphs costs."""
     report, layout = derived.report, derived.layout
     natural, fecundity = at_age.natural_mortality(report, layout), at_age.fecundity(layout)
-    weight_kg, fleets = at_age.stock_weight_kg(report, layout), fleet_tables(report, layout)
-    numbers = FISH_PER_UNIT * at_age.at_start_of_year(layout, "NUMBERS_AT_AGE")[..., layout.recruit_age :]
-    per_settled = entering(layout, natural)[:, 0]
+    classes = Classes(layout, natural, partial(fishing_mortality, layout))
+    weight_kg, fleets = at_age.stock_weight_kg(report, layout, classes.numbers), fleet_tables(report, classes)
+    numbers, batches = FISH_PER_UNIT * classes.opening_numbers(), batches_of(classes, natural)
+    per_settled = np.sum([batch.usual for batch in batches], axis=0)
     stock = {
         "sexes": layout.sexes,
         "recruit_age": layout.recruit_age,
-        "plus_age": layout.oldest_age,
+        "plus_age": classes.plus_age,
         "unfished": {"recruits": rounded([virgin(layout, "pred_recr") * per_settled.sum()])[0]},
         **spawning_keys(report, layout, natural, fecundity),
     }
     if layout.sexes == 2:
         stock["female_share"] = rounded(per_settled / per_settled.sum())[0]
     equation = "pope" if layout.is_pope else "baranov"
-    largest_f = max(fleet_f(layout, number).max() for number in layout.fleets)
+    largest_f = max(f_by_step(layout, number).max() for number in layout.fleets)
     unit = output_unit(report, layout, fecundity, weight_kg)
-    return {
-        "name": path.absolute().parent.name if path.stem.casefold() == "report" else path.stem,
+    stem = path.with_suffix("").stem if path.suffix.casefold() == ".gz" else path.stem
+    data = {
+        "name": path.absolute().parent.name if stem.casefold() == "report" else stem,
         "source": f"Imported from {path.name}, written by Stock Synthesis {layout.version}.",
-        "time": {"start": layout.years[0], "end": _last_year(layout)},
+        "time": {"start": layout.years[0], "end": _last_year(layout)}
+        | ({"steps_per_year": layout.steps} if layout.steps > 1 else {}),
         "stock": stock,
         "initial": {"numbers": dict(zip(("at_age", "male_at_age"), map(rounded, numbers[:, 0]), strict=False))},
-        "growth": weight_kg.as_table(layout, "weight_g", GRAMS_PER_KG),
-        "fecundity": fecundity.as_table(layout, "at_age", 1 / FISH_PER_UNIT) | {"output_unit": unit},
-        "mortality": _as_one_number_where_level(natural.as_table(layout, "at_age")),
-        "recruitment": recruitment_table(layout, natural, fecundity, bool(forecast and forecast.has_constant_recruits)),
+        "growth": classes.table(weight_kg, "weight_g", GRAMS_PER_KG),
+        "fecundity": classes.table(fecundity, "at_age", 1 / FISH_PER_UNIT, sexes=1) | {"output_unit": unit},
+        "mortality": _as_one_number_where_level(classes.table(natural, "at_age")),
+        "recruitment": recruitment_table(
+            classes, batches, fecundity, bool(forecast and forecast.has_constant_recruits)
+        ),
         "fishery": {
             "equation": equation,
-            "max_f": max(USUAL_MAX_F[equation], float(f"{1.5 * largest_f:.2g}")),
+            "max_f": max(
+                USUAL_MAX_F[equation] * (layout.steps if layout.is_pope else 1), float(f"{1.5 * largest_f:.2g}")
+            ),
             "reported_f": derived.reported_f(),
         },
         "fleets": fleets,
@@ -126,6 +139,20 @@ def _scenario_data(derived: Derived, forecast: Forecast | None, path: Path) -> d
             "fishery.max_f": "Not in the report: a usual value, or half as much again as the largest F in it.",
         },
     }
+    return data, [_merging(classes, weight_kg, fecundity)] if classes.are_merged else []
+
+
+def _merging(classes: Classes, weight_kg: Values, fecundity: Values) -> str:
+    """Tables merged year by year replay as a matter of course. What counts is whether they hold under other catches."""
+    layout, cost = classes.layout, max(map(classes.cost_of_merging, (weight_kg, fecundity)))
+    settlements = len({morph.settlement for morph in layout.morphs})
+    counts = {"platoons": len(layout.morphs) // (settlements * layout.sexes), "settlements": settlements}
+    if settlements == len(classes.first_ages):
+        del counts["settlements"]
+    what = joined([f"{count} {name}" for name, count in counts.items() if count > 1])
+    if not cost <= MOST_COST_OF_MERGING:
+        raise InputError(f"has {what} that differ too much to be merged: an unfished stock would be off by {cost:.1%}")
+    return f"Its {what} are merged, which would put an unfished stock off by {max(cost, 1e-7):.1e}."
 
 
 def _last_year(layout: ModelLayout) -> int:
@@ -153,8 +180,10 @@ def _as_one_number_where_level(table: dict[str, Any]) -> dict[str, Any]:
 
 def _forecast(layout: ModelLayout, fleets: Mapping[str, Any]) -> dict[str, Any]:
     catches_t = {name: fleet_catch_t(layout, number).tolist() for number, name in layout.fleets.items()}
+    by_step = {name: listed_by_step(layout, number) for number, name in layout.fleets.items()}
     schedule = [
         {"year": year, "fleet": name, "catch_t": catch_t[i]}
+        | ({"by_step": by_step[name][year]} if year in by_step[name] else {})
         for i, year in enumerate(layout.years)
         for name, catch_t in catches_t.items()
         if year > layout.last_history_year and "fixed_f" not in fleets[name]

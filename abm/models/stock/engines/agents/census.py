@@ -13,6 +13,7 @@ from abm.coast.animals import AGED_OUT, ALIVE, CAUGHT, gather
 from abm.models.stock.engines.agents.fish import Fish
 from abm.models.stock.engines.agents.life_table import LifeTable
 from abm.models.stock.ledger import Count, Flows
+from abm.models.stock.population.arrays import Spawning
 from abm.models.stock.population.at_age import AtAge
 from abm.models.stock.population.structure import Structure
 
@@ -111,11 +112,12 @@ def _once_if_even(values: Array) -> Array:
     return values[..., :1, :1] if (values == values.flat[0]).all() else values
 
 
-def alive_to_spawn(before: Census, after: Census, spawn_first: Array | None) -> Array | float:
-    """1 for a survivor, and for the dead the chance that they spawned first. `after` holds the fish of `before`."""
-    if spawn_first is None:
+def alive_to_spawn(before: Census, after: Census, spawning: Spawning | None) -> Array | float:
+    """How far each counts as a spawner. `after` holds the fish of `before`."""
+    if spawning is None:
         return 1.0
-    return np.where((after.fate == ALIVE) | (after.fate == AGED_OUT), 1.0, before.of_class(spawn_first))
+    if_it_dies, if_it_survives = (before.of_class(np.asarray(one)) for one in spawning)
+    return np.where((after.fate == ALIVE) | (after.fate == AGED_OUT), if_it_survives, if_it_dies)
 
 
 def step_flows(

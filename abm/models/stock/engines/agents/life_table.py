@@ -13,7 +13,7 @@ from abm.models.stock.laws import growth
 from abm.models.stock.laws.discards import dead_share
 from abm.models.stock.laws.hazards import EQUATIONS
 from abm.models.stock.population.arrays import Population
-from abm.models.stock.population.at_age import growth_curves
+from abm.models.stock.population.at_age import AtAge, growth_curves
 from abm.models.stock.scenario.by_age import Ogive
 from abm.models.stock.scenario.stock import StockScenario
 
@@ -26,7 +26,7 @@ class LifeTable:
     """Plain lists [sex][class], which are quicker than arrays to index one item at a time."""
 
     def __init__(self, scenario: StockScenario, population: Population) -> None:
-        self.scenario, self.structure, self._at_age = scenario, population.structure, population.at_age
+        self.scenario, self.structure, self._population = scenario, population.structure, population
         structure = self.structure
         self.oldest_class, self.plus_group = structure.classes - 1, structure.plus_group
         self.has_schools = scenario.scale.schools is not None
@@ -47,8 +47,10 @@ class LifeTable:
         ]
         self._all_ogives = {key: table for key, table in scenario.tables_by_age().items() if isinstance(table, Ogive)}
         self._start_caches()
-        self.set_hazards(0)
-        self.set_traits(0)
+        self._hazards_of: AtAge | None = None
+        self._traits_of: AtAge | None = None
+        self.set_hazards(0, 0)
+        self.set_traits(0, 0)
 
     def _start_caches(self) -> None:
         self.chances = lru_cache(maxsize=2**16)(partial(_chances, self.structure.equation, self.years_a_step))
@@ -66,28 +68,33 @@ class LifeTable:
         whole = np.broadcast_to(values, (*values.shape[:-2], self.structure.groups, self.structure.classes))
         return whole[..., 0, 0, :: self.structure.growth_groups, :]
 
-    def set_hazards(self, year: int) -> None:
-        """Take the M and the fleets' selectivities of the year under way."""
-        at_age = self._at_age[year]
+    def set_hazards(self, year: int, step: int) -> None:
+        """Take the M and the fleets' selectivities of the step under way."""
+        if (at_age := self._population.at(year, step)) is self._hazards_of:
+            return
         natural = self._by_sex(at_age.natural)
         self.least_natural = float(natural.min())
         self.extra_natural: list[list[float]] = (natural - self.least_natural).tolist()
         self._fleets_by_age = np.moveaxis(self._by_sex(at_age.selectivity), 0, -1).tolist()
-        self._hazard_ogives = self._ogives(year)
+        self._hazards_of, self._hazard_ogives = at_age, self._ogives(year, step)
 
-    def set_traits(self, year: int) -> None:
-        """Take the traits of the year that the fish are about to grow into."""
-        at_age = self._at_age[year]
+    def set_traits(self, year: int, step: int) -> None:
+        """Take the traits of the step that the fish are about to grow into."""
+        if (at_age := self._population.at(year, step)) is self._traits_of:
+            return
         columns = (at_age.weight_t * GRAMS_PER_TONNE, at_age.maturity, at_age.selectivity.max(axis=0))
         by_sex = np.stack([self._by_sex(column) for column in columns], axis=-1).tolist()
         self.by_age: list[list[Traits]] = [[tuple(traits) for traits in by_class] for by_class in by_sex]
-        self._trait_ogives = self._ogives(year)
+        self._traits_of, self._trait_ogives = (
+            at_age,
+            self._ogives(*divmod(year * self.structure.steps + step, self.structure.steps)),
+        )
 
-    def _ogives(self, year: int) -> list[dict[str, Ogive]]:
+    def _ogives(self, year: int, step: int) -> list[dict[str, Ogive]]:
         """For each sex, by key. Only fish with a length of their own need them."""
         calendar_year, needed = [self.structure.years.start + year], self._all_ogives if self.curves else {}
         return [
-            {key: table.timeline(sex == MALE, calendar_year)[0] for key, table in needed.items()}
+            {key: table.timeline(sex == MALE, calendar_year)[0].in_step(step) for key, table in needed.items()}
             for sex in range(self.structure.sexes)
         ]
 

@@ -21,7 +21,7 @@ from abm.models.stock.ledger import Detail, Ledger
 from abm.models.stock.management.choice import AS_WRITTEN, Choice
 from abm.models.stock.management.manager import Manager
 from abm.models.stock.management.yardsticks import plan_for
-from abm.models.stock.population.arrays import alive_at_spawning
+from abm.models.stock.population.arrays import Population, Spawning, alive_at_spawning
 from abm.models.stock.population.at_age import AtAge
 from abm.models.stock.population.build import (
     build_replicates,
@@ -30,7 +30,7 @@ from abm.models.stock.population.build import (
     with_fine_growth_groups,
 )
 from abm.models.stock.population.deviations import AS_GIVEN, Deviations, StartingDraws
-from abm.models.stock.population.expectation import Nursery, expected_fates, recruits_at_the_start
+from abm.models.stock.population.expectation import Nursery, at_risk, recruits_at_the_start, year_of_count
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.traits import trait_names, trait_values
 
@@ -76,7 +76,6 @@ class StockAgents(FishModel):
         self.fishing_mortality = []
         self.natural_differs_by_age = True
         self.f, self.f_shares, self.sex_of_next_fish = 0.0, [], None
-        self._f_by_cell = np.zeros((len(self._structure.fleets), 1, stock.coast.cells))
         self.grid.set_movement(population.transition[0])
 
         self._schools = None
@@ -106,7 +105,7 @@ class StockAgents(FishModel):
         return [
             self._stock,
             self._population,
-            *self._population.at_age,
+            *(one for first in self._population.at_age for one in (first, *first.later)),
             self._deviations,
             self._manager,
             self._structure,
@@ -152,17 +151,19 @@ class StockAgents(FishModel):
 
     @property
     def _at_age(self) -> AtAge:
-        return self._population.at_age[self._year]
+        return self._population.at(self._year, self._step_in_year)
 
     def step(self) -> None:
         if not self.running:
             return
         structure, step = self._structure, self._step_in_year
+        self.life.set_hazards(self._year, step)
         if step == 0:
             self._open_year()
-        before, spawn_first = self._census, self._set_hazards()
-        if step + 1 == structure.steps and self._population.at_age[self._year + 1] is not self._at_age:
-            self.life.set_traits(self._year + 1)
+        elif recruits_at_the_start(self._population, self._year, step):
+            self.ledger.arrivals_within(self._year, step, *self._add_newborn())
+        before, counts_as = self._census, self._set_hazards()
+        self.life.set_traits(self._year, step + 1)
         if self._schools and structure.cells > 1:
             ids = [school.unique_id for school in self._counted]
             self.grid.plan_even_moves(ids, before.cell, before.individuals * before.weight_t)
@@ -170,8 +171,8 @@ class StockAgents(FishModel):
             if not step_plain_fish(self, self._counted):
                 self._step_each()
             before, after, owners, thinned_by, agents = self._settled(before)
-            spawning = self._population.spawning_fraction.item() * alive_to_spawn(before, after, spawn_first)
-            if structure.first_age_steps:
+            spawning = self._population.spawning_fraction.item() * alive_to_spawn(before, after, counts_as)
+            if structure.longest_wait:
                 self._recruit(before, spawning, owners)
             born = Census.of(self._born, self.life)
             everyone = agents.joined(born)
@@ -218,37 +219,47 @@ class StockAgents(FishModel):
         self._census = everyone.where(self._carry_on(everyone.fate == ALIVE))
 
     def _open_year(self) -> None:
-        if self._year and self._at_age is not self._population.at_age[self._year - 1]:
-            self.life.set_hazards(self._year)
         self._follow_the_assessment()
         numbers = self._census.in_classes() * self.fish_per_individual
         self._show_any_closure()
         self._set_natural_mortality()
         own = own_fish(self, self._counted, self._census, self._population, self._year)
-        decision = self._manager.decide(self._year, numbers, self.ledger, own)
+        decision = self._manager.decide(self._year, numbers, self.ledger, self._nursery, own)
         self.ledger.decision(self._year, decision)
-        self._f_by_cell, self.f = decision.f_by_cell, float(decision.f.sum())
-        overall = decision.f[0] / self.f if self.f else self.life.scenario.all_fleets.f_shares
-        in_cell = decision.f_by_cell[:, 0].T  # [cell, fleet]
-        totals = in_cell.sum(axis=1, keepdims=True)
-        shares = np.where((totals > 0) & (len(decision.exposure) > 1), ratio(in_cell, totals), overall)
-        self.f_shares = list(map(tuple, shares.tolist()))
+        self._decision, self.f = decision, float(decision.f.sum())
+        self._share_out_f()
         if recruits_at_the_start(self._population, self._year):
-            self._add_newborn(numbers)
+            self.ledger.arrivals(self._year, *self._add_newborn())
         self.ledger.count(self._year, self._census.tally(self._at_age))
         for name in self._traits:
             self.ledger.trait(
                 self._year, name, trait_values(self._counted, name), self._census.individuals, self._census.cell
             )
 
-    def _set_hazards(self) -> Array | None:
-        """Tell the fish their cells' rates for this step. Returns the share of the dead of each class that spawn."""
-        population, year, step = self._population, self._year, self._step_in_year
-        crowding, fishing = self._set_natural_mortality(), population.fishing_mortality(self._f_by_cell, step)
+    @property
+    def _as_fished(self) -> Population:
+        return self._population.fished_by_step(self._decision.effort_by_step)
+
+    def _share_out_f(self) -> None:
+        """Each fleet's part of F in each cell, in this step."""
+        decision, effort = self._decision, self._as_fished.effort_by_step[0, :, self._step_in_year]
+        effort = ratio(effort, effort.max()) if effort.any() else np.ones(len(effort))
+        f, in_cell = decision.f[0] * effort, decision.f_by_cell[:, 0].T * effort  # [cell, fleet]
+        overall = f / f.sum() if f.any() else self.life.scenario.all_fleets.f_shares
+        totals = in_cell.sum(axis=1, keepdims=True)
+        shares = np.where((totals > 0) & (len(decision.exposure) > 1), ratio(in_cell, totals), overall)
+        self.f_shares = list(map(tuple, shares.tolist()))
+
+    def _set_hazards(self) -> Spawning | None:
+        """Tell the fish their cells' rates for this step. Returns how far those of each class count as spawners."""
+        population, year, step = self._as_fished, self._year, self._step_in_year
+        crowding, fishing = self._set_natural_mortality(), population.fishing_mortality(self._decision.f_by_cell, step)
+        if step and len(fishing) > 1:
+            self._share_out_f()
         self.fishing_mortality = fishing.sum(axis=0)[0].tolist()
         if not population.spawns_late:
             return None
-        return population.fates(year, self._at_age.natural + crowding[..., None, None], fishing).spawn_first
+        return population.fates(year, self._at_age.natural + crowding[..., None, None], fishing, step).spawning
 
     def _set_natural_mortality(self) -> Array:
         """Returns the part that comes of crowding, [1, cell]."""
@@ -274,45 +285,55 @@ class StockAgents(FishModel):
         return np.array([fish.fleet_index for fish in caught], dtype=np.int64)
 
     def _recruit(self, before: Census, spawning: Array | float, owners: Array) -> None:
-        parents = self._nursery.parents_of_next_recruits(
-            before.in_cells(self._eggs(before, spawning)) * self.fish_per_individual
-        )
-        self._add_recruits(parents, self._year + 1, before, spawning, owners)
+        """`before` holds this step's fish, `spawning` how far each counts as a spawner, and `owners` their agents."""
+        wait, spawners = self._structure.wait_after(self._step_in_year), self._spawners(before, spawning, owners)
+        eggs = before.in_cells(self._eggs(before, spawning)) * self.fish_per_individual
+        eggs = self._nursery.parents_of_next_recruits(eggs, wait)
+        if self._parentage and spawners:
+            spawners = self._parentage.parents_of_next_recruits(spawners, wait)
+        if wait:
+            self._add_recruits(eggs, spawners, self._step_in_year + 1)
 
     def _eggs(self, census: Census, spawning: Array | float) -> Array:
         return spawning * (census.breeders if self._structure.per_head else census.fecundity)(self._at_age)
 
-    def _add_newborn(self, numbers: Array) -> None:
-        """Recruits of age 0 are fished in their first year, so they come from the spawning that is expected in it."""
-        population, census = self._population, self._census
-        fates = expected_fates(population, self._year, 0, numbers, self._f_by_cell)
-        alive = alive_at_spawning(np.ones(fates.survive.shape), fates.survive, fates.spawn_first)
+    def _add_newborn(self) -> tuple[Array, Array]:
+        """Those that are fished in the step that spawns them, so they come from the spawning that is expected in it.
+
+        Returns their numbers and tonnes by cell.
+        """
+        population, census, step = self._as_fished, self._census, self._step_in_year
+        numbers = census.in_classes() * self.fish_per_individual
+        fates = at_risk(population, self._year, step, numbers, self._decision.f_by_cell).fates
+        alive = alive_at_spawning(np.ones(fates.survive.shape), fates.survive, fates.spawning)
         spawning = population.spawning_fraction.item() * census.of_class(alive)
-        parents = census.in_cells(self._eggs(census, spawning)) * self.fish_per_individual
+        eggs = census.in_cells(self._eggs(census, spawning)) * self.fish_per_individual
         with collector_paused():
-            self._add_recruits(parents, self._year, census, spawning, np.arange(len(self._counted)))
+            self._add_recruits(eggs, self._spawners(census, spawning, np.arange(len(self._counted))), step)
         born = self._take_in_the_born()
-        self.ledger.arrivals(self._year, born.in_cells(), born.in_cells(born.weight_t))
+        return born.in_cells(), born.in_cells(born.weight_t)
 
     def _take_in_the_born(self) -> Census:
         born = Census.of(self._born, self.life)
         self._keep_the_living(self._census.joined(born))
         return born.where(born.fate == ALIVE)
 
-    def _add_recruits(
-        self, parents: Array, counted_year: int, census: Census, spawning: Array | float, owners: Array
-    ) -> None:
-        """`census` holds this step's fish, `spawning` how far each counts as a spawner, and `owners` their agents."""
-        strength = self._deviations.year_class_strength
-        mean = self._population.expected_recruits(parents, counted_year, self._step_in_year, strength)[0]
+    def _spawners(self, census: Census, spawning: Array | float, owners: Array) -> Spawners | None:
+        """One by one, if their young inherit anything."""
+        if not self._parentage:
+            return None
+        eggs = milt = self._eggs(census, spawning)
+        if self.life.has_males:  # their spawning is not in the model, so weigh them by their mature weight
+            milt = spawning * census.weight_t * census.maturity * (census.group >= self._structure.growth_groups)
+        return Spawners.of(self._counted, owners, census.cell, eggs * census.individuals, milt * census.individuals)
+
+    def _add_recruits(self, eggs: Array, parents: Spawners | None, into_step: int) -> None:
+        counted_year, strength = year_of_count(self._year, into_step), self._deviations.year_class_strength
+        mean = self._population.expected_recruits(eggs, counted_year, into_step, strength)[0]
         recruits = self._add_fish(self._newborn(mean / self.fish_per_individual))
-        if self._parentage:
-            eggs = milt = self._eggs(census, spawning)
-            if self.life.has_males:  # their spawning is not in the model, so weigh them by their mature weight
-                milt = spawning * census.weight_t * census.maturity * (census.group >= self._structure.growth_groups)
-            gifts = eggs * census.individuals, milt * census.individuals
+        if self._parentage and parents:
             linf_cm = [recruit.linf_cm for recruit in recruits]
-            self._parentage.pass_on(Spawners.of(self._counted, owners, census.cell, *gifts), recruits)
+            self._parentage.pass_on(parents, recruits)
             _develop_any_with_a_new_linf(recruits, linf_cm)
 
     def _newborn(self, mean: Array) -> NewFish:

@@ -93,21 +93,27 @@ class _Rates:
         size = self._mean(census.weight_t, census.of_class(usual.weight_t), 1.0)
         exposure = self._mean(self.selectivity * catchability, self.usual_selectivity, 1.0)
 
-        def shifted(table: Array, own: Array, of_its_class: Array) -> Array:
-            return table + self._mean(own - of_its_class, np.ones(1), 0.0)
+        def shift(own: Array, of_its_class: Array) -> Array:
+            return self._mean(own - of_its_class, np.ones(1), 0.0)
 
-        return replace(
-            usual,
-            weight_t=usual.weight_t * size,
-            catch_weight_t=usual.catch_weight_t * size,
-            landed_weight_t=usual.landed_weight_t * size,
-            selectivity=usual.selectivity * exposure,
-            natural=np.maximum(shifted(usual.natural, self.natural, self.usual_natural), 0),
-            fecundity=shifted(usual.fecundity, census.fecundity(usual), census.of_class(usual.fecundity)),
-            spawning_weight_t=shifted(
-                usual.spawning_weight_t, census.spawning_weight_t(usual), census.of_class(usual.spawning_weight_t)
-            ),
-        )
+        natural = shift(self.natural, self.usual_natural)
+        fecundity = shift(census.fecundity(usual), census.of_class(usual.fecundity))
+        spawning_t = shift(census.spawning_weight_t(usual), census.of_class(usual.spawning_weight_t))
+
+        def moved(tables: AtAge) -> AtAge:
+            return replace(
+                tables,
+                weight_t=tables.weight_t * size,
+                catch_weight_t=tables.catch_weight_t * size,
+                landed_weight_t=tables.landed_weight_t * size,
+                selectivity=tables.selectivity * exposure,
+                natural=np.maximum(tables.natural + natural, 0),
+                fecundity=tables.fecundity + fecundity,
+                spawning_weight_t=tables.spawning_weight_t + spawning_t,
+                later=tuple(map(moved, tables.later)),
+            )
+
+        return moved(usual)
 
     def _mean(self, own: Array, usual: Array, otherwise: float) -> Array:
         """The sum of one over that of the other, [group, class]. A class without either is like its neighbours."""

@@ -34,12 +34,15 @@ class Parentage:
     def __init__(self, population: Population, rng: np.random.Generator) -> None:
         self.population, self.rng = population, rng
         # Until the young of the first step recruit, that step's spawners stand in for the earlier ones.
-        self._waiting = deque[Spawners](maxlen=max(population.structure.first_age_steps, 1))
+        self._waiting = deque[Spawners](maxlen=population.structure.longest_wait)
 
-    def pass_on(self, spawners: Spawners, recruits: Sequence[Fish]) -> None:
-        """Take this step's spawners, and have this step's recruits inherit from those of the step that made them."""
+    def parents_of_next_recruits(self, spawners: Spawners, wait: int) -> Spawners:
+        """As the nursery's."""
         self._waiting.append(spawners)
-        parents, cells = self._waiting[0], np.array([recruit.cell_index for recruit in recruits], dtype=int)
+        return self._waiting[max(len(self._waiting) - max(wait, 1), 0)]
+
+    def pass_on(self, parents: Spawners, recruits: Sequence[Fish]) -> None:
+        cells = np.array([recruit.cell_index for recruit in recruits], dtype=int)
         mothers, fathers = (self._draw(parents, gifts, cells) for gifts in (parents.eggs, parents.milt))
         for recruit, mother, father in zip(recruits, mothers, fathers, strict=True):
             if mother is not None:
