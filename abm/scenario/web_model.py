@@ -1,5 +1,6 @@
 """The public Mesa model of a food web, which also takes a scenario's name or file."""
 
+from abm.base.errors import InputError
 from abm.base.options import one_of
 from abm.models.food_web.animal import WebAnimal
 from abm.models.food_web.mesa_model import WebAgents
@@ -24,6 +25,8 @@ class WebModel(WebAgents):
         replicate: int = 0,
     ) -> None:
         web = require_kind(load(scenario), "WebModel", WebScenario)
+        if policy is not None and not web.policies:
+            raise InputError(f"policy: the scenario has no [policies] (got {policy!r})")
         if policy is not None:
             web = web.under(web.policies[one_of("policy", policy, list(web.policies))])
         super().__init__(web, seed=seed, fish=fish, replicate=replicate)

@@ -157,3 +157,9 @@ def test_a_setting_that_the_options_override_is_reported(fishabm):
     command = "project volterra-fishing --f 0.1 --species sharks --replicates 2 --set time.end=2 --jobs 1 --json"
     warnings = fishabm(f"{command} --set species.sharks.harvest.per_head=0.3").json["warnings"]
     assert warnings == ["species.sharks.harvest.per_head has no effect here: every policy sets its own"]
+
+
+def test_options_that_can_do_nothing_are_reported():
+    unprotected = project(reef(COAST | {"coast.protects": ["prey"]}), sanctuaries=[[[0, 2]]], replicates=2)
+    assert "coast.protects" in unprotected.warnings[-1]
+    assert "species has no effect" in project(reef(), species="prey", replicates=2).warnings[-1]

@@ -163,7 +163,7 @@ class OfAnimals(WebEngine, OfIndividuals[WebScenario]):
     def scale_in_words(self, scenario: WebScenario, fish_per_individual: float | None) -> str:
         scales = scenario.individuals_per_unit
         if len(set(scales.values())) == 1:
-            return f"a density of 1 is {number(next(iter(scales.values())))} individuals"
+            return f"a density of 1 is {number(scale := max(scales.values()))} individual{'s' * (scale != 1)}"
         return f"a density of 1 is {joined([f'{number(scale)} of {name}' for name, scale in scales.items()])}"
 
 

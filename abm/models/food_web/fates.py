@@ -17,6 +17,7 @@ SWING = 0.2  # a peak stands out by this share of the range
 RIPPLE = 0.005  # and by this share of the mean
 NOISE = 8  # or, among individuals, by so many roots of their number
 EVEN, EVEN_BY_CHANCE = 0.03, 0.2  # the most that the gaps between peaks vary in a cycle, as a CV
+FISHED_OUT = 1e-4  # of its usual density. A constant harvest tapers off under that
 NONE_LEFT = 1e-12  # of its peak, where the scenario does not say what one animal is
 
 
@@ -26,20 +27,30 @@ def fates_of_densities(scenario: WebScenario, times: Array, densities: Array) ->
     for i, (name, density) in enumerate(zip(web.names, densities.T, strict=True)):
         fate: dict[str, Any] = {"fate": "absent"}
         if density.any():
-            lasts = survives(web, i, times, densities)
+            is_fished_out = web.is_depleted[i] and density[-1] < FISHED_OUT * web.scale[i]
+            lasts = not is_fished_out and survives(web, i, times, densities)
             fate = _pattern(times, density, RIPPLE * density.mean(), EVEN) if lasts else {"fate": "dies out"}
+            if fate["fate"] == "persists" and _is_falling(density):
+                fate = {"fate": "falls"}
             per_unit = scenario.individuals_per_unit.get(name)
             fate |= dict(_under_one(times, density, 1 / per_unit if per_unit else NONE_LEFT * density.max()))
         found.append(Fate(species=name, **fate))
     return found
 
 
-def _under_one(times: Array, density: Array, one_animal: float) -> Iterator[tuple[str, float]]:
+def _is_falling(density: Array) -> bool:
+    """By a fifth in the last quarter of the run."""
+    last_quarter = density[3 * len(density) // 4 :]
+    return bool((np.diff(last_quarter) < 0).all() and last_quarter[-1] < 0.8 * last_quarter[0])
+
+
+def _under_one(times: Array, density: Array, one_animal: float) -> Iterator[tuple[str, Any]]:
     """One that fills from nothing is judged only once it has got there."""
     has_arrived = np.maximum.accumulate(density >= one_animal) | (density[0] > 0)
     if len(under := np.flatnonzero(has_arrived & (density < one_animal))):
         yield "under_one_from", times[under[0]].item()
         yield "lowest", density[under].min().item()
+        yield "comes_back", bool((density[under[0] :] >= one_animal).any())
 
 
 def fates_of_individuals(ledger: WebLedger) -> list[Fate]:

@@ -115,7 +115,12 @@ class WebAgents(CoastModel):
         squares = [0.0] * len(self._kinds)
         for one in self._counted:
             if type(one) is not WebAnimal:
-                squares[one.species_index] += max(one.birth_rate(), one.death_rate()) ** 2
+                rates = {name: getattr(one, name)() for name in ("birth_rate", "death_rate", "catch_rate", "hop_rate")}
+                if bad := next((name for name, rate in rates.items() if not 0 <= rate < math.inf), None):
+                    raise InputError(
+                        f"fish: {bad}() must be a number, at least 0 (got {rates[bad]:g} at time {self.now:.4g})"
+                    )
+                squares[one.species_index] += max(rates["birth_rate"], rates["death_rate"]) ** 2
         return math.sqrt(ratio(np.array(squares), self._counts.sum(axis=(1, 2))).max())
 
     def _live_until(self, time: float, rates: Rates) -> None:

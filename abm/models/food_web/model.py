@@ -28,6 +28,7 @@ class FoodWeb(Fittable[WebScenario, WebEngine], Checkable[WebScenario, WebEngine
     outcomes = (WebRun, WebProjected, WebFit, Equilibria, Scanned)
     file_readers = {("observations",): read_counts}
     clock, can_die_out = "time", True
+    compares_extinctions = False  # which the reference does not have
 
     @property
     def engine_for_chance(self) -> WebEngine:
@@ -97,13 +98,12 @@ class FoodWeb(Fittable[WebScenario, WebEngine], Checkable[WebScenario, WebEngine
         coarse = replace(scenario, {"coast.cells": STRETCHES} if scenario.cells > STRETCHES else {})
         trials = [Trial(FoodWeb(with_large_numbers(coarse, 2500, turnovers=3, fold=4)), REFERENCE, 0.02)]
         if few := while_agents_are_quick(scenario):
-            trials.append(Trial(FoodWeb(few), COHORTS))
+            trials.append(Trial(_OfFewAnimals(few), COHORTS))
         return trials
 
     def comparisons(self, engine: WebEngine, seed: int, replicates: range, fish: type | None) -> list[Comparison]:
-        return comparisons_of(
-            self.scenario, engine.paths(WebRuns([self.scenario], seed, replicates, fish, by_cell=True))
-        )
+        paths = engine.paths(WebRuns([self.scenario], seed, replicates, fish, by_cell=True))
+        return comparisons_of(self.scenario, paths, with_extinctions=self.compares_extinctions)
 
     def counts_that_set_rates(self, fewest: Mapping[str, float]) -> dict[str, float]:
         """None can be too few, as each trial sets its own."""
@@ -115,6 +115,10 @@ class FoodWeb(Fittable[WebScenario, WebEngine], Checkable[WebScenario, WebEngine
                 "--depletion, --year and --index are for age-structured scenarios; a food web takes --estimate"
             )
         return fit_web(self.scenario, first_guesses(self.scenario, request.estimate), progress)
+
+
+class _OfFewAnimals(FoodWeb):
+    compares_extinctions = True
 
 
 MODEL = FoodWeb

@@ -40,12 +40,25 @@ def longest_step(process: Process, counts: Array, rates: Rates, time: float) -> 
     later = np.maximum(counts * np.maximum(1 + glance * net, 0) + glance * (process.inflow - process.amount), 0)
     turning = np.sqrt(np.sqrt(mean((process.rates(later).net - net) ** 2)) / glance)
     step = np.minimum(step, _within(share, turning).min(axis=0))
+    has_constant_flows = (process.inflow + process.amount).any(axis=1)  # whose order among the rest matters
+    step = np.minimum(step, _within(2 * share, pace * has_constant_flows).min(axis=0))
     if process.cells == 1:
         return step
 
-    hops = process.hops(time).sum(axis=1)
-    for uneven, error in ((net, STANDING_STILL * share * pace), (rates.catch, UNEVEN_FISHING / span)):
-        step = np.minimum(step, np.where(pace > 0, _standing_still(uneven, weights, hops, error), np.inf).min(axis=0))
+    # Where they are now, nothing may be happening yet. So it is also short beside their hops, or what they would meet.
+    hops, is_there = process.hops(time).sum(axis=1), weights.any(axis=1)
+    spread = np.where(hops[:, None] > 0, counts.mean(axis=1, keepdims=True), counts)
+    squares = turnover(process, spread, process.rates(spread)) ** 2
+    ahead = np.sqrt(ratio((spread * squares).sum(axis=1), spread.sum(axis=1)))
+    step = np.minimum(
+        step, np.maximum(_within(TURNOVER, ahead).min(axis=0), _within(share, hops * is_there).min(axis=0))
+    )
+    for uneven, error in (
+        (net, STANDING_STILL * share * np.maximum(pace, ahead)),
+        (rates.catch, UNEVEN_FISHING / span),
+    ):
+        allowed = _standing_still(uneven, weights, hops, np.maximum(error, 1e-9 / span))
+        step = np.minimum(step, np.where(is_there, allowed, np.inf).min(axis=0))
     return step
 
 

@@ -9,11 +9,12 @@ from abm.models.results import Ran
 
 class Fate(Record):
     species: str
-    fate: Literal["persists", "cycles", "swings", "settles", "dies out", "absent"]
+    fate: Literal["persists", "cycles", "swings", "settles", "falls", "dies out", "absent"]
     period: float | None = None  # between its peaks
     time: float | None = None  # at which the last one died
     under_one_from: float | None = None  # when the reference first has less than one animal
     lowest: float | None = None  # and how low it goes
+    comes_back: bool = False
 
 
 class Densities(Record):

@@ -18,7 +18,8 @@ from abm.models.food_web.solver import solve
 SAMPLES, STRETCHES, LOOKS = 9, 8, 400
 HOPS_TO_A_TURNOVER = 20  # in the work that they make
 MOST_AGENTS, MOST_ANIMAL_STEPS, PILOTS = 20_000, 1e6, 100
-EMPTY = 0.02  # of a species' mean density. The reference tapers a constant harvest off in such cells
+EMPTY = 0.02  # of a species' mean or usual density. The reference tapers a constant harvest off near none
+STEEP_FALL = 4  # fold. Under a constant harvest a species falls straight to none, so a tiny lag is soon a large share
 
 
 def with_large_numbers(scenario: WebScenario, individuals: float, turnovers: float, fold: float) -> WebScenario:
@@ -37,9 +38,11 @@ def with_large_numbers(scenario: WebScenario, individuals: float, turnovers: flo
     times, densities = _for_as_long_as_it_solves(scenario, span)
     means = densities.mean(axis=2)
     so_far = np.cumsum(pace(densities.transpose(1, 2, 0) * process.in_a_cell)) * (times[1] - times[0])
-    is_near = np.maximum.accumulate(means) <= fold * np.minimum.accumulate(means)
+    folds = np.where(Web(scenario).is_depleted, min(fold, STEEP_FALL), fold)
+    is_near = np.maximum.accumulate(means) <= folds * np.minimum.accumulate(means)
     last = max(int(((so_far <= turnovers) & (is_near | (means[0] == 0)).all(axis=1)).sum()) - 1, 1)
-    peaks = means[: last + 1].max(axis=0)
+    supplied = np.array([one.inflow for one in scenario.species.values()]) * (times[last] - times[0])
+    peaks = np.maximum(means[: last + 1].max(axis=0), supplied / turnovers)
     scales = np.minimum(individuals / np.where(peaks > 0, peaks, 1), 1e15)
     return _until(_with_scales(scenario, scales), times[last].item())
 
@@ -79,23 +82,25 @@ def _until(scenario: WebScenario, end: float) -> WebScenario:
     return replace(scenario, {"time.end": end, "time.samples": SAMPLES})
 
 
-def comparisons_of(scenario: WebScenario, paths: Paths) -> list[Comparison]:
-    times, found = scenario.times[1:], []
+def comparisons_of(scenario: WebScenario, paths: Paths, *, with_extinctions: bool) -> list[Comparison]:
+    times, web, found = scenario.times[1:], Web(scenario), []
     firsts = np.unique(np.arange(STRETCHES) * scenario.cells // STRETCHES)
     widths, snapshots = np.diff(firsts, append=scenario.cells), [len(times) // 2 - 1, -1]
     for i, (name, per_unit) in enumerate(scenario.individuals_per_unit.items()):
         by_cell, catch = paths.density[i, ..., 1:].transpose(1, 2, 0), paths.catch[i, :, 1:]
         mean = by_cell.mean(axis=2)
-        found.append(Comparison.of_total(name, times, mean, mean * per_unit))
-        found.append(
-            Comparison.of_total(f"no {name}", times, 1.0 * (mean == 0), 0 * mean)._replace(aspect="extinctions")
-        )
+        counts = mean > EMPTY * web.scale[i] * web.is_depleted[i]
+        found.append(Comparison.of_total(name, times, mean, counts * mean * per_unit))
+        if with_extinctions:
+            none_left = Comparison.of_total(f"no {name}", times, 1.0 * (mean == 0), 0 * mean)
+            found.append(none_left._replace(aspect="extinctions"))
         if name in scenario.harvested:
             caught = Comparison.of_total(f"catch of {name}", times, catch, catch * per_unit)
             found.append(caught._replace(aspect="catches"))
         if scenario.coast and scenario.cells > 1:
             along = np.add.reduceat(by_cell[:, snapshots], firsts, axis=2) / widths
             individuals = along * per_unit * widths / scenario.cells * (along > EMPTY * mean[:, snapshots, None])
+            individuals *= counts[:, snapshots, None]
             places = firsts * scenario.coast.length / scenario.cells
             found.append(Comparison("coast", name, times[snapshots], places, along, individuals))
     return found

@@ -76,6 +76,7 @@ def project_web(
     layouts: Sequence[Layout | None] = (asked.sanctuaries or [None]) if search else []
     rows = asked.replicates * web.time.samples * len(web.species)
     limits.require_within("the rows of a policy", rows, limits.TABLE_ROWS, "lower --replicates or time.samples")
+    request.warn_of_idle_options(web, asked, len(policies))
     advise_on(chosen, web, asked.replicates * (len(policies) + len(layouts) * MOST_ROUNDS // 2))
 
     with Runner(scenario, asked, own_code=[fish], **placement) as runner:
@@ -147,7 +148,7 @@ def _largest_safe(ensemble: WebEnsemble, asked: WebProjectOptions, layout: Layou
     species = list(web.species).index(str(asked.species))
 
     def named(amount: float) -> Named:
-        return request.option(asked.species, (term, amount), layout)
+        return request.option(web, asked.species, (term, amount), layout)
 
     def is_safe(amount: float) -> bool:
         ((_, paths),) = ensemble.under([named(amount)])

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from abm.base import limits
 from abm.base.errors import InputError
 from abm.base.options import numbers, one_of
+from abm.base.remarks import warn
 from abm.base.typed_tables import BadKey, Range
 from abm.base.validation import validate
 from abm.base.words import joined
@@ -52,20 +53,37 @@ def fished_species(web: WebScenario, species: str | None, *, is_needed: bool) ->
     return candidates[0] if is_needed else None
 
 
+def warn_of_idle_options(web: WebScenario, asked: WebProjectOptions, policies: int) -> None:
+    fishes = bool(asked.f or asked.catch_t or asked.search)
+    if asked.species and not fishes and policies == 1:
+        warn("species has no effect here: there is no harvest to give it, and no policies to choose among")
+    fished = {*web.harvested, *[asked.species] * fishes}
+    protected = set(web.species if web.coast is None or web.coast.protects is None else web.coast.protects)
+    if any(asked.sanctuaries) and not fished & protected:
+        warn(
+            "sanctuaries have no effect here: "
+            + ("coast.protects names no species that is fished" if fished else "nothing is fished")
+        )
+
+
 def layout_in_words(layout: Layout | None) -> str:
     if not layout:
         return "" if layout is None else "no sanctuary"
     return f"{joined([f'{start:g} to {end:g}' for start, end in layout])} closed"
 
 
-def option(species: str | None, harvest: tuple[str, float] | None, layout: Layout | None) -> Named:
+def option(web: WebScenario, species: str | None, harvest: tuple[str, float] | None, layout: Layout | None) -> Named:
     data: dict[str, Any] = {}
     labels, words = [], []
     if harvest:
         term, amount = harvest
         data["harvest"] = {species: {HARVEST_KEYS[term]: amount}}
         labels.append(f"{term}={amount:.10g}")
-        words.append(f"F = {amount:.10g} on {species}" if term == "f" else f"a catch of {amount:.10g} of {species}")
+        closes = web.coast and (web.coast.sanctuaries if layout is None else layout)
+        where = " where it is open" if closes else ""  # an amount is asked of each stretch of open coast
+        words.append(
+            f"F = {amount:.10g} on {species}" if term == "f" else f"a catch of {amount:.10g} of {species}{where}"
+        )
     if layout is not None:
         data["sanctuaries"] = layout
         labels.append("sanctuaries=" + (",".join(f"{start:.10g}:{end:.10g}" for start, end in layout) or "none"))
@@ -84,4 +102,4 @@ def policies_of(web: WebScenario, asked: WebProjectOptions) -> list[Named]:
     places: list[Any] = [*asked.sanctuaries]
     pairs = list(product(places or [None], each or [None]))
     limits.require_within("the number of policies", len(pairs), limits.LIST_LENGTH, "compare fewer")
-    return [option(asked.species, harvest, layout) for layout, harvest in pairs]
+    return [option(web, asked.species, harvest, layout) for layout, harvest in pairs]

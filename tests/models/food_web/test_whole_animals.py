@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
-from scipy import stats
+from scipy import linalg, stats
 from stocks import scenario
 from webs import COAST, FrailShark, exact_chances, reef, whole_webs
 
@@ -314,3 +314,60 @@ def test_the_period_of_a_small_cycle_is_volterras(samples):
     fates = abm.run(reef(changes | {"time": {"end": 200, "samples": samples}})).values["fates"]
     assert [one["fate"] for one in fates] == ["cycles"] * 2
     assert fates[0]["period"] == pytest.approx(2 * math.pi / math.sqrt(0.15), rel=1e-3)
+
+
+def alone(fish, **tables):
+    return scenario({"model": "food-web", "scale": {"individuals_per_unit": 1}, "species": {"fish": fish}} | tables)
+
+
+@pytest.mark.parametrize(
+    ("engine", "replicates"), [("cohorts", 10_000), pytest.param("agents", 400, marks=pytest.mark.slow)]
+)
+def test_an_animal_that_starts_where_nothing_happens_still_meets_the_nets(engine, replicates):
+    fish = {"initial": 1, "profile": [1, 0, 0, 0], "diffusion": 2, "harvest": {"per_head": 5}}
+    web = alone(fish, time={"end": 3, "samples": 2}, coast={"length": 4, "cells": 4, "sanctuaries": [[0, 2]]})
+    hops = 2 * (np.eye(4, k=1) + np.eye(4, k=-1))
+    lives = linalg.expm(3 * (hops - np.diag(hops.sum(axis=1) + [0, 0, 5, 5])))[0].sum()
+    expected = {"fish": {"mean": lives, "sd": math.sqrt(lives * (1 - lives)), "p_extinct": 1 - lives}}
+    assert agrees(risk(web, engine, replicates), replicates, expected)
+
+
+@pytest.mark.parametrize("gain", [0, 0.5])
+def test_predators_that_start_far_from_their_prey_find_it_at_the_right_pace(gain):
+    species = {
+        "prey": {"initial": 1, "profile": [1, 0, 0, 0]},
+        "shark": {"initial": 1, "profile": [0, 0, 0, 1], "diffusion": 1},
+    }
+    changes = {"species": species, "coast": {"length": 4, "cells": 4}, "links.feeding.gain": gain, "time.samples": 2}
+    web = reef(changes | {"scale.individuals_per_unit": 1e9})
+    cohorts, reference = (abm.run(web, engine=one, seed=1).values["final"] for one in ("cohorts", "reference"))
+    assert cohorts == pytest.approx(reference, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "fish",
+    [
+        {"initial": 10, "growth": 1, "capacity": 10, "harvest": {"amount": 3}},
+        {"initial": 0, "inflow": 1, "harvest": {"amount": 2}},
+    ],
+)
+@pytest.mark.parametrize("engine", ["cohorts", pytest.param("agents", marks=pytest.mark.slow)])
+def test_a_constant_catch_that_takes_all_passes_the_check_and_is_said_to(fish, engine):
+    web = alone(fish, time={"end": 20})
+    assert abm.check(web, engine=engine, replicates=16, seed=1).values["passed"]
+    assert "fish dies out" in repr(abm.run(web)) and "comes back" not in repr(abm.run(web))
+
+
+def test_a_species_in_free_fall_is_not_said_to_persist():
+    web = alone({"initial": 10, "growth": 1, "capacity": 10, "harvest": {"amount": 3}}, time={"end": 10})
+    assert "fish is still there, but falling" in repr(abm.run(web))
+
+
+@pytest.mark.parametrize("rate", [-1, math.nan])
+def test_an_impossible_rate_is_refused(rate):
+    class Broken(abm.WebAnimal):
+        def death_rate(self):
+            return rate
+
+    with pytest.raises(abm.InputError, match=r"death_rate\(\) must be"):
+        abm.run(reef(), fish=Broken, seed=1)

@@ -235,3 +235,34 @@ def test_sensitivity_takes_schools_and_their_traits():
     reference, schools = (abm.sensitivity(stock, fish=fish, **options).samples["output"] for fish in (None, Tagged))
     np.testing.assert_allclose(schools, reference, rtol=5e-3)  # a million fish
     assert abm.sensitivity(stock, fish=Tagged, output="tag_mean", **options).samples["output"].between(0, 1).all()
+
+
+def test_what_a_school_cannot_do_is_refused():
+    class Learning(abm.Fish):
+        is_shy = False
+
+        def die(self, *, caught=False):
+            if caught and not self.is_shy:
+                self.is_shy = True
+            else:
+                super().die(caught=caught)
+
+    class Asking(abm.Fish):
+        def meet_fate(self):
+            super().meet_fate()
+            self.was_caught = self.caught_by is not None
+
+    for fish, words in ((Learning, "spares fish and changes them"), (Asking, "read caught_by in die")):
+        assert abm.run(small({"scale.agents": 200}), fish=fish, seed=1).timeseries["catch_t"].any()
+        with pytest.raises(abm.InputError, match=words):
+            abm.run(small(SCHOOLS), fish=fish, seed=1)
+
+
+@pytest.mark.parametrize("scale", [{}, SCHOOLS])
+def test_a_rate_that_is_no_number_is_refused(scale):
+    class Broken(abm.Fish):
+        def natural_mortality(self):
+            return float("nan")
+
+    with pytest.raises(abm.InputError, match="must be numbers"):
+        abm.run(small(scale), fish=Broken, seed=1)

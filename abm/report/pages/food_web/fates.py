@@ -30,9 +30,7 @@ def fates_in_words(web: WebScenario, fates: list[Fate], opening: str = "In this 
     for one in fates:
         if one.under_one_from is not None:
             what = "one animal" if one.species in web.individuals_per_unit else "a trillionth of its peak"
-            back = (
-                "" if one.fate == "dies out" else " It comes back only because the equations allow part of an animal."
-            )
+            back = " It comes back only because the equations allow part of an animal." * one.comes_back
             yield (
                 f"The density of {one.species} is under {what} from {at_time(web, one.under_one_from)}, and falls to "
                 f"{number(one.lowest, 2)}.{back}"
@@ -48,6 +46,7 @@ def _verb(web: WebScenario, fate: str, when: float | None, *, is_one: bool) -> s
         "cycles": f"persist{s}, and cycle{s} with a period of {span}",
         "swings": f"persist{s}, in uneven swings about {span} apart",
         "settles": f"persist{s}, in fading swings with a period of {span}",
+        "falls": f"{'is' if is_one else 'are'} still there, but falling",
         "dies out": f"die{s} out" + ("" if when is None else f" at {at_time(web, when)}"),
         "absent": "is never there" if is_one else "are never there",
     }[fate]

@@ -13,6 +13,7 @@ from abm.report.draw import ReportFigure
 from abm.report.pages.food_web.fates import at_time
 from abm.report.pages.food_web.run import time_label
 from abm.report.words import engine_named
+from abm.studies.project.web_request import AS_WRITTEN
 
 MOST_TOLD, MOST_SPECIES, MOST_LINES, MOST_RANGES = 4, 6, 10, 4
 
@@ -24,9 +25,7 @@ def words(outcome: WebProjected) -> Iterator[str]:
     if len(names) > 1 and not asked.search:
         yield _safest(outcome, by_then)
     for label, rows in list(risk.groupby("policy", sort=False))[: MOST_TOLD if len(names) <= MOST_TOLD else 0]:
-        opening = (
-            f"Under {names[str(label)]}," if len(names) > 1 or asked.species or asked.sanctuaries else "As written,"
-        )
+        opening = "As written," if label == AS_WRITTEN else f"Under {names[str(label)]},"
         yield f"{opening} {by_then}: {'; '.join(_fate(outcome, row) for _, row in rows.iterrows())}."
     if asked.fish:
         yield f"The animals are {asked.fish}. The table has plain ones beside them, counted by the cohorts engine."
@@ -79,17 +78,20 @@ def _safest(outcome: WebProjected, by_then: str) -> str:
 def _searches(outcome: WebProjected, by_then: str) -> Iterator[str]:
     asked = outcome.asked
     what, risk = (
-        "F" if asked.search == "f" else "catch",
+        "F" if asked.search == "f" else "catch asked of the open coast" if outcome.scenario.coast else "catch",
         f"a {100 * asked.max_risk:g}% chance of losing {asked.species} {by_then}",
     )
+    catches = outcome.table("risk").set_index(["policy", "species"])["mean_catch"]
     for one in outcome.found.search:
+        per = outcome.scenario.time.unit or "unit of time"
+        takes = f" On average that takes {number(catches[one.policy, asked.species])} a {per}."
         opening = f"With {one.layout}, " if one.layout else "As the coast is, " if outcome.scenario.coast else "Here "
         if one.harvest is None:
             yield f"{opening}there is more than {risk} even if it is not fished."
         elif one.is_bounded:
-            yield f"{opening}the largest {what} with at most {risk} is {one.harvest:g}."
+            yield f"{opening}the largest {what} with at most {risk} is {one.harvest:g}.{takes}"
         else:
-            yield f"{opening}no {what} that was tried, up to {one.harvest:g}, has more than {risk}."
+            yield f"{opening}no {what} that was tried, up to {one.harvest:g}, has more than {risk}.{takes}"
 
 
 def table(outcome: WebProjected) -> pd.DataFrame:
@@ -151,9 +153,9 @@ def _ranges(outcome: WebProjected) -> ReportFigure:
             summary[(summary["policy"] == labels[column]) & (summary["species"] == species[row])],
             draw.COLOURS[row],
         )
-        for low, high in (("p05", "p95"), ("p25", "p75")):
-            axes.fill_between(rows["time"], rows[low], rows[high], color=colour, alpha=0.22, linewidth=0)
-        axes.plot(rows["time"], rows["p50"], color=colour, linewidth=1.2)
+        for low, high, share, alpha in (("p05", "p95", "90%", 0.2), ("p25", "p75", "50%", 0.35)):
+            axes.fill_between(rows["time"], rows[low], rows[high], color=colour, alpha=alpha, linewidth=0, label=share)
+        axes.plot(rows["time"], rows["p50"], color=colour, linewidth=1.2, label="median")
         top = summary.loc[summary["species"] == species[row], "p95"]
         if top.max() > 1e3 * top.iloc[0] > 0:  # a prey that explodes
             axes.set_yscale("symlog", linthresh=top.iloc[0])
@@ -162,6 +164,7 @@ def _ranges(outcome: WebProjected) -> ReportFigure:
         axes.set_title(
             "" if row or len(names) == 1 else draw.short(names[labels[column]], 100 // len(labels)), fontsize=8
         )
+    draw.legend(figure, grid[0])
     return ReportFigure("ranges", f"Density: the median, 50% and 90% of the replicates.{_some(labels, names)}", figure)
 
 

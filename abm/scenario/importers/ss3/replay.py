@@ -90,7 +90,13 @@ def _msy_agreement(scenario: StockScenario, derived: Derived) -> str:
     reported = derived.value("Dead_Catch_MSY|TotYield_MSY")
     if not reported or derived.has_a_proxy_for_msy:
         return ""
-    msy_t = Yardsticks(scenario).points(derived.layout.last_history_year).msy_t
+    yardsticks, year = Yardsticks(scenario), derived.layout.last_history_year
+    msy_t, long_run = yardsticks.points(year).msy_t, yardsticks.long_run(year)
+    if msy_t > (1 + MSY_TOLERANCE) * reported and (f := long_run.f_at("spr", derived.value("SPR_MSY") or 1)):
+        gap = abs(long_run.at(f)["yield_t"] / reported - 1)
+        if gap <= MSY_TOLERANCE:
+            warn(f"the report's search for MSY stopped at {reported:,.6g} t, though a higher F yields {msy_t:,.6g} t")
+            return f", and the yield at its F_MSY to within {max(gap, 1e-7):.1e}"
     if abs(msy_t / reported - 1) > MSY_TOLERANCE:
         warn(f"MSY is {msy_t:,.6g} t here and {reported:,.6g} t in the report; the projections do not depend on it")
     return f", and MSY to within {max(abs(msy_t / reported - 1), 1e-7):.1e}"

@@ -5,6 +5,10 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Self
 
+import numpy as np
+
+from abm.base.arrays import Array
+from abm.base.errors import InputError
 from abm.coast.animals import AGED_OUT, Animal, CoastModel
 from abm.models.stock.engines.agents.life_table import FEMALE, MALE, SEXES, LifeTable
 
@@ -151,6 +155,10 @@ class Fish(Animal):
     @property
     def caught_by(self) -> str | None:
         """The name of the fleet that caught it, if one has."""
+        if self.model.at_risk and self in self.model.at_risk:
+            raise InputError(
+                "fish: a school's catch is drawn after its step, so read caught_by in die(), not after meet_fate()"
+            )
         return None if self.fleet_index is None else self.model.life.structure.fleets[self.fleet_index]
 
 
@@ -165,6 +173,12 @@ class BrownShrimp(Fish):
 SPECIES = {"orange-roughy": OrangeRoughy, "brown-shrimp": BrownShrimp}
 HOOKS = ("step", "meet_fate", "natural_mortality", "fishing_mortality", "move", "grow_older", "develop")
 _AS_WRITTEN = [getattr(Fish, name) for name in HOOKS]
+
+
+def require_numbers(*rates: Array) -> None:
+    """A fish whose rate is NaN would never die."""
+    if any(np.isnan(one).any() for one in rates):
+        raise InputError("fish: natural_mortality() and fishing_mortality() must be numbers (got NaN)")
 
 
 def kinds_of_fish(model: FishModel) -> list[type[Fish]]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from abm.base.arrays import Array, ratio
 from abm.models.stock.engines.agents.census import Census
-from abm.models.stock.engines.agents.fish import Fish, FishModel, are_all_plain, kinds_of_fish
+from abm.models.stock.engines.agents.fish import Fish, FishModel, are_all_plain, kinds_of_fish, require_numbers
 from abm.models.stock.laws.hazards import EQUATIONS
 from abm.models.stock.management.quota import OwnFish
 from abm.models.stock.population.arrays import Population
@@ -62,6 +62,7 @@ class _Rates:
         if _overrides(model, "natural_mortality"):
             with _only_asking(model):
                 self.natural = np.array([one.natural_mortality() for one in fish])
+        require_numbers(self.natural)
         self.selectivity = np.array([one.selectivity for one in fish])
         self.usual_selectivity = census.of_class(self.usual.selectivity.max(axis=0))
 
@@ -84,6 +85,7 @@ class _Rates:
             with _only_asking(self.model):
                 self.model.f, self.model.fishing_mortality = share * f, (share * f_by_cell).tolist()
                 asked.append(np.array([one.fishing_mortality() for one in self.fish]))
+        require_numbers(*asked)
         return np.maximum(asked[0] - asked[1], 0)
 
     def by_class(self) -> AtAge:

@@ -11,11 +11,12 @@ from abm.base.errors import InputError
 from abm.base.mass import GRAMS_PER_TONNE
 from abm.coast.animals import ALIVE, CAUGHT, DIED
 from abm.models.stock.engines.agents.census import Census
-from abm.models.stock.engines.agents.fish import Fish, FishModel, kinds_of_fish
+from abm.models.stock.engines.agents.fish import Fish, FishModel, kinds_of_fish, require_numbers
 from abm.models.stock.laws.hazards import EQUATIONS
 
 DWINDLED = 0.1  # of the largest class's biomass. Under this a class keeps fewer schools, in proportion
 OWN_COUNT = "fish: under scale.schools, count is the fish in a school and can only fall; rename any count of your own"
+SPARED_AND_CHANGED = "fish: its die() spares fish and changes them, but a school's stay alike; leave out scale.schools"
 
 
 class NewFish(NamedTuple):
@@ -118,6 +119,7 @@ class Schools:
         rows = chain.from_iterable([take(school, safe) for school in schools])
         met = np.fromiter(rows, float, len(schools) * len(safe)).reshape(-1, len(safe)).T
         natural, fishing, cell, age_class, weight_g = met[:5]
+        require_numbers(natural, fishing)
         has_met = cell >= 0
         at_its_fate = before._replace(
             cell=np.where(has_met, cell, before.cell).astype(np.int64),
@@ -183,7 +185,12 @@ def _as_its_own_die_has_it(schools: list[Fish], at_its_fate: Census, dead: Array
             GRAMS_PER_TONNE * at_its_fate.weight_t[place],
             None if cause == natural else cause,
         )
+        before = dict(vars(part))
         part.die(caught=cause != natural)
+        if part.alive and any(
+            value is not before.get(name) for name, value in vars(part).items() if name != "fleet_index"
+        ):
+            raise InputError(SPARED_AND_CHANGED)
         if not part.alive:
             outcome[place, (part.fleet_index or 0) if part.fate == CAUGHT else natural] += dead[place, cause]
     return outcome
