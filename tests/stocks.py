@@ -217,6 +217,28 @@ def assessed_stocks(draw):
     return abm.load(stock, changes)
 
 
+def seasons(draw, stock):
+    """Biology, fishing and settlement by step of the year, each with an even chance."""
+    steps, fleet = stock.time.steps_per_year, fleet_table(stock, next(iter(stock.all_fleets)))
+    if steps == 1:
+        return {}
+    changes = {
+        "mortality.from_step.2": {"natural": 0.7},
+        f"{fleet}.selectivity.from_step.{steps}": {"a50": 1.0, "ato95": 1.0},
+        f"{fleet}.f_by_step": one_of(draw, [1, 3, 2], [0, 1, 0])[:steps],
+        "maturity.from_step.2": {"age": 1},
+    }
+    if not stock.growth.curve:
+        changes["growth.from_step.2"] = {"weight_g": [1.2 * weight for weight in stock.growth.weight_g]}
+    waits = one_of(draw, [1], [steps + 1], [2, 1], [3, 4], *([[0], [0, 1]] if not stock.mortality.crowding else []))
+    settling = {
+        "spawning_step": one_of(draw, *range(1, steps + 1)),
+        "after_steps": waits,
+        "shares": [3, 1][: len(waits)],
+    }
+    return some_of(draw, changes) | one_of(draw, {}, {"recruitment.season": None, "recruitment.settling": settling})
+
+
 @st.composite
 def stocks(draw):
     curves = [
@@ -225,8 +247,12 @@ def stocks(draw):
         {"recruitment.ricker_steepness": 0.5},
         {"recruitment.hockey_stick": 0.3},
         {"recruitment.constant": True},
+        {"recruitment.flat_top_steepness": 0.6},
+        {"recruitment.ricker_power_steepness": 0.5, "recruitment.power": 1.3},
+        {"recruitment.survival_steepness": 0.4, "recruitment.power": 2},
     ]
-    return abm.load(draw(st.one_of(simple_stocks(), assessed_stocks())), draw(st.sampled_from(curves)))
+    stock = draw(st.one_of(simple_stocks(), assessed_stocks()))
+    return abm.load(stock, draw(st.sampled_from(curves)) | seasons(draw, stock))
 
 
 @st.composite
@@ -243,6 +269,7 @@ def changing_stocks(draw):
     if not stock.initial.f and draw(st.booleans()):
         models = [{"past": [1e5, 4e5], "hinge": 500}, {"alpha": 1e6, "beta": 100, "sigma": 0.5}]
         changes |= {"recruitment.models": models, "recruitment.sigma": 0, "recruitment.autocorrelation": 0}
+        changes["recruitment.power"] = None
     held = {"assessment.numbers": assessed_numbers(stock, [2000, 2001] if stock.history_years else [2000])}
     return abm.load(stock, draw(st.sampled_from([{}, changes])) | one_of(draw, {}, {}, held))
 
@@ -271,7 +298,7 @@ def recruitment_and_start(draw, stock):
         {"profile": {"ages": [0, 1, stock.stock.plus_age], "numbers": [5e5, 6e5]}},
     ]
     curve = stock.recruitment.as_data()
-    shared = {key: curve[key] for key in ("settlement", "dispersal", "season") if key in curve}
+    shared = {key: curve[key] for key in ("settlement", "dispersal", "season", "settling") if key in curve}
     kind = one_of(draw, "curve", "curve", "curve", "models", "per head")
     if kind == "models":
         models = [{"past": [1e5, 4e5], "hinge": 500}, {"alpha": 1e6, "beta": 100, "sigma": 0.5}]
@@ -299,11 +326,13 @@ def reported_f(draw):
     return one_of(draw, {"basis": "apical"}, *({"basis": one, "from_age": 2} for one in BASES))
 
 
-def harvests(draw, steered, settles, is_yearly):
+def harvests(draw, steered, settles, spawns_once, steps):
     """A policy's `f`, `catch_t`, `rule` or `schedule`."""
     by_fleet = [{"year": 2006, "fleet": name, one_of(draw, "catch_t", "landed_t"): 30.0} for name in steered]
     if len(by_fleet) > 1:
         by_fleet[-1] = {"year": 2006, "fleet": steered[-1], "f": 0.1}
+    if steps > 1:
+        one_of(draw, *by_fleet).update(some_of(draw, {"by_step": [1, 2, 0][:steps]}))
     schedule = [{"year": one_of(draw, FIRST, 2005), one_of(draw, "catch_t", "f"): 0.3}, *by_fleet]
     standing = [
         {"f": draw(numbers(0, 1))},
@@ -313,8 +342,9 @@ def harvests(draw, steered, settles, is_yearly):
         {"f": "0.8 F_recent"},
         {"rule": {"f": 0.4, "buffer": 0.9, "buffer_from_year": {"2006": 0.7}, "buffer_on": one_of(draw, "f", "catch")}},
     ]
-    if is_yearly:
-        standing += [{"f": "0.1 reported"}, {"rule": {"f": "0.1 reported", "trigger": 0.9, "sees": "spawning"}}]
+    standing += [{"f": "0.1 reported"}]
+    if spawns_once:
+        standing += [{"rule": {"f": "0.1 reported", "trigger": 0.9, "sees": "spawning"}}]
     if settles:
         standing += [{"f": "F_MSY"}, {"rule": {"f": "F70%", "trigger": "2 B_MSY", "limit": "0.5 B_MSY"}}]
     standing = one_of(draw, *standing)
@@ -325,14 +355,20 @@ def harvests(draw, steered, settles, is_yearly):
 def managed_stocks(draw):
     """Every feature beside every other. Three years of history, one of which may be missing, and six to project."""
     stock = draw(st.one_of(assessed_stocks(), simple_stocks()))
+    stock, steps = abm.load(stock, seasons(draw, stock)), stock.time.steps_per_year
     changes = {"time.end": LAST} | recruitment_and_start(draw, stock)
     steered, recorded = list(stock.all_fleets), one_of(draw, [2000, 2001, 2002], [2000, 2001, 2002], [2000, 2002])
     for name in steered:
         key, amount = one_of(draw, ("catch_t", 40.0), ("f", 0.2))
         changes[f"{fleet_table(stock, name)}.history"] = {"years": recorded, key: [amount] * len(recorded)}
-    is_yearly, settles = stock.time.steps_per_year == 1, "births_per_head" not in changes["recruitment"]
-    policy = harvests(draw, steered, settles, is_yearly) if len(recorded) == 3 else {"f": 0.2}
-    if is_yearly and ("reported" in str(policy) or one_of(draw, True, False)):
+        if steps > 1 and one_of(draw, True, False):
+            changes[f"{fleet_table(stock, name)}.history"]["by_step"] = {
+                "2000": [2, 1, 0][:steps],
+                "2002": [0, 1, 1][:steps],
+            }
+    spawns_once, settles = steps == 1 or stock.recruitment.settling, "births_per_head" not in changes["recruitment"]
+    policy = harvests(draw, steered, settles, spawns_once, steps) if len(recorded) == 3 else {"f": 0.2}
+    if "reported" in str(policy) or one_of(draw, True, False):
         changes["fishery.reported_f"] = reported_f(draw)
     policy |= some_of(draw, MANAGEMENT)
     closure = {"sanctuaries": [[0.0, stock.coast.length / 4]], "closed_from": one_of(draw, FIRST, 2006)}

@@ -150,12 +150,17 @@ def in_halves(stock):
         fleets |= {f"{name} {side}": half for side in "ab"}
     schedule = []
     for entry in (one.as_data() for one in stock.policy.schedule or ()):
-        halved = {key: value / 2 for key, value in entry.items() if key not in ("year", "fleet")}
+        halved = {key: value / 2 for key, value in entry.items() if key not in ("year", "fleet", "by_step")}
         sides = "ab" if "fleet" in entry else ""
         schedule += [entry | halved | {"fleet": f"{entry['fleet']} {side}"} for side in sides] or [entry]
     shares = {f"{name} {side}": share for name, share in (stock.policy.shares or {}).items() for side in "ab"}
     policy = stock.policy.as_data() | {"schedule": schedule or None, "shares": shares or None}
-    changes = {"fishery.selectivity": None, "fishery.history": None, "fishery.max_f": stock.fishery.max_f / 2}
+    changes = {
+        "fishery.selectivity": None,
+        "fishery.history": None,
+        "fishery.f_by_step": None,
+        "fishery.max_f": stock.fishery.max_f / 2,
+    }
     return changes | {"fleets": fleets, "policy": policy}
 
 

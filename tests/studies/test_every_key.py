@@ -94,6 +94,17 @@ STOCKS = {
             "numbers": {"years": [2001, 2002], "at_age": [[5e5, 4e5, 3e5, 2e5, 6e5]] * 2},
         },
     },
+    "settling": PLAIN
+    | {
+        "time": {"start": 2000, "end": 2004, "steps_per_year": 2},
+        "mortality": {"natural": 0.25, "from_step": {"2": {"natural": 0.5}}},
+        "recruitment": {
+            "survival_steepness": 0.5,
+            "power": 2.0,
+            "settling": {"spawning_step": 2, "after_steps": [0, 1], "shares": [1.0, 2.0]},
+        },
+        "fishery": PLAIN["fishery"] | {"f_by_step": [1.0, 3.0], "history": HISTORY | {"by_step": {"2001": [3.0, 1.0]}}},
+    },
     "seasonal": PLAIN
     | {"time": {"start": 2000, "end": 2003, "steps_per_year": 2}, "growth": SMALL["growth"] | {"cv": 0.1}},
 }
@@ -131,7 +142,8 @@ def others(kind, now, stock):
     if origin is typing.Literal:
         return list(arguments)
     if origin is dict:
-        return [dict(zip(stock.all_fleets, (1, 5), strict=False)), {"2003": 0.1}]
+        by_step = [1.0, 9.0][: stock.time.steps_per_year]
+        return [dict(zip(stock.all_fleets, (1, 5), strict=False)), {"2003": 0.1}, {"2001": by_step}]
     if origin is tuple:
         items = others(arguments[0], now[0] if now else None, stock)
         if typing.get_origin(arguments[0]) is tuple and not now:

@@ -37,7 +37,7 @@ class WebCohorts:
         self.time, self.next_sample = np.full(count, self.ledger.times[0]), np.ones(count, dtype=int)
         self.moved_until = self.ledger.times[0]
         self.ledger.record(np.arange(count), 0 * self.next_sample, self.state)
-        self._harvested = np.flatnonzero((process.fishing + process.amount).any(axis=(1, 2))).tolist()
+        self._harvested = np.flatnonzero(process.fishing.any(axis=(1, 2))).tolist()
 
     @property
     def samples_done(self) -> int:
@@ -60,11 +60,13 @@ class WebCohorts:
             self._hop_until(self.time[0] + half[0])
             rates = process.rates(counts)
 
+        self._take_the_constant_catch(half)
         self._die(rates, half)
         self._breed(rates, half)
         rates = process.rates(counts).carried_on_from(rates)
         self._breed(rates, half)
         self._die(rates, half)
+        self._take_the_constant_catch(half)
 
         self.ledger.note_extinctions(totals, counts.sum(axis=1), self.time + half)
         self.time += 2 * half
@@ -83,12 +85,14 @@ class WebCohorts:
         for i in self._harvested:
             caught = self._binomial(dead[i], ratio(rates.catch[i], hazard[i]))
             dead[i] -= caught
-            if self.process.amount[i].any():
-                taken = np.minimum(self._poisson(self.process.amount[i] * duration), counts[i])
-                counts[i] -= taken
-                caught += taken
             self.state[CAUGHT, i] += caught
         self.state[DEATHS] += dead
+
+    def _take_the_constant_catch(self, duration: Array) -> None:
+        if self.process.amount.any():
+            taken = np.minimum(self._poisson(self.process.amount * duration), self.state[NUMBERS])
+            self.state[NUMBERS] -= taken
+            self.state[CAUGHT] += taken
 
     def _breed(self, rates: Rates, duration: Array) -> None:
         """The newborn breed too, which makes the number negative binomial: a Poisson with a gamma mean."""

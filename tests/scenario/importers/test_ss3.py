@@ -15,9 +15,8 @@ REPLAYED = (
 )
 REFUSED = {
     "brief-output": "NUMBERS_AT_AGE",
-    "dogfish-survival-sr": "recruitment curve",
-    "platoons": "platoons",
-    "seasons-areas-morphs": "2 seasons, 2 areas",
+    "platoons": "5 platoons that differ too much",
+    "seasons-areas-morphs": "2 areas, 2 growth patterns and 2 seasons of unequal length",
     "stale-hake-2020": "spawning output in 2020",
     "varying-sr": "varies with time",
     "widow-3.24": "3.24",
@@ -96,8 +95,8 @@ def test_import_writes_the_same_scenario_and_keeps_edits(fishabm, report, tmp_pa
     ("old", "new", "words"),
     [
         ("0.4 1.5 2.3 2.9", "0.4 1.6 2.3 2.9", ["does not replay", "spawning output in 2001"]),
-        ("N_seasons: 1", "N_seasons: 4", ["4 seasons"]),
-        ("Function: 3", "Function: 2", ["Ricker"]),
+        ("N_seasons: 1", "N_seasons: 4", ["each year and season"]),
+        ("Function: 3", "Function: 8", ["Shepherd"]),
         ("V3.30.22.1", "V3.24f", ["3.24"]),
         ("BIOMASS_AT_AGE", "SOMETHING_ELSE", ["BIOMASS_AT_AGE"]),
     ],

@@ -100,7 +100,24 @@ def fecundity(layout: ModelLayout) -> Values:
     """The males' are 0."""
     values = printed_values(layout.tables["AGE_SELEX"].where("Factor", "Fecund").where("Sex", 1), layout, "Fecund")
     is_female = np.array([morph.sex == 0 for morph in layout.morphs])
-    return values.combined(lambda one: (one.T * is_female).T)
+    values = values.combined(lambda one: (one.T * is_female).T)
+    _mend_a_stale_last_year(values.by_year, layout)
+    return values
+
+
+def _mend_a_stale_last_year(fecundity: Array, layout: ModelLayout) -> None:
+    """Some versions print the forecast's for the last year of the history. If all before are alike, theirs may fit."""
+    last = layout.last_history_year - layout.years.start
+    if last < 1 or (fecundity[:, :last] != fecundity[:, :1]).any() or (fecundity[:, last] == fecundity[:, 0]).all():
+        return
+    numbers = as_steps_open(layout, "NUMBERS_AT_AGE")
+
+    def share_that_spawns(year: int, as_in: int) -> float:
+        return layout.spawning_output[year] / (numbers[:, year] * fecundity[:, as_in])[:, layout.spawning_step].sum()
+
+    usual = share_that_spawns(last - 1, 0)
+    if abs(share_that_spawns(last, 0) - usual) < abs(share_that_spawns(last, last) - usual):
+        fecundity[:, last] = fecundity[:, 0]
 
 
 def natural_mortality(report: Report, layout: ModelLayout) -> Values:

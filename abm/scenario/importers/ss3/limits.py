@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from abm.base.dotted_keys import replace
+from abm.base.remarks import warn
 from abm.models.stock.engines.replicates import reference_ledger
 from abm.models.stock.management.yardsticks import Yardsticks
 from abm.models.stock.scenario.stock import StockScenario
@@ -26,6 +27,9 @@ class Benchmarks:
             return long_run.f_at(quantity, derived.value(labels)) if derived.value(labels) > 0 else None
 
         self.f_msy, self.f_target = leaving("spr", "SPR_MSY"), leaving("spr", "SPR_Btgt")
+        if self.f_msy and not long_run.at(self.f_msy)["yield_t"]:
+            warn("the report's F_MSY would kill the stock under the report's own curve, so the one found here is used")
+            self.f_msy = None
         self.f_spr = leaving("spawning_output", "SSB_SPR|SSB_SPRtgt")
         spr = round(long_run.spr(self.f_spr), 3) if self.f_spr else 0
         self.spr = spr if 0 < spr < 1 else None
