@@ -1,6 +1,7 @@
 """The comparisons with other programs' assessments in docs/validation.md.
 
 Give the folder above the cases, and then any folders that hold more reports, each in a folder of its own.
+With --seasons first, only the table of seasons and other curves is written.
 """
 
 import json
@@ -14,13 +15,14 @@ import pandas as pd
 import publish
 
 import abm
+from abm.tables.files import decode, read_bytes, unpacked
 
 REPLICATES = 4000
 
 
 def imported(*folders: Path) -> dict[Path, Any]:
     stocks = {}
-    for report in (report for folder in folders for report in sorted(folder.glob("*/Report.sso"))):
+    for report in (report for folder in folders for report in sorted(folder.glob("*/Report.sso*"))):
         try:
             stocks[report] = abm.load(report)
         except abm.InputError as refusal:
@@ -67,11 +69,12 @@ def spreads(stock: Any, text: str) -> list[str]:
 def beyond(stocks: dict[Path, Any]) -> pd.DataFrame:
     rows = []
     for report, stock in stocks.items():
-        text, points = report.read_text(errors="replace"), abm.refpoints(stock).values
-        limit = points["at_the_limit"]["f_reported"] if "at_the_limit" in points else points["f_msy_reported"]
-        at_spr = points["yield_at_spr_t"] / printed(text, "Dead_Catch_SPR|TotYield_SPRtgt")[0]
+        text, points = decode(unpacked(read_bytes(report), report), report)[0], abm.refpoints(stock).values
+        limit = points["at_the_limit"].get("f_reported") if "at_the_limit" in points else points.get("f_msy_reported")
+        at_spr = (points["yield_at_spr_t"] or 0) / (printed(text, "Dead_Catch_SPR|TotYield_SPRtgt")[0] or np.nan)
         rule = stated_gap(stock, "forecast catches") or ("differs" if "rule" in stock.policies else "")
-        limits = f"{limit:.4g}, {printed(text, 'annF_MSY|Fstd_MSY')[0]:.4g}"
+        theirs = printed(text, "annF_MSY|Fstd_MSY")[0]
+        limits = f"{limit:.4g}, {theirs:.4g}" if limit and theirs else ""
         tonnes = stated_gap(stock, "in tonnes agree")
         rows.append((f"`{stock.name}`", *spreads(stock, text), limits, f"{abs(at_spr - 1):.0e}", tonnes, rule))
     columns = ["CV of spawners", "CV of depletion", "F of overfishing", "Yield at SPR", "Limit in tonnes", "Rule"]
@@ -107,6 +110,12 @@ def agepro(folder: Path, roughy: Path) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
+    if sys.argv[1] == "--seasons":
+        seasons = imported(Path(sys.argv[2]) / "assessments/ss3-seasons", *map(Path, sys.argv[3:]))
+        table = replays(seasons).merge(beyond(seasons).drop(columns=["Yield at SPR", "Limit in tonnes"]))
+        table.insert(1, "Seasons", [stock.time.steps_per_year for stock in seasons.values()])
+        publish.table("ss3-seasons", table.drop(columns=["Sexes", "Years"]))
+        sys.exit()
     outside = Path(sys.argv[1])
     stocks = imported(outside / "assessments/ss3", outside / "assessments/ss3-beyond", *map(Path, sys.argv[2:]))
     publish.table("ss3", replays(stocks))
