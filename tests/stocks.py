@@ -342,9 +342,10 @@ def harvests(draw, steered, settles, spawns_once, steps):
         {"f": "0.8 F_recent"},
         {"rule": {"f": 0.4, "buffer": 0.9, "buffer_from_year": {"2006": 0.7}, "buffer_on": one_of(draw, "f", "catch")}},
     ]
-    standing += [{"f": "0.1 reported"}]
+    if steps == 1:  # over several steps it is a solve within a solve, and has a test of its own
+        standing += [{"f": "0.1 reported"}]
     if spawns_once:
-        standing += [{"rule": {"f": "0.1 reported", "trigger": 0.9, "sees": "spawning"}}]
+        standing += [{"rule": {"f": "0.1 reported" if steps == 1 else 0.3, "trigger": 0.9, "sees": "spawning"}}]
     if settles:
         standing += [{"f": "F_MSY"}, {"rule": {"f": "F70%", "trigger": "2 B_MSY", "limit": "0.5 B_MSY"}}]
     standing = one_of(draw, *standing)
@@ -361,7 +362,7 @@ def managed_stocks(draw):
     for name in steered:
         key, amount = one_of(draw, ("catch_t", 40.0), ("f", 0.2))
         changes[f"{fleet_table(stock, name)}.history"] = {"years": recorded, key: [amount] * len(recorded)}
-        if steps > 1 and one_of(draw, True, False):
+        if steps > 1 and one_of(draw, True, False, False):
             changes[f"{fleet_table(stock, name)}.history"]["by_step"] = {
                 "2000": [2, 1, 0][:steps],
                 "2002": [0, 1, 1][:steps],

@@ -10,14 +10,14 @@ from abm.cli import COMMANDS
 from abm.cli.options import number_list
 
 SUPPORTED = {
-    "project": "a",
+    "project": "aw",
     "refpoints": "am",
-    "check": "am",
+    "check": "amw",
     "sanctuaries": "am",
     "equilibria": "w",
     "scan": "w",
     "fit": "aw",
-    "explore": "a",
+    "explore": "aw",
 }
 EXAMPLES = {"a": "orange-roughy", "m": "brown-shrimp-density-mass", "w": "lynx-hare"}
 
@@ -58,7 +58,7 @@ def test_an_unsupported_kind_is_refused_in_one_line(fishabm, command, kind):
         ("rnu x", "rnu"),
         ("run x --sed 1", "--sed"),
         ("run x --seed one", "--seed"),
-        ("run lynx-hare --engine agents", "reference"),
+        ("run lynx-hare --engine mean-field", "reference"),
     ],
 )
 def test_bad_usage_is_one_line(fishabm, command, word):

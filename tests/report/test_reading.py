@@ -10,9 +10,9 @@ from matplotlib.text import Text
 from stocks import small
 
 import abm
+from abm.base.words import rounded_chance
 from abm.report import lettering
 from abm.report.figures import figures_of
-from abm.report.pages.stock.project import _rounded_chance
 
 LONG = "Precautionary harvest strategy agreed by the working group at its second meeting, with a review, option"
 
@@ -59,7 +59,7 @@ def test_a_projection_reads_as_words_and_its_tables_keep_their_labels(fishabm, t
 
 @pytest.mark.parametrize(("chance", "shown"), [(0, "0%"), (0.005, "<1%"), (0.01, "1%"), (0.995, ">99%"), (1, "100%")])
 def test_a_chance_is_never_rounded_to_a_certainty(chance, shown):
-    assert _rounded_chance(chance) == shown
+    assert rounded_chance(chance) == shown
 
 
 def test_long_names_stay_apart_and_inside_the_image():

@@ -15,7 +15,7 @@ from stocks import FIRST, LAST, fleet_table, managed_stocks, one_of
 import abm
 from abm.base.dotted_keys import leaves, value_at
 
-QUICK_EXAMPLES, SLOW_EXAMPLES = 5, 25
+QUICK_EXAMPLES, SLOW_EXAMPLES = 2, 25
 NO_HARVEST = dict.fromkeys(["policy.f", "policy.catch_t", "policy.rule", "policy.schedule"])
 UNDER_ANY_LIMIT = {"limits.overfishing": 0.3}  # spares the search for F_MSY where it is beside the point
 

@@ -67,6 +67,7 @@ def test_a_policy_can_reopen_a_sanctuary():
 DRIFTING = {"coast": {"length": 8.0, "cells": 8}, "recruitment": {"steepness": 0.5} | dispersed(0.7, 1.5)}
 
 
+@pytest.mark.slow
 def test_the_placement_found_is_the_best_and_yields_what_it_says():
     stock = small(DRIFTING)
     result = abm.sanctuaries(stock, close=0.25, min_stock=0.35, jobs=1)

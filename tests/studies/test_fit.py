@@ -126,6 +126,7 @@ def projected(stock, quantity, year, **options):
     "changes",
     [{}, {"maturity": {"a50": 6, "ato95": 3}, "stock.spawning_time": 0.5}, {"time.steps_per_year": 2}],
 )
+@pytest.mark.slow
 def test_a_projection_starts_from_the_fitted_depletion(changes):
     fitted = abm.fit(abm.load(COD, changes), depletion=0.45, year=2024).scenario
     assert (projected(fitted, "depletion", 2024) - 0.45).abs().max() < 0.03
@@ -149,6 +150,7 @@ def test_catches_that_a_fit_assumed_are_named_and_kept():
     assert "assumed" in abm.refpoints(result.scenario).warnings[0]
 
 
+@pytest.mark.slow
 def test_an_index_fit_hands_on_its_interval():
     index = TRUTH["spawning_biomass_t"] * np.random.default_rng(2).lognormal(0, 0.1, len(TRUTH))
     unsure = abm.load(IGNORANT, {"uncertainty.joint": {"recruitment.sigma": [0.1, 0.2, 0.3]}})

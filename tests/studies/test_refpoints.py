@@ -13,6 +13,7 @@ def test_msy_does_not_depend_on_a_distant_max_f():
 @pytest.mark.parametrize(
     "stock", [small(), small(SANCTUARY | {"mortality.crowding": 0.1}), abm.load("brown-shrimp", {"coast": {}})]
 )
+@pytest.mark.slow
 def test_fishing_at_f_msy_settles_at_b_msy(stock, equation):
     stock = abm.load(stock, {"fishery.equation": equation, "time.end": stock.time.start + 150})
     points = abm.refpoints(stock, spr=0.6).values

@@ -45,6 +45,7 @@ def test_each_state_is_its_own_projection_and_the_risk_is_their_weighted_mean():
 
 
 @pytest.mark.parametrize("search", ["catch", "rebuild-f", "p-star"])
+@pytest.mark.slow
 def test_a_search_goes_by_the_pooled_risk(search):
     def found(stocks, **more):
         answer = abm.project(stocks, search=search, **USUAL | more).values["search"]

@@ -66,6 +66,7 @@ def frailer(web, factor):
         ),
     ],
 )
+@pytest.mark.slow
 def test_the_outside_cases(cases, name, engine, replicates):
     web, case = abm.load(cases / "webs" / f"{name}.toml"), json.loads((cases / "webs" / f"{name}.json").read_text())
     expected = case["at_end"], case.get("runs", math.inf)
@@ -111,6 +112,7 @@ def test_the_master_equation_of_a_few_animals(engine, replicates):
 
 
 @pytest.mark.parametrize(("engine", "replicates"), SLOW_AGENTS)
+@pytest.mark.slow
 def test_the_master_equation_of_a_migration_past_a_sanctuary(engine, replicates):
     fish = {"initial": 2, "growth": 1, "capacity": 3, "death": 0.1, "harvest": {"per_head": 1.5}, "profile": [0, 1]}
     fish |= {"diffusion": 0.5, "migration": {"speed": -2, "period": 4}}
@@ -323,6 +325,7 @@ def alone(fish, **tables):
 @pytest.mark.parametrize(
     ("engine", "replicates"), [("cohorts", 10_000), pytest.param("agents", 400, marks=pytest.mark.slow)]
 )
+@pytest.mark.slow
 def test_an_animal_that_starts_where_nothing_happens_still_meets_the_nets(engine, replicates):
     fish = {"initial": 1, "profile": [1, 0, 0, 0], "diffusion": 2, "harvest": {"per_head": 5}}
     web = alone(fish, time={"end": 3, "samples": 2}, coast={"length": 4, "cells": 4, "sanctuaries": [[0, 2]]})

@@ -56,6 +56,7 @@ def test_each_cell_and_sex_gets_its_share_of_the_schools():
     assert recruits.groupby(["sex", "cell"]).size().tolist() == [1, 2, 1] * 2
 
 
+@pytest.mark.slow
 def test_in_one_cell_schools_have_the_noise_of_the_real_stock():
     """That of `cohorts`, which counts single fish."""
     stock = small({"stock.unfished": {"recruits": 400}, "time.end": 2004})

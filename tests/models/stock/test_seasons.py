@@ -112,6 +112,12 @@ def test_a_reported_f_over_steps_is_the_mean_of_the_fully_fished_ages():
     )
 
 
+def test_a_policy_meets_a_reported_f_over_steps():
+    changes = {"fishery.reported_f": {"basis": "biomass"}, "policy.f": "0.3 reported"}
+    series = abm.run(small(SEASONAL | changes), engine="reference").timeseries
+    np.testing.assert_allclose(series["catch_t"] / series["total_biomass_t"], 0.3)
+
+
 def test_tables_and_catches_by_step_come_from_a_spreadsheet(tmp_path):
     rows = [f"{step + 1},{age / 4},{WEIGHT_G[step][age]}" for step in range(4) for age in range(9)]
     (tmp_path / "w.csv").write_text("\n".join(["quarter,age,weight_g", *rows]))

@@ -34,6 +34,7 @@ def real(assessments):
 
 
 @pytest.mark.parametrize("name", ["big-skate-2019", "sablefish-2015", "ai-cod-2023", "hake-2019"])
+@pytest.mark.slow
 def test_both_spreads_are_the_reports(real, name):
     stock, printed = real(name)
     year, count = stock.projected_years.start, 2000

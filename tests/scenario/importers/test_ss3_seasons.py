@@ -32,6 +32,7 @@ def time_series(text):
 
 
 @pytest.mark.parametrize("name", SEASONAL + YEARLY)
+@pytest.mark.slow
 def test_real_reports_replay_in_every_season_from_the_files_that_import_writes(assessments, name, fishabm):
     report = assessments / "ss3-seasons" / name / "Report.sso"
     text = report.read_text(errors="replace")

@@ -17,16 +17,11 @@ from abm.models.stock.population.at_age import AtAge
 
 PROBE_F = 0.2  # at which a fish is asked how catchable it is
 SAME = 1e-9
-OF_ITS_RATES = ("step", "meet_fate", "natural_mortality", "fishing_mortality", "grow_older", "develop")
 
 
 def own_fish(model: FishModel, fish: list[Fish], census: Census, population: Population, year: int) -> OwnFish | None:
     """None where they are as the scenario says. The model must hold the year's natural mortality."""
-    if (
-        not fish
-        or are_all_plain(model)
-        or (model.life.cv and not (model.has_own_linf or _overrides(model, *OF_ITS_RATES)))
-    ):
+    if not fish or are_all_plain(model) or (model.life.cv and _differ_only_in_length(model, fish)):
         return None
     rates = _Rates(model, fish, census, population, year)
     if rates.are_usual():
@@ -34,6 +29,14 @@ def own_fish(model: FishModel, fish: list[Fish], census: Census, population: Pop
     at_age = rates.by_class()
     tables = (*population.at_age[:year], at_age, *population.at_age[year + 1 :])
     return OwnFish(replace(population, at_age=tables), partial(rates.correction, at_age))
+
+
+def _differ_only_in_length(model: FishModel, fish: list[Fish]) -> bool:
+    """As `growth.cv` has them, which the growth groups already allow for."""
+    if model.has_own_linf or _overrides(model, "natural_mortality", "fishing_mortality"):
+        return False
+    usual = model.life.own_traits
+    return all((f.weight_g, f.maturity, f.selectivity) == usual(f.sex_index, f.age_class, f.linf_cm) for f in fish)
 
 
 def _overrides(model: FishModel, *names: str) -> bool:
