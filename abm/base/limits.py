@@ -18,6 +18,7 @@ FLEETS = 100
 SPECIES = 50
 SEARCHED_SPECIES = 10  # the search for equilibria tries every subset
 FILE_BYTES = 50_000_000
+R_DATA_BYTES = 500_000_000  # once unpacked: a workspace may hold many fits, each with its covariances
 FISH = 1e17  # counts are 64-bit integers
 
 

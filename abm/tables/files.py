@@ -1,6 +1,9 @@
 """Read a user's file as bytes or text, whatever program saved it."""
 
+import bz2
 import codecs
+import lzma
+from typing import Any, BinaryIO
 import gzip
 import io
 import os
@@ -9,10 +12,12 @@ import zlib
 from itertools import islice
 from pathlib import Path
 
+from abm.tables.r_data import is_r_data
 from abm.base import limits
 from abm.base.errors import InputError
 
-CHUNK_BYTES, GZIP_MARK = 2**18, b"\x1f\x8b"
+CHUNK_BYTES = 2**18
+PACKED: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9]1AY&SY": bz2.open, rb"\xfd7zXZ\0": lzma.open}
 USUAL_CODE_PAGES = ("cp1252", "cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp949", "gb18030", "big5")
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 MARKS = (
@@ -27,8 +32,7 @@ MARKS = (
 def read_bytes(path: Path) -> bytes:
     try:
         with user_path(path).open("rb") as file:
-            chunks = iter(lambda: file.read(CHUNK_BYTES), b"")  # a device or a pipe may have no end
-            data = b"".join(islice(chunks, limits.FILE_BYTES // CHUNK_BYTES + 1))
+            data = _up_to(limits.FILE_BYTES, file)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read ({getattr(error, 'strerror', error)})") from None
     if len(data) > limits.FILE_BYTES:
@@ -37,16 +41,26 @@ def read_bytes(path: Path) -> bytes:
 
 
 def unpacked(data: bytes, path: Path) -> bytes:
-    """A gzip file's content, within the same limit; any other's as it is."""
-    if not data.startswith(GZIP_MARK):
+    """The content of a gzip, bzip2 or xz file, within a limit; any other's as it is."""
+    opener = next((opener for mark, opener in PACKED.items() if re.match(mark, data)), None)
+    if opener is None:
         return data
     try:
-        content = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.FILE_BYTES + 1)
-    except (OSError, EOFError, zlib.error):
+        with opener(io.BytesIO(data)) as file:
+            opening = file.read(CHUNK_BYTES)
+            limit = limits.R_DATA_BYTES if is_r_data(opening) else limits.FILE_BYTES
+            content = _up_to(limit, file, opening)
+    except (OSError, EOFError, MemoryError, zlib.error, lzma.LZMAError):
         raise InputError(f"{path}: cannot be unpacked; it is cut short or damaged") from None
-    if len(content) > limits.FILE_BYTES:
-        raise InputError(f"{path}: over the limit of {limits.FILE_BYTES // 10**6} MB once unpacked")
+    if len(content) > limit:
+        raise InputError(f"{path}: over the limit of {limit // 10**6} MB once unpacked")
     return content
+
+
+def _up_to(limit: int, file: BinaryIO, opening: bytes = b"") -> bytes:
+    """Its content, or else a little more than the limit. A device or a pipe may have no end."""
+    chunks = iter(lambda: file.read(CHUNK_BYTES), b"")
+    return b"".join([opening, *islice(chunks, limit // CHUNK_BYTES + 1)])
 
 
 def decode(data: bytes, path: Path) -> tuple[str, str | None]:
