@@ -214,6 +214,8 @@ def assessed_stocks(draw):
     }
     if stock.growth.curve and sexes == 2:
         changes["growth.male"] = SMALL["growth"] | {"linf_cm": 40.0}
+    if (equation, changes["stock.spawning_survival"]) == ("baranov", "exponential"):
+        changes |= some_of(draw, {f"{rate}_before_spawning": of_females("at_age", 0, 1.2) for rate in "mf"})
     return abm.load(stock, changes)
 
 
@@ -302,6 +304,7 @@ def recruitment_and_start(draw, stock):
     kind = one_of(draw, "curve", "curve", "curve", "models", "per head")
     if kind == "models":
         models = [{"past": [1e5, 4e5], "hinge": 500}, {"alpha": 1e6, "beta": 100, "sigma": 0.5}]
+        models += one_of(draw, [], [{"ricker_a": 2000, "ricker_b": 0.001, "sigma": 0.3}])
         return {"recruitment": shared | {"models": models}, "initial": one_of(draw, {}, {"f": 0.1}, *listed)}
     if kind == "per head" and not stock.fecundity:
         births = shared | {"births_per_head": 1.0, "sigma": 0.3}
@@ -385,9 +388,13 @@ def managed_stocks(draw):
         "limits.ofl": {"f": 0.35},
         "limits.overfishing": 0.3,
         "limits.hard": "200 t",
+        "projection.catch_options": True,
     }
     if "draws" not in changes["initial"] and one_of(draw, True, False):
         features["assessment.numbers"] = assessed_numbers(stock, [2001, 2002, FIRST])
+        if one_of(draw, True, False):
+            changes["assessment.numbers"] = features["assessment.numbers"] = assessed_numbers(stock, [2001, 2002])
+            changes["assessment.draws"] = {"rows": assessed_numbers(stock, [2001, 2004])["at_age"]}
     if settles and "models" not in changes["recruitment"]:
         features |= {"assessment.depletion_cv": 0.1, "recruitment.constant_from": {"year": 2006, "multiplier": 0.6}}
     if not stock.growth.cv:

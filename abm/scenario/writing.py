@@ -62,12 +62,12 @@ def as_files(scenario: StockScenario) -> dict[str, str]:
             files[name] = _csv_by_age(scenario, key.rpartition(".")[2], table)
             shared = {inner: value for inner, value in table.as_data().items() if inner in table.shared_keys}
             data = with_values(StockScenario, data, {split_key(key): {"file": name} | shared})
-    if draws := scenario.initial.draws:
+    for key, draws in scenario.starting_draws.items():
         ages = [round(age * scenario.time.steps_per_year) for age in _ages(scenario)] * (
             len(draws.rows[0]) // scenario.age_classes
         )
         files["starting-numbers.csv"] = _csv([f"age {age}" for age in ages], draws.rows)
-        data["initial"]["draws"] = {"file": "starting-numbers.csv", "multiplier": draws.multiplier}
+        data[split_key(key)[0]]["draws"] = {"file": "starting-numbers.csv", "multiplier": draws.multiplier}
     if scenario.assessed_numbers:
         files["assessed-numbers.csv"] = _csv_of_numbers(scenario.assessed_numbers, _ages(scenario))
         data["assessment"]["numbers"] = {"file": "assessed-numbers.csv"}

@@ -94,6 +94,17 @@ STOCKS = {
             "numbers": {"years": [2001, 2002], "at_age": [[5e5, 4e5, 3e5, 2e5, 6e5]] * 2},
         },
     },
+    "from r": PLAIN
+    | {
+        "stock": {"plus_age": 5, "spawning_survival": "exponential"},
+        "initial": {"numbers": {"at_age": [5e5] * 5}},
+        "m_before_spawning": AT_AGE,
+        "f_before_spawning": AT_AGE,
+        "recruitment": {"models": [{"ricker_a": 2000.0, "ricker_b": 0.001, "sigma": 0.3}], "random_from": 2002},
+        "fishery": PLAIN["fishery"] | {"history": HISTORY},
+        "projection": {"catch_options": True},
+        "assessment": {"numbers": {"years": [2001], "at_age": [[4e5] * 5]}, "draws": {"rows": [[5e5] * 5, [3e5] * 5]}},
+    },
     "settling": PLAIN
     | {
         "time": {"start": 2000, "end": 2004, "steps_per_year": 2},

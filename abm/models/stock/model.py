@@ -195,8 +195,7 @@ class AgeStructured(
 
     def uncertain_keys(self) -> list[str]:
         keys, assessment = super().uncertain_keys(), self.scenario.assessment
-        if self.scenario.initial.draws:
-            keys.append("initial.draws")
+        keys += self.scenario.starting_draws
         if assessment and assessment.cv:
             keys.append("assessment.cv")
         return keys + [f"{key}.error" for key in self.scenario.age_errors]

@@ -46,6 +46,7 @@ class ProjectOptions(Record):
     fish: str | None = None
     goal: dict[str, Any] | None = None
     from_year: int | None = None
+    ssb_t: list[float] = []  # to be left in the year after the first that is open
     states: list[StateOption] = []  # of nature, where there are several
     seed: int = 0
 
@@ -131,10 +132,17 @@ class ReferenceSpan(Span):
     f: float | None
 
 
+class CatchOptions(Record):
+    year: int  # of the advice
+    before: list[Row]  # the projected years that come first
+    options: list[Row]
+
+
 class Risks(Record):
     """A single reference point is that of the last year under `[policy]`, for the scenario's own values."""
 
     search: Search | None = Field(None, union_mode="left_to_right")
+    catch_options: CatchOptions | None = None
     replicates: int
     impossible_draws: int
     fish_per_individual: float | None
@@ -170,6 +178,7 @@ class PolicyNames:
         for label, policy in stock.policies.items():
             yield policy.name if policy.name.label == label else Name(label, label)
         yield from (constant.name for constant in asked.constants)
+        yield from map(leaving, asked.ssb_t)
         yield from search.names if search else ()
 
     def __call__(self, label: str) -> str:
@@ -177,6 +186,10 @@ class PolicyNames:
 
     def in_a_sentence(self, label: str) -> str:
         return f"“{label}”" if self(label) == label else self(label)
+
+
+def leaving(spawners_t: float) -> Name:
+    return Name(f"ssb_t={spawners_t:.10g}", f"the F that leaves {spawners_t:,.10g} t")
 
 
 def own_name(stock: StockScenario) -> Name:

@@ -77,7 +77,6 @@ def test_rebuilding_keeps_the_first_year_the_quotas_and_the_years_after(tmp_path
     [
         ({"RECRUIT": f"1000 1000 50\n6\n{CHANCES}1 1 1"}, "recruitment model 6"),
         ({"NATMORT": "1 0\nm.dat"}, "file of draws"),
-        ({"BIOLOGICAL": "1\n0.1 0.1 0.1 0.2 0.2\n0.2 0.2 0.2 0.2 0.2"}, "year to year"),
         ({"REBUILD": "2033 2000 2 60"}, "mean biomass"),
         ({"PSTAR": "1\n0.5\n0.35\n2031"}, "quota for its year"),
         ({"MATURITY": "0 0\n0 0.5 1\n0 0 0 0"}, "[MATURITY]: has 3 values where 4"),
@@ -168,3 +167,11 @@ def test_spare_numbers_at_the_end_of_a_row_are_not_read(faults):
     assert means.tolist() == pytest.approx([4300.0, 3095.4, 3140.6, 3258.9, 3347.3], abs=0.05)  # as AGEPRO prints
     (warning,) = result.warnings
     assert "line 19, [CATCH_WEIGHT]" in warning
+
+
+def test_the_shares_before_spawning_may_change_by_year(tmp_path):
+    by_year = write_input(tmp_path, BIOLOGICAL="1\n0.1 0.1 0.1 0.6 0.6\n0.25 0.25 0.25 0.5 0.5")
+    spawners = abm.run(by_year, engine="reference").timeseries["spawning_biomass_t"]
+    for shares, years in (("0\n0.1\n0.25", slice(3)), ("0\n0.6\n0.5", slice(3, 5))):
+        steady = abm.run(write_input(tmp_path, BIOLOGICAL=shares), engine="reference").timeseries
+        assert list(spawners[years]) == pytest.approx(list(steady["spawning_biomass_t"][years]))

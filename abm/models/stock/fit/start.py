@@ -54,7 +54,7 @@ def _random_from(stock: StockScenario, year: int) -> dict[str, object]:
 def _with_assumed_catches(stock: StockScenario, year: int) -> StockScenario:
     """Years between the record and the fit go into the history, or each policy on trial would fish them anew."""
     first = stock.projected_years.start
-    spawns_before_fishing = not stock.stock.spawns_late and stock.time.steps_per_year == 1
+    spawns_before_fishing = not stock.spawns_late and stock.time.steps_per_year == 1
     assumed = range(first, year if spawns_before_fishing else year + 1)
     if not assumed:
         return stock

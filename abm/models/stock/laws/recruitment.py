@@ -66,6 +66,11 @@ def saturating(output: Array, above: Array, up_to: Array, hinge: Array, beta: Ar
     return np.where((above < output) & (output <= up_to), share, 0.0)
 
 
+def peaked(output: Array, above: Array, up_to: Array, hinge: Array, b: Array) -> Array:
+    """Ricker's curve as a share of its peak, b S exp(1 - b S), with the same hinge and bounds."""
+    return saturating(output, above, up_to, hinge, 0 * b) * b * output * np.exp(1 - b * output)
+
+
 def mean_one_lognormal(normals: Array, sigma: Array) -> Array:
     """exp(sigma z - sigma² / 2)."""
     return np.exp(sigma * normals - sigma**2 / 2)

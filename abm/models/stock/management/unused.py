@@ -75,7 +75,7 @@ def _unused_in(scenario: StockScenario, policy: Policy, followed: list[Instructi
 
     if policy.rule and not (policy.rule.buffer or policy.rule.buffer_from_year):
         yield "rule.buffer_on", "the rule has no buffer"
-    if not scenario.stock.spawns_late:
+    if not scenario.spawns_late:
         yield "rule.sees", "the stock spawns as the year opens"
 
     advised = [one.aim for one in followed if one.is_advised]

@@ -67,8 +67,7 @@ class Schedules:
     group_share: Array  # [r, 1, group, 1]: of the recruits
     crowding: Array  # [r, 1], a year
     recruits_a_unit: Array  # for each unit that a curve gives, unless that is R0
-    spawning_time: Array
-    f_before_spawning: Array
+    is_late: Array  # does any mortality of a step come before its spawning?
     spawning_fraction: Array
     max_f: Array
     is_steered: Array  # [r, fleet]: by the policy, as all but a bycatch fleet are
@@ -89,7 +88,7 @@ class Schedules:
 
     @property
     def spawns_late(self) -> bool:
-        return bool(np.count_nonzero(self.spawning_time) or np.count_nonzero(self.f_before_spawning))
+        return bool(np.count_nonzero(self.is_late))
 
     def at(self, year: int, step: int) -> AtAge:
         """The step after the last is the first of the next year."""
@@ -125,15 +124,16 @@ class Schedules:
 
     def fates(self, year: int, natural: Array, fishing: Array, step: int = 0) -> Fates:
         """From M by class and F by cell, both a year."""
-        structure, time = self.structure, self.spawning_time[..., None, None]
-        rates = natural / structure.steps, fishing[..., None, None] / structure.steps, self.at(year, step).selectivity
+        structure, at_age = self.structure, self.at(year, step)
+        time, f_time = at_age.m_before_spawning, at_age.f_before_spawning
+        rates = natural / structure.steps, fishing[..., None, None] / structure.steps, at_age.selectivity
         survive, caught = EQUATIONS[structure.equation](*rates)
         if not self.spawns_late:
             return Fates(survive, caught, None)
         if not structure.exponential_spawning:
             return Fates(survive, caught, Spawning(1 - time))
-        spawn = surviving_until(structure.equation, time, self.f_before_spawning[..., None, None], *rates)
-        of_survivors = np.minimum(ratio(spawn, survive), 1) if (time > 1).any() else 1.0
+        spawn = surviving_until(structure.equation, time, f_time, *rates)
+        of_survivors = np.minimum(ratio(spawn, survive), 1) if (np.maximum(time, f_time) > 1).any() else 1.0
         return Fates(survive, caught, Spawning(np.maximum(ratio(spawn - survive, 1 - survive), 0), of_survivors))
 
     def spawning_output(self, year: int, spawning: Array, step: int = 0) -> Array:

@@ -38,20 +38,26 @@ class AssessedStock:
         """What the stock is to be set to. None if it stays as it was simulated."""
         numbers = self._scenario.assessed_numbers
         assessed = numbers.in_year(self._scenario.time.start + year) if numbers else None
-        held = None if assessed is None else self._held(year, simulated, assessed, fish_per_individual)
+        held = None if assessed is None else self._held(year, simulated, assessed[None], fish_per_individual)
+        draws = self._scenario.starting_draws.get("assessment.draws")
+        if draws and year == self._first_projected:
+            drawn = draws.numbers(self._starts.rows)
+            held = self._held(year, simulated, drawn.reshape(len(drawn), -1, simulated.shape[-1]), fish_per_individual)
+            if not self._scenario.is_estimated(self._scenario.time.start + year):
+                held[..., 0] = simulated[..., 0]
         if year != self._first_projected or self._starts.stock_error is None:
             return held
         return (simulated if held is None else held) * self._starts.stock_error[:, None, None, None]
 
     def _held(self, year: int, simulated: Array, assessed: Array, fish_per_individual: Array | float) -> Array:
-        """An assessment gives totals by sex and age. Within them, cells and growth groups keep their shares."""
+        """`assessed` are totals, [replicate, sex, class]. Within them, cells and growth groups keep their shares."""
         population = self._population
         replicates, cells, _, classes = simulated.shape
         unfished = population.habitat[:, :, None, None] * population.group_share * np.ones(classes)
-        now, usual = (one.reshape(len(one), cells, len(assessed), -1, classes) for one in (simulated, unfished))
+        now, usual = (one.reshape(len(one), cells, assessed.shape[1], -1, classes) for one in (simulated, unfished))
         totals = now.sum(axis=(1, 3), keepdims=True)
         shares = np.where(totals > 0, ratio(now, totals), usual / usual.sum(axis=(1, 3), keepdims=True))
-        held = (shares * assessed[:, None]).reshape(replicates, cells, -1, classes)
+        held = (shares * assessed[:, None, :, None]).reshape(replicates, cells, -1, classes)
         held = held * self._luck(year)[:, None, None] / fish_per_individual
         if recruits_at_the_start(population, year):  # they have yet to be spawned
             held[..., 0] = simulated[..., 0]

@@ -29,6 +29,8 @@ class AtAge:
     fecundity: Array  # likewise its spawning output
     breeders: Array  # likewise the share that are spawning females
     natural: Array  # M a year, with axes of length 1 where it does not vary
+    m_before_spawning: Array  # the share of a step's M, likewise
+    f_before_spawning: Array
     selectivity: Array  # [fleet, ...], of the fish that are killed
     catch_weight_t: Array  # [fleet, ...], for each fish killed
     landed_weight_t: Array  # [fleet, ...], likewise
@@ -153,7 +155,11 @@ class _Builder:
             spawning_weight_t = np.full(weight_t.shape, np.nan)
         fecundity = self.spawns * values["fecundity"] if "fecundity" in values else spawning_weight_t
         factor = ratio(values["spawning_weight"], weight_t) if "spawning_weight" in values else 1.0
+        stock = self.scenario.stock
+        f_share = stock.spawning_time if stock.f_before_spawning is None else stock.f_before_spawning
         return {
+            "m_before_spawning": values.get("m_before_spawning", np.full((1, 1, 1, 1), stock.spawning_time)),
+            "f_before_spawning": values.get("f_before_spawning", np.full((1, 1, 1, 1), f_share)),
             "maturity": maturity,
             "spawning_factor": self.spawns[None, None] * factor,
             "spawning_weight_t": fecundity if self.structure.output_in_tonnes else spawning_weight_t,

@@ -99,9 +99,7 @@ def _given_numbers(scenario: StockScenario, schedules: Schedules, draw: int | No
     elif start.numbers:
         listed = np.array([*start.numbers.at_age, *(start.numbers.male_at_age or ())])
     elif start.draws:
-        listed = start.draws.multiplier * (
-            np.mean(start.draws.rows, axis=0) if draw is None else np.array(start.draws.rows[draw])
-        )
+        listed = start.draws.numbers(None if draw is None else [draw])[0]
     else:
         return None
     by_sex = listed.reshape(-1, structure.classes)
@@ -127,7 +125,7 @@ def build_replicates(
 ) -> Population:
     """From one scenario, or one for each replicate. The unfished stock stays as it is, whatever is drawn."""
     populations = [build_population(scenario) for scenario in scenarios]
-    if starts.rows is not None:
+    if starts.rows is not None and scenarios[0].initial.draws:
         shares_of_rows = starts.rows.reshape(len(scenarios), -1).tolist()
         populations = list(map(_with_drawn_starts, scenarios, populations, shares_of_rows))
     if starts.age_errors:

@@ -18,7 +18,7 @@ from abm.models.stock.scenario.stock import StockScenario
 class StartingDraws:
     """What `project` draws, for each replicate, of the assessment's doubt about the stock."""
 
-    rows: Array | None = None  # of `initial.draws`
+    rows: Array | None = None  # of `initial.draws` or `assessment.draws`
     stock_error: Array | None = None  # the factor on the stock as the projection starts
     scale_error: Array | None = None  # and on B0 and R0 from then on
     age_errors: bool = False  # whether to draw them; they are too many to carry

@@ -44,10 +44,12 @@ def terms_of(recruitment: Recruitment) -> list[Term]:
 
 
 def _terms(recruitment: Recruitment, number: int, model: RecruitmentModel) -> list[Term]:
-    shape = model.hinge or 0.0, model.beta or 0.0
-    if model.alpha is not None:  # which is the median
-        mean = model.alpha * np.exp(model.sigma**2 / 2)
-        return [Term(laws.saturating, (0.0, math.inf, *shape), model, mean, model=number)]
+    shape = model.hinge or 0.0, model.beta or model.ricker_b or 0.0
+    if model.ceiling is not None:  # which is the median
+        mean = model.ceiling * np.exp(model.sigma**2 / 2)
+        return [
+            Term(laws.peaked if model.ricker_b else laws.saturating, (0.0, math.inf, *shape), model, mean, model=number)
+        ]
     bands = [(0.0, model.split or math.inf, recruitment.past_of(model))]
     if model.split:
         bands.append((model.split, math.inf, model.past_above))

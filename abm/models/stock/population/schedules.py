@@ -23,8 +23,7 @@ def build_schedules(scenario: StockScenario) -> Schedules:
     scalars = {
         "crowding": scenario.mortality.crowding,
         "recruits_a_unit": 1.0 if recruitment.births_per_head is None else recruitment.births_per_head,
-        "spawning_time": stock.spawning_time,
-        "f_before_spawning": stock.spawning_time if stock.f_before_spawning is None else stock.f_before_spawning,
+        "is_late": scenario.spawns_late,
         "spawning_fraction": stock.spawning_fraction,
         "max_f": scenario.fishery.max_f,
         "targeting": scenario.fishery.targeting,

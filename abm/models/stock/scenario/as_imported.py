@@ -9,6 +9,7 @@ from abm.base.remarks import note
 from abm.base.words import joined
 from abm.models.stock.laws.recruitment import CURVES
 from abm.models.stock.scenario.stock import StockScenario
+from abm.models.stock.scenario.tables import BEFORE_SPAWNING
 
 # What an assessment estimates, or fits its estimates with; and then what else its replay rests on.
 FITTED = (
@@ -21,7 +22,16 @@ FITTED = (
     "initial",
     "fleets",
 )
-OTHERS = ("stock", "spawning_weight", "recruitment", "coast", "time.start", "fishery.equation", "fishery.closed_months")
+OTHERS = (
+    "stock",
+    "spawning_weight",
+    *BEFORE_SPAWNING,
+    "recruitment",
+    "coast",
+    "time.start",
+    "fishery.equation",
+    "fishery.closed_months",
+)
 WATCHED = (*FITTED, *OTHERS, "assessment.numbers")
 REWRITTEN = "the change rewrites the assessed past, which has no assessment.numbers to be held to"
 OF_THE_FUTURE = ("sigma", "autocorrelation", "f_share", "fixed_f", "f_by_step", "long_run_f_by_step")

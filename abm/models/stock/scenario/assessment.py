@@ -7,7 +7,7 @@ from pydantic import StrictStr, model_validator
 
 from abm.base.arrays import Array
 from abm.base.typed_tables import NonNegative, Range, Table, Year
-from abm.models.stock.scenario.life_history import Yearly
+from abm.models.stock.scenario.life_history import Draws, Yearly
 
 CV = Annotated[float, Range(at_least=0, at_most=5)]
 
@@ -35,7 +35,10 @@ class AssessedNumbers(Yearly):
 
 
 class Assessed(Table):
-    """The assessment behind the scenario. `project` draws its errors, as lognormals of mean 1."""
+    """The assessment behind the scenario. `project` draws its errors, as lognormals of mean 1.
+
+    `draws` are of the numbers in the first projected year. Their recruits count only before `random_from`.
+    """
 
     cv: CV | None = None
     """CV of the stock's size in the first projected year. Without it, no error is drawn."""
@@ -44,6 +47,7 @@ class Assessed(Table):
     b0_cv: CV | None = None
     """CV of B0, which fixes the correlation of those two. Without it, it is the least that they allow."""
     numbers: AssessedNumbers | None = None
+    draws: Draws | None = None
     forecast_end: Year | None = None
     """Written by an import: the last year that the assessment itself covers."""
     agreement: StrictStr = ""

@@ -238,3 +238,15 @@ class Fecundity(ByAge):
     from_year: "dict[str, Fecundity] | None" = None
     long_run: "Fecundity | None" = None
     from_step: "dict[str, Fecundity] | None" = None
+
+
+class BeforeSpawning(ByAge):
+    """A share of a step's mortality that comes before spawning, where that differs by age or year."""
+
+    keys_from_file = ("at_age", *VARIANTS)
+    at_age: tuple[Annotated[float, Range(at_least=0, at_most=12)], ...]
+    """The share at each age. It takes the place of the one number in `[stock]`."""
+    male: None = None
+    from_year: "dict[str, BeforeSpawning] | None" = None
+    long_run: "BeforeSpawning | None" = None
+    from_step: "dict[str, BeforeSpawning] | None" = None

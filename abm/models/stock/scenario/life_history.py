@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -97,11 +97,6 @@ class Stock(Table):
             raise BadKey("f_before_spawning", 'needs stock.spawning_survival = "exponential"')
         return self
 
-    @property
-    def spawns_late(self) -> bool:
-        """Does any mortality of a step come before its spawning?"""
-        return bool(self.spawning_time or self.f_before_spawning)
-
 
 class Profile(Table):
     """A starting age structure, in bands."""
@@ -131,13 +126,18 @@ class Numbers(Table):
 
 
 class Draws(Table):
-    """Bootstrap or posterior draws of the starting numbers. Or give `file`, a table with a row for each draw."""
+    """Bootstrap or posterior draws of numbers at age. Or give `file`, a table with a row for each draw."""
 
     keys_from_file = ("rows",)
     rows: tuple[tuple[NonNegative, ...], ...]
     """Each draw's fish at each age; or the females' and then the males'. Outside `project`, their mean is used."""
     multiplier: Positive = 1.0
     """Factor on every number: 1000 if they are thousands."""
+
+    def numbers(self, rows: Sequence[int] | Array | None) -> Array:
+        """[draw, number], for some of the rows; or else their mean, as one draw."""
+        chosen = np.mean(self.rows, axis=0, keepdims=True) if rows is None else [self.rows[row] for row in rows]
+        return self.multiplier * np.array(chosen)
 
 
 class Initial(Table):

@@ -59,6 +59,8 @@ class Projection(Table):
     """In place of 1,000."""
     compare_own: StrictBool | None = None
     """Compare `[policy]` too, beside `[policies]`."""
+    catch_options: StrictBool | None = None
+    """Give the table of catch options, for the first year whose harvest is not yet decided."""
     p_star: PStar | None = None
     rebuild: Rebuild | None = None
 

@@ -1,5 +1,6 @@
 """Scenario tables for recruitment."""
 
+import math
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -113,12 +114,13 @@ class Deviates(Table):
 
 
 class RecruitmentModel(Deviates):
-    """One way to draw a year's recruits: from past ones, or from `alpha S / (beta + S) exp(deviation)`.
+    """One way to draw a year's recruits: from past ones, or from a curve times `exp(deviation)`.
 
-    S is spawning output. That curve is the median, as there is no bias correction.
+    The curve is `alpha S / (beta + S)` or `ricker_a S exp(-ricker_b S)`, of spawning output S. It is the median, as
+    there is no bias correction. With `beta = 0` and a `hinge` it is a hockey stick.
     """
 
-    alternatives = (("past",), ("past_years",), ("alpha", "beta"))
+    alternatives = (("past",), ("past_years",), ("alpha", "beta"), ("ricker_a", "ricker_b"))
     past: tuple[NonNegative, ...] | None = None
     """Past recruitments to draw from, in fish."""
     past_years: tuple[Year, Year] | None = None
@@ -135,6 +137,10 @@ class RecruitmentModel(Deviates):
     """The curve's ceiling, in fish."""
     beta: NonNegative | None = None
     """The S that gives half of it."""
+    ricker_a: Positive | None = None
+    """Fish for each unit of S, where there are few spawners."""
+    ricker_b: Positive | None = None
+    """One over the S that gives the most recruits."""
     chance: NonNegative = 1.0
     """Its relative chance of being the model that is used in a year."""
     chance_from_year: dict[str, NonNegative] | None = None
@@ -146,14 +152,19 @@ class RecruitmentModel(Deviates):
         require_named_by_year("chance_from_year", self.chance_from_year or {})
         if self.given("split", "past_above"):
             self.require("split", "past_above")
-        if self.alpha is None and self.deviation_keys:
-            raise BadKey(self.deviation_keys[0], "goes with alpha and beta; past recruitments have their own spread")
-        if self.alpha is not None and (self.split or self.interpolate):
-            raise BadKey("split" if self.split else "interpolate", "goes with past recruitments, not alpha and beta")
+        if not self.ceiling and self.deviation_keys:
+            raise BadKey(self.deviation_keys[0], "goes with a curve; past recruitments have their own spread")
+        if self.ceiling and (self.split or self.interpolate):
+            raise BadKey("split" if self.split else "interpolate", "goes with past recruitments, not a curve")
         for key in self.given("past", "past_above"):
             if not getattr(self, key):
                 raise BadKey(key, "must hold at least one value")
         return self
+
+    @property
+    def ceiling(self) -> float | None:
+        """Of its curve, in fish. None for past recruitments."""
+        return self.ricker_a / self.ricker_b / math.e if self.ricker_a and self.ricker_b else self.alpha
 
     def chance_in(self, year: int) -> float:
         return in_force(self.chance_from_year, year, self.chance)

@@ -10,7 +10,7 @@ from abm.base.typed_tables import BadKey
 from abm.models.stock.scenario.by_age import Ogive
 from abm.models.stock.scenario.management_checks import check_management
 from abm.models.stock.scenario.step_checks import check_steps
-from abm.models.stock.scenario.tables import StockTables
+from abm.models.stock.scenario.tables import BEFORE_SPAWNING, StockTables
 
 
 class StockScenario(StockTables):
@@ -63,7 +63,7 @@ class StockScenario(StockTables):
             if stock.recruit_age is not None:
                 allowed = f"a whole number of years above stock.recruit_age, and at most {limits.AGE_CLASSES:,}"
             raise BadKey("stock.plus_age", f"must be {allowed} (got {stock.plus_age:g})")
-        if 0 in self.waits and stock.spawns_late and self.mortality.crowding:
+        if 0 in self.waits and self.spawns_late and self.mortality.crowding:
             raise BadKey(
                 "mortality.crowding", "cannot go with recruits of age 0 that are spawned part-way through the year"
             )
@@ -95,6 +95,9 @@ class StockScenario(StockTables):
                 raise BadKey(f"{key}.error.on_remainder", "is only for a fleet's retention")
         if self.stock.f_before_spawning is not None and self.fishery.equation != "baranov":
             raise BadKey("stock.f_before_spawning", 'needs fishery.equation = "baranov"')
+        for key in self.given(*BEFORE_SPAWNING):
+            if (self.stock.spawning_survival, self.fishery.equation) != ("exponential", "baranov"):
+                raise BadKey(key, 'needs stock.spawning_survival = "exponential" and fishery.equation = "baranov"')
         return self
 
     def _miscounted(self, key: str, count: int) -> BadKey:
@@ -104,17 +107,18 @@ class StockScenario(StockTables):
 
     @model_validator(mode="after")
     def _can_start(self) -> Self:
-        numbers, draws, classes = self.initial.numbers, self.initial.draws, self.age_classes
+        numbers, classes = self.initial.numbers, self.age_classes
         if numbers and numbers.male_at_age is not None and self.stock.sexes == 1:
             raise BadKey("initial.numbers.male_at_age", "needs stock.sexes = 2")
         for key in numbers.given("at_age", "male_at_age") if numbers else ():
             if len(getattr(numbers, key)) != classes:
                 raise self._miscounted(f"initial.numbers.{key}", len(getattr(numbers, key)))
-        if draws and not draws.rows:
-            raise BadKey("initial.draws.rows", "must hold at least one draw")
-        for number, row in enumerate(draws.rows if draws else ()):
-            if len(row) not in (classes, self.stock.sexes * classes) or (draws and len(row) != len(draws.rows[0])):
-                raise self._miscounted(f"initial.draws.rows.{number}", len(row))
+        for key, draws in self.starting_draws.items():
+            if not draws.rows:
+                raise BadKey(f"{key}.rows", "must hold at least one draw")
+            for number, row in enumerate(draws.rows):
+                if len(row) not in (classes, self.stock.sexes * classes) or len(row) != len(draws.rows[0]):
+                    raise self._miscounted(f"{key}.rows.{number}", len(row))
         return self
 
     @model_validator(mode="after")
@@ -124,10 +128,14 @@ class StockScenario(StockTables):
         if self.assessment and self.assessment.depletion_cv is not None and not self.recruitment.has_a_curve:
             raise BadKey("assessment.depletion_cv", "needs a recruitment curve, to carry B0's error; set it to none")
         numbers = self.assessed_numbers
+        if numbers is None and self.assessment and self.assessment.draws:
+            raise BadKey("assessment.draws", "needs assessment.numbers; without a past to hold, give initial.draws")
         if numbers is None:
             return self
         if self.initial.draws:
-            raise BadKey("assessment.numbers", "cannot go with initial.draws, which they would undo")
+            raise BadKey(
+                "assessment.numbers", "cannot go with initial.draws, which they would undo; give assessment.draws"
+            )
         if numbers.male_at_age is not None and self.stock.sexes == 1:
             raise BadKey("assessment.numbers.male_at_age", "needs stock.sexes = 2")
         for key in numbers.given("at_age", "male_at_age"):
@@ -138,6 +146,8 @@ class StockScenario(StockTables):
         if late := [year for year in numbers.years if year > last_opening]:
             problem = f"{min(late)} is after {last_opening}, the first year to be projected; only the past can be held"
             raise BadKey("assessment.numbers.years", problem)
+        if "assessment.draws" in self.starting_draws and last_opening in numbers.years:
+            raise BadKey("assessment.numbers.years", f"{last_opening} is given by assessment.draws; leave it out here")
         return self
 
     @model_validator(mode="after")

@@ -11,17 +11,27 @@ from abm.base.arrays import Array
 from abm.base.typed_tables import Positive, Range, Table
 from abm.models.scenario import Period, Scenario
 from abm.models.stock.scenario.assessment import Assessed, AssessedNumbers
-from abm.models.stock.scenario.by_age import AgeError, ByAge, Fecundity, Growth, Mortality, Ogive, Weights
+from abm.models.stock.scenario.by_age import (
+    AgeError,
+    BeforeSpawning,
+    ByAge,
+    Fecundity,
+    Growth,
+    Mortality,
+    Ogive,
+    Weights,
+)
 from abm.models.stock.scenario.coast import Coast
 from abm.models.stock.scenario.fishery import Fishery, Fleet, History
 from abm.models.stock.scenario.fleets import Fleets
-from abm.models.stock.scenario.life_history import Initial, Stock
+from abm.models.stock.scenario.life_history import Draws, Initial, Stock
 from abm.models.stock.scenario.measures import Level
 from abm.models.stock.scenario.policy import LEVELS, Limits, LongRunOptions, Policy
 from abm.models.stock.scenario.projection import Projection
 from abm.models.stock.scenario.recruitment import Recruitment
 
-STOCK_BY_AGE = ("growth", "maturity", "spawning_weight", "fecundity", "mortality")
+BEFORE_SPAWNING = ("m_before_spawning", "f_before_spawning")
+STOCK_BY_AGE = ("growth", "maturity", "spawning_weight", "fecundity", "mortality", *BEFORE_SPAWNING)
 FLEET_BY_AGE = ("selectivity", "catch_weight", "retention", "discard_weight")
 
 
@@ -58,6 +68,8 @@ class StockTables(Scenario):
     spawning_weight: Weights | None = None
     fecundity: Fecundity | None = None
     mortality: Mortality
+    m_before_spawning: BeforeSpawning | None = None
+    f_before_spawning: BeforeSpawning | None = None
     recruitment: Recruitment
     fishery: Fishery = Field(default_factory=Fishery)
     fleets: dict[str, Fleet] = Field(default_factory=dict)
@@ -74,6 +86,11 @@ class StockTables(Scenario):
     def has_depletion(self) -> bool:
         """Is there a B0, or with births per head a starting stock that stands in for it?"""
         return self.stock.unfished is not None or self.recruitment.is_per_head
+
+    @property
+    def spawns_late(self) -> bool:
+        """Does any mortality of a step come before its spawning?"""
+        return bool(self.stock.spawning_time or self.stock.f_before_spawning or self.given(*BEFORE_SPAWNING))
 
     def level(self, value: float | str) -> Level:
         """B_MSY is a share of B0 only where the stock has one."""
@@ -95,6 +112,12 @@ class StockTables(Scenario):
     @property
     def assessed_numbers(self) -> AssessedNumbers | None:
         return self.assessment.numbers if self.assessment else None
+
+    @property
+    def starting_draws(self) -> dict[str, Draws]:
+        """By dotted key. There is one at the most."""
+        both = {"initial.draws": self.initial.draws, "assessment.draws": self.assessment and self.assessment.draws}
+        return {key: draws for key, draws in both.items() if isinstance(draws, Draws)}
 
     def is_estimated(self, counted_year: int) -> bool:
         """Does the assessment know this year class? It does up to `recruitment.random_from`."""

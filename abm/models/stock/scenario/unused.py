@@ -36,8 +36,12 @@ def _of_recruitment(scenario: StockScenario) -> Reasons:
 
 
 def _of_the_fish(scenario: StockScenario) -> Reasons:
-    if not scenario.stock.spawns_late:
+    if not scenario.spawns_late:
         yield "stock.spawning_survival", "stock.spawning_time is 0"
+    if scenario.f_before_spawning:
+        yield "stock.f_before_spawning", "[f_before_spawning] takes its place"
+    if scenario.m_before_spawning and (scenario.f_before_spawning or scenario.stock.f_before_spawning is not None):
+        yield "stock.spawning_time", "[m_before_spawning] takes its place"
     if not scenario.growth.cv:
         yield "growth.groups", "there is no growth.cv"
     for name in () if scenario.has_depletion else LEVELS:

@@ -29,14 +29,16 @@ def import_input(text: str, path: Path) -> dict[str, Any]:
     if layout.ages[0] == 0:
         warn("recruits of age 0 grow up here; in AGEPRO 4.2 they never reach age 1, so its later stock is smaller")
     draws = _starting_draws(file, path)
+    spawning_keys, spawning_tables = _spawning(file)
     data: dict[str, Any] = {
         "name": path.stem,
         "description": file.case,
         "source": f"Imported from {path.name}, written for AGEPRO {file.version}.",
         "time": {"start": layout.years[0], "end": layout.years[-1]},
-        "stock": {"recruit_age": youngest, "plus_age": youngest + len(layout.ages) - 1, **_spawning(file)},
+        "stock": {"recruit_age": youngest, "plus_age": youngest + len(layout.ages) - 1, **spawning_keys},
         "initial": {"draws": draws},
         **tables_by_age(file),
+        **spawning_tables,
         "recruitment": recruitment_table(file),
         "fishery": {"max_f": MAX_F},
         "policy": {"schedule": _schedule(file)},
@@ -77,14 +79,19 @@ def _replicates(asked: int) -> int:
     return min(asked, limits.REPLICATES)
 
 
-def _spawning(file: InputFile) -> dict[str, Any]:
-    section = file["BIOLOGICAL"]
+def _spawning(file: InputFile) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Keys of `[stock]`; or tables, where the shares of F and M before spawning change by year."""
+    section, years = file["BIOLOGICAL"], file.layout.years
     (is_yearly,) = section.whole_numbers(1)
-    of_f, of_m = (set(section.numbers(len(file.layout.years) if is_yearly else 1)) for _ in range(2))
-    if len(of_f) > 1 or len(of_m) > 1:
-        raise section.error("the shares of F and M before spawning change from year to year, which is not supported")
-    keys = {"spawning_time": min(of_m), "spawning_survival": "exponential"}
-    return keys if of_f == of_m else keys | {"f_before_spawning": min(of_f)}
+    of_f, of_m = (section.numbers(len(years) if is_yearly else 1) for _ in range(2))
+    keys: dict[str, Any] = {"spawning_survival": "exponential"}
+    if len(set(of_f)) == len(set(of_m)) == 1:
+        return keys | {"spawning_time": of_m[0]} | ({} if of_f == of_m else {"f_before_spawning": of_f[0]}), {}
+    tables = {}
+    for name, shares in (("f_before_spawning", of_f), ("m_before_spawning", of_m)):
+        later = {str(year): {"at_age": [share]} for year, share in zip(years[1:], shares[1:], strict=True)}
+        tables[name] = {"at_age": shares[:1], "from_year": later}
+    return keys, tables
 
 
 def _starting_draws(file: InputFile, path: Path) -> dict[str, Any]:

@@ -67,7 +67,7 @@ def rule_policy(forecast: Forecast, benchmarks: Benchmarks) -> dict[str, Any]:
     policy = {"schedule": fixed or None, "shares": forecast_mix(forecast, stock, layout)}
     if not forecast.method:
         return policy | {"f": f}
-    sees = {"sees": "spawning"} if stock.stock.spawns_late or layout.spawning_step else {}
+    sees = {"sees": "spawning"} if stock.spawns_late or layout.spawning_step else {}
     return policy | {"rule": {"f": f} | _ramp(forecast, benchmarks.derived) | _buffers(forecast, stock) | sees}
 
 
