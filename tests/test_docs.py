@@ -7,6 +7,7 @@ import shlex
 import pytest
 from conftest import ROOT
 from small_agepro import write_input
+from small_r import write_stock
 from small_report import small_report
 
 import abm
@@ -27,6 +28,7 @@ def test_the_examples_run(page, fishabm, tmp_path):
     names = {}
     (tmp_path / "Report.sso").write_text(small_report())
     write_input(tmp_path)
+    write_stock(tmp_path)
     for language, file, text in BLOCK.findall(page.read_text("utf-8")):
         if file:
             (tmp_path / file).write_text(text, encoding="utf-8")

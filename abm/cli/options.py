@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from abm.models.scenario import Scenario
 
 LONG, FOR_AGENTS = "Options for long studies", "Options for agents"
+ANY_SCENARIO = "A built-in name, a TOML file, or an assessment: Report.sso, .INP, or an R file, as FILE or FILE:NAME"
 NAMES_AN_F = r"(?<![A-Za-z])[Ff]"
 IS_REPORTED = r"(?i) *reported *$"
 
@@ -40,10 +41,8 @@ def _argument(metavar: str, help: str, kind: Any = str) -> tuple[Any, Any]:
 
 # Each one's annotation and default.
 SHARED = {
-    "scenario": _argument("SCENARIO", "A built-in name, a TOML file, a Stock Synthesis Report.sso or an AGEPRO .INP."),
-    "scenarios": _argument(
-        "SCENARIO...", "A built-in name, a TOML file, a Report.sso or an .INP. Several are states of nature.", list[str]
-    ),
+    "scenario": _argument("SCENARIO", f"{ANY_SCENARIO}."),
+    "scenarios": _argument("SCENARIO...", f"{ANY_SCENARIO}. Several are states of nature.", list[str]),
     "settings": _option(list[str], "--set", "KEY=VALUE", "Change a key, such as policy.f=0.05. Repeatable."),
     "engine": _option(str, "--engine", "NAME", "agents, cohorts, mean-field or reference."),
     "fish": _option(str, "--fish", "FILE:CLASS", "Your own subclass of abm.Fish or abm.WebAnimal.", FOR_AGENTS),

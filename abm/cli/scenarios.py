@@ -96,7 +96,8 @@ def new(
 def import_assessment(
     shared: o.Shared,
     file: Annotated[
-        str, o.Argument(metavar="FILE", help="A Stock Synthesis Report.sso or its folder, or an AGEPRO .INP.")
+        str,
+        o.Argument(metavar="FILE", help="A Stock Synthesis Report.sso or its folder, an AGEPRO .INP, or an R file."),
     ],
     out: Annotated[
         Path | None, o.text("--out", "DIR", "The folder to write; named after the assessment by default.")
@@ -106,6 +107,7 @@ def import_assessment(
     from abm.models.kinds import require_kind
     from abm.models.stock.scenario.stock import StockScenario
     from abm.report.folder import write_files
+    from abm.report.pages.stock.assessed import assumptions
     from abm.scenario.writing import as_files
     from abm.tables.files import user_path
 
@@ -115,6 +117,8 @@ def import_assessment(
     print(one_line(f"Wrote {folder / 'scenario.toml'}."))
     if stock.assessment and stock.assessment.agreement:
         print(one_line(f"Its {stock.assessment.agreement}"))
+    for sentence in assumptions(stock):
+        print(one_line(sentence))
 
 
 @o.taking(*o.SCENARIO, "seed", "fish")

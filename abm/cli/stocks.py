@@ -42,6 +42,12 @@ def project(
     fixed_catch: Annotated[
         list[str] | None, o.text("--fixed-catch", "YEAR=TONNES", "A catch already decided. Repeatable.", ADVICE)
     ] = None,
+    fixed_f: Annotated[
+        list[str] | None, o.text("--fixed-f", "YEAR=F", "Likewise an F, as for an intermediate year.", ADVICE)
+    ] = None,
+    ssb: Annotated[
+        str | None, o.text("--ssb", "LIST", "Compare the Fs that leave these tonnes of spawners a year later.", ADVICE)
+    ] = None,
     from_year: Annotated[
         int | None,
         o.text("--from", "YEAR", "First year of --catch, --f or --search. Before it, [policy] holds.", ADVICE),
@@ -85,7 +91,8 @@ def project(
 
     limits = {"soft": soft, "hard": hard, "target": target, "overfishing": overfishing}
     changes = {f"limits.{name}": o.number_or_text(value) for name, value in limits.items()}
-    stocks = [_state(shared, name, changes, fixed_catch) for name in shared["scenarios"]]
+    fixed = _fixed("--fixed-catch", fixed_catch, "catch_t", "TONNES") + _fixed("--fixed-f", fixed_f, "f", "F")
+    stocks = [_state(shared, name, changes, fixed) for name in shared["scenarios"]]
 
     def of_all_states(first: Any, others: Sequence[Any] = (), **options: Any) -> Any:
         names, given = [stock.name for stock in stocks], [name.rstrip("/\\") for name in shared["scenarios"]]
@@ -102,6 +109,7 @@ def project(
         weights=o.number_list("--weights", weights),
         f=o.f_list("--f", f),
         catch_t=o.number_list("--catch", catch),
+        ssb_t=o.number_list("--ssb", ssb),
         replicates=replicates,
         search=search,
         year=year,
@@ -122,29 +130,33 @@ def _layout(given: str) -> list[list[float]]:
         raise InputError(f"--sanctuary: must be stretches as 3:5 or 1:2,6:7, or none (got {given!r})") from None
 
 
-def _state(shared: o.Shared, name: str, changes: dict[str, Any], fixed_catch: list[str] | None) -> Any:
+def _fixed(flag: str, given: list[str] | None, key: str, amount: str) -> list[dict[str, Any]]:
+    """As entries of a schedule."""
+    by_year = o.pairs(flag, given, f"YEAR={amount}")
+    return [{"year": o.number_or_text(year), key: o.number_or_text(value)} for year, value in by_year.items()]
+
+
+def _state(shared: o.Shared, name: str, changes: dict[str, Any], fixed: list[dict[str, Any]]) -> Any:
     try:
         stock = shared.loaded(changes, name)
-        return (
-            _with_fixed_catches(stock, o.pairs("--fixed-catch", fixed_catch, "YEAR=TONNES")) if fixed_catch else stock
-        )
+        return _with_fixed_harvests(stock, fixed) if fixed else stock
     except InputError as problem:
         is_unclear = len(shared["scenarios"]) > 1 and not str(problem).startswith(name.rstrip("/\\"))
         raise InputError(f"{name}: {problem}" if is_unclear else str(problem)) from None
 
 
-def _with_fixed_catches(scenario: Any, catches: dict[str, str]) -> Any:
+def _with_fixed_harvests(scenario: Any, added: list[dict[str, Any]]) -> Any:
     """They join any harvests that the scenario has fixed for other years."""
     from abm.models.kinds import require_kind
     from abm.models.stock.scenario.stock import StockScenario
     from abm.scenario.load import load
 
-    stock = require_kind(scenario, "--fixed-catch", StockScenario)
-    added = [{"year": o.number_or_text(year), "catch_t": o.number_or_text(tonnes)} for year, tonnes in catches.items()]
+    flag = "--fixed-f" if "f" in added[0] else "--fixed-catch"
+    stock = require_kind(scenario, flag, StockScenario)
     years = [entry["year"] for entry in added]
     schedule = stock.fishery.schedule or ()
     if replaced := sorted({entry.year for entry in schedule if entry.year in years}):
-        note(f"--fixed-catch takes the place of what fishery.schedule has for {joined(list(map(str, replaced)))}")
+        note(f"{flag} takes the place of what fishery.schedule has for {joined(list(map(str, replaced)))}")
     kept = [number for number, entry in enumerate(schedule) if entry.year not in years]
     changes: dict[str, Any] = {"fishery.schedule": [schedule[number].as_data() for number in kept] + added}
     if stock.uncertainty and any(key.startswith("fishery.schedule.") for key in stock.drawn_keys):

@@ -11,7 +11,7 @@ from abm.base.outcome import Outcome
 from abm.models.scenario import Scenario
 from abm.report import draw
 from abm.report.figures import figures_of
-from abm.report.pages import page_of, top_table
+from abm.report.pages import page_of, top_tables
 from abm.scenario.writing import to_toml
 
 TEMPLATES = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
@@ -19,12 +19,14 @@ TEMPLATES = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).par
 
 def _answer(outcome: Outcome[Scenario]) -> dict[str, Any]:
     """What answer.html shows."""
-    page, table = page_of(outcome), top_table(outcome)
+    page = page_of(outcome)
     return {
         "words": list(page.words(outcome)),
         "warnings": outcome.warnings,
-        "table": table,
-        "key": page.table_key(list(table)) if table is not None and hasattr(page, "table_key") else None,
+        "tables": [
+            (table, page.table_key(list(table)) if hasattr(page, "table_key") else None)
+            for table in top_tables(outcome)
+        ],
     }
 
 

@@ -7,16 +7,15 @@ import pandas as pd
 from abm.base.outcome import Outcome
 from abm.base.words import one_line, printed_width
 from abm.models.scenario import Scenario
-from abm.report.pages import page_of, top_table
+from abm.report.pages import page_of, top_tables
 
 NARROWEST_COLUMN = 7
 
 
 def as_text(outcome: Outcome[Scenario]) -> str:
     lines = [one_line(sentence) for sentence in page_of(outcome).words(outcome)]
-    table = top_table(outcome)
-    if table is not None and not table.empty:
-        lines += ["", *_aligned(table), ""]
+    for table in top_tables(outcome):
+        lines += ["", *_aligned(table), ""][not lines[-1] :]
     return "\n".join(lines)
 
 

@@ -16,12 +16,14 @@ from abm.models.kinds import kind_of, model_of
 from abm.models.scenario import Scenario
 from abm.models.uncertainty import Layers, with_set_values_pinned
 from abm.scenario.catalogue import built_in
-from abm.scenario.importers import agreement_in, assessment_in, import_text, ready_for
+from abm.scenario.importers import FORMATS, agreement_in, assessment_in, import_bytes, import_text, ready_for
 from abm.scenario.inline import BACKSLASHES, anchor_files, inline_files, inline_files_before
 from abm.scenario.overrides import note_what_is_replaced, without_stale_sources
 from abm.tables.files import decode, read_bytes, unpacked, user_path
 
 Source = Scenario | str | os.PathLike[str]
+IMPORT = "import"  # a table that the importer reads, and no scenario keeps
+NOT_FROM_R = "is a choice made as an R data file is read, so give it with that file"
 
 
 class Read(NamedTuple):
@@ -39,8 +41,11 @@ def load(scenario: Source, overrides: Mapping[str, Any] | None = None) -> Scenar
         for caution in model_of(scenario).cautions():
             recall(caution)
         return scenario
-    read = Read(scenario.as_data()) if isinstance(scenario, Scenario) else _read(_find(str(scenario), Path()))
-    keys_set = [split_key(key) for key in overrides or {}]
+    choices, overrides = _of_the_import(overrides or {})
+    read = Read(scenario.as_data()) if isinstance(scenario, Scenario) else _read(*_find(str(scenario), Path()), choices)
+    if choices and isinstance(scenario, Scenario):
+        raise InputError(f"{IMPORT}.{next(iter(choices))}: {NOT_FROM_R}")
+    keys_set = [split_key(key) for key in overrides]
     before = data = ready_for(inline_files_before(read.data, keys_set), keys_set)
     if overrides:
         data = without_stale_sources(overridden(kind_of(data).scenario_type, data, overrides), overrides)
@@ -61,14 +66,28 @@ def summaries() -> list[dict[str, str]]:
     return [load(name).model_dump(include={"name", "model", "description"}) for name in built_in()]
 
 
-def _find(name: str, folder: Path) -> Path:
+def _of_the_import(overrides: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Its keys, and all the others."""
+    others = {key: value for key, value in overrides.items() if key.partition(".")[0] != IMPORT}
+    choices = {key.partition(".")[2]: value for key, value in overrides.items() if key not in others}
+    whole = choices.pop("", None) or {}
+    if not isinstance(whole, Mapping):
+        raise InputError(f"{IMPORT}: must be a table, such as {IMPORT}.biology_years=1")
+    return {**whole, **choices}, others
+
+
+def _find(name: str, folder: Path) -> tuple[Path, str | None]:
+    """The file, and the NAME of a FILE:NAME."""
     known = built_in()
     if name in known:
-        return known[name]
-    if not os.path.exists(folder / user_path(name)):  # noqa: PTH110 (Path.exists raises on a name that is too long)
-        hint = suggestion(name, known)
-        raise InputError(f"{name}: no such file or built-in scenario{hint}; `fishabm list` shows the built-in ones")
-    return folder / user_path(name)
+        return known[name], None
+    if os.path.exists(folder / user_path(name)):  # noqa: PTH110 (Path.exists raises on a name that is too long)
+        return folder / user_path(name), None
+    file, _, within = name.rpartition(":")
+    if within and os.path.isfile(folder / user_path(file)):  # noqa: PTH113
+        return folder / user_path(file), within
+    hint = suggestion(name, known)
+    raise InputError(f"{name}: no such file or built-in scenario{hint}; `fishabm list` shows the built-in ones")
 
 
 def _likely_cause(text: str, error: str) -> str:
@@ -79,26 +98,44 @@ def _likely_cause(text: str, error: str) -> str:
     return f"; {BACKSLASHES}" if "\\" in line else ""
 
 
-def _read(path: Path, extending: tuple[Path, ...] = ()) -> Read:
-    path = assessment_in(path) or path
-    text, guessed = decode(unpacked(read_bytes(path), path), path)
-    if imported := import_text(text, path):
-        return Read(imported, imported_from=path)
-    if guessed:
-        warn(f"{path}: is not Unicode, so it is read as {guessed}; save it as UTF-8 if names look wrong")
+def _toml(text: str, guessed: str | None, path: Path) -> dict[str, Any]:
     try:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
+        if path.suffix.casefold() != ".toml":
+            raise InputError(f"{path}: is not valid TOML ({error}), nor of another known kind; {FORMATS}") from None
         raise InputError(f"{path}: is not valid TOML: {error}{_likely_cause(text, str(error))}") from None
+    if guessed:
+        warn(f"{path}: is not Unicode, so it is read as {guessed}; save it as UTF-8 if names look wrong")
     if not data:
         raise InputError(f"{path}: is empty; `fishabm show orange-roughy` prints a scenario to start from")
+    return data
+
+
+def _read(path: Path, name: str | None, choices: Mapping[str, Any], extending: tuple[Path, ...] = ()) -> Read:
+    path = assessment_in(path) or path
+    content = unpacked(read_bytes(path), path)
+    if imported := import_bytes(content, path, name, {key: one for key, one in choices.items() if one is not None}):
+        return Read(imported, imported_from=path)
+    try:
+        text, guessed = decode(content, path)
+    except InputError as problem:
+        raise InputError(f"{problem}; {FORMATS}") from None
+    imported = import_text(text, path)
+    data = imported or _toml(text, guessed, path)
+    choices = _of_the_import({IMPORT: data.pop(IMPORT, None)})[0] | dict(choices)
+    if choices and "extends" not in data:
+        raise InputError(f"{IMPORT}.{next(iter(choices))}: {NOT_FROM_R}")
+    if imported:
+        return Read(imported, imported_from=path)
     anchor_files(data, path.parent)
     data.setdefault("name", path.stem)
     if "extends" not in data:
         return Read(data)
     if path.resolve() in extending:
         raise InputError(f"{path}: extends leads back to this file")
-    base, layers, imported_from = _read(_find(str(data.pop("extends")), path.parent), (*extending, path.resolve()))
+    extended = _find(str(data.pop("extends")), path.parent)
+    base, layers, imported_from = _read(*extended, choices, (*extending, path.resolve()))
     changes = dict(leaves(data))
     base = ready_for(inline_files_before(base, changes), list(changes))
     base = without_stale_sources(base, {".".join(key): value for key, value in changes.items()}, "")

@@ -2,19 +2,19 @@
 
 import bz2
 import codecs
-import lzma
-from typing import Any, BinaryIO
 import gzip
 import io
+import lzma
 import os
 import re
 import zlib
 from itertools import islice
 from pathlib import Path
+from typing import Any, BinaryIO
 
-from abm.tables.r_data import is_r_data
 from abm.base import limits
 from abm.base.errors import InputError
+from abm.tables.r_data import is_r_data
 
 CHUNK_BYTES = 2**18
 PACKED: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9]1AY&SY": bz2.open, rb"\xfd7zXZ\0": lzma.open}

@@ -1,6 +1,6 @@
 """One module for each result: in its kind's folder, or here if every kind shows it alike.
 
-Each has `words` and `figures`, `table` where one belongs on top, and `table_key` if that needs explaining.
+Each has `words` and `figures`, `table` or `tables` for the top, and `table_key` if they need explaining.
 """
 
 import importlib
@@ -21,6 +21,7 @@ def page_of(outcome: Outcome[Scenario]) -> ModuleType:
     return importlib.import_module(name)
 
 
-def top_table(outcome: Outcome[Scenario]) -> pd.DataFrame | None:
+def top_tables(outcome: Outcome[Scenario]) -> list[pd.DataFrame]:
     page = page_of(outcome)
-    return page.table(outcome) if hasattr(page, "table") else None
+    found = page.tables(outcome) if hasattr(page, "tables") else [page.table(outcome)] if hasattr(page, "table") else []
+    return [table for table in found if table is not None and not table.empty]

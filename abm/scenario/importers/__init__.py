@@ -6,8 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from abm.base.dotted_keys import Keys, data_at
+from abm.base.errors import InputError
 from abm.base.remarks import warn
+from abm.tables.r_data import is_r_data
 from abm.tables.source import naming
+
+FORMATS = (
+    "fishabm reads TOML scenarios, Stock Synthesis's Report.sso, AGEPRO's .INP, and R files (.RData, .rda, .rds) with "
+    "an FLStock or a fit of SAM; for a table of catches, see `fishabm new`"
+)
 
 
 def assessment_in(path: Path) -> Path | None:
@@ -35,6 +42,18 @@ def import_text(text: str, path: Path) -> dict[str, Any] | None:
 
         with naming(path):
             return import_input(text, path)
+    return None
+
+
+def import_bytes(content: bytes, path: Path, name: str | None, settings: Any) -> dict[str, Any] | None:
+    """Likewise for an R data file, which may hold several stocks and leaves some choices open."""
+    if is_r_data(content):
+        from abm.scenario.importers.ices.scenario import import_r_data
+
+        with naming(path if name is None else f"{path}:{name}"):
+            return import_r_data(content, path, name, settings)
+    if name is not None:
+        raise InputError(f"{path}:{name}: only an R data file holds stocks by name")
     return None
 
 

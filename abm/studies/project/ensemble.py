@@ -182,8 +182,8 @@ def _rejects(scenario: StockScenario) -> bool:
 
 def _starting_draws(scenario: StockScenario, engine: StockEngine, seed: int, replicates: int) -> StartingDraws:
     rows = None
-    if scenario.initial.draws:
-        count, is_paired = len(scenario.initial.draws.rows), scenario.uncertainty and scenario.uncertainty.joint
+    for draws in scenario.starting_draws.values():
+        count, is_paired = len(draws.rows), scenario.uncertainty and scenario.uncertainty.joint
         rows = drawn_rows(scenario, seed, replicates, count) if is_paired else rows_in_turn(seed, replicates, count)
     stock_error, scale_error = assessment_errors(scenario, seed, replicates, engine.is_random)
     return StartingDraws(rows, stock_error, scale_error, bool(scenario.age_errors))

@@ -24,6 +24,7 @@ from abm.models.stock.scenario.management_checks import require_f
 from abm.models.stock.scenario.measures import ANY_F
 from abm.models.stock.scenario.projection import CHANCE, REPLICATES, Projection, PStar, Rebuild
 from abm.models.stock.scenario.stock import StockScenario
+from abm.studies.project.catch_options import to_leave
 from abm.studies.project.search import open_years, require_projected
 from abm.studies.project.states import State, require_agreement
 
@@ -42,6 +43,7 @@ class Request:
     engine: StockEngine
     engine_reason: str  # empty if the user chose it
     own_policies: Mapping[str, OwnPolicy]
+    leaving: Mapping[str, Choice]  # the Fs that leave each of `asked.ssb_t`
     goal: PStar | Rebuild | None  # of a search for either
     overruled: dict[str, str]  # the keys of `[projection]` that have no say, each with the reason
 
@@ -50,8 +52,9 @@ class Request:
         """By label. Without options or a goal, they are the scenario's own."""
         options: dict[str, Constant | OwnPolicy] = {one.name.label: one for one in self.asked.constants}
         options |= self.own_policies
-        if options or self.goal:
-            return {label: Choice(option=option, from_year=self.asked.from_year) for label, option in options.items()}
+        if options or self.leaving or self.goal:
+            given = {label: Choice(option=option, from_year=self.asked.from_year) for label, option in options.items()}
+            return given | dict(self.leaving)
         named = {name: AS_WRITTEN if self.stock.is_own_policy(name) else Choice(name) for name in self.stock.policies}
         return ({own_name(self.stock).label: AS_WRITTEN} if self.stock.compares_own_policy else {}) | named
 
@@ -105,6 +108,7 @@ def _request_of(
     *,
     f: Any,
     catch_t: Any,
+    ssb_t: Any,
     policies: Any,
     replicates: Any,
     search: Any,
@@ -120,13 +124,16 @@ def _request_of(
     rates, catches_t = _checked_rates(stock, f), numbers("catch", catch_t, Range(at_least=0))
     if not (isinstance(policies, Mapping) and all(map(callable, policies.values()))):
         raise InputError("policies: must map names to functions of an abm.Assessment")
-    count = len(rates) + len(catches_t) + len(policies)
+    spawners_t = numbers("ssb", ssb_t, Range(above=0))
+    count = len(rates) + len(catches_t) + len(spawners_t) + len(policies)
     limits.require_within("the number of policies", count, MOST_POLICIES, "shorten the lists")
     goal = _goal_of(stock, search and one_of("search", search, SEARCHES), year, chance, has_choices=count > 0)
     optional: dict[str, Any] = {}
     if from_year is not None:
         optional["from_year"] = _checked_start(stock, from_year, goal, count > 0 or search in ("catch", "f"))
         goal = replace(goal, optional) if isinstance(goal, Rebuild) else goal
+    if spawners_t:
+        optional["ssb_t"] = spawners_t
     if goal:
         optional["goal"] = goal.as_data()
     usual, why = engine_for_projecting(stock) if engine is None and fish is None else (None, "")
@@ -143,7 +150,8 @@ def _request_of(
         fish=name_of_own_code(fish),
         **optional,
     )
-    return Request(stock, asked, chosen, why, policies, goal, _overruled(goal, replicates, year, chance, from_year))
+    overruled = _overruled(goal, replicates, year, chance, from_year)
+    return Request(stock, asked, chosen, why, policies, to_leave(stock, spawners_t, asked.from_year), goal, overruled)
 
 
 def _require_projectable(stock: StockScenario) -> None:

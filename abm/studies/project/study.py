@@ -22,6 +22,7 @@ from abm.models.stock.unused import unused_in_a_projection
 from abm.parallel.runner import Folder, Runner
 from abm.scenario.writing import to_toml
 from abm.studies.engine_advice import advise_on
+from abm.studies.project.catch_options import ShortTerm
 from abm.studies.project.ensemble import Ensemble
 from abm.studies.project.judging import facts_of, reference_values, warn_of_blanks, warn_of_high_fs, with_its_limits
 from abm.studies.project.pool import Pool
@@ -31,6 +32,8 @@ from abm.studies.project.search import SEARCHED_POLICIES, Found, largest_safe, p
 from abm.studies.project.states import Sources, State, loaded_states, states_of
 from abm.studies.project.summary import risks_of, summarise
 
+NO_ONE_PATH = "catch options follow the expected path of one stock of plain fish"
+
 
 def project(
     scenario: Sources,
@@ -38,6 +41,7 @@ def project(
     weights: Iterable[float] | None = None,
     f: float | str | Iterable[float | str] = (),
     catch_t: float | Iterable[float] = (),
+    ssb_t: float | Iterable[float] | None = None,
     policies: Mapping[str, OwnPolicy] | None = None,
     replicates: int | None = None,
     search: str | None = None,
@@ -62,6 +66,7 @@ def project(
     recruitment years and parameter draws. `search="catch"` or `"f"` adds the largest constant one whose
     `risk_measure` is at most `max_risk`. `"p-star"` finds the catch in `year` for each `chance` of overfishing.
     `"rebuild-f"` and `"rebuild-catch"` find the largest with that `chance` of being at the target in `year`.
+    `ssb_t` adds the F that leaves each spawning biomass a year later, and gives the table `catch_options`.
     Options and searches start in `from_year`, if it is given; before it the scenario's `[policy]` holds.
     There are 1,000 `replicates` unless the scenario's `[projection]` says otherwise.
     A list of scenarios, or a mapping from names to them, are states of nature: every policy is run on each, and the
@@ -77,7 +82,14 @@ def project(
     if len(loaded) == 1 and model_of(first).can_die_out:
         from abm.studies.project.web import project_web
 
-        for_stocks = {"weights": weights, "policies": policies, "year": year, "chance": chance, "from_year": from_year}
+        for_stocks = {
+            "weights": weights,
+            "policies": policies,
+            "year": year,
+            "chance": chance,
+            "from_year": from_year,
+            "ssb": ssb_t,
+        }
         _refuse(for_stocks | {"risk_measure": None if risk_measure == USUAL_RISK_MEASURE else risk_measure}, "a stock")
         return project_web(
             first,
@@ -98,10 +110,14 @@ def project(
         )
     states = states_of(loaded, weights)
     _refuse({"species": species, "sanctuaries": sanctuaries}, "a food web")
+    has_one_path = len(states) == 1 and not _has_own_fish(fish)
+    if not has_one_path and ssb_t is not None:
+        raise InputError(f"ssb: {NO_ONE_PATH}; use --search rebuild-f with --target and --year")
     requests = requests_of(
         states,
         f=f,
         catch_t=catch_t,
+        ssb_t=() if ssb_t is None else ssb_t,
         policies=policies or {},
         replicates=replicates,
         search=search,
@@ -139,8 +155,16 @@ def project(
 
     warn_of_blanks(stock, tables["chances"], names)
     risks = _risks(requests, pool, choices, found, tables)
+    if has_one_path and (asked.ssb_t or (stock.projection and stock.projection.catch_options)):
+        options = ShortTerm(stock, asked.from_year).options(choices, tables["chances"])
+        risks, tables["catch_options"] = (
+            risks.model_copy(update={"catch_options": options}),
+            pd.DataFrame(options.options),
+        )
     unused = [_unused_keys(one, choices) for one in requests]
     in_all = {key: why for key, why in unused[0].items() if all(key in others for others in unused)}
+    if not has_one_path:
+        in_all["projection.catch_options"] = NO_ONE_PATH
     other_states = {state.file: to_toml(one.stock) for state, one in zip(asked.states[1:], states[1:], strict=True)}
     return Projected(stock, runner.seeded(asked), risks, tables, in_all, attached=other_states)
 

@@ -1,6 +1,9 @@
 """What a result says of the assessment behind its stock."""
 
+import math
+import re
 from collections.abc import Iterator
+from statistics import fmean
 
 from abm.base.words import number
 from abm.models.stock.population.build import build_dynamics
@@ -27,10 +30,38 @@ def units_of_f(stock: StockScenario) -> Iterator[str]:
         "weighted": f"the mean F of {ages}, weighted by their numbers",
         "apical": "the sum of all fleets' F, bycatch included",
     }[reported.basis]
+    if _is_fbar(stock):
+        on_the_coast = (
+            " A sanctuary lowers the reported F, which is the whole stock's." if _has_sanctuaries(stock) else ""
+        )
+        yield f"F is Fbar, the mean F of {ages}, as in the assessment.{on_the_coast}"
+        return
     yield (
         f"A reported F is {meaning}, as in the assessment; write it as “0.1 reported”. "
         "A bare F is apical: that on a fully selected fish."
     )
+
+
+def _is_fbar(stock: StockScenario) -> bool:
+    """Is there one fleet, whose selectivity is scaled to a mean of 1 over the reported ages?"""
+    reported, (fleet, *others) = stock.fishery.reported_f, stock.all_fleets.values()
+    if others or not reported or reported.basis != "mean" or stock.fishery.equation != "baranov":
+        return False
+    at_age = fleet.selectivity.timeline(False, [stock.time.end])[0].at_age or ()
+    is_plain = len(at_age) == stock.age_classes and stock.time.steps_per_year == stock.stock.sexes == 1
+    return is_plain and math.isclose(fmean(at_age[one] for one in stock.reported_classes), 1)
+
+
+def _has_sanctuaries(stock: StockScenario) -> bool:
+    return bool(stock.coast.sanctuaries or any(one.sanctuaries for one in stock.all_policies.values()))
+
+
+def assumptions(stock: StockScenario) -> Iterator[str]:
+    """What was chosen for the future as an R file was read, and has not been changed since."""
+    for key, source in stock.sources.items():
+        is_changed = any(other.startswith(f"{key}.") for other in stock.sources)
+        if re.search(r"\(import\.\w+\)\.$", source) and not is_changed:
+            yield source
 
 
 def beyond_the_assessment(stock: StockScenario) -> Iterator[str]:

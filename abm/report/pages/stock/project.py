@@ -16,7 +16,9 @@ from abm.models.stock.scenario.measures import REPORTED, ReferenceF
 from abm.models.stock.scenario.policy import LEVELS, Name
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report.draw import ReportFigure
-from abm.report.pages.stock.assessed import beyond_the_assessment, both_ways, constant_recruits, units_of_f
+from abm.report.pages.stock import catch_options
+from abm.report.pages.stock.assessed import assumptions, beyond_the_assessment, both_ways, constant_recruits, units_of_f
+from abm.report.pages.stock.catch_options import is_short_term
 from abm.report.pages.stock.closures import closure_words
 from abm.report.pages.stock.levels import favoured_policy, harm, level_name, overfishing_limit
 from abm.report.pages.stock.project_figures import projection_figures
@@ -24,6 +26,7 @@ from abm.report.pages.stock.project_searches import search_words
 from abm.report.pages.stock.spawning import spawning_labels, unfitted
 from abm.report.pages.stock.states import decision_table, pooling_words, state_facts
 from abm.report.words import engine_named
+from abm.studies.project.search import open_years
 
 MOST_DESCRIBED = 5
 WIDE_START = 0.06  # of B0
@@ -51,6 +54,8 @@ def words(outcome: Projected) -> Iterator[str]:
     best = risk[risk["policy"] == favoured_policy(outcome)].iloc[0]
     if search := found.search:
         yield from search_words(outcome, search)
+    elif found.catch_options and is_short_term(outcome) and measure == "p_below_soft_end":
+        yield from catch_options.answer(outcome, found.catch_options)
     elif risk[measure].isna().all():
         yield from _without_a_limit(outcome)
     elif len(risk) == 1:
@@ -64,6 +69,8 @@ def words(outcome: Projected) -> Iterator[str]:
     else:
         every = "Every policy" if risk[measure].notna().all() else "Every policy that can be judged"
         yield f"{every} has more than a {level} chance of {harm(outcome)}."
+    if found.catch_options:
+        yield from catch_options.method(outcome, found.catch_options)
     if asked.states:
         yield from pooling_words(outcome)
     yield from _beside_plain_fish(outcome)
@@ -84,6 +91,7 @@ def words(outcome: Projected) -> Iterator[str]:
         yield from state_facts(outcome)
     else:
         yield from constant_recruits(stock)
+        yield from assumptions(stock)
         yield from _end_of_the_record(outcome)
         yield from _the_assessment(stock)
     years, count = stock.projected_years, found.replicates
@@ -168,9 +176,9 @@ def _beside_plain_fish(outcome: Projected) -> Iterator[str]:
 
 def _as_reported(outcome: Projected) -> Iterator[str]:
     """What each bare F comes to, since the assessment's own figures are in another unit."""
-    risk, search = outcome.table("risk").set_index("policy"), outcome.found.search
-    if "mean_f_reported" not in risk:
-        return
+    stock, summary, search = outcome.scenario, outcome.table("summary"), outcome.found.search
+    is_open = summary["year"].isin(open_years(stock, outcome.asked.from_year))
+    means = summary[is_open & (summary["quantity"] == "f_reported")].groupby("policy", sort=False)["mean"].mean()
     policies = outcome.scenario.all_policies.values()
     bare: dict[str, Any] = {one.name.label: one.amount for one in outcome.asked.constants if one.term is Term.F}
     bare |= {name: one.f for name, one in outcome.scenario.policies.items()} | {one.label: one.f for one in policies}
@@ -178,11 +186,11 @@ def _as_reported(outcome: Projected) -> Iterator[str]:
         bare[search.names[0].label] = search.f
     parts = [
         f"{outcome.names.in_a_sentence(label)} comes to {number(reported)} reported"
-        for label, reported in risk["mean_f_reported"].items()
+        for label, reported in means.items()
         if isinstance(f := bare.get(label), float) and number(f) != number(reported)
     ]
     if parts:
-        yield f"Over the projected years, on average, {joined(parts[:MOST_DESCRIBED])}."
+        yield f"On average, {joined(parts[:MOST_DESCRIBED])}."
 
 
 def _the_limit_in_tonnes(outcome: Projected) -> Iterator[str]:
@@ -216,11 +224,13 @@ def _how_f_is_judged(outcome: Projected) -> Iterator[str]:
 def _what_is_given(outcome: Projected) -> Iterator[str]:
     stock = outcome.scenario
     if fixed := sorted({entry.year for entry in stock.fishery.schedule or ()} & set(stock.projected_years)):
-        yield f"The harvest of {joined(list(map(str, fixed)))} is already decided, so every policy aims at it."
+        if not (options := outcome.found.catch_options) or fixed[-1] > options.year:
+            yield f"The harvest of {joined(list(map(str, fixed)))} is already decided, so every policy aims at it."
         short = outcome.table("chances").groupby("year")["p_shortfall"].max()[fixed]
         for year, chance in short[short > 0].items():
             yield f"In {rounded_chance(chance)} of the replicates the catch of {year} cannot be taken in full."
-    yield from _what_is_replaced(outcome)
+    if not is_short_term(outcome):  # where other options than the scenario's are the whole purpose
+        yield from _what_is_replaced(outcome)
     yield from _reference_fs(outcome)
 
 
@@ -278,9 +288,8 @@ def _end_of_the_record(outcome: Projected) -> Iterator[str]:
 
 def _the_assessment(stock: StockScenario) -> Iterator[str]:
     first, assessment = stock.projected_years.start, stock.assessment
-    if stock.initial.draws:
-        draws = counted(len(stock.initial.draws.rows), "draw")
-        yield f"Each replicate starts from one of {draws} of the numbers at age."
+    for draws in stock.starting_draws.values():
+        yield f"Each replicate starts from one of {counted(len(draws.rows), 'draw')} of the numbers at age."
     if tables := list(dict.fromkeys(key.rpartition(".")[2].replace("_", " ") for key in stock.age_errors)):
         yield f"Random error at age is drawn in {joined(tables)}."
     if assessment and assessment.cv:
@@ -288,7 +297,7 @@ def _the_assessment(stock: StockScenario) -> Iterator[str]:
             "" if assessment.depletion_cv is None else f", and of {assessment.depletion_cv:.0%} for its depletion"
         )
         yield f"The stock in {first} is uncertain, with the assessment's CV of {assessment.cv:.0%}{depletion}."
-    elif (assessment or stock.initial.numbers) and not (stock.initial.draws or stock.uncertainty):
+    elif (assessment or stock.initial.numbers) and not (stock.starting_draws or stock.uncertainty):
         yield "The assessment's own uncertainty about the stock is left out, so these chances are too sure."
     if assessment and assessment.agreement:
         yield f"As imported: {assessment.agreement}"
@@ -314,7 +323,14 @@ def _the_fleets(outcome: Projected) -> Iterator[str]:
             yield f"{name} stays at F = {fleet.fixed_f:.3g} {when}, and its catch counts towards a total."
 
 
-def table(outcome: Projected) -> pd.DataFrame:
+def tables(outcome: Projected) -> Iterator[pd.DataFrame]:
+    if not is_short_term(outcome) or outcome.asked.risk_measure != "p_below_soft_end":
+        yield _risks(outcome)
+    if outcome.found.catch_options:
+        yield catch_options.options_table(outcome, outcome.found.catch_options)
+
+
+def _risks(outcome: Projected) -> pd.DataFrame:
     if outcome.asked.states:
         return decision_table(outcome)
     shown = _risk_table(outcome, outcome.table("risk"))

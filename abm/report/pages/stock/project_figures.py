@@ -12,10 +12,12 @@ from abm.models.stock.scenario.policy import LEVELS
 from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.lettering import fitted
+from abm.report.pages.stock.catch_options import is_short_term
 from abm.report.pages.stock.closures import closure_figure
 from abm.report.pages.stock.kobe import kobe
 from abm.report.pages.stock.levels import favoured_policy, harm, level_name, overfishing_limit
 from abm.report.pages.stock.marks import bands, catch_by_fleet, limit_lines, mark_projection
+from abm.report.pages.stock.pairs import pairs_figure
 from abm.report.pages.stock.spawning import spawning_labels
 from abm.report.pages.stock.states import states_figure
 from abm.report.pages.stock.traits import traits_of_a_projection
@@ -40,7 +42,7 @@ def projection_figures(outcome: Projected) -> Iterator[ReportFigure]:
     quantity = "depletion" if stock.has_depletion and quantities == {"depletion"} else spawning.column
     caption = f"{spawning.name} under {each}. {key}"
     yield ReportFigure(quantity.removesuffix("_t"), caption, _fans(outcome, series, shown, quantity))
-    if outcome.table("risk")[outcome.asked.risk_measure].notna().all():
+    if outcome.table("risk")[outcome.asked.risk_measure].notna().all() and not is_short_term(outcome):
         yield _risk_and_yield(outcome)
         if outcome.asked.states:
             yield states_figure(outcome, shown)
@@ -56,6 +58,8 @@ def projection_figures(outcome: Projected) -> Iterator[ReportFigure]:
         caption = f"Mean catch by fleet under {outcome.names.in_a_sentence(favoured)}."
         yield catch_by_fleet(fleets[fleets["policy"] == favoured], stock, caption)
     yield from kobe(outcome, series, shown)
+    if not outcome.asked.states:
+        yield from pairs_figure(stock)
 
 
 def _some_of(labels: list[str], first: list[str]) -> list[str]:

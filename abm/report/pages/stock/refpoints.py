@@ -8,7 +8,7 @@ import numpy as np
 from abm.base.words import number, percent
 from abm.models.stock.management.yardsticks import Yardsticks
 from abm.models.stock.results import ReferencePoints
-from abm.report.pages.stock.assessed import both_ways, units_of_f
+from abm.report.pages.stock.assessed import assumptions, both_ways, units_of_f
 from abm.report.pages.stock.levels import level_name
 from abm.report.pages.stock.spawning import spawning_labels, unfitted
 from abm.report.words import in_regime
@@ -36,7 +36,9 @@ def words(outcome: ReferencePoints) -> Iterator[str]:
     yield f"B0 is {spawning.amount(found.b0, 4)}, and R0 is {number(found.r0)} recruits a year."
     yield from _the_fs_that_leave(outcome)
     if stock.stock.unfished is None:
-        yield "The scenario gives no B0, so B0 and R0 are where the unfished stock would settle."
+        changes = any(table.from_year for table in stock.tables_by_age().values())
+        then = f", with the biology of {stock.time.start}" if changes else ""
+        yield f"The scenario gives no B0, so B0 and R0 are where the unfished stock would settle{then}."
     elif not stock.recruitment.has_a_curve:
         settled = percent(found.unfished_depletion)
         yield f"B0 and R0 are as the scenario gives them. At an F of 0, its recruitment would hold {settled} of B0."
@@ -52,6 +54,7 @@ def words(outcome: ReferencePoints) -> Iterator[str]:
         yield f"--json lists all {len(earlier_regimes) + 1} regimes."
     if stock.recruitment.constant_from:
         yield "These follow the recruitment curve, and not the constant recruits that a projection has."
+    yield from assumptions(stock)
     yield from units_of_f(stock)
 
 
@@ -89,6 +92,7 @@ def _the_fs_that_leave(outcome: ReferencePoints) -> Iterator[str]:
 
 
 def figures(outcome: ReferencePoints) -> Iterator["ReportFigure"]:
+    from abm.report.pages.stock.pairs import pairs_figure
     from abm.report.yield_curve import APICAL, Axis, yield_curve  # the words alone need not wait for matplotlib
 
     yield yield_curve(
@@ -98,3 +102,4 @@ def figures(outcome: ReferencePoints) -> Iterator["ReportFigure"]:
         peak=(outcome.found.f_msy_reported or outcome.found.f_msy, outcome.found.depletion_at_msy),
         f=Axis("f_reported", "F as reported") if outcome.found.f_msy_reported else APICAL,
     )
+    yield from pairs_figure(outcome.scenario)

@@ -1,0 +1,1 @@
+"""FLR's FLStock and FLSAM objects, and SAM's fits, as ICES keeps its assessments."""
