@@ -8,7 +8,8 @@ import numpy as np
 
 from abm.base import limits
 from abm.base.errors import InputError
-from abm.base.typed_tables import Range, shown
+from abm.base.typed_tables import Range
+from abm.base.words import shown
 
 
 def checked(name: str, value: Any, allowed: Range) -> Any:

@@ -9,6 +9,8 @@ from typing import Annotated, Any, ClassVar
 from pydantic import BaseModel, ConfigDict, model_validator
 from pydantic_core import core_schema
 
+from abm.base.words import shown
+
 LARGEST = 1e18  # past this no quantity here has a meaning, and products of them overflow
 
 
@@ -62,12 +64,6 @@ Positive = Annotated[float, Range(above=0)]
 NonNegative = Annotated[float, Range(at_least=0)]
 Share = Annotated[float, Range(at_least=0, at_most=1)]
 Year = Annotated[int, Range(whole=True)]
-
-
-def shown(value: Any) -> str:
-    """A user's value, short enough for a one-line message."""
-    text = repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

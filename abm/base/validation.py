@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from abm.base.errors import InputError
-from abm.base.typed_tables import BadKey, Table, shown
+from abm.base.typed_tables import BadKey, Table
+from abm.base.words import shown
 
 EXPECTED = {
     "model_type": "a table",

@@ -11,6 +11,12 @@ def one_line(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", lambda match: repr(match[0])[1:-1], text)
 
 
+def shown(value: object) -> str:
+    """A user's value, short enough for a one-line message."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
 def printed_width(text: str) -> int:
     """In Latin letters. A Chinese, Japanese or Korean one takes two, and an accent on its own none."""
     visible = [letter for letter in text if not unicodedata.combining(letter)]

@@ -15,9 +15,10 @@ from abm.base.errors import InputError, reason_for
 from abm.base.remarks import keeping_remarks
 from abm.base.version import VERSION
 from abm.base.words import one_line
-from abm.cli import parameters, scenarios, stocks
+from abm.cli import parameters, questions, scenarios, stocks
 from abm.cli.own_fish import fault_in_own_file
 from abm.cli.terminal import RemarkPrinter
+from abm.tables.questions import Question
 
 
 class Command(TyperCommand):
@@ -73,6 +74,24 @@ def fishabm(
         raise typer.Exit
 
 
+def _answering(arguments: list[str]) -> int:
+    """Run the command again with each answer to a question."""
+    answers: list[str] = []
+    while True:
+        whole = arguments + answers
+        try:
+            with keeping_remarks():  # from the start, since loading the scenario has remarks of its own
+                status = app(list(whole), prog_name="fishabm", standalone_mode=False, obj=whole) or 0
+        except Question as question:
+            if not (questions.can_ask(question, arguments) and (answer := questions.ask(question))):
+                raise
+            answers += answer.arguments
+            continue
+        if answers:
+            questions.say_how_to_repeat(whole)
+        return status
+
+
 def execute(arguments: Sequence[str]) -> int:
     """Run one command. The exit status is 0 when done, 1 if a check failed, and 2 for bad input."""
     log, remarks = logging.getLogger("abm"), RemarkPrinter()
@@ -80,8 +99,7 @@ def execute(arguments: Sequence[str]) -> int:
     log.setLevel(logging.INFO)
     log.addHandler(remarks)
     try:
-        with keeping_remarks():  # from the start, since loading the scenario has remarks of its own
-            return app(list(arguments), prog_name="fishabm", standalone_mode=False, obj=list(arguments)) or 0
+        return _answering(list(arguments))
     except UsageError as error:  # type: ignore[misc]
         problem = error.format_message()
     except InputError as error:

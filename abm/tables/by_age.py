@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from abm.base.errors import InputError
-from abm.base.typed_tables import shown
-from abm.base.words import counted
+from abm.base.words import counted, shown
 from abm.tables import cells, records, words
 from abm.tables.layout import Layout
 from abm.tables.questions import listed
@@ -44,7 +43,7 @@ class ColumnByAge(NamedTuple):
 
 def read_column_by_age(source: TableFile, usual_headings: str, ages: Ages) -> ColumnByAge:
     """The column asked for; or else the one whose heading is among `usual_headings`, or the only one."""
-    found, remarks = from_one_sheet(source, lambda sheet: _column_by_age(sheet, source, usual_headings, ages))
+    found, remarks = from_one_sheet(source, lambda sheet, options: _column_by_age(sheet, options, usual_headings, ages))
     return found._replace(remarks=found.remarks + remarks)
 
 
@@ -139,7 +138,7 @@ def _age(row: Row, column: int, steps: int) -> int:
 
 def read_rows_by_age(source: TableFile, ages: Sequence[int]) -> tuple[list[list[float]], list[str]]:
     """A row of values for each draw. With headings, the columns read are those that hold an age."""
-    (rows, remarks), more = from_one_sheet(source, lambda sheet: _rows_by_age(sheet, source, ages))
+    (rows, remarks), more = from_one_sheet(source, lambda sheet, options: _rows_by_age(sheet, options, ages))
     return rows, remarks + more
 
 

@@ -12,9 +12,11 @@ import numpy as np
 from abm.base.errors import InputError
 from abm.base.words import counted
 from abm.tables import cells, records, words
-from abm.tables.choice import catch_column, catch_unit, numeric_columns
+from abm.tables.catch_unit import catch_unit
+from abm.tables.choice import catch_column, numeric_columns, require_no_total
 from abm.tables.layout import Layout
-from abm.tables.questions import listed
+from abm.tables.parts import Grouped, group_by_year
+from abm.tables.questions import Answer, Question, listed
 from abm.tables.sheets import Row, Sheet
 from abm.tables.source import TableFile, from_one_sheet
 from abm.tables.years import find_years
@@ -31,7 +33,7 @@ class Series:
 
 def read_catch(source: TableFile) -> Series:
     """Tonnes in every year from the first to the last."""
-    series, remarks = from_one_sheet(source, lambda sheet: _catch(sheet, source))
+    series, remarks = from_one_sheet(source, _catch)
     return Series(series.by_year, series.remarks + remarks, series.headings)
 
 
@@ -75,16 +77,19 @@ def _catch(sheet: Sheet, source: TableFile) -> Series:
     table = find_years(sheet, source)
     dated, others = dated_rows(table, source)
     rows = [row for _, row in dated]
-    columns = [table.column(name, "--column") for name in source.columns] or [catch_column(table, rows)]
-    totals = [i for i in columns if words.has("total", table.headings[i])]
-    if len(set(columns)) < len(columns) or (len(columns) > 1 and len(totals) == 1):
-        raise InputError("--column: one of these is a total or comes twice, so its catch would be counted twice")
-    entries: list[Entry] = []
+    columns = [table.column(name, "--column") for name in source.columns]
     remarks: list[str] = []
+    if columns:
+        require_no_total(table, rows, columns)
+    else:
+        column, remarks = catch_column(table, rows)
+        columns = [column]
+    entries: list[Entry] = []
     described = []
     for column in columns:
+        grouped = group_by_year(table, dated, column, source.sum)
         unit, unit_origin = catch_unit(table, column, rows, source.unit)
-        own, said = _entries(table, dated, others, column, unit.tonnes, source)
+        own, said = _entries(table, dated, others, grouped, column, unit.tonnes, source)
         entries, remarks = entries + own, remarks + said
         described.append(f"column {table.headings[column]!r} in {unit.name} ({unit_origin})")
     catch_t = _every_year(entries, source.missing, remarks)
@@ -101,12 +106,19 @@ def _catch(sheet: Sheet, source: TableFile) -> Series:
 
 
 def _entries(
-    table: Layout, dated: list[tuple[int, Row]], others: list[Row], column: int, unit_t: Decimal, source: TableFile
+    table: Layout,
+    dated: list[tuple[int, Row]],
+    others: list[Row],
+    grouped: Grouped,
+    column: int,
+    unit_t: Decimal,
+    source: TableFile,
 ) -> tuple[list[Entry], list[str]]:
-    by_year, parts = records.group_by_year(table, dated, column, source.sum)
+    by_year, parts, of_totals = grouped
     table.require_no_split_number([row for _, row in dated], column)
     kept = [(year, row) for year in by_year for row in by_year[year]]
     amounts, remarks = table.numbers([row for _, row in kept], column, source.decimal, fractional=unit_t > 1)
+    remarks += of_totals
     entries, sums = [], defaultdict[int, Decimal](Decimal)
     for (year, row), amount in zip(kept, amounts, strict=True):
         if amount is not None and amount < 0:
@@ -121,7 +133,7 @@ def _entries(
         most = max(map(len, by_year.values()))
         if fewer := [str(year) for year in sorted(by_year) if len(by_year[year]) < most]:
             remarks.append(f"years with fewer than {most} rows, so perhaps incomplete: {listed(fewer)}")
-    if len(kept) < len(dated) or any(cells.decimal_marks(row.cell(column)) for row in others):
+    if (len(kept) < len(dated) and not of_totals) or any(cells.decimal_marks(row.cell(column)) for row in others):
         remarks.append("rows of totals, quotas or notes are left out, and any with a negative year")
     return entries, remarks
 
@@ -139,17 +151,25 @@ def _require_parts_make_totals(
     for year, totals in stated.items():
         summed = sums.get(year, Decimal(0))
         if totals and summed > max(totals) * Decimal("1.01") + len(by_year[year]):
-            raise InputError(f"the rows of {year} add up to {summed:g}, more than their total; choose one with --where")
+            raise InputError(f"the rows of {year} add up to {summed:g}, more than their total; remove what is no part")
 
 
-FILLING = "give --missing zero or --missing interpolate, or leave it out with --from-year or --to-year"
+def _filling(problem: str, year: int, entries: list[Entry]) -> Question:
+    """Blank years at an end are most often not yet fished, or not yet recorded."""
+    known = [one.year for one in entries if one.tonnes is not None] or [year]
+    answers = [Answer.of("missing", "zero", "if none was caught"), Answer.of("missing", "interpolate", "to fill it in")]
+    if year < min(known):
+        answers.insert(0, Answer.of("from_year", min(known), "to leave it out"))
+    if year > max(known):
+        answers.insert(0, Answer.of("to_year", max(known), "to leave it out"))
+    return Question(problem, answers)
 
 
 def _every_year(entries: list[Entry], missing: str | None, remarks: list[str]) -> dict[int, float]:
     """A blank part is filled from that part's other years. A year with no part at all is filled from the totals."""
     blanks, how = [one for one in entries if one.tonnes is None], "taken as 0" if missing == "zero" else "interpolated"
     if blanks and missing is None:
-        raise InputError(f"{blanks[0].place}: the catch for {blanks[0].year} is blank; fill it in, {FILLING}")
+        raise _filling(f"{blanks[0].place}: the catch for {blanks[0].year} is blank", blanks[0].year, entries)
     sums, by_part = defaultdict[int, Decimal](Decimal), defaultdict[tuple[str, ...], list[tuple[int, float]]](list)
     for one in sorted(entries, key=lambda one: one.year):
         if one.tonnes is not None:
@@ -170,7 +190,7 @@ def _every_year(entries: list[Entry], missing: str | None, remarks: list[str]) -
         named = ", ".join(map(str, absent[:6])) + (", ..." if len(absent) > 6 else "")
         if missing is None:
             before = next(one.place for one in entries if one.year == absent[0] - 1)
-            raise InputError(f"no catch for {named} (the year before is in {before}); add it, {FILLING}")
+            raise _filling(f"no catch for {named} (the year before is in {before})", absent[0], entries)
         remarks.append(f"{named}: {how}")
     fillers = np.interp(years, list(known), list(known.values())) if missing == "interpolate" else np.zeros(len(years))
     return {year: known.get(year, float(filler)) for year, filler in zip(years, fillers, strict=True)}

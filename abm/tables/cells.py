@@ -19,7 +19,8 @@ NUMBER = {
     )
     for mark, group in ((".", ","), (",", r"\."))
 }
-YEAR = re.compile(r"(?:fy ?|[xy\[])?([12]\d{3})(?:[.,]0+|\])?|([12])[, ](\d{3})", re.I | re.ASCII)
+YEAR_SIGN = r" ?[^\x00-\u02ff\u2000-\u2bff]{1,3}\.?"  # a word for it in another script, as in 2017年
+YEAR = re.compile(rf"(?:fy ?|[xy\[])?([12]\d{{3}})(?:[.,]0+|\]|{YEAR_SIGN})?|([12])[, ](\d{{3}})", re.I | re.ASCII)
 FISHING_YEAR = re.compile(r"(?:fy ?)?([12]\d{3}) ?[-‐–—/_] ?(\d{4}|\d{1,2})", re.I | re.ASCII)
 MONTH = r"(?:jan|feb|fév|m[aä]r|a[pv]r|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
 DATE = re.compile(

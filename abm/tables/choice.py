@@ -1,13 +1,16 @@
-"""Decide which column holds the catch, and in what unit."""
+"""Decide which column holds the catch."""
 
 import re
+
+import numpy as np
 
 from abm.base.errors import InputError
 from abm.tables import cells, units, words
 from abm.tables.layout import Layout
-from abm.tables.questions import listed, the_one
+from abm.tables.questions import Answer, Question, each_column, handle, listed, the_one
 from abm.tables.sheets import Row
-from abm.tables.units import TONNES, Unit
+from abm.tables.totals import MOST_CASES, totals_among
+from abm.tables.units import TONNES
 
 
 def numeric_columns(table: Layout, rows: list[Row]) -> list[int]:
@@ -22,21 +25,54 @@ def _is_something_else(heading: str) -> bool:
     return is_rate or is_money or words.has(words.NOT_CATCH, heading)
 
 
-def catch_column(table: Layout, rows: list[Row]) -> int:
+def catch_column(table: Layout, rows: list[Row]) -> tuple[int, list[str]]:
+    """With any remark on why."""
     headings, numeric = table.headings, numeric_columns(table, rows)
     possible = [i for i, heading in enumerate(headings) if i != table.year_column and not _is_something_else(heading)]
     named = [i for i in possible if words.has(words.CATCH, headings[i])]
-    possible = [i for i in possible if i in numeric]
-    weighed = [i for i in possible if units.names_a_unit(headings[i])]
-    found = [i for i in named if i in numeric] or ([] if weighed else named)
-    if found and not any(words.begins(f"(total )?({words.CATCH})", headings[i]) for i in found):
-        found = sorted({*found, *weighed})  # "Commercial catch (t)" may be one part, beside "Recreational (t)"
-    unnamed = [i for i in possible if headings[i] and (i in weighed or not words.has(words.PART, headings[i]))]
-    found = found or [i for i in weighed if units.is_only_a_unit(headings[i])] or unnamed or possible
-    found = sorted({*found, *(i for i in possible if words.has("total", headings[i]))})
+    like = [
+        i for i in possible if i in numeric and not words.is_only(f"{words.PART}|{words.SCALE}|or|unit", headings[i])
+    ]
+    like = [i for i in like if headings[i]] or like or [i for i in possible if i in numeric]
+    weighed = [i for i in like if units.names_a_unit(headings[i])]
+    if named and not weighed and not set(named) & set(numeric):
+        return the_one("the catch", "column", headings, named), []
+    # A heading that says no more than "Catch (t)" is the whole, unless others too are catches, weights or totals.
+    whole = [i for i in like if units.is_only_a_catch(headings[i])]
+    found = [i for i in like if i in named or i in weighed or words.has("total", headings[i])] if whole else like
     if len(found) > 1 and _one_quantity(table, rows, found):
-        return next((i for i in found if units.unit_in(headings[i]) == TONNES), found[0])
-    return the_one("the catch", "--column", headings, found, numeric)
+        return next((i for i in found if units.unit_in(headings[i]) == TONNES), found[0]), []
+    total, sums = _totals(table, rows, like, [i for i in numeric if words.has("discards?|by ?catch", headings[i])])
+    problem = f"several columns could be the catch: {listed([headings[i] for i in sorted({*found, *sums})])}"
+    if total is not None and (total in whole or not whole):
+        return total, [f"column {headings[total]!r} is the sum of others, so it is taken as the whole"]
+    if total is not None:
+        raise Question(problem, each_column("column", headings, [total], "for the one that is their sum"))
+    if len(found) <= 1:
+        return the_one("the catch", "column", headings, found, numeric), []
+    called_totals = [i for i in found if words.has("total", headings[i])]
+    summed = Answer(tuple(("column", handle(headings, i)) for i in found if i not in sums), "if they are parts of one")
+    alone = each_column("column", headings, called_totals or whole + found, "or another, if it is the whole")
+    answers = alone if called_totals else [*alone, summed] if whole else [summed, *alone]
+    raise Question(problem, list(dict.fromkeys(answers)))
+
+
+def _totals(table: Layout, rows: list[Row], like: list[int], discards: list[int]) -> tuple[int | None, set[int]]:
+    """The column that is the sum of the like ones, with or without the discards; and every sum."""
+    sums: set[int] = set()
+    for columns in (one for one in (like, sorted({*like, *discards})) if len(one) > 2):
+        total, found = totals_among(np.array([table.amounts(rows[:MOST_CASES], i) for i in columns]))
+        sums |= {columns[i] for i in found}
+        if total is not None:
+            return columns[total], sums
+    return None, sums
+
+
+def require_no_total(table: Layout, rows: list[Row], columns: list[int]) -> None:
+    """Among columns that are to be added up."""
+    is_called_one = sum(words.has("total", table.headings[i]) for i in columns) == 1 < len(columns)
+    if len(set(columns)) < len(columns) or is_called_one or _totals(table, rows, sorted(columns), [])[1]:
+        raise InputError("--column: one of these is a total or comes twice, so its catch would be counted twice")
 
 
 def _one_quantity(table: Layout, rows: list[Row], columns: list[int]) -> bool:
@@ -53,58 +89,3 @@ def _one_quantity(table: Layout, rows: list[Row], columns: list[int]) -> bool:
         for i, unit in zip(columns, known, strict=True)
     ]
     return max(totals) - min(totals) <= max(totals) / 50 + len(rows) * max(unit.tonnes for unit in known) / 2
-
-
-def catch_unit(table: Layout, column: int, rows: list[Row], option: str | None) -> tuple[Unit, str]:
-    """The unit, and where it was found."""
-    if option is not None:
-        return units.parse_unit(option), "as asked"
-    undated = (row for row in table.rows if not cells.is_datum(row.cell(table.year_column)))
-    notes = table.notes + [", ".join(filter(None, row.cells)) for row in undated]
-    headed = units.unit_in(table.headings[column])
-    for note in table.notes:
-        if any(map(units.is_bare_multiple, units.BRACKETS.findall(note))) and (not headed or headed.name.isalpha()):
-            raise InputError(f"the title {note[:60]!r} gives a multiple apart from its unit; give --unit")
-    in_cells = (cells.UNIT.search(row.cell(column).rstrip("*")) for row in rows)
-    written = {units.unit_alone(match[1]) for match in in_cells if match}
-    if len(written | {headed} - {None}) > 1:
-        raise InputError(f"column {table.headings[column]!r} mixes units; write all its catches in one")
-    if unit := headed or next(iter(written), None):
-        return unit, "from its heading" if headed else "from its cells"
-    if in_a_column := _unit_column(table, column, rows):
-        return in_a_column
-    for note in notes:
-        if unit := units.unit_in_note(note):
-            return unit, f"from the note {note[:60]!r}"
-    return TONNES, "assumed, as no unit was found; --unit changes that"
-
-
-def _unit_column(table: Layout, column: int, rows: list[Row]) -> tuple[Unit, str] | None:
-    """A column of units is the catch's if its heading names the catch, or else if it names nothing."""
-    own_words = "|".join([words.CATCH, *words.plain(table.headings[column]).split()])
-    own, general = {}, {}
-    for i, heading in enumerate([*table.headings, ""]):  # a column of units may have no heading
-        texts = {row.cell(i) for row in rows if not cells.is_missing(row.cell(i))}
-        holds_units = all(len(text) > 1 and units.unit_alone(text) and text[0].islower() for text in texts)
-        says_units = words.has(words.UNIT, heading)
-        if i == column or not texts or not (says_units or holds_units):
-            continue
-        if not heading or words.is_only(f"{words.UNIT}|{words.AMOUNT}|name|code|de", heading):
-            general[heading] = texts
-        elif says_units and words.has(own_words, heading):
-            own[heading] = texts
-        elif not says_units and set(map(units.unit_alone, texts)) != {TONNES}:
-            raise InputError(f"column {heading!r} holds units that may not be the catch's; give its unit, as --unit t")
-    candidates = own or general
-    found = {
-        None if words.has("per (?!y)[a-z]+", text) else units.unit_alone(text)
-        for texts in candidates.values()
-        for text in texts
-    }
-    if not candidates:
-        return None
-    if len(found) != 1 or not (unit := found.pop()):
-        raise InputError(
-            f"column {listed(list(candidates))} does not give one known unit of mass; use --where or --unit"
-        )
-    return unit, f"from column {next(iter(candidates))!r}"

@@ -12,7 +12,7 @@ Columns = dict[str, list[float | None]]
 
 def read_columns(source: TableFile) -> tuple[Columns, list[str]]:
     """Every column of numbers by its heading, with None for a blank."""
-    (columns, remarks), more = from_one_sheet(source, lambda sheet: _columns(sheet, source))
+    (columns, remarks), more = from_one_sheet(source, _columns)
     return columns, remarks + more
 
 

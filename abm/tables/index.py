@@ -8,12 +8,14 @@ from abm.tables import records, words
 from abm.tables.catch import dated_rows, require_no_stray_value
 from abm.tables.choice import numeric_columns
 from abm.tables.layout import Layout
-from abm.tables.questions import the_one
+from abm.tables.parts import group_by_year
+from abm.tables.questions import Answer, Question, the_one
 from abm.tables.sheets import Row, Sheet
 from abm.tables.source import TableFile, from_one_sheet
 from abm.tables.years import find_years
 
 LARGEST_CV = 3  # anything more is a percentage, or not a CV
+NO_CV = Answer.of("cv_column", "none", "to weigh all years alike")
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Index:
 
 def read_index(source: TableFile) -> Index:
     """In any unit. Years may be missing."""
-    index, remarks = from_one_sheet(source, lambda sheet: _index(sheet, source))
+    index, remarks = from_one_sheet(source, _index)
     return Index(index.by_year, index.log_sd, index.remarks + remarks)
 
 
@@ -41,10 +43,10 @@ def _index(sheet: Sheet, source: TableFile) -> Index:
     else:
         possible = [i for i in numeric if i not in errors + codes]
         named = [i for i in possible if words.has(words.INDEX, table.headings[i])]
-        column = the_one("the index", "--column", table.headings, named or possible, numeric)
+        column = the_one("the index", "column", table.headings, named or possible, numeric)
     for code in set(codes) - {column}:
         records.require_one_value(table, rows, code)
-    by_year, _ = records.group_by_year(table, dated, column, None)
+    by_year = group_by_year(table, dated, column, None).by_year
     require_no_stray_value(table, others, column)
     rows = [by_year[year][0] for year in sorted(by_year)]
     values, remarks = table.numbers(rows, column, source.decimal, fractional=True)
@@ -79,9 +81,9 @@ def _error_column(table: Layout, source: TableFile, errors: list[int], is_alone:
         return None if source.cv_column == "none" else table.column(source.cv_column, "--cv-column")
     relative = [i for i in errors if words.has("cv|log", table.headings[i])]
     if len(relative) == 1 and not (is_alone or words.is_only("cv|se|sd|stderr|log", table.headings[relative[0]])):
-        options = f"--cv-column {relative[0] + 1} or --cv-column none"
-        raise InputError(f"{table.headings[relative[0]]!r} may be another column's; give {options}")
-    return the_one("its CV", "--cv-column", table.headings, relative) if relative else None
+        answers = [Answer.of("cv_column", relative[0] + 1, "to use it"), NO_CV]
+        raise Question(f"{table.headings[relative[0]]!r} may be another column's", answers)
+    return the_one("its CV", "cv_column", table.headings, relative) if relative else None
 
 
 def _log_sd(table: Layout, row: Row, column: int, decimal: str | None) -> float:
@@ -89,7 +91,5 @@ def _log_sd(table: Layout, row: Row, column: int, decimal: str | None) -> float:
     (value,), _ = table.numbers([row], column, decimal or ("," if "," in row.cell(column) else "."), fractional=True)
     error = float(value or 0) / (100 if "%" in heading or words.has("percent", heading) else 1)
     if not 0 < error <= LARGEST_CV:
-        raise InputError(
-            f"{table.where(row, column)} must be a CV, above 0 and at most {LARGEST_CV}; or give --cv-column none"
-        )
+        raise Question(f"{table.where(row, column)} must be a CV, above 0 and at most {LARGEST_CV}", [NO_CV])
     return error if words.has("log", heading) else math.sqrt(math.log1p(error**2))

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from abm.base.errors import InputError
-from abm.base.typed_tables import shown, suggestion
+from abm.base.typed_tables import suggestion
+from abm.base.words import shown
 from abm.tables import cells, words
-from abm.tables.questions import listed
+from abm.tables.questions import Answer, Question, listed
 from abm.tables.sheets import Row, Sheet
-from abm.tables.units import names_a_unit
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,13 @@ class Layout:
         texts = (row.cell(column) for row in rows)
         return [None if cells.is_missing(text) else cells.number(text, mark) for text in texts], remarks
 
+    def amounts(self, rows: Sequence[Row], column: int) -> list[float]:
+        """Roughly, to compare columns by: 0 for all that is no number."""
+        marks = [cells.decimal_marks(row.cell(column)) for row in rows]
+        mark = "," if {","} in marks or ({"."} not in marks and self.separator == ";") else "."
+        pairs = zip(rows, marks, strict=True)
+        return [float(cells.number(row.cell(column), mark)) if mark in own else 0.0 for row, own in pairs]
+
     def _likely_mark(self, row: Row, column: int, fractional: bool) -> str:
         """Settle a column in which every number is like 9,638 or 9.638."""
         elsewhere = {
@@ -81,9 +88,8 @@ class Layout:
             return "."
         if self.separator == ";" and has_comma and fractional:
             return ","
-        raise InputError(
-            f"{self.where(row, column)} may have a decimal or a thousands mark; give --decimal . or --decimal ,"
-        )
+        answers = [Answer.of("decimal", mark, f"for {cells.number(row.cell(column), mark)}") for mark in ".,"]
+        raise Question(f"{self.where(row, column)} may have a decimal or a thousands mark", answers)
 
     def where(self, row: Row, column: int) -> str:
         year = row.cell(self.year_column)
@@ -139,7 +145,7 @@ def under_headings(sheet: Sheet, first: int, year_column: int, top: int | None =
     if top is None or (top == first - 1 and any(map(cells.decimal_marks, rows[top].cells))):
         first = first if top is None else top
         headings = [f"column {i + 1}" for i in range(len(rows[first].cells))]
-        return Layout(headings, rows[first:], _notes(rows[:first]), year_column, sheet.separator, False)
+        return Layout(headings, rows[first:], as_notes(rows[:first]), year_column, sheet.separator, False)
     levels = [i for i in range(top, first) if _filled(rows[i]) and not any(map(cells.is_datum, rows[i].cells))]
     levels = [i for i in levels if i == top or any(rows[i].cells[year_column + 1 :])] or [top]
     names = [cell for i in levels for cell in rows[i].cells if cell]
@@ -151,7 +157,7 @@ def under_headings(sheet: Sheet, first: int, year_column: int, top: int | None =
     while sheet.separator.isspace() and len(headings) > year_column + 2 and not headings[-1]:
         headings.pop()
     headings += [""] * (year_column + 1 - len(headings))
-    return Layout(headings, rows[levels[-1] + 1 :], _notes(rows[: levels[0]]), year_column, sheet.separator)
+    return Layout(headings, rows[levels[-1] + 1 :], as_notes(rows[: levels[0]]), year_column, sheet.separator)
 
 
 def _joined(levels: list[Row], year_column: int) -> list[str]:
@@ -166,33 +172,5 @@ def _joined(levels: list[Row], year_column: int) -> list[str]:
     return headings
 
 
-def _notes(rows: list[Row]) -> list[str]:
+def as_notes(rows: list[Row]) -> list[str]:
     return [", ".join(filter(None, row.cells)) for row in rows]
-
-
-def years_across(sheet: Sheet, top: int, is_column_named: bool) -> Layout:
-    """Turn a wide table into a long one. Its rows are either quantities (catch, quota) or stocks and their parts."""
-    years = sheet.rows[top]
-    first = next(i for i, cell in enumerate(years.cells) if cells.is_datum(cell))
-    series = [row for row in sheet.rows[top + 1 :] if any(map(cells.decimal_marks, row.cells[first:]))]
-    for row in series:
-        if first and row.cell(0) == years.cell(0) and cells.year(row.cell(first)):
-            raise InputError(f"{row.place}: the years go on in a second block of rows; put the blocks side by side")
-    notes = _notes([row for row in sheet.rows if row is not years and row not in series])
-    width = max(len(row.cells) for row in [years, *series])
-    columns = [i for i in range(first, width) if any(cells.is_datum(row.cell(i)) for row in [years, *series])]
-    labels = sorted(set(range(width)) - set(columns))
-    corner = [years.cell(i) for i in labels]
-    if not is_column_named and any(words.has(f"{words.STOCK}|{words.PART}", cell) for cell in corner):
-        rows = [
-            Row(f"{row.place}, column {i + 1}", [years.cell(i), row.cell(i), *map(row.cell, labels)])
-            for row in series
-            for i in columns
-        ]
-        unit = next((cell for cell in corner if names_a_unit(cell)), "")
-        return Layout(["year", f"catch {unit}".strip(), *corner], rows, notes, 0, sheet.separator, is_turned=True)
-    if len(columns) > 2 and not is_column_named:  # a row with only a first value is a parameter, not a series
-        series = [row for row in series if not all(cells.is_missing(row.cell(i)) for i in columns[1:])] or series
-    names = [" ".join(filter(None, map(row.cell, labels))) or row.place for row in series]
-    rows = [Row(f"column {i + 1}", [years.cell(i), *(row.cell(i) for row in series)]) for i in columns]
-    return Layout(["year", *names], rows, notes + corner, 0, sheet.separator, is_turned=True)

@@ -1,6 +1,7 @@
 """Lowestoft VPA files: a title, a sex and a code, the years, the ages, a format, and then bare numbers."""
 
 import re
+from contextlib import suppress
 
 from abm.base.errors import InputError
 from abm.tables.units import names_a_unit, unit_in_note
@@ -14,10 +15,10 @@ CONTENTS = {
     5: ("M", ""),
     6: ("maturity", ""),
 }
-BY_YEAR_AND_AGE, BY_AGE, ONE_VALUE, BY_YEAR = 1, 2, 3, 5
+BY_YEAR_AND_AGE, BY_AGE, ONE_VALUE, BY_YEAR, BOUNDS = 1, 2, 3, 5, 6
 HEAD = re.compile(
     r"(?P<title>.*)\n *[0-3][ \t,]+(?P<code>\d\d?)\b.*\n *(?P<first>[12]\d{3})[ \t,]+(?P<last>[12]\d{3})\b.*\n"
-    r" *(?P<youngest>\d\d?)[ \t,]+(?P<oldest>\d{1,3})\b.*\n *(?P<format>[1235])(?:[ \t,].*)?\n",
+    r" *(?P<youngest>\d\d?)[ \t,]+(?P<oldest>\d{1,3})\b.*\n *(?P<format>\d)(?:[ \t,].*)?\n",
     re.ASCII,
 )
 
@@ -31,12 +32,20 @@ def as_long_table(text: str) -> list[tuple[int, list[str]]] | None:
         int(head[key]) for key in ("first", "last", "youngest", "oldest", "format")
     )
     years, ages, title = range(first, last + 1), range(youngest, oldest + 1), head["title"].strip(" \t,")
-    name, unit = CONTENTS.get(int(head["code"]), ("value", ""))
-    if names_a_unit(title):  # one that is not understood is left for the user to give
-        unit = declared.name if (declared := unit_in_note(title)) else ""
+    name, unit = CONTENTS.get(1 if layout == BOUNDS else int(head["code"]), ("value", ""))
+    if layout not in (BY_YEAR_AND_AGE, BY_AGE, ONE_VALUE, BY_YEAR, BOUNDS):
+        raise InputError(f"is a Lowestoft file of format {layout}, and only 1, 2, 3, 5 and 6 are read")
+    if names_a_unit(title):
+        unit = ""
+        with suppress(InputError):  # one that is not understood is asked about later, from the title
+            unit = declared.name if (declared := unit_in_note(title)) else ""
     heading = f"{name} ({unit})" if unit else name
     lines = [(number, re.findall(r"[^\s,]+", line)) for number, line in enumerate(text[head.end() :].split("\n"), 6)]
     lines = [(number, words) for number, words in lines if words and re.match(r"[-+.\d]|NA$", words[0])]
+    if layout == BOUNDS:
+        if ranged := [number for number, words in lines if words[1:2] not in ([], ["NA"], words[:1])]:
+            raise InputError(f"row {ranged[0]}: as a Lowestoft file of bounds it gives a range; write one catch a year")
+        layout, lines = BY_YEAR, [(number, words[:1]) for number, words in lines]
     expected = len(years) if layout in (BY_YEAR_AND_AGE, BY_YEAR) else 1
     if len(lines) != expected:
         raise InputError(

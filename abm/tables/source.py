@@ -1,6 +1,6 @@
 """Which table to read: its file, its sheet, and the options that settle what it leaves open."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal, TypeVar
@@ -12,10 +12,12 @@ from abm.base.remarks import note
 from abm.base.typed_tables import Table, Year
 from abm.base.validation import validate
 from abm.tables import cells
-from abm.tables.questions import listed, quoted
+from abm.tables.questions import Answer, Question, listed
 from abm.tables.sheets import Sheet, read_sheets
 
 T = TypeVar("T")
+MOST_QUESTIONS, MOST_ANSWERS = 8, 30
+MOST_ROWS_TRIED = 30_000  # in all, to see where a question's answers lead
 
 
 class TableFile(Table):
@@ -58,33 +60,80 @@ class TableFile(Table):
             raise InputError("give one column; only catches can be added up")
         return next(iter(self.columns), None)
 
+    def answered(self, answer: Answer) -> "TableFile":
+        """As if its options were added to the command."""
+        options: dict[str, Any] = self.model_dump() | {"column": self.columns}
+        for key, value in answer.options:
+            if key == "where":
+                options[key] |= dict([value.split("=", 1)])
+            else:
+                options[key] = (*options[key], value) if key in ("column", "sum") else value
+        return validate(
+            TableFile, options | {key: int(options[key]) for key in ("from_year", "to_year") if options[key]}
+        )
+
 
 @contextmanager
 def naming(place: object) -> Iterator[None]:
     """Put the file or key in front of any error raised inside."""
     try:
         yield
+    except Question as question:
+        raise Question(f"{place}: {question.problem}", question.answers, question.file) from None
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
 
 
-def from_one_sheet(source: TableFile, read: Callable[[Sheet], T]) -> tuple[T, list[str]]:
-    """Apply `read` to the sheet named, or to the only one that holds numbers."""
-    sheets = found = read_sheets(Path(source.file))
-    names = [sheet.name for sheet in sheets]
-    with naming(source.file):
-        if source.sheet is not None:
-            sheets = [sheet for sheet in sheets if sheet.name.casefold() == source.sheet.casefold()]
-        elif len(sheets) > 1:
-            sheets = [s for s in sheets if sum(any(map(cells.is_datum, row.cells)) for row in s.rows[:99]) > 1]
-        if len(sheets) != 1:
-            raise InputError(
-                f"choose a sheet from {listed(names)}, as with --sheet {quoted((sheets or found)[0].name)}"
-            )
-        sheet = sheets[0]
-        remarks = [f"sheet {sheet.name!r}"] if len(names) > 1 else []
+def from_one_sheet(source: TableFile, read: Callable[[Sheet, TableFile], T]) -> tuple[T, list[str]]:
+    """Apply `read` to the sheet named, or to the only one that holds numbers. Any answer offered has been tried."""
+    sheets = read_sheets(Path(source.file))
+    tries = MOST_ROWS_TRIED // sum(len(sheet.rows) for sheet in sheets)
+
+    def dead_end(options: TableFile, depth: int) -> InputError | None:
+        """The error that these options end in, however any later question is answered."""
+        nonlocal tries
+        if (tries := tries - 1) < 0:
+            return None
+        try:
+            read(_sheet(sheets, options), options)
+        except Question as question:
+            end: InputError | None = InputError(question.problem)
+            for answer in question.answers if depth < MOST_QUESTIONS else ():
+                if (end := dead_end(options.answered(answer), depth + 1)) is None:
+                    break
+            return end
+        except InputError as error:
+            return error
+        return None
+
+    try:
+        sheet = _sheet(sheets, source)
+        remarks = [f"sheet {sheet.name!r}"] if len(sheets) > 1 else []
         remarks += [f"not Unicode; read as {sheet.guessed_encoding}"] if sheet.guessed_encoding else []
-        return read(sheet), remarks
+        return read(sheet, source), remarks
+    except Question as question:
+        ends = {answer: dead_end(source.answered(answer), 1) for answer in _shortlist(question.answers)}
+        if answers := [answer for answer, end in ends.items() if end is None]:
+            raise Question(f"{source.file}: {question.problem}", answers, source.file) from None
+        raise InputError(f"{source.file}: {question.problem}. Whichever is meant, {[*ends.values()][0]}") from None
+    except InputError as error:
+        raise InputError(f"{source.file}: {error}") from None
+
+
+def _shortlist(answers: Sequence[Answer]) -> list[Answer]:
+    """The first of them, and one of every kind."""
+    later = {answer.meaning: answer for answer in answers[: MOST_ANSWERS - 1 : -1]}
+    kept = list(answers[:MOST_ANSWERS])
+    return kept + [answer for meaning, answer in later.items() if all(one.meaning != meaning for one in kept)]
+
+
+def _sheet(sheets: list[Sheet], source: TableFile) -> Sheet:
+    found = [s for s in sheets if sum(any(map(cells.is_datum, row.cells)) for row in s.rows[:99]) > 1] or sheets
+    chosen = found if source.sheet is None else [s for s in sheets if s.name.casefold() == source.sheet.casefold()]
+    if len(chosen) != 1:
+        answers = [Answer.of("sheet", sheet.name, "or another of them") for sheet in found]
+        raise Question(f"choose a sheet from {listed([sheet.name for sheet in sheets])}", answers)
+    return chosen[0]
 
 
 def split_options(table: Mapping[str, Any], place: str) -> tuple[TableFile, dict[str, Any]]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from abm.base.errors import InputError
 from abm.tables import words
+from abm.tables.questions import Answer, Question
 
 
 class Unit(NamedTuple):
@@ -31,18 +32,28 @@ MULTIPLES = {
     r"thousands?|thous|ths|tausend|tsd|tusen|milliers|miles|k|тыс": 1000,
     r"hundreds?": 100,
 }
+SIGNS = {"百万": "million", "万": "10000", "千克": "kg", "千": "thousand", "トン": "t", "吨": "t", "噸": "t", "톤": "t"}
 # Words that may stand between a multiple and its unit, or in a heading's brackets, and change nothing.
-FILLERS = r"in|of|de|en|i|x|live|wet|round|green|whole|weight|wt"
+FILLERS = r"in|of|de|en|i|x|live|wet|round|green|whole|weight|wt|units?"
 REMARKS = r"total|reported|est|estimated|official|prov|provisional|all|[a-f]"
-BRACKETS = re.compile(r"[(\[]([^()\[\]]{1,60})[)\]]")
+BRACKETS = re.compile(r"[(\[（]([^()\[\]（）]{1,60})[)\]）]")
+METRIC_OR_SHORT = [Answer.of("unit", "t", "for metric"), Answer.of("unit", "short tons", "for short")]
 KNOWN = 't, kg, lb, kt, "thousand pounds", "short tons"'
+
+
+def unit_question(problem: str, likely: str = "") -> Question:
+    names = {"t": "tonnes", "kg": "kilograms", "kt": "thousands of tonnes", "lb": "pounds"}
+    answers = [Answer.of("unit", unit, f"for {name}") for unit, name in names.items()]
+    return Question(problem, [Answer.of("unit", likely, "if that is meant")] * bool(likely) + answers)
 
 
 def _plain(text: str) -> str:
     """Plain words, with every way of writing a power of ten as its digits."""
     text = re.sub(r"10([²³⁴-⁹])", lambda match: f"10^{words.plain(match[1])}", text)
     text = re.sub(r"(?<!\d)(?:10\^|1[eE]\+?0?)(\d)", lambda match: f" 1{'0' * int(match[1])} ", text)
-    text = re.sub(r"(?<=[01])[ ,.'](?=000)", "", text).replace("千", " thousand ").replace("トン", " t ")
+    text = re.sub(r"(?<=[01])[ ,.'](?=000)", "", text)
+    for sign, word in SIGNS.items():
+        text = text.replace(sign, f" {word} ")
     text = re.sub(r"(?<=\d)(?=[^\W\d])|(?<=[^\W\d])(?=\d)|(?<=[a-z]{4})(?=kg$)", " ", text.casefold())
     return re.sub(r"(?<=00) s\b", "", words.plain(text))
 
@@ -59,7 +70,7 @@ def _parse(text: str, *, strict: bool) -> Unit | None:
     found = [(match, unit) for names, unit in MASSES.items() if (match := re.search(rf"\b(?:{names})\b", plain))]
     if not found:
         if re.search(r"\bk?tons?\b", plain):
-            raise InputError(f'{text!r} may mean metric or short tons; give --unit t or --unit "short tons"')
+            raise Question(f"{text!r} may mean metric or short tons", METRIC_OR_SHORT)
         return None
     match, unit = found[0]
     before, after = (
@@ -69,7 +80,7 @@ def _parse(text: str, *, strict: bool) -> Unit | None:
     beside = before if strict else [word for word in before[-1:] if _multiple(word) or word in ("m", "mm", "mil")]
     sizes = [_multiple(word) for word in beside + [word for word in after if word.isdigit() or _multiple(word)]]
     if None in sizes or len(sizes) > 1:
-        raise InputError(f"the unit in {text!r} is not understood; give --unit (such as {KNOWN})")
+        raise unit_question(f"the unit in {text!r} is not understood")
     size = next(filter(None, sizes), 1)
     return unit if size == 1 else Unit(f"{size:,} {unit.name}", size * unit.tonnes)
 
@@ -78,15 +89,22 @@ def unit_in(heading: str) -> Unit | None:
     """The unit that a column's heading names, if any."""
     brackets, rest = BRACKETS.findall(heading), BRACKETS.sub(" ", heading)
     unit = next(filter(None, (_parse(phrase, strict=True) for phrase in brackets)), None) or _parse(rest, strict=False)
-    for phrase in brackets if unit else [*brackets, *filter(_multiple, _plain(rest).split())]:
-        # Capitals, digits or several words make a name, as in "Catch (Chatham Rise)". A small word may be a unit.
-        word = phrase.strip(" .")
-        unknown = re.fullmatch("[a-z]+|[A-Z][a-z]{1,2}", word) and not re.fullmatch(
-            f"{FILLERS}|{REMARKS}", word.lower()
-        )
-        if is_bare_multiple(phrase) or (not unit and (unknown or any(map(_multiple, _plain(phrase).split())))):
-            raise InputError(f"the unit in {heading!r} is not understood; give --unit (such as {KNOWN})")
+    may_have_one = has_a_multiple(heading) or any(map(may_be_one, brackets))
+    if any(map(is_bare_multiple, brackets)) or (may_have_one and not unit):
+        raise unit_question(f"the unit in {heading!r} is not understood")
     return unit
+
+
+def has_a_multiple(text: str) -> bool:
+    return any(map(_multiple, _plain(text).split()))
+
+
+def may_be_one(phrase: str) -> bool:
+    """A small word or two may be a unit. Capitals or digits make a name, as in "Catch (Chatham Rise)"."""
+    said = phrase.replace(".", " ").split()
+    is_small = phrase == phrase.lower() or re.fullmatch("[A-Z][a-z]{1,2}", phrase.strip(" ."))
+    is_unknown = not any(re.fullmatch(f"{FILLERS}|{REMARKS}", word.lower()) for word in said)
+    return bool(is_small and is_unknown and 0 < len(said) <= 2 and "".join(said).isalpha())
 
 
 def is_bare_multiple(phrase: str) -> bool:
@@ -109,29 +127,37 @@ def unit_alone(text: str) -> Unit | None:
     return None
 
 
-def unit_in_note(note: str) -> Unit | None:
-    """The unit that a title or note declares, as in `Landings (kg)` or `all figures in pounds`."""
+def phrases_of(note: str) -> list[str]:
+    """Those in which a title or note may declare a unit, as in `Landings (kg)` or `all figures in pounds`."""
     if words.begins("sources?", note) or (words.has(words.QUOTA, note) and not words.has(words.CATCH, note)):
-        return None
-    phrases = [*BRACKETS.findall(note), *re.split(r"(?i)\b(?:in|en|i|are|units?)\b|,\s", BRACKETS.sub(" ", note))]
+        return []
+    pieces = [*BRACKETS.findall(note), BRACKETS.sub(" ", note)]
+    phrases = [phrase for piece in pieces for phrase in re.split(r"(?i)\b(?:in|en|i|are|units?)\b|,\s|[:：]", piece)]
+    return [phrase.strip() for phrase in phrases if words.plain(phrase) not in ("", "g")]
+
+
+def unit_in_note(note: str) -> Unit | None:
+    """A tonnage, as in "a quota of 12,700 t", declares nothing. Any other unit does, and must be understood."""
+    phrases = phrases_of(note)
+    if unit := next(filter(None, map(unit_alone, phrases)), None):
+        return unit
     for phrase in phrases:
-        if words.plain(phrase) != "g" and (unit := unit_alone(phrase)):
-            return unit
-    # "A quota of 12,700 t" declares nothing. A unit in brackets without such a number does.
-    for phrase in BRACKETS.findall(note):
-        if names_a_unit(phrase) and not re.search(r"\d", phrase):
+        if names_a_unit(phrase) and not any(word.isdigit() and not _multiple(word) for word in _plain(phrase).split()):
             return _parse(phrase, strict=True)
     return None
 
 
 def parse_unit(option: str) -> Unit:
-    unit = unit_alone(option)
+    """A factor may come first, such as that from tails or gutted fish to whole ones."""
+    factor = re.fullmatch(r"([0-9]{1,3}\.[0-9]{1,6}) (.*)", option)
+    unit = unit_alone(factor[2] if factor else option)
     if unit is None:
         raise InputError(f"--unit {option!r} is not a known unit; use one such as {KNOWN}")
-    return unit
+    return Unit(f"units of {factor[1]} {unit.name}", Decimal(factor[1]) * unit.tonnes) if factor else unit
 
 
-def is_only_a_unit(heading: str) -> bool:
-    """Such as `Tonnes` or `Live weight (kg)`, which names no other thing that has a mass."""
-    rest = re.sub(rf"\b(?:{'|'.join(MASSES)}|k?tons?)\b", " ", _plain(heading))
-    return names_a_unit(heading) and (not rest.strip() or words.is_only(words.AMOUNT, rest))
+def is_only_a_catch(heading: str) -> bool:
+    """Such as `Tonnes`, `Total catch` or `Live weight (kg)`, which names no part, and no other thing with a mass."""
+    rest = re.sub(rf"\b(?:{'|'.join(MASSES)}|k?tons?|1?0+)\b", " ", _plain(heading)).strip()
+    is_plain = not rest or words.is_only(f"{words.CATCH}|{words.AMOUNT}|{FILLERS}|total|reported|nominal", rest)
+    return is_plain and (names_a_unit(heading) or words.has(words.CATCH, heading))

@@ -29,6 +29,7 @@ TOTAL = (
     r"^(min|max)$|^all(?! other)"
 )
 NOTE = r"sources?|notes?|table|quelle|fuente"
+SCALE = r"scale|magnitude|mult|multiplier|power ?code"
 UNIT = r"units?|uom|unite|einheit|unidad|measure|measurement"
 
 

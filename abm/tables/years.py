@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 from abm.base.errors import InputError
 from abm.tables import cells, records, words
-from abm.tables.layout import Layout, is_commented_out, years_across, years_down
-from abm.tables.questions import the_one
+from abm.tables.across import years_across
+from abm.tables.layout import Layout, is_commented_out, years_down
+from abm.tables.questions import Question, each_column, the_one
 from abm.tables.sheets import Row, Sheet
 from abm.tables.source import TableFile
 from abm.tables.units import names_a_unit
@@ -45,11 +46,11 @@ def find_years(sheet: Sheet, source: TableFile) -> Layout:
     repeats = [i for i, heading in enumerate(table.headings) if heading == table.headings[table.year_column]]
     blocks = [{cells.year(row.cell(i)) for row in table.rows} - {None} for i in repeats]
     if len(blocks) > 1 and blocks[1] and not blocks[0] & blocks[1]:
-        remedy = f"put the blocks one under the other, or read one with --year-column {repeats[0] + 1}"
-        raise InputError(f"the years go on in a second block of columns; {remedy}")
+        problem = "the years go on in a second block of columns, which belongs under the first"
+        raise Question(problem, each_column("year_column", table.headings, repeats, "or another, to read one alone"))
     named = [table.column(name, "--column") for name in source.columns]
     candidates = _candidates(table, [row for row in table.rows[:5000] if not records.is_note(row)], down, named)
-    return years_down(sheet, the_one("the years", "--year-column", table.headings, candidates)) if candidates else table
+    return years_down(sheet, the_one("the years", "year_column", table.headings, candidates)) if candidates else table
 
 
 def _candidates(table: Layout, rows: list[Row], down: list[Likeness], named: list[int]) -> list[int]:

@@ -12,6 +12,7 @@ from conftest import outside
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from stocks import small
+from test_tables import DOUBTFUL
 
 import abm
 
@@ -25,12 +26,15 @@ def catch(fishabm, tmp_path):
     return run
 
 
-def test_the_outside_tables(fishabm):
-    folder = outside("tables")
+@pytest.mark.parametrize("name", ["tables", "tables/more"])
+def test_the_outside_tables(fishabm, name):
+    folder = outside(name)
     for name, answer in json.loads((folder / "answers.json").read_text()).items():
         if "column" in answer:
             ran = fishabm("fit", folder / "index-stock.toml", "--index", folder / name)
             assert ran.status == 0 and f"column {answer['column']!r}; values from 2002 to 2014" in ran.err
+        elif name == "ton-unit-a.csv":  # its note allows the total to be read
+            assert sum(fishabm("catch --json", folder / name, *answer["args"]).json["catch_t"].values()) == 1632.5
         elif "refused_naming" in answer:
             fishabm("catch", folder / name, *answer["args"]).refused(answer["refused_naming"])
         else:
@@ -68,26 +72,59 @@ def test_each_kind(catch, content, options):
     assert "with years " in found["remarks"][0]
 
 
-@pytest.mark.parametrize(
-    "content",
-    [
-        "Fishing year,Reporting year,Catch\n2001,2002,10\n2002,2003,20",
-        "Year,Set net,Long line\n2001,10,1\n2002,20,2",
-        'Year,"Net ""A"" !",Net B\n2001,10,1\n2002,20,2',
-        "Year,Stock name,Catch\n2001,St John's bank,10\n2001,East,1\n2002,St John's bank,20",
-        "Year,Catch a (ton),Catch b (ton)\n2001,10,1\n2002,20,2",
-        "Year,Catch,Bait\n2001,10,kg\n2002,20,kg",
-        "Year,Catch\n2001,5\n2001,5\n2002,20",
-    ],
-)
-def test_the_options_that_questions_suggest_work_when_pasted(catch, content):
-    options, ran = "", catch(content)
-    assert ran.status == 2
-    for _ in range(2):
-        if ran.status:
-            options += " " + re.search(r'--[a-z-]+ ("[^"]+"|[\w.]+)', ran.err)[0]
-            ran = catch(content, options)
-    assert ran.status == 0, (options, ran.err)
+ASKING = [
+    "Fishing year,Reporting year,Catch\n2001,2002,10\n2002,2003,20",
+    "Year,Set net,Long line\n2001,10,1\n2002,20,2",
+    'Year,"Net ""A"" !",Net B\n2001,10,1\n2002,20,2',
+    "Year,Stock name,Catch\n2001,St John's $ bank!,10\n2001,East,1\n2002,St John's $ bank!,20",
+    "Year,Catch a (ton),Catch b (ton)\n2001,10,1\n2002,20,2",
+    "Year,Catch,Bait\n2001,10,kg\n2002,20,kg",
+    "Year,Catch\n2001,5\n2001,5\n2002,20",
+    "Stock,Year,Catch\nA,2001,-1\nB,2001,5\nB,2003,",
+]
+OPTION = r'--[a-z-]+ (?:"[^"]+"|[\w.,/-]+?(?=,? |$))'
+
+
+def follow_every_offer(fishabm, file, given=(), depth=0):
+    """Each run of options in a question is pasted, and must lead to a reading or to another question."""
+    ran = fishabm("catch --json", file, *given)
+    if not ran.status:
+        assert int(min(ran.json["catch_t"], key=int)) >= 1000
+        return
+    offers = re.findall(rf"(?:{OPTION} ?)+", ran.err.strip().partition("; give ")[2])
+    assert depth < 6 and (offers or not (depth or re.search(OPTION, ran.err))), (given, ran.err)
+    for offer in offers:
+        follow_every_offer(fishabm, file, [*given, *shlex.split(offer)], depth + 1)
+
+
+def test_every_option_that_is_offered_works_when_pasted(fishabm, tmp_path):
+    for content in [*ASKING, *(one[0] for one in DOUBTFUL.values())]:
+        (tmp_path / "table").write_bytes(content if isinstance(content, bytes) else content.encode())
+        assert "; give --" in fishabm("catch table").err
+        follow_every_offer(fishabm, "table")
+
+
+def test_so_do_those_for_the_outside_tables(fishabm):
+    files = [*outside("tables").rglob("*-a.*"), *outside("catch_files").iterdir()]
+    for file in files:
+        follow_every_offer(fishabm, file)
+        for column in "123":  # and no column gives a year under 1000
+            ran = fishabm("catch --json --missing zero --sum 1 --year-column", column, file)
+            assert ran.status or int(min(ran.json["catch_t"], key=int)) >= 1000
+
+
+def test_a_terminal_is_asked_one_question_after_another(fishabm, tmp_path, monkeypatch):
+    (tmp_path / "c.csv").write_text("Species,Year,Catch (tons)\nCod,2001,1\nSea bass,2001,2\nSea bass,2003,4")
+    typed = io.StringIO("9\n2\n1\n2\n")
+    typed.isatty = lambda: True
+    monkeypatch.setattr("sys.stdin", typed)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    ran = fishabm("catch c.csv")
+    assert (ran.status, ran.out) == (0, "year,catch_t\n2001,2\n2002,3\n2003,4\n")
+    assert '2. --where "Species=Sea bass"' in ran.err
+    program, *repeated = shlex.split(ran.err.splitlines()[-1].partition(": ")[2])
+    assert program == "fishabm" and fishabm("", *repeated).out == ran.out
+    assert fishabm("catch c.csv").status == 2  # with nothing more typed
 
 
 UNRELATED = st.tuples(

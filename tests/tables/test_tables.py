@@ -66,6 +66,21 @@ KINDS = {
     "parts with subtotals": (
         "Year,Gear,Catch\n1998,trawl,9000\n1998,line,638\n1998,Total,9638\n1999,trawl,950\n2000,trawl,12663\n"
     ),
+    "merged heading": "Year,Catch,,\n,Net,Line,Total\n1998,9000,638,9638\n1999,900,50,950\n2000,12000,663,12663",
+    "a total column by any name": "Rok,Razem,Sieci,Haki\n1998,9638,9000,638\n1999,950,900,50\n2000,12663,12000,663\n",
+    "a total row by any name, with a part withheld": (
+        "Port,1998,1999,2000\nNord,9000,900,12000\nSud,638,50,\nEnsemble,9638,950,12663\n"
+    ),
+    "subtotals by any name": (
+        "Port,1998,1999,2000\nA,5000,400,6000\nB,4000,500,6000\nLeste,9000,900,12000\n"
+        "C,600,20,600\nD,38,30,63\nOeste,638,50,663\n"
+    ),
+    "a scale column": "Year,Unit,Scale,Value\n1998,kg,Million,9.638\n1999,kg,Million,0.95\n2000,kg,Million,12.663",
+    "a scale that changes nothing": "Year,UNIT_MULT,Tonnes\n1998,0,9638\n1999,0,950\n2000,0,12663\n",
+    "another script": "単位：千トン\n年,漁獲量\n1998年,9.638\n1999年,0.95\n2000年,12.663\n",
+    "years over quarters": (
+        ",1998,,,,1999,,,,2000,,,\n,I,II,III,IV,I,II,III,IV,I,II,III,IV\nCod,9000,600,30,8,900,20,20,10,12000,600,60,3\n"
+    ),
     "row names from R": '"","year","ct"\n"1",1998,9638\n"2",1999,950\n"3",2000,1.2663e4\n',
     "repeated headings": "Year,Catch\n1998,9638\nYear,Catch\n1999,950\n\n\n2000,12663\n",
     "legacy code page": "Год;Вылов\r1998;9638\r1999;950\r2000;12663\r".encode("cp1251"),
@@ -101,6 +116,10 @@ def test_rows_under_a_merged_name_are_not_lost(read):
 
 def test_pounds(read):
     assert read("Year,Landings (1000 lbs)\n2000,1000\n") == {2000: 453.59237}
+
+
+def test_a_factor_to_whole_weight(read):
+    assert read("Year,Tails (kg)\n2000,1000\n", unit="1.6 kg") == {2000: 1.6}
 
 
 def test_catches_that_look_like_years(read):
@@ -156,12 +175,6 @@ DOUBTFUL = {
     "unknown multiple": ("Year,Catch (M lb)\n1998,1\n", ["--unit"], {"unit": "million lb"}, {1998: 453.59237}),
     "unknown unit": ("Year,Catch (boxes)\n1998,2\n", ["boxes", "--unit"], {"unit": "100 kg"}, {1998: 0.2}),
     "a part beside a total": ("Year,Landings,Discards,Total\n1998,1,2,3\n", ["--column"], {"column": "4"}, {1998: 3}),
-    "merged heading": (
-        "Year,Catch (kg),,\n,Trawl,Line,Total\n1998,400,600,1000\n",
-        ["--column"],
-        {"column": "Total"},
-        {1998: 1},
-    ),
     "stocks side by side": (
         ",LIN 1,,LIN 2,\nYear,Catch,TAC,Catch,TAC\n1998,1,5,2,5\n",
         ["LIN 2 Catch"],
@@ -179,6 +192,39 @@ DOUBTFUL = {
         ["--where"],
         {"where": {"Species code": 101}},
         {1998: 1},
+    ),
+    "a minor column": (
+        "Year,Trawl,Fleet B,Other landings\n1998,90,8,2\n",
+        ['give --column Trawl --column "Fleet B" --column "Other landings"'],
+        {"column": ["Trawl", "Fleet B", "Other landings"]},
+        {1998: 100},
+    ),
+    "a total among unknown parts": (
+        "Hafen,Year,Catch\nA,1998,5\nB,1998,2\nAlle,1998,7\nA,1999,6\nB,1999,3\nAlle,1999,9\n",
+        ['give --where "Hafen=Alle" for the one that is their sum'],
+        {"where": {"Hafen": "Alle"}},
+        {1998: 7, 1999: 9},
+    ),
+    "a power of ten": ("Year,UNIT_MULT,Tonnes\n1998,3,2\n", ["may be a scale"], {"unit": "kt"}, {1998: 2000}),
+    "an unknown multiple in a title": (
+        "Połowy w tys. t\nRok,Dorsz\n1998,2\n",
+        ["--unit"],
+        {"unit": "kt"},
+        {1998: 2000},
+    ),
+    "an unknown language": ("Ezer mázsa\nÉv,Fogás\n1998,2\n", ["Ezer"], {"unit": "100 t"}, {1998: 200}),
+    "a bare multiple": ("In thousands\nYear,Catch (kg)\n1998,2\n", ["thousands"], {"unit": "t"}, {1998: 2}),
+    "weight beside value": (
+        ",1998,,1999,\n,Mengde,Verdi,Mengde,Verdi\nCod,5,70,6,80\n",
+        ["subheading", "Verdi"],
+        {"where": {"subheading": "Mengde"}},
+        {1998: 5, 1999: 6},
+    ),
+    "stacked tables": (
+        "Cod\nPort (t),1998,1999\nA,5,6\nLing\nPort (t),1998,1999\nB,1,2\n",
+        ["'Cod', 'Ling'"],
+        {"where": {"table name": "Ling"}},
+        {1998: 1, 1999: 2},
     ),
     "which tons": ("Year,Catch (tons)\n1998,1\n", ["short", "--unit"], {"unit": "t"}, {1998: 1}),
     "two catches": (
@@ -223,6 +269,9 @@ def test_a_doubt_is_named_with_the_option_that_settles_it(read, kind):
         ("Country,1990,1991\nA,10,20\nCountry,1992,1993\nA,40,50\n", "second block"),
         ("Country,1990,1991\nA,10,20\nTotal,10,20\nEstimate,11,21\n", "more than their total"),
         ("Year,Catch\n2001,100\n2002,100\n2003 prelim,200\n", "not a year"),
+        ("Year,Catch\n1,5\n2,6\n", "four digits"),
+        ("Cod\n1 2\n2001 2002\n1 7\n6\n10 12\n20 NA\n", "Lowestoft file of bounds"),
+        ("Year,Catch (tons)\n1998,-4\n", "Whichever is meant.*negative"),
         ("", "empty"),
         (b"PK\x03\x04 broken", "workbook"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
