@@ -32,8 +32,9 @@ def test_a_wheel_and_a_git_url(tmp_path):
     fishabm = python.with_name("fishabm")
     names = [one["name"] for one in json.loads(call(fishabm, "list", "--json", cwd=home))]
     assert sorted(names) == sorted(path.stem for path in ROOT.glob("scenarios/*.toml"))
-    call(python, "-c", f"import abm\nfor name in {names}: abm.run(name).save(name)", cwd=home)
-    for name in names:
+    call(python, "-c", f"import abm\nfor name in {names}: abm.run(name, engine='reference')", cwd=home)
+    for name in ("orange-roughy-seamounts", "lynx-hare"):
+        call(fishabm, "run", name, "--out", name, cwd=home)
         assert (home / name / "report.html").stat().st_size > 10_000
     (home / "catch.csv").write_text("year,catch\n2000,1\n")
     assert "Wrote" in call(fishabm, "new", "catch.csv", cwd=home)

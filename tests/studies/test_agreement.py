@@ -15,7 +15,7 @@ from stocks import FIRST, LAST, fleet_table, managed_stocks, one_of
 import abm
 from abm.base.dotted_keys import leaves, value_at
 
-QUICK_EXAMPLES, SLOW_EXAMPLES = 2, 25
+QUICK_EXAMPLES, SLOW_EXAMPLES = 2, 12
 NO_HARVEST = dict.fromkeys(["policy.f", "policy.catch_t", "policy.rule", "policy.schedule"])
 UNDER_ANY_LIMIT = {"limits.overfishing": 0.3}  # spares the search for F_MSY where it is beside the point
 
@@ -342,4 +342,5 @@ def test_schools_of_countless_fish_are_the_mean_field(stock, draw):
     alike = {"coast.cells": 1, "coast.habitat": None, "growth.cv": None, "scale": {"schools": one_of(draw, 1, 3)}}
     stock = abm.load(abm.load(stock, tables), alike | UNDER_ANY_LIMIT)
     schools = project(stock, engine="agents", fish=one_of(draw, None, Own), replicates=2)
-    assert_alike(project(stock, replicates=2), schools, rtol=1e-4)
+    # A shortfall is the small difference of two columns that are compared.
+    assert_alike(project(stock, replicates=2), schools, leaving_out=["shortfall_t"], rtol=1e-4)

@@ -50,15 +50,20 @@ def unused_in_the_long_run(stock: StockScenario) -> dict[str, str]:
         unused.pop("policy", None)
         passing += [f"policy.{key}" for key in (*HARVEST_KEYS, *MANAGEMENT_KEYS, "shares")]
     if not past_sets_shares:
-        of_recruits = ("multipliers", "known", "last_deviation", "autocorrelation", "sigma", "random_from")
+        of_recruits: tuple[str, ...] = (
+            "multipliers",
+            "known",
+            "last_deviation",
+            "autocorrelation",
+            "sigma",
+            "random_from",
+        )
+        of_recruits += ("settling.shares_in",)
         if stock.stock.unfished or not stock.mortality.crowding:  # or else the start is the measure of crowding
             passing.append("initial")
-        passing += [
-            "fishery.recent_years",
-            "assessment",
-            *stock.histories,
-            *(f"recruitment.{key}" for key in of_recruits),
-        ]
+        passing += ["assessment", *(f"recruitment.{key}" for key in of_recruits)]
+        if not any(history.by_step for history in stock.histories.values()):  # or else it spreads F over the year
+            passing += ["fishery.recent_years", *stock.histories]
     return unused | idle_keys(stock) | dict.fromkeys(passing, NOT_IN_THE_LONG_RUN)
 
 

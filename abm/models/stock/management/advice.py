@@ -9,7 +9,7 @@ import numpy as np
 
 from abm.base.arrays import Array, ratio
 from abm.base.errors import InputError
-from abm.base.typed_tables import shown
+from abm.base.words import shown
 
 
 @dataclass(frozen=True)

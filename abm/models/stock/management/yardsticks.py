@@ -102,8 +102,12 @@ class Yardsticks(PlainNumbers):
         return math.nan
 
     def f(self, stated: float | str, year: int) -> float:
-        if not isinstance(stated, str):
-            return stated
+        try:
+            return self._f_in_words(stated, year) if isinstance(stated, str) else stated
+        except NoSteadyState as problem:
+            return self._lacking(str(problem), year)
+
+    def _f_in_words(self, stated: str, year: int) -> float:
         multiplier, point, spr = ReferenceF.of(stated)
         if point == "F_MSY":
             return multiplier * self._at_msy("f_msy", year)
@@ -120,7 +124,10 @@ class Yardsticks(PlainNumbers):
         if (given := as_reported(stated)) is not None:
             return given
         f = self.f(stated, year)
-        return f if math.isnan(f) else _reported(self._keyed, self.regimes.in_year(year), f)
+        try:
+            return f if math.isnan(f) else _reported(self._keyed, self.regimes.in_year(year), f)
+        except NoSteadyState as problem:
+            return self._lacking(str(problem), year)
 
     def balance(self, stated: float | str, year: int) -> Balance | None:
         f = self.f(stated, year)
