@@ -109,7 +109,8 @@ def _odd_histories(scenario: StockScenario) -> Iterator[str]:
     for key, history in scenario.histories.items():
         if early := [year for year in history.years if year < start]:
             yield f"{key}: {len(early)} years before time.start ({start}) are not simulated"
-        if assumed := [y for y in history.years if history.assumed_from is not None and y >= history.assumed_from]:
+        assumed = [y for y in history.years if history.assumed_from is not None and y >= history.assumed_from]
+        if assumed and "assumed" not in scenario.source:  # or else its author says so, and it is no surprise
             yield f"{key}: {len(assumed)} years from {min(assumed)} are assumed, not recorded"
         if unlisted := [
             year for year in recorded if year > min(history.years, default=0) and year not in history.years

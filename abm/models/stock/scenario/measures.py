@@ -6,7 +6,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
 
-from abm.base.typed_tables import Range, shown
+from abm.base.typed_tables import Range
+from abm.base.words import shown
 
 NUMBER = r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)"
 REPORTED = "reported"

@@ -190,6 +190,12 @@ class StockTables(Scenario):
         return tuple(sorted({year for history in self.histories.values() for year in history.years}))
 
     @property
+    def assumed_years(self) -> list[int]:
+        """Those of the history that are no record."""
+        firsts = [history.assumed_from for history in self.histories.values() if history.assumed_from is not None]
+        return [year for year in self.history_years if firsts and year >= min(firsts)]
+
+    @property
     def recorded_catch_t(self) -> dict[int, float]:
         """By year, over the fleets whose history is of catches."""
         totals: dict[int, float] = defaultdict(float)

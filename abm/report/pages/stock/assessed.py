@@ -64,6 +64,13 @@ def assumptions(stock: StockScenario) -> Iterator[str]:
             yield source
 
 
+def the_record(stock: StockScenario) -> Iterator[str]:
+    if assumed := stock.assumed_years:
+        yield f"The record ends in {assumed[0] - 1}, and the catches from then to {assumed[-1]} are assumed."
+    elif stock.history_years:
+        yield f"The record ends in {stock.history_years[-1]}."
+
+
 def beyond_the_assessment(stock: StockScenario) -> Iterator[str]:
     end = stock.assessment.forecast_end if stock.assessment else None
     if end is not None and stock.time.end > end:

@@ -17,7 +17,14 @@ from abm.models.stock.scenario.policy import LEVELS, Name
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report.draw import ReportFigure
 from abm.report.pages.stock import catch_options
-from abm.report.pages.stock.assessed import assumptions, beyond_the_assessment, both_ways, constant_recruits, units_of_f
+from abm.report.pages.stock.assessed import (
+    assumptions,
+    beyond_the_assessment,
+    both_ways,
+    constant_recruits,
+    the_record,
+    units_of_f,
+)
 from abm.report.pages.stock.catch_options import is_short_term
 from abm.report.pages.stock.closures import closure_words
 from abm.report.pages.stock.levels import favoured_policy, harm, level_name, overfishing_limit
@@ -268,14 +275,17 @@ def _end_of_the_record(outcome: Projected) -> Iterator[str]:
     stock = outcome.scenario
     year, summary = stock.projected_years.start - 1, outcome.table("summary")
     rows = summary[(summary["year"] == year) & (summary["quantity"] == "depletion")]
+    if stock.assumed_years:
+        yield from the_record(stock)
     if rows.empty:
         return
+    when = f"In {year}," if stock.assumed_years else f"At the end of the record, in {year},"
     low, middle, high = rows.iloc[0][["p05", "p50", "p95"]]
     if high - low < 0.002:
-        yield f"At the end of the record, in {year}, the stock is at {percent(middle)} of B0."
+        yield f"{when} the stock is at {percent(middle)} of B0."
         return
     yield (
-        f"At the end of the record, in {year}, 90% of the replicates are between {percent(low)} and {percent(high)} "
+        f"{when} 90% of the replicates are between {percent(low)} and {percent(high)} "
         f"of B0, with a median of {percent(middle)}."
     )
     is_redrawn = stock.recruitment.sigma and stock.recruitment.random_from is None

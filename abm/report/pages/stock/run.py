@@ -15,7 +15,7 @@ from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.von_foerster import Solution, VonFoerster
 from abm.report import draw
 from abm.report.draw import ReportFigure
-from abm.report.pages.stock.assessed import beyond_the_assessment, both_ways, constant_recruits, units_of_f
+from abm.report.pages.stock.assessed import beyond_the_assessment, both_ways, constant_recruits, the_record, units_of_f
 from abm.report.pages.stock.coast import coast_profile, coast_through_time
 from abm.report.pages.stock.marks import bands, catch_by_fleet, limit_lines, mark_projection
 from abm.report.pages.stock.spawning import spawning_labels, unfitted
@@ -46,7 +46,7 @@ def words(outcome: StockRun) -> Iterator[str]:
     if short := found.shortfall_years:
         yield f"The catch asked could not be taken in {len(short)} of the years, first in {short[0]}."
     if stock.history_years and stock.projected_years:
-        yield f"The record ends in {max(stock.history_years)}. Later years are a what-if under {stock.policy.in_words}."
+        yield " ".join([*the_record(stock), f"Later years are a what-if under {stock.policy.in_words}."])
     yield from beyond_the_assessment(stock)
     yield from constant_recruits(stock)
     if (reference := _reference(outcome, "timeseries")) is not None and not stock.recruitment.is_per_head:

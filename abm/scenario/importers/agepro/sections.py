@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from abm.base.errors import InputError
 from abm.base.remarks import warn
-from abm.base.typed_tables import shown
-from abm.base.words import as_number, counted
+from abm.base.words import as_number, counted, shown
 
 VERSIONS = ("4.0", "4.25")
 KEYWORDS = [

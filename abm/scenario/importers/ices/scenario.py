@@ -14,7 +14,6 @@ from abm.base.validation import validate
 from abm.base.words import joined
 from abm.models.stock.engines.replicates import reference_series
 from abm.models.stock.scenario.as_imported import checksums
-from abm.models.stock.scenario.fleets import THE_ONLY_FLEET
 from abm.models.stock.scenario.policy import Name
 from abm.models.stock.scenario.stock import StockScenario
 from abm.scenario.importers.ices.contents import chosen_stock
@@ -23,6 +22,7 @@ from abm.scenario.importers.ices.forecast import Past
 from abm.tables.r_data import read_r_data
 
 TOLERANCE = 1e-5
+FLEET = "fishery"
 USUAL_MAX_F = 3.0
 OTHER_OPTIONS: tuple[float | str, ...] = (0.0, "0.5 F_recent", "0.75 F_recent", "1.25 F_recent")
 COMPARED = {"spawning_biomass_t": "spawning biomass", "f_reported": "Fbar", "catch_t": "catch"}
@@ -83,7 +83,7 @@ def _scenario_data(past: Past, name: str, path: Path) -> dict[str, Any]:
             "reported_f": {"basis": "mean", "from_age": past.fbar_ages[0] + shift, "to_age": past.fbar_ages[1] + shift},
             "schedule": [{"year": intermediate, "f": float(past.fbar[-1]) if past.with_f > past.fished else recent_f}],
         },
-        "fleets": {THE_ONLY_FLEET: fleet},
+        "fleets": {FLEET: fleet},
         "policy": {"f": "F_recent"},
         "policies": {Name.of_f(f).label: {"f": f} for f in OTHER_OPTIONS},
         "projection": {"catch_options": True, "compare_own": True},
@@ -94,7 +94,7 @@ def _scenario_data(past: Past, name: str, path: Path) -> dict[str, Any]:
         "sources": {
             "recruitment.models": f"{recruitment} (import.recruitment).",
             "growth": f"Weights, maturity and M go on {biology} (import.biology_years).",
-            f"fleets.{THE_ONLY_FLEET}.selectivity": f"Selectivity and F_recent go on {past.in_words(recent)} "
+            f"fleets.{FLEET}.selectivity": f"Selectivity and F_recent go on {past.in_words(recent)} "
             "(import.selectivity_years).",
             "fishery.max_f": "Not in the file: a usual value, or half as much again as the largest F in it.",
         },
