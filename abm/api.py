@@ -64,13 +64,13 @@ class Result:
         return as_text(self._outcome)
 
     def _repr_html_(self) -> str:
-        from abm.report.html import for_a_notebook  # seaborn takes a second to import
+        from abm.report.html import for_a_notebook
 
         return for_a_notebook(self._outcome)
 
     def plot(self, name: str | None = None) -> "Figure":
         """One of the report's figures, by the name of its PNG; the first by default."""
-        from abm.report import draw, figures  # seaborn takes a second to import
+        from abm.report import draw, figures
 
         names = []
         with figures.figures_of(self._outcome) as each:
@@ -80,11 +80,11 @@ class Result:
                 names.append(drawn.name)
         raise InputError(f"plot: the figures are {', '.join(names)} (got {name!r})")
 
-    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write the output folder, with its report."""
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False, report: bool = True) -> Path:
+        """Write the output folder; with its figures and its page, unless `report` is false."""
         path = user_path(folder)
         with owning(path):
-            folders.save(self._outcome, path, overwrite=overwrite)
+            folders.save(self._outcome, path, overwrite=overwrite, report=report)
         return path
 
 

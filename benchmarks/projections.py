@@ -1,24 +1,21 @@
-"""Projections and start-up beside plain baselines, interleaved. An argument adds an assessment, by its full path."""
+"""Projections and start-up beside plain baselines, and how they grow with their size."""
 
-import compileall
-import multiprocessing
-import sys
-import time
-from collections.abc import Callable
+import json
 from functools import partial
-from pathlib import Path
+from typing import Any
 
 import numpy as np
-from studies import command, python
 from threadpoolctl import threadpool_limits
+from timing import Job, command, compare, python, timed
 from workload import MATURE_AGE, NATURAL, PLUS_AGE, WEIGHT_G, Workload
 
 import abm
 
-ROUNDS = 3
+ROUNDS = 5
 REPLICATES, YEARS, SIGMA, F, CATCH_T = 10_000, 50, 1.1, 0.06, 9000
 ROUGHY = {"time.start": 2001, "time.end": 2050, "fishery.history": None, "fishery.max_f": 5}
-SANCTUARY = "project orange-roughy-sanctuary --seed 1 --jobs 2"
+README = "project orange-roughy --catch 4000,8000,12700"
+SANCTUARY = "project orange-roughy-sanctuary --seed 1"
 
 
 @threadpool_limits.wrap(1)
@@ -45,59 +42,59 @@ def plain_loop(catch_t: float | None) -> None:
 @threadpool_limits.wrap(1)
 def bare_coast() -> None:
     """One exponential and one 20 x 20 product over 11 x 1,000 x 76 arrays of 20 x 70."""
+    np.empty(30_000_000, np.uint8)  # glibc then keeps freed arrays, as it does in a study
     rates, moving = -np.random.default_rng(1).random((1000, 20, PLUS_AGE)), np.full((20, 20), 0.05)
     for _ in range(11 * 76):
         moving @ np.exp(rates)
-
-
-def timed(work: Callable[[], object]) -> tuple[float, float]:
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start, np.nan
-
-
-def timed_afresh(work: Callable[[], object]) -> tuple[float, float]:
-    """In a new process, where no study has told glibc to keep freed arrays."""
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        return pool.apply(timed, [work])
 
 
 def roughy(harvest: dict[str, float]) -> None:
     abm.project(abm.load("orange-roughy", ROUGHY | {"policy": harvest}), replicates=REPLICATES, seed=1, jobs=1)
 
 
-def work(assessment: list[str]) -> dict[str, tuple[Callable[[], tuple[float, float]], int | None]]:
-    """Each with the row of its baseline."""
-    one_policy = f"{SANCTUARY} --f 0.05"
-    found: dict[str, tuple[Callable[[], tuple[float, float]], int | None]] = {
-        "Plain numpy, 10,000 roughy replicates under an F": (partial(timed, partial(plain_loop, None)), None),
-        "`abm.project`, the same, one job": (partial(timed, partial(roughy, {"f": F})), 1),
-        "`abm.project`, under a catch": (partial(timed, partial(roughy, {"catch_t": CATCH_T})), 1),
-        "Plain numpy, under a catch": (partial(timed, partial(plain_loop, CATCH_T)), 1),
-        "Bare exponentials and movement products, one core": (partial(timed, bare_coast), None),
-        "`project orange-roughy-sanctuary --f 0:0.1:0.01`": (partial(command, f"{SANCTUARY} --f 0:0.1:0.01"), 5),
-        "The same with one F": (partial(command, one_policy), None),
-        "With 200 cells": (partial(command, f"{one_policy} --set coast.cells=200"), 7),
-        "With 10,000 replicates": (partial(command, f"{one_policy} --replicates 10000"), 7),
-        "Importing numpy, pandas, pydantic and typer": (
-            partial(python, "-c", "import numpy, pandas, pydantic, typer"),
-            None,
-        ),
-        "`refpoints orange-roughy`": (partial(command, "refpoints orange-roughy"), 10),
-        "Row 5 in a fresh process": (partial(timed_afresh, bare_coast), 6),
+def with_fleets(count: int) -> str:
+    fleet = {"selectivity.ato95": 5, "f_share": 1}
+    keys: dict[str, Any] = {
+        f"fleets.f{i}.{key}": value
+        for i in range(count)
+        for key, value in (fleet | {"selectivity.a50": 20 + i}).items()
     }
-    for path in assessment:
-        options = "--catch 1000,2000,3000 --set time.end=2055 --seed 1 --jobs 2"
-        found["An imported stock, three catches to 2055"] = (partial(command, f"project {path} {options}"), 7)
-    return found
+    changes = " ".join(f"--set {key}={json.dumps(value)}" for key, value in keys.items())
+    return f"project orange-roughy --set fishery.history=none --set fishery.selectivity=none {changes} --catch 8000"
+
+
+def tenfold(what: str, smaller: str, larger: str) -> Job:
+    def job(name: str, arguments: str, baseline: Job | None = None) -> Job:
+        return Job(name, partial(command, f"{arguments} --no-report"), baseline)
+
+    return job(f"Ten times the {what}", larger, job("the smaller", smaller))
+
+
+def jobs() -> list[Job]:
+    imports = Job("the imports", partial(python, "-c", "import numpy, pandas, pydantic, typer"))
+    loop, floor = (
+        Job("the plain loop", partial(timed, partial(plain_loop, None))),
+        Job("the floor", partial(timed, bare_coast)),
+    )
+    one_f, shrimp = f"{SANCTUARY} --f 0.05", "project brown-shrimp --f 2 --set time.steps_per_year="
+    return [
+        Job("The README's projection, to its first line", partial(command, README, True), imports),
+        Job("The README's projection, to its end", partial(command, README), imports),
+        Job("The same with `--no-report`", partial(command, f"{README} --no-report"), imports),
+        Job("`refpoints orange-roughy`", partial(command, "refpoints orange-roughy"), imports),
+        Job("`abm.project`, 10,000 replicates under an F", partial(timed, partial(roughy, {"f": F})), loop),
+        Job(
+            "`abm.project`, 10,000 replicates under a catch",
+            partial(timed, partial(roughy, {"catch_t": CATCH_T})),
+            loop,
+        ),
+        Job("Eleven policies on `orange-roughy-sanctuary`", partial(command, f"{SANCTUARY} --f 0:0.1:0.01"), floor),
+        tenfold("replicates, 10,000", one_f, f"{one_f} --replicates 10000"),
+        tenfold("cells, 200", one_f, f"{one_f} --set coast.cells=200"),
+        tenfold("fleets, 10", with_fleets(1), with_fleets(10)),
+        tenfold("seasons, 20", f"{shrimp}2", f"{shrimp}20"),
+    ]
 
 
 if __name__ == "__main__":
-    compileall.compile_dir(Path(abm.__file__).parent, quiet=1)  # as an install leaves it, and the baselines are
-    rows = work(sys.argv[1:2])
-    best = np.min([[run() for run, _ in rows.values()] for _ in range(ROUNDS)], axis=0)
-    print("| | Work | Seconds | Ratio | Peak MB |\n|---|---|---|---|---|")
-    for row, (name, (_, baseline)) in enumerate(rows.items(), 1):
-        seconds, megabytes = best[row - 1]
-        ratio = "" if baseline is None else f"{seconds / best[baseline - 1, 0]:.2f} × row {baseline}"
-        print(f"| {row} | {name} | {seconds:.2f} | {ratio} | {'' if np.isnan(megabytes) else f'{megabytes:.0f}'} |")
+    compare(jobs(), ROUNDS)

@@ -1,12 +1,10 @@
 """Whole commands, report and all, beside their baselines."""
 
-import subprocess
-import sys
-import tempfile
 import time
+from functools import partial
 
 import numpy as np
-import psutil
+from timing import Job, command, compare
 from workload import MATURE_AGE, NATURAL, PLUS_AGE, Workload
 
 ROUNDS = 3
@@ -15,31 +13,6 @@ SOBOL = """sensitivity orange-roughy --engine reference --samples 1024 --seed 1 
     --vary mortality.natural=0.03:0.06 --vary recruitment.steepness=0.5:1 --vary maturity.age=20:30
     --vary growth.k=0.05:0.07 --vary stock.unfished.spawning_biomass_t=350000:500000"""
 DESIGNS = "sanctuaries brown-shrimp-density-mass --zones 1,2,4,8,16 --f 0.7:5.6:0.7,10.5 --diffusion 0.1,1,10"
-
-
-def command(arguments: str) -> tuple[float, float]:
-    return python("-m", "abm", *arguments.split())
-
-
-def python(*arguments: str) -> tuple[float, float]:
-    """Seconds, and the peak megabytes of the process and its workers together."""
-    with tempfile.TemporaryDirectory() as folder:
-        start, peak = time.perf_counter(), 0
-        process = psutil.Popen(
-            [sys.executable, *arguments],
-            cwd=folder,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-        )
-        while process.poll() is None:
-            try:
-                peak = max(peak, sum(one.memory_info().rss for one in [process, *process.children(recursive=True)]))
-                process.wait(0.1 if time.perf_counter() - start > 2 else 0.01)
-            except (psutil.NoSuchProcess, psutil.TimeoutExpired):
-                continue
-        if process.returncode:
-            sys.exit(f"{arguments} failed")
-        return time.perf_counter() - start, peak / 1e6
 
 
 def bare_draws() -> tuple[float, float]:
@@ -55,23 +28,20 @@ def bare_draws() -> tuple[float, float]:
     return time.perf_counter() - start, np.nan
 
 
-WORK = {
-    "bare numpy draws, one core": (bare_draws, None),
-    "`project`, 11 policies × 1,000 replicates": (lambda: command(f"{PROJECT} 1000"), 0),
-    "`project`, 11 policies × 10,000 replicates": (lambda: command(f"{PROJECT} 10000"), 1),
-    "`project`, 1 policy × 7,168 replicates": (
-        lambda: command("project orange-roughy --replicates 7168 --engine cohorts --seed 1 --jobs 2"),
-        None,
-    ),
-    "`sensitivity`, Sobol, 5 parameters, 7,168 runs": (lambda: command(SOBOL), 3),
-    "`sanctuaries`, 1 design": (lambda: command("sanctuaries brown-shrimp-density-mass --zones 1 --f 2.1"), None),
-    "`sanctuaries`, 135 designs": (lambda: command(DESIGNS), 5),
-}
+def jobs() -> list[Job]:
+    def job(name: str, arguments: str, baseline: Job | None = None) -> Job:
+        return Job(name, partial(command, arguments), baseline)
+
+    as_many = job(
+        "a projection of as many", "project orange-roughy --replicates 7168 --engine cohorts --seed 1 --jobs 2"
+    )
+    one = job("one design", "sanctuaries brown-shrimp-density-mass --zones 1 --f 2.1")
+    return [
+        job("Eleven policies on `cohorts`", f"{PROJECT} 1000", Job("its bare random draws", bare_draws)),
+        job("`sensitivity`, Sobol, 7,168 runs", SOBOL, as_many),
+        job("`sanctuaries`, 135 designs", DESIGNS, one),
+    ]
+
 
 if __name__ == "__main__":
-    best = np.min([[work() for work, _ in WORK.values()] for _ in range(ROUNDS)], axis=0)
-    print("| | Work | Seconds | Ratio | Peak MB |\n|---|---|---|---|---|")
-    for row, (name, (_, baseline)) in enumerate(WORK.items()):
-        seconds, megabytes = best[row]
-        ratio = "" if baseline is None else f"{seconds / best[baseline, 0]:.2f} × row {baseline + 1}"
-        print(f"| {row + 1} | {name} | {seconds:.1f} | {ratio} | {'' if np.isnan(megabytes) else f'{megabytes:.0f}'} |")
+    compare(jobs(), ROUNDS)

@@ -6,6 +6,8 @@ import os
 import signal
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+from itertools import pairwise
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -18,6 +20,7 @@ from abm.base.words import one_line
 from abm.cli import parameters, questions, scenarios, stocks
 from abm.cli.own_fish import fault_in_own_file
 from abm.cli.terminal import RemarkPrinter
+from abm.report.painter import with_a_painter
 from abm.tables.questions import Question
 
 
@@ -55,6 +58,7 @@ COMMANDS: dict[str, tuple[Callable[..., None], str]] = {
     "catch": (scenarios.catch, "catch landings.csv --where Stock=NORTH"),
     "new": (scenarios.new, "new landings.csv --out my-stock.toml"),
     "import": (scenarios.import_assessment, "import Report.sso --out my-stock"),
+    "report": (scenarios.report, "report fishabm-output/orange-roughy-project"),
     "explore": (scenarios.explore, "explore orange-roughy-sanctuary"),
 }
 for _name, (_command, _example) in COMMANDS.items():
@@ -130,6 +134,10 @@ def main() -> NoReturn:
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a batch queue stops a job: tidy up as for Ctrl-C
     gc.set_threshold(100_000)  # or it spends much of the start-up searching new modules for cycles
-    status = execute(sys.argv[1:])
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # batches use one thread, and idle ones spin on the other cores
+    arguments = sys.argv[1:]
+    will_draw = arguments[:1] == ["project"] and not {"--no-report", "--help", "--jobs=1"} & set(arguments)
+    with with_a_painter() if will_draw and ("--jobs", "1") not in pairwise(arguments) else nullcontext():
+        status = execute(arguments)
     gc.freeze()  # or Python spends half a second on the way out, collecting what the system is about to free
     sys.exit(status)

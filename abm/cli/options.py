@@ -53,6 +53,7 @@ SHARED = {
     "out": _option(Path, "--out", "DIR", "The output folder; a new one under fishabm-output by default."),
     "optional_out": _option(Path, "--out", "DIR", "Also write an output folder, with a report."),
     "overwrite": _flag("--overwrite", "Replace an earlier result at --out."),
+    "no_report": _flag("--no-report", "Write only the tables. `fishabm report` draws the rest later."),
     "as_json": _flag("--json", "Print only the summary, as JSON."),
     "file": _argument("FILE", "CSV, TSV, aligned text or a workbook."),
     "where": _option(list[str], "--where", "COLUMN=VALUE", "Keep the rows with this value. Repeatable."),
@@ -71,7 +72,8 @@ SHARED = {
 SCENARIO = ("scenario", "settings")
 CHANCE = ("engine", "fish", "seed")
 RESUMABLE = ("jobs", "scheduler", "resume")
-OUTPUT, OPTIONAL_OUTPUT = ("out", "overwrite", "as_json"), ("optional_out", "overwrite", "as_json")
+_WRITING = ("overwrite", "no_report", "as_json")
+OUTPUT, OPTIONAL_OUTPUT = ("out", *_WRITING), ("optional_out", *_WRITING)
 OF_ANY_TABLE = ("where", "column", "year_column", "sheet", "decimal", "dates", "from_year", "to_year")
 CATCH_FILE = ("file", *OF_ANY_TABLE, "unit", "sum", "missing")
 
@@ -99,7 +101,9 @@ class Shared(dict[str, Any]):
 
         scenario = scenario or self.loaded()
         out = self.get("out", self.get("optional_out"))
-        command = StudyCommand(self.context, out, self["overwrite"], self["as_json"], self.get("resume"))
+        command = StudyCommand(
+            self.context, out, self["overwrite"], self["as_json"], self.get("resume"), not self["no_report"]
+        )
         options = given(**options) | self.some("engine", "seed", "jobs", "scheduler")
         if "fish" in self:
             options["fish"] = load_fish(self["fish"])

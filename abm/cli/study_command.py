@@ -19,12 +19,13 @@ from abm.base.outcome import Outcome, with_remarks
 from abm.base.words import file_name, one_line
 from abm.cli.terminal import print_json, progress_bar
 from abm.models.scenario import Scenario
-from abm.parallel.checkpoint import discard_checkpoint
+from abm.parallel.checkpoint import IfLong, discard_checkpoint
 from abm.report import folder as folders
 from abm.report.text import as_text
 from abm.scenario.overrides import parse_settings
 from abm.scenario.writing import to_toml
 from abm.tables.files import user_path
+from abm.tables.questions import quoted
 
 log = logging.getLogger("abm")
 DEFAULT_HOME = Path("fishabm-output")
@@ -40,6 +41,7 @@ class StudyCommand:
     overwrite: bool
     as_json: bool
     resume: bool | None = None  # None for a study that keeps no batches
+    report: bool = True
 
     def instant(self, study: Study, scenario: Scenario, **options: Any) -> None:
         """For a study that is quick, and writes a folder only if asked."""
@@ -50,8 +52,9 @@ class StudyCommand:
         with owning(folder):
             folders.require_free(folder, overwrite=self.overwrite)
             outcome = self._answer(study, scenario, options)
-            folders.save(outcome, folder, overwrite=self.overwrite, extra={"arguments": self.context.obj})
-        self._show(outcome, folder)
+            self._say_the_answer(outcome)
+            self._save(outcome, folder, {"arguments": self.context.obj})
+        self._end(outcome, folder)
 
     def long(self, study: Study, scenario: Scenario, **options: Any) -> Outcome[Scenario]:
         if self.out is not None:
@@ -72,7 +75,7 @@ class StudyCommand:
         extra, checkpoint = {"arguments": self.context.obj}, _beside(folder)
         if self.resume is not None:
             extra["request"] = _request(scenario, options)
-            options = options | {"checkpoint": checkpoint}
+            options = options | {"checkpoint": IfLong(checkpoint)}
         has_record = (folder / folders.RECORD).exists()
         if self.resume and has_record and folders.read_record(folder).get("request") == extra["request"]:
             log.info("this study had already finished")
@@ -83,6 +86,7 @@ class StudyCommand:
         try:
             with progress_bar(str(self.context.info_name)) as progress:
                 outcome = self._answer(study, scenario, options | {"progress": progress})
+            self._say_the_answer(outcome)
             self._save(outcome, folder, extra)
         except KeyboardInterrupt:
             advice = "; repeat the command with --resume to go on" if checkpoint.exists() else ""
@@ -90,7 +94,7 @@ class StudyCommand:
             raise typer.Exit(130) from None
         if self.resume is not None:
             discard_checkpoint(checkpoint)
-        return self._show(outcome, folder)
+        return self._end(outcome, folder)
 
     def _answer(self, study: Study, scenario: Scenario, options: dict[str, Any]) -> Outcome[Scenario]:
         @with_remarks
@@ -106,11 +110,11 @@ class StudyCommand:
         """If the folder turns out not to take the result, keep it in another rather than lose the work."""
 
         def rescue(other: Path) -> Path:
-            folders.save(outcome, other, extra=extra)
+            folders.save(outcome, other, extra=extra, report=self.report)
             return other
 
         try:
-            folders.save(outcome, folder, overwrite=self.overwrite, extra=extra)
+            folders.save(outcome, folder, overwrite=self.overwrite, extra=extra, report=self.report)
         except InputError as problem:
             try:
                 other = self._in_a_new_folder(outcome.scenario, rescue)
@@ -148,6 +152,16 @@ class StudyCommand:
                 discard_checkpoint(checkpoint)
 
     def _show(self, outcome: Outcome[Scenario], folder: Path | None) -> Outcome[Scenario]:
+        self._say_the_answer(outcome)
+        return self._end(outcome, folder)
+
+    def _say_the_answer(self, outcome: Outcome[Scenario]) -> None:
+        """Before anything is written or drawn. A reader that then leaves, as `head` does, must not lose the rest."""
+        if not self.as_json:
+            with suppress(BrokenPipeError):
+                print(as_text(outcome), flush=True)
+
+    def _end(self, outcome: Outcome[Scenario], folder: Path | None) -> Outcome[Scenario]:
         if self.as_json:
             how = {key: value for key, value in outcome.settings.items() if key in ("engine", "seed")}
             where = {"warnings": outcome.warnings, "out": folder and str(folder)}
@@ -155,10 +169,10 @@ class StudyCommand:
             if outcome.notes:  # `check` has notes of its own
                 answer["notes"] = [*outcome.values.get("notes", ()), *outcome.notes]
             print_json(answer)
-        else:
-            print(as_text(outcome))
-            if folder is not None:
-                print(one_line(f"Report: {folder / 'report.html'}"))
+        elif folder is not None and (folder / "report.html").exists():
+            print(one_line(f"Report: {folder / 'report.html'}"))
+        elif folder is not None:
+            print(one_line(f"Tables: {folder}. For its report: fishabm report {quoted(str(folder))}"))
         return outcome
 
 

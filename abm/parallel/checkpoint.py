@@ -3,8 +3,9 @@
 import json
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,34 @@ from abm.base.errors import InputError, unwritable
 from abm.base.files import move
 
 STUDY_FILE, DRAFT_FILE = "fishabm-study.json", "fishabm-draft"
+
+
+@dataclass(frozen=True)
+class IfLong:
+    """A checkpoint folder that is written only once a study proves long, or is stopped."""
+
+    folder: Path
+
+    def __fspath__(self) -> str:
+        return str(self.folder)
+
+
+class BatchOnDisk(Mapping[str, Array]):
+    """Each array is read when it is asked for."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def __getitem__(self, name: str) -> Array:
+        with np.load(self.path) as arrays:
+            return arrays[name]
+
+    def __iter__(self) -> Iterator[str]:
+        with np.load(self.path) as arrays:
+            return iter(arrays.files)
+
+    def __len__(self) -> int:
+        return len(list(self))
 
 
 def read_study(folder: Path) -> dict[str, Any]:

@@ -1,17 +1,18 @@
-"""Run a study's batches here or on workers, keeping each finished batch on disk."""
+"""Run a study's batches here or on workers, keeping a long study's finished batches on disk."""
 
 import hashlib
 import json
 import logging
+import math
 import os
+import time
 from collections import deque
 from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import AbstractContextManager, ExitStack, closing
+from contextlib import AbstractContextManager, ExitStack, closing, suppress
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-import loky
 import numpy as np
 
 from abm.base import machine
@@ -27,17 +28,22 @@ from abm.base.streams import resolve_seed
 from abm.base.typed_tables import Range
 from abm.base.version import VERSION
 from abm.models.scenario import Scenario
-from abm.parallel.checkpoint import is_whole, read_batch, read_study, write_batch
+from abm.parallel.checkpoint import BatchOnDisk, IfLong, is_whole, read_batch, read_study, write_batch
 from abm.parallel.packing import Task, modules_of, pack, run_on_one_thread
-from abm.parallel.workers import Workers, can_start_workers, on_cluster, on_cores
 from abm.scenario.writing import to_toml
 from abm.tables.files import user_path
+
+if TYPE_CHECKING:  # a short study need not wait for loky
+    from abm.parallel.workers import Workers
 
 log = logging.getLogger("abm")
 Folder = str | os.PathLike[str]
 Finished = tuple[int, Mapping[str, Array]]  # a task's number, and its arrays
 R = TypeVar("R", bound=Record)
 MOST_RESTARTS = 3  # in a row, with no batch finished between them
+SHORT_SECONDS = 1.5  # of work, which is done before workers would have paid for their start
+MOST_HELD_BYTES = 100e6  # of batches that are not on disk
+BATCH_LAYOUT = 2  # raise it when what a batch holds changes, so that an older one is not resumed
 WORKER_BYTES = 200e6  # Python and the libraries
 
 
@@ -67,6 +73,10 @@ class Runner:
         self._trusts_workers = not self._own_code  # until one has given the same batch as this process
         self._trusts_checkpoint = not self._own_code  # likewise
         self._runs_here = False
+        self._expected_seconds, self._held_bytes = 0.0, 0
+        self._unwritten: dict[Path, Mapping[str, Array]] = {}
+        patience = math.inf if checkpoint is None else SHORT_SECONDS if isinstance(checkpoint, IfLong) else 0.0
+        self._has_checkpoint, self._writes_from = checkpoint is not None, time.monotonic() + patience
         with ExitStack() as held:
             if checkpoint is None:
                 self.folder = Path(held.enter_context(scratch_folder()))
@@ -77,7 +87,9 @@ class Runner:
                     raise InputError(f"{self.folder}: is a file; a checkpoint needs a folder")
             earlier = read_study(self.folder)
             self.seed = resolve_seed(earlier.get("seed") if seed is None else seed)
-            text = json.dumps([to_toml(scenario), asked.as_data(), self.seed, VERSION, np.__version__], sort_keys=True)
+            text = json.dumps(
+                [to_toml(scenario), asked.as_data(), self.seed, VERSION, BATCH_LAYOUT, np.__version__], sort_keys=True
+            )
             self._study = {"seed": self.seed, "fingerprint": hashlib.sha256(text.encode()).hexdigest()}
             if earlier and earlier != self._study:
                 raise FolderTaken(
@@ -93,27 +105,47 @@ class Runner:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *failure: object) -> None:
-        self._held.close()
+    def __exit__(self, failure: object, *details: object) -> None:
+        with self._held:
+            if failure is KeyboardInterrupt:
+                with suppress(InputError):
+                    self._write()
 
-    def run(self, tasks: Sequence[Task], task_bytes: float = 0) -> list[Path]:
-        """The .npz file of each task's arrays. `task_bytes` is the memory that one takes to run."""
+    def run(self, tasks: Sequence[Task], task_bytes: float = 0, seconds: float = math.inf) -> list[Mapping[str, Array]]:
+        """Each task's arrays. One takes `task_bytes` of memory to run, and all about so many `seconds` of one core."""
         self._stage += 1
+        self._expected_seconds += seconds
         paths = [self.folder / f"batch-{self._stage}-{number}.npz" for number in range(len(tasks))]
+        batches: list[Mapping[str, Array]] = list(map(BatchOnDisk, paths))
         kept = self._kept(tasks, paths) if self._is_resuming else set()
         waiting = deque(number for number in range(len(tasks)) if number not in kept)
         done = len(kept)
         self.progress(done, len(tasks))
         with closing(self._results(tasks, waiting, task_bytes)) as results:
             for number, arrays in results:
-                write_batch(paths[number], arrays, self._study)
+                if self._keep(paths[number], arrays):
+                    batches[number] = arrays
                 done += 1
                 self.progress(done, len(tasks))
-        return paths
+        return batches
 
     def gather(self, tasks: Sequence[Task], task_bytes: float = 0) -> list[dict[str, Array]]:
-        """Each task's arrays, for a study small enough to hold them all."""
-        return [read_batch(path) for path in self.run(tasks, task_bytes)]
+        """The same, for a study small enough to hold them all."""
+        return list(map(dict, self.run(tasks, task_bytes)))
+
+    def _keep(self, path: Path, arrays: Mapping[str, Array]) -> bool:
+        """Writes the batch if it must. Returns whether it may stay in memory."""
+        self._held_bytes += sum(array.nbytes for array in arrays.values())
+        fits = self._held_bytes <= MOST_HELD_BYTES
+        if self._has_checkpoint or not fits:
+            self._unwritten[path] = arrays
+        if not fits or time.monotonic() >= self._writes_from:
+            self._write()
+        return fits
+
+    def _write(self) -> None:
+        while self._unwritten:
+            write_batch(*self._unwritten.popitem(), self._study)
 
     def _kept(self, tasks: Sequence[Task], paths: list[Path]) -> set[int]:
         """The tasks that need not be run again."""
@@ -159,7 +191,11 @@ class Runner:
         if self.scheduler or not tasks:
             return 1
         machine.require_memory("one batch of runs", task_bytes, "use fewer agents, cells, years or policies")
-        count = min(self.jobs or loky.cpu_count(), tasks)
+        if tasks == 1 or self.jobs == 1 or (self.jobs is None and self._expected_seconds < SHORT_SECONDS):
+            return 1
+        from abm.parallel.workers import can_start_workers, cores
+
+        count = min(self.jobs or cores(), tasks)
         if count > 1 and not can_start_workers():
             if self.jobs:
                 warn("jobs: a process of a multiprocessing pool cannot start workers, so the study runs in it alone")
@@ -170,14 +206,16 @@ class Runner:
             count = min(count, int(machine.free_memory_bytes() // (task_bytes + WORKER_BYTES)))
         return count
 
-    def _workers(self, count: int) -> AbstractContextManager[Workers]:
+    def _workers(self, count: int) -> AbstractContextManager["Workers"]:
+        from abm.parallel.workers import on_cluster, on_cores
+
         if self.scheduler:
             return on_cluster(self.scheduler)
         return on_cores(count, fresh=not self._trusts_workers)
 
     def _from_workers(
         self,
-        starting: AbstractContextManager[Workers],
+        starting: AbstractContextManager["Workers"],
         tasks: Sequence[Task],
         waiting: deque[int],
         running: dict[Future[Any], int],

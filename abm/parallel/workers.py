@@ -31,6 +31,10 @@ class Workers(NamedTuple):
     watch: Callable[[], None]  # for each second in which no batch comes back
 
 
+def cores() -> int:
+    return loky.cpu_count()
+
+
 def can_start_workers() -> bool:
     """Not in a `multiprocessing.Pool`, whose processes may have no children, nor in a fork of one that has some."""
     return not multiprocessing.current_process().daemon and _process_with_workers in (None, os.getpid())

@@ -1,4 +1,9 @@
-"""The look of every figure, and the marks that several share."""
+"""The look of every figure, and the marks that several share.
+
+matplotlib is imported on first use, so that a page's words need not wait for it.
+"""
+
+from __future__ import annotations
 
 import io
 import math
@@ -6,22 +11,24 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import matplotlib.rcsetup
 import numpy as np
-import seaborn as sns
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
-from matplotlib.transforms import Bbox
 
 from abm.report.lettering import USUAL_FONT, fitted
 
-COLOURS = sns.color_palette("colorblind")
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
+    from matplotlib.figure import Figure
+
+# The colours are those of seaborn's palettes "colorblind" and "mako".
+_TOLD_APART = "0173b2 de8f05 029e73 d55e00 cc78bc ca9161 fbafe4 949494 ece133 56b4e9"
+_IN_ORDER = "0b0405 251729 382a54 413f80 395d9c 357ba3 3497a9 3eb4ad 60ceac a9e1bd def5e5"
+COLOURS = [tuple(part / 255 for part in bytes.fromhex(colour)) for colour in _TOLD_APART.split()]
 BLUE, ORANGE, GREEN, RED = COLOURS[:4]
 INK, GREY, PURPLE = "#222222", "#8a8a8a", "#6a1b7a"
-WIDTH_INCHES, DPI = 7.2, 200
+WIDTH_INCHES, DPI = 7.2, 160
 NAME_PLACES = (
     ((-6, 0), "right", "center"),
     ((0, 6), "center", "bottom"),
@@ -40,9 +47,20 @@ class ReportFigure(NamedTuple):
 @contextmanager
 def style(fonts: Sequence[str] = (USUAL_FONT,)) -> Iterator[None]:
     """Around both drawing and saving. It leaves the caller's own settings alone."""
-    settings = {
-        **sns.axes_style("ticks"),
-        **sns.plotting_context("paper", font_scale=1.05),
+    import matplotlib.rcsetup
+
+    settings: dict[Any, Any] = {
+        **dict.fromkeys(("axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color", "text.color"), INK),
+        **dict.fromkeys(("figure.facecolor", "axes.facecolor", "patch.edgecolor"), "white"),
+        **dict.fromkeys(("font.size", "axes.labelsize", "axes.titlesize", "legend.title_fontsize"), 10.08),
+        **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 9.24),
+        **dict.fromkeys(("xtick.major.size", "ytick.major.size", "lines.markersize"), 4.8),
+        **dict.fromkeys(("axes.linewidth", "xtick.major.width", "ytick.major.width"), 1.0),
+        "axes.axisbelow": True,
+        "axes.grid": False,
+        "lines.solid_capstyle": "round",
+        "patch.force_edgecolor": True,
+        "patch.linewidth": 0.8,
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
@@ -68,6 +86,8 @@ def panels(
     count: int, xlabel: str, ylabel: str, *, columns: int = 3, height: float = 2.3, **share: Any
 ) -> tuple[Figure, list[Axes]]:
     """`height` is that of one row."""
+    from matplotlib.figure import Figure
+
     columns = 2 if (count, columns) == (4, 3) else min(columns, count)
     rows = math.ceil(count / columns)
     shared_label_height = 0.4 if count > 1 else 0
@@ -76,7 +96,7 @@ def panels(
     for spare in grid[count:]:
         spare.remove()
     for number, axes in enumerate(grid[:count]):
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: tick(value)))
+        axes.yaxis.set_major_formatter(lambda value, _: tick(value))
         axes.ticklabel_format(axis="x", useOffset=False)
         if number + columns >= count:
             axes.set_xlabel(xlabel if columns == 1 else "")
@@ -97,7 +117,7 @@ def tick(value: float) -> str:
 
 
 def whole_years(axes: Axes, most: int = 8) -> None:
-    axes.xaxis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 2.5, 5, 10]))
+    axes.locator_params("x", nbins=most, integer=True, steps=[1, 2, 2.5, 5, 10])
     axes.margins(x=0)
 
 
@@ -123,6 +143,8 @@ def legend(figure: Figure, axes: Axes, title: str | None = None, columns: int = 
 
 def name_points(axes: Axes, names: Iterable[str], x: Iterable[float], y: Iterable[float]) -> None:
     """Each next to its point. A name is left off if it would cover another name or point wherever it went."""
+    from matplotlib.transforms import Bbox
+
     points = list(zip(x, y, strict=True))
     taken = [Bbox([centre, centre]).padded(2) for centre in axes.transData.transform(points)]
     for name, point in zip(names, points, strict=True):
@@ -152,9 +174,15 @@ def shade(axes: Axes, sanctuaries: Iterable[Sequence[float]]) -> None:
         axes.axvspan(start, end, color=GREEN, alpha=0.16, linewidth=0, zorder=0, label="sanctuary")
 
 
+def dark_to_light() -> Colormap:
+    from matplotlib.colors import LinearSegmentedColormap
+
+    return LinearSegmentedColormap.from_list("", [f"#{colour}" for colour in _IN_ORDER.split()])
+
+
 def ramp(count: int) -> list[Any]:
     """Colours for an ordered series, light to dark."""
-    return list(sns.color_palette("mako_r", as_cmap=True)(np.linspace(0.2, 0.9, count) if count > 1 else [0.6]))
+    return list(dark_to_light()(np.linspace(0.8, 0.1, count) if count > 1 else [0.4]))
 
 
 def spread_out(values: Sequence[Any], count: int) -> list[Any]:

@@ -1,24 +1,65 @@
 """A result's figures, in the report's style and fonts."""
 
+import importlib
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 
-from abm.base.outcome import Outcome
+from abm.base.outcome import Outcome, TableOnDisk
 from abm.models.scenario import Scenario
 from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.lettering import fonts_for, mark_missing
 from abm.report.pages import page_of
+from abm.report.painter import Picture, waiting_painter
+
+Group = Callable[[], Iterable[ReportFigure]]
+
+
+def groups_of(outcome: Outcome[Scenario]) -> list[Group]:
+    """Each can be drawn without the others."""
+    page = page_of(outcome)
+    return list(page.figure_groups(outcome)) if hasattr(page, "figure_groups") else [partial(page.figures, outcome)]
 
 
 @contextmanager
-def figures_of(outcome: Outcome[Scenario]) -> Iterator[Iterator[ReportFigure]]:
+def figures_of(outcome: Outcome[Scenario], groups: Iterable[Group] | None = None) -> Iterator[Iterator[ReportFigure]]:
     """They are drawn one at a time. Save or finish each inside the block, where the style holds."""
     every_name = json.dumps([outcome.scenario.as_data(), outcome.settings, outcome.values], ensure_ascii=False)
     fonts, missing = fonts_for(every_name)
     with draw.style(fonts):
         yield (
             drawn._replace(caption=drawn.caption + mark_missing(drawn.figure, missing))
-            for drawn in page_of(outcome).figures(outcome)
+            for group in groups or groups_of(outcome)
+            for drawn in group()
         )
+
+
+def pictures_of(outcome: Outcome[Scenario], group: Group) -> list[Picture]:
+    with figures_of(outcome, [group]) as each:
+        return [(drawn.name, drawn.caption, draw.as_png(drawn.figure)) for drawn in each]
+
+
+def begin_drawing(outcome: Outcome[Scenario]) -> Callable[[], list[Picture]]:
+    """Sets any painter to work. The function returned draws the rest, and gives all in order."""
+    if painter := waiting_painter():
+        small = {name: outcome.table(name) for name, one in outcome.stored.items() if not isinstance(one, TableOnDisk)}
+        painter.begin(replace(outcome, stored=small))
+
+    def finish() -> list[Picture]:
+        found: list[Picture] = []
+        for place, group in reversed(list(enumerate(groups_of(outcome)))):
+            theirs = painter.pictures(place) if painter and place < painter.begun else None
+            found[:0] = pictures_of(outcome, group) if theirs is None else theirs
+        return found
+
+    return finish
+
+
+def warm_up() -> None:
+    """Load the fonts, the libraries and the commonest page."""
+    importlib.import_module("abm.report.pages.stock.project")
+    with draw.style():
+        draw.as_png(draw.single("x", "y")[0], dpi=10)

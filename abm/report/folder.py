@@ -22,6 +22,8 @@ from abm.base.version import VERSION
 from abm.models.kinds import outcome_type
 from abm.models.scenario import Scenario
 from abm.report.csv import read_csv, text_columns, write_csv
+from abm.report.figures import begin_drawing
+from abm.report.painter import Picture
 from abm.scenario.load import load
 from abm.scenario.writing import to_toml
 from abm.tables.files import decode, read_bytes
@@ -29,6 +31,14 @@ from abm.tables.files import decode, read_bytes
 FORMAT = 1
 RECORD = "run.json"
 ALWAYS_WRITTEN = ("scenario.toml", "report.html", RECORD)
+OF_THE_RESULT = (
+    "attached",
+    "warnings",
+    "notes",
+    "values",
+    "tables",
+    "files",
+)  # in a record; the rest is how it was run
 LIBRARIES = ("mesa", "numpy", "scipy", "pandas", "SALib")
 
 
@@ -53,12 +63,17 @@ def _draft_in(folder: Path) -> Path:
 
 
 def save(
-    outcome: Outcome[Scenario], folder: Path, *, overwrite: bool = False, extra: Mapping[str, Any] | None = None
+    outcome: Outcome[Scenario],
+    folder: Path,
+    *,
+    overwrite: bool = False,
+    extra: Mapping[str, Any] | None = None,
+    report: bool = True,
 ) -> None:
     """With `overwrite`, an earlier result's files are replaced. Nobody else's ever are. The caller owns the folder."""
     require_free(folder, overwrite=overwrite)
     with _drafting(folder, folder if folder.exists() else folder.parent) as draft:
-        _write(outcome, draft, extra or {})
+        _write(outcome, draft, extra or {}, report)
         if folder.exists():
             new = sorted((path.name for path in draft.iterdir()), key=lambda name: name == RECORD)  # the record last
             _require_not_foreign(folder, new)
@@ -91,9 +106,8 @@ def _drafting(target: Path, home: Path) -> Iterator[Path]:
         raise unwritable(target, error) from None
 
 
-def _write(outcome: Outcome[Scenario], folder: Path, extra: Mapping[str, Any]) -> None:
-    from abm.report.html import render  # seaborn takes a second to import
-
+def _write(outcome: Outcome[Scenario], folder: Path, extra: Mapping[str, Any], report: bool) -> None:
+    pictures = begin_drawing(outcome) if report else None
     versions = {"fishabm": VERSION, "python": platform.python_version()} | {
         name: metadata.version(name) for name in LIBRARIES
     }
@@ -109,7 +123,8 @@ def _write(outcome: Outcome[Scenario], folder: Path, extra: Mapping[str, Any]) -
             write_csv(outcome.table(name), folder / f"{name}.csv")
             tables[name] = {"file": f"{name}.csv", "text_columns": text_columns(outcome.table(name))}
     texts = {"scenario.toml": to_toml(outcome.scenario), **outcome.attached}
-    for name, content in (render(outcome, record) | {name: text.encode() for name, text in texts.items()}).items():
+    page = _report(outcome, record, pictures()) if pictures else {}
+    for name, content in (page | {name: text.encode() for name, text in texts.items()}).items():
         (folder / name).write_bytes(content)
     if outcome.attached:
         record["attached"] = list(outcome.attached)
@@ -118,7 +133,31 @@ def _write(outcome: Outcome[Scenario], folder: Path, extra: Mapping[str, Any]) -
         "tables": tables,
         "files": sorted(path.name for path in folder.iterdir()),
     }
+    _write_record(folder, record)
+
+
+def _write_record(folder: Path, record: Mapping[str, Any]) -> None:
     (folder / RECORD).write_bytes(f"{json.dumps(record, indent=2, allow_nan=False)}\n".encode())
+
+
+def _report(outcome: Outcome[Scenario], record: Mapping[str, Any], pictures: list[Picture]) -> dict[str, bytes]:
+    from abm.report.html import render  # only a report needs jinja2
+
+    return render(outcome, {key: value for key, value in record.items() if key not in OF_THE_RESULT}, pictures)
+
+
+def add_report(folder: Path) -> Outcome[Scenario]:
+    """Draw a stored result's figures and page, in place of any that it has. The caller owns the folder."""
+    outcome, record = read(folder), read_record(folder)
+    page = _report(outcome, record, begin_drawing(outcome)())
+    _require_not_foreign(folder, page)
+    earlier = [name for name in record["files"] if name.endswith((".png", ".html"))]
+    with _drafting(folder, folder) as draft:
+        for name, content in page.items():
+            (draft / name).write_bytes(content)
+        _write_record(draft, record | {"files": sorted({*record["files"]} - {*earlier} | {*page})})
+        _swap_in(draft, folder, [*page, RECORD], [RECORD, *earlier])
+    return outcome
 
 
 def _earlier_files(folder: Path) -> list[str]:

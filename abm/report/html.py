@@ -9,9 +9,8 @@ import jinja2
 
 from abm.base.outcome import Outcome
 from abm.models.scenario import Scenario
-from abm.report import draw
-from abm.report.figures import figures_of
 from abm.report.pages import page_of, top_tables
+from abm.report.painter import Picture
 from abm.scenario.writing import to_toml
 
 TEMPLATES = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
@@ -34,13 +33,10 @@ def for_a_notebook(outcome: Outcome[Scenario]) -> str:
     return TEMPLATES.get_template("notebook.html").render(_answer(outcome))
 
 
-def render(outcome: Outcome[Scenario], record: dict[str, Any]) -> dict[str, bytes]:
+def render(outcome: Outcome[Scenario], record: dict[str, Any], pictures: list[Picture]) -> dict[str, bytes]:
     """report.html and its figures, by file name."""
-    files, figures = {}, []
-    with figures_of(outcome) as each:
-        for drawn in each:
-            files[f"{drawn.name}.png"] = png = draw.as_png(drawn.figure)
-            figures.append((drawn.caption, base64.b64encode(png).decode()))
+    files = {f"{name}.png": png for name, _, png in pictures}
+    figures = [(caption, base64.b64encode(png).decode()) for _, caption, png in pictures]
     html = TEMPLATES.get_template("page.html").render(
         **_answer(outcome),
         command=outcome.command,

@@ -1,17 +1,19 @@
 """Users' names in figures: short enough to fit, still told apart, and in a font that has their letters."""
 
+from __future__ import annotations
+
 import os
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cache
-
-from matplotlib import font_manager
-from matplotlib.figure import Figure
-from matplotlib.text import Text
+from typing import TYPE_CHECKING
 
 from abm.base.words import one_line, printed_width
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 USUAL_FONT = "DejaVu Sans"  # it comes with matplotlib, and has Latin, Greek and Cyrillic
 PREFERRED_FONTS = ("Yu Gothic", "Meiryo", "Hiragino Sans", "Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic")
@@ -40,6 +42,8 @@ def _wrapped(name: str, width: int, lines: int) -> str:
 
 @cache
 def _letters_in(file: str) -> frozenset[str]:
+    from matplotlib import font_manager
+
     with suppress(OSError, RuntimeError, ValueError):
         return frozenset(map(chr, font_manager.get_font(file).get_charmap()))
     return frozenset()
@@ -48,6 +52,8 @@ def _letters_in(file: str) -> frozenset[str]:
 @cache
 def _installed() -> dict[str, str]:
     """A file for each family, the preferred first. matplotlib's own list lacks any font installed after it."""
+    from matplotlib import font_manager
+
     manager = font_manager.fontManager
     for file in set(font_manager.findSystemFonts()) - {font.fname for font in manager.ttflist}:
         with suppress(OSError, RuntimeError, ValueError):
@@ -59,6 +65,10 @@ def _installed() -> dict[str, str]:
 
 def fonts_for(text: str) -> tuple[list[str], set[str]]:
     """The installed fonts that this text needs, and the letters that none of them has."""
+    if text.isascii():
+        return [USUAL_FONT], set()
+    from matplotlib import font_manager
+
     fonts, usual = [USUAL_FONT], _letters_in(font_manager.findfont(USUAL_FONT))
     missing = {letter for letter in set(text) if letter.isprintable()} - usual
     for family, file in _installed().items() if missing else ():
@@ -73,6 +83,8 @@ def mark_missing(figure: Figure, missing: Iterable[str]) -> str:
     letters = re.escape("".join(sorted(missing)))
     if not letters:
         return ""
+    from matplotlib.text import Text
+
     marks: dict[str, str] = {}
 
     def marked(text: str) -> str:

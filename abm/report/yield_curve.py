@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import pandas as pd
-import seaborn as sns
 
 from abm.report import draw
 from abm.report.draw import ReportFigure
@@ -23,7 +22,7 @@ def yield_curve(
     """`peak` is the F of the greatest yield, and the stock that it leaves."""
     figure, grid = draw.panels(2, "", "", height=2.8, sharey=True)
     for axes, across, at in zip(grid, (f, stock), peak, strict=True):
-        sns.lineplot(curve, x=across.column, y=harvest.column, ax=axes, sort=False, estimator=None)
+        axes.plot(curve[across.column], curve[harvest.column])
         axes.axvline(at, color=draw.GREY, linestyle=":", linewidth=1)
         axes.set(xlabel=across.label, ylabel=harvest.label, xlim=(0, None), ylim=(0, None))
     caption = "Long-run yield against F and against the stock left. The dotted line marks the peak."

@@ -115,7 +115,7 @@ def test_explore_without_its_extra_says_what_to_install(fishabm, monkeypatch):
     ],
 )
 def test_a_setting_without_effect_is_pointed_out(fishabm, monkeypatch, command, setting, is_used):
-    monkeypatch.setattr("abm.report.html.render", lambda outcome, record: {"report.html": b"page"})
+    monkeypatch.setattr("abm.report.html.render", lambda *given: {"report.html": b"page"})
     warnings = fishabm(f"{command} --json --set {setting}").json["warnings"]
     assert [text.partition(":")[0] for text in warnings] == [f"{setting.partition('=')[0]} has no effect here"] * (
         not is_used

@@ -27,7 +27,7 @@ def contents(folder, pattern="**/*"):
 @pytest.fixture
 def result(monkeypatch):
     """A result whose report takes no time to draw."""
-    monkeypatch.setattr("abm.report.html.render", lambda outcome, record: {"report.html": b"page"})
+    monkeypatch.setattr("abm.report.html.render", lambda *given: {"report.html": b"page"})
     return abm.run(small(), engine="cohorts", seed=1)
 
 

@@ -33,7 +33,7 @@ LONG = "Precautionary harvest strategy agreed by the working group at its second
     ],
 )
 def test_a_policy_has_a_label_and_words_that_last_through_saving(changes, options, label, words, tmp_path, monkeypatch):
-    monkeypatch.setattr("abm.report.html.render", lambda outcome, record: {"report.html": b"page"})
+    monkeypatch.setattr("abm.report.html.render", lambda *given: {"report.html": b"page"})
     result = abm.load_result(abm.project(small(changes), replicates=2, **options).save(tmp_path / "out"))
     (found,) = result.risk["policy"]
     assert found.startswith(label) and result._outcome.names.in_a_sentence(found).startswith(words)

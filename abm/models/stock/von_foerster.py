@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
+import scipy
 
 from abm.base import limits
 from abm.base.arrays import Array
@@ -105,7 +105,7 @@ class VonFoerster:
         reach = 1.0
         while log_replacement(-reach) < 0 or log_replacement(reach) > 0:
             reach *= 2
-        return brentq(log_replacement, -reach, reach, xtol=1e-14)
+        return scipy.optimize.brentq(log_replacement, -reach, reach, xtol=1e-14)
 
     def stable_ages(self) -> pd.DataFrame:
         """`age` and `density` of the stable age distribution, exp(-r a) l(a), scaled to a total of 1."""

@@ -1,6 +1,7 @@
 """One module for each result: in its kind's folder, or here if every kind shows it alike.
 
-Each has `words` and `figures`, `table` or `tables` for the top, and `table_key` if they need explaining.
+Each has `words`; `figures`, or `figure_groups` that can be drawn apart;
+ `table` or `tables` for the top, and `table_key` if they need explaining.
 """
 
 import importlib

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
-import seaborn as sns
 
 from abm.base.words import counted, number, percent
 from abm.models.abilities import HasLongRunYield
@@ -68,16 +67,8 @@ def figures(outcome: Designs) -> Iterator[ReportFigure]:
     figure, grid = draw.panels(len(mobilities), "F inside the zones", ylabel, height=2.9, sharey=True)
     for axes, mobility in zip(grid, mobilities, strict=True):
         for count, rows in designs[designs["diffusion"] == mobility].groupby("zones"):
-            sns.lineplot(
-                rows,
-                x="f",
-                y="yield",
-                ax=axes,
-                color=colours[count],
-                marker="o",
-                markersize=4,
-                label=str(count),
-                legend=False,
+            axes.plot(
+                "f", "yield", "o-", data=rows.sort_values("f"), color=colours[count], markersize=4, label=str(count)
             )
         axes.axhline(outcome.found.without_sanctuaries["yield"], **draw.reference_line("best with no sanctuary"))
         axes.set(title=f"Diffusion {mobility:g}", ylabel="", xlabel="" if len(grid) > 1 else "F inside the zones")

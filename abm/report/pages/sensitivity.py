@@ -1,13 +1,12 @@
 """Sensitivity: a tornado plot, index bars and scatter panels."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from abm.base.words import number
 from abm.models.results import Sensitivity
@@ -16,6 +15,10 @@ from abm.report.draw import ReportFigure
 from abm.report.lettering import fitted
 from abm.report.words import plain_name, with_plain_names
 from abm.studies.sensitivity.study import RANKED_BY
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 INDICES = {
     "sobol": {"total_order": "Total order", "first_order": "First order"},
@@ -82,10 +85,10 @@ def figures(outcome: Sensitivity) -> Iterator[ReportFigure]:
     figure, grid = draw.panels(min(len(keys), 12), "", label, height=3.1 if len(keys) == 1 else 2.1, sharey=True)
     for axes, key, name in zip(grid, keys, fitted(list(ranked["name"]), 30), strict=False):
         if method == "oat":
-            sns.lineplot(samples[samples["parameter"] == key], x=key, y="output", ax=axes, marker="o")
+            axes.plot(key, "output", "o-", data=samples[samples["parameter"] == key].sort_values(key))
         else:
             some = samples.sample(min(len(samples), MOST_POINTS), random_state=0)
-            sns.scatterplot(some, x=key, y="output", ax=axes, s=5 + 500 / len(some), alpha=0.45, linewidth=0)
+            axes.scatter(some[key], some["output"], s=5 + 500 / len(some), alpha=0.45, linewidth=0)
         axes.set(ylabel="")
         axes.set_xlabel(name, fontsize=8)
         axes.locator_params(axis="x", nbins=3)

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
-import scipy
 
+from abm.base import solve
 from abm.base.arrays import or_none
 from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
@@ -54,7 +54,7 @@ class ShortTerm:
                     f"which leaves {number(spawners_t + excess)} t"
                 )
                 return choice(f)
-        return choice(scipy.optimize.brentq(excess_t, 0, most, xtol=1e-13))
+        return choice(solve.root(excess_t, 0, most, 1e-13))
 
     def options(self, choices: Mapping[str, Choice], chances: pd.DataFrame) -> CatchOptions:
         """With each one's chance of being under the soft limit in the next year, from the replicates."""

@@ -3,7 +3,7 @@
 import secrets
 import tempfile
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
@@ -28,6 +28,7 @@ from abm.parallel.runner import Runner
 from abm.scenario.sampling import draw_parameters, drawn_rows, rows_in_turn, variants
 from abm.tables.source import naming
 
+SECONDS_A_DRAW = 1e-3  # to build a scenario of its own
 MOST_KEPT_BYTES = 100e6  # of pasts, in each process
 
 
@@ -68,7 +69,7 @@ class Ensemble:
         self.starts = _starting_draws(scenario, engine, runner.seed, replicates)
         self.quantities = quantities_of(scenario) + trait_columns(fish)
         self.rejects = _rejects(scenario)
-        self._paths: list[Path] = []
+        self._batches: list[Mapping[str, Array]] = []
         self.possible = np.ones(replicates, dtype=bool)  # could the recorded catches be taken?
 
     @property
@@ -102,10 +103,7 @@ class Ensemble:
 
     def fleet_means(self, policy: int) -> dict[str, Array]:
         """The fleets' series [year, fleet], for one of the policies last run."""
-        total = 0
-        for path in self._paths:
-            with np.load(path) as batch:
-                total += batch[f"fleets {policy}"]
+        total = sum(batch[f"fleets {policy}"] for batch in self._batches)
         return dict(zip(FLEET_QUANTITIES, np.divide(total, len(self.kept)), strict=True))
 
     def _batch(self, span: range) -> Batch:
@@ -121,24 +119,27 @@ class Ensemble:
         tasks = [partial(_run, self._batch(span), choices) for span in spans]
         # A batch is held as the engine's series, as its result, and as the pickle that carries that.
         batch_bytes = 3 * len(choices) * len(spans[0]) * self.replicate_bytes
-        paths = self.runner.run(tasks, self.engine.memory_bytes(self.scenario) + batch_bytes)
+        seconds = (
+            self.replicates
+            * len(choices)
+            * (self.engine.seconds_a_run(self.scenario) + SECONDS_A_DRAW * bool(self.keys))
+        )
+        batches = self._batches = self.runner.run(tasks, self.engine.memory_bytes(self.scenario) + batch_bytes, seconds)
 
-        self._paths = paths
+        def whole(policy: int) -> dict[str, Array]:
+            joined = np.empty((len(self.quantities), len(self.scenario.time.years), self.replicates))
+            for span, batch in zip(spans, batches, strict=True):
+                joined[..., span.start : span.stop] = batch[str(policy)]
+            return dict(zip(self.quantities, joined.swapaxes(1, 2), strict=True))
 
         def gathered(policy: int, rows: Array | slice) -> dict[str, Array]:
-            whole = np.empty((len(self.quantities), self.replicates, len(self.scenario.time.years)))
-            of_each_draw = []
-            for span, path in zip(spans, paths, strict=True):
-                with np.load(path) as batch:
-                    whole[:, span.start : span.stop] = batch[str(policy)]
-                    if self.keys:
-                        of_each_draw.append(batch[f"thresholds {policy}"])
-            series = dict(zip(self.quantities, whole[:, rows], strict=True))
+            series = {name: values[rows] for name, values in (first.pop() if first else whole(policy)).items()}
             if self.keys:
-                return series | {"thresholds": np.concatenate(of_each_draw)[rows]}
+                return series | {"thresholds": np.concatenate([one[f"thresholds {policy}"] for one in batches])[rows]}
             return series | {"thresholds": thresholds([self.scenario], choices[policy])}
 
-        self.possible = supplied_the_record(self.scenario, gathered(0, slice(None)))  # as under any policy
+        first = [whole(0)]
+        self.possible = supplied_the_record(self.scenario, first[0])  # as under any policy
         if not len(self.kept):
             raise InputError("uncertainty: no draw could supply the recorded catches; allow a larger stock")
         kept = self.kept if self.rejects else slice(None)
@@ -169,7 +170,8 @@ def _run(batch: Batch, choices: Sequence[Choice]) -> dict[str, Array]:
             if key not in alike:
                 alike[key] = thresholds(scenarios, choice)
             arrays[f"thresholds {policy}"] = alike[key]
-        arrays[str(policy)] = np.array([series[name] for name in quantities_of(scenario) + trait_columns(fish)])
+        # Year by year, as the ledger has them, and as percentiles are quickest to take.
+        arrays[str(policy)] = np.array([series[name].T for name in quantities_of(scenario) + trait_columns(fish)])
         if scenario.all_fleets.are_named:
             counts = supplied_the_record(scenario, series) | (not _rejects(scenario))
             arrays[f"fleets {policy}"] = series["fleets"][counts].sum(axis=0)

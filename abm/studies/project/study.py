@@ -7,7 +7,7 @@ import pandas as pd
 
 from abm.base.dotted_keys import warn_if_unused
 from abm.base.errors import InputError
-from abm.base.outcome import Outcome, TableOnDisk, as_records
+from abm.base.outcome import Outcome, as_records
 from abm.base.progress import Progress
 from abm.models.kinds import model_of
 from abm.models.scenario import Scenario
@@ -199,8 +199,7 @@ def _search(request: Request, pool: Pool) -> Found:
 
 
 def _tables(pool: Pool, choices: Mapping[str, Choice], names: PolicyNames) -> dict[str, Any]:
-    every_replicate = TableOnDisk()
-    tables = {**summarise(pool, choices, names, every_replicate.path), "replicates": every_replicate}
+    tables = summarise(pool, choices, names)
     draws = {
         state.name: pd.DataFrame(one.drawn) for state, one in zip(pool.states, pool.ensembles, strict=True) if one.drawn
     }

@@ -1,13 +1,11 @@
 """The tables of a projection."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from abm.base.arrays import Array
 from abm.base.remarks import warn
@@ -24,16 +22,19 @@ from abm.models.stock.tables import fleet_table
 from abm.models.stock.traits import trait_columns
 from abm.studies.project.closures import Closures
 from abm.studies.project.pool import Pool
+from abm.studies.project.replicates import table_of_replicates
 
 FEW = 100
 
 
-def summarise(pool: Pool, choices: Mapping[str, Choice], names: PolicyNames, path: Path) -> dict[str, pd.DataFrame]:
-    """The tables of risk, summary, chances, states, fleets and closures. Each replicate's series goes to `path`."""
+def summarise(pool: Pool, choices: Mapping[str, Choice], names: PolicyNames) -> dict[str, Any]:
+    """The tables of risk, summary, chances, states, fleets, closures and replicates."""
     stock, closures = pool.scenario, Closures(pool.scenario, choices)
     parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
-    with _replicates_writer(pool, path) as writer:
-        each_policy = pool.by_state([*choices.values(), *closures.controls])
+    each_policy = pool.by_state([*choices.values(), *closures.controls])
+
+    def summarised() -> Iterator[tuple[str, Series]]:
+        """One policy at a time, so that memory stays small."""
         for label, by_state in zip(choices, each_policy, strict=False):
             series = pool.joined(by_state)
             closures.keep(label, series)
@@ -42,14 +43,16 @@ def summarise(pool: Pool, choices: Mapping[str, Choice], names: PolicyNames, pat
                 warn(f"under {name} a stock comes back from under {FEW} fish, and might not; use --engine cohorts")
             for name, table in (_pooled(pool, label, series) | _by_state(pool, label, by_state)).items():
                 parts[name].append(table)
-            writer.write_table(_replicates(pool, label, series, writer.schema))
+            yield label, series
+
+    replicates = table_of_replicates(pool, len(choices), summarised())
     for number, by_state in enumerate(each_policy):
         closures.keep(number, pool.joined(by_state))
     tables = {name: pd.concat(each, ignore_index=True) for name, each in parts.items()}
     if stock.all_fleets.are_named and pool.has_the_same_fleets:
         by_policy = {label: fleet_table(structure_of(stock), pool.fleet_means(i)) for i, label in enumerate(choices)}
         tables["fleets"] = pd.concat(by_policy, names=["policy"]).reset_index("policy").reset_index(drop=True)
-    return tables | closures.tables(pool.weighting)
+    return tables | closures.tables(pool.weighting) | {"replicates": replicates}
 
 
 def risks_of(pool: Pool, choices: Mapping[str, Choice]) -> pd.DataFrame:
@@ -80,25 +83,6 @@ def _by_state(pool: Pool, label: str, by_state: Sequence[Series]) -> dict[str, p
         rows.append({"state": state.name, "weight": state.weight, "policy": label} | risk_figures(stock, series))
         summaries[state.name] = _spreads(label, stock, series, known_quantities(stock), EVENLY)
     return {"states": pd.DataFrame(rows), "state_summary": pd.concat(summaries, names=["state"]).reset_index("state")}
-
-
-def _replicates_writer(pool: Pool, path: Path) -> pq.ParquetWriter:
-    text = pa.dictionary(pa.int32(), pa.string())
-    index = [("policy", text), ("replicate", pa.int32()), ("year", pa.int64())]
-    index += [("state", text)] if len(pool.states) > 1 else []
-    schema = pa.schema(index + [(name, pa.float64()) for name in pool.quantities])
-    return pq.ParquetWriter(path, schema, use_dictionary=[name for name, _ in index], write_statistics=["policy"])
-
-
-def _replicates(pool: Pool, label: str, series: Series, schema: pa.Schema) -> pa.Table:
-    years, by_state = np.array(pool.scenario.time.years), [one.kept.astype(np.int32) for one in pool.ensembles]
-    kept = np.concatenate(by_state)
-    policy = pa.DictionaryArray.from_arrays(np.zeros(len(kept) * len(years), np.int32), [label])
-    columns = [policy, kept.repeat(len(years)), np.tile(years, len(kept))]
-    if len(pool.states) > 1:
-        places = np.arange(len(by_state), dtype=np.int32).repeat([len(one) * len(years) for one in by_state])
-        columns.append(pa.DictionaryArray.from_arrays(places, [state.name for state in pool.states]))
-    return pa.table(columns + [series[name].ravel() for name in pool.quantities], schema=schema)
 
 
 def _comes_back_from_nothing(numbers: Array) -> bool:

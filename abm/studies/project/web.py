@@ -1,8 +1,7 @@
 """Projections of a food web: each species' chance of dying out, under several harvests and sanctuaries."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,7 +23,6 @@ from abm.models.food_web.results import Extinctions, SafeHarvest, WebProjected, 
 from abm.models.food_web.scenario import WebPolicy, WebScenario
 from abm.models.kinds import require_kind
 from abm.models.scenario import Scenario
-from abm.parallel.checkpoint import read_batch
 from abm.parallel.runner import Runner
 from abm.scenario.sampling import draw_parameters, variants
 from abm.studies.engine_advice import advise_on
@@ -109,10 +107,10 @@ class WebEnsemble:
         self.web, self.engine, self.fish, self.runner = web, engine, fish, runner
         self.keys, self.draws = draw_parameters(web, runner.seed, replicates)
         self._batches = in_runs_of(engine.runs_a_batch(web), replicates)
-        self._files: dict[str, list[Path]] = {}
+        self._done: dict[str, list[Mapping[str, Array]]] = {}
 
     def under(self, policies: Sequence[Named]) -> Iterator[tuple[str, Paths]]:
-        new, size = [one for one in policies if one.label not in self._files], len(self._batches)
+        new, size = [one for one in policies if one.label not in self._done], len(self._batches)
         tasks = [
             partial(
                 _batch, self.web, one, self.keys, self.draws[batch], self.engine, self.runner.seed, batch, self.fish
@@ -120,10 +118,10 @@ class WebEnsemble:
             for one in new
             for batch in self._batches
         ]
-        files = self.runner.run(tasks, self.engine.memory_bytes(self.web)) if tasks else []
-        self._files |= {one.label: files[i * size : (i + 1) * size] for i, one in enumerate(new)}
+        done = self.runner.run(tasks, self.engine.memory_bytes(self.web)) if tasks else []
+        self._done |= {one.label: done[i * size : (i + 1) * size] for i, one in enumerate(new)}
         for one in policies:
-            density, catch, died_out = zip(*(Paths(**read_batch(file)) for file in self._files[one.label]), strict=True)
+            density, catch, died_out = zip(*(Paths(**batch) for batch in self._done[one.label]), strict=True)
             yield one.label, Paths(np.concatenate(density, 2), np.concatenate(catch, 1), np.concatenate(died_out, 1))
 
 

@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 STATES_AT_ONCE = 20  # copies of the numbers by class that a step holds
 BATCH_NUMBERS = 17_500  # counts that a batch steps at once: enough to hide numpy's overhead, few enough for the cache
 LARGEST_BATCH = 250
-MEAN_FIELD_BATCH_NUMBERS, LARGEST_MEAN_FIELD_BATCH = 180_000, 1000  # it does less to each, so overhead counts for more
+MEAN_FIELD_BATCH_NUMBERS, LARGEST_MEAN_FIELD_BATCH = 180_000, 2500  # it does less to each, so overhead counts for more
 SECONDS_AN_AGENT, SECONDS_A_STEP = 1.5e-6, 1.5e-3  # for a subclass, as benchmarks/schools.py finds them
 LONG_SECONDS, USUAL_SCHOOLS = 300, 5
 Pasts = dict[tuple[int, ...], Stepper]  # by the numbers of their replicates
@@ -65,6 +65,10 @@ class StockEngine(Engine[StockScenario]):
     def ledgers(self, runs: Runs, choices: Sequence[Choice], progress: Progress = silent) -> Iterator[Ledger]:
         """One for each policy."""
 
+    @abstractmethod
+    def seconds_a_run(self, scenario: StockScenario) -> float:
+        """Roughly, on one core."""
+
     def ledger(self, runs: Runs, progress: Progress = silent) -> Ledger:
         return next(self.ledgers(runs, [AS_WRITTEN], progress))
 
@@ -86,6 +90,12 @@ class StockEngine(Engine[StockScenario]):
 
 class _Counting(StockEngine):
     """It holds numbers by class, for many replicates at once."""
+
+    seconds_a_class: ClassVar[float] = 1e-8  # in one step
+
+    def seconds_a_run(self, scenario: StockScenario) -> float:
+        classes = scenario.coast.cells * scenario.classes_in_a_cell * len(scenario.all_fleets)
+        return self.seconds_a_class * classes * len(scenario.time.years) * scenario.time.steps_per_year
 
     def runs_a_batch(self, scenario: StockScenario) -> int:
         return _batch_of(scenario, BATCH_NUMBERS, LARGEST_BATCH)
@@ -161,7 +171,7 @@ class MeanField(_OfExpectedFates):
 
 
 class StockCohorts(_Counting, OfIndividuals[StockScenario]):
-    name = "cohorts"
+    name, seconds_a_class = "cohorts", 1e-7
 
     def _start(self, manager: Manager, runs: Runs) -> Stepper:
         return Cohorts(manager, generator(runs.seed, Stream.INDIVIDUALS, runs.replicates[0]), runs.detail)
@@ -232,7 +242,6 @@ class StockAgentsEngine(StockEngine, Agents[StockScenario]):
             yield from too_few_schools(scenario, REFERENCE.ledger(Runs([scenario], detail=Detail.CLASSES)))
 
     def seconds_a_run(self, scenario: StockScenario) -> float:
-        """Roughly, on one core."""
         steps = len(scenario.time.years) * scenario.time.steps_per_year
         return steps * (SECONDS_A_STEP + SECONDS_AN_AGENT * self.agents_at_first(scenario))
 

@@ -1,8 +1,8 @@
 """Recruitment curves fitted to pairs of spawners and recruits, with lognormal error, by maximum likelihood."""
 
 import numpy as np
-import scipy
 
+from abm.base import solve
 from abm.base.arrays import Array
 from abm.base.errors import InputError
 from abm.models.stock.scenario.recruitment import RecruitmentModel
@@ -52,8 +52,7 @@ def _beverton_holt(spawners: Array, logs: Array) -> tuple[dict[str, float], Arra
         raise InputError("recruits do not level off as the spawners rise, so no Beverton-Holt curve fits")
     if best == 0:
         raise InputError("recruits do not fall with the spawners, so no Beverton-Holt curve fits")
-    bounds, options = (grid[best - 1], grid[best + 1]), {"xatol": 1e-9 * grid[best]}
-    beta = scipy.optimize.minimize_scalar(lambda one: at_the_ceiling(one).var(), bounds=bounds, options=options).x
+    beta = solve.peak(lambda one: -at_the_ceiling(one).var(), grid[best - 1], grid[best + 1], 1e-9 * grid[best])
     return {"alpha": np.exp(at_the_ceiling(beta).mean()), "beta": beta}, at_the_ceiling(beta)
 
 

@@ -24,7 +24,7 @@ def weight_g(length_cm: Any, a: float, b: float) -> Any:
 
 def logistic(x: Any, x50: float, xto95: float) -> Any:
     """1 / (1 + 19^((x50 - x) / xto95))."""
-    return scipy.special.expit(LOG_19 * (x - x50) / xto95)
+    return 1 / (1 + np.exp(np.minimum(-LOG_19 * (x - x50) / xto95, 700)))
 
 
 def share_at_length(ogive: Ogive, length_cm: Any) -> Any:

@@ -7,8 +7,8 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
 
+from abm.base import solve
 from abm.base.arrays import Array, or_none
 from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
@@ -142,10 +142,8 @@ class LongRun:
         grid = np.append(0, np.geomspace(1e-4 * min(self.max_f, 1), self.max_f, 28))
         best = int(np.argmax([self.at(f)["yield_t"] for f in grid]))
         bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-        refined = scipy.optimize.minimize_scalar(
-            lambda f: -self.at(f)["yield_t"], bounds=bounds, options={"xatol": 1e-7 * bounds[1]}
-        )
-        peak = max(self.at(grid[best]), self.at(refined.x), key=lambda point: point["yield_t"])
+        refined = solve.peak(lambda f: self.at(f)["yield_t"], *bounds, 1e-7 * bounds[1])
+        peak = max(self.at(grid[best]), self.at(refined), key=lambda point: point["yield_t"])
         reported: dict[str, Any] = {"f_msy_reported": peak["f_reported"]} if "f_reported" in peak else {}
         return Points(
             b0_t=or_none(self.unfished.b0_t),
@@ -170,7 +168,7 @@ class LongRun:
             return 0.0
         for low, high in pairwise([0.0, *(self.max_f / 2.0 ** np.arange(6, -1, -1))]):
             if self.reported(high) >= wanted:  # it may fall again, where the fleets take every old fish
-                return float(scipy.optimize.brentq(lambda f: self.reported(f) - wanted, low, high, xtol=1e-12))
+                return solve.root(lambda f: self.reported(f) - wanted, low, high, 1e-12)
         return None
 
     def f_at(self, quantity: str, level: float) -> float | None:
@@ -183,7 +181,7 @@ class LongRun:
 
         if not excess(self.max_f) <= 0 < excess(0):
             return None
-        return float(scipy.optimize.brentq(excess, 0, self.max_f, xtol=1e-12))
+        return solve.root(excess, 0, self.max_f, 1e-12)
 
     def best_leaving(self, level: float, f_guess: float) -> dict[str, float] | None:
         """The point of most yield among those that leave a depletion of `level`. None if even no fishing does not."""
@@ -193,11 +191,7 @@ class LongRun:
         if at(high)["depletion"] < level:
             if at(low)["depletion"] < level:
                 return None
-            high = scipy.optimize.brentq(lambda f: at(f)["depletion"] - level, low, high, rtol=1e-5)
+            high = solve.root(lambda f: at(f)["depletion"] - level, low, high, 2e-12, 1e-5)
         if at(high)["yield_t"] > at(0.99 * high)["yield_t"]:
             return at(high)
-        return at(
-            scipy.optimize.minimize_scalar(
-                lambda f: -at(f)["yield_t"], bounds=(0, high), options={"xatol": 2e-3 * high}
-            ).x
-        )
+        return at(solve.peak(lambda f: at(f)["yield_t"], 0, high, 2e-3 * high))

@@ -20,8 +20,11 @@ class Weighting:
         return values.std(axis=0, ddof=min(len(values) - 1, 1)) / np.sqrt(len(values))
 
     def quantiles(self, values: Array, shares: Sequence[float]) -> Array:
-        ordered = np.sort(values.T, axis=-1)  # numpy sorts faster than it selects
-        return np.quantile(ordered, shares, axis=-1)
+        """As `np.quantile`, which takes several times as long to select as numpy takes to sort."""
+        ordered, places = np.sort(values.T, axis=-1).T, np.multiply(shares, len(values) - 1)
+        below, above = ordered[np.floor(places).astype(int)], ordered[np.ceil(places).astype(int)]
+        between = below + ((above - below).T * (places % 1)).T
+        return np.where(np.isnan(ordered[-1]), np.nan, between)
 
     def among(self, values: Array, shares: Sequence[float]) -> Array:
         """Quantiles that are each one of the values."""

@@ -15,6 +15,7 @@ from abm.models.stock.population.at_age import BY_FLEET, AtAge
 from abm.models.stock.population.structure import Structure
 
 WORTH_A_PRODUCT = 5000  # numbers
+WORTH_SHARING = 50  # Fs, for which classes with the same rates have their chances worked out once
 Steps = int | Array  # one step of the year; or several, which adds an axis after the replicate's
 
 
@@ -127,7 +128,12 @@ class Schedules:
         structure, at_age = self.structure, self.at(year, step)
         time, f_time = at_age.m_before_spawning, at_age.f_before_spawning
         rates = natural / structure.steps, fishing[..., None, None] / structure.steps, at_age.selectivity
-        survive, caught = EQUATIONS[structure.equation](*rates)
+        if fishing.size > WORTH_SHARING and natural.shape[-1] == 1 and at_age.alike:
+            firsts, lengths = at_age.alike
+            chances = EQUATIONS[structure.equation](*rates[:2], at_age.selectivity[..., firsts])
+            survive, caught = (one.repeat(lengths, axis=-1) for one in chances)
+        else:
+            survive, caught = EQUATIONS[structure.equation](*rates)
         if not self.spawns_late:
             return Fates(survive, caught, None)
         if not structure.exponential_spawning:
@@ -297,7 +303,7 @@ def _stack_at_age(replicates: tuple[AtAge, ...]) -> AtAge:
 
 def _stack_one_step(replicates: Sequence[AtAge]) -> AtAge:
     stacked: dict[str, Any] = {}
-    for name in vars(replicates[0]).keys() - {"later"}:
+    for name in {field.name for field in fields(AtAge)} - {"later"}:
         axis, arrays = 1 if name in BY_FLEET else 0, [getattr(one, name) for one in replicates]
         joined = np.concatenate(np.broadcast_arrays(*arrays), axis)
         stacked[name] = arrays[0] if (joined == arrays[0]).all() else joined

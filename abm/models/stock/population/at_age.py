@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -35,6 +35,13 @@ class AtAge:
     catch_weight_t: Array  # [fleet, ...], for each fish killed
     landed_weight_t: Array  # [fleet, ...], likewise
     later: tuple["AtAge", ...] = ()  # for the steps of the year after the first, if any table changes within it
+
+    @cached_property
+    def alike(self) -> tuple[Array, Array] | None:
+        """The first class and the length of each run with one selectivity, as either side of a knife edge."""
+        is_new = (np.diff(self.selectivity) != 0).any(axis=tuple(range(self.selectivity.ndim - 1)))
+        firsts = np.flatnonzero(np.append(True, is_new))
+        return (firsts, np.diff(firsts, append=len(is_new) + 1)) if 2 * len(firsts) < len(is_new) else None
 
     def in_step(self, step: int) -> "AtAge":
         return self.later[step - 1] if step and self.later else self

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from abm.base.arrays import Array, ratio
-from abm.base.streams import Stream, generator
+from abm.base.streams import Stream, generators
 from abm.models.stock.laws.growth import log_sd
 from abm.models.stock.laws.recruitment import mean_one_lognormal
 from abm.models.stock.population.recruitment import YearClasses
@@ -46,10 +46,12 @@ class Deviations:
         cls, scenarios: Sequence[StockScenario], seed: int, replicates: Sequence[int], starts: StartingDraws = AS_GIVEN
     ) -> "Deviations":
         year_classes, years = YearClasses(scenarios), len(scenarios[0].time.years)
-        normals = np.array([generator(seed, Stream.RECRUITMENT, i).standard_normal(years) for i in replicates])
+        normals = np.array([one.standard_normal(years) for one in generators(seed, Stream.RECRUITMENT, replicates)])
         uniforms = np.zeros((1, 1, 2))
         if year_classes.are_picked:
-            uniforms = np.array([generator(seed, Stream.RECRUITMENT_MODELS, i).random((years, 2)) for i in replicates])
+            uniforms = np.array(
+                [one.random((years, 2)) for one in generators(seed, Stream.RECRUITMENT_MODELS, replicates)]
+            )
         strength, luck = year_classes.drawn(normals, uniforms), None
         if scenarios[0].assessed_numbers:
             mean = year_classes.average().sum(axis=2)
@@ -73,7 +75,7 @@ class Deviations:
     def _errors(self) -> Array:
         """[replicate, year, 2]: standard normals for observation and implementation. Most policies need none."""
         (seed, replicates), years = self.streams or (0, ()), self.year_class_strength.shape[1]
-        return np.array([generator(seed, Stream.MANAGEMENT, i).standard_normal((years, 2)) for i in replicates])
+        return np.array([one.standard_normal((years, 2)) for one in generators(seed, Stream.MANAGEMENT, replicates)])
 
     def _error(self, year: int, which: int, cv: Array) -> Array:
         if self.streams is None or not cv.any():

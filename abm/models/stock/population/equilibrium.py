@@ -7,8 +7,8 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
-import scipy
 
+from abm.base import solve
 from abm.base.arrays import Array
 from abm.base.errors import InputError
 from abm.models.stock.population.arrays import AtRisk, Dynamics, Fates, alive_at_spawning, along_the_coast, in_cells
@@ -189,5 +189,5 @@ def _self_replacing(offspring: Callable[[float], Array], usual: float, most: flo
                 break
     if shortage(floor) >= 0:
         return 0.0, offspring(trace)
-    recruits = scipy.optimize.brentq(shortage, floor, ceiling, xtol=1e-3 * trace)
+    recruits = solve.root(shortage, floor, ceiling, 1e-3 * trace)
     return recruits, offspring(recruits)

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import seaborn as sns
-
 from abm.base.words import number, percent
 from abm.models.density_mass.results import MassRun
 from abm.report import draw
@@ -33,7 +31,7 @@ def figures(outcome: MassRun) -> Iterator[ReportFigure]:
     figure, grid = draw.panels(3, "Year", "", height=2.6)
     titles = {"yield_rate": "Yield a year", "biomass": "Biomass", "mean_mass": "Mean mass"}
     for axes, (column, title) in zip(grid, titles.items(), strict=True):
-        sns.lineplot(months, x="time", y=column, ax=axes, label=engine, legend=False)
+        axes.plot(months["time"], months[column], label=engine)
         if "reference_months" in outcome.tables:
             axes.plot("time", column, data=outcome.table("reference_months"), **draw.reference_line())
         axes.set(title=title, xlabel="", ylabel="", ylim=(0, 1.1 * months[column].max() or 1))

@@ -5,7 +5,6 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 
 from abm.base.words import number
 from abm.models.food_web.results import WebFit, WebRun
@@ -53,9 +52,7 @@ def timeseries(outcome: WebRun | WebFit) -> ReportFigure:
         axes.plot(series["time"], series[name], color=colour, linewidth=1.2)
         if name in web.observations:
             counts = web.observations[name]
-            sns.scatterplot(
-                x=list(counts.times), y=list(counts.values), ax=axes, color=draw.INK, s=16, zorder=3, clip_on=False
-            )
+            axes.scatter(counts.times, counts.values, color=draw.INK, s=16, zorder=3, clip_on=False)
         axes.set(ylabel=draw.short(name, 20), ylim=(0, None), xlim=(web.time.start, web.time.end))
         if web.time.unit == "year" and web.time.end - web.time.start > 5:
             draw.whole_years(axes)
@@ -85,7 +82,7 @@ def _maps(cells: pd.DataFrame, web: WebScenario, coast: WebCoast) -> ReportFigur
     figure, grid = draw.panels(
         len(names), time_label(web), "Position along the coast", columns=1, height=2.0, sharex=True
     )
-    colours, extent = sns.color_palette("mako", as_cmap=True), (web.time.start, web.time.end, 0, coast.length)
+    colours, extent = draw.dark_to_light(), (web.time.start, web.time.end, 0, coast.length)
     for axes, name in zip(grid, names, strict=True):
         field = cells[name].to_numpy().reshape(-1, coast.cells).T
         image = axes.imshow(

@@ -1,7 +1,6 @@
 """A run along the coast."""
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
 from abm.models.stock.results import StockRun
 from abm.models.stock.scenario.stock import StockScenario
@@ -48,7 +47,7 @@ def coast_through_time(outcome: StockRun, stock: StockScenario) -> ReportFigure:
         )
         figure.colorbar(mesh, ax=axes, pad=0.01).set_label(unit, fontsize="small")
         axes.set(title=name, ylabel="Year")
-        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+        axes.locator_params("y", nbins=5, integer=True)
         axes.yaxis.set_major_formatter("{x:.0f}")
     draw.legend(figure, grid[0])
     return ReportFigure(

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import seaborn as sns
-
 from abm.base.words import number, percent
 from abm.models.stock.results import StockFit
 from abm.report import draw
@@ -34,7 +32,7 @@ def figures(outcome: StockFit) -> Iterator[ReportFigure]:
     series, points, b0_t = outcome.table("timeseries"), outcome.table("residuals"), outcome.found.b0_t
     series = series[series["year"] <= max(points["year"].max(), stock.projected_years.start - 1)]
     figure, axes = draw.single("Year", "Spawning biomass / B0")
-    sns.lineplot(series, x="year", y="depletion", ax=axes, label="fitted", legend=False)
+    axes.plot(series["year"], series["depletion"], label="fitted")
     by_index = bool(outcome.asked.index)
     observed = points["observed"] / (outcome.found.catchability * b0_t if by_index else 1)
     axes.plot(

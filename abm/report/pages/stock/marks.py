@@ -1,11 +1,12 @@
 """Marks that the figures of a stock share."""
 
+from __future__ import annotations
+
 import itertools
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from abm.coast.coastline import Coastline
 from abm.models.stock.management.yardsticks import Yardsticks, unfished_amounts
@@ -14,6 +15,9 @@ from abm.models.stock.scenario.stock import StockScenario
 from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.pages.stock.levels import level_name
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def limit_lines(

@@ -15,8 +15,7 @@ from abm.models.stock.scenario.management_checks import tables_with_schedules
 from abm.models.stock.scenario.measures import REPORTED, ReferenceF
 from abm.models.stock.scenario.policy import LEVELS, Name
 from abm.models.stock.scenario.stock import StockScenario
-from abm.report.draw import ReportFigure
-from abm.report.pages.stock import catch_options
+from abm.report.pages.stock import catch_options, project_figures
 from abm.report.pages.stock.assessed import (
     assumptions,
     beyond_the_assessment,
@@ -28,7 +27,6 @@ from abm.report.pages.stock.assessed import (
 from abm.report.pages.stock.catch_options import is_short_term
 from abm.report.pages.stock.closures import closure_words
 from abm.report.pages.stock.levels import favoured_policy, harm, level_name, overfishing_limit
-from abm.report.pages.stock.project_figures import projection_figures
 from abm.report.pages.stock.project_searches import search_words
 from abm.report.pages.stock.spawning import spawning_labels, unfitted
 from abm.report.pages.stock.states import decision_table, pooling_words, state_facts
@@ -389,5 +387,4 @@ def table_key(headings: Sequence[str]) -> str:
     return " ".join([*meanings, "risk.csv has the standard errors."])
 
 
-def figures(outcome: Projected) -> Iterator[ReportFigure]:
-    return projection_figures(outcome)
+figure_groups = project_figures.groups

@@ -1,11 +1,13 @@
 """The figures of a projection: fan charts, risk against yield, chances by year, and a Kobe plot."""
 
-from collections.abc import Iterator
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
-from matplotlib.figure import Figure
 
 from abm.models.stock.projection import Projected
 from abm.models.stock.scenario.policy import LEVELS
@@ -22,26 +24,45 @@ from abm.report.pages.stock.spawning import spawning_labels
 from abm.report.pages.stock.states import states_figure
 from abm.report.pages.stock.traits import traits_of_a_projection
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 MOST_FANS = 12
 TITLE_LETTERS = 78  # across a whole figure
 Quantiles = dict[tuple[str, str], pd.DataFrame]  # by policy and quantity
 
 
-def projection_figures(outcome: Projected) -> Iterator[ReportFigure]:
-    summary = outcome.table("summary")
+def groups(outcome: Projected) -> Iterator[Callable[[], Iterable[ReportFigure]]]:
+    summary, stock = outcome.table("summary"), outcome.scenario
     labels, favoured = list(outcome.table("risk")["policy"]), favoured_policy(outcome)
     steady = {one.name.label for one in outcome.asked.constants if not isinstance(one.amount, str)}
     shown = _some_of(labels, [favoured, *(label for label in labels if label not in steady)])
     each = "each policy" if shown == labels else f"{len(shown)} of the {len(labels)} policies"
     series = dict(list(summary[summary["policy"].isin(shown)].groupby(["policy", "quantity"])))
-    spawning = spawning_labels(outcome.scenario)
+    spawning = spawning_labels(stock)
     key = "The line is the median; the bands hold 50% and 90% of the replicates."
     key += " The states of nature are pooled by weight." if outcome.asked.states else ""
-    stock = outcome.scenario
     quantities = {stock.levels[name].quantity for name in LEVELS}
-    quantity = "depletion" if stock.has_depletion and quantities == {"depletion"} else spawning.column
-    caption = f"{spawning.name} under {each}. {key}"
-    yield ReportFigure(quantity.removesuffix("_t"), caption, _fans(outcome, series, shown, quantity))
+    of_the_stock = "depletion" if stock.has_depletion and quantities == {"depletion"} else spawning.column
+
+    def fans(quantity: str, name: str) -> Iterator[ReportFigure]:
+        caption = f"{name} under {each}. {key}"
+        yield ReportFigure(quantity.removesuffix("_t"), caption, _fans(outcome, series, shown, quantity))
+
+    yield partial(fans, of_the_stock, spawning.name)
+    yield partial(_comparisons, outcome, shown)
+    if "chances" in outcome.tables:
+        yield partial(_chances, outcome, shown)
+    yield partial(fans, "catch_t", "Catch")
+    if len(stock.all_fleets) > 1 and "fleets" in outcome.tables:
+        fleets, caption = outcome.table("fleets"), f"Mean catch by fleet under {outcome.names.in_a_sentence(favoured)}."
+        yield lambda: [catch_by_fleet(fleets[fleets["policy"] == favoured], stock, caption)]
+    yield partial(kobe, outcome, series, shown)
+    if not outcome.asked.states:
+        yield partial(pairs_figure, stock)
+
+
+def _comparisons(outcome: Projected, shown: list[str]) -> Iterator[ReportFigure]:
     if outcome.table("risk")[outcome.asked.risk_measure].notna().all() and not is_short_term(outcome):
         yield _risk_and_yield(outcome)
         if outcome.asked.states:
@@ -50,16 +71,6 @@ def projection_figures(outcome: Projected) -> Iterator[ReportFigure]:
         yield traits_of_a_projection(outcome, shown)
     if "closures" in outcome.tables:
         yield closure_figure(outcome)
-    if "chances" in outcome.tables:
-        yield from _chances(outcome, shown)
-    yield ReportFigure("catch", f"Catch under {each}. {key}", _fans(outcome, series, shown, "catch_t"))
-    if len(outcome.scenario.all_fleets) > 1 and "fleets" in outcome.tables:
-        fleets = outcome.table("fleets")
-        caption = f"Mean catch by fleet under {outcome.names.in_a_sentence(favoured)}."
-        yield catch_by_fleet(fleets[fleets["policy"] == favoured], stock, caption)
-    yield from kobe(outcome, series, shown)
-    if not outcome.asked.states:
-        yield from pairs_figure(stock)
 
 
 def _some_of(labels: list[str], first: list[str]) -> list[str]:
@@ -126,7 +137,7 @@ def _risk_and_yield(outcome: Projected) -> ReportFigure:
     figure, axes = draw.single(f"Mean catch ({unit} a year)", "Risk (%)")
     x, y = risk["mean_catch_t"] / size, 100 * risk[measure]
     axes.errorbar(x, y, 196 * risk[f"{measure}_se"], fmt="none", color=draw.BLUE, linewidth=1)
-    sns.scatterplot(x=x, y=y, ax=axes, color=draw.BLUE, s=30, zorder=3)
+    axes.scatter(x, y, color=draw.BLUE, s=30, zorder=3)
     axes.axhline(100 * outcome.asked.max_risk, color=draw.ORANGE, linewidth=0.9)
     top = max((y + 196 * risk[f"{measure}_se"]).max(), 100 * outcome.asked.max_risk, 1) * 1.15
     right = x.max() or 1

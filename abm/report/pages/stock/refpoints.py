@@ -1,20 +1,19 @@
 """Reference points and the yield curve."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from abm.base.words import number, percent
 from abm.models.stock.management.yardsticks import Yardsticks
 from abm.models.stock.results import ReferencePoints
+from abm.report.draw import ReportFigure
 from abm.report.pages.stock.assessed import assumptions, both_ways, units_of_f
 from abm.report.pages.stock.levels import level_name
+from abm.report.pages.stock.pairs import pairs_figure
 from abm.report.pages.stock.spawning import spawning_labels, unfitted
 from abm.report.words import in_regime
-
-if TYPE_CHECKING:
-    from abm.report.draw import ReportFigure
+from abm.report.yield_curve import APICAL, Axis, yield_curve
 
 MOST_REGIMES = 4
 
@@ -91,10 +90,7 @@ def _the_fs_that_leave(outcome: ReferencePoints) -> Iterator[str]:
             yield f"No F leaves as much as {aim}: even {even_so}, the stock settles at {settled}."
 
 
-def figures(outcome: ReferencePoints) -> Iterator["ReportFigure"]:
-    from abm.report.pages.stock.pairs import pairs_figure
-    from abm.report.yield_curve import APICAL, Axis, yield_curve  # the words alone need not wait for matplotlib
-
+def figures(outcome: ReferencePoints) -> Iterator[ReportFigure]:
     yield yield_curve(
         outcome.table("yield_curve"),
         Axis("yield_t", "Yield (t a year)"),

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 
 from abm.base.words import number, percent
 from abm.models.kinds import model_of
@@ -117,7 +116,7 @@ def _biomass(outcome: StockRun, stock: StockScenario) -> ReportFigure:
         axes.plot(others["year"], others["p50"] / size, color=draw.BLUE, linewidth=1, label="median of replicates")
         caption += " The bands hold 50% and 90% of the replicates, which differ only by chance."
     label, colour = ("reference", draw.BLUE) if reference is None else ("this run", draw.PURPLE)
-    sns.lineplot(x=series["year"], y=series[spawning.column] / size, ax=axes, color=colour, label=label, legend=False)
+    axes.plot(series["year"], series[spawning.column] / size, color=colour, label=label)
     if reference is not None:
         axes.plot(reference["year"], reference[spawning.column] / size, **draw.reference_line())
     if not stock.recruitment.is_per_head:
