@@ -133,7 +133,7 @@ def main() -> NoReturn:
         if hasattr(stream, "reconfigure"):  # what `show` writes to a file must load again, whatever the locale
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a batch queue stops a job: tidy up as for Ctrl-C
-    gc.set_threshold(100_000)  # or it spends much of the start-up searching new modules for cycles
+    gc.set_threshold(500_000)  # or it spends much of the start-up searching new modules for cycles
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # batches use one thread, and idle ones spin on the other cores
     arguments = sys.argv[1:]
     will_draw = arguments[:1] == ["project"] and not {"--no-report", "--help", "--jobs=1"} & set(arguments)

@@ -11,7 +11,6 @@ from functools import cache
 from types import ModuleType
 from typing import Any
 
-import cloudpickle
 import numpy as np
 import threadpoolctl
 
@@ -45,6 +44,8 @@ def modules_of(own_code: Sequence[Any]) -> list[ModuleType]:
 
 def pack(task: Task, modules: Sequence[ModuleType]) -> bytes:
     """What the task uses from `modules` travels by value. A worker would otherwise import it by name."""
+    import cloudpickle  # only workers need it
+
     with _packing:
         already = cloudpickle.list_registry_pickle_by_value()
         added = [module for module in modules if module.__name__ not in already]

@@ -92,12 +92,10 @@ def _comes_back_from_nothing(numbers: Array) -> bool:
 def _spreads(
     label: str, stock: StockScenario, series: Series, quantities: Iterable[str], weighting: Weighting
 ) -> pd.DataFrame:
-    tables, of_any_fish = [], quantities_of(stock)
-    for quantity in quantities:
-        values = series[quantity]
-        figures = (_of_all if quantity in of_any_fish else _of_a_trait)(values, weighting)
-        tables.append(pd.DataFrame({"policy": label, "year": stock.time.years, "quantity": quantity} | figures))
-    return pd.concat(tables, ignore_index=True)
+    names, years, of_any_fish = list(quantities), stock.time.years, quantities_of(stock)
+    each = [(_of_all if name in of_any_fish else _of_a_trait)(series[name], weighting) for name in names]
+    index = {"policy": label, "year": np.tile(years, len(names)), "quantity": np.repeat(names, len(years)).tolist()}
+    return pd.DataFrame(index | {figure: np.concatenate([one[figure] for one in each]) for figure in each[0]})
 
 
 def _of_all(values: Array, weighting: Weighting) -> dict[str, Array]:
