@@ -34,6 +34,8 @@ def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:
 
 def generators(seed: int, stream: Stream, indices: Sequence[int]) -> Iterator[np.random.Generator]:
     """Those that `generator` gives, in a fifth of the time, as their seeds are hashed all at once."""
+    if max(indices, default=0) >= WORD:  # which takes a longer hash
+        return (generator(seed, stream, index) for index in indices)
     return (np.random.Generator(np.random.PCG64(_Hashed(state))) for state in _states(seed, stream, indices))
 
 
