@@ -93,7 +93,7 @@ def test_ctrl_c_does_not_wait_for_a_batch(tmp_path):
     threading.Thread(target=press_it, daemon=True).start()
     try:
         with pytest.raises(KeyboardInterrupt):
-            abm.project(small(), policies={"endless": endless}, replicates=2000, engine="mean-field", jobs=2)
+            abm.project(small(), policies={"endless": endless}, replicates=6000, engine="mean-field", jobs=2)
     finally:
         signal.signal(signal.SIGINT, earlier)
 

@@ -2,6 +2,9 @@
 
 import importlib
 import json
+import os
+import pickle
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -58,8 +61,16 @@ def begin_drawing(outcome: Outcome[Scenario]) -> Callable[[], list[Picture]]:
     return finish
 
 
-def warm_up() -> None:
-    """Load the fonts, the libraries and the commonest page."""
+def paint() -> None:
+    """What a painter's process does. It loads the fonts, the libraries and the commonest page while it waits."""
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # so that a stray print cannot garble them
     importlib.import_module("abm.report.pages.stock.project")
     with draw.style():
         draw.as_png(draw.single("x", "y")[0], dpi=10)
+    outcome = pickle.load(sys.stdin.buffer)
+    pickle.dump(None, replies)
+    replies.flush()
+    for group in groups_of(outcome):
+        pickle.dump(pictures_of(outcome, group), replies)
+        replies.flush()

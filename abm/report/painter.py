@@ -11,19 +11,16 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from typing import IO, Any
+from typing import Any
 
 Picture = tuple[str, str, bytes]  # a figure's name, its caption and its PNG
 
 
 class Painter:
     def __init__(self) -> None:
-        command = [
-            sys.executable,
-            "-P",
-            "-c",
-            f"import sys; sys.path[:] = {sys.path!a}; import {__name__} as m; m.serve()",
-        ]
+        # It lives for seconds, so it collects no garbage.
+        code = f"import gc, sys; gc.disable(); sys.path[:] = {sys.path!a}; import abm.report.figures as f; f.paint()"
+        command = [sys.executable, "-P", "-c", code]
         self._process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
         )
@@ -82,20 +79,3 @@ def with_a_painter() -> Iterator[None]:
 def waiting_painter() -> Painter | None:
     painters = _waiting.get()
     return painters.pop() if painters else None
-
-
-def serve() -> None:
-    import gc
-
-    gc.disable()  # it lives for seconds
-    replies: IO[bytes] = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # so that a stray print cannot garble them
-    from abm.report import figures
-
-    figures.warm_up()
-    outcome = pickle.load(sys.stdin.buffer)
-    pickle.dump(None, replies)
-    replies.flush()
-    for group in figures.groups_of(outcome):
-        pickle.dump(figures.pictures_of(outcome, group), replies)
-        replies.flush()

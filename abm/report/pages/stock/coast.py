@@ -43,7 +43,13 @@ def coast_through_time(outcome: StockRun, stock: StockScenario) -> ReportFigure:
         size, unit = draw.in_unit(cells[column].max(), unit)
         values = cells.pivot(index="year", columns="cell")[column] / size
         mesh = axes.pcolormesh(
-            across, up, values, cmap="mako_r", vmin=0, vmax=values.max(axis=None) or 1, rasterized=True
+            across,
+            up,
+            values,
+            cmap=draw.dark_to_light().reversed(),
+            vmin=0,
+            vmax=values.max(axis=None) or 1,
+            rasterized=True,
         )
         figure.colorbar(mesh, ax=axes, pad=0.01).set_label(unit, fontsize="small")
         axes.set(title=name, ylabel="Year")
