@@ -264,9 +264,8 @@ AMOUNTS |= {"numbers", "rows", "past", "hinge", "alpha", "beta"}
 
 def scaled(data, factor, is_amount=False):
     if isinstance(data, dict):
-        return {
-            key: scaled(value, factor, key != "years" and (is_amount or key in AMOUNTS)) for key, value in data.items()
-        }
+        each = {key: scaled(one, factor, key != "years" and (is_amount or key in AMOUNTS)) for key, one in data.items()}
+        return each | ({"ricker_b": data["ricker_b"] / factor} if "ricker_b" in data else {})  # which is per tonne
     if isinstance(data, list):
         return [scaled(item, factor, is_amount) for item in data]
     if isinstance(data, str):

@@ -112,7 +112,7 @@ def test_every_engine_meets_the_same_errors():
     ("changes", "words"),
     [
         (models({"past": PAST}) | {"recruitment.sigma": 0.5}, "recruitment.sigma"),
-        (models({"past": PAST, "sigma": 0.5}), "goes with alpha"),
+        (models({"past": PAST, "sigma": 0.5}), "goes with a curve"),
         (models({"past": PAST, "chance_from_year": {"2003": 0}}), "chance above 0"),
         (models({"past_years": [1990, 1995]}), "past_years"),
         ({"recruitment.constant": False}, "recruitment.constant"),
