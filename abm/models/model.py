@@ -8,6 +8,7 @@ from abm.base.arrays import Array, or_none
 from abm.base.dotted_keys import Keys, numeric_range
 from abm.base.errors import InputError
 from abm.base.outcome import Outcome, Stored
+from abm.base.own_class import check_own_class
 from abm.base.progress import Progress
 from abm.models.engine import Engine, Reference
 from abm.models.scenario import Scenario
@@ -91,6 +92,7 @@ class Model(ABC, Generic[S, E]):
         if name is not None and name not in by_name:
             raise InputError(f"engine: {self.scenario.model} scenarios support {', '.join(by_name)} (got {name!r})")
         if fish is not None:
+            check_own_class(fish)
             usual = next((engine for engine in self.engines if engine.takes_own_fish), None)
         engine = (usual or self.engines[0]) if name is None else by_name[name]
         if fish is not None and not engine.takes_own_fish:

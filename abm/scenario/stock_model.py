@@ -5,6 +5,7 @@ from typing import Any
 
 from abm.base.dotted_keys import replace
 from abm.base.options import one_of
+from abm.base.own_class import check_own_class
 from abm.models.kinds import require_kind
 from abm.models.stock.engines.agents.fish import Fish
 from abm.models.stock.engines.agents.mesa_model import StockAgents
@@ -30,6 +31,7 @@ class StockModel(StockAgents):
         replicate: int = 0,
     ) -> None:
         stock = require_kind(load(scenario), "StockModel", StockScenario)
+        check_own_class(fish)
         if isinstance(policy, Mapping):  # a harvest, such as {"f": 0.1}, under the management of `[policy]`
             management = stock.policy.model_dump(exclude=set(HARVEST_KEYS))
             stock, policy = replace(stock, {"policies": {"given": management | dict(policy)}}), "given"

@@ -2,6 +2,7 @@
 
 from abm.base.errors import InputError
 from abm.base.options import one_of
+from abm.base.own_class import check_own_class
 from abm.models.food_web.animal import WebAnimal
 from abm.models.food_web.mesa_model import WebAgents
 from abm.models.food_web.scenario import WebScenario
@@ -25,6 +26,7 @@ class WebModel(WebAgents):
         replicate: int = 0,
     ) -> None:
         web = require_kind(load(scenario), "WebModel", WebScenario)
+        check_own_class(fish)
         if policy is not None and not web.policies:
             raise InputError(f"policy: the scenario has no [policies] (got {policy!r})")
         if policy is not None:

@@ -1,0 +1,50 @@
+"""The slips that are commonly made in a subclass of one of the agents."""
+
+import difflib
+import inspect
+from collections.abc import Iterator
+from types import CodeType
+from typing import Any
+
+from abm.base.errors import InputError
+from abm.base.remarks import warn
+
+NEAR = 0.8  # of the letters in common, as difflib counts them
+
+
+def check_own_class(own: Any) -> None:
+    """A class that is not one of ours at all is refused by the model that it is given to."""
+    ancestors = getattr(own, "__mro__", ())
+    ours = next((one for one in ancestors if one.__module__.startswith("abm.")), None)
+    if ours is None or ours is own:
+        return
+    theirs = ancestors[: ancestors.index(ours)]
+    used = {name for one in theirs for member in vars(one).values() for name in _names_used_by(member)}
+    _require_a_usable_init(own, ours, used)
+    hooks = [name for name in dir(ours) if not name.startswith("_") or name == "__init__"]
+    for name in (name for one in theirs for name, member in vars(one).items() if callable(member) or "trait" in name):
+        near = difflib.get_close_matches(name.lower(), hooks, 1, NEAR)
+        if near and not hasattr(ours, name) and name not in used and not any(near[0] in vars(one) for one in theirs):
+            warn(f"{own.__name__}.{name} is never used, so it changes nothing; did you mean {near[0]}?")
+
+
+def _names_used_by(member: Any) -> Iterator[str]:
+    code = member if isinstance(member, CodeType) else getattr(getattr(member, "fget", member), "__code__", None)
+    if code is not None:
+        yield from code.co_names
+        for constant in code.co_consts:
+            yield from _names_used_by(constant)
+
+
+def _require_a_usable_init(own: type, ours: type, used: set[str]) -> None:
+    given = list(inspect.signature(ours).parameters)
+    remedy = "begin it `def __init__(self, *arguments):`, and first call `super().__init__(*arguments)`"
+    try:
+        inspect.signature(own).bind(*given)
+    except TypeError:
+        raise InputError(f"fish: {own.__name__}.__init__ is given {', '.join(given)}; {remedy}") from None
+    init = vars(own).get("__init__")
+    if not inspect.isfunction(init) or hasattr(init, "__wrapped__") or "__init__" in used:
+        return
+    if not any(inspect.isfunction(init.__globals__.get(name)) for name in used):  # a helper might call it
+        raise InputError(f"fish: {own.__name__}.__init__ does not set the agent up; {remedy}")
