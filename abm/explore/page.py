@@ -1,30 +1,84 @@
-"""The Solara page: Mesa's own SolaraViz around the agent model."""
+"""The Solara page: the sliders beside the pictures, all within one screen of a projector."""
 
+import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import solara
-from mesa.visualization import SolaraViz
 
 from abm.explore import server
+from abm.explore.parts import Slider, values_of
+from abm.explore.session import Frame, Session
 
-controls, views = (server.part_for(server.SERVED[0], name) for name in ("controls", "views"))
+SETTLING_SECONDS = 0.4  # a slider that is being dragged does not start a run at every notch
+STYLE = """
+.fishabm { display: grid; grid-template-columns: 290px 1fr; gap: 20px; padding: 12px 16px; font-size: 17px; }
+.fishabm .pictures { display: grid; grid-template-columns: 1fr 1fr; gap: 6px 16px; align-content: start; }
+.fishabm .pictures img { width: 100%; }
+.fishabm .name { font-size: 22px; font-weight: 600; overflow-wrap: anywhere; }
+.fishabm .when { font-size: 26px; font-weight: 600; margin-right: 14px; }
+.fishabm .facts { font-size: 19px; min-height: 70px; }
+.fishabm .details { font-size: 15px; color: #555; }
+.fishabm .v-label { position: absolute !important; opacity: 0; pointer-events: none; }
+"""
 
 
-def _picture(plot: Callable[[Any], bytes]) -> Callable[[Any], Any]:
-    return lambda model: solara.Image(plot(model), width="100%")
-
-
-def _status(model: Any) -> Any:
-    headline, *details = views.status(model)
-    lines = [solara.Text(line) for line in [*details, "Move the sliders, then press Reset."]]
-    return solara.Column([solara.Text(headline, classes=["headline"]), *lines], margin=4)
+def _slider(one: Slider, value: Any, on_value: Callable[[float], None]) -> None:
+    """Its own label is kept for screen readers, and its value is written over it."""
+    with solara.Div():
+        solara.Text(f"{one['label']}: {value:,.10g}" if one["label"] != "Seed" else f"Seed: {value}")
+        kind = solara.SliderInt if one["type"] == "SliderInt" else solara.SliderFloat
+        kind(one["label"], value, one["min"], one["max"], one["step"], on_value=on_value, thumb_label=False)
 
 
 @solara.component
 def Page() -> None:
     scenario, seed, fish = server.SERVED
-    sliders = solara.use_memo(lambda: controls.sliders(scenario, seed), [])
-    model = solara.use_memo(lambda: controls.at_the_start(scenario, seed, fish), [])
+    session = solara.use_memo(lambda: Session(scenario, seed, fish), [])
+    values = solara.use_reactive(values_of(session.sliders))
+    frame: solara.Reactive[Frame] = solara.use_reactive(solara.use_memo(session.frame, []))
+    is_playing = solara.use_reactive(False)
+
+    def start_again() -> None:
+        frame.set(session.started(values.value))
+
+    def follow_the_sliders(is_stale: threading.Event) -> None:
+        if values.value != session.values and not is_stale.wait(SETTLING_SECONDS):
+            start_again()
+
+    def play(is_stale: threading.Event) -> None:
+        while is_playing.value and not is_stale.is_set():
+            frame.set(session.stepped())
+            if not frame.value.is_running:
+                is_playing.set(False)
+
+    def moved(name: str, value: Any) -> None:
+        values.set(values.value | {name: value})
+
+    solara.use_thread(follow_the_sliders, [values.value], intrusive_cancel=False)
+    solara.use_thread(play, [is_playing.value], intrusive_cancel=False)
     solara.Title(f"{scenario.name} · fishabm")
-    SolaraViz(model, components=[_status, *map(_picture, views.PICTURES)], model_params=sliders, name=scenario.name)
+    solara.Style(STYLE)
+    when, facts, details, pictures, is_running = frame.value
+    with solara.Div(classes=["fishabm"]):
+        with solara.Column(gap="6px"):
+            solara.Text(scenario.name, classes=["name"])
+            with solara.Row(gap="8px", style="margin-bottom: 8px"):
+                toggle = partial(is_playing.set, not is_playing.value)
+                solara.Button(
+                    "Pause" if is_playing.value else "▶ Play", toggle, color="primary", disabled=not is_running
+                )
+                solara.Button("Step", lambda: frame.set(session.stepped()), disabled=is_playing.value or not is_running)
+                solara.Button("Reset", start_again)
+            for name, one in session.sliders.items():
+                _slider(one, values.value[name], partial(moved, name))
+            for line in [*details, "Moving a slider starts the run again."]:
+                solara.Text(line, classes=["details"])
+        with solara.Div():
+            with solara.Div(classes=["facts"]):
+                solara.Text(when, classes=["when"])
+                solara.Text(" ".join(facts))
+            with solara.Div(classes=["pictures"]):
+                for picture in pictures:
+                    solara.Image(picture)

@@ -1,10 +1,11 @@
-"""What the page has for every kind: sliders, as Mesa's `model_params`, and pictures."""
+"""What the page has for every kind: sliders and pictures."""
 
 import functools
 import threading
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from abm.coast.cells import open_share
@@ -13,7 +14,7 @@ from abm.report import draw
 
 M = TypeVar("M")
 Slider = dict[str, Any]
-SCREEN_DPI = 110
+PICTURE_INCHES, SCREEN_DPI = (4.7, 2.55), 170  # small on paper, so that its lettering is large on a screen
 _drawing = threading.Lock()  # matplotlib's settings are global, and the page draws from several threads
 
 
@@ -40,6 +41,30 @@ def closed_share(coast: Coastline) -> float:
 def in_the_middle(coast: Coastline, share: float) -> list[list[float]]:
     """One sanctuary of that share of the coast."""
     return [[coast.length * (1 + side * share) / 2 for side in (-1, 1)]] if share else []
+
+
+def picture(title: str, xlabel: str) -> tuple[Figure, Axes]:
+    figure, axes = draw.single(xlabel, "")
+    figure.set_size_inches(PICTURE_INCHES)
+    axes.set_title(title, loc="left", fontweight="bold")
+    return figure, axes
+
+
+def key(axes: Axes) -> None:
+    """Inside the plot, above what is drawn."""
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high + 0.25 * (high - low))
+    marks = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
+    axes.legend(
+        marks.values(),
+        marks,
+        loc="upper center",
+        ncols=3,
+        markerscale=1.5,
+        columnspacing=1,
+        handlelength=1.4,
+        borderaxespad=0,
+    )
 
 
 def as_png(plot: Callable[[M], Figure]) -> Callable[[M], bytes]:

@@ -12,6 +12,7 @@ from typing import Any
 
 from abm.base.errors import InputError
 from abm.base.options import checked
+from abm.base.own_class import check_own_class
 from abm.base.streams import resolve_seed
 from abm.base.typed_tables import Range
 from abm.models.kinds import FOLDERS
@@ -48,6 +49,7 @@ def serve(
         )
     if not all(map(importlib.util.find_spec, ("solara", "uvicorn", "altair"))):
         raise InputError('explore needs its extra; in the fishabm folder run: pip install ".[explore]"')
+    check_own_class(fish)
     global SERVED
     controls = part_for(scenario, "controls")
     SERVED = controls.prepared(scenario), resolve_seed(1 if seed is None else seed), fish

@@ -20,6 +20,7 @@ def exploring(page, *arguments):
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as server:
         try:
             page.allowed = server.stdout.readline().split()[1]
+            page.set_viewport_size({"width": 1366, "height": 660})  # what a browser leaves of 768
             page.goto(page.allowed)
             yield int(page.allowed.rpartition(":")[2])
         finally:
@@ -41,7 +42,10 @@ def test_the_roughy_page_steps_plays_and_resets(page):
         page.wait_for_function("[...document.images].filter(image => image.naturalWidth > 500).length == 4")
         for label in ("Catch (t)", "Sanctuary share", "Mobility", "Steepness", "Seed"):
             assert page.get_by_role("slider", name=label).count() == 1
+        page.expect(page.get_by_text("Catch (t): 12,700")).to_be_visible()
+        assert page.evaluate("Math.max(...[...document.images].map(one => one.getBoundingClientRect().bottom))") <= 660
         press(page, "Step", "Year 1981")
+        page.expect(page.get_by_text("Catch in 1980:")).to_be_visible()
         press(page, "▶", "Year 1987")
         press(page, "Reset", "Year 1980")
         with pytest.raises(ConnectionRefusedError):  # bound to 127.0.0.1 alone, not to every address
@@ -60,7 +64,8 @@ def test_a_slider_changes_the_shrimp(page):
         assert after_two_months() == fished
         page.get_by_role("slider", name="Fishing (F)").press("Home")
         page.expect(page.get_by_role("slider", name="Fishing (F)")).to_have_attribute("aria-valuenow", "0")
-        press(page, "Reset", "Policy: F = 0;")
+        page.expect(page.get_by_text("Policy: F = 0;")).to_be_visible()
+        page.expect(page.get_by_text("t with no sanctuary.")).to_be_visible()
         assert after_two_months() > 1.05 * fished
 
 
@@ -81,12 +86,12 @@ def test_a_web_steps_and_its_sliders_fish_it(page):
         def sharks_after_two_months():
             press(page, "Step", "Month 1")
             press(page, "Step", "Month 2")
-            return int(re.search(r"shark: (\d+)", page.inner_text("body"))[1])
+            return int(re.search(r"shark: (\d+) animals", page.inner_text("body"))[1])
 
         usual = sharks_after_two_months()
         page.get_by_role("slider", name="F on shark").press("End")
         page.expect(page.get_by_role("slider", name="F on shark")).to_have_attribute("aria-valuenow", "1.88")
-        press(page, "Reset", "Month 0")
+        page.expect(page.get_by_text("Month 0")).to_be_visible()
         assert sharks_after_two_months() < usual / 2
 
 

@@ -50,7 +50,7 @@ class WatchedWeb(WebAgents):
 
 
 def steered(web: WebScenario, fish: Any = None) -> Callable[..., WatchedWeb]:
-    """Mesa's page resets a model by calling its class with the sliders' values."""
+    """A class that is called with the sliders' values."""
 
     class Steered(WatchedWeb):
         def __init__(self, seed: int, **kwargs: float) -> None:

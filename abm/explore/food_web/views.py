@@ -1,5 +1,7 @@
 """What the page shows of a running web."""
 
+from collections.abc import Callable
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -7,11 +9,12 @@ from abm.base.arrays import Array
 from abm.coast.cells import centres
 from abm.explore.food_web.controls import WatchedWeb
 from abm.explore.parts import as_png
-from abm.models.food_web.ledger import NUMBERS
+from abm.models.food_web.ledger import CAUGHT, NUMBERS
 from abm.report import draw
 from abm.report.pages.food_web.fates import at_time
 from abm.report.pages.food_web.run import time_label
 
+TALL_INCHES = (4.7, 4.9)  # its two pictures fill the screen
 MOST_SPECIES, MOST_DOTS = 6, 1500
 
 
@@ -30,14 +33,20 @@ def status(model: WatchedWeb) -> list[str]:
         lines.append(
             f"{name}: none since {at_time(model.web, died_out)}." if is_gone else f"{name}: {count:,} animals."
         )
-    return [*lines, f"Seed {model.seed}."]
+    return lines
+
+
+def details(model: WatchedWeb) -> list[str]:
+    caught = zip(model.web.species, model.ledger.totals(CAUGHT)[:, 0].max(axis=1), strict=True)
+    return [f"Caught so far: {count:,.0f} {name}." for name, count in caught if name in model.web.harvested]
 
 
 @as_png
 def numbers(model: WatchedWeb) -> Figure:
     web, (times, counts) = model.web, _so_far(model)
     names = list(web.species)[:MOST_SPECIES]
-    figure, grid = draw.panels(len(names), time_label(web), "Animals", columns=1, height=3.6 / len(names), sharex=True)
+    figure, grid = draw.panels(len(names), time_label(web), "Animals", columns=1, sharex=True)
+    figure.set_size_inches(TALL_INCHES)
     for i, (axes, name) in enumerate(zip(grid, names, strict=True)):
         expected = model.reference[:, i].mean(axis=1) * web.individuals_per_unit[name]
         axes.plot(web.times[: len(expected)], expected, alpha=0.5, **draw.reference_line("the equations"))
@@ -52,7 +61,8 @@ def animals(model: WatchedWeb) -> Figure:
     """A dot for each, or for one in so many where there are thousands."""
     web, living = model.web, model.individuals()
     names, length = list(web.species)[:MOST_SPECIES], web.coast.length if web.coast else 1.0
-    figure, axes = draw.single("Position along the coast" if web.coast else "Well mixed", "", height=4.0)
+    figure, axes = draw.single("Position along the coast" if web.coast else "Well mixed", "")
+    figure.set_size_inches(TALL_INCHES)
     for i, name in enumerate(names):
         these = living[living["species"] == name]
         these = these[these["unique_id"] % (1 + len(these) // MOST_DOTS) == 0]
@@ -70,4 +80,5 @@ def animals(model: WatchedWeb) -> Figure:
     return figure
 
 
-PICTURES = (animals, numbers)
+def pictures(model: WatchedWeb) -> list[Callable[[WatchedWeb], bytes]]:
+    return [numbers, animals]

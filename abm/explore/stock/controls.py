@@ -36,7 +36,7 @@ def _closed_share(stock: StockScenario) -> float:
 
 
 def sliders(stock: StockScenario, seed: int) -> dict[str, dict[str, Any]]:
-    """As Mesa's `model_params`. Each starts at the scenario's value."""
+    """Each starts at the scenario's value."""
 
     key, coast = _fishing_key(stock), stock.coast
     fishing = "Catch (t)" if key == "policy.catch_t" else "Fishing (F)"
@@ -57,11 +57,14 @@ class WatchedStock(StockAgents):
     def __init__(self, stock: StockScenario, seed: int, fish: Any) -> None:
         self.stock, self.trait_names = stock, trait_names(fish)
         self.reference, self.expected = ExpectedPath(stock, None), ExpectedPath(stock, seed)
+        opened: dict[str, Any] = {"coast.sanctuaries": [], "policy.sanctuaries": None, "policy.closed_from": None}
+        has_sanctuaries = stock.coast_under(stock.policy).sanctuaries
+        self.without_sanctuaries = ExpectedPath(replace(stock, opened), seed) if has_sanctuaries else None
         super().__init__(stock, seed=seed, fish=fish)
 
 
 def steered(stock: StockScenario, fish: Any = None) -> Callable[..., WatchedStock]:
-    """Mesa's page resets a model by calling its class with the sliders' values."""
+    """A class that is called with the sliders' values."""
 
     class Steered(WatchedStock):
         def __init__(

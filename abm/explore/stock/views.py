@@ -1,17 +1,21 @@
 """What the page shows of the running model."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from abm.base.arrays import Array, ratio
 from abm.base.words import number, percent
-from abm.explore.parts import as_png
+from abm.explore.parts import as_png, key, picture
 from abm.explore.stock.controls import WatchedStock
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report import draw
 from abm.report.pages.stock.marks import habitat_behind
 
 MOST_DOTS = 4000
+NO_SANCTUARY: dict[str, Any] = {"color": draw.RED, "linewidth": 1.1, "label": "no sanctuary"}
 
 
 def _steps_done(model: WatchedStock) -> int:
@@ -38,6 +42,24 @@ def status(model: WatchedStock) -> list[str]:
     lines = [
         f"Year {model.year}{step}",
         f"{_output_name(stock)} {number(model.mature_output)} {stock.output_unit}{share}.",
+    ]
+    if len(caught_t := _caught_t(model)):
+        lines.append(f"Catch in {stock.time.years[len(caught_t) - 1]}: {number(caught_t[-1])} t.")
+    if model.without_sanctuaries and (years := len(stock.projected_years)):
+        paths = model.expected, model.without_sanctuaries
+        closed_t, open_t = (path.ledger.series()["catch_t"][0, -years:].mean() for path in paths)
+        lines.append(f"Expected catch: {number(closed_t)} t a year, against {number(open_t)} t with no sanctuary.")
+    return lines
+
+
+def _caught_t(model: WatchedStock) -> Array:
+    """In each year that has ended."""
+    return model.ledger.series()["catch_t"][0, : _steps_done(model) // model.stock.time.steps_per_year]
+
+
+def details(model: WatchedStock) -> list[str]:
+    stock = model.stock
+    lines = [
         f"{len(model.agents):,} schools, of {number(model.numbers)} fish in all."
         if stock.scale.schools
         else f"{len(model.agents):,} agents, each standing for {number(model.fish_per_individual)} fish.",
@@ -47,8 +69,6 @@ def status(model: WatchedStock) -> list[str]:
         fish = model.individuals()
         means = {name: ratio(fish[name] @ _counts(model), model.numbers).item() for name in model.trait_names}
         lines += [f"Mean {name} {number(mean)}." for name, mean in means.items()]
-    if steepness := stock.recruitment.steepness:
-        lines.append(f"Steepness {steepness:g}.")
     if stock.history_years:
         lines.append(f"The recorded history is fished until {max(stock.history_years)}.")
     coastline = stock.coast_under(stock.policy)
@@ -61,14 +81,14 @@ def status(model: WatchedStock) -> list[str]:
 def coast(model: WatchedStock) -> Figure:
     coastline, fish = model.stock.coast_under(model.stock.policy), model.individuals()
     scale, counts = model.stock.scale, _counts(model)
-    fish["dot"] = 6 + 40 * ratio(counts, counts.max(initial=0)) if scale.schools else 6
+    fish["dot"] = 3 + 25 * ratio(counts, counts.max(initial=0)) if scale.schools else 3
     fish = fish[fish["unique_id"] % (1 + (len(fish) if scale.schools else scale.agents) // MOST_DOTS) == 0]
     fish = fish.head(3 * MOST_DOTS)
     # A fish has only a cell and an age class. Its own number gives it a steady spot within them.
     across, up = (fish["unique_id"] * irrational % 1 for irrational in (0.7548776662, 0.5698402910))
     position = (fish["cell"] + across) * coastline.length / coastline.cells
     age = fish["age"] - up / model.stock.time.steps_per_year
-    figure, axes = draw.single("Position along the coast", "Age (years)", height=4.0)
+    figure, axes = picture("The fish, by age in years", "Position along the coast")
     for mature, label, colour in ((False, "immature", draw.GREY), (True, "mature", draw.BLUE)):
         these = (fish["maturity"] >= 0.5) == mature
         axes.scatter(
@@ -76,7 +96,7 @@ def coast(model: WatchedStock) -> Figure:
         )
     draw.shade(axes, coastline.sanctuaries)
     axes.set(xlim=(0, coastline.length), ylim=(0, model.stock.stock.plus_age))
-    draw.legend(figure, axes)
+    key(axes)
     return figure
 
 
@@ -85,7 +105,7 @@ def effort(model: WatchedStock) -> Figure:
     """Of the year last fished, or before the first step as it is expected to be."""
     stock, done = model.stock, _steps_done(model)
     coastline, year = stock.coast_under(stock.policy), max(done - 1, 0) // stock.time.steps_per_year
-    figure, axes = draw.single("Position along the coast", "Relative to an even, open coast", height=4.0)
+    figure, axes = picture("Relative to an even, open coast", "Position along the coast")
     habitat_behind(axes, coastline, coastline.cells)
     exposure = (model.ledger if done else model.expected.ledger)["exposure"][0, year]
     edges = np.linspace(0, coastline.length, coastline.cells + 1)
@@ -94,7 +114,7 @@ def effort(model: WatchedStock) -> Figure:
     )
     draw.shade(axes, coastline.sanctuaries)
     axes.set(xlim=(0, coastline.length), ylim=(0, None))
-    draw.legend(figure, axes)
+    key(axes)
     return figure
 
 
@@ -103,15 +123,37 @@ def biomass(model: WatchedStock) -> Figure:
     time, seen = model.stock.time, np.array(model.datacollector.model_vars["mature_output"])
     average, expected = np.array(model.reference.mature_output), np.array(model.expected.mature_output)
     size, unit = draw.in_unit(expected.max(), model.stock.output_unit)
-    figure, axes = draw.single("Year", f"{_output_name(model.stock)} ({unit})", height=4.0)
+    figure, axes = picture(f"{_output_name(model.stock)} ({unit})", "")
     times = time.start + np.arange(len(expected)) / time.steps_per_year
-    if not np.allclose(average, expected):
-        axes.plot(times, average / size, color=draw.GREY, linewidth=0.8, label="with average recruitment")
+    if model.without_sanctuaries:
+        axes.plot(times, np.array(model.without_sanctuaries.mature_output) / size, **NO_SANCTUARY)
+    elif not np.allclose(average, expected):
+        axes.plot(times, average / size, color=draw.GREY, linewidth=0.8, label="in average years")
     axes.plot(times[: len(seen)], seen / size, "-o", color=draw.BLUE, markevery=[-1], label="agents")
-    axes.plot(times, expected / size, **draw.reference_line("expected with this seed"))
-    draw.whole_years(axes)
+    axes.plot(times, expected / size, **draw.reference_line("expected"))
+    draw.whole_years(axes, 6)
     axes.set(xlim=(time.start, time.end + 1), ylim=(0, None))
-    draw.legend(figure, axes)
+    key(axes)
+    return figure
+
+
+@as_png
+def catch(model: WatchedStock) -> Figure:
+    years, caught_t = np.array(model.stock.time.years), _caught_t(model)
+    expected_t = model.expected.ledger.series()["catch_t"][0]
+    size, unit = draw.in_unit(expected_t.max(), "t")
+    figure, axes = picture(f"Catch ({unit} a year)", "")
+    edges = np.append(years, years[-1] + 1)
+    if model.without_sanctuaries:
+        axes.stairs(
+            model.without_sanctuaries.ledger.series()["catch_t"][0] / size, edges, baseline=None, **NO_SANCTUARY
+        )
+    so_far = np.pad(caught_t, (0, len(years) - len(caught_t)))
+    axes.stairs(so_far / size, edges, fill=True, color=draw.BLUE, alpha=0.6, linewidth=0, label="agents")
+    axes.stairs(expected_t / size, edges, baseline=None, **draw.reference_line("expected"))
+    draw.whole_years(axes, 6)
+    axes.set(xlim=edges[[0, -1]], ylim=(0, None))
+    key(axes)
     return figure
 
 
@@ -127,12 +169,14 @@ def ages(model: WatchedStock) -> Figure:
         counted = np.bincount(age_class, _counts(model), len(classes))
     expected = model.expected.ledger["at_class"][0, year].sum(axis=0)
     size, unit = draw.in_unit(expected.max(), "fish")
-    figure, axes = draw.single("Age (years)", f"Numbers ({unit})", height=4.0)
+    figure, axes = picture(f"Numbers ({unit})", "Age (years)")
     edges = np.append(classes[0] - 1 / time.steps_per_year, classes) + 0.5 / time.steps_per_year
     axes.stairs(counted / size, edges, fill=True, alpha=0.6, label=f"agents, start of {time.years[year]}")
     axes.plot(classes, expected / size, **draw.reference_line("expected"))
-    draw.legend(figure, axes)
+    key(axes)
     return figure
 
 
-PICTURES = (coast, biomass, ages, effort)
+def pictures(model: WatchedStock) -> list[Callable[[WatchedStock], bytes]]:
+    """Effort is worth a picture only where it is not plain from the sanctuaries."""
+    return [biomass, catch, coast, ages, *[effort] * bool(model.stock.coast.habitat or model.stock.fishery.targeting)]
