@@ -10,12 +10,14 @@ from abm.base.words import file_name, one_line
 from abm.cli import options as o
 from abm.cli.own_fish import load_fish
 from abm.cli.terminal import print_json
+from abm.tables.questions import quoted
 
 if TYPE_CHECKING:
     from abm.tables.catch import Series
     from abm.tables.source import TableFile
 
 log = logging.getLogger("abm")
+FIRST_EXAMPLE = "orange-roughy"
 
 
 @o.taking("as_json")
@@ -34,6 +36,7 @@ def catalogue(shared: o.Shared) -> None:
         for one in found:
             if one["model"] == kind:
                 print(f"  {one['name']:{width}}  {one['description']}")
+    print(f"To run one: fishabm run {FIRST_EXAMPLE}")
 
 
 @o.taking(*o.SCENARIO, "as_json")
@@ -71,6 +74,7 @@ def catch(shared: o.Shared) -> None:
         print_json({"catch_t": series.by_year, "remarks": series.remarks})
     else:
         print("year,catch_t", *(f"{year},{repr(t).removesuffix('.0')}" for year, t in series.by_year.items()), sep="\n")
+        log.info("to write a scenario for it: %s", " ".join(["fishabm new", *map(quoted, shared.context.obj[1:])]))
 
 
 @o.taking(*o.CATCH_FILE, "overwrite")
@@ -89,7 +93,8 @@ def new(
     if path.exists() and path.samefile(user_path(source.file)):
         raise InputError(f"{path}: is the catch file itself; choose another --out")
     write_files(path.parent, {path.name: starter_scenario(source, series, path, fleets)}, overwrite=shared["overwrite"])
-    print(one_line(f'Wrote {path}. Replace the values marked "edit", then find B0 with `fishabm fit`.'))
+    print(one_line(f'Wrote {path}. Replace the values marked "edit".'))
+    print(one_line(f"Then find B0 from the share that is left: fishabm fit {quoted(path.as_posix())} --depletion 0.5"))
 
 
 @o.taking("settings", "overwrite")
@@ -119,6 +124,7 @@ def import_assessment(
         print(one_line(f"Its {stock.assessment.agreement}"))
     for sentence in assumptions(stock):
         print(one_line(sentence))
+    print(one_line(f"To project it: fishabm project {quoted((folder / 'scenario.toml').as_posix())}"))
 
 
 @o.taking()

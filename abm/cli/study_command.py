@@ -21,6 +21,7 @@ from abm.cli.terminal import print_json, progress_bar
 from abm.models.scenario import Scenario
 from abm.parallel.checkpoint import IfLong, discard_checkpoint
 from abm.report import folder as folders
+from abm.report.pages import step_after
 from abm.report.text import as_text
 from abm.scenario.overrides import parse_settings
 from abm.scenario.writing import to_toml
@@ -30,6 +31,7 @@ from abm.tables.questions import quoted
 log = logging.getLogger("abm")
 DEFAULT_HOME = Path("fishabm-output")
 PLACEMENT = ("jobs", "scheduler")  # options that change where a study runs, and not its result
+CHANGES_THE_SCENARIO = ("settings", "soft", "hard", "target", "overfishing", "fixed_catch", "fixed_f")
 Study = Callable[..., Outcome[Scenario]]
 T = TypeVar("T")
 
@@ -106,6 +108,20 @@ class StudyCommand:
 
         return checked_for_idle_settings()
 
+    def _next(self, outcome: Outcome[Scenario], folder: Path | None) -> tuple[str, str] | None:
+        """Why, and the command. A scenario that options have changed is named by the result's own copy."""
+        if (step := step_after(outcome)) is None:
+            return None
+        given = self.context.params
+        stock = [given.get("scenario") or given["scenarios"][0]]
+        if folder and (step.needs_the_result or any(given.get(name) for name in CHANGES_THE_SCENARIO)):
+            stock = [(folder / "scenario.toml").as_posix()]
+        else:
+            stock += [part for setting in given.get("settings") or () for part in ("--set", setting)]
+        if given.get("fish") and step.command in ("run", "project", "explore"):
+            stock += ["--fish", given["fish"]]
+        return step.why, " ".join(["fishabm", step.command, *map(quoted, stock), step.options]).strip()
+
     def _save(self, outcome: Outcome[Scenario], folder: Path, extra: dict[str, Any]) -> None:
         """If the folder turns out not to take the result, keep it in another rather than lose the work."""
 
@@ -114,7 +130,13 @@ class StudyCommand:
             return other
 
         try:
-            folders.save(outcome, folder, overwrite=self.overwrite, extra=extra, report=self.report)
+            folders.save(
+                outcome,
+                folder,
+                overwrite=self.overwrite,
+                extra=extra | {"next": self._next(outcome, folder)},
+                report=self.report,
+            )
         except InputError as problem:
             try:
                 other = self._in_a_new_folder(outcome.scenario, rescue)
@@ -159,7 +181,7 @@ class StudyCommand:
         """Before anything is written or drawn. A reader that then leaves, as `head` does, must not lose the rest."""
         if not self.as_json:
             with suppress(BrokenPipeError):
-                print(as_text(outcome), flush=True)
+                print(as_text(outcome), end="\n\n", flush=True)
 
     def _end(self, outcome: Outcome[Scenario], folder: Path | None) -> Outcome[Scenario]:
         if self.as_json:
@@ -169,10 +191,13 @@ class StudyCommand:
             if outcome.notes:  # `check` has notes of its own
                 answer["notes"] = [*outcome.values.get("notes", ()), *outcome.notes]
             print_json(answer)
-        elif folder is not None and (folder / "report.html").exists():
+            return outcome
+        if folder is not None and (folder / "report.html").exists():
             print(one_line(f"Report: {folder / 'report.html'}"))
         elif folder is not None:
             print(one_line(f"Tables: {folder}. For its report: fishabm report {quoted(str(folder))}"))
+        if step := self._next(outcome, folder):
+            print(one_line(": ".join(step)))
         return outcome
 
 

@@ -27,7 +27,7 @@ _TOLD_APART = "0173b2 de8f05 029e73 d55e00 cc78bc ca9161 fbafe4 949494 ece133 56
 _IN_ORDER = "0b0405 251729 382a54 413f80 395d9c 357ba3 3497a9 3eb4ad 60ceac a9e1bd def5e5"
 COLOURS = [tuple(part / 255 for part in bytes.fromhex(colour)) for colour in _TOLD_APART.split()]
 BLUE, ORANGE, GREEN, RED = COLOURS[:4]
-INK, GREY, PURPLE = "#222222", "#8a8a8a", "#6a1b7a"
+INK, GREY, PURPLE, DARK_RED = "#222222", "#8a8a8a", "#6a1b7a", "#99000d"
 WIDTH_INCHES, DPI = 7.2, 160
 NAME_PLACES = (
     ((-6, 0), "right", "center"),

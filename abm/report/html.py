@@ -9,7 +9,7 @@ import jinja2
 
 from abm.base.outcome import Outcome
 from abm.models.scenario import Scenario
-from abm.report.pages import page_of, top_tables
+from abm.report.pages import page_of, reading_of
 from abm.report.painter import Picture
 from abm.scenario.writing import to_toml
 
@@ -18,15 +18,7 @@ TEMPLATES = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).par
 
 def _answer(outcome: Outcome[Scenario]) -> dict[str, Any]:
     """What answer.html shows."""
-    page = page_of(outcome)
-    return {
-        "words": list(page.words(outcome)),
-        "warnings": outcome.warnings,
-        "tables": [
-            (table, page.table_key(list(table)) if hasattr(page, "table_key") else None)
-            for table in top_tables(outcome)
-        ],
-    }
+    return reading_of(outcome)._asdict() | {"warnings": outcome.warnings}
 
 
 def for_a_notebook(outcome: Outcome[Scenario]) -> str:
@@ -44,6 +36,8 @@ def render(outcome: Outcome[Scenario], record: dict[str, Any], pictures: list[Pi
         scenario=outcome.scenario,
         notes=outcome.notes,
         figures=figures,
+        more_tables=list(page.more_tables(outcome)) if hasattr(page := page_of(outcome), "more_tables") else [],
+        next_step=record.get("next"),
         toml=to_toml(outcome.scenario),
         record=json.dumps(record, indent=2, ensure_ascii=False),
     )

@@ -7,16 +7,17 @@ import pandas as pd
 from abm.base.outcome import Outcome
 from abm.base.words import one_line, printed_width
 from abm.models.scenario import Scenario
-from abm.report.pages import page_of, top_tables
+from abm.report.pages import reading_of
 
 NARROWEST_COLUMN = 7
+MOST_HEADING_LINES = 3
 
 
 def as_text(outcome: Outcome[Scenario]) -> str:
-    lines = [one_line(sentence) for sentence in page_of(outcome).words(outcome)]
-    for table in top_tables(outcome):
-        lines += ["", *_aligned(table), ""][not lines[-1] :]
-    return "\n".join(lines)
+    answer, tables, method = reading_of(outcome)
+    paragraphs = [list(map(one_line, answer)), *(_aligned(table) for table, _ in tables)]
+    paragraphs.append([*(key for _, key in tables if key), *map(one_line, method)])
+    return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
 
 
 def _aligned(table: pd.DataFrame) -> list[str]:
@@ -25,6 +26,8 @@ def _aligned(table: pd.DataFrame) -> list[str]:
     for heading, cells in zip(map(one_line, table.columns), table.to_numpy().T, strict=True):
         values = [one_line(cell) for cell in cells]
         width = max(NARROWEST_COLUMN, *map(printed_width, [*heading.split(), *values]))
+        while len(textwrap.wrap(heading, width)) > MOST_HEADING_LINES:
+            width += 1
         column = [*textwrap.wrap(heading, width), "-" * width, *values]
         gaps = [" " * (width - printed_width(cell)) for cell in column]
         columns.append([gap + cell if columns else cell + gap for gap, cell in zip(gaps, column, strict=True)])

@@ -1,11 +1,12 @@
 """Phrases that several pages share."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from abm.models.engine import Engine
 from abm.models.kinds import model_of
 from abm.models.scenario import Scenario
 
+METHOD = "\0"  # among a page's words: what follows this comes after the table
 TIE = 1e-3  # yields within this share of each other are not told apart
 NAMES = {
     "mortality.natural": "natural mortality",
@@ -51,3 +52,12 @@ def in_regime(regime: str) -> str:
 
 def engine_named(scenario: Scenario, name: str) -> Engine[Any]:
     return model_of(scenario).choose_engine(name)
+
+
+class Step(NamedTuple):
+    """A command to try next."""
+
+    why: str
+    command: str
+    options: str = ""
+    needs_the_result: bool = False  # as its scenario, in place of the one that was given

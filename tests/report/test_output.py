@@ -226,5 +226,7 @@ def test_a_loaded_projection_outlives_its_folder(result, tmp_path):
 def test_a_result_that_its_folder_cannot_take_is_kept_elsewhere(result, fishabm, tmp_path):
     (tmp_path / "out").mkdir()
     (tmp_path / "out/timeseries.csv").write_text("mine")
-    fishabm("run lynx-hare --out out --overwrite").refused("timeseries.csv", "lynx-hare-run instead")
+    ran = fishabm("run lynx-hare --out out --overwrite")
+    assert "persist" in ran.out  # the answer is given before anything is written
+    ran._replace(out="").refused("timeseries.csv", "lynx-hare-run instead")
     assert abm.load_result("fishabm-output/lynx-hare-run").command == "run"

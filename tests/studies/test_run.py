@@ -14,7 +14,11 @@ def test_a_lucky_run_says_so_in_its_first_line(monkeypatch):
     run = abm.run("orange-roughy", engine="mean-field", seed=1)
     others = abm.project("orange-roughy", replicates=501, seed=1).replicates.query("year == 2055 and replicate > 0")
     lower, median = (others["depletion"] < run.values["depletion"]).mean(), others["depletion"].median()
-    assert lower > 0.9 and f"higher than {lower:.0%} of 500 replicates, whose median is {median:.1%}" in repr(run)
+    first_line = repr(run).splitlines()[0]
+    assert (
+        lower > 0.9
+        and f"higher than {lower:.0%} of 500 replicates, whose median is {411_000 * median:,.0f} t" in first_line
+    )
     assert run.spawning_range["p50"].iloc[-1] == pytest.approx(411_000 * median)
     assert {"this run", "replicates"} < {text.get_text() for text in run.plot().legends[0].get_texts()}
 

@@ -13,7 +13,7 @@ from abm.models.results import Checked, Verdict
 from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.lettering import fitted
-from abm.report.words import with_plain_names
+from abm.report.words import METHOD, with_plain_names
 
 MOST_FLEETS = 5
 MOST_PANELS = 6
@@ -42,6 +42,7 @@ def words(outcome: Checked) -> Iterator[str]:
                 f"{scale[0].upper()}{scale[1:]}{until}."
             )
     yield from found.notes
+    yield METHOD
     quiet = " Noise in recruitment is off." if _clock(outcome) == "year" else ""
     yield f"A correct model fails {100 * alpha:g}% of the time.{quiet} Seed {seed}."
 

@@ -5,55 +5,128 @@ from typing import Any
 
 import pandas as pd
 
-from abm.base.words import counted, number, percent
+from abm.base.words import counted, joined, number, percent
 from abm.models.abilities import HasLongRunYield
 from abm.models.kinds import require_ability
 from abm.models.results import Designs
 from abm.report import draw
 from abm.report.draw import ReportFigure
-from abm.report.words import TIE, in_regime
+from abm.report.words import METHOD, TIE, in_regime
+
+WORTH_NAMING = 0.02  # a gain, as a share of the yield or of the unfished stock
 
 
 def _design(design: dict[str, Any], unit: str) -> str:
-    zones = counted(design["zones"], "fishing zone")
-    result = f"yields {number(design['yield'], 4)}{unit} and leaves {percent(design['depletion'])} of the stock"
-    return f"{zones} at F = {design['f']:g}, which {result}"
+    zones = counted(int(design["zones"]), "fishing zone")
+    return f"{zones} at F = {design['f']:g}, which {_gives(design, unit)}"
+
+
+def _gives(row: Any, unit: str, ending: str = "s") -> str:
+    return f"yield{ending} {number(row['yield'], 4)}{unit} and leave{ending} {percent(row['depletion'])} of the stock"
+
+
+def _at(outcome: Designs, name: str, mobility: float) -> pd.DataFrame:
+    table = outcome.table(name)
+    return table[table["diffusion"] == mobility]
 
 
 def words(outcome: Designs) -> Iterator[str]:
     model = require_ability(outcome.scenario, "sanctuaries", HasLongRunYield[Any, Any])
     found, floor = outcome.found, outcome.asked.min_stock
     unit = f" {model.yield_unit} a year" if model.yield_unit else " a year"
-    designs = outcome.table("designs")
     above = {design["diffusion"]: design for design in found.best_above_floor or ()}
     for best in found.best:
-        at = f"At diffusion {best['diffusion']:g}"
-        by_layout = designs[designs["diffusion"] == best["diffusion"]].groupby("zones")["yield"].max()
-        if len(by_layout) > 1 and by_layout.min() >= (1 - TIE) * by_layout.max():
-            still = "" if best["diffusion"] else ", as the fish do not move"
-            yield f"{at} the number of zones makes no difference{still}. One such design is {_design(best, unit)}."
-        else:
-            yield f"{at} the best design is {_design(best, unit)}."
+        yield from _for_the_catch(outcome, best, unit)
+        if "overfished" in outcome.tables:
+            yield _as_insurance(outcome, best["diffusion"], unit)
         if floor is not None:
             leaving = above.get(best["diffusion"])
             design = _design(leaving, unit) if leaving else "no design tried does"
             yield f"To leave at least {100 * floor:g}%: {design}."
-    open_coast = found.without_sanctuaries
-    yield f"With no sanctuary the best is {number(open_coast['yield'], 4)}{unit}, at F = {number(open_coast['f'])}."
-    if found.regime:
-        regime = in_regime(found.regime)
-        yield f"All of these are long-run figures{regime}. The stock left is a share of the original B0."
+    yield METHOD
+    yield f"These are long-run figures{in_regime(found.regime)}. The stock left is a share of the unfished stock."
     finer = ""
     if found.cells != model.coast.cells:
         finer = f" The coast was cut into at least {found.cells} cells to resolve the zones."
-    yield f"Zones cover {100 * outcome.asked.fished_share:g}% of the coast; F is the rate inside them.{finer}"
+    share, mobilities = outcome.asked.fished_share, joined([f"{one:g}" for one in outcome.asked.diffusion])
+    yield (
+        f"Fishing zones cover {100 * share:g}% of the coast, and sanctuaries the rest. F is the rate inside the zones, "
+        f"and the fish's diffusion is {mobilities}.{finer}"
+    )
+
+
+def _for_the_catch(outcome: Designs, best: dict[str, Any], unit: str) -> Iterator[str]:
+    unclosed, mobility = outcome.found.without_sanctuaries, best["diffusion"]
+    stock = ""
+    if "no_sanctuary" in outcome.tables:  # an older folder lacks it
+        unclosed = dict(_at(outcome, "no_sanctuary", mobility).iloc[0])
+        stock = f", and leaves {percent(unclosed['depletion'])} of the stock"
+    gain = best["yield"] / unclosed["yield"] - 1
+    verdict = "raise the catch" if gain > WORTH_NAMING else "do not raise the catch"
+    verdict += " by anything that matters" if 0 < gain <= WORTH_NAMING else ""
+    at = f"At diffusion {mobility:g}, these" if len(outcome.asked.diffusion) > 1 else "These"
+    yield (
+        f"{at} sanctuaries {verdict}. With none, the best F is {number(unclosed['f'])}, which yields "
+        f"{number(unclosed['yield'], 4)}{unit}{stock}."
+    )
+    by_layout = _at(outcome, "designs", mobility).groupby("zones")["yield"].max()
+    tie = ""
+    if len(by_layout) > 1 and by_layout.min() >= (1 - TIE) * by_layout.max():
+        tie = f" The number of zones makes no difference{'' if mobility else ', as the fish do not move'}."
+    largest = ", the largest tried" if _is_the_largest(outcome, best["f"]) else ""
+    yield (
+        f"The design that yields most, {abs(gain):.1%} {'more' if gain > 0 else 'less'}, is "
+        f"{counted(best['zones'], 'fishing zone')} at {best['f'] / unclosed['f']:.2g} times that F{largest}; it leaves "
+        f"{percent(best['depletion'])} of the stock.{tie}"
+    )
+
+
+def _as_insurance(outcome: Designs, mobility: float, unit: str) -> str:
+    """By the design that yields most, among those that keep the stock of a well-run open coast."""
+    (_, well_run), (_, unclosed) = _at(outcome, "no_sanctuary", mobility).iterrows()
+    designs = _at(outcome, "overfished", mobility)
+    safe = designs[designs["depletion"] >= well_run["depletion"]]
+    best = designs.loc[safe["yield"].idxmax() if len(safe) else designs["depletion"].idxmax()]
+    helps = best["depletion"] > unclosed["depletion"] + WORTH_NAMING
+    return (
+        f"They {'do' if helps else 'do not'} help as insurance. If F were {unclosed['f'] / well_run['f']:.0f} times "
+        f"too high, an open coast would {_gives(unclosed, unit, '')}; one with "
+        f"{counted(int(best['zones']), 'fishing zone')} would {_gives(best, unit, '')}."
+    )
+
+
+def _is_the_largest(outcome: Designs, f: float) -> bool:
+    return len(outcome.asked.f) > 1 and f == max(outcome.asked.f)
 
 
 def table(outcome: Designs) -> pd.DataFrame:
-    designs = outcome.table("designs")
-    best = designs.loc[designs.groupby(["diffusion", "zones"], sort=False)["yield"].idxmax()]
-    rows = [(f"{d:g}", str(z), f"{f:g}", number(y, 4), percent(x)) for d, z, f, y, _, x in best.itertuples(index=False)]
-    return pd.DataFrame(rows, columns=["Diffusion", "Zones", "Best F tried", "Yield", "Stock left"])
+    def cells(name: str, best: Any, f: str, overfished: Any) -> dict[str, str]:
+        shown = {"Diffusion": f"{best['diffusion']:g}"} if len(outcome.asked.diffusion) > 1 else {}
+        shown |= {
+            "Layout": name,
+            "Best F": f,
+            "Yield": number(best["yield"], 4),
+            "Stock left": percent(best["depletion"]),
+        }
+        if overfished is not None:
+            at = f"at F = {number(overfished['f'])}"
+            shown |= {
+                f"Yield {at}": number(overfished["yield"], 4),
+                f"Stock left {at}": percent(overfished["depletion"]),
+            }
+        return shown
+
+    rows, has_both = [], "overfished" in outcome.tables
+    for mobility in outcome.asked.diffusion:
+        if has_both:
+            (_, well_run), (_, too_hard) = _at(outcome, "no_sanctuary", mobility).iterrows()
+            rows.append(cells("No sanctuary", well_run, number(well_run["f"]), too_hard))
+        for count, designs in _at(outcome, "designs", mobility).groupby("zones", sort=False):
+            best = designs.loc[designs["yield"].idxmax()]
+            too_hard = _at(outcome, "overfished", mobility).set_index("zones").loc[count] if has_both else None
+            f = f"{best['f']:g}{' or more' if _is_the_largest(outcome, best['f']) else ''}"
+            rows.append(cells(counted(count, "fishing zone"), best, f, too_hard))
+    return pd.DataFrame(rows)
 
 
 def figures(outcome: Designs) -> Iterator[ReportFigure]:

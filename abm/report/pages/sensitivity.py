@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from abm.models.results import Sensitivity
 from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.lettering import fitted
-from abm.report.words import plain_name, with_plain_names
+from abm.report.words import METHOD, plain_name, with_plain_names
 from abm.studies.sensitivity.study import RANKED_BY
 
 if TYPE_CHECKING:
@@ -25,6 +25,11 @@ INDICES = {
     "morris": {"mu_star": "Mean size of effect"},
     "lhs": {"prcc": "Partial rank correlation"},
     "oat": {"swing": "Swing"},
+}
+MEANINGS = {
+    "Total order": "“Total order” is the share of the variance that a parameter has a hand in.",
+    "First order": "“First order” is the share that it causes alone.",
+    "Swing": "“Swing” is how far the output moves across that range, with the others held.",
 }
 MOST_POINTS = 2000
 
@@ -55,6 +60,7 @@ def words(outcome: Sensitivity) -> Iterator[str]:
                 yield f"Its lead over {ranked['name'].iloc[1]} is within sampling error; try more --samples."
     if found.chance_share is not None:
         yield f"{found.chance_share:.0%} of the variance is chance: it would remain if every parameter were known."
+    yield METHOD
     if found.impossible:
         yield f"{found.impossible:,} runs could not supply the recorded catches. They are marked, and still used."
     if found.failed:
@@ -62,9 +68,23 @@ def words(outcome: Sensitivity) -> Iterator[str]:
     yield f"{found.runs:,} runs: {asked.method} method, {asked.engine} engine, seed {asked.seed}."
 
 
+def _range(spread: dict[str, Any]) -> str:
+    """From a distribution's keys."""
+    shown = {key: number(value, 4) for key, value in spread.items() if isinstance(value, int | float)}
+    low, high = shown.pop("low", None), shown.pop("high", None)
+    ends = f"{low} to {high}" if low and high else f"from {low}" if low else f"up to {high}" if high else ""
+    shape = [spread["distribution"], *(f"{key} {value}" for key, value in shown.items())] if shown else []
+    return ", ".join(filter(None, [*shape, ends]))
+
+
+def table_key(headings: Sequence[str]) -> str:
+    return " ".join(meaning for heading, meaning in MEANINGS.items() if heading in headings)
+
+
 def table(outcome: Sensitivity) -> pd.DataFrame:
     ranked = _ranked(outcome)
     columns = {"Parameter": list(ranked["name"])}
+    columns["Varied over"] = [_range(outcome.asked.vary[key]) for key in ranked["parameter"]]
     for name, title in INDICES[outcome.asked.method].items():
         show: Any = number if name in ("mu_star", "swing") else lambda value: f"{round(value, 3) + 0:.3f}"
         columns[title] = [show(value) for value in ranked[name]]

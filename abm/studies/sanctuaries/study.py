@@ -33,6 +33,7 @@ from abm.studies.sanctuaries.placement import place_sanctuaries
 # Of the best F for a coast without sanctuaries.
 DEFAULT_MULTIPLES = (1 / 3, 2 / 3, 1, 4 / 3, 5 / 3, 2, 7 / 3, 8 / 3, 3, 4, 5)
 Able = HasLongRunYield[Any, Any]
+TOO_HIGH = 4  # times that F, at which a sanctuary's worth as insurance is shown
 MOST_DESIGNS = 5000
 USUAL_ZONES, USUAL_FISHED_SHARE = (1, 2, 4, 8, 16), 0.4
 
@@ -73,8 +74,10 @@ def sanctuaries(
 
     layouts = {count: fishing_zones(count, asked.fished_share, model.coast.length) for count in asked.zones}
     cells = enough_cells(model.coast, layouts.values(), model.most_cells)
-    designs, along = _solve(model, asked, layouts, cells, open_coast, jobs, progress)
-
+    too_high = TOO_HIGH * open_coast.best_f
+    every, along = _solve(model, asked, [*asked.f, too_high], layouts, cells, open_coast, jobs, progress)
+    is_asked = every.index % (len(asked.f) + 1) < len(asked.f)
+    designs, along = every[is_asked].reset_index(drop=True), along[is_asked]
     best, floor = _best(designs), asked.min_stock
     found = BestDesigns(
         best=best.to_dict("records"),
@@ -86,6 +89,8 @@ def sanctuaries(
     stretches = [(count, *zone) for count, layout in layouts.items() for zone in layout]
     tables = {
         "designs": designs,
+        "no_sanctuary": _open(model, asked, [open_coast.best_f, too_high], open_coast),
+        "overfished": every[~is_asked].reset_index(drop=True),
         "zones": pd.DataFrame(stretches, columns=["zones", "from", "to"]),
         "profiles": _profiles(
             model.coast, designs, ratio(along, open_coast.unfished * model.coast.habitat_shares(cells))
@@ -114,27 +119,37 @@ def _checked_options(
 def _solve(
     model: Able,
     asked: DesignOptions,
+    rates: list[float],
     layouts: dict[int, list[Stretch]],
     cells: int,
     open_coast: OpenCoast,
     jobs: int | None,
     progress: Progress | None,
 ) -> tuple[pd.DataFrame, Array]:
-    """A row for each design, and its stock in each cell."""
+    """A row for each layout at each of `rates`, which begin with those asked for; and its stock in each cell."""
     pairs, length = list(product(asked.diffusion, asked.zones)), model.coast.length
     coasts = [model.laid_out(between(layouts[count], length), mobility, cells) for mobility, count in pairs]
     coasts = [coast.fine_enough_for(max(asked.f)) for coast in coasts]
     with Runner(model.scenario, asked, 0, 1 if model.settles_at_once else jobs, progress=progress) as runner:
-        solved = runner.gather([partial(_long_run, coast, asked.f, cells) for coast in coasts])
+        solved = runner.gather([partial(_long_run, coast, rates, cells) for coast in coasts])
     along = np.concatenate([batch["stock"] for batch in solved])
-    designs = pd.DataFrame([(*pair, f) for pair in pairs for f in asked.f], columns=["diffusion", "zones", "f"])
+    designs = pd.DataFrame([(*pair, f) for pair in pairs for f in rates], columns=["diffusion", "zones", "f"])
     designs["yield"] = np.concatenate([batch["yield"] for batch in solved])
     designs["stock"] = along.sum(axis=1)
     designs["depletion"] = ratio(designs["stock"], open_coast.unfished)
-    for row, f in _best(designs)["f"].items():
-        for caution in coasts[row // len(asked.f)].cautions_for_the_long_run(f):
+    for row, f in _best(designs[designs["f"].isin(asked.f)])["f"].items():
+        for caution in coasts[row // len(rates)].cautions_for_the_long_run(f):
             warn(caution)
     return designs, along
+
+
+def _open(model: Able, asked: DesignOptions, rates: list[float], open_coast: OpenCoast) -> pd.DataFrame:
+    """The coast without sanctuaries, at each mobility."""
+    rows = []
+    for mobility in asked.diffusion:
+        left, caught = model.laid_out([], mobility, model.coast.cells).long_run_along_the_coast(rates)
+        rows += [(mobility, *row) for row in zip(rates, caught, left.sum(axis=1) / open_coast.unfished, strict=True)]
+    return pd.DataFrame(rows, columns=["diffusion", "f", "yield", "depletion"])
 
 
 def _profiles(coast: Coastline, designs: pd.DataFrame, depletion: Array) -> pd.DataFrame:

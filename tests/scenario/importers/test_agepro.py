@@ -99,7 +99,7 @@ def test_its_long_run_is_that_of_its_mean_recruitment(fishabm, tmp_path):
     points = fishabm("refpoints --json", write_input(tmp_path)).json
     assert points["r0"] == pytest.approx(1.2e6)
     assert f"F_MSY is {points['f_msy']:.4g}" in fishabm("project haddock.INP --f F_MSY").out
-    assert f"the best is {points['msy_t']:.4g} t" in fishabm("sanctuaries haddock.INP --zones 1 --f 0.5").out
+    assert f"which yields {points['msy_t']:.4g} t" in fishabm("sanctuaries haddock.INP --zones 1 --f 0.5").out
 
 
 def test_the_other_commands_take_it(fishabm, tmp_path):

@@ -156,7 +156,7 @@ def test_the_choices_go_with_the_file_and_are_said(fishabm, tmp_path):
         fishabm(f"project own.toml --set import.biology_years=1 {options}"),
         fishabm(f"project b {options}"),
     )
-    assert direct.out.splitlines()[:-1] == stored.out.splitlines()[:-1]
+    assert direct.out.partition("Report:")[0] == stored.out.partition("Report:")[0]
     assert all(words in direct.out for words in ("In 2022", "too sure", "F is Fbar", "Chance", "Ricker"))
     assert "no F leaves 90,000 t" in direct.err
     assert (tmp_path / "fishabm-output/own-project/recruitment.png").exists()

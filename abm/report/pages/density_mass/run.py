@@ -6,7 +6,7 @@ from abm.base.words import number, percent
 from abm.models.density_mass.results import MassRun
 from abm.report import draw
 from abm.report.draw import ReportFigure
-from abm.report.words import engine_named
+from abm.report.words import METHOD, engine_named
 
 
 def words(outcome: MassRun) -> Iterator[str]:
@@ -20,6 +20,7 @@ def words(outcome: MassRun) -> Iterator[str]:
         f"Fished everywhere alike, the stock would yield most at f_S = {number(found.f_s, 4)} "
         f"and die out past f_max = {number(found.f_max, 4)}."
     )
+    yield METHOD
     yield engine_named(outcome.scenario, outcome.asked.engine).in_words(
         outcome.scenario, outcome.asked.seed, found.fish_per_individual
     )

@@ -9,6 +9,7 @@ from abm.base.words import joined, number
 from abm.models.food_web.results import Equilibria
 from abm.report import draw
 from abm.report.draw import ReportFigure
+from abm.report.words import METHOD
 
 MOST_TOLD = 4
 
@@ -22,6 +23,7 @@ def words(outcome: Equilibria) -> Iterator[str]:
         yield f"The web can settle with {joined(lasting) or 'no species left'}{without}."
     if not any(one.stable for one in found):
         yield "No equilibrium draws the web to it, so it does not settle; `fishabm run` says who persists or cycles."
+    yield METHOD
     yield f"Non-negative equilibria found: {len(found)}, of which {sum(one.stable for one in found)} stable."
     if not all(one.isolated for one in found):
         yield "Where equilibria form a line, one point on it is given."

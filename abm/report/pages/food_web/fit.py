@@ -9,16 +9,18 @@ from abm.models.food_web.results import WebFit
 from abm.report.draw import ReportFigure
 from abm.report.pages.food_web.fates import fates_in_words
 from abm.report.pages.food_web.run import timeseries
+from abm.report.words import METHOD
 
 
 def words(outcome: WebFit) -> Iterator[str]:
     found = outcome.found
     yield from fates_in_words(outcome.scenario, found.fates, "As fitted")
-    yield f"The sum of squares is {number(found.sse, 6)}, over {found.observations} counts."
     if not found.converged:
         yield "The search had not settled; try other first guesses."
     if None in found.standard_errors.values():
         yield "The counts cannot separate the parameters that have no standard error; fix some of them."
+    yield METHOD
+    yield f"The sum of squares is {number(found.sse, 6)}, over {found.observations} counts."
     yield "The result's scenario.toml holds the estimates, ready to run."
 
 

@@ -9,10 +9,11 @@ import pandas as pd
 from abm.base.words import joined, number, rounded_chance
 from abm.models.food_web.results import WebProjected
 from abm.report import draw
+from abm.report.chances import Evidence
 from abm.report.draw import ReportFigure
 from abm.report.pages.food_web.fates import at_time
 from abm.report.pages.food_web.run import time_label
-from abm.report.words import engine_named
+from abm.report.words import METHOD, engine_named
 from abm.studies.project.web_request import AS_WRITTEN
 
 MOST_TOLD, MOST_SPECIES, MOST_LINES, MOST_RANGES = 4, 6, 10, 4
@@ -23,10 +24,11 @@ def words(outcome: WebProjected) -> Iterator[str]:
     by_then = f"by {at_time(web, web.time.end)}"
     yield from _searches(outcome, by_then)
     if len(names) > 1 and not asked.search:
-        yield _safest(outcome, by_then)
+        yield from _safest(outcome, by_then)
     for label, rows in list(risk.groupby("policy", sort=False))[: MOST_TOLD if len(names) <= MOST_TOLD else 0]:
         opening = "As written," if label == AS_WRITTEN else f"Under {names[str(label)]},"
         yield f"{opening} {by_then}: {'; '.join(_fate(outcome, row) for _, row in rows.iterrows())}."
+    yield METHOD
     if asked.fish:
         yield f"The animals are {asked.fish}. The table has plain ones beside them, counted by the cohorts engine."
     if web.drawn_keys:
@@ -57,7 +59,7 @@ def _fate(outcome: WebProjected, row: Any) -> str:
     )
 
 
-def _safest(outcome: WebProjected, by_then: str) -> str:
+def _safest(outcome: WebProjected, by_then: str) -> Iterator[str]:
     """Of the species that is fished, or else of every one that is there."""
     risk, asked, names = outcome.table("risk"), outcome.asked, outcome.found.names
     rows = risk[risk["species"] == asked.species] if asked.species else risk
@@ -66,13 +68,20 @@ def _safest(outcome: WebProjected, by_then: str) -> str:
     losing, level = f"losing {asked.species or 'any one species'} {by_then}", f"{100 * asked.max_risk:g}%"
     safe = each[each["chance"] <= asked.max_risk]
     if safe.empty:
-        return f"Every policy has more than a {level} chance of {losing}."
+        yield f"Every policy has more than a {level} chance of {losing}."
+        return
+    doubt = _evidence(outcome).doubt(safe["chance"].max(), asked.max_risk)
+    within = f"{'that seem to have' if doubt else 'with'} at most a {level} chance of {losing}"
     if rows.loc[rows["mean_catch"] > 0, "species"].nunique() != 1:  # catches of different species do not add up
-        return (
-            f"The policies with at most a {level} chance of {losing} are {joined([names[one] for one in safe.index])}."
-        )
-    best = names[safe["catch"].idxmax()]
-    return f"Of the policies with at most a {level} chance of {losing}, the one that catches most is {best}."
+        yield f"The policies {within} are {joined([names[one] for one in safe.index])}."
+    else:
+        yield f"Of the policies {within}, the one that catches most is {names[safe['catch'].idxmax()]}."
+    yield from filter(None, [doubt])
+
+
+def _evidence(outcome: WebProjected) -> Evidence:
+    is_random = engine_named(outcome.scenario, outcome.asked.engine).is_random or outcome.scenario.drawn_keys
+    return Evidence(outcome.asked.replicates if is_random else None)
 
 
 def _searches(outcome: WebProjected, by_then: str) -> Iterator[str]:
@@ -81,6 +90,7 @@ def _searches(outcome: WebProjected, by_then: str) -> Iterator[str]:
         "F" if asked.search == "f" else "catch asked of the open coast" if outcome.scenario.coast else "catch",
         f"a {100 * asked.max_risk:g}% chance of losing {asked.species} {by_then}",
     )
+    has = "with" if _evidence(outcome).can_show(asked.max_risk) else "that seems to have"
     catches = outcome.table("risk").set_index(["policy", "species"])["mean_catch"]
     for one in outcome.found.search:
         per = outcome.scenario.time.unit or "unit of time"
@@ -89,9 +99,11 @@ def _searches(outcome: WebProjected, by_then: str) -> Iterator[str]:
         if one.harvest is None:
             yield f"{opening}there is more than {risk} even if it is not fished."
         elif one.is_bounded:
-            yield f"{opening}the largest {what} with at most {risk} is {one.harvest:g}.{takes}"
+            yield f"{opening}the largest {what} {has} at most {risk} is {one.harvest:g}.{takes}"
         else:
             yield f"{opening}no {what} that was tried, up to {one.harvest:g}, has more than {risk}.{takes}"
+    if outcome.found.search and not _evidence(outcome).can_show(asked.max_risk):
+        yield _evidence(outcome).doubt(asked.max_risk, asked.max_risk)
 
 
 def table(outcome: WebProjected) -> pd.DataFrame:
@@ -106,7 +118,7 @@ def _rows(outcome: WebProjected, risk: pd.DataFrame) -> pd.DataFrame:
     columns = {
         "Policy": risk["policy"].map(outcome.found.names),
         "Species": risk["species"],
-        "Extinct at the end": risk["p_extinct_end"].map(rounded_chance),
+        "Chance of being extinct at the end": risk["p_extinct_end"].map(_evidence(outcome).shown),
         "Half extinct by": risk["median_extinction_time"].map(lambda time: number(time, 4).replace(",", "")),
         "Mean at the end": risk["mean_end"].map(number),
         "90% range": risk["p05_end"].map(number) + " to " + risk["p95_end"].map(number),

@@ -12,7 +12,7 @@ from abm.models.food_web.scenario import WebCoast, WebScenario
 from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.pages.food_web.fates import fates_in_words
-from abm.report.words import engine_named
+from abm.report.words import METHOD, engine_named
 
 MOST_PANELS = 12
 
@@ -22,9 +22,11 @@ def words(outcome: WebRun) -> Iterator[str]:
     yield from fates_in_words(web, outcome.found.fates)
     if (engine := engine_named(web, outcome.asked.engine)).is_random:
         yield "That is one throw of the dice: `fishabm project` gives the chances."
-        yield engine.in_words(web, outcome.asked.seed, None)
     where = "Mean densities along the coast" if web.coast else "Densities"
     yield f"{where} at time {web.time.end:g}, and their range in the second half of the run:"
+    yield METHOD
+    if engine.is_random:
+        yield engine.in_words(web, outcome.asked.seed, None)
 
 
 def table(outcome: WebRun) -> pd.DataFrame:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import pandas as pd
 
 from abm.base.outcome import Row
-from abm.base.words import number, rounded_chance
+from abm.base.words import number
 from abm.models.stock.projection import CatchOptions, Projected
-from abm.report.pages.stock.levels import level_name
+from abm.report.pages.stock.levels import evidence, level_name
 from abm.report.pages.stock.spawning import spawning_labels
 
 
@@ -26,21 +26,27 @@ def answer(outcome: Projected, found: CatchOptions) -> Iterator[str]:
 
     def gives(row: Row) -> str:
         left = spawning.amount(row[f"next_{spawning.column}"])
-        return f"a catch of {number(row['catch_t'])} t, at F = {_f(row)}, leaves {left} of spawners in {found.year + 1}"
+        said = f"a catch of {number(row['catch_t'])} t, at F = {_f(row)}, leaves {left} of spawners in {found.year + 1}"
+        if (chance := row["next_p_below_soft"]) is None:
+            return said
+        limit = level_name(stock, "soft", short=True)
+        return f"{said}, and the chance of being under {limit} then is {evidence(outcome).in_a_sentence(chance)}"
 
     judged = [row for row in found.options if row["next_p_below_soft"] is not None]
-    harm = f"chance of being under {level_name(stock, 'soft', short=stock.levels['soft'].unit == 't')} then"
     if not judged:
         yield f"In {found.year}, {gives(found.options[0])}."
         yield "For the chance of falling under Blim, give that in tonnes, as --soft-limit 11000t."
     elif safe := [row for row in judged if row["next_p_below_soft"] <= allowed]:
         best = max(safe, key=lambda row: row["catch_t"])
-        yield f"In {found.year}, {gives(best)}, and the {harm} is {rounded_chance(best['next_p_below_soft'])}."
+        yield f"In {found.year}, {gives(best)}."
+        doubt = evidence(outcome).doubt(best["next_p_below_soft"], allowed)
         if len(judged) > 1:
-            yield f"That is the largest of these catches whose chance is at most {100 * allowed:g}%."
+            verb = "seems to be" if doubt else "is"
+            yield f"That is the largest of these catches whose chance {verb} at most {100 * allowed:g}%."
+            yield from filter(None, [doubt])
     else:
         least = min(judged, key=lambda row: row["catch_t"])
-        yield f"In {found.year}, even {gives(least)}, and the {harm} is {rounded_chance(least['next_p_below_soft'])}."
+        yield f"In {found.year}, even {gives(least)}."
 
 
 def method(outcome: Projected, found: CatchOptions) -> Iterator[str]:
@@ -69,6 +75,6 @@ def options_table(outcome: Projected, found: CatchOptions) -> pd.DataFrame:
         "Change in spawners": (then / now - 1).map(lambda change: "–" if pd.isna(change) else f"{100 * change:+.1f}%"),
     }
     if rows["next_p_below_soft"].notna().any():
-        title = f"Chance under {level_name(outcome.scenario, 'soft', short=True)} in {year + 1}"
-        columns[title] = rows["next_p_below_soft"].astype(float).map(rounded_chance)
+        title = f"Chance of being under {level_name(outcome.scenario, 'soft', short=True)} in {year + 1}"
+        columns[title] = rows["next_p_below_soft"].astype(float).map(evidence(outcome).shown)
     return pd.DataFrame(columns)

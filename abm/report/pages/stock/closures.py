@@ -5,13 +5,13 @@ from typing import Any
 
 import pandas as pd
 
-from abm.base.words import number, percent
+from abm.base.words import number
 from abm.models.stock.projection import Projected
 from abm.models.stock.scenario.policy import Policy
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report import draw
 from abm.report.draw import ReportFigure
-from abm.report.pages.stock.levels import level_name
+from abm.report.pages.stock.levels import evidence, level_name
 
 MOST_SHOWN = 6
 
@@ -19,7 +19,7 @@ MOST_SHOWN = 6
 def closure_words(outcome: Projected) -> Iterator[str]:
     stock, closures = outcome.scenario, outcome.table("closures")
     has_own = bool(stock.sanctuaries_in(stock.time.end, Policy()))
-    otherwise = "with the coast's own sanctuaries" if has_own else "without the closure"
+    otherwise, shown = _otherwise(stock), evidence(outcome).shown
     for row in closures.head(MOST_SHOWN).itertuples():
         closed = f"{100 * row.closed_share:.3g}% of the coast is closed from {row.closed_from}"
         closed += ", and the coast's own sanctuaries are reopened unless they lie within it" if has_own else ""
@@ -28,10 +28,20 @@ def closure_words(outcome: Projected) -> Iterator[str]:
             without = row.p_below_soft_end_without
             yield (
                 f"Its chance of being under {level_name(stock, 'soft')} in {stock.time.end} is "
-                f"{percent(without + change)}, against {percent(without)} {otherwise}: a change of "
+                f"{shown(round(without + change, 12))}, against {shown(without)} {otherwise}: a change of "
                 f"{100 * change:+.1f} ± {100 * row.p_below_soft_end_change_se:.1f} points."
             )
-    yield f"Each is set against the same harvest {otherwise}, in the same years; ± is a paired standard error."
+
+
+def closure_method(outcome: Projected) -> str:
+    otherwise = _otherwise(outcome.scenario)
+    return f"Each is set against the same harvest {otherwise}, in the same years; ± is a paired standard error."
+
+
+def _otherwise(stock: StockScenario) -> str:
+    return (
+        "with the coast's own sanctuaries" if stock.sanctuaries_in(stock.time.end, Policy()) else "without the closure"
+    )
 
 
 def _cost(stock: StockScenario, row: Any) -> str:

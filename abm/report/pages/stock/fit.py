@@ -7,6 +7,7 @@ from abm.models.stock.results import StockFit
 from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.pages.stock.marks import limit_lines
+from abm.report.words import METHOD
 
 
 def words(outcome: StockFit) -> Iterator[str]:
@@ -21,6 +22,8 @@ def words(outcome: StockFit) -> Iterator[str]:
         yield f"B0 = {number(found.b0_t, 5)} t leaves {percent(asked.depletion)} in {asked.year}."
     if found.recorded_catch_untaken_t:
         yield f"At the greatest F allowed it falls {number(found.recorded_catch_untaken_t)} t short of the catches."
+    yield METHOD
+    yield "B0 is the spawning biomass that there would be without fishing."
     if found.random_from:
         doubt = " Each replicate also draws its B0 from this fit." if asked.index else ""
         yield f"Projections start from this state, with random year classes from {found.random_from} on.{doubt}"

@@ -1,7 +1,6 @@
 """The Kobe plot: each year's stock and F, against the MSY of that year's regime under that policy."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ from abm.report.pages.stock.assessed import both_ways
 from abm.report.pages.stock.spawning import spawning_labels
 from abm.report.words import in_regime
 
+HIGHEST = 4  # times F_MSY: a collapsing stock's F would flatten all the rest
 MOST_REGIMES = 4  # that the caption lists
 BY_PROXY = "The limit for overfishing stands for F_MSY here, and the stock that it leaves for B_MSY."
 Regimes = list[RegimePoints]
@@ -44,17 +44,19 @@ def kobe(
         x = series[policy, spawning.column]["p50"].to_numpy() / b_msy
         y = series[policy, "f_reported" if stock.fishery.reported_f else "f"]["p50"].to_numpy() / f_msy
         if np.isfinite(y[recorded:]).any():
-            style: dict[str, Any] = {"color": colour, "linewidth": 1, "markersize": 5, "markevery": [-1]}
-            axes.plot(x[recorded:], y[recorded:], "-o", label=outcome.names(policy), **style)
+            axes.plot(x[recorded:], y[recorded:], color=colour, linewidth=1, label=outcome.names(policy))
+            marker = "^" if y[-1] > HIGHEST else "o"
+            axes.scatter(x[-1], min(y[-1], HIGHEST), marker=marker, color=colour, clip_on=False, zorder=3)
     if recorded:
         axes.plot(x[:recorded], y[:recorded], ".-", color=draw.GREY, linewidth=0.8, markersize=4, label="history")
-    right, top = max(axes.get_xlim()[1], 2), max(axes.get_ylim()[1], 2)
+    right, top = max(axes.get_xlim()[1], 2), min(max(axes.get_ylim()[1], 2), HIGHEST)
+    cut = [f"F runs off the top, to {axes.dataLim.y1:.0f} times F_MSY."] if axes.dataLim.y1 > HIGHEST else []
     for across, colours in (([0, 1], ("#ece133", draw.RED)), ([1, right], (draw.GREEN, draw.ORANGE))):
         for edge, colour in zip((-top, top), colours, strict=True):
             axes.fill_between(across, 1, edge, color=colour, alpha=0.15, linewidth=0, zorder=0)
     axes.set(xlim=(0, right), ylim=(-0.02 * top, top))
     draw.legend(figure, axes)
-    caption = [*_caption(stock, regimes), *([BY_PROXY] if proxy else [])]
+    caption = [*_caption(stock, regimes), *cut, *([BY_PROXY] if proxy else [])]
     yield ReportFigure("kobe", " ".join(caption), figure)
 
 

@@ -4,20 +4,28 @@ from abm.base.words import number
 from abm.models.stock.projection import Projected
 from abm.models.stock.scenario.measures import ReferenceF
 from abm.models.stock.scenario.stock import StockScenario
+from abm.report.chances import Evidence
+from abm.report.words import engine_named
 
 
 def level_name(stock: StockScenario, name: str, short: bool = False) -> str:
-    """In the short form, for a table's heading, a bare percentage is of B0."""
+    """In the short form, for a table's heading, bare tonnes are of spawners."""
     amount, unit, _ = stock.levels[name]
     if unit == "B_MSY":
         return unit if amount == 1 else f"{100 * amount:g}% of B_MSY"
     if unit == "B0":
         whole = "B0" if stock.stock.unfished else "the starting stock"
-        return f"{100 * amount:g}%" if short else f"{100 * amount:g}% of {whole}"
+        return f"{100 * amount:g}% of {whole}"
     if unit == "t total":
         return f"{number(amount)} t in all" if short else f"{number(amount)} t of total biomass"
     shown = f"{number(amount)} {'t' if unit == 't' else stock.output_unit}"
     return shown if short or unit == "output" else f"{shown} of spawning biomass"
+
+
+def evidence(outcome: Projected) -> Evidence:
+    stock = outcome.scenario
+    is_random = engine_named(stock, outcome.asked.engine).is_random or "draws" in outcome.tables or stock.age_errors
+    return Evidence(outcome.found.replicates if is_random else None)
 
 
 def harm(outcome: Projected) -> str:

@@ -30,7 +30,7 @@ def limit_lines(
 ) -> None:
     """On an axis of `quantity` over `size`. A level that cannot be put in those terms is left off."""
     unfished, yardsticks = unfished_amounts(stock), Yardsticks(stock, policy)
-    for name, colour in (("target", draw.GREEN), ("soft", draw.ORANGE), ("hard", draw.RED)):
+    for name, colour, line in (("target", draw.GREEN, "-"), ("soft", draw.ORANGE, "-"), ("hard", draw.DARK_RED, ":")):
         level = stock.levels[name]
         if stock.output_unit != "t" and (level.quantity == "spawning_biomass_t") != (quantity == "spawning_biomass_t"):
             continue  # tonnes are no fixed share of eggs
@@ -38,8 +38,8 @@ def limit_lines(
             continue  # each state of nature has its own
         amounts = np.array([yardsticks.amount(level, year) for year in stock.time.years])
         heights = amounts / unfished.get(level.quantity, np.nan) * unfished[quantity] / size
-        label = level_name(stock, name, short=True) + (" B0" if level.unit == "B0" and stock.stock.unfished else "")
-        style: dict[str, Any] = {"color": colour, "linewidth": 0.9, "zorder": 1.5, "label": label}
+        label = level_name(stock, name, short=True)
+        style: dict[str, Any] = {"color": colour, "linestyle": line, "linewidth": 1.2, "zorder": 1.5, "label": label}
         if (heights == heights[0]).all():
             axes.axhline(heights[0], **style)
         elif np.isfinite(heights).any():  # B_MSY changes with the regime

@@ -10,7 +10,7 @@ from abm.models.stock.results import Placement, Placements
 from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.pages.stock.marks import habitat_behind
-from abm.report.words import TIE, in_regime
+from abm.report.words import METHOD, TIE, in_regime
 
 
 def _where(placement: Placement) -> str:
@@ -39,6 +39,7 @@ def words(outcome: Placements) -> Iterator[str]:
     )
     if best.f >= highest_f(outcome.scenario) * (1 - 1e-9):
         yield "That is the greatest F allowed (fishery.max_f); more would yield more."
+    yield METHOD
     closed = round(found.closed_share * asked.blocks)
     ways = f"{found.possible:,} ways to close {closed} of {asked.blocks} equal blocks"
     yield {

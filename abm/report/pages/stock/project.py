@@ -1,6 +1,6 @@
-"""A projection: its answer and its decision table."""
+"""A projection: its answer, and its method."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import groupby, islice
 from operator import attrgetter
 from typing import Any
@@ -13,9 +13,9 @@ from abm.models.stock.management.choice import Term
 from abm.models.stock.projection import LargestHarvest, Projected, Rebuilding
 from abm.models.stock.scenario.management_checks import tables_with_schedules
 from abm.models.stock.scenario.measures import REPORTED, ReferenceF
-from abm.models.stock.scenario.policy import LEVELS, Name
+from abm.models.stock.scenario.policy import Name
 from abm.models.stock.scenario.stock import StockScenario
-from abm.report.pages.stock import catch_options, project_figures
+from abm.report.pages.stock import catch_options, project_figures, risk_table
 from abm.report.pages.stock.assessed import (
     assumptions,
     beyond_the_assessment,
@@ -25,12 +25,13 @@ from abm.report.pages.stock.assessed import (
     units_of_f,
 )
 from abm.report.pages.stock.catch_options import is_short_term
-from abm.report.pages.stock.closures import closure_words
-from abm.report.pages.stock.levels import favoured_policy, harm, level_name, overfishing_limit
+from abm.report.pages.stock.closures import closure_method, closure_words
+from abm.report.pages.stock.levels import evidence, favoured_policy, harm, level_name
 from abm.report.pages.stock.project_searches import search_words
+from abm.report.pages.stock.risk_table import at_the_end
 from abm.report.pages.stock.spawning import spawning_labels, unfitted
-from abm.report.pages.stock.states import decision_table, pooling_words, state_facts
-from abm.report.words import engine_named
+from abm.report.pages.stock.states import pooling_words, state_facts
+from abm.report.words import METHOD, engine_named
 from abm.studies.project.search import open_years
 
 MOST_DESCRIBED = 5
@@ -41,45 +42,46 @@ MANAGEMENT = {
     "assessment_interval": "an assessment every {} years",
     "max_catch_change": "a cap of {:.0%} on each change in quota",
 }
-# What the table's headings mean, each by a word that only those headings hold.
-MEANINGS = {
-    "%": "A bare percentage is a share of B0.",
-    " t ": "Tonnes in a limit are of spawners.",
-    "ever": "“Ever” is in any projected year.",
-    "Median year": "“Median year” is when the target is first reached.",
-    "Catch varies": "“Catch varies” is the mean change from one year to the next.",
-    "Quota short": "“Quota short” is the share of years in which it could not be taken.",
-}
 
 
 def words(outcome: Projected) -> Iterator[str]:
-    stock, name = outcome.scenario, outcome.names.in_a_sentence
-    found, asked, risk = outcome.found, outcome.asked, outcome.table("risk")
-    measure, level = asked.risk_measure, f"{100 * asked.max_risk:g}%"
+    yield from _the_answer(outcome)
+    yield from _what_qualifies_it(outcome)
+    yield METHOD
+    yield from _the_method(outcome)
+
+
+def _the_answer(outcome: Projected) -> Iterator[str]:
+    name, found, asked, risk = outcome.names.in_a_sentence, outcome.found, outcome.asked, outcome.table("risk")
+    measure, level, shown = asked.risk_measure, f"{100 * asked.max_risk:g}%", evidence(outcome)
     best = risk[risk["policy"] == favoured_policy(outcome)].iloc[0]
-    if search := found.search:
-        yield from search_words(outcome, search)
+    if found.search:
+        yield from search_words(outcome, found.search)
     elif found.catch_options and is_short_term(outcome) and measure == "p_below_soft_end":
         yield from catch_options.answer(outcome, found.catch_options)
     elif risk[measure].isna().all():
         yield from _without_a_limit(outcome)
     elif len(risk) == 1:
-        yield f"Under {name(risk['policy'][0])}, the chance of {harm(outcome)} is {percent(risk[measure][0])}."
+        yield f"Under {name(best['policy'])}, the chance of {harm(outcome)} is {shown.in_a_sentence(best[measure])}."
     elif best[measure] <= asked.max_risk:
         winner, mean = name(best["policy"]), f"{number(best['mean_catch_t'])} t a year"
+        doubt = shown.doubt(best[measure], asked.max_risk)
         yield (
-            f"Of the policies with at most a {level} chance of {harm(outcome)}, the one that catches most is "
-            + (f"{winner}." if winner == mean else f"{winner}, with a mean of {mean}.")
+            f"Of the policies {'that seem to have' if doubt else 'with'} at most a {level} chance of {harm(outcome)}, "
+            f"the one that catches most is {winner if winner == mean else f'{winner}, with a mean of {mean}'}."
         )
+        yield from filter(None, [doubt])
     else:
         every = "Every policy" if risk[measure].notna().all() else "Every policy that can be judged"
         yield f"{every} has more than a {level} chance of {harm(outcome)}."
-    if found.catch_options:
-        yield from catch_options.method(outcome, found.catch_options)
+
+
+def _what_qualifies_it(outcome: Projected) -> Iterator[str]:
+    stock, name, asked, risk = outcome.scenario, outcome.names.in_a_sentence, outcome.asked, outcome.table("risk")
     if asked.states:
         yield from pooling_words(outcome)
     yield from _beside_plain_fish(outcome)
-    seems_safe = (risk[measure] <= asked.max_risk) & (risk["p_shortfall"] > asked.max_risk)
+    seems_safe = (risk[asked.risk_measure] <= asked.max_risk) & (risk["p_shortfall"] > asked.max_risk)
     for _, row in risk[seems_safe].head(3).iterrows():
         yield (
             f"Under {name(row['policy'])} the risk is low only because the quota cannot be taken in "
@@ -88,6 +90,30 @@ def words(outcome: Projected) -> Iterator[str]:
     if "closures" in outcome.tables:
         yield from closure_words(outcome)
     yield from unfitted(stock)
+
+
+def _after_the_last_catch(outcome: Projected) -> Iterator[str]:
+    risk = outcome.table("risk").set_index("policy")
+    jump, best = risk["p_below_soft_after"] - risk["p_below_soft_end"], favoured_policy(outcome)
+    if jump[best] > 0.05 or jump.max() > 0.1:
+        worst = best if jump[best] > 0.05 else jump.idxmax()
+        yield (
+            f"The last year's catch comes after its spawning: under {outcome.names.in_a_sentence(worst)} it raises the "
+            f"chance of being under {level_name(outcome.scenario, 'soft')} to "
+            f"{evidence(outcome).shown(risk['p_below_soft_after'][worst])}."
+        )
+
+
+def _the_method(outcome: Projected) -> Iterator[str]:
+    stock, found, asked = outcome.scenario, outcome.found, outcome.asked
+    search = found.search
+    if found.catch_options:
+        yield from catch_options.method(outcome, found.catch_options)
+    if "closures" in outcome.tables:
+        yield closure_method(outcome)
+    if asked.fish and stock.has_depletion:
+        yield f"B0 and the reference points are those of plain fish, whatever {asked.fish} would settle at."
+    yield from _after_the_last_catch(outcome)
     yield from _as_reported(outcome)
     yield from _the_limit_in_tonnes(outcome)
     yield from beyond_the_assessment(stock)
@@ -102,18 +128,11 @@ def words(outcome: Projected) -> Iterator[str]:
     years, count = stock.projected_years, found.replicates
     what_ran = f"{counted(count, 'replicate')} of {years[0]} to {years[-1]}"
     what_ran += " in each state, on the same random years" if asked.states else ""
-    if _engine(outcome).is_random or "draws" in outcome.tables or stock.age_errors:
+    if evidence(outcome).replicates:
         yield f"{what_ran}, so the standard error of each chance is at most {50 / count**0.5:.1f} points."
     else:
         yield f"{what_ran}."
         yield "Nothing is random on this engine, so each chance is only a yes or a no."
-    jump = risk["p_below_soft_after"] - risk["p_below_soft_end"]
-    if jump[best.name] > 0.05 or jump.max() > 0.1:
-        worst = best if jump[best.name] > 0.05 else risk.loc[jump.idxmax()]
-        yield (
-            f"The last year's catch comes after its spawning: under {name(worst['policy'])} it raises the chance of "
-            f"being under {level_name(stock, 'soft', short=True)} to {percent(worst['p_below_soft_after'])}."
-        )
     shared = stock.policy.model_dump(exclude_defaults=True, include=set(MANAGEMENT))
     if shared and (asked.f or asked.catch_t or asked.policies or search):
         kept = joined([MANAGEMENT[key].format(value) for key, value in shared.items()])
@@ -138,17 +157,10 @@ def _engine(outcome: Projected) -> Engine[Any]:
     return engine_named(outcome.scenario, outcome.asked.engine)
 
 
-def _spawners_at_the_end(outcome: Projected) -> pd.DataFrame:
-    """A row of the summary for each policy."""
-    stock, summary = outcome.scenario, outcome.table("summary")
-    is_wanted = (summary["year"] == stock.time.end) & (summary["quantity"] == spawning_labels(stock).column)
-    return summary[is_wanted].reset_index(drop=True)
-
-
 def _without_a_limit(outcome: Projected) -> Iterator[str]:
     stock = outcome.scenario
     end, spawning = stock.time.end, spawning_labels(stock)
-    for row in _spawners_at_the_end(outcome).head(MOST_DESCRIBED).itertuples():
+    for row in at_the_end(outcome, spawning.column).head(MOST_DESCRIBED).itertuples():
         yield (
             f"Under {outcome.names.in_a_sentence(row.policy)}, {spawning.name.lower()} in {end} is "
             f"{spawning.amount(row.p50)} (median; 90% from {number(row.p05)} to {number(row.p95)})."
@@ -165,18 +177,15 @@ def _beside_plain_fish(outcome: Projected) -> Iterator[str]:
     if "plain_fish" in outcome.tables:
         policy, measure = favoured_policy(outcome), outcome.asked.risk_measure
         own, plain = (outcome.table(name).set_index("policy").loc[policy] for name in ("risk", "plain_fish"))
+        shown = evidence(outcome).shown
         chances = (
-            ""
-            if pd.isna(own[measure])
-            else f" and the chance {percent(own[measure])} against {percent(plain[measure])}"
+            "" if pd.isna(own[measure]) else f" and the chance {shown(own[measure])} against {shown(plain[measure])}"
         )
         yield (
             f"The fish are {outcome.asked.fish}. Beside plain fish in the same years, under "
             f"{outcome.names.in_a_sentence(policy)}, the mean catch is {number(own['mean_catch_t'])} t against "
             f"{number(plain['mean_catch_t'])} t{chances}."
         )
-    if outcome.scenario.has_depletion:
-        yield f"B0 and the reference points are those of plain fish, whatever {outcome.asked.fish} would settle at."
 
 
 def _as_reported(outcome: Projected) -> Iterator[str]:
@@ -331,60 +340,5 @@ def _the_fleets(outcome: Projected) -> Iterator[str]:
             yield f"{name} stays at F = {fleet.fixed_f:.3g} {when}, and its catch counts towards a total."
 
 
-def tables(outcome: Projected) -> Iterator[pd.DataFrame]:
-    if not is_short_term(outcome) or outcome.asked.risk_measure != "p_below_soft_end":
-        yield _risks(outcome)
-    if outcome.found.catch_options:
-        yield catch_options.options_table(outcome, outcome.found.catch_options)
-
-
-def _risks(outcome: Projected) -> pd.DataFrame:
-    if outcome.asked.states:
-        return decision_table(outcome)
-    shown = _risk_table(outcome, outcome.table("risk"))
-    if "plain_fish" not in outcome.tables:
-        return shown
-    plain = _risk_table(outcome, outcome.table("plain_fish"), is_the_result=False).assign(Policy="(with plain fish)")
-    return pd.concat([shown, plain])[shown.columns].fillna("–").sort_index(kind="stable").reset_index(drop=True)
-
-
-def _risk_table(outcome: Projected, risk: pd.DataFrame, is_the_result: bool = True) -> pd.DataFrame:
-    """The columns that come from the result's other tables are only for its own risks."""
-    stock, end = outcome.scenario, outcome.scenario.time.end
-    soft, hard, target = (level_name(stock, name, short=True) for name in LEVELS)
-    chances = {
-        "p_below_soft_end": f"Under {soft} in {end}",
-        "p_below_soft_any": f"Under {soft} ever",
-        "p_below_hard_end": f"Under {hard} in {end}",
-        "p_below_hard_any": f"Under {hard} ever",
-        "p_rebuilt": f"Reach {target}",
-        "p_above_target_end": f"Over {target} in {end}",
-    }
-    columns = {"Policy": risk["policy"].map(outcome.names), "Mean catch (t)": risk["mean_catch_t"].map(number)}
-    if "mean_f_reported" in risk:
-        columns["Mean F (reported)"] = risk["mean_f_reported"].map(number)
-    if not stock.has_depletion and is_the_result:
-        title = f"Median spawners in {end} ({stock.output_unit})"
-        columns[title] = _spawners_at_the_end(outcome)["p50"].map(number)
-    columns |= {title: risk[name].map(rounded_chance) for name, title in chances.items() if risk[name].notna().any()}
-    search = outcome.found.search
-    if isinstance(search, Rebuilding) and search.year != end and is_the_result:
-        then = outcome.table("chances").set_index("year").loc[[search.year], "p_above_target"]
-        columns[f"Over {target} in {search.year}"] = then.reset_index(drop=True).map(rounded_chance)
-    if risk["p_rebuilt"].notna().any():
-        columns["Median year"] = risk["rebuild_year_median"].map(lambda year: "–" if pd.isna(year) else f"{year:.0f}")
-    if stock.limits.overfishing is not None or "overfishing" in outcome.asked.risk_measure:
-        limit = overfishing_limit(outcome)
-        columns[f"F over {limit} in {end}"] = risk["p_overfishing_end"].map(rounded_chance)
-        columns[f"F over {limit} ever"] = risk["p_overfishing_any"].map(rounded_chance)
-    for title, name in (("Catch varies", "catch_variation"), ("Quota short", "p_shortfall")):
-        columns[title] = risk[name].map(rounded_chance)
-    return pd.DataFrame(columns)
-
-
-def table_key(headings: Sequence[str]) -> str:
-    meanings = [meaning for word, meaning in MEANINGS.items() if any(word in heading for heading in headings)]
-    return " ".join([*meanings, "risk.csv has the standard errors."])
-
-
+tables, more_tables, table_key = risk_table.tables, risk_table.more_tables, risk_table.table_key
 figure_groups = project_figures.groups

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from abm.base.words import joined, number, percent
 from abm.models.stock.management.choice import Term
 from abm.models.stock.projection import LargestHarvest, Projected, PStarCatches, Rebuilding, Search
-from abm.report.pages.stock.levels import harm, level_name, overfishing_limit
+from abm.report.pages.stock.levels import evidence, harm, level_name, overfishing_limit
 
 FASTEST_CUT = "the quota cut as fast as the cap on changes allows"
 
@@ -59,7 +59,12 @@ def _largest_safe(outcome: Projected, search: LargestHarvest) -> Iterator[str]:
         least = FASTEST_CUT if _is_capped(outcome) else f"a constant {what} of 0"
         yield f"Even with {least}, the chance of {harm(outcome)} is over {level}."
         return
-    yield f"The largest constant {what} with at most a {level} chance of {harm(outcome)} is {amount}."
+    allowed, shown = outcome.asked.max_risk, evidence(outcome)
+    has = "with" if shown.can_show(allowed) else "that seems to have"
+    yield f"The largest constant {what} {has} at most a {level} chance of {harm(outcome)} is {amount}."
+    if doubt := shown.doubt(chance := outcome.table("risk")[outcome.asked.risk_measure].iloc[-1], allowed):
+        is_close = (most := shown.most(chance)) < 1.5 * allowed
+        yield f"That is an estimate: the true chance there could be up to {100 * most:.3g}%." if is_close else doubt
     yield from _what_limits_it(outcome, search)
 
 

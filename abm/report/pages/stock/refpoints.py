@@ -12,10 +12,14 @@ from abm.report.pages.stock.assessed import assumptions, both_ways, units_of_f
 from abm.report.pages.stock.levels import level_name
 from abm.report.pages.stock.pairs import pairs_figure
 from abm.report.pages.stock.spawning import spawning_labels, unfitted
-from abm.report.words import in_regime
+from abm.report.words import METHOD, in_regime
 from abm.report.yield_curve import APICAL, Axis, yield_curve
 
 MOST_REGIMES = 4
+TERMS = (
+    "MSY is the largest catch that can last. F_MSY is the fishing mortality that takes it, and B_MSY the spawners that "
+    "it leaves. B0 and R0 are the spawners and the recruits without fishing."
+)
 
 
 def words(outcome: ReferencePoints) -> Iterator[str]:
@@ -34,6 +38,8 @@ def words(outcome: ReferencePoints) -> Iterator[str]:
     yield f"B_MSY is {spawning.amount(found.b_msy, 4)}, {percent(found.depletion_at_msy)} of B0."
     yield f"B0 is {spawning.amount(found.b0, 4)}, and R0 is {number(found.r0)} recruits a year."
     yield from _the_fs_that_leave(outcome)
+    yield METHOD
+    yield TERMS
     if stock.stock.unfished is None:
         changes = any(table.from_year for table in stock.tables_by_age().values())
         then = f", with the biology of {stock.time.start}" if changes else ""

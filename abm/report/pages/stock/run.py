@@ -19,48 +19,71 @@ from abm.report.pages.stock.coast import coast_profile, coast_through_time
 from abm.report.pages.stock.marks import bands, catch_by_fleet, limit_lines, mark_projection
 from abm.report.pages.stock.spawning import spawning_labels, unfitted
 from abm.report.pages.stock.traits import traits_of_a_run
-from abm.report.words import engine_named
+from abm.report.words import METHOD, engine_named
+
+FALLING_FAST = 0.8  # of the spawners, left after one year
 
 
 def words(outcome: StockRun) -> Iterator[str]:
     stock = outcome.scenario
     found, spawning = outcome.found, spawning_labels(stock)
-    share = after = ""
-    if stock.has_depletion:
-        share = f", {percent(found.depletion)} of B0 ({spawning.amount(found.b0)})"
-        after = f", which leaves the spawners at {percent(found.closing_depletion)}"
+    share = ""
     if stock.recruitment.is_per_head:
         share = f", {number(found.depletion)} times that at the start"
+    elif stock.has_depletion:
+        b0 = f"the {spawning.amount(found.b0)} that it would be without fishing"
+        share = f". That is {percent(found.depletion)} of B0, {b0}"
     ending = spawning.amount(getattr(found, spawning.column))
-    yield f"{spawning.name} in {found.year} is {ending}{share}{_among_replicates(outcome)}."
+    yield f"{spawning.name} in {found.year} is {ending}{share}.{_among_replicates(outcome)}"
     yield from unfitted(stock)
-    if found.total_catch_t:
-        yield (
-            f"The catch is {number(found.catch_t)} t in that year{after}; "
-            f"it comes to {number(found.total_catch_t)} t in all."
-        )
+    yield from _the_fishing(outcome)
     if stock.fishery.reported_f and found.catch_t:
         last_year = outcome.table("timeseries").iloc[-1]
         yield f"F in {found.year} is {both_ways(last_year['f'], last_year['f_reported'])}."
     if short := found.shortfall_years:
         yield f"The catch asked could not be taken in {len(short)} of the years, first in {short[0]}."
-    if stock.history_years and stock.projected_years:
-        yield " ".join([*the_record(stock), f"Later years are a what-if under {stock.policy.in_words}."])
-    yield from beyond_the_assessment(stock)
-    yield from constant_recruits(stock)
-    if (reference := _reference(outcome, "timeseries")) is not None and not stock.recruitment.is_per_head:
-        last = reference.iloc[-1]
-        ending = percent(last["depletion"]) if stock.has_depletion else spawning.amount(last[spawning.column])
-        yield f"This is one possible future; a projection gives the odds. With average recruitment it ends at {ending}."
-    if _range(outcome) is not None and model_of(stock).uncertain_keys():
-        yield "The replicates leave out the scenario's doubt about the stock and its parameters; a projection has it."
     for name in found.traits:
         first = outcome.table("timeseries")[f"{name}_mean"].iloc[0]
         yield f"The mean of {name} goes from {number(first)} to {number(getattr(found, f'{name}_mean'))}."
+    yield from constant_recruits(stock)
+    yield METHOD
+    yield from beyond_the_assessment(stock)
+    if _range(outcome) is not None and model_of(stock).uncertain_keys():
+        yield "The replicates leave out the scenario's doubt about the stock and its parameters; a projection has it."
     yield from units_of_f(stock)
     yield engine_named(outcome.scenario, outcome.asked.engine).in_words(
         outcome.scenario, outcome.asked.seed, found.fish_per_individual
     )
+
+
+def _the_fishing(outcome: StockRun) -> Iterator[str]:
+    """One catch is named: the policy's, or else the last year's."""
+    stock, found = outcome.scenario, outcome.found
+    last = f" In {found.year} the catch is {number(found.catch_t)} t."
+    last = last if found.catch_t and (stock.policy.catch_t is None or not stock.projected_years) else ""
+    if stock.history_years and stock.projected_years:
+        yield " ".join([*the_record(stock), f"Later years are a what-if under {stock.policy.in_words}.{last}"])
+    elif stock.projected_years and found.total_catch_t:
+        yield f"The stock is fished under {stock.policy.in_words}.{last}"
+    elif last:
+        yield last.strip()
+    closing = outcome.table("timeseries")["closing_depletion"].to_numpy()[-2:]
+    if stock.stock.unfished and stock.time.steps_per_year == 1 and closing[-1] < FALLING_FAST * closing[0]:
+        yield f"The spawners are still falling fast: that year's catch leaves {percent(found.closing_depletion)} of B0."
+
+
+def table(outcome: StockRun) -> pd.DataFrame:
+    """A few years, among them the last of the record."""
+    stock, spawning = outcome.scenario, spawning_labels(outcome.scenario)
+    years = {*draw.spread_out(stock.time.years, 2), *stock.history_years[-1:]}
+    years |= set(draw.spread_out(stock.projected_years or stock.time.years, 4)[1:])
+    series = outcome.table("timeseries")
+    rows = series[series["year"].isin(years)]
+    columns = {"Year": rows["year"].map(str), f"{spawning.name} ({spawning.unit})": rows[spawning.column].map(number)}
+    if (others := _range(outcome)) is not None:
+        others = others[others["year"].isin(years)]
+        columns["90% of replicates"] = others["p05"].map(number) + " to " + others["p95"].map(number)
+    return pd.DataFrame(columns)
 
 
 def _range(outcome: StockRun) -> pd.DataFrame | None:
@@ -69,18 +92,18 @@ def _range(outcome: StockRun) -> pd.DataFrame | None:
 
 
 def _among_replicates(outcome: StockRun) -> str:
-    """The end of the first sentence."""
-    stock, found = outcome.scenario, outcome.found
+    """The end of the first line."""
     if (by_year := _range(outcome)) is None:
-        return ""
+        return " This is one possible future." if _reference(outcome, "timeseries") is not None else ""
     others = by_year.iloc[-1]
     side, share = max(("higher", others["share_lower"]), ("lower", others["share_higher"]), key=lambda pair: pair[1])
     place = {0: "level with all", 1: f"{side} than all"}.get(share, f"{side} than {min(max(share, 0.01), 0.99):.0%} of")
-    median = spawning_labels(stock).amount(others["p50"])
-    if stock.stock.unfished and found.b0:
-        median = f"{percent(others['p50'] / found.b0)} of B0"
+    median = spawning_labels(outcome.scenario).amount(others["p50"])
     fish = " of plain fish" if outcome.asked.fish else ""
-    return f": this run ends {place} {others['replicates']:,.0f} replicates{fish}, whose median is {median}"
+    return (
+        f" This run is one possible future: it ends {place} {others['replicates']:,.0f} replicates{fish}, "
+        f"whose median is {median}."
+    )
 
 
 def figures(outcome: StockRun) -> Iterator[ReportFigure]:

@@ -11,7 +11,7 @@ from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.lettering import fitted
 from abm.report.pages.stock.assessed import both_ways
-from abm.report.pages.stock.levels import favoured_policy, harm
+from abm.report.pages.stock.levels import evidence, favoured_policy, harm
 from abm.report.pages.stock.spawning import spawning_labels
 
 MOST_DESCRIBED = 5
@@ -67,10 +67,12 @@ def decision_table(outcome: Projected) -> pd.DataFrame:
             endings[endings["state"] == state.name]["p50"],
         )
         shown = (f"{median:.0%}" if quantity == "depletion" else number(median) for median in medians)
-        cells = [f"{rounded_chance(chance)} ({median})" for chance, median in zip(chances, shown, strict=True)]
+        cells = [f"{evidence(outcome).shown(chance)} ({median})" for chance, median in zip(chances, shown, strict=True)]
         columns[f"If {state.name}"] = pd.Series(cells)
-    pooled = {"Pooled chance": measure, "Overfishing ever, pooled": "p_overfishing_any", "Quota short": "p_shortfall"}
-    columns |= {title: risk[name].map(rounded_chance) for title, name in pooled.items() if risk[name].notna().any()}
+    pooled = {"Pooled chance": measure, "Pooled chance of overfishing in any year": "p_overfishing_any"}
+    as_shown = evidence(outcome).shown
+    columns |= {title: risk[name].map(as_shown) for title, name in pooled.items() if risk[name].notna().any()}
+    columns["Quota short"] = risk["p_shortfall"].map(rounded_chance)
     return pd.DataFrame(columns)
 
 

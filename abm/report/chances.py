@@ -1,0 +1,63 @@
+"""What so many replicates can show of a chance."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.base import solve
+from abm.base.words import counted, rounded_chance
+
+DOUBT = 0.05  # that a true chance lies above the most that is claimed for it
+ENOUGH_FOR_1_PERCENT = 299  # replicates without a failure, after which that most is under 1%
+
+
+class Evidence(NamedTuple):
+    replicates: int | None  # None where nothing is random, so that a chance is exact
+
+    def most(self, chance: float) -> float:
+        """The Clopper-Pearson bound: under any greater chance, so few failures would be that unlikely."""
+        if self.replicates is None or not 0 <= chance < 1:
+            return chance
+        count = self.replicates
+        failures = np.arange(min(math.ceil(chance * count - 1e-9), count - 1) + 1)
+        log_ways = np.append(0, np.cumsum(np.log((count - failures[:-1]) / failures[1:])))
+
+        def excess(true: float) -> float:
+            return np.exp(log_ways + failures * math.log(true) + (count - failures) * math.log1p(-true)).sum() - DOUBT
+
+        return solve.root(excess, 1e-12, 1 - 1e-12, 1e-6)
+
+    def shown(self, chance: float) -> str:
+        """No number of replicates shows a certainty."""
+        if self.replicates is None or chance not in (0, 1):
+            return rounded_chance(chance)
+        if self.replicates >= ENOUGH_FOR_1_PERCENT:
+            return ">99%" if chance else "<1%"
+        return f"{round(chance * self.replicates)} of {self.replicates}"
+
+    def in_a_sentence(self, chance: float) -> str:
+        """After "the chance is"."""
+        if self.replicates is None or self.replicates >= ENOUGH_FOR_1_PERCENT or math.isnan(chance):
+            return self.shown(chance).replace("<", "under ").replace(">", "over ")
+        tried = counted(self.replicates, "replicate")
+        if chance in (0, 1):
+            return (
+                f"over {1 - self.most(0):.0%} (all of {tried})"
+                if chance
+                else f"under {self.most(0):.0%} (none of {tried})"
+            )
+        return f"about {rounded_chance(chance)}"
+
+    def can_show(self, level: float) -> bool:
+        """Would even a run without a failure show a chance to be at most this?"""
+        return self.most(0) <= level
+
+    def doubt(self, chance: float, level: float) -> str:
+        """Of a chance that came out at or under the level. Empty if that is shown."""
+        if self.replicates is None or (most := self.most(chance)) <= level:
+            return ""
+        return (
+            f"With {counted(self.replicates, 'replicate')} the true chance could be as high as {100 * most:.3g}%, "
+            f"so they do not show that it is within {100 * level:g}%; more --replicates would narrow that."
+        )

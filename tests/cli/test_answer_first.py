@@ -1,0 +1,98 @@
+"""What a command says, in what order, and how soon."""
+
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+import abm
+from abm.report import painter
+
+SMALL = "orange-roughy --set time.end=2010"
+
+
+def test_a_projection_gives_its_answer_its_table_its_method_and_what_to_do_next(fishabm):
+    said = fishabm("project orange-roughy --catch 4000,12700 --replicates 300 --seed 1 --no-report").out
+    places = [said.index(words) for words in ("4,000 t a year", "Chance", "-----", "engine", "--search catch")]
+    assert places == sorted(places) and places[0] < len(said.splitlines()[0])
+    (rule,) = re.findall("^[- ]+-$", said, re.M)
+    assert len(rule.split()) <= 7
+
+
+def test_a_run_says_what_b0_is(fishabm):
+    first = fishabm("run orange-roughy --engine reference --no-report").out.splitlines()[0]
+    assert "B0, the 411,000 t that it would be without fishing" in first and first.count("%") == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "command",
+    [
+        f"run {SMALL} --engine reference",
+        f"project {SMALL} --replicates 20 --soft-limit 0.25",
+        "refpoints orange-roughy",
+        "sanctuaries orange-roughy-seamounts --close 0.2 --blocks 5 --set time.end=2008",
+        f"fit {SMALL} --depletion 0.3 --year 2003 --out=a\\ fit",
+        "refpoints brown-shrimp-density-mass",
+        "run lynx-hare",
+        "equilibria lynx-hare",
+    ],
+)
+def test_the_next_command_works_as_it_is_printed(fishabm, command):
+    last = fishabm("", *shlex.split(command)).out.splitlines()[-1]
+    ran = fishabm("", *shlex.split(last.partition(": fishabm ")[2]))
+    assert ": fishabm " in last and ran.status == 0 and "warning" not in ran.err, (last, ran.err)
+
+
+def test_sanctuaries_say_whether_they_help_and_for_what(fishabm):
+    said = fishabm("sanctuaries brown-shrimp-density-mass --zones 1,16 --f 1,2,3 --no-report").out
+    assert said.startswith("These sanctuaries do not raise the catch") and "They do help as insurance" in said
+    assert re.search("^No sanctuary ", said, re.M) and re.search("^16 fishing zones +3 or more", said, re.M)
+
+
+def test_sensitivity_shows_the_ranges(fishabm):
+    said = fishabm(f"sensitivity {SMALL} --vary mortality.natural=0.03:0.06 --method oat --samples 3 --no-report").out
+    assert re.search(r"mortality.*0.03 to 0.06", said)
+
+
+def test_a_collapse_does_not_flatten_the_kobe_plot():
+    axes = abm.project("orange-roughy", catch_t=[4000, 30_000], replicates=20, seed=1).plot("kobe").axes[0]
+    assert axes.dataLim.y1 > 10 and axes.get_ylim()[1] <= 4
+
+
+def test_a_report_can_be_left_out_and_added_later(fishabm, tmp_path):
+    def files(folder):
+        return {path.name: path.read_bytes() for path in (tmp_path / folder).iterdir()}
+
+    assert "fishabm report later" in fishabm("run lynx-hare --no-report --out later").out
+    tables = files("later")
+    assert not [name for name in tables if name.endswith((".png", ".html"))]
+    assert fishabm("report later").status == fishabm("run lynx-hare --out whole").status == 0
+    later, whole = files("later"), files("whole")
+    assert later.keys() == whole.keys() and all(later[name] == whole[name] for name in whole if name.endswith(".png"))
+    assert all(later[name] == tables[name] for name in tables if name != "run.json")
+    assert fishabm("run lynx-hare --no-report --out later --overwrite").status == 0
+    assert files("later").keys() == tables.keys()  # no stale page is left beside new tables
+    fishabm("report nowhere").refused("nowhere")
+
+
+def test_a_painter_that_dies_loses_no_figure(tmp_path, monkeypatch):
+    monkeypatch.setattr("os.sched_getaffinity", lambda process: {0, 1}, raising=False)
+    result = abm.run("lynx-hare")
+    with painter.with_a_painter():
+        (waiting,) = painter._waiting.get()
+        waiting.begun = 1
+        waiting.close()
+        result.save(tmp_path / "out")
+    assert list((tmp_path / "out").glob("*.png"))
+
+
+def test_a_projection_loads_neither_scipy_nor_matplotlib_nor_workers(tmp_path):
+    code = """import sys; from abm.cli import execute
+execute("project orange-roughy --catch 4000,8000 --no-report".split())
+print([name for name in ("scipy.optimize", "scipy.stats", "scipy.special", "scipy.linalg", "matplotlib", "mesa", "loky")
+       if name in sys.modules])"""
+    said = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True).stdout
+    assert "Chance" in said and said.splitlines()[-1] == "[]"
