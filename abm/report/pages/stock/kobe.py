@@ -51,7 +51,7 @@ def kobe(
         axes.plot(x[:recorded], y[:recorded], ".-", color=draw.GREY, linewidth=0.8, markersize=4, label="history")
     right, top = max(axes.get_xlim()[1], 2), min(max(axes.get_ylim()[1], 2), HIGHEST)
     cut = [f"F runs off the top, to {axes.dataLim.y1:.0f} times F_MSY."] if axes.dataLim.y1 > HIGHEST else []
-    for across, colours in (([0, 1], ("#ece133", draw.RED)), ([1, right], (draw.GREEN, draw.ORANGE))):
+    for across, colours in (([0, 1], ("#ece133", "#e00000")), ([1, right], (draw.GREEN, draw.ORANGE))):
         for edge, colour in zip((-top, top), colours, strict=True):
             axes.fill_between(across, 1, edge, color=colour, alpha=0.15, linewidth=0, zorder=0)
     axes.set(xlim=(0, right), ylim=(-0.02 * top, top))
