@@ -1,35 +1,17 @@
 """How much does the evolution of maturity under fishing change the roughy's safe catch?"""
 
-from typing import Any, Self
+import sys
+from pathlib import Path
 
 import pandas as pd
 import publish
 
 import abm
 
+sys.path.append(str(Path(__file__).parents[1] / "examples"))
+from maturing import Maturing
+
 CATCHES_T, REPLICATES, END = [6000, 7500, 9000], 200, 2130
-COST = 0.028  # of being mature, as M a year. At this, a fish that is never fished spawns most by maturing near 23
-
-
-class Maturing(abm.OrangeRoughy):
-    """Matures at an age of its own, near the mean of its parents'. Being mature costs lives."""
-
-    trait_names = ("matures_at",)
-
-    def __init__(self, model: Any, *arguments: Any) -> None:
-        self.matures_at = model.random.gauss(23, 2)
-        super().__init__(model, *arguments)
-
-    def inherit(self, mother: Self, father: Self) -> None:
-        self.matures_at = self.random.gauss((mother.matures_at + father.matures_at) / 2, 2**0.5)
-
-    def develop(self) -> None:
-        super().develop()
-        usual, self.maturity = self.maturity, min(max(self.age + 1 - self.matures_at, 0), 1)
-        self.extra_mortality = COST * (self.maturity - usual)
-
-    def natural_mortality(self) -> float:
-        return super().natural_mortality() + self.extra_mortality
 
 
 def ages_at_the_end(result: abm.Result) -> pd.DataFrame:

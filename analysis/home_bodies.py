@@ -1,11 +1,16 @@
 """With mobility inherited, does a sanctuary breed fish that stay home?"""
 
+import sys
+from pathlib import Path
 from typing import Any, Self
 
 import pandas as pd
 import publish
 
 import abm
+
+sys.path.append(str(Path(__file__).parents[1] / "examples"))
+from wanderer import Wanderer
 
 STOCK: dict[str, Any] = {
     "time.end": 2065,
@@ -18,23 +23,6 @@ STOCK: dict[str, Any] = {
     "scale.agents": 4000,
 }
 REPLICATES = 8
-
-
-class Wanderer(abm.BrownShrimp):
-    """Moves in a share of its steps, its mobility, which it takes from one parent or the other."""
-
-    trait_names = ("mobility",)
-
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.mobility = self.random.random()
-
-    def inherit(self, mother: Self, father: Self) -> None:
-        self.mobility = self.random.choice((mother, father)).mobility
-
-    def move(self) -> None:
-        if self.random.random() < self.mobility:
-            super().move()
 
 
 class Unrelated(Wanderer):

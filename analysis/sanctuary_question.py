@@ -48,7 +48,8 @@ def closures() -> pd.DataFrame:
             risk = f"{100 * row['p_below_soft_end_change']:+.0f} ± {100 * row['p_below_soft_end_change_se']:.0f}"
             years = (f"{row[key]:.0f}" if row[key] else "not by 2055" for key in ("catch_level_year", "made_up_year"))
             rows.append((f, f"`{row['policy']}`", lost, *years, f"{row['p_below_soft_end_without']:.0%}", risk))
-    columns = ["F", "Closure", "Lost in 2004", "Yearly catch level", "Made up", "Risk without", "Change, points"]
+    columns = ["F", "Closure", "Catch lost in 2004", "Yearly catch recovers", "Total loss made up"]
+    columns += ["Risk if open", "Change, in points"]
     return pd.DataFrame(rows, columns=columns)
 
 

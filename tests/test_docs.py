@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+import shutil
 
 import pytest
 from conftest import ROOT
@@ -13,11 +14,12 @@ from small_report import small_report
 import abm
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+EXAMPLES = ROOT / "examples"
 QUICK = ("your-stock", "scenarios", "python")
 BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.S | re.M)
 WITH_EXAMPLES = [
     pytest.param(page, id=page.stem, marks=() if page.stem in QUICK else pytest.mark.slow)
-    for page in PAGES
+    for page in (*PAGES, EXAMPLES / "README.md")
     if re.search("^```(sh|python)", page.read_text("utf-8"), re.M)
 ]
 
@@ -29,6 +31,7 @@ def test_the_examples_run(page, fishabm, tmp_path):
     (tmp_path / "Report.sso").write_text(small_report())
     write_input(tmp_path)
     write_stock(tmp_path)
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
     for language, file, text in BLOCK.findall(page.read_text("utf-8")):
         if file:
             (tmp_path / file).write_text(text, encoding="utf-8")
@@ -46,14 +49,26 @@ def test_the_examples_run(page, fishabm, tmp_path):
 def test_the_notebook_runs_and_shows_answers_and_figures(tmp_path):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     notebook = nbformat.read(ROOT / "docs/example.ipynb", as_version=4)
+    stored = [cell.outputs[-1].data for cell in notebook.cells if cell.cell_type == "code"]
     nbclient.execute(notebook, cwd=tmp_path)
-    answer, figure, _, search, _ = (cell.outputs[-1].data for cell in notebook.cells if cell.cell_type == "code")
+    answer, figure, _, search, agents, _ = (
+        cell.outputs[-1].data for cell in notebook.cells if cell.cell_type == "code"
+    )
+    assert "plain fish" in agents["text/html"].lower() and "image/png" in stored[1]
+    assert stored[0]["text/html"] == answer["text/html"], "run the notebook, and save it with its outputs"
     assert "<td>4,000 t a year</td>" in answer["text/html"] and "image/png" in figure
     assert "The largest constant catch" in search["text/html"]
 
 
+def test_the_manual_shows_and_runs_each_example_as_it_is():
+    pages = [page.read_text("utf-8") for page in PAGES]
+    shown = {file: text for page in pages for _, file, text in BLOCK.findall(page) if file.startswith("examples/")}
+    assert shown == {f"examples/{path.name}": path.read_text("utf-8") for path in EXAMPLES.glob("*.py")}
+    assert all(any(f"--fish {file}:" in page for page in pages) for file in shown)
+
+
 def test_links_lead_somewhere():
-    for page in PAGES:
+    for page in (*PAGES, EXAMPLES / "README.md"):
         for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
             linked = page.parent / target if target else page
             assert linked.exists(), (page.name, target)
@@ -66,6 +81,11 @@ def test_links_lead_somewhere():
 def test_the_scenario_reference_matches_the_schema():
     script = runpy.run_path(str(ROOT / "docs/scenario_keys.py"))
     assert script["page"]() == script["PAGE"].read_text("utf-8"), "run python docs/scenario_keys.py"
+
+
+def test_the_readmes_figures_are_those_of_the_tables():
+    script = runpy.run_path(str(ROOT / "docs/headlines.py"))
+    assert script["readme"]() == script["README"].read_text("utf-8"), "run python docs/headlines.py"
 
 
 def test_every_public_name_is_documented():
