@@ -103,7 +103,10 @@ STOCKS = {
         "recruitment": {"models": [{"ricker_a": 2000.0, "ricker_b": 0.001, "sigma": 0.3}], "random_from": 2002},
         "fishery": PLAIN["fishery"] | {"history": HISTORY},
         "projection": {"catch_options": True},
-        "assessment": {"numbers": {"years": [2001], "at_age": [[4e5] * 5]}, "draws": {"rows": [[5e5] * 5, [3e5] * 5]}},
+        "assessment": {
+            "numbers": {"years": [2001], "at_age": [[4e5] * 5]},
+            "draws": {"rows": [[5e5] * 4 + [1e5], [3e5] * 5]},
+        },
     },
     "settling": PLAIN
     | {

@@ -62,7 +62,8 @@ def unused_in_the_long_run(stock: StockScenario) -> dict[str, str]:
         if stock.stock.unfished or not stock.mortality.crowding:  # or else the start is the measure of crowding
             passing.append("initial")
         passing += ["assessment", *(f"recruitment.{key}" for key in of_recruits)]
-        if not any(history.by_step for history in stock.histories.values()):  # or else it spreads F over the year
+        past_spreads_f = any(one.history and one.history.by_step and not one.f_by_step for one in fleets.values())
+        if not past_spreads_f:
             passing += ["fishery.recent_years", *stock.histories]
     return unused | idle_keys(stock) | dict.fromkeys(passing, NOT_IN_THE_LONG_RUN)
 

@@ -31,6 +31,8 @@ def _of_recruitment(scenario: StockScenario) -> Reasons:
             yield f"{key}.last_deviation", "there is no autocorrelation to carry it on"
         if not process.sigma and process.last_deviation is None:
             yield f"{key}.autocorrelation", f"{key}.sigma is 0"
+    if len(recruitment.models or ()) == 1:
+        yield from ((f"recruitment.models.0.{key}", "it is the only model") for key in ("chance", "chance_from_year"))
     if not (recruitment.sigma or recruitment.models or recruitment.last_deviation):
         yield "recruitment.random_from", "recruitment.sigma is 0"
 
