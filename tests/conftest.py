@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
+from hypothesis.internal.conjecture import providers
 
 import abm
 from abm.cli import execute
@@ -25,6 +26,9 @@ settings.register_profile(
     "long", settings.get_profile("quick"), max_examples=500, derandomize=False, phases=list(Phase)
 )
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+if settings().derandomize and hasattr(providers, "_local_constants"):
+    # Hypothesis also draws the constants of whichever modules are loaded, so examples would go by the order of tests.
+    providers._get_local_constants = lambda: providers._local_constants
 
 
 def outside(name):

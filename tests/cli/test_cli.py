@@ -33,6 +33,8 @@ def test_every_help_has_an_example(fishabm, command):
 def test_the_examples_work(fishabm, tmp_path, command):
     (tmp_path / "landings.csv").write_text("Stock,Year,Catch\nNORTH,2000,5\nNORTH,2001,6\n")
     (tmp_path / "Report.sso").write_text(small_report())
+    if command == "report":
+        fishabm("project orange-roughy --replicates 5 --no-report")
     ran = fishabm("", *shlex.split(COMMANDS[command][1].partition(">")[0]))
     assert ran.status == 0 and ran.out
 

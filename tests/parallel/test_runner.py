@@ -89,7 +89,7 @@ def test_a_stopped_study_goes_on_with_its_seed(study, tmp_path):
 def test_the_command_resumes_after_a_signal(name, fishabm, tmp_path):
     stop, scratch = getattr(signal, name), tmp_path / "scratch"
     scratch.mkdir()
-    command = "project orange-roughy --f 0,0.05 --replicates 5000 --seed 3 --out"
+    command = "project orange-roughy-sanctuary --f 0,0.05 --replicates 5000 --seed 3 --no-report --out"  # long enough
     process = subprocess.Popen(
         [sys.executable, "-m", "abm", *command.split(), "stopped"],
         stderr=subprocess.PIPE,

@@ -118,7 +118,9 @@ def test_an_option_is_the_same_as_a_policy(stock, draw):
     policy = abm.load(stock, NO_HARVEST).policy.as_data() | {key: amount}
     written = project(stock, {"policies": {"x": policy}})
     assert_alike(written, project(stock, **{key: amount}))
-    assert_alike(written, project(stock, policies={"own": lambda seen: {key: amount}}))
+    # A function is judged by the apical F whatever it returns, and a catch by the reported F if there is one.
+    apart = ["p_overfishing", "p_overfishing_se"] if key == "catch_t" and stock.fishery.reported_f else []
+    assert_alike(written, project(stock, policies={"own": lambda seen: {key: amount}}), leaving_out=apart)
     listed = {name: value for name, value in policy.items() if name != key}
     assert_alike(written, project(stock, {"policies": {"x": listed | {"schedule": [{"year": FIRST, key: amount}]}}}))
 
@@ -168,7 +170,9 @@ def in_halves(stock):
 def test_one_fleet_is_the_same_as_two_halves_of_it(stock, draw):
     assume(stock.fishery.equation != "pulse")  # where each fleet takes 1 - exp(-F), which does not halve
     stock = abm.load(stock, UNDER_ANY_LIMIT)
-    assert_alike(project(stock), project(stock, in_halves(stock)), rtol=1e-5)
+    with unless_refused():
+        whole = project(stock)
+    assert_alike(whole, project(stock, in_halves(stock)), rtol=1e-5)
 
 
 @for_any_stock
@@ -205,6 +209,7 @@ def test_a_rule_is_told_the_spawning_biomass_that_the_table_shows(stock, draw):
         return {"f": 0.3}
 
     plain = {"stock.spawning_time": 0, "policy.observation_cv": 0, "policies": {}} | UNDER_ANY_LIMIT
+    plain |= {"m_before_spawning": None, "f_before_spawning": None, "stock.f_before_spawning": None}
     shown = project(stock, plain, policies={"own": policy}, replicates=1).replicates.set_index("year")
     assert list(told.values()) == pytest.approx(shown["spawning_biomass_t"][list(told)].tolist())
 
@@ -229,7 +234,8 @@ def test_setting_a_key_to_its_own_value_changes_nothing(stock, draw):
 @for_any_stock
 def test_drawing_a_key_from_a_point_is_the_same_as_setting_it(stock, draw):
     stock = abm.load(stock, UNDER_ANY_LIMIT | ({"initial": {}} if stock.initial.draws and stock.stock.unfished else {}))
-    assume(not stock.initial.draws)  # whose rows are paired with joint draws, and so come in another order
+    stock = abm.load(stock, {"assessment.draws": None}) if stock.assessment else stock
+    assume(not stock.starting_draws)  # whose rows are paired with joint draws, and so come in another order
     numbers = [key for key in keys_in(stock) if isinstance(value_at(stock, key), float) and key != "stock.plus_age"]
     managed = [key for key in numbers if key.startswith(("policy.", "limits."))]
     values = {key: 0.9 * value_at(stock, key) for key in (one_of(draw, *numbers), one_of(draw, *managed))}

@@ -78,7 +78,9 @@ def test_a_seasonal_report_passes_check_and_has_its_own_spread(assessments, name
     value, error = map(
         float, re.search(rf"(?m)^ *S[SP]B_{year} +(\S+) +(\S+)", (folder / "Report.sso").read_text()).groups()
     )
-    rows = abm.project(abm.load(stock, {"time.end": year}), replicates=2000, seed=1).replicates.query(f"year == {year}")
+    # The reports forecast under an F. A fixed catch before the spawning would widen the spread.
+    under_an_f = abm.project(abm.load(stock, {"time.end": year}), f="F_recent", replicates=2000, seed=1)
+    rows = under_an_f.replicates.query(f"year == {year}")
     if error:
         cv = rows["spawning_output"].std() / rows["spawning_output"].mean()
         assert cv == pytest.approx(error / value, rel=0.1)
