@@ -43,7 +43,7 @@ class BatchOnDisk(Mapping[str, Array]):
             return iter(arrays.files)
 
     def __len__(self) -> int:
-        return len(list(self))
+        return sum(1 for _ in self)
 
 
 def read_study(folder: Path) -> dict[str, Any]:
@@ -72,11 +72,6 @@ def write_batch(path: Path, arrays: Mapping[str, Any], study: Mapping[str, Any])
         if folder.is_dir() and not any(folder.glob("batch-*.npz")):
             discard_checkpoint(folder)  # there is nothing to resume from
         raise unwritable(folder, error) from None
-
-
-def read_batch(path: Path) -> dict[str, Array]:
-    with np.load(path) as arrays:
-        return dict(arrays)
 
 
 def is_whole(path: Path) -> bool:

@@ -28,7 +28,7 @@ from abm.base.streams import resolve_seed
 from abm.base.typed_tables import Range
 from abm.base.version import VERSION
 from abm.models.scenario import Scenario
-from abm.parallel.checkpoint import BatchOnDisk, IfLong, is_whole, read_batch, read_study, write_batch
+from abm.parallel.checkpoint import BatchOnDisk, IfLong, is_whole, read_study, write_batch
 from abm.parallel.packing import Task, modules_of, pack, run_on_one_thread
 from abm.scenario.writing import to_toml
 from abm.tables.files import user_path
@@ -155,7 +155,7 @@ class Runner:
             log.info("damaged batches will be run again: %d of them", len(found) - len(whole))
         if whole and not self._trusts_checkpoint:
             # The fingerprint knows the user's code only by name, so see whether it still does the same.
-            if not _same(read_batch(paths[whole[0]]), run_on_one_thread(tasks[whole[0]])):
+            if not _same(BatchOnDisk(paths[whole[0]]), run_on_one_thread(tasks[whole[0]])):
                 raise FolderTaken(f"{self.folder}: holds batches that your code no longer gives; remove it")
             self._trusts_checkpoint = True
         if whole:
