@@ -60,12 +60,11 @@ class ShortTerm:
         """With each one's chance of being under the soft limit in the next year, from the replicates."""
         ledgers = self._ledgers(list(choices.values()))
         then = chances[chances["year"] == self.year + 1].set_index("policy")["p_below_soft"].dropna()
-        rows = [
-            {"policy": label, **self._figures(ledger, self._row)}
-            | {f"next_{name}": self._figures(ledger, self._row + 1)[name] for name in SPAWNERS}
-            | {"next_p_below_soft": then.get(label)}
-            for label, ledger in zip(choices, ledgers, strict=True)
-        ]
+        rows = []
+        for label, ledger in zip(choices, ledgers, strict=True):
+            advised, after = self._figures(ledger, self._row), self._figures(ledger, self._row + 1)
+            spawners = {f"next_{name}": after[name] for name in SPAWNERS}
+            rows.append({"policy": label, **advised, **spawners, "next_p_below_soft": then.get(label)})
         first = self.stock.projected_years.start - self.stock.time.start
         before = [self._figures(ledgers[0], row) for row in range(first, self._row)]
         return CatchOptions(year=self.year, before=before, options=rows)
