@@ -1,7 +1,6 @@
 """All that reaches into Mesa's private parts, or that differs between its versions."""
 
 import copyreg
-import weakref
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -28,9 +27,12 @@ def agents_held_by(cell: Cell) -> Any:
 
 
 def pickle_cells_with(grid: Grid, reduce: Callable[[Cell], tuple[Any, ...]]) -> None:
-    """Mesa makes a cell class for each grid and registers it for pickling, where it would stay for good."""
-    copyreg.pickle(grid.cell_klass, reduce)
-    weakref.finalize(grid, copyreg.dispatch_table.pop, grid.cell_klass, None)
+    """Mesa makes a cell class for each grid and registers it for pickling, where it would stay for good.
+
+    It must go now, and not with the grid: a collection can come while loky is copying that table in another thread.
+    """
+    copyreg.dispatch_table.pop(grid.cell_klass, None)
+    grid.cell_klass.__reduce__ = reduce
 
 
 def layers_of(grid: Grid) -> dict[str, Array]:

@@ -1,6 +1,8 @@
 """The Mesa model as a Mesa user meets it, and individuals that differ."""
 
+import copyreg
 import gc
+import pickle
 import weakref
 
 import mesa
@@ -84,6 +86,15 @@ def test_models_are_freed():
     trace, model = weakref.ref(model), None
     gc.collect()
     assert trace() is None
+
+
+def test_a_model_leaves_the_table_of_reducers_alone():
+    """The thread that feeds the workers copies it, and fails if a freed model takes an entry out meanwhile."""
+    abm.StockModel(small(), seed=1)  # libraries add theirs as they are loaded
+    before = set(copyreg.dispatch_table)
+    model = abm.StockModel(small(), seed=1)
+    twin = pickle.loads(pickle.dumps(model))
+    assert set(copyreg.dispatch_table) == before and twin.grid is not model.grid
 
 
 def test_each_fish_keeps_its_own_asymptotic_length():
