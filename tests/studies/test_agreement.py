@@ -118,9 +118,7 @@ def test_an_option_is_the_same_as_a_policy(stock, draw):
     policy = abm.load(stock, NO_HARVEST).policy.as_data() | {key: amount}
     written = project(stock, {"policies": {"x": policy}})
     assert_alike(written, project(stock, **{key: amount}))
-    # A function is judged by the apical F whatever it returns, and a catch by the reported F if there is one.
-    apart = ["p_overfishing", "p_overfishing_se"] if key == "catch_t" and stock.fishery.reported_f else []
-    assert_alike(written, project(stock, policies={"own": lambda seen: {key: amount}}), leaving_out=apart)
+    assert_alike(written, project(stock, policies={"own": lambda seen: {key: amount}}))
     listed = {name: value for name, value in policy.items() if name != key}
     assert_alike(written, project(stock, {"policies": {"x": listed | {"schedule": [{"year": FIRST, key: amount}]}}}))
 

@@ -42,7 +42,8 @@ class Decision(NamedTuple):
     quota_t: Array
     shortfall_t: Array
     exposure: Array  # [fleet, replicate, cell], with an axis of length 1 where it does not vary
-    f_reported: Array | None = None  # [replicate], and so is the next
+    is_set_as_f: Array | None = None  # [replicate], and so are the next two
+    f_reported: Array | None = None
     ofl_t: Array | None = None
     effort_by_step: Array | None = None  # [replicate, fleet, step], in a year that is not spread as usual
 
@@ -162,6 +163,7 @@ class Ledger:
             self._books |= {f"step_{name}": np.zeros(by_fleet) for name in ("f", "fleet_catch_t")}
         self.measures = measures_of(structure)
         self._books |= {name: np.zeros(rows) for name in self.measures}
+        self._books["is_set_as_f"] = np.zeros(rows, dtype=bool)
         self.traits: dict[str, Array] = {}  # by column, [year, cell]; after the last cell comes the whole coast
         recruit_weight_t = (population.at_age[0].weight_t[..., :1] * population.group_share).sum(axis=(2, 3))
         earlier = population.earlier_recruits / fish_per_individual[:, None]
@@ -214,7 +216,7 @@ class Ledger:
         self.scale_error = np.where(np.arange(self.scale_error.shape[1]) >= from_year, factor[:, None], 1.0)
 
     def decision(self, year: int, decision: Decision) -> None:
-        for name in (*DECIDED, *self.measures):
+        for name in (*DECIDED, "is_set_as_f", *self.measures):
             self._books[name][year] = getattr(decision, name)
         if "exposure" in self._books:
             self._books["exposure"][year] = decision.mean_exposure

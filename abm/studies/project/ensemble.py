@@ -19,7 +19,7 @@ from abm.models.stock.engines.replicates import series_of_each
 from abm.models.stock.ledger import FLEET_QUANTITIES, quantities_of
 from abm.models.stock.management.choice import Choice
 from abm.models.stock.management.risk import supplied_the_record
-from abm.models.stock.management.yardsticks import thresholds, years_set_as_f
+from abm.models.stock.management.yardsticks import thresholds
 from abm.models.stock.population.assessed import assessment_errors
 from abm.models.stock.population.deviations import StartingDraws
 from abm.models.stock.scenario.stock import StockScenario
@@ -134,6 +134,7 @@ class Ensemble:
 
         def gathered(policy: int, rows: Array | slice) -> dict[str, Array]:
             series = {name: values[rows] for name, values in (first.pop() if first else whole(policy)).items()}
+            series["is_set_as_f"] = np.concatenate([one[f"is_set_as_f {policy}"] for one in batches])[rows]
             if self.keys:
                 return series | {"thresholds": np.concatenate([one[f"thresholds {policy}"] for one in batches])[rows]}
             return series | {"thresholds": thresholds([self.scenario], choices[policy])}
@@ -163,13 +164,14 @@ def _run(batch: Batch, choices: Sequence[Choice]) -> dict[str, Array]:
     with naming("in some draws of [uncertainty]") if batch.keys else nullcontext():
         by_policy = series_of_each(batch.engine, runs, choices)
     arrays = {}
-    alike: dict[object, Array] = {}  # policies with the same coast, and the same unit of F, have the same thresholds
+    alike: dict[object, Array] = {}  # policies with the same coast have the same thresholds
     for policy, (choice, series) in enumerate(zip(choices, by_policy, strict=True)):
         if batch.keys:
-            key = tuple(choice.policy_of(one).closure for one in scenarios), years_set_as_f(scenarios[0], choice)
+            key = tuple(choice.policy_of(one).closure for one in scenarios)
             if key not in alike:
                 alike[key] = thresholds(scenarios, choice)
             arrays[f"thresholds {policy}"] = alike[key]
+        arrays[f"is_set_as_f {policy}"] = series["is_set_as_f"]
         # Year by year, as the ledger has them, and as percentiles are quickest to take.
         arrays[str(policy)] = np.array([series[name].T for name in quantities_of(scenario) + trait_columns(fish)])
         if scenario.all_fleets.are_named:

@@ -16,7 +16,7 @@ from abm.models.stock.management.choice import AS_WRITTEN, Choice
 from abm.models.stock.management.reference_points import highest_f
 from abm.models.stock.management.risk import why_undefined
 from abm.models.stock.management.unused import points_named
-from abm.models.stock.management.yardsticks import F_LIMIT, NeededYardsticks, Yardsticks, thresholds
+from abm.models.stock.management.yardsticks import F_LIMITS, NeededYardsticks, Yardsticks, thresholds
 from abm.models.stock.model import AgeStructured
 from abm.models.stock.projection import PolicyNames, ReferenceSpan, StateFacts
 from abm.models.stock.scenario.cautions import capped_f
@@ -37,7 +37,7 @@ def with_its_limits(request: Request) -> StockScenario:
     is_needed = isinstance(request.goal, PStar) or "overfishing" in measure
     if stock.limits.overfishing is None and is_needed:
         stock = replace(stock, BY_F_MSY)
-        if np.isnan(Yardsticks(stock).thresholds()[F_LIMIT]).all():
+        if np.isnan(Yardsticks(stock).thresholds()[F_LIMITS]).all():
             raise InputError(
                 'limits.overfishing: is missing, and this stock has no F_MSY; give an F, or such as "F40%"'
             )
@@ -52,12 +52,12 @@ def with_its_limits(request: Request) -> StockScenario:
 
 
 def _require_limits_in_some_year(stock: StockScenario, choices: set[Choice]) -> None:
-    *levels, f_limit, _ = np.concatenate([thresholds([stock], choice)[0] for choice in choices], axis=1)
+    *levels, apical, reported = np.concatenate([thresholds([stock], choice)[0] for choice in choices], axis=1)
     needed = NeededYardsticks(stock)  # which says why a reference point is lacking
     for name, amounts in zip(LEVELS, levels, strict=True):
         if np.isnan(amounts).all():
             needed.amount(stock.levels[name], stock.time.end)
-    if stock.limits.overfishing is not None and np.isnan(f_limit).all():
+    if stock.limits.overfishing is not None and np.isnan([apical, reported]).all():
         needed.f(stock.limits.overfishing, stock.time.end)
 
 

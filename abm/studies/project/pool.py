@@ -49,9 +49,8 @@ class Pool:
             values = series.get(name, np.full(series["f"].shape, np.nan))
             return np.broadcast_to(values, (len(series["f"]), *values.shape[1:]))
 
-        return {
-            name: np.concatenate([rows(one, name) for one in by_state]) for name in (*self.quantities, "thresholds")
-        }
+        names = (*self.quantities, "thresholds", "is_set_as_f")
+        return {name: np.concatenate([rows(one, name) for one in by_state]) for name in names}
 
     def fleet_means(self, policy: int) -> dict[str, Array]:
         each = [(state.weight, one.fleet_means(policy)) for state, one in zip(self.states, self.ensembles, strict=True)]

@@ -150,6 +150,24 @@ def test_f_msy_is_not_overfishing_in_either_unit():
     assert risk["p_overfishing_any"].tolist() == [0, 0, 1]
 
 
+def test_a_function_is_judged_by_what_it_returns_in_each_year():
+    stock = small(HELD | {"fishery.reported_f": {"basis": "biomass", "from_age": 2}})
+    points = abm.refpoints(stock).values
+    at_f_msy = (
+        abm.run(abm.load(stock, {"policy.f": "F_MSY"}), engine="reference").timeseries.set_index("year").loc[2003:]
+    )
+    is_over = at_f_msy["f_reported"] > points["f_msy_reported"]
+    assert is_over.sum() > 1, "the two units must differ for this to test anything"
+    as_catch = is_over.idxmax()
+
+    def the_same_fishing(seen):
+        return {"catch_t": at_f_msy["catch_t"][seen.year]} if seen.year == as_catch else {"f": points["f_msy"]}
+
+    result = abm.project(stock, policies={"own": the_same_fishing}, replicates=1, engine="reference")
+    chances = result.chances.query("policy == 'own'")
+    assert chances.query("p_overfishing == 1")["year"].tolist() == [as_catch]
+
+
 @pytest.mark.parametrize("on", ["f", "catch"])
 def test_a_buffer_and_the_overfishing_limit_in_tonnes(on):
     rule = {"f": 0.6, "trigger": 0.02, "limit": 0.01, "buffer": 0.5, "buffer_from_year": {"2005": 0.8}, "buffer_on": on}

@@ -34,7 +34,8 @@ def series_of_each(
 ) -> list[dict[str, Array]]:
     """Each policy's time series, [replicate, year], where the replicates' scenarios may differ in structure.
 
-    Under `fleets` are the fleets' series, [replicate, quantity, year, fleet].
+    Under `fleets` are the fleets' series, [replicate, quantity, year, fleet]. `is_set_as_f` is for judging
+    overfishing.
     """
     if len(runs.scenarios) == 1:
         return [_series(ledger) for ledger in engine.ledgers(runs, choices)]
@@ -47,12 +48,13 @@ def series_of_each(
         some = with_fields(runs, scenarios=scenarios, replicates=replicates, starts=runs.starts.of(rows))
         for whole, ledger in zip(merged, engine.ledgers(some, choices), strict=True):
             for name, values in _series(ledger).items():
-                whole.setdefault(name, np.empty((len(runs.scenarios), *values.shape[1:])))[rows] = values
+                whole.setdefault(name, np.empty((len(runs.scenarios), *values.shape[1:]), values.dtype))[rows] = values
     return merged
 
 
 def _series(ledger: Ledger) -> dict[str, Array]:
-    return ledger.series() | {"fleets": np.stack(list(ledger.fleet_series().values()), axis=1)}
+    fleets = np.stack(list(ledger.fleet_series().values()), axis=1)
+    return ledger.series() | {"fleets": fleets, "is_set_as_f": ledger["is_set_as_f"]}
 
 
 def engine_for_plain_fish(scenarios: Sequence[StockScenario]) -> StockEngine:

@@ -18,6 +18,7 @@ class Asked(NamedTuple):
     is_quota: Array
     is_landed: Array  # is it a quota of landings, with the discards on top?
     covers_bycatch: Array  # [replicate, 1]: do the quotas add up to a total, out of which the bycatch also comes?
+    is_set_as_f: Array  # [replicate, 1]: did it begin as an apical F, and not as a catch or a reported F?
 
     def where(self, chosen: Array, otherwise: "Asked") -> "Asked":
         """This for the chosen replicates, and the other for the rest."""

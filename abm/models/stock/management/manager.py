@@ -32,7 +32,7 @@ class Manager:
         self.scenarios, self.population, self.deviations, self.plan = scenarios, population, deviations, plan
         self.first_projected = scenarios[0].projected_years.start - scenarios[0].time.start
         self.assessed = AssessedStock(scenarios[0], population, deviations)
-        self._in_force = Asked(np.zeros((1, 1)), NO, NO, NO)
+        self._in_force = Asked(np.zeros((1, 1)), NO, NO, NO, NO)
 
     def decide(
         self, year: int, numbers: Array, ledger: Ledger, nursery: Nursery, own: OwnFish | None = None
@@ -46,7 +46,8 @@ class Manager:
             quota = now.as_a_quota(advice, error)  # 3. an F becomes a quota
             quota = now.within_the_cap(quota, self._in_force)  # 4. which moves only so far
             self._in_force = quota if is_assessed.all() else quota.where(is_assessed, self._in_force)
-        return now.with_its_measures(now.fished(self._in_force))
+        decision = now.fished(self._in_force)._replace(is_set_as_f=self._in_force.is_set_as_f[:, 0])
+        return now.with_its_measures(decision)
 
 
 class _Year:
@@ -68,7 +69,9 @@ class _Year:
         match aim := self.instruction.aim:
             case ByFleet():
                 terms = np.array([aim.terms])
-                return Asked(aim.amounts, terms != Term.F, terms == Term.LANDED, NO)
+                is_quota = terms != Term.F
+                is_set_as_f = ~(is_quota & self.is_steered).any(axis=1, keepdims=True)
+                return Asked(aim.amounts, is_quota, terms == Term.LANDED, NO, is_set_as_f)
             case Total():
                 return self._shared_out(aim)
             case ControlRule():
@@ -166,12 +169,13 @@ class _Year:
         return self._shared_as(total, self.instruction.shares)
 
     def _shared_as(self, total: Total, stated: Array | None) -> Asked:
+        is_set_as_f = ~NO if total.term is Term.F else NO
         if total.term is Term.REPORTED:
             total = Total(Term.F, self._f_reported_as(total.amount, self._shares(Term.F, stated)))
         amount = self._by_fleet(total.amount[:, None], self._shares(total.term, stated))
         if total.term is Term.F:
-            return Asked(amount, NO, NO, NO)
-        return Asked(amount, self.is_steered, ~NO if total.term is Term.LANDED else NO, ~NO)
+            return Asked(amount, NO, NO, NO, is_set_as_f)
+        return Asked(amount, self.is_steered, ~NO if total.term is Term.LANDED else NO, ~NO, is_set_as_f)
 
     def _by_fleet(self, total: Array, shares: Array) -> Array:
         return np.where(self.is_steered, total * shares, self.plan.fixed_f)

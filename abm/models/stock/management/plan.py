@@ -93,15 +93,6 @@ class Instruction(NamedTuple):
     def is_advised(self) -> bool:
         return not self.management.is_direct
 
-    def sets_f(self, is_steered: Array) -> bool:
-        """In the model's own unit, as against a catch or an F as it is reported."""
-        match self.aim:
-            case ByFleet(terms=terms):
-                return all(term is Term.F for term, steered in zip(terms, is_steered, strict=True) if steered)
-            case Total(term=term) | ControlRule(f=Total(term=term)):
-                return term is Term.F
-        return True
-
     def is_assessed_in(self, year: int) -> Array:
         return (year - self.since) % self.management.assessment_interval == 0
 

@@ -31,18 +31,25 @@ def _indicator(happens: Array, threshold: Array) -> Array:
     return np.where(np.isnan(threshold), np.nan, happens)
 
 
+def _is_over(f: Array, limit: Array) -> Array:
+    return _indicator(f > limit * (1 + ROUNDING), limit)
+
+
 def events(scenario: StockScenario, series: Mapping[str, Array]) -> dict[str, Array]:
     """1 or 0 as [replicate, projected year]; NaN where there is no such threshold.
 
     `series` holds [replicate, year], and under `thresholds` those of each year's regime.
     """
     projected = np.s_[:, -len(scenario.projected_years) :]
-    soft, hard, target, f_limit, is_reported = series["thresholds"].swapaxes(0, 1)
+    soft, hard, target, apical_limit, reported_limit = series["thresholds"].swapaxes(0, 1)
     stock = {name: series[scenario.levels[name].quantity][projected] for name in LEVELS}
-    f = series["f"][projected]
-    if is_reported.any():
-        f = np.where(is_reported, series["f_reported"][projected], f)
-    overfishing = _indicator(f > f_limit * (1 + ROUNDING), f_limit)
+    overfishing = _is_over(series["f"][projected], apical_limit)
+    if not np.isnan(reported_limit).all():
+        # A limit with both units is judged as reported, unless the F was set as an apical one. The two do not keep in
+        # step while the ages change, and fishing at F_MSY must never be overfishing.
+        is_set_as_f = series["is_set_as_f"][projected] & ~np.isnan(apical_limit)
+        is_apical = is_set_as_f | np.isnan(reported_limit)
+        overfishing = np.where(is_apical, overfishing, _is_over(series["f_reported"][projected], reported_limit))
     if scenario.limits.overfishing is not None:  # an F that catches nothing, as on a closed coast, is none
         overfishing[series["catch_t"][projected] == 0] = 0
     return {

@@ -2,10 +2,9 @@
 
 import hashlib
 import math
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from itertools import groupby
 
 import numpy as np
 
@@ -27,7 +26,7 @@ from abm.models.stock.scenario.stock import StockScenario
 KEPT = 4096  # solutions: every batch and policy of a study asks for the same ones, for each of a batch's draws
 NO_SAY = {"name", "sources", "uncertainty", "policies", "limits", "projection", "scale"}
 NO_PEAK = 'yield has no peak under fishery.max_f, so there is no F_MSY or B_MSY; give "F40%", say, or a share of B0'
-F_LIMIT, IS_REPORTED = 3, 4  # rows of the thresholds, after the three levels
+F_LIMITS = slice(3, 5)  # rows of the thresholds, after the three levels
 NO_SUCH_SPR = "no F from 0 to fishery.max_f leaves that share of the spawning per recruit"
 
 
@@ -155,31 +154,27 @@ class Yardsticks(PlainNumbers):
     def _unfished(self) -> dict[str, float]:
         return unfished_amounts(self.scenario)
 
-    def thresholds(self, set_as_f: Collection[int] = ()) -> Array:
-        """[5, projected year]: the soft and hard limits, the target, the F of overfishing, and 1 if that is reported.
-
-        `set_as_f` are the years whose fishing is set as an F in the model's own unit.
-        """
+    def thresholds(self) -> Array:
+        """[5, projected year]: the soft and hard limits, the target, and the apical and reported Fs of overfishing."""
         limit, years = self.scenario.limits.overfishing, self.scenario.projected_years
         levels = self.scenario.levels.values()
         follow_the_regime = isinstance(limit, str) or any(level.unit == "B_MSY" for level in levels)
         found = np.empty((len(levels) + 2, len(years)))
         for span in self.regimes.spans(years) if follow_the_regime else [years]:
-            amounts = [self.amount(level, span.start) for level in levels]
-            for is_set_as_f, alike in groupby(span, lambda year: year in set_as_f):
-                columns = [year - years.start for year in alike]
-                found[:, columns] = np.array([*amounts, *self._f_limit(span.start, is_set_as_f)])[:, None]
+            amounts = [*(self.amount(level, span.start) for level in levels), *self._f_limits(span.start)]
+            found[:, span.start - years.start : span.stop - years.start] = np.array(amounts)[:, None]
         return found
 
-    def _f_limit(self, year: int, is_set_as_f: bool) -> tuple[float, bool]:
-        """A number is in its own unit. F_MSY and the like are in the assessment's, unless F was set in the model's."""
+    def _f_limits(self, year: int) -> tuple[float, float]:
+        """Apical and reported. A number has only its own unit; F_MSY and the like have both, if the stock does."""
         limit = self.scenario.limits.overfishing
         if not isinstance(limit, str):
-            return math.nan if limit is None else limit, False
+            return math.nan if limit is None else limit, math.nan
         point = ReferenceF.of(limit).point
-        if point == REPORTED or (self.scenario.fishery.reported_f and point != "F_recent" and not is_set_as_f):
-            return self.reported(limit, year), True
-        return self.f(limit, year), False
+        if point == REPORTED:
+            return math.nan, self.reported(limit, year)
+        has_both = self.scenario.fishery.reported_f and point != "F_recent"
+        return self.f(limit, year), self.reported(limit, year) if has_both else math.nan
 
     def points_by_regime(self) -> list[RegimePoints]:
         """For each run of years that share a regime with a steady state, in order."""
@@ -230,16 +225,7 @@ def unfished_amounts(scenario: StockScenario) -> dict[str, float]:
 
 def thresholds(scenarios: Sequence[StockScenario], choice: Choice) -> Array:
     """[scenario, 5, projected year]"""
-    set_as_f = years_set_as_f(scenarios[0], choice)
-    return np.array([Yardsticks(one, choice.policy_of(one)).thresholds(set_as_f) for one in scenarios])
-
-
-def years_set_as_f(scenario: StockScenario, choice: Choice) -> frozenset[int]:
-    """It matters only where F has a second unit."""
-    if scenario.fishery.reported_f is None:
-        return frozenset()
-    each = zip(scenario.time.years, resolve([scenario], replace(choice, last_year=None)).instructions, strict=True)
-    return frozenset(year for year, instruction in each if instruction.sets_f(scenario.all_fleets.is_steered))
+    return np.array([Yardsticks(one, choice.policy_of(one)).thresholds() for one in scenarios])
 
 
 def plan_for(scenarios: Sequence[StockScenario], choice: Choice) -> Plan:
