@@ -256,6 +256,14 @@ def test_a_closed_fleet_catches_nothing(stock, draw):
 
 
 @for_any_stock
+def test_a_year_that_a_schedule_closes_is_closed(stock, draw):
+    year = draw(st.integers(FIRST + 1, LAST))
+    listed = {"policy.schedule": [{"year": FIRST, "f": 0.2}, {"year": year, "catch_t": 0}]}
+    stock = abm.load(stock, NO_HARVEST | UNDER_ANY_LIMIT | {"fishery.schedule": None, "policy.max_catch_change": None})
+    assert not project(stock, listed).replicates.query(f"year >= {year}")["f"].any()
+
+
+@for_any_stock
 def test_no_catch_is_not_overfishing(stock, draw):
     result = project(stock, {"policies": {"shut": {"f": 2.0, "sanctuaries": [[0, stock.coast.length]]}}})
     assert not result.replicates.query(f"year >= {FIRST}")["catch_t"].any()

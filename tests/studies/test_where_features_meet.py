@@ -215,6 +215,16 @@ def test_a_policy_that_is_only_a_schedule_is_managed(on_cod):
         assert "has no effect here" in on_cod(f"project --replicates 2 --set policy.{setting}", alone).err
 
 
+def test_a_listed_harvest_does_not_wait_for_the_next_assessment(on_cod):
+    listed = [{"year": 2026, "f": 0.1}, {"year": 2028, "catch_t": 0}, {"year": 2029, "f": 0.2}]
+    caught = catches(FISHED | {"policy": {"schedule": listed, "assessment_interval": 5}})
+    assert caught[2028] == 0 and caught[2029] > caught[2026] > 0
+    assert (caught[2027], caught[2030]) == pytest.approx((caught[2026], caught[2029]))  # the quota stands in between
+    every_year = {"time.end": 2027, "policy.schedule": [{"year": 2026, "f": 0.1}, {"year": 2027, "f": 0.2}]}
+    said = on_cod("project --replicates 2 --set policy.assessment_interval=5", FISHED | every_year).err
+    assert "every year has a harvest of its own" in said
+
+
 def test_the_years_before_a_schedule_repeat_the_record():
     late = catches(FISHED | {"policy.schedule": [{"year": 2029, "catch_t": 5000}]})
     assert late.loc[2026:2030].tolist() == pytest.approx([9000, 9000, 9000, 5000, 5000])

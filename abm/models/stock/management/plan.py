@@ -87,7 +87,7 @@ class Instruction(NamedTuple):
     aim: Aim
     management: Management
     shares: Array | None  # [scenario, fleet]: the fleets' parts of a total, where they are stated
-    since: int  # the first year, counted from the start, of this run of years from one source
+    since: int  # the first year, counted from the start, of this run of years from one source or one listed entry
 
     @property
     def is_advised(self) -> bool:

@@ -101,6 +101,7 @@ class _Planner:
     def add(self, year: int, policies: _Policies) -> None:
         choice, shares = policies.choice, policies.shares
         aim: Aim
+        is_listed = False  # a listed harvest does not wait for the next assessment
         if year in self.recorded_years:
             source, aim, management = Source.RECORD, self._recorded(year), AS_RECORDED
         elif year in self.decided[0]:
@@ -111,14 +112,15 @@ class _Planner:
             management = policies.direct if choice.is_set_directly else policies.management
             if own_shares := dict(choice.shares).get(year):
                 shares = np.array([own_shares])
-        elif policies.first.entries_in(year):
+        elif entries := policies.first.entries_in(year):
+            is_listed = entries[0].year == year
             aim = self._listed([policy.entries_in(year) for policy in policies.each], year)
             source, management = Source.EXCEPTION, policies.direct
             if policies.first.is_only_a_schedule:
                 source, management = Source.POLICY, policies.management
         else:
             source, aim, management = Source.POLICY, self._standing(policies.each, year), policies.management
-        goes_on = self.instructions and self.instructions[-1].source is source
+        goes_on = self.instructions and self.instructions[-1].source is source and not is_listed
         since = self.instructions[-1].since if goes_on else len(self.instructions)
         self.instructions.append(Instruction(source, aim, management, shares, since))
 

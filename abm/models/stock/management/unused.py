@@ -84,15 +84,14 @@ def _unused_in(scenario: StockScenario, policy: Policy, followed: list[Instructi
         yield from ((key, directly) for key in ("observation_cv", "assessment_interval", "max_catch_change"))
     elif all(_is_a_stated_catch(scenario, aim) for aim in advised):
         yield "observation_cv", "a stated catch does not rest on an estimate of the stock"
-        if policy.max_catch_change is None and all(_is_same(aim, advised[0]) for aim in advised):
-            yield "assessment_interval", "every assessment advises the same catch"
+        if policy.max_catch_change is None:
+            yield "assessment_interval", "a stated catch is the same whenever it is assessed"
+    runs = [one.since for one in followed if one.is_advised]
+    if len(runs) > 1 and len(set(runs)) == len(runs):
+        yield "assessment_interval", "every year has a harvest of its own, which is assessed in that year"
 
 
 def _is_a_stated_catch(scenario: StockScenario, aim: Aim) -> bool:
     if isinstance(aim, ByFleet):
         return Term.F not in np.array(aim.terms)[scenario.all_fleets.is_steered]
     return isinstance(aim, Total) and aim.term in (Term.CATCH, Term.LANDED)
-
-
-def _is_same(one: Aim, other: Aim) -> bool:
-    return type(one) is type(other) and all(map(np.array_equal, one, other))  # type: ignore[arg-type]
