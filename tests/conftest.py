@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +13,7 @@ import abm
 from abm.cli import execute
 
 ROOT = Path(__file__).parents[1]
+ASIDES = r"note:|warning:|\w+: [\d,]+ of [\d,]+ done"  # a slow machine shows progress
 
 settings.register_profile(
     "quick",
@@ -89,7 +91,7 @@ class Ran(NamedTuple):
 
     def refused(self, *words):
         """Exit status 2, with one line that holds these words."""
-        errors = [line for line in self.err.splitlines() if not line.startswith(("note:", "warning:"))]
+        errors = [line for line in self.err.splitlines() if not re.match(ASIDES, line)]
         assert (self.status, self.out, len(errors)) == (2, "", 1), self
         assert all(word in errors[0] for word in words), errors[0]
 

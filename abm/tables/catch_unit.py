@@ -4,7 +4,7 @@ import re
 
 from abm.base.errors import InputError
 from abm.tables import cells, units, words
-from abm.tables.layout import Layout
+from abm.tables.layout import Layout, as_notes
 from abm.tables.questions import Question, listed
 from abm.tables.records import each_value
 from abm.tables.sheets import Row
@@ -19,7 +19,8 @@ def catch_unit(table: Layout, column: int, rows: list[Row], option: str | None) 
         return units.parse_unit(option), "as asked"
     unit, origin = _stated_unit(table, column, rows)
     heading, in_a_column = _scale_column(table, column, rows)
-    in_notes = (phrase for note in table.notes for phrase in units.phrases_of(note) if units.is_bare_multiple(phrase))
+    in_words = [row for row in table.rows if not any(map(cells.is_datum, row.cells))]
+    in_notes = (scale for note in table.notes + as_notes(in_words) for scale in units.scales_in_note(note))
     if (scale := in_a_column or next(in_notes, None)) and not (unit and units.has_a_multiple(unit.name)):
         scaled = units.unit_alone(f"{scale} {(unit or TONNES).name}")
         if scaled and unit and words.has(f"{words.SCALE}|{words.UNIT}", heading):
@@ -43,8 +44,8 @@ def _stated_unit(table: Layout, column: int, rows: list[Row]) -> tuple[Unit | No
         return unit, "from its heading" if headed else "from its cells"
     if in_a_column := _unit_column(table, column, rows):
         return in_a_column
-    undated = (row for row in table.rows if not cells.is_datum(row.cell(table.year_column)))
-    notes = table.notes + [", ".join(filter(None, row.cells)) for row in undated]
+    undated = [row for row in table.rows if not cells.is_datum(row.cell(table.year_column))]
+    notes = table.notes + as_notes(undated)
     found = {unit: note for note in notes[::-1] if (unit := units.unit_in_note(note))}
     if len(found) > 1:
         raise units.unit_question(f"the notes give several units, {listed([unit.name for unit in found])}")

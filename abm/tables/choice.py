@@ -9,7 +9,7 @@ from abm.tables import cells, units, words
 from abm.tables.layout import Layout
 from abm.tables.questions import Answer, Question, each_column, handle, listed, the_one
 from abm.tables.sheets import Row
-from abm.tables.totals import MOST_CASES, totals_among
+from abm.tables.totals import MOST_CASES, Totals, totals_among
 from abm.tables.units import TONNES
 
 
@@ -39,10 +39,11 @@ def catch_column(table: Layout, rows: list[Row]) -> tuple[int, list[str]]:
         return the_one("the catch", "column", headings, named), []
     # A heading that says no more than "Catch (t)" is the whole, unless others too are catches, weights or totals.
     whole = [i for i in like if units.is_only_a_catch(headings[i])]
-    found = [i for i in like if i in named or i in weighed or words.has("total", headings[i])] if whole else like
+    found = [i for i in like if i in named or i in weighed or words.has(words.WHOLE, headings[i])] if whole else like
     if len(found) > 1 and _one_quantity(table, rows, found):
         return next((i for i in found if units.unit_in(headings[i]) == TONNES), found[0]), []
-    total, sums = _totals(table, rows, like, [i for i in numeric if words.has("discards?|by ?catch", headings[i])])
+    discards = [i for i in numeric if words.has("discards?|by ?catch", headings[i])]
+    total, sums, suspect = _totals(table, rows, like, discards)
     problem = f"several columns could be the catch: {listed([headings[i] for i in sorted({*found, *sums})])}"
     if total is not None and (total in whole or not whole):
         return total, [f"column {headings[total]!r} is the sum of others, so it is taken as the whole"]
@@ -50,28 +51,32 @@ def catch_column(table: Layout, rows: list[Row]) -> tuple[int, list[str]]:
         raise Question(problem, each_column("column", headings, [total], "for the one that is their sum"))
     if len(found) <= 1:
         return the_one("the catch", "column", headings, found, numeric), []
-    called_totals = [i for i in found if words.has("total", headings[i])]
+    called_totals = [i for i in found if words.has(words.WHOLE, headings[i])]
     summed = Answer(tuple(("column", handle(headings, i)) for i in found if i not in sums), "if they are parts of one")
-    alone = each_column("column", headings, called_totals or whole + found, "or another, if it is the whole")
-    answers = alone if called_totals else [*alone, summed] if whole else [summed, *alone]
+    likely = [suspect] if suspect in found else whole
+    alone = each_column("column", headings, called_totals or likely + found, "or another, if it is the whole")
+    answers = alone if called_totals else [*alone, summed] if likely else [summed, *alone]
     raise Question(problem, list(dict.fromkeys(answers)))
 
 
-def _totals(table: Layout, rows: list[Row], like: list[int], discards: list[int]) -> tuple[int | None, set[int]]:
-    """The column that is the sum of the like ones, with or without the discards; and every sum."""
+def _totals(table: Layout, rows: list[Row], like: list[int], discards: list[int]) -> Totals:
+    """Among the like columns, with or without the discards."""
     sums: set[int] = set()
+    suspects = []
     for columns in (one for one in (like, sorted({*like, *discards})) if len(one) > 2):
-        total, found = totals_among(np.array([table.amounts(rows[:MOST_CASES], i) for i in columns]))
-        sums |= {columns[i] for i in found}
-        if total is not None:
-            return columns[total], sums
-    return None, sums
+        found = totals_among(np.array([table.amounts(rows[:MOST_CASES], i) for i in columns]))
+        sums |= {columns[i] for i in found.sums}
+        if found.total is not None:
+            return Totals(columns[found.total], sums)
+        if found.suspect is not None:
+            suspects.append(columns[found.suspect])
+    return Totals(None, sums, next(iter(suspects), None))
 
 
 def require_no_total(table: Layout, rows: list[Row], columns: list[int]) -> None:
     """Among columns that are to be added up."""
-    is_called_one = sum(words.has("total", table.headings[i]) for i in columns) == 1 < len(columns)
-    if len(set(columns)) < len(columns) or is_called_one or _totals(table, rows, sorted(columns), [])[1]:
+    is_called_one = sum(words.has(words.WHOLE, table.headings[i]) for i in columns) == 1 < len(columns)
+    if len(set(columns)) < len(columns) or is_called_one or _totals(table, rows, sorted(columns), []).sums:
         raise InputError("--column: one of these is a total or comes twice, so its catch would be counted twice")
 
 

@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from decimal import Decimal
+from itertools import pairwise
 from typing import NamedTuple
 
 from abm.base.errors import InputError
@@ -32,6 +33,9 @@ MULTIPLES = {
     r"thousands?|thous|ths|tausend|tsd|tusen|milliers|miles|k|тыс": 1000,
     r"hundreds?": 100,
 }
+# These are never guessed at: "mil" is a thousand in Spanish and a million elsewhere.
+UNCLEAR_MULTIPLES = r"m|mm|mil|mill|milj|mrd|bn|billions?|lakhs?|crores?|tys|tis|tuh|þus"
+OTHER_MEASURES = r"mm?(lbs?|kg)|mmt|cwt|bushels?|barrels?|boxes|baskets|bags|sacks|crans|quintals?|hl|gallons?|dozens?"
 SIGNS = {"百万": "million", "万": "10000", "千克": "kg", "千": "thousand", "トン": "t", "吨": "t", "噸": "t", "톤": "t"}
 # Words that may stand between a multiple and its unit, or in a heading's brackets, and change nothing.
 FILLERS = r"in|of|de|en|i|x|live|wet|round|green|whole|weight|wt|units?"
@@ -64,6 +68,18 @@ def _multiple(word: str) -> int | None:
     return next((size for names, size in MULTIPLES.items() if re.fullmatch(names, word)), None)
 
 
+def _may_be_a_multiple(word: str, heading: str) -> bool:
+    """Of the word before a unit. An unknown one may be, if it is cut short or comes after the word for a catch."""
+    if _multiple(word) or re.fullmatch(UNCLEAR_MULTIPLES, word):
+        return True
+    if words.has("|".join([REMARKS, words.CATCH, words.AMOUNT, words.PART, words.TOTAL, "nominal"]), word):
+        return False
+    return any(
+        words.plain(own) == word and own.islower() and (own.endswith(".") or words.is_only(words.CATCH, before))
+        for before, own in pairwise(["", *heading.split()])
+    )
+
+
 def _parse(text: str, *, strict: bool) -> Unit | None:
     """`strict` is for a phrase that is nothing but a unit, where an unknown word before it may be a multiple."""
     plain = _plain(text)
@@ -77,7 +93,7 @@ def _parse(text: str, *, strict: bool) -> Unit | None:
         [word for word in part.split() if not re.fullmatch(rf"{FILLERS}|(19|20)\d\d", word)]
         for part in (plain[: match.start()], plain[match.end() :])
     )
-    beside = before if strict else [word for word in before[-1:] if _multiple(word) or word in ("m", "mm", "mil")]
+    beside = before if strict else [word for word in before[-1:] if _may_be_a_multiple(word, text)]
     sizes = [_multiple(word) for word in beside + [word for word in after if word.isdigit() or _multiple(word)]]
     if None in sizes or len(sizes) > 1:
         raise unit_question(f"the unit in {text!r} is not understood")
@@ -89,7 +105,8 @@ def unit_in(heading: str) -> Unit | None:
     """The unit that a column's heading names, if any."""
     brackets, rest = BRACKETS.findall(heading), BRACKETS.sub(" ", heading)
     unit = next(filter(None, (_parse(phrase, strict=True) for phrase in brackets)), None) or _parse(rest, strict=False)
-    may_have_one = has_a_multiple(heading) or any(map(may_be_one, brackets))
+    apart = [*brackets, *re.findall(r" in (\S+)$", heading)]
+    may_have_one = has_a_multiple(heading) or words.has(OTHER_MEASURES, heading) or any(map(may_be_one, apart))
     if any(map(is_bare_multiple, brackets)) or (may_have_one and not unit):
         raise unit_question(f"the unit in {heading!r} is not understood")
     return unit
@@ -111,6 +128,12 @@ def is_bare_multiple(phrase: str) -> bool:
     """Such as `thousands` or `'000`, which does not say of what."""
     said = [word for word in _plain(phrase).split() if not re.fullmatch(FILLERS, word)]
     return bool(said) and all(map(_multiple, said))
+
+
+def scales_in_note(note: str) -> list[str]:
+    """Such as in `All figures in thousands` or `Values x 1000`."""
+    phrases = (re.sub(r"(?i)^(all )?(values|figures|catches|landings) ", "", phrase) for phrase in phrases_of(note))
+    return list(filter(is_bare_multiple, phrases))
 
 
 def names_a_unit(text: str) -> bool:

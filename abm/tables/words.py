@@ -24,10 +24,8 @@ PART = (
     r"states?|province|county|country|nation|flag|ports?|regions?|areas?|subarea|division|zone|district|"
     r"gears?|method|fleets?|sector|vessel|months?|quarter|week|collection"
 )
-TOTAL = (
-    r"totals?|totale|subtotal|sum|summe|somme|suma|gesamt|insgesamt|combined|annual|mean|average|median|"
-    r"^(min|max)$|^all(?! other)"
-)
+WHOLE = r"total[set]?|gesamt|insgesamt|^(sum|summe|somme|suma)"
+TOTAL = rf"{WHOLE}|sum|summe|somme|suma|subtotal|combined|annual|mean|average|median|^(min|max)$|^all(?! other)"
 NOTE = r"sources?|notes?|table|quelle|fuente"
 SCALE = r"scale|magnitude|mult|multiplier|power ?code"
 UNIT = r"units?|uom|unite|einheit|unidad|measure|measurement"

@@ -71,6 +71,10 @@ KINDS = {
     "a total row by any name, with a part withheld": (
         "Port,1998,1999,2000\nNord,9000,900,12000\nSud,638,50,\nEnsemble,9638,950,12663\n"
     ),
+    "a total of more than is listed": "Country,1998,1999,2000\nA,100,110,120\nB,50,60,70\nTotal,9638,950,12663\n",
+    "a total for only one of the countries": (
+        "Country,Gear,1998,1999,2000\nA,net,10,20,30\nA,line,5,5,5\nA,Total,9000,900,12000\nB,net,638,50,663\n"
+    ),
     "subtotals by any name": (
         "Port,1998,1999,2000\nA,5000,400,6000\nB,4000,500,6000\nLeste,9000,900,12000\n"
         "C,600,20,600\nD,38,30,63\nOeste,638,50,663\n"
@@ -205,6 +209,34 @@ DOUBTFUL = {
         {"where": {"Hafen": "Alle"}},
         {1998: 7, 1999: 9},
     ),
+    "a rounded total": (
+        "Area (kt),2001,2002\nNorth,1.2,1.4\nSouth,0.4,0.6\nEast,0.3,0.3\nI alt,2.0,2.2\n",
+        ['give --where "Area (kt)=I alt" if it is their total'],
+        {"where": {"Area (kt)": "I alt"}},
+        {2001: 2000, 2002: 2200},
+    ),
+    "a rounded total as a column": (
+        "Year,North,South,East,Samtals\n2001,12,4,3,20\n2002,14,6,3,22\n",
+        ["give --column Samtals "],
+        {"column": "Samtals"},
+        {2001: 20, 2002: 22},
+    ),
+    "a part that is nearly half": (
+        "Country,2001,2002,2003\nA,330.1,335.2,352.3\nB,328.4,331.0,310.9\nC,3.5,1.8,2.1\n",
+        ["'A' is close to the sum", "--sum Country"],
+        {"sum": ["Country"]},
+        {2001: 662, 2002: 668, 2003: 665.3},
+    ),
+    "even shares": (
+        "Area,2001,2002,2003\nNorth,1,2,3\nSouth,1,2,3\n",
+        ["--sum Area"],
+        {"sum": ["Area"]},
+        {2001: 2, 2002: 4, 2003: 6},
+    ),
+    "a multiple cut short": ("Year,Aflamagn þúsd. tonn\n1998,2\n", ["--unit"], {"unit": "kt"}, {1998: 2000}),
+    "an unknown multiple in a heading": ("Year,Catch ribu tonnes\n1998,2\n", ["--unit"], {"unit": "kt"}, {1998: 2000}),
+    "an unknown unit in a heading": ("Year,Catch in piculs\n1998,2\n", ["--unit"], {"unit": "t"}, {1998: 2}),
+    "a scale under the table": ("Year,Catch (t)\n1998,2\nValues x 1000\n", ["1000"], {"unit": "kt"}, {1998: 2000}),
     "a power of ten": ("Year,UNIT_MULT,Tonnes\n1998,3,2\n", ["may be a scale"], {"unit": "kt"}, {1998: 2000}),
     "an unknown multiple in a title": (
         "Połowy w tys. t\nRok,Dorsz\n1998,2\n",
