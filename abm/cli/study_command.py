@@ -31,7 +31,8 @@ from abm.tables.questions import quoted
 log = logging.getLogger("abm")
 DEFAULT_HOME = Path("fishabm-output")
 PLACEMENT = ("jobs", "scheduler")  # options that change where a study runs, and not its result
-CHANGES_THE_SCENARIO = ("settings", "soft", "hard", "target", "overfishing", "fixed_catch", "fixed_f")
+LIMITS = ("soft", "hard", "target", "overfishing")
+CHANGES_THE_SCENARIO = ("settings", *LIMITS, "fixed_catch", "fixed_f")
 Study = Callable[..., Outcome[Scenario]]
 T = TypeVar("T")
 
@@ -103,6 +104,7 @@ class StudyCommand:
         def checked_for_idle_settings() -> Outcome[Scenario]:
             outcome = study(scenario, **options)
             settings = parse_settings(self.context.params.get("settings") or [])
+            settings |= {f"limits.{name}": self.context.params.get(name) for name in LIMITS}
             warn_if_unused([key for key, value in settings.items() if value is not None], outcome.unused)
             return outcome
 
@@ -120,6 +122,10 @@ class StudyCommand:
             stock += [part for setting in given.get("settings") or () for part in ("--set", setting)]
         if given.get("fish") and step.command in ("run", "project", "explore"):
             stock += ["--fish", given["fish"]]
+        flags = {parameter.name: parameter.opts[0] for parameter in self.context.command.params}
+        stock += [
+            part for name in step.keeps if given.get(name) is not None for part in (flags[name], str(given[name]))
+        ]
         return step.why, " ".join(["fishabm", step.command, *map(quoted, stock), step.options]).strip()
 
     def _save(self, outcome: Outcome[Scenario], folder: Path, extra: dict[str, Any]) -> None:

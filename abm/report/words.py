@@ -61,3 +61,4 @@ class Step(NamedTuple):
     command: str
     options: str = ""
     needs_the_result: bool = False  # as its scenario, in place of the one that was given
+    keeps: tuple[str, ...] = ()  # the options of this command, by name, that are part of the next question too

@@ -58,6 +58,40 @@ def test_landings_and_discards_are_averaged_apart(tmp_path):
     assert past(stock)["catch_t"][2010] == pytest.approx(past(write_stock(tmp_path))["catch_t"][2010])
 
 
+def test_discards_in_another_unit_than_the_catch(tmp_path, caplog):
+    ones, weight = 1 + 0 * tables()["m"], tables()["catch.wt"]
+    more = {"catch.n": ones, "landings.n": 0.7 * ones, "discards.n": 300 * ones}
+    file = write_stock(tmp_path, whiting=flstock(more | {"landings.wt": weight, "discards.wt": weight}))
+    row = abm.project(file, f=0.3, replicates=2).catch_options.iloc[0]
+    assert row["landed_t"] == pytest.approx(0.7 * row["catch_t"]) and "discards.n" in caplog.text
+
+
+@pytest.mark.parametrize("last_f", [1, 0])
+def test_a_last_year_with_weights_but_no_catch_is_the_intermediate_one(tmp_path, last_f):
+    slots = tables()
+    f = slots["harvest"] * np.where(np.array(YEARS) < YEARS[-1], 1, last_f)
+    caught = np.where(np.array(YEARS) < YEARS[-1], 1 + 0 * f, np.nan)
+    file = write_stock(tmp_path, whiting=flstock({"catch.n": caught, "harvest": f}))
+    found = abm.project(file, f="F_recent", replicates=2).values["catch_options"]
+    recent_f = f[1:4, -4:-1].mean()
+    assert (found["year"], found["options"][0]["f"]) == (YEARS[-1] + 1, pytest.approx(recent_f))
+    assert found["before"][0]["f"] == pytest.approx(f[1:4, -1].mean() or recent_f)
+
+
+def test_without_a_b0_shares_are_of_the_stock_that_no_fishing_would_leave(tmp_path):
+    lighter = tables()["stock.wt"] * np.linspace(2, 1, len(YEARS))
+    file = write_stock(tmp_path, whiting=flstock({"stock.wt": lighter}))
+    settled = past(abm.load(file, STEADY | {"time.end": 2150, "policy.f": 0}))["spawning_biomass_t"].iloc[-1]
+    assert abm.refpoints(abm.load(file, STEADY)).values["b0_t"] == pytest.approx(settled, rel=1e-6)
+    assert abm.sanctuaries(file, zones=1, f=0, jobs=1).designs["depletion"].item() == pytest.approx(1)
+
+
+def test_every_limit_that_is_given_is_shown_or_said_to_do_nothing(fishabm, tmp_path):
+    command = f"project {write_stock(tmp_path).name} --f 0.3 --replicates 5 --no-report"
+    assert "limits.soft" in fishabm(f"{command} --soft-limit 0.2").err
+    assert "900 t" in fishabm(f"{command} --hard-limit 900t").out
+
+
 def test_the_risk_under_blim_is_that_of_sams_standard_error(tmp_path):
     """Recruits of 2022 are a fifth of the spawners of 2023, and have no such error."""
     slots, replicates = tables(), 4000

@@ -1,7 +1,7 @@
 """Reference points: the long run under each constant F, in one regime."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache, cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -24,7 +24,7 @@ from abm.models.stock.population.arrays import Dynamics
 from abm.models.stock.population.at_age import at_age_in_the_long_run
 from abm.models.stock.population.build import build_dynamics, build_population
 from abm.models.stock.population.deviations import Deviations
-from abm.models.stock.population.equilibrium import Equilibrium, equilibrium
+from abm.models.stock.population.equilibrium import Equilibrium, NoSteadyState, equilibrium
 from abm.models.stock.population.recruitment import first_strengths
 from abm.models.stock.population.schedules import exposure_beside, usual_f_by_step
 from abm.models.stock.population.unfished import with_unfished
@@ -79,7 +79,8 @@ class LongRun:
         effort = usual_f_by_step(scenario, in_the_long_run=True) * self._at_first.open_season[:, None]
         self._dynamics = dataclasses.replace(self._at_first, at_age=at_age, effort_by_step=effort)
         if scenario.stock.unfished is None:
-            self._unfished_per_recruit = self._unfished(self._dynamics).spawning_output.sum().item()
+            state = self._unfished(self._dynamics, first_strengths(scenario))
+            self._unfished_per_recruit = state.spawning_output.sum().item()
         else:
             r0 = self._at_first.r0.item()
             unfished = with_unfished(self._dynamics, Unfished(recruits=r0))
@@ -93,21 +94,28 @@ class LongRun:
 
     @cached_property
     def unfished(self) -> UnfishedStock:
-        """As the scenario gives it, or else where its first year's biology and recruitment would settle."""
+        """As the scenario gives it, or else where the stock would settle.
+
+        Births per head are measured against their start, and so by the first year's biology. A stock that has no B0 at
+        all is measured against the unfished stock of this regime.
+        """
         first = self._at_first
         if self.scenario.stock.unfished is not None:
             return UnfishedStock(first.r0.item(), first.b0.item(), first.b0_t.item())
         if first.structure.per_head and not first.crowding.any():
             raise InputError("recruitment.births_per_head: without mortality.crowding the stock never settles")
-        state = self._unfished(first)
+        if first.structure.per_head:
+            state = self._unfished(first, first_strengths(self.scenario))
+        else:
+            state = self._unfished(self._dynamics, self.regime.strengths)
         if not state.recruits:
-            raise InputError("recruitment: even unfished the stock cannot replace itself, so it has no long run")
+            raise NoSteadyState("recruitment: even unfished the stock cannot replace itself, so it has no long run")
         b0, b0_t = (state.recruits * each.sum().item() for each in (state.spawning_output, state.spawning_biomass_t))
         return UnfishedStock(state.recruits, b0, b0_t)
 
-    def _unfished(self, dynamics: Dynamics) -> Equilibrium:
+    def _unfished(self, dynamics: Dynamics, strengths: Sequence[float]) -> Equilibrium:
         no_f, open_coast = np.zeros(len(dynamics.structure.fleets)), np.ones(dynamics.structure.cells)
-        return equilibrium(dynamics, no_f, open_coast, first_strengths(self.scenario))
+        return equilibrium(dynamics, no_f, open_coast, strengths)
 
     def _equilibrium(self, f: float) -> Equilibrium:
         return equilibrium(self._dynamics, f * self.f_shares + self._fixed_f, self._exposure, self.regime.strengths)

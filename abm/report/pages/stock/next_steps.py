@@ -7,6 +7,10 @@ from abm.models.stock.results import Placements, ReferencePoints
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report.words import Step
 
+HARVESTS = ("f", "catch", "ssb")
+TERMS = ("from_year", "max_risk", "risk_measure", "replicates", "engine")
+WHERE_TO_CLOSE = Step("To find where to close a fifth of the coast", "sanctuaries", "--close 0.2")
+
 
 def _after_a_run(outcome: Outcome[StockScenario]) -> Step | None:
     stock, series = outcome.scenario, outcome.table("timeseries").set_index("year")["catch_asked_t"]
@@ -23,21 +27,23 @@ def _after_a_projection(outcome: Projected) -> Step | None:
     if outcome.asked.states or stock.recruitment.is_per_head:
         return None
     if options and stock.time.end == options.year + 1:
-        return Step("For the long term", "project", f"--set time.end={options.year + 30}")
+        return Step("For the long term", "project", f"--set time.end={options.year + 30}", keeps=(*HARVESTS, *TERMS))
+    if "closures" in outcome.tables:  # a search would be made without them
+        return None if outcome.asked.fish else WHERE_TO_CLOSE
     if outcome.found.search or outcome.table("risk")["p_below_soft_end"].isna().any():
         return Step("To see whether a sanctuary would help", "sanctuaries")
-    return Step("For the largest safe catch", "project", "--search catch")
+    return Step("For the largest safe catch", "project", "--search catch", keeps=TERMS)
 
 
 def _after_reference_points(outcome: ReferencePoints) -> Step | None:
     if outcome.scenario.projected_years and outcome.found.msy_t and not outcome.found.f_msy_is_max_f:
-        return Step("For the risk of fishing at F_MSY", "project", "--f 0.75F_MSY,F_MSY")
+        return Step("To project fishing at F_MSY", "project", "--f 0.75F_MSY,F_MSY")
     return None
 
 
 def _after_sanctuaries(outcome: Designs | Placements) -> Step | None:
     if isinstance(outcome, Designs):
-        return Step("To find where to close a fifth of the coast", "sanctuaries", "--close 0.2")
+        return WHERE_TO_CLOSE
     best = outcome.found.placements[0]
     stretches = ",".join(f"[{start:g},{end:g}]" for start, end in best.sanctuaries)
     options = f'--set "policy.sanctuaries=[{stretches}]" --set coast.cells={outcome.found.cells}'

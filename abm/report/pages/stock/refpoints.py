@@ -42,12 +42,12 @@ def words(outcome: ReferencePoints) -> Iterator[str]:
     yield TERMS
     if stock.stock.unfished is None:
         changes = any(table.from_year for table in stock.tables_by_age().values())
-        then = f", with the biology of {stock.time.start}" if changes else ""
+        then = f", with the biology of {stock.time.start}" if changes and stock.has_depletion else ""
         yield f"The scenario gives no B0, so B0 and R0 are where the unfished stock would settle{then}."
     elif not stock.recruitment.has_a_curve:
         settled = percent(found.unfished_depletion)
         yield f"B0 and R0 are as the scenario gives them. At an F of 0, its recruitment would hold {settled} of B0."
-    if stock.recruitment.shift:
+    if stock.recruitment.shift and stock.has_depletion:
         yield "B0 and R0 are those from before the shift in recruitment."
     earlier_regimes = found.regimes[:-1]
     for earlier in earlier_regimes[-MOST_REGIMES:]:

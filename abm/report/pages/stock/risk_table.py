@@ -14,7 +14,7 @@ from abm.report.pages.stock.states import decision_table
 
 # What the headings mean, each by a word that only those headings hold.
 MEANINGS = {
-    "B0": "B0 is the spawning stock that there would be without fishing.",
+    "B0": "B0 is the spawning stock before any fishing.",
     "Catch varies": "“Catch varies” is the mean change from one year to the next.",
     "Quota short": "“Quota short” is the share of years in which it could not be taken.",
 }
@@ -24,7 +24,7 @@ Columns = dict[str, tuple[str, pd.Series]]  # a heading and its cells, by the co
 def tables(outcome: Projected) -> Iterator[pd.DataFrame]:
     if outcome.asked.states:
         yield decision_table(outcome)
-    elif not is_short_term(outcome) or outcome.asked.risk_measure != "p_below_soft_end":
+    elif not is_short_term(outcome) or outcome.asked.risk_measure != "p_below_soft_end" or _stated(outcome) - {"soft"}:
         yield _table(outcome, is_the_first=True)
     if outcome.found.catch_options:
         yield options_table(outcome, outcome.found.catch_options)
@@ -45,10 +45,14 @@ def at_the_end(outcome: Projected, quantity: str) -> pd.DataFrame:
     return summary[(summary["year"] == outcome.scenario.time.end) & (summary["quantity"] == quantity)].reset_index()
 
 
+def _stated(outcome: Projected) -> set[str]:
+    limits = outcome.scenario.limits
+    return {name for name in (*LEVELS, "overfishing") if getattr(limits, name) != getattr(Limits(), name)}
+
+
 def _comes_first(outcome: Projected) -> set[str]:
     """The risk that was asked about, and any other that the scenario or the result makes matter."""
-    stock, asked, risk = outcome.scenario, outcome.asked, outcome.table("risk")
-    stated = {name for name in (*LEVELS, "overfishing") if getattr(stock.limits, name) != getattr(Limits(), name)}
+    asked, risk, stated = outcome.asked, outcome.table("risk"), _stated(outcome)
     chances = outcome.table("chances") if "chances" in outcome.tables else None
     starts_low = chances is not None and chances["p_below_soft"].iloc[0] > 0.5
     wanted = {

@@ -6,6 +6,7 @@ import numpy as np
 
 from abm.base.arrays import Array
 from abm.base.errors import InputError
+from abm.base.remarks import warn
 from abm.base.words import joined
 from abm.models.stock.laws.hazards import baranov
 from abm.scenario.importers.ices import units
@@ -85,8 +86,8 @@ def flstock_estimates(stock: RObject, fit: RObject | None, choices: Choices) -> 
     if (unit := _unit(source.attribute("harvest"))).casefold() not in ("f", "na", ""):
         raise InputError(f'its harvest is in units of {unit!r}; only an F, "f", is read')
     biology = {name: slots.of(stock, name).mean(axis=0) for name in (*WEIGHTS, *RATES)}
-    landed, discarded = (np.nan_to_num(slots.of(stock, name).mean(axis=0)) for name in ("landings.n", "discards.n"))
-    biology["landed"] = np.where(discarded > 0, landed / (landed + discarded), 1.0)
+    caught = {name: slots.of(stock, name).mean(axis=0) for name in ("catch.n", "landings.n", "discards.n")}
+    biology["landed"] = _share_landed(*map(np.nan_to_num, caught.values()))
     _in_kg(stock, biology, choices)
     fish = _fish_in_a_number(stock, slots, numbers.mean(axis=0), f.mean(axis=0), biology, choices)
     ranges = estimated.attribute("range"), stock.attribute("range")
@@ -103,9 +104,26 @@ def flstock_estimates(stock: RObject, fit: RObject | None, choices: Choices) -> 
         numbers=fish * numbers,
         f=f,
         biology=biology,
-        has_catch=np.isfinite(biology["catch.wt"]).any(axis=1),
+        has_catch=np.isfinite(biology["catch.wt"]).any(axis=1) & _is_on_record(caught, slots.of(stock, "catch")),
         log_ssb_sd=_log_ssb_sd(fit) if fit else None,
     )
+
+
+def _share_landed(caught: Array, landed: Array, discarded: Array) -> Array:
+    """Some files count the discards in another unit than the rest, which shows in that they then make up the catch."""
+    for size in (1e-3, 1e3):
+        if np.abs(landed + size * discarded - caught).sum() < 0.01 * size * discarded.sum():
+            warn(f"its discards.n must be multiplied by {size:g} to make up its catch.n, so it is read so")
+            discarded = size * discarded
+            break
+    return np.where(discarded > 0, landed / (landed + discarded), 1.0)
+
+
+def _is_on_record(caught: dict[str, Array], totals: Array) -> Array:
+    """Weights are often filled in beyond the last catch. A file without any catches goes by the weights alone."""
+    is_known: Array = np.any([np.isfinite(one).any(axis=1) for one in caught.values()], axis=0)
+    is_known |= (totals > 0).any(axis=(0, 2))
+    return np.logical_or.accumulate(is_known[::-1])[::-1] | ~is_known.any()
 
 
 def _in_kg(stock: RObject, biology: dict[str, Array], choices: Choices) -> None:

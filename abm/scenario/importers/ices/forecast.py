@@ -27,7 +27,7 @@ class Past:
             raise InputError("needs numbers, F and catch weights at every age, in two years at the least")
         # A last year without catches is the intermediate year, though its surveys give it numbers and perhaps an F.
         self.counted = self.fished + bool(has_numbers[self.fished :][:1].any())
-        self.with_f = self.fished + bool((has_numbers & has_f)[self.fished :][:1].any())
+        self.with_f = self.fished + bool((has_numbers & has_f & f.any(axis=1))[self.fished :][:1].any())
         self.numbers, self.f = numbers[: self.counted], f[: self.with_f]
         self.biology = {name: table[: self.counted] for name, table in _without_idle_gaps(found, numbers, f).items()}
         for name, table in {"stock.n": numbers, "harvest": f, **{key: self.biology[key] for key in NEEDED}}.items():
