@@ -9,7 +9,7 @@ from typing import Any
 from abm.base.errors import InputError
 from abm.base.remarks import warn
 
-NEAR = 0.8  # of the letters in common, as difflib counts them
+NEAR = 0.75  # of the letters in common, as difflib counts them: one slip in a word of four
 
 
 def check_own_class(own: Any) -> None:

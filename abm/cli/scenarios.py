@@ -131,13 +131,15 @@ def import_assessment(
 def report(shared: o.Shared, folder: Annotated[Path, o.Argument(metavar="DIR", help="An output folder.")]) -> None:
     """Draw the figures and the page of a stored result, and print its answer."""
     from abm.base.locks import owning
-    from abm.report.folder import add_report
+    from abm.report.folder import add_report, read_record
     from abm.report.text import as_text
     from abm.tables.files import user_path
 
     with owning(user_path(folder)):
         print(as_text(add_report(user_path(folder))))
     print(one_line(f"Report: {folder / 'report.html'}"))
+    if step := read_record(user_path(folder)).get("next"):
+        print(one_line(": ".join(map(str, step))))
 
 
 @o.taking(*o.SCENARIO, "seed", "fish")

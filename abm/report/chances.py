@@ -9,6 +9,7 @@ from abm.base import solve
 from abm.base.words import counted, rounded_chance
 
 DOUBT = 0.05  # that a true chance lies above the most that is claimed for it
+CLOSE = 1.5  # times the risk allowed
 ENOUGH_FOR_1_PERCENT = 299  # replicates without a failure, after which that most is under 1%
 
 
@@ -49,9 +50,8 @@ class Evidence(NamedTuple):
             )
         return f"about {rounded_chance(chance)}"
 
-    def can_show(self, level: float) -> bool:
-        """Would even a run without a failure show a chance to be at most this?"""
-        return self.most(0) <= level
+    def least(self, chance: float) -> float:
+        return 1 - self.most(1 - chance)
 
     def doubt(self, chance: float, level: float) -> str:
         """Of a chance that came out at or under the level. Empty if that is shown."""
@@ -61,3 +61,19 @@ class Evidence(NamedTuple):
             f"With {counted(self.replicates, 'replicate')} the true chance could be as high as {100 * most:.3g}%, "
             f"so they do not show that it is within {100 * level:g}%; more --replicates would narrow that."
         )
+
+    def doubt_of_an_excess(self, chance: float, level: float) -> str:
+        """Likewise, of one that came out over the level."""
+        if self.replicates is None or not (least := self.least(chance)) <= level:
+            return ""
+        return (
+            f"With {counted(self.replicates, 'replicate')} the true chance could be as low as {100 * least:.2g}%, "
+            f"so they do not show that it is over {100 * level:g}%; more --replicates would narrow that."
+        )
+
+    def of_a_search(self, chance: float, level: float) -> tuple[str, str]:
+        """How to claim what it found, and any doubt. It ends at the level, so it can at best be a close estimate."""
+        doubt, most = self.doubt(chance, level), self.most(chance)
+        if most >= CLOSE * level and doubt:
+            return "that seems to have", doubt
+        return "with", doubt and f"That is an estimate: the true chance there could be up to {100 * most:.3g}%."

@@ -149,7 +149,10 @@ def _report(outcome: Outcome[Scenario], record: Mapping[str, Any], pictures: lis
 def add_report(folder: Path) -> Outcome[Scenario]:
     """Draw a stored result's figures and page, in place of any that it has. The caller owns the folder."""
     outcome, record = read(folder), read_record(folder)
-    page = _report(outcome, record, begin_drawing(outcome)())
+    try:
+        page = _report(outcome, record, begin_drawing(outcome)())
+    except KeyError as column:
+        raise InputError(f"{folder}: its tables have been changed, and lack {column}") from None
     _require_not_foreign(folder, page)
     earlier = [name for name in record["files"] if name.endswith((".png", ".html"))]
     with _drafting(folder, folder) as draft:

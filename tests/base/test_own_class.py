@@ -9,7 +9,9 @@ def run(fish):
     return abm.run(abm.load("orange-roughy", SMALL), fish=fish, seed=1)
 
 
-@pytest.mark.parametrize(("name", "meant"), [("moove", "move"), ("natural_mortalty", "natural_mortality")])
+@pytest.mark.parametrize(
+    ("name", "meant"), [("moove", "move"), ("mvoe", "move"), ("natural_mortalty", "natural_mortality")]
+)
 def test_a_near_miss_is_named(name, meant):
     fish = type("Own", (abm.OrangeRoughy,), {name: lambda self: 0})
     assert any(f"Own.{name}" in one and f"did you mean {meant}?" in one for one in run(fish).warnings)

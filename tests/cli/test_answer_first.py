@@ -23,7 +23,11 @@ def test_a_projection_gives_its_answer_its_table_its_method_and_what_to_do_next(
 
 def test_a_run_says_what_b0_is(fishabm):
     first = fishabm("run orange-roughy --engine reference --no-report").out.splitlines()[0]
-    assert "B0, the 411,000 t that it would be without fishing" in first and first.count("%") == 1
+    assert "B0, the 411,000 t that it was before any fishing" in first and first.count("%") == 1
+    assert (
+        "recruitment is 40% of what it was"
+        in fishabm("run orange-roughy-east-south --engine reference --no-report").out
+    )
 
 
 @pytest.mark.slow
@@ -44,6 +48,38 @@ def test_the_next_command_works_as_it_is_printed(fishabm, command):
     last = fishabm("", *shlex.split(command)).out.splitlines()[-1]
     ran = fishabm("", *shlex.split(last.partition(": fishabm ")[2]))
     assert ": fishabm " in last and ran.status == 0 and "warning" not in ran.err, (last, ran.err)
+
+
+def test_the_next_command_keeps_what_was_meant_by_safe(fishabm):
+    terms = "--from 2006 --max-risk 0.3 --risk-measure p_below_soft_any --replicates 5"
+    said = fishabm(f"project {SMALL} --catch 0 {terms} --no-report --out x").out
+    assert said.splitlines()[-1].endswith(f"{terms} --search catch")
+    assert fishabm("report x").out.splitlines()[-1] == said.splitlines()[-1]
+
+
+def test_a_few_replicates_do_not_show_that_every_policy_is_unsafe(fishabm):
+    said = fishabm("project orange-roughy --catch 6000,6500 --replicates 5 --seed 7 --no-report").out
+    assert said.startswith("Every policy seems to have") and f"as low as {100 * (1 - 0.95**0.2):.2g}%" in said
+    said = fishabm("project orange-roughy --catch 20000,30000 --replicates 5 --seed 7 --no-report").out
+    assert said.startswith("Every policy has")
+
+
+def test_a_webs_doubt_is_of_the_policy_that_is_named(fishabm):
+    web = "project rosenzweig-macarthur --set time.end=60 --seed 1 --jobs 1 --no-report"
+    said = fishabm(f"{web} --species prey --f 0,0.6 --replicates 100").out
+    assert said.startswith("Of the policies with at most") and "could be as high" not in said
+
+
+def test_equal_counts_on_one_crest_are_one_peak(fishabm):
+    said = fishabm("run lotka-volterra --engine cohorts --seed 1 --no-report").out
+    assert said.startswith("In this run, prey and predator persist, and cycle with a period of 6.")
+
+
+def test_a_report_of_changed_tables_is_refused(fishabm, tmp_path):
+    fishabm("sanctuaries brown-shrimp-density-mass --zones 1 --f 1 --no-report --out x")
+    table = tmp_path / "x/designs.csv"
+    table.write_text(table.read_text().replace("diffusion", "other"))
+    fishabm("report x").refused("changed", "diffusion")
 
 
 def test_sanctuaries_say_whether_they_help_and_for_what(fishabm):

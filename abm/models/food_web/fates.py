@@ -69,7 +69,8 @@ def fates_of_individuals(ledger: WebLedger) -> list[Fate]:
 def _pattern(times: Array, amounts: Array, least_swing: float, even: float) -> dict[str, Any]:
     """Of a species that lasts, from its peaks in the second half of the run. Earlier ones may give the period."""
     half = len(times) // 2
-    peaks, _ = scipy.signal.find_peaks(amounts, prominence=max(SWING * np.ptp(amounts[half:]), least_swing))
+    untied = amounts * np.linspace(1, 1 + 1e-9, len(amounts))  # two equal counts on one crest would each stand out
+    peaks, _ = scipy.signal.find_peaks(untied, prominence=max(SWING * np.ptp(amounts[half:]), least_swing))
     late = int((peaks >= half).sum())
     if len(peaks) < 2 or not late:
         return {"fate": "persists"}

@@ -44,7 +44,7 @@ def words(outcome: Designs) -> Iterator[str]:
             design = _design(leaving, unit) if leaving else "no design tried does"
             yield f"To leave at least {100 * floor:g}%: {design}."
     yield METHOD
-    yield f"These are long-run figures{in_regime(found.regime)}. The stock left is a share of the unfished stock."
+    yield f"These are long-run figures{in_regime(found.regime)}. The stock left is a share of B0, the unfished stock."
     finer = ""
     if found.cells != model.coast.cells:
         finer = f" The coast was cut into at least {found.cells} cells to resolve the zones."

@@ -18,15 +18,14 @@ FORMATS = (
 
 
 def assessment_in(path: Path) -> Path | None:
-    """The Report.sso of a Stock Synthesis folder, or the scenario.toml of one that `import` wrote."""
+    """A folder's Report.sso or scenario.toml; or else its only input of AGEPRO or R file."""
     with suppress(OSError, ValueError):
         files = {file.name.casefold(): file for file in sorted(path.iterdir())}
-        if (
-            len(found := [files[name] for name in ("report.sso", "report.sso.gz", "scenario.toml") if name in files])
-            > 1
-        ):
+        found = [files[name] for name in ("report.sso", "report.sso.gz", "scenario.toml") if name in files]
+        if len(found) > 1:
             warn(f"{path}: its {found[0].name} is read, and not its {found[1].name}; name that file if it is meant")
-        return next(iter(found), None)
+        others = [file for name, file in files.items() if name.endswith((".inp", ".rdata", ".rda", ".rds"))]
+        return found[0] if found else others[0] if len(others) == 1 else None
     return None
 
 

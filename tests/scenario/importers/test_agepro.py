@@ -53,6 +53,11 @@ def test_a_years_chances_govern_the_recruits_of_the_year_after(tmp_path):
     assert abm.run(file, engine="reference").timeseries["recruits"][1:].tolist() == [1000, 3000, 2000, 1000]
 
 
+def test_a_folder_with_one_input_stands_for_it(tmp_path):
+    file = write_input(tmp_path)
+    assert abm.load(tmp_path) == abm.load(file)
+
+
 def test_project_does_what_the_file_asks_and_so_does_its_import(fishabm, tmp_path):
     write_input(tmp_path, PSTAR="2\n0.2 0.5\n0.35\n2033", NATMORT="0 0\n0.4 0.3 0.2 0.2\n0.1 0.1 0.1 0.1")
     direct = fishabm("project haddock.INP --seed 1 --jobs 1 --json").json

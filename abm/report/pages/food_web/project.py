@@ -68,14 +68,19 @@ def _safest(outcome: WebProjected, by_then: str) -> Iterator[str]:
     losing, level = f"losing {asked.species or 'any one species'} {by_then}", f"{100 * asked.max_risk:g}%"
     safe = each[each["chance"] <= asked.max_risk]
     if safe.empty:
-        yield f"Every policy has more than a {level} chance of {losing}."
+        doubt = _evidence(outcome).doubt_of_an_excess(each["chance"].min(), asked.max_risk)
+        yield f"Every policy {'seems to have' if doubt else 'has'} more than a {level} chance of {losing}."
+        yield from filter(None, [doubt])
         return
-    doubt = _evidence(outcome).doubt(safe["chance"].max(), asked.max_risk)
+    has_one_catch = rows.loc[rows["mean_catch"] > 0, "species"].nunique() == 1  # those of two species do not add up
+    named = safe.loc[[safe["catch"].idxmax()]] if has_one_catch else safe
+    doubt = _evidence(outcome).doubt(named["chance"].max(), asked.max_risk)
     within = f"{'that seem to have' if doubt else 'with'} at most a {level} chance of {losing}"
-    if rows.loc[rows["mean_catch"] > 0, "species"].nunique() != 1:  # catches of different species do not add up
-        yield f"The policies {within} are {joined([names[one] for one in safe.index])}."
+    listed = joined([names[one] for one in named.index])
+    if has_one_catch:
+        yield f"Of the policies {within}, the one that catches most is {listed}."
     else:
-        yield f"Of the policies {within}, the one that catches most is {names[safe['catch'].idxmax()]}."
+        yield f"The policies {within} are {listed}."
     yield from filter(None, [doubt])
 
 
@@ -85,25 +90,26 @@ def _evidence(outcome: WebProjected) -> Evidence:
 
 
 def _searches(outcome: WebProjected, by_then: str) -> Iterator[str]:
-    asked = outcome.asked
-    what, risk = (
+    asked, risk = outcome.asked, outcome.table("risk")
+    what, harm = (
         "F" if asked.search == "f" else "catch asked of the open coast" if outcome.scenario.coast else "catch",
         f"a {100 * asked.max_risk:g}% chance of losing {asked.species} {by_then}",
     )
-    has = "with" if _evidence(outcome).can_show(asked.max_risk) else "that seems to have"
-    catches = outcome.table("risk").set_index(["policy", "species"])["mean_catch"]
+    sought = risk[risk["species"] == asked.species].set_index("policy")
+    catches = sought["mean_catch"]
+    chances = [sought["p_extinct_end"][one.policy] for one in outcome.found.search if one.harvest is not None]
+    has, doubt = _evidence(outcome).of_a_search(max(chances), asked.max_risk) if chances else ("", "")
     for one in outcome.found.search:
         per = outcome.scenario.time.unit or "unit of time"
-        takes = f" On average that takes {number(catches[one.policy, asked.species])} a {per}."
+        takes = f" On average that takes {number(catches[one.policy])} a {per}."
         opening = f"With {one.layout}, " if one.layout else "As the coast is, " if outcome.scenario.coast else "Here "
         if one.harvest is None:
-            yield f"{opening}there is more than {risk} even if it is not fished."
+            yield f"{opening}there is more than {harm} even if it is not fished."
         elif one.is_bounded:
-            yield f"{opening}the largest {what} {has} at most {risk} is {one.harvest:g}.{takes}"
+            yield f"{opening}the largest {what} {has} at most {harm} is {one.harvest:g}.{takes}"
         else:
-            yield f"{opening}no {what} that was tried, up to {one.harvest:g}, has more than {risk}.{takes}"
-    if outcome.found.search and not _evidence(outcome).can_show(asked.max_risk):
-        yield _evidence(outcome).doubt(asked.max_risk, asked.max_risk)
+            yield f"{opening}no {what} that was tried, up to {one.harvest:g}, has more than {harm}.{takes}"
+    yield from filter(None, [doubt])
 
 
 def table(outcome: WebProjected) -> pd.DataFrame:

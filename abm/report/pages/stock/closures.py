@@ -14,6 +14,7 @@ from abm.report.draw import ReportFigure
 from abm.report.pages.stock.levels import evidence, level_name
 
 MOST_SHOWN = 6
+ROUNDING = 1e-6
 
 
 def closure_words(outcome: Projected) -> Iterator[str]:
@@ -47,10 +48,11 @@ def _otherwise(stock: StockScenario) -> str:
 def _cost(stock: StockScenario, row: Any) -> str:
     if not row.loses_catch:
         return "It loses no catch that can be told from chance."
-    lost = (
-        f"The catch changes by {number(-row.first_year_loss_t)} ± {number(row.first_year_loss_t_se, 2)} t "
-        f"in that year, and falls at most {number(row.most_lost_t)} ± {number(row.most_lost_t_se, 2)} t behind"
-    )
+    first = "is the same"
+    if abs(row.first_year_loss_t) > ROUNDING * row.most_lost_t:
+        first = f"changes by {number(-row.first_year_loss_t)} ± {number(row.first_year_loss_t_se, 2)} t"
+    behind = f"{number(row.most_lost_t)} ± {number(row.most_lost_t_se, 2)} t"
+    lost = f"The catch {first} in that year, and falls at most {behind} behind"
     if pd.notna(row.made_up_year):
         return f"{lost}, which is made up in {row.made_up_year:.0f}."
     level = (

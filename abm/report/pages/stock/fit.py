@@ -7,6 +7,7 @@ from abm.models.stock.results import StockFit
 from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.pages.stock.marks import limit_lines
+from abm.report.pages.stock.spawning import since_b0
 from abm.report.words import METHOD
 
 
@@ -23,7 +24,8 @@ def words(outcome: StockFit) -> Iterator[str]:
     if found.recorded_catch_untaken_t:
         yield f"At the greatest F allowed it falls {number(found.recorded_catch_untaken_t)} t short of the catches."
     yield METHOD
-    yield "B0 is the spawning biomass that there would be without fishing."
+    yield "B0 is the spawning biomass before any fishing."
+    yield from since_b0(outcome.scenario)
     if found.random_from:
         doubt = " Each replicate also draws its B0 from this fit." if asked.index else ""
         yield f"Projections start from this state, with random year classes from {found.random_from} on.{doubt}"

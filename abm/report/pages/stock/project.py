@@ -29,7 +29,7 @@ from abm.report.pages.stock.closures import closure_method, closure_words
 from abm.report.pages.stock.levels import evidence, favoured_policy, harm, level_name
 from abm.report.pages.stock.project_searches import search_words
 from abm.report.pages.stock.risk_table import at_the_end
-from abm.report.pages.stock.spawning import spawning_labels, unfitted
+from abm.report.pages.stock.spawning import since_b0, spawning_labels, unfitted
 from abm.report.pages.stock.states import pooling_words, state_facts
 from abm.report.words import METHOD, engine_named
 from abm.studies.project.search import open_years
@@ -73,7 +73,9 @@ def _the_answer(outcome: Projected) -> Iterator[str]:
         yield from filter(None, [doubt])
     else:
         every = "Every policy" if risk[measure].notna().all() else "Every policy that can be judged"
-        yield f"{every} has more than a {level} chance of {harm(outcome)}."
+        doubt = shown.doubt_of_an_excess(best[measure], asked.max_risk)
+        yield f"{every} {'seems to have' if doubt else 'has'} more than a {level} chance of {harm(outcome)}."
+        yield from filter(None, [doubt])
 
 
 def _what_qualifies_it(outcome: Projected) -> Iterator[str]:
@@ -89,6 +91,7 @@ def _what_qualifies_it(outcome: Projected) -> Iterator[str]:
         )
     if "closures" in outcome.tables:
         yield from closure_words(outcome)
+    yield from since_b0(stock)
     yield from unfitted(stock)
 
 
@@ -168,7 +171,7 @@ def _without_a_limit(outcome: Projected) -> Iterator[str]:
     if stock.has_depletion:
         yield f"The chance of {harm(outcome)} is blank, as the yield has no peak from which to take that limit."
     else:
-        yield "The stock has no B0. For a risk, give a limit in tonnes, as --soft-limit 11000t."
+        yield "The scenario gives no B0 to take a limit from. For a risk, give one in tonnes, as --soft-limit 11000t."
 
 
 def _beside_plain_fish(outcome: Projected) -> Iterator[str]:
@@ -288,7 +291,7 @@ def _end_of_the_record(outcome: Projected) -> Iterator[str]:
         return
     when = f"In {year}," if stock.assumed_years else f"At the end of the record, in {year},"
     low, middle, high = rows.iloc[0][["p05", "p50", "p95"]]
-    if high - low < 0.002:
+    if high - low < 0.002 or (stock.assessment and stock.assessment.cv):  # which is drawn only a year later
         yield f"{when} the stock is at {percent(middle)} of B0."
         return
     yield (

@@ -17,7 +17,7 @@ from abm.report.lettering import fitted
 from abm.report.pages.stock.catch_options import is_short_term
 from abm.report.pages.stock.closures import closure_figure
 from abm.report.pages.stock.kobe import kobe
-from abm.report.pages.stock.levels import favoured_policy, harm, level_name, overfishing_limit
+from abm.report.pages.stock.levels import evidence, favoured_policy, harm, level_name, overfishing_limit
 from abm.report.pages.stock.marks import bands, catch_by_fleet, limit_lines, mark_projection
 from abm.report.pages.stock.pairs import pairs_figure
 from abm.report.pages.stock.spawning import spawning_labels
@@ -136,10 +136,12 @@ def _risk_and_yield(outcome: Projected) -> ReportFigure:
     size, unit = draw.in_unit(risk["mean_catch_t"].max(), "t")
     figure, axes = draw.single(f"Mean catch ({unit} a year)", "Risk (%)")
     x, y = risk["mean_catch_t"] / size, 100 * risk[measure]
-    axes.errorbar(x, y, 196 * risk[f"{measure}_se"], fmt="none", color=draw.BLUE, linewidth=1)
+    reach, unseen = 196 * risk[f"{measure}_se"], 100 * evidence(outcome).most(0)  # none or all have no standard error
+    below, above = reach.mask(y == 100, unseen), reach.mask(y == 0, unseen)
+    axes.errorbar(x, y, [below, above], fmt="none", color=draw.BLUE, linewidth=1)
     axes.scatter(x, y, color=draw.BLUE, s=30, zorder=3)
     axes.axhline(100 * outcome.asked.max_risk, color=draw.ORANGE, linewidth=0.9)
-    top = max((y + 196 * risk[f"{measure}_se"]).max(), 100 * outcome.asked.max_risk, 1) * 1.15
+    top = max((y + above).max(), 100 * outcome.asked.max_risk, 1) * 1.15
     right = x.max() or 1
     axes.set(ylim=(-0.08 * top, top), xlim=(-0.08 * right, 1.08 * right))
     names = pd.Series(fitted(list(map(outcome.names, risk["policy"])), 30))

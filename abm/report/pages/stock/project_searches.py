@@ -55,16 +55,18 @@ def _what_limits_it(outcome: Projected, search: LargestHarvest) -> Iterator[str]
 
 def _largest_safe(outcome: Projected, search: LargestHarvest) -> Iterator[str]:
     (what, amount), level = _harvest(search), f"{100 * outcome.asked.max_risk:g}%"
+    allowed, chance = outcome.asked.max_risk, outcome.table("risk")[outcome.asked.risk_measure].iloc[-1]
     if amount is None:
         least = FASTEST_CUT if _is_capped(outcome) else f"a constant {what} of 0"
-        yield f"Even with {least}, the chance of {harm(outcome)} is over {level}."
+        doubt = evidence(outcome).doubt_of_an_excess(chance, allowed) if chance > allowed else ""
+        yield f"Even with {least}, the chance of {harm(outcome)} {'seems to be' if doubt else 'is'} over {level}."
+        yield from filter(None, [doubt])
         return
-    allowed, shown = outcome.asked.max_risk, evidence(outcome)
-    has = "with" if shown.can_show(allowed) else "that seems to have"
+    has, doubt = evidence(outcome).of_a_search(chance, allowed)
     yield f"The largest constant {what} {has} at most a {level} chance of {harm(outcome)} is {amount}."
-    if doubt := shown.doubt(chance := outcome.table("risk")[outcome.asked.risk_measure].iloc[-1], allowed):
-        is_close = (most := shown.most(chance)) < 1.5 * allowed
-        yield f"That is an estimate: the true chance there could be up to {100 * most:.3g}%." if is_close else doubt
+    yield from filter(None, [doubt])
+    if any(one.closure != outcome.scenario.policy.closure for one in outcome.scenario.policies.values()):
+        yield "That is on the coast as the scenario's [policy] has it, without the closures of its named policies."
     yield from _what_limits_it(outcome, search)
 
 

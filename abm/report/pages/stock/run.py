@@ -17,7 +17,7 @@ from abm.report.draw import ReportFigure
 from abm.report.pages.stock.assessed import beyond_the_assessment, both_ways, constant_recruits, the_record, units_of_f
 from abm.report.pages.stock.coast import coast_profile, coast_through_time
 from abm.report.pages.stock.marks import bands, catch_by_fleet, limit_lines, mark_projection
-from abm.report.pages.stock.spawning import spawning_labels, unfitted
+from abm.report.pages.stock.spawning import since_b0, spawning_labels, unfitted
 from abm.report.pages.stock.traits import traits_of_a_run
 from abm.report.words import METHOD, engine_named
 
@@ -29,12 +29,13 @@ def words(outcome: StockRun) -> Iterator[str]:
     found, spawning = outcome.found, spawning_labels(stock)
     share = ""
     if stock.recruitment.is_per_head:
-        share = f", {number(found.depletion)} times that at the start"
+        share = f", {number(found.depletion)} times the {spawning.amount(found.b0)} that it started from"
     elif stock.has_depletion:
-        b0 = f"the {spawning.amount(found.b0)} that it would be without fishing"
+        b0 = f"the {spawning.amount(found.b0)} that it was before any fishing"
         share = f". That is {percent(found.depletion)} of B0, {b0}"
     ending = spawning.amount(getattr(found, spawning.column))
     yield f"{spawning.name} in {found.year} is {ending}{share}.{_among_replicates(outcome)}"
+    yield from since_b0(stock)
     yield from unfitted(stock)
     yield from _the_fishing(outcome)
     if stock.fishery.reported_f and found.catch_t:

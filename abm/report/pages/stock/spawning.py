@@ -28,3 +28,13 @@ def unfitted(stock: StockScenario) -> Iterator[str]:
     unfished, source = stock.stock.unfished, stock.sources.get("stock.unfished.spawning_biomass_t", "")
     if unfished and unfished.spawning_biomass_t and source == placeholder_source(unfished.spawning_biomass_t):
         yield "B0 is still only a placeholder, so these figures are not yet about your stock: fit the scenario first."
+
+
+def since_b0(stock: StockScenario) -> Iterator[str]:
+    """So that a shift in recruitment is not taken for the work of fishing."""
+    shift = stock.recruitment.shift
+    if stock.stock.unfished and shift and shift.multiplier != 1 and shift.from_year <= stock.time.end:
+        yield (
+            f"From {shift.from_year} recruitment is {100 * shift.multiplier:g}% of what it was at B0, so even without "
+            f"fishing the stock would settle {'under' if shift.multiplier < 1 else 'over'} B0."
+        )
