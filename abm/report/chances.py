@@ -48,7 +48,7 @@ class Evidence(NamedTuple):
                 if chance
                 else f"under {self.most(0):.0%} (none of {tried})"
             )
-        return f"about {rounded_chance(chance)}"
+        return f"about {rounded_chance(chance)}".replace("about <", "under ").replace("about >", "over ")
 
     def least(self, chance: float) -> float:
         return 1 - self.most(1 - chance)

@@ -105,6 +105,7 @@ class PStarCatch(Record):
 class PStarCatches(Record):
     year: int
     f_limit: float
+    f_limit_reported: float | None = None  # where that is what a catch is judged by
     catches: list[PStarCatch]
     shares: Shares = {}
 

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from abm.base.arrays import or_none
 from abm.base.errors import InputError
 from abm.models.model import Series
 from abm.models.stock.engines.replicates import reference_ledger
 from abm.models.stock.management.choice import Choice, Constant, Term
 from abm.models.stock.management.reference_points import highest_f
 from abm.models.stock.management.risk import events, risk_figures, why_undefined
-from abm.models.stock.management.yardsticks import NeededYardsticks
+from abm.models.stock.management.yardsticks import NeededYardsticks, Yardsticks
 from abm.models.stock.population.arrays import in_cells
 from abm.models.stock.population.build import build_population
 from abm.models.stock.projection import LargestHarvest, PStarCatch, PStarCatches, Rebuilding, Search
@@ -170,7 +171,7 @@ def p_star_catches(pool: Pool, asked: PStar, from_year: int | None) -> Found:
         )
     column, limit = stock.projected_years.index(year), stock.limits.overfishing
     assert limit is not None
-    f_limit = NeededYardsticks(stock).f(limit, year)
+    f_limit, reported = NeededYardsticks(stock).f(limit, year), or_none(Yardsticks(stock).f_limits(year)[1])
     listed = stock.policy.entries_in(year)
     term = Term.LANDED if listed and all(entry.landed_t is not None for entry in listed) else Term.CATCH
     in_that_year = Choice(from_year=year, through_year=year, is_set_directly=True)
@@ -197,7 +198,10 @@ def p_star_catches(pool: Pool, asked: PStar, from_year: int | None) -> Found:
         near = pool.weighting.quantiles(limit_catches_t, [chance])[0] * np.array([0.998, 0.999, 1, 1.001, 1.002])
         catch_t, limited_by = _largest(pool, trial, fault_of, near, can_grow=True)
         catches.append(PStarCatch(p_star=chance, **{term.value: catch_t}, limited_by=limited_by))
-    answer = PStarCatches(year=year, f_limit=f_limit, catches=catches, **_shares_by_year(stock, shared_out))
+    more: dict[str, Any] = _shares_by_year(stock, shared_out) | (
+        {} if reported is None else {"f_limit_reported": reported}
+    )
+    answer = PStarCatches(year=year, f_limit=f_limit, catches=catches, **more)
     return Found(answer, [trial(one.amount_t, None) for one in catches])
 
 

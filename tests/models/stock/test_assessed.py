@@ -184,3 +184,44 @@ def test_constant_recruits_ignore_the_spawners_and_leave_the_reference_points():
     np.testing.assert_allclose(recruits.loc[2005:], 0.6 * recruits[2000])
     assert recruits[2004] != pytest.approx(0.6 * recruits[2000], rel=0.01)
     assert abm.refpoints(stock).values["f_msy"] == pytest.approx(abm.refpoints(small()).values["f_msy"])
+
+
+APICAL = HELD | {"fishery.reported_f": {"basis": "apical"}}
+HALF_A_YEAR = {"fishery.closed_months": [1, 2, 3, 4, 5, 6]}
+
+
+def test_the_same_catch_from_the_same_stock_has_the_same_reported_f():
+    one, other = (
+        abm.run(small(APICAL | {"policy.catch_t": 50} | closure), engine="reference").timeseries
+        for closure in ({}, HALF_A_YEAR)
+    )
+    np.testing.assert_allclose(other["f_reported"], one["f_reported"], rtol=1e-6)
+    np.testing.assert_allclose(other["f"][3:], 2 * one["f"][3:], rtol=1e-6)  # which is the rate while it is open
+
+
+def test_an_apical_reported_f_is_the_whole_stocks():
+    closed = APICAL | {"policy.f": 0.3, "coast": COAST | {"closed_from": 2003}}
+    assert abm.run(small(closed), engine="reference").timeseries["f_reported"][3] == pytest.approx(0.15)
+
+
+@pytest.mark.parametrize("engine", ["reference", "cohorts", "agents"])
+def test_closed_months_leave_an_assessed_past_alone(engine):
+    by_f = HELD | {"fishery.history": {"years": [2000, 2001, 2002], "f": [0.3, 0.2, 0.1]}, "policy.f": 0.2}
+    one, other = (abm.run(small(by_f | more), engine=engine, seed=1).timeseries for more in ({}, HALF_A_YEAR))
+    np.testing.assert_allclose(other["catch_t"][:3], one["catch_t"][:3])
+    assert other["catch_t"][3] < 0.7 * one["catch_t"][3]
+
+
+def test_a_limit_in_tonnes_that_a_closure_leaves_without_an_f_is_blank():
+    stock = small(HELD | {"limits.ofl.f": "F40%", "coast": COAST | {"diffusion": 0, "closed_from": 2003}})
+    result = abm.project(stock, catch_t=20, replicates=2, seed=1)
+    assert result.replicates.query("year >= 2003")["ofl_t"].isna().all() and "is blank" in result._repr_html_()
+
+
+def test_the_words_give_the_f_that_was_judged_and_reached():
+    stock = small(HELD | {"fishery.reported_f": {"basis": "biomass", "from_age": 2}, "assessment.cv": 0.3})
+    found = abm.project(abm.load(stock, {"limits.overfishing": "0.2 reported"}), search="p-star", replicates=20, seed=1)
+    assert "is over 0.2 reported" in found._repr_html_()
+    said = abm.project(stock, f=["0.1 reported", "5 reported"], replicates=2, seed=1)._repr_html_()
+    assert said.count("the fleets reach only") == 1
+    assert "is 0.2 reported" in abm.sanctuaries(stock, zones=1, f="0.2 reported", jobs=1)._repr_html_()

@@ -58,8 +58,10 @@ class _Year:
     ) -> None:
         self.manager, self.year, self.numbers, self.ledger = manager, year, numbers, ledger
         self.plan, self.nursery = manager.plan, nursery
-        self.population = population = own.population if own else manager.assessed.population_in(year)
         self.instruction: Instruction = self.plan.instructions[year]
+        population = own.population if own else manager.assessed.population_in(year)
+        self.is_assessed_past = self.instruction.source is Source.RECORD and population.structure.is_held
+        self.population = population = population.open_all_year if self.is_assessed_past else population
         self.management, self.is_steered = self.instruction.management, population.is_steered[:1]
         self.exposure = exposure = population.fleet_exposure(year, numbers, self.plan.exposure[:, year])
         self.strength = strength = manager.deviations.year_class_strength
@@ -113,7 +115,8 @@ class _Year:
             asked, is_open = self._within_max_f(asked, error), self.population.open_season
         if isinstance(aim := self.instruction.aim, ByFleet) and aim.by_step is not None:
             return solve_by_step(asked, aim.by_step, is_open, forecast, error)
-        return solve_for_f(asked, forecast, error)
+        decision = solve_for_f(asked, forecast, error)
+        return decision._replace(effort_by_step=self.population.effort_by_step) if self.is_assessed_past else decision
 
     def with_its_measures(self, decision: Decision) -> Decision:
         """Those that the scenario asks for: F as it is reported, and the overfishing limit in tonnes."""
@@ -129,7 +132,8 @@ class _Year:
         return through_the_year(population, self.year, self.numbers, f_by_cell, self.strength, self.nursery)
 
     def _reported(self, f: Array, effort_by_step: Array | None = None) -> Array:
-        reported = reported_f(self.population, self.year, self._steps(f, effort_by_step), f)
+        population, f_by_cell = self.population.fished_by_step(effort_by_step), along_the_coast(f, self.exposure)
+        reported = reported_f(population, self.year, self._steps(f, effort_by_step), f_by_cell)
         return np.broadcast_to(reported, len(self.numbers))
 
     def _within_max_f(self, asked: Asked, error: Array | float = 1.0) -> Asked:

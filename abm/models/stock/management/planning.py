@@ -35,6 +35,10 @@ class PlainNumbers:
     def f(self, stated: float | str, year: int) -> float:
         return math.nan if isinstance(stated, str) else stated
 
+    def lenient(self) -> "PlainNumbers":
+        """The same, but with NaN in place of any refusal."""
+        return self
+
     def rule_levels(self, rule: Rule, year: int) -> tuple[float, float]:
         """The trigger and the limit, each in the unit of its own quantity."""
         trigger, limit = (Level.of(level) for level in (rule.trigger, rule.limit))
@@ -51,9 +55,17 @@ def resolve(scenarios: Sequence[StockScenario], choice: Choice, numbers: Sequenc
     f_shares = np.array([fleets.f_shares for fleets in planner.fleets])
     limits = [scenario.limits.ofl for scenario in scenarios if scenario.limits.ofl]
     years = time.years[: len(planner.instructions)] if limits else ()
-    ofl = [planner.total(Term.F, [limit.f for limit in limits], year) for year in years]
+    lenient = [one.lenient() for one in planner.numbers] if limits else []  # a year can be fished without its limit
+    ofl = [_total(lenient, Term.F, [limit.f for limit in limits], year) for year in years]
     ofl_shares = _as_shares([limit.shares for limit in limits], scenarios[0].all_fleets)
     return Plan(planner.instructions, exposures(scenarios, chosen.each), planner.fixed_f, f_shares, ofl, ofl_shares)
+
+
+def _total(numbers: Sequence[PlainNumbers], term: Term, amounts: Sequence[float | str], year: int) -> Total:
+    """From an amount as each scenario states it."""
+    if as_reported(amounts[0]) is not None:
+        return Total(Term.REPORTED, np.array([as_reported(amount) for amount in amounts]))
+    return Total(term, np.array([one.f(amount, year) for one, amount in zip(numbers, amounts, strict=True)]))
 
 
 def _as_shares(stated: Sequence[Mapping[str, float] | None], fleets: Iterable[str]) -> Array | None:
@@ -124,13 +136,6 @@ class _Planner:
         since = self.instructions[-1].since if goes_on else len(self.instructions)
         self.instructions.append(Instruction(source, aim, management, shares, since))
 
-    def total(self, term: Term, amounts: Sequence[float | str], year: int) -> Total:
-        """From an amount as each scenario states it."""
-        if as_reported(amounts[0]) is not None:
-            return Total(Term.REPORTED, np.array([as_reported(amount) for amount in amounts]))
-        each = zip(self.numbers, amounts, strict=True)
-        return Total(term, np.array([numbers.f(amount, year) for numbers, amount in each]))
-
     def _recorded(self, year: int) -> ByFleet:
         """A fleet that leaves the year out did not fish in it."""
         terms, amounts, by_step = [], np.zeros(self.fixed_f.shape), self._none_by_step()
@@ -155,7 +160,7 @@ class _Planner:
         terms, amounts, by_step = [Term.F] * len(names), self.fixed_f.copy(), self._none_by_step()
         for entries in zip(*schedules, strict=True):
             term = Term(entries[0].chosen_alternative()[0])
-            total = self.total(term, [getattr(entry, term) for entry in entries], year)
+            total = _total(self.numbers, term, [getattr(entry, term) for entry in entries], year)
             if entries[0].fleet is None:
                 return total
             number = names.index(entries[0].fleet)
@@ -166,7 +171,7 @@ class _Planner:
 
     def _option(self, choice: Choice, year: int) -> Total | OwnRule:
         if isinstance(choice.option, Constant):
-            return self.total(choice.option.term, [choice.option.amount] * len(self.scenarios), year)
+            return _total(self.numbers, choice.option.term, [choice.option.amount] * len(self.scenarios), year)
         assert choice.option is not None
         return OwnRule(choice.option)
 
@@ -177,13 +182,13 @@ class _Planner:
             return Total(Term.CATCH, np.array([policy.catch_t for policy in policies]))
         if policies[0].is_only_a_schedule:  # which has yet to begin
             return self._as_the_year_before()
-        return self.total(Term.F, [policy.f or 0.0 for policy in policies], year)
+        return _total(self.numbers, Term.F, [policy.f or 0.0 for policy in policies], year)
 
     def _rule(self, rules: list[Rule], year: int) -> ControlRule:
         levels = [numbers.rule_levels(rule, year) for numbers, rule in zip(self.numbers, rules, strict=True)]
         triggers, limits = np.array(levels).T
         return ControlRule(
-            self.total(Term.F, [rule.f for rule in rules], year),
+            _total(self.numbers, Term.F, [rule.f for rule in rules], year),
             Threshold(self.scenarios[0].level(rules[0].trigger).quantity, triggers),
             Threshold(self.scenarios[0].level(rules[0].limit).quantity, limits),
             rules[0].ramp,

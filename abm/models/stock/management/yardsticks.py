@@ -161,11 +161,11 @@ class Yardsticks(PlainNumbers):
         follow_the_regime = isinstance(limit, str) or any(level.unit == "B_MSY" for level in levels)
         found = np.empty((len(levels) + 2, len(years)))
         for span in self.regimes.spans(years) if follow_the_regime else [years]:
-            amounts = [*(self.amount(level, span.start) for level in levels), *self._f_limits(span.start)]
+            amounts = [*(self.amount(level, span.start) for level in levels), *self.f_limits(span.start)]
             found[:, span.start - years.start : span.stop - years.start] = np.array(amounts)[:, None]
         return found
 
-    def _f_limits(self, year: int) -> tuple[float, float]:
+    def f_limits(self, year: int) -> tuple[float, float]:
         """Apical and reported. A number has only its own unit; F_MSY and the like have both, if the stock does."""
         limit = self.scenario.limits.overfishing
         if not isinstance(limit, str):
@@ -211,6 +211,9 @@ class Yardsticks(PlainNumbers):
 
 class NeededYardsticks(Yardsticks):
     """One that a year's regime lacks is refused."""
+
+    def lenient(self) -> Yardsticks:
+        return Yardsticks(self.scenario, self.policy)
 
     def _lacking(self, why: str, year: int) -> float:
         regime = self.regimes.recruitment_and_coast(year)

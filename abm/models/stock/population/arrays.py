@@ -78,7 +78,8 @@ class Schedules:
         Array  # [r, year, step]: likewise as it opens, of those counted in the year after. Empty without the table
     )
     open_season: Array  # [r, step]: share of the step open to fishing
-    effort_by_step: Array  # [r, fleet, step]: the factor on a year's F, closed months and all
+    effort_if_open: Array  # [r, fleet, step]: the factor on a year's F
+    effort_by_step: Array  # and the same with any closed months
     targeting: Array
     habitat: Array  # [r, cell], adding up to 1
     larval_weights: Array  # [r, to, from]; empty unless larvae are dispersed
@@ -99,6 +100,12 @@ class Schedules:
         """For a steady state, whose arrays lead with the step: the first year's tables, and no others."""
         first = self.at_age[0]
         return replace(self, at_age=(_stack_one_step((first, *first.later)),)) if first.later else self
+
+    @property
+    def open_all_year(self) -> Self:
+        if (self.open_season == 1).all():
+            return self
+        return replace(self, open_season=np.ones_like(self.open_season), effort_by_step=self.effort_if_open)
 
     def fished_by_step(self, effort_by_step: Array | None) -> Self:
         """For a year that is not spread over its steps as usual."""

@@ -96,7 +96,7 @@ def equilibrium(population: Dynamics, f: Array, exposure: Array, strengths: Sequ
             images.clear()
     if change > 1e-5:
         raise NoSteadyState(f"no steady state was found at F = {f.sum():g}; `run` the scenario to see what it does")
-    caught, season = numbers * fates.caught, population.season.T
+    caught, season, at_risk = numbers * fates.caught, population.season.T, AtRisk(numbers, natural, fates)
     return Equilibrium(
         0.0 if structure.per_head and recruits < DYING * unfished else float(recruits),
         arrivals,
@@ -105,16 +105,16 @@ def equilibrium(population: Dynamics, f: Array, exposure: Array, strengths: Sequ
         spawning_biomass_t=(season * by_step.spawning_biomass_t(0, spawning)).sum(axis=0),
         catch_t=in_cells(caught, at_age.catch_weight_t).sum(axis=1),
         landed_t=in_cells(caught, at_age.landed_weight_t).sum(axis=1),
-        f_reported=_reported(population, AtRisk(numbers, natural, fates), f) if structure.reported_basis else None,
+        f_reported=_reported(population, at_risk, f_by_cell) if structure.reported_basis else None,
     )
 
 
-def _reported(population: Dynamics, by_step: AtRisk, f: Array) -> float:
+def _reported(population: Dynamics, by_step: AtRisk, f_by_cell: Array) -> float:
     (numbers, natural, (survive, caught, _)), each = by_step, []
     for step in range(population.structure.steps):
         one = slice(step, step + 1)
         each.append(AtRisk(numbers[one], natural[one], Fates(survive[one], caught[:, one], None)))
-    return reported_f(population, 0, each, f[None]).item()
+    return reported_f(population, 0, each, f_by_cell).item()
 
 
 def _next_guess(guesses: Array, images: Array) -> Array:

@@ -4,18 +4,18 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from abm.base.arrays import Array
+from abm.base.arrays import Array, ratio
 from abm.models.stock.laws.reported_f import exploitation, mean_f, weighted_f
 from abm.models.stock.population.arrays import AtRisk, Dynamics, heads, in_cells
 
 TRACE = 1e-100  # of a fish in every class, since an empty one still has its F
 
 
-def reported_f(population: Dynamics, year: int, steps: Iterable[AtRisk], f: Array) -> Array:
-    """[replicate], from each step of the year, and F as [replicate, fleet]."""
+def reported_f(population: Dynamics, year: int, steps: Iterable[AtRisk], f_by_cell: Array) -> Array:
+    """[replicate], from each step of the year, and F as [fleet, replicate, cell]."""
     structure = population.structure
     if structure.reported_basis == "apical":
-        return f.sum(axis=1)
+        return _apical(population, year, steps, f_by_cell)
     each = list(steps)
     opening, ages = each[0].numbers, structure.whole_ages[structure.reported_classes]
 
@@ -37,3 +37,12 @@ def reported_f(population: Dynamics, year: int, steps: Iterable[AtRisk], f: Arra
         survivors = survivors * fates.survive[..., now]
     law = mean_f if structure.reported_basis == "mean" else weighted_f
     return np.maximum(law(by_age(spared), by_age(survivors)), 0)
+
+
+def _apical(population: Dynamics, year: int, steps: Iterable[AtRisk], f_by_cell: Array) -> Array:
+    """Over the whole year, closed months and all; and over the coast, by the fish that each fleet selects."""
+    whole_year = f_by_cell * population.effort_by_step.mean(axis=2).T[..., None]
+    if whole_year.shape[2] == 1:
+        return whole_year.sum(axis=(0, 2))
+    selected = in_cells(next(iter(steps)).numbers + TRACE, population.at_age[year].selectivity)
+    return (whole_year * ratio(selected, selected.sum(axis=2, keepdims=True))).sum(axis=(0, 2))

@@ -30,6 +30,7 @@ def build_schedules(scenario: StockScenario) -> Schedules:
     }
     closed = tuple(1.0 if month in scenario.fishery.closed_months else 0.0 for month in range(1, 13))
     open_season = np.round(1 - _by_step(closed, structure.steps), 10)
+    effort = usual_f_by_step(scenario)[None]
     hops = coastline.diffusion / structure.steps / max((coastline.length / structure.cells) ** 2, 1e-100)
     habitat = coastline.habitat_shares(structure.cells)
     known, counted_years = _known_recruits(scenario), range(structure.years.start + 1, structure.years.stop + 1)
@@ -42,7 +43,8 @@ def build_schedules(scenario: StockScenario) -> Schedules:
         is_steered=scenario.all_fleets.is_steered[None],
         **{name: shares[None] for name, shares in _spawning_and_arriving(scenario, counted_years).items()},
         open_season=open_season[None],
-        effort_by_step=usual_f_by_step(scenario)[None] * open_season,
+        effort_if_open=effort,
+        effort_by_step=effort * open_season,
         habitat=habitat[None],
         larval_weights=_larval_weights(scenario, habitat)[None],
         curve_parameters=np.array([[term.parameters for term in terms_of(recruitment)]]),

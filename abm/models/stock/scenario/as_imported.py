@@ -84,7 +84,7 @@ def with_sanctuaries_dated(stock: StockScenario) -> StockScenario:
 def not_refitted(keys: list[str], how: str) -> str:
     return (
         f"{joined(keys)} {'is' if len(keys) == 1 else 'are'} {how}, but the assessment is not fitted again: its "
-        "numbers at age stay as they were, and only the future and the reference points follow. A refit would differ"
+        "numbers at age stay as they were as each past year opens. A refit would move them, and so the answer"
     )
 
 

@@ -19,16 +19,17 @@ def both_ways(f: float | None, reported: float | None) -> str:
 
 def units_of_f(stock: StockScenario) -> Iterator[str]:
     reported, classes = stock.fishery.reported_f, stock.reported_classes
-    if reported is None or (reported.basis == "apical" and not stock.all_fleets.fixed_f.any()):
+    is_all_fished = not (stock.all_fleets.fixed_f.any() or stock.fishery.closed_months or _has_sanctuaries(stock))
+    if reported is None or (reported.basis == "apical" and is_all_fished):
         return
-    first, last = (stock.first_age_steps + one for one in (classes[0], classes[-1]))
+    first, last = ((stock.first_age_steps + one) // stock.time.steps_per_year for one in (classes[0], classes[-1]))
     ages = f"ages {first} and over" if classes[-1] == stock.age_classes - 1 else f"ages {first} to {last}"
     meaning = {
         "biomass": f"the catch over the biomass of {ages}",
         "numbers": f"the fish caught over the number of {ages}",
         "mean": f"the mean F of {ages}",
         "weighted": f"the mean F of {ages}, weighted by their numbers",
-        "apical": "the sum of all fleets' F, bycatch included",
+        "apical": "the sum of all fleets' F, bycatch included, over the whole year and stock",
     }[reported.basis]
     if _is_fbar(stock):
         on_the_coast = (

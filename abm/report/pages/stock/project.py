@@ -9,8 +9,7 @@ import pandas as pd
 
 from abm.base.words import counted, joined, number, percent, rounded_chance
 from abm.models.engine import Engine
-from abm.models.stock.management.choice import Term
-from abm.models.stock.projection import LargestHarvest, Projected, Rebuilding
+from abm.models.stock.projection import Projected, Rebuilding
 from abm.models.stock.scenario.management_checks import tables_with_schedules
 from abm.models.stock.scenario.measures import REPORTED, ReferenceF
 from abm.models.stock.scenario.policy import Name
@@ -28,11 +27,12 @@ from abm.report.pages.stock.catch_options import is_short_term
 from abm.report.pages.stock.closures import closure_method, closure_words
 from abm.report.pages.stock.levels import evidence, favoured_policy, harm, level_name
 from abm.report.pages.stock.project_searches import search_words
+from abm.report.pages.stock.reported_fs import bare_fs_as_reported, reported_fs_not_reached
 from abm.report.pages.stock.risk_table import at_the_end
 from abm.report.pages.stock.spawning import since_b0, spawning_labels, unfitted
 from abm.report.pages.stock.states import pooling_words, state_facts
 from abm.report.words import METHOD, engine_named
-from abm.studies.project.search import open_years
+from abm.tables.questions import quoted
 
 MOST_DESCRIBED = 5
 WIDE_START = 0.06  # of B0
@@ -89,6 +89,7 @@ def _what_qualifies_it(outcome: Projected) -> Iterator[str]:
             f"Under {name(row['policy'])} the risk is low only because the quota cannot be taken in "
             f"{row['p_shortfall']:.0%} of the years: the fleet lands {number(row['mean_catch_t'])} t a year."
         )
+    yield from reported_fs_not_reached(outcome)
     if "closures" in outcome.tables:
         yield from closure_words(outcome)
     yield from since_b0(stock)
@@ -117,7 +118,7 @@ def _the_method(outcome: Projected) -> Iterator[str]:
     if asked.fish and stock.has_depletion:
         yield f"B0 and the reference points are those of plain fish, whatever {asked.fish} would settle at."
     yield from _after_the_last_catch(outcome)
-    yield from _as_reported(outcome)
+    yield from bare_fs_as_reported(outcome)
     yield from _the_limit_in_tonnes(outcome)
     yield from beyond_the_assessment(stock)
     yield from _what_is_given(outcome)
@@ -191,37 +192,23 @@ def _beside_plain_fish(outcome: Projected) -> Iterator[str]:
         )
 
 
-def _as_reported(outcome: Projected) -> Iterator[str]:
-    """What each bare F comes to, since the assessment's own figures are in another unit."""
-    stock, summary, search = outcome.scenario, outcome.table("summary"), outcome.found.search
-    is_open = summary["year"].isin(open_years(stock, outcome.asked.from_year))
-    means = summary[is_open & (summary["quantity"] == "f_reported")].groupby("policy", sort=False)["mean"].mean()
-    policies = outcome.scenario.all_policies.values()
-    bare: dict[str, Any] = {one.name.label: one.amount for one in outcome.asked.constants if one.term is Term.F}
-    bare |= {name: one.f for name, one in outcome.scenario.policies.items()} | {one.label: one.f for one in policies}
-    if isinstance(search, LargestHarvest) and search.f:
-        bare[search.names[0].label] = search.f
-    parts = [
-        f"{outcome.names.in_a_sentence(label)} comes to {number(reported)} reported"
-        for label, reported in means.items()
-        if isinstance(f := bare.get(label), float) and number(f) != number(reported)
-    ]
-    if parts:
-        yield f"On average, {joined(parts[:MOST_DESCRIBED])}."
-
-
 def _the_limit_in_tonnes(outcome: Projected) -> Iterator[str]:
     stock, summary = outcome.scenario, outcome.table("summary")
     rows = summary[(summary["quantity"] == "ofl_t") & (summary["year"] == stock.projected_years.start)]
-    if stock.limits.ofl and len(rows) and not outcome.asked.states:
-        yield (
-            f"The overfishing limit in tonnes, the catch at {Name.of_f(stock.limits.ofl.f).words}, is "
-            f"{number(rows['mean'].iloc[0], 4)} t in {stock.projected_years.start} (mean); summary.csv has each "
-            "year's under each policy, as ofl_t."
-        )
-        ofl, limit = stock.limits.ofl.f, stock.limits.overfishing or "F_MSY"
-        if isinstance(ofl, str) and ofl != limit:
-            yield f"The chance of overfishing is against {limit}; give --overfishing {ofl} to judge by that instead."
+    if not (stock.limits.ofl and len(rows)) or outcome.asked.states:
+        return
+    ofl, limit, mean_t = stock.limits.ofl.f, stock.limits.overfishing or "F_MSY", rows["mean"].iloc[0]
+    what = f"The overfishing limit in tonnes, the catch at {Name.of_f(ofl).words},"
+    if pd.isna(mean_t):
+        yield f"{what} is blank, as there is no such F here."
+        return
+    yield (
+        f"{what} is {number(mean_t, 4)} t in {stock.projected_years.start} (mean); summary.csv has each year's under "
+        "each policy, as ofl_t."
+    )
+    if ofl != limit:
+        option = quoted(ofl if isinstance(ofl, str) else f"{ofl:.7g}")
+        yield f"The chance of overfishing is against {limit}; give --overfishing {option} to judge by that instead."
 
 
 def _how_f_is_judged(outcome: Projected) -> Iterator[str]:

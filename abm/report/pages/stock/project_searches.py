@@ -90,8 +90,12 @@ def _rebuilding(outcome: Projected, search: Rebuilding) -> Iterator[str]:
 
 def _p_star(outcome: Projected, search: PStarCatches) -> Iterator[str]:
     stock, year = outcome.scenario, search.year
-    limit = overfishing_limit(outcome) if outcome.found.f_limit_of_each_draw else number(search.f_limit, 4)
-    yield f"P* is the chance that F in {year} is over {limit}, the limit for overfishing."
+    reported = search.f_limit_reported
+    limit = number(search.f_limit, 4) if reported is None else f"{number(reported, 4)} reported"
+    if outcome.found.f_limit_of_each_draw:
+        yield f"P* is the chance that F in {year} is over {overfishing_limit(outcome)} for overfishing."
+    else:
+        yield f"P* is the chance that F in {year} is over {limit}, the limit for overfishing."
     for found in search.catches:
         what, amount = "landings are" if found.landed_t else "catch is", found.amount_t
         at = f"At a P* of {100 * found.p_star:g}%"

@@ -41,6 +41,8 @@ def state_facts(outcome: Projected) -> Iterator[str]:
         yield f"The F of overfishing is {joined(limits[:MOST_DESCRIBED])}."
     if not (outcome.asked.constants or outcome.asked.policies or outcome.found.search):
         yield "Each state follows its own version of each policy. For the same harvest in all, give --catch or --f."
+    elif (first := outcome.asked.from_year) and first > stock.projected_years.start:
+        yield f"Before {first} each state follows its own policy, so their catches may differ until then."
     if sure := [one.name for one in states if not one.has_its_own_error]:
         yield f"In {joined(sure)} the stock is taken as known, so its chances are too sure."
     if constant := [one.name for one in states if one.has_constant_recruits]:

@@ -60,7 +60,7 @@ class Benchmarks:
         for ofl in ({"f": f, "shares": shares} for shares in mixes for f in rates):
             if self.ofl_gap(ofl) <= SAME_CATCH:
                 return ofl
-        return {"f": self.stated(self.f_msy)} if self.f_msy else None
+        return {"f": self.overfishing() or self.stated(self.f_msy)} if self.f_msy else None
 
     def ofl_gap(self, ofl: dict[str, Any]) -> float:
         """The largest relative gap over the forecast; infinite if the report has none to compare."""
