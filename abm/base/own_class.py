@@ -3,6 +3,7 @@
 import difflib
 import inspect
 from collections.abc import Iterator
+from itertools import takewhile
 from types import CodeType
 from typing import Any
 
@@ -10,6 +11,8 @@ from abm.base.errors import InputError
 from abm.base.remarks import warn
 
 NEAR = 0.75  # of the letters in common, as difflib counts them: one slip in a word of four
+OTHER_NAMES = {"natural_mortality": "death_rate", "fishing_mortality": "catch_rate"}  # in a stock, and in a food web
+OTHER_NAMES |= {in_a_web: in_a_stock for in_a_stock, in_a_web in OTHER_NAMES.items()}
 
 
 def check_own_class(own: Any) -> None:
@@ -19,13 +22,21 @@ def check_own_class(own: Any) -> None:
     if ours is None or ours is own:
         return
     theirs = ancestors[: ancestors.index(ours)]
-    used = {name for one in theirs for member in vars(one).values() for name in _names_used_by(member)}
+    used = names_used_in(own)
     _require_a_usable_init(own, ours, used)
     hooks = [name for name in dir(ours) if not name.startswith("_") or name == "__init__"]
     for name in (name for one in theirs for name, member in vars(one).items() if callable(member) or "trait" in name):
-        near = difflib.get_close_matches(name.lower(), hooks, 1, NEAR)
+        near = difflib.get_close_matches(OTHER_NAMES.get(name, name.lower()), hooks, 1, NEAR)
+        if name == "trait_names" and not hasattr(ours, name):
+            warn(f"{own.__name__}.trait_names changes nothing: only a stock's fish have their traits reported")
         if near and not hasattr(ours, name) and name not in used and not any(near[0] in vars(one) for one in theirs):
             warn(f"{own.__name__}.{name} is never used, so it changes nothing; did you mean {near[0]}?")
+
+
+def names_used_in(own: type) -> set[str]:
+    """By the methods of a user's class, and of its ancestors that are not ours."""
+    theirs = takewhile(lambda one: not one.__module__.startswith("abm."), own.__mro__)
+    return {name for one in theirs for member in vars(one).values() for name in _names_used_by(member)}
 
 
 def _names_used_by(member: Any) -> Iterator[str]:

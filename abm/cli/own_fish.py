@@ -4,6 +4,7 @@ import hashlib
 import sys
 import traceback
 import types
+from pathlib import Path
 
 from abm.base.errors import InputError
 
@@ -33,6 +34,17 @@ def load_fish(given: str | None) -> type | None:
     if not isinstance(fish := getattr(module, name, None), type):
         raise InputError(f"--fish: {path} has no class named {name}")
     return fish
+
+
+def neighbours_of(fish: type | None) -> list[str]:
+    """The text of each module that its file has imported from beside itself."""
+    if fish is None:
+        return []
+    from abm.parallel.packing import modules_of
+
+    own = Path(sys.modules[fish.__module__].__file__ or "").absolute()
+    files = (Path(module.__file__ or "").absolute() for module in modules_of([fish]))
+    return sorted(file.read_text("latin-1") for file in files if file != own and own.parent in file.parents)
 
 
 def fault_in_own_file(error: Exception) -> str | None:

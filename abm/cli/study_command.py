@@ -17,6 +17,7 @@ from abm.base.errors import InputError
 from abm.base.locks import FolderTaken, holds_anything, owning
 from abm.base.outcome import Outcome, with_remarks
 from abm.base.words import file_name, one_line
+from abm.cli.own_fish import neighbours_of
 from abm.cli.terminal import print_json, progress_bar
 from abm.models.scenario import Scenario
 from abm.parallel.checkpoint import IfLong, discard_checkpoint
@@ -215,4 +216,6 @@ def _beside(folder: Path) -> Path:
 def _request(scenario: Scenario, options: dict[str, Any]) -> str:
     """Tells whether a finished folder answers the same command."""
     asked = {name: value for name, value in options.items() if name not in PLACEMENT}
+    if neighbours := neighbours_of(options.get("fish")):
+        asked["neighbours"] = neighbours
     return hashlib.sha256(json.dumps([to_toml(scenario), asked], sort_keys=True, default=str).encode()).hexdigest()

@@ -10,7 +10,13 @@ def run(fish):
 
 
 @pytest.mark.parametrize(
-    ("name", "meant"), [("moove", "move"), ("mvoe", "move"), ("natural_mortalty", "natural_mortality")]
+    ("name", "meant"),
+    [
+        ("moove", "move"),
+        ("mvoe", "move"),
+        ("death_rate", "natural_mortality"),
+        ("natural_mortalty", "natural_mortality"),
+    ],
 )
 def test_a_near_miss_is_named(name, meant):
     fish = type("Own", (abm.OrangeRoughy,), {name: lambda self: 0})
@@ -42,3 +48,13 @@ def test_so_is_one_that_forgets_its_parent():
 
     with pytest.raises(abm.InputError, match="does not set the agent up"):
         run(Own)
+
+
+def test_a_finished_study_is_not_taken_for_one_whose_code_has_changed(fishabm, tmp_path):
+    (tmp_path / "own.py").write_text("import abm, beside_own\nclass Own(abm.OrangeRoughy):\n    pass\n")
+    (tmp_path / "beside_own.py").write_text("K = 1\n")
+    command = "project orange-roughy --fish own.py:Own --set scale.schools=1 --set time.end=2005 --replicates 1"
+    command += " --seed 1 --jobs 1 --no-report --out x --resume"
+    assert fishabm(command).status == 0 and "already finished" in fishabm(command).err
+    (tmp_path / "beside_own.py").write_text("K = 2\n")
+    fishabm(command).refused("--overwrite")

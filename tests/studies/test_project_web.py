@@ -163,3 +163,24 @@ def test_options_that_can_do_nothing_are_reported():
     unprotected = project(reef(COAST | {"coast.protects": ["prey"]}), sanctuaries=[[[0, 2]]], replicates=2)
     assert "coast.protects" in unprotected.warnings[-1]
     assert "species has no effect" in project(reef(), species="prey", replicates=2).warnings[-1]
+
+
+FISHED_DOWN = {"species": {"fish": {"initial": 1, "harvest": {"per_head": 1.0}}}, "links": {}, "time.end": 2}
+
+
+def test_the_number_caught_goes_by_each_replicates_own_scale():
+    web = reef(FISHED_DOWN | {"uncertainty.joint": {"scale.individuals_per_unit": [1000]}})
+    share = 1 - math.exp(-2)
+    error = math.sqrt(1000 * share * (1 - share) / 40)
+    assert project(web).risk["mean_caught"].item() == pytest.approx(1000 * share, abs=4 * error)
+
+
+def test_a_season_of_its_own_is_met_however_few_the_samples():
+    class InSeason(abm.WebAnimal):
+        def catch_rate(self):
+            return super().catch_rate() * (0.25 <= self.model.now % 1 < 0.5)
+
+    web = reef(FISHED_DOWN | {"species.fish.harvest.per_head": 0.1, "time.end": 8, "time.samples": 2})
+    result = project(abm.load(web, {"scale.individuals_per_unit": 400}), fish=InSeason, replicates=1)
+    left = math.exp(-0.1 * 8 / 4)
+    assert result.risk["mean_end"].item() == pytest.approx(left, abs=4 * math.sqrt(left * (1 - left) / 400))

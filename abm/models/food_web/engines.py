@@ -1,7 +1,7 @@
 """The ways to simulate a food web."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from typing import NamedTuple
 
@@ -45,6 +45,13 @@ class Paths(NamedTuple):
     density: Array  # [species, place, replicate, time]
     catch: Array  # [species, replicate, time], in all since the start
     died_out: Array  # [species, replicate]: when it first fell to none, or infinity
+    caught: Array  # [species, replicate]: individuals in all, by each replicate's own scale
+
+    @classmethod
+    def joined(cls, parts: Iterable["Paths"]) -> "Paths":
+        """One's replicates after another's."""
+        density, *others = zip(*parts, strict=True)
+        return cls(np.concatenate(density, axis=2), *(np.concatenate(one, axis=1) for one in others))
 
 
 class OneRun(NamedTuple):
@@ -86,10 +93,12 @@ class WebReference(WebEngine, Reference[WebScenario]):
         density = solve(web, times)
         harvest = np.array([web.harvest(i, density[:, i]).mean(axis=1) for i in range(len(web.names))])
         density = density if runs.by_cell else density.mean(axis=2, keepdims=True)
+        catch = cumulative_trapezoid(harvest, times, initial=0)[:, None, reported]
         return Paths(
             density[reported].transpose(1, 2, 0)[:, :, None],
-            cumulative_trapezoid(harvest, times, initial=0)[:, None, reported],
+            catch,
             np.full((len(web.names), 1), np.inf),
+            catch[..., -1] * [[scenario.individuals_per_unit.get(name, np.nan)] for name in web.names],
         )
 
 
@@ -124,9 +133,10 @@ class OfAnimals(WebEngine, OfIndividuals[WebScenario]):
         return list(self.paths(runs._replace(by_cell=True)).density.transpose(2, 3, 0, 1))
 
     def paths(self, runs: WebRuns) -> Paths:
-        each = [(one.densities_by_place(), one.densities(CAUGHT), one.died_out) for one in self.ledgers(runs)]
-        density, catch, died_out = zip(*each, strict=True)
-        return Paths(np.concatenate(density, axis=2), np.concatenate(catch, axis=1), np.concatenate(died_out, axis=1))
+        return Paths.joined(
+            Paths(one.densities_by_place(), one.densities(CAUGHT), one.died_out, one.totals(CAUGHT)[..., -1])
+            for one in self.ledgers(runs)
+        )
 
     def memory_bytes(self, scenario: WebScenario) -> float:
         places = self.runs_a_batch(scenario) * scenario.cells
@@ -162,6 +172,8 @@ class OfAnimals(WebEngine, OfIndividuals[WebScenario]):
 
     def scale_in_words(self, scenario: WebScenario, fish_per_individual: float | None) -> str:
         scales = scenario.individuals_per_unit
+        if any(key.endswith("individuals_per_unit") for key in scenario.drawn_keys):
+            return "a projection draws how many individuals a density of 1 is"
         if len(set(scales.values())) == 1:
             return f"a density of 1 is {number(scale := max(scales.values()))} individual{'s' * (scale != 1)}"
         return f"a density of 1 is {joined([f'{number(scale)} of {name}' for name, scale in scales.items()])}"

@@ -10,6 +10,7 @@ import pandas as pd
 from abm.base import limits
 from abm.base.arrays import Array, ratio
 from abm.base.errors import InputError
+from abm.base.own_class import names_used_in
 from abm.base.progress import Progress, silent
 from abm.base.streams import resolve_seed
 from abm.base.typed_tables import suggestion
@@ -24,6 +25,7 @@ from abm.models.food_web.scenario import WebScenario
 from abm.models.food_web.solver import solve
 
 FIRST_LOOK_AHEAD = 20_000  # agents. At this many, and at each tenfold, it asks where the numbers are heading
+LONGEST_BY_THE_CLOCK, FEWEST_BY_THE_CLOCK = 1 / 24, 200  # steps, for animals that look at the time
 ADDS = {BIRTHS: 1, DEATHS: -1, CAUGHT: -1, NET_HOPS: 1}
 
 
@@ -43,6 +45,9 @@ class WebAgents(CoastModel):
         self._books = [[[0] * scenario.cells for _ in scenario.species] for _ in BOOKS]
         self._samples_done, self._look_ahead_at = 0, FIRST_LOOK_AHEAD
         self._is_plain = all(kind is WebAnimal for kind in self._kinds)
+        self._longest_step = math.inf
+        if fish is not None and names_used_in(fish) & {"now", "clock"}:  # its rates may change when nothing else does
+            self._longest_step = min(LONGEST_BY_THE_CLOCK, (scenario.time.end - self.now) / FEWEST_BY_THE_CLOCK)
 
         self._make_room(self._process.start, self._process.start.sum())
         self._tell_the_animals(self._rates(self._process.start), self.now)
@@ -100,7 +105,7 @@ class WebAgents(CoastModel):
         longest = longest_step(self._process, counts, self._process.rates(counts), self.now).item()
         if not self._is_plain:
             self._tell_the_animals(opening, self.now)
-            longest = min(longest, TURNOVER / max(self._own_pace(), 1e-300))
+            longest = min(longest, self._longest_step, TURNOVER / max(self._own_pace(), 1e-300))
         steps = max(math.ceil((until - self.now) / longest), 1)
         end = until if steps == 1 else self.now + (until - self.now) / steps
         self._make_room(counts, TURNOVER * counts.sum() + (end - self.now) * self._process.inflow.sum())

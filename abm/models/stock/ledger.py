@@ -42,6 +42,8 @@ class Decision(NamedTuple):
     quota_t: Array
     shortfall_t: Array
     exposure: Array  # [fleet, replicate, cell], with an axis of length 1 where it does not vary
+    sought_t: Array = np.zeros((1, 1))  # the quota times the fleets' error
+    is_landed: Array = np.zeros((1, 1), dtype=bool)  # is that of landings?
     is_set_as_f: Array | None = None  # [replicate], and so are the next two
     f_reported: Array | None = None
     ofl_t: Array | None = None

@@ -121,8 +121,7 @@ class WebEnsemble:
         done = self.runner.run(tasks, self.engine.memory_bytes(self.web)) if tasks else []
         self._done |= {one.label: done[i * size : (i + 1) * size] for i, one in enumerate(new)}
         for one in policies:
-            density, catch, died_out = zip(*(Paths(**batch) for batch in self._done[one.label]), strict=True)
-            yield one.label, Paths(np.concatenate(density, 2), np.concatenate(catch, 1), np.concatenate(died_out, 1))
+            yield one.label, Paths.joined(Paths(**batch) for batch in self._done[one.label])
 
 
 def _batch(

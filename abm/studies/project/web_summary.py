@@ -30,7 +30,7 @@ def risk_of(web: WebScenario, label: str, paths: Paths) -> pd.DataFrame:
             one[gone].mean() if gone.any() else np.nan for one, gone in zip(paths.died_out, died, strict=True)
         ],
         "mean_catch": catch.mean(axis=1),
-        "mean_caught": paths.catch[..., -1].mean(axis=1) * list(web.individuals_per_unit.values()),
+        "mean_caught": paths.caught.mean(axis=1),
     }
     return pd.DataFrame({"policy": label, "species": list(web.species)} | columns)
 

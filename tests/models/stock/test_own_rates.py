@@ -80,3 +80,52 @@ def test_an_own_linf_without_a_growth_curve_is_refused():
 
     with pytest.raises(abm.InputError, match="needs growth.linf_cm"):
         abm.run(small({"growth": {"weight_g": [100.0] * 8}}), fish=Long, seed=1)
+
+
+class Burrowing(abm.Fish):
+    def fishing_mortality(self):
+        return super().fishing_mortality() * (0.2 if self.model.steps % 4 == 1 else 1)
+
+
+class Sheltering(abm.Fish):
+    def move(self):
+        self.move_to(min(self.model.grid.all_cells, key=lambda cell: -cell.sanctuary).coordinate[0])
+
+
+@pytest.mark.parametrize("changes", [{}, {"policy.implementation_cv": 0.3}])
+def test_also_of_fish_that_change_within_the_year(changes):
+    stock = small(COUNTLESS | changes | {"policy.catch_t": 5e7, "time.steps_per_year": 4})
+    own, plain = (abm.run(stock, fish=fish, seed=1).timeseries for fish in (Burrowing, None))
+    np.testing.assert_allclose(own["catch_t"], plain["catch_t"], rtol=0.01)
+
+
+def test_a_catch_of_a_few_agents_is_not_chased():
+    """Most years take none, by chance."""
+
+    class Wandering(abm.Fish):
+        def move(self):
+            super().move()
+
+    stock = small(SANCTUARY | {"policy.catch_t": 0.2, "time.steps_per_year": 4, "scale.agents": 300})
+    own, plain = (abm.run(stock, fish=fish, seed=1).timeseries for fish in (Wandering, None))
+    assert own.equals(plain) and (own["catch_t"] == 0).any()
+
+
+def test_what_sheltered_fish_keep_from_the_fleet_is_a_shortfall():
+    stock = small(COUNTLESS | SANCTUARY | {"policy.catch_t": 5e7, "time.steps_per_year": 4})
+    series = abm.run(stock, fish=Sheltering, seed=1).timeseries
+    np.testing.assert_allclose(series["catch_t"] + series["shortfall_t"], 5e7, rtol=0.01)
+    assert series["shortfall_t"].iloc[-1] > 2.5e7
+
+
+def test_a_schools_die_sees_it_as_it_was_at_its_fate():
+    def sparing(is_young):
+        class Released(abm.Fish):
+            def die(self, *, caught=False):
+                if not (caught and is_young(self)):
+                    super().die(caught=caught)
+
+        stock = small(COUNTLESS | {"maturity": {"age": 4}, "fishery.selectivity": {"age": 1}, "policy.f": 0.5})
+        return abm.run(stock, fish=Released, seed=1).timeseries["catch_t"]
+
+    assert sparing(lambda fish: not fish.maturity).equals(sparing(lambda fish: fish.age < 4))

@@ -46,8 +46,7 @@ class Manager:
             quota = now.as_a_quota(advice, error)  # 3. an F becomes a quota
             quota = now.within_the_cap(quota, self._in_force)  # 4. which moves only so far
             self._in_force = quota if is_assessed.all() else quota.where(is_assessed, self._in_force)
-        decision = now.fished(self._in_force)._replace(is_set_as_f=self._in_force.is_set_as_f[:, 0])
-        return now.with_its_measures(decision)
+        return now.with_its_measures(now.fished(self._in_force))
 
 
 class _Year:
@@ -114,9 +113,14 @@ class _Year:
             error = self.manager.deviations.implementation(self.year, self.management.implementation_cv)[:, None]
             asked, is_open = self._within_max_f(asked, error), self.population.open_season
         if isinstance(aim := self.instruction.aim, ByFleet) and aim.by_step is not None:
-            return solve_by_step(asked, aim.by_step, is_open, forecast, error)
-        decision = solve_for_f(asked, forecast, error)
-        return decision._replace(effort_by_step=self.population.effort_by_step) if self.is_assessed_past else decision
+            decision = solve_by_step(asked, aim.by_step, is_open, forecast, error)
+        else:
+            decision = solve_for_f(asked, forecast, error)
+            if self.is_assessed_past:
+                decision = decision._replace(effort_by_step=self.population.effort_by_step)
+        return decision._replace(
+            sought_t=decision.quota_t * error, is_landed=asked.is_landed, is_set_as_f=asked.is_set_as_f[:, 0]
+        )
 
     def with_its_measures(self, decision: Decision) -> Decision:
         """Those that the scenario asks for: F as it is reported, and the overfishing limit in tonnes."""

@@ -3,7 +3,7 @@
 import bisect
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -27,6 +27,12 @@ class FishModel(CoastModel):
     has_own_linf: bool = False  # once a subclass has changed the one that a fish was given
     count_of_next_fish: int = 1  # likewise, under `scale.schools`
     at_risk: dict["Fish", tuple[float, ...]] | None = None  # the schools that have met their fate, still to be thinned
+    as_at_risk: dict["Fish", dict[str, Any]]  # and the attributes then of any with a `die` of their own
+
+    @property
+    def shared_parts(self) -> list[object]:
+        """Those that stepping leaves as they are, so that a copy need not have its own."""
+        return []
 
     def sex_of_a_new_fish(self) -> int:
         if self.sex_of_next_fish is not None:
@@ -82,6 +88,8 @@ class Fish(Animal):
         """Drawing all schools' fates together is many times quicker. Rates met twice in a step add up."""
         if self in at_risk:
             natural, fishing = natural + at_risk[self][0], fishing + at_risk[self][1]
+        if type(self).die is not Fish.die:
+            self.model.as_at_risk[self] = dict(vars(self))
         if self.alive:
             at_risk[self] = (
                 natural,

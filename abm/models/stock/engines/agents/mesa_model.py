@@ -1,5 +1,8 @@
 """The Mesa model of an age-structured stock."""
 
+import copy
+from functools import partial
+
 import mesa
 import numpy as np
 import pandas as pd
@@ -11,15 +14,18 @@ from abm.base.progress import Progress, silent
 from abm.base.streams import Stream, generator, resolve_seed
 from abm.coast.animals import ALIVE, CAUGHT, collector_paused, gather
 from abm.coast.individuals import whole_individuals
+from abm.models.stock.engines.agents.branching import branches_of
 from abm.models.stock.engines.agents.census import Census, alive_to_spawn, step_flows
 from abm.models.stock.engines.agents.fish import SPECIES, Fish, FishModel, step_plain_fish
 from abm.models.stock.engines.agents.life_table import LifeTable
 from abm.models.stock.engines.agents.own_rates import own_fish
 from abm.models.stock.engines.agents.parentage import Parentage, Spawners
+from abm.models.stock.engines.agents.rehearsal import Rehearsals, Taken, may_change_within_a_year
 from abm.models.stock.engines.agents.schools import OWN_COUNT, NewFish, Schools, Stepped, set_counts
-from abm.models.stock.ledger import Detail, Ledger
+from abm.models.stock.ledger import Decision, Detail, Ledger
 from abm.models.stock.management.choice import AS_WRITTEN, Choice
 from abm.models.stock.management.manager import Manager
+from abm.models.stock.management.quota import OwnFish
 from abm.models.stock.management.yardsticks import plan_for
 from abm.models.stock.population.arrays import Population, Spawning, alive_at_spawning
 from abm.models.stock.population.at_age import AtAge
@@ -65,7 +71,7 @@ class StockAgents(FishModel):
         self._traits, self._parentage = trait_names(self._fish), None
         if self._fish.inherit is not Fish.inherit:
             self._parentage = Parentage(population, generator(self.seed, Stream.PARENTS, replicate))
-        self._year, self._step_in_year = 0, 0
+        self._year, self._step_in_year, self._rehearsals = 0, 0, Rehearsals()
         self.follow(scenario, choice)
         self.fish_per_individual = fish_per_agent(stock, population)
         self.ledger = Ledger(population, np.array([self.fish_per_individual]), Detail.CLASSES)
@@ -80,7 +86,7 @@ class StockAgents(FishModel):
 
         self._schools = None
         if stock.scale.schools:
-            self._schools, self.at_risk = Schools(self, stock.scale.schools), {}
+            self._schools, self.at_risk, self.as_at_risk = Schools(self, stock.scale.schools), {}, {}
 
         with collector_paused():
             self._add_fish(self._standing(population.initial / self.fish_per_individual))
@@ -101,7 +107,6 @@ class StockAgents(FishModel):
 
     @property
     def shared_parts(self) -> list[object]:
-        """Those that stepping leaves as they are, so that a copy need not have its own."""
         return [
             self._stock,
             self._population,
@@ -156,12 +161,16 @@ class StockAgents(FishModel):
     def step(self) -> None:
         if not self.running:
             return
-        structure, step = self._structure, self._step_in_year
+        step = self._step_in_year
         self.life.set_hazards(self._year, step)
         if step == 0:
-            self._open_year()
+            self._open_year(self._decide())
         elif recruits_at_the_start(self._population, self._year, step):
             self.ledger.arrivals_within(self._year, step, *self._add_newborn())
+        self._live_a_step()
+
+    def _live_a_step(self) -> None:
+        structure, step = self._structure, self._step_in_year
         before, counts_as = self._census, self._set_hazards()
         self.life.set_traits(self._year, step + 1)
         if self._schools and structure.cells > 1:
@@ -218,13 +227,35 @@ class StockAgents(FishModel):
     def _keep_the_living(self, everyone: Census) -> None:
         self._census = everyone.where(self._carry_on(everyone.fate == ALIVE))
 
-    def _open_year(self) -> None:
+    def _decide(self) -> Decision:
         self._follow_the_assessment()
         numbers = self._census.in_classes() * self.fish_per_individual
         self._show_any_closure()
         self._set_natural_mortality()
         own = own_fish(self, self._counted, self._census, self._population, self._year)
-        decision = self._manager.decide(self._year, numbers, self.ledger, self._nursery, own)
+        decide = partial(Manager.decide, year=self._year, numbers=numbers, ledger=self.ledger, nursery=self._nursery)
+        if may_change_within_a_year(self, own):
+            own = self._rehearsals.corrected(
+                own or OwnFish(self._population, lambda *_: np.ones(1)),
+                lambda trial: decide(copy.copy(self._manager), own=trial),
+                self._rehearse,
+            )
+        return decide(self._manager, own=own)
+
+    def _rehearse(self, decision: Decision) -> Taken | None:
+        """What the year would give under this decision, by a copy. None if the fish cannot be copied."""
+        if (branch := branches_of(self)) is None:
+            return None
+        twin = branch()
+        twin._open_year(decision)
+        twin._live_a_step()
+        while twin._step_in_year:
+            twin.step()
+        killed_t, landed_t = (twin.ledger[name][:, self._year] for name in ("fleet_catch_t", "fleet_landed_t"))
+        heaviest_t = max(one._census.weight_t.max(initial=0) for one in (self, twin))
+        return Taken(np.where(decision.is_landed, landed_t, killed_t), heaviest_t * self.fish_per_individual)
+
+    def _open_year(self, decision: Decision) -> None:
         self.ledger.decision(self._year, decision)
         self._decision, self.f = decision, float(decision.f.sum())
         self._share_out_f()

@@ -33,13 +33,13 @@ def own_fish(model: FishModel, fish: list[Fish], census: Census, population: Pop
 
 def _differ_only_in_length(model: FishModel, fish: list[Fish]) -> bool:
     """As `growth.cv` has them, which the growth groups already allow for."""
-    if model.has_own_linf or _overrides(model, "natural_mortality", "fishing_mortality"):
+    if model.has_own_linf or overrides(model, "natural_mortality", "fishing_mortality"):
         return False
     usual = model.life.own_traits
     return all((f.weight_g, f.maturity, f.selectivity) == usual(f.sex_index, f.age_class, f.linf_cm) for f in fish)
 
 
-def _overrides(model: FishModel, *names: str) -> bool:
+def overrides(model: FishModel, *names: str) -> bool:
     return any(getattr(kind, name) is not getattr(Fish, name) for kind in kinds_of_fish(model) for name in names)
 
 
@@ -59,10 +59,10 @@ class _Rates:
 
     def __init__(self, model: FishModel, fish: list[Fish], census: Census, population: Population, year: int) -> None:
         self.model, self.fish, self.census, self.population = model, fish, census, population
-        self.usual, self.has_own_f = population.at_age[year], _overrides(model, "fishing_mortality")
+        self.usual, self.has_own_f = population.at_age[year], overrides(model, "fishing_mortality")
         self.crowding = np.array(model.natural_mortality)[census.cell] - model.life.least_natural
         self.natural = self.usual_natural = census.of_class(self.usual.natural) + self.crowding
-        if _overrides(model, "natural_mortality"):
+        if overrides(model, "natural_mortality"):
             with _only_asking(model):
                 self.natural = np.array([one.natural_mortality() for one in fish])
         require_numbers(self.natural)

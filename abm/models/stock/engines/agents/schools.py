@@ -2,7 +2,7 @@
 
 import copy
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -132,7 +132,8 @@ class Schools:
         chances = np.column_stack([*caught, np.maximum(1 - survive - caught.sum(axis=0), 0), survive])
         dead = model.rng.multinomial(counts, chances / chances.sum(axis=1, keepdims=True))[:, :-1]
         if any(kind.die is not Fish.die for kind in kinds_of_fish(model)):
-            dead = _as_its_own_die_has_it(schools, at_its_fate, dead)
+            dead = _as_its_own_die_has_it(schools, model.as_at_risk, dead)
+            model.as_at_risk.clear()
         return at_its_fate, dead
 
     def _keepers(self, after: Census) -> Array:
@@ -174,17 +175,14 @@ def set_counts(schools: list[Fish], counts: Array) -> None:
             school._leave(DIED)
 
 
-def _as_its_own_die_has_it(schools: list[Fish], at_its_fate: Census, dead: Array) -> Array:
+def _as_its_own_die_has_it(schools: list[Fish], as_at_risk: dict[Fish, dict[str, Any]], dead: Array) -> Array:
     """A subclass's `die` may spare a fish or change its fate, so it is called on a copy that holds each part."""
     outcome, natural = np.zeros_like(dead), dead.shape[1] - 1
     for place, cause in np.argwhere(dead).tolist():
         part = copy.copy(schools[place])
+        part.__dict__.update(as_at_risk.get(schools[place], ()))  # before it moved and grew
         part.alive, part.fate, part.count = True, ALIVE, int(dead[place, cause])
-        part.cell_index, part.age_class = int(at_its_fate.cell[place]), int(at_its_fate.age_class[place])
-        part.weight_g, part.fleet_index = (
-            GRAMS_PER_TONNE * at_its_fate.weight_t[place],
-            None if cause == natural else cause,
-        )
+        part.fleet_index = None if cause == natural else cause
         before = dict(vars(part))
         part.die(caught=cause != natural)
         if part.alive and any(
