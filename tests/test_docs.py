@@ -15,7 +15,7 @@ import abm
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLES = ROOT / "examples"
-QUICK = ("your-stock", "scenarios", "python")
+QUICK = ("scenarios", "python")
 BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.S | re.M)
 WITH_EXAMPLES = [
     pytest.param(page, id=page.stem, marks=() if page.stem in QUICK else pytest.mark.slow)

@@ -98,6 +98,7 @@ def test_explore_without_its_extra_says_what_to_install(fishabm, monkeypatch):
     fishabm("explore orange-roughy").refused(".[explore]")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "setting", "is_used"),
     [

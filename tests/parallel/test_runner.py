@@ -159,6 +159,7 @@ def command_in_background(*arguments):
 QUICK = "project orange-roughy --set time.end=2010 --seed 1 --jobs 1 --replicates 240"
 
 
+@pytest.mark.slow
 def test_studies_that_overlap_keep_their_own_batches_and_folders(fishabm, tmp_path, monkeypatch):
     """The second starts and ends before the first has finished a batch."""
     monkeypatch.setattr("abm.report.html.render", lambda *given: {"report.html": b"page"})

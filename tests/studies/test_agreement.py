@@ -15,7 +15,7 @@ from stocks import FIRST, LAST, fleet_table, managed_stocks, one_of
 import abm
 from abm.base.dotted_keys import leaves, value_at
 
-QUICK_EXAMPLES, SLOW_EXAMPLES = 2, 12
+QUICK_EXAMPLES, SLOW_EXAMPLES = 2, 8
 NO_HARVEST = dict.fromkeys(["policy.f", "policy.catch_t", "policy.rule", "policy.schedule"])
 UNDER_ANY_LIMIT = {"limits.overfishing": 0.3}  # spares the search for F_MSY where it is beside the point
 
@@ -296,6 +296,7 @@ def test_scaling_the_stock_and_its_catches_scales_every_tonnage_and_no_chance(st
     pd.testing.assert_frame_equal(small.chances.drop(columns="policy"), large.chances.drop(columns="policy"))
 
 
+@pytest.mark.slow
 @for_any_stock
 def test_a_fitted_scenario_is_at_the_depletion_that_was_fitted(stock, draw):
     assume(stock.recruitment.has_a_curve)

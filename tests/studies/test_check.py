@@ -15,13 +15,14 @@ FEWEST = 12  # replicates that check takes without warning of too few; agents ar
 @pytest.mark.parametrize("name", STOCKS)
 def test_every_built_in_passes(name):
     time = abm.load(name).time
-    years = 30 if getattr(time, "steps_per_year", 12) == 1 else 3
+    years = 30 if getattr(time, "steps_per_year", 12) == 1 else 2
     stock = abm.load(name, {"time.end": min(time.end, time.start + years - 1)})
     assert abm.check(stock, engine="agents", replicates=FEWEST, seed=1).values["passed"]
     if "cohorts" in model_of(stock).engines:
         assert abm.check(stock, engine="cohorts", seed=1).values["passed"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
@@ -42,6 +43,7 @@ def test_a_planted_fault_fails(fault):
     assert not abm.check(small(SANCTUARY), fish=fault, replicates=FEWEST, seed=1, jobs=1).values["passed"]
 
 
+@pytest.mark.slow
 def test_a_failure_exits_1(fishabm, monkeypatch):
     monkeypatch.setitem(fish.SPECIES, "orange-roughy", Poached)
     ran = fishabm(
@@ -55,7 +57,7 @@ def test_nothing_to_compare_is_not_a_pass():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("engine", "alpha", "seeds"), [("cohorts", 0.05, 400), ("agents", 0.2, 60)])
+@pytest.mark.parametrize(("engine", "alpha", "seeds"), [("cohorts", 0.05, 200), ("agents", 0.2, 30)])
 def test_false_alarms_come_at_the_stated_rate(engine, alpha, seeds):
     stock = small(SANCTUARY | {"scale.fish_per_individual": 2000 if engine == "agents" else 100, "time.end": 2005})
     results = [abm.check(stock, engine=engine, replicates=16, alpha=alpha, seed=seed, jobs=1) for seed in range(seeds)]

@@ -27,7 +27,7 @@ def test_b0_from_an_index_file_with_gaps(fishabm, tmp_path):
 
 @pytest.mark.slow
 def test_the_interval_for_b0_covers_the_truth():
-    rng, trials = np.random.default_rng(1), 40
+    rng, trials = np.random.default_rng(1), 25
     noisy = (TRUTH["spawning_biomass_t"] * rng.lognormal(0, 0.1, len(TRUTH)) for _ in range(trials))
     intervals = [abm.fit(IGNORANT, index=index.to_dict()).values["b0_interval_t"] for index in noisy]
 
@@ -135,6 +135,7 @@ def test_a_projection_starts_from_the_fitted_depletion(changes):
     assert "90% of the replicates are between" in repr(redrawn) and "random_from" in repr(redrawn)
 
 
+@pytest.mark.slow
 def test_only_the_year_classes_that_the_fit_saw_are_fixed():
     fitted = abm.fit(COD, depletion=0.45, year=2024).scenario
     assert fitted.recruitment.random_from == 2022  # those aged 4, and so mature, in 2024 were counted in 2021

@@ -243,6 +243,7 @@ def test_a_harvest_set_beside_named_policies_is_compared_with_them():
     assert result.risk["mean_catch_t"][1] == pytest.approx(40)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", [COHORTS, MEAN_FIELD], ids=lambda engine: engine.name)
 def test_a_search_runs_the_past_once_and_that_changes_nothing(engine, monkeypatch):
     stock, pasts, real = abm.load("orange-roughy-uncertain", {"time.end": 2025}), [], type(engine)._past

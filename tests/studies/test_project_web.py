@@ -114,6 +114,7 @@ def test_your_own_animals_are_shown_beside_plain_ones():
     assert result.risk["mean_end"][1] < result.plain_fish["mean_end"][1] / 2
 
 
+@pytest.mark.slow
 def test_a_chance_of_extinction_is_an_output():
     vary = {"species.fish.harvest.per_head": (0.3, 0.7)}
     options = {"output": "p_extinct_fish", "method": "oat", "samples": 3, "replicates": 1000, "seed": 1, "jobs": 1}

@@ -60,6 +60,7 @@ def test_partial_rank_correlations_have_sign_and_an_honest_zero():
     assert covers(indices[2:], "prcc", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["sobol", "lhs"])
 @pytest.mark.parametrize("noise", [{"recruitment.sigma": 0.2}, {"scale.fish_per_individual": 40_000}])
 def test_the_share_of_chance(method, noise):

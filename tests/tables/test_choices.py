@@ -104,6 +104,7 @@ def test_every_option_that_is_offered_works_when_pasted(fishabm, tmp_path):
         follow_every_offer(fishabm, "table")
 
 
+@pytest.mark.slow
 def test_so_do_those_for_the_outside_tables(fishabm):
     files = [*outside("tables").rglob("*-a.*"), *outside("catch_files").iterdir()]
     for file in files:
@@ -225,6 +226,7 @@ def test_slips_in_a_scenario_are_named(fishabm, tmp_path, text, words):
 FISHED = {"fishery.history": {"years": list(range(2000, 2008)), "catch_t": [80] * 8}}
 
 
+@pytest.mark.slow
 def test_an_index_is_weighted_by_its_cvs(tmp_path):
     truth = abm.run(small(FISHED), engine="reference").timeseries["spawning_biomass_t"][:8] * np.array([1] * 7 + [0.5])
     rows = [f"{2000 + i},3,{value},{2 if i == 7 else 0.02}" for i, value in enumerate(truth)]

@@ -83,6 +83,7 @@ def test_strong_competitors_exclude_each_other():
     ]
 
 
+@pytest.mark.slow
 def test_two_predators_need_a_rich_prey():
     rich, poor = (run("two-predators", {"species.prey.capacity": k}).values["late_range"] for k in (1000, 400))
     assert all(1 < low < high / 2 for low, high in (rich["y"], rich["z"]))
@@ -276,6 +277,7 @@ def test_diffusion_and_migration_alone_conserve_each_species(web, coast):
         np.testing.assert_allclose(series[name], species.initial, rtol=1e-8)
 
 
+@pytest.mark.slow
 @given(webs())
 def test_every_equilibrium_found_stays_put(web):
     found, _ = states(web)

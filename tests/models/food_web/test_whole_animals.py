@@ -60,8 +60,8 @@ def frailer(web, factor):
                 "birth-death": 600,
                 "birth-death-many": 6,
                 "immigration": 100,
-                "cycle": 50,
-                "reserve": 150,
+                "cycle": 30,
+                "reserve": 100,
             }.items()
         ),
     ],

@@ -104,6 +104,7 @@ def test_a_cell_far_upstream_still_recruits():
     np.testing.assert_allclose(cells["numbers"][-6:], cells["numbers"][:6])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stock", [small(UNEVEN), ling(UNEVEN)], ids=["one fleet", "two fleets"])
 def test_the_stock_settles_where_the_reference_points_say(stock):
     points = abm.refpoints(stock).values
@@ -130,7 +131,7 @@ def test_check_passes_all_three_at_once_and_fails_a_fleet_that_does_not_follow()
 
 @pytest.mark.slow
 def test_check_passes_two_fleets_that_each_follow_their_own_fish():
-    assert abm.check(ling(UNEVEN | {"time.end": 2016}), seed=1).values["passed"]
+    assert abm.check(ling(UNEVEN | {"time.end": 2016}), replicates=12, seed=1).values["passed"]
 
 
 def test_habitat_from_a_table(fishabm, tmp_path):

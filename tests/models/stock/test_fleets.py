@@ -190,6 +190,7 @@ def test_eggs_are_never_called_tonnes():
         abm.sensitivity(stock, vary={"policy.catch_t": (1, 2)}, output="spawning_biomass_t")
 
 
+@pytest.mark.slow
 def test_the_other_studies_take_fleets():
     best = abm.sanctuaries(ling(), zones=1, fished_share=1, f=abm.refpoints(ling()).values["f_msy"], jobs=1)
     assert best.designs["yield"][0] == pytest.approx(best.values["without_sanctuaries"]["yield"])
@@ -230,6 +231,7 @@ def test_agents_know_their_sex_and_their_fleet():
         assert {(one.sex, one.linf_cm) for one in fish} == {("female", 140), ("male", 112)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["reference", "cohorts", "agents"])
 def test_replicates_start_from_their_own_draw_and_carry_the_assessments_error(engine):
     rows = [[1000 * scale] * 8 for scale in (1, 2, 4)]

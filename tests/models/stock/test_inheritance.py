@@ -196,6 +196,7 @@ class StepByStep(abm.Fish):
         super().step()
 
 
+@pytest.mark.slow
 @given(changing_stocks())
 def test_the_quick_loop_for_plain_fish_is_their_step_draw_for_draw(stock):
     quick, slow = (abm.StockModel(stock, seed=1, fish=fish) for fish in (None, StepByStep))

@@ -59,6 +59,7 @@ def test_also_by_each_fleet_of_two_sexes():
     np.testing.assert_allclose(fleets["catch_t"], 1e7, rtol=5e-4)
 
 
+@pytest.mark.slow
 def test_single_agents_take_it_on_average():
     series = abm.run(small({"policy.catch_t": 100, "scale.agents": 20_000}), fish=Heavy, seed=1).timeseries
     caught = series["caught"].sum() / abm.StockModel(small({"scale.agents": 20_000})).fish_per_individual

@@ -69,6 +69,7 @@ def test_deviations_go_on_from_the_last_known_one(last):
     assert stats.ttest_1samp(recruits[2003], expected({"recruitment": series})["recruits"][2003]).pvalue > ALPHA
 
 
+@pytest.mark.slow
 def test_the_engines_agree_on_a_coast():
     changes = models({"past": [2e5, 9e5], "hinge": 800}, {"alpha": 6e5, "beta": 100}) | {"time.end": 2006}
     assert abm.check(small(SANCTUARY | changes), seed=1, jobs=1).values["passed"]
@@ -98,6 +99,7 @@ def test_errors_spare_the_history_and_last_as_long_as_asked(yearly):
     assert (spawners[2001].corr(spawners[2002]) < 0.9) == yearly
 
 
+@pytest.mark.slow
 def test_every_engine_meets_the_same_errors():
     changes = {"mortality.error": {"cv": [0.6]}, "growth.error": {"cv": [0.6], "yearly": True}, "scale.agents": 20_000}
     found = {
@@ -152,6 +154,7 @@ KINDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_settles_at_its_msy(kind):
     stock = small(KINDS[kind] | {"time.end": 2300})

@@ -133,6 +133,7 @@ def test_shrimp_yields(diffusion, zones, f, expected):
     assert designs["yield"].item() == pytest.approx(expected, rel=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sigma", "agrees"), [(1.1, True), (0.9, False)])
 def test_the_roughy_has_the_spread_that_agepro_finds(sigma, agrees):
     """The 5th, 50th and 95th percentiles of spawning biomass in 2050, from 20,000 simulations of NOAA's AGEPRO 4.2."""

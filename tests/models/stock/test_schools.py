@@ -190,6 +190,7 @@ def test_policies_share_a_past_and_each_is_as_it_would_be_alone(scale):
     assert shared_founders == founders
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("coast", "engine"), [({}, "cohorts"), (SANCTUARY, "agents")])
 def test_a_projection_shows_plain_fish_in_the_same_years(fishabm, tmp_path, coast, engine):
     (tmp_path / "s.toml").write_text(abm.show(small(SCHOOLS | coast | {"recruitment.sigma": 0.6, "limits.soft": 0.3})))

@@ -107,6 +107,7 @@ def test_its_long_run_is_that_of_its_mean_recruitment(fishabm, tmp_path):
     assert f"which yields {points['msy_t']:.4g} t" in fishabm("sanctuaries haddock.INP --zones 1 --f 0.5").out
 
 
+@pytest.mark.slow
 def test_the_other_commands_take_it(fishabm, tmp_path):
     write_input(tmp_path, NATMORT="0 1\n" + "0.4 0.3 0.2 0.2\n" * 5 + "0.1 0.1 0.1 0.1")
     assert "B0" not in fishabm("run haddock.INP --seed 1 --set scale.agents=500").out

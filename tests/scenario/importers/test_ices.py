@@ -180,6 +180,7 @@ def test_refusals(fishabm, tmp_path, objects, arguments, words):
     fishabm(f"show stock.RData{arguments}").refused(words)
 
 
+@pytest.mark.slow
 def test_the_choices_go_with_the_file_and_are_said(fishabm, tmp_path):
     write_stock(tmp_path, a=sam(), b=flstock({"harvest.spwn": BY_AGE}))
     (tmp_path / "own.toml").write_text('extends = "stock.RData:b"\n[import]\nrecruitment = "ricker"\nbiology_years = 2')

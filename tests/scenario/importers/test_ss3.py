@@ -130,6 +130,7 @@ def test_a_mangled_report_is_refused_or_still_replays(data, report):
             assert series["spawning_output"][2005] == pytest.approx(history()[2][2005]["output"], rel=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", REPLAYED.split())
 def test_real_reports(assessments, name, fishabm):
     expected = json.loads((assessments / f"ss3/{name}/expected.json").read_text())
@@ -161,4 +162,4 @@ def test_real_reports_that_cannot_be_imported(assessments, name, fishabm):
 )
 def test_check_passes_an_imported_stock(assessments, coast):
     stock = abm.load(assessments / "ss3/sablefish-2015", coast | {"scale.agents": 8000})
-    assert abm.check(stock, seed=1).values["passed"]
+    assert abm.check(stock, replicates=12, seed=1).values["passed"]

@@ -45,6 +45,7 @@ def test_both_spreads_are_the_reports(real, name):
         assert np.log(rows[column]).std() == pytest.approx(sd, abs=4 * sd / np.sqrt(2 * count))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["gopher-2019", "hake-2019", "bothnia-herring", "opakapaka-2019", "vermilion-2017", "gsa1-hake"]
 )
@@ -91,6 +92,7 @@ def test_a_forecast_of_one_year_is_carried_on(real):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["gopher-2019", "ai-cod-2023", "goa-cod-2022", "lingcod-north-2017", "simple-small"])
 def test_the_rule_gives_the_reports_forecast(real, name):
     stock, printed = real(name)
@@ -128,6 +130,7 @@ def report(tmp_path):
     return tmp_path / "Report.sso"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "setting", ["mortality.natural=0.5", "recruitment.steepness=0.4", "stock.unfished.recruits=5e5"]
 )
@@ -142,6 +145,7 @@ def test_a_changed_stock_keeps_its_past_and_no_longer_says_that_it_agrees(fishab
     )
 
 
+@pytest.mark.slow
 def test_an_edit_of_the_written_scenario_is_noticed_and_a_new_policy_is_not(fishabm, report, tmp_path):
     fishabm("import --out mine", report)
     assert "agree" in fishabm("project mine --replicates 2 --set policy.f=0.1 --set time.end=2030").out
