@@ -15,6 +15,14 @@ def forget_ids(model: mesa.Model) -> None:
     getattr(mesa.Agent, "_ids", {}).pop(model, None)
 
 
+def step_by_hand(model: mesa.Model) -> None:
+    """For a copy that was made within a step. From Mesa 3.5 `step` runs a schedule, in which that has no next one."""
+    for clock in ("steps", "time"):
+        if hasattr(model, clock):
+            setattr(model, clock, getattr(model, clock) + 1)
+    type(model).step(model)
+
+
 def hold_agents_in(grid: Grid, lists: Sequence[Sequence[Any]]) -> None:
     """Put these in place of the cells' own lists, which their neighbourhoods read directly."""
     for cell, agents in zip(grid, lists, strict=True):

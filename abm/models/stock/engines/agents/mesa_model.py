@@ -12,38 +12,37 @@ from abm.base.arrays import Array, ratio
 from abm.base.errors import InputError
 from abm.base.progress import Progress, silent
 from abm.base.streams import Stream, generator, resolve_seed
-from abm.coast.animals import ALIVE, CAUGHT, collector_paused, gather
-from abm.coast.individuals import whole_individuals
+from abm.coast.animals import CAUGHT, collector_paused, gather
+from abm.coast.mesa_private import step_by_hand
 from abm.models.stock.engines.agents.branching import branches_of
 from abm.models.stock.engines.agents.census import Census, alive_to_spawn, step_flows
-from abm.models.stock.engines.agents.fish import SPECIES, Fish, FishModel, step_plain_fish
+from abm.models.stock.engines.agents.fish import SPECIES, Fish, step_plain_fish
 from abm.models.stock.engines.agents.life_table import LifeTable
 from abm.models.stock.engines.agents.own_rates import own_fish
-from abm.models.stock.engines.agents.parentage import Parentage, Spawners
+from abm.models.stock.engines.agents.parentage import Parentage
 from abm.models.stock.engines.agents.rehearsal import Rehearsals, Taken, may_change_within_a_year
-from abm.models.stock.engines.agents.schools import OWN_COUNT, NewFish, Schools, Stepped, set_counts
+from abm.models.stock.engines.agents.schools import Schools, Stepped
+from abm.models.stock.engines.agents.stocking import Stocking
 from abm.models.stock.ledger import Decision, Detail, Ledger
 from abm.models.stock.management.choice import AS_WRITTEN, Choice
 from abm.models.stock.management.manager import Manager
 from abm.models.stock.management.quota import OwnFish
 from abm.models.stock.management.yardsticks import plan_for
 from abm.models.stock.population.arrays import Population, Spawning, alive_at_spawning
-from abm.models.stock.population.at_age import AtAge
 from abm.models.stock.population.build import (
     build_replicates,
     fish_per_agent,
-    require_countable,
     with_fine_growth_groups,
 )
 from abm.models.stock.population.deviations import AS_GIVEN, Deviations, StartingDraws
-from abm.models.stock.population.expectation import Nursery, at_risk, recruits_at_the_start, year_of_count
+from abm.models.stock.population.expectation import Nursery, at_risk, recruits_at_the_start
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.traits import trait_names, trait_values
 
 REPORTED = ("year", "numbers", "total_biomass_t", "mature_biomass_t", "mature_output")
 
 
-class StockAgents(FishModel):
+class StockAgents(Stocking):
     """The agents engine. Users meet it as `abm.StockModel`."""
 
     def __init__(
@@ -122,11 +121,6 @@ class StockAgents(FishModel):
         return self.ledger
 
     @property
-    def year(self) -> int:
-        """The year that the next step falls in."""
-        return self._structure.years[0] + self._year
-
-    @property
     def numbers(self) -> float:
         """Fish now, not agents."""
         return float(self._census.individuals.sum()) * self.fish_per_individual
@@ -153,10 +147,6 @@ class StockAgents(FishModel):
 
     def _total(self, of_each_fish: Array) -> float:
         return float((of_each_fish * self._census.individuals).sum() * self.fish_per_individual)
-
-    @property
-    def _at_age(self) -> AtAge:
-        return self._population.at(self._year, self._step_in_year)
 
     def step(self) -> None:
         if not self.running:
@@ -224,9 +214,6 @@ class StockAgents(FishModel):
             {name: int for name in ("unique_id", "cell", "count") if name in table and name not in self._traits}
         )
 
-    def _keep_the_living(self, everyone: Census) -> None:
-        self._census = everyone.where(self._carry_on(everyone.fate == ALIVE))
-
     def _decide(self) -> Decision:
         self._follow_the_assessment()
         numbers = self._census.in_classes() * self.fish_per_individual
@@ -249,8 +236,8 @@ class StockAgents(FishModel):
         twin = branch()
         twin._open_year(decision)
         twin._live_a_step()
-        while twin._step_in_year:
-            twin.step()
+        for _ in range(1, self._structure.steps):
+            step_by_hand(twin)
         killed_t, landed_t = (twin.ledger[name][:, self._year] for name in ("fleet_catch_t", "fleet_landed_t"))
         heaviest_t = max(one._census.weight_t.max(initial=0) for one in (self, twin))
         return Taken(np.where(decision.is_landed, landed_t, killed_t), heaviest_t * self.fish_per_individual)
@@ -315,19 +302,6 @@ class StockAgents(FishModel):
                 )
         return np.array([fish.fleet_index for fish in caught], dtype=np.int64)
 
-    def _recruit(self, before: Census, spawning: Array | float, owners: Array) -> None:
-        """`before` holds this step's fish, `spawning` how far each counts as a spawner, and `owners` their agents."""
-        wait, spawners = self._structure.wait_after(self._step_in_year), self._spawners(before, spawning, owners)
-        eggs = before.in_cells(self._eggs(before, spawning)) * self.fish_per_individual
-        eggs = self._nursery.parents_of_next_recruits(eggs, wait)
-        if self._parentage and spawners:
-            spawners = self._parentage.parents_of_next_recruits(spawners, wait)
-        if wait:
-            self._add_recruits(eggs, spawners, self._step_in_year + 1)
-
-    def _eggs(self, census: Census, spawning: Array | float) -> Array:
-        return spawning * (census.breeders if self._structure.per_head else census.fecundity)(self._at_age)
-
     def _add_newborn(self) -> tuple[Array, Array]:
         """Those that are fished in the step that spawns them, so they come from the spawning that is expected in it.
 
@@ -344,47 +318,6 @@ class StockAgents(FishModel):
         born = self._take_in_the_born()
         return born.in_cells(), born.in_cells(born.weight_t)
 
-    def _take_in_the_born(self) -> Census:
-        born = Census.of(self._born, self.life)
-        self._keep_the_living(self._census.joined(born))
-        return born.where(born.fate == ALIVE)
-
-    def _spawners(self, census: Census, spawning: Array | float, owners: Array) -> Spawners | None:
-        """One by one, if their young inherit anything."""
-        if not self._parentage:
-            return None
-        eggs = milt = self._eggs(census, spawning)
-        if self.life.has_males:  # their spawning is not in the model, so weigh them by their mature weight
-            milt = spawning * census.weight_t * census.maturity * (census.group >= self._structure.growth_groups)
-        return Spawners.of(self._counted, owners, census.cell, eggs * census.individuals, milt * census.individuals)
-
-    def _add_recruits(self, eggs: Array, parents: Spawners | None, into_step: int) -> None:
-        counted_year, strength = year_of_count(self._year, into_step), self._deviations.year_class_strength
-        mean = self._population.expected_recruits(eggs, counted_year, into_step, strength)[0]
-        recruits = self._add_fish(self._newborn(mean / self.fish_per_individual))
-        if self._parentage and parents:
-            linf_cm = [recruit.linf_cm for recruit in recruits]
-            self._parentage.pass_on(parents, recruits)
-            _develop_any_with_a_new_linf(recruits, linf_cm)
-
-    def _newborn(self, mean: Array) -> NewFish:
-        """A Poisson number of individuals, from their mean [cell, group, 1]."""
-        if self._schools:
-            require_countable(mean.sum(), self.year)
-            return self._schools.form(mean, self.rng.poisson(self._schools.totals(mean)))
-        self._require_room(mean.sum(), f"in {self.year}")
-        return _one_by_one(self.rng.poisson(mean))
-
-    def _standing(self, expected: Array) -> NewFish:
-        """As nearly as can be, the individuals [1, cell, group, class]."""
-        if not self._schools:
-            self._require_room(expected.sum(), f"in {self.year}")
-            return _one_by_one(whole_individuals(expected, self.rng)[0])
-        totals, biomass = self._schools.totals, expected[0] * self._at_age.weight_t[0]
-        wanted = self._schools.wanted(totals(biomass), totals(biomass * self._at_age.maturity[0]))
-        self._require_room(wanted.sum(), f"in {self.year}")
-        return self._schools.form(expected[0], whole_individuals(totals(expected[0])[None], self.rng)[0], wanted)
-
     def _follow_the_assessment(self) -> None:
         """Set the stock, and B0, to what it makes of them."""
         assessed, year, before = self._manager.assessed, self._year, self._census
@@ -399,49 +332,3 @@ class StockAgents(FishModel):
             after = self._census
             added_t = after.in_cells(after.weight_t) - before.in_cells(before.weight_t)
             self.ledger.adjustment(year, after.in_cells() - before.in_cells(), added_t)
-
-    def _set_to(self, wanted: Array) -> None:
-        """Thin the classes that have too many at random, and give those with too few twins of their own."""
-        now = self._census.in_classes()
-        if self._schools:  # they need only other counts, and new ones where there are none
-            counts = self._census.individuals * self._census.of_class(ratio(wanted, now))
-            set_counts(self._counted, whole_individuals(counts[None], self.rng)[0])
-            self._census, wanted = Census.of(self._counted, self.life), np.where(now > 0, now, wanted)
-        if (wanted > now).any():
-            added = self._add_fish(self._standing(np.maximum(wanted - now, 0)))
-            if self._parentage and not self._schools:
-                self._parentage.copy_onto(added, self._counted)
-        if (wanted < now).any():
-            staying = self._census.of_class(ratio(wanted, now))
-            for place in np.flatnonzero(self.rng.random(len(self._counted)) >= staying).tolist():
-                self._counted[place].remove()
-            self._census = Census.of(self._counted, self.life)
-        self._take_in_the_born()
-
-    def _add_fish(self, new: NewFish) -> list[Fish]:
-        linf_cm, sexes = self.life.draw_linf_cm(new.group, self.rng), new.group // self._structure.growth_groups
-        made, counts = [], new.individuals.tolist()
-        each = zip(new.cell.tolist(), new.age_class.tolist(), linf_cm, sexes.tolist(), counts, strict=True)
-        for cell, age_class, own_linf_cm, sex, count in each:
-            self.sex_of_next_fish, self.count_of_next_fish = sex, count
-            made.append(self._fish(self, cell, age_class, own_linf_cm))
-        self.sex_of_next_fish, self.count_of_next_fish = None, 1
-        if self._schools and [fish.count for fish in made] != counts:
-            raise InputError(OWN_COUNT)
-        _develop_any_with_a_new_linf(made, linf_cm)
-        return made
-
-
-def _one_by_one(counts: Array) -> NewFish:
-    """An agent for each of the individuals [cell, group, class]."""
-    cells, groups, classes = (np.repeat(index, counts[counts > 0]) for index in np.nonzero(counts))
-    return NewFish(cells, groups, classes, np.ones(len(cells), dtype=np.int64))
-
-
-def _develop_any_with_a_new_linf(fish: list[Fish], linf_cm: list[float]) -> None:
-    """A subclass may have set it in `__init__` or `inherit`, and left the weight as it was."""
-    for one, given_cm in zip(fish, linf_cm, strict=True):
-        if one.linf_cm != given_cm:
-            one.model.has_own_linf = True
-            if one.linf_cm != one._developed_linf_cm:
-                one.develop()
