@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import re
@@ -14,6 +15,8 @@ from abm.cli import execute
 
 ROOT = Path(__file__).parents[1]
 ASIDES = r"note:|warning:|\w+: [\d,]+ of [\d,]+ done"  # a slow machine shows progress
+
+gc.set_threshold(100_000)  # as the command does; collecting is otherwise a tenth of the time
 
 settings.register_profile(
     "quick",

@@ -151,7 +151,7 @@ def _with_fixed_harvests(scenario: Any, added: list[dict[str, Any]]) -> Any:
     from abm.models.stock.scenario.stock import StockScenario
     from abm.scenario.load import load
 
-    flag = "--fixed-f" if "f" in added[0] else "--fixed-catch"
+    flag = " or ".join(dict.fromkeys("--fixed-f" if "f" in entry else "--fixed-catch" for entry in added))
     stock = require_kind(scenario, flag, StockScenario)
     years = [entry["year"] for entry in added]
     schedule = stock.fishery.schedule or ()

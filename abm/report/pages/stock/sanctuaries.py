@@ -1,6 +1,7 @@
 """Sanctuary designs for a stock: the page of every kind, with F also as its assessment states it."""
 
 from collections.abc import Iterator
+from typing import cast
 
 from abm.base.words import joined, number
 from abm.models.results import Designs
@@ -15,8 +16,7 @@ table, figures = sanctuaries.table, sanctuaries.figures
 
 def words(outcome: Designs) -> Iterator[str]:
     yield from sanctuaries.words(outcome)
-    stock = outcome.scenario
-    assert isinstance(stock, StockScenario)
+    stock = cast(StockScenario, outcome.scenario)
     yield from since_b0(stock)
     if stock.fishery.reported_f:
         open_coast = Yardsticks(stock, stock.policy.model_copy(update={"sanctuaries": (), "closed_from": None}))
