@@ -17,12 +17,10 @@ OTHER_NAMES |= {in_a_web: in_a_stock for in_a_stock, in_a_web in OTHER_NAMES.ite
 
 def check_own_class(own: Any) -> None:
     """A class that is not one of ours at all is refused by the model that it is given to."""
-    ancestors = getattr(own, "__mro__", ())
-    ours = next((one for one in ancestors if one.__module__.startswith("abm.")), None)
+    ours = next(filter(_is_ours, getattr(own, "__mro__", ())), None)
     if ours is None or ours is own:
         return
-    theirs = ancestors[: ancestors.index(ours)]
-    used = names_used_in(own)
+    theirs, used = _theirs(own), names_used_in(own)
     _require_a_usable_init(own, ours, used)
     hooks = [name for name in dir(ours) if not name.startswith("_") or name == "__init__"]
     for name in (name for one in theirs for name, member in vars(one).items() if callable(member) or "trait" in name):
@@ -33,10 +31,18 @@ def check_own_class(own: Any) -> None:
             warn(f"{own.__name__}.{name} is never used, so it changes nothing; did you mean {near[0]}?")
 
 
+def _is_ours(kind: type) -> bool:
+    return kind.__module__.startswith("abm.")
+
+
+def _theirs(own: type) -> list[type]:
+    """A user's class, and its ancestors up to the first of ours."""
+    return list(takewhile(lambda one: not _is_ours(one), own.__mro__))
+
+
 def names_used_in(own: type) -> set[str]:
-    """By the methods of a user's class, and of its ancestors that are not ours."""
-    theirs = takewhile(lambda one: not one.__module__.startswith("abm."), own.__mro__)
-    return {name for one in theirs for member in vars(one).values() for name in _names_used_by(member)}
+    """By the methods that the user wrote."""
+    return {name for one in _theirs(own) for member in vars(one).values() for name in _names_used_by(member)}
 
 
 def _names_used_by(member: Any) -> Iterator[str]:

@@ -59,8 +59,9 @@ class _Year:
         self.plan, self.nursery = manager.plan, nursery
         self.instruction: Instruction = self.plan.instructions[year]
         population = own.population if own else manager.assessed.population_in(year)
-        self.is_assessed_past = self.instruction.source is Source.RECORD and population.structure.is_held
-        self.population = population = population.open_all_year if self.is_assessed_past else population
+        is_assessed_past = self.instruction.source is Source.RECORD and population.structure.is_held
+        self.ignores_closed_months = is_assessed_past and bool((population.open_season < 1).any())
+        self.population = population = population.open_all_year if self.ignores_closed_months else population
         self.management, self.is_steered = self.instruction.management, population.is_steered[:1]
         self.exposure = exposure = population.fleet_exposure(year, numbers, self.plan.exposure[:, year])
         self.strength = strength = manager.deviations.year_class_strength
@@ -116,7 +117,7 @@ class _Year:
             decision = solve_by_step(asked, aim.by_step, is_open, forecast, error)
         else:
             decision = solve_for_f(asked, forecast, error)
-            if self.is_assessed_past:
+            if self.ignores_closed_months:
                 decision = decision._replace(effort_by_step=self.population.effort_by_step)
         return decision._replace(
             sought_t=decision.quota_t * error, is_landed=asked.is_landed, is_set_as_f=asked.is_set_as_f[:, 0]

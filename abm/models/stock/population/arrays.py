@@ -103,8 +103,6 @@ class Schedules:
 
     @property
     def open_all_year(self) -> Self:
-        if (self.open_season == 1).all():
-            return self
         return replace(self, open_season=np.ones_like(self.open_season), effort_by_step=self.effort_if_open)
 
     def fished_by_step(self, effort_by_step: Array | None) -> Self:

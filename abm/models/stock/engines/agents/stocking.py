@@ -12,9 +12,7 @@ from abm.models.stock.engines.agents.parentage import Parentage, Spawners
 from abm.models.stock.engines.agents.schools import OWN_COUNT, NewFish, Schools, set_counts
 from abm.models.stock.population.arrays import Population
 from abm.models.stock.population.at_age import AtAge
-from abm.models.stock.population.build import (
-    require_countable,
-)
+from abm.models.stock.population.build import require_countable
 from abm.models.stock.population.deviations import Deviations
 from abm.models.stock.population.expectation import Nursery, year_of_count
 from abm.models.stock.population.structure import Structure
