@@ -27,13 +27,12 @@ if TYPE_CHECKING:
         show,
     )
     from abm.models.density_mass.agents import MassShrimp
-    from abm.models.food_web.animal import WebAnimal
+    from abm.models.food_web.agents import WebAnimal
     from abm.models.stock.engines.agents.fish import BrownShrimp, Fish, OrangeRoughy
-    from abm.models.stock.management.advice import Assessment
+    from abm.models.stock.management.policies import Assessment
     from abm.models.stock.von_foerster import VonFoerster
     from abm.scenario.load import load
-    from abm.scenario.stock_model import StockModel
-    from abm.scenario.web_model import WebModel
+    from abm.scenario.mesa_models import StockModel, WebModel
 
 __all__ = [
     "Assessment",
@@ -65,15 +64,15 @@ __all__ = [
 
 # Names are imported on first use, so that `fishabm --help` does not wait for Mesa and pandas.
 _OUTSIDE_API = {
-    "Assessment": "models.stock.management.advice",
+    "Assessment": "models.stock.management.policies",
     "BrownShrimp": "models.stock.engines.agents.fish",
     "Fish": "models.stock.engines.agents.fish",
     "MassShrimp": "models.density_mass.agents",
     "OrangeRoughy": "models.stock.engines.agents.fish",
-    "StockModel": "scenario.stock_model",
+    "StockModel": "scenario.mesa_models",
     "VonFoerster": "models.stock.von_foerster",
-    "WebAnimal": "models.food_web.animal",
-    "WebModel": "scenario.web_model",
+    "WebAnimal": "models.food_web.agents",
+    "WebModel": "scenario.mesa_models",
     "load": "scenario.load",
 }
 

@@ -10,25 +10,25 @@ from typing import TYPE_CHECKING, Any, ParamSpec
 import pandas as pd
 
 from abm.base.errors import InputError
+from abm.base.files import user_path
 from abm.base.locks import owning
 from abm.base.outcome import Outcome, with_remarks
-from abm.base.validation import validate
+from abm.base.typed_tables import validate
 from abm.models.scenario import Scenario
 from abm.report import folder as folders
 from abm.report.text import as_text
 from abm.scenario.load import Source, load, summaries
 from abm.scenario.writing import to_toml
-from abm.studies.check.study import check as check_study
-from abm.studies.equilibria import equilibria as equilibria_study
-from abm.studies.fit import fit as fit_study
+from abm.studies.check import check as check_study
+from abm.studies.direct import equilibria as equilibria_study
+from abm.studies.direct import fit as fit_study
+from abm.studies.direct import refpoints as refpoints_study
+from abm.studies.direct import run as run_study
 from abm.studies.project.study import project as project_study
-from abm.studies.refpoints import refpoints as refpoints_study
-from abm.studies.run import run as run_study
-from abm.studies.sanctuaries.study import sanctuaries as sanctuaries_study
-from abm.studies.scan.study import scan as scan_study
+from abm.studies.sanctuaries import sanctuaries as sanctuaries_study
+from abm.studies.scan import scan as scan_study
 from abm.studies.sensitivity.study import sensitivity as sensitivity_study
 from abm.tables import catch
-from abm.tables.files import user_path
 from abm.tables.source import TableFile
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ import numpy as np
 import rebop
 
 import abm
+from abm.models.food_web.equations import Web
 from abm.models.food_web.process import starting_counts
-from abm.models.food_web.rates import Web
 
 REPLICATES, EXACT_RUNS = 10_000, 1000
 

@@ -12,8 +12,7 @@ from typing import Any
 
 import tomli_w
 
-from abm.base.typed_tables import Range
-from abm.base.validation import is_table, without_none
+from abm.base.typed_tables import Range, is_table, without_none
 from abm.models.kinds import FOLDERS, kind_named
 from abm.models.scenario import Scenario
 from abm.models.stock.scenario.by_age import VARIANTS, ByAge

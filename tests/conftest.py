@@ -67,7 +67,7 @@ def assessments():
 @pytest.fixture(autouse=True)
 def few_replicates_behind_a_run(monkeypatch):
     """Many tests report a run, and only one needs the whole of its background."""
-    monkeypatch.setattr("abm.models.stock.spread.MOST_REPLICATES", 20)
+    monkeypatch.setattr("abm.models.stock.tables.MOST_REPLICATES", 20)
 
 
 @pytest.fixture

@@ -82,7 +82,7 @@ COMMANDS = {
     "run-campbell": "run campbell-fitted --engine cohorts --seed 1",
     "run-traits-report": "run brown-shrimp --fish examples/wanderer.py:Wanderer --set scale.agents=500 --seed 1",
     "run-mass-report": "run brown-shrimp-density-mass --engine reference",
-    "run-mass-agents": "run brown-shrimp-drift --engine agents --set scale.agents=500 --set time.end=1 --seed 1",
+    "run-mass-agents": "run brown-shrimp-drift --engine agents --set scale.agents=500 --set time.end=2026 --seed 1",
     "run-web-report": "run lynx-hare",
     "run-web-cohorts": "run rosenzweig-macarthur --engine cohorts --set time.end=20 --seed 1",
     "run-web-agents": "run school-shark-sanctuary --engine agents --set coast.cells=8 --set time.end=1 --seed 1",
@@ -108,9 +108,9 @@ COMMANDS = {
     f" {SHORT} --catch 7500 --replicates 2 --seed 1",
     "project-home": "project closure.toml --fish examples/home_loving.py:HomeLoving --set scale.schools=3"
     " --replicates 2 --seed 1",
-    "project-web-report": "project ray-fishing --f 0,0.1 --replicates 20 --set time.end=10 --seed 1",
+    "project-web-report": "project ray-fishing --species ray --f 0,0.1 --replicates 20 --set time.end=10 --seed 1",
     "project-web-plain": "project rosenzweig-macarthur --set time.end=20 --replicates 20 --seed 1",
-    "project-web-search": "project ray-fishing --search f --replicates 60 --set time.end=5 --seed 1",
+    "project-web-search": "project ray-fishing --species ray --search f --replicates 60 --set time.end=5 --seed 1",
     "project-web-own": "project school-shark-sanctuary --fish examples/hunter.py:Hunter --set coast.cells=8"
     " --set time.end=1 --set time.samples=11 --replicates 2 --seed 1",
     "refpoints-report": "refpoints ling-two-fleets --spr 0.4",
@@ -125,13 +125,14 @@ COMMANDS = {
     "sanctuaries-places-report": "sanctuaries orange-roughy-seamounts --close 0.2 --min-stock 0.4 --tries 10",
     "sensitivity-report": "sensitivity orange-roughy --vary mortality.natural=0.03:0.06"
     " --vary policy.catch_t=2000:12000 --output depletion@2040 --samples 16 --seed 1",
-    "sensitivity-oat-report": "sensitivity ray-fishing --vary time.end=5:10 --method oat --samples 3 --seed 1",
+    "sensitivity-oat-report": "sensitivity ray-fishing --vary species.ray.death=0.1:0.3 --set time.end=10"
+    " --method oat --samples 3 --seed 1",
     "equilibria-report": "equilibria ray-fishing",
     "scan-report": "scan rosenzweig-macarthur --vary species.prey.capacity=1:4:1",
     "fit-stock-report": "fit orange-roughy --depletion 0.25 --year 2003",
     "fit-web-report": "fit lynx-hare --estimate species.hare.growth --estimate links.hunting.rate=0.02",
     "refused-key": "run orange-roughy --set mortality.natrual=0.1",
-    "refused-option": "project ray-fishing --catch 10",
+    "refused-option": "project ray-fishing --species ray --catch 10",
     "refused-species": "project orange-roughy --species ray",
 }
 

@@ -4,7 +4,7 @@ from hypothesis import reject
 from hypothesis import strategies as st
 
 import abm
-from abm.base.validation import validate
+from abm.base.typed_tables import validate
 from abm.models.kinds import kind_of
 
 SMALL = {

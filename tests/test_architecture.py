@@ -71,7 +71,7 @@ def test_nothing_tests_an_engines_name():
 def test_the_short_spelling_for_one_fleet_ends_at_the_loader():
     spelling = r"fishery\.(selectivity|history)|(scenario|stock)\.fleets\b"
     spelt_in = {name for name, path in MODULES.items() if re.search(spelling, path.read_text("utf-8"))}
-    loading = {f"models.stock.scenario.{name}" for name in ("stock", "fleets", "files", "tables")}
+    loading = {f"models.stock.scenario.{name}" for name in ("stock", "fishery", "files", "tables")}
     assert spelt_in - loading == {"api"}  # whose help names the table
 
 

@@ -8,8 +8,7 @@ from typing import Any, TypeVar
 
 from abm.base.errors import InputError
 from abm.base.remarks import warn
-from abm.base.typed_tables import Range, Table, suggestion
-from abm.base.validation import inner_type, is_table, validate, without_none
+from abm.base.typed_tables import Range, Table, inner_type, is_table, suggestion, validate, without_none
 
 T = TypeVar("T", bound=Table)
 Keys = tuple[str, ...]

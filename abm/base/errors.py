@@ -1,11 +1,17 @@
 """The one exception that fishabm raises on purpose."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 
 class InputError(ValueError):
     """Something the user gave cannot be used. The message is one line and says what to change."""
+
+    def _at(self, place: object) -> "InputError":
+        """Return the same error with a file or key in front of its message."""
+        return InputError(f"{place}: {self}")
 
 
 IN_USE_ON_WINDOWS = (32, 33)  # its codes for a file that another program holds open
@@ -19,3 +25,12 @@ def reason_for(error: OSError) -> str:
 
 def unwritable(place: object, error: OSError) -> InputError:
     return InputError(f"{place}: cannot be written ({reason_for(error)})")
+
+
+@contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Put the file or key in front of any error raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise error._at(place) from None

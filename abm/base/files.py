@@ -1,5 +1,6 @@
 """Renames and temporary folders that allow for Windows, where a file that is open can be neither moved nor removed."""
 
+import os
 import tempfile
 import time
 from pathlib import Path
@@ -22,3 +23,8 @@ def move(source: Path, target: Path, *, replace: bool = False) -> None:
 def scratch_folder() -> tempfile.TemporaryDirectory[str]:
     """Failing to tidy it away must not fail a study that is done."""
     return tempfile.TemporaryDirectory(prefix="fishabm-", ignore_cleanup_errors=True)
+
+
+def user_path(path: str | os.PathLike[str]) -> Path:
+    """With `~` as the home folder, which only some shells see to."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises on an unknown user)

@@ -90,14 +90,14 @@ class Record(BaseModel):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Outcome(Generic[S]):
-    """Each study has a subclass, which names its command and narrows `asked` and `found`."""
+    """Each study has a subclass, which names its command and narrows `options` and `summary`."""
 
     command: ClassVar[str]
     page: ClassVar[str | None] = None  # where a command has two answers: the name of this one, and of its table
 
     scenario: S
-    asked: Record  # the options that decide the result, seed and engine among them
-    found: Record  # the headline numbers
+    options: Record  # the options that decide the result, seed and engine among them
+    summary: Record  # the headline numbers
     stored: Mapping[str, Stored]
     unused: Mapping[str, str] = field(default_factory=dict)  # keys or tables that had no say in it, each with why
     warnings: tuple[str, ...] = ()
@@ -109,17 +109,21 @@ class Outcome(Generic[S]):
         """From `settings` and `values` as a folder keeps them."""
         types = ChainMap(*map(inspect.get_annotations, cls.__mro__))
         return cls(
-            scenario, types["asked"].model_validate(settings), types["found"].model_validate(values), *rest, **remarks
+            scenario,
+            types["options"].model_validate(settings),
+            types["summary"].model_validate(values),
+            *rest,
+            **remarks,
         )
 
     @functools.cached_property
     def settings(self) -> dict[str, Any]:
-        return self.asked.as_data()
+        return self.options.as_data()
 
     @functools.cached_property
     def values(self) -> dict[str, Any]:
         """As `--json` prints them."""
-        return self.found.as_data()
+        return self.summary.as_data()
 
     @property
     def title(self) -> str:

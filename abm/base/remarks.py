@@ -1,7 +1,10 @@
-"""Notes and warnings that belong with a result: they go to the `abm` logger, and are kept for its report."""
+"""Notes and warnings that belong with a result: they go to the `abm` logger, and are kept for its report.
+
+How long work tells its caller how far it is.
+"""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -61,3 +64,11 @@ def _say(level: int, text: str, said: list[str]) -> None:
     if text not in said:
         said.append(text)
         log.log(level, "%s", text)
+
+
+Progress = Callable[[int, int], None]
+"""Called with the units of work done, and their total."""
+
+
+def silent(done: int, total: int) -> None:
+    """The default: tell nobody."""

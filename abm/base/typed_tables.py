@@ -1,14 +1,25 @@
-"""What every TOML table shares: frozen fields, and ranges that describe themselves."""
+"""What every TOML table shares: frozen fields, and ranges that describe themselves.
+
+Validation that answers in one line, and the types inside a table.
+
+Check a study's options, in the same words as a scenario's keys.
+"""
 
 import difflib
 import math
-from collections.abc import Collection, Iterable
+import typing
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from functools import lru_cache
+from itertools import islice
+from typing import Annotated, Any, ClassVar, TypeVar
 
-from pydantic import BaseModel, ConfigDict, model_validator
+import numpy as np
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import core_schema
 
+from abm.base import limits
+from abm.base.errors import InputError
 from abm.base.words import shown
 
 LARGEST = 1e18  # past this no quantity here has a meaning, and products of them overflow
@@ -128,3 +139,83 @@ class Table(BaseModel):
         lengths = len(getattr(self, first)), len(getattr(self, second))
         if lengths[0] != lengths[1]:
             raise BadKey(second, f"has {lengths[1]} values for {lengths[0]} {first}; give one for each")
+
+
+EXPECTED = {
+    "model_type": "a table",
+    "dict_type": "a table",
+    "tuple_type": "a list",
+    "string_type": "text in quotes",
+    "bool_type": "true or false",
+    "int_type": "a whole number",
+}
+
+T = TypeVar("T", bound=Table)
+
+
+def validate(table: type[T], data: Any, prefix: str = "") -> T:
+    try:
+        return table.model_validate(data)
+    except ValidationError as errors:
+        error = errors.errors()[0]
+    place = [part for part in (prefix, *map(str, error["loc"])) if part]
+    cause = error.get("ctx", {}).get("error")
+    if isinstance(cause, BadKey):
+        place.append(cause.key)
+    if cause is not None:
+        problem = str(cause)
+    elif error["type"] == "missing":
+        problem = "is missing"
+    elif error["type"] in EXPECTED:
+        problem = f"must be {EXPECTED[error['type']]} (got {shown(error['input'])})"
+    else:
+        problem = f"{error['msg'].replace('Input should be', 'must be')} (got {shown(error['input'])})"
+    raise InputError(f"{'.'.join(place)}: {problem}" if place else problem)
+
+
+@lru_cache(maxsize=4096)
+def inner_type(annotation: Any, key: str) -> Any:
+    """The annotation of `key` inside a table, a dict of tables or a list; None if there is no such key."""
+    annotation = without_none(annotation)
+    if is_table(annotation):
+        field = annotation.model_fields.get(key)
+        return field and field.rebuild_annotation()
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    return arguments[1] if origin is dict else arguments[0] if origin is tuple else None
+
+
+def without_none(annotation: Any) -> Any:
+    arguments = typing.get_args(annotation)
+    return arguments[0] if type(None) in arguments else annotation
+
+
+def is_table(annotation: Any) -> bool:
+    return isinstance(annotation, type) and issubclass(annotation, Table)
+
+
+def checked(name: str, value: Any, allowed: Range) -> Any:
+    try:
+        return allowed.check(value.item() if isinstance(value, np.generic) else value)
+    except ValueError as problem:
+        raise InputError(f"{name}: {problem}") from None
+
+
+def numbers(name: str, values: float | str | Iterable[float | str], allowed: Range) -> list[Any]:
+    """One number or several, each once and in the order given."""
+    listed: list[Any] = [values]
+    if isinstance(values, Iterable) and not isinstance(values, str):
+        listed = list(islice(values, limits.LIST_LENGTH + 1))
+    if len(listed) > limits.LIST_LENGTH:
+        raise InputError(f"{name}: has more than the limit of {limits.LIST_LENGTH:,} values; shorten the list")
+    return list(dict.fromkeys(checked(name, value, allowed) for value in listed))
+
+
+def one_of(name: str, value: str, allowed: Sequence[str]) -> str:
+    if value not in allowed:
+        raise InputError(f"{name}: must be one of {', '.join(allowed)} (got {shown(value)})")
+    return value
+
+
+def name_of_own_code(thing: Any) -> str | None:
+    """How a user's class or function is recorded."""
+    return None if thing is None else getattr(thing, "__qualname__", type(thing).__qualname__)

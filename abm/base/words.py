@@ -72,3 +72,8 @@ def rounded_chance(chance: float) -> str:
     if 0.99 < chance < 1:
         return ">99%"
     return f"{chance:.0%}"
+
+
+def quoted(text: str) -> str:
+    """As it can be pasted into any shell. cmd.exe knows only double quotes."""
+    return text if re.fullmatch(r"[A-Za-z0-9_./-]+", text) else f'"{text}"'

@@ -17,10 +17,10 @@ from abm.base.errors import InputError, reason_for
 from abm.base.remarks import keeping_remarks
 from abm.base.version import VERSION
 from abm.base.words import one_line
-from abm.cli import parameters, questions, scenarios, stocks
+from abm.cli import scenarios, studies, terminal
 from abm.cli.own_fish import fault_in_own_file
 from abm.cli.terminal import RemarkPrinter
-from abm.report.painter import with_a_painter
+from abm.report.figure_worker import with_a_figure_worker
 from abm.tables.questions import Question
 
 
@@ -43,18 +43,18 @@ app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions
 COMMANDS: dict[str, tuple[Callable[..., None], str]] = {
     "list": (scenarios.catalogue, "list"),
     "show": (scenarios.show, "show orange-roughy > my-roughy.toml"),
-    "run": (stocks.run, "run orange-roughy --seed 1 --set policy.catch_t=4000"),
-    "project": (stocks.project, "project orange-roughy --catch 0:12000:2000 --replicates 1000"),
-    "refpoints": (stocks.refpoints, "refpoints orange-roughy --spr 0.4"),
-    "check": (stocks.check, "check orange-roughy-sanctuary --engine cohorts --seed 1"),
-    "sanctuaries": (stocks.sanctuaries, "sanctuaries brown-shrimp --zones 1,4,16 --f 1:8:1 --min-stock 0.4"),
+    "run": (studies.run, "run orange-roughy --seed 1 --set policy.catch_t=4000"),
+    "project": (studies.project, "project orange-roughy --catch 0:12000:2000 --replicates 1000"),
+    "refpoints": (studies.refpoints, "refpoints orange-roughy --spr 0.4"),
+    "check": (studies.check, "check orange-roughy-sanctuary --engine cohorts --seed 1"),
+    "sanctuaries": (studies.sanctuaries, "sanctuaries brown-shrimp --zones 1,4,16 --f 1:8:1 --min-stock 0.4"),
     "sensitivity": (
-        stocks.sensitivity,
+        studies.sensitivity,
         "sensitivity orange-roughy --vary mortality.natural=0.03:0.06 --vary maturity.age=20:30",
     ),
-    "equilibria": (parameters.equilibria, "equilibria ray-fishing"),
-    "scan": (parameters.scan, "scan rosenzweig-macarthur --vary species.prey.capacity=1:10:0.5"),
-    "fit": (parameters.fit, "fit lynx-hare"),
+    "equilibria": (studies.equilibria, "equilibria ray-fishing"),
+    "scan": (studies.scan, "scan rosenzweig-macarthur --vary species.prey.capacity=1:10:0.5"),
+    "fit": (studies.fit, "fit lynx-hare"),
     "catch": (scenarios.catch, "catch landings.csv --where Stock=NORTH"),
     "new": (scenarios.new, "new landings.csv --out my-stock.toml"),
     "import": (scenarios.import_assessment, "import Report.sso --out my-stock"),
@@ -87,12 +87,12 @@ def _answering(arguments: list[str]) -> int:
             with keeping_remarks():  # from the start, since loading the scenario has remarks of its own
                 status = app(list(whole), prog_name="fishabm", standalone_mode=False, obj=whole) or 0
         except Question as question:
-            if not (questions.can_ask(question, arguments) and (answer := questions.ask(question))):
+            if not (terminal.can_ask(question, arguments) and (answer := terminal.ask(question))):
                 raise
             answers += answer.arguments
             continue
         if answers:
-            questions.say_how_to_repeat(whole)
+            terminal.say_how_to_repeat(whole)
         return status
 
 
@@ -137,7 +137,7 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # batches use one thread, and idle ones spin on the other cores
     arguments = sys.argv[1:]
     will_draw = arguments[:1] == ["project"] and not {"--no-report", "--help", "--jobs=1"} & set(arguments)
-    with with_a_painter() if will_draw and ("--jobs", "1") not in pairwise(arguments) else nullcontext():
+    with with_a_figure_worker() if will_draw and ("--jobs", "1") not in pairwise(arguments) else nullcontext():
         status = execute(arguments)
     gc.freeze()  # or Python spends half a second on the way out, collecting what the system is about to free
     sys.exit(status)

@@ -88,8 +88,7 @@ class Shared(dict[str, Any]):
 
     def loaded(self, more: dict[str, Any] | None = None, name: str | None = None) -> "Scenario":
         """The scenario with `--set` applied, and then any options in `more` that were given."""
-        from abm.scenario.load import load
-        from abm.scenario.overrides import parse_settings
+        from abm.scenario.load import load, parse_settings
 
         return load(
             self["scenario"] if name is None else name, parse_settings(self["settings"] or []) | given(**(more or {}))

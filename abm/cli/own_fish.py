@@ -14,7 +14,8 @@ PREFIX = "fishabm_own_"
 def load_fish(given: str | None) -> type | None:
     if given is None:
         return None
-    from abm.tables.files import read_bytes, user_path
+    from abm.base.files import user_path
+    from abm.tables.files import read_bytes
 
     file, _, name = given.rpartition(":")
     if not (file and name.isidentifier()):

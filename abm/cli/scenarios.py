@@ -6,11 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from abm.base.errors import InputError
-from abm.base.words import file_name, one_line
+from abm.base.words import file_name, one_line, quoted
 from abm.cli import options as o
 from abm.cli.own_fish import load_fish
 from abm.cli.terminal import print_json
-from abm.tables.questions import quoted
 
 if TYPE_CHECKING:
     from abm.tables.catch import Series
@@ -52,7 +51,7 @@ def show(shared: o.Shared) -> None:
 
 
 def _read(shared: o.Shared) -> tuple["TableFile", "Series"]:
-    from abm.base.validation import validate
+    from abm.base.typed_tables import validate
     from abm.tables.catch import read_catch
     from abm.tables.source import TableFile
 
@@ -84,9 +83,9 @@ def new(
     out: Annotated[Path | None, o.text("--out", "FILE", "The scenario to write; named after FILE by default.")] = None,
 ) -> None:
     """Write a commented scenario to edit, for a catch file."""
+    from abm.base.files import user_path
     from abm.report.folder import write_files
-    from abm.scenario.starter import starter_scenario
-    from abm.tables.files import user_path
+    from abm.scenario.writing import starter_scenario
 
     source, series = _read(shared)
     path = user_path(out) if out else Path(f"{Path(source.file).stem}.toml")
@@ -109,12 +108,12 @@ def import_assessment(
     ] = None,
 ) -> None:
     """Turn another program's assessment into a scenario to read and edit."""
+    from abm.base.files import user_path
     from abm.models.kinds import require_kind
     from abm.models.stock.scenario.stock import StockScenario
     from abm.report.folder import write_files
-    from abm.report.pages.stock.assessed import assumptions
+    from abm.report.pages.stock.labels import assumptions
     from abm.scenario.writing import as_files
-    from abm.tables.files import user_path
 
     stock = require_kind(shared.loaded(name=file), "import", StockScenario)
     folder = user_path(out) if out else Path(f"{file_name(stock.name)}-scenario")
@@ -130,10 +129,10 @@ def import_assessment(
 @o.taking()
 def report(shared: o.Shared, folder: Annotated[Path, o.Argument(metavar="DIR", help="An output folder.")]) -> None:
     """Draw the figures and the page of a stored result, and print its answer."""
+    from abm.base.files import user_path
     from abm.base.locks import owning
     from abm.report.folder import add_report, read_record
     from abm.report.text import as_text
-    from abm.tables.files import user_path
 
     with owning(user_path(folder)):
         print(as_text(add_report(user_path(folder))))

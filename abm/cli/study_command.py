@@ -14,20 +14,19 @@ import typer
 
 from abm.base.dotted_keys import warn_if_unused
 from abm.base.errors import InputError
+from abm.base.files import user_path
 from abm.base.locks import FolderTaken, holds_anything, owning
 from abm.base.outcome import Outcome, with_remarks
-from abm.base.words import file_name, one_line
+from abm.base.words import file_name, one_line, quoted
 from abm.cli.own_fish import neighbours_of
 from abm.cli.terminal import print_json, progress_bar
 from abm.models.scenario import Scenario
-from abm.parallel.checkpoint import IfLong, discard_checkpoint
+from abm.parallel.runner import IfLong, discard_checkpoint
 from abm.report import folder as folders
 from abm.report.pages import step_after
 from abm.report.text import as_text
-from abm.scenario.overrides import parse_settings
+from abm.scenario.load import parse_settings
 from abm.scenario.writing import to_toml
-from abm.tables.files import user_path
-from abm.tables.questions import quoted
 
 log = logging.getLogger("abm")
 DEFAULT_HOME = Path("fishabm-output")

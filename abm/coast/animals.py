@@ -13,7 +13,7 @@ from mesa.discrete_space import Cell
 
 from abm.base import limits
 from abm.base.arrays import Array
-from abm.base.machine import require_memory
+from abm.base.limits import require_memory
 from abm.base.streams import Stream, generator
 from abm.coast.coastline import Coastline
 from abm.coast.grid import CoastGrid

@@ -1,6 +1,13 @@
-"""The keys that every kind of `[coast]` has."""
+"""The keys that every kind of `[coast]` has.
 
-from collections.abc import Iterable
+The cells: where they lie, and which part of each is open to fishing.
+
+Diffusion between neighbouring cells.
+
+Where larvae land.
+"""
+
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Self
 
 import numpy as np
@@ -42,3 +49,81 @@ class DiffusiveCoastline(Coastline):
 
     diffusion: NonNegative = 0.0
     """Mobility, in length squared a year."""
+
+
+def centres(length: float, cells: int) -> Array:
+    return (np.arange(cells) + 0.5) * length / cells
+
+
+def open_share(length: float, cells: int, sanctuaries: Sequence[tuple[float, float]]) -> Array:
+    """The share of each cell outside the sanctuaries, which may overlap."""
+    left = np.arange(cells)
+    closed, reached = np.zeros(cells), 0.0
+    for start, end in sorted(sanctuaries):
+        start, reached = max(start, reached), max(end, reached)
+        closed += np.clip(reached * cells / length - left, 0, 1) - np.clip(start * cells / length - left, 0, 1)
+    # An edge that falls on a cell boundary must not leave a rounding's worth of the cell open.
+    return np.round(1 - closed, 10) + 0.0
+
+
+def cell_means(profile: Sequence[float], cells: int) -> Array:
+    """Values on equal stretches of coast, averaged onto cells so that their total is kept."""
+    running = np.concatenate([[0], np.cumsum(profile)]) / len(profile)
+    at_edges = np.interp(np.linspace(0, 1, cells + 1), np.linspace(0, 1, len(profile) + 1), running)
+    return np.diff(at_edges) * cells
+
+
+def edges_inside_cells(length: float, cells: int, sanctuaries: Sequence[tuple[float, float]]) -> bool:
+    share = open_share(length, cells, sanctuaries)
+    return bool((np.abs(share - share.round()) > 1e-3).any())
+
+
+def transition(hops: Array, habitat: Array | None = None) -> Array:
+    """Chances [from, to] after one step of hopping between neighbours, with reflecting ends.
+
+    `hops` is the rate each way across each boundary between cells, times the step: D dt / dx². From a habitat of
+    q_i to one of q_j it is multiplied by 2 q_j / (q_i + q_j), so that a stock spread as q stays so.
+    This is the exact matrix exponential, so any mobility is stable and nobody is lost.
+    """
+    chances = np.eye(len(hops) + 1)
+    if not hops.any():
+        return chances
+    quality = np.ones(len(chances)) if habitat is None else habitat / habitat.max()
+    # Nobody enters a cell without habitat, so each run of cells between such gaps is a coast of its own.
+    edges = np.flatnonzero(np.diff(quality > 0, prepend=False, append=False))
+    for first, stop in edges.reshape(-1, 2).tolist():
+        if hops[first : stop - 1].any():
+            chances[first:stop, first:stop] = _exponential(hops[first : stop - 1], quality[first:stop])
+    return chances
+
+
+def _exponential(hops: Array, quality: Array) -> Array:
+    """Scaled by the root of the habitat, the matrix of rates is symmetric."""
+    left, right = quality[:-1], quality[1:]
+    per_quality = hops * (2 / (left + right))
+    leaving = np.append(per_quality * right, 0) + np.append(0, per_quality * left)
+    across = per_quality * np.sqrt(left * right)
+    rates, modes = np.linalg.eigh(np.diag(across, 1) + np.diag(across, -1) - np.diag(leaving))
+    rates[-1] = 0  # the settled spread, exactly
+    chances = (modes * np.exp(np.minimum(rates, 0))) @ modes.T
+    chances[chances < 1e-15] = 0  # below the rounding of the product above
+    chances *= np.sqrt(quality)
+    return chances / chances.sum(axis=1, keepdims=True)
+
+
+def larval_weights(habitat: Array, distance: float, drift: float) -> Array:
+    """W[i, j] = K[i, j] / (K q)[i], so that W S is the whole stock's spawning as it seems from cell i.
+
+    K[i, j] is the share of cell j's larvae that land in cell i: `drift` further along, give or take a Laplace
+    distance of mean size `distance`, both in cells. q is each cell's share of the habitat.
+    """
+    cells = np.arange(len(habitat))
+    # From the centre of the cloud to the near and far edges of each cell, in mean distances.
+    away = np.abs(cells[:, None] - cells - drift)
+    near, far = (away - 0.5) / distance, (away + 0.5) / distance
+    straddling = -np.expm1(np.minimum(near, 0)) - np.expm1(-far)
+    # In logarithms, since far upstream every share would round to nothing, though their ratios do not.
+    log_share = np.where(near > 0, np.log(-np.expm1(-1 / distance)) - near, np.log(straddling))
+    log_share[:, habitat == 0] = -np.inf
+    relative = np.exp(log_share - log_share.max(axis=1, keepdims=True))
+    return relative / (relative @ habitat)[:, None]

@@ -9,8 +9,7 @@ from mesa.discrete_space import Cell, OrthogonalVonNeumannGrid
 
 from abm.base.arrays import Array, picked
 from abm.coast import mesa_private
-from abm.coast.cells import centres, open_share
-from abm.coast.coastline import Coastline
+from abm.coast.coastline import Coastline, centres, open_share
 
 DRAWN_AT_ONCE = 256
 GOLDEN = (5**0.5 - 1) / 2  # its multiples spread more evenly round a circle than any other number's

@@ -8,8 +8,7 @@ from typing import Any, TypeVar
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from abm.coast.cells import open_share
-from abm.coast.coastline import Coastline
+from abm.coast.coastline import Coastline, open_share
 from abm.report import draw
 
 M = TypeVar("M")

@@ -11,10 +11,9 @@ from types import ModuleType
 from typing import Any
 
 from abm.base.errors import InputError
-from abm.base.options import checked
 from abm.base.own_class import check_own_class
 from abm.base.streams import resolve_seed
-from abm.base.typed_tables import Range
+from abm.base.typed_tables import Range, checked
 from abm.models.kinds import FOLDERS
 from abm.models.scenario import Scenario
 
@@ -29,9 +28,9 @@ SETTINGS = {
 }
 
 
-def part_for(scenario: Scenario, name: str) -> ModuleType:
-    """Each kind that can be explored has a folder here, with `controls` and `views`."""
-    return importlib.import_module(f"{__package__}.{FOLDERS[scenario.model]}.{name}")
+def part_for(scenario: Scenario) -> ModuleType:
+    """Return the module that has the sliders and the pictures for this kind of scenario."""
+    return importlib.import_module(f"{__package__}.{FOLDERS[scenario.model]}")
 
 
 def serve(
@@ -51,7 +50,7 @@ def serve(
         raise InputError('explore needs its extra; in the fishabm folder run: pip install ".[explore]"')
     check_own_class(fish)
     global SERVED
-    controls = part_for(scenario, "controls")
+    controls = part_for(scenario)
     SERVED = controls.prepared(scenario), resolve_seed(1 if seed is None else seed), fish
     controls.at_the_start(*SERVED).close()  # so that a scenario that cannot run is refused here, not on the page
     try:

@@ -11,10 +11,9 @@ import numpy as np
 from abm.base.arrays import Array
 from abm.base.errors import InputError
 from abm.base.outcome import Outcome
-from abm.base.progress import Progress
+from abm.base.remarks import Progress
 from abm.coast.coastline import DiffusiveCoastline
-from abm.models.engine import Engine
-from abm.models.model import Model
+from abm.models.model import Engine, Model
 from abm.models.scenario import Scenario
 
 S = TypeVar("S", bound=Scenario)

@@ -8,8 +8,7 @@ from typing import Any, TypeVar
 from abm.base.errors import InputError
 from abm.base.outcome import Outcome
 from abm.base.words import joined, shown
-from abm.models.engine import Engine
-from abm.models.model import Model
+from abm.models.model import Engine, Model
 from abm.models.results import OF_EVERY_KIND
 from abm.models.scenario import Scenario
 

@@ -16,7 +16,7 @@ class RunOptions(Record):
 
 class Ran(Outcome[S]):
     command = "run"
-    asked: RunOptions
+    options: RunOptions
 
 
 class CheckOptions(Record):
@@ -49,8 +49,8 @@ class Verdicts(Record):
 
 class Checked(Outcome[Scenario]):
     command = "check"
-    asked: CheckOptions
-    found: Verdicts
+    options: CheckOptions
+    summary: Verdicts
 
 
 class SensitivityOptions(Record):
@@ -77,8 +77,8 @@ class Influences(Record):
 
 class Sensitivity(Outcome[Scenario]):
     command = "sensitivity"
-    asked: SensitivityOptions
-    found: Influences
+    options: SensitivityOptions
+    summary: Influences
 
 
 class DesignOptions(Record):
@@ -99,8 +99,8 @@ class BestDesigns(Record):
 
 class Designs(Outcome[Scenario]):
     command = "sanctuaries"
-    asked: DesignOptions
-    found: BestDesigns
+    options: DesignOptions
+    summary: BestDesigns
 
 
 OF_EVERY_KIND: tuple[type[Outcome[Any]], ...] = (Ran, Checked, Sensitivity, Designs)

@@ -1,4 +1,7 @@
-"""Run a study's batches here or on workers, keeping a long study's finished batches on disk."""
+"""Run a study's batches here or on workers, keeping a long study's finished batches on disk.
+
+A study's finished batches, on disk.
+"""
 
 import hashlib
 import json
@@ -6,35 +9,116 @@ import logging
 import math
 import os
 import time
+import zipfile
+import zlib
 from collections import deque
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import AbstractContextManager, ExitStack, closing, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 
-from abm.base import machine
+from abm.base import limits
 from abm.base.arrays import Array
-from abm.base.errors import InputError
-from abm.base.files import scratch_folder
+from abm.base.errors import InputError, unwritable
+from abm.base.files import move, scratch_folder, user_path
 from abm.base.locks import FolderTaken, owning
-from abm.base.options import checked
 from abm.base.outcome import Record
-from abm.base.progress import Progress, silent
-from abm.base.remarks import warn
+from abm.base.remarks import Progress, silent, warn
 from abm.base.streams import resolve_seed
-from abm.base.typed_tables import Range
+from abm.base.typed_tables import Range, checked
 from abm.base.version import VERSION
 from abm.models.scenario import Scenario
-from abm.parallel.checkpoint import BatchOnDisk, IfLong, is_whole, read_study, write_batch
 from abm.parallel.packing import Task, modules_of, pack, run_on_one_thread
 from abm.scenario.writing import to_toml
-from abm.tables.files import user_path
 
 if TYPE_CHECKING:  # a short study need not wait for loky
     from abm.parallel.workers import Workers
+
+STUDY_FILE, DRAFT_FILE = "fishabm-study.json", "fishabm-draft"
+
+
+@dataclass(frozen=True)
+class IfLong:
+    """A checkpoint folder that is written only once a study proves long, or is stopped."""
+
+    folder: Path
+
+    def __fspath__(self) -> str:
+        return str(self.folder)
+
+
+class BatchOnDisk(Mapping[str, Array]):
+    """Each array is read when it is asked for."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def __getitem__(self, name: str) -> Array:
+        with np.load(self.path) as arrays:
+            return arrays[name]
+
+    def __iter__(self) -> Iterator[str]:
+        with np.load(self.path) as arrays:
+            return iter(arrays.files)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+
+def read_study(folder: Path) -> dict[str, Any]:
+    """The seed and fingerprint of the study that has batches here; empty if none has."""
+    path = folder / STUDY_FILE
+    try:
+        return dict(json.loads(path.read_text("utf-8"))) if path.exists() else {}
+    except (ValueError, TypeError):
+        raise InputError(f"{path}: is damaged; remove its folder and start again") from None
+
+
+def write_batch(path: Path, arrays: Mapping[str, Any], study: Mapping[str, Any]) -> None:
+    """Written under another name and then renamed, so that a kill never leaves half a batch."""
+    folder = path.parent
+    draft = folder / DRAFT_FILE
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if not (folder / STUDY_FILE).exists():
+            discard_batches(folder)  # nothing says whose they are
+            draft.write_text(json.dumps(study), "utf-8")
+            move(draft, folder / STUDY_FILE, replace=True)
+        with draft.open("wb") as file:
+            np.savez(file, **arrays)
+        move(draft, path, replace=True)
+    except OSError as error:
+        if folder.is_dir() and not any(folder.glob("batch-*.npz")):
+            discard_checkpoint(folder)  # there is nothing to resume from
+        raise unwritable(folder, error) from None
+
+
+def is_whole(path: Path) -> bool:
+    """A power cut or a bad copy can damage a batch that was written properly."""
+    try:
+        with zipfile.ZipFile(path) as batch:
+            return bool(batch.namelist()) and batch.testzip() is None
+    except (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        return False
+
+
+def discard_batches(folder: Path) -> None:
+    for path in folder.glob("batch-*.npz"):
+        path.unlink(missing_ok=True)
+
+
+def discard_checkpoint(folder: Path) -> None:
+    """Remove a study's batches, and their folder if nothing else is in it."""
+    with suppress(OSError):  # on Windows another program may hold one; that is no reason to fail a finished study
+        for name in (STUDY_FILE, DRAFT_FILE):
+            (folder / name).unlink(missing_ok=True)
+        discard_batches(folder)
+        folder.rmdir()
+
 
 log = logging.getLogger("abm")
 Folder = str | os.PathLike[str]
@@ -190,7 +274,7 @@ class Runner:
     def _worker_count(self, tasks: int, task_bytes: float) -> int:
         if self.scheduler or not tasks:
             return 1
-        machine.require_memory("one batch of runs", task_bytes, "use fewer agents, cells, years or policies")
+        limits.require_memory("one batch of runs", task_bytes, "use fewer agents, cells, years or policies")
         if tasks == 1 or self.jobs == 1 or (self.jobs is None and self._expected_seconds < SHORT_SECONDS):
             return 1
         from abm.parallel.workers import can_start_workers, cores
@@ -201,9 +285,9 @@ class Runner:
                 warn("jobs: a process of a multiprocessing pool cannot start workers, so the study runs in it alone")
             return 1
         if count > 1 and self.jobs:
-            machine.require_memory(f"{count} workers", count * (task_bytes + WORKER_BYTES), "lower --jobs")
+            limits.require_memory(f"{count} workers", count * (task_bytes + WORKER_BYTES), "lower --jobs")
         elif count > 1:
-            count = min(count, int(machine.free_memory_bytes() // (task_bytes + WORKER_BYTES)))
+            count = min(count, int(limits.free_memory_bytes() // (task_bytes + WORKER_BYTES)))
         return count
 
     def _workers(self, count: int) -> AbstractContextManager["Workers"]:

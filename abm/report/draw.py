@@ -1,26 +1,121 @@
 """The look of every figure, and the marks that several share.
 
 matplotlib is imported on first use, so that a page's words need not wait for it.
+
+Users' names in figures: short enough to fit, still told apart, and in a font that has their letters.
+
+The figure of long-run yield, for any kind that has one.
 """
 
 from __future__ import annotations
 
 import io
 import math
+import os
+import re
+import textwrap
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import partial
+from contextlib import contextmanager, suppress
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from abm.report.lettering import USUAL_FONT, fitted
+from abm.base.words import one_line, printed_width
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.colors import Colormap
     from matplotlib.figure import Figure
+
+USUAL_FONT = "DejaVu Sans"  # it comes with matplotlib, and has Latin, Greek and Cyrillic
+PREFERRED_FONTS = ("Yu Gothic", "Meiryo", "Hiragino Sans", "Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic")
+USELESS_FONTS = re.compile("Last ?Resort|Emoji|Blank|^cm|STIX", re.I)  # boxes, bitmaps, or symbols in letters' places
+
+
+def fitted(names: Sequence[str], width: int, lines: int = 3) -> list[str]:
+    """Wrapped, and cut if they are still too long. Those that would then look alike lose their shared start instead."""
+    short = [_wrapped(name, width, lines) for name in names]
+    for text in {text for text in short if short.count(text) > 1}:
+        alike = [place for place, other in enumerate(short) if other == text]
+        shared = os.path.commonprefix([names[place] for place in alike])
+        if 0 < len(shared) < max(len(names[place]) for place in alike):
+            start = max(shared.rfind(" ", -width // 2), len(shared) - width // 2, 1)
+            for place, ending in zip(alike, fitted([names[i][start:] for i in alike], width, lines), strict=True):
+                short[place] = f"…{ending.removeprefix('…')}"
+    return short
+
+
+def _wrapped(name: str, width: int, lines: int) -> str:
+    name = one_line(name)
+    letters = max(width * len(name) // max(printed_width(name), 1), 6)
+    wrapped = textwrap.wrap(name, letters)
+    return "\n".join(wrapped) if len(wrapped) <= lines else "\n".join(wrapped[:lines]) + "…"
+
+
+@cache
+def _letters_in(file: str) -> frozenset[str]:
+    from matplotlib import font_manager
+
+    with suppress(OSError, RuntimeError, ValueError):
+        return frozenset(map(chr, font_manager.get_font(file).get_charmap()))
+    return frozenset()
+
+
+@cache
+def _installed() -> dict[str, str]:
+    """A file for each family, the preferred first. matplotlib's own list lacks any font installed after it."""
+    from matplotlib import font_manager
+
+    manager = font_manager.fontManager
+    for file in set(font_manager.findSystemFonts()) - {font.fname for font in manager.ttflist}:
+        with suppress(OSError, RuntimeError, ValueError):
+            manager.addfont(file)
+    plain = [font for font in manager.ttflist if (font.style, font.weight) == ("normal", 400)]
+    plain.sort(key=lambda font: (font.name not in PREFERRED_FONTS, font.name))
+    return {font.name: font.fname for font in plain if not USELESS_FONTS.search(font.name)}
+
+
+def fonts_for(text: str) -> tuple[list[str], set[str]]:
+    """The installed fonts that this text needs, and the letters that none of them has."""
+    if text.isascii():
+        return [USUAL_FONT], set()
+    from matplotlib import font_manager
+
+    fonts, usual = [USUAL_FONT], _letters_in(font_manager.findfont(USUAL_FONT))
+    missing = {letter for letter in set(text) if letter.isprintable()} - usual
+    for family, file in _installed().items() if missing else ():
+        if missing and missing & _letters_in(file):
+            fonts.append(family)
+            missing -= _letters_in(file)
+    return fonts, missing
+
+
+def mark_missing(figure: Figure, missing: Iterable[str]) -> str:
+    """Put a number in place of each name that would be drawn as boxes. Returns their key, for the caption."""
+    letters = re.escape("".join(sorted(missing)))
+    if not letters:
+        return ""
+    from matplotlib.text import Text
+
+    marks: dict[str, str] = {}
+
+    def marked(text: str) -> str:
+        def mark(name: re.Match[str]) -> str:
+            return marks.setdefault(name[0].replace("\n", ""), f"[{len(marks) + 1}]")
+
+        return re.sub(rf"[{letters}](?:[\s…]*[{letters}])*", mark, text)
+
+    for axes in figure.axes:  # tick labels are written afresh at each drawing
+        labels = [label.get_text() for label in axes.get_yticklabels()]
+        if list(map(marked, labels)) != labels:
+            axes.set_yticks(axes.get_yticks(), list(map(marked, labels)))
+    for text in figure.findobj(Text):
+        text.set_text(marked(text.get_text()))
+    return "".join(f" {mark} is {name}." for name, mark in marks.items())
+
 
 # The colours are those of seaborn's palettes "colorblind" and "mako".
 _TOLD_APART = "0173b2 de8f05 029e73 d55e00 cc78bc ca9161 fbafe4 949494 ece133 56b4e9"
@@ -205,3 +300,24 @@ def as_png(figure: Figure, dpi: int = DPI) -> bytes:
     figure.savefig(png, format="png", dpi=dpi, pil_kwargs={"compress_level": 4})
     figure.set_layout_engine(layout)
     return png.getvalue()
+
+
+class Axis(NamedTuple):
+    column: str
+    label: str
+
+
+APICAL = Axis("f", "F (a year)")
+
+
+def yield_curve(
+    curve: pd.DataFrame, harvest: Axis, stock: Axis, peak: tuple[float, float], f: Axis = APICAL
+) -> ReportFigure:
+    """`peak` is the F of the greatest yield, and the stock that it leaves."""
+    figure, grid = panels(2, "", "", height=2.8, sharey=True)
+    for axes, across, at in zip(grid, (f, stock), peak, strict=True):
+        axes.plot(curve[across.column], curve[harvest.column])
+        axes.axvline(at, color=GREY, linestyle=":", linewidth=1)
+        axes.set(xlabel=across.label, ylabel=harvest.label, xlim=(0, None), ylim=(0, None))
+    caption = "Long-run yield against F and against the stock left. The dotted line marks the peak."
+    return ReportFigure("yield_curve", caption, figure)

@@ -13,10 +13,9 @@ from functools import partial
 from abm.base.outcome import Outcome, TableOnDisk
 from abm.models.scenario import Scenario
 from abm.report import draw
-from abm.report.draw import ReportFigure
-from abm.report.lettering import fonts_for, mark_missing
+from abm.report.draw import ReportFigure, fonts_for, mark_missing
+from abm.report.figure_worker import Picture, waiting_figure_worker
 from abm.report.pages import page_of
-from abm.report.painter import Picture, waiting_painter
 
 Group = Callable[[], Iterable[ReportFigure]]
 
@@ -47,7 +46,7 @@ def pictures_of(outcome: Outcome[Scenario], group: Group) -> list[Picture]:
 
 def begin_drawing(outcome: Outcome[Scenario]) -> Callable[[], list[Picture]]:
     """Sets any painter to work. The function returned draws the rest, and gives all in order."""
-    if painter := waiting_painter():
+    if painter := waiting_figure_worker():
         small = {name: outcome.table(name) for name, one in outcome.stored.items() if not isinstance(one, TableOnDisk)}
         painter.begin(replace(outcome, stored=small))
 

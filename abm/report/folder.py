@@ -1,4 +1,7 @@
-"""Output folders: written whole or not at all, and read back."""
+"""Output folders: written whole or not at all, and read back.
+
+Tables as CSV that a spreadsheet will not run, and that read back exactly.
+"""
 
 import json
 import os
@@ -21,12 +24,46 @@ from abm.base.outcome import Outcome, TableOnDisk
 from abm.base.version import VERSION
 from abm.models.kinds import outcome_type
 from abm.models.scenario import Scenario
-from abm.report.csv import read_csv, text_columns, write_csv
+from abm.report.figure_worker import Picture
 from abm.report.figures import begin_drawing
-from abm.report.painter import Picture
 from abm.scenario.load import load
 from abm.scenario.writing import to_toml
 from abm.tables.files import decode, read_bytes
+
+# A spreadsheet takes text that begins with one of these as a formula. An apostrophe in front keeps it text.
+RISKY = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def text_columns(table: pd.DataFrame) -> list[int]:
+    return [i for i, kind in enumerate(table.dtypes) if not pd.api.types.is_numeric_dtype(kind)]
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    def guarded(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(RISKY) else cell
+
+    texts = {name: table[name].map(guarded) for name in table.columns[text_columns(table)]}
+    safe = pd.DataFrame(dict(table.items()) | texts).rename(columns=guarded)
+    safe.to_csv(path, index=False, lineterminator="\n", encoding="utf-8")
+
+
+def read_csv(path: Path, texts: list[int]) -> pd.DataFrame:
+    """`texts` are the positions of the text columns, so that a name like 007 or NA comes back as written."""
+
+    def unguarded(cell: str) -> str:
+        return cell.removeprefix("'")
+
+    def typed(position: int, cells: pd.Series) -> pd.Series:
+        if position in texts:
+            return cells.map(unguarded)
+        if len(cells) and cells.isin(["True", "False"]).all():
+            return cells == "True"
+        whole = cells.str.fullmatch(r"-?\d+").all()
+        return cells.replace("", "nan").astype(int if whole else float)
+
+    table = pd.read_csv(path, dtype=str, na_filter=False)
+    return pd.DataFrame({unguarded(name): typed(i, cells) for i, (name, cells) in enumerate(table.items())})
+
 
 FORMAT = 1
 RECORD = "run.json"

@@ -9,8 +9,8 @@ import jinja2
 
 from abm.base.outcome import Outcome
 from abm.models.scenario import Scenario
+from abm.report.figure_worker import Picture
 from abm.report.pages import page_of, reading_of
-from abm.report.painter import Picture
 from abm.scenario.writing import to_toml
 
 TEMPLATES = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)

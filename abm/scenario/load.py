@@ -1,25 +1,68 @@
-"""From a name or a file to a scenario, and back to TOML."""
+"""From a name or a file to a scenario, and back to TOML.
+
+A user's changes to a scenario: `--set`, and the `overrides` of `load`.
+"""
 
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from abm.base.dotted_keys import leaves, overridden, split_key, with_values
+from abm.base.dotted_keys import data_at, displaced, leaves, overridden, split_key, with_values
 from abm.base.errors import InputError
+from abm.base.files import user_path
 from abm.base.remarks import note, recall, warn
-from abm.base.typed_tables import suggestion
-from abm.base.validation import validate
+from abm.base.typed_tables import suggestion, validate
+from abm.base.words import joined
 from abm.models.kinds import kind_of, model_of
-from abm.models.scenario import Scenario
-from abm.models.uncertainty import Layers, with_set_values_pinned
-from abm.scenario.catalogue import built_in
+from abm.models.scenario import Layers, Scenario, with_set_values_pinned
+from abm.scenario.files import BACKSLASHES, anchor_files, built_in, inline_files, inline_files_before
 from abm.scenario.importers import FORMATS, agreement_in, assessment_in, import_bytes, import_text, ready_for
-from abm.scenario.inline import BACKSLASHES, anchor_files, inline_files, inline_files_before
-from abm.scenario.overrides import note_what_is_replaced, without_stale_sources
-from abm.tables.files import decode, read_bytes, unpacked, user_path
+from abm.tables.files import decode, read_bytes, unpacked
+
+
+def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
+    """`table.key=value` texts as overrides. A value is TOML, `none`, or else plain text."""
+    overrides = {}
+    for setting in settings:
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not (key and equals):
+            raise InputError(f"--set {setting!r}: write it as table.key=value")
+        try:
+            overrides[key] = None if text == "none" else tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            overrides[key] = text
+    return overrides
+
+
+def without_stale_sources(
+    data: dict[str, Any], changed: Mapping[str, Any], source: str = "Changed for this run."
+) -> dict[str, Any]:
+    """A changed value must not go on citing the source of the old one."""
+    sources = data.get("sources")
+    if not isinstance(sources, dict):
+        return data
+    stale = [key for key in changed if any(f"{key}.".startswith(f"{cited}.") for cited in sources)]
+    kept = {key: text for key, text in sources.items() if key not in stale}
+    return data | {"sources": kept | (dict.fromkeys(stale, source) if source else {})}
+
+
+def note_what_is_replaced(before: dict[str, Any], overrides: Mapping[str, Any], after: Scenario) -> None:
+    """Nothing goes in silence. `before` is the scenario's data without the overrides."""
+    asked, now, said = [split_key(key) for key in overrides], after.as_data(), set[str]()
+    for key, value in overrides.items():
+        others = [path for path in asked if path != split_key(key)]
+        gone = [
+            name
+            for name, old in ({} if value is None else displaced(type(after), before, key, value)).items()
+            if data_at(now, split_key(name)) != old and split_key(name) not in others and name not in said
+        ]
+        if gone:
+            note(f"{key} takes the place of {joined(gone)}")
+            said.update(gone)
+
 
 Source = Scenario | str | os.PathLike[str]
 IMPORT = "import"  # a table that the importer reads, and no scenario keeps

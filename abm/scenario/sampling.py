@@ -16,8 +16,7 @@ from abm.base.remarks import warn
 from abm.base.streams import Stream, generator
 from abm.base.words import joined
 from abm.models.kinds import model_of
-from abm.models.scenario import Scenario
-from abm.models.uncertainty import Distribution
+from abm.models.scenario import Distribution, Scenario
 
 S = TypeVar("S", bound=Scenario)
 MOST_CORNERS = 64

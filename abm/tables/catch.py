@@ -12,11 +12,10 @@ import numpy as np
 from abm.base.errors import InputError
 from abm.base.words import counted
 from abm.tables import cells, records, words
-from abm.tables.catch_unit import catch_unit
-from abm.tables.choice import catch_column, numeric_columns, require_no_total
+from abm.tables.catch_column import catch_column, catch_unit, numeric_columns, require_no_total
 from abm.tables.layout import Layout
-from abm.tables.parts import Grouped, group_by_year
 from abm.tables.questions import Answer, Question, listed
+from abm.tables.records import Grouped, group_by_year
 from abm.tables.sheets import Row, Sheet
 from abm.tables.source import TableFile, from_one_sheet
 from abm.tables.years import find_years

@@ -5,7 +5,6 @@ import codecs
 import gzip
 import io
 import lzma
-import os
 import re
 import zlib
 from itertools import islice
@@ -14,6 +13,7 @@ from typing import Any, BinaryIO
 
 from abm.base import limits
 from abm.base.errors import InputError
+from abm.base.files import user_path
 from abm.tables.r_data import is_r_data
 
 CHUNK_BYTES = 2**18
@@ -97,8 +97,3 @@ def _code_page(data: bytes) -> str:
 
     best = charset_normalizer.from_bytes(data, cp_isolation=list(USUAL_CODE_PAGES)).best()
     return best.encoding if best else "cp1252"
-
-
-def user_path(path: str | os.PathLike[str]) -> Path:
-    """With `~` as the home folder, which only some shells see to."""
-    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises on an unknown user)

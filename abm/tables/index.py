@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from abm.base.errors import InputError
 from abm.tables import records, words
 from abm.tables.catch import dated_rows, require_no_stray_value
-from abm.tables.choice import numeric_columns
+from abm.tables.catch_column import numeric_columns
 from abm.tables.layout import Layout
-from abm.tables.parts import group_by_year
 from abm.tables.questions import Answer, Question, the_one
+from abm.tables.records import group_by_year
 from abm.tables.sheets import Row, Sheet
 from abm.tables.source import TableFile, from_one_sheet
 from abm.tables.years import find_years

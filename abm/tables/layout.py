@@ -1,4 +1,9 @@
-"""Find the table on a sheet: its headings and its rows."""
+"""Find the table on a sheet: its headings and its rows.
+
+Turn a table with its years along a row into a long one.
+
+Find where a sheet's years are: down a column, or along a row.
+"""
 
 import re
 from collections.abc import Sequence

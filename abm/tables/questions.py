@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from abm.base.errors import InputError
-from abm.base.words import shown
+from abm.base.words import quoted, shown
 
 UNSAFE = r'["$`%!\\\x00-\x1f]'  # in double quotes, for some shell
 
@@ -37,14 +37,12 @@ class Question(InputError):
         offers = [str(answer) for answer in answers if firsts[answer.meaning] is answer]
         super().__init__(f"{problem}; give {', or '.join(offers)}" if offers else problem)
 
+    def _at(self, place: object) -> "Question":
+        return Question(f"{place}: {self.problem}", self.answers, self.file)
+
 
 def listed(names: Sequence[str]) -> str:
     return ", ".join(shown(name) for name in names[:8]) + (", ..." if len(names) > 8 else "")
-
-
-def quoted(text: str) -> str:
-    """As it can be pasted into any shell. cmd.exe knows only double quotes."""
-    return text if re.fullmatch(r"[A-Za-z0-9_./-]+", text) else f'"{text}"'
 
 
 def handle(headings: Sequence[str], column: int) -> str:

@@ -1,7 +1,6 @@
 """Which table to read: its file, its sheet, and the options that settle what it leaves open."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
@@ -9,8 +8,7 @@ from pydantic import Field, StrictStr
 
 from abm.base.errors import InputError
 from abm.base.remarks import note
-from abm.base.typed_tables import Table, Year
-from abm.base.validation import validate
+from abm.base.typed_tables import Table, Year, validate
 from abm.tables import cells
 from abm.tables.questions import Answer, Question, listed
 from abm.tables.sheets import Sheet, read_sheets
@@ -71,17 +69,6 @@ class TableFile(Table):
         return validate(
             TableFile, options | {key: int(options[key]) for key in ("from_year", "to_year") if options[key]}
         )
-
-
-@contextmanager
-def naming(place: object) -> Iterator[None]:
-    """Put the file or key in front of any error raised inside."""
-    try:
-        yield
-    except Question as question:
-        raise Question(f"{place}: {question.problem}", question.answers, question.file) from None
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def from_one_sheet(source: TableFile, read: Callable[[Sheet, TableFile], T]) -> tuple[T, list[str]]:

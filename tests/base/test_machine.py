@@ -16,7 +16,7 @@ import pytest
     ],
 )
 def test_what_will_not_fit_is_refused_before_the_work(fishabm, tmp_path, monkeypatch, command, free, words):
-    monkeypatch.setattr("abm.base.machine.free_memory_bytes", lambda: free)
+    monkeypatch.setattr("abm.base.limits.free_memory_bytes", lambda: free)
     monkeypatch.setattr("shutil.disk_usage", lambda path: types.SimpleNamespace(free=free))
     fishabm(command).refused(*words)
     assert not list(tmp_path.iterdir())

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import abm
-from abm.report import painter
+from abm.report import figure_worker
 
 SMALL = "orange-roughy --set time.end=2010"
 
@@ -117,8 +117,8 @@ def test_a_report_can_be_left_out_and_added_later(fishabm, tmp_path):
 def test_a_painter_that_dies_loses_no_figure(tmp_path, monkeypatch):
     monkeypatch.setattr("os.sched_getaffinity", lambda process: {0, 1}, raising=False)
     result = abm.run("lynx-hare")
-    with painter.with_a_painter():
-        (waiting,) = painter._waiting.get()
+    with figure_worker.with_a_figure_worker():
+        (waiting,) = figure_worker._waiting.get()
         waiting.begun = 1
         waiting.close()
         result.save(tmp_path / "out")

@@ -6,7 +6,7 @@ from scipy import stats
 from stocks import SANCTUARY, small
 
 import abm
-from abm.coast.movement import transition
+from abm.coast.coastline import transition
 
 
 @given(st.integers(1, 40), st.floats(0, 1e9))

@@ -3,8 +3,8 @@
 import numpy as np
 
 import abm
-from abm.explore.stock import views
-from abm.explore.stock.controls import at_the_start
+from abm.explore import stock as views
+from abm.explore.stock import at_the_start
 
 
 def test_monthly_agents_follow_the_path_drawn_under_them():

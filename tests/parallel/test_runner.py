@@ -27,7 +27,7 @@ STOCK = small({"recruitment.sigma": 0.6, "uncertainty.vary": {"mortality.natural
 def small_batches(monkeypatch, request):
     """A tenth of the replicates then make as many batches. The slow tests start commands of their own."""
     if not request.node.get_closest_marker("slow"):
-        monkeypatch.setattr("abm.models.stock.engines.choice.LARGEST_MEAN_FIELD_BATCH", 100)
+        monkeypatch.setattr("abm.models.stock.engines.registry.LARGEST_MEAN_FIELD_BATCH", 100)
 
 
 def project(**options):
@@ -118,7 +118,7 @@ def test_the_command_resumes_after_a_signal(name, fishabm, tmp_path):
 @pytest.mark.slow
 def test_dask_gives_the_same_replicates_even_if_a_worker_dies(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr("abm.models.stock.engines.choice.LARGEST_MEAN_FIELD_BATCH", 100)
+    monkeypatch.setattr("abm.models.stock.engines.registry.LARGEST_MEAN_FIELD_BATCH", 100)
     policies, options = dies_once(str(tmp_path / "died")), {"samples": 64, "seed": 1}
     with distributed.LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None

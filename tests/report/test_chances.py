@@ -1,7 +1,7 @@
 import pytest
 from scipy import stats
 
-from abm.report.chances import ENOUGH_FOR_1_PERCENT, Evidence
+from abm.report.words import ENOUGH_FOR_1_PERCENT, Evidence
 
 
 @pytest.mark.parametrize(("failures", "replicates"), [(0, 1), (0, 10), (1, 10), (9, 10), (20, 200), (100, 1000)])

@@ -11,7 +11,7 @@ from stocks import small
 
 import abm
 from abm.base.words import rounded_chance
-from abm.report import lettering
+from abm.report import draw
 from abm.report.figures import figures_of
 
 LONG = "Precautionary harvest strategy agreed by the working group at its second meeting, with a review, option"
@@ -76,20 +76,20 @@ def test_long_names_stay_apart_and_inside_the_image():
 @given(st.lists(st.lists(st.sampled_from([LONG, " a", " b", "x" * 40]), min_size=1).map("".join), unique=True))
 def test_different_names_never_look_alike(names):
     names = list(dict.fromkeys(name.strip() for name in names))
-    assert len(set(lettering.fitted(names, 26))) == len(names)
+    assert len(set(draw.fitted(names, 26))) == len(names)
 
 
 JAPANESE = {"policies": {"現状維持": {"f": 0.1}, "禁漁": {}}}
 
 
 def test_a_name_that_no_font_has_goes_in_the_caption(monkeypatch):
-    monkeypatch.setattr(lettering, "_installed", dict)
+    monkeypatch.setattr(draw, "_installed", dict)
     caption, _, texts = next(drawn(abm.project(small(JAPANESE), replicates=2, seed=1)))
     assert caption.endswith("[1] is 現状維持. [2] is 禁漁.") and "[2]" in texts and "".join(texts).isascii()
 
 
 def test_a_japanese_name_is_drawn_in_a_font_that_has_it():
-    if lettering.fonts_for("禁漁")[1]:
+    if draw.fonts_for("禁漁")[1]:
         pytest.skip("no Japanese font is installed")
     result = abm.project(small(JAPANESE), replicates=2, seed=1)
     figure = result.plot()

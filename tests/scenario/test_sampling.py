@@ -4,7 +4,7 @@ from scipy import stats
 from stocks import small
 
 import abm
-from abm.models.uncertainty import Distribution
+from abm.models.scenario import Distribution
 from abm.scenario.sampling import parameters
 
 

@@ -6,7 +6,7 @@ from stocks import small
 
 import abm
 from abm.base.dotted_keys import leaves
-from abm.scenario.catalogue import built_in
+from abm.scenario.files import built_in
 
 
 @pytest.mark.parametrize(

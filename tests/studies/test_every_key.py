@@ -9,8 +9,7 @@ from stocks import SMALL, dispersed, scenario
 
 import abm
 from abm.base.dotted_keys import data_at, why_unused
-from abm.base.typed_tables import Range
-from abm.base.validation import is_table, without_none
+from abm.base.typed_tables import Range, is_table, without_none
 from abm.models.scenario import Scenario
 from abm.models.stock.scenario.stock import StockScenario
 
@@ -226,7 +225,7 @@ CASES = [
 
 @pytest.mark.parametrize(("name", "study"), CASES)
 def test_no_key_is_ignored_in_silence(name, study, monkeypatch):
-    monkeypatch.setattr("abm.models.stock.all_points.YIELD_CURVE_POINTS", 3)
+    monkeypatch.setattr("abm.models.stock.model.YIELD_CURVE_POINTS", 3)
     ignored = set(ignored_keys(STOCKS[name], STUDIES[study])) - ONLY_DRAWN.get(study, set())
     assert not ignored, " ".join(ignored)
 

@@ -4,7 +4,7 @@ import pytest
 from stocks import SANCTUARY, small
 
 import abm
-from abm.models.stock.engines.choice import COHORTS, MEAN_FIELD
+from abm.models.stock.engines.registry import COHORTS, MEAN_FIELD
 from abm.studies.project import ensemble
 
 NOISY = {"recruitment.sigma": 0.7, "fishery.history": {"years": [2000, 2001], "catch_t": [200, 250]}}

@@ -6,11 +6,11 @@ import pytest
 from stocks import small
 
 import abm
-from abm.models.stock import spread
+from abm.models.stock import tables
 
 
 def test_a_lucky_run_says_so_in_its_first_line(monkeypatch):
-    monkeypatch.setattr(spread, "MOST_REPLICATES", 500)
+    monkeypatch.setattr(tables, "MOST_REPLICATES", 500)
     run = abm.run("orange-roughy", engine="mean-field", seed=1)
     others = abm.project("orange-roughy", replicates=501, seed=1).replicates.query("year == 2055 and replicate > 0")
     lower, median = (others["depletion"] < run.values["depletion"]).mean(), others["depletion"].median()
@@ -46,8 +46,8 @@ def test_there_is_no_range_without_chance_or_where_it_would_take_long(engine, ch
 
 
 def test_a_program_that_never_looks_at_the_range_does_not_wait_for_it(monkeypatch):
-    asked, real = [], spread._other_runs
-    monkeypatch.setattr(spread, "_other_runs", lambda *arguments: asked.append(1) or real(*arguments))
+    asked, real = [], tables._other_runs
+    monkeypatch.setattr(tables, "_other_runs", lambda *arguments: asked.append(1) or real(*arguments))
     run = abm.run(small({"recruitment.sigma": 0.5}), engine="cohorts", seed=1)
     twin = pickle.loads(pickle.dumps(run))
     assert len(run.timeseries) and run.values and not asked

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from stocks import SANCTUARY, numbers, small
 
 import abm
-from abm.studies.sanctuaries.layouts import between, fishing_zones
+from abm.studies.sanctuaries import between, fishing_zones
 
 
 def test_the_published_layouts():

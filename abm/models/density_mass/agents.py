@@ -5,14 +5,14 @@ import math
 import mesa
 import numpy as np
 
+from abm.base.arrays import whole_individuals
 from abm.base.errors import InputError
-from abm.base.progress import Progress, silent
+from abm.base.remarks import Progress, silent
 from abm.base.streams import resolve_seed
 from abm.coast.animals import ALIVE, CAUGHT, Animal, CoastModel, collector_paused, gather
-from abm.coast.individuals import whole_individuals
-from abm.coast.movement import transition
+from abm.coast.coastline import transition
 from abm.models.density_mass import laws
-from abm.models.density_mass.ledger import MONTHS, MassLedger
+from abm.models.density_mass.reference import MONTHS, MassLedger
 from abm.models.density_mass.scenario import MassScenario
 
 RATE_TIMES_STEP = 0.75  # keeps every chance in a step under one

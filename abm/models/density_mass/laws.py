@@ -7,7 +7,7 @@ import numpy as np
 
 from abm.base.arrays import Array, ratio
 from abm.base.errors import InputError
-from abm.coast.cells import cell_means, open_share
+from abm.coast.coastline import cell_means, open_share
 from abm.models.density_mass.scenario import MassScenario
 
 

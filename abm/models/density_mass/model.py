@@ -1,19 +1,27 @@
-"""The density-and-mass model, as studies ask for it."""
+"""The density-and-mass model, as studies ask for it.
 
+The two ways to simulate the density-and-mass model.
+
+The ledger as tidy tables, and as what `check` compares.
+
+The results of the density-and-mass model.
+"""
+
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Self
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from abm.base import limits
-from abm.base.arrays import Array
+from abm.base.arrays import Array, ratio
 from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
-from abm.base.outcome import Record
-from abm.base.progress import Progress, silent
-from abm.base.remarks import warn
-from abm.coast.coastline import DiffusiveCoastline
+from abm.base.outcome import Outcome, Record
+from abm.base.remarks import Progress, silent, warn
+from abm.coast.coastline import DiffusiveCoastline, cell_means, centres
 from abm.models.abilities import (
     DEFAULT_SPR,
     NOT_IN_THE_LONG_RUN,
@@ -23,13 +31,121 @@ from abm.models.abilities import (
     HasLongRunYield,
     OpenCoast,
     Stretch,
+    snapshot_years,
 )
 from abm.models.density_mass import laws, reference
-from abm.models.density_mass.engines import AGENTS, REFERENCE, MassEngine
-from abm.models.density_mass.results import MassPoints, MassRun, UniformPoints
+from abm.models.density_mass.reference import MONTHS, MassLedger
 from abm.models.density_mass.scenario import MassScenario
-from abm.models.density_mass.tables import mass_comparisons, mass_tables
-from abm.models.model import Findings, Outputs, Sample, last_row
+from abm.models.model import TABLE_ROW_BYTES, Agents, Engine, Findings, Outputs, Reference, Sample, last_row
+from abm.models.results import Ran
+
+
+class UniformPoints(Record):
+    """For a coast that is fished everywhere alike."""
+
+    equilibrium_mass: float
+    unfished_density: float
+    unfished_biomass: float
+    f_max: float
+    f_s: float
+    yield_at_f_s: float
+
+
+class LastYear(Record):
+    fish_per_individual: float | None
+    year: int
+    biomass: float
+    mean_mass: float
+    depletion: float
+    yield_: float = Field(alias="yield")
+
+
+class MassEnding(UniformPoints, LastYear):
+    pass
+
+
+class MassRun(Ran[MassScenario]):
+    summary: MassEnding
+
+
+class MassPoints(Outcome[MassScenario]):
+    command = "refpoints"
+    summary: UniformPoints
+
+
+class MassEngine(Engine[MassScenario]):
+    @abstractmethod
+    def ledger(
+        self, scenario: MassScenario, seed: int, replicate: int, fish: type | None, progress: Progress = silent
+    ) -> MassLedger: ...
+
+    def memory_bytes(self, scenario: MassScenario) -> float:
+        return TABLE_ROW_BYTES * len(scenario.time.years) * scenario.coast.cells
+
+
+class MassReference(Reference[MassScenario], MassEngine):
+    def ledger(
+        self, scenario: MassScenario, seed: int, replicate: int, fish: type | None, progress: Progress = silent
+    ) -> MassLedger:
+        return reference.simulate(scenario, progress)
+
+    def unused_keys(self, scenario: MassScenario) -> dict[str, str]:
+        return {"scale": "it sizes only the agents engine"}
+
+
+class MassAgents(Agents[MassScenario], MassEngine):
+    def ledger(
+        self, scenario: MassScenario, seed: int, replicate: int, fish: type | None, progress: Progress = silent
+    ) -> MassLedger:
+        from abm.models.density_mass.agents import MassModel  # Mesa takes a second to import
+
+        agents = MassModel(scenario, seed=seed, fish=fish, replicate=replicate)
+        ledger = agents.finish(progress)
+        agents.close()
+        return ledger
+
+    def memory_bytes(self, scenario: MassScenario) -> float:
+        return super().memory_bytes(scenario) + limits.AGENT_BYTES * scenario.scale.agents
+
+    def fish_per_individual(self, scenario: MassScenario) -> float:
+        return laws.numbers_per_agent(scenario)
+
+
+REFERENCE, AGENTS = MassReference(), MassAgents()
+
+
+STRETCHES = 10
+
+
+def mass_tables(ledger: MassLedger) -> dict[str, pd.DataFrame]:
+    years, cells = np.array(ledger.scenario.time.years), len(ledger.exposure)
+    months = {
+        "time": years[0] + np.arange(len(ledger.biomass)) / MONTHS,
+        "biomass": ledger.biomass,
+        "mean_mass": ratio(ledger.biomass, ledger.numbers),
+        "yield_rate": ledger.yield_rate,
+    }
+    along = {
+        "year": years.repeat(cells),
+        "position": np.tile(centres(ledger.scenario.coast.length, cells), len(years)),
+        "exposure": np.tile(ledger.exposure, len(years)),
+        "density": ledger.density[:-1].ravel(),
+        "mean_mass": ratio(ledger.biomass_density, ledger.density)[:-1].ravel(),
+    }
+    timeseries = pd.DataFrame({"year": years} | ledger.series())
+    return {"timeseries": timeseries, "months": pd.DataFrame(months), "cells": pd.DataFrame(along)}
+
+
+def mass_comparisons(ledger: MassLedger) -> list[Comparison]:
+    series, length = ledger.series(), ledger.scenario.coast.length
+    years = np.array(ledger.scenario.time.years)
+    fish_behind = dict.fromkeys(("numbers", "biomass", "mean_mass"), series["numbers"])
+    fish_behind["yield"] = ratio(series["yield"], series["mean_mass"])
+    totals = [Comparison.of_total(name, years, series[name][None], fish[None]) for name, fish in fish_behind.items()]
+    picked = snapshot_years(len(years))
+    along = np.array([[cell_means(ledger.density[year].tolist(), STRETCHES) * length / STRETCHES for year in picked]])
+    starts = np.arange(STRETCHES) * length / STRETCHES
+    return [*totals, Comparison("coast", "numbers", years[picked], starts, along, along)]
 
 
 class DensityMass(Checkable[MassScenario, MassEngine], HasLongRunYield[MassScenario, MassEngine]):

@@ -8,11 +8,21 @@ from scipy.linalg import expm
 from scipy.special import exprel
 
 from abm.base.arrays import Array, ratio
-from abm.base.progress import Progress, silent
+from abm.base.remarks import Progress, silent
 from abm.base.streams import Stream, generator
-from abm.models.food_web.ledger import BIRTHS, BOOKS, CAUGHT, DEATHS, NET_HOPS, NUMBERS, WebLedger
-from abm.models.food_web.pace import Watch, longest_step
-from abm.models.food_web.process import Process, Rates
+from abm.models.food_web.process import (
+    BIRTHS,
+    BOOKS,
+    CAUGHT,
+    DEATHS,
+    NET_HOPS,
+    NUMBERS,
+    Process,
+    Rates,
+    Watch,
+    WebLedger,
+    longest_step,
+)
 from abm.models.food_web.scenario import WebScenario
 
 MOST_DRAWN = 1e15  # more are drawn as this many and scaled up. Their luck is then under a part in ten million

@@ -1,4 +1,7 @@
-"""The ways to simulate a food web."""
+"""The ways to simulate a food web.
+
+One run of a food web, as tables.
+"""
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
@@ -6,22 +9,30 @@ from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.integrate import cumulative_trapezoid
 
 from abm.base import limits
 from abm.base.arrays import Array
-from abm.base.progress import Progress, silent
+from abm.base.remarks import Progress, silent
 from abm.base.words import duration, joined, number
-from abm.models.engine import Agents, Engine, OfIndividuals, Reference
+from abm.coast.coastline import centres
 from abm.models.food_web.cohorts import WebCohorts
+from abm.models.food_web.equations import Web, solve
 from abm.models.food_web.fates import fates_of_densities, fates_of_individuals
-from abm.models.food_web.ledger import BOOKS, CAUGHT, WebLedger
-from abm.models.food_web.pace import longest_step
-from abm.models.food_web.process import Process, require_scale, starting_counts
-from abm.models.food_web.rates import Web
+from abm.models.food_web.process import (
+    BOOKS,
+    CAUGHT,
+    NUMBERS,
+    Process,
+    WebLedger,
+    longest_step,
+    require_scale,
+    starting_counts,
+)
 from abm.models.food_web.results import Fate
 from abm.models.food_web.scenario import WebScenario
-from abm.models.food_web.solver import solve
+from abm.models.model import Agents, Engine, OfIndividuals, Reference
 
 BATCH_COUNTS, LARGEST_BATCH = 16_000, 500  # enough to hide numpy's overhead
 FEW_TO_A_CELL = 2
@@ -197,7 +208,7 @@ class WebAgentsEngine(OfAnimals, Agents[WebScenario]):
     replicates_to_check = 30
 
     def ledgers(self, runs: WebRuns, progress: Progress = silent) -> Iterator[WebLedger]:
-        from abm.models.food_web.mesa_model import WebAgents  # Mesa is slow to import
+        from abm.models.food_web.agents import WebAgents  # Mesa is slow to import
 
         for place, replicate in enumerate(runs.replicates):
             scenario = runs.scenarios[place % len(runs.scenarios)]
@@ -210,3 +221,39 @@ class WebAgentsEngine(OfAnimals, Agents[WebScenario]):
 
 
 REFERENCE, AGENTS, COHORTS = WebReference(), WebAgentsEngine(), WebCohortsEngine()
+
+
+def series_of(scenario: WebScenario, densities: Array) -> pd.DataFrame:
+    """Mean density by time, and the rate of harvest that it gives, from densities [time, species, cell]."""
+    web = Web(scenario)
+    columns = {"time": scenario.times} | {name: densities[:, i].mean(axis=1) for i, name in enumerate(web.names)}
+    for i, name in enumerate(web.names):
+        if name in scenario.harvested:
+            columns[f"harvest_{name}"] = web.harvest(i, densities[:, i]).mean(axis=1)
+    return pd.DataFrame(columns)
+
+
+def _places(scenario: WebScenario) -> dict[str, Array]:
+    times, coast = scenario.times, scenario.coast
+    along = {"position": np.tile(centres(coast.length, coast.cells), len(times))} if coast else {}
+    return {"time": times.repeat(scenario.cells)} | along
+
+
+def cells_of(scenario: WebScenario, densities: Array) -> pd.DataFrame:
+    return pd.DataFrame(_places(scenario) | {name: densities[:, i].ravel() for i, name in enumerate(scenario.species)})
+
+
+def counts_of(scenario: WebScenario, ledger: WebLedger) -> pd.DataFrame:
+    """Whole individuals at each time, and the flows from then to the next."""
+    books = ledger.books[:, :, :, 0].swapaxes(2, 3)
+    flows = np.diff(books, axis=2, append=books[:, :, -1:])
+    flows[NUMBERS] = books[NUMBERS]
+    return pd.concat(
+        [
+            pd.DataFrame(
+                {"species": name} | _places(scenario) | {book: flows[b, i].ravel() for b, book in enumerate(BOOKS)}
+            )
+            for i, name in enumerate(scenario.species)
+        ],
+        ignore_index=True,
+    )

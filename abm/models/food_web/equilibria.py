@@ -8,7 +8,7 @@ import numpy as np
 
 from abm.base import limits
 from abm.base.arrays import Array
-from abm.models.food_web.rates import Web
+from abm.models.food_web.equations import Web
 
 STARTS = 80  # for each species present
 REACH = 60.0  # densities are sought within exp(REACH) of the species' usual one

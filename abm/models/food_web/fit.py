@@ -1,4 +1,7 @@
-"""Least-squares estimates of a food web's parameters from counts."""
+"""Least-squares estimates of a food web's parameters from counts.
+
+Read observed densities from a user's table.
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -10,16 +13,16 @@ from scipy.optimize import least_squares
 from abm.base.arrays import Array, or_none
 from abm.base.dotted_keys import numeric_range, replace, split_key, value_at
 from abm.base.errors import InputError
-from abm.base.options import checked
-from abm.base.progress import Progress, silent
-from abm.base.remarks import warn
-from abm.base.typed_tables import Range
-from abm.models.food_web.engines import REFERENCE, WebRuns
-from abm.models.food_web.rates import Web
+from abm.base.remarks import Progress, silent, warn
+from abm.base.typed_tables import Range, checked
+from abm.models.food_web.engines import REFERENCE, WebRuns, series_of
+from abm.models.food_web.equations import Web, solve
 from abm.models.food_web.results import Estimates, Guesses, WebFit
 from abm.models.food_web.scenario import WebScenario
-from abm.models.food_web.solver import solve
-from abm.models.food_web.tables import series_of
+from abm.tables import words
+from abm.tables.columns import read_columns
+from abm.tables.questions import listed
+from abm.tables.source import note_how_read, split_options
 
 MOST_ROUNDS = 200
 
@@ -134,3 +137,25 @@ def _standard_errors(jacobian: Array, variance: float) -> Array:
     seen = strengths > 1e-5 * strengths.max()
     errors = np.sqrt(variance * ((directions[seen] / strengths[seen, None]) ** 2).sum(axis=0))
     return np.where((directions[~seen] ** 2).sum(axis=0) > 1e-4, np.nan, errors)
+
+
+def read_counts(place: str, table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
+    source, _ = split_options(table, place)
+    species = list(scenario["species"]) if isinstance(scenario.get("species"), dict) else []
+    columns, remarks = read_columns(source)
+    clock = next((name for name in columns if words.has(f"{words.YEAR}|time|t|day|month", name)), None)
+    if clock is None or None in columns[clock]:
+        raise InputError(f"{source.file}: needs a column headed time or year, with a value in every row")
+    counts = {}
+    for name in species:
+        found = [heading for heading in columns if words.plain(heading) == words.plain(name)]
+        found = found or [heading for heading in columns if words.begins(f"{words.plain(name)}s?", heading)]
+        if len(found) > 1:
+            raise InputError(f"{source.file}: {listed(found)} could each be {name}; rename all but one")
+        if found:
+            pairs = [pair for pair in zip(columns[clock], columns[found[0]], strict=True) if pair[1] is not None]
+            counts[name] = {"times": [time for time, _ in pairs], "values": [value for _, value in pairs]}
+    if not counts:
+        raise InputError(f"{source.file}: no column is named after a species ({', '.join(species)})")
+    note_how_read(source, [*remarks, f"counts of {', '.join(counts)} by {clock!r}"])
+    return counts

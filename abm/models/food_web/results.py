@@ -26,7 +26,7 @@ class Densities(Record):
 
 
 class WebRun(Ran[WebScenario]):
-    found: Densities
+    summary: Densities
 
 
 class Balance(Record):
@@ -43,7 +43,7 @@ class Balances(Record):
 
 class Equilibria(Outcome[WebScenario]):
     command = "equilibria"
-    found: Balances
+    summary: Balances
 
 
 class ScanOptions(Record):
@@ -65,8 +65,8 @@ class Thresholds(Record):
 
 class Scanned(Outcome[WebScenario]):
     command = "scan"
-    asked: ScanOptions
-    found: Thresholds
+    options: ScanOptions
+    summary: Thresholds
 
 
 class Guesses(Record):
@@ -84,8 +84,8 @@ class Estimates(Record):
 
 class WebFit(Outcome[WebScenario]):
     command = "fit"
-    asked: Guesses
-    found: Estimates
+    options: Guesses
+    summary: Estimates
 
 
 class WebProjectOptions(Record):
@@ -120,5 +120,5 @@ class Extinctions(Record):
 
 class WebProjected(Outcome[WebScenario]):
     command = "project"
-    asked: WebProjectOptions
-    found: Extinctions
+    options: WebProjectOptions
+    summary: Extinctions

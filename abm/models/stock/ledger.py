@@ -1,17 +1,46 @@
-"""The ledger that every age-structured engine keeps: the stock at each year's start, and what came and went."""
+"""The ledger that every age-structured engine keeps: the stock at each year's start, and what came and went.
+
+The traits that a user's fish names, as means and spreads.
+"""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from abm.base.arrays import Array, ratio
+from abm.base.errors import InputError
 from abm.models.stock.population.arrays import Population, along_the_coast
-from abm.models.stock.population.structure import Structure, structure_of
+from abm.models.stock.population.at_age import Structure, structure_of
 from abm.models.stock.scenario.stock import StockScenario
-from abm.models.stock.traits import mean_and_sd
+
+
+def trait_names(fish: type | None) -> tuple[str, ...]:
+    names = getattr(fish, "trait_names", ())
+    if not (isinstance(names, tuple | list) and all(isinstance(name, str) and name.isidentifier() for name in names)):
+        raise InputError(f'fish: trait_names must be a list of its attributes, such as ["mobility"] (got {names!r})')
+    return tuple(dict.fromkeys(names))
+
+
+def trait_columns(fish: type | None) -> tuple[str, ...]:
+    return tuple(f"{name}_{figure}" for name in trait_names(fish) for figure in ("mean", "sd"))
+
+
+def trait_values(fish: Sequence[Any], name: str) -> Array:
+    try:
+        return np.array([float(getattr(one, name)) for one in fish])
+    except (AttributeError, TypeError, ValueError) as error:
+        raise InputError(f"fish: its trait {name} must be a number on every fish, founders too ({error})") from None
+
+
+def mean_and_sd(values: Array, individuals: Array, group: Array, groups: int) -> tuple[Array, Array]:
+    """For each group; NaN for one that is empty."""
+    counts = np.bincount(group, individuals, groups)
+    counts = np.where(counts > 0, counts, np.nan)
+    mean = np.bincount(group, individuals * values, groups) / counts
+    return mean, np.sqrt(np.bincount(group, individuals * (values - mean[group]) ** 2, groups) / counts)
 
 
 class Detail(IntEnum):
@@ -141,7 +170,7 @@ class Ledger:
         structure, replicates = population.structure, len(fish_per_individual)
         self.structure, self.season, self.fish_per_individual = structure, population.season, fish_per_individual
         self._is_scaled = (fish_per_individual != 1).any()
-        self.detail, self.by_class, self.is_steered = detail, detail == Detail.CLASSES, population.is_steered[0]
+        self.detail, self.by_class, self.is_managed = detail, detail == Detail.CLASSES, population.is_managed[0]
         self.b0, self.b0_t = population.b0[:, None], population.b0_t[:, None]
         self.unfished_opening_output = population.unfished_opening_output
         if not structure.has_depletion:  # the population's yardstick is then only its start
@@ -257,7 +286,7 @@ class Ledger:
             **{name: now[name] for name in ("numbers", "recruits", "total_biomass_t", "spawning_biomass_t")},
             "depletion": ratio(now["spawning_output"], self.b0 * self.scale_error[:, :-1]),
             "catch_t": now["catch_t"],
-            "f": self["f"][..., self.is_steered].sum(axis=2),
+            "f": self["f"][..., self.is_managed].sum(axis=2),
             "natural_deaths": now["natural_deaths"],
             "caught": now["caught"],
             "catch_asked_t": self.catch_asked_t().sum(axis=2),

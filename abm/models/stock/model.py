@@ -1,4 +1,7 @@
-"""The age-structured stock, as studies ask for it."""
+"""The age-structured stock, as studies ask for it.
+
+All that `refpoints` finds for a stock, in the regime of its last year.
+"""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,11 +16,11 @@ from abm.base.arrays import Array, in_runs_of, or_none
 from abm.base.dotted_keys import Keys, replace, split_key, value_at
 from abm.base.errors import InputError
 from abm.base.outcome import DeferredTable
-from abm.base.progress import Progress
-from abm.base.remarks import note, warn
+from abm.base.remarks import Progress, note, warn
 from abm.coast.coastline import DiffusiveCoastline
 from abm.models.abilities import (
     DEFAULT_SPR,
+    YIELD_CURVE_POINTS,
     Checkable,
     Comparison,
     FitRequest,
@@ -27,20 +30,16 @@ from abm.models.abilities import (
     Stretch,
 )
 from abm.models.model import Findings, Outputs, Sample, last_row
-from abm.models.stock.all_points import all_points
-from abm.models.stock.comparisons import comparisons_of
-from abm.models.stock.engines.choice import AGENTS, COHORTS, MEAN_FIELD, REFERENCE, Runs, StockEngine
-from abm.models.stock.engines.replicates import reference_ledger, series_of_each
-from abm.models.stock.fit.request import fit_stock
-from abm.models.stock.ledger import Detail, known_quantities, output_column
-from abm.models.stock.management.choice import AS_WRITTEN
-from abm.models.stock.management.reference_points import LongRun, with_f_shares_stated
+from abm.models.stock.engines.registry import AGENTS, COHORTS, MEAN_FIELD, REFERENCE, Runs, StockEngine
+from abm.models.stock.fit import fit_stock
+from abm.models.stock.ledger import Detail, known_quantities, output_column, trait_columns, trait_names
+from abm.models.stock.management.long_run import LongRun, with_f_shares_stated
+from abm.models.stock.management.policies import AS_WRITTEN
+from abm.models.stock.management.reference_points import ReferencePoints, StrictReferencePoints, thresholds
 from abm.models.stock.management.risk import MEANS, risk_figures, supplied_the_record, why_undefined
-from abm.models.stock.management.yardsticks import NeededYardsticks, Yardsticks, thresholds
-from abm.models.stock.population.build import build_population
-from abm.models.stock.population.schedules import exposure
+from abm.models.stock.population.build import build_population, exposure
 from abm.models.stock.projection import Projected
-from abm.models.stock.results import Placements, ReferencePoints, SprOption, StockFit, StockRun
+from abm.models.stock.results import AllPoints, Placements, ReferencePointsOutcome, SprOption, StockFit, StockRun
 from abm.models.stock.scenario.as_imported import (
     FITTED,
     is_among,
@@ -48,16 +47,54 @@ from abm.models.stock.scenario.as_imported import (
     with_sanctuaries_dated,
     with_true_agreement,
 )
-from abm.models.stock.scenario.cautions import capped_f, decided_elsewhere, likely_mistakes, partly_set
-from abm.models.stock.scenario.coast_cautions import cut_cells, cuts_matter, fitting_cells, swinging_effort
+from abm.models.stock.scenario.cautions import (
+    capped_f,
+    cut_cells,
+    cuts_matter,
+    decided_elsewhere,
+    fitting_cells,
+    likely_mistakes,
+    partly_set,
+    swinging_effort,
+)
 from abm.models.stock.scenario.files import FILE_READERS
-from abm.models.stock.scenario.management_checks import require_f
 from abm.models.stock.scenario.policy import HARVEST_KEYS, LEVELS
-from abm.models.stock.scenario.stock import StockScenario
-from abm.models.stock.spread import spawning_range
-from abm.models.stock.tables import fleet_table, stock_tables
-from abm.models.stock.traits import trait_columns, trait_names
+from abm.models.stock.scenario.stock import StockScenario, require_f
+from abm.models.stock.simulate import reference_ledger, simulate
+from abm.models.stock.tables import comparisons_of, fleet_table, spawning_range, stock_tables
 from abm.models.stock.unused import unused_in_a_run, unused_in_the_long_run
+
+
+def all_points(stock: StockScenario, spr: float) -> tuple[AllPoints, list[dict[str, float]]]:
+    """With the rows of the yield curve."""
+    reference_points, target, year = ReferencePoints(stock), stock.levels["target"], stock.time.end
+    long_run = reference_points.long_run(year)
+    points, f_spr, f_target = reference_points.points(year), long_run.f_at("spr", spr), None
+    if target.unit != "t total":  # which the long run does not follow
+        f_target = long_run.f_at(target.quantity, reference_points.amount(target, year))
+    more: dict[str, Any] = {}
+    if f_spr is not None:
+        at_spr = long_run.at(f_spr)
+        more["yield_at_spr_t"] = at_spr["yield_t"]
+        more |= {f"{name}_at_spr": at_spr[name] for name in ("spawning_output", "depletion")}
+    if stock.fishery.reported_f:
+        more |= {
+            f"{name}_reported": f and long_run.reported(f) for name, f in {"f_spr": f_spr, "f_target": f_target}.items()
+        }
+    if stock.limits.overfishing is not None:
+        more["at_the_limit"] = reference_points.balance(stock.limits.overfishing, year)
+    found = AllPoints(
+        **points.as_data(),
+        unfished_depletion=long_run.at(0)["depletion"],
+        regimes=reference_points.points_by_regime(),
+        spr=spr,
+        f_spr=f_spr,
+        f_target=f_target,
+        **more,
+    )
+    reach = min(max(4 * found.f_msy, 1.2 * (f_spr or 0)), long_run.max_f) or long_run.max_f
+    return found, [long_run.at(f) for f in np.linspace(0, reach, YIELD_CURVE_POINTS)]
+
 
 AGES_IN_STEPS = (".plus_age", ".age")
 
@@ -69,7 +106,7 @@ class AgeStructured(
 ):
     scenario_type = StockScenario
     engines = (AGENTS, COHORTS, MEAN_FIELD, REFERENCE)
-    outcomes = (StockRun, Projected, ReferencePoints, StockFit, Placements)
+    outcomes = (StockRun, Projected, ReferencePointsOutcome, StockFit, Placements)
     file_readers = FILE_READERS
     yield_unit = "t"
     most_cells = limits.CELLS
@@ -130,7 +167,7 @@ class AgeStructured(
         replicates: Sequence[int],
         fish: type | None,
     ) -> list[Sample]:
-        (series,) = series_of_each(engine, Runs(variants, seed, replicates, fish, Detail.CELLS))
+        (series,) = simulate(engine, Runs(variants, seed, replicates, fish, Detail.CELLS))
         years = {"year": np.array(self.scenario.time.years)}
         return [
             Sample(
@@ -146,7 +183,7 @@ class AgeStructured(
         stock = self.scenario
         parts = []
         for batch in in_runs_of(engine.runs_a_batch(stock), len(replicates) if engine.is_random else 1):
-            parts += series_of_each(engine, Runs([stock], seed, replicates[batch.start : batch.stop], fish))
+            parts += simulate(engine, Runs([stock], seed, replicates[batch.start : batch.stop], fish))
         series = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         series["thresholds"] = thresholds([stock], AS_WRITTEN)
         return risk_figures(stock, series)[figure], supplied_the_record(stock, series).mean() > 0.5
@@ -253,7 +290,7 @@ class AgeStructured(
     def coast(self) -> DiffusiveCoastline:
         return self.scenario.coast
 
-    def reference_points(self, spr: float | None) -> ReferencePoints:
+    def reference_points(self, spr: float | None) -> ReferencePointsOutcome:
         spr = spr or self.scenario.limits.spr or DEFAULT_SPR
         found, curve = all_points(self.scenario, spr)
         for caution in (*cut_cells(self.scenario, found.f_msy), *swinging_effort(self.scenario)):
@@ -263,7 +300,9 @@ class AgeStructured(
             del unused["limits.overfishing"]
         if spr == self.scenario.limits.spr:
             del unused["limits.spr"]
-        return ReferencePoints(self.scenario, SprOption(spr=spr), found, {"yield_curve": pd.DataFrame(curve)}, unused)
+        return ReferencePointsOutcome(
+            self.scenario, SprOption(spr=spr), found, {"yield_curve": pd.DataFrame(curve)}, unused
+        )
 
     def _opened(self) -> StockScenario:
         # Unless effort gathers somewhere, an open coast is equally depleted all along, like a single cell.
@@ -272,10 +311,10 @@ class AgeStructured(
 
     def f_on_an_open_coast(self, f: str) -> float:
         require_f(self.scenario, "f", f)
-        return float(f"{NeededYardsticks(self._opened()).f(f, self.scenario.time.end):.4g}")
+        return float(f"{StrictReferencePoints(self._opened()).f(f, self.scenario.time.end):.4g}")
 
     def open_coast(self) -> OpenCoast:
-        points = Yardsticks(self._opened()).points(self.scenario.time.end)
+        points = ReferencePoints(self._opened()).points(self.scenario.time.end)
         if not points.msy_t:
             raise InputError(
                 "the stock has no long-run yield at any F, so no design has; check recruitment and selectivity"

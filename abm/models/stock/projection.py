@@ -9,7 +9,7 @@ from pydantic import Field
 from abm.base.dotted_keys import split_key
 from abm.base.outcome import Outcome, Record, Row
 from abm.base.words import joined
-from abm.models.stock.management.choice import Constant, Term
+from abm.models.stock.management.policies import ConstantHarvest, HarvestUnit
 from abm.models.stock.results import Balance, Points, RegimePoints, Span
 from abm.models.stock.scenario.policy import STANDING_KEYS, Name
 from abm.models.stock.scenario.stock import StockScenario
@@ -51,8 +51,10 @@ class ProjectOptions(Record):
     seed: int = 0
 
     @property
-    def constants(self) -> list[Constant]:
-        return [Constant(Term.F, f) for f in self.f] + [Constant(Term.CATCH, catch_t) for catch_t in self.catch_t]
+    def constants(self) -> list[ConstantHarvest]:
+        return [ConstantHarvest(HarvestUnit.F, f) for f in self.f] + [
+            ConstantHarvest(HarvestUnit.CATCH, catch_t) for catch_t in self.catch_t
+        ]
 
 
 class LargestHarvest(Record):
@@ -64,8 +66,8 @@ class LargestHarvest(Record):
     limited_by: str | None = None  # what fails just above it
 
     @property
-    def term(self) -> Term:
-        return Term.F if "f" in self.model_fields_set else Term.CATCH
+    def term(self) -> HarvestUnit:
+        return HarvestUnit.F if "f" in self.model_fields_set else HarvestUnit.CATCH
 
     @property
     def amount(self) -> float | None:
@@ -73,7 +75,7 @@ class LargestHarvest(Record):
 
     @property
     def names(self) -> list[Name]:
-        return [Constant(self.term, self.amount or 0.0).name]
+        return [ConstantHarvest(self.term, self.amount or 0.0).name]
 
 
 class Rebuilding(LargestHarvest):
@@ -201,13 +203,13 @@ def own_name(stock: StockScenario) -> Name:
 
 class Projected(Outcome[StockScenario]):
     command = "project"
-    asked: ProjectOptions
-    found: Risks
+    options: ProjectOptions
+    summary: Risks
 
     @property
     def title(self) -> str:
-        return joined([state.name for state in self.asked.states]) or super().title
+        return joined([state.name for state in self.options.states]) or super().title
 
     @cached_property
     def names(self) -> PolicyNames:
-        return PolicyNames(self.scenario, self.asked, self.found.search)
+        return PolicyNames(self.scenario, self.options, self.summary.search)

@@ -31,7 +31,7 @@ class Ending(Record):
 
 
 class StockRun(Ran[StockScenario]):
-    found: Ending
+    summary: Ending
 
 
 class Points(Record):
@@ -111,10 +111,10 @@ class AllPoints(Points):
     at_the_limit: Balance | None = None  # for overfishing, where the scenario states one
 
 
-class ReferencePoints(Outcome[StockScenario]):
+class ReferencePointsOutcome(Outcome[StockScenario]):
     command = "refpoints"
-    asked: SprOption
-    found: AllPoints
+    options: SprOption
+    summary: AllPoints
 
 
 class FitOptions(Record):
@@ -138,8 +138,8 @@ class FittedB0(Record):
 
 class StockFit(Outcome[StockScenario]):
     command = "fit"
-    asked: FitOptions
-    found: FittedB0
+    options: FitOptions
+    summary: FittedB0
 
 
 class PlacementOptions(Record):
@@ -177,5 +177,5 @@ class BestPlacements(Record):
 
 class Placements(Outcome[StockScenario]):
     command, page = "sanctuaries", "placements"
-    asked: PlacementOptions
-    found: BestPlacements
+    options: PlacementOptions
+    summary: BestPlacements

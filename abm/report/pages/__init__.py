@@ -2,7 +2,7 @@
 
 Each has `words`, with `METHOD` between the answer and the method; `figures`, or `figure_groups` that can be drawn
 apart; `table` or `tables` for the top, and `table_key` if they need explaining. `more_tables` are for the report alone.
-A kind's `next_steps.AFTER` gives, by command, a `Step` or a function that chooses one.
+A kind's `AFTER` gives, by command, a `NextCommand` or a function that chooses one.
 """
 
 import importlib
@@ -16,7 +16,7 @@ import pandas as pd
 from abm.base.outcome import Outcome
 from abm.models.kinds import FOLDERS
 from abm.models.scenario import Scenario
-from abm.report.words import METHOD, Step
+from abm.report.words import METHOD, NextCommand
 
 
 def page_of(outcome: Outcome[Scenario]) -> ModuleType:
@@ -26,9 +26,9 @@ def page_of(outcome: Outcome[Scenario]) -> ModuleType:
     return importlib.import_module(name)
 
 
-def step_after(outcome: Outcome[Scenario]) -> Step | None:
-    name = f"{__name__}.{FOLDERS[outcome.scenario.model]}.next_steps"
-    step = importlib.import_module(name).AFTER.get(outcome.command) if importlib.util.find_spec(name) else None
+def step_after(outcome: Outcome[Scenario]) -> NextCommand | None:
+    pages_of_kind = importlib.import_module(f"{__name__}.{FOLDERS[outcome.scenario.model]}")
+    step = getattr(pages_of_kind, "AFTER", {}).get(outcome.command)
     return step(outcome) if callable(step) else step
 
 

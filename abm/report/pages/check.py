@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from abm.base.words import number
-from abm.models.engine import Reference
 from abm.models.kinds import model_of
+from abm.models.model import Reference
 from abm.models.results import Checked, Verdict
 from abm.report import draw
-from abm.report.draw import ReportFigure
-from abm.report.lettering import fitted
+from abm.report.draw import ReportFigure, fitted
 from abm.report.words import METHOD, with_plain_names
 
 MOST_FLEETS = 5
@@ -21,7 +20,7 @@ PLACES = {"ages": "First age of the band (years)", "coast": "Start of the stretc
 
 
 def words(outcome: Checked) -> Iterator[str]:
-    found, alpha, seed = outcome.found, outcome.asked.alpha, outcome.asked.seed
+    found, alpha, seed = outcome.summary, outcome.options.alpha, outcome.options.seed
     for label, verdict in found.engines.items():
         engine, rival = label.split()[0], _rival(verdict)
         if verdict.worst is None and verdict.passed:
@@ -67,7 +66,7 @@ def figures(outcome: Checked) -> Iterator[ReportFigure]:
     for (engine, aspect), rows in comparisons.groupby(["engine", "aspect"], sort=False):
         rows = rows[rows.groupby("quantity")[["reference", "mean"]].transform("max").any(axis=1)]
         if len(rows):
-            yield _overlay(engine, aspect, rows, outcome.found.engines[engine], _clock(outcome))
+            yield _overlay(engine, aspect, rows, outcome.summary.engines[engine], _clock(outcome))
 
 
 def _overlay(label: str, aspect: str, rows: pd.DataFrame, verdict: Verdict, clock: str) -> ReportFigure:

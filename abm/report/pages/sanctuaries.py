@@ -32,7 +32,7 @@ def _at(outcome: Designs, name: str, mobility: float) -> pd.DataFrame:
 
 def words(outcome: Designs) -> Iterator[str]:
     model = require_ability(outcome.scenario, "sanctuaries", HasLongRunYield[Any, Any])
-    found, floor = outcome.found, outcome.asked.min_stock
+    found, floor = outcome.summary, outcome.options.min_stock
     unit = f" {model.yield_unit} a year" if model.yield_unit else " a year"
     above = {design["diffusion"]: design for design in found.best_above_floor or ()}
     for best in found.best:
@@ -48,7 +48,7 @@ def words(outcome: Designs) -> Iterator[str]:
     finer = ""
     if found.cells != model.coast.cells:
         finer = f" The coast was cut into at least {found.cells} cells to resolve the zones."
-    share, mobilities = outcome.asked.fished_share, joined([f"{one:g}" for one in outcome.asked.diffusion])
+    share, mobilities = outcome.options.fished_share, joined([f"{one:g}" for one in outcome.options.diffusion])
     yield (
         f"Fishing zones cover {100 * share:g}% of the coast, and sanctuaries the rest. F is the rate inside the zones, "
         f"and the fish's diffusion is {mobilities}.{finer}"
@@ -56,7 +56,7 @@ def words(outcome: Designs) -> Iterator[str]:
 
 
 def _for_the_catch(outcome: Designs, best: dict[str, Any], unit: str) -> Iterator[str]:
-    unclosed, mobility = outcome.found.without_sanctuaries, best["diffusion"]
+    unclosed, mobility = outcome.summary.without_sanctuaries, best["diffusion"]
     stock = ""
     if "no_sanctuary" in outcome.tables:  # an older folder lacks it
         unclosed = dict(_at(outcome, "no_sanctuary", mobility).iloc[0])
@@ -64,7 +64,7 @@ def _for_the_catch(outcome: Designs, best: dict[str, Any], unit: str) -> Iterato
     gain = best["yield"] / unclosed["yield"] - 1
     verdict = "raise the catch" if gain > WORTH_NAMING else "do not raise the catch"
     verdict += " by anything that matters" if 0 < gain <= WORTH_NAMING else ""
-    at = f"At diffusion {mobility:g}, these" if len(outcome.asked.diffusion) > 1 else "These"
+    at = f"At diffusion {mobility:g}, these" if len(outcome.options.diffusion) > 1 else "These"
     yield (
         f"{at} sanctuaries {verdict}. With none, the best F is {number(unclosed['f'])}, which yields "
         f"{number(unclosed['yield'], 4)}{unit}{stock}."
@@ -96,12 +96,12 @@ def _as_insurance(outcome: Designs, mobility: float, unit: str) -> str:
 
 
 def _is_the_largest(outcome: Designs, f: float) -> bool:
-    return len(outcome.asked.f) > 1 and f == max(outcome.asked.f)
+    return len(outcome.options.f) > 1 and f == max(outcome.options.f)
 
 
 def table(outcome: Designs) -> pd.DataFrame:
     def cells(name: str, best: Any, f: str, overfished: Any) -> dict[str, str]:
-        shown = {"Diffusion": f"{best['diffusion']:g}"} if len(outcome.asked.diffusion) > 1 else {}
+        shown = {"Diffusion": f"{best['diffusion']:g}"} if len(outcome.options.diffusion) > 1 else {}
         shown |= {
             "Layout": name,
             "Best F": f,
@@ -117,7 +117,7 @@ def table(outcome: Designs) -> pd.DataFrame:
         return shown
 
     rows, has_both = [], "overfished" in outcome.tables
-    for mobility in outcome.asked.diffusion:
+    for mobility in outcome.options.diffusion:
         if has_both:
             (_, well_run), (_, too_hard) = _at(outcome, "no_sanctuary", mobility).iterrows()
             rows.append(cells("No sanctuary", well_run, number(well_run["f"]), too_hard))
@@ -132,9 +132,9 @@ def table(outcome: Designs) -> pd.DataFrame:
 def figures(outcome: Designs) -> Iterator[ReportFigure]:
     model = require_ability(outcome.scenario, "sanctuaries", HasLongRunYield[Any, Any])
     zones, designs, profiles = (outcome.table(name) for name in ("zones", "designs", "profiles"))
-    counts, length = sorted(outcome.asked.zones), model.coast.length
+    counts, length = sorted(outcome.options.zones), model.coast.length
     colours = dict(zip(counts, draw.ramp(len(counts)), strict=True))
-    mobilities = draw.spread_out(outcome.asked.diffusion, 6)
+    mobilities = draw.spread_out(outcome.options.diffusion, 6)
 
     ylabel = f"Yield ({model.yield_unit} a year)" if model.yield_unit else "Yield a year"
     figure, grid = draw.panels(len(mobilities), "F inside the zones", ylabel, height=2.9, sharey=True)
@@ -143,7 +143,7 @@ def figures(outcome: Designs) -> Iterator[ReportFigure]:
             axes.plot(
                 "f", "yield", "o-", data=rows.sort_values("f"), color=colours[count], markersize=4, label=str(count)
             )
-        axes.axhline(outcome.found.without_sanctuaries["yield"], **draw.reference_line("best with no sanctuary"))
+        axes.axhline(outcome.summary.without_sanctuaries["yield"], **draw.reference_line("best with no sanctuary"))
         axes.set(title=f"Diffusion {mobility:g}", ylabel="", xlabel="" if len(grid) > 1 else "F inside the zones")
     grid[0].set_ylim(bottom=0)
     draw.legend(figure, grid[0], "Fishing zones", columns=6)

@@ -11,8 +11,7 @@ import pandas as pd
 from abm.base.words import number
 from abm.models.results import Sensitivity
 from abm.report import draw
-from abm.report.draw import ReportFigure
-from abm.report.lettering import fitted
+from abm.report.draw import ReportFigure, fitted
 from abm.report.words import METHOD, plain_name, with_plain_names
 from abm.studies.sensitivity.study import RANKED_BY
 
@@ -35,13 +34,13 @@ MOST_POINTS = 2000
 
 
 def _ranked(outcome: Sensitivity) -> pd.DataFrame:
-    lead = RANKED_BY[outcome.asked.method]
+    lead = RANKED_BY[outcome.options.method]
     ranked = outcome.table("indices").sort_values(lead, key=abs, ascending=False, kind="stable")
     return ranked.assign(name=ranked["parameter"].map(plain_name))
 
 
 def words(outcome: Sensitivity) -> Iterator[str]:
-    found, asked, ranked = outcome.found, outcome.asked, _ranked(outcome)
+    found, asked, ranked = outcome.summary, outcome.options, _ranked(outcome)
     lead, top = RANKED_BY[asked.method], ranked.iloc[0]
     output = with_plain_names(found.output)
     if found.most_influential is None:
@@ -84,8 +83,8 @@ def table_key(headings: Sequence[str]) -> str:
 def table(outcome: Sensitivity) -> pd.DataFrame:
     ranked = _ranked(outcome)
     columns = {"Parameter": list(ranked["name"])}
-    columns["Varied over"] = [_range(outcome.asked.vary[key]) for key in ranked["parameter"]]
-    for name, title in INDICES[outcome.asked.method].items():
+    columns["Varied over"] = [_range(outcome.options.vary[key]) for key in ranked["parameter"]]
+    for name, title in INDICES[outcome.options.method].items():
         show: Any = number if name in ("mu_star", "swing") else lambda value: f"{round(value, 3) + 0:.3f}"
         columns[title] = [show(value) for value in ranked[name]]
         if f"{name}_low" in ranked:
@@ -95,12 +94,12 @@ def table(outcome: Sensitivity) -> pd.DataFrame:
 
 
 def figures(outcome: Sensitivity) -> Iterator[ReportFigure]:
-    method, ranked = outcome.asked.method, _ranked(outcome)
-    (label,) = fitted([with_plain_names(outcome.found.output)], 36, lines=2)
+    method, ranked = outcome.options.method, _ranked(outcome)
+    (label,) = fitted([with_plain_names(outcome.summary.output)], 36, lines=2)
     keys, samples = list(ranked["parameter"]), outcome.table("samples")
     if method != "oat":
         yield _bars(ranked, INDICES[method])
-    yield _tornado(samples if method == "oat" else outcome.table("sweeps"), outcome.found.baseline, label)
+    yield _tornado(samples if method == "oat" else outcome.table("sweeps"), outcome.summary.baseline, label)
 
     figure, grid = draw.panels(min(len(keys), 12), "", label, height=3.1 if len(keys) == 1 else 2.1, sharey=True)
     for axes, key, name in zip(grid, keys, fitted(list(ranked["name"]), 30), strict=False):

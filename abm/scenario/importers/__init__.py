@@ -1,15 +1,23 @@
-"""Other programs' files, as ordinary scenarios. Each program's quirks stay in its own folder."""
+"""Other programs' files, as ordinary scenarios. Each program's quirks stay in its own folder.
+
+Imports that an earlier release wrote, which have neither assessed numbers nor checksums.
+"""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from abm.base.dotted_keys import Keys, data_at
-from abm.base.errors import InputError
+from abm.base.errors import InputError, naming
 from abm.base.remarks import warn
+from abm.base.typed_tables import validate
+from abm.models.stock.scenario.as_imported import WATCHED, checksums, is_among
+from abm.models.stock.scenario.stock import StockScenario
+from abm.models.stock.simulate import reference_ledger
+from abm.scenario.files import inline_files
 from abm.tables.r_data import is_r_data
-from abm.tables.source import naming
 
 FORMATS = (
     "fishabm reads TOML scenarios, Stock Synthesis's Report.sso, AGEPRO's .INP, and R files (.RData, .rda, .rds) with "
@@ -65,6 +73,21 @@ def ready_for(data: dict[str, Any], changes: list[Keys]) -> dict[str, Any]:
     """A scenario's data, so that these changes cannot rewrite an assessed past."""
     if not agreement_in(data) or "checksums" in data["assessment"]:
         return data
-    from abm.scenario.importers.earlier import with_its_past_held
 
     return with_its_past_held(data, changes)
+
+
+def with_its_past_held(data: dict[str, Any], changes: Iterable[Keys]) -> dict[str, Any]:
+    """Before such a stock is changed, its own replay stands for the numbers that it was checked against."""
+    if not any(is_among(key, WATCHED) for key in changes):
+        return data
+    data = inline_files(data)
+    stock = validate(StockScenario, data)
+    assessment = dict(data["assessment"])
+    if not (stock.assessed_numbers or stock.initial.draws):
+        years = [year for year in stock.time.years if year <= stock.projected_years.start]
+        numbers = reference_ledger(stock)["at_class"][0, : len(years)]
+        by_sex = numbers.reshape(len(years), stock.stock.sexes, -1, stock.age_classes).sum(axis=2).swapaxes(0, 1)
+        assessment["numbers"] = {"years": years} | dict(zip(("at_age", "male_at_age"), by_sex.tolist(), strict=False))
+    held = validate(StockScenario, data | {"assessment": assessment})
+    return data | {"assessment": assessment | {"checksums": checksums(held)}}

@@ -11,10 +11,10 @@ from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
 from abm.base.remarks import warn
 from abm.base.words import number
-from abm.models.stock.engines.choice import REFERENCE, Runs
+from abm.models.stock.engines.registry import REFERENCE, Runs
 from abm.models.stock.ledger import Ledger
-from abm.models.stock.management.choice import Choice, Constant, Term
-from abm.models.stock.management.reference_points import highest_f
+from abm.models.stock.management.long_run import highest_f
+from abm.models.stock.management.policies import ConstantHarvest, HarvestUnit, PolicyChoice
 from abm.models.stock.projection import CatchOptions, leaving
 from abm.models.stock.scenario.stock import StockScenario
 from abm.studies.project.search import open_years
@@ -33,14 +33,14 @@ class ShortTerm:
         self._row = self.year - stock.time.start
         self._pasts: Any = {}
 
-    def _ledgers(self, choices: Sequence[Choice]) -> list[Ledger]:
+    def _ledgers(self, choices: Sequence[PolicyChoice]) -> list[Ledger]:
         return list(REFERENCE.ledgers(Runs([self.stock], pasts=self._pasts), choices))
 
-    def leaving(self, spawners_t: float) -> Choice:
+    def leaving(self, spawners_t: float) -> PolicyChoice:
         """The constant F under which the next year's spawning biomass is this. Failing that, the nearest."""
 
-        def choice(f: float, last_year: int | None = None) -> Choice:
-            return Choice(option=Constant(Term.F, f), from_year=self.from_year, last_year=last_year)
+        def choice(f: float, last_year: int | None = None) -> PolicyChoice:
+            return PolicyChoice(option=ConstantHarvest(HarvestUnit.F, f), from_year=self.from_year, last_year=last_year)
 
         def excess_t(f: float) -> float:
             (ledger,) = self._ledgers([choice(f, self.year + 1)])
@@ -56,7 +56,7 @@ class ShortTerm:
                 return choice(f)
         return choice(solve.root(excess_t, 0, most, 1e-13))
 
-    def options(self, choices: Mapping[str, Choice], chances: pd.DataFrame) -> CatchOptions:
+    def options(self, choices: Mapping[str, PolicyChoice], chances: pd.DataFrame) -> CatchOptions:
         """With each one's chance of being under the soft limit in the next year, from the replicates."""
         ledgers = self._ledgers(list(choices.values()))
         then = chances[chances["year"] == self.year + 1].set_index("policy")["p_below_soft"].dropna()
@@ -76,7 +76,7 @@ class ShortTerm:
         return {"year": self.stock.time.start + row} | {name: or_none(series[name]) for name in names}
 
 
-def to_leave(stock: StockScenario, amounts_t: Sequence[float], from_year: int | None) -> dict[str, Choice]:
+def to_leave(stock: StockScenario, amounts_t: Sequence[float], from_year: int | None) -> dict[str, PolicyChoice]:
     """By label."""
     if not amounts_t:
         return {}

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from abm.base.arrays import Array
-from abm.coast.cells import open_share
-from abm.models.stock.management.choice import Choice
-from abm.models.stock.management.risk import outcomes
-from abm.models.stock.management.weighting import Weighting
+from abm.coast.coastline import open_share
+from abm.models.stock.management.policies import PolicyChoice
+from abm.models.stock.management.risk import Weighting, outcomes
 from abm.models.stock.scenario.stock import StockScenario
 
 COMPARED = ("mean_catch_t", "depletion_end", "p_below_soft_end", "p_below_soft_any", "p_below_hard_end", "p_rebuilt")
@@ -19,10 +18,10 @@ SLIGHT = 1e-4  # of a year's catch: under a quota, a smaller gap is only the cha
 
 
 class Closures:
-    def __init__(self, stock: StockScenario, choices: Mapping[str, Choice]) -> None:
+    def __init__(self, stock: StockScenario, choices: Mapping[str, PolicyChoice]) -> None:
         self.stock = stock
         self.policies = {label: choice.policy_of(stock) for label, choice in choices.items()}
-        self.controls: list[Choice] = []  # to be run after the policies; those with the same harvest share one
+        self.controls: list[PolicyChoice] = []  # to be run after the policies; those with the same harvest share one
         self._control_of: dict[str, int] = {}
         harvests: list[object] = []
         for label, choice in choices.items():

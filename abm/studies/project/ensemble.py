@@ -12,21 +12,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abm.base.arrays import Array, in_runs_of
-from abm.base.errors import InputError
-from abm.base.machine import require_disk, require_memory
-from abm.models.stock.engines.choice import Pasts, Runs, StockEngine
-from abm.models.stock.engines.replicates import series_of_each
-from abm.models.stock.ledger import FLEET_QUANTITIES, quantities_of
-from abm.models.stock.management.choice import Choice
+from abm.base.errors import InputError, naming
+from abm.base.limits import require_disk, require_memory
+from abm.models.stock.engines.registry import Pasts, Runs, StockEngine
+from abm.models.stock.ledger import FLEET_QUANTITIES, quantities_of, trait_columns
+from abm.models.stock.management.policies import PolicyChoice
+from abm.models.stock.management.reference_points import thresholds
 from abm.models.stock.management.risk import supplied_the_record
-from abm.models.stock.management.yardsticks import thresholds
 from abm.models.stock.population.assessed import assessment_errors
 from abm.models.stock.population.deviations import StartingDraws
 from abm.models.stock.scenario.stock import StockScenario
-from abm.models.stock.traits import trait_columns
+from abm.models.stock.simulate import simulate
 from abm.parallel.runner import Runner
 from abm.scenario.sampling import draw_parameters, drawn_rows, rows_in_turn, variants
-from abm.tables.source import naming
 
 SECONDS_A_DRAW = 1e-3  # to build a scenario of its own
 MOST_KEPT_BYTES = 100e6  # of pasts, in each process
@@ -113,7 +111,7 @@ class Ensemble:
         starts = self.starts.of(span)
         return Batch(stock, self.engine, self.runner.seed, self.fish, self.keys, span, draws, starts, kept_for)
 
-    def under(self, choices: Sequence[Choice]) -> Iterator[dict[str, Array]]:
+    def under(self, choices: Sequence[PolicyChoice]) -> Iterator[dict[str, Array]]:
         """Each policy's series, [kept replicate, year]."""
         spans = in_runs_of(self.engine.runs_a_batch(self.scenario), self.replicates)
         tasks = [partial(_run, self._batch(span), choices) for span in spans]
@@ -157,12 +155,12 @@ def _scenarios_and_pasts(batch: Batch) -> tuple[list[StockScenario], Pasts]:
     return kept[batch.replicates]
 
 
-def _run(batch: Batch, choices: Sequence[Choice]) -> dict[str, Array]:
+def _run(batch: Batch, choices: Sequence[PolicyChoice]) -> dict[str, Array]:
     scenario, fish = batch.scenario, batch.fish
     scenarios, pasts = _scenarios_and_pasts(batch)
     runs = Runs(scenarios, batch.seed, batch.replicates, fish, starts=batch.starts, pasts=pasts)
     with naming("in some draws of [uncertainty]") if batch.keys else nullcontext():
-        by_policy = series_of_each(batch.engine, runs, choices)
+        by_policy = simulate(batch.engine, runs, choices)
     arrays = {}
     alike: dict[object, Array] = {}  # policies with the same coast have the same thresholds
     for policy, (choice, series) in enumerate(zip(choices, by_policy, strict=True)):

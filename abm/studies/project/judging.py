@@ -12,19 +12,16 @@ from abm.base.arrays import or_none
 from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
 from abm.base.remarks import warn
-from abm.models.stock.management.choice import AS_WRITTEN, Choice
-from abm.models.stock.management.reference_points import highest_f
+from abm.models.stock.management.long_run import highest_f
+from abm.models.stock.management.policies import AS_WRITTEN, PolicyChoice
+from abm.models.stock.management.reference_points import F_LIMITS, ReferencePoints, StrictReferencePoints, thresholds
 from abm.models.stock.management.risk import why_undefined
-from abm.models.stock.management.unused import points_named
-from abm.models.stock.management.yardsticks import F_LIMITS, NeededYardsticks, Yardsticks, thresholds
 from abm.models.stock.model import AgeStructured
 from abm.models.stock.projection import PolicyNames, ReferenceSpan, StateFacts
-from abm.models.stock.scenario.cautions import capped_f
-from abm.models.stock.scenario.coast_cautions import cut_cells
-from abm.models.stock.scenario.management_checks import stated_fs
-from abm.models.stock.scenario.policy import LEVELS
-from abm.models.stock.scenario.projection import PStar
-from abm.models.stock.scenario.stock import StockScenario
+from abm.models.stock.scenario.cautions import capped_f, cut_cells
+from abm.models.stock.scenario.policy import LEVELS, PStar
+from abm.models.stock.scenario.stock import StockScenario, stated_fs
+from abm.models.stock.unused import points_named
 from abm.studies.project.request import USUAL_RISK_MEASURE, Request
 from abm.studies.project.states import State
 
@@ -37,11 +34,11 @@ def with_its_limits(request: Request) -> StockScenario:
     is_needed = isinstance(request.goal, PStar) or "overfishing" in measure
     if stock.limits.overfishing is None and is_needed:
         stock = replace(stock, BY_F_MSY)
-        if np.isnan(Yardsticks(stock).thresholds()[F_LIMITS]).all():
+        if np.isnan(ReferencePoints(stock).thresholds()[F_LIMITS]).all():
             raise InputError(
                 'limits.overfishing: is missing, and this stock has no F_MSY; give an F, or such as "F40%"'
             )
-    _require_limits_in_some_year(stock, {AS_WRITTEN, *(Choice(one.name) for one in request.choices.values())})
+    _require_limits_in_some_year(stock, {AS_WRITTEN, *(PolicyChoice(one.name) for one in request.choices.values())})
     # F_MSY is slow to find for every draw. Without a curve it is about F_max, which is a limit only if asked for.
     if stock.limits.overfishing is None and stock.recruitment.has_a_curve and not stock.drawn_keys:
         stock = replace(stock, BY_F_MSY)
@@ -51,9 +48,9 @@ def with_its_limits(request: Request) -> StockScenario:
     return stock
 
 
-def _require_limits_in_some_year(stock: StockScenario, choices: set[Choice]) -> None:
+def _require_limits_in_some_year(stock: StockScenario, choices: set[PolicyChoice]) -> None:
     *levels, apical, reported = np.concatenate([thresholds([stock], choice)[0] for choice in choices], axis=1)
-    needed = NeededYardsticks(stock)  # which says why a reference point is lacking
+    needed = StrictReferencePoints(stock)  # which says why a reference point is lacking
     for name, amounts in zip(LEVELS, levels, strict=True):
         if np.isnan(amounts).all():
             needed.amount(stock.levels[name], stock.time.end)
@@ -62,10 +59,10 @@ def _require_limits_in_some_year(stock: StockScenario, choices: set[Choice]) -> 
 
 
 def warn_of_high_fs(request: Request) -> None:
-    stock, yardsticks = request.stock, Yardsticks(request.stock)
+    stock, reference_points = request.stock, ReferencePoints(request.stock)
 
     def highest(rates: list[Any]) -> float:
-        return np.nanmax([0, *(yardsticks.f(f, year) for f in rates for year in stock.projected_years)]).item()
+        return np.nanmax([0, *(reference_points.f(f, year) for f in rates for year in stock.projected_years)]).item()
 
     named = [f for key, f in stated_fs(stock) if isinstance(f, str) and key[0] != "limits"]
     if (f := highest(request.asked.f + named)) > stock.fishery.max_f:
@@ -95,11 +92,11 @@ def warn_of_blanks(stock: StockScenario, chances: pd.DataFrame, names: PolicyNam
             )
 
 
-def reference_values(request: Request, judged: StockScenario, choices: Mapping[str, Choice]) -> dict[str, Any]:
+def reference_values(request: Request, judged: StockScenario, choices: Mapping[str, PolicyChoice]) -> dict[str, Any]:
     """The fields of `Risks` that hold reference points."""
-    stock, own, limit = request.stock, Yardsticks(judged), judged.limits.overfishing
+    stock, own, limit = request.stock, ReferencePoints(judged), judged.limits.overfishing
     on_other_coasts = {
-        label: Yardsticks(judged, choice.policy_of(stock))
+        label: ReferencePoints(judged, choice.policy_of(stock))
         for label, choice in choices.items()
         if choice.policy_of(stock).closure != stock.policy.closure
     }
@@ -107,8 +104,8 @@ def reference_values(request: Request, judged: StockScenario, choices: Mapping[s
     spans = [
         span
         for point in points_named(judged, list(choices.values()))
-        for label, yardsticks in [(None, own), *on_other_coasts.items()]
-        for span in _spans(yardsticks, point, label)
+        for label, reference_points in [(None, own), *on_other_coasts.items()]
+        for span in _spans(reference_points, point, label)
     ]
     varying = {point for point, alike in groupby(spans, attrgetter("point")) if len({one.f for one in alike}) > 1}
     values: dict[str, Any] = {
@@ -136,20 +133,22 @@ def reference_values(request: Request, judged: StockScenario, choices: Mapping[s
 
 
 def facts_of(state: State, judged: StockScenario) -> StateFacts:
-    limit, yardsticks, year = judged.limits.overfishing, Yardsticks(judged), judged.time.end
+    limit, reference_points, year = judged.limits.overfishing, ReferencePoints(judged), judged.time.end
     is_reported = limit is not None and judged.fishery.reported_f
     return StateFacts(
         name=state.name,
         weight=state.weight,
-        f_limit=None if limit is None else or_none(yardsticks.f(limit, year)),
-        f_limit_reported=or_none(yardsticks.reported(limit or 0, year)) if is_reported else None,
+        f_limit=None if limit is None else or_none(reference_points.f(limit, year)),
+        f_limit_reported=or_none(reference_points.reported(limit or 0, year)) if is_reported else None,
         has_its_own_error=bool(AgeStructured(judged).uncertain_keys()),
         has_constant_recruits=judged.recruitment.constant_from is not None,
     )
 
 
-def _spans(yardsticks: Yardsticks, point: str, policy: str | None) -> Iterator[ReferenceSpan]:
+def _spans(reference_points: ReferencePoints, point: str, policy: str | None) -> Iterator[ReferenceSpan]:
     """The runs of projected years in which a reference F stays the same."""
-    for f, alike in groupby(yardsticks.scenario.projected_years, lambda year: or_none(yardsticks.f(point, year))):
+    for f, alike in groupby(
+        reference_points.scenario.projected_years, lambda year: or_none(reference_points.f(point, year))
+    ):
         years = list(alike)
         yield ReferenceSpan(from_year=years[0], to_year=years[-1], point=point, policy=policy, f=f)

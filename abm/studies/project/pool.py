@@ -6,8 +6,8 @@ import numpy as np
 
 from abm.base.arrays import Array
 from abm.models.model import Series
-from abm.models.stock.management.choice import Choice
-from abm.models.stock.management.weighting import EVENLY, ByState, Weighting
+from abm.models.stock.management.policies import PolicyChoice
+from abm.models.stock.management.risk import EVENLY, ByState, Weighting
 from abm.studies.project.ensemble import Ensemble
 from abm.studies.project.states import State
 
@@ -28,7 +28,7 @@ class Pool:
             return EVENLY
         return ByState([state.weight for state in self.states], [one.kept for one in self.ensembles])
 
-    def by_state(self, choices: Sequence[Choice]) -> Iterator[tuple[Series, ...]]:
+    def by_state(self, choices: Sequence[PolicyChoice]) -> Iterator[tuple[Series, ...]]:
         """For each policy, each state's series."""
         each = []
         for state, ensemble in zip(self.states, self.ensembles, strict=True):
@@ -36,7 +36,7 @@ class Pool:
                 each.append(ensemble.under(choices))
         return zip(*each, strict=True)
 
-    def under(self, choices: Sequence[Choice]) -> Iterator[Series]:
+    def under(self, choices: Sequence[PolicyChoice]) -> Iterator[Series]:
         """Each policy's series, one state's replicates after another's."""
         return map(self.joined, self.by_state(choices))
 

@@ -4,14 +4,14 @@ from collections.abc import Iterable
 from itertools import groupby
 
 from abm.base.words import number
-from abm.models.stock.management.choice import Choice, Constant, Term
+from abm.models.stock.management.policies import ConstantHarvest, HarvestUnit, PolicyChoice
 from abm.models.stock.projection import Replaced
 from abm.models.stock.scenario.policy import HARVEST_KEYS, Policy
 from abm.models.stock.scenario.stock import StockScenario
 from abm.studies.project.search import open_years
 
 
-def replaced_harvests(stock: StockScenario, choices: Iterable[Choice]) -> list[Replaced]:
+def replaced_harvests(stock: StockScenario, choices: Iterable[PolicyChoice]) -> list[Replaced]:
     """Each run of years in which `[policy]` has one harvest, with that in words."""
     if not stock.policy.given(*HARVEST_KEYS):
         return []
@@ -29,12 +29,12 @@ def _in_words(policy: Policy, year: int) -> str:
     entries = policy.entries_in(year)
     if not entries:
         return "repeat of the year before" if policy.is_only_a_schedule else policy.standing_name.words
-    terms = {Term(entry.chosen_alternative()[0]) for entry in entries}
+    terms = {HarvestUnit(entry.chosen_alternative()[0]) for entry in entries}
     if len(terms) > 1:
         return "each fleet's catch or F"
     (term,) = terms
     amounts = [getattr(entry, term) for entry in entries]
     total = amounts[0] if len(amounts) == 1 else sum(amounts)
-    if term is Term.F:
-        return Constant(term, total).name.words
-    return f"{number(total, 4)} t{' landed' if term is Term.LANDED else ''}"
+    if term is HarvestUnit.F:
+        return ConstantHarvest(term, total).name.words
+    return f"{number(total, 4)} t{' landed' if term is HarvestUnit.LANDED else ''}"

@@ -10,20 +10,18 @@ from typing import Any
 from abm.base import limits
 from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
-from abm.base.options import checked, name_of_own_code, numbers, one_of
 from abm.base.remarks import note, warn
-from abm.base.typed_tables import Range
-from abm.models.stock.engines.choice import StockEngine
-from abm.models.stock.engines.replicates import engine_for_projecting
-from abm.models.stock.management.choice import AS_WRITTEN, Choice, Constant, OwnPolicy
+from abm.base.typed_tables import Range, checked, name_of_own_code, numbers, one_of
+from abm.models.stock.engines.registry import StockEngine
+from abm.models.stock.management.policies import AS_WRITTEN, ConstantHarvest, OwnPolicy, PolicyChoice
 from abm.models.stock.management.risk import CHANCES_OF_HARM
 from abm.models.stock.model import AgeStructured
 from abm.models.stock.population.build import build_population
 from abm.models.stock.projection import ProjectOptions, StateOption, own_name
-from abm.models.stock.scenario.management_checks import require_f
 from abm.models.stock.scenario.measures import ANY_F
-from abm.models.stock.scenario.projection import CHANCE, REPLICATES, Projection, PStar, Rebuild
-from abm.models.stock.scenario.stock import StockScenario
+from abm.models.stock.scenario.policy import CHANCE, REPLICATES, Projection, PStar, Rebuild
+from abm.models.stock.scenario.stock import StockScenario, require_f
+from abm.models.stock.simulate import engine_for_projecting
 from abm.studies.project.catch_options import to_leave
 from abm.studies.project.search import open_years, require_projected
 from abm.studies.project.states import State, require_agreement
@@ -43,19 +41,23 @@ class Request:
     engine: StockEngine
     engine_reason: str  # empty if the user chose it
     own_policies: Mapping[str, OwnPolicy]
-    leaving: Mapping[str, Choice]  # the Fs that leave each of `asked.ssb_t`
+    leaving: Mapping[str, PolicyChoice]  # the Fs that leave each of `asked.ssb_t`
     goal: PStar | Rebuild | None  # of a search for either
     overruled: dict[str, str]  # the keys of `[projection]` that have no say, each with the reason
 
     @property
-    def choices(self) -> dict[str, Choice]:
+    def choices(self) -> dict[str, PolicyChoice]:
         """By label. Without options or a goal, they are the scenario's own."""
-        options: dict[str, Constant | OwnPolicy] = {one.name.label: one for one in self.asked.constants}
+        options: dict[str, ConstantHarvest | OwnPolicy] = {one.name.label: one for one in self.asked.constants}
         options |= self.own_policies
         if options or self.leaving or self.goal:
-            given = {label: Choice(option=option, from_year=self.asked.from_year) for label, option in options.items()}
+            given = {
+                label: PolicyChoice(option=option, from_year=self.asked.from_year) for label, option in options.items()
+            }
             return given | dict(self.leaving)
-        named = {name: AS_WRITTEN if self.stock.is_own_policy(name) else Choice(name) for name in self.stock.policies}
+        named = {
+            name: AS_WRITTEN if self.stock.is_own_policy(name) else PolicyChoice(name) for name in self.stock.policies
+        }
         return ({own_name(self.stock).label: AS_WRITTEN} if self.stock.compares_own_policy else {}) | named
 
     @property

@@ -10,30 +10,33 @@ import numpy as np
 from abm.base.arrays import or_none
 from abm.base.errors import InputError
 from abm.models.model import Series
-from abm.models.stock.engines.replicates import reference_ledger
-from abm.models.stock.management.choice import Choice, Constant, Term
-from abm.models.stock.management.reference_points import highest_f
+from abm.models.stock.management.long_run import highest_f
+from abm.models.stock.management.policies import ConstantHarvest, HarvestUnit, PolicyChoice
+from abm.models.stock.management.reference_points import ReferencePoints, StrictReferencePoints
 from abm.models.stock.management.risk import events, risk_figures, why_undefined
-from abm.models.stock.management.yardsticks import NeededYardsticks, Yardsticks
 from abm.models.stock.population.arrays import in_cells
 from abm.models.stock.population.build import build_population
 from abm.models.stock.projection import LargestHarvest, PStarCatch, PStarCatches, Rebuilding, Search
-from abm.models.stock.scenario.policy import by_year
-from abm.models.stock.scenario.projection import PStar, Rebuild
+from abm.models.stock.scenario.policy import PStar, Rebuild, by_year
 from abm.models.stock.scenario.stock import StockScenario
+from abm.models.stock.simulate import reference_ledger
 from abm.studies.project.pool import Pool
 
 SEARCHED_POLICIES = 30  # about as many as a search tries
 MOST_ROUNDS = 16
-BOOKS = {Term.F: "f", Term.CATCH: "fleet_catch_t", Term.LANDED: "fleet_landed_t"}  # of the ledger, by fleet
+BOOKS = {
+    HarvestUnit.F: "f",
+    HarvestUnit.CATCH: "fleet_catch_t",
+    HarvestUnit.LANDED: "fleet_landed_t",
+}  # of the ledger, by fleet
 
 
 class Found(NamedTuple):
     search: Search | None = None
-    trials: Sequence[Choice] = ()  # one for each of its answers
+    trials: Sequence[PolicyChoice] = ()  # one for each of its answers
 
     @property
-    def choices(self) -> dict[str, Choice]:
+    def choices(self) -> dict[str, PolicyChoice]:
         """To be projected, by label."""
         names = self.search.names if self.search else ()
         return {name.label: trial for name, trial in zip(names, self.trials, strict=True)}
@@ -46,7 +49,7 @@ class Largest(NamedTuple):
 
 def _largest(
     pool: Pool,
-    choice_of: Callable[[float], Choice],
+    choice_of: Callable[[float], PolicyChoice],
     fault_of: Callable[[Series, float], str | None],
     candidates: Iterable[float],
     can_grow: bool,
@@ -74,9 +77,9 @@ def _largest(
     return Largest(safe, limited_by)
 
 
-def _from_nothing_up(stock: StockScenario, term: Term) -> list[float]:
+def _from_nothing_up(stock: StockScenario, term: HarvestUnit) -> list[float]:
     population = build_population(stock)
-    if term is Term.F:
+    if term is HarvestUnit.F:
         ceiling = highest_f(stock, stock.policy.shares)
     elif stock.output_unit == "t":
         ceiling = 4 * population.unfished_opening_output.item()
@@ -94,21 +97,21 @@ def _judged(chance: Any, measure: str) -> float:
     return chance
 
 
-def largest_safe(pool: Pool, term: Term, measure: str, level: float, from_year: int | None) -> Found:
+def largest_safe(pool: Pool, term: HarvestUnit, measure: str, level: float, from_year: int | None) -> Found:
     """A catch must also be one that the fleet can take: it may fall short in no more than `level` of the years."""
     stock = pool.scenario
-    measures = [measure] if term is Term.F else [measure, "p_shortfall"]
+    measures = [measure] if term is HarvestUnit.F else [measure, "p_shortfall"]
 
-    def trial(amount: float) -> Choice:
-        return Choice(option=Constant(term, amount), from_year=from_year)
+    def trial(amount: float) -> PolicyChoice:
+        return PolicyChoice(option=ConstantHarvest(term, amount), from_year=from_year)
 
     def fault_of(series: Series, amount: float) -> str | None:
-        if term is Term.CATCH and _is_out_of_reach(pool, series, open_years(stock, from_year), amount):
+        if term is HarvestUnit.CATCH and _is_out_of_reach(pool, series, open_years(stock, from_year), amount):
             return "max_catch_change"
         figures = risk_figures(stock, series, pool.weighting)
         return next((name for name in measures if _judged(figures[name], name) > level), None)
 
-    safe, limited_by = _largest(pool, trial, fault_of, _from_nothing_up(stock, term), term is not Term.F)
+    safe, limited_by = _largest(pool, trial, fault_of, _from_nothing_up(stock, term), term is not HarvestUnit.F)
     answer = LargestHarvest(**{term.value: safe}, at_bound=limited_by is None, limited_by=limited_by)
     return Found(answer, [trial(safe or 0.0)])
 
@@ -119,7 +122,7 @@ def open_years(stock: StockScenario, from_year: int | None = None) -> list[int]:
     return [year for year in stock.projected_years if year not in decided and (from_year is None or year >= from_year)]
 
 
-def _in_proportion(pool: Pool, choice: Choice, term: Term) -> Choice:
+def _in_proportion(pool: Pool, choice: PolicyChoice, term: HarvestUnit) -> PolicyChoice:
     """With the fleets in the proportions of `[policy]`, in the years that it lists fleet by fleet.
 
     Where it lists them in another term than that sought, the proportions are those of the reference run.
@@ -134,13 +137,13 @@ def _in_proportion(pool: Pool, choice: Choice, term: Term) -> Choice:
             continue
         parts = np.array([listed[name] if name in fleets.steered else 0.0 for name in fleets], dtype=float)
         if np.isnan(parts).any():
-            parts = reference()[BOOKS[term]][0, year - stock.time.start] * fleets.is_steered
+            parts = reference()[BOOKS[term]][0, year - stock.time.start] * fleets.is_managed
         if parts.any():
             shares.append((year, tuple((parts / parts.sum()).tolist())))
     return replace(choice, shares=tuple(shares))
 
 
-def _shares_by_year(stock: StockScenario, choice: Choice) -> dict[str, Any]:
+def _shares_by_year(stock: StockScenario, choice: PolicyChoice) -> dict[str, Any]:
     shares = {str(year): dict(zip(stock.all_fleets, parts, strict=True)) for year, parts in choice.shares}
     return {"shares": shares} if shares else {}
 
@@ -171,17 +174,17 @@ def p_star_catches(pool: Pool, asked: PStar, from_year: int | None) -> Found:
         )
     column, limit = stock.projected_years.index(year), stock.limits.overfishing
     assert limit is not None
-    f_limit, reported = NeededYardsticks(stock).f(limit, year), or_none(Yardsticks(stock).f_limits(year)[1])
+    f_limit, reported = StrictReferencePoints(stock).f(limit, year), or_none(ReferencePoints(stock).f_limits(year)[1])
     listed = stock.policy.entries_in(year)
-    term = Term.LANDED if listed and all(entry.landed_t is not None for entry in listed) else Term.CATCH
-    in_that_year = Choice(from_year=year, through_year=year, is_set_directly=True)
+    term = HarvestUnit.LANDED if listed and all(entry.landed_t is not None for entry in listed) else HarvestUnit.CATCH
+    in_that_year = PolicyChoice(from_year=year, through_year=year, is_set_directly=True)
     shared_out = _in_proportion(pool, in_that_year, term)
 
-    def trial(amount: float, last_year: int | None = year) -> Choice:
-        return replace(shared_out, option=Constant(term, amount), last_year=last_year)
+    def trial(amount: float, last_year: int | None = year) -> PolicyChoice:
+        return replace(shared_out, option=ConstantHarvest(term, amount), last_year=last_year)
 
     # Each replicate's catch at the limit is nearly the one above which it overfishes, so their quantile is close.
-    (at_the_limit,) = pool.under([replace(in_that_year, option=Constant(Term.F, limit), last_year=year)])
+    (at_the_limit,) = pool.under([replace(in_that_year, option=ConstantHarvest(HarvestUnit.F, limit), last_year=year)])
     limit_catches_t = at_the_limit["catch_t"][:, stock.time.years.index(year)]
     catches = []
     for chance in asked.chances:
@@ -206,7 +209,7 @@ def p_star_catches(pool: Pool, asked: PStar, from_year: int | None) -> Found:
 
 
 def rebuilding(pool: Pool, asked: Rebuild, most_shortfall: float) -> Found:
-    stock, term = pool.scenario, Term.F if asked.harvest == "f" else Term.CATCH
+    stock, term = pool.scenario, HarvestUnit.F if asked.harvest == "f" else HarvestUnit.CATCH
     if reason := why_undefined(stock, "p_rebuilt"):
         raise InputError(f"search: there is no target to rebuild to: {reason}")
     year = stock.time.end if asked.year is None else asked.year
@@ -218,13 +221,13 @@ def rebuilding(pool: Pool, asked: Rebuild, most_shortfall: float) -> Found:
     column = stock.projected_years.index(year)
     judged_years = [one for one in years if one <= year]
     held = [stock.projected_years.index(one) for one in judged_years]
-    in_those_years = _in_proportion(pool, Choice(from_year=years[0], through_year=years[-1]), term)
+    in_those_years = _in_proportion(pool, PolicyChoice(from_year=years[0], through_year=years[-1]), term)
 
-    def trial(amount: float, last_year: int | None = year) -> Choice:
-        return replace(in_those_years, option=Constant(term, amount), last_year=last_year)
+    def trial(amount: float, last_year: int | None = year) -> PolicyChoice:
+        return replace(in_those_years, option=ConstantHarvest(term, amount), last_year=last_year)
 
     def fault_of(series: Series, amount: float) -> str | None:
-        if term is Term.CATCH and _is_out_of_reach(pool, series, judged_years, amount):
+        if term is HarvestUnit.CATCH and _is_out_of_reach(pool, series, judged_years, amount):
             return "max_catch_change"
         happened = events(stock, series)
         if _judged(pool.weighting.mean(happened["p_above_target"][:, column]), "p_above_target") < asked.chance:
@@ -232,7 +235,7 @@ def rebuilding(pool: Pool, asked: Rebuild, most_shortfall: float) -> Found:
         is_short = pool.weighting.mean(happened["p_shortfall"][:, held].mean(axis=1)) > most_shortfall
         return "p_shortfall" if is_short else None
 
-    amount, limited_by = _largest(pool, trial, fault_of, _from_nothing_up(stock, term), term is not Term.F)
+    amount, limited_by = _largest(pool, trial, fault_of, _from_nothing_up(stock, term), term is not HarvestUnit.F)
     found = trial(amount or 0.0, None)
     harvest: dict[str, Any] = {term.value: amount}
     answer = Rebuilding(

@@ -6,15 +6,13 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple
 
 from abm.base import limits
-from abm.base.errors import InputError
-from abm.base.options import checked
-from abm.base.typed_tables import Range
+from abm.base.errors import InputError, naming
+from abm.base.typed_tables import Range, checked
 from abm.models.kinds import require_kind
 from abm.models.scenario import Scenario
 from abm.models.stock.scenario.policy import LEVELS
 from abm.models.stock.scenario.stock import StockScenario
 from abm.scenario.load import Source, load
-from abm.tables.source import naming
 
 MOST_STATES = 50
 Sources = Source | Sequence[Source] | Mapping[str, Source]

@@ -8,20 +8,19 @@ import pandas as pd
 from abm.base.dotted_keys import warn_if_unused
 from abm.base.errors import InputError
 from abm.base.outcome import Outcome, as_records
-from abm.base.progress import Progress
+from abm.base.remarks import Progress
 from abm.models.kinds import model_of
+from abm.models.model import advise_on
 from abm.models.scenario import Scenario
-from abm.models.stock.engines.replicates import engine_for_plain_fish
-from abm.models.stock.management.choice import Choice, OwnPolicy, Term
+from abm.models.stock.ledger import trait_names
+from abm.models.stock.management.policies import HarvestUnit, OwnPolicy, PolicyChoice
 from abm.models.stock.projection import PolicyNames, Projected, Risks
-from abm.models.stock.scenario.policy import MANAGEMENT_KEYS, Policy
-from abm.models.stock.scenario.projection import PStar
+from abm.models.stock.scenario.policy import MANAGEMENT_KEYS, Policy, PStar
 from abm.models.stock.scenario.stock import StockScenario
-from abm.models.stock.traits import trait_names
+from abm.models.stock.simulate import engine_for_plain_fish
 from abm.models.stock.unused import unused_in_a_projection
 from abm.parallel.runner import Folder, Runner
 from abm.scenario.writing import to_toml
-from abm.studies.engine_advice import advise_on
 from abm.studies.project.catch_options import ShortTerm
 from abm.studies.project.ensemble import Ensemble
 from abm.studies.project.judging import facts_of, reference_values, warn_of_blanks, warn_of_high_fs, with_its_limits
@@ -193,12 +192,12 @@ def _search(request: Request, pool: Pool) -> Found:
     if request.goal:
         return rebuilding(pool, request.goal, asked.max_risk)
     if asked.search:
-        term = Term.F if asked.search == "f" else Term.CATCH
+        term = HarvestUnit.F if asked.search == "f" else HarvestUnit.CATCH
         return largest_safe(pool, term, asked.risk_measure, asked.max_risk, asked.from_year)
     return Found()
 
 
-def _tables(pool: Pool, choices: Mapping[str, Choice], names: PolicyNames) -> dict[str, Any]:
+def _tables(pool: Pool, choices: Mapping[str, PolicyChoice], names: PolicyNames) -> dict[str, Any]:
     tables = summarise(pool, choices, names)
     draws = {
         state.name: pd.DataFrame(one.drawn) for state, one in zip(pool.states, pool.ensembles, strict=True) if one.drawn
@@ -211,7 +210,7 @@ def _tables(pool: Pool, choices: Mapping[str, Choice], names: PolicyNames) -> di
 
 
 def _risks(
-    requests: list[Request], pool: Pool, choices: Mapping[str, Choice], found: Found, tables: dict[str, Any]
+    requests: list[Request], pool: Pool, choices: Mapping[str, PolicyChoice], found: Found, tables: dict[str, Any]
 ) -> Risks:
     request = requests[0]
     optional: dict[str, Any] = {
@@ -240,7 +239,7 @@ def _risks(
     )
 
 
-def _unused_keys(request: Request, choices: Mapping[str, Choice]) -> dict[str, str]:
+def _unused_keys(request: Request, choices: Mapping[str, PolicyChoice]) -> dict[str, str]:
     """With a warning for those that the scenario itself plainly meant to matter."""
     stock = request.stock
     unused = unused_in_a_projection(stock, request.engine, list(choices.values())) | request.overruled

@@ -10,16 +10,13 @@ import pandas as pd
 from abm.base.arrays import Array
 from abm.base.remarks import warn
 from abm.models.model import Series
-from abm.models.stock.ledger import known_quantities, quantities_of
-from abm.models.stock.management.choice import Choice
-from abm.models.stock.management.risk import MEASURES, chances_by_year, risk_figures
-from abm.models.stock.management.weighting import EVENLY, Weighting
-from abm.models.stock.population.structure import structure_of
+from abm.models.stock.ledger import known_quantities, quantities_of, trait_columns
+from abm.models.stock.management.policies import PolicyChoice
+from abm.models.stock.management.risk import EVENLY, MEASURES, Weighting, chances_by_year, risk_figures
+from abm.models.stock.population.at_age import structure_of
 from abm.models.stock.projection import PolicyNames
 from abm.models.stock.scenario.stock import StockScenario
-from abm.models.stock.spread import PERCENTILES, percentiles
-from abm.models.stock.tables import fleet_table
-from abm.models.stock.traits import trait_columns
+from abm.models.stock.tables import PERCENTILES, fleet_table, percentiles
 from abm.studies.project.closures import Closures
 from abm.studies.project.pool import Pool
 from abm.studies.project.replicates import table_of_replicates
@@ -27,7 +24,7 @@ from abm.studies.project.replicates import table_of_replicates
 FEW = 100
 
 
-def summarise(pool: Pool, choices: Mapping[str, Choice], names: PolicyNames) -> dict[str, Any]:
+def summarise(pool: Pool, choices: Mapping[str, PolicyChoice], names: PolicyNames) -> dict[str, Any]:
     """The tables of risk, summary, chances, states, fleets, closures and replicates."""
     stock, closures = pool.scenario, Closures(pool.scenario, choices)
     parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
@@ -55,7 +52,7 @@ def summarise(pool: Pool, choices: Mapping[str, Choice], names: PolicyNames) -> 
     return tables | closures.tables(pool.weighting) | {"replicates": replicates}
 
 
-def risks_of(pool: Pool, choices: Mapping[str, Choice]) -> pd.DataFrame:
+def risks_of(pool: Pool, choices: Mapping[str, PolicyChoice]) -> pd.DataFrame:
     """The table of risk alone."""
     each = zip(choices, pool.under(list(choices.values())), strict=True)
     return pd.DataFrame([{"policy": label} | risk_figures(pool.scenario, one, pool.weighting) for label, one in each])

@@ -11,21 +11,19 @@ from abm.base import limits
 from abm.base.arrays import Array, in_runs_of
 from abm.base.dotted_keys import replace, warn_if_unused
 from abm.base.errors import InputError
-from abm.base.options import checked, name_of_own_code, one_of
 from abm.base.outcome import TableOnDisk, as_records
-from abm.base.typed_tables import Range
+from abm.base.typed_tables import Range, checked, name_of_own_code, one_of
 from abm.models.food_web.engines import COHORTS, Paths, WebEngine, WebRuns
+from abm.models.food_web.equations import Web
 from abm.models.food_web.model import FoodWeb
-from abm.models.food_web.pace import turnover
-from abm.models.food_web.process import Process
-from abm.models.food_web.rates import Web
+from abm.models.food_web.process import Process, turnover
 from abm.models.food_web.results import Extinctions, SafeHarvest, WebProjected, WebProjectOptions
 from abm.models.food_web.scenario import WebPolicy, WebScenario
 from abm.models.kinds import require_kind
+from abm.models.model import advise_on
 from abm.models.scenario import Scenario
 from abm.parallel.runner import Runner
 from abm.scenario.sampling import draw_parameters, variants
-from abm.studies.engine_advice import advise_on
 from abm.studies.project import web_request as request
 from abm.studies.project.web_request import Layout, Named
 from abm.studies.project.web_summary import risk_of, summarise

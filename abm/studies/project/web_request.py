@@ -6,10 +6,8 @@ from typing import Any, NamedTuple
 
 from abm.base import limits
 from abm.base.errors import InputError
-from abm.base.options import numbers, one_of
 from abm.base.remarks import warn
-from abm.base.typed_tables import BadKey, Range
-from abm.base.validation import validate
+from abm.base.typed_tables import BadKey, Range, numbers, one_of, validate
 from abm.base.words import joined
 from abm.models.food_web.results import WebProjectOptions
 from abm.models.food_web.scenario import WebPolicy, WebScenario

@@ -9,11 +9,9 @@ import pandas as pd
 
 from abm.base.arrays import Array, in_runs_of
 from abm.base.errors import InputError
-from abm.base.options import name_of_own_code
-from abm.base.typed_tables import suggestion
-from abm.models.engine import QUICK_RUNS_A_BATCH, Engine
+from abm.base.typed_tables import name_of_own_code, suggestion
 from abm.models.kinds import model_of
-from abm.models.model import Model, Outputs, Series
+from abm.models.model import QUICK_RUNS_A_BATCH, Engine, Model, Outputs, Series
 from abm.models.scenario import Scenario
 from abm.scenario.sampling import variants
 

@@ -8,8 +8,8 @@ from scipy.integrate import solve_ivp
 from stocks import coasts, numbers, scenario
 
 import abm
-from abm.models.food_web.rates import Web
-from abm.models.food_web.survival import long_run_growth_when_rare
+from abm.models.food_web.equations import Web
+from abm.models.food_web.fates import long_run_growth_when_rare
 
 FITTED = [34.914, 3.862, 0.48120, 0.024832, 0.92601, 0.027533]
 
@@ -254,9 +254,9 @@ def webs(draw):
 @given(webs())
 def test_no_density_goes_negative(web):
     """Output is clipped at zero, so look at the solver's own states too."""
-    from abm.models.food_web import solver
+    from abm.models.food_web import equations
 
-    lowest, integrate = [], solver._integrate
+    lowest, integrate = [], equations._integrate
 
     def watched(web, change, first, times, peaks, *rest, **options):
         found = integrate(web, change, first, times, peaks, *rest, **options)
@@ -264,7 +264,7 @@ def test_no_density_goes_negative(web):
         return found
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(solver, "_integrate", watched)
+        patch.setattr(equations, "_integrate", watched)
         assert (abm.run(web).timeseries >= 0).all(axis=None)
     assert lowest[0] > -1e-8
 

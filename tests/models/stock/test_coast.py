@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from stocks import dispersed, habitats, ling, small, stocks
 
 import abm
-from abm.coast.movement import transition
+from abm.coast.coastline import transition
 
 UNEVEN = {
     "coast": {"length": 6.0, "cells": 6, "diffusion": 0.3, "habitat": [1, 4, 2, 0.5, 3, 1], "sanctuaries": [[1, 2]]},

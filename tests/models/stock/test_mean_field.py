@@ -7,7 +7,7 @@ from hypothesis import given
 from stocks import SANCTUARY, changing_stocks, ling, small
 
 import abm
-from abm.models.stock.engines.choice import COHORTS, MEAN_FIELD, Runs
+from abm.models.stock.engines.registry import COHORTS, MEAN_FIELD, Runs
 from abm.models.stock.ledger import QUANTITIES, Detail
 
 MANAGED = {"recruitment.sigma": 0.6, "policy": {"rule": {"f": 0.3}, "observation_cv": 0.3, "implementation_cv": 0.2}}

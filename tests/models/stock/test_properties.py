@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from stocks import SMALL, changing_stocks, small, stocks
 
 import abm
-from abm.models.stock.management.reference_points import LongRun
+from abm.models.stock.management.long_run import LongRun
 
 ENGINES = pytest.mark.parametrize("engine", ["agents", "cohorts", "reference"])
 ADJUSTMENTS = ("adjustment", "adjustment_t")

@@ -6,7 +6,7 @@ from scipy.stats import norm
 from small_r import YEARS, flsam, flstock, sam, spawning_biomass, tables, write_stock
 
 import abm
-from abm.models.stock.fit.pairs import fitted_curve
+from abm.models.stock.fit_recruitment import fitted_curve
 
 EMPTY = dict.fromkeys(("stock.n", "harvest"), np.full((5, 20), np.nan))
 STEADY = {"import.recruitment": "geometric-mean"}

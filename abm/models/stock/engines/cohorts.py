@@ -5,8 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from abm.base.arrays import Array, ratio
-from abm.coast.individuals import whole_individuals
+from abm.base.arrays import Array, ratio, whole_individuals
 from abm.models.stock.engines.stepper import Stepper
 from abm.models.stock.engines.tallies import book_count, book_newborn, book_step, book_step_totals
 from abm.models.stock.ledger import Detail, Ledger
@@ -31,7 +30,7 @@ class Cohorts(Stepper):
         """With the same random stream too."""
         twin = copy.copy(self)
         twin.manager, twin.rng, twin.ledger = manager, copy.deepcopy(self.rng), copy.deepcopy(self.ledger)
-        twin.nursery = copy.copy(self.nursery)
+        twin.recruitment_lag = copy.copy(self.recruitment_lag)
         return twin
 
     def _as_it_counts(self, individuals: Array) -> Array:
@@ -39,7 +38,7 @@ class Cohorts(Stepper):
 
     def advance_year(self) -> None:
         self._open_year(self.scale)
-        decision = self.manager.decide(self.year, self.numbers * self.scale, self.ledger, self.nursery)
+        decision = self.manager.decide(self.year, self.numbers * self.scale, self.ledger, self.recruitment_lag)
         self.ledger.decision(self.year, decision)
         population = self.population.fished_by_step(decision.effort_by_step)
         for step in range(population.structure.steps):
@@ -74,7 +73,7 @@ class Cohorts(Stepper):
         following[..., :1] = 0
         if population.structure.longest_wait:
             wait, spawners = population.structure.wait_after(step), population.spawners(year, spawning, step)
-            parents = self.nursery.parents_of_next_recruits(spawners * self.scale[..., 0, 0], wait)
+            parents = self.recruitment_lag.parents_of_next_recruits(spawners * self.scale[..., 0, 0], wait)
             if wait:
                 strength = self.manager.deviations.year_class_strength
                 mean = population.expected_recruits(parents, year + 1, step + 1, strength)

@@ -29,7 +29,11 @@ class Expected(Stepper):
     def fork(self, manager: Manager) -> Self:
         """One replicate's past can stand for many."""
         twin, replicates = copy.copy(self), len(manager.deviations.year_class_strength)
-        twin.manager, twin.ledger, twin.nursery = manager, self.ledger.copied(replicates), copy.copy(self.nursery)
+        twin.manager, twin.ledger, twin.recruitment_lag = (
+            manager,
+            self.ledger.copied(replicates),
+            copy.copy(self.recruitment_lag),
+        )
         twin.numbers = np.broadcast_to(self.numbers, (replicates, *self.numbers.shape[1:]))
         return twin
 
@@ -37,7 +41,7 @@ class Expected(Stepper):
         self._open_year()
         population, ledger, year, numbers = self.population, self.ledger, self.year, self.numbers
         structure, strength = population.structure, self.manager.deviations.year_class_strength
-        decision = self.manager.decide(year, numbers, ledger, self.nursery)
+        decision = self.manager.decide(year, numbers, ledger, self.recruitment_lag)
         ledger.decision(year, decision)
         population = population.fished_by_step(decision.effort_by_step)
         f_by_cell = once_if_alike(decision.f_by_cell)
@@ -54,7 +58,7 @@ class Expected(Stepper):
             self.numbers = with_newborn(population, year, self.numbers, f_by_cell, strength, step)
             book_newborn(self.ledger, population, year, step, self.numbers)
         fish = at_risk(population, year, step, self.numbers, f_by_cell)
-        stages = expected_step(population, year, step, fish, strength, self.nursery)
+        stages = expected_step(population, year, step, fish, strength, self.recruitment_lag)
         self.numbers = stages.following
         if self.ledger.detail == Detail.TOTALS:
             book_step_totals(self.ledger, population, year, step, stages)

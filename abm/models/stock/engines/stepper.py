@@ -4,12 +4,12 @@ from abc import ABC, abstractmethod
 from typing import Self
 
 from abm.base.arrays import Array
-from abm.base.progress import Progress, silent
+from abm.base.remarks import Progress, silent
 from abm.models.stock.engines.tallies import book_count
 from abm.models.stock.ledger import Ledger
 from abm.models.stock.management.manager import Manager
 from abm.models.stock.population.arrays import heads, in_cells
-from abm.models.stock.population.expectation import Nursery
+from abm.models.stock.population.expectation import RecruitmentLag
 
 
 class Stepper(ABC):
@@ -17,7 +17,7 @@ class Stepper(ABC):
 
     def __init__(self, manager: Manager, ledger: Ledger, numbers: Array) -> None:
         self.manager, self.population, self.ledger, self.numbers = manager, manager.population, ledger, numbers
-        self.year, self.nursery = 0, Nursery(self.population)
+        self.year, self.recruitment_lag = 0, RecruitmentLag(self.population)
 
     @abstractmethod
     def advance_year(self) -> None: ...
@@ -32,7 +32,7 @@ class Stepper(ABC):
         if (scale_error := assessed.scale_error_from(year)) is not None:
             self.population = assessed.population_in(year)
             self.ledger.rescale_b0(year, scale_error)
-            self.nursery.rescale(scale_error)
+            self.recruitment_lag.rescale(scale_error)
         if (wanted := assessed.individuals(year, self.numbers, fish_per_individual)) is not None:
             simulated, self.numbers = self.numbers, self._as_it_counts(wanted)
             added = (self.numbers - simulated).astype(float)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from abm.base.arrays import Array
-from abm.models.stock.laws.hazards import over_fleets
+from abm.models.stock.laws.mortality import over_fleets
 from abm.models.stock.ledger import Count, Flows, Ledger
 from abm.models.stock.population.arrays import Population, Step, heads, in_cells
 from abm.models.stock.population.expectation import recruits_at_the_start

@@ -11,7 +11,7 @@ from abm.models.stock.management.quota import CatchForecast, f_for_catch
 BYCATCH_ROUNDS = 50
 
 
-class Asked(NamedTuple):
+class HarvestTarget(NamedTuple):
     """As [replicate, fleet], with an axis of length 1 where it does not vary."""
 
     amount: Array  # tonnes where it is a quota, and otherwise an F
@@ -20,21 +20,21 @@ class Asked(NamedTuple):
     covers_bycatch: Array  # [replicate, 1]: do the quotas add up to a total, out of which the bycatch also comes?
     is_set_as_f: Array  # [replicate, 1]: did it begin as an apical F, and not as a catch or a reported F?
 
-    def where(self, chosen: Array, otherwise: "Asked") -> "Asked":
+    def where(self, chosen: Array, otherwise: "HarvestTarget") -> "HarvestTarget":
         """This for the chosen replicates, and the other for the rest."""
-        return Asked(*(np.where(chosen[:, None], *pair) for pair in zip(self, otherwise, strict=True)))
+        return HarvestTarget(*(np.where(chosen[:, None], *pair) for pair in zip(self, otherwise, strict=True)))
 
 
 def recent_shares(ledger: Ledger, of: str, before: int, years: int, otherwise: Array) -> Array:
     """The steered fleets' parts of the `"catch"` or the `"f"` in the years before one, [replicate, fleet]."""
     recent = slice(max(before - years, 0), before)
     by_year = ledger.catch_asked_t(recent) if of == "catch" else ledger["f"][:, recent]
-    amounts = by_year.sum(axis=1) * ledger.is_steered
+    amounts = by_year.sum(axis=1) * ledger.is_managed
     totals = amounts.sum(axis=1, keepdims=True)
     return np.where(totals > 0, ratio(amounts, totals), otherwise)
 
 
-def solve_for_f(asked: Asked, forecast: CatchForecast, error: Array | float = 1.0) -> Decision:
+def solve_for_f(asked: HarvestTarget, forecast: CatchForecast, error: Array | float = 1.0) -> Decision:
     """`error` is the factor, [replicate, 1], between a quota and what the fleets go for."""
     is_quota, max_f = asked.is_quota, forecast.population.max_f
     if not is_quota.any():
@@ -42,7 +42,7 @@ def solve_for_f(asked: Asked, forecast: CatchForecast, error: Array | float = 1.
     amount = np.broadcast_to(asked.amount, (len(forecast.numbers), asked.amount.shape[1]))
     quota_t = stated_t = amount * is_quota
     f, shortfall_t = f_for_catch(forecast, np.where(is_quota, quota_t * error, amount), is_quota, max_f)
-    is_bycatch = ~forecast.population.is_steered[0]
+    is_bycatch = ~forecast.population.is_managed[0]
     if is_bycatch.any() and asked.covers_bycatch.any():
         total_t = stated_t.sum(axis=1, keepdims=True)
         for _ in range(BYCATCH_ROUNDS):  # the bycatch depends a little on the other fleets' F
@@ -56,7 +56,7 @@ def solve_for_f(asked: Asked, forecast: CatchForecast, error: Array | float = 1.
 
 
 def solve_by_step(
-    asked: Asked, parts: Array, is_open: Array, forecast: CatchForecast, error: Array | float = 1.0
+    asked: HarvestTarget, parts: Array, is_open: Array, forecast: CatchForecast, error: Array | float = 1.0
 ) -> Decision:
     """For a year in which some fleets list their amounts' `parts` in each step, [replicate, fleet, step].
 

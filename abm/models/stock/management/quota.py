@@ -7,9 +7,14 @@ import numpy as np
 
 from abm.base.arrays import Array, ratio
 from abm.base.errors import InputError
-from abm.models.stock.laws.hazards import EQUATIONS
+from abm.models.stock.laws.mortality import EQUATIONS
 from abm.models.stock.population.arrays import Population, along_the_coast, in_cells
-from abm.models.stock.population.expectation import Nursery, recruits_at_the_start, through_the_year, with_newborn
+from abm.models.stock.population.expectation import (
+    RecruitmentLag,
+    recruits_at_the_start,
+    through_the_year,
+    with_newborn,
+)
 
 TOLERANCE = 1e-12
 QUICK_ROUNDS, MOST_ROUNDS = 40, 5000
@@ -34,14 +39,14 @@ class CatchForecast:
         year: int,
         numbers: Array,
         strength: Array,
-        nursery: Nursery,
+        recruitment_lag: RecruitmentLag,
         exposure: Array,
         is_landed: Array,
         own: OwnFish | None = None,
     ) -> None:
         self.is_landed, self.own = is_landed, own
         self.population, self.year, self.numbers, self.strength = population, year, numbers, strength
-        self.exposure, self.nursery = exposure, nursery
+        self.exposure, self.recruitment_lag = exposure, recruitment_lag
         self._cells: Array | slice = slice(None)  # those that stand for the rest
         self._exposed: tuple[Array, Array, Array] | None = None
 
@@ -94,7 +99,7 @@ class CatchForecast:
         return biomass_t, natural, selectivity
 
     def _in_each_step(self, population: Population, f_by_cell: Array) -> Iterator[Array]:
-        steps = through_the_year(population, self.year, self.numbers, f_by_cell, self.strength, self.nursery)
+        steps = through_the_year(population, self.year, self.numbers, f_by_cell, self.strength, self.recruitment_lag)
         for step, (numbers, _, fates) in enumerate(steps):
             yield in_cells(numbers * fates.caught, self._weight_t(step)).sum(axis=2).T
 

@@ -1,205 +1,234 @@
-"""Reference points: the long run under each constant F, in one regime."""
+"""Reference Fs and levels that are given in words, as the numbers that they come to in each year's regime."""
 
-import dataclasses
-from collections.abc import Mapping, Sequence
-from functools import cache, cached_property
-from itertools import pairwise
-from typing import Any, NamedTuple
+import hashlib
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from abm.base import solve
-from abm.base.arrays import Array, or_none
-from abm.base.dotted_keys import replace
+from abm.base.arrays import Array
 from abm.base.errors import InputError
-from abm.base.mass import GRAMS_PER_TONNE
-from abm.models.stock.engines.reference import Expected
-from abm.models.stock.ledger import Detail, Ledger
-from abm.models.stock.management.choice import AS_WRITTEN
-from abm.models.stock.management.harvest import recent_shares
-from abm.models.stock.management.manager import Manager
-from abm.models.stock.management.planning import resolve
-from abm.models.stock.management.regime import Regime, Regimes
-from abm.models.stock.population.arrays import Dynamics
-from abm.models.stock.population.at_age import at_age_in_the_long_run
-from abm.models.stock.population.build import build_dynamics, build_population
-from abm.models.stock.population.deviations import Deviations
-from abm.models.stock.population.equilibrium import Equilibrium, NoSteadyState, equilibrium
-from abm.models.stock.population.recruitment import first_strengths
-from abm.models.stock.population.schedules import exposure_beside, usual_f_by_step
-from abm.models.stock.population.unfished import with_unfished
-from abm.models.stock.results import Points
-from abm.models.stock.scenario.life_history import Unfished
+from abm.base.words import joined
+from abm.models.stock.management.long_run import LongRun, Regime, Regimes, long_run_f_shares, past_ledger
+from abm.models.stock.management.plan import PlainNumbers, Plan, resolve
+from abm.models.stock.management.policies import PolicyChoice
+from abm.models.stock.population.build import build_population
+from abm.models.stock.population.equilibrium import NoSteadyState
+from abm.models.stock.results import Balance, Points, RegimePoints
+from abm.models.stock.scenario.measures import REPORTED, Level, ReferenceF, as_reported
+from abm.models.stock.scenario.policy import Policy, Rule
 from abm.models.stock.scenario.stock import StockScenario
 
-
-def past_ledger(scenario: StockScenario) -> Ledger:
-    """The years of the history, on the reference engine."""
-    past = replace(scenario, {"time.end": scenario.projected_years.start - 1})
-    population = build_population(past)
-    manager = Manager([past], population, Deviations.average([past]), resolve([past], AS_WRITTEN))
-    return Expected(manager, Detail.TOTALS).finish()
+KEPT = 4096  # solutions: every batch and policy of a study asks for the same ones, for each of a batch's draws
+NO_SAY = {"name", "sources", "uncertainty", "policies", "limits", "projection", "scale"}
+NO_PEAK = 'yield has no peak under fishery.max_f, so there is no F_MSY or B_MSY; give "F40%", say, or a share of B0'
+F_LIMITS = slice(3, 5)  # rows of the thresholds, after the three levels
+NO_SUCH_SPR = "no F from 0 to fishery.max_f leaves that share of the spawning per recruit"
 
 
-def with_f_shares_stated(scenario: StockScenario) -> StockScenario:
-    """So that they stay those of the past, whatever else is changed."""
-    shares = dict(zip(scenario.all_fleets, long_run_f_shares(scenario).tolist(), strict=True))
-    steered = scenario.all_fleets.steered
-    return replace(scenario, {f"fleets.{name}.f_share": shares[name] for name in steered if len(steered) > 1})
+@dataclass(frozen=True)
+class _ByContent:
+    """A scenario as the key of a cache."""
+
+    digest: bytes
+    scenario: StockScenario = field(compare=False)
+
+    @classmethod
+    def of(cls, scenario: StockScenario) -> "_ByContent":
+        left_out = NO_SAY if scenario.history_gaps else NO_SAY | {"policy"}
+        return cls(hashlib.sha256(scenario.model_dump_json(exclude=left_out).encode()).digest(), scenario)
 
 
-def long_run_f_shares(scenario: StockScenario) -> Array:
-    """Each fleet's part of F: as stated, or else as in the reference's last years of the history."""
-    stated = scenario.all_fleets.f_shares
-    if scenario.all_fleets.states_f_shares or len(scenario.all_fleets.steered) == 1:
-        return stated
-    years = scenario.projected_years.start - scenario.time.start
-    return recent_shares(past_ledger(scenario), "f", years, scenario.fishery.recent_years, stated)[0]
+@lru_cache(maxsize=KEPT)
+def _f_shares(keyed: _ByContent) -> Array:
+    return long_run_f_shares(keyed.scenario)
 
 
-def highest_f(scenario: StockScenario, shares: Mapping[str, float] | None = None) -> float:
-    """The F of all fleets together at which the first of them is at `fishery.max_f`; by default at the usual shares."""
-    parts = np.array(list(shares.values())) if shares else long_run_f_shares(scenario)
-    return float(scenario.fishery.max_f * parts.sum() / parts.max())
+@lru_cache(maxsize=KEPT)
+def _msy(keyed: _ByContent, regime: Regime) -> Points | NoSteadyState:
+    """A regime that has none is no reason to lose a projection."""
+    try:
+        return LongRun(keyed.scenario, regime, _f_shares(keyed)).msy()
+    except NoSteadyState as problem:
+        return problem.with_traceback(None)
 
 
-class UnfishedStock(NamedTuple):
-    r0: float
-    b0: float  # in spawning output
-    b0_t: float
+@lru_cache(maxsize=KEPT)
+def _f_at_spr(keyed: _ByContent, regime: Regime, spr: float) -> float | None:
+    return LongRun(keyed.scenario, regime, _f_shares(keyed)).f_at("spr", spr)
 
 
-class LongRun:
-    """In one regime; by default that of the last year under `[policy]`."""
+@lru_cache(maxsize=KEPT)
+def _reported(keyed: _ByContent, regime: Regime, f: float) -> float:
+    return LongRun(keyed.scenario, regime, _f_shares(keyed)).reported(f)
 
-    def __init__(self, scenario: StockScenario, regime: Regime | None = None, f_shares: Array | None = None) -> None:
-        self.scenario, self.regime = scenario, regime or Regimes(scenario).in_year(scenario.time.end)
-        self._at_first = build_dynamics(scenario)
-        at_age = (at_age_in_the_long_run(scenario, self._at_first.structure, self.regime.tables_from),)
-        effort = usual_f_by_step(scenario, in_the_long_run=True) * self._at_first.open_season[:, None]
-        self._dynamics = dataclasses.replace(self._at_first, at_age=at_age, effort_by_step=effort)
-        if scenario.stock.unfished is None:
-            state = self._unfished(self._dynamics, first_strengths(scenario))
-            self._unfished_per_recruit = state.spawning_output.sum().item()
-        else:
-            r0 = self._at_first.r0.item()
-            unfished = with_unfished(self._dynamics, Unfished(recruits=r0))
-            self._unfished_per_recruit = unfished.b0.item() / r0
-            if scenario.long_run is not None and scenario.long_run.rescale_b0:
-                self._dynamics = unfished
-        self._exposure = exposure_beside(scenario, self.regime.sanctuaries)
-        self.f_shares = long_run_f_shares(scenario) if f_shares is None else f_shares
-        self._fixed_f = scenario.all_fleets.fixed_f
-        self.max_f = highest_f(scenario, dict(zip(scenario.all_fleets, self.f_shares, strict=True)))
+
+@lru_cache(maxsize=KEPT)
+def _f_reported_as(keyed: _ByContent, regime: Regime, wanted: float) -> float | None:
+    return LongRun(keyed.scenario, regime, _f_shares(keyed)).f_reported_as(wanted)
+
+
+@lru_cache(maxsize=KEPT)
+def _f_recent(keyed: _ByContent) -> float:
+    return float(past_ledger(keyed.scenario).series()["f"][0, -keyed.scenario.fishery.recent_years :].mean())
+
+
+class ReferencePoints(PlainNumbers):
+    """For one scenario under one policy, by default `[policy]`. One that a year's regime lacks is NaN."""
+
+    def __init__(self, scenario: StockScenario, policy: Policy | None = None) -> None:
+        self.scenario, self.policy = scenario, policy
 
     @cached_property
-    def unfished(self) -> UnfishedStock:
-        """As the scenario gives it, or else where the stock would settle.
+    def regimes(self) -> Regimes:
+        return Regimes(self.scenario, self.policy)
 
-        Births per head are measured against their start, and so by the first year's biology. A stock that has no B0 at
-        all is measured against the unfished stock of this regime.
-        """
-        first = self._at_first
-        if self.scenario.stock.unfished is not None:
-            return UnfishedStock(first.r0.item(), first.b0.item(), first.b0_t.item())
-        if first.structure.per_head and not first.crowding.any():
-            raise InputError("recruitment.births_per_head: without mortality.crowding the stock never settles")
-        if first.structure.per_head:
-            state = self._unfished(first, first_strengths(self.scenario))
-        else:
-            state = self._unfished(self._dynamics, self.regime.strengths)
-        if not state.recruits:
-            raise NoSteadyState("recruitment: even unfished the stock cannot replace itself, so it has no long run")
-        b0, b0_t = (state.recruits * each.sum().item() for each in (state.spawning_output, state.spawning_biomass_t))
-        return UnfishedStock(state.recruits, b0, b0_t)
+    @cached_property
+    def _keyed(self) -> _ByContent:
+        return _ByContent.of(self.scenario)
 
-    def _unfished(self, dynamics: Dynamics, strengths: Sequence[float]) -> Equilibrium:
-        no_f, open_coast = np.zeros(len(dynamics.structure.fleets)), np.ones(dynamics.structure.cells)
-        return equilibrium(dynamics, no_f, open_coast, strengths)
+    def _at_msy(self, name: str, year: int) -> float:
+        points = _msy(self._keyed, self.regimes.in_year(year))
+        if isinstance(points, NoSteadyState):
+            return self._lacking(str(points), year)
+        return getattr(points, name) if points.has_peak else self._lacking(NO_PEAK, year)
 
-    def _equilibrium(self, f: float) -> Equilibrium:
-        return equilibrium(self._dynamics, f * self.f_shares + self._fixed_f, self._exposure, self.regime.strengths)
+    def _lacking(self, why: str, year: int) -> float:
+        return math.nan
 
-    def spr(self, f: float) -> float:
-        """It needs no unfished stock, so one that never settles has it too."""
-        return float(self._equilibrium(f).spawning_output.sum()) / self._unfished_per_recruit
+    def f(self, stated: float | str, year: int) -> float:
+        try:
+            return self._f_in_words(stated, year) if isinstance(stated, str) else stated
+        except NoSteadyState as problem:
+            return self._lacking(str(problem), year)
 
-    def along_the_coast(self, f: float) -> tuple[Array, Array]:
-        """Spawning output, and yield in tonnes, in each cell."""
-        state = self._equilibrium(f)
-        return state.recruits * state.spawning_output, state.recruits * state.catch_t.sum(axis=0)
+    def _f_in_words(self, stated: str, year: int) -> float:
+        multiplier, point, spr = ReferenceF.of(stated)
+        if point == "F_MSY":
+            return multiplier * self._at_msy("f_msy", year)
+        if point == REPORTED:  # in the long run; a plan meets it year by year
+            f = _f_reported_as(self._keyed, self.regimes.in_year(year), multiplier)
+            return self._lacking(f"no F up to fishery.max_f comes to {stated}", year) if f is None else f
+        if spr is None:
+            return multiplier * _f_recent(self._keyed)
+        f = _f_at_spr(self._keyed, self.regimes.in_year(year), spr)
+        return self._lacking(f"{point}: {NO_SUCH_SPR}", year) if f is None else multiplier * f
 
-    def at(self, f: float) -> dict[str, float]:
-        state = self._equilibrium(f)
-        output, catch_t = float(state.spawning_output.sum()), float(state.catch_t.sum())
-        return {
-            "f": float(f),
-            "yield_t": state.recruits * catch_t,
-            "spawning_biomass_t": state.recruits * float(state.spawning_biomass_t.sum()),
-            "depletion": state.recruits * output / self.unfished.b0,
-            "recruits": state.recruits,
-            "spr": output / self._unfished_per_recruit,
-            "yield_per_recruit_g": catch_t * GRAMS_PER_TONNE,
-            "spawning_output": state.recruits * output,
-            "landed_t": state.recruits * float(state.landed_t.sum()),
-            **({} if state.f_reported is None else {"f_reported": state.f_reported}),
-        }
+    def reported(self, stated: float | str, year: int) -> float:
+        """The same F in the long run, as the assessment would state it."""
+        if (given := as_reported(stated)) is not None:
+            return given
+        f = self.f(stated, year)
+        try:
+            return f if math.isnan(f) else _reported(self._keyed, self.regimes.in_year(year), f)
+        except NoSteadyState as problem:
+            return self._lacking(str(problem), year)
 
-    def msy(self) -> Points:
-        """The curve may have more than one peak, so scan it and then refine the best."""
-        grid = np.append(0, np.geomspace(1e-4 * min(self.max_f, 1), self.max_f, 28))
-        best = int(np.argmax([self.at(f)["yield_t"] for f in grid]))
-        bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-        refined = solve.peak(lambda f: self.at(f)["yield_t"], *bounds, 1e-7 * bounds[1])
-        peak = max(self.at(grid[best]), self.at(refined), key=lambda point: point["yield_t"])
-        reported: dict[str, Any] = {"f_msy_reported": peak["f_reported"]} if "f_reported" in peak else {}
-        return Points(
-            b0_t=or_none(self.unfished.b0_t),
-            r0=self.unfished.r0,
-            msy_t=peak["yield_t"],
-            f_msy=peak["f"],
-            b_msy_t=or_none(peak["spawning_biomass_t"]),
-            depletion_at_msy=peak["depletion"],
-            f_msy_is_max_f=peak["f"] >= self.max_f * (1 - 1e-6),
-            unfished_spawning_output=self.unfished.b0,
-            spawning_output_at_msy=peak["spawning_output"],
-            **reported,
-        )
-
-    def reported(self, f: float) -> float:
-        """What this F comes to in the long run, as the assessment would state it."""
-        return self._equilibrium(f).f_reported or 0.0
-
-    def f_reported_as(self, wanted: float) -> float | None:
-        """None if no F up to `max_f` comes to that."""
-        if wanted <= self.reported(0.0):
-            return 0.0
-        for low, high in pairwise([0.0, *(self.max_f / 2.0 ** np.arange(6, -1, -1))]):
-            if self.reported(high) >= wanted:  # it may fall again, where the fleets take every old fish
-                return solve.root(lambda f: self.reported(f) - wanted, low, high, 1e-12)
-        return None
-
-    def f_at(self, quantity: str, level: float) -> float | None:
-        """The F that brings `spr` or a measure of the spawners down to a level; None if no F up to `max_f` does."""
-        if level >= 1 and quantity in ("spr", "depletion"):
+    def balance(self, stated: float | str, year: int) -> Balance | None:
+        f = self.f(stated, year)
+        try:
+            return None if math.isnan(f) else Balance.of(self.long_run(year).at(f))
+        except InputError:  # the stock has no long run
             return None
 
-        def excess(f: float) -> float:
-            return (self.spr(f) if quantity == "spr" else self.at(f)[quantity]) - level
+    def amount(self, level: Level, year: int) -> float:
+        """In the unit of `level.quantity`. NaN for a share of a B0 that the stock does not have."""
+        if level.unit == "B_MSY":
+            return level.amount * self._at_msy(f"{level.quantity}_at_msy", year)
+        return math.nan if level.unit == "B0" and not self.scenario.has_depletion else level.amount
 
-        if not excess(self.max_f) <= 0 < excess(0):
-            return None
-        return solve.root(excess, 0, self.max_f, 1e-12)
+    def rule_levels(self, rule: Rule, year: int) -> tuple[float, float]:
+        levels = self.scenario.level(rule.trigger), self.scenario.level(rule.limit)
+        trigger, limit = (self.amount(level, year) if level.amount else 0.0 for level in levels)
+        if levels[0].unit != levels[1].unit and limit:
+            whole_of_trigger, whole_of_limit = (self._unfished[level.quantity] for level in levels)
+            if limit / whole_of_limit >= trigger / whole_of_trigger:
+                raise InputError(f"a rule's limit, {rule.limit}, must be below its trigger, {rule.trigger}")
+        return trigger, limit
 
-    def best_leaving(self, level: float, f_guess: float) -> dict[str, float] | None:
-        """The point of most yield among those that leave a depletion of `level`. None if even no fishing does not."""
-        at, low, high = cache(self.at), 0.0, min(f_guess or 0.1, self.max_f)
-        while high < self.max_f and at(high)["depletion"] > level and at(high)["yield_t"] >= at(low)["yield_t"]:
-            low, high = high, min(2 * high, self.max_f)
-        if at(high)["depletion"] < level:
-            if at(low)["depletion"] < level:
-                return None
-            high = solve.root(lambda f: at(f)["depletion"] - level, low, high, 2e-12, 1e-5)
-        if at(high)["yield_t"] > at(0.99 * high)["yield_t"]:
-            return at(high)
-        return at(solve.peak(lambda f: at(f)["yield_t"], 0, high, 2e-3 * high))
+    @cached_property
+    def _unfished(self) -> dict[str, float]:
+        return unfished_amounts(self.scenario)
+
+    def thresholds(self) -> Array:
+        """[5, projected year]: the soft and hard limits, the target, and the apical and reported Fs of overfishing."""
+        limit, years = self.scenario.limits.overfishing, self.scenario.projected_years
+        levels = self.scenario.levels.values()
+        follow_the_regime = isinstance(limit, str) or any(level.unit == "B_MSY" for level in levels)
+        found = np.empty((len(levels) + 2, len(years)))
+        for span in self.regimes.spans(years) if follow_the_regime else [years]:
+            amounts = [*(self.amount(level, span.start) for level in levels), *self.f_limits(span.start)]
+            found[:, span.start - years.start : span.stop - years.start] = np.array(amounts)[:, None]
+        return found
+
+    def f_limits(self, year: int) -> tuple[float, float]:
+        """Apical and reported. A number has only its own unit; F_MSY and the like have both, if the stock does."""
+        limit = self.scenario.limits.overfishing
+        if not isinstance(limit, str):
+            return math.nan if limit is None else limit, math.nan
+        point = ReferenceF.of(limit).point
+        if point == REPORTED:
+            return math.nan, self.reported(limit, year)
+        has_both = self.scenario.fishery.reported_f and point != "F_recent"
+        return self.f(limit, year), self.reported(limit, year) if has_both else math.nan
+
+    def points_by_regime(self) -> list[RegimePoints]:
+        """For each run of years that share a regime with a steady state, in order."""
+        return [
+            RegimePoints(from_year=span[0], to_year=span[-1], **points.as_data())
+            for span in self.regimes.spans(self.scenario.time.years)
+            if (points := self.points_if_any(span[-1]))
+        ]
+
+    def points_if_any(self, year: int) -> Points | None:
+        is_steady = isinstance(_msy(self._keyed, self.regimes.in_year(year)), Points)
+        return self.points(year) if is_steady else None
+
+    def points(self, year: int) -> Points:
+        """With the regime in words."""
+        points = _msy(self._keyed, self.regimes.in_year(year))
+        if isinstance(points, NoSteadyState):
+            raise InputError(str(points))
+        parts = self.regimes.recruitment_and_coast(year), self.regimes.biology(year), *self._fleets_in_words()
+        return points.model_copy(update={"regime": "; ".join(filter(None, parts))})
+
+    def long_run(self, year: int) -> LongRun:
+        return LongRun(self.scenario, self.regimes.in_year(year), _f_shares(self._keyed))
+
+    def _fleets_in_words(self) -> Iterator[str]:
+        fleets = self.scenario.all_fleets
+        shares = dict(zip(fleets, _f_shares(self._keyed), strict=True))
+        if len(fleets.steered) > 1:
+            yield "F shared as " + joined([f"{shares[name]:.0%} {name}" for name in fleets.steered])
+        for name, fleet in fleets.items():
+            if fleet.fixed_f:
+                yield f"{name} held at F = {fleet.fixed_f:.3g}"
+
+
+class StrictReferencePoints(ReferencePoints):
+    """One that a year's regime lacks is refused."""
+
+    def lenient(self) -> ReferencePoints:
+        return ReferencePoints(self.scenario, self.policy)
+
+    def _lacking(self, why: str, year: int) -> float:
+        regime = self.regimes.recruitment_and_coast(year)
+        raise InputError(f"in {year}, with {regime}, {why}" if regime else why)
+
+
+def unfished_amounts(scenario: StockScenario) -> dict[str, float]:
+    """What a depletion of 1 comes to in each measure of the spawners. Without a B0 the starting stock stands in."""
+    population = build_population(scenario)
+    return {"depletion": 1.0, "spawning_biomass_t": population.b0_t.item(), "spawning_output": population.b0.item()}
+
+
+def thresholds(scenarios: Sequence[StockScenario], choice: PolicyChoice) -> Array:
+    """[scenario, 5, projected year]"""
+    return np.array([ReferencePoints(one, choice.policy_of(one)).thresholds() for one in scenarios])
+
+
+def plan_for(scenarios: Sequence[StockScenario], choice: PolicyChoice) -> Plan:
+    """With plain numbers throughout, each from its own scenario."""
+    return resolve(scenarios, choice, [StrictReferencePoints(one, choice.policy_of(one)) for one in scenarios])

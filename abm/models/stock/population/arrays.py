@@ -9,10 +9,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from abm.base.arrays import Array, ratio
-from abm.models.stock.laws.effort import targeted
-from abm.models.stock.laws.hazards import EQUATIONS, crowded, surviving_until
-from abm.models.stock.population.at_age import BY_FLEET, AtAge
-from abm.models.stock.population.structure import Structure
+from abm.models.stock.laws.mortality import EQUATIONS, crowded, surviving_until, targeted
+from abm.models.stock.population.at_age import BY_FLEET, AtAge, Structure
 
 WORTH_A_PRODUCT = 5000  # numbers
 WORTH_SHARING = 50  # Fs, for which classes with the same rates have their chances worked out once
@@ -71,7 +69,7 @@ class Schedules:
     is_late: Array  # does any mortality of a step come before its spawning?
     spawning_fraction: Array
     max_f: Array
-    is_steered: Array  # [r, fleet]: by the policy, as all but a bycatch fleet are
+    is_managed: Array  # [r, fleet]: by the policy, as all but a bycatch fleet are
     season: Array  # [r, step]: share of the year's spawning
     arriving: Array  # [r, step]: share of a usual year's recruits that arrive as the step ends
     settling: (

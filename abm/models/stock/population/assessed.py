@@ -65,11 +65,11 @@ class AssessedStock:
 
     def _luck(self, year: int) -> Array:
         """[replicate, class]: 1, or the drawn deviation of a year class that the assessment did not estimate."""
-        luck, start = self._deviations.luck, self._scenario.time.start
-        factors = np.ones((1 if luck is None else len(luck), self._population.structure.classes))
-        if luck is not None:
+        deviation, start = self._deviations.deviation, self._scenario.time.start
+        factors = np.ones((1 if deviation is None else len(deviation), self._population.structure.classes))
+        if deviation is not None:
             for age_class, counted_year in _not_estimated(self._scenario, start + year).items():
-                factors[:, age_class] = luck[:, counted_year - 1 - start]
+                factors[:, age_class] = deviation[:, counted_year - 1 - start]
         return factors
 
 

@@ -39,7 +39,9 @@ class Deviations:
     year_class_strength: Array  # [replicate, year, term]: the factor on the recruits counted in the year after
     streams: tuple[int, Sequence[int]] | None  # the seed and replicates, if management errs by chance
     starts: StartingDraws = AS_GIVEN
-    luck: Array | None = None  # [replicate, year]: the strength over its mean, for a stock that is held to its numbers
+    deviation: Array | None = (
+        None  # [replicate, year]: the strength over its mean, for a stock that is held to its numbers
+    )
 
     @classmethod
     def draw(
@@ -52,11 +54,11 @@ class Deviations:
             uniforms = np.array(
                 [one.random((years, 2)) for one in generators(seed, Stream.RECRUITMENT_MODELS, replicates)]
             )
-        strength, luck = year_classes.drawn(normals, uniforms), None
+        strength, deviation = year_classes.drawn(normals, uniforms), None
         if scenarios[0].assessed_numbers:
             mean = year_classes.average().sum(axis=2)
-            luck = np.where(mean > 0, ratio(strength.sum(axis=2), mean), 1.0)
-        return cls(strength, (seed, replicates), starts, luck)
+            deviation = np.where(mean > 0, ratio(strength.sum(axis=2), mean), 1.0)
+        return cls(strength, (seed, replicates), starts, deviation)
 
     @classmethod
     def average(

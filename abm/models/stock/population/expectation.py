@@ -10,7 +10,7 @@ from abm.base.arrays import Array, ratio
 from abm.models.stock.population.arrays import AtRisk, Dynamics, Population, Step, alive_at_spawning
 
 
-class Nursery:
+class RecruitmentLag:
     """Remembers spawners until their young are old enough to recruit, where that takes more than one step."""
 
     def __init__(self, population: Population) -> None:
@@ -77,7 +77,7 @@ def with_newborn(
 
 
 def expected_step(
-    population: Population, year: int, step: int, fish: AtRisk, strength: Array, nursery: Nursery
+    population: Population, year: int, step: int, fish: AtRisk, strength: Array, recruitment_lag: RecruitmentLag
 ) -> Step:
     """Carry each class one step along its characteristic."""
     structure, (numbers, _, fates) = population.structure, fish
@@ -92,7 +92,7 @@ def expected_step(
     following[..., :1] = 0
     if structure.longest_wait:
         wait = structure.wait_after(step)
-        parents = nursery.parents_of_next_recruits(population.spawners(year, spawning, step), wait)
+        parents = recruitment_lag.parents_of_next_recruits(population.spawners(year, spawning, step), wait)
         if wait:
             following[..., :1] = population.expected_recruits(parents, year + 1, step + 1, strength)
     if structure.plus_group:
@@ -101,13 +101,18 @@ def expected_step(
 
 
 def through_the_year(
-    population: Population, year: int, numbers: Array, f_by_cell: Array, strength: Array, nursery: Nursery
+    population: Population,
+    year: int,
+    numbers: Array,
+    f_by_cell: Array,
+    strength: Array,
+    recruitment_lag: RecruitmentLag,
 ) -> Iterator[AtRisk]:
     """What is expected of each step. It only looks ahead, so the nursery is left as it is."""
-    nursery = copy.copy(nursery)
+    recruitment_lag = copy.copy(recruitment_lag)
     for step in range(population.structure.steps):
         numbers = with_newborn(population, year, numbers, f_by_cell, strength, step)
         fish = at_risk(population, year, step, numbers, f_by_cell)
         yield fish
         if step + 1 < population.structure.steps:
-            numbers = expected_step(population, year, step, fish, strength, nursery).following
+            numbers = expected_step(population, year, step, fish, strength, recruitment_lag).following

@@ -19,7 +19,7 @@ from abm.models.stock.scenario.stock import StockScenario
 Curve = Callable[..., Array]
 
 
-class Term(NamedTuple):
+class RecruitmentTerm(NamedTuple):
     curve: Curve
     parameters: tuple[float, ...]  # of the curve, after the spawners
     deviates: Deviates
@@ -29,26 +29,30 @@ class Term(NamedTuple):
     model: int = 0  # the number of the model that it belongs to
 
 
-def terms_of(recruitment: Recruitment) -> list[Term]:
+def terms_of(recruitment: Recruitment) -> list[RecruitmentTerm]:
     """Every spelling of `[recruitment]` ends here."""
     if recruitment.births_per_head is not None:
-        return [Term(laws.in_proportion, (), recruitment)]
+        return [RecruitmentTerm(laws.in_proportion, (), recruitment)]
     if recruitment.models is None:
         (key,) = recruitment.given(*laws.CURVES)
         parameters = (float(getattr(recruitment, key)), *[recruitment.power or 1.0] * (key in laws.WITH_A_POWER))
-        terms = [Term(laws.CURVES[key], parameters, recruitment)]
+        terms = [RecruitmentTerm(laws.CURVES[key], parameters, recruitment)]
         if recruitment.constant_from:
-            terms.append(Term(laws.constant, parameters, recruitment, recruitment.constant_from.multiplier, model=1))
+            terms.append(
+                RecruitmentTerm(laws.constant, parameters, recruitment, recruitment.constant_from.multiplier, model=1)
+            )
         return terms
     return [term for number, model in enumerate(recruitment.models) for term in _terms(recruitment, number, model)]
 
 
-def _terms(recruitment: Recruitment, number: int, model: RecruitmentModel) -> list[Term]:
+def _terms(recruitment: Recruitment, number: int, model: RecruitmentModel) -> list[RecruitmentTerm]:
     shape = model.hinge or 0.0, model.beta or model.ricker_b or 0.0
     if model.ceiling is not None:  # which is the median
         mean = model.ceiling * np.exp(model.sigma**2 / 2)
         return [
-            Term(laws.peaked if model.ricker_b else laws.saturating, (0.0, math.inf, *shape), model, mean, model=number)
+            RecruitmentTerm(
+                laws.peaked if model.ricker_b else laws.saturating, (0.0, math.inf, *shape), model, mean, model=number
+            )
         ]
     bands = [(0.0, model.split or math.inf, recruitment.past_of(model))]
     if model.split:
@@ -57,7 +61,9 @@ def _terms(recruitment: Recruitment, number: int, model: RecruitmentModel) -> li
     for above, up_to, listed in bands:
         past = np.sort(listed or ())
         mean = laws.mean_of_the_past(past, model.interpolate)
-        terms.append(Term(laws.saturating, (above, up_to, *shape), model, mean, past, model.interpolate, number))
+        terms.append(
+            RecruitmentTerm(laws.saturating, (above, up_to, *shape), model, mean, past, model.interpolate, number)
+        )
     return terms
 
 
@@ -112,24 +118,24 @@ class YearClasses:
         years = self.years.tolist() if self.are_picked or self.tables[0].constant_from else [0]
         return np.array([[table.chances_in(year) for year in years] for table in self.tables])
 
-    def _of_each(self, terms: Sequence[Term], key: str) -> Array:
+    def _of_each(self, terms: Sequence[RecruitmentTerm], key: str) -> Array:
         return np.array([[getattr(term.deviates, key) or 0.0] for term in terms])
 
-    def _memory(self, terms: Sequence[Term]) -> Array:
+    def _memory(self, terms: Sequence[RecruitmentTerm]) -> Array:
         if terms[0].deviates.last_deviation is None:
             return np.zeros(self.multiplier.shape)
         return laws.memory(self._of_each(terms, "autocorrelation"), self.since_first_random)
 
-    def _mean(self, terms: Sequence[Term]) -> Array:
+    def _mean(self, terms: Sequence[RecruitmentTerm]) -> Array:
         last, sigma = self._of_each(terms, "last_deviation"), self._of_each(terms, "sigma")
         means = np.array([[term.mean] for term in terms])
         return self.multiplier * (means * laws.carried_over(last, sigma, self._memory(terms)))
 
-    def _lognormal(self, terms: Sequence[Term], normals: Array) -> Array:
+    def _lognormal(self, terms: Sequence[RecruitmentTerm], normals: Array) -> Array:
         sigma, correlation = self._of_each(terms, "sigma"), self._of_each(terms, "autocorrelation")
         return self._mean(terms) * laws.mean_one_series(normals, sigma, correlation[:, 0], self._memory(terms))
 
-    def _past(self, terms: Sequence[Term], uniforms: Array) -> Array:
+    def _past(self, terms: Sequence[RecruitmentTerm], uniforms: Array) -> Array:
         each = zip(terms, np.split(uniforms, len(terms)), strict=True)
         return self.multiplier * np.concatenate(
             [laws.from_the_past(one.past, own, one.interpolate) for one, own in each]

@@ -7,18 +7,17 @@ from itertools import pairwise
 from typing import Any
 
 from abm.base import limits
+from abm.base.arrays import GRAMS_PER_KG, GRAMS_PER_TONNE
 from abm.base.dotted_keys import Keys, data_at, split_key
-from abm.base.errors import InputError
-from abm.base.mass import GRAMS_PER_KG, GRAMS_PER_TONNE
-from abm.base.validation import validate
+from abm.base.errors import InputError, naming
+from abm.base.typed_tables import validate
 from abm.models.model import FileReader
 from abm.models.stock.scenario.life_history import Stock
 from abm.tables import words
-from abm.tables.along_coast import read_along_coast
 from abm.tables.by_age import LONG_RUN, Ages, Block, read_column_by_age, read_rows_by_age
 from abm.tables.catch import read_catch
-from abm.tables.columns import read_columns
-from abm.tables.source import TableFile, naming, note_how_read, split_options
+from abm.tables.columns import read_along_coast, read_columns
+from abm.tables.source import TableFile, note_how_read, split_options
 
 GRAMS_IN = {"g|grams?": 1.0, "kgs?|kilograms?": GRAMS_PER_KG, "t|tonnes?": GRAMS_PER_TONNE}
 FISH_IN = {"thousands?|1?000s?": 1e3, "millions?": 1e6, "billions?": 1e9}

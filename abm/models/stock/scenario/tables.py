@@ -1,16 +1,21 @@
-"""The tables of an age-structured scenario, and what follows directly from them."""
+"""The tables of an age-structured scenario, and what follows directly from them.
+
+A stock's `[coast]`.
+
+Scenario tables for the assessment behind a scenario: what it found, and how well it knows it.
+"""
 
 from collections import defaultdict
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, StrictStr, model_validator
 
 from abm.base import limits
 from abm.base.arrays import Array
-from abm.base.typed_tables import Positive, Range, Table
+from abm.base.typed_tables import BadKey, NonNegative, Positive, Range, Table, Year
+from abm.coast.coastline import DiffusiveCoastline, cell_means
 from abm.models.scenario import Period, Scenario
-from abm.models.stock.scenario.assessment import Assessed, AssessedNumbers
 from abm.models.stock.scenario.by_age import (
     AgeError,
     BeforeSpawning,
@@ -21,14 +26,81 @@ from abm.models.stock.scenario.by_age import (
     Ogive,
     Weights,
 )
-from abm.models.stock.scenario.coast import Coast
-from abm.models.stock.scenario.fishery import Fishery, Fleet, History
-from abm.models.stock.scenario.fleets import Fleets
-from abm.models.stock.scenario.life_history import Draws, Initial, Stock
+from abm.models.stock.scenario.fishery import Fishery, Fleet, Fleets, History
+from abm.models.stock.scenario.life_history import Draws, Initial, Stock, Yearly
 from abm.models.stock.scenario.measures import Level
-from abm.models.stock.scenario.policy import LEVELS, Limits, LongRunOptions, Policy
-from abm.models.stock.scenario.projection import Projection
+from abm.models.stock.scenario.policy import LEVELS, Limits, LongRunOptions, Policy, Projection
 from abm.models.stock.scenario.recruitment import Recruitment
+
+LEAST_HABITAT = 1e-9  # of the best; anything poorer is rounding
+
+
+class Coast(DiffusiveCoastline):
+    closed_from: Year | None = None
+    """First year in which the sanctuaries are closed. Always closed if not given."""
+    habitat: tuple[NonNegative, ...] | None = None
+    """Relative quality of equal stretches, from one end to the other; or `{ file = "..." }`. Even if not given."""
+
+    @model_validator(mode="after")
+    def _habitable(self) -> Self:
+        if self.habitat is not None and not any(self.habitat):
+            raise BadKey("habitat", "must have a value above 0")
+        return self
+
+    def habitat_shares(self, cells: int) -> Array:
+        if self.habitat is None:
+            return super().habitat_shares(cells)
+        quality = cell_means(np.divide(self.habitat, max(self.habitat)).tolist(), cells)
+        quality[quality < LEAST_HABITAT * quality.max()] = 0
+        return quality / quality.sum()
+
+
+CV = Annotated[float, Range(at_least=0, at_most=5)]
+
+
+class AssessedNumbers(Yearly):
+    """The past as data: the stock is set to these as each year opens. Or give `file`, with a column `year`."""
+
+    keys_from_file = ("years", "at_age", "male_at_age")
+    at_age: tuple[tuple[NonNegative, ...], ...]
+    """For each year, the fish of each age: the females if `male_at_age` is given, and otherwise both sexes."""
+    male_at_age: tuple[tuple[NonNegative, ...], ...] | None = None
+    """Likewise the males."""
+
+    @model_validator(mode="after")
+    def _one_a_year(self) -> Self:
+        for key in self.given("at_age", "male_at_age"):
+            self.require_one_a_year(key)
+        return self
+
+    def in_year(self, year: int) -> Array | None:
+        """[sex, class], with one row if the sexes are not told apart."""
+        if year not in self.years:
+            return None
+        return np.array([rows[self.years.index(year)] for rows in (self.at_age, self.male_at_age) if rows])
+
+
+class Assessed(Table):
+    """The assessment behind the scenario. `project` draws its errors, as lognormals of mean 1.
+
+    `draws` are of the numbers in the first projected year. Their recruits count only before `random_from`.
+    """
+
+    cv: CV | None = None
+    """CV of the stock's size in the first projected year. Without it, no error is drawn."""
+    depletion_cv: CV | None = None
+    """CV of its depletion. B0 and R0 then err too, by the quotient. Without it, B0 is taken as known."""
+    b0_cv: CV | None = None
+    """CV of B0, which fixes the correlation of those two. Without it, it is the least that they allow."""
+    numbers: AssessedNumbers | None = None
+    draws: Draws | None = None
+    forecast_end: Year | None = None
+    """Written by an import: the last year that the assessment itself covers."""
+    agreement: StrictStr = ""
+    """Written by an import: how closely the scenario replayed the assessment. It goes if the stock is changed."""
+    checksums: StrictStr | None = None
+    """Written by an import, to tell which of the stock's tables have been changed since."""
+
 
 BEFORE_SPAWNING = ("m_before_spawning", "f_before_spawning")
 STOCK_BY_AGE = ("growth", "maturity", "spawning_weight", "fecundity", "mortality", *BEFORE_SPAWNING)

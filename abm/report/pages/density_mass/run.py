@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 from abm.base.words import number, percent
-from abm.models.density_mass.results import MassRun
+from abm.models.density_mass.model import MassRun
 from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.words import METHOD, engine_named
 
 
 def words(outcome: MassRun) -> Iterator[str]:
-    found = outcome.found
+    found = outcome.summary
     yield (
         f"In year {found.year} the yield is {number(found.yield_, 4)}, from a biomass of "
         f"{number(found.biomass, 4)} ({percent(found.depletion)} of unfished) with a mean mass of "
@@ -21,14 +21,14 @@ def words(outcome: MassRun) -> Iterator[str]:
         f"and die out past f_max = {number(found.f_max, 4)}."
     )
     yield METHOD
-    yield engine_named(outcome.scenario, outcome.asked.engine).in_words(
-        outcome.scenario, outcome.asked.seed, found.fish_per_individual
+    yield engine_named(outcome.scenario, outcome.options.engine).in_words(
+        outcome.scenario, outcome.options.seed, found.fish_per_individual
     )
 
 
 def figures(outcome: MassRun) -> Iterator[ReportFigure]:
     stock = outcome.scenario
-    months, cells, engine = outcome.table("months"), outcome.table("cells"), outcome.asked.engine
+    months, cells, engine = outcome.table("months"), outcome.table("cells"), outcome.options.engine
     figure, grid = draw.panels(3, "Year", "", height=2.6)
     titles = {"yield_rate": "Yield a year", "biomass": "Biomass", "mean_mass": "Mean mass"}
     for axes, (column, title) in zip(grid, titles.items(), strict=True):

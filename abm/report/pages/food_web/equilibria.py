@@ -16,7 +16,7 @@ MOST_TOLD = 4
 
 def words(outcome: Equilibria) -> Iterator[str]:
     web = outcome.scenario
-    found = outcome.found.equilibria
+    found = outcome.summary.equilibria
     for one in [one for one in found if one.stable][:MOST_TOLD]:
         lasting, gone = ([name for name, x in one.state.items() if (x > 0) == lasts] for lasts in (True, False))
         without = f", and without {joined(gone)}" if gone and lasting else ""
@@ -41,14 +41,14 @@ def table(outcome: Equilibria) -> pd.DataFrame:
     web = outcome.scenario
     rows = [
         (str(i), *(number(x, 5) for x in one.state.values()), one.stability, _eigenvalues(one.eigenvalues))
-        for i, one in enumerate(outcome.found.equilibria)
+        for i, one in enumerate(outcome.summary.equilibria)
     ]
     return pd.DataFrame(rows, columns=["", *web.species, "Stability", "Eigenvalues"])
 
 
 def figures(outcome: Equilibria) -> Iterator[ReportFigure]:
     figure, axes = draw.single("Real part", "Imaginary part")
-    for i, (one, marker) in enumerate(zip(outcome.found.equilibria, "osD^v<>PX*", strict=False)):
+    for i, (one, marker) in enumerate(zip(outcome.summary.equilibria, "osD^v<>PX*", strict=False)):
         axes.plot(*np.reshape(one.eigenvalues, (-1, 2)).T, marker, fillstyle="none", markeredgewidth=1.2, label=str(i))
     axes.axvline(0, color=draw.GREY, linewidth=0.8)
     draw.legend(figure, axes, "Equilibrium", columns=10)

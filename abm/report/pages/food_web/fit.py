@@ -7,13 +7,12 @@ import pandas as pd
 from abm.base.words import number
 from abm.models.food_web.results import WebFit
 from abm.report.draw import ReportFigure
-from abm.report.pages.food_web.fates import fates_in_words
-from abm.report.pages.food_web.run import timeseries
+from abm.report.pages.food_web.run import fates_in_words, timeseries
 from abm.report.words import METHOD
 
 
 def words(outcome: WebFit) -> Iterator[str]:
-    found = outcome.found
+    found = outcome.summary
     yield from fates_in_words(outcome.scenario, found.fates, "As fitted")
     if not found.converged:
         yield "The search had not settled; try other first guesses."

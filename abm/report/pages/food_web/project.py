@@ -9,18 +9,16 @@ import pandas as pd
 from abm.base.words import joined, number, rounded_chance
 from abm.models.food_web.results import WebProjected
 from abm.report import draw
-from abm.report.chances import Evidence
 from abm.report.draw import ReportFigure
-from abm.report.pages.food_web.fates import at_time
-from abm.report.pages.food_web.run import time_label
-from abm.report.words import METHOD, engine_named
+from abm.report.pages.food_web.run import at_time, time_label
+from abm.report.words import METHOD, Evidence, engine_named
 from abm.studies.project.web_request import AS_WRITTEN
 
 MOST_TOLD, MOST_SPECIES, MOST_LINES, MOST_RANGES = 4, 6, 10, 4
 
 
 def words(outcome: WebProjected) -> Iterator[str]:
-    web, asked, names, risk = outcome.scenario, outcome.asked, outcome.found.names, outcome.table("risk")
+    web, asked, names, risk = outcome.scenario, outcome.options, outcome.summary.names, outcome.table("risk")
     by_then = f"by {at_time(web, web.time.end)}"
     yield from _searches(outcome, by_then)
     if len(names) > 1 and not asked.search:
@@ -61,7 +59,7 @@ def _fate(outcome: WebProjected, row: Any) -> str:
 
 def _safest(outcome: WebProjected, by_then: str) -> Iterator[str]:
     """Of the species that is fished, or else of every one that is there."""
-    risk, asked, names = outcome.table("risk"), outcome.asked, outcome.found.names
+    risk, asked, names = outcome.table("risk"), outcome.options, outcome.summary.names
     rows = risk[risk["species"] == asked.species] if asked.species else risk
     rows = rows[rows["median_extinction_time"] != outcome.scenario.time.start]
     each = rows.groupby("policy", sort=False).agg(chance=("p_extinct_end", "max"), catch=("mean_catch", "sum"))
@@ -85,21 +83,21 @@ def _safest(outcome: WebProjected, by_then: str) -> Iterator[str]:
 
 
 def _evidence(outcome: WebProjected) -> Evidence:
-    is_random = engine_named(outcome.scenario, outcome.asked.engine).is_random or outcome.scenario.drawn_keys
-    return Evidence(outcome.asked.replicates if is_random else None)
+    is_random = engine_named(outcome.scenario, outcome.options.engine).is_random or outcome.scenario.drawn_keys
+    return Evidence(outcome.options.replicates if is_random else None)
 
 
 def _searches(outcome: WebProjected, by_then: str) -> Iterator[str]:
-    asked, risk = outcome.asked, outcome.table("risk")
+    asked, risk = outcome.options, outcome.table("risk")
     what, harm = (
         "F" if asked.search == "f" else "catch asked of the open coast" if outcome.scenario.coast else "catch",
         f"a {100 * asked.max_risk:g}% chance of losing {asked.species} {by_then}",
     )
     sought = risk[risk["species"] == asked.species].set_index("policy")
     catches = sought["mean_catch"]
-    chances = [sought["p_extinct_end"][one.policy] for one in outcome.found.search if one.harvest is not None]
+    chances = [sought["p_extinct_end"][one.policy] for one in outcome.summary.search if one.harvest is not None]
     has, doubt = _evidence(outcome).of_a_search(max(chances), asked.max_risk) if chances else ("", "")
-    for one in outcome.found.search:
+    for one in outcome.summary.search:
         per = outcome.scenario.time.unit or "unit of time"
         takes = f" On average that takes {number(catches[one.policy])} a {per}."
         opening = f"With {one.layout}, " if one.layout else "As the coast is, " if outcome.scenario.coast else "Here "
@@ -122,7 +120,7 @@ def table(outcome: WebProjected) -> pd.DataFrame:
 
 def _rows(outcome: WebProjected, risk: pd.DataFrame) -> pd.DataFrame:
     columns = {
-        "Policy": risk["policy"].map(outcome.found.names),
+        "Policy": risk["policy"].map(outcome.summary.names),
         "Species": risk["species"],
         "Chance of being extinct at the end": risk["p_extinct_end"].map(_evidence(outcome).shown),
         "Half extinct by": risk["median_extinction_time"].map(lambda time: number(time, 4).replace(",", "")),
@@ -145,14 +143,14 @@ def figures(outcome: WebProjected) -> Iterator[ReportFigure]:
 
 
 def _chances(outcome: WebProjected) -> ReportFigure:
-    web, names, chances = outcome.scenario, outcome.found.names, outcome.table("chances")
+    web, names, chances = outcome.scenario, outcome.summary.names, outcome.table("chances")
     species, labels = list(web.species)[:MOST_SPECIES], draw.spread_out(list(names), MOST_LINES)
     figure, grid = draw.panels(len(species), time_label(web), "Chance of being extinct (%)", height=2.8, sharey=True)
     for axes, name in zip(grid, species, strict=True):
         for label, colour in zip(labels, draw.COLOURS, strict=False):
             rows = chances[(chances["policy"] == label) & (chances["species"] == name)]
             axes.plot(rows["time"], 100 * rows["p_extinct"], color=colour, label=names[label], clip_on=False)
-        axes.axhline(100 * outcome.asked.max_risk, color=draw.GREY, linestyle=":", linewidth=1)
+        axes.axhline(100 * outcome.options.max_risk, color=draw.GREY, linestyle=":", linewidth=1)
         axes.set(title=draw.short(name, 24), ylim=(0, 100), xlim=(web.time.start, web.time.end))
     if len(names) > 1:
         draw.legend(figure, grid[0])
@@ -161,7 +159,7 @@ def _chances(outcome: WebProjected) -> ReportFigure:
 
 
 def _ranges(outcome: WebProjected) -> ReportFigure:
-    web, names, summary = outcome.scenario, outcome.found.names, outcome.table("summary")
+    web, names, summary = outcome.scenario, outcome.summary.names, outcome.table("summary")
     species, labels = list(web.species)[:MOST_SPECIES], draw.spread_out(list(names), MOST_RANGES)
     count = len(species) * len(labels)
     figure, grid = draw.panels(count, time_label(web), "", columns=len(labels), height=1.8, sharex=True, sharey="row")

@@ -6,13 +6,13 @@ from abm.base.words import number, percent
 from abm.models.stock.results import StockFit
 from abm.report import draw
 from abm.report.draw import ReportFigure
-from abm.report.pages.stock.marks import limit_lines
-from abm.report.pages.stock.spawning import since_b0
+from abm.report.pages.stock.labels import since_b0
+from abm.report.pages.stock.shared_figures import limit_lines
 from abm.report.words import METHOD
 
 
 def words(outcome: StockFit) -> Iterator[str]:
-    found, asked = outcome.found, outcome.asked
+    found, asked = outcome.summary, outcome.options
     if asked.index:
         low, high = found.b0_interval_t
         interval = f"{number(low)} to {number(high)} t" if high else f"from {number(low)} t, with no upper end"
@@ -34,12 +34,12 @@ def words(outcome: StockFit) -> Iterator[str]:
 
 def figures(outcome: StockFit) -> Iterator[ReportFigure]:
     stock = outcome.scenario
-    series, points, b0_t = outcome.table("timeseries"), outcome.table("residuals"), outcome.found.b0_t
+    series, points, b0_t = outcome.table("timeseries"), outcome.table("residuals"), outcome.summary.b0_t
     series = series[series["year"] <= max(points["year"].max(), stock.projected_years.start - 1)]
     figure, axes = draw.single("Year", "Spawning biomass / B0")
     axes.plot(series["year"], series["depletion"], label="fitted")
-    by_index = bool(outcome.asked.index)
-    observed = points["observed"] / (outcome.found.catchability * b0_t if by_index else 1)
+    by_index = bool(outcome.options.index)
+    observed = points["observed"] / (outcome.summary.catchability * b0_t if by_index else 1)
     axes.plot(
         points["year"],
         observed,

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import pandas as pd
 
 from abm.base.words import joined, number, percent
-from abm.models.stock.management.reference_points import highest_f
+from abm.models.stock.management.long_run import highest_f
 from abm.models.stock.results import Placement, Placements
 from abm.report import draw
 from abm.report.draw import ReportFigure
-from abm.report.pages.stock.marks import habitat_behind
+from abm.report.pages.stock.shared_figures import habitat_behind
 from abm.report.words import METHOD, TIE, in_regime
 
 
@@ -18,12 +18,12 @@ def _where(placement: Placement) -> str:
 
 
 def _of_the_open_coast(outcome: Placements, yield_t: float) -> str:
-    without_t = outcome.found.without_sanctuaries.yield_t
+    without_t = outcome.summary.without_sanctuaries.yield_t
     return percent(yield_t / without_t) if without_t else "–"
 
 
 def words(outcome: Placements) -> Iterator[str]:
-    found, asked = outcome.found, outcome.asked
+    found, asked = outcome.summary, outcome.options
     best, without = found.placements[0], found.without_sanctuaries
     worst_t = outcome.table("placements")["yield_t"].min()
     is_a_tie = found.tried > 1 and worst_t >= (1 - TIE) * best.yield_t
@@ -65,18 +65,18 @@ def table(outcome: Placements) -> pd.DataFrame:
             _of_the_open_coast(outcome, one.yield_t),
             percent(one.depletion),
         )
-        for one in outcome.found.placements
+        for one in outcome.summary.placements
     ]
     return pd.DataFrame(rows, columns=["Closed", "F", "Yield (t)", "Of the open coast's", "Stock left"])
 
 
 def figures(outcome: Placements) -> Iterator[ReportFigure]:
-    coast, placements = outcome.scenario.coast, outcome.found.placements
+    coast, placements = outcome.scenario.coast, outcome.summary.placements
     figure, grid = draw.panels(
         len(placements), "Position along the coast", "Habitat / its mean", columns=1, height=1.25, sharex=True
     )
     for axes, one in zip(grid, placements, strict=True):
-        habitat_behind(axes, coast, outcome.found.cells)
+        habitat_behind(axes, coast, outcome.summary.cells)
         draw.shade(axes, one.sanctuaries)
         axes.set(xlim=(0, coast.length), title=f"{one.rank}: {number(one.yield_t, 4)} t at F = {number(one.f)}")
     draw.legend(figure, grid[0])

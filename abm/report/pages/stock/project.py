@@ -7,32 +7,38 @@ from typing import Any
 
 import pandas as pd
 
-from abm.base.words import counted, joined, number, percent, rounded_chance
-from abm.models.engine import Engine
+from abm.base.words import counted, joined, number, percent, quoted, rounded_chance
+from abm.models.model import Engine
 from abm.models.stock.projection import Projected, Rebuilding
-from abm.models.stock.scenario.management_checks import tables_with_schedules
 from abm.models.stock.scenario.measures import REPORTED, ReferenceF
 from abm.models.stock.scenario.policy import Name
-from abm.models.stock.scenario.stock import StockScenario
-from abm.report.pages.stock import catch_options, project_figures, risk_table
-from abm.report.pages.stock.assessed import (
+from abm.models.stock.scenario.stock import StockScenario, tables_with_schedules
+from abm.report.pages.stock import project_figures, project_tables
+from abm.report.pages.stock.labels import (
     assumptions,
     beyond_the_assessment,
     both_ways,
     constant_recruits,
+    evidence,
+    favoured_policy,
+    harm,
+    level_name,
+    since_b0,
+    spawning_labels,
     the_record,
+    unfitted,
     units_of_f,
 )
-from abm.report.pages.stock.catch_options import is_short_term
-from abm.report.pages.stock.closures import closure_method, closure_words
-from abm.report.pages.stock.levels import evidence, favoured_policy, harm, level_name
-from abm.report.pages.stock.project_searches import search_words
-from abm.report.pages.stock.reported_fs import bare_fs_as_reported, reported_fs_not_reached
-from abm.report.pages.stock.risk_table import at_the_end
-from abm.report.pages.stock.spawning import since_b0, spawning_labels, unfitted
-from abm.report.pages.stock.states import pooling_words, state_facts
+from abm.report.pages.stock.project_searches import bare_fs_as_reported, reported_fs_not_reached, search_words
+from abm.report.pages.stock.project_tables import (
+    at_the_end,
+    closure_method,
+    closure_words,
+    is_short_term,
+    pooling_words,
+    state_facts,
+)
 from abm.report.words import METHOD, engine_named
-from abm.tables.questions import quoted
 
 MOST_DESCRIBED = 5
 WIDE_START = 0.06  # of B0
@@ -52,13 +58,13 @@ def words(outcome: Projected) -> Iterator[str]:
 
 
 def _the_answer(outcome: Projected) -> Iterator[str]:
-    name, found, asked, risk = outcome.names.in_a_sentence, outcome.found, outcome.asked, outcome.table("risk")
+    name, found, asked, risk = outcome.names.in_a_sentence, outcome.summary, outcome.options, outcome.table("risk")
     measure, level, shown = asked.risk_measure, f"{100 * asked.max_risk:g}%", evidence(outcome)
     best = risk[risk["policy"] == favoured_policy(outcome)].iloc[0]
     if found.search:
         yield from search_words(outcome, found.search)
     elif found.catch_options and is_short_term(outcome) and measure == "p_below_soft_end":
-        yield from catch_options.answer(outcome, found.catch_options)
+        yield from project_tables.answer(outcome, found.catch_options)
     elif risk[measure].isna().all():
         yield from _without_a_limit(outcome)
     elif len(risk) == 1:
@@ -79,7 +85,7 @@ def _the_answer(outcome: Projected) -> Iterator[str]:
 
 
 def _what_qualifies_it(outcome: Projected) -> Iterator[str]:
-    stock, name, asked, risk = outcome.scenario, outcome.names.in_a_sentence, outcome.asked, outcome.table("risk")
+    stock, name, asked, risk = outcome.scenario, outcome.names.in_a_sentence, outcome.options, outcome.table("risk")
     if asked.states:
         yield from pooling_words(outcome)
     yield from _beside_plain_fish(outcome)
@@ -109,10 +115,10 @@ def _after_the_last_catch(outcome: Projected) -> Iterator[str]:
 
 
 def _the_method(outcome: Projected) -> Iterator[str]:
-    stock, found, asked = outcome.scenario, outcome.found, outcome.asked
+    stock, found, asked = outcome.scenario, outcome.summary, outcome.options
     search = found.search
     if found.catch_options:
-        yield from catch_options.method(outcome, found.catch_options)
+        yield from project_tables.method(outcome, found.catch_options)
     if "closures" in outcome.tables:
         yield closure_method(outcome)
     if asked.fish and stock.has_depletion:
@@ -158,7 +164,7 @@ def _the_method(outcome: Projected) -> Iterator[str]:
 
 
 def _engine(outcome: Projected) -> Engine[Any]:
-    return engine_named(outcome.scenario, outcome.asked.engine)
+    return engine_named(outcome.scenario, outcome.options.engine)
 
 
 def _without_a_limit(outcome: Projected) -> Iterator[str]:
@@ -176,17 +182,17 @@ def _without_a_limit(outcome: Projected) -> Iterator[str]:
 
 
 def _beside_plain_fish(outcome: Projected) -> Iterator[str]:
-    if not outcome.asked.fish:
+    if not outcome.options.fish:
         return
     if "plain_fish" in outcome.tables:
-        policy, measure = favoured_policy(outcome), outcome.asked.risk_measure
+        policy, measure = favoured_policy(outcome), outcome.options.risk_measure
         own, plain = (outcome.table(name).set_index("policy").loc[policy] for name in ("risk", "plain_fish"))
         shown = evidence(outcome).shown
         chances = (
             "" if pd.isna(own[measure]) else f" and the chance {shown(own[measure])} against {shown(plain[measure])}"
         )
         yield (
-            f"The fish are {outcome.asked.fish}. Beside plain fish in the same years, under "
+            f"The fish are {outcome.options.fish}. Beside plain fish in the same years, under "
             f"{outcome.names.in_a_sentence(policy)}, the mean catch is {number(own['mean_catch_t'])} t against "
             f"{number(plain['mean_catch_t'])} t{chances}."
         )
@@ -195,7 +201,7 @@ def _beside_plain_fish(outcome: Projected) -> Iterator[str]:
 def _the_limit_in_tonnes(outcome: Projected) -> Iterator[str]:
     stock, summary = outcome.scenario, outcome.table("summary")
     rows = summary[(summary["quantity"] == "ofl_t") & (summary["year"] == stock.projected_years.start)]
-    if not (stock.limits.ofl and len(rows)) or outcome.asked.states:
+    if not (stock.limits.ofl and len(rows)) or outcome.options.states:
         return
     ofl, limit, mean_t = stock.limits.ofl.f, stock.limits.overfishing or "F_MSY", rows["mean"].iloc[0]
     what = f"The overfishing limit in tonnes, the catch at {Name.of_f(ofl).words},"
@@ -214,8 +220,8 @@ def _the_limit_in_tonnes(outcome: Projected) -> Iterator[str]:
 def _how_f_is_judged(outcome: Projected) -> Iterator[str]:
     limit, f, reported = (
         outcome.scenario.limits.overfishing or "F_MSY",
-        outcome.found.f_limit,
-        outcome.found.f_limit_reported,
+        outcome.summary.f_limit,
+        outcome.summary.f_limit_reported,
     )
     is_a_point = isinstance(limit, str) and ReferenceF.of(limit).point not in (REPORTED, "F_recent")
     if is_a_point and reported is not None and number(f, 4) != number(reported, 4):
@@ -228,7 +234,7 @@ def _how_f_is_judged(outcome: Projected) -> Iterator[str]:
 def _what_is_given(outcome: Projected) -> Iterator[str]:
     stock = outcome.scenario
     if fixed := sorted({entry.year for entry in stock.fishery.schedule or ()} & set(stock.projected_years)):
-        if not (options := outcome.found.catch_options) or fixed[-1] > options.year:
+        if not (options := outcome.summary.catch_options) or fixed[-1] > options.year:
             yield f"The harvest of {joined(list(map(str, fixed)))} is already decided, so every policy aims at it."
         short = outcome.table("chances").groupby("year")["p_shortfall"].max()[fixed]
         for year, chance in short[short > 0].items():
@@ -239,26 +245,26 @@ def _what_is_given(outcome: Projected) -> Iterator[str]:
 
 
 def _what_is_replaced(outcome: Projected) -> Iterator[str]:
-    stock, replaced = outcome.scenario, outcome.found.replaced
+    stock, replaced = outcome.scenario, outcome.summary.replaced
     harvests = [f"{one.harvest} in {one.years}" for one in replaced]
     if len(harvests) > MOST_DESCRIBED:
         harvests[MOST_DESCRIBED - 1 :] = [f"its later ones to {replaced[-1].to_year}"]
     if harvests:
         yield f"The options take the place of the scenario's own {joined(harvests)}."
-    first = outcome.asked.from_year
-    if first is not None and first > stock.projected_years.start and not isinstance(outcome.found.search, Rebuilding):
+    first = outcome.options.from_year
+    if first is not None and first > stock.projected_years.start and not isinstance(outcome.summary.search, Rebuilding):
         yield f"The options start in {first}. Until then the scenario's own policy holds: {stock.policy.in_words}."
     if stock.policies and not set(stock.policies) & set(outcome.table("risk")["policy"]):
         yield "The scenario's own [policies] are not run, as options were given."
 
 
 def _reference_fs(outcome: Projected) -> Iterator[str]:
-    stock, spans = outcome.scenario, outcome.found.reference_f_spans
+    stock, spans = outcome.scenario, outcome.summary.reference_f_spans
     each_own = ", though each draw has its own" if stock.drawn_keys else ""
     varying = {span.point for span in spans}
-    points = {point: f for point, f in outcome.found.reference_fs.items() if point not in varying}
+    points = {point: f for point, f in outcome.summary.reference_fs.items() if point not in varying}
     if points:
-        each = [f"{point} is {both_ways(f, outcome.found.reported_fs.get(point))}" for point, f in points.items()]
+        each = [f"{point} is {both_ways(f, outcome.summary.reported_fs.get(point))}" for point, f in points.items()]
         yield f"{joined(each)}{each_own}."
     for (point, policy), alike in islice(groupby(spans, attrgetter("point", "policy")), MOST_DESCRIBED):
         under = "" if policy is None else f"Under {outcome.names.in_a_sentence(policy)}, "
@@ -311,7 +317,7 @@ def _the_assessment(stock: StockScenario) -> Iterator[str]:
 
 
 def _the_fleets(outcome: Projected) -> Iterator[str]:
-    stock, asked = outcome.scenario, outcome.asked
+    stock, asked = outcome.scenario, outcome.options
     if len(stock.all_fleets.steered) > 1 and (asked.f or asked.catch_t or asked.search in ("catch", "f")):
         recent = f"as in the last {counted(stock.fishery.recent_years, 'year')} of the record"
         by_f = "as the scenario states" if stock.all_fleets.states_f_shares else recent
@@ -330,5 +336,5 @@ def _the_fleets(outcome: Projected) -> Iterator[str]:
             yield f"{name} stays at F = {fleet.fixed_f:.3g} {when}, and its catch counts towards a total."
 
 
-tables, more_tables, table_key = risk_table.tables, risk_table.more_tables, risk_table.table_key
+tables, more_tables, table_key = project_tables.tables, project_tables.more_tables, project_tables.table_key
 figure_groups = project_figures.groups

@@ -5,15 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from abm.base.words import number, percent
-from abm.models.stock.management.yardsticks import Yardsticks
-from abm.models.stock.results import ReferencePoints
-from abm.report.draw import ReportFigure
-from abm.report.pages.stock.assessed import assumptions, both_ways, units_of_f
-from abm.report.pages.stock.levels import level_name
-from abm.report.pages.stock.pairs import pairs_figure
-from abm.report.pages.stock.spawning import spawning_labels, unfitted
+from abm.models.stock.management.reference_points import ReferencePoints
+from abm.models.stock.results import ReferencePointsOutcome
+from abm.report.draw import APICAL, Axis, ReportFigure, yield_curve
+from abm.report.pages.stock.labels import assumptions, both_ways, level_name, spawning_labels, unfitted, units_of_f
+from abm.report.pages.stock.shared_figures import pairs_figure
 from abm.report.words import METHOD, in_regime
-from abm.report.yield_curve import APICAL, Axis, yield_curve
 
 MOST_REGIMES = 4
 TERMS = (
@@ -22,9 +19,9 @@ TERMS = (
 )
 
 
-def words(outcome: ReferencePoints) -> Iterator[str]:
+def words(outcome: ReferencePointsOutcome) -> Iterator[str]:
     stock = outcome.scenario
-    found, spawning = outcome.found, spawning_labels(stock)
+    found, spawning = outcome.summary, spawning_labels(stock)
     f_msy = both_ways(found.f_msy, found.f_msy_reported)
     yield f"MSY is {number(found.msy_t, 4)} t a year, at F_MSY = {f_msy}{in_regime(found.regime)}."
     if (limit := found.at_the_limit) and stock.limits.overfishing != "F_MSY":
@@ -63,10 +60,10 @@ def words(outcome: ReferencePoints) -> Iterator[str]:
     yield from units_of_f(stock)
 
 
-def _the_fs_that_leave(outcome: ReferencePoints) -> Iterator[str]:
-    stock, found, at_no_f = outcome.scenario, outcome.found, outcome.table("yield_curve").iloc[0]
+def _the_fs_that_leave(outcome: ReferencePointsOutcome) -> Iterator[str]:
+    stock, found, at_no_f = outcome.scenario, outcome.summary, outcome.table("yield_curve").iloc[0]
     target = stock.levels["target"]
-    target_amount = Yardsticks(stock).amount(target, stock.time.end)
+    target_amount = ReferencePoints(stock).amount(target, stock.time.end)
     aims = [
         (found.f_spr, f"{100 * found.spr:g}% of the spawning per recruit", "spr", found.spr),
         (found.f_target, level_name(stock, "target"), target.quantity, target_amount),
@@ -96,12 +93,12 @@ def _the_fs_that_leave(outcome: ReferencePoints) -> Iterator[str]:
             yield f"No F leaves as much as {aim}: even {even_so}, the stock settles at {settled}."
 
 
-def figures(outcome: ReferencePoints) -> Iterator[ReportFigure]:
+def figures(outcome: ReferencePointsOutcome) -> Iterator[ReportFigure]:
     yield yield_curve(
         outcome.table("yield_curve"),
         Axis("yield_t", "Yield (t a year)"),
         Axis("depletion", f"{spawning_labels(outcome.scenario).name} / B0"),
-        peak=(outcome.found.f_msy_reported or outcome.found.f_msy, outcome.found.depletion_at_msy),
-        f=Axis("f_reported", "F as reported") if outcome.found.f_msy_reported else APICAL,
+        peak=(outcome.summary.f_msy_reported or outcome.summary.f_msy, outcome.summary.depletion_at_msy),
+        f=Axis("f_reported", "F as reported") if outcome.summary.f_msy_reported else APICAL,
     )
     yield from pairs_figure(outcome.scenario)

@@ -1,4 +1,7 @@
-"""One run of an age-structured stock."""
+"""One run of an age-structured stock.
+
+A run along the coast.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -14,19 +17,84 @@ from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.von_foerster import Solution, VonFoerster
 from abm.report import draw
 from abm.report.draw import ReportFigure
-from abm.report.pages.stock.assessed import beyond_the_assessment, both_ways, constant_recruits, the_record, units_of_f
-from abm.report.pages.stock.coast import coast_profile, coast_through_time
-from abm.report.pages.stock.marks import bands, catch_by_fleet, limit_lines, mark_projection
-from abm.report.pages.stock.spawning import since_b0, spawning_labels, unfitted
-from abm.report.pages.stock.traits import traits_of_a_run
+from abm.report.pages.stock.labels import (
+    beyond_the_assessment,
+    both_ways,
+    constant_recruits,
+    since_b0,
+    spawning_labels,
+    the_record,
+    unfitted,
+    units_of_f,
+)
+from abm.report.pages.stock.shared_figures import (
+    bands,
+    catch_by_fleet,
+    habitat_behind,
+    limit_lines,
+    mark_projection,
+    traits_of_a_run,
+)
 from abm.report.words import METHOD, engine_named
+
+
+def coast_profile(outcome: StockRun, stock: StockScenario) -> ReportFigure:
+    cells, coastline = outcome.table("cells"), stock.coast_under(stock.policy)
+    spawning = spawning_labels(stock)
+    size, unit = draw.in_unit(cells[spawning.column].max(), spawning.unit)
+    figure, axes = draw.single("Position along the coast", f"{spawning.name} in a cell ({unit})")
+    years, edges = draw.spread_out(stock.time.years, 4), np.linspace(0, coastline.length, coastline.cells + 1)
+    for year, colour in zip(years, draw.ramp(len(years)), strict=True):
+        along = cells.loc[cells["year"] == year, spawning.column] / size
+        axes.stairs(along, edges, baseline=None, color=colour, linewidth=1.6, label=str(year))
+    if "reference_cells" in outcome.tables:
+        reference = outcome.table("reference_cells")
+        last = reference[reference["year"] == years[-1]]
+        axes.plot(last["position"], last[spawning.column] / size, **draw.reference_line(f"reference, {years[-1]}"))
+    draw.shade(axes, coastline.sanctuaries)
+    axes.set(xlim=(0, coastline.length), ylim=(0, None))
+    draw.legend(figure, axes, columns=6)
+    return ReportFigure("coast", "The stock along the coast.", figure)
+
+
+def coast_through_time(outcome: StockRun, stock: StockScenario) -> ReportFigure:
+    cells, spawning, coast = outcome.table("cells"), spawning_labels(stock), stock.coast_under(stock.policy)
+    f = outcome.table("timeseries").set_index("year")["f"]
+    cells = cells.assign(f=cells["exposure"] * cells["year"].map(f))
+    maps = {spawning.column: (spawning.name, spawning.unit), "recruits": ("Recruits", "fish"), "f": ("Effort", "F")}
+    figure, grid = draw.panels(len(maps) + 1, "Position along the coast", "", columns=1, height=1.9, sharex=True)
+    habitat_behind(grid[0], coast, coast.cells)
+    draw.shade(grid[0], coast.sanctuaries)
+    grid[0].set(xlim=(0, coast.length), ylabel="Habitat / its mean")
+    across, up = np.linspace(0, coast.length, coast.cells + 1), np.arange(stock.time.start, stock.time.end + 2) - 0.5
+    for axes, (column, (name, unit)) in zip(grid[1:], maps.items(), strict=True):
+        size, unit = draw.in_unit(cells[column].max(), unit)
+        values = cells.pivot(index="year", columns="cell")[column] / size
+        mesh = axes.pcolormesh(
+            across,
+            up,
+            values,
+            cmap=draw.dark_to_light().reversed(),
+            vmin=0,
+            vmax=values.max(axis=None) or 1,
+            rasterized=True,
+        )
+        figure.colorbar(mesh, ax=axes, pad=0.01).set_label(unit, fontsize="small")
+        axes.set(title=name, ylabel="Year")
+        axes.locator_params("y", nbins=5, integer=True)
+        axes.yaxis.set_major_formatter("{x:.0f}")
+    draw.legend(figure, grid[0])
+    return ReportFigure(
+        "coast_through_time", "The habitat, and each cell's spawners, recruits and effort by year.", figure
+    )
+
 
 FALLING_FAST = 0.8  # of the spawners, left after one year
 
 
 def words(outcome: StockRun) -> Iterator[str]:
     stock = outcome.scenario
-    found, spawning = outcome.found, spawning_labels(stock)
+    found, spawning = outcome.summary, spawning_labels(stock)
     share = ""
     if stock.recruitment.is_per_head:
         share = f", {number(found.depletion)} times the {spawning.amount(found.b0)} that it started from"
@@ -52,14 +120,14 @@ def words(outcome: StockRun) -> Iterator[str]:
     if _range(outcome) is not None and model_of(stock).uncertain_keys():
         yield "The replicates leave out the scenario's doubt about the stock and its parameters; a projection has it."
     yield from units_of_f(stock)
-    yield engine_named(outcome.scenario, outcome.asked.engine).in_words(
-        outcome.scenario, outcome.asked.seed, found.fish_per_individual
+    yield engine_named(outcome.scenario, outcome.options.engine).in_words(
+        outcome.scenario, outcome.options.seed, found.fish_per_individual
     )
 
 
 def _the_fishing(outcome: StockRun) -> Iterator[str]:
     """One catch is named: the policy's, or else the last year's."""
-    stock, found = outcome.scenario, outcome.found
+    stock, found = outcome.scenario, outcome.summary
     last = f" In {found.year} the catch is {number(found.catch_t)} t."
     last = last if found.catch_t and (stock.policy.catch_t is None or not stock.projected_years) else ""
     if stock.history_years and stock.projected_years:
@@ -100,7 +168,7 @@ def _among_replicates(outcome: StockRun) -> str:
     side, share = max(("higher", others["share_lower"]), ("lower", others["share_higher"]), key=lambda pair: pair[1])
     place = {0: "level with all", 1: f"{side} than all"}.get(share, f"{side} than {min(max(share, 0.01), 0.99):.0%} of")
     median = spawning_labels(outcome.scenario).amount(others["p50"])
-    fish = " of plain fish" if outcome.asked.fish else ""
+    fish = " of plain fish" if outcome.options.fish else ""
     return (
         f" This run is one possible future: it ends {place} {others['replicates']:,.0f} replicates{fish}, "
         f"whose median is {median}."
@@ -119,7 +187,7 @@ def figures(outcome: StockRun) -> Iterator[ReportFigure]:
         yield coast_profile(outcome, stock)
     if stock.coast.cells > 1:
         yield coast_through_time(outcome, stock)
-    if outcome.found.traits:
+    if outcome.summary.traits:
         yield traits_of_a_run(outcome)
     if stock.growth.cv:
         yield _lengths(outcome)
@@ -180,7 +248,7 @@ def _ages(outcome: StockRun, stock: StockScenario) -> ReportFigure:
     for axes, year in zip(grid, years, strict=True):
         now = ages[ages["year"] == year]
         edges = np.append(now["age"].iloc[0] - 1 / steps, now["age"]) + (0 if continuous else 0.5 / steps)
-        heights, label = now["numbers"] * per_year / size, outcome.asked.engine
+        heights, label = now["numbers"] * per_year / size, outcome.options.engine
         axes.stairs(heights, edges, fill=True, color=draw.BLUE, alpha=0.6, linewidth=0, label=label)
         if continuous:
             exact = continuous.at(year - stock.time.start)

@@ -1,4 +1,9 @@
-"""From an input file to the data of an ordinary scenario."""
+"""From an input file to the data of an ordinary scenario.
+
+An input file's tables by age, with their errors.
+
+An input file's recruitment models.
+"""
 
 import math
 import re
@@ -6,14 +11,143 @@ from pathlib import Path
 from typing import Any
 
 from abm.base import limits
+from abm.base.arrays import GRAMS_PER_KG
 from abm.base.errors import InputError
 from abm.base.remarks import note, warn
-from abm.base.validation import validate
+from abm.base.typed_tables import validate
+from abm.base.words import joined
+from abm.models.stock.scenario.files import as_timeline
 from abm.models.stock.scenario.stock import StockScenario
-from abm.scenario.importers.agepro.at_age import fleet_name, tables_by_age
-from abm.scenario.importers.agepro.recruitment import recruitment_table
 from abm.scenario.importers.agepro.sections import InputFile, Section
 from abm.tables.files import decode, read_bytes
+
+DEFAULT_BOUNDS = (10.0, 1.0)  # of a weight in kg, and of M
+WEIGHTS = ("STOCK_WEIGHT", "SSB_WEIGHT", "MEAN_WEIGHT", "CATCH_WEIGHT", "DISC_WEIGHT")  # a flag of -n copies the nth
+BY_FLEET = ("CATCH_WEIGHT", "DISC_WEIGHT", "FISHERY", "DISCARD")
+Tables = list[dict[str, Any]]  # one for each fleet
+
+
+class ByAgeReader:
+    def __init__(self, file: InputFile) -> None:
+        self.file, self.layout = file, file.layout
+        self.most_kg, self.most_natural = file["BOUNDS"].numbers(2) if "BOUNDS" in file else DEFAULT_BOUNDS
+        self._weights: dict[str, Tables] = {}
+
+    def weights(self, keyword: str) -> Tables:
+        if keyword not in self._weights:
+            self._weights[keyword] = self.read(keyword, self.most_kg)
+        return self._weights[keyword]
+
+    def read(self, keyword: str, most: float) -> Tables:
+        section, layout = self.file[keyword], self.layout
+        count = layout.fleets if keyword in BY_FLEET else 1
+        source, is_yearly = section.whole_numbers(2, -math.inf)
+        if source > 0:
+            raise section.error("takes its values from a file of draws, which is not supported; give means and CVs")
+        if source < 0:
+            if keyword not in WEIGHTS or -source > WEIGHTS.index(keyword):
+                raise section.error(f"cannot have the flag {source}")
+            return (self.weights(WEIGHTS[-source - 1]) * count)[:count]
+        years = layout.years if is_yearly else layout.years[:1]
+        means = [{year: section.numbers(len(layout.ages)) for year in years} for _ in range(count)]
+        key, scale = ("weight_g", GRAMS_PER_KG) if keyword in WEIGHTS else ("at_age", 1)
+        tables = []
+        for fleet, by_year in enumerate(means):
+            cv = section.numbers(len(layout.ages))
+            table = as_timeline({year: {key: _listed(keyword, scale, row)} for year, row in by_year.items()})
+            if any(mean > most and spread for row in by_year.values() for mean, spread in zip(row, cv, strict=True)):
+                warn(f"[{keyword}] has a mean above its bound of {most:g}; as in AGEPRO, every draw is under the bound")
+            if any(cv):
+                table["error"] = {"cv": cv, "yearly": bool(is_yearly), "at_most": most * scale}
+                if keyword in WEIGHTS:  # which others may copy, errors and all
+                    table["error"]["draw"] = keyword.lower() + (f" {fleet + 1}" if count > 1 else "")
+                if keyword == "DISCARD":
+                    table["error"]["on_remainder"] = True
+            tables.append(table)
+        return tables
+
+
+def _listed(keyword: str, scale: float, row: list[float]) -> list[float]:
+    """Discards are given to a scenario as the share retained."""
+    return [float(f"{1 - x if keyword == 'DISCARD' else scale * x:.12g}") for x in row]
+
+
+def tables_by_age(file: InputFile) -> dict[str, Any]:
+    reader = ByAgeReader(file)
+    (stock_weight,), (spawning_weight,) = reader.weights("STOCK_WEIGHT"), reader.weights("SSB_WEIGHT")
+    if "MEAN_WEIGHT" in file:
+        reader.weights("MEAN_WEIGHT")
+    by_fleet = {
+        "selectivity": [table | {"scale_to_one": True} for table in reader.read("FISHERY", 1.0)],
+        "catch_weight": reader.weights("CATCH_WEIGHT"),
+    }
+    if file.layout.has_discards:
+        by_fleet |= {"retention": reader.read("DISCARD", 1.0), "discard_weight": reader.weights("DISC_WEIGHT")}
+        if any(table != by_fleet["retention"][0] for table in by_fleet["retention"]):
+            warn("each fleet discards its own share here; AGEPRO gives them all their mean, so landings will differ")
+    found = {
+        "growth": stock_weight,
+        "maturity": reader.read("MATURITY", 1.0)[0],
+        "mortality": reader.read("NATMORT", reader.most_natural)[0],
+        "fleets": {
+            fleet_name(fleet): {key: tables[fleet] for key, tables in by_fleet.items()}
+            for fleet in range(file.layout.fleets)
+        },
+    }
+    return found if spawning_weight == stock_weight else found | {"spawning_weight": spawning_weight}
+
+
+def fleet_name(index: int) -> str:
+    return f"fleet-{index + 1}"
+
+
+SUPPORTED = (3, 5, 10, 14, 15, 21)
+
+
+def recruitment_table(file: InputFile) -> dict[str, Any]:
+    section, layout = file["RECRUIT"], file.layout
+    fish, tonnes, _ = section.numbers(3)  # what the models' recruits and spawning biomasses are counted in
+    if not (fish and tonnes):
+        raise section.error("its scaling factors must be above 0")
+    kinds = section.whole_numbers(layout.recruitment_models)
+    for kind in kinds:
+        if kind not in SUPPORTED:
+            raise section.error(f"recruitment model {kind} is not supported; {joined(list(map(str, SUPPORTED)))} are")
+    lag = 1 if layout.ages[0] else 0
+    chances = {}
+    for year in layout.years:
+        chances[year + lag] = section.numbers(len(kinds))
+        if len(kinds) > 1 and abs(sum(chances[year + lag]) - 1) > 0.011:
+            raise section.error(f"the models' chances in {year} must add up to 1")
+    models = [_model(section, kind, fish, tonnes) for kind in kinds]
+    for number, model in enumerate(models if len(models) > 1 else ()):
+        by_year = {year: row[number] for year, row in chances.items()}
+        model["chance"] = by_year[min(by_year)]
+        if changes := {str(year): now for year, now in by_year.items() if now != by_year.get(year - 1, now)}:
+            model["chance_from_year"] = changes
+        if kinds[number] == 10 and any(0 < chance < 1 for chance in by_year.values()):
+            warn("recruitment model 10's deviations go on here through years that draw another model; AGEPRO's do not")
+    return {"models": models, "random_from": layout.years[0] + lag}
+
+
+def _model(section: Section, kind: int, fish: float, tonnes: float) -> dict[str, Any]:
+    def recruits(count: int) -> list[float]:
+        return [float(f"{fish * value:.12g}") for value in section.numbers(count)]
+
+    if kind in (5, 10):
+        alpha, beta, variance = section.numbers(3)
+        curve = {"alpha": fish * alpha, "beta": tonnes * beta, "sigma": math.sqrt(variance)}
+        if kind == 10:
+            curve["autocorrelation"], curve["last_deviation"] = section.numbers(2, -math.inf)
+        return curve
+    counts = section.whole_numbers(2 if kind == 15 else 1)
+    model: dict[str, Any] = {"past": recruits(counts[0]), "interpolate": kind != 3}
+    if kind == 15:
+        model |= {"past_above": recruits(counts[1]), "split": tonnes * section.numbers(1)[0]}
+    if kind == 21:
+        model["hinge"] = tonnes * section.numbers(1)[0] or None
+    return model
+
 
 MAX_F = 5.0  # AGEPRO's own
 HARVEST_KEYS = ("f", "landed_t", "catch_t")  # by AGEPRO's number for them

@@ -7,12 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm.base.arrays import Array, ratio
+from abm.base.arrays import GRAMS_PER_KG, Array, ratio
 from abm.base.errors import InputError
-from abm.base.mass import GRAMS_PER_KG
 from abm.base.words import as_number
-from abm.scenario.importers.ss3.at_age import Values, first_rows, printed_values, rounded
-from abm.scenario.importers.ss3.classes import Classes
+from abm.scenario.importers.ss3.at_age import Classes, Values, first_rows, printed_values, rounded
 from abm.scenario.importers.ss3.layout import ModelLayout
 from abm.scenario.importers.ss3.report import Report, ReportTable
 

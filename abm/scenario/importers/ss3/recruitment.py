@@ -7,11 +7,10 @@ from scipy.optimize import brentq
 
 from abm.base.arrays import Array, ratio
 from abm.base.errors import InputError
-from abm.base.validation import validate
+from abm.base.typed_tables import validate
 from abm.models.stock.population.recruitment import terms_of
 from abm.models.stock.scenario.recruitment import Recruitment
-from abm.scenario.importers.ss3.at_age import SAME_WITHIN, Values, rounded, virgin_numbers
-from abm.scenario.importers.ss3.classes import Classes
+from abm.scenario.importers.ss3.at_age import SAME_WITHIN, Classes, Values, rounded, virgin_numbers
 from abm.scenario.importers.ss3.layout import (
     BEVERTON_HOLT,
     CONSTANT,

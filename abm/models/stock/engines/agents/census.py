@@ -7,15 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.base.arrays import Array, ratio
-from abm.base.mass import GRAMS_PER_TONNE
+from abm.base.arrays import GRAMS_PER_TONNE, Array, ratio
 from abm.coast.animals import AGED_OUT, ALIVE, CAUGHT, gather
 from abm.models.stock.engines.agents.fish import Fish
 from abm.models.stock.engines.agents.life_table import LifeTable
 from abm.models.stock.ledger import Count, Flows
 from abm.models.stock.population.arrays import Spawning
-from abm.models.stock.population.at_age import AtAge
-from abm.models.stock.population.structure import Structure
+from abm.models.stock.population.at_age import AtAge, Structure
 
 
 class Census(NamedTuple):

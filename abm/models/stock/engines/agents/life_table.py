@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from abm.base.arrays import Array
+from abm.base.arrays import GRAMS_PER_TONNE, Array
 from abm.base.errors import InputError
-from abm.base.mass import GRAMS_PER_TONNE
 from abm.models.stock.laws import growth
-from abm.models.stock.laws.discards import dead_share
-from abm.models.stock.laws.hazards import EQUATIONS
+from abm.models.stock.laws.mortality import EQUATIONS, dead_share
 from abm.models.stock.population.arrays import Population
 from abm.models.stock.population.at_age import AtAge, growth_curves
 from abm.models.stock.scenario.by_age import Ogive

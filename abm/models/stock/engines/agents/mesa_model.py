@@ -10,7 +10,7 @@ import pandas as pd
 from abm.base import limits
 from abm.base.arrays import Array, ratio
 from abm.base.errors import InputError
-from abm.base.progress import Progress, silent
+from abm.base.remarks import Progress, silent
 from abm.base.streams import Stream, generator, resolve_seed
 from abm.coast.animals import CAUGHT, collector_paused, gather
 from abm.coast.mesa_private import step_by_hand
@@ -22,12 +22,12 @@ from abm.models.stock.engines.agents.own_rates import own_fish
 from abm.models.stock.engines.agents.parentage import Parentage
 from abm.models.stock.engines.agents.rehearsal import Rehearsals, Taken, may_change_within_a_year
 from abm.models.stock.engines.agents.schools import Schools, Stepped
-from abm.models.stock.engines.agents.stocking import Stocking
-from abm.models.stock.ledger import Decision, Detail, Ledger
-from abm.models.stock.management.choice import AS_WRITTEN, Choice
+from abm.models.stock.engines.agents.stocking import FishFactory
+from abm.models.stock.ledger import Decision, Detail, Ledger, trait_names, trait_values
 from abm.models.stock.management.manager import Manager
+from abm.models.stock.management.policies import AS_WRITTEN, PolicyChoice
 from abm.models.stock.management.quota import OwnFish
-from abm.models.stock.management.yardsticks import plan_for
+from abm.models.stock.management.reference_points import plan_for
 from abm.models.stock.population.arrays import Population, Spawning, alive_at_spawning
 from abm.models.stock.population.build import (
     build_replicates,
@@ -35,14 +35,13 @@ from abm.models.stock.population.build import (
     with_fine_growth_groups,
 )
 from abm.models.stock.population.deviations import AS_GIVEN, Deviations, StartingDraws
-from abm.models.stock.population.expectation import Nursery, at_risk, recruits_at_the_start
+from abm.models.stock.population.expectation import RecruitmentLag, at_risk, recruits_at_the_start
 from abm.models.stock.scenario.stock import StockScenario
-from abm.models.stock.traits import trait_names, trait_values
 
 REPORTED = ("year", "numbers", "total_biomass_t", "mature_biomass_t", "mature_output")
 
 
-class StockAgents(Stocking):
+class StockAgents(FishFactory):
     """The agents engine. Users meet it as `abm.StockModel`."""
 
     def __init__(
@@ -51,7 +50,7 @@ class StockAgents(Stocking):
         *,
         seed: int | None = None,
         fish: type[Fish] | None = None,
-        choice: Choice = AS_WRITTEN,
+        choice: PolicyChoice = AS_WRITTEN,
         replicate: int = 0,
         starts: StartingDraws = AS_GIVEN,
     ) -> None:
@@ -65,7 +64,7 @@ class StockAgents(Stocking):
         self._population = population = build_replicates([stock], starts, self.seed, [replicate])
         self._structure = population.structure
         self._stock, self._deviations = stock, Deviations.draw([stock], self.seed, [replicate], starts)
-        self._nursery = Nursery(population)
+        self._nursery = RecruitmentLag(population)
         self._fish = fish or SPECIES.get(stock.stock.species, Fish)
         self._traits, self._parentage = trait_names(self._fish), None
         if self._fish.inherit is not Fish.inherit:
@@ -93,7 +92,7 @@ class StockAgents(Stocking):
         self.datacollector = mesa.DataCollector({name: name for name in REPORTED})
         self.datacollector.collect(self)
 
-    def follow(self, scenario: StockScenario, choice: Choice) -> None:
+    def follow(self, scenario: StockScenario, choice: PolicyChoice) -> None:
         """Be managed under this policy. It may be given as late as the first projected year."""
         self._manager = Manager([self._stock], self._population, self._deviations, plan_for([scenario], choice))
         self._policy = choice.policy_of(scenario)
@@ -220,7 +219,9 @@ class StockAgents(Stocking):
         self._show_any_closure()
         self._set_natural_mortality()
         own = own_fish(self, self._counted, self._census, self._population, self._year)
-        decide = partial(Manager.decide, year=self._year, numbers=numbers, ledger=self.ledger, nursery=self._nursery)
+        decide = partial(
+            Manager.decide, year=self._year, numbers=numbers, ledger=self.ledger, recruitment_lag=self._nursery
+        )
         if may_change_within_a_year(self, own):
             own = self._rehearsals.corrected(
                 own or OwnFish(self._population, lambda *_: np.ones(1)),

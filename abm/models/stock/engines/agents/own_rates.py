@@ -10,7 +10,7 @@ import numpy as np
 from abm.base.arrays import Array, ratio
 from abm.models.stock.engines.agents.census import Census
 from abm.models.stock.engines.agents.fish import Fish, FishModel, are_all_plain, kinds_of_fish, require_numbers
-from abm.models.stock.laws.hazards import EQUATIONS
+from abm.models.stock.laws.mortality import EQUATIONS
 from abm.models.stock.management.quota import OwnFish
 from abm.models.stock.population.arrays import Population
 from abm.models.stock.population.at_age import AtAge

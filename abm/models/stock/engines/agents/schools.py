@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm.base.arrays import Array, picked, ratio
+from abm.base.arrays import GRAMS_PER_TONNE, Array, picked, ratio
 from abm.base.errors import InputError
-from abm.base.mass import GRAMS_PER_TONNE
 from abm.coast.animals import ALIVE, CAUGHT, DIED
 from abm.models.stock.engines.agents.census import Census
 from abm.models.stock.engines.agents.fish import Fish, FishModel, kinds_of_fish, require_numbers
-from abm.models.stock.laws.hazards import EQUATIONS
+from abm.models.stock.laws.mortality import EQUATIONS
 
 DWINDLED = 0.1  # of the largest class's biomass. Under this a class keeps fewer schools, in proportion
 OWN_COUNT = "fish: under scale.schools, count is the fish in a school and can only fall; rename any count of your own"

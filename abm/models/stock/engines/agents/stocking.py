@@ -2,29 +2,27 @@
 
 import numpy as np
 
-from abm.base.arrays import Array, ratio
+from abm.base.arrays import Array, ratio, whole_individuals
 from abm.base.errors import InputError
 from abm.coast.animals import ALIVE
-from abm.coast.individuals import whole_individuals
 from abm.models.stock.engines.agents.census import Census
 from abm.models.stock.engines.agents.fish import Fish, FishModel
 from abm.models.stock.engines.agents.parentage import Parentage, Spawners
 from abm.models.stock.engines.agents.schools import OWN_COUNT, NewFish, Schools, set_counts
 from abm.models.stock.population.arrays import Population
-from abm.models.stock.population.at_age import AtAge
+from abm.models.stock.population.at_age import AtAge, Structure
 from abm.models.stock.population.build import require_countable
 from abm.models.stock.population.deviations import Deviations
-from abm.models.stock.population.expectation import Nursery, year_of_count
-from abm.models.stock.population.structure import Structure
+from abm.models.stock.population.expectation import RecruitmentLag, year_of_count
 
 
-class Stocking(FishModel):
+class FishFactory(FishModel):
     """The part of the agents engine that makes fish, and keeps the census of the living."""
 
     _population: Population
     _structure: Structure
     _deviations: Deviations
-    _nursery: Nursery
+    _nursery: RecruitmentLag
     _fish: type[Fish]
     _parentage: Parentage | None
     _schools: Schools | None

@@ -1,1 +1,0 @@
-"""A food web on the page."""

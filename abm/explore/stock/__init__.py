@@ -1,1 +1,0 @@
-"""A stock on the page."""

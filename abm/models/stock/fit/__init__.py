@@ -1,1 +1,0 @@
-"""Find a stock's B0 from data."""

@@ -1,1 +1,0 @@
-"""Check the stochastic engines against the reference."""

@@ -1,1 +1,0 @@
-"""Compare layouts of sanctuaries."""

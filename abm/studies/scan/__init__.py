@@ -1,1 +1,0 @@
-"""Scan one parameter of a food web."""
