@@ -188,6 +188,8 @@ def run(name, command):
         arguments += ["--out", name]
     if arguments[0] not in ("list", "show", "catch", "import") and not name.endswith("-report"):
         arguments += ["--no-report"]
+    if arguments[0] in ("run", "project") and "--seed" not in arguments:
+        arguments += ["--seed", "1"]  # even a deterministic run records its seed
     if arguments[0] in ("project", "check", "sanctuaries", "sensitivity", "scan") and "--jobs" not in arguments:
         arguments += ["--jobs", "1"]
     printed = io.StringIO()
