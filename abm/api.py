@@ -1,4 +1,7 @@
-"""The public functions: each study, returning a result that can plot and save itself."""
+"""The functions that users call from Python, and the `Result` that each study returns to them.
+
+The studies themselves, with their docstrings, are defined in `abm.studies`.
+"""
 
 import functools
 import inspect
@@ -38,20 +41,58 @@ P = ParamSpec("P")
 
 
 class Result:
-    """What a command found.
+    """The answer of a study, which can print, plot and save itself.
 
-    Each table is an attribute holding a tidy DataFrame (`result.timeseries`, `result.risk`), and `tables` names
-    them. `values` holds the headline numbers, `settings` the options and seed, and `scenario` the scenario.
-    `warnings` lists what may make the answer other than what was meant, and `notes` how the input was understood.
+    Functions such as `abm.run` and `abm.project` return it, and `abm.load_result` reads it back from a folder.
+    Each of its tables is an attribute that holds a tidy DataFrame, such as `result.timeseries` or `result.risk`.
+    Printing it gives the answer in words. It can be pickled and copied.
+
+    Parameters
+    ----------
+    outcome : Outcome
+        The study's own record of what it found. The studies supply this; you need never make a result yourself.
+
+    Attributes
+    ----------
+    command : str
+        The name of the study, such as "run" or "project".
+    scenario : Scenario
+        The scenario that was studied.
+    tables : tuple of str
+        The names of the tables.
+    values : dict
+        The headline numbers, which the command prints with `--json`.
+    settings : dict
+        The options that decide the result, including any seed.
+    warnings : tuple of str
+        Anything that may make the answer other than what you meant.
+    notes : tuple of str
+        How the input was understood.
+
+    Examples
+    --------
+    >>> import abm
+    >>> result = abm.run("orange-roughy", engine="reference")
+    >>> "timeseries" in result.tables
+    True
+    >>> int(result.timeseries["year"].min())
+    1980
+    >>> result.settings["engine"]
+    'reference'
     """
 
     def __init__(self, outcome: Outcome[Scenario]) -> None:
         self._outcome = outcome
-        self.command, self.scenario, self.tables = outcome.command, outcome.scenario, outcome.tables
-        self.settings, self.values = outcome.settings, outcome.values
-        self.warnings, self.notes = outcome.warnings, outcome.notes
+        self.command = outcome.command
+        self.scenario = outcome.scenario
+        self.tables = outcome.tables
+        self.settings = outcome.settings
+        self.values = outcome.values
+        self.warnings = outcome.warnings
+        self.notes = outcome.notes
 
     def __getattr__(self, name: str) -> pd.DataFrame:
+        # While a result is being unpickled it has no `tables`, and `self.tables` would call this method again.
         tables = self.__dict__.get("tables", ())
         if name not in tables:
             raise AttributeError(f"this result has no {name!r}; its tables are {', '.join(tables)}")
@@ -69,65 +110,176 @@ class Result:
         return for_a_notebook(self._outcome)
 
     def plot(self, name: str | None = None) -> "Figure":
-        """One of the report's figures, by the name of its PNG; the first by default."""
+        """Draw a figure of the report.
+
+        Parameters
+        ----------
+        name : str, optional
+            The name of the figure's PNG file in a saved folder, without `.png`. The default is the report's first
+            figure. A name that the report lacks raises `InputError`, whose message lists those that it has.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which you can change or save.
+
+        Examples
+        --------
+        >>> import abm
+        >>> result = abm.run("orange-roughy", engine="reference")
+        >>> result.plot("ages").savefig("ages.png")
+        """
         from abm.report import draw, figures
 
         names = []
-        with figures.figures_of(self._outcome) as each:
-            for drawn in each:
+        with figures.figures_of(self._outcome) as report_figures:
+            for drawn in report_figures:
                 if name in (None, drawn.name):
                     return draw.finished(drawn.figure)
                 names.append(drawn.name)
         raise InputError(f"plot: the figures are {', '.join(names)} (got {name!r})")
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False, report: bool = True) -> Path:
-        """Write the output folder; with its figures and its page, unless `report` is false."""
+        """Write the tables, the scenario and the report to a folder, as the command does.
+
+        Parameters
+        ----------
+        folder : str or path
+            The folder to write. It is made if it does not exist.
+        overwrite : bool, default False
+            Whether to replace an earlier result in that folder.
+        report : bool, default True
+            Whether to draw the figures and write `report.html` too.
+
+        Returns
+        -------
+        pathlib.Path
+            The folder.
+
+        Examples
+        --------
+        >>> import abm
+        >>> folder = abm.run("orange-roughy", engine="reference").save("roughy", report=False)
+        >>> (folder / "timeseries.csv").exists()
+        True
+        """
         path = user_path(folder)
         with owning(path):
             folders.save(self._outcome, path, overwrite=overwrite, report=report)
         return path
 
 
-def _public(study: Callable[P, Outcome[Scenario]]) -> Callable[P, Result]:
+def _returning_a_result(study: Callable[P, Outcome[Scenario]]) -> Callable[P, Result]:
+    """Return a function with a study's parameters and docstring, which gives a `Result` with its warnings and notes."""
+
     @functools.wraps(study)
-    def function(*args: P.args, **kwargs: P.kwargs) -> Result:
+    def public_study(*args: P.args, **kwargs: P.kwargs) -> Result:
         return Result(with_remarks(study)(*args, **kwargs))
 
-    function.__module__ = __name__
-    vars(function)["__signature__"] = inspect.signature(study).replace(return_annotation=Result)
-    return function
+    public_study.__module__ = __name__  # pickle looks a function up by its module and name
+    vars(public_study)["__signature__"] = inspect.signature(study).replace(return_annotation=Result)
+    return public_study
 
 
-run = _public(run_study)
-project = _public(project_study)
-refpoints = _public(refpoints_study)
-check = _public(check_study)
-sanctuaries = _public(sanctuaries_study)
-sensitivity = _public(sensitivity_study)
-equilibria = _public(equilibria_study)
-scan = _public(scan_study)
-fit = _public(fit_study)
+run = _returning_a_result(run_study)
+project = _returning_a_result(project_study)
+refpoints = _returning_a_result(refpoints_study)
+check = _returning_a_result(check_study)
+sanctuaries = _returning_a_result(sanctuaries_study)
+sensitivity = _returning_a_result(sensitivity_study)
+equilibria = _returning_a_result(equilibria_study)
+scan = _returning_a_result(scan_study)
+fit = _returning_a_result(fit_study)
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
-    """A saved output folder, as the result that wrote it."""
+    """Read a result back from the folder that it was saved in.
+
+    Parameters
+    ----------
+    folder : str or path
+        An output folder, written by the `fishabm` command or by `Result.save`.
+
+    Returns
+    -------
+    Result
+        The result that wrote the folder.
+
+    Examples
+    --------
+    >>> import abm
+    >>> result = abm.run("orange-roughy", engine="reference")
+    >>> folder = result.save("roughy", report=False)
+    >>> abm.load_result(folder).values == result.values
+    True
+    """
     return Result(folders.read(user_path(folder)))
 
 
 def catalogue() -> pd.DataFrame:
-    """The built-in scenarios: `name`, `model` and `description`."""
+    """List the built-in scenarios.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each scenario, with its `name`, the kind of `model` and a `description`.
+
+    Examples
+    --------
+    >>> import abm
+    >>> abm.catalogue().set_index("name").loc["lynx-hare", "model"]
+    'food-web'
+    """
     return pd.DataFrame(summaries(), columns=["name", "model", "description"])
 
 
 def show(scenario: Source) -> str:
-    """The resolved scenario, as TOML that loads again."""
+    """Return a scenario in full, as TOML that loads again.
+
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        A built-in name, the path of a scenario or an assessment, or a scenario from `abm.load`.
+
+    Returns
+    -------
+    str
+        The text of a scenario file, with whatever the scenario extends written out.
+
+    Examples
+    --------
+    >>> import abm
+    >>> 'name = "orange-roughy"' in abm.show("orange-roughy")
+    True
+    """
     return to_toml(load(scenario))
 
 
 def read_catch(file: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
-    """A catch file as `year` and `catch_t`. `attrs["remarks"]` says what was understood.
+    """Read a file of catches by year, as a scenario's `[fishery.history]` would.
 
-    The options are those of `[fishery.history]`: `where`, `column`, `unit`, and so on.
+    Parameters
+    ----------
+    file : str or path
+        A table as CSV, TSV, aligned text or a workbook.
+    **options
+        The keys of `[fishery.history]` that say how to read the table: `sheet`, `decimal`, `column`, `year_column`,
+        `where`, `sum`, `unit`, `dates`, `missing`, `from_year` and `to_year`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns `year` and `catch_t`, in tonnes. Its `attrs["remarks"]` says how the file was understood.
+
+    Examples
+    --------
+    >>> import abm
+    >>> with open("landings.csv", "w") as file:
+    ...     print("Year,Catch (kg)", "2020,1500", "2021,2500", sep="\\n", file=file)
+    >>> abm.read_catch("landings.csv")
+       year  catch_t
+    0  2020      1.5
+    1  2021      2.5
     """
     series = catch.read_catch(validate(TableFile, {"file": os.fspath(file), **options}))
     table = pd.DataFrame(list(series.by_year.items()), columns=["year", "catch_t"])
