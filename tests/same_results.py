@@ -200,7 +200,7 @@ def run(name, command):
     files["printed.txt"] = f"{text}exit status {status}\n".encode()
     if "run.json" in files:
         record = json.loads(files["run.json"])
-        record.pop("seconds", None)
+        record.pop("request", None)  # a digest, which for a user's class depends on the path of its file
         files["run.json"] = json.dumps(record, indent=1).encode()
     # Some files name the outside data by its path, which depends on where the repository is.
     return {file: content.replace(bytes(OUTSIDE), b"OUTSIDE") for file, content in files.items()}

@@ -194,7 +194,7 @@ def check(
     """
     from abm.studies.check import check as study
 
-    if not shared.run(study, replicates=replicates, alpha=alpha).found.passed:
+    if not shared.run(study, replicates=replicates, alpha=alpha).summary.passed:
         raise typer.Exit(1)
 
 
