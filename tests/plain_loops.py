@@ -134,7 +134,7 @@ def simulate_step(model, stock, year, step, f_by_cell, is_average_year):
     numbers = stock.numbers
 
     # Young without a wait enter as the step opens, from the spawning that is expected in it, and are fished in it.
-    if 0 in model.batches_of_young and model.spawning_season[step] > 0 and not stock.is_complete:
+    if has_young_without_a_wait(model, step) and not stock.is_complete:
         expected = die_and_spawn(model, numbers, year, step, f_by_cell)
         larvae_by_wait = {0: disperse_larvae(model, expected.spawning_output, step)}
         numbers = recruit(model, numbers, larvae_by_wait, year, step, is_average_year)
@@ -145,6 +145,11 @@ def simulate_step(model, stock, year, step, f_by_cell, is_average_year):
     aged = grow_older(model, moved, deaths.totals)
     recruited = recruit(model, aged, dict(enumerate(larvae, start=1)), year, step + 1, is_average_year)
     return Stock(recruited, larvae), StepRecord(numbers, deaths.totals)
+
+
+def has_young_without_a_wait(model, step):
+    """Return whether any of this step's young enter the stock in the same step."""
+    return 0 in model.batches_of_young and model.spawning_season[step] > 0
 
 
 def forecast_year(model, stock, year, exposure, fishing):
@@ -190,7 +195,8 @@ def allocate_effort(model, stock, year, sanctuaries):
         for cell in model.cells:
             selected_t = 0.0
             for kind, count in stock.numbers[cell].items():
-                if model.ages[kind.age_class] > 0:  # the newborn are yet to come when the boats choose
+                # Young without a wait are yet to come when the boats choose, though a starting stock lists them.
+                if kind.age_class > 0 or not has_young_without_a_wait(model, step=0):
                     selected_t += count * traits[kind].gears[fleet].selectivity * traits[kind].weight_t
             attraction.append(reach[cell] * selected_t ** fishery["targeting"])
         exposure[fleet] = [sum(reach) * share for share in tables.as_shares(attraction)] if any(attraction) else reach

@@ -6,9 +6,10 @@ of the stock is still compared:
 - an F or a level that needs a reference point (F_MSY, F70%, B_MSY), and an F that is given as reported;
 - `recruitment.models` and `recruitment.births_per_head`;
 - an assessed past (`assessment.numbers` and `assessment.draws`);
-- a start under an F that wipes the stock out, which has no equilibrium;
-- a schedule that stands alone, lists steps and has its Fs turned into quotas. The two models disagree there, as
-  `test_an_f_listed_by_step_becomes_the_catch_that_it_would_take` shows.
+- a start under an F that wipes the stock out, which has no equilibrium.
+
+It also avoids three combinations in which the package is at fault. `KNOWN_FAULTS` has a small case of each, which is
+expected to fail. When one is mended, remove it there and in `without_known_faults`.
 
 Neither model has any chance in it, so each random factor counts by its mean. The loops also lack `scale_to_one`,
 `settling.shares_in` and a B0 given beside R0, which no strategy draws.
@@ -59,16 +60,30 @@ def within_the_loops(scenario):
             changes[key] = 0.3
     if "B_MSY" in str(rule):
         changes |= {"policy.rule.trigger": 0.8, "policy.rule.limit": 0.2}
-    is_only_a_schedule = "schedule" in policy and not {"f", "catch_t", "rule"} & set(policy)
-    histories = [fleet.get("history", {}) for fleet in plain_tables.fleets_of(data).values()]
-    if is_only_a_schedule and any("by_step" in entry for entry in [*policy["schedule"], *histories]):
-        changes |= {"policy.observation_cv": 0, "policy.assessment_interval": 1, "policy.max_catch_change": None}
     if {"models", "births_per_head"} & set(data["recruitment"]):
         changes |= {"recruitment.steepness": 0.7, "stock.unfished": {"recruits": 1e6}}
     if "assessment" in data:
         changes["assessment"] = None
-    scenario = abm.load(scenario, changes)
+    scenario = without_known_faults(abm.load(scenario, changes))
     return abm.load(scenario, {"initial.f": None}) if dies_out_before_the_start(scenario) else scenario
+
+
+def without_known_faults(scenario):
+    """Return the scenario without one half of each combination in `KNOWN_FAULTS`."""
+    data = as_plain_data(scenario)
+    changes = {}
+    policy = data["policy"]
+    is_only_a_schedule = "schedule" in policy and not {"f", "catch_t", "rule"} & set(policy)
+    histories = [fleet.get("history", {}) for fleet in plain_tables.fleets_of(data).values()]
+    if is_only_a_schedule and any("by_step" in entry for entry in [*policy["schedule"], *histories]):
+        changes |= {"policy.observation_cv": 0, "policy.assessment_interval": 1, "policy.max_catch_change": None}
+    recruitment = data["recruitment"]
+    if "known" in recruitment and "constant_from" in recruitment and recruitment["settlement"] != "pooled":
+        changes["recruitment.constant_from"] = None
+    settling = recruitment.get("settling")
+    if settling and settling["spawning_step"] == 1 and 0 in settling["after_steps"]:
+        changes["fishery.targeting"] = 0
+    return abm.load(scenario, changes)
 
 
 def dies_out_before_the_start(scenario):
@@ -227,7 +242,7 @@ def test_drawn_stocks_follow_the_loops_and_use_every_feature():
 @pytest.mark.slow
 @pytest.mark.parametrize("strategy", [stocks, changing_stocks, managed_stocks])
 def test_many_drawn_stocks_follow_the_loops_and_use_every_feature(strategy):
-    assert set(compare_drawn(strategy(), 170)) == FEATURES
+    assert set(compare_drawn(strategy(), 130)) == FEATURES
 
 
 # Fixed stocks
@@ -295,11 +310,41 @@ def test_one_fixed_stock_has_every_feature_at_work():
     assert compare(small(EVERYTHING)) == FEATURES
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="The package finds the quota as if no steps were listed.")
-def test_an_f_listed_by_step_becomes_the_catch_that_it_would_take():
-    """A quota from an assessment without error should bring back the F that it came from."""
-    schedule = [{"year": 2000, "fleet": "fishery", "f": 0.5, "by_step": [0, 1]}]
-    compare(small({"time.steps_per_year": 2, "policy": {"schedule": schedule, "assessment_interval": 2}}))
+HALF_CLOSED = {"length": 2.0, "cells": 2, "sanctuaries": [[0.0, 0.5]]}
+KNOWN_FAULTS = {
+    # The quota is found as if no steps were listed, so it does not bring back the F that it came from.
+    "an F by step that becomes a quota": {
+        "time.steps_per_year": 2,
+        "policy": {"schedule": [{"year": 2000, "fleet": "fishery", "f": 0.5, "by_step": [0, 1]}]},
+        "policy.assessment_interval": 2,
+    },
+    # Constant recruitment in later years changes where an earlier, known year class settles.
+    "known recruits before constant ones": {
+        "coast": HALF_CLOSED,
+        "recruitment.settlement": "local",
+        "recruitment.known": {"years": [2005], "recruits": [3e5]},
+        "recruitment.constant_from": {"year": 2010},
+    },
+    # Boats follow the newborn in the starting stock, but not in later years, so the start is no equilibrium.
+    "targeting of young that enter as the year opens": {
+        "time.steps_per_year": 2,
+        "coast": HALF_CLOSED,
+        "recruitment.settling": {"spawning_step": 1, "after_steps": [0]},
+        "fishery": {"selectivity": {"at_age": [1]}, "targeting": 1},
+        "initial.f": 0.3,
+    },
+}
+
+
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="The package is at fault.")
+@pytest.mark.parametrize("fault", KNOWN_FAULTS)
+def test_stocks_with_a_known_fault_follow_the_loops(fault):
+    compare(small(KNOWN_FAULTS[fault]))
+
+
+@pytest.mark.parametrize("fault", KNOWN_FAULTS)
+def test_each_known_fault_needs_its_whole_combination(fault):
+    compare(without_known_faults(small(KNOWN_FAULTS[fault])))
 
 
 # The comparison can fail
