@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import plain_loops
 import pytest
 from stocks import small
 
@@ -26,34 +27,18 @@ SEASONAL = {
 }
 
 
-def by_plain_loops():
-    """Each step's biomass, spawning and catch, after 60 unfished years at R0."""
-    numbers, weights_t, due, rows, b0 = np.zeros(9), np.array(WEIGHT_G) / 1e6, {}, [], None
-    for time in range(-240, 24):
-        step, f = time % 4, 0.8 * EFFORT[time % 4] * (time >= 0)
-        output = numbers[4:] @ weights_t[step, 4:] * (step == 2)
-        if step == 2:
-            b0 = output if time < 0 else b0
-            x = output / b0 if time >= 0 else 1
-            recruits = 1e6 * 2.4 * x / (0.4 + 2 * x)
-            due |= {time: recruits / 4, time + 3: 3 * recruits / 4}
-        numbers[0] = due.get(time, 0)
-        fishing = f * (np.arange(9) >= 2)
-        dying = numbers * -np.expm1(-(M[step] + fishing) / 4)
-        rows.append([numbers @ weights_t[step], output, dying * fishing / (M[step] + fishing) @ weights_t[step]])
-        left = numbers - dying
-        numbers = np.array([0, *left[:-2], left[-2] + left[-1]])
-    return np.array(rows[240:])
-
-
 @pytest.mark.parametrize(("engine", "tolerance"), [("reference", 1e-9), ("cohorts", 1e-4), ("agents", 1e-4)])
 def test_every_engine_steps_as_plain_loops_do(engine, tolerance):
     """With 1e12 recruits, so that chance is about a part in a million."""
     stock = small(SEASONAL | {"stock.unfished": {"recruits": 1e12}, "scale": {"schools": 2}})
+    model = plain_loops.Model(stock.model_dump(exclude_none=True))
+    expected = []
+    for record in plain_loops.simulate(model).values():
+        for step, is_spawning in zip(record.steps, model.spawning_season, strict=True):
+            spawning_output = step.total("spawning_output") if is_spawning else 0.0
+            expected.append([step.total("total_biomass_t"), spawning_output, step.total("catch_t")])
     steps = abm.run(stock, engine=engine, seed=1).steps
-    np.testing.assert_allclose(
-        steps[["total_biomass_t", "spawning_output", "catch_t"]], 1e6 * by_plain_loops(), rtol=tolerance
-    )
+    np.testing.assert_allclose(steps[["total_biomass_t", "spawning_output", "catch_t"]], expected, rtol=tolerance)
 
 
 def test_the_steps_add_up_to_the_years():
