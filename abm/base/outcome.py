@@ -4,8 +4,6 @@ import functools
 import inspect
 import math
 import shutil
-import threading
-import weakref
 from collections import ChainMap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -23,33 +21,16 @@ if TYPE_CHECKING:  # the workers of a projection need no pandas, and start in ha
 P = ParamSpec("P")
 S = TypeVar("S", covariant=True)  # the type of the scenario
 T = TypeVar("T", bound="Outcome[Any]")
-_writing = threading.Lock()
 
 
 class TableOnDisk:
     """A table too large to hold unasked, in a Parquet file that lasts as long as this object."""
 
-    _unwritten: ClassVar["weakref.WeakKeyDictionary[TableOnDisk, Callable[[Path], None]]"] = weakref.WeakKeyDictionary()
-
     def __init__(self, copy_of: Path | None = None) -> None:
         self._folder = scratch_folder()
-        self._path = Path(self._folder.name) / "table.parquet"
+        self.path = Path(self._folder.name) / "table.parquet"
         if copy_of is not None:
-            shutil.copyfile(copy_of, self._path)
-
-    def write_later(self, write: Callable[[Path], None]) -> None:
-        """When its path is asked for. Only the latest table waits so, or many results would fill the memory."""
-        for earlier in list(self._unwritten):
-            earlier.path  # noqa: B018
-        self._unwritten[self] = write
-
-    @property
-    def path(self) -> Path:
-        with _writing:
-            if write := self._unwritten.get(self):
-                write(self._path)
-                del self._unwritten[self]
-        return self._path
+            shutil.copyfile(copy_of, self.path)
 
     def read(self) -> "pd.DataFrame":
         import pandas as pd

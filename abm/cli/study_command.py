@@ -4,6 +4,7 @@ import hashlib
 import json
 import logging
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -21,7 +22,7 @@ from abm.base.words import file_name, one_line, quoted
 from abm.cli.own_fish import neighbours_of
 from abm.cli.terminal import print_json, progress_bar
 from abm.models.scenario import Scenario
-from abm.parallel.runner import IfLong, discard_checkpoint
+from abm.parallel.runner import discard_checkpoint
 from abm.report import folder as folders
 from abm.report.pages import step_after
 from abm.report.text import as_text
@@ -31,6 +32,7 @@ from abm.scenario.writing import to_toml
 log = logging.getLogger("abm")
 DEFAULT_HOME = Path("fishabm-output")
 PLACEMENT = ("jobs", "scheduler")  # options that change where a study runs, and not its result
+SECONDS_WORTH_RESUMING = 3  # a study that fails sooner than this leaves no checkpoint
 LIMITS = ("soft", "hard", "target", "overfishing")
 CHANGES_THE_SCENARIO = ("settings", *LIMITS, "fixed_catch", "fixed_f")
 Study = Callable[..., Outcome[Scenario]]
@@ -78,7 +80,7 @@ class StudyCommand:
         extra, checkpoint = {"arguments": self.context.obj}, _beside(folder)
         if self.resume is not None:
             extra["request"] = _request(scenario, options)
-            options = options | {"checkpoint": IfLong(checkpoint)}
+            options = options | {"checkpoint": checkpoint}
         has_record = (folder / folders.RECORD).exists()
         if self.resume and has_record and folders.read_record(folder).get("request") == extra["request"]:
             log.info("this study had already finished")
@@ -86,6 +88,8 @@ class StudyCommand:
         folders.require_free(folder, overwrite=self.overwrite)
         if self.resume is not None:
             self._prepare(checkpoint)
+        starts_afresh = self.resume is not None and not checkpoint.exists()
+        began = time.monotonic()
         try:
             with progress_bar(str(self.context.info_name)) as progress:
                 outcome = self._answer(study, scenario, options | {"progress": progress})
@@ -95,6 +99,12 @@ class StudyCommand:
             advice = "; repeat the command with --resume to go on" if checkpoint.exists() else ""
             print(f"fishabm: stopped{advice}", file=sys.stderr)
             raise typer.Exit(130) from None
+        except Exception:
+            # Little work is lost, and the corrected command is then not refused as that of an unfinished study.
+            if starts_afresh and time.monotonic() - began < SECONDS_WORTH_RESUMING:
+                with suppress(InputError), owning(checkpoint):
+                    discard_checkpoint(checkpoint)
+            raise
         if self.resume is not None:
             discard_checkpoint(checkpoint)
         return self._end(outcome, folder)

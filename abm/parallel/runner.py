@@ -8,14 +8,12 @@ import json
 import logging
 import math
 import os
-import time
 import zipfile
 import zlib
 from collections import deque
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import AbstractContextManager, ExitStack, closing, suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
@@ -39,16 +37,6 @@ if TYPE_CHECKING:  # a short study need not wait for loky
     from abm.parallel.workers import Workers
 
 STUDY_FILE, DRAFT_FILE = "fishabm-study.json", "fishabm-draft"
-
-
-@dataclass(frozen=True)
-class IfLong:
-    """A checkpoint folder that is written only once a study proves long, or is stopped."""
-
-    folder: Path
-
-    def __fspath__(self) -> str:
-        return str(self.folder)
 
 
 class BatchOnDisk(Mapping[str, Array]):
@@ -158,9 +146,7 @@ class Runner:
         self._trusts_checkpoint = not self._own_code  # likewise
         self._runs_here = False
         self._expected_seconds, self._held_bytes = 0.0, 0
-        self._unwritten: dict[Path, Mapping[str, Array]] = {}
-        patience = math.inf if checkpoint is None else SHORT_SECONDS if isinstance(checkpoint, IfLong) else 0.0
-        self._has_checkpoint, self._writes_from = checkpoint is not None, time.monotonic() + patience
+        self._has_checkpoint = checkpoint is not None
         with ExitStack() as held:
             if checkpoint is None:
                 self.folder = Path(held.enter_context(scratch_folder()))
@@ -189,11 +175,8 @@ class Runner:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, failure: object, *details: object) -> None:
-        with self._held:
-            if failure is KeyboardInterrupt:
-                with suppress(InputError):
-                    self._write()
+    def __exit__(self, *details: object) -> None:
+        self._held.close()
 
     def run(self, tasks: Sequence[Task], task_bytes: float = 0, seconds: float = math.inf) -> list[Mapping[str, Array]]:
         """Each task's arrays. One takes `task_bytes` of memory to run, and all about so many `seconds` of one core."""
@@ -222,14 +205,8 @@ class Runner:
         self._held_bytes += sum(array.nbytes for array in arrays.values())
         fits = self._held_bytes <= MOST_HELD_BYTES
         if self._has_checkpoint or not fits:
-            self._unwritten[path] = arrays
-        if not fits or time.monotonic() >= self._writes_from:
-            self._write()
+            write_batch(path, arrays, self._study)
         return fits
-
-    def _write(self) -> None:
-        while self._unwritten:
-            write_batch(*self._unwritten.popitem(), self._study)
 
     def _kept(self, tasks: Sequence[Task], paths: list[Path]) -> set[int]:
         """The tasks that need not be run again."""

@@ -1,7 +1,6 @@
 """The table of every replicate's series, as Parquet."""
 
 from collections.abc import Iterable
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,19 +10,14 @@ from abm.base.outcome import TableOnDisk
 from abm.models.model import Series
 from abm.studies.project.pool import Pool
 
-MOST_WAITING_BYTES = 100e6
 Policies = Iterable[tuple[str, Series]]
 
 
-def table_of_replicates(pool: Pool, policies: int, each: Policies) -> TableOnDisk:
-    """It goes through `each` at once. A small table is written only when somebody wants it."""
+def table_of_replicates(pool: Pool, each: Policies) -> TableOnDisk:
+    """It goes through `each` at once."""
     table, years = TableOnDisk(), np.array(pool.scenario.time.years)
     states = {state.name: one.kept.astype(np.int32) for state, one in zip(pool.states, pool.ensembles, strict=True)}
-    write = partial(_write, years, states, pool.quantities)
-    if policies * sum(one.replicates * one.replicate_bytes for one in pool.ensembles) <= MOST_WAITING_BYTES:
-        table.write_later(partial(write, list(each)))
-    else:
-        write(each, table.path)
+    _write(years, states, pool.quantities, each, table.path)
     return table
 
 

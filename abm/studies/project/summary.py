@@ -42,7 +42,7 @@ def summarise(pool: Pool, choices: Mapping[str, PolicyChoice], names: PolicyName
                 parts[name].append(table)
             yield label, series
 
-    replicates = table_of_replicates(pool, len(choices), summarised())
+    replicates = table_of_replicates(pool, summarised())
     for number, by_state in enumerate(each_policy):
         closures.keep(number, pool.joined(by_state))
     tables = {name: pd.concat(each, ignore_index=True) for name, each in parts.items()}
