@@ -115,7 +115,7 @@ R = TypeVar("R", bound=Record)
 MOST_RESTARTS = 3  # in a row, with no batch finished between them
 SHORT_SECONDS = 1.5  # of work, which is done before workers would have paid for their start
 MOST_HELD_BYTES = 100e6  # of batches that are not on disk
-BATCH_LAYOUT = 2  # raise it when what a batch holds changes, so that an older one is not resumed
+BATCH_LAYOUT = 3  # raise it when what a batch holds changes, so that an older one is not resumed
 WORKER_BYTES = 200e6  # Python and the libraries
 
 

@@ -11,7 +11,7 @@ from abm.base.outcome import Outcome, Record, Row
 from abm.base.words import joined
 from abm.models.stock.management.policies import ConstantHarvest, HarvestUnit
 from abm.models.stock.results import Balance, Points, RegimePoints, Span
-from abm.models.stock.scenario.policy import STANDING_KEYS, Name
+from abm.models.stock.scenario.policy import STANDING_KEYS, Name, by_year
 from abm.models.stock.scenario.stock import StockScenario
 
 Shares = dict[str, dict[str, float]]  # the fleets' parts of what a search found, by year
@@ -189,6 +189,12 @@ class PolicyNames:
 
     def in_a_sentence(self, label: str) -> str:
         return f"“{label}”" if self(label) == label else self(label)
+
+
+def open_years(stock: StockScenario, from_year: int | None = None) -> list[int]:
+    """Return the projected years whose harvest is not yet decided in `fishery.schedule`, from `from_year` on."""
+    decided = by_year(stock.fishery.schedule)
+    return [year for year in stock.projected_years if year not in decided and (from_year is None or year >= from_year)]
 
 
 def leaving(spawners_t: float) -> Name:

@@ -1,17 +1,19 @@
-"""Replicates of a scenario under several policies, read back one policy at a time so that memory stays small."""
+"""Simulate the replicates of a stock under several policies, in batches, and read them back a policy at a time.
+
+`simulate_batch` is what a worker runs. Workers start in half the time because this file does not import pandas.
+"""
 
 import secrets
 import tempfile
 import weakref
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm.base.arrays import Array, in_runs_of
+from abm.base.arrays import Array
 from abm.base.errors import InputError, naming
 from abm.base.limits import require_disk, require_memory
 from abm.models.stock.engines.registry import Pasts, Runs, StockEngine
@@ -24,168 +26,195 @@ from abm.models.stock.population.deviations import StartingDraws
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.simulate import simulate
 from abm.parallel.runner import Runner
-from abm.scenario.sampling import draw_parameters, drawn_rows, rows_in_turn, variants
+from abm.scenario.sampling import drawn_rows, rows_in_turn
+from abm.studies.project.common import Batch, Ensemble
 
-SECONDS_A_DRAW = 1e-3  # to build a scenario of its own
-MOST_KEPT_BYTES = 100e6  # of pasts, in each process
+BYTES_A_NUMBER = 8
+SECONDS_A_DRAW = 1e-3  # to build the scenario of a replicate that has drawn parameters
+MOST_KEPT_BYTES = 100e6  # of simulated pasts, in each process
 
+StockBatch = Batch[StockScenario, StockEngine]
 
-class Batch(NamedTuple):
-    """All that a batch needs but its policies."""
-
-    scenario: StockScenario
-    engine: StockEngine
-    seed: int
-    fish: Any
-    keys: list[str]
-    replicates: range
-    draws: Array
-    starts: StartingDraws
-    kept_for: str | None  # the ensemble that will run it again
-
-
-# Each process keeps the scenarios and pasts of the batches that it has run, for the latest ensemble to ask.
+# A search simulates the same batches round after round, and their scenarios and the years before the projection are
+# the same each time. So each process keeps them, by the ensemble's cache key and then the batch's replicates, for the
+# latest ensemble to ask. That saves a third of `project orange-roughy-uncertain --search catch`. The cache belongs to
+# the module because nothing else in a worker outlives a task.
 _kept: dict[str, dict[range, tuple[list[StockScenario], Pasts]]] = {}
 
 
-class Ensemble:
-    """One that `will_repeat`, as for a search, runs each batch's past only once in each process."""
+class StockEnsemble(Ensemble[StockScenario, StockEngine]):
+    """The replicates of a stock. With `keeps_pasts`, as for a search, each process runs a batch's past only once."""
 
     def __init__(
         self,
         scenario: StockScenario,
         engine: StockEngine,
         replicates: int,
-        fish: Any,
+        fish: type | None,
         runner: Runner,
-        will_repeat: bool,
+        *,
+        keeps_pasts: bool,
     ) -> None:
-        self._name = secrets.token_hex() if will_repeat else ""
-        weakref.finalize(self, _kept.pop, self._name, None)
-        self.scenario, self.engine, self.replicates, self.fish, self.runner = scenario, engine, replicates, fish, runner
-        self.keys, self.draws = draw_parameters(scenario, runner.seed, replicates)
-        self.starts = _starting_draws(scenario, engine, runner.seed, replicates)
+        super().__init__(scenario, engine, replicates, fish, runner)
         self.quantities = quantities_of(scenario) + trait_columns(fish)
-        self.rejects = _rejects(scenario)
-        self._batches: list[Mapping[str, Array]] = []
-        self.possible = np.ones(replicates, dtype=bool)  # could the recorded catches be taken?
+        self._starts = _starting_draws(scenario, engine, runner.seed, replicates)
+        self._bytes_a_replicate = BYTES_A_NUMBER * len(self.quantities) * len(scenario.time.years)
+        self._cache_key = None
+        if keeps_pasts:
+            self._cache_key = secrets.token_hex()
+            weakref.finalize(self, _kept.pop, self._cache_key, None)
 
-    @property
-    def replicate_bytes(self) -> int:
-        return 8 * len(self.quantities) * len(self.scenario.time.years)
+    def simulate(self, choices: Sequence[PolicyChoice]) -> "EnsembleRuns":
+        """Run every replicate under each of these policies."""
+        tasks = [
+            partial(simulate_batch, batch, self._starts.of(batch.replicates), choices, self._cache_key_for(batch))
+            for batch in self.batches
+        ]
+        # A batch is held three times: as the engine's series, as its result, and as the pickle that carries that.
+        result_bytes = 3 * len(choices) * len(self.batches[0].replicates) * self._bytes_a_replicate
+        seconds_a_run = self.engine.seconds_a_run(self.scenario)
+        if self.drawn_keys:
+            seconds_a_run += SECONDS_A_DRAW
+        task_bytes = self.engine.memory_bytes(self.scenario) + result_bytes
+        results = self.runner.run(tasks, task_bytes, self.replicates * len(choices) * seconds_a_run)
+        return EnsembleRuns(self, choices, results)
 
-    @property
-    def drawn(self) -> dict[str, Any]:
-        """The columns of the table of draws; none if nothing is drawn."""
-        starts = self.starts
-        of_starts = {"starting_row": starts.rows, "stock_error": starts.stock_error, "scale_error": starts.scale_error}
-        draws = dict(zip(self.keys, self.draws.T, strict=True))
-        draws |= {name: drawn for name, drawn in of_starts.items() if drawn is not None}
-        return {"replicate": range(self.replicates), **draws, "possible": self.possible} if draws else {}
+    def drawn_values(self) -> dict[str, Array]:
+        """Return the drawn parameters and the draws of the starting stock, by their columns in the table `draws`."""
+        starting = {
+            "starting_row": self._starts.rows,
+            "stock_error": self._starts.stock_error,
+            "scale_error": self._starts.scale_error,
+        }
+        return super().drawn_values() | {name: values for name, values in starting.items() if values is not None}
 
-    def require_room(self, states: int, policies: int, searched_policies: int) -> None:
-        """Refuse at once a study that would fill the memory or a disk part-way through."""
-        policy_bytes = states * self.replicates * self.replicate_bytes
+    def require_room(self, *, states: int, policies: int, trial_policies: int) -> None:
+        """Refuse at once a study that would fill the memory or a disk part-way through.
+
+        `policies` are those of the result, and `trial_policies` those that a search tries on the way.
+        """
+        policy_bytes = states * self.replicates * self._bytes_a_replicate
         require_memory("the replicates of one policy", 4 * policy_bytes, "lower --replicates")
-        # The table of replicates is made in the temporary folder, and saved as a rule beside the batches.
-        needs = [
-            (self.runner.folder, (2 * policies + searched_policies) * policy_bytes),
+        # The table of replicates is made in the temporary folder, and as a rule is then saved beside the batches.
+        bytes_by_folder = [
+            (self.runner.folder, (2 * policies + trial_policies) * policy_bytes),
             (Path(tempfile.gettempdir()), policies * policy_bytes),
         ]
-        what = f"{policies:,} policies of {self.replicates:,} replicates"
-        require_disk(what, needs, "lower --replicates, or compare fewer policies")
+        study = f"{policies:,} policies of {self.replicates:,} replicates"
+        require_disk(study, bytes_by_folder, "lower --replicates, or compare fewer policies")
 
-    @property
-    def kept(self) -> Array:
-        return np.flatnonzero(self.possible) if self.rejects else np.arange(self.replicates)
+    def _cache_key_for(self, batch: StockBatch) -> str | None:
+        """Return the key to keep a batch's past under, or None if it would not fit beside those of earlier batches."""
+        classes = self.scenario.coast.cells * self.scenario.classes_in_a_cell
+        bytes_a_past = 2 * (self._bytes_a_replicate + BYTES_A_NUMBER * classes)
+        return self._cache_key if batch.replicates.stop * bytes_a_past <= MOST_KEPT_BYTES else None
 
-    def fleet_means(self, policy: int) -> dict[str, Array]:
-        """The fleets' series [year, fleet], for one of the policies last run."""
-        total = sum(batch[f"fleets {policy}"] for batch in self._batches)
-        return dict(zip(FLEET_QUANTITIES, np.divide(total, len(self.kept)), strict=True))
 
-    def _batch(self, span: range) -> Batch:
-        stock, draws = self.scenario, self.draws[span.start : span.stop]
-        past_bytes = 2 * self.replicate_bytes + 16 * stock.coast.cells * stock.classes_in_a_cell
-        kept_for = self._name if self._name and span.stop * past_bytes <= MOST_KEPT_BYTES else None
-        starts = self.starts.of(span)
-        return Batch(stock, self.engine, self.runner.seed, self.fish, self.keys, span, draws, starts, kept_for)
+class EnsembleRuns:
+    """The finished batches of an ensemble under some policies, which may be on disk.
 
-    def under(self, choices: Sequence[PolicyChoice]) -> Iterator[dict[str, Array]]:
-        """Each policy's series, [kept replicate, year]."""
-        spans = in_runs_of(self.engine.runs_a_batch(self.scenario), self.replicates)
-        tasks = [partial(_run, self._batch(span), choices) for span in spans]
-        # A batch is held as the engine's series, as its result, and as the pickle that carries that.
-        batch_bytes = 3 * len(choices) * len(spans[0]) * self.replicate_bytes
-        seconds = (
-            self.replicates
-            * len(choices)
-            * (self.engine.seconds_a_run(self.scenario) + SECONDS_A_DRAW * bool(self.keys))
-        )
-        batches = self._batches = self.runner.run(tasks, self.engine.memory_bytes(self.scenario) + batch_bytes, seconds)
+    `possible` says for each replicate whether its stock could supply the recorded catches. `kept` has the numbers of
+    the replicates that count: all of them, unless the scenario rejects those that are impossible.
+    """
 
-        def whole(policy: int) -> dict[str, Array]:
-            joined = np.empty((len(self.quantities), len(self.scenario.time.years), self.replicates))
-            for span, batch in zip(spans, batches, strict=True):
-                joined[..., span.start : span.stop] = batch[str(policy)]
-            return dict(zip(self.quantities, joined.swapaxes(1, 2), strict=True))
-
-        def gathered(policy: int, rows: Array | slice) -> dict[str, Array]:
-            series = {name: values[rows] for name, values in (first.pop() if first else whole(policy)).items()}
-            series["is_set_as_f"] = np.concatenate([one[f"is_set_as_f {policy}"] for one in batches])[rows]
-            if self.keys:
-                return series | {"thresholds": np.concatenate([one[f"thresholds {policy}"] for one in batches])[rows]}
-            return series | {"thresholds": thresholds([self.scenario], choices[policy])}
-
-        first = [whole(0)]
-        self.possible = supplied_the_record(self.scenario, first[0])  # as under any policy
+    def __init__(
+        self, ensemble: StockEnsemble, choices: Sequence[PolicyChoice], results: Sequence[Mapping[str, Array]]
+    ) -> None:
+        self.ensemble = ensemble
+        self._choices = choices
+        self._results = results
+        self.possible = self._of_all_batches("possible")
+        self._rejects = _rejects_impossible_draws(ensemble.scenario)
+        self.kept = np.flatnonzero(self.possible) if self._rejects else np.arange(ensemble.replicates)
         if not len(self.kept):
             raise InputError("uncertainty: no draw could supply the recorded catches; allow a larger stock")
-        kept = self.kept if self.rejects else slice(None)
-        return (gathered(policy, kept) for policy in range(len(choices)))
+
+    def series(self, policy: int) -> dict[str, Array]:
+        """Return each quantity as [kept replicate, year], under the policy at this place in the list.
+
+        With them are `is_set_as_f` and `thresholds`, which the risks are judged by. The thresholds have a single row
+        for all replicates unless parameters are drawn.
+        """
+        ensemble = self.ensemble
+        joined = np.empty((len(ensemble.quantities), len(ensemble.scenario.time.years), ensemble.replicates))
+        for batch, result in zip(ensemble.batches, self._results, strict=True):
+            joined[..., batch.replicates.start : batch.replicates.stop] = result[f"series {policy}"]
+
+        rows = self.kept if self._rejects else slice(None)  # a slice makes no copy
+        series = {name: values.T[rows] for name, values in zip(ensemble.quantities, joined, strict=True)}
+        series["is_set_as_f"] = self._of_all_batches(f"is_set_as_f {policy}")[rows]
+        if ensemble.drawn_keys:
+            series["thresholds"] = self._of_all_batches(f"thresholds {policy}")[rows]
+        else:
+            series["thresholds"] = thresholds([ensemble.scenario], self._choices[policy])
+        return series
+
+    def fleet_means(self, policy: int) -> dict[str, Array]:
+        """Return the mean of each of the fleets' quantities, [year, fleet], under the policy at this place."""
+        total = sum(result[f"fleets {policy}"] for result in self._results)
+        return dict(zip(FLEET_QUANTITIES, np.divide(total, len(self.kept)), strict=True))
+
+    def _of_all_batches(self, name: str) -> Array:
+        return np.concatenate([result[name] for result in self._results])
 
 
-def _scenarios_and_pasts(batch: Batch) -> tuple[list[StockScenario], Pasts]:
-    if batch.kept_for and batch.kept_for not in _kept:
-        _kept.clear()
-    kept = _kept.setdefault(batch.kept_for, {}) if batch.kept_for else {}
-    if batch.replicates not in kept:
-        scenarios = variants(batch.scenario, batch.keys, batch.draws) if batch.keys else [batch.scenario]
-        kept[batch.replicates] = scenarios, {}
-    return kept[batch.replicates]
+def simulate_batch(
+    batch: StockBatch, starts: StartingDraws, choices: Sequence[PolicyChoice], cache_key: str | None
+) -> dict[str, Array]:
+    """Simulate a batch under each policy, and return flat named arrays, which a checkpoint can store.
 
+    `possible` is [replicate]. For the policy at place N in the list, `series N` is [quantity, year, replicate], and
+    `is_set_as_f N` has a row for each replicate, as does `thresholds N` if parameters are drawn. If the fleets have
+    names, `fleets N` is their sum over the kept replicates, [quantity, year, fleet].
+    """
+    stock = batch.scenario
+    scenarios, pasts = _scenarios_and_pasts(batch, cache_key)
+    runs = Runs(scenarios, batch.seed, batch.replicates, batch.fish, starts=starts, pasts=pasts)
+    with naming("in some draws of [uncertainty]") if batch.drawn_keys else nullcontext():
+        series_by_policy = simulate(batch.engine, runs, choices)
 
-def _run(batch: Batch, choices: Sequence[PolicyChoice]) -> dict[str, Array]:
-    scenario, fish = batch.scenario, batch.fish
-    scenarios, pasts = _scenarios_and_pasts(batch)
-    runs = Runs(scenarios, batch.seed, batch.replicates, fish, starts=batch.starts, pasts=pasts)
-    with naming("in some draws of [uncertainty]") if batch.keys else nullcontext():
-        by_policy = simulate(batch.engine, runs, choices)
-    arrays = {}
-    alike: dict[object, Array] = {}  # policies with the same coast have the same thresholds
-    for policy, (choice, series) in enumerate(zip(choices, by_policy, strict=True)):
-        if batch.keys:
-            key = tuple(choice.policy_of(one).closure for one in scenarios)
-            if key not in alike:
-                alike[key] = thresholds(scenarios, choice)
-            arrays[f"thresholds {policy}"] = alike[key]
+    possible = supplied_the_record(stock, series_by_policy[0])  # the past is the same under every policy
+    is_kept = possible if _rejects_impossible_draws(stock) else np.ones_like(possible)
+    quantities = quantities_of(stock) + trait_columns(batch.fish)
+    arrays = {"possible": possible}
+    thresholds_by_closures: dict[object, Array] = {}  # policies that close the same coast have the same thresholds
+    for policy, (choice, series) in enumerate(zip(choices, series_by_policy, strict=True)):
+        # The year comes before the replicate, as it does in the ledger, and as percentiles are quickest to take.
+        arrays[f"series {policy}"] = np.array([series[name].T for name in quantities])
         arrays[f"is_set_as_f {policy}"] = series["is_set_as_f"]
-        # Year by year, as the ledger has them, and as percentiles are quickest to take.
-        arrays[str(policy)] = np.array([series[name].T for name in quantities_of(scenario) + trait_columns(fish)])
-        if scenario.all_fleets.are_named:
-            counts = supplied_the_record(scenario, series) | (not _rejects(scenario))
-            arrays[f"fleets {policy}"] = series["fleets"][counts].sum(axis=0)
+        if batch.drawn_keys:
+            closures = tuple(choice.policy_of(scenario).closure for scenario in scenarios)
+            if closures not in thresholds_by_closures:
+                thresholds_by_closures[closures] = thresholds(scenarios, choice)
+            arrays[f"thresholds {policy}"] = thresholds_by_closures[closures]
+        if stock.all_fleets.are_named:
+            arrays[f"fleets {policy}"] = series["fleets"][is_kept].sum(axis=0)
     return arrays
 
 
-def _rejects(scenario: StockScenario) -> bool:
+def _scenarios_and_pasts(batch: StockBatch, cache_key: str | None) -> tuple[list[StockScenario], Pasts]:
+    """Return a batch's scenarios, and the store that the engine looks for their pasts in and adds them to."""
+    if cache_key is None:
+        return batch.scenarios(), {}
+    if cache_key not in _kept:
+        _kept.clear()
+    kept_batches = _kept.setdefault(cache_key, {})
+    if batch.replicates not in kept_batches:
+        kept_batches[batch.replicates] = (batch.scenarios(), {})
+    return kept_batches[batch.replicates]
+
+
+def _rejects_impossible_draws(scenario: StockScenario) -> bool:
     return scenario.uncertainty is not None and scenario.uncertainty.reject_impossible
 
 
 def _starting_draws(scenario: StockScenario, engine: StockEngine, seed: int, replicates: int) -> StartingDraws:
+    """Draw each replicate's starting stock: a row of any table of starting states, and the assessment's errors."""
     rows = None
-    for draws in scenario.starting_draws.values():
-        count, is_paired = len(draws.rows), scenario.uncertainty and scenario.uncertainty.joint
-        rows = drawn_rows(scenario, seed, replicates, count) if is_paired else rows_in_turn(seed, replicates, count)
+    for table in scenario.starting_draws.values():
+        if scenario.uncertainty and scenario.uncertainty.joint:  # each row goes with that of the joint draws
+            rows = drawn_rows(scenario, seed, replicates, len(table.rows))
+        else:
+            rows = rows_in_turn(seed, replicates, len(table.rows))
     stock_error, scale_error = assessment_errors(scenario, seed, replicates, engine.is_random)
     return StartingDraws(rows, stock_error, scale_error, bool(scenario.age_errors))

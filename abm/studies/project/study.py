@@ -1,37 +1,21 @@
-"""Stochastic projections under several policies, and the search for the largest safe harvest."""
+"""The `project` study: check the request, simulate each policy, and summarise the risk."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, TypeAlias
 
-import pandas as pd
-
-from abm.base.dotted_keys import warn_if_unused
-from abm.base.errors import InputError
-from abm.base.outcome import Outcome, as_records
+from abm.base.outcome import Outcome
 from abm.base.remarks import Progress
-from abm.models.kinds import model_of
-from abm.models.model import advise_on
 from abm.models.scenario import Scenario
-from abm.models.stock.ledger import trait_names
-from abm.models.stock.management.policies import HarvestUnit, OwnPolicy, PolicyChoice
-from abm.models.stock.projection import PolicyNames, Projected, Risks
-from abm.models.stock.scenario.policy import MANAGEMENT_KEYS, Policy, PStar
-from abm.models.stock.scenario.stock import StockScenario
-from abm.models.stock.simulate import engine_for_plain_fish
-from abm.models.stock.unused import unused_in_a_projection
-from abm.parallel.runner import Folder, Runner
-from abm.scenario.writing import to_toml
-from abm.studies.project.catch_options import ShortTerm
-from abm.studies.project.ensemble import Ensemble
-from abm.studies.project.judging import facts_of, reference_values, warn_of_blanks, warn_of_high_fs, with_its_limits
-from abm.studies.project.pool import Pool
-from abm.studies.project.replaced import replaced_harvests
-from abm.studies.project.request import USUAL_RISK_MEASURE, Request, requests_of
-from abm.studies.project.search import SEARCHED_POLICIES, Found, largest_safe, p_star_catches, rebuilding
-from abm.studies.project.states import Sources, State, loaded_states, states_of
-from abm.studies.project.summary import risks_of, summarise
+from abm.models.stock.management.policies import OwnPolicy
+from abm.parallel.runner import Folder
+from abm.studies.project.common import DEFAULT_RISK_MEASURE, NamedScenario, ProjectRequest, Sources
+from abm.studies.project.states import load_scenarios
+from abm.studies.project.stock import StockProjection
 
-NO_ONE_PATH = "catch options follow the expected path of one stock of plain fish"
+if TYPE_CHECKING:
+    from abm.studies.project.web import WebProjection
+
+Projection: TypeAlias = "StockProjection | WebProjection"
 
 
 def project(
@@ -45,7 +29,7 @@ def project(
     replicates: int | None = None,
     search: str | None = None,
     max_risk: float = 0.1,
-    risk_measure: str = USUAL_RISK_MEASURE,
+    risk_measure: str = DEFAULT_RISK_MEASURE,
     year: int | None = None,
     chance: float | Iterable[float] | None = None,
     from_year: int | None = None,
@@ -59,197 +43,117 @@ def project(
     species: str | None = None,
     sanctuaries: Iterable[Sequence[Sequence[float]]] | None = None,
 ) -> Outcome[Scenario]:
-    """Project a stock under each constant `f`, each constant `catch_t`, and your own `policies` by name.
+    """Project a stock or a food web under several harvest policies, and estimate the risk of each.
 
-    With none of those, the scenario's `[policies]` are compared, or its `[policy]` is run. All meet the same
-    recruitment years and parameter draws. `search="catch"` or `"f"` adds the largest constant one whose
-    `risk_measure` is at most `max_risk`. `"p-star"` finds the catch in `year` for each `chance` of overfishing.
-    `"rebuild-f"` and `"rebuild-catch"` find the largest with that `chance` of being at the target in `year`.
-    `ssb_t` adds the F that leaves each spawning biomass a year later, and gives the table `catch_options`.
-    Options and searches start in `from_year`, if it is given; before it the scenario's `[policy]` holds.
-    There are 1,000 `replicates` unless the scenario's `[projection]` says otherwise.
-    A list of scenarios, or a mapping from names to them, are states of nature: every policy is run on each, and the
-    risk is pooled by their `weights`, which are equal by default.
-    With a `fish` of your own, `plain_fish` has the risks of plain fish in the same years.
-    A `checkpoint` folder lets a stopped study go on.
+    The policies are those given as `f`, `catch_t`, `ssb_t` and `policies`, and any that a `search` finds. If none is
+    given, the scenario's own `[policies]` are compared, or its `[policy]` is run. Every policy meets the same draws
+    of the uncertain parameters, and for a stock the same good and bad years of recruitment.
 
-    For a food web, `f` is a harvest a head and `catch_t` an amount, of one `species`. Each is run under each layout in
-    `sanctuaries`, a list of stretches `[from, to]`. The risk is that of dying out.
+    A stock's risk is that of passing its `[limits]`. A food web's risk is that of a species dying out.
+
+    Parameters
+    ----------
+    scenario : str, path or Scenario, or a list or dict of them
+        A built-in name, the path of a scenario or an assessment, or a scenario from `abm.load`. A list of stocks, or
+        a dict of them by name, are states of nature: every policy is run on each, and the risk is pooled.
+    weights : list of float, optional
+        The relative weights of the states of nature. They are equal by default.
+    f : float or str, or a list of them, optional
+        Constant fishing mortalities to compare. For a stock, an F may be in words, such as "0.75F_MSY" or "F40%".
+        For a food web it is a harvest a head of `species`.
+    catch_t : float or list of float, optional
+        Constant catches to compare: tonnes a year for a stock, and an amount of `species` for a food web.
+    ssb_t : float or list of float, optional
+        Spawning biomasses in tonnes, for a single stock. Each adds the constant F that leaves it a year later, and
+        the result gains the table `catch_options`.
+    policies : dict, optional
+        Your own harvest control rules for a stock, by name. Each is a function from an `abm.Assessment` to
+        `{"f": ...}` or `{"catch_t": ...}`.
+    replicates : int, optional
+        The number of runs of each policy. It is 1,000 unless a stock's `[projection]` says otherwise.
+    search : {"catch", "f", "p-star", "rebuild-f", "rebuild-catch"}, optional
+        A harvest to find and add to the policies. "catch" and "f" find the largest constant harvest whose risk is at
+        most `max_risk`. The others are for a stock. "p-star" finds the catch in `year` that has each `chance` of
+        overfishing. "rebuild-f" and "rebuild-catch" find the largest constant harvest that has that `chance` of
+        leaving the stock at its target in `year`.
+    max_risk : float, default 0.1
+        The largest risk that counts as safe.
+    risk_measure : str, default "p_below_soft_end"
+        The column of a stock's table `risk` that is held to `max_risk`.
+    year : int, optional
+        The year of the P* catch, which by default is the first whose harvest is not yet decided. Or the year to be
+        rebuilt in, which by default is the last.
+    chance : float or list of float, optional
+        The values of P*, or the chance of rebuilding. It is 0.5 unless the stock's `[projection]` says otherwise.
+    from_year : int, optional
+        The first year of the harvests that are given or searched for. Before it, the stock's `[policy]` holds.
+    engine : {"mean-field", "cohorts", "agents", "reference"}, optional
+        How to simulate. By default a stock gets the engine that its numbers and its `[scale]` call for, and a food
+        web gets "cohorts". A food web can use only "cohorts" or "agents".
+    seed : int, optional
+        The seed of the random numbers. If none is given, it is drawn, and recorded in the result's `settings`.
+    fish : type, optional
+        Your own subclass of `abm.Fish` or `abm.WebAnimal`, which needs the agents engine. The result gains the table
+        `plain_fish`, with the risks of the same policies without your class.
+    jobs : int, optional
+        The number of worker processes. By default a long study uses all cores. Results do not depend on it.
+    scheduler : str, optional
+        The address of a dask.distributed scheduler, to run on its workers.
+    checkpoint : str or path, optional
+        A folder for finished batches of replicates. After a stop, the same call goes on from them.
+    progress : callable, optional
+        A function that is called with the number of batches done and their total.
+    species : str, optional
+        The species of a food web that `f`, `catch_t` and `search` fish. By default, the only one that is harvested.
+    sanctuaries : list, optional
+        Layouts to compare on a food web's coast, each a list of closed stretches `[from, to]`. Every harvest is run
+        under every layout.
+
+    Returns
+    -------
+    Result
+        Its table `risk` has a row for each policy, or in a food web for each policy and species. `chances` and
+        `summary` have the risks and the percentiles through time, and `replicates` has every run.
+        `values["search"]` has the answer of a search.
+
+    Examples
+    --------
+    >>> import abm
+    >>> result = abm.project("orange-roughy", catch_t=[4000, 12000], replicates=50, seed=1)
+    >>> result.risk["policy"].tolist()
+    ['catch_t=4000', 'catch_t=12000']
+    >>> low, high = result.risk["p_below_soft_end"]
+    >>> low < high
+    True
     """
-    loaded = loaded_states(scenario)
-    first = loaded[0][1]
-    if len(loaded) == 1 and model_of(first).can_die_out:
-        from abm.studies.project.web import project_web
-
-        for_stocks = {
-            "weights": weights,
-            "policies": policies,
-            "year": year,
-            "chance": chance,
-            "from_year": from_year,
-            "ssb": ssb_t,
-        }
-        _refuse(for_stocks | {"risk_measure": None if risk_measure == USUAL_RISK_MEASURE else risk_measure}, "a stock")
-        return project_web(
-            first,
-            f=f,
-            catch_t=catch_t,
-            species=species,
-            sanctuaries=sanctuaries,
-            replicates=replicates,
-            search=search,
-            max_risk=max_risk,
-            engine=engine,
-            fish=fish,
-            seed=seed,
-            jobs=jobs,
-            scheduler=scheduler,
-            checkpoint=checkpoint,
-            progress=progress,
-        )
-    states = states_of(loaded, weights)
-    _refuse({"species": species, "sanctuaries": sanctuaries}, "a food web")
-    has_one_path = len(states) == 1 and not _has_own_fish(fish)
-    if not has_one_path and ssb_t is not None:
-        raise InputError(f"ssb: {NO_ONE_PATH}; use --search rebuild-f with --target and --year")
-    requests = requests_of(
-        states,
-        f=f,
-        catch_t=catch_t,
-        ssb_t=() if ssb_t is None else ssb_t,
-        policies=policies or {},
-        replicates=replicates,
-        search=search,
-        year=year,
-        chance=chance,
-        from_year=from_year,
-        max_risk=max_risk,
-        risk_measure=risk_measure,
-        engine=engine,
-        fish=fish,
-    )
-    judged = list(map(_judged, states, requests))
-    request, stock = requests[0], requests[0].stock
-    asked, sought = request.asked, request.answers_sought
-
-    for_plain = engine_for_plain_fish(judged) if _has_own_fish(fish) else None
-    policies_run = (len(request.choices) + sought) * (1 + (for_plain is request.engine)) + (
-        SEARCHED_POLICIES if sought else 0
-    )
-    advise_on(request.engine, stock, len(states) * asked.replicates * policies_run)
-
-    own_code = [fish, *request.own_policies.values()]
-    with Runner(stock, asked, seed, jobs, scheduler, checkpoint, progress, own_code) as runner:
-        pool = Pool(
-            states, [Ensemble(one, request.engine, asked.replicates, fish, runner, sought > 0) for one in judged]
-        )
-        pool.ensembles[0].require_room(len(states), len(request.choices) + sought, SEARCHED_POLICIES if sought else 0)
-        found = _search(request, pool)
-        choices = {label: one for label, one in request.choices.items() if label not in found.choices} | found.choices
-        names = PolicyNames(stock, asked, found.search)
-        tables = _tables(pool, choices, names)
-        if for_plain:
-            plain = Pool(states, [Ensemble(one, for_plain, asked.replicates, None, runner, False) for one in judged])
-            tables["plain_fish"] = risks_of(plain, choices)[tables["risk"].columns]
-
-    warn_of_blanks(stock, tables["chances"], names)
-    risks = _risks(requests, pool, choices, found, tables)
-    if has_one_path and (asked.ssb_t or (stock.projection and stock.projection.catch_options)):
-        options = ShortTerm(stock, asked.from_year).options(choices, tables["chances"])
-        risks, tables["catch_options"] = (
-            risks.model_copy(update={"catch_options": options}),
-            pd.DataFrame(options.options),
-        )
-    unused = [_unused_keys(one, choices) for one in requests]
-    in_all = {key: why for key, why in unused[0].items() if all(key in others for others in unused)}
-    if not has_one_path:
-        in_all["projection.catch_options"] = NO_ONE_PATH
-    other_states = {state.file: to_toml(one.stock) for state, one in zip(asked.states[1:], states[1:], strict=True)}
-    return Projected(stock, runner.seeded(asked), risks, tables, in_all, attached=other_states)
+    request = ProjectRequest(**locals())  # it has a field for each parameter
+    projection = _projection_for(request)
+    with request.runner(projection.scenario, projection.options) as runner:
+        simulation = projection.simulate(runner)
+        return simulation.summarise()
 
 
-def _refuse(options: Mapping[str, Any], whose: str) -> None:
-    for name, value in options.items():
-        if value is not None:
-            raise InputError(f"{name}: is an option for {whose}, not for this kind of scenario")
+def _web_projection(request: ProjectRequest, scenarios: Sequence[NamedScenario]) -> "WebProjection":
+    # It is imported here so that a stock's projection need not wait for scipy, which the food web's engines load.
+    from abm.studies.project.web import WebProjection
+
+    return WebProjection(request, scenarios[0].scenario)
 
 
-def _has_own_fish(fish: type | None) -> bool:
-    return fish is not None and not getattr(fish, "__module__", "").startswith("abm.")
+# The projection of each kind of model, by the scenario's key `model`.
+PROJECTIONS: dict[str, Callable[[ProjectRequest, Sequence[NamedScenario]], Projection]] = {
+    "age-structured": StockProjection,
+    "food-web": _web_projection,
+}
 
 
-def _judged(state: State, request: Request) -> StockScenario:
-    with state.named():
-        judged = with_its_limits(request)
-        warn_of_high_fs(request)
-    return judged
+def _projection_for(request: ProjectRequest) -> Projection:
+    """Load the request's scenarios, and return the projection of their kind, which checks the other options.
 
-
-def _search(request: Request, pool: Pool) -> Found:
-    asked = request.asked
-    if isinstance(request.goal, PStar):
-        return p_star_catches(pool, request.goal, asked.from_year)
-    if request.goal:
-        return rebuilding(pool, request.goal, asked.max_risk)
-    if asked.search:
-        term = HarvestUnit.F if asked.search == "f" else HarvestUnit.CATCH
-        return largest_safe(pool, term, asked.risk_measure, asked.max_risk, asked.from_year)
-    return Found()
-
-
-def _tables(pool: Pool, choices: Mapping[str, PolicyChoice], names: PolicyNames) -> dict[str, Any]:
-    tables = summarise(pool, choices, names)
-    draws = {
-        state.name: pd.DataFrame(one.drawn) for state, one in zip(pool.states, pool.ensembles, strict=True) if one.drawn
-    }
-    if draws and len(pool.states) > 1:
-        tables["draws"] = pd.concat(draws, names=["state"]).reset_index("state").reset_index(drop=True)
-    elif draws:
-        (tables["draws"],) = draws.values()
-    return tables
-
-
-def _risks(
-    requests: list[Request], pool: Pool, choices: Mapping[str, PolicyChoice], found: Found, tables: dict[str, Any]
-) -> Risks:
-    request = requests[0]
-    optional: dict[str, Any] = {
-        "search": found.search,
-        "replaced": replaced_harvests(request.stock, choices.values()),
-        "plain_fish": as_records(tables["plain_fish"]) if "plain_fish" in tables else None,
-        "traits": list(trait_names(pool.fish)),
-        "closures": as_records(tables["closures"]) if "closures" in tables else None,
-    }
-    if len(requests) == 1:
-        points = reference_values(request, pool.scenario, choices)
-    else:  # each has its own
-        points = {"reference_points": None, "f_limit_of_each_draw": "limit"}
-        optional["states"] = as_records(tables["states"])
-        optional["of_each_state"] = list(map(facts_of, pool.states, (one.scenario for one in pool.ensembles)))
-        if any(replaced_harvests(one.stock, choices.values()) != optional["replaced"] for one in requests):
-            del optional["replaced"]
-    return Risks(
-        replicates=min(len(one.kept) for one in pool.ensembles),
-        impossible_draws=sum((~one.possible).sum() for one in pool.ensembles),
-        fish_per_individual=request.engine.fish_per_individual(request.stock),
-        engine_reason=request.engine_reason,
-        policies=as_records(tables["risk"]),
-        **points,
-        **{name: value for name, value in optional.items() if value},
-    )
-
-
-def _unused_keys(request: Request, choices: Mapping[str, PolicyChoice]) -> dict[str, str]:
-    """With a warning for those that the scenario itself plainly meant to matter."""
-    stock = request.stock
-    unused = unused_in_a_projection(stock, request.engine, list(choices.values())) | request.overruled
-    warn_if_unused(stock.drawn_keys, unused)
-    for key, policy in stock.all_policies.items():
-        if key == "policy" or "policies" not in unused:
-            # A `[policy]` that is not run has lost nothing that one of the others has too.
-            others = [Policy(), *(stock.policies.values() if key in unused else ())]
-            own = [
-                name for name in MANAGEMENT_KEYS if all(getattr(policy, name) != getattr(one, name) for one in others)
-            ]
-            warn_if_unused([f"{key}.{name}" for name in own], unused)
-    return unused
+    States of nature, and kinds that have no projection, go to that of a stock, which refuses all but stocks.
+    """
+    scenarios = load_scenarios(request.scenario)
+    if len(scenarios) > 1:
+        return StockProjection(request, scenarios)
+    projection_of_its_kind = PROJECTIONS.get(scenarios[0].scenario.model, StockProjection)
+    return projection_of_its_kind(request, scenarios)

@@ -1,187 +1,301 @@
-"""Projections of a food web: each species' chance of dying out, under several harvests and sanctuaries."""
+"""The projection of a food web: each species' chance of dying out, under several harvests and sanctuaries.
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import partial
+`WebProjection` simulates it, and `WebSimulation` summarises the runs as a result.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from abm.base import limits
-from abm.base.arrays import Array, in_runs_of
+from abm.base.arrays import Array
 from abm.base.dotted_keys import replace, warn_if_unused
-from abm.base.errors import InputError
-from abm.base.outcome import TableOnDisk, as_records
-from abm.base.typed_tables import Range, checked, name_of_own_code, one_of
+from abm.base.outcome import as_records
 from abm.models.food_web.engines import COHORTS, Paths, WebEngine, WebRuns
 from abm.models.food_web.equations import Web
 from abm.models.food_web.model import FoodWeb
 from abm.models.food_web.process import Process, turnover
-from abm.models.food_web.results import Extinctions, SafeHarvest, WebProjected, WebProjectOptions
+from abm.models.food_web.results import Extinctions, SafeHarvest, WebProjected
 from abm.models.food_web.scenario import WebPolicy, WebScenario
 from abm.models.kinds import require_kind
 from abm.models.model import advise_on
 from abm.models.scenario import Scenario
 from abm.parallel.runner import Runner
-from abm.scenario.sampling import draw_parameters, variants
-from abm.studies.project import web_request as request
-from abm.studies.project.web_request import Layout, Named
-from abm.studies.project.web_summary import risk_of, summarise
+from abm.studies.project.common import (
+    Batch,
+    Bracket,
+    Ensemble,
+    Precision,
+    ProjectRequest,
+    ReplicatesWriter,
+    largest_safe_harvest,
+)
+from abm.studies.project.web_request import (
+    Layout,
+    NamedPolicy,
+    WebHarvest,
+    check_web_request,
+    layout_in_words,
+    named_policy,
+    policies_of,
+    warn_of_idle_options,
+)
 
-USUAL_REPLICATES, MOST_TIMES = 1000, 201
-MOST_ROUNDS, CLOSE_ENOUGH = 14, 0.02
-
-
-def project_web(
-    given: Scenario,
-    *,
-    f: float | str | Iterable[float | str],
-    catch_t: float | Iterable[float],
-    species: str | None,
-    sanctuaries: Iterable[Layout] | None,
-    replicates: int | None,
-    search: str | None,
-    max_risk: float,
-    engine: str | None,
-    fish: type | None,
-    **placement: Any,
-) -> WebProjected:
-    """`placement` is for the `Runner`."""
-    scenario = require_kind(given, "project", WebScenario)
-    model = FoodWeb(scenario)
-    chosen = model.choose_engine(engine, COHORTS, fish)
-    if not chosen.is_random:
-        raise InputError(f"engine: nothing dies out by chance on {chosen.name}; use cohorts or agents, or `run`")
-    rates, amounts = request.harvests("f", f), request.harvests("catch_t", catch_t)
-    count = USUAL_REPLICATES if replicates is None else replicates
-    asked = WebProjectOptions(
-        engine=chosen.name,
-        replicates=checked("replicates", count, Range(at_least=1, at_most=limits.REPLICATES, whole=True)),
-        max_risk=checked("max_risk", max_risk, Range(at_least=0, below=1)),
-        species=request.fished_species(scenario, species, is_needed=bool(rates or amounts or search)),
-        f=rates,
-        catch_t=amounts,
-        sanctuaries=request.layouts(scenario, sanctuaries),
-        search=search and one_of("search", search, list(request.HARVEST_KEYS)),
-        fish=name_of_own_code(fish),
-    )
-    web, policies = (
-        replace(scenario, {"time.samples": min(scenario.time.samples, MOST_TIMES)}),
-        request.policies_of(scenario, asked),
-    )
-    layouts: Sequence[Layout | None] = (asked.sanctuaries or [None]) if search else []
-    rows = asked.replicates * web.time.samples * len(web.species)
-    limits.require_within("the rows of a policy", rows, limits.TABLE_ROWS, "lower --replicates or time.samples")
-    request.warn_of_idle_options(web, asked, len(policies))
-    advise_on(chosen, web, asked.replicates * (len(policies) + len(layouts) * MOST_ROUNDS // 2))
-
-    with Runner(scenario, asked, own_code=[fish], **placement) as runner:
-        ensemble = WebEnsemble(web, chosen, asked.replicates, fish, runner)
-        answers = [_largest_safe(ensemble, asked, layout) for layout in layouts]
-        policies = list({one.label: one for one in [*policies, *(named for _, named in answers)]}.values())
-        every_replicate = TableOnDisk()
-        tables: dict[str, Any] = summarise(web, ensemble.under(policies), every_replicate.path)
-        if fish is not None:
-            plain = WebEnsemble(web, COHORTS, asked.replicates, None, runner).under(policies)
-            tables["plain_fish"] = pd.concat([risk_of(web, *pair) for pair in plain], ignore_index=True)
-
-    tables["replicates"] = every_replicate
-    if ensemble.keys:
-        tables["draws"] = pd.DataFrame(ensemble.draws, columns=ensemble.keys).rename_axis("replicate").reset_index()
-    found = Extinctions(
-        replicates=asked.replicates,
-        policies=as_records(tables["risk"]),
-        names={one.label: one.words for one in policies},
-        search=[answer for answer, _ in answers],
-        plain_fish=as_records(tables["plain_fish"]) if fish else [],
-    )
-    return WebProjected(scenario, runner.seeded(asked), found, tables, _unused_keys(model, chosen, policies))
+MOST_TIMES = 201  # that a projection reports
+PERCENTILES = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
+PRECISION = Precision(digits=3, tolerance=0.02, most_rounds=15)
+TRIAL_POLICIES = 7  # about as many as a search tries
+SEARCH_REACH = 16  # a search gives up once it finds this many times its first guess to be safe
 
 
-class WebEnsemble:
-    """Every policy meets the same draws of the uncertain keys. A policy is run only once."""
+class WebProjection:
+    """The projection of a food web. Making it checks the request and gives any cautions."""
+
+    def __init__(self, request: ProjectRequest, scenario: Scenario) -> None:
+        self.scenario = require_kind(scenario, "project", WebScenario)
+        self.options, self.engine = check_web_request(request, self.scenario)
+        self.fish = request.fish
+        self._web = replace(self.scenario, {"time.samples": min(self.scenario.time.samples, MOST_TIMES)})
+        self._policies = policies_of(self.scenario, self.options)
+        self._layouts_to_search: Sequence[Layout | None] = []
+        if self.options.search:
+            self._layouts_to_search = self.options.sanctuaries or [None]
+
+        rows = self.options.replicates * self._web.time.samples * len(self._web.species)
+        limits.require_within("the rows of a policy", rows, limits.TABLE_ROWS, "lower --replicates or time.samples")
+        warn_of_idle_options(self._web, self.options, len(self._policies))
+        policies_to_run = len(self._policies) + len(self._layouts_to_search) * TRIAL_POLICIES
+        advise_on(self.engine, self._web, self.options.replicates * policies_to_run)
+
+    def simulate(self, runner: Runner) -> "WebSimulation":
+        """Make any search under each layout, and then run every replicate under every policy."""
+        ensemble = WebEnsemble(self._web, self.engine, self.options.replicates, self.fish, runner)
+        policies_by_label = {policy.label: policy for policy in self._policies}
+        safe_harvests = []
+        for layout in self._layouts_to_search:
+            safe_harvest, policy = self._search(ensemble, layout)
+            safe_harvests.append(safe_harvest)
+            policies_by_label[policy.label] = policy
+        policies = list(policies_by_label.values())
+
+        ensemble.simulate(policies)
+        plain_ensemble = None
+        if self.fish is not None:
+            plain_ensemble = WebEnsemble(self._web, COHORTS, self.options.replicates, None, runner)
+            plain_ensemble.simulate(policies)
+        return WebSimulation(self, policies, safe_harvests, ensemble, plain_ensemble)
+
+    def _search(self, ensemble: "WebEnsemble", layout: Layout | None) -> tuple[SafeHarvest, NamedPolicy]:
+        """Find the largest constant harvest under which the fished species' chance of dying out is at most `max_risk`.
+
+        It tries no fishing, then triples a first guess until it is unsafe, and then halves the gap.
+        """
+        web = self._web
+        unit = str(self.options.search)
+        species = str(self.options.species)
+        species_index = list(web.species).index(species)
+        first_guess = cache(partial(_first_guess, web, species, unit))
+
+        def policy_for(amount: float) -> NamedPolicy:
+            return named_policy(web, species, WebHarvest(unit, amount), layout)
+
+        def failed_tests(amounts: list[float]) -> Iterator[str | None]:
+            for policy in map(policy_for, amounts):
+                ensemble.simulate([policy])
+                final_density = ensemble.paths(policy).density[species_index, 0, :, -1]
+                is_safe = (final_density == 0).mean() <= self.options.max_risk
+                yield None if is_safe else "p_extinct_end"
+
+        def next_amounts(bracket: Bracket) -> list[float]:
+            safe, unsafe, _ = bracket
+            if safe is None or safe >= SEARCH_REACH * first_guess():
+                return []
+            if safe > 0:
+                return [min(3 * safe, (safe + unsafe) / 2)]
+            return [unsafe / 2 if np.isfinite(unsafe) else first_guess()]
+
+        safe, unsafe, _ = largest_safe_harvest(failed_tests, [0.0], next_amounts, PRECISION)
+        policy = policy_for(safe or 0.0)
+        is_bounded = bool(np.isfinite(unsafe))
+        answer = SafeHarvest(layout=layout_in_words(layout), harvest=safe, policy=policy.label, is_bounded=is_bounded)
+        return answer, policy
+
+
+def _first_guess(web: WebScenario, species: str, unit: str) -> float:
+    """Return an F of half the species' unfished turnover, or the catch which that F takes from half its scale."""
+    index = list(web.species).index(species)
+    unfished = Process([web.under(WebPolicy.model_validate({"harvest": {species: {}}}))])
+    turnover_rate = turnover(unfished, unfished.start, unfished.rates(unfished.start))[index].mean()
+    f = max(turnover_rate, 1 / (web.time.end - web.time.start)) / 2
+    return float(f if unit == "f" else f * Web(web).scale[index] / 2)
+
+
+class WebEnsemble(Ensemble[WebScenario, WebEngine]):
+    """The replicates of a food web. It keeps each policy's batches, so that a search's answer is not run again."""
 
     def __init__(self, web: WebScenario, engine: WebEngine, replicates: int, fish: type | None, runner: Runner) -> None:
-        self.web, self.engine, self.fish, self.runner = web, engine, fish, runner
-        self.keys, self.draws = draw_parameters(web, runner.seed, replicates)
-        self._batches = in_runs_of(engine.runs_a_batch(web), replicates)
-        self._done: dict[str, list[Mapping[str, Array]]] = {}
+        super().__init__(web, engine, replicates, fish, runner)
+        self._results_by_label: dict[str, list[Mapping[str, Array]]] = {}
 
-    def under(self, policies: Sequence[Named]) -> Iterator[tuple[str, Paths]]:
-        new, size = [one for one in policies if one.label not in self._done], len(self._batches)
-        tasks = [
-            partial(
-                _batch, self.web, one, self.keys, self.draws[batch], self.engine, self.runner.seed, batch, self.fish
-            )
-            for one in new
-            for batch in self._batches
-        ]
-        done = self.runner.run(tasks, self.engine.memory_bytes(self.web)) if tasks else []
-        self._done |= {one.label: done[i * size : (i + 1) * size] for i, one in enumerate(new)}
-        for one in policies:
-            yield one.label, Paths.joined(Paths(**batch) for batch in self._done[one.label])
+    def simulate(self, policies: Sequence[NamedPolicy]) -> None:
+        """Run every replicate under each of these policies that has not been run yet."""
+        new_policies = [policy for policy in policies if policy.label not in self._results_by_label]
+        if not new_policies:
+            return
+        tasks = [partial(simulate_batch, batch, policy) for policy in new_policies for batch in self.batches]
+        results = iter(self.runner.run(tasks, self.engine.memory_bytes(self.scenario)))
+        for policy in new_policies:
+            self._results_by_label[policy.label] = [next(results) for _ in self.batches]
+
+    def paths(self, policy: NamedPolicy) -> Paths:
+        """Read back all the replicates of a policy that has been simulated."""
+        return Paths.joined(Paths(**result) for result in self._results_by_label[policy.label])
 
 
-def _batch(
-    web: WebScenario,
-    named: Named,
-    keys: list[str],
-    draws: Array,
-    engine: WebEngine,
-    seed: int,
-    replicates: range,
-    fish: type | None,
-) -> dict[str, Array]:
-    drawn = variants(web, keys, draws) if keys else [web]
-    scenarios = [one.under(one.policies.get(named.label, named.policy)) for one in drawn]
-    return engine.paths(WebRuns(scenarios, seed, replicates, fish))._asdict()
+def simulate_batch(batch: Batch[WebScenario, WebEngine], named: NamedPolicy) -> dict[str, Array]:
+    """Simulate a batch under a policy, and return the fields of its `Paths` by name, which a checkpoint can store."""
+    # Any of the scenario's own policies is taken from each replicate's scenario, since its values may be drawn.
+    scenarios = [web.under(web.policies.get(named.label, named.policy)) for web in batch.scenarios()]
+    return batch.engine.paths(WebRuns(scenarios, batch.seed, batch.replicates, batch.fish))._asdict()
 
 
-def _largest_safe(ensemble: WebEnsemble, asked: WebProjectOptions, layout: Layout | None) -> tuple[SafeHarvest, Named]:
-    """By doubling and then halving the gap. The answer is one that was run and found safe."""
-    web, term = ensemble.web, str(asked.search)
-    species = list(web.species).index(str(asked.species))
+@dataclass(frozen=True)
+class WebSimulation:
+    """The finished runs of a food web's projection. They can be read only while their runner is open."""
 
-    def named(amount: float) -> Named:
-        return request.option(web, asked.species, (term, amount), layout)
+    projection: WebProjection
+    policies: list[NamedPolicy]
+    safe_harvests: list[SafeHarvest]  # the search's answer under each layout
+    ensemble: WebEnsemble
+    plain_ensemble: WebEnsemble | None  # the policies again without the user's own animal, if there is such a class
 
-    def is_safe(amount: float) -> bool:
-        ((_, paths),) = ensemble.under([named(amount)])
-        return bool((paths.density[species, 0, :, -1] == 0).mean() <= asked.max_risk)
+    def summarise(self) -> WebProjected:
+        """Return the result: the tables, the headline numbers, and the keys that had no say in them."""
+        projection = self.projection
+        tables = self._tables()
+        extinctions = Extinctions(
+            replicates=projection.options.replicates,
+            policies=as_records(tables["risk"]),
+            names={policy.label: policy.words for policy in self.policies},
+            search=self.safe_harvests,
+            plain_fish=as_records(tables["plain_fish"]) if self.plain_ensemble else [],
+        )
+        options = self.ensemble.runner.seeded(projection.options)
+        return WebProjected(projection.scenario, options, extinctions, tables, self._unused_keys())
 
-    def answer(harvest: float | None, *, is_bounded: bool) -> tuple[SafeHarvest, Named]:
-        policy, words = named(harvest or 0.0), request.layout_in_words(layout)
-        return SafeHarvest(layout=words, harvest=harvest, policy=policy.label, is_bounded=is_bounded), policy
+    def _tables(self) -> dict[str, Any]:
+        """Return the tables by name, reading a policy at a time to keep memory flat."""
+        web = self.ensemble.scenario
+        parts_by_table: dict[str, list[pd.DataFrame]] = defaultdict(list)
+        with ReplicatesWriter() as writer:
+            for policy in self.policies:
+                paths = self.ensemble.paths(policy)
+                parts_by_table["risk"].append(_risk_table(web, policy.label, paths))
+                parts_by_table["chances"].append(_chances_table(web, policy.label, paths))
+                parts_by_table["summary"].append(_summary_table(web, policy.label, paths))
+                parts_by_table["extinctions"].append(_extinctions_table(web, policy.label, paths))
+                writer.write(_columns_of_replicates(web, policy.label, paths))
+        if self.plain_ensemble:
+            for policy in self.policies:
+                parts_by_table["plain_fish"].append(_risk_table(web, policy.label, self.plain_ensemble.paths(policy)))
 
-    if not is_safe(0.0):
-        return answer(None, is_bounded=True)
-    safe, risky, amount = 0.0, np.inf, _first_guess(web, species, term)
-    most = 32 * amount
-    for _ in range(MOST_ROUNDS):
-        amount = float(f"{amount:.3g}")
-        safe, risky = (amount, risky) if is_safe(amount) else (safe, amount)
-        if safe >= (1 - CLOSE_ENOUGH) * risky or safe >= most / 2:
-            break
-        amount = min(3 * safe, (safe + risky) / 2) if safe else risky / 2
-    return answer(safe, is_bounded=bool(np.isfinite(risky)))
+        tables: dict[str, Any] = {name: pd.concat(parts, ignore_index=True) for name, parts in parts_by_table.items()}
+        tables["replicates"] = writer.table
+        if drawn := self.ensemble.drawn_values():
+            tables["draws"] = pd.DataFrame({"replicate": range(self.ensemble.replicates), **drawn})
+        return tables
+
+    def _unused_keys(self) -> dict[str, str]:
+        """Return the keys that had no say, each with the reason, and warn of any of them that are drawn."""
+        web = self.projection.scenario
+        unused = FoodWeb(web).unused_keys(self.projection.engine)
+        del unused["uncertainty"], unused["policies"]  # a single run ignores these, but a projection need not
+        if not any(named.label in web.policies for named in self.policies):
+            unused["policies"] = "the options are compared in their place"
+        set_by_every_policy = set.intersection(*(set(named.policy.changes) for named in self.policies))
+        unused |= dict.fromkeys(set_by_every_policy, "every policy sets its own")
+        if web.time.samples > MOST_TIMES:
+            unused["time.samples"] = f"a projection reports at most {MOST_TIMES} times"
+        warn_if_unused(web.drawn_keys, unused)
+        return unused | {"observations": "only a fit or a run reads them"}
 
 
-def _first_guess(web: WebScenario, species: int, term: str) -> float:
-    """Half the species' unfished turnover."""
-    process = Process([web.under(WebPolicy.model_validate({"harvest": {list(web.species)[species]: {}}}))])
-    rate = turnover(process, process.start, process.rates(process.start))[species].mean()
-    rate = max(rate, 1 / (web.time.end - web.time.start)) / 2
-    return float(rate if term == "f" else rate * Web(web).scale[species] / 2)
+def _risk_table(web: WebScenario, label: str, paths: Paths) -> pd.DataFrame:
+    """Return a policy's rows of `risk`, with a row for each species. Amounts are densities over the whole coast."""
+    final_density = paths.density[:, 0, :, -1]  # [species, replicate]
+    has_died_out = np.isfinite(paths.died_out)
+    median_time = np.quantile(paths.died_out, 0.5, axis=1, method="inverted_cdf")
+    mean_times = []
+    for times, is_extinct in zip(paths.died_out, has_died_out, strict=True):
+        mean_times.append(times[is_extinct].mean() if is_extinct.any() else np.nan)
+    catch_rate = paths.catch[..., -1] / (web.time.end - web.time.start)
+    columns = {
+        "policy": label,
+        "species": list(web.species),
+        "p_extinct_end": (final_density == 0).mean(axis=1),
+        "mean_end": final_density.mean(axis=1),
+        "sd_end": final_density.std(axis=1, ddof=1) if final_density.shape[1] > 1 else np.nan,
+        **{f"{name}_end": np.quantile(final_density, share, axis=1) for name, share in PERCENTILES.items()},
+        "p_extinct_any": has_died_out.mean(axis=1),
+        "median_extinction_time": np.where(np.isfinite(median_time), median_time, np.nan),
+        "mean_time_if_extinct": mean_times,
+        "mean_catch": catch_rate.mean(axis=1),
+        "mean_caught": paths.caught.mean(axis=1),
+    }
+    return pd.DataFrame(columns)
 
 
-def _unused_keys(model: FoodWeb, engine: WebEngine, policies: list[Named]) -> dict[str, str]:
-    web, unused = model.scenario, model.unused_keys(engine)
-    del unused["uncertainty"], unused["policies"]
-    if not any(one.label in web.policies for one in policies):
-        unused["policies"] = "the options are compared in their place"
-    in_all = set.intersection(*(set(one.policy.changes) for one in policies))
-    unused |= dict.fromkeys(in_all, "every policy sets its own")
-    if web.time.samples > MOST_TIMES:
-        unused["time.samples"] = f"a projection reports at most {MOST_TIMES} times"
-    warn_if_unused(web.drawn_keys, unused)
-    return unused | {"observations": "only a fit or a run reads them"}
+def _index_by_species_and_time(web: WebScenario, label: str) -> dict[str, Any]:
+    return {
+        "policy": label,
+        "species": np.repeat(list(web.species), len(web.times)),
+        "time": np.tile(web.times, len(web.species)),
+    }
+
+
+def _chances_table(web: WebScenario, label: str, paths: Paths) -> pd.DataFrame:
+    """Return a policy's rows of `chances`: the share of replicates in which each species is gone at each time."""
+    density = paths.density[:, 0]  # [species, replicate, time]
+    return pd.DataFrame(_index_by_species_and_time(web, label) | {"p_extinct": (density == 0).mean(axis=1).ravel()})
+
+
+def _summary_table(web: WebScenario, label: str, paths: Paths) -> pd.DataFrame:
+    """Return a policy's rows of `summary`: each species' mean catch, and the spread of its density, at each time."""
+    density = paths.density[:, 0]  # [species, replicate, time]
+    columns = _index_by_species_and_time(web, label)
+    columns["mean"] = density.mean(axis=1).ravel()
+    columns["mean_catch_so_far"] = paths.catch.mean(axis=1).ravel()
+    for name, share in PERCENTILES.items():
+        columns[name] = np.quantile(density, share, axis=1).ravel()
+    return pd.DataFrame(columns)
+
+
+def _extinctions_table(web: WebScenario, label: str, paths: Paths) -> pd.DataFrame:
+    """Return a policy's rows of `extinctions`, with a row for each species and replicate in which it died out."""
+    species, replicates = np.nonzero(np.isfinite(paths.died_out))
+    columns = {
+        "policy": label,
+        "species": np.array(list(web.species), dtype=object)[species],
+        "replicate": replicates,
+        "time": paths.died_out[species, replicates],
+    }
+    return pd.DataFrame(columns)
+
+
+def _columns_of_replicates(web: WebScenario, label: str, paths: Paths) -> dict[str, Any]:
+    """Return a policy's columns of `replicates`, with a row for each species, replicate and time."""
+    species, replicates, times = np.indices(paths.catch.shape).reshape(3, -1)
+    return {
+        "policy": pa.repeat(label, len(times)),
+        "species": pa.array(list(web.species)).take(species),
+        "replicate": replicates,
+        "time": web.times[times],
+        "density": paths.density.ravel(),
+        "catch_so_far": paths.catch.ravel(),
+    }
