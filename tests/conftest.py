@@ -36,6 +36,14 @@ if settings().derandomize and hasattr(providers, "_local_constants"):
     providers._get_local_constants = lambda: providers._local_constants
 
 
+def pytest_addoption(parser):
+    parser.addoption("--draw-figures", action="store_true", help="draw the figures of every report that a test saves")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "draws_figures: the reports that this test saves have their figures")
+
+
 def outside(name):
     folder = ROOT.parent / "shared" / name
     if not folder.is_dir():
@@ -68,6 +76,17 @@ def assessments():
 def few_replicates_behind_a_run(monkeypatch):
     """Many tests report a run, and only one needs the whole of its background."""
     monkeypatch.setattr("abm.models.stock.tables.MOST_REPLICATES", 20)
+
+
+@pytest.fixture(autouse=True)
+def reports_without_figures(request, monkeypatch):
+    """Leave the figures out of saved reports, because drawing them takes longer than most studies do.
+
+    They are still drawn in the slow tests, in those marked `draws_figures`, and in all under `--draw-figures`.
+    """
+    is_marked = any(request.node.get_closest_marker(name) for name in ("draws_figures", "slow"))
+    if not is_marked and not request.config.getoption("--draw-figures"):
+        monkeypatch.setattr("abm.report.figures.pictures_of", lambda outcome, group: [])
 
 
 @pytest.fixture

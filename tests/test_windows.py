@@ -19,7 +19,6 @@ from abm.base.locks import owning
 
 @pytest.fixture
 def result(monkeypatch):
-    monkeypatch.setattr("abm.report.html.render", lambda *given: {"report.html": b"page"})
     monkeypatch.setattr(files, "WAITS_S", (0, 0))
     return abm.run(small(), engine="reference")
 

@@ -75,6 +75,7 @@ def test_equal_counts_on_one_crest_are_one_peak(fishabm):
     assert said.startswith("In this run, prey and predator persist, and cycle with a period of 6.")
 
 
+@pytest.mark.draws_figures
 def test_a_report_of_changed_tables_is_refused(fishabm, tmp_path):
     fishabm("sanctuaries brown-shrimp-density-mass --zones 1 --f 1 --no-report --out x")
     table = tmp_path / "x/designs.csv"
@@ -98,6 +99,7 @@ def test_a_collapse_does_not_flatten_the_kobe_plot():
     assert axes.dataLim.y1 > 10 and axes.get_ylim()[1] <= 4
 
 
+@pytest.mark.draws_figures
 def test_a_report_can_be_left_out_and_added_later(fishabm, tmp_path):
     def files(folder):
         return {path.name: path.read_bytes() for path in (tmp_path / folder).iterdir()}
@@ -114,6 +116,7 @@ def test_a_report_can_be_left_out_and_added_later(fishabm, tmp_path):
     fishabm("report nowhere").refused("nowhere")
 
 
+@pytest.mark.draws_figures
 def test_a_painter_that_dies_loses_no_figure(tmp_path, monkeypatch):
     monkeypatch.setattr("os.sched_getaffinity", lambda process: {0, 1}, raising=False)
     result = abm.run("lynx-hare")

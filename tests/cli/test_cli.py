@@ -117,9 +117,8 @@ def test_explore_without_its_extra_says_what_to_install(fishabm, monkeypatch):
         ("sanctuaries brown-shrimp-density-mass --zones 1", "coast.diffusion=2", True),
     ],
 )
-def test_a_setting_without_effect_is_pointed_out(fishabm, monkeypatch, command, setting, is_used):
-    monkeypatch.setattr("abm.report.html.render", lambda *given: {"report.html": b"page"})
-    warnings = fishabm(f"{command} --json --set {setting}").json["warnings"]
+def test_a_setting_without_effect_is_pointed_out(fishabm, command, setting, is_used):
+    warnings = fishabm(f"{command} --json --no-report --set {setting}").json["warnings"]
     assert [text.partition(":")[0] for text in warnings] == [f"{setting.partition('=')[0]} has no effect here"] * (
         not is_used
     )

@@ -162,7 +162,6 @@ QUICK = "project orange-roughy --set time.end=2010 --seed 1 --jobs 1 --replicate
 @pytest.mark.slow
 def test_studies_that_overlap_keep_their_own_batches_and_folders(fishabm, tmp_path, monkeypatch):
     """The second starts and ends before the first has finished a batch."""
-    monkeypatch.setattr("abm.report.html.render", lambda *given: {"report.html": b"page"})
     inner, run = [], Runner.run
 
     def interrupted(*arguments):
@@ -192,7 +191,6 @@ def test_resume_finds_its_own_among_several_stopped_studies(fishabm, monkeypatch
         if done:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr("abm.report.html.render", lambda *given: {"report.html": b"page"})
     with monkeypatch.context() as patch:
         patch.setattr("abm.cli.study_command.progress_bar", lambda label: contextlib.nullcontext(stop_after_a_batch))
         assert [fishabm(f"{QUICK} --catch {catch_t}").status for catch_t in (2000, 3000)] == [130, 130]

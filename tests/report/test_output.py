@@ -25,12 +25,11 @@ def contents(folder, pattern="**/*"):
 
 
 @pytest.fixture
-def result(monkeypatch):
-    """A result whose report takes no time to draw."""
-    monkeypatch.setattr("abm.report.html.render", lambda *given: {"report.html": b"page"})
+def result():
     return abm.run(small(), engine="cohorts", seed=1)
 
 
+@pytest.mark.draws_figures
 def test_the_recorded_seed_and_scenario_repeat_a_run_byte_for_byte(fishabm, tmp_path):
     assert "one agent stands for" in fishabm(f"{QUICK} --out first").out
     record = json.loads((tmp_path / "first/run.json").read_text())
@@ -47,7 +46,7 @@ def test_the_recorded_seed_and_scenario_repeat_a_run_byte_for_byte(fishabm, tmp_
     assert abm.run(small(), engine="cohorts").settings["seed"] != record["seed"]
 
 
-def test_default_folders_do_not_collide(fishabm, result):
+def test_default_folders_do_not_collide(fishabm):
     first, second = (fishabm("run lynx-hare --json").json["out"] for _ in range(2))
     assert first != second and abm.load_result(first).values == abm.load_result(second).values
 
@@ -137,6 +136,7 @@ STUDIES = {
 
 
 @pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.draws_figures
 def test_every_result_saves_and_loads_whole_with_names_kept_as_text(name, tmp_path):
     result = STUDIES[name]()
     loaded = abm.load_result(result.save(tmp_path / "out"))
@@ -216,14 +216,14 @@ def test_a_copy_of_a_projection_outlives_the_original(copied):
     assert twin.replicates.equals(expected)
 
 
-def test_a_loaded_projection_outlives_its_folder(result, tmp_path):
+def test_a_loaded_projection_outlives_its_folder(tmp_path):
     first = abm.project(small(), replicates=3)
     loaded = abm.load_result(first.save(tmp_path / "out"))
     abm.project(small(), replicates=5).save(tmp_path / "out", overwrite=True)
     assert loaded.replicates.equals(first.replicates)
 
 
-def test_a_result_that_its_folder_cannot_take_is_kept_elsewhere(result, fishabm, tmp_path):
+def test_a_result_that_its_folder_cannot_take_is_kept_elsewhere(fishabm, tmp_path):
     (tmp_path / "out").mkdir()
     (tmp_path / "out/timeseries.csv").write_text("mine")
     ran = fishabm("run lynx-hare --out out --overwrite")

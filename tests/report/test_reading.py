@@ -32,8 +32,7 @@ LONG = "Precautionary harvest strategy agreed by the working group at its second
         ({"limits.target": 0.99}, {"search": "rebuild-f", "max_risk": 0}, "f=", "F = "),
     ],
 )
-def test_a_policy_has_a_label_and_words_that_last_through_saving(changes, options, label, words, tmp_path, monkeypatch):
-    monkeypatch.setattr("abm.report.html.render", lambda *given: {"report.html": b"page"})
+def test_a_policy_has_a_label_and_words_that_last_through_saving(changes, options, label, words, tmp_path):
     result = abm.load_result(abm.project(small(changes), replicates=2, **options).save(tmp_path / "out"))
     (found,) = result.risk["policy"]
     assert found.startswith(label) and result._outcome.names.in_a_sentence(found).startswith(words)
@@ -47,6 +46,7 @@ def drawn(result):
             yield caption, figure, [text.get_text() for text in figure.findobj(Text) if text.get_visible()]
 
 
+@pytest.mark.draws_figures
 def test_a_projection_reads_as_words_and_its_tables_keep_their_labels(fishabm, tmp_path):
     options = "--catch 4000 --f 0.05 --replicates 30 --set time.end=2012 --set policy.observation_cv=0.2"
     said = fishabm(f"project orange-roughy {options} --set scale.agents=5 --out out").out

@@ -15,6 +15,7 @@ def test_b0_from_a_depletion():
     assert result.values["b0_t"] == result.scenario.stock.unfished.spawning_biomass_t == pytest.approx(1000)
 
 
+@pytest.mark.draws_figures
 def test_b0_from_an_index_file_with_gaps(fishabm, tmp_path):
     rows = "".join(
         f"{year},{0.003 * t if year != 2004 else ''},0.2\n" for year, t in TRUTH["spawning_biomass_t"][::2].items()

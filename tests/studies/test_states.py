@@ -61,6 +61,7 @@ def test_a_search_goes_by_the_pooled_risk(search):
         assert risk["p_below_soft_end"][0] <= 0.1 < risk["p_below_soft_end"][1]
 
 
+@pytest.mark.draws_figures
 def test_the_command_prints_the_decision_table_and_keeps_every_state(on_states, tmp_path):
     ran = on_states("--weights 1,2,1 --catch 80,110 --out out --jobs 2")
     assert all(words in ran.out for words in ("If low", "If high", "Pooled", "base (50%)"))

@@ -129,6 +129,7 @@ def test_f_as_reported(basis):
     assert settled.timeseries["f_reported"].iloc[-1] == pytest.approx(points["f_msy_reported"], rel=1e-5)
 
 
+@pytest.mark.draws_figures
 def test_a_reported_f_is_taken_wherever_an_f_is(fishabm, tmp_path):
     stock = small(
         HELD | {"fishery.reported_f": {"basis": "biomass", "from_age": 2}, "coast": COAST | {"sanctuaries": []}}

@@ -174,6 +174,7 @@ class Bare(abm.Fish):
 """
 
 
+@pytest.mark.draws_figures
 def test_a_fish_from_a_file(fishabm, tmp_path):
     (tmp_path / "own.py").write_text(OWN)
     (tmp_path / "s.toml").write_text(abm.show(small({"scale.agents": 200, "time.end": 2002})))

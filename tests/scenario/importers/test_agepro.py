@@ -100,6 +100,7 @@ def test_what_needs_a_b0_is_refused(fishabm, tmp_path):
     fishabm("project --search catch", write_input(tmp_path)).refused("no B0")
 
 
+@pytest.mark.draws_figures
 def test_its_long_run_is_that_of_its_mean_recruitment(fishabm, tmp_path):
     points = fishabm("refpoints --json", write_input(tmp_path)).json
     assert points["r0"] == pytest.approx(1.2e6)

@@ -45,6 +45,7 @@ def test_a_small_report_replays_with_its_landings(report):
     )
 
 
+@pytest.mark.draws_figures
 def test_from_a_report_to_a_risk_table(fishabm, report):
     ran = fishabm("project --catch 50,100 --set time.end=2055 --replicates 500 --seed 1 --jobs 1 --out risk", report)
     assert "agree with the report" in ran.out and "CV of 20%" in ran.out and "warning" not in ran.err
