@@ -214,16 +214,9 @@ def ignored_keys(data, study):
             yield key
 
 
-CASES = [
-    pytest.param(
-        name, study, marks=() if (name, study) in (("plain", "project"), ("full", "run")) else pytest.mark.slow
-    )
-    for name in STOCKS
-    for study in STUDIES
-]
-
-
-@pytest.mark.parametrize(("name", "study"), CASES)
+@pytest.mark.slow
+@pytest.mark.parametrize("study", STUDIES)
+@pytest.mark.parametrize("name", STOCKS)
 def test_no_key_is_ignored_in_silence(name, study, monkeypatch):
     monkeypatch.setattr("abm.models.stock.model.YIELD_CURVE_POINTS", 3)
     ignored = set(ignored_keys(STOCKS[name], STUDIES[study])) - ONLY_DRAWN.get(study, set())
@@ -231,6 +224,8 @@ def test_no_key_is_ignored_in_silence(name, study, monkeypatch):
 
 
 def test_a_key_that_is_ignored_is_found():
+    """This also shows, among the quick tests, that a run of the plain stock ignores no other key."""
+
     def forgetful(stock):
         return abm.run(abm.load(stock, {"mortality.crowding": 0}), engine="reference")
 

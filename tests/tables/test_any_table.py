@@ -4,13 +4,11 @@ import csv
 import io
 from decimal import Decimal
 
-from hypothesis import given, settings
 from hypothesis import strategies as st
+from searches import for_any
 from small_workbook import workbook
 
 import abm
-
-MANY = settings(max_examples=12 * settings.default.max_examples)
 
 
 @st.composite
@@ -60,8 +58,7 @@ def written_histories(draw):
     return content, {first + i: float(amount * Decimal(tonnes)) for i, amount in enumerate(amounts)}
 
 
-@MANY
-@given(history=written_histories())
+@for_any(history=written_histories, quick_examples=25, search_factor=12)
 def test_a_history_in_any_ordinary_form_reads_back_exactly(read, history):
     assert read(history[0]) == history[1]
 
@@ -86,8 +83,11 @@ PIECES = [
 ]
 
 
-@MANY
-@given(content=st.binary() | st.lists(st.sampled_from(PIECES), max_size=40).map("".join).map(str.encode))
+def noise():
+    return st.binary() | st.lists(st.sampled_from(PIECES), max_size=40).map("".join).map(str.encode)
+
+
+@for_any(content=noise, quick_examples=25, search_factor=12)
 def test_arbitrary_bytes_are_read_or_refused(content, tmp_path):
     path = tmp_path / "noise"
     path.write_bytes(content)

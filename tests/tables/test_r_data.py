@@ -73,10 +73,11 @@ def test_what_cannot_be_read_gets_one_line(fishabm, tmp_path, monkeypatch, conte
 
 
 @pytest.mark.parametrize("objects", [{"a": flstock({"stock.n": np.full((5, 20), np.nan)}), "b": flsam()}, {"a": sam()}])
-def test_a_damaged_file_is_read_or_refused(tmp_path, objects):
+@pytest.mark.parametrize("trials", [24, pytest.param(120, marks=pytest.mark.slow)])
+def test_a_damaged_file_is_read_or_refused(tmp_path, objects, trials):
     whole, chance, refused = workspace(code=CLOSURE, **objects), random.Random(1), 0
     structure = [place for place in range(len(whole) - 4) if whole[place : place + 2] == b"\0\0"]
-    for _ in range(120):
+    for _ in range(trials):
         damaged = bytearray(whole[: chance.choice([len(whole)] * 9 + [chance.randrange(len(whole))])])
         for place in (chance.choice(structure) + chance.randrange(4), chance.randrange(len(whole))):
             damaged[place : place + 1] = bytes([chance.choice([0, 1, 127, 255, chance.randrange(256)])])
@@ -85,4 +86,4 @@ def test_a_damaged_file_is_read_or_refused(tmp_path, objects):
             abm.load(tmp_path / "a.rda")
         except abm.InputError:
             refused += 1
-    assert 20 < refused < 120
+    assert trials / 6 < refused < trials

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
+from searches import for_any
 from stocks import coasts, numbers, scenario
 
 import abm
@@ -251,7 +252,7 @@ def webs(draw):
     )
 
 
-@given(webs())
+@for_any(web=webs)
 def test_no_density_goes_negative(web):
     """Output is clipped at zero, so look at the solver's own states too."""
     from abm.models.food_web import equations
@@ -269,7 +270,7 @@ def test_no_density_goes_negative(web):
     assert lowest[0] > -1e-8
 
 
-@given(webs(), coasts(20))
+@for_any(web=webs, coast=lambda: coasts(20))
 def test_diffusion_and_migration_alone_conserve_each_species(web, coast):
     idle = {f"species.{name}.{key}": None for name in "abc" for key in ("growth", "death", "inflow", "harvest")}
     series = run(web, idle | {"links": {}, "coast": coast}).timeseries

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from scipy import linalg, stats
+from searches import for_any
 from stocks import scenario
 from webs import COAST, FrailShark, exact_chances, reef, whole_webs
 
@@ -179,7 +180,7 @@ def test_hops_are_alike_on_a_long_coast():
 
 
 @ENGINES
-@given(whole_webs())
+@for_any(web=whole_webs)
 def test_the_books_close_in_whole_animals(engine, web):
     result = abm.run(web, engine=engine, seed=1)
     for name, rows in result.counts.groupby("species"):
@@ -198,7 +199,7 @@ def test_the_books_close_in_whole_animals(engine, web):
     assert repr(result).startswith("In this run")
 
 
-@given(whole_webs())
+@for_any(web=whole_webs)
 def test_the_books_are_of_the_mesa_agents(web):
     model = abm.WebModel(web, seed=2)
     while model.running:

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from scipy.linalg import expm
 from scipy.optimize import brentq
+from searches import for_any
 from stocks import dispersed, habitats, ling, small, stocks
 
 import abm
@@ -83,7 +84,7 @@ def test_movement_is_the_exponential_of_the_hop_rates(habitat):
     np.testing.assert_allclose(transition(np.full(len(habitat) - 1, 0.7), quality), expected, atol=1e-12)
 
 
-@given(stocks())
+@for_any(stock=stocks)
 def test_effort_keeps_its_sum(stock):
     def sums(targeting):
         return reference(abm.load(stock, {"fishery.targeting": targeting})).cells.groupby("year")["exposure"].sum()

@@ -7,9 +7,9 @@ import mesa
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
 from mesa.discrete_space import CellAgent, Grid
 from scipy import stats
+from searches import for_any
 from stocks import SANCTUARY, changing_stocks, dispersed, ling, small
 
 import abm
@@ -197,8 +197,7 @@ class StepByStep(abm.Fish):
         super().step()
 
 
-@pytest.mark.slow
-@given(changing_stocks())
+@for_any(stock=changing_stocks)
 def test_the_quick_loop_for_plain_fish_is_their_step_draw_for_draw(stock):
     quick, slow = (abm.StockModel(stock, seed=1, fish=fish) for fish in (None, StepByStep))
     np.testing.assert_equal(quick.finish().series(), slow.finish().series())

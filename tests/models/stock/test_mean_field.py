@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from searches import for_any
 from stocks import SANCTUARY, changing_stocks, ling, small
 
 import abm
@@ -63,7 +63,7 @@ def test_a_shared_past_gives_what_each_replicate_gives_alone():
 
 
 @pytest.mark.parametrize("engine", [MEAN_FIELD, COHORTS], ids=lambda engine: engine.name)
-@given(changing_stocks())
+@for_any(stock=changing_stocks)
 def test_the_ledger_of_totals_is_the_full_one_summed(engine, stock):
     totals, full = (
         engine.ledger(Runs([stock], 1, [0, 1], detail=detail)).series() for detail in (Detail.TOTALS, Detail.CELLS)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from searches import for_any
 from stocks import SMALL, changing_stocks, small, stocks
 
 import abm
@@ -26,7 +27,7 @@ def by_cell(result):
 
 
 @ENGINES
-@given(changing_stocks())
+@for_any(stock=changing_stocks)
 def test_the_ledgers_close_and_nothing_is_negative(engine, stock):
     result = abm.run(stock, engine=engine, seed=1)
     for name in result.tables:
@@ -64,7 +65,7 @@ def test_the_ledgers_close_and_nothing_is_negative(engine, stock):
     )
 
 
-@given(changing_stocks())
+@for_any(stock=changing_stocks)
 def test_agents_are_conserved_at_every_step(stock):
     model = abm.StockModel(stock, seed=2)
 
@@ -85,7 +86,7 @@ def test_agents_are_conserved_at_every_step(stock):
 
 
 @ENGINES
-@given(changing_stocks())
+@for_any(stock=changing_stocks)
 def test_cohorts_never_grow(engine, stock):
     stock = abm.load(stock, {"assessment": None})
     numbers = abm.run(stock, engine=engine, seed=3).ages.pivot(index="year", columns="age")["numbers"].to_numpy()
@@ -94,7 +95,7 @@ def test_cohorts_never_grow(engine, stock):
     assert (numbers[1:, -1] <= slack * numbers[:-1, -steps - 1 :].sum(axis=1)).all()
 
 
-@given(stocks())
+@for_any(stock=stocks)
 def test_the_unfished_state_is_stationary(stock):
     result = abm.run(without_history(stock, UNFISHED | {"initial": {}}), engine="reference")
     series, spread = result.timeseries, stock.coast.habitat_shares(stock.coast.cells)
@@ -104,7 +105,7 @@ def test_the_unfished_state_is_stationary(stock):
         np.testing.assert_allclose(series[name], series[name][0], rtol=1e-10)
 
 
-@given(stocks(), st.sampled_from([0.05, 0.3, 1.5]))
+@for_any(stock=stocks, f=lambda: st.sampled_from([0.05, 0.3, 1.5]))
 def test_the_solved_equilibrium_is_stationary_when_stepped(stock, f):
     stock = without_history(stock, {"policy": {"f": f}, "initial": {}})
     long_run = LongRun(stock)
@@ -161,7 +162,7 @@ def test_a_coast_that_is_all_sanctuary_equals_no_fishing(engine, stock):
     pd.testing.assert_frame_equal(closed.ages, abm.run(without_history(stock, UNFISHED), engine=engine, seed=4).ages)
 
 
-@given(stocks())
+@for_any(stock=stocks)
 def test_a_mirrored_coast_mirrors_the_reference(stock):
     length = stock.coast.length
     changes = {"coast.sanctuaries": [[length - b, length - a] for a, b in stock.coast.sanctuaries]}
@@ -175,7 +176,7 @@ def test_a_mirrored_coast_mirrors_the_reference(stock):
 
 
 @ENGINES
-@given(stocks())
+@for_any(stock=stocks)
 def test_extinction_ends_in_zeros(engine, stock):
     barren = {"recruitment.shift": {"from_year": 0, "multiplier": 0}, "stock.plus_group": False, "time.end": 2010}
     result = abm.run(abm.load(stock, barren), engine=engine, seed=5)
@@ -183,7 +184,7 @@ def test_extinction_ends_in_zeros(engine, stock):
     assert not result.timeseries.iloc[-1].drop(["year", "f", "catch_asked_t", "shortfall_t"]).any()
 
 
-@given(stocks(), st.floats(1, 3000))
+@for_any(stock=stocks, quota_t=lambda: st.floats(1, 3000))
 def test_a_quota_is_taken_or_its_shortfall_is_reported(stock, quota_t):
     stock = without_history(stock, {"policy": {"catch_t": quota_t}})
     result = abm.run(stock, engine="reference")
@@ -193,7 +194,7 @@ def test_a_quota_is_taken_or_its_shortfall_is_reported(stock, quota_t):
     assert (hardest[series["shortfall_t"] > 0] == stock.fishery.max_f).all()
 
 
-@given(stock=changing_stocks())
+@for_any(stock=changing_stocks)
 def test_a_scenario_survives_saving_and_loading(stock, tmp_path):
     (tmp_path / "saved.toml").write_text(abm.show(stock), encoding="utf-8")
     assert abm.load(tmp_path / "saved.toml") == stock

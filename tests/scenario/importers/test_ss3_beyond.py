@@ -62,7 +62,7 @@ def test_f_and_the_benchmarks_are_as_the_report_states_them(real, name):
     )
 
 
-@pytest.mark.parametrize("name", ["ai-cod-2023", "sardine-2025"])
+@pytest.mark.parametrize("name", ["ai-cod-2023", pytest.param("sardine-2025", marks=pytest.mark.slow)])
 def test_a_proxy_is_the_limit_for_overfishing(real, name):
     stock, printed = real(name)
     limit = printed("annF_MSY")
