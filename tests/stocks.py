@@ -1,5 +1,7 @@
 """A small, quick stock for tests; faulty fish; and Hypothesis strategies for whole valid scenarios."""
 
+import re
+
 from hypothesis import reject
 from hypothesis import strategies as st
 
@@ -280,6 +282,12 @@ BASES = ("biomass", "numbers", "mean", "weighted")
 FIRST, LAST = 2003, 2008  # the projected years of `managed_stocks`
 MANAGEMENT = {"observation_cv": 0.3, "implementation_cv": 0.2, "assessment_interval": 2, "max_catch_change": 0.2}
 
+# A valid scenario may still ask for a state that its stock does not have, such as the MSY of a yield with no peak.
+# These are the words of those refusals. Any other refusal of a generated stock is a failure.
+NO_SUCH_STATE = re.compile(
+    "no F_MSY|no steady state was found|no F from 0 to fishery.max_f|the stock dies out at F|Fs do not settle"
+)
+
 
 def some_of(draw, options):
     """Each key with an even chance. Hypothesis draws plain booleans mostly false, and sets mostly small."""
@@ -405,7 +413,9 @@ def managed_stocks(draw):
     try:
         stock = abm.load(stock, changes | some_of(draw, features))
         abm.run(stock, engine="reference")
-    except abm.InputError:  # such as an F_MSY of a yield that has no peak
+    except abm.InputError as refusal:
+        if not NO_SUCH_STATE.search(str(refusal)):
+            raise
         reject()
     return stock
 

@@ -9,8 +9,8 @@ import numpy as np
 import openpyxl
 import pytest
 from conftest import outside
-from hypothesis import given, settings
 from hypothesis import strategies as st
+from searches import for_any
 from stocks import small
 from test_tables import DOUBTFUL
 
@@ -109,9 +109,37 @@ def test_so_do_those_for_the_outside_tables(fishabm):
     files = [*outside("tables").rglob("*-a.*"), *outside("catch_files").iterdir()]
     for file in files:
         follow_every_offer(fishabm, file)
-        for column in "123":  # and no column gives a year under 1000
-            ran = fishabm("catch --json --missing zero --sum 1 --year-column", column, file)
-            assert ran.status or int(min(ran.json["catch_t"], key=int)) >= 1000
+
+
+def columns_read_as_years(fishabm, file):
+    """Give each of the first three columns as the years, and return those that are accepted.
+
+    A column that is accepted must give real years, and any other must be refused in one line.
+    """
+    accepted = []
+    for column in (1, 2, 3):
+        ran = fishabm("catch --json --missing zero --sum 1 --year-column", column, file)
+        if ran.status == 0:
+            assert min(map(int, ran.json["catch_t"])) >= 1000
+            accepted.append(column)
+        else:
+            ran.refused()
+    return accepted
+
+
+def test_only_a_column_of_years_is_taken_for_the_years(fishabm, tmp_path):
+    (tmp_path / "c.csv").write_text("Area,Year,Catch\n7,2001,310\n8,2002,311\n9,2003,312\n")
+    assert columns_read_as_years(fishabm, "c.csv") == [2]
+
+
+@pytest.mark.slow
+def test_so_it_is_in_the_outside_tables(fishabm):
+    files = [*outside("tables").rglob("*-a.*"), *outside("catch_files").iterdir()]
+    accepted = {file.name: columns_read_as_years(fishabm, file) for file in files}
+    for name in ("clean.csv", "european_excel.csv", "title_and_total.xlsx", "lowestoft-a.dat", "year-sign-a.csv"):
+        assert accepted[name] == [1], name
+    for name in ("many_stocks.csv", "unheaded-extra-a.csv", "scale-column-a.csv"):
+        assert accepted[name] == [2], name
 
 
 def test_a_terminal_is_asked_one_question_after_another(fishabm, tmp_path, monkeypatch):
@@ -139,13 +167,15 @@ UNRELATED = st.tuples(
 )
 
 
-@settings(max_examples=12 * settings.default.max_examples)
-@given(
-    years=st.sampled_from(["Year", "Season", "Period", "Fishing year"]),
-    values=st.sampled_from(["Catch", "Landings (t)", "Tonnes", "Trawl"]),
-    more=st.lists(UNRELATED, max_size=3),
-)
-def test_unrelated_columns_never_change_what_is_read_without_a_question(tmp_path, years, values, more):
+def headings_and_unrelated_columns():
+    years = st.sampled_from(["Year", "Season", "Period", "Fishing year"])
+    values = st.sampled_from(["Catch", "Landings (t)", "Tonnes", "Trawl"])
+    return st.tuples(years, values, st.lists(UNRELATED, max_size=3))
+
+
+@for_any(layout=headings_and_unrelated_columns, quick_examples=25, search_factor=12)
+def test_unrelated_columns_never_change_what_is_read_without_a_question(tmp_path, layout):
+    years, values, more = layout
     columns = [(years, "2001", "2002", "2003"), (values, "10", "20", "1850")]
     for heading, cells, place in more:
         columns.insert(place, (heading, *cells))

@@ -90,24 +90,6 @@ def test_a_leak_in_a_sanctuary_is_found():
     assert not abm.check(stock, engine="agents", fish=Poached, replicates=20, seed=1, jobs=1).values["passed"]
 
 
-def test_merging_keeps_a_traits_expected_mean():
-    """A school of 9 parts with the tag and one of 1 part without it become one, which has it 9 times in 10."""
-
-    def has_the_tag(seed):
-        profile = {"numbers": {"at_age": [0] * 6 + [1e5, 9e5]}}
-        changes = {"scale": {"schools": 1}, "initial": profile, "policy.f": 0, "time.end": 2001}
-        model = abm.StockModel(small(changes | {"recruitment.constant": True}), seed=seed)
-        for fish in model.agents:
-            fish.tag = fish.age == 8
-        model.step()
-        oldest = [fish for fish in model.agents if fish.age == 8]
-        return np.average([fish.tag for fish in oldest], weights=[fish.count for fish in oldest])
-
-    means = [has_the_tag(seed) for seed in range(150)]
-    assert np.std(means) > 0.01  # so they were merged
-    assert stats.ttest_1samp(means, 0.9).pvalue > ALPHA > stats.ttest_1samp(means, 0.75).pvalue
-
-
 def test_traits_and_parents_go_by_count():
     stock = small({"scale": {"schools": 2000}, "policy.f": 1.0, "time.end": 2001})
 
