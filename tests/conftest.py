@@ -1,3 +1,4 @@
+import functools
 import gc
 import json
 import os
@@ -7,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+import typer.main
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis.internal.conjecture import providers
 
@@ -17,6 +19,9 @@ ROOT = Path(__file__).parents[1]
 ASIDES = r"note:|warning:|\w+: [\d,]+ of [\d,]+ done"  # a slow machine shows progress
 
 gc.set_threshold(100_000)  # as the command does; collecting is otherwise a tenth of the time
+
+# Typer builds all the commands and their options again on each call, and the tests make hundreds of calls.
+typer.main.get_command = functools.cache(typer.main.get_command)
 
 settings.register_profile(
     "quick",
@@ -44,6 +49,10 @@ def pytest_configure(config):
     # The test workers inherit this. Every core is already busy, so numpy's idle threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     config.addinivalue_line("markers", "draws_figures: the reports that this test saves have their figures")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # All that has been imported stays to the end, so no later collection needs to search it.
 
 
 def outside(name):

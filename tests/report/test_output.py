@@ -135,7 +135,13 @@ STUDIES = {
 }
 
 
-@pytest.mark.parametrize("name", STUDIES)
+# The others draw every page once. These draw a page again for an unusual result, and so are left to the slow suite.
+UNUSUAL = ("extinct", "one year", "web of animals", "fleets", "eggs", "run of eggs", "flat sweep")
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=pytest.mark.slow) if name in UNUSUAL else name for name in STUDIES]
+)
 @pytest.mark.draws_figures
 def test_every_result_saves_and_loads_whole_with_names_kept_as_text(name, tmp_path):
     result = STUDIES[name]()

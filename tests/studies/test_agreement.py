@@ -144,6 +144,7 @@ def test_the_future_does_not_change_the_past(stock, rng):
     assert_alike(before, after, year, leaving_out=["closing_depletion"])  # which is counted as the next year opens
 
 
+@pytest.mark.slow
 @for_any_stock
 def test_the_future_does_not_change_a_p_star_catch(stock, rng):
     changes = change_from(rng, stock, 2006)

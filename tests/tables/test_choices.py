@@ -26,7 +26,7 @@ def catch(fishabm, tmp_path):
     return run
 
 
-@pytest.mark.parametrize("name", ["tables", "tables/more"])
+@pytest.mark.parametrize("name", [pytest.param("tables", marks=pytest.mark.slow), "tables/more"])
 def test_the_outside_tables(fishabm, name):
     folder = outside(name)
     for name, answer in json.loads((folder / "answers.json").read_text()).items():
