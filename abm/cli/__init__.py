@@ -1,4 +1,7 @@
-"""The `fishabm` command. Heavy libraries are imported inside each command, so that `--help` answers at once."""
+"""The `fishabm` command: its list of subcommands, and how a failure becomes a single line and an exit status.
+
+Heavy libraries are imported inside each subcommand, so that `--help` answers at once.
+"""
 
 import gc
 import logging
@@ -19,27 +22,10 @@ from abm.base.version import VERSION
 from abm.base.words import one_line
 from abm.cli import scenarios, studies, terminal
 from abm.cli.own_fish import fault_in_own_file
-from abm.cli.terminal import RemarkPrinter
 from abm.report.figure_worker import with_a_figure_worker
 from abm.tables.questions import Question
 
-
-class Command(TyperCommand):
-    """Its plain help lists the everyday options first, and the others under their own headings."""
-
-    def format_options(self, context: Any, formatter: Any) -> None:
-        sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
-        for parameter in self.get_params(context):
-            usual = "Arguments" if parameter.param_type_name == "argument" else "Options"
-            if record := parameter.get_help_record(context):
-                sections.setdefault(getattr(parameter, "rich_help_panel", None) or usual, []).append(record)
-        for title, records in sections.items():
-            if records:
-                with formatter.section(title):
-                    formatter.write_dl(records)
-
-
-app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+# Each subcommand's function, and the example that ends its help.
 COMMANDS: dict[str, tuple[Callable[..., None], str]] = {
     "list": (scenarios.catalogue, "list"),
     "show": (scenarios.show, "show orange-roughy > my-roughy.toml"),
@@ -61,11 +47,31 @@ COMMANDS: dict[str, tuple[Callable[..., None], str]] = {
     "report": (scenarios.report, "report fishabm-output/orange-roughy-project"),
     "explore": (scenarios.explore, "explore orange-roughy-sanctuary"),
 }
-for _name, (_command, _example) in COMMANDS.items():
-    app.command(_name, cls=Command, epilog=f"\b\nExample:\n  fishabm {_example}")(_command)
 
-# typer exports BadParameter, but not its parent that covers unknown options and commands too.
-UsageError = next(kind for kind in typer.BadParameter.__mro__ if kind.__name__ == "UsageError")
+# typer exports BadParameter, but not its parent, which covers unknown options and commands too.
+UsageError = next(parent for parent in typer.BadParameter.__mro__ if parent.__name__ == "UsageError")
+
+
+class CommandWithSections(TyperCommand):
+    """A subcommand whose plain help lists the everyday options first, and the others under their own headings."""
+
+    def format_options(self, context: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
+        for parameter in self.get_params(context):
+            default_title = "Arguments" if parameter.param_type_name == "argument" else "Options"
+            title = getattr(parameter, "rich_help_panel", None) or default_title
+            if help_row := parameter.get_help_record(context):
+                sections.setdefault(title, []).append(help_row)
+        for title, help_rows in sections.items():
+            if help_rows:
+                with formatter.section(title):
+                    formatter.write_dl(help_rows)
+
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+for _name, (_function, _example) in COMMANDS.items():
+    # \b tells the help's formatter not to wrap the paragraph.
+    app.command(_name, cls=CommandWithSections, epilog=f"\b\nExample:\n  fishabm {_example}")(_function)
 
 
 @app.callback(invoke_without_command=True, epilog="\b\nExample:\n  fishabm run orange-roughy")
@@ -78,32 +84,40 @@ def fishabm(
         raise typer.Exit
 
 
-def _answering(arguments: list[str]) -> int:
-    """Run the command again with each answer to a question."""
-    answers: list[str] = []
-    while True:
-        whole = arguments + answers
-        try:
-            with keeping_remarks():  # from the start, since loading the scenario has remarks of its own
-                status = app(list(whole), prog_name="fishabm", standalone_mode=False, obj=whole) or 0
-        except Question as question:
-            if not (terminal.can_ask(question, arguments) and (answer := terminal.ask(question))):
-                raise
-            answers += answer.arguments
-            continue
-        if answers:
-            terminal.say_how_to_repeat(whole)
-        return status
+def main() -> NoReturn:
+    """Set up the process, run the command that it was started with, and exit with that command's status."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # what `show` writes to a file must load again, whatever the locale
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch queue stops a job so: tidy up as for Ctrl-C
+    gc.set_threshold(500_000)  # or Python spends much of the start-up searching new modules for cycles
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # batches use one thread, and idle threads spin on other cores
+    arguments = sys.argv[1:]
+    with with_a_figure_worker() if _wants_a_figure_worker(arguments) else nullcontext():
+        status = execute(arguments)
+    gc.freeze()  # or Python spends half a second on the way out, collecting what the system is about to free
+    sys.exit(status)
+
+
+def _wants_a_figure_worker(arguments: list[str]) -> bool:
+    """Say whether the command is a projection that will draw a report, and may use a second process to do so."""
+    draws_a_report = "--no-report" not in arguments and "--help" not in arguments
+    has_one_job = "--jobs=1" in arguments or ("--jobs", "1") in pairwise(arguments)
+    return arguments[:1] == ["project"] and draws_a_report and not has_one_job
 
 
 def execute(arguments: Sequence[str]) -> int:
-    """Run one command. The exit status is 0 when done, 1 if a check failed, and 2 for bad input."""
-    log, remarks = logging.getLogger("abm"), RemarkPrinter()
-    level = log.level
+    """Run a command in this process, and return its exit status.
+
+    That is 0 when it is done, 1 if a check failed, 2 for bad input, and 130 if it was stopped.
+    """
+    log = logging.getLogger("abm")
+    printer = terminal.RemarkPrinter()
+    earlier_level = log.level
     log.setLevel(logging.INFO)
-    log.addHandler(remarks)
+    log.addHandler(printer)
     try:
-        return _answering(list(arguments))
+        return _run_asking_questions(list(arguments))
     except UsageError as error:  # type: ignore[misc]
         problem = error.format_message()
     except InputError as error:
@@ -116,28 +130,34 @@ def execute(arguments: Sequence[str]) -> int:
     except MemoryError:
         problem = "out of memory; use fewer agents, cells or replicates"
     except (KeyboardInterrupt, typer.Abort):
-        return 130
+        return terminal.STOPPED_STATUS
     except Exception as error:
-        if (fault := fault_in_own_file(error)) is None:
+        fault = fault_in_own_file(error)
+        if fault is None:
             raise
         problem = fault
     finally:
-        log.removeHandler(remarks)
-        log.setLevel(level)
+        log.removeHandler(printer)
+        log.setLevel(earlier_level)
     print(f"fishabm: error: {one_line(problem)}", file=sys.stderr)
-    return 2
+    return terminal.BAD_INPUT_STATUS
 
 
-def main() -> NoReturn:
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # what `show` writes to a file must load again, whatever the locale
-            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a batch queue stops a job: tidy up as for Ctrl-C
-    gc.set_threshold(500_000)  # or it spends much of the start-up searching new modules for cycles
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # batches use one thread, and idle ones spin on the other cores
-    arguments = sys.argv[1:]
-    will_draw = arguments[:1] == ["project"] and not {"--no-report", "--help", "--jobs=1"} & set(arguments)
-    with with_a_figure_worker() if will_draw and ("--jobs", "1") not in pairwise(arguments) else nullcontext():
-        status = execute(arguments)
-    gc.freeze()  # or Python spends half a second on the way out, collecting what the system is about to free
-    sys.exit(status)
+def _run_asking_questions(arguments: list[str]) -> int:
+    """Run a command. Whenever a table can be read in several ways, ask the user, and run it again with the answer."""
+    answers: list[str] = []
+    while True:
+        with_answers = arguments + answers
+        try:
+            with keeping_remarks():  # from the start, since loading the scenario has remarks of its own
+                # Subcommands find the whole command line in `context.obj`. The parser uses up the list that it gets.
+                status = app(list(with_answers), prog_name="fishabm", standalone_mode=False, obj=with_answers) or 0
+        except Question as question:
+            answer = terminal.ask(question) if terminal.can_ask(question, arguments) else None
+            if not answer:
+                raise
+            answers += answer.arguments
+            continue
+        if answers:
+            terminal.say_how_to_repeat(with_answers)
+        return status

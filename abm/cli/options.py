@@ -1,203 +1,160 @@
-"""Options that commands share, so that each is spelt once; and the parsing of their text."""
+"""Declare the options that several commands share, so that each is spelt once, and hand their values to a command."""
 
 import functools
 import inspect
-import re
 from collections.abc import Callable
-from decimal import Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
-from typer import Argument, Context, Option
+import typer
 
-from abm.base import limits
-from abm.base.errors import InputError
 from abm.cli.own_fish import load_fish
+from abm.cli.parsing import number_list, only_given  # noqa: F401
 
 if TYPE_CHECKING:
     from abm.models.scenario import Scenario
 
-LONG, FOR_AGENTS = "Options for long studies", "Options for agents"
+# Headings in the help.
+LONG = "Options for long studies"
+FOR_AGENTS = "Options for agents"
+
 ANY_SCENARIO = "A built-in name, a TOML file, or an assessment: Report.sso, .INP, or an R file, as FILE or FILE:NAME"
-NAMES_AN_F = r"(?<![A-Za-z])[Ff]"
-IS_REPORTED = r"(?i) *reported *$"
+
+Command = Callable[..., None]
 
 
-def text(flag: str, metavar: str, help: str, section: str | None = None) -> Any:
-    return Option(flag, metavar=metavar, help=help, rich_help_panel=section)
+class Declaration(NamedTuple):
+    """The annotation and default of a function's parameter, from which typer makes an option or an argument."""
+
+    annotation: Any
+    default: Any = inspect.Parameter.empty
 
 
-def _option(kind: Any, flag: str, metavar: str, help: str, section: str | None = None) -> tuple[Any, Any]:
-    return Annotated[kind | None, text(flag, metavar, help, section)], None
+def option(flag: str, metavar: str, help: str, section: str | None = None) -> Any:
+    """Describe an option that takes a value. The help shows that value as `metavar`, under the heading `section`."""
+    return typer.Option(flag, metavar=metavar, help=help, rich_help_panel=section)
 
 
-def _flag(flag: str, help: str, section: str | None = None) -> tuple[Any, Any]:
-    return Annotated[bool, Option(flag, help=help, rich_help_panel=section)], False
+def _optional(value_type: Any, flag: str, metavar: str, help: str, section: str | None = None) -> Declaration:
+    return Declaration(Annotated[value_type | None, option(flag, metavar, help, section)], default=None)
 
 
-def _argument(metavar: str, help: str, kind: Any = str) -> tuple[Any, Any]:
-    return Annotated[kind, Argument(metavar=metavar, help=help)], inspect.Parameter.empty
+def _switch(flag: str, help: str, section: str | None = None) -> Declaration:
+    return Declaration(Annotated[bool, typer.Option(flag, help=help, rich_help_panel=section)], default=False)
 
 
-# Each one's annotation and default.
+def _argument(metavar: str, help: str, value_type: Any = str) -> Declaration:
+    return Declaration(Annotated[value_type, typer.Argument(metavar=metavar, help=help)])
+
+
 SHARED = {
     "scenario": _argument("SCENARIO", f"{ANY_SCENARIO}."),
     "scenarios": _argument("SCENARIO...", f"{ANY_SCENARIO}. Several are states of nature.", list[str]),
-    "settings": _option(list[str], "--set", "KEY=VALUE", "Change a key, such as policy.f=0.05. Repeatable."),
-    "engine": _option(str, "--engine", "NAME", "agents, cohorts, mean-field or reference."),
-    "fish": _option(str, "--fish", "FILE:CLASS", "Your own subclass of abm.Fish or abm.WebAnimal.", FOR_AGENTS),
-    "seed": _option(int, "--seed", "N", "Seed of the random numbers. If not given, one is drawn and recorded."),
-    "jobs": _option(int, "--jobs", "N", "Worker processes; all cores by default. Results do not depend on it.", LONG),
-    "scheduler": _option(str, "--scheduler", "ADDRESS", "Run on this dask.distributed scheduler.", LONG),
-    "resume": _flag("--resume", "Go on from the finished batches of the same command, after a stop.", LONG),
-    "out": _option(Path, "--out", "DIR", "The output folder; a new one under fishabm-output by default."),
-    "optional_out": _option(Path, "--out", "DIR", "Also write an output folder, with a report."),
-    "overwrite": _flag("--overwrite", "Replace an earlier result at --out."),
-    "no_report": _flag("--no-report", "Write only the tables. `fishabm report` draws the rest later."),
-    "as_json": _flag("--json", "Print only the summary, as JSON."),
+    "settings": _optional(list[str], "--set", "KEY=VALUE", "Change a key, such as policy.f=0.05. Repeatable."),
+    "engine": _optional(str, "--engine", "NAME", "agents, cohorts, mean-field or reference."),
+    "fish": _optional(str, "--fish", "FILE:CLASS", "Your own subclass of abm.Fish or abm.WebAnimal.", FOR_AGENTS),
+    "seed": _optional(int, "--seed", "N", "Seed of the random numbers. If not given, one is drawn and recorded."),
+    "jobs": _optional(int, "--jobs", "N", "Worker processes; all cores by default. Results do not depend on it.", LONG),
+    "scheduler": _optional(str, "--scheduler", "ADDRESS", "Run on this dask.distributed scheduler.", LONG),
+    "resume": _switch("--resume", "Go on from the finished batches of the same command, after a stop.", LONG),
+    "out": _optional(Path, "--out", "DIR", "The output folder; a new one under fishabm-output by default."),
+    "optional_out": _optional(Path, "--out", "DIR", "Also write an output folder, with a report."),
+    "overwrite": _switch("--overwrite", "Replace an earlier result at --out."),
+    "no_report": _switch("--no-report", "Write only the tables. `fishabm report` draws the rest later."),
+    "as_json": _switch("--json", "Print only the summary, as JSON."),
     "file": _argument("FILE", "CSV, TSV, aligned text or a workbook."),
-    "where": _option(list[str], "--where", "COLUMN=VALUE", "Keep the rows with this value. Repeatable."),
-    "column": _option(list[str], "--column", "NAME", "The column to read. Repeat it to add up catches."),
-    "year_column": _option(str, "--year-column", "NAME", "The column that holds the years."),
-    "cv_column": _option(str, "--cv-column", "NAME", "The column of the index's CVs, or none."),
-    "unit": _option(str, "--unit", "UNIT", 'Unit of the catches: t, kg, lb, kt, "thousand pounds", ...'),
-    "sum": _option(list[str], "--sum", "COLUMN", "Add up over this column's values, as parts of one stock."),
-    "sheet": _option(str, "--sheet", "NAME", "The workbook's sheet."),
-    "decimal": _option(str, "--decimal", "MARK", "The decimal mark: . or ,"),
-    "dates": _option(str, "--dates", "KIND", "How to read dates among the years: fishing-year or calendar."),
-    "missing": _option(str, "--missing", "HOW", "Fill absent or blank years: zero or interpolate."),
-    "from_year": _option(int, "--from-year", "YEAR", "Leave out earlier years."),
-    "to_year": _option(int, "--to-year", "YEAR", "Leave out later years."),
+    "where": _optional(list[str], "--where", "COLUMN=VALUE", "Keep the rows with this value. Repeatable."),
+    "column": _optional(list[str], "--column", "NAME", "The column to read. Repeat it to add up catches."),
+    "year_column": _optional(str, "--year-column", "NAME", "The column that holds the years."),
+    "cv_column": _optional(str, "--cv-column", "NAME", "The column of the index's CVs, or none."),
+    "unit": _optional(str, "--unit", "UNIT", 'Unit of the catches: t, kg, lb, kt, "thousand pounds", ...'),
+    "sum": _optional(list[str], "--sum", "COLUMN", "Add up over this column's values, as parts of one stock."),
+    "sheet": _optional(str, "--sheet", "NAME", "The workbook's sheet."),
+    "decimal": _optional(str, "--decimal", "MARK", "The decimal mark: . or ,"),
+    "dates": _optional(str, "--dates", "KIND", "How to read dates among the years: fishing-year or calendar."),
+    "missing": _optional(str, "--missing", "HOW", "Fill absent or blank years: zero or interpolate."),
+    "from_year": _optional(int, "--from-year", "YEAR", "Leave out earlier years."),
+    "to_year": _optional(int, "--to-year", "YEAR", "Leave out later years."),
 }
-SCENARIO = ("scenario", "settings")
-CHANCE = ("engine", "fish", "seed")
-RESUMABLE = ("jobs", "scheduler", "resume")
-_WRITING = ("overwrite", "no_report", "as_json")
-OUTPUT, OPTIONAL_OUTPUT = ("out", *_WRITING), ("optional_out", *_WRITING)
-OF_ANY_TABLE = ("where", "column", "year_column", "sheet", "decimal", "dates", "from_year", "to_year")
-CATCH_FILE = ("file", *OF_ANY_TABLE, "unit", "sum", "missing")
+
+# Groups of those names, which commands take together.
+SCENARIO_OPTIONS = ("scenario", "settings")
+ENGINE_OPTIONS = ("engine", "fish", "seed")
+LONG_STUDY_OPTIONS = ("jobs", "scheduler", "resume")
+OUTPUT_OPTIONS = ("out", "overwrite", "no_report", "as_json")  # for a study that always writes a folder
+OPTIONAL_OUTPUT_OPTIONS = ("optional_out", "overwrite", "no_report", "as_json")
+TABLE_OPTIONS = ("where", "column", "year_column", "sheet", "decimal", "dates", "from_year", "to_year")
+CATCH_FILE_OPTIONS = ("file", *TABLE_OPTIONS, "unit", "sum", "missing")
 
 
-class Shared(dict[str, Any]):
-    """The values of the shared options that a command takes."""
+class SharedOptions(dict[str, Any]):
+    """The values of the shared options that a command takes, by their names in `SHARED`."""
 
-    context: Context
+    def __init__(self, values: dict[str, Any], context: typer.Context) -> None:
+        super().__init__(values)
+        self.context = context
 
-    def some(self, *names: str) -> dict[str, Any]:
+    def select(self, *names: str) -> dict[str, Any]:
+        """Return the values of those of these options that the command takes."""
         return {name: self[name] for name in names if name in self}
 
-    def loaded(self, more: dict[str, Any] | None = None, name: str | None = None) -> "Scenario":
-        """The scenario with `--set` applied, and then any options in `more` that were given."""
+    def load_scenario(self, source: str | None = None, changes: dict[str, Any] | None = None) -> "Scenario":
+        """Load the command's scenario, or else `source`, with `--set` applied and then any `changes` but None."""
         from abm.scenario.load import load, parse_settings
 
-        return load(
-            self["scenario"] if name is None else name, parse_settings(self["settings"] or []) | given(**(more or {}))
-        )
+        settings = parse_settings(self["settings"] or []) | only_given(**(changes or {}))
+        return load(self["scenario"] if source is None else source, settings)
 
-    def run(self, study: Callable[..., Any], scenario: "Scenario | None" = None, **options: Any) -> Any:
-        """Run a study, save it and print it. It gets those of its own options that were given, and the shared ones."""
+    def run_study(self, study: Callable[..., Any], scenario: "Scenario | None" = None, **own_options: Any) -> Any:
+        """Run a study of this scenario or of the command's, save and print its outcome, and return that.
+
+        The study gets those of the command's own options that were given, and the shared options that are for it.
+        """
         from abm.cli.study_command import StudyCommand
 
-        scenario = scenario or self.loaded()
-        out = self.get("out", self.get("optional_out"))
+        scenario = scenario or self.load_scenario()
         command = StudyCommand(
-            self.context, out, self["overwrite"], self["as_json"], self.get("resume"), not self["no_report"]
+            self.context,
+            out=self.get("out", self.get("optional_out")),
+            overwrite=self["overwrite"],
+            as_json=self["as_json"],
+            can_resume="resume" in self,
+            resume=self.get("resume", False),
+            report=not self["no_report"],
         )
-        options = given(**options) | self.some("engine", "seed", "jobs", "scheduler")
+        options = only_given(**own_options) | self.select("engine", "seed", "jobs", "scheduler")
         if "fish" in self:
             options["fish"] = load_fish(self["fish"])
-        return (command.long if "out" in self else command.instant)(study, scenario, **options)
+        if "out" in self:
+            return command.run_long(study, scenario, options)
+        return command.run_quick(study, scenario, options)
 
 
-def taking(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Give a command these shared options, after its own. Its first argument is then their values."""
+def with_shared_options(*names: str) -> Callable[[Command], Command]:
+    """Return a decorator that gives a command these shared options, after its own.
 
-    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+    The command receives their values together, as the `SharedOptions` that is its first parameter.
+    """
+
+    def decorate(command: Command) -> Command:
         @functools.wraps(command)
-        def with_shared(context: Context, **options: Any) -> None:
-            shared = Shared({name: options.pop(name) for name in names})
-            shared.context = context
-            command(shared, **options)
+        def command_for_typer(context: typer.Context, **options: Any) -> None:
+            shared_values = {name: options.pop(name) for name in names}
+            command(SharedOptions(shared_values, context), **options)
 
-        _, *own = inspect.signature(command).parameters.values()
-        every = {"context": (Context, inspect.Parameter.empty)}
-        every |= {one.name: (one.annotation, one.default) for one in own} | {name: SHARED[name] for name in names}
+        # typer learns a command's options from its signature, so the wrapper is given a signature that lists them all.
+        declarations = {"context": Declaration(typer.Context)}
+        _, *own_parameters = inspect.signature(command).parameters.values()
+        for parameter in own_parameters:
+            declarations[parameter.name] = Declaration(parameter.annotation, parameter.default)
+        for name in names:
+            declarations[name] = SHARED[name]
         parameters = [
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
-            for name, (annotation, default) in every.items()
+            for name, (annotation, default) in declarations.items()
         ]
-        vars(with_shared)["__signature__"] = inspect.Signature(parameters)
-        with_shared.__annotations__ = {one.name: one.annotation for one in parameters}
-        return with_shared
+        vars(command_for_typer)["__signature__"] = inspect.Signature(parameters)
+        command_for_typer.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return command_for_typer
 
     return decorate
-
-
-def given(**options: Any) -> dict[str, Any]:
-    """Leave out the options that were not given, so that each default is written in one place."""
-    return {name: value for name, value in options.items() if value is not None}
-
-
-def number_list(flag: str, listing: str | None) -> list[float] | None:
-    """`a,b,c` or `from:to:step`, ends included. Decimal arithmetic keeps 0.07 from becoming 0.07000000000000001."""
-    if listing is None:
-        return None
-    found: list[Decimal] = []
-    try:
-        for item in listing.split(","):
-            if re.fullmatch(r"0\d\d", item):
-                raise InputError(f"{flag}: commas separate values; write {listing!r} without thousands marks")
-            if ":" not in item:
-                found.append(Decimal(item))
-                continue
-            first, last, step = map(Decimal, item.split(":"))
-            if not (step > 0 and last >= first):
-                raise ValueError
-            limits.require_within(
-                f"{flag}: its length", float((last - first) / step) + 1, limits.LIST_LENGTH, "lengthen the step"
-            )
-            found += [first + i * step for i in range(int((last - first) / step) + 1)]
-        return [float(value) for value in found]
-    except InputError:
-        raise
-    except (ValueError, ArithmeticError):
-        raise InputError(f"{flag}: must be numbers as a,b,c or a rising from:to:step (got {listing!r})") from None
-
-
-def f_list(flag: str, listing: str | None) -> list[float | str] | None:
-    """As `number_list`, where an item may also name a reference point, or end in `reported`."""
-    if listing is None:
-        return None
-    found: list[float | str] = []
-    has_words = re.search(NAMES_AN_F, listing) or "reported" in listing.casefold()
-    for item in listing.split(",") if has_words else [listing]:
-        if re.search(IS_REPORTED, item):
-            found += [f"{f!r} reported" for f in number_list(flag, re.sub(IS_REPORTED, "", item)) or []]
-        else:
-            found += [item] if re.search(NAMES_AN_F, item) else number_list(flag, item) or []
-    return found
-
-
-def number_or_text(value: str | None) -> float | str | None:
-    try:
-        return None if value is None else float(value)
-    except ValueError:
-        return value
-
-
-def pairs(flag: str, items: list[str] | None, form: str) -> dict[str, str]:
-    found = {}
-    for item in items or []:
-        name, equals, value = (part.strip() for part in item.partition("="))
-        if not (name and equals):
-            raise InputError(f"{flag} {item!r}: write it as {form}")
-        if name in found:
-            raise InputError(f"{flag}: {name} is given twice")
-        found[name] = value
-    return found
-
-
-def table_options(file: str, where: list[str] | None = None, **options: Any) -> dict[str, Any]:
-    if columns := options.pop("column", None):
-        options["column"] = columns[0] if len(columns) == 1 else columns
-    return given(file=file, where=pairs("--where", where, "COLUMN=VALUE") or None, **options)

@@ -1,88 +1,105 @@
-"""Commands that simulate and study a stock.
+"""The commands that run a study. Each parses the text of its options, and calls the study of the same name.
 
-Commands that analyse a model's parameters: equilibria, scans and fits.
+The docstring of a command is its `--help`.
 """
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from abm.base.errors import InputError
 from abm.base.remarks import note
 from abm.base.words import joined
-from abm.cli import options as o
+from abm.cli import parsing
+from abm.cli.options import (
+    ENGINE_OPTIONS,
+    LONG_STUDY_OPTIONS,
+    OPTIONAL_OUTPUT_OPTIONS,
+    OUTPUT_OPTIONS,
+    SCENARIO_OPTIONS,
+    TABLE_OPTIONS,
+    SharedOptions,
+    option,
+    with_shared_options,
+)
+from abm.cli.terminal import CHECK_FAILED_STATUS
 
-ADVICE, RISK = "Options for catch advice", "Options for what counts as risk"
+if TYPE_CHECKING:
+    from abm.models.scenario import Scenario
+
+# Headings in the help.
+ADVICE = "Options for catch advice"
+RISK = "Options for what counts as risk"
 WEBS = "Options for food webs"
 WHERE = "Options for where to put them"
 
 
-@o.taking(*o.SCENARIO, *o.CHANCE, *o.OUTPUT)
-def run(shared: o.Shared) -> None:
+@with_shared_options(*SCENARIO_OPTIONS, *ENGINE_OPTIONS, *OUTPUT_OPTIONS)
+def run(shared: SharedOptions) -> None:
     """Simulate a scenario once."""
     from abm.studies.direct import run as study
 
-    shared.run(study)
+    shared.run_study(study)
 
 
-@o.taking("scenarios", "settings", *o.CHANCE, *o.RESUMABLE, *o.OUTPUT)
+@with_shared_options("scenarios", "settings", *ENGINE_OPTIONS, *LONG_STUDY_OPTIONS, *OUTPUT_OPTIONS)
 def project(
-    shared: o.Shared,
+    shared: SharedOptions,
     catch: Annotated[
         str | None,
-        o.text("--catch", "LIST", "Constant catches to compare, in tonnes for a stock: a,b,c or from:to:step."),
+        option("--catch", "LIST", "Constant catches to compare, in tonnes for a stock: a,b,c or from:to:step."),
     ] = None,
     f: Annotated[
-        str | None, o.text("--f", "LIST", "Constant Fs to compare, such as 0.1,0.75F_MSY,F40%,0.2reported.")
+        str | None, option("--f", "LIST", "Constant Fs to compare, such as 0.1,0.75F_MSY,F40%,0.2reported.")
     ] = None,
     replicates: Annotated[
-        int | None, o.text("--replicates", "N", "Replicates of each policy; 1000 by default.")
+        int | None, option("--replicates", "N", "Replicates of each policy; 1000 by default.")
     ] = None,
     weights: Annotated[
-        str | None, o.text("--weights", "LIST", "Of the states of nature, such as 1,2,1; equal by default.")
+        str | None, option("--weights", "LIST", "Of the states of nature, such as 1,2,1; equal by default.")
     ] = None,
     fixed_catch: Annotated[
-        list[str] | None, o.text("--fixed-catch", "YEAR=TONNES", "A catch already decided. Repeatable.", ADVICE)
+        list[str] | None, option("--fixed-catch", "YEAR=TONNES", "A catch already decided. Repeatable.", ADVICE)
     ] = None,
     fixed_f: Annotated[
-        list[str] | None, o.text("--fixed-f", "YEAR=F", "Likewise an F, as for an intermediate year.", ADVICE)
+        list[str] | None, option("--fixed-f", "YEAR=F", "Likewise an F, as for an intermediate year.", ADVICE)
     ] = None,
     ssb: Annotated[
-        str | None, o.text("--ssb", "LIST", "Compare the Fs that leave these tonnes of spawners a year later.", ADVICE)
+        str | None, option("--ssb", "LIST", "Compare the Fs that leave these tonnes of spawners a year later.", ADVICE)
     ] = None,
     from_year: Annotated[
         int | None,
-        o.text("--from", "YEAR", "First year of --catch, --f or --search. Before it, [policy] holds.", ADVICE),
+        option("--from", "YEAR", "First year of --catch, --f or --search. Before it, [policy] holds.", ADVICE),
     ] = None,
     search: Annotated[
         str | None,
-        o.text("--search", "WHAT", "catch or f: the largest safe one. Or p-star, rebuild-f or rebuild-catch.", ADVICE),
+        option("--search", "WHAT", "catch or f: the largest safe one. Or p-star, rebuild-f or rebuild-catch.", ADVICE),
     ] = None,
-    year: Annotated[int | None, o.text("--year", "YEAR", "Of the P* catch, or to be rebuilt in.", ADVICE)] = None,
+    year: Annotated[int | None, option("--year", "YEAR", "Of the P* catch, or to be rebuilt in.", ADVICE)] = None,
     chance: Annotated[
-        str | None, o.text("--chance", "LIST", "P*, or the chance of rebuilding; 0.5 by default.", ADVICE)
+        str | None, option("--chance", "LIST", "P*, or the chance of rebuilding; 0.5 by default.", ADVICE)
     ] = None,
     max_risk: Annotated[
-        float | None, o.text("--max-risk", "P", "The risk that counts as safe; 0.1 by default.", RISK)
+        float | None, option("--max-risk", "P", "The risk that counts as safe; 0.1 by default.", RISK)
     ] = None,
     risk_measure: Annotated[
-        str | None, o.text("--risk-measure", "COLUMN", "Of risk.csv; p_below_soft_end by default.", RISK)
+        str | None, option("--risk-measure", "COLUMN", "Of risk.csv; p_below_soft_end by default.", RISK)
     ] = None,
     soft: Annotated[
-        str | None, o.text("--soft-limit", "LEVEL", "A share of B0 (0.2), or such as 0.5B_MSY or 11000t.", RISK)
+        str | None, option("--soft-limit", "LEVEL", "A share of B0 (0.2), or such as 0.5B_MSY or 11000t.", RISK)
     ] = None,
-    hard: Annotated[str | None, o.text("--hard-limit", "LEVEL", "Likewise (0.1).", RISK)] = None,
-    target: Annotated[str | None, o.text("--target", "LEVEL", "Likewise (0.3).", RISK)] = None,
+    hard: Annotated[str | None, option("--hard-limit", "LEVEL", "Likewise (0.1).", RISK)] = None,
+    target: Annotated[str | None, option("--target", "LEVEL", "Likewise (0.3).", RISK)] = None,
     overfishing: Annotated[
-        str | None, o.text("--overfishing", "F", "The F above which it is overfishing; F_MSY by default.", RISK)
+        str | None, option("--overfishing", "F", "The F above which it is overfishing; F_MSY by default.", RISK)
     ] = None,
     species: Annotated[
-        str | None, o.text("--species", "NAME", "The one that --f, --catch and --search fish.", WEBS)
+        str | None, option("--species", "NAME", "The one that --f, --catch and --search fish.", WEBS)
     ] = None,
     sanctuary: Annotated[
         list[str] | None,
-        o.text("--sanctuary", "FROM:TO", "A layout to compare, as 3:5, 1:2,6:7 or none. Repeatable.", WEBS),
+        option("--sanctuary", "FROM:TO", "A layout to compare, as 3:5, 1:2,6:7 or none. Repeatable.", WEBS),
     ] = None,
 ) -> None:
     """Project a stock or a food web under harvest policies, with their risk.
@@ -93,100 +110,109 @@ def project(
     from abm.studies.project.study import project as study
 
     limits = {"soft": soft, "hard": hard, "target": target, "overfishing": overfishing}
-    changes = {f"limits.{name}": o.number_or_text(value) for name, value in limits.items()}
-    fixed = _fixed("--fixed-catch", fixed_catch, "catch_t", "TONNES") + _fixed("--fixed-f", fixed_f, "f", "F")
-    stocks = [_state(shared, name, changes, fixed) for name in shared["scenarios"]]
+    changes = {f"limits.{name}": parsing.number_or_text(value) for name, value in limits.items()}
+    fixed_harvests = [
+        *_schedule_entries("--fixed-catch", fixed_catch, key="catch_t", form="YEAR=TONNES"),
+        *_schedule_entries("--fixed-f", fixed_f, key="f", form="YEAR=F"),
+    ]
+    sources = shared["scenarios"]
+    scenarios = [_load_state(shared, source, changes, fixed_harvests) for source in sources]
 
-    def of_all_states(first: Any, others: Sequence[Any] = (), **options: Any) -> Any:
-        names, given = [stock.name for stock in stocks], [name.rstrip("/\\") for name in shared["scenarios"]]
-        if len(set(names)) < len(names) and len(set(given)) == len(
-            given
-        ):  # as low/scenario.toml and high/scenario.toml
-            return study(dict(zip(given, [first, *others], strict=True)), **options)
-        return study([first, *others], **options)
+    # A command is named and saved by a single scenario, so any other states of nature go to its study as an option.
+    def study_of_all_states(first: "Scenario", others: Sequence["Scenario"] = (), **options: Any) -> Any:
+        return study(_told_apart([first, *others], sources), **options)
 
-    shared.run(
-        of_all_states,
-        stocks[0],
-        others=stocks[1:] or None,
-        weights=o.number_list("--weights", weights),
-        f=o.f_list("--f", f),
-        catch_t=o.number_list("--catch", catch),
-        ssb_t=o.number_list("--ssb", ssb),
+    shared.run_study(
+        study_of_all_states,
+        scenarios[0],
+        others=scenarios[1:] or None,
+        weights=parsing.number_list("--weights", weights),
+        f=parsing.f_list("--f", f),
+        catch_t=parsing.number_list("--catch", catch),
+        ssb_t=parsing.number_list("--ssb", ssb),
         replicates=replicates,
         search=search,
         year=year,
         from_year=from_year,
-        chance=o.number_list("--chance", chance),
+        chance=parsing.number_list("--chance", chance),
         max_risk=max_risk,
         risk_measure=risk_measure,
         species=species,
-        sanctuaries=list(map(_layout, sanctuary)) if sanctuary else None,
+        sanctuaries=[parsing.sanctuary_layout(layout) for layout in sanctuary] if sanctuary else None,
     )
 
 
-def _layout(given: str) -> list[list[float]]:
+def _schedule_entries(flag: str, items: list[str] | None, *, key: str, form: str) -> list[dict[str, Any]]:
+    """Turn the repeats of `--fixed-catch` or `--fixed-f` into entries of `fishery.schedule`, with this key."""
+    return [
+        {"year": parsing.number_or_text(year), key: parsing.number_or_text(amount)}
+        for year, amount in parsing.named_values(flag, items, form).items()
+    ]
+
+
+def _load_state(
+    shared: SharedOptions, source: str, changes: dict[str, Any], fixed_harvests: list[dict[str, Any]]
+) -> "Scenario":
+    """Load a scenario of `project` with what its options change. If there are several, an error says which it is."""
     try:
-        stretches = [] if given == "none" else [part.split(":") for part in given.split(",")]
-        return [[float(start), float(end)] for start, end in stretches]
-    except ValueError:
-        raise InputError(f"--sanctuary: must be stretches as 3:5 or 1:2,6:7, or none (got {given!r})") from None
-
-
-def _fixed(flag: str, given: list[str] | None, key: str, amount: str) -> list[dict[str, Any]]:
-    """As entries of a schedule."""
-    by_year = o.pairs(flag, given, f"YEAR={amount}")
-    return [{"year": o.number_or_text(year), key: o.number_or_text(value)} for year, value in by_year.items()]
-
-
-def _state(shared: o.Shared, name: str, changes: dict[str, Any], fixed: list[dict[str, Any]]) -> Any:
-    try:
-        stock = shared.loaded(changes, name)
-        return _with_fixed_harvests(stock, fixed) if fixed else stock
+        scenario = shared.load_scenario(source, changes)
+        return _with_fixed_harvests(scenario, fixed_harvests) if fixed_harvests else scenario
     except InputError as problem:
-        is_unclear = len(shared["scenarios"]) > 1 and not str(problem).startswith(name.rstrip("/\\"))
-        raise InputError(f"{name}: {problem}" if is_unclear else str(problem)) from None
+        is_unclear = len(shared["scenarios"]) > 1 and not str(problem).startswith(source.rstrip("/\\"))
+        raise InputError(f"{source}: {problem}" if is_unclear else str(problem)) from None
 
 
-def _with_fixed_harvests(scenario: Any, added: list[dict[str, Any]]) -> Any:
-    """They join any harvests that the scenario has fixed for other years."""
+def _with_fixed_harvests(scenario: "Scenario", entries: list[dict[str, Any]]) -> "Scenario":
+    """Return the stock with these entries in its `fishery.schedule`, beside any that it has for other years."""
     from abm.models.kinds import require_kind
     from abm.models.stock.scenario.stock import StockScenario
     from abm.scenario.load import load
 
-    flag = " or ".join(dict.fromkeys("--fixed-f" if "f" in entry else "--fixed-catch" for entry in added))
-    stock = require_kind(scenario, flag, StockScenario)
-    years = [entry["year"] for entry in added]
+    flags = " or ".join(dict.fromkeys("--fixed-f" if "f" in entry else "--fixed-catch" for entry in entries))
+    stock = require_kind(scenario, flags, StockScenario)
+    fixed_years = [entry["year"] for entry in entries]
     schedule = stock.fishery.schedule or ()
-    if replaced := sorted({entry.year for entry in schedule if entry.year in years}):
-        note(f"{flag} takes the place of what fishery.schedule has for {joined(list(map(str, replaced)))}")
-    kept = [number for number, entry in enumerate(schedule) if entry.year not in years]
-    changes: dict[str, Any] = {"fishery.schedule": [schedule[number].as_data() for number in kept] + added}
+    replaced_years = sorted({entry.year for entry in schedule if entry.year in fixed_years})
+    if replaced_years:
+        note(f"{flags} takes the place of what fishery.schedule has for {joined(list(map(str, replaced_years)))}")
+    kept_places = [place for place, entry in enumerate(schedule) if entry.year not in fixed_years]
+    changes: dict[str, Any] = {"fishery.schedule": [schedule[place].as_data() for place in kept_places] + entries}
+    # `[uncertainty]` names an entry by its place in the schedule, which may have moved.
     if stock.uncertainty and any(key.startswith("fishery.schedule.") for key in stock.drawn_keys):
-        changes["uncertainty"] = stock.uncertainty.renumbered(("fishery", "schedule"), kept).as_data()
+        changes["uncertainty"] = stock.uncertainty.renumbered(("fishery", "schedule"), kept_places).as_data()
     return load(stock, changes)
 
 
-@o.taking(*o.SCENARIO, *o.OPTIONAL_OUTPUT)
+def _told_apart(scenarios: list["Scenario"], sources: list[str]) -> list["Scenario"] | dict[str, "Scenario"]:
+    """Name the states by their paths if only those tell them apart, as for low/scenario.toml and high/scenario.toml."""
+    paths = [source.rstrip("/\\") for source in sources]
+    names_repeat = len({scenario.name for scenario in scenarios}) < len(scenarios)
+    paths_repeat = len(set(paths)) < len(paths)
+    if names_repeat and not paths_repeat:
+        return dict(zip(paths, scenarios, strict=True))
+    return scenarios
+
+
+@with_shared_options(*SCENARIO_OPTIONS, *OPTIONAL_OUTPUT_OPTIONS)
 def refpoints(
-    shared: o.Shared,
+    shared: SharedOptions,
     spr: Annotated[
-        float | None, o.text("--spr", "SHARE", "Spawning potential ratio to find F for; limits.spr or 0.4 by default.")
+        float | None, option("--spr", "SHARE", "Spawning potential ratio to find F for; limits.spr or 0.4 by default.")
     ] = None,
 ) -> None:
     """B0, R0, MSY, F_MSY, B_MSY and the yield curve."""
     from abm.studies.direct import refpoints as study
 
-    shared.run(study, spr=spr)
+    shared.run_study(study, spr=spr)
 
 
-@o.taking(*o.SCENARIO, *o.CHANCE, "jobs", *o.OUTPUT)
+@with_shared_options(*SCENARIO_OPTIONS, *ENGINE_OPTIONS, "jobs", *OUTPUT_OPTIONS)
 def check(
-    shared: o.Shared,
+    shared: SharedOptions,
     replicates: Annotated[
-        int | None, o.text("--replicates", "N", "By default 20 of agents and 100 of cohorts.")
+        int | None, option("--replicates", "N", "By default 20 of agents and 100 of cohorts.")
     ] = None,
-    alpha: Annotated[float | None, o.text("--alpha", "P", "Chance of a false alarm; 0.001 by default.")] = None,
+    alpha: Annotated[float | None, option("--alpha", "P", "Chance of a false alarm; 0.001 by default.")] = None,
 ) -> None:
     """Check the stochastic engines against the reference.
 
@@ -194,37 +220,37 @@ def check(
     """
     from abm.studies.check import check as study
 
-    if not shared.run(study, replicates=replicates, alpha=alpha).summary.passed:
-        raise typer.Exit(1)
+    outcome = shared.run_study(study, replicates=replicates, alpha=alpha)
+    if not outcome.summary.passed:
+        raise typer.Exit(CHECK_FAILED_STATUS)
 
 
-@o.taking(*o.SCENARIO, "jobs", *o.OUTPUT)
+@with_shared_options(*SCENARIO_OPTIONS, "jobs", *OUTPUT_OPTIONS)
 def sanctuaries(
-    shared: o.Shared,
-    zones: Annotated[str | None, o.text("--zones", "LIST", "Numbers of fishing zones; 1,2,4,8,16 by default.")] = None,
-    f: Annotated[str | None, o.text("--f", "LIST", "Fs inside the zones; a spread around F_MSY by default.")] = None,
-    diffusion: Annotated[str | None, o.text("--diffusion", "LIST", "Mobilities; the scenario's by default.")] = None,
-    fished_share: Annotated[float | None, o.text("--fished-share", "SHARE", "Of the coast; 0.4 by default.")] = None,
+    shared: SharedOptions,
+    zones: Annotated[str | None, option("--zones", "LIST", "Numbers of fishing zones; 1,2,4,8,16 by default.")] = None,
+    f: Annotated[str | None, option("--f", "LIST", "Fs inside the zones; a spread around F_MSY by default.")] = None,
+    diffusion: Annotated[str | None, option("--diffusion", "LIST", "Mobilities; the scenario's by default.")] = None,
+    fished_share: Annotated[float | None, option("--fished-share", "SHARE", "Of the coast; 0.4 by default.")] = None,
     min_stock: Annotated[
-        float | None, o.text("--min-stock", "SHARE", "Also find the best that leaves this much.")
+        float | None, option("--min-stock", "SHARE", "Also find the best that leaves this much.")
     ] = None,
     close: Annotated[
-        float | None, o.text("--close", "SHARE", "Find where to close this much, leaving --min-stock (0.4).", WHERE)
+        float | None, option("--close", "SHARE", "Find where to close this much, leaving --min-stock (0.4).", WHERE)
     ] = None,
     blocks: Annotated[
-        int | None, o.text("--blocks", "N", "Equal blocks to choose from; up to 20 by default.", WHERE)
+        int | None, option("--blocks", "N", "Equal blocks to choose from; up to 20 by default.", WHERE)
     ] = None,
-    tries: Annotated[int | None, o.text("--tries", "N", "The most placements to try; 400 by default.", WHERE)] = None,
+    tries: Annotated[int | None, option("--tries", "N", "The most placements to try; 400 by default.", WHERE)] = None,
 ) -> None:
     """Compare layouts of sanctuaries by long-run yield, or find where to put them."""
     from abm.studies.sanctuaries import sanctuaries as study
 
-    lists = {"zones": o.number_list("--zones", zones), "diffusion": o.number_list("--diffusion", diffusion)}
-    shared.run(
+    shared.run_study(
         study,
-        None,
-        **lists,
-        f=o.f_list("--f", f),
+        zones=parsing.number_list("--zones", zones),
+        diffusion=parsing.number_list("--diffusion", diffusion),
+        f=parsing.f_list("--f", f),
         fished_share=fished_share,
         min_stock=min_stock,
         close=close,
@@ -233,21 +259,21 @@ def sanctuaries(
     )
 
 
-@o.taking(*o.SCENARIO, *o.CHANCE, *o.RESUMABLE, *o.OUTPUT)
+@with_shared_options(*SCENARIO_OPTIONS, *ENGINE_OPTIONS, *LONG_STUDY_OPTIONS, *OUTPUT_OPTIONS)
 def sensitivity(
-    shared: o.Shared,
+    shared: SharedOptions,
     vary: Annotated[
-        list[str] | None, o.text("--vary", "KEY=LOW:HIGH", "Repeatable; [uncertainty.vary] by default.")
+        list[str] | None, option("--vary", "KEY=LOW:HIGH", "Repeatable; [uncertainty.vary] by default.")
     ] = None,
-    method: Annotated[str | None, o.text("--method", "NAME", "sobol (the default), morris, lhs or oat.")] = None,
+    method: Annotated[str | None, option("--method", "NAME", "sobol (the default), morris, lhs or oat.")] = None,
     samples: Annotated[
-        int | None, o.text("--samples", "N", "Base samples, trajectories, or points in a sweep.")
+        int | None, option("--samples", "N", "Base samples, trajectories, or points in a sweep.")
     ] = None,
     output: Annotated[
-        str | None, o.text("--output", "WHAT", "quantity, quantity@year, quantity@mean, or a risk figure.")
+        str | None, option("--output", "WHAT", "quantity, quantity@year, quantity@mean, or a risk figure.")
     ] = None,
     replicates: Annotated[
-        int | None, o.text("--replicates", "N", "For each sample of a risk figure; 200 by default.")
+        int | None, option("--replicates", "N", "For each sample of a risk figure; 200 by default.")
     ] = None,
 ) -> None:
     """Find which uncertain parameter decides the answer.
@@ -256,31 +282,24 @@ def sensitivity(
     """
     from abm.studies.sensitivity.study import sensitivity as study
 
-    ranges = {key: _range(key, text) for key, text in o.pairs("--vary", vary, "KEY=LOW:HIGH").items()}
-    shared.run(study, vary=ranges, method=method, samples=samples, output=output, replicates=replicates)
+    texts_by_key = parsing.named_values("--vary", vary, "KEY=LOW:HIGH")
+    ranges = {key: parsing.low_and_high(key, text) for key, text in texts_by_key.items()}
+    shared.run_study(study, vary=ranges, method=method, samples=samples, output=output, replicates=replicates)
 
 
-def _range(key: str, text: str) -> Any:
-    try:
-        low, high = map(float, text.split(":"))
-    except ValueError:
-        raise InputError(f"--vary {key}: must be LOW:HIGH (got {text!r})") from None
-    return low, high
-
-
-@o.taking(*o.SCENARIO, *o.OPTIONAL_OUTPUT)
-def equilibria(shared: o.Shared) -> None:
+@with_shared_options(*SCENARIO_OPTIONS, *OPTIONAL_OUTPUT_OPTIONS)
+def equilibria(shared: SharedOptions) -> None:
     """A food web's equilibria, with their stability."""
     from abm.studies.direct import equilibria as study
 
-    shared.run(study)
+    shared.run_study(study)
 
 
-@o.taking(*o.SCENARIO, "jobs", *o.OUTPUT)
+@with_shared_options(*SCENARIO_OPTIONS, "jobs", *OUTPUT_OPTIONS)
 def scan(
-    shared: o.Shared,
+    shared: SharedOptions,
     vary: Annotated[
-        list[str] | None, o.text("--vary", "KEY=LIST", "The key to scan, and a,b,c or from:to:step.")
+        list[str] | None, option("--vary", "KEY=LIST", "The key to scan, and a,b,c or from:to:step.")
     ] = None,
 ) -> None:
     """Scan a food web's parameter for thresholds.
@@ -291,38 +310,39 @@ def scan(
     from abm.models.kinds import require_kind
     from abm.studies.scan import scan as study
 
-    web, varied = require_kind(shared.loaded(), "scan", WebScenario), o.pairs("--vary", vary, "KEY=LIST")
-    if len(varied) != 1:
+    web = require_kind(shared.load_scenario(), "scan", WebScenario)
+    texts_by_key = parsing.named_values("--vary", vary, "KEY=LIST")
+    if len(texts_by_key) != 1:
         raise InputError("--vary: give one key to scan, as KEY=from:to:step")
-    ((key, values),) = varied.items()
-    shared.run(study, web, key=key, values=o.number_list("--vary", values))
+    key, text = texts_by_key.popitem()
+    shared.run_study(study, web, key=key, values=parsing.number_list("--vary", text))
 
 
-@o.taking(*o.SCENARIO, *o.OF_ANY_TABLE, "cv_column", *o.OUTPUT)
+@with_shared_options(*SCENARIO_OPTIONS, *TABLE_OPTIONS, "cv_column", *OUTPUT_OPTIONS)
 def fit(
-    shared: o.Shared,
-    depletion: Annotated[float | None, o.text("--depletion", "SHARE", "Stock: the known share of B0.")] = None,
-    year: Annotated[int | None, o.text("--year", "YEAR", "Stock: its year; the history's last by default.")] = None,
-    index: Annotated[str | None, o.text("--index", "FILE", "Stock: an index of abundance by year.")] = None,
+    shared: SharedOptions,
+    depletion: Annotated[float | None, option("--depletion", "SHARE", "Stock: the known share of B0.")] = None,
+    year: Annotated[int | None, option("--year", "YEAR", "Stock: its year; the history's last by default.")] = None,
+    index: Annotated[str | None, option("--index", "FILE", "Stock: an index of abundance by year.")] = None,
     estimate: Annotated[
-        list[str] | None, o.text("--estimate", "KEY[=GUESS]", "Food web: a key to fit. Repeatable.")
+        list[str] | None, option("--estimate", "KEY[=GUESS]", "Food web: a key to fit. Repeatable.")
     ] = None,
     data: Annotated[
-        str | None, o.text("--data", "FILE", "Food web: counts, with a column for time and each species.")
+        str | None, option("--data", "FILE", "Food web: counts, with a column for time and each species.")
     ] = None,
 ) -> None:
     """Estimate a stock's B0, or a food web's parameters."""
     from abm.scenario.load import parse_settings
     from abm.studies.direct import fit as study
 
-    reading = o.given(**shared.some(*o.OF_ANY_TABLE, "cv_column"))
-    if reading and index is None and data is None:
-        flag = next(iter(reading)).replace("_", "-")
+    how_to_read = parsing.only_given(**shared.select(*TABLE_OPTIONS, "cv_column"))
+    if how_to_read and index is None and data is None:
+        flag = next(iter(how_to_read)).replace("_", "-")
         raise InputError(f"--{flag}: says how to read --index or --data; give one")
 
-    def table(file: str | None) -> dict[str, object] | None:
-        return None if file is None else o.table_options(file, **reading)
+    def keys_to_read(file: str | None) -> dict[str, Any] | None:
+        return None if file is None else parsing.table_keys(file, **how_to_read)
 
     guesses = parse_settings([item if "=" in item else f"{item}=none" for item in estimate or []])
-    model = shared.loaded({"observations": table(data)})
-    shared.run(study, model, depletion=depletion, year=year, index=table(index), estimate=guesses)
+    scenario = shared.load_scenario(changes={"observations": keys_to_read(data)})
+    shared.run_study(study, scenario, depletion=depletion, year=year, index=keys_to_read(index), estimate=guesses)

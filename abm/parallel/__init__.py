@@ -1,1 +1,1 @@
-"""Batches of work: where they run, and how they are kept."""
+"""Run a study's work as batches, in this process or on workers, and keep finished batches for resuming."""

@@ -1,4 +1,7 @@
-"""Send a task to another process together with the user's code as it is now, not as it is on disk."""
+"""Pickle a task for a worker, and run it there.
+
+The user's code travels with the task as it is in memory, since a worker that imported it would get what is on disk.
+"""
 
 import os
 import pickle
@@ -16,39 +19,50 @@ import threadpoolctl
 
 from abm.base.arrays import Array
 
+LIBRARIES = ("abm", "mesa", "numpy", "pandas", "scipy", *sys.stdlib_module_names)  # a worker imports these itself
+LARGE_BLOCK_BYTES = 30_000_000  # just under the most that glibc adapts to, which is 32 MiB
+
 Task = Callable[[], Mapping[str, Array]]
-LIBRARIES = ("abm", "mesa", "numpy", "pandas", "scipy", *sys.stdlib_module_names)
-_packing = threading.Lock()  # cloudpickle's list of modules to send whole is global
+"""A batch of work: a function without arguments that returns arrays by name."""
+
+_registry_lock = threading.Lock()  # cloudpickle's registry of modules to send by value is global
 
 
 def modules_of(own_code: Sequence[Any]) -> list[ModuleType]:
-    """The modules that define these classes and functions, and all others that are not installed libraries."""
+    """Return the modules that must travel with the user's classes and functions.
+
+    They are the modules that define them, and every other imported module that is not an installed library.
+    """
     if not own_code:
         return []
-    defining = set()
-    for thing in own_code:
-        thing = getattr(thing, "func", thing)  # a functools.partial
-        ancestors = thing.__mro__ if isinstance(thing, type) else (thing, *type(thing).__mro__)
-        defining |= {getattr(ancestor, "__module__", None) for ancestor in ancestors}
+    defining_modules = set()
+    for given in own_code:
+        code = getattr(given, "func", given)  # the function inside a functools.partial
+        definitions = code.__mro__ if isinstance(code, type) else (code, *type(code).__mro__)
+        defining_modules |= {getattr(definition, "__module__", None) for definition in definitions}
+
     folders = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
-    installed = tuple(map(os.path.normcase, folders))  # Windows spells Lib both ways
-    found = []
+    library_folders = tuple(map(os.path.normcase, folders))  # Windows spells it both Lib and lib
+    modules = []
     for name, module in list(sys.modules.items()):
         if type(module) is not ModuleType or module.__name__ != name or name.partition(".")[0] in LIBRARIES:
             continue
         file = vars(module).get("__file__") or ""
-        if file.endswith(".py") and (name in defining or not os.path.normcase(file).startswith(installed)):
-            found.append(module)
-    return found
+        if not file.endswith(".py"):
+            continue
+        is_installed = os.path.normcase(file).startswith(library_folders)
+        if name in defining_modules or not is_installed:
+            modules.append(module)
+    return modules
 
 
 def pack(task: Task, modules: Sequence[ModuleType]) -> bytes:
-    """What the task uses from `modules` travels by value. A worker would otherwise import it by name."""
-    import cloudpickle  # only workers need it
+    """Pickle a task, with whatever it uses from `modules` by value. A worker would otherwise import that by name."""
+    import cloudpickle  # only a study that uses workers need wait for it
 
-    with _packing:
-        already = cloudpickle.list_registry_pickle_by_value()
-        added = [module for module in modules if module.__name__ not in already]
+    with _registry_lock:
+        already_registered = cloudpickle.list_registry_pickle_by_value()
+        added = [module for module in modules if module.__name__ not in already_registered]
         for module in added:
             cloudpickle.register_pickle_by_value(module)
         try:
@@ -59,22 +73,29 @@ def pack(task: Task, modules: Sequence[ModuleType]) -> bytes:
 
 
 def run_packed(packed: bytes) -> Mapping[str, Array] | None:
-    """None if the task fails. The caller then runs it itself, so that no exception has to survive the journey."""
+    """Run a pickled task on a worker, and return its arrays, or None if it fails.
+
+    The study then runs a failed task in its own process, so that no exception has to survive being pickled.
+    """
     try:
         return run_on_one_thread(pickle.loads(packed))
     except (Exception, SystemExit):
         return None
 
 
+def run_on_one_thread(task: Task) -> Mapping[str, Array]:
+    """Run a task with linear algebra held to a single thread.
+
+    Threaded linear algebra rounds differently, and results must not depend on where a batch ran.
+    """
+    # Once glibc has seen a block this large freed, it stops handing each step's arrays back to the system only to
+    # fault them in again. That saves a quarter of `project orange-roughy-sanctuary`. The block is never touched, so
+    # it costs nothing.
+    np.empty(LARGE_BLOCK_BYTES, np.uint8)
+    with _thread_pools().limit(limits=1):
+        return task()
+
+
 @cache
 def _thread_pools() -> threadpoolctl.ThreadpoolController:
     return threadpoolctl.ThreadpoolController()
-
-
-def run_on_one_thread(task: Task) -> Mapping[str, Array]:
-    """Threaded linear algebra rounds differently, and results must not depend on where a batch ran."""
-    # Once glibc has seen a block this large freed, it stops handing each step's arrays back to the system, only to
-    # fault them in again. That was a quarter of a worker's time. The block is never touched, so it costs nothing.
-    np.empty(30_000_000, np.uint8)
-    with _thread_pools().limit(limits=1):
-        return task()

@@ -1,4 +1,4 @@
-"""Other processes to run packed tasks: on this machine's cores, or on a dask cluster."""
+"""Start other processes to run pickled tasks: on this machine's cores, or on a dask cluster."""
 
 import atexit
 import gc
@@ -21,28 +21,43 @@ from abm.base.errors import InputError
 from abm.base.version import VERSION
 from abm.parallel.packing import run_packed
 
+TASKS_A_WORKER = 2  # submitted at once: enough to keep it busy, and few enough to keep memory flat
+FEWEST_CLUSTER_THREADS = 4  # to queue tasks for, since workers may join a cluster later
+CONNECT_SECONDS = 10
+SECONDS_BETWEEN_PARENT_CHECKS = 0.5
+
 log = logging.getLogger("abm")
-_process_with_workers: int | None = None
+_process_with_workers: int | None = None  # its id, so that a fork can tell that the workers are its parent's
 
 
 class Workers(NamedTuple):
-    submit: Callable[[bytes], Future[Any]]
-    queue_length: int  # enough to keep them busy, and short enough to keep memory flat
-    watch: Callable[[], None]  # for each second in which no batch comes back
+    """Running workers, local or remote, as the runner uses them."""
+
+    submit: Callable[[bytes], Future[Any]]  # takes a pickled task
+    queue_length: int  # the most tasks to have submitted at once
+    check_health: Callable[[], None]  # to be called for each second in which no batch comes back
 
 
 def cores() -> int:
+    """Return the number of cores that this process may use."""
     return loky.cpu_count()
 
 
 def can_start_workers() -> bool:
-    """Not in a `multiprocessing.Pool`, whose processes may have no children, nor in a fork of one that has some."""
+    """Say whether this process can start workers.
+
+    It cannot in a `multiprocessing.Pool`, whose processes may have no children, nor if it is the fork of a process
+    that has workers.
+    """
     return not multiprocessing.current_process().daemon and _process_with_workers in (None, os.getpid())
 
 
 @contextmanager
 def on_cores(count: int, *, fresh: bool) -> Iterator[Workers]:
-    """loky, unlike multiprocessing, needs no main guard. Workers serve study after study unless `fresh`."""
+    """Provide `count` workers on this machine. They serve study after study, unless `fresh` asks for new workers.
+
+    They are loky's because, unlike those of multiprocessing, they need no main guard in the user's script.
+    """
     global _process_with_workers
     _process_with_workers = os.getpid()
     executor = loky.get_reusable_executor(
@@ -53,72 +68,81 @@ def on_cores(count: int, *, fresh: bool) -> Iterator[Workers]:
         env={"OPENBLAS_NUM_THREADS": "1"},
     )
     try:
-        yield Workers(partial(executor.submit, run_packed), 2 * count, lambda: None)
+        yield Workers(partial(executor.submit, run_packed), TASKS_A_WORKER * count, check_health=lambda: None)
     except BaseException:
         executor.shutdown(kill_workers=True)
         raise
 
 
 def _start_worker(parent_id: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it."""
+    """Set up a local worker so that it leaves Ctrl-C to its parent, and does not outlive it."""
 
-    def watch() -> None:
+    def exit_with_the_parent() -> None:
         try:
             parent = psutil.Process(parent_id)
             while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.5)
+                time.sleep(SECONDS_BETWEEN_PARENT_CHECKS)
         finally:
             os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    gc.set_threshold(100_000)  # as the command does, so as to import more quickly
+    gc.set_threshold(100_000)  # imports are quicker if garbage is collected less often
     atexit.register(gc.freeze)  # skips a slow last collection, which the parent would wait for
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=exit_with_the_parent, daemon=True).start()
 
 
 @contextmanager
 def on_cluster(address: str) -> Iterator[Workers]:
+    """Provide the workers of the dask scheduler at this address.
+
+    The death of a worker is raised as `BrokenExecutor`, as it is locally. Any other failure of the cluster is raised
+    as an `InputError` that says what to do.
+    """
     try:
         import distributed  # an optional extra
     except ImportError:
         raise InputError('--scheduler needs dask; in the fishabm folder run: pip install ".[dask]"') from None
-    lost = InputError(f"--scheduler: the scheduler at {address} has stopped; start it again and give --resume")
+    scheduler_lost = InputError(
+        f"--scheduler: the scheduler at {address} has stopped; start it again and give --resume"
+    )
+    had_workers = True
 
-    is_waiting = False
-
-    def require_alive() -> None:
+    def require_scheduler() -> None:
         if client.status != "running":
-            raise lost
+            raise scheduler_lost
 
-    def watch() -> None:
-        """Say so, once each time, when there is nobody to do the work."""
-        nonlocal is_waiting
-        require_alive()
-        was_waiting, is_waiting = is_waiting, not client.nthreads()
-        if is_waiting and not was_waiting:
+    def check_health() -> None:
+        """Refuse a stopped scheduler, and warn each time that it is left without workers."""
+        nonlocal had_workers
+        require_scheduler()
+        has_workers = bool(client.nthreads())
+        if had_workers and not has_workers:
             log.warning("the scheduler has no workers; waiting for one. Or stop with Ctrl-C, and give --resume later")
+        had_workers = has_workers
 
     def submit(packed: bytes) -> Future[Any]:
-        require_alive()
-        return executor.submit(entry, packed)
+        require_scheduler()
+        return executor.submit(run_remotely, packed)
 
-    with _quiet("distributed", "tornado", "asyncio"):
+    # dask logs tracebacks as a connection drops. The user gets a single line in their place.
+    with _silencing_loggers("distributed", "tornado", "asyncio"):
         try:
-            client = distributed.Client(address, timeout=10, set_as_default=False)
+            client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError):
             raise InputError(f"--scheduler: no dask scheduler answers at {address}") from None
         try:
-            executor, entry = client.get_executor(pure=False), _remote_entry()
-            threads = sum(client.nthreads().values())
-            yield Workers(submit, 2 * max(threads, 4), watch)
+            executor = client.get_executor(pure=False)
+            run_remotely = _remote_entry()
+            threads = max(sum(client.nthreads().values()), FEWEST_CLUSTER_THREADS)
+            yield Workers(submit, TASKS_A_WORKER * threads, check_health)
         except distributed.KilledWorker:
             raise BrokenExecutor from None
         except (InputError, MemoryError):
             raise
         except (CancelledError, OSError):
-            raise lost from None
+            raise scheduler_lost from None
         except Exception as error:  # a task's own failure never arrives as an exception, so this is dask's
-            require_alive()
+            require_scheduler()
             raise InputError(
                 f"--scheduler: the cluster at {address} cannot run the batches ({type(error).__name__}: {error}); "
                 "give it the same Python and dask as here"
@@ -128,7 +152,11 @@ def on_cluster(address: str) -> Iterator[Workers]:
 
 
 def _remote_entry() -> Callable[[bytes], Any]:
-    """`run_packed` for a cluster. As an inner function it travels by value, so the scheduler needs no fishabm."""
+    """Return the function that a cluster's workers run each pickled task with.
+
+    It gives what `run_packed` does, or a text that says why the worker lacks this version of fishabm. As an inner
+    function it is pickled by value, so the scheduler needs no fishabm.
+    """
     wanted = VERSION
 
     def run_batch(packed: bytes) -> Any:
@@ -143,10 +171,9 @@ def _remote_entry() -> Callable[[bytes], Any]:
 
 
 @contextmanager
-def _quiet(*packages: str) -> Iterator[None]:
-    """dask logs tracebacks as a connection drops. The user gets one line in their place."""
+def _silencing_loggers(*packages: str) -> Iterator[None]:
     names = [name for name in list(logging.root.manager.loggerDict) if name.startswith(packages)]
-    levels = {logging.getLogger(name): logging.getLogger(name).level for name in names}
+    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
     for logger in levels:
         logger.setLevel(logging.CRITICAL + 1)
     try:
