@@ -62,7 +62,7 @@ __all__ = [
     "show",
 ]
 
-# Names are imported on first use, so that `fishabm --help` does not wait for Mesa and pandas.
+# The module, under `abm`, of each public name that is not in `abm.api`.
 _OUTSIDE_API = {
     "Assessment": "models.stock.management.policies",
     "BrownShrimp": "models.stock.engines.agents.fish",
@@ -78,9 +78,11 @@ _OUTSIDE_API = {
 
 
 def __getattr__(name: str) -> Any:
+    """Import a public name on first use, so that `fishabm --help` does not wait for Mesa and pandas."""
     if name not in __all__:
         raise AttributeError(f"module 'abm' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"abm.{_OUTSIDE_API.get(name, 'api')}"), name)
+    module = _OUTSIDE_API.get(name, "api")
+    return getattr(importlib.import_module(f"abm.{module}"), name)
 
 
 def __dir__() -> list[str]:

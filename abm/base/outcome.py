@@ -1,4 +1,4 @@
-"""What a study hands to the report: everything needed to show it, save it and repeat it."""
+"""The outcome that a study hands to the report: everything needed to show it, save it and repeat it."""
 
 import functools
 import inspect
@@ -19,95 +19,68 @@ if TYPE_CHECKING:  # the workers of a projection need no pandas, and start in ha
     import pandas as pd
 
 P = ParamSpec("P")
-S = TypeVar("S", covariant=True)  # the type of the scenario
-T = TypeVar("T", bound="Outcome[Any]")
+ScenarioT = TypeVar("ScenarioT", covariant=True)
+OutcomeT = TypeVar("OutcomeT", bound="Outcome[Any]")
 
-
-class TableOnDisk:
-    """A table too large to hold unasked, in a Parquet file that lasts as long as this object."""
-
-    def __init__(self, copy_of: Path | None = None) -> None:
-        self._folder = scratch_folder()
-        self.path = Path(self._folder.name) / "table.parquet"
-        if copy_of is not None:
-            shutil.copyfile(copy_of, self.path)
-
-    def read(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        return pd.read_parquet(self.path)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """A pickle or a deep copy carries the table, since it may outlive the file."""
-        return TableOnDisk, (), self.path.read_bytes()
-
-    def __setstate__(self, content: bytes) -> None:
-        self.path.write_bytes(content)
-
-
-class DeferredTable:
-    """A table that takes longer than its study, and so is made only if somebody looks at it."""
-
-    def __init__(self, make: Callable[[], "pd.DataFrame"]) -> None:
-        self._make = make
-
-    @functools.cached_property
-    def table(self) -> "pd.DataFrame":
-        return self._make()
-
-
-Row: TypeAlias = dict[Any, Any]  # of one of the tables
-Stored: TypeAlias = "pd.DataFrame | TableOnDisk | DeferredTable"
+Row: TypeAlias = dict[Any, Any]  # a row of a table, by column
+Stored: TypeAlias = "pd.DataFrame | TableOnDisk | DeferredTable"  # a table, in any form that an outcome may hold
 
 
 class Record(BaseModel):
-    """Part of a result that is kept as JSON. What a study leaves unset is not written, and an older folder may lack."""
+    """A part of a result that is kept as JSON.
+
+    A field that a study leaves unset is not written. A folder from an older release may lack a field that has a
+    default, or have fields that are not declared.
+    """
 
     model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)
 
     def as_data(self) -> dict[str, Any]:
+        """Return the fields that were set, as plain dicts and lists."""
         return self.model_dump(exclude_unset=True, by_alias=True)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Outcome(Generic[S]):
-    """Each study has a subclass, which names its command and narrows `options` and `summary`."""
+class Outcome(Generic[ScenarioT]):
+    """All that a study found, with the scenario and options that it was found from.
+
+    Each study has a subclass, which names its command and gives `options` and `summary` their own types of record.
+    """
 
     command: ClassVar[str]
-    page: ClassVar[str | None] = None  # where a command has two answers: the name of this one, and of its table
+    # Where a command has two kinds of answer, this is the name of the page for this kind, and of a table that marks it.
+    page: ClassVar[str | None] = None
 
-    scenario: S
-    options: Record  # the options that decide the result, seed and engine among them
+    scenario: ScenarioT
+    options: Record  # the options that decide the result, with the seed and the engine among them
     summary: Record  # the headline numbers
-    stored: Mapping[str, Stored]
-    unused: Mapping[str, str] = field(default_factory=dict)  # keys or tables that had no say in it, each with why
+    stored: Mapping[str, Stored]  # the tables, by name
+    unused: Mapping[str, str] = field(default_factory=dict)  # the scenario's keys that had no say, each with the reason
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
-    attached: Mapping[str, str] = field(default_factory=dict)  # more files that repeating it needs, by name
+    attached: Mapping[str, str] = field(default_factory=dict)  # the text of more files that repeating it needs, by name
 
     @classmethod
-    def of_data(cls, scenario: Any, settings: Any, values: Any, *rest: Any, **remarks: Any) -> Self:
-        """From `settings` and `values` as a folder keeps them."""
-        types = ChainMap(*map(inspect.get_annotations, cls.__mro__))
-        return cls(
-            scenario,
-            types["options"].model_validate(settings),
-            types["summary"].model_validate(values),
-            *rest,
-            **remarks,
-        )
+    def of_data(cls, scenario: Any, settings: Any, values: Any, *other_fields: Any, **named_fields: Any) -> Self:
+        """Make an outcome from its options and summary as plain data, which is how a folder keeps them."""
+        field_types = ChainMap(*map(inspect.get_annotations, cls.__mro__))  # a subclass's annotation comes first
+        options = field_types["options"].model_validate(settings)
+        summary = field_types["summary"].model_validate(values)
+        return cls(scenario, options, summary, *other_fields, **named_fields)
 
     @functools.cached_property
     def settings(self) -> dict[str, Any]:
+        """The options as plain data."""
         return self.options.as_data()
 
     @functools.cached_property
     def values(self) -> dict[str, Any]:
-        """As `--json` prints them."""
+        """The headline numbers as plain data, which is what `--json` prints."""
         return self.summary.as_data()
 
     @property
     def title(self) -> str:
+        """The name of what was studied."""
         return getattr(self.scenario, "name", "")
 
     @property
@@ -116,24 +89,69 @@ class Outcome(Generic[S]):
         return tuple(self.stored)
 
     def table(self, name: str) -> "pd.DataFrame":
+        """Return a table as a DataFrame, reading it from disk or computing it if need be."""
         stored = self.stored[name]
         if isinstance(stored, TableOnDisk):
             return stored.read()
-        return stored.table if isinstance(stored, DeferredTable) else stored
+        if isinstance(stored, DeferredTable):
+            return stored.table
+        return stored
+
+
+class TableOnDisk:
+    """A table that is too large to keep in memory, in a temporary Parquet file that lasts as long as this object.
+
+    The file at `path` starts as a copy of `copy_of`. Without that, it is for the caller to write.
+    """
+
+    def __init__(self, copy_of: Path | None = None) -> None:
+        self._folder = scratch_folder()
+        self.path = Path(self._folder.name) / "table.parquet"
+        if copy_of is not None:
+            shutil.copyfile(copy_of, self.path)
+
+    def read(self) -> "pd.DataFrame":
+        """Read the whole table into memory."""
+        import pandas as pd
+
+        return pd.read_parquet(self.path)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Put the file's content in a pickle or a deep copy, since that may outlive the file."""
+        return TableOnDisk, (), self.path.read_bytes()
+
+    def __setstate__(self, content: bytes) -> None:
+        self.path.write_bytes(content)
+
+
+class DeferredTable:
+    """A table that takes longer to compute than the rest of its study, and so is computed only when it is used."""
+
+    # A stock's run has such a table, the spread of its other possible runs. A command always writes it, but a call
+    # from Python seldom reads it, and saves from half its time (`orange-roughy` on cohorts) to 97% (on the 100 cells
+    # of benchmarks/frameworks.py).
+
+    def __init__(self, compute: Callable[[], "pd.DataFrame"]) -> None:
+        self._compute = compute
+
+    @functools.cached_property
+    def table(self) -> "pd.DataFrame":
+        """The table, which is computed on first use."""
+        return self._compute()
 
 
 def as_records(table: "pd.DataFrame") -> list[Row]:
-    """For `values`: JSON has no NaN."""
+    """Return a table's rows for a summary, with None in place of NaN, which JSON lacks."""
     return table.replace({math.nan: None}).to_dict("records")
 
 
-def with_remarks(study: Callable[P, T]) -> Callable[P, T]:
-    """The study, with the warnings and notes that it gives kept in its outcome."""
+def with_remarks(study: Callable[P, OutcomeT]) -> Callable[P, OutcomeT]:
+    """Wrap a study so that the warnings and notes that it gives are kept in its outcome."""
 
     @functools.wraps(study)
-    def remembering(*args: P.args, **kwargs: P.kwargs) -> T:
+    def study_with_remarks(*args: P.args, **kwargs: P.kwargs) -> OutcomeT:
         with keeping_remarks() as remarks:
             outcome = study(*args, **kwargs)
         return replace(outcome, warnings=tuple(remarks.warnings), notes=tuple(remarks.notes))
 
-    return remembering
+    return study_with_remarks
