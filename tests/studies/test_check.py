@@ -8,16 +8,16 @@ from abm.models.stock.engines.agents import fish
 from abm.scenario.load import summaries
 
 STOCKS = [one["name"] for one in summaries() if one["model"] != "food-web"]
-FEWEST = 12  # replicates that check takes without warning of too few; agents are slow
+FEWEST = 12  # The fewest replicates that check takes without a warning. A fault must be found even with so few.
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", STOCKS)
 def test_every_built_in_passes(name):
     time = abm.load(name).time
-    years = 30 if getattr(time, "steps_per_year", 12) == 1 else 2
+    years = 30 if getattr(time, "steps_per_year", 12) == 1 else 3
     stock = abm.load(name, {"time.end": min(time.end, time.start + years - 1)})
-    assert abm.check(stock, engine="agents", replicates=FEWEST, seed=1).values["passed"]
+    assert abm.check(stock, engine="agents", seed=1).values["passed"]
     if "cohorts" in model_of(stock).engines:
         assert abm.check(stock, engine="cohorts", seed=1).values["passed"]
 
@@ -57,7 +57,9 @@ def test_nothing_to_compare_is_not_a_pass():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("engine", "alpha", "seeds"), [("cohorts", 0.05, 200), ("agents", 0.2, 30)])
+@pytest.mark.parametrize(
+    ("engine", "alpha", "seeds"), [("cohorts", 0.05, 600), ("cohorts", 0.3, 300), ("agents", 0.2, 120)]
+)
 def test_false_alarms_come_at_the_stated_rate(engine, alpha, seeds):
     stock = small(SANCTUARY | {"scale.fish_per_individual": 2000 if engine == "agents" else 100, "time.end": 2005})
     results = [abm.check(stock, engine=engine, replicates=16, alpha=alpha, seed=seed, jobs=1) for seed in range(seeds)]

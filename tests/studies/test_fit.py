@@ -28,7 +28,8 @@ def test_b0_from_an_index_file_with_gaps(fishabm, tmp_path):
 
 @pytest.mark.slow
 def test_the_interval_for_b0_covers_the_truth():
-    rng, trials = np.random.default_rng(1), 25
+    rng = np.random.default_rng(1)
+    trials = 100
     noisy = (TRUTH["spawning_biomass_t"] * rng.lognormal(0, 0.1, len(TRUTH)) for _ in range(trials))
     intervals = [abm.fit(IGNORANT, index=index.to_dict()).values["b0_interval_t"] for index in noisy]
 

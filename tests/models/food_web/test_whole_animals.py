@@ -61,8 +61,8 @@ def frailer(web, factor):
                 "birth-death": 600,
                 "birth-death-many": 6,
                 "immigration": 100,
-                "cycle": 30,
-                "reserve": 100,
+                "cycle": 50,
+                "reserve": 150,
             }.items()
         ),
     ],

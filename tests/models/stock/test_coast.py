@@ -132,7 +132,7 @@ def test_check_passes_all_three_at_once_and_fails_a_fleet_that_does_not_follow()
 
 @pytest.mark.slow
 def test_check_passes_two_fleets_that_each_follow_their_own_fish():
-    assert abm.check(ling(UNEVEN | {"time.end": 2016}), replicates=12, seed=1).values["passed"]
+    assert abm.check(ling(UNEVEN | {"time.end": 2016}), seed=1).values["passed"]
 
 
 def test_habitat_from_a_table(fishabm, tmp_path):

@@ -90,7 +90,7 @@ def test_cohort_deaths_are_binomial_at_any_size():
 
 @pytest.mark.slow
 def test_the_agents_error_falls_as_one_over_root_n():
-    sizes, replicates, stock = np.array([40, 400, 4000]), 60, small({"time.end": 2007})
+    sizes, replicates, stock = np.array([200, 2000, 20_000]), 60, small({"time.end": 2007})
     expected = abm.run(stock, engine="reference").values["spawning_biomass_t"]
 
     def slope(fish):

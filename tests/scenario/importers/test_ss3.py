@@ -163,4 +163,4 @@ def test_real_reports_that_cannot_be_imported(assessments, name, fishabm):
 )
 def test_check_passes_an_imported_stock(assessments, coast):
     stock = abm.load(assessments / "ss3/sablefish-2015", coast | {"scale.agents": 8000})
-    assert abm.check(stock, replicates=12, seed=1).values["passed"]
+    assert abm.check(stock, seed=1).values["passed"]
