@@ -1,1 +1,1 @@
-"""Results as words, figures, a page and a folder."""
+"""Present a study's result: as text, as figures, as an HTML report and as an output folder."""

@@ -1,6 +1,12 @@
-"""A second process, which loads what draws while a study runs, and then draws a share of its figures.
+"""A second process that draws some of a result's figures, so that the command ends sooner.
 
-It takes the groups of figures from the first on, and its owner from the last back. If it fails, the owner draws all.
+Drawing takes nearly half the CPU time of a typical `fishabm project`. The worker loads matplotlib on another core while
+the study runs. It then draws the groups of figures from the first onwards, while the main process draws them from the
+last backwards, until the two meet. It usually draws half of the groups or more, which takes about a fifth of the whole
+command's CPU time off the main process. If the worker fails, the main process draws them all.
+
+This file is the main process's side, and imports nothing slow so that the worker can start early. The worker itself
+runs `abm.report.figures.run_figure_worker`.
 """
 
 import os
@@ -13,69 +19,95 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
 
-Picture = tuple[str, str, bytes]  # a figure's name, its caption and its PNG
+RenderedFigure = tuple[str, str, bytes]  # a figure's name, its caption and its PNG
 
 
 class FigureWorker:
+    """A handle on the worker's process, which starts as this object is made.
+
+    Attributes
+    ----------
+    begun : int
+        How many groups of figures the worker has taken up, counting the group that it is drawing.
+    """
+
     def __init__(self) -> None:
-        # It lives for seconds, so it collects no garbage.
-        code = f"import gc, sys; gc.disable(); sys.path[:] = {sys.path!a}; import abm.report.figures as f; f.paint()"
+        # The process lives for only seconds, so it need not spend time on collecting garbage.
+        code = (
+            f"import gc, sys; gc.disable(); sys.path[:] = {sys.path!a}; "
+            "from abm.report.figures import run_figure_worker; run_figure_worker()"
+        )
         command = [sys.executable, "-P", "-c", code]
         self._process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
         )
-        self.begun = 0  # the groups that it has taken up
-        self._done: list[list[Picture]] = []
-        self._has_ended, self._news = False, threading.Condition()
+        self.begun = 0
+        self._finished_groups: list[list[RenderedFigure]] = []
+        self._has_ended = False
+        self._progress = threading.Condition()
 
-    def begin(self, outcome: Any) -> None:
-        threading.Thread(target=self._listen, args=(pickle.dumps(outcome),), daemon=True).start()
+    def start_drawing(self, outcome: Any) -> None:
+        """Send the worker a result to draw, and collect its figures in the background."""
+        threading.Thread(target=self._send_and_collect, args=(pickle.dumps(outcome),), daemon=True).start()
 
-    def _listen(self, outcome: bytes) -> None:
+    def _send_and_collect(self, pickled_outcome: bytes) -> None:
+        """Send the result, and read replies until the worker ends: first None for "ready", and then each group."""
         assert self._process.stdin and self._process.stdout
         with suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
-            with self._process.stdin as orders:
-                orders.write(outcome)
+            with self._process.stdin as to_worker:
+                to_worker.write(pickled_outcome)
             while True:
-                message = pickle.load(self._process.stdout)
-                with self._news:
-                    self._done += [] if message is None else [message]
-                    self.begun = len(self._done) + 1
-                    self._news.notify_all()
-        with self._news:
+                reply = pickle.load(self._process.stdout)
+                with self._progress:
+                    if reply is not None:
+                        self._finished_groups.append(reply)
+                    self.begun = len(self._finished_groups) + 1
+                    self._progress.notify_all()
+        with self._progress:
             self._has_ended = True
-            self._news.notify_all()
+            self._progress.notify_all()
 
-    def pictures(self, group: int) -> list[Picture] | None:
-        """Waits for one that it has begun. None if it failed."""
-        with self._news:
-            self._news.wait_for(lambda: len(self._done) > group or self._has_ended)
-            return self._done[group] if len(self._done) > group else None
+    def wait_for_group(self, group_index: int) -> list[RenderedFigure] | None:
+        """Wait for a group that the worker has begun and return its figures, or None if the worker failed."""
+        with self._progress:
+            self._progress.wait_for(lambda: len(self._finished_groups) > group_index or self._has_ended)
+            if len(self._finished_groups) > group_index:
+                return self._finished_groups[group_index]
+            return None
 
     def close(self) -> None:
+        """End the worker's process, whatever it is doing."""
         self._process.kill()
         self._process.wait()
 
 
-_waiting: ContextVar[list[FigureWorker] | None] = ContextVar("painter", default=None)
+# The worker that has no result to draw yet. It is in a list so that whoever takes it can remove it.
+_waiting: ContextVar[list[FigureWorker] | None] = ContextVar("idle_figure_workers", default=None)
 
 
 @contextmanager
 def with_a_figure_worker() -> Iterator[None]:
-    """For the next result that is saved inside, if there is a core for it."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    painters = []
-    with suppress(OSError):
-        painters += [FigureWorker()] if cores > 1 else []
-    token = _waiting.set(list(painters))
+    """Start a worker for the next result that is saved inside the block, if there is a second core to run it."""
+    workers = []
+    if _usable_cores() > 1:
+        with suppress(OSError):
+            workers.append(FigureWorker())
+    token = _waiting.set(list(workers))
     try:
         yield
     finally:
         _waiting.reset(token)
-        for painter in painters:
-            painter.close()
+        for worker in workers:
+            worker.close()
 
 
-def waiting_figure_worker() -> FigureWorker | None:
-    painters = _waiting.get()
-    return painters.pop() if painters else None
+def take_figure_worker() -> FigureWorker | None:
+    """Return the idle worker, or None if there is none. A worker draws a single result, so it is handed out once."""
+    idle_workers = _waiting.get()
+    return idle_workers.pop() if idle_workers else None
+
+
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

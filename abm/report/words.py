@@ -1,7 +1,4 @@
-"""Phrases that several pages share.
-
-What so many replicates can show of a chance.
-"""
+"""Wording that several pages share: plain names for keys and columns, and what replicates can show of a chance."""
 
 import math
 from typing import Any, NamedTuple
@@ -14,9 +11,16 @@ from abm.models.kinds import model_of
 from abm.models.model import Engine
 from abm.models.scenario import Scenario
 
-METHOD = "\0"  # among a page's words: what follows this comes after the table
-TIE = 1e-3  # yields within this share of each other are not told apart
-NAMES = {
+START_OF_METHOD = "\0"  # a page's `words` yield this between the answer and the method, which follows the tables
+YIELD_TIE_TOLERANCE = 1e-3  # yields within this share of each other are not told apart
+
+RISK_EVENTS = {
+    "below_soft": "being under the soft limit",
+    "below_hard": "being under the hard limit",
+    "overfishing": "overfishing",
+}
+RISK_TIMES = {"end": "at the end", "any": "in any year", "after": "after the last catch"}
+PLAIN_NAMES = {
     "mortality.natural": "natural mortality",
     "recruitment.steepness": "steepness",
     "stock.unfished.spawning_biomass_t": "B0",
@@ -30,71 +34,110 @@ NAMES = {
     "p_above_target_end": "the chance of ending at or over the target",
     "depletion_end": "mean depletion at the end",
 }
-WHEN = {"end": "at the end", "any": "in any year", "after": "after the last catch"}
-EVENTS = {
-    "below_soft": "being under the soft limit",
-    "below_hard": "being under the hard limit",
-    "overfishing": "overfishing",
+PLAIN_NAMES |= {
+    f"p_{event}_{time}": f"the chance of {RISK_EVENTS[event]} {RISK_TIMES[time]}"
+    for event in RISK_EVENTS
+    for time in RISK_TIMES
 }
-NAMES |= {f"p_{event}_{when}": f"the chance of {EVENTS[event]} {WHEN[when]}" for event in EVENTS for when in WHEN}
 
-
-def plain_name(name: str) -> str:
-    """A scenario's key or a table's column, for somebody who has seen neither."""
-    stem, _, unit = name.rpartition("_")
-    spelt = f"{stem} ({unit})" if stem and unit in ("t", "g", "cm") else name
-    return NAMES.get(name) or spelt.replace(".", " ").replace("_", " ")
-
-
-def with_plain_names(phrase: str) -> str:
-    """For a phrase such as "catch_t in 2030"."""
-    mean = "mean " if phrase.startswith("mean ") else ""
-    name, space, rest = phrase.removeprefix(mean).partition(" ")
-    return mean + plain_name(name) + space + rest
-
-
-def in_regime(regime: str) -> str:
-    """The end of a sentence that gives a long-run figure."""
-    return f", with {regime}" if regime else ""
-
-
-def engine_named(scenario: Scenario, name: str) -> Engine[Any]:
-    return model_of(scenario).choose_engine(name)
+SIGNIFICANCE_LEVEL = 0.05  # the bounds on a chance are one-sided, with 95% confidence
+CLOSE_ESTIMATE_FACTOR = 1.5  # a search's answer is called an estimate if its bound is under this times the risk allowed
+ENOUGH_FOR_1_PERCENT = 299  # this many replicates without a failure put the upper bound on its chance under 1%
 
 
 class NextCommand(NamedTuple):
-    """A command to try next."""
+    """A command that is suggested to the user after a result.
+
+    Attributes
+    ----------
+    why : str
+        The words that introduce it, such as "For the chances".
+    command : str
+        The name of the command, such as "project".
+    options : str
+        Options to add to it, as they would be typed.
+    needs_the_result : bool
+        Whether it takes the result's scenario, in place of the scenario that the user gave.
+    keeps : tuple of str
+        The names of the options that carry over from the command just run, as they are part of the next question too.
+    """
 
     why: str
     command: str
     options: str = ""
-    needs_the_result: bool = False  # as its scenario, in place of the one that was given
-    keeps: tuple[str, ...] = ()  # the options of this command, by name, that are part of the next question too
+    needs_the_result: bool = False
+    keeps: tuple[str, ...] = ()
 
 
-DOUBT = 0.05  # that a true chance lies above the most that is claimed for it
-CLOSE = 1.5  # times the risk allowed
-ENOUGH_FOR_1_PERCENT = 299  # replicates without a failure, after which that most is under 1%
+def plain_name(name: str) -> str:
+    """Return a scenario's key or a table's column in words, for somebody who has seen neither."""
+    if name in PLAIN_NAMES:
+        return PLAIN_NAMES[name]
+    stem, _, unit = name.rpartition("_")
+    if stem and unit in ("t", "g", "cm"):
+        name = f"{stem} ({unit})"
+    return name.replace(".", " ").replace("_", " ")
+
+
+def with_plain_names(phrase: str) -> str:
+    """Return a phrase such as "catch_t in 2030" or "mean catch_t" with the name of its column put in words."""
+    prefix = "mean " if phrase.startswith("mean ") else ""
+    column, space, rest = phrase.removeprefix(prefix).partition(" ")
+    return prefix + plain_name(column) + space + rest
+
+
+def in_regime(regime: str) -> str:
+    """Return the clause that names the conditions under which a long-run figure holds, or "" if none are given."""
+    return f", with {regime}" if regime else ""
+
+
+def engine_named(scenario: Scenario, name: str) -> Engine[Any]:
+    """Return the engine of that name, among those of the scenario's model."""
+    return model_of(scenario).choose_engine(name)
 
 
 class Evidence(NamedTuple):
-    replicates: int | None  # None where nothing is random, so that a chance is exact
+    """The number of replicates behind estimated chances, with wording that claims no more than they show.
+
+    Attributes
+    ----------
+    replicates : int or None
+        None where nothing is random, so that every chance is exact.
+    """
+
+    replicates: int | None
 
     def most(self, chance: float) -> float:
-        """The Clopper-Pearson bound: under any greater chance, so few failures would be that unlikely."""
+        """Return the one-sided 95% Clopper-Pearson upper bound on a chance that the replicates estimated.
+
+        If the true chance were any greater, so few failures would be seen less than 5% of the time.
+        """
         if self.replicates is None or not 0 <= chance < 1:
             return chance
-        count = self.replicates
-        failures = np.arange(min(math.ceil(chance * count - 1e-9), count - 1) + 1)
-        log_ways = np.append(0, np.cumsum(np.log((count - failures[:-1]) / failures[1:])))
+        trials = self.replicates
+        failures_seen = min(math.ceil(chance * trials - 1e-9), trials - 1)
+        failures = np.arange(failures_seen + 1)
+        log_binomial_coefficients = np.append(0, np.cumsum(np.log((trials - failures[:-1]) / failures[1:])))
 
-        def excess(true: float) -> float:
-            return np.exp(log_ways + failures * math.log(true) + (count - failures) * math.log1p(-true)).sum() - DOUBT
+        def tail_probability_less_significance(true_chance: float) -> float:
+            log_probabilities = (
+                log_binomial_coefficients
+                + failures * math.log(true_chance)
+                + (trials - failures) * math.log1p(-true_chance)
+            )
+            return np.exp(log_probabilities).sum() - SIGNIFICANCE_LEVEL
 
-        return solve.root(excess, 1e-12, 1 - 1e-12, 1e-6)
+        return solve.root(tail_probability_less_significance, 1e-12, 1 - 1e-12, 1e-6)
+
+    def lower_bound(self, chance: float) -> float:
+        """Return the one-sided 95% Clopper-Pearson lower bound on a chance that the replicates estimated."""
+        return 1 - self.most(1 - chance)
 
     def shown(self, chance: float) -> str:
-        """No number of replicates shows a certainty."""
+        """Return a chance in its short form, such as "12%", "<1%" or "0 of 10".
+
+        No number of replicates shows a certainty, so an estimate is never written as 0% or 100%.
+        """
         if self.replicates is None or chance not in (0, 1):
             return rounded_chance(chance)
         if self.replicates >= ENOUGH_FOR_1_PERCENT:
@@ -102,42 +145,49 @@ class Evidence(NamedTuple):
         return f"{round(chance * self.replicates)} of {self.replicates}"
 
     def in_a_sentence(self, chance: float) -> str:
-        """After "the chance is"."""
+        """Return a chance as it reads after "the chance is", such as "about 12%" or "under 1%"."""
         if self.replicates is None or self.replicates >= ENOUGH_FOR_1_PERCENT or math.isnan(chance):
             return self.shown(chance).replace("<", "under ").replace(">", "over ")
-        tried = counted(self.replicates, "replicate")
-        if chance in (0, 1):
-            return (
-                f"over {1 - self.most(0):.0%} (all of {tried})"
-                if chance
-                else f"under {self.most(0):.0%} (none of {tried})"
-            )
+        replicates = counted(self.replicates, "replicate")
+        if chance == 0:
+            return f"under {self.most(0):.0%} (none of {replicates})"
+        if chance == 1:
+            return f"over {1 - self.most(0):.0%} (all of {replicates})"
         return f"about {rounded_chance(chance)}".replace("about <", "under ").replace("about >", "over ")
 
-    def least(self, chance: float) -> float:
-        return 1 - self.most(1 - chance)
-
-    def doubt(self, chance: float, level: float) -> str:
-        """Of a chance that came out at or under the level. Empty if that is shown."""
-        if self.replicates is None or (most := self.most(chance)) <= level:
+    def caveat_if_within(self, chance: float, max_risk: float) -> str:
+        """Return a caveat for a chance estimated at or under `max_risk`, or "" if its upper bound is too."""
+        if self.replicates is None:
+            return ""
+        highest = self.most(chance)
+        if highest <= max_risk:
             return ""
         return (
-            f"With {counted(self.replicates, 'replicate')} the true chance could be as high as {100 * most:.3g}%, "
-            f"so they do not show that it is within {100 * level:g}%; more --replicates would narrow that."
+            f"With {counted(self.replicates, 'replicate')} the true chance could be as high as {100 * highest:.3g}%, "
+            f"so they do not show that it is within {100 * max_risk:g}%; more --replicates would narrow that."
         )
 
-    def doubt_of_an_excess(self, chance: float, level: float) -> str:
-        """Likewise, of one that came out over the level."""
-        if self.replicates is None or not (least := self.least(chance)) <= level:
+    def caveat_if_over(self, chance: float, max_risk: float) -> str:
+        """Return a caveat for a chance estimated over `max_risk`, or "" if its lower bound is too."""
+        if self.replicates is None:
             return ""
-        return (
-            f"With {counted(self.replicates, 'replicate')} the true chance could be as low as {100 * least:.2g}%, "
-            f"so they do not show that it is over {100 * level:g}%; more --replicates would narrow that."
-        )
+        lowest = self.lower_bound(chance)
+        if lowest <= max_risk:
+            return (
+                f"With {counted(self.replicates, 'replicate')} the true chance could be as low as {100 * lowest:.2g}%, "
+                f"so they do not show that it is over {100 * max_risk:g}%; more --replicates would narrow that."
+            )
+        return ""
 
-    def of_a_search(self, chance: float, level: float) -> tuple[str, str]:
-        """How to claim what it found, and any doubt. It ends at the level, so it can at best be a close estimate."""
-        doubt, most = self.doubt(chance, level), self.most(chance)
-        if most >= CLOSE * level and doubt:
-            return "that seems to have", doubt
-        return "with", doubt and f"That is an estimate: the true chance there could be up to {100 * most:.3g}%."
+    def search_wording(self, chance: float, max_risk: float) -> tuple[str, str]:
+        """Return the words for the gap in "the largest catch ... at most a 10% chance", and a caveat or "".
+
+        A search ends where the estimated chance reaches `max_risk`, so its answer can at best be a close estimate.
+        """
+        caveat = self.caveat_if_within(chance, max_risk)
+        if not caveat:
+            return "with", ""
+        highest = self.most(chance)
+        if highest >= CLOSE_ESTIMATE_FACTOR * max_risk:
+            return "that seems to have", caveat
+        return "with", f"That is an estimate: the true chance there could be up to {100 * highest:.3g}%."

@@ -1,8 +1,15 @@
-"""One module for each result: in its kind's folder, or here if every kind shows it alike.
+"""The pages: a module for each type of result, which says what to write and draw for it.
 
-Each has `words`, with `METHOD` between the answer and the method; `figures`, or `figure_groups` that can be drawn
-apart; `table` or `tables` for the top, and `table_key` if they need explaining. `more_tables` are for the report alone.
-A kind's `AFTER` gives, by command, a `NextCommand` or a function that chooses one.
+A page is in the folder of its kind of model, or in this folder if every kind shows that result alike. It defines:
+
+- `words(outcome)`, which yields the sentences of the answer, then `START_OF_METHOD`, and then those of the method;
+- `figures(outcome)`, or else `figure_groups(outcome)`, which yields functions that can each draw without the others;
+- optionally `table(outcome)` or `tables(outcome)`, which go between the answer and the method;
+- optionally `table_key(headings)`, which explains a table's headings;
+- optionally `more_tables(outcome)`, which yields (table, key) pairs for report.html alone.
+
+A kind's folder may define `NEXT_COMMANDS`. For each command it has a `NextCommand` to suggest afterwards, or a function
+that chooses the suggestion from the result.
 """
 
 import importlib
@@ -16,34 +23,49 @@ import pandas as pd
 from abm.base.outcome import Outcome
 from abm.models.kinds import FOLDERS
 from abm.models.scenario import Scenario
-from abm.report.words import METHOD, NextCommand
+from abm.report.words import START_OF_METHOD, NextCommand
 
 
-def page_of(outcome: Outcome[Scenario]) -> ModuleType:
-    page = outcome.page or outcome.command
-    of_its_kind = f"{__name__}.{FOLDERS[outcome.scenario.model]}.{page}"
-    name = of_its_kind if importlib.util.find_spec(of_its_kind) else f"{__name__}.{outcome.command}"
-    return importlib.import_module(name)
-
-
-def step_after(outcome: Outcome[Scenario]) -> NextCommand | None:
-    pages_of_kind = importlib.import_module(f"{__name__}.{FOLDERS[outcome.scenario.model]}")
-    step = getattr(pages_of_kind, "AFTER", {}).get(outcome.command)
-    return step(outcome) if callable(step) else step
-
-
-class Reading(NamedTuple):
-    """In the order in which it is shown."""
+class PageText(NamedTuple):
+    """The sentences and tables of a result, in the order in which they are shown."""
 
     answer: list[str]
-    tables: list[tuple[pd.DataFrame, str]]  # each with its key
+    tables: list[tuple[pd.DataFrame, str]]  # each with the key to its headings, which may be empty
     method: list[str]
 
 
-def reading_of(outcome: Outcome[Scenario]) -> Reading:
+def page_of(outcome: Outcome[Scenario]) -> ModuleType:
+    """Return the page for a result: that of its kind of model if there is any, or else the page of its command."""
+    page_name = outcome.page or outcome.command
+    page_of_kind = f"{__name__}.{FOLDERS[outcome.scenario.model]}.{page_name}"
+    if importlib.util.find_spec(page_of_kind):
+        return importlib.import_module(page_of_kind)
+    return importlib.import_module(f"{__name__}.{outcome.command}")
+
+
+def page_text(outcome: Outcome[Scenario]) -> PageText:
+    """Return the answer, the tables that are not empty, and the method that a result's page gives."""
     page = page_of(outcome)
-    words = iter(page.words(outcome))
-    answer, method = list(takewhile(METHOD.__ne__, words)), list(words)
-    found = page.tables(outcome) if hasattr(page, "tables") else [page.table(outcome)] if hasattr(page, "table") else []
-    key = getattr(page, "table_key", lambda headings: "")
-    return Reading(answer, [(one, key(list(one))) for one in found if one is not None and not one.empty], method)
+    sentences = iter(page.words(outcome))
+    answer = list(takewhile(lambda sentence: sentence != START_OF_METHOD, sentences))
+    method = list(sentences)  # takewhile has consumed the marker
+
+    if hasattr(page, "tables"):
+        tables = page.tables(outcome)
+    elif hasattr(page, "table"):
+        tables = [page.table(outcome)]
+    else:
+        tables = []
+    tables_with_keys = []
+    for table in tables:
+        if table is not None and not table.empty:
+            key = page.table_key(list(table.columns)) if hasattr(page, "table_key") else ""
+            tables_with_keys.append((table, key))
+    return PageText(answer, tables_with_keys, method)
+
+
+def step_after(outcome: Outcome[Scenario]) -> NextCommand | None:
+    """Return the command to suggest after this result, or None if there is nothing to suggest."""
+    pages_of_kind = importlib.import_module(f"{__name__}.{FOLDERS[outcome.scenario.model]}")
+    suggestion = getattr(pages_of_kind, "NEXT_COMMANDS", {}).get(outcome.command)
+    return suggestion(outcome) if callable(suggestion) else suggestion

@@ -1,7 +1,9 @@
-"""The cross-check: its verdict, and the overlays behind it."""
+"""The page of `check`: whether each engine agrees with what it is checked against, and plots of the gaps."""
+
+from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,93 +13,129 @@ from abm.models.kinds import model_of
 from abm.models.model import Reference
 from abm.models.results import Checked, Verdict
 from abm.report import draw
-from abm.report.draw import ReportFigure, fitted
-from abm.report.words import METHOD, with_plain_names
+from abm.report.draw import ReportFigure
+from abm.report.words import START_OF_METHOD, with_plain_names
 
-MOST_FLEETS = 5
-MOST_PANELS = 6
-PLACES = {"ages": "First age of the band (years)", "coast": "Start of the stretch of coast"}
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MAX_FLEETS_DRAWN = 5
+MAX_QUANTITIES_DRAWN = 6
+# The x labels of the aspects that are drawn against the column `place`. The others are drawn against time.
+PLACE_LABELS = {"ages": "First age of the band (years)", "coast": "Start of the stretch of coast"}
 
 
 def words(outcome: Checked) -> Iterator[str]:
-    found, alpha, seed = outcome.summary, outcome.options.alpha, outcome.options.seed
-    for label, verdict in found.engines.items():
-        engine, rival = label.split()[0], _rival(verdict)
-        if verdict.worst is None and verdict.passed:
-            yield f"PASS: {engine} and {rival} are the same in every replicate."
-        elif verdict.worst is None:
-            yield f"FAIL: {engine} has too few individuals for anything to be compared."
-        elif verdict.largest_z is None:
-            yield f"FAIL: {engine} has fish where the reference allows none ({with_plain_names(verdict.worst)})."
-        else:
-            scale = verdict.scale or f"one individual stands for {number(verdict.fish_per_individual)}"
-            beyond = f" beyond an allowance of {verdict.allowance:.0%}" if verdict.allowance else ""
-            until = "" if verdict.until is None else f", and the runs stop at time {verdict.until:.4g}"
-            yield (
-                f"{'PASS' if verdict.passed else 'FAIL'}: the largest gap between {engine} and {rival} is "
-                f"{verdict.largest_z:.1f} standard errors{beyond} ({with_plain_names(verdict.worst)}); "
-                f"{verdict.comparisons} comparisons of "
-                f"{verdict.replicates} replicates allow {verdict.threshold_z:.1f}. "
-                f"{scale[0].upper()}{scale[1:]}{until}."
-            )
-    yield from found.notes
-    yield METHOD
-    quiet = " Noise in recruitment is off." if _clock(outcome) == "year" else ""
-    yield f"A correct model fails {100 * alpha:g}% of the time.{quiet} Seed {seed}."
+    """Yield a verdict for each engine, and then how often a correct model would fail."""
+    for label, verdict in outcome.summary.engines.items():
+        yield _verdict_sentence(_engine_name(label), verdict)
+    yield from outcome.summary.notes
+    yield START_OF_METHOD
+    options = outcome.options
+    noise_note = " Noise in recruitment is off." if _time_column(outcome) == "year" else ""
+    yield f"A correct model fails {100 * options.alpha:g}% of the time.{noise_note} Seed {options.seed}."
 
 
-def _rival(verdict: Verdict) -> str:
+def _verdict_sentence(engine: str, verdict: Verdict) -> str:
+    benchmark = _benchmark_name(verdict)
+    if verdict.worst is None and verdict.passed:
+        return f"PASS: {engine} and {benchmark} are the same in every replicate."
+    if verdict.worst is None:
+        return f"FAIL: {engine} has too few individuals for anything to be compared."
+    worst_comparison = with_plain_names(verdict.worst)
+    if verdict.largest_z is None:
+        return f"FAIL: {engine} has fish where the reference allows none ({worst_comparison})."
+    scale = verdict.scale or f"one individual stands for {number(verdict.fish_per_individual)}"
+    allowance = f" beyond an allowance of {verdict.allowance:.0%}" if verdict.allowance else ""
+    early_stop = "" if verdict.until is None else f", and the runs stop at time {verdict.until:.4g}"
+    return (
+        f"{'PASS' if verdict.passed else 'FAIL'}: the largest gap between {engine} and {benchmark} is "
+        f"{verdict.largest_z:.1f} standard errors{allowance} ({worst_comparison}); "
+        f"{verdict.comparisons} comparisons of {verdict.replicates} replicates allow {verdict.threshold_z:.1f}. "
+        f"{scale[0].upper()}{scale[1:]}{early_stop}."
+    )
+
+
+def _engine_name(label: str) -> str:
+    """Return the engine that a verdict is about, which is the first word of its label."""
+    return label.split()[0]
+
+
+def _benchmark_name(verdict: Verdict) -> str:
+    """Return what the engine was checked against, as it reads in a sentence."""
     return "the reference" if verdict.against == Reference.name else verdict.against
 
 
-def _clock(outcome: Checked) -> str:
+def _time_column(outcome: Checked) -> str:
     return model_of(outcome.scenario).clock
 
 
 def table(outcome: Checked) -> pd.DataFrame:
+    """Return the number of comparisons and the largest gap, for each engine and aspect."""
     tested = outcome.table("comparisons").dropna(subset="z")
-    sizes = tested["z"].abs().groupby([tested["engine"], tested["aspect"]], sort=False)
-    rows = [(*key, str(len(z)), f"{z.max():.1f}") for key, z in sizes]
+    gaps_by_group = tested["z"].abs().groupby([tested["engine"], tested["aspect"]], sort=False)
+    rows = [(*engine_and_aspect, str(len(gaps)), f"{gaps.max():.1f}") for engine_and_aspect, gaps in gaps_by_group]
     return pd.DataFrame(rows, columns=["Engine", "Aspect", "Comparisons", "Largest gap (standard errors)"])
 
 
 def figures(outcome: Checked) -> Iterator[ReportFigure]:
-    comparisons = outcome.table("comparisons")
-    for (engine, aspect), rows in comparisons.groupby(["engine", "aspect"], sort=False):
-        rows = rows[rows.groupby("quantity")[["reference", "mean"]].transform("max").any(axis=1)]
+    """Yield a figure for each engine and aspect, leaving out the quantities that are zero throughout."""
+    for (label, aspect), rows in outcome.table("comparisons").groupby(["engine", "aspect"], sort=False):
+        is_ever_present = rows.groupby("quantity")[["reference", "mean"]].transform("max").any(axis=1)
+        rows = rows[is_ever_present]
         if len(rows):
-            yield _overlay(engine, aspect, rows, outcome.summary.engines[engine], _clock(outcome))
+            yield _comparison_figure(label, aspect, rows, outcome.summary.engines[label], _time_column(outcome))
 
 
-def _overlay(label: str, aspect: str, rows: pd.DataFrame, verdict: Verdict, clock: str) -> ReportFigure:
-    engine, threshold, is_by_year = label.split()[0], verdict.threshold_z, aspect not in PLACES
-    if aspect == "fleets":
-        catches = [name for name in rows["quantity"].unique() if name.startswith("catch_t of ")]
-        rows = rows[rows["quantity"].isin(catches[:MOST_FLEETS])]
-    by, x = ("quantity", clock) if is_by_year else (["quantity", clock], "place")
-    if aspect == "coast":
-        rows = rows[rows[clock].isin(draw.spread_out(rows[clock].unique(), 2))]
-    groups: list[Any] = list(rows.groupby(by, sort=False))[:MOST_PANELS]
-    figure, grid = draw.panels(
-        2 * len(groups), PLACES.get(aspect, clock.capitalize()), "", columns=len(groups), height=1.9, sharex=True
-    )
-    for (key, part), above, below in zip(groups, grid, grid[len(groups) :], strict=False):
-        size, unit = draw.in_unit(part["reference"].max(), "")
-        above.plot(part[x], part["mean"] / size, "o", color=draw.BLUE, markersize=2.5, label=f"mean of {engine}")
-        above.plot(part[x], part["reference"] / size, **draw.reference_line(verdict.against))
-        (title,) = fitted(
-            [with_plain_names(key) if is_by_year else f"{with_plain_names(key[0])}, {key[1]:.6g}"], 90 // len(groups)
-        )
-        above.set_title(f"{title}\n{unit.strip()}".strip(), fontsize=8)
-        above.set_ylim(0, 1.1 * part[["mean", "reference"]].to_numpy().max() / size or 1)
-        reach = 1.3 * max(threshold, part["z"].abs().replace(np.inf, 0).fillna(0).max(), 1)
-        below.axhspan(-threshold, threshold, color=draw.GREY, alpha=0.15, linewidth=0)
-        below.plot(part[x], part["z"].clip(-reach, reach), "o", color=draw.BLUE, markersize=2.5, clip_on=False)
-        below.set_ylim(-reach, reach)
-        if is_by_year and clock == "year":
-            draw.whole_years(below, 2)
-    grid[len(groups)].set_ylabel("Gap (standard errors)")
-    draw.legend(figure, grid[0])
-    untested = "" if verdict.against != Reference.name else "; small counts are not tested"
-    caption = f"The {engine} against {_rival(verdict)}: {aspect}. Gaps within the grey band pass{untested}."
+def _comparison_figure(label: str, aspect: str, rows: pd.DataFrame, verdict: Verdict, time_column: str) -> ReportFigure:
+    """Draw a column of two panels for each quantity: the engine's mean beside its benchmark, and their gap below."""
+    engine = _engine_name(label)
+    is_against_time = aspect not in PLACE_LABELS
+    x_column = time_column if is_against_time else "place"
+    titled_rows = _rows_of_each_column(aspect, rows, time_column)
+    column_count = len(titled_rows)
+    xlabel = PLACE_LABELS.get(aspect, time_column.capitalize())
+    figure, grid = draw.panels(2 * column_count, xlabel, "", columns=column_count, height=1.9, sharex=True)
+    top_row = grid[:column_count]
+    bottom_row = grid[column_count:]
+    for (title, compared), value_axes, gap_axes in zip(titled_rows, top_row, bottom_row, strict=True):
+        x = compared[x_column]
+        divisor, unit = draw.in_unit(compared["reference"].max(), "")
+        value_axes.plot(x, compared["mean"] / divisor, "o", color=draw.BLUE, markersize=2.5, label=f"mean of {engine}")
+        value_axes.plot(x, compared["reference"] / divisor, **draw.reference_line(verdict.against))
+        (wrapped_title,) = draw.fitted([title], width=90 // column_count)
+        value_axes.set_title(f"{wrapped_title}\n{unit.strip()}".strip(), fontsize=8)
+        value_axes.set_ylim(0, 1.1 * compared[["mean", "reference"]].to_numpy().max() / divisor or 1)
+        _draw_gaps(gap_axes, x, compared["z"], verdict.threshold_z)
+        if is_against_time and time_column == "year":
+            draw.whole_years(gap_axes, max_intervals=2)
+    bottom_row[0].set_ylabel("Gap (standard errors)")
+    draw.add_legend(figure, grid[0])
+    untested = "; small counts are not tested" if verdict.against == Reference.name else ""
+    caption = f"The {engine} against {_benchmark_name(verdict)}: {aspect}. Gaps within the grey band pass{untested}."
     return ReportFigure(f"{label.replace(' ', '_')}_{aspect}", caption, figure)
+
+
+def _rows_of_each_column(aspect: str, rows: pd.DataFrame, time_column: str) -> list[tuple[str, pd.DataFrame]]:
+    """Split an aspect's comparisons among the columns of its figure, and return each column's title and rows."""
+    if aspect == "fleets":
+        catch_quantities = [name for name in rows["quantity"].unique() if name.startswith("catch_t of ")]
+        rows = rows[rows["quantity"].isin(catch_quantities[:MAX_FLEETS_DRAWN])]
+    if aspect == "coast":
+        first_and_last_times = draw.evenly_spaced(rows[time_column].unique(), 2)
+        rows = rows[rows[time_column].isin(first_and_last_times)]
+    groups: list[Any]
+    if aspect in PLACE_LABELS:
+        groups = list(rows.groupby(["quantity", time_column], sort=False))[:MAX_QUANTITIES_DRAWN]
+        return [(f"{with_plain_names(quantity)}, {time:.6g}", group) for (quantity, time), group in groups]
+    groups = list(rows.groupby("quantity", sort=False))[:MAX_QUANTITIES_DRAWN]
+    return [(with_plain_names(quantity), group) for quantity, group in groups]
+
+
+def _draw_gaps(axes: Axes, x: pd.Series, z_scores: pd.Series, threshold_z: float) -> None:
+    """Draw the gaps in standard errors over the band that passes. An infinite gap is drawn at the panel's edge."""
+    largest_finite_z = z_scores.abs().replace(np.inf, 0).fillna(0).max()
+    y_limit = 1.3 * max(threshold_z, largest_finite_z, 1)
+    axes.axhspan(-threshold_z, threshold_z, color=draw.GREY, alpha=0.15, linewidth=0)
+    axes.plot(x, z_scores.clip(-y_limit, y_limit), "o", color=draw.BLUE, markersize=2.5, clip_on=False)
+    axes.set_ylim(-y_limit, y_limit)

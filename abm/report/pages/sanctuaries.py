@@ -1,4 +1,8 @@
-"""Sanctuary designs: the layouts, their yield curves and their profiles."""
+"""The page of `sanctuaries`, for designs that split the fished part of the coast into a number of zones.
+
+A layout is a number of fishing zones, and a design is a layout with an F inside its zones. For each diffusion rate of
+the fish, the page says whether any design raises the catch, and whether sanctuaries insure against too high an F.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -11,168 +15,209 @@ from abm.models.kinds import require_ability
 from abm.models.results import Designs
 from abm.report import draw
 from abm.report.draw import ReportFigure
-from abm.report.words import METHOD, TIE, in_regime
+from abm.report.words import START_OF_METHOD, YIELD_TIE_TOLERANCE, in_regime
 
-WORTH_NAMING = 0.02  # a gain, as a share of the yield or of the unfished stock
-
-
-def _design(design: dict[str, Any], unit: str) -> str:
-    zones = counted(int(design["zones"]), "fishing zone")
-    return f"{zones} at F = {design['f']:g}, which {_gives(design, unit)}"
-
-
-def _gives(row: Any, unit: str, ending: str = "s") -> str:
-    return f"yield{ending} {number(row['yield'], 4)}{unit} and leave{ending} {percent(row['depletion'])} of the stock"
-
-
-def _at(outcome: Designs, name: str, mobility: float) -> pd.DataFrame:
-    table = outcome.table(name)
-    return table[table["diffusion"] == mobility]
+SMALLEST_NOTABLE_GAIN = 0.02  # as a share of the yield, or of the unfished stock
+MAX_DIFFUSIONS_DRAWN = 6
 
 
 def words(outcome: Designs) -> Iterator[str]:
+    """Yield, for each diffusion rate, what sanctuaries do for the catch and for the stock, and then the method."""
     model = require_ability(outcome.scenario, "sanctuaries", HasLongRunYield[Any, Any])
-    found, floor = outcome.summary, outcome.options.min_stock
+    summary = outcome.summary
+    options = outcome.options
     unit = f" {model.yield_unit} a year" if model.yield_unit else " a year"
-    above = {design["diffusion"]: design for design in found.best_above_floor or ()}
-    for best in found.best:
-        yield from _for_the_catch(outcome, best, unit)
+    best_above_min_stock = {design["diffusion"]: design for design in summary.best_above_floor or ()}
+    for best in summary.best:
+        yield from _effect_on_catch(outcome, best, unit)
         if "overfished" in outcome.tables:
-            yield _as_insurance(outcome, best["diffusion"], unit)
-        if floor is not None:
-            leaving = above.get(best["diffusion"])
-            design = _design(leaving, unit) if leaving else "no design tried does"
-            yield f"To leave at least {100 * floor:g}%: {design}."
-    yield METHOD
-    yield f"These are long-run figures{in_regime(found.regime)}. The stock left is a share of B0, the unfished stock."
-    finer = ""
-    if found.cells != model.coast.cells:
-        finer = f" The coast was cut into at least {found.cells} cells to resolve the zones."
-    share, mobilities = outcome.options.fished_share, joined([f"{one:g}" for one in outcome.options.diffusion])
+            yield _value_as_insurance(outcome, best["diffusion"], unit)
+        if options.min_stock is not None:
+            design = best_above_min_stock.get(best["diffusion"])
+            description = _describe_design(design, unit) if design else "no design tried does"
+            yield f"To leave at least {100 * options.min_stock:g}%: {description}."
+
+    yield START_OF_METHOD
+    regime = in_regime(summary.regime)
+    yield f"These are long-run figures{regime}. The stock left is a share of B0, the unfished stock."
+    finer_cells = ""
+    if summary.cells != model.coast.cells:
+        finer_cells = f" The coast was cut into at least {summary.cells} cells to resolve the zones."
+    diffusions = joined([f"{diffusion:g}" for diffusion in options.diffusion])
     yield (
-        f"Fishing zones cover {100 * share:g}% of the coast, and sanctuaries the rest. F is the rate inside the zones, "
-        f"and the fish's diffusion is {mobilities}.{finer}"
+        f"Fishing zones cover {100 * options.fished_share:g}% of the coast, and sanctuaries the rest. "
+        f"F is the rate inside the zones, and the fish's diffusion is {diffusions}.{finer_cells}"
     )
 
 
-def _for_the_catch(outcome: Designs, best: dict[str, Any], unit: str) -> Iterator[str]:
-    unclosed, mobility = outcome.summary.without_sanctuaries, best["diffusion"]
-    stock = ""
+def _effect_on_catch(outcome: Designs, best: dict[str, Any], unit: str) -> Iterator[str]:
+    """Yield a comparison of the design that yields most with an open coast at its own best F."""
+    diffusion = best["diffusion"]
+    open_coast = outcome.summary.without_sanctuaries
+    stock_left = ""
     if "no_sanctuary" in outcome.tables:  # an older folder lacks it
-        unclosed = dict(_at(outcome, "no_sanctuary", mobility).iloc[0])
-        stock = f", and leaves {percent(unclosed['depletion'])} of the stock"
-    gain = best["yield"] / unclosed["yield"] - 1
-    verdict = "raise the catch" if gain > WORTH_NAMING else "do not raise the catch"
-    verdict += " by anything that matters" if 0 < gain <= WORTH_NAMING else ""
-    at = f"At diffusion {mobility:g}, these" if len(outcome.options.diffusion) > 1 else "These"
+        open_coast = dict(_rows_at(outcome, "no_sanctuary", diffusion).iloc[0])
+        stock_left = f", and leaves {percent(open_coast['depletion'])} of the stock"
+    gain = best["yield"] / open_coast["yield"] - 1
+    verdict = "raise the catch" if gain > SMALLEST_NOTABLE_GAIN else "do not raise the catch"
+    if 0 < gain <= SMALLEST_NOTABLE_GAIN:
+        verdict += " by anything that matters"
+    opening = f"At diffusion {diffusion:g}, these" if len(outcome.options.diffusion) > 1 else "These"
     yield (
-        f"{at} sanctuaries {verdict}. With none, the best F is {number(unclosed['f'])}, which yields "
-        f"{number(unclosed['yield'], 4)}{unit}{stock}."
+        f"{opening} sanctuaries {verdict}. With none, the best F is {number(open_coast['f'])}, which yields "
+        f"{number(open_coast['yield'], 4)}{unit}{stock_left}."
     )
-    by_layout = _at(outcome, "designs", mobility).groupby("zones")["yield"].max()
+
+    layout_yields = _rows_at(outcome, "designs", diffusion).groupby("zones")["yield"].max()
     tie = ""
-    if len(by_layout) > 1 and by_layout.min() >= (1 - TIE) * by_layout.max():
-        tie = f" The number of zones makes no difference{'' if mobility else ', as the fish do not move'}."
-    largest = ", the largest tried" if _is_the_largest(outcome, best["f"]) else ""
+    if len(layout_yields) > 1 and layout_yields.min() >= (1 - YIELD_TIE_TOLERANCE) * layout_yields.max():
+        reason = "" if diffusion else ", as the fish do not move"
+        tie = f" The number of zones makes no difference{reason}."
+    at_bound = ", the largest tried" if _is_largest_f_tried(outcome, best["f"]) else ""
     yield (
         f"The design that yields most, {abs(gain):.1%} {'more' if gain > 0 else 'less'}, is "
-        f"{counted(best['zones'], 'fishing zone')} at {best['f'] / unclosed['f']:.2g} times that F{largest}; it leaves "
-        f"{percent(best['depletion'])} of the stock.{tie}"
+        f"{counted(best['zones'], 'fishing zone')} at {best['f'] / open_coast['f']:.2g} times that F{at_bound}; "
+        f"it leaves {percent(best['depletion'])} of the stock.{tie}"
     )
 
 
-def _as_insurance(outcome: Designs, mobility: float, unit: str) -> str:
-    """By the design that yields most, among those that keep the stock of a well-run open coast."""
-    (_, well_run), (_, unclosed) = _at(outcome, "no_sanctuary", mobility).iterrows()
-    designs = _at(outcome, "overfished", mobility)
-    safe = designs[designs["depletion"] >= well_run["depletion"]]
-    best = designs.loc[safe["yield"].idxmax() if len(safe) else designs["depletion"].idxmax()]
-    helps = best["depletion"] > unclosed["depletion"] + WORTH_NAMING
+def _value_as_insurance(outcome: Designs, diffusion: float, unit: str) -> str:
+    """Return a comparison of an open coast with the best layout, when both are fished at too high an F.
+
+    The best layout yields most among those that keep the stock of a well-run open coast. If none keeps so much, it is
+    the layout that keeps most.
+    """
+    well_run, overfished = _open_coast_rows(outcome, diffusion)
+    designs = _rows_at(outcome, "overfished", diffusion)
+    safe_designs = designs[designs["depletion"] >= well_run["depletion"]]
+    best_index = safe_designs["yield"].idxmax() if len(safe_designs) else designs["depletion"].idxmax()
+    best = designs.loc[best_index]
+    helps = best["depletion"] > overfished["depletion"] + SMALLEST_NOTABLE_GAIN
     return (
-        f"They {'do' if helps else 'do not'} help as insurance. If F were {unclosed['f'] / well_run['f']:.0f} times "
-        f"too high, an open coast would {_gives(unclosed, unit, '')}; one with "
-        f"{counted(int(best['zones']), 'fishing zone')} would {_gives(best, unit, '')}."
+        f"They {'do' if helps else 'do not'} help as insurance. If F were {overfished['f'] / well_run['f']:.0f} times "
+        f"too high, an open coast would {_yield_and_stock(overfished, unit, verb_ending='')}; one with "
+        f"{counted(int(best['zones']), 'fishing zone')} would {_yield_and_stock(best, unit, verb_ending='')}."
     )
 
 
-def _is_the_largest(outcome: Designs, f: float) -> bool:
+def _describe_design(design: dict[str, Any], unit: str) -> str:
+    zones = counted(int(design["zones"]), "fishing zone")
+    return f"{zones} at F = {design['f']:g}, which {_yield_and_stock(design, unit, verb_ending='s')}"
+
+
+def _yield_and_stock(row: Any, unit: str, *, verb_ending: str) -> str:
+    """Return a phrase such as "yields 120 t a year and leaves 40.0% of the stock"."""
+    return (
+        f"yield{verb_ending} {number(row['yield'], 4)}{unit} and leave{verb_ending} "
+        f"{percent(row['depletion'])} of the stock"
+    )
+
+
+def _rows_at(outcome: Designs, table_name: str, diffusion: float) -> pd.DataFrame:
+    rows = outcome.table(table_name)
+    return rows[rows["diffusion"] == diffusion]
+
+
+def _open_coast_rows(outcome: Designs, diffusion: float) -> tuple[pd.Series, pd.Series]:
+    """Return the long run of a coast without sanctuaries, at its best F and at too high an F."""
+    (_, well_run), (_, overfished) = _rows_at(outcome, "no_sanctuary", diffusion).iterrows()
+    return well_run, overfished
+
+
+def _is_largest_f_tried(outcome: Designs, f: float) -> bool:
     return len(outcome.options.f) > 1 and f == max(outcome.options.f)
 
 
 def table(outcome: Designs) -> pd.DataFrame:
-    def cells(name: str, best: Any, f: str, overfished: Any) -> dict[str, str]:
-        shown = {"Diffusion": f"{best['diffusion']:g}"} if len(outcome.options.diffusion) > 1 else {}
-        shown |= {
-            "Layout": name,
-            "Best F": f,
-            "Yield": number(best["yield"], 4),
-            "Stock left": percent(best["depletion"]),
-        }
-        if overfished is not None:
-            at = f"at F = {number(overfished['f'])}"
-            shown |= {
-                f"Yield {at}": number(overfished["yield"], 4),
-                f"Stock left {at}": percent(overfished["depletion"]),
-            }
-        return shown
-
-    rows, has_both = [], "overfished" in outcome.tables
-    for mobility in outcome.options.diffusion:
-        if has_both:
-            (_, well_run), (_, too_hard) = _at(outcome, "no_sanctuary", mobility).iterrows()
-            rows.append(cells("No sanctuary", well_run, number(well_run["f"]), too_hard))
-        for count, designs in _at(outcome, "designs", mobility).groupby("zones", sort=False):
+    """Return the yield and the stock left under each layout and diffusion rate, at its best F and at too high an F."""
+    has_overfished = "overfished" in outcome.tables
+    rows = []
+    for diffusion in outcome.options.diffusion:
+        if has_overfished:
+            well_run, overfished = _open_coast_rows(outcome, diffusion)
+            rows.append(_table_row(outcome, "No sanctuary", well_run, number(well_run["f"]), overfished))
+        for zone_count, designs in _rows_at(outcome, "designs", diffusion).groupby("zones", sort=False):
             best = designs.loc[designs["yield"].idxmax()]
-            too_hard = _at(outcome, "overfished", mobility).set_index("zones").loc[count] if has_both else None
-            f = f"{best['f']:g}{' or more' if _is_the_largest(outcome, best['f']) else ''}"
-            rows.append(cells(counted(count, "fishing zone"), best, f, too_hard))
+            best_f = f"{best['f']:g}"
+            if _is_largest_f_tried(outcome, best["f"]):
+                best_f += " or more"
+            overfished = None
+            if has_overfished:
+                overfished = _rows_at(outcome, "overfished", diffusion).set_index("zones").loc[zone_count]
+            rows.append(_table_row(outcome, counted(zone_count, "fishing zone"), best, best_f, overfished))
     return pd.DataFrame(rows)
 
 
+def _table_row(outcome: Designs, layout: str, best: Any, best_f: str, overfished: Any) -> dict[str, str]:
+    """Return a layout's cells by heading, from its row at the best F and its row (or None) at too high an F."""
+    cells = {}
+    if len(outcome.options.diffusion) > 1:
+        cells["Diffusion"] = f"{best['diffusion']:g}"
+    cells["Layout"] = layout
+    cells["Best F"] = best_f
+    cells["Yield"] = number(best["yield"], 4)
+    cells["Stock left"] = percent(best["depletion"])
+    if overfished is not None:
+        at_high_f = f"at F = {number(overfished['f'])}"
+        cells[f"Yield {at_high_f}"] = number(overfished["yield"], 4)
+        cells[f"Stock left {at_high_f}"] = percent(overfished["depletion"])
+    return cells
+
+
 def figures(outcome: Designs) -> Iterator[ReportFigure]:
+    """Yield the yield curves of the layouts, a map of them, and the stock along the coast under each."""
     model = require_ability(outcome.scenario, "sanctuaries", HasLongRunYield[Any, Any])
-    zones, designs, profiles = (outcome.table(name) for name in ("zones", "designs", "profiles"))
-    counts, length = sorted(outcome.options.zones), model.coast.length
-    colours = dict(zip(counts, draw.ramp(len(counts)), strict=True))
-    mobilities = draw.spread_out(outcome.options.diffusion, 6)
+    zone_counts = sorted(outcome.options.zones)
+    colour_by_zone_count = dict(zip(zone_counts, draw.ordered_colours(len(zone_counts)), strict=True))
+    diffusions = draw.evenly_spaced(outcome.options.diffusion, MAX_DIFFUSIONS_DRAWN)
+    yield _yield_curves_figure(outcome, diffusions, colour_by_zone_count, model.yield_unit)
+    yield _layouts_figure(outcome.table("zones"), zone_counts, model.coast.length)
+    yield _profiles_figure(outcome, diffusions, colour_by_zone_count, model.coast.length)
 
-    ylabel = f"Yield ({model.yield_unit} a year)" if model.yield_unit else "Yield a year"
-    figure, grid = draw.panels(len(mobilities), "F inside the zones", ylabel, height=2.9, sharey=True)
-    for axes, mobility in zip(grid, mobilities, strict=True):
-        for count, rows in designs[designs["diffusion"] == mobility].groupby("zones"):
-            axes.plot(
-                "f", "yield", "o-", data=rows.sort_values("f"), color=colours[count], markersize=4, label=str(count)
-            )
+
+def _yield_curves_figure(
+    outcome: Designs, diffusions: list[float], colour_by_zone_count: dict[int, Any], yield_unit: str
+) -> ReportFigure:
+    ylabel = f"Yield ({yield_unit} a year)" if yield_unit else "Yield a year"
+    figure, grid = draw.panels(len(diffusions), "F inside the zones", ylabel, height=2.9, sharey=True)
+    for axes, diffusion in zip(grid, diffusions, strict=True):
+        for zone_count, rows in _rows_at(outcome, "designs", diffusion).groupby("zones"):
+            colour = colour_by_zone_count[zone_count]
+            axes.plot("f", "yield", "o-", data=rows.sort_values("f"), color=colour, markersize=4, label=str(zone_count))
         axes.axhline(outcome.summary.without_sanctuaries["yield"], **draw.reference_line("best with no sanctuary"))
-        axes.set(title=f"Diffusion {mobility:g}", ylabel="", xlabel="" if len(grid) > 1 else "F inside the zones")
+        axes.set(title=f"Diffusion {diffusion:g}", ylabel="", xlabel="" if len(grid) > 1 else "F inside the zones")
     grid[0].set_ylim(bottom=0)
-    draw.legend(figure, grid[0], "Fishing zones", columns=6)
-    yield ReportFigure("yield_curves", "Long-run yield of each design.", figure)
+    draw.add_legend(figure, grid[0], title="Fishing zones", columns=6)
+    return ReportFigure("yield_curves", "Long-run yield of each design.", figure)
 
-    figure, axes = draw.single("Position along the coast", "Fishing zones", height=1.2 + 0.3 * min(len(counts), 20))
-    for row, count in enumerate(counts):
-        mine = zones[zones["zones"] == count]
-        axes.barh(row, length, 0.7, color=draw.GREEN, alpha=0.25, linewidth=0, label="sanctuary")
-        axes.barh(row, mine["to"] - mine["from"], 0.7, mine["from"], color=draw.BLUE, linewidth=0, label="fished")
-    axes.set_yticks(range(len(counts)), map(str, counts))
-    axes.set(xlim=(0, length), ylim=(len(counts) - 0.5, -0.5))
-    draw.legend(figure, axes)
-    yield ReportFigure("layouts", "The layouts.", figure)
 
+def _layouts_figure(zones: pd.DataFrame, zone_counts: list[int], coast_length: float) -> ReportFigure:
+    height = 1.2 + 0.3 * min(len(zone_counts), 20)
+    figure, axes = draw.single_panel("Position along the coast", "Fishing zones", height=height)
+    for y, zone_count in enumerate(zone_counts):
+        layout = zones[zones["zones"] == zone_count]
+        zone_widths = layout["to"] - layout["from"]
+        axes.barh(y, coast_length, height=0.7, color=draw.GREEN, alpha=0.25, linewidth=0, label="sanctuary")
+        axes.barh(y, zone_widths, height=0.7, left=layout["from"], color=draw.BLUE, linewidth=0, label="fished")
+    axes.set_yticks(range(len(zone_counts)), map(str, zone_counts))
+    axes.set(xlim=(0, coast_length), ylim=(len(zone_counts) - 0.5, -0.5))
+    draw.add_legend(figure, axes)
+    return ReportFigure("layouts", "The layouts.", figure)
+
+
+def _profiles_figure(
+    outcome: Designs, diffusions: list[float], colour_by_zone_count: dict[int, Any], coast_length: float
+) -> ReportFigure:
+    height = 2.9 if len(diffusions) == 1 else 1.9
     figure, grid = draw.panels(
-        len(mobilities),
-        "Position along the coast",
-        "Stock / unfished",
-        columns=1,
-        height=2.9 if len(mobilities) == 1 else 1.9,
-        sharex=True,
+        len(diffusions), "Position along the coast", "Stock / unfished", columns=1, height=height, sharex=True
     )
-    for axes, mobility in zip(grid, mobilities, strict=True):
-        for count, rows in profiles[profiles["diffusion"] == mobility].groupby("zones"):
-            axes.plot(rows["position"], rows["depletion"], color=colours[count], linewidth=1.1, label=str(count))
-            axes.set(title=f"Diffusion {mobility:g}, F = {rows['f'].iloc[0]:g}", xlim=(0, length))
+    for axes, diffusion in zip(grid, diffusions, strict=True):
+        for zone_count, rows in _rows_at(outcome, "profiles", diffusion).groupby("zones"):
+            colour = colour_by_zone_count[zone_count]
+            axes.plot(rows["position"], rows["depletion"], color=colour, linewidth=1.1, label=str(zone_count))
+            axes.set(title=f"Diffusion {diffusion:g}, F = {rows['f'].iloc[0]:g}", xlim=(0, coast_length))
         axes.set_ylim(0, max(1.05, axes.get_ylim()[1]))
-    draw.legend(figure, grid[0], "Fishing zones", columns=6)
-    yield ReportFigure(
-        "profiles", "The long-run stock along the coast under each layout, at the F of the best design.", figure
-    )
+    draw.add_legend(figure, grid[0], title="Fishing zones", columns=6)
+    caption = "The long-run stock along the coast under each layout, at the F of the best design."
+    return ReportFigure("profiles", caption, figure)

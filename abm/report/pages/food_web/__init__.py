@@ -1,11 +1,8 @@
-"""The pages of a food web.
-
-The command that a user would most likely want after each result for a web.
-"""
+"""The pages of a food web, and the command to suggest after each."""
 
 from abm.report.words import NextCommand
 
-AFTER = {
+NEXT_COMMANDS = {
     "run": NextCommand("To see where it can settle", "equilibria"),
     "project": NextCommand("To watch the animals", "explore"),
     "fit": NextCommand("To run the fitted web", "run", needs_the_result=True),

@@ -1,340 +1,268 @@
-"""A projection: its answer, and its method."""
+"""The page of `project` for a stock. This file has its answer, and the notes that could change a decision.
+
+The rest of the page is in `project_searches` (the answer to a search), `project_tables`, `project_figures` and
+`project_method`.
+"""
 
 from collections.abc import Iterator
-from itertools import groupby, islice
-from operator import attrgetter
 from typing import Any
 
 import pandas as pd
 
-from abm.base.words import counted, joined, number, percent, quoted, rounded_chance
-from abm.models.model import Engine
-from abm.models.stock.projection import Projected, Rebuilding
-from abm.models.stock.scenario.measures import REPORTED, ReferenceF
-from abm.models.stock.scenario.policy import Name
-from abm.models.stock.scenario.stock import StockScenario, tables_with_schedules
+from abm.base.outcome import Row
+from abm.base.words import joined, number, percent
+from abm.models.stock.projection import CatchOptions, Projected
+from abm.models.stock.scenario.measures import as_reported
+from abm.models.stock.scenario.stock import StockScenario
 from abm.report.pages.stock import project_figures, project_tables
 from abm.report.pages.stock.labels import (
-    assumptions,
-    beyond_the_assessment,
-    both_ways,
-    constant_recruits,
-    evidence,
+    evidence_of,
     favoured_policy,
-    harm,
-    level_name,
-    since_b0,
-    spawning_labels,
-    the_record,
-    unfitted,
-    units_of_f,
-)
-from abm.report.pages.stock.project_searches import bare_fs_as_reported, reported_fs_not_reached, search_words
-from abm.report.pages.stock.project_tables import (
-    at_the_end,
-    closure_method,
-    closure_words,
     is_short_term,
-    pooling_words,
-    state_facts,
+    level_name,
+    placeholder_b0_note,
+    recruitment_shift_note,
+    risk_event,
+    spawning_labels,
 )
-from abm.report.words import METHOD, engine_named
+from abm.report.pages.stock.project_method import (
+    MAX_ITEMS_DESCRIBED,
+    closure_baseline,
+    has_own_sanctuaries,
+    method_words,
+    reported_f_by_policy,
+    stated_fs,
+)
+from abm.report.pages.stock.project_searches import search_words
+from abm.report.pages.stock.project_tables import final_quantity, final_year_summary, option_f
+from abm.report.words import START_OF_METHOD
 
-MOST_DESCRIBED = 5
-WIDE_START = 0.06  # of B0
-MANAGEMENT = {
-    "observation_cv": "an assessment error with a CV of {:g}",
-    "implementation_cv": "an implementation error with a CV of {:g}",
-    "assessment_interval": "an assessment every {} years",
-    "max_catch_change": "a cap of {:.0%} on each change in quota",
-}
+MAX_SHORTFALL_WARNINGS = 3
+F_REACHED_SHARE = 0.99  # a policy's F counts as reached at this share of it
+NEGLIGIBLE_LOSS_SHARE = 1e-6  # a loss of catch under this share of the greatest loss is only rounding
+
+tables = project_tables.tables
+more_tables = project_tables.more_tables
+table_key = project_tables.table_key
+figure_groups = project_figures.figure_groups
 
 
 def words(outcome: Projected) -> Iterator[str]:
-    yield from _the_answer(outcome)
-    yield from _what_qualifies_it(outcome)
-    yield METHOD
-    yield from _the_method(outcome)
+    """Yield the answer, the notes that qualify it, and then the method."""
+    yield from _answer(outcome)
+    yield from _qualifications(outcome)
+    yield START_OF_METHOD
+    yield from method_words(outcome)
 
 
-def _the_answer(outcome: Projected) -> Iterator[str]:
-    name, found, asked, risk = outcome.names.in_a_sentence, outcome.summary, outcome.options, outcome.table("risk")
-    measure, level, shown = asked.risk_measure, f"{100 * asked.max_risk:g}%", evidence(outcome)
+# The answer
+
+
+def _answer(outcome: Projected) -> Iterator[str]:
+    summary = outcome.summary
+    measure = outcome.options.risk_measure
+    if summary.search:
+        yield from search_words(outcome, summary.search)
+    elif summary.catch_options and is_short_term(outcome) and measure == "p_below_soft_end":
+        yield from _answer_from_catch_options(outcome, summary.catch_options)
+    elif outcome.table("risk")[measure].isna().all():
+        yield from _answer_without_a_limit(outcome)
+    else:
+        yield from _answer_from_risks(outcome)
+
+
+def _answer_from_risks(outcome: Projected) -> Iterator[str]:
+    """Yield the risk of a lone policy, or which of several catches most within the risk allowed."""
+    risk = outcome.table("risk")
+    measure = outcome.options.risk_measure
+    max_risk = outcome.options.max_risk
+    evidence = evidence_of(outcome)
+    event = risk_event(outcome)
     best = risk[risk["policy"] == favoured_policy(outcome)].iloc[0]
-    if found.search:
-        yield from search_words(outcome, found.search)
-    elif found.catch_options and is_short_term(outcome) and measure == "p_below_soft_end":
-        yield from project_tables.answer(outcome, found.catch_options)
-    elif risk[measure].isna().all():
-        yield from _without_a_limit(outcome)
-    elif len(risk) == 1:
-        yield f"Under {name(best['policy'])}, the chance of {harm(outcome)} is {shown.in_a_sentence(best[measure])}."
-    elif best[measure] <= asked.max_risk:
-        winner, mean = name(best["policy"]), f"{number(best['mean_catch_t'])} t a year"
-        doubt = shown.doubt(best[measure], asked.max_risk)
+    best_name = outcome.names.in_a_sentence(best["policy"])
+    if len(risk) == 1:
+        yield f"Under {best_name}, the chance of {event} is {evidence.in_a_sentence(best[measure])}."
+        return
+
+    allowed = f"{100 * max_risk:g}%"
+    if best[measure] <= max_risk:
+        caveat = evidence.caveat_if_within(best[measure], max_risk)
+        mean_catch = f"{number(best['mean_catch_t'])} t a year"
+        winner = best_name if best_name == mean_catch else f"{best_name}, with a mean of {mean_catch}"
         yield (
-            f"Of the policies {'that seem to have' if doubt else 'with'} at most a {level} chance of {harm(outcome)}, "
-            f"the one that catches most is {winner if winner == mean else f'{winner}, with a mean of {mean}'}."
+            f"Of the policies {'that seem to have' if caveat else 'with'} at most a {allowed} chance of {event}, "
+            f"the one that catches most is {winner}."
         )
-        yield from filter(None, [doubt])
     else:
-        every = "Every policy" if risk[measure].notna().all() else "Every policy that can be judged"
-        doubt = shown.doubt_of_an_excess(best[measure], asked.max_risk)
-        yield f"{every} {'seems to have' if doubt else 'has'} more than a {level} chance of {harm(outcome)}."
-        yield from filter(None, [doubt])
+        caveat = evidence.caveat_if_over(best[measure], max_risk)
+        subject = "Every policy" if risk[measure].notna().all() else "Every policy that can be judged"
+        yield f"{subject} {'seems to have' if caveat else 'has'} more than a {allowed} chance of {event}."
+    if caveat:
+        yield caveat
 
 
-def _what_qualifies_it(outcome: Projected) -> Iterator[str]:
-    stock, name, asked, risk = outcome.scenario, outcome.names.in_a_sentence, outcome.options, outcome.table("risk")
-    if asked.states:
-        yield from pooling_words(outcome)
-    yield from _beside_plain_fish(outcome)
-    seems_safe = (risk[asked.risk_measure] <= asked.max_risk) & (risk["p_shortfall"] > asked.max_risk)
-    for _, row in risk[seems_safe].head(3).iterrows():
-        yield (
-            f"Under {name(row['policy'])} the risk is low only because the quota cannot be taken in "
-            f"{row['p_shortfall']:.0%} of the years: the fleet lands {number(row['mean_catch_t'])} t a year."
-        )
-    yield from reported_fs_not_reached(outcome)
-    if "closures" in outcome.tables:
-        yield from closure_words(outcome)
-    yield from since_b0(stock)
-    yield from unfitted(stock)
-
-
-def _after_the_last_catch(outcome: Projected) -> Iterator[str]:
-    risk = outcome.table("risk").set_index("policy")
-    jump, best = risk["p_below_soft_after"] - risk["p_below_soft_end"], favoured_policy(outcome)
-    if jump[best] > 0.05 or jump.max() > 0.1:
-        worst = best if jump[best] > 0.05 else jump.idxmax()
-        yield (
-            f"The last year's catch comes after its spawning: under {outcome.names.in_a_sentence(worst)} it raises the "
-            f"chance of being under {level_name(outcome.scenario, 'soft')} to "
-            f"{evidence(outcome).shown(risk['p_below_soft_after'][worst])}."
-        )
-
-
-def _the_method(outcome: Projected) -> Iterator[str]:
-    stock, found, asked = outcome.scenario, outcome.summary, outcome.options
-    search = found.search
-    if found.catch_options:
-        yield from project_tables.method(outcome, found.catch_options)
-    if "closures" in outcome.tables:
-        yield closure_method(outcome)
-    if asked.fish and stock.has_depletion:
-        yield f"B0 and the reference points are those of plain fish, whatever {asked.fish} would settle at."
-    yield from _after_the_last_catch(outcome)
-    yield from bare_fs_as_reported(outcome)
-    yield from _the_limit_in_tonnes(outcome)
-    yield from beyond_the_assessment(stock)
-    yield from _what_is_given(outcome)
-    if asked.states:
-        yield from state_facts(outcome)
+def _answer_from_catch_options(outcome: Projected, catch_options: CatchOptions) -> Iterator[str]:
+    """Yield the largest of the year's catch options that is within the risk allowed, or else the smallest of all."""
+    year = catch_options.year
+    max_risk = outcome.options.max_risk
+    judged = [option for option in catch_options.options if option["next_p_below_soft"] is not None]
+    safe = [option for option in judged if option["next_p_below_soft"] <= max_risk]
+    if not judged:
+        yield f"In {year}, {_describe_catch_option(outcome, catch_options.options[0], year)}."
+        yield "For the chance of falling under Blim, give that in tonnes, as --soft-limit 11000t."
+    elif safe:
+        largest = max(safe, key=lambda option: option["catch_t"])
+        yield f"In {year}, {_describe_catch_option(outcome, largest, year)}."
+        if len(judged) > 1:
+            caveat = evidence_of(outcome).caveat_if_within(largest["next_p_below_soft"], max_risk)
+            verb = "seems to be" if caveat else "is"
+            yield f"That is the largest of these catches whose chance {verb} at most {100 * max_risk:g}%."
+            if caveat:
+                yield caveat
     else:
-        yield from constant_recruits(stock)
-        yield from assumptions(stock)
-        yield from _end_of_the_record(outcome)
-        yield from _the_assessment(stock)
-    years, count = stock.projected_years, found.replicates
-    what_ran = f"{counted(count, 'replicate')} of {years[0]} to {years[-1]}"
-    what_ran += " in each state, on the same random years" if asked.states else ""
-    if evidence(outcome).replicates:
-        yield f"{what_ran}, so the standard error of each chance is at most {50 / count**0.5:.1f} points."
-    else:
-        yield f"{what_ran}."
-        yield "Nothing is random on this engine, so each chance is only a yes or a no."
-    shared = stock.policy.model_dump(exclude_defaults=True, include=set(MANAGEMENT))
-    if shared and (asked.f or asked.catch_t or asked.policies or search):
-        kept = joined([MANAGEMENT[key].format(value) for key, value in shared.items()])
-        these = "these also have" if asked.f or asked.catch_t or asked.policies else "the harvest found also has"
-        yield f"As in the scenario's own policy, {these} {kept}."
-        if asked.search == "p-star" and shared.keys() - {"implementation_cv"}:
-            yield "The P* catch itself is set directly, with no assessment or cap; later quotas go on from it."
-    if found.impossible_draws or (stock.uncertainty and "draws" in outcome.tables):
-        fate = ""
-        if found.impossible_draws:
-            fate = "; they are left out" if found.replicates < asked.replicates else "; they are kept"
-        share = f"{found.impossible_draws:,} of {asked.replicates * max(len(asked.states), 1):,} draws"
-        yield f"In {share} the recorded catches could not have been taken{fate}."
-    yield from _the_fleets(outcome)
-    yield from units_of_f(stock)
-    yield from _how_f_is_judged(outcome)
-    why = f" It was chosen because {found.engine_reason}." if found.engine_reason else ""
-    yield _engine(outcome).in_words(stock, asked.seed, found.fish_per_individual) + why
+        smallest = min(judged, key=lambda option: option["catch_t"])
+        yield f"In {year}, even {_describe_catch_option(outcome, smallest, year)}."
 
 
-def _engine(outcome: Projected) -> Engine[Any]:
-    return engine_named(outcome.scenario, outcome.options.engine)
+def _describe_catch_option(outcome: Projected, option: Row, year: int) -> str:
+    spawning = spawning_labels(outcome.scenario)
+    spawners_left = spawning.with_unit(option[f"next_{spawning.column}"])
+    clause = (
+        f"a catch of {number(option['catch_t'])} t, at F = {option_f(option)}, "
+        f"leaves {spawners_left} of spawners in {year + 1}"
+    )
+    chance = option["next_p_below_soft"]
+    if chance is None:
+        return clause
+    limit = level_name(outcome.scenario, "soft", short=True)
+    return f"{clause}, and the chance of being under {limit} then is {evidence_of(outcome).in_a_sentence(chance)}"
 
 
-def _without_a_limit(outcome: Projected) -> Iterator[str]:
+def _answer_without_a_limit(outcome: Projected) -> Iterator[str]:
+    """Yield the final spawners under each policy, and why no risk can be given."""
     stock = outcome.scenario
-    end, spawning = stock.time.end, spawning_labels(stock)
-    for row in at_the_end(outcome, spawning.column).head(MOST_DESCRIBED).itertuples():
+    spawning = spawning_labels(stock)
+    for row in final_year_summary(outcome, spawning.column).head(MAX_ITEMS_DESCRIBED).itertuples():
         yield (
-            f"Under {outcome.names.in_a_sentence(row.policy)}, {spawning.name.lower()} in {end} is "
-            f"{spawning.amount(row.p50)} (median; 90% from {number(row.p05)} to {number(row.p95)})."
+            f"Under {outcome.names.in_a_sentence(row.policy)}, {spawning.name.lower()} in {stock.time.end} is "
+            f"{spawning.with_unit(row.p50)} (median; 90% from {number(row.p05)} to {number(row.p95)})."
         )
     if stock.has_depletion:
-        yield f"The chance of {harm(outcome)} is blank, as the yield has no peak from which to take that limit."
+        yield f"The chance of {risk_event(outcome)} is blank, as the yield has no peak from which to take that limit."
     else:
         yield "The scenario gives no B0 to take a limit from. For a risk, give one in tonnes, as --soft-limit 11000t."
 
 
-def _beside_plain_fish(outcome: Projected) -> Iterator[str]:
-    if not outcome.options.fish:
-        return
-    if "plain_fish" in outcome.tables:
-        policy, measure = favoured_policy(outcome), outcome.options.risk_measure
-        own, plain = (outcome.table(name).set_index("policy").loc[policy] for name in ("risk", "plain_fish"))
-        shown = evidence(outcome).shown
-        chances = (
-            "" if pd.isna(own[measure]) else f" and the chance {shown(own[measure])} against {shown(plain[measure])}"
-        )
-        yield (
-            f"The fish are {outcome.options.fish}. Beside plain fish in the same years, under "
-            f"{outcome.names.in_a_sentence(policy)}, the mean catch is {number(own['mean_catch_t'])} t against "
-            f"{number(plain['mean_catch_t'])} t{chances}."
-        )
+# The notes that qualify it
 
 
-def _the_limit_in_tonnes(outcome: Projected) -> Iterator[str]:
-    stock, summary = outcome.scenario, outcome.table("summary")
-    rows = summary[(summary["quantity"] == "ofl_t") & (summary["year"] == stock.projected_years.start)]
-    if not (stock.limits.ofl and len(rows)) or outcome.options.states:
-        return
-    ofl, limit, mean_t = stock.limits.ofl.f, stock.limits.overfishing or "F_MSY", rows["mean"].iloc[0]
-    what = f"The overfishing limit in tonnes, the catch at {Name.of_f(ofl).words},"
-    if pd.isna(mean_t):
-        yield f"{what} is blank, as there is no such F here."
-        return
-    yield (
-        f"{what} is {number(mean_t, 4)} t in {stock.projected_years.start} (mean); summary.csv has each year's under "
-        "each policy, as ofl_t."
+def _qualifications(outcome: Projected) -> Iterator[str]:
+    if outcome.options.states:
+        yield from _pooling_over_states(outcome)
+    if outcome.options.fish and "plain_fish" in outcome.tables:
+        yield _comparison_with_plain_fish(outcome)
+    yield from _safe_only_by_shortfall(outcome)
+    yield from _reported_fs_not_reached(outcome)
+    if "closures" in outcome.tables:
+        yield from _effects_of_closures(outcome)
+    yield from recruitment_shift_note(outcome.scenario)
+    yield from placeholder_b0_note(outcome.scenario)
+
+
+def _pooling_over_states(outcome: Projected) -> Iterator[str]:
+    """Yield the weights of the states of nature, and the worst state's risk if that is more than is allowed."""
+    options = outcome.options
+    measure = options.risk_measure
+    policy = favoured_policy(outcome)
+    weighted_states = [f"{state.name} ({state.weight:.0%})" for state in options.states]
+    yield f"That chance is pooled by weight over {len(options.states)} states of nature: {joined(weighted_states)}."
+    risk_by_state = outcome.table("states").query("policy == @policy").dropna(subset=measure)
+    search_has_another_aim = (options.search or "").startswith(("p-star", "rebuild"))
+    if len(risk_by_state) and not search_has_another_aim:
+        worst = risk_by_state.loc[risk_by_state[measure].idxmax()]
+        if worst[measure] > options.max_risk:
+            name = outcome.names.in_a_sentence(policy)
+            yield f"If {worst['state']} is the true one, the chance under {name} is {percent(worst[measure])}."
+    _, in_brackets = final_quantity(outcome.scenario)
+    yield f"The table has, for each state, the chance of {risk_event(outcome)}; in brackets is {in_brackets}."
+
+
+def _comparison_with_plain_fish(outcome: Projected) -> str:
+    policy = favoured_policy(outcome)
+    measure = outcome.options.risk_measure
+    own = outcome.table("risk").set_index("policy").loc[policy]
+    plain = outcome.table("plain_fish").set_index("policy").loc[policy]
+    chances = ""
+    if not pd.isna(own[measure]):
+        evidence = evidence_of(outcome)
+        chances = f" and the chance {evidence.shown(own[measure])} against {evidence.shown(plain[measure])}"
+    return (
+        f"The fish are {outcome.options.fish}. Beside plain fish in the same years, under "
+        f"{outcome.names.in_a_sentence(policy)}, the mean catch is {number(own['mean_catch_t'])} t against "
+        f"{number(plain['mean_catch_t'])} t{chances}."
     )
-    if ofl != limit:
-        option = quoted(ofl if isinstance(ofl, str) else f"{ofl:.7g}")
-        yield f"The chance of overfishing is against {limit}; give --overfishing {option} to judge by that instead."
 
 
-def _how_f_is_judged(outcome: Projected) -> Iterator[str]:
-    limit, f, reported = (
-        outcome.scenario.limits.overfishing or "F_MSY",
-        outcome.summary.f_limit,
-        outcome.summary.f_limit_reported,
-    )
-    is_a_point = isinstance(limit, str) and ReferenceF.of(limit).point not in (REPORTED, "F_recent")
-    if is_a_point and reported is not None and number(f, 4) != number(reported, 4):
+def _safe_only_by_shortfall(outcome: Projected) -> Iterator[str]:
+    """Yield a warning for each policy that is within the risk allowed but often cannot take its quota."""
+    risk = outcome.table("risk")
+    max_risk = outcome.options.max_risk
+    only_seems_safe = (risk[outcome.options.risk_measure] <= max_risk) & (risk["p_shortfall"] > max_risk)
+    for _, row in risk[only_seems_safe].head(MAX_SHORTFALL_WARNINGS).iterrows():
         yield (
-            f"Overfishing is a reported F over {number(reported, 4)}; but where a policy sets the apical F, it is one "
-            f"over {number(f, 4)}. To judge all alike, give either number with --overfishing."
+            f"Under {outcome.names.in_a_sentence(row['policy'])} the risk is low only because the quota cannot be "
+            f"taken in {row['p_shortfall']:.0%} of the years: the fleet lands {number(row['mean_catch_t'])} t a year."
         )
 
 
-def _what_is_given(outcome: Projected) -> Iterator[str]:
+def _reported_fs_not_reached(outcome: Projected) -> Iterator[str]:
+    """Yield a warning for each policy that asks for a reported F which the fleets do not reach.
+
+    This is judged by the 95th percentile, which errors of management alone would not hold under the F asked for.
+    """
+    f_by_policy = stated_fs(outcome)
+    mean_fs = reported_f_by_policy(outcome, "mean")
+    for label, high_f in reported_f_by_policy(outcome, "p95").items():
+        target_f = as_reported(f_by_policy.get(label) or 0.0)
+        if target_f and high_f < F_REACHED_SHARE * target_f:
+            yield (
+                f"Under {outcome.names.in_a_sentence(label)} the fleets reach only {number(mean_fs[label])} reported, "
+                "on average: fishery.max_f or a cap on changes holds them back."
+            )
+
+
+def _effects_of_closures(outcome: Projected) -> Iterator[str]:
+    """Yield what each policy's sanctuaries cost in catch, and what they do to the risk."""
     stock = outcome.scenario
-    if fixed := sorted({entry.year for entry in stock.fishery.schedule or ()} & set(stock.projected_years)):
-        if not (options := outcome.summary.catch_options) or fixed[-1] > options.year:
-            yield f"The harvest of {joined(list(map(str, fixed)))} is already decided, so every policy aims at it."
-        short = outcome.table("chances").groupby("year")["p_shortfall"].max()[fixed]
-        for year, chance in short[short > 0].items():
-            yield f"In {rounded_chance(chance)} of the replicates the catch of {year} cannot be taken in full."
-    if not is_short_term(outcome):  # where other options than the scenario's are the whole purpose
-        yield from _what_is_replaced(outcome)
-    yield from _reference_fs(outcome)
+    evidence = evidence_of(outcome)
+    for closure in outcome.table("closures").head(project_figures.MAX_CLOSURES_SHOWN).itertuples():
+        extent = f"{100 * closure.closed_share:.3g}% of the coast is closed from {closure.closed_from}"
+        if has_own_sanctuaries(stock):
+            extent += ", and the coast's own sanctuaries are reopened unless they lie within it"
+        yield f"Under {outcome.names.in_a_sentence(closure.policy)}, {extent}. {_cost_of_closure(stock, closure)}"
+        change = closure.p_below_soft_end_change
+        if pd.notna(change):
+            chance_without = closure.p_below_soft_end_without
+            chance_with = round(chance_without + change, 12)  # so that a chance of 0 or 1 is exactly that
+            yield (
+                f"Its chance of being under {level_name(stock, 'soft')} in {stock.time.end} is "
+                f"{evidence.shown(chance_with)}, against {evidence.shown(chance_without)} {closure_baseline(stock)}: "
+                f"a change of {100 * change:+.1f} ± {100 * closure.p_below_soft_end_change_se:.1f} points."
+            )
 
 
-def _what_is_replaced(outcome: Projected) -> Iterator[str]:
-    stock, replaced = outcome.scenario, outcome.summary.replaced
-    harvests = [f"{one.harvest} in {one.years}" for one in replaced]
-    if len(harvests) > MOST_DESCRIBED:
-        harvests[MOST_DESCRIBED - 1 :] = [f"its later ones to {replaced[-1].to_year}"]
-    if harvests:
-        yield f"The options take the place of the scenario's own {joined(harvests)}."
-    first = outcome.options.from_year
-    if first is not None and first > stock.projected_years.start and not isinstance(outcome.summary.search, Rebuilding):
-        yield f"The options start in {first}. Until then the scenario's own policy holds: {stock.policy.in_words}."
-    if stock.policies and not set(stock.policies) & set(outcome.table("risk")["policy"]):
-        yield "The scenario's own [policies] are not run, as options were given."
-
-
-def _reference_fs(outcome: Projected) -> Iterator[str]:
-    stock, spans = outcome.scenario, outcome.summary.reference_f_spans
-    each_own = ", though each draw has its own" if stock.drawn_keys else ""
-    varying = {span.point for span in spans}
-    points = {point: f for point, f in outcome.summary.reference_fs.items() if point not in varying}
-    if points:
-        each = [f"{point} is {both_ways(f, outcome.summary.reported_fs.get(point))}" for point, f in points.items()]
-        yield f"{joined(each)}{each_own}."
-    for (point, policy), alike in islice(groupby(spans, attrgetter("point", "policy")), MOST_DESCRIBED):
-        under = "" if policy is None else f"Under {outcome.names.in_a_sentence(policy)}, "
-        parts = [f"{'undefined' if span.f is None else number(span.f, 4)} in {span.years}" for span in alike]
-        if len(parts) > MOST_DESCRIBED:
-            parts[1:-1] = ["changes with each regime"]
-        yield f"{under}{point} is {joined(parts)}{each_own}."
-
-
-def _end_of_the_record(outcome: Projected) -> Iterator[str]:
-    stock = outcome.scenario
-    year, summary = stock.projected_years.start - 1, outcome.table("summary")
-    rows = summary[(summary["year"] == year) & (summary["quantity"] == "depletion")]
-    if stock.assumed_years:
-        yield from the_record(stock)
-    if rows.empty:
-        return
-    when = f"In {year}," if stock.assumed_years else f"At the end of the record, in {year},"
-    low, middle, high = rows.iloc[0][["p05", "p50", "p95"]]
-    if high - low < 0.002 or (stock.assessment and stock.assessment.cv):  # which is drawn only a year later
-        yield f"{when} the stock is at {percent(middle)} of B0."
-        return
-    yield (
-        f"{when} 90% of the replicates are between {percent(low)} and {percent(high)} "
-        f"of B0, with a median of {percent(middle)}."
-    )
-    is_redrawn = stock.recruitment.sigma and stock.recruitment.random_from is None
-    if is_redrawn and _engine(outcome).is_random and high - low > WIDE_START:
-        yield (
-            "Recruitment is drawn afresh through the record. If the stock's state is known better than that, "
-            "fit the scenario to it, or give the first random year class (recruitment.random_from)."
-        )
-
-
-def _the_assessment(stock: StockScenario) -> Iterator[str]:
-    first, assessment = stock.projected_years.start, stock.assessment
-    for draws in stock.starting_draws.values():
-        yield f"Each replicate starts from one of {counted(len(draws.rows), 'draw')} of the numbers at age."
-    if tables := list(dict.fromkeys(key.rpartition(".")[2].replace("_", " ") for key in stock.age_errors)):
-        yield f"Random error at age is drawn in {joined(tables)}."
-    if assessment and assessment.cv:
-        depletion = (
-            "" if assessment.depletion_cv is None else f", and of {assessment.depletion_cv:.0%} for its depletion"
-        )
-        yield f"The stock in {first} is uncertain, with the assessment's CV of {assessment.cv:.0%}{depletion}."
-    elif (assessment or stock.initial.numbers) and not (stock.starting_draws or stock.uncertainty):
-        yield "The assessment's own uncertainty about the stock is left out, so these chances are too sure."
-    if assessment and assessment.agreement:
-        yield f"As imported: {assessment.agreement}"
-
-
-def _the_fleets(outcome: Projected) -> Iterator[str]:
-    stock, asked = outcome.scenario, outcome.options
-    if len(stock.all_fleets.steered) > 1 and (asked.f or asked.catch_t or asked.search in ("catch", "f")):
-        recent = f"as in the last {counted(stock.fishery.recent_years, 'year')} of the record"
-        by_f = "as the scenario states" if stock.all_fleets.states_f_shares else recent
-        by_catch = recent if stock.history_years else by_f
-        if stock.policy.shares:
-            yield "The fleets share each catch or F as the scenario's policy states."
-        else:
-            if asked.catch_t or asked.search == "catch":
-                yield f"The fleets share each catch {by_catch}."
-            if asked.f or asked.search == "f":
-                yield f"The fleets share each F {by_f}."
-    listed = {entry.fleet for table in tables_with_schedules(stock).values() for entry in table.schedule or ()}
-    for name, fleet in stock.all_fleets.items():
-        if fleet.fixed_f:
-            when = "unless a schedule lists it" if name in listed else "under any policy"
-            yield f"{name} stays at F = {fleet.fixed_f:.3g} {when}, and its catch counts towards a total."
-
-
-tables, more_tables, table_key = project_tables.tables, project_tables.more_tables, project_tables.table_key
-figure_groups = project_figures.groups
+def _cost_of_closure(stock: StockScenario, closure: Any) -> str:
+    """Return how much catch a closure loses and when that is made up, from its row of the table `closures`."""
+    if not closure.loses_catch:
+        return "It loses no catch that can be told from chance."
+    first_year = "is the same"
+    if abs(closure.first_year_loss_t) > NEGLIGIBLE_LOSS_SHARE * closure.most_lost_t:
+        first_year = f"changes by {number(-closure.first_year_loss_t)} ± {number(closure.first_year_loss_t_se, 2)} t"
+    greatest_loss = f"{number(closure.most_lost_t)} ± {number(closure.most_lost_t_se, 2)} t"
+    loss = f"The catch {first_year} in that year, and falls at most {greatest_loss} behind"
+    if pd.notna(closure.made_up_year):
+        return f"{loss}, which is made up in {closure.made_up_year:.0f}."
+    yearly_recovery = ""
+    if pd.notna(closure.catch_level_year):
+        yearly_recovery = f", though the yearly catch is level from {closure.catch_level_year:.0f}"
+    return f"{loss}. That is not made up by {stock.time.end}{yearly_recovery}."
