@@ -6,8 +6,8 @@ import pandas as pd
 import publish
 
 import abm
-from abm.models.stock.engines.lumps import ENOUGH_TO_A_CELL, schools_to_a_cell
 from abm.models.stock.engines.registry import REFERENCE, Runs
+from abm.models.stock.engines.school_bias import ENOUGH_TO_A_CELL, schools_to_a_cell
 from abm.models.stock.ledger import Detail
 
 SHORT_LIVED: dict[str, Any] = {

@@ -80,7 +80,7 @@ class CoastModel(mesa.Model):
 class Animal(mesa.Agent):
     model: Any
 
-    def __init__(self, model: CoastModel, cell_index: int) -> None:
+    def __init__(self, model: Any, cell_index: int) -> None:
         super().__init__(model)
         self.alive, self.fate, self.cell_index = True, ALIVE, cell_index
         model._born.append(self)

@@ -26,12 +26,11 @@ from abm.explore.parts import (
     values_of,
 )
 from abm.models.stock.engines.agents.mesa_model import StockAgents
-from abm.models.stock.engines.reference import Expected
+from abm.models.stock.engines.reference import ExpectedStock
 from abm.models.stock.ledger import Detail, trait_names
-from abm.models.stock.management.manager import Manager
 from abm.models.stock.management.policies import AS_WRITTEN
 from abm.models.stock.management.reference_points import StrictReferencePoints, plan_for
-from abm.models.stock.population.arrays import Population, in_cells
+from abm.models.stock.population.arrays import in_cells
 from abm.models.stock.population.build import build_population
 from abm.models.stock.population.deviations import Deviations
 from abm.models.stock.scenario.as_imported import with_sanctuaries_dated
@@ -40,7 +39,7 @@ from abm.report import draw
 from abm.report.pages.stock.shared_figures import habitat_behind
 
 
-class ExpectedPath(Expected):
+class ExpectedPath(ExpectedStock):
     """One whole run: in the recruitment years of a seed, or without one in average years.
 
     `mature_output` is taken at the same moments as the agents' own: at the start, and after each step.
@@ -49,13 +48,13 @@ class ExpectedPath(Expected):
     def __init__(self, stock: StockScenario, seed: int | None) -> None:
         population = build_population(stock)
         deviations = Deviations.average([stock]) if seed is None else Deviations.draw([stock], seed, [0])
-        super().__init__(Manager([stock], population, deviations, plan_for([stock], AS_WRITTEN)), Detail.CLASSES)
+        super().__init__(stock, population, deviations, Detail.CLASSES)
         self.mature_output = [self._output(0, 0)]
-        self.finish()
+        self.finish(plan_for([stock], AS_WRITTEN))
 
-    def _step(self, population: Population, f_by_cell: Array, step: int) -> None:
-        super()._step(population, f_by_cell, step)
-        self.mature_output.append(self._output(self.year, step + 1))
+    def record_step(self, year: int, step: int) -> None:
+        super().record_step(year, step)
+        self.mature_output.append(self._output(year, step + 1))
 
     def _output(self, year: int, step: int) -> float:
         return float(in_cells(self.numbers, self.population.at(year, step).fecundity).sum())

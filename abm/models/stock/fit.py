@@ -22,10 +22,9 @@ from abm.base.remarks import note, warn
 from abm.base.typed_tables import Range, checked, validate
 from abm.base.words import joined
 from abm.models.abilities import FitRequest
-from abm.models.stock.engines.reference import Expected
+from abm.models.stock.engines.reference import ExpectedStock
 from abm.models.stock.laws.recruitment import mean_one_lognormal
 from abm.models.stock.ledger import Detail
-from abm.models.stock.management.manager import Manager
 from abm.models.stock.management.policies import AS_WRITTEN
 from abm.models.stock.management.reference_points import ReferencePoints, plan_for
 from abm.models.stock.population.build import build_population
@@ -140,8 +139,8 @@ def _first_unseen_year_class(stock: StockScenario, year: int) -> int:
 
     def depletion(first_strong: int) -> float:
         strength = average * np.where(counted >= first_strong, strong, 1.0)[:, None]
-        manager = Manager([past], population, Deviations(strength, None), plan)
-        return Expected(manager, Detail.TOTALS).finish().series()["depletion"][0, -1]
+        expected = ExpectedStock(past, population, Deviations(strength, None), Detail.TOTALS)
+        return expected.finish(plan).series()["depletion"][0, -1]
 
     fitted = depletion(year + 2)
     too_early, late_enough = stock.time.start, year + 2

@@ -12,7 +12,7 @@ import numpy as np
 
 from abm.base.arrays import Array, ratio
 from abm.base.errors import InputError
-from abm.models.stock.population.arrays import Population, along_the_coast
+from abm.models.stock.population.arrays import Population, f_along_the_coast
 from abm.models.stock.population.at_age import Structure, structure_of
 from abm.models.stock.scenario.stock import StockScenario
 
@@ -80,7 +80,7 @@ class Decision(NamedTuple):
 
     @property
     def f_by_cell(self) -> Array:
-        return along_the_coast(self.f, self.exposure)
+        return f_along_the_coast(self.f, self.exposure)
 
     @property
     def mean_exposure(self) -> Array:

@@ -15,8 +15,8 @@ from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
 from abm.coast.coastline import centres
 from abm.models.abilities import NOWHERE, Comparison, snapshot_years
-from abm.models.stock.engines.lumps import classes_that_count, has_lumpy_schools
 from abm.models.stock.engines.registry import COHORTS, MEAN_FIELD, Runs, StockEngine
+from abm.models.stock.engines.school_bias import effective_classes, has_lumpy_schools
 from abm.models.stock.ledger import BY_FLEET_FLOWS, BY_STEP, Ledger, output_column
 from abm.models.stock.management.risk import EVENLY, Weighting
 from abm.models.stock.population.arrays import Population
@@ -158,7 +158,7 @@ def comparisons_of(ledger: Ledger, population: Population, exposure: Array, stoc
             along = np.add.reduceat(ledger[name][:, picked], firsts, axis=2)
             places, independent = firsts * stock.coast.length / structure.cells, along
             if stock.scale.schools:  # whose fish come and go together
-                schools = stock.scale.schools * classes_that_count(ledger[by_class][0, picked])
+                schools = stock.scale.schools * effective_classes(ledger[by_class][0, picked])
                 independent = np.minimum(along, schools * ratio(along, along.sum(axis=2, keepdims=True)))
             found.append(Comparison("coast", name, years[picked], places, along, independent))
     return found

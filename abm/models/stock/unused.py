@@ -12,7 +12,7 @@ import numpy as np
 from abm.models.abilities import NOT_IN_THE_LONG_RUN
 from abm.models.model import OfIndividuals
 from abm.models.stock.engines.registry import REFERENCE, StockEngine
-from abm.models.stock.management.plan import Aim, ByFleet, Source, Total, YearPlan, resolve
+from abm.models.stock.management.plan import ByFleet, PlannedHarvest, Source, Total, YearPlan, resolve
 from abm.models.stock.management.policies import AS_WRITTEN, ConstantHarvest, HarvestUnit, PolicyChoice
 from abm.models.stock.scenario.by_age import Ogive
 from abm.models.stock.scenario.measures import REPORTED, ReferenceF
@@ -118,7 +118,7 @@ def _unused_in_policies(scenario: StockScenario, choices: Sequence[PolicyChoice]
     followed: dict[str, list[YearPlan]] = {key: [] for key in scenario.all_policies}
     first_projected = scenario.projected_years.start - scenario.time.start
     for choice in choices:
-        instructions = resolve([scenario], choice).instructions
+        instructions = resolve([scenario], choice).years
         followed["policy"] += [one for one in instructions[:first_projected] if one.source is not Source.RECORD]
         followed[choice.key] += instructions[first_projected:]
         if choice == AS_WRITTEN and len(choices) > 1 and scenario.is_own_policy(label := scenario.policy.label):
@@ -145,7 +145,7 @@ def _unused_in(scenario: StockScenario, policy: Policy, followed: list[YearPlan]
         yield "schedule", taken
     if len(scenario.all_fleets.steered) == 1:
         yield "shares", "there is one fleet to steer"
-    elif all(isinstance(one.aim, ByFleet) for one in followed):
+    elif all(isinstance(one.harvest, ByFleet) for one in followed):
         yield "shares", "every year is listed fleet by fleet"
 
     if policy.rule and not (policy.rule.buffer or policy.rule.buffer_from_year):
@@ -153,7 +153,7 @@ def _unused_in(scenario: StockScenario, policy: Policy, followed: list[YearPlan]
     if not scenario.spawns_late:
         yield "rule.sees", "the stock spawns as the year opens"
 
-    advised = [one.aim for one in followed if one.is_advised]
+    advised = [one.harvest for one in followed if one.is_advised]
     if not advised:
         directly = "every year's harvest is set directly, and not advised"
         yield from ((key, directly) for key in ("observation_cv", "assessment_interval", "max_catch_change"))
@@ -161,15 +161,15 @@ def _unused_in(scenario: StockScenario, policy: Policy, followed: list[YearPlan]
         yield "observation_cv", "a stated catch does not rest on an estimate of the stock"
         if policy.max_catch_change is None:
             yield "assessment_interval", "a stated catch is the same whenever it is assessed"
-    runs = [one.since for one in followed if one.is_advised]
+    runs = [one.first_assessed for one in followed if one.is_advised]
     if len(runs) > 1 and len(set(runs)) == len(runs):
         yield "assessment_interval", "every year has a harvest of its own, which is assessed in that year"
 
 
-def _is_a_stated_catch(scenario: StockScenario, aim: Aim) -> bool:
+def _is_a_stated_catch(scenario: StockScenario, aim: PlannedHarvest) -> bool:
     if isinstance(aim, ByFleet):
-        return HarvestUnit.F not in np.array(aim.terms)[scenario.all_fleets.is_managed]
-    return isinstance(aim, Total) and aim.term in (HarvestUnit.CATCH, HarvestUnit.LANDED)
+        return HarvestUnit.F not in np.array(aim.units)[scenario.all_fleets.is_managed]
+    return isinstance(aim, Total) and aim.unit in (HarvestUnit.CATCH, HarvestUnit.LANDED)
 
 
 ALONG_THE_COAST = ("coast.cells", "coast.length", *NEEDS_CELLS)

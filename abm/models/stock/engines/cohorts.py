@@ -1,123 +1,129 @@
-"""Fish of one class and cell are alike, so their fates can be drawn as counts: exactly, however many they are."""
+"""The cohorts engine, which draws the fates of whole fish a class at a time.
+
+The fish of one class in one cell are alike, so their deaths are binomial, their moves multinomial and their recruits
+Poisson. That is exactly the random process of the agents, at a cost that does not grow with the number of fish.
+"""
 
 import copy
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
 
 from abm.base.arrays import Array, ratio, whole_individuals
-from abm.models.stock.engines.stepper import Stepper
-from abm.models.stock.engines.tallies import book_count, book_newborn, book_step, book_step_totals
+from abm.models.stock.engines.by_class import ClassEngine, StepNumbers
 from abm.models.stock.ledger import Detail, Ledger
-from abm.models.stock.management.manager import Manager
-from abm.models.stock.population.arrays import Fates, Population, Step, alive_at_spawning, once_if_alike
+from abm.models.stock.population.arrays import Fates, Population, alive_at_spawning
 from abm.models.stock.population.build import require_countable
-from abm.models.stock.population.expectation import recruits_at_the_start, with_newborn
+from abm.models.stock.population.deviations import Deviations
+from abm.models.stock.population.expectation import expected_arrivals, with_newborn
+from abm.models.stock.scenario.stock import StockScenario
 
 
-class Cohorts(Stepper):
-    """Its numbers are whole individuals."""
+class CohortStock(ClassEngine):
+    """A stock whose numbers are whole individuals, each of which stands for `scale.fish_per_individual` fish."""
 
-    def __init__(self, manager: Manager, rng: np.random.Generator, detail: Detail) -> None:
-        population = manager.population
-        scales = [scenario.scale.fish_per_individual or 1.0 for scenario in manager.scenarios]
-        fish_per_individual = np.broadcast_to(scales, len(manager.deviations.year_class_strength))
-        super().__init__(manager, Ledger(population, fish_per_individual, detail), population.initial)
-        self.rng, self.scale = rng, fish_per_individual[:, None, None, None]
-        self.numbers = whole_individuals(self._individuals(self.numbers), rng)
+    fish_per_individual: Array
 
-    def fork(self, manager: Manager) -> Self:
-        """With the same random stream too."""
-        twin = copy.copy(self)
-        twin.manager, twin.rng, twin.ledger = manager, copy.deepcopy(self.rng), copy.deepcopy(self.ledger)
-        twin.recruitment_lag = copy.copy(self.recruitment_lag)
+    def __init__(
+        self,
+        scenarios: Sequence[StockScenario],
+        population: Population,
+        deviations: Deviations,
+        detail: Detail,
+        rng: np.random.Generator,
+    ) -> None:
+        scales = [scenario.scale.fish_per_individual or 1.0 for scenario in scenarios]
+        scale = np.broadcast_to(scales, len(deviations.year_class_strength))
+        super().__init__(scenarios[0], population, deviations, Ledger(population, scale, detail), population.initial)
+        self.rng = rng
+        self.fish_per_individual = scale[:, None, None, None]
+        self.numbers = self._rounded(self._in_individuals(population.initial, year=0))
+
+    def fork(self, deviations: Deviations | None = None) -> Self:
+        """Return a copy that also has a copy of the random stream, so that every policy starts from the same draws."""
+        twin = super().fork(deviations)
+        twin.rng = copy.deepcopy(self.rng)
         return twin
 
-    def _as_it_counts(self, individuals: Array) -> Array:
-        return whole_individuals(individuals, self.rng)
-
-    def advance_year(self) -> None:
-        self._open_year(self.scale)
-        decision = self.manager.decide(self.year, self.numbers * self.scale, self.ledger, self.recruitment_lag)
-        self.ledger.decision(self.year, decision)
-        population = self.population.fished_by_step(decision.effort_by_step)
-        for step in range(population.structure.steps):
-            if recruits_at_the_start(population, self.year, step):
-                self._add_newborn(population, decision.f_by_cell, step)
-            if step == 0:
-                book_count(self.ledger, population, self.year, self.numbers)
-            self._step(population, once_if_alike(decision.f_by_cell), step)
-        self.year += 1
-
-    def _add_newborn(self, population: Population, f_by_cell: Array, step: int) -> None:
-        strength = self.manager.deviations.year_class_strength
-        expected = with_newborn(population, self.year, self.numbers * self.scale, f_by_cell, strength, step)
-        newborn = self.rng.poisson(self._individuals(expected[..., :1]))
-        self.numbers = np.concatenate([newborn, self.numbers[..., 1:]], axis=-1)
-        if step:
-            book_newborn(self.ledger, population, self.year, step, self.numbers)
-
-    def _step(self, population: Population, f_by_cell: Array, step: int) -> None:
-        start, year = self.numbers, self.year
-        natural = population.natural_mortality(year, start, step, self.scale[..., 0, 0])
-        fishing = population.fishing_mortality(f_by_cell, step)
+    def die(self, year: int, step: int) -> None:
+        """Draw the dead of each class, and then which of them each fleet caught."""
+        population = self._as_fished
+        start = self.numbers
+        natural = population.natural_mortality(year, start, step, self.fish_per_individual[..., 0, 0])
+        fishing = population.fishing_mortality(self._f_by_cell, step)
         fates = population.fates(year, natural, fishing, step)
+
         dead = self.rng.binomial(start, 1 - fates.survive)
         caught = self._caught_among(dead, fates)
         survivors = start - dead
         spawning = alive_at_spawning(start, survivors, fates.spawning)
+        self._step = StepNumbers(start, spawning, caught=caught, survivors=survivors, moved=survivors)
 
-        moved, stayed = self._move(survivors)
-        following = np.empty_like(moved)
-        following[..., 1:] = moved[..., :-1]
-        following[..., :1] = 0
-        if population.structure.longest_wait:
-            wait, spawners = population.structure.wait_after(step), population.spawners(year, spawning, step)
-            parents = self.recruitment_lag.parents_of_next_recruits(spawners * self.scale[..., 0, 0], wait)
-            if wait:
-                strength = self.manager.deviations.year_class_strength
-                mean = population.expected_recruits(parents, year + 1, step + 1, strength)
-                following[..., :1] = self.rng.poisson(self._individuals(mean))
-        if population.structure.plus_group:
-            following[..., -1] += moved[..., -1]
-        self.numbers = following
-
-        stages = Step(start, spawning, survivors, caught, moved, following)
-        if self.ledger.detail == Detail.TOTALS:
-            book_step_totals(self.ledger, population, year, step, stages)
-            return
-        immigrants, emigrants = moved.sum(axis=(2, 3)) - stayed, survivors.sum(axis=(2, 3)) - stayed
-        book_step(self.ledger, population, year, step, stages, immigrants, emigrants)
-
-    def _caught_among(self, dead: Array, fates: Fates) -> Array:
-        """The fates are multinomial: of the dead, who was the first fleet's; of the rest, the second's; and so on."""
-        caught = np.zeros((len(fates.caught), *dead.shape), dtype=dead.dtype)
-        unexplained, chance_left = dead, 1 - fates.survive
-        for fleet, chance in enumerate(fates.caught):
-            if fleet:
-                unexplained, chance_left = unexplained - caught[fleet - 1], chance_left - fates.caught[fleet - 1]
-            at_risk = np.flatnonzero(chance.any(axis=(0, 1, 2)))  # the young are often safe, and need no draw
-            if len(at_risk):
-                fished = np.s_[..., at_risk[0] : at_risk[-1] + 1]
-                share = np.clip(ratio(chance[fished], chance_left[fished]), 0, 1)
-                caught[fleet][fished] = self.rng.binomial(unexplained[fished], share)
-        return caught
-
-    def _move(self, survivors: Array) -> tuple[Array, Array]:
-        """Where the survivors end, and how many stayed in each cell."""
+    def move(self, year: int, step: int) -> None:
+        """Draw the cell in which each survivor ends the step."""
         if not self.population.structure.moves:
-            return survivors, survivors.sum(axis=(2, 3))
-        moved, stayed = np.zeros_like(survivors), np.zeros(survivors.shape[:2], dtype=np.int64)
+            return
+        survivors = self._step.survivors
+        moved = np.zeros_like(survivors)
+        self._stayed = np.zeros(survivors.shape[:2], dtype=np.int64)
         for cell in range(self.population.structure.cells):
             chances = self.population.transition[:, cell]
-            # Likeliest first, since a multinomial draw stops once everyone is placed.
-            ends = np.argsort(-chances.max(axis=0), kind="stable")[: np.count_nonzero(chances.max(axis=0))]
-            arrivals = self.rng.multinomial(survivors[:, cell], chances[:, None, None, ends])
-            moved[:, ends] += np.moveaxis(arrivals, -1, 1)
-            stayed[:, cell] = arrivals[..., ends == cell].sum(axis=(1, 2, 3))
-        return moved, stayed
+            greatest_chances = chances.max(axis=0)
+            # The likeliest cells come first, since a multinomial draw stops once every fish is placed.
+            destinations = np.argsort(-greatest_chances, kind="stable")[: np.count_nonzero(greatest_chances)]
+            arrivals = self.rng.multinomial(survivors[:, cell], chances[:, None, None, destinations])
+            moved[:, destinations] += np.moveaxis(arrivals, -1, 1)
+            self._stayed[:, cell] = arrivals[..., destinations == cell].sum(axis=(1, 2, 3))
+        self._step.moved = moved
 
-    def _individuals(self, fish: Array) -> Array:
-        individuals = fish / self.scale
-        require_countable(individuals.sum(axis=(1, 2, 3)).max(), self.population.structure.years[self.year])
+    def spawn_and_recruit(self, year: int, step: int) -> None:
+        """Draw a Poisson number of recruits."""
+        population = self.population
+        if not population.structure.longest_wait:  # all recruits then enter at age 0, in `add_newborn`
+            return
+        spawners = population.spawners(year, self._step.spawning, step) * self.fish_per_individual[..., 0, 0]
+        strength = self.deviations.year_class_strength
+        mean = expected_arrivals(population, year, step, spawners, strength, self.recruitment_lag)
+        if mean is not None:
+            self.numbers[..., :1] += self.rng.poisson(self._in_individuals(mean, year))
+
+    @property
+    def fish(self) -> Array:
+        return self.numbers * self.fish_per_individual
+
+    def _rounded(self, individuals: Array) -> Array:
+        return whole_individuals(individuals, self.rng)
+
+    def _with_newborn(self, year: int, step: int) -> Array:
+        strength = self.deviations.year_class_strength
+        expected = with_newborn(self._as_fished, year, self.fish, self._f_by_cell, strength, step)
+        newborn = self.rng.poisson(self._in_individuals(expected[..., :1], year))
+        return np.concatenate([newborn, self.numbers[..., 1:]], axis=-1)
+
+    def _migrants(self) -> tuple[Array, Array]:
+        survivors = self._step.survivors.sum(axis=(2, 3))
+        stayed = self._stayed if self.population.structure.moves else survivors
+        return self._step.moved.sum(axis=(2, 3)) - stayed, survivors - stayed
+
+    def _caught_among(self, dead: Array, fates: Fates) -> Array:
+        """Draw the first fleet's catch from among the dead, the second's from among the rest, and so on."""
+        caught = np.zeros((len(fates.caught), *dead.shape), dtype=dead.dtype)
+        dead_left = dead
+        chance_left = 1 - fates.survive
+        for fleet, chance in enumerate(fates.caught):
+            if fleet > 0:
+                dead_left = dead_left - caught[fleet - 1]
+                chance_left = chance_left - fates.caught[fleet - 1]
+            fished_ages = np.flatnonzero(chance.any(axis=(0, 1, 2)))  # the young are often safe, and need no draw
+            if len(fished_ages):
+                fished = np.s_[..., fished_ages[0] : fished_ages[-1] + 1]
+                share = np.clip(ratio(chance[fished], chance_left[fished]), 0, 1)
+                caught[fleet][fished] = self.rng.binomial(dead_left[fished], share)
+        return caught
+
+    def _in_individuals(self, fish: Array, year: int) -> Array:
+        """Convert fish to individuals, and refuse more of them than whole numbers can count."""
+        individuals = fish / self.fish_per_individual
+        require_countable(individuals.sum(axis=(1, 2, 3)).max(), self.population.structure.years[year])
         return individuals

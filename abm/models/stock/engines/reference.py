@@ -1,68 +1,70 @@
-"""Expected fates by age and cell: Von Foerster's equation, stepped along its characteristics.
+"""The engine of expected fates: Von Foerster's equation, stepped along its characteristics by age and cell.
 
-With average recruitment it is the reference engine. With drawn deviations it is the mean-field engine.
+With average recruitment it is the reference engine. With drawn good and bad years it is the mean-field engine.
 """
-
-import copy
-from typing import Self
 
 import numpy as np
 
 from abm.base.arrays import Array
-from abm.models.stock.engines.stepper import Stepper
-from abm.models.stock.engines.tallies import book_count, book_newborn, book_step, book_step_totals
+from abm.models.stock.engines.by_class import ClassEngine, StepNumbers
 from abm.models.stock.ledger import Detail, Ledger
-from abm.models.stock.management.manager import Manager
-from abm.models.stock.population.arrays import Population, once_if_alike
+from abm.models.stock.population.arrays import Population, alive_at_spawning
 from abm.models.stock.population.build import require_countable
-from abm.models.stock.population.expectation import at_risk, expected_step, recruits_at_the_start, with_newborn
+from abm.models.stock.population.deviations import Deviations
+from abm.models.stock.population.expectation import at_risk, expected_arrivals, expected_moves, with_newborn
+from abm.models.stock.scenario.stock import StockScenario
 
 
-class Expected(Stepper):
-    """Its numbers are fish, and need not be whole."""
+class ExpectedStock(ClassEngine):
+    """A stock in which each class meets exactly its expected fate, so that its numbers need not be whole."""
 
-    def __init__(self, manager: Manager, detail: Detail) -> None:
-        replicates, initial = len(manager.deviations.year_class_strength), manager.population.initial
-        ledger = Ledger(manager.population, np.ones(replicates), detail)
-        super().__init__(manager, ledger, np.broadcast_to(initial, (replicates, *initial.shape[1:])))
+    fish_per_individual = 1.0
 
-    def fork(self, manager: Manager) -> Self:
-        """One replicate's past can stand for many."""
-        twin, replicates = copy.copy(self), len(manager.deviations.year_class_strength)
-        twin.manager, twin.ledger, twin.recruitment_lag = (
-            manager,
-            self.ledger.copied(replicates),
-            copy.copy(self.recruitment_lag),
-        )
-        twin.numbers = np.broadcast_to(self.numbers, (replicates, *self.numbers.shape[1:]))
-        return twin
+    def __init__(self, scenario: StockScenario, population: Population, deviations: Deviations, detail: Detail) -> None:
+        replicates = len(deviations.year_class_strength)
+        numbers = np.broadcast_to(population.initial, (replicates, *population.initial.shape[1:]))
+        super().__init__(scenario, population, deviations, Ledger(population, np.ones(replicates), detail), numbers)
 
-    def advance_year(self) -> None:
-        self._open_year()
-        population, ledger, year, numbers = self.population, self.ledger, self.year, self.numbers
-        structure, strength = population.structure, self.manager.deviations.year_class_strength
-        decision = self.manager.decide(year, numbers, ledger, self.recruitment_lag)
-        ledger.decision(year, decision)
-        population = population.fished_by_step(decision.effort_by_step)
-        f_by_cell = once_if_alike(decision.f_by_cell)
-        numbers = with_newborn(population, year, numbers, f_by_cell, strength)
-        require_countable(book_count(ledger, population, year, numbers).max(), structure.years[year])
-        self.numbers = numbers
-        for step in range(structure.steps):
-            self._step(population, f_by_cell, step)
-        self.year += 1
+    def count_stock(self, year: int) -> None:
+        """Record the count, and refuse a stock that has grown without bound."""
+        count = self._record_count(year)
+        require_countable(count.numbers.sum(axis=1).max(), self.population.structure.years[year])
 
-    def _step(self, population: Population, f_by_cell: Array, step: int) -> None:
-        year, strength = self.year, self.manager.deviations.year_class_strength
-        if step and recruits_at_the_start(population, year, step):
-            self.numbers = with_newborn(population, year, self.numbers, f_by_cell, strength, step)
-            book_newborn(self.ledger, population, year, step, self.numbers)
-        fish = at_risk(population, year, step, self.numbers, f_by_cell)
-        stages = expected_step(population, year, step, fish, strength, self.recruitment_lag)
-        self.numbers = stages.following
-        if self.ledger.detail == Detail.TOTALS:
-            book_step_totals(self.ledger, population, year, step, stages)
+    def die(self, year: int, step: int) -> None:
+        """Multiply each class by its chances of surviving and of being caught."""
+        start = self.numbers
+        fates = at_risk(self._as_fished, year, step, start, self._f_by_cell).fates
+        survivors = start * fates.survive
+        spawning = alive_at_spawning(start, survivors, fates.spawning)
+        self._step = StepNumbers(start, spawning, caught=start * fates.caught, survivors=survivors, moved=survivors)
+
+    def move(self, year: int, step: int) -> None:
+        """Multiply the survivors by the matrix of the chances of each move."""
+        self._step.moved = expected_moves(self.population, self._step.survivors)
+
+    def spawn_and_recruit(self, year: int, step: int) -> None:
+        """Add the mean number of recruits."""
+        population = self.population
+        if not population.structure.longest_wait:  # all recruits then enter at age 0, in `add_newborn`
             return
-        leaving = population.transition * (1 - np.eye(population.structure.cells))
-        migrants = stages.survivors.sum(axis=(2, 3))[..., None] * leaving
-        book_step(self.ledger, population, year, step, stages, migrants.sum(axis=1), migrants.sum(axis=2))
+        spawners = population.spawners(year, self._step.spawning, step)
+        strength = self.deviations.year_class_strength
+        recruits = expected_arrivals(population, year, step, spawners, strength, self.recruitment_lag)
+        if recruits is not None:
+            self.numbers[..., :1] += recruits
+
+    @property
+    def fish(self) -> Array:
+        return self.numbers
+
+    def _rounded(self, individuals: Array) -> Array:
+        return individuals
+
+    def _with_newborn(self, year: int, step: int) -> Array:
+        strength = self.deviations.year_class_strength
+        return with_newborn(self._as_fished, year, self.numbers, self._f_by_cell, strength, step)
+
+    def _migrants(self) -> tuple[Array, Array]:
+        leaving = self.population.transition * (1 - np.eye(self.population.structure.cells))
+        migrants = self._step.survivors.sum(axis=(2, 3))[..., None] * leaving  # [replicate, from cell, to cell]
+        return migrants.sum(axis=1), migrants.sum(axis=2)

@@ -15,12 +15,11 @@ from abm.base import solve
 from abm.base.arrays import GRAMS_PER_TONNE, Array, or_none
 from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
-from abm.models.stock.engines.reference import Expected
+from abm.models.stock.engines.reference import ExpectedStock
 from abm.models.stock.ledger import Detail, Ledger
-from abm.models.stock.management.harvest import recent_shares
-from abm.models.stock.management.manager import Manager
+from abm.models.stock.management.fishery import recent_shares
 from abm.models.stock.management.plan import resolve
-from abm.models.stock.management.policies import AS_WRITTEN
+from abm.models.stock.management.policies import AS_WRITTEN, HarvestUnit
 from abm.models.stock.population.arrays import Dynamics
 from abm.models.stock.population.at_age import at_age_in_the_long_run
 from abm.models.stock.population.build import (
@@ -96,8 +95,8 @@ def past_ledger(scenario: StockScenario) -> Ledger:
     """The years of the history, on the reference engine."""
     past = replace(scenario, {"time.end": scenario.projected_years.start - 1})
     population = build_population(past)
-    manager = Manager([past], population, Deviations.average([past]), resolve([past], AS_WRITTEN))
-    return Expected(manager, Detail.TOTALS).finish()
+    stock = ExpectedStock(past, population, Deviations.average([past]), Detail.TOTALS)
+    return stock.finish(resolve([past], AS_WRITTEN))
 
 
 def with_f_shares_stated(scenario: StockScenario) -> StockScenario:
@@ -113,7 +112,9 @@ def long_run_f_shares(scenario: StockScenario) -> Array:
     if scenario.all_fleets.states_f_shares or len(scenario.all_fleets.steered) == 1:
         return stated
     years = scenario.projected_years.start - scenario.time.start
-    return recent_shares(past_ledger(scenario), "f", years, scenario.fishery.recent_years, stated)[0]
+    return recent_shares(
+        past_ledger(scenario), HarvestUnit.F, before_year=years, years=scenario.fishery.recent_years, otherwise=stated
+    )[0]
 
 
 def highest_f(scenario: StockScenario, shares: Mapping[str, float] | None = None) -> float:

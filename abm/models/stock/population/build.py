@@ -20,7 +20,7 @@ from abm.models.stock.population.arrays import (
     Population,
     Schedules,
     alive_at_spawning,
-    along_the_coast,
+    f_along_the_coast,
     in_cells,
     stack,
 )
@@ -231,7 +231,7 @@ def build_population(scenario: StockScenario) -> Population:
     scale = _starting_scale(scenario, dynamics, numbers)
     initial = scale * numbers[None]
     require_countable(initial.sum(), scenario.time.start)
-    f_by_cell = along_the_coast(f[None], dynamics.fleet_exposure(0, initial, _exposure_before(scenario)))
+    f_by_cell = f_along_the_coast(f[None], dynamics.fleet_exposure(0, initial, _exposure_before(scenario)))
     return Population(
         **vars(dynamics),
         initial=initial,

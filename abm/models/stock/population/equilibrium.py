@@ -20,9 +20,9 @@ from abm.models.stock.population.arrays import (
     Dynamics,
     Fates,
     alive_at_spawning,
-    along_the_coast,
-    heads,
+    f_along_the_coast,
     in_cells,
+    numbers_in_cells,
 )
 
 TRACE_OF_A_FISH = 1e-100  # of a fish in every class, since an empty one still has its F
@@ -44,7 +44,7 @@ def reported_f(population: Dynamics, year: int, steps: Iterable[AtRisk], f_by_ce
         in_tonnes, catch = structure.reported_basis == "biomass", np.zeros(1)
         for step, (numbers, _, fates) in enumerate(each):
             caught, weight_t = numbers * fates.caught, population.at(year, step).catch_weight_t
-            catch = catch + (in_cells(caught, weight_t) if in_tonnes else heads(caught)).sum(axis=(0, 2))
+            catch = catch + (in_cells(caught, weight_t) if in_tonnes else numbers_in_cells(caught)).sum(axis=(0, 2))
         return exploitation(catch, by_age(opening * population.at_age[year].weight_t if in_tonnes else opening))
 
     spared = survivors = opening + TRACE_OF_A_FISH
@@ -113,7 +113,7 @@ def equilibrium(population: Dynamics, f: Array, exposure: Array, strengths: Sequ
     guesses, images = deque[Array](maxlen=MEMORY), deque[Array](maxlen=MEMORY)
     for _ in range(MOST_ROUNDS):
         arrivals = guess[arriving]
-        f_by_cell = along_the_coast(f[None], structure.cells * guess[fished, None])
+        f_by_cell = f_along_the_coast(f[None], structure.cells * guess[fished, None])
         fishing = np.concatenate([population.fishing_mortality(f_by_cell, step) for step in steps.tolist()], axis=1)
         crowding = population.crowding_mortality(guess[crowded] * unfished, steps)[0]
         natural = at_age.natural + crowding[..., None, None]

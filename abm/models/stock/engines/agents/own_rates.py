@@ -1,4 +1,8 @@
-"""What a manager is told of fish whose weights or hazards are their own, so that their quota is still taken."""
+"""The weights and rates of a user's fish, measured as a year opens, so that a quota of those fish is still taken.
+
+The F for a quota is solved from tables by age. Here those tables are moved to the means of the fish as they are, and
+the catch is corrected for how the fish of one class differ from each other.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,151 +13,203 @@ import numpy as np
 
 from abm.base.arrays import Array, ratio
 from abm.models.stock.engines.agents.census import Census
-from abm.models.stock.engines.agents.fish import Fish, FishModel, are_all_plain, kinds_of_fish, require_numbers
+from abm.models.stock.engines.agents.fish import Fish, FishModel, are_all_plain, overrides, require_numbers
 from abm.models.stock.laws.mortality import EQUATIONS
-from abm.models.stock.management.quota import OwnFish
-from abm.models.stock.population.arrays import Population
+from abm.models.stock.management.forecast import OpeningStock
 from abm.models.stock.population.at_age import AtAge
 
-PROBE_F = 0.2  # at which a fish is asked how catchable it is
-SAME = 1e-9
+TRIAL_F = 0.2  # the F at which a fish is asked for its own, to learn how catchable it is
+ROUNDING = 1e-9  # a fish whose values are within this share of its class's counts as usual
 
 
-def own_fish(model: FishModel, fish: list[Fish], census: Census, population: Population, year: int) -> OwnFish | None:
-    """None where they are as the scenario says. The model must hold the year's natural mortality."""
-    if not fish or are_all_plain(model) or (model.life.cv and _differ_only_in_length(model, fish)):
-        return None
-    rates = _Rates(model, fish, census, population, year)
+def with_own_rates(opening: OpeningStock, model: FishModel, living: list[Fish], census: Census) -> OpeningStock:
+    """Return the opening stock with the tables of the fish as they are, or unchanged if they are as the scenario says.
+
+    The model must already hold the year's natural mortality.
+    """
+    if not living or are_all_plain(model) or (model.life.cv and _differ_only_in_length(model, living)):
+        return opening
+    rates = _OwnRates(model, living, census, opening)
     if rates.are_usual():
-        return None
-    at_age = rates.by_class()
-    tables = (*population.at_age[:year], at_age, *population.at_age[year + 1 :])
-    return OwnFish(replace(population, at_age=tables), partial(rates.correction, at_age))
+        return opening
+    class_means = rates.class_means()
+    at_age = list(opening.population.at_age)
+    at_age[opening.year] = class_means
+    return opening._replace(
+        population=replace(opening.population, at_age=tuple(at_age)),
+        catch_correction=partial(rates.catch_correction, class_means),
+    )
 
 
-def _differ_only_in_length(model: FishModel, fish: list[Fish]) -> bool:
-    """As `growth.cv` has them, which the growth groups already allow for."""
+def may_change_within_a_year(model: FishModel, opening: OpeningStock) -> bool:
+    """Return whether the fish may be other than they were at the opening, by the time that they are caught."""
+    structure = model.life.structure
+    if structure.steps == 1:
+        return False
+    if opening.catch_correction is not None or overrides(model, "natural_mortality", "grow_older", "develop"):
+        return True
+    return structure.cells > 1 and overrides(model, "move")
+
+
+def _differ_only_in_length(model: FishModel, living: list[Fish]) -> bool:
+    """Return whether the fish differ only as `growth.cv` makes them, which the growth groups already allow for."""
     if model.has_own_linf or overrides(model, "natural_mortality", "fishing_mortality"):
         return False
-    usual = model.life.own_traits
-    return all((f.weight_g, f.maturity, f.selectivity) == usual(f.sex_index, f.age_class, f.linf_cm) for f in fish)
-
-
-def overrides(model: FishModel, *names: str) -> bool:
-    return any(getattr(kind, name) is not getattr(Fish, name) for kind in kinds_of_fish(model) for name in names)
+    usual_traits = model.life.own_traits
+    return all(
+        (fish.weight_g, fish.maturity, fish.selectivity) == usual_traits(fish.sex_index, fish.age_class, fish.linf_cm)
+        for fish in living
+    )
 
 
 @contextmanager
-def _only_asking(model: FishModel) -> Iterator[None]:
-    """A fish that draws its rate must not move the run's random numbers on."""
-    kept = model.f, model.fishing_mortality, model.random.getstate(), model.rng.bit_generator.state
+def _model_restored_afterwards(model: FishModel) -> Iterator[None]:
+    """Put back the model's F and random streams, since a fish that draws its rate must not change the run by it."""
+    f = model.f
+    fishing_mortality = model.fishing_mortality
+    python_state = model.random.getstate()
+    numpy_state = model.rng.bit_generator.state
     try:
         yield
     finally:
-        model.f, model.fishing_mortality, state, model.rng.bit_generator.state = kept
-        model.random.setstate(state)
+        model.f = f
+        model.fishing_mortality = fishing_mortality
+        model.random.setstate(python_state)
+        model.rng.bit_generator.state = numpy_state
 
 
-class _Rates:
-    """Each agent's, as the year opens."""
+class _OwnRates:
+    """Each agent's M and selectivity as the year opens, beside the usual values of its class. Arrays are [agent]."""
 
-    def __init__(self, model: FishModel, fish: list[Fish], census: Census, population: Population, year: int) -> None:
-        self.model, self.fish, self.census, self.population = model, fish, census, population
-        self.usual, self.has_own_f = population.at_age[year], overrides(model, "fishing_mortality")
+    def __init__(self, model: FishModel, living: list[Fish], census: Census, opening: OpeningStock) -> None:
+        self.model = model
+        self.living = living
+        self.census = census
+        self.usual = opening.population.at_age[opening.year]
+        self.open_season = opening.population.open_season
+        self.has_own_f = overrides(model, "fishing_mortality")
+
         self.crowding = np.array(model.natural_mortality)[census.cell] - model.life.least_natural
-        self.natural = self.usual_natural = census.of_class(self.usual.natural) + self.crowding
+        self.usual_natural = census.of_class(self.usual.natural) + self.crowding
+        self.natural = self.usual_natural
         if overrides(model, "natural_mortality"):
-            with _only_asking(model):
-                self.natural = np.array([one.natural_mortality() for one in fish])
+            with _model_restored_afterwards(model):
+                self.natural = np.array([fish.natural_mortality() for fish in living])
         require_numbers(self.natural)
-        self.selectivity = np.array([one.selectivity for one in fish])
+
         self.usual_selectivity = census.of_class(self.usual.selectivity.max(axis=0))
+        self.selectivity = np.array([fish.selectivity for fish in living])
 
     def are_usual(self) -> bool:
-        census, usual = self.census, self.usual
+        """Return whether every fish has the weight, maturity, selectivity and rates of its class."""
+        if self.has_own_f:
+            return False
+        census = self.census
         pairs = (
-            (census.weight_t, census.of_class(usual.weight_t)),
-            (census.maturity, census.of_class(usual.maturity)),
+            (census.weight_t, census.of_class(self.usual.weight_t)),
+            (census.maturity, census.of_class(self.usual.maturity)),
             (self.selectivity, self.usual_selectivity),
             (self.natural, self.usual_natural),
         )
-        return not self.has_own_f and all((np.abs(own - expected) <= SAME * expected).all() for own, expected in pairs)
+        return all((np.abs(own - usual) <= ROUNDING * usual).all() for own, usual in pairs)
 
-    def _fishing(self, f_by_cell: Array, f: float) -> Array:
-        """Each agent's F, over all fleets and before selectivity, beyond any that it has when there is no fishing."""
-        if not self.has_own_f:
-            return f_by_cell[self.census.cell]
-        asked = []
-        for share in (1.0, 0.0):
-            with _only_asking(self.model):
-                self.model.f, self.model.fishing_mortality = share * f, (share * f_by_cell).tolist()
-                asked.append(np.array([one.fishing_mortality() for one in self.fish]))
-        require_numbers(*asked)
-        return np.maximum(asked[0] - asked[1], 0)
-
-    def by_class(self) -> AtAge:
-        """The scenario's tables, moved to the mean of each sex and age."""
-        census, usual = self.census, self.usual
-        catchability = self._fishing(np.full(census.structure.cells, PROBE_F), PROBE_F) / PROBE_F
-        size = self._mean(census.weight_t, census.of_class(usual.weight_t), 1.0)
-        exposure = self._mean(self.selectivity * catchability, self.usual_selectivity, 1.0)
-
-        def shift(own: Array, of_its_class: Array) -> Array:
-            return self._mean(own - of_its_class, np.ones(1), 0.0)
-
-        natural = shift(self.natural, self.usual_natural)
-        fecundity = shift(census.fecundity(usual), census.of_class(usual.fecundity))
-        spawning_t = shift(census.spawning_weight_t(usual), census.of_class(usual.spawning_weight_t))
+    def class_means(self) -> AtAge:
+        """Return the scenario's tables for this year, moved to the means of the fish of each sex and age."""
+        census = self.census
+        usual = self.usual
+        catchability = self._own_f(np.full(census.structure.cells, TRIAL_F), TRIAL_F) / TRIAL_F
+        weight_factor = self._ratio_by_class(census.weight_t, census.of_class(usual.weight_t), default=1.0)
+        selectivity_factor = self._ratio_by_class(self.selectivity * catchability, self.usual_selectivity, default=1.0)
+        extra_natural = self._mean_by_class(self.natural - self.usual_natural)
+        extra_fecundity = self._mean_by_class(census.fecundity(usual) - census.of_class(usual.fecundity))
+        extra_spawning_t = self._mean_by_class(
+            census.spawning_weight_t(usual) - census.of_class(usual.spawning_weight_t)
+        )
 
         def moved(tables: AtAge) -> AtAge:
             return replace(
                 tables,
-                weight_t=tables.weight_t * size,
-                catch_weight_t=tables.catch_weight_t * size,
-                landed_weight_t=tables.landed_weight_t * size,
-                selectivity=tables.selectivity * exposure,
-                natural=np.maximum(tables.natural + natural, 0),
-                fecundity=tables.fecundity + fecundity,
-                spawning_weight_t=tables.spawning_weight_t + spawning_t,
-                later=tuple(map(moved, tables.later)),
+                weight_t=tables.weight_t * weight_factor,
+                catch_weight_t=tables.catch_weight_t * weight_factor,
+                landed_weight_t=tables.landed_weight_t * weight_factor,
+                selectivity=tables.selectivity * selectivity_factor,
+                natural=np.maximum(tables.natural + extra_natural, 0),
+                fecundity=tables.fecundity + extra_fecundity,
+                spawning_weight_t=tables.spawning_weight_t + extra_spawning_t,
+                later=tuple(moved(later_step) for later_step in tables.later),
             )
 
         return moved(usual)
 
-    def _mean(self, own: Array, usual: Array, otherwise: float) -> Array:
-        """The sum of one over that of the other, [group, class]. A class without either is like its neighbours."""
-        census, structure = self.census, self.census.structure
-        sums = (census.summed(census.sex_and_class(), one, structure.sexes * structure.classes) for one in (own, usual))
-        rows, classes = [], np.arange(structure.classes)
-        for part, whole in zip(*(one.reshape(structure.sexes, -1) for one in sums), strict=True):
-            seen = whole > 0
-            rows.append(
-                np.interp(classes, classes[seen], part[seen] / whole[seen]) if seen.any() else 0 * part + otherwise
-            )
-        return np.repeat(rows, structure.growth_groups, axis=0)
+    def catch_correction(self, class_means: AtAge, f_by_cell: Array, f: Array, is_landed: Array) -> Array:
+        """Return each fleet's catch from the fish as they are, over its catch from the means of their classes.
 
-    def correction(self, means: AtAge, f_by_cell: Array, f: Array, is_landed: Array) -> Array:
-        """Each fleet's catch from the fish as they are, over that from their classes' means. The year is one step."""
-        census, open_share = self.census, self.population.open_season.mean()
-        by_fleet = open_share * f_by_cell[:, 0, census.cell]
+        Both are worked out as if the year were a single step.
+        """
+        census = self.census
+        usual = self.usual
+        open_share = self.open_season.mean()
 
-        def of_fleets(table: Array) -> Array:
-            return np.array([np.broadcast_to(census.of_class(one), census.cell.shape) for one in table])
+        def for_each_fleet(table: Array) -> Array:
+            return np.array([np.broadcast_to(census.of_class(of_fleet), census.cell.shape) for of_fleet in table])
 
         def catch_t(tables: AtAge, size: Array | float, natural: Array, fishing: Array, selectivity: Array) -> Array:
-            weight_t = np.where(is_landed.T, of_fleets(tables.landed_weight_t), of_fleets(tables.catch_weight_t))
-            caught = EQUATIONS[census.structure.equation](natural, fishing, selectivity)[1]
+            landed_t = for_each_fleet(tables.landed_weight_t)
+            weight_t = np.where(is_landed.T, landed_t, for_each_fleet(tables.catch_weight_t))
+            _, caught = EQUATIONS[census.structure.equation](natural, fishing, selectivity)
             return (caught * weight_t * size) @ census.individuals
 
-        in_all = by_fleet.sum(axis=0)
-        shares = np.where(in_all > 0, ratio(by_fleet, in_all), ratio(f.T, f.sum()))
-        fishing = shares * self._fishing(open_share * f_by_cell[:, 0].sum(axis=0), f.sum())
-        of_the_greatest = np.where(
-            self.usual_selectivity > 0, ratio(of_fleets(self.usual.selectivity), self.usual_selectivity), 1
+        usual_f = open_share * f_by_cell[:, 0, census.cell]  # [fleet, agent]
+        mean_natural = census.of_class(class_means.natural) + self.crowding
+        from_the_means_t = catch_t(class_means, 1.0, mean_natural, usual_f, for_each_fleet(class_means.selectivity))
+
+        total_usual_f = usual_f.sum(axis=0)
+        fleet_shares = np.where(total_usual_f > 0, ratio(usual_f, total_usual_f), ratio(f.T, f.sum()))
+        own_f = fleet_shares * self._own_f(open_share * f_by_cell[:, 0].sum(axis=0), f.sum())
+        # A fish's `selectivity` is that of the fleet which selects it most, and the other fleets' are in proportion.
+        relative_selectivity = np.where(
+            self.usual_selectivity > 0, ratio(for_each_fleet(usual.selectivity), self.usual_selectivity), 1
         )
-        size = ratio(census.weight_t, census.of_class(self.usual.weight_t))
-        own_t = catch_t(self.usual, size, self.natural, fishing, self.selectivity * of_the_greatest)
-        mean_t = catch_t(
-            means, 1.0, census.of_class(means.natural) + self.crowding, by_fleet, of_fleets(means.selectivity)
-        )
-        return np.where(mean_t > 0, ratio(own_t, mean_t), 1.0)
+        relative_weight = ratio(census.weight_t, census.of_class(usual.weight_t))
+        as_they_are_t = catch_t(usual, relative_weight, self.natural, own_f, self.selectivity * relative_selectivity)
+        return np.where(from_the_means_t > 0, ratio(as_they_are_t, from_the_means_t), 1.0)
+
+    def _own_f(self, f_by_cell: Array, f: float) -> Array:
+        """Return each agent's F before selectivity under this fishing, less any that it has when nobody fishes."""
+        if not self.has_own_f:
+            return f_by_cell[self.census.cell]
+        fished = self._ask_for_f(f_by_cell, f)
+        unfished = self._ask_for_f(np.zeros(len(f_by_cell)), 0.0)
+        require_numbers(fished, unfished)
+        return np.maximum(fished - unfished, 0)
+
+    def _ask_for_f(self, f_by_cell: Array, f: float) -> Array:
+        with _model_restored_afterwards(self.model):
+            self.model.f = f
+            self.model.fishing_mortality = f_by_cell.tolist()
+            return np.array([fish.fishing_mortality() for fish in self.living])
+
+    def _mean_by_class(self, values: Array) -> Array:
+        return self._ratio_by_class(values, np.ones(1), default=0.0)
+
+    def _ratio_by_class(self, numerators: Array, denominators: Array, *, default: float) -> Array:
+        """Return the ratio of two sums over the fish of each sex and age, [group, age class].
+
+        An age without fish is interpolated from its neighbours, and a sex without fish has the default.
+        """
+        census = self.census
+        structure = census.structure
+        ages = np.arange(structure.classes)
+
+        def sums(values: Array) -> Array:
+            by_class = census.summed(census.sex_and_class(), values, structure.sexes * structure.classes)
+            return by_class.reshape(structure.sexes, -1)
+
+        by_sex = []
+        for numerator, denominator in zip(sums(numerators), sums(denominators), strict=True):
+            has_fish = denominator > 0
+            if has_fish.any():
+                by_sex.append(np.interp(ages, ages[has_fish], numerator[has_fish] / denominator[has_fish]))
+            else:
+                by_sex.append(0 * numerator + default)  # a value that the scenario lacks stays NaN
+        return np.repeat(by_sex, structure.growth_groups, axis=0)
