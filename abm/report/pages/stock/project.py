@@ -246,7 +246,8 @@ def _effects_of_closures(outcome: Projected) -> Iterator[str]:
             chance_with = round(chance_without + change, 12)  # so that a chance of 0 or 1 is exactly that
             yield (
                 f"Its chance of being under {level_name(stock, 'soft')} in {stock.time.end} is "
-                f"{evidence.shown(chance_with)}, against {evidence.shown(chance_without)} {closure_baseline(stock)}: "
+                f"{evidence.shown(chance_with)}, against {evidence.shown(chance_without)} "
+                f"{closure_baseline(stock)}: "
                 f"a change of {100 * change:+.1f} ± {100 * closure.p_below_soft_end_change_se:.1f} points."
             )
 
