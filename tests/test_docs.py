@@ -88,6 +88,8 @@ def test_the_readmes_figures_are_those_of_the_tables():
     assert script["readme"]() == script["README"].read_text("utf-8"), "run python docs/headlines.py"
 
 
-def test_every_public_name_is_documented():
+def test_the_manuals_table_of_public_names_is_complete():
+    """What each name's own documentation must hold is checked in test_public_docstrings.py."""
     manual = (ROOT / "docs/python.md").read_text("utf-8")
-    assert [name for name in abm.__all__ if f"`{name}`" not in manual] == []
+    first_cells = re.findall(r"^\| (`.*?) \|", manual, re.M)
+    assert sorted(re.findall(r"`(\w+)`", " ".join(first_cells))) == sorted(abm.__all__)

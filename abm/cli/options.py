@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import typer
 
 from abm.cli.own_fish import load_fish
-from abm.cli.parsing import number_list, only_given  # noqa: F401
+from abm.cli.parsing import only_given
 
 if TYPE_CHECKING:
     from abm.models.scenario import Scenario

@@ -7,7 +7,7 @@ from small_report import small_report
 
 import abm
 from abm.cli import COMMANDS
-from abm.cli.options import number_list
+from abm.cli.parsing import number_list
 
 SUPPORTED = {
     "project": "aw",

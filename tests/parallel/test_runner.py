@@ -338,3 +338,20 @@ def test_food_webs_are_solved_on_two_threads_at_once():
     with ThreadPoolExecutor(2) as threads:
         first, second = threads.map(lambda _: abm.run("food-chain").timeseries, range(2))
     assert first.equals(second)
+
+
+@pytest.mark.parametrize(("seconds_worth_resuming", "is_kept"), [(3600, False), (0, True)])
+def test_a_study_that_fails_keeps_its_checkpoint_only_if_it_was_long(
+    fishabm, tmp_path, monkeypatch, seconds_worth_resuming, is_kept
+):
+    """Otherwise the corrected command would be refused, for the sake of a moment's work."""
+
+    def fail_after_a_batch(done, total):
+        if done:
+            assert list(tmp_path.glob("out.partial/*.npz"))
+            raise abm.InputError("it failed")
+
+    monkeypatch.setattr("abm.cli.study_command.SECONDS_WORTH_RESUMING", seconds_worth_resuming)
+    monkeypatch.setattr("abm.cli.study_command.progress_bar", lambda label: contextlib.nullcontext(fail_after_a_batch))
+    fishabm(f"{QUICK} --out out").refused("it failed")
+    assert (tmp_path / "out.partial").exists() == is_kept

@@ -5,7 +5,7 @@ from stocks import SANCTUARY, small
 
 import abm
 from abm.models.stock.engines.registry import COHORTS, MEAN_FIELD
-from abm.studies.project import ensemble
+from abm.studies.project import stock_ensemble
 
 NOISY = {"recruitment.sigma": 0.7, "fishery.history": {"years": [2000, 2001], "catch_t": [200, 250]}}
 
@@ -246,16 +246,18 @@ def test_a_harvest_set_beside_named_policies_is_compared_with_them():
 @pytest.mark.slow
 @pytest.mark.parametrize("engine", [COHORTS, MEAN_FIELD], ids=lambda engine: engine.name)
 def test_a_search_runs_the_past_once_and_that_changes_nothing(engine, monkeypatch):
-    stock, pasts, real = abm.load("orange-roughy-uncertain", {"time.end": 2025}), [], type(engine)._past
+    stock = abm.load("orange-roughy-uncertain", {"time.end": 2025})
+    pasts = []
+    real = type(engine)._simulate_the_past
 
     def search():
         return abm.project(stock, search="catch", max_risk=0.5, replicates=12, engine=engine.name, seed=1, jobs=1)
 
-    monkeypatch.setattr(type(engine), "_past", lambda *arguments: pasts.append(1) or real(*arguments))
+    monkeypatch.setattr(type(engine), "_simulate_the_past", lambda *arguments: pasts.append(1) or real(*arguments))
     kept, once = search(), len(pasts)
-    monkeypatch.setattr(ensemble, "MOST_KEPT_BYTES", 0)
+    monkeypatch.setattr(stock_ensemble, "MOST_KEPT_BYTES", 0)
     assert search().replicates.equals(kept.replicates)
-    assert len(pasts) > 5 * once and not ensemble._kept
+    assert len(pasts) > 5 * once and not stock_ensemble._kept_pasts
 
 
 def test_a_drawn_harvest_is_not_named_by_the_one_that_it_displaces():

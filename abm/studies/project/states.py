@@ -22,7 +22,7 @@ from abm.models.stock.scenario.policy import LEVELS
 from abm.models.stock.scenario.stock import StockScenario
 from abm.scenario.load import load
 from abm.studies.project.common import NamedScenario, Sources
-from abm.studies.project.ensemble import EnsembleRuns, StockEnsemble
+from abm.studies.project.stock_ensemble import EnsembleRuns, StockEnsemble
 
 MOST_STATES = 50
 

@@ -28,7 +28,6 @@ from abm.models.stock.unused import points_named, unused_in_a_projection
 from abm.parallel.runner import Runner
 from abm.scenario.writing import to_toml
 from abm.studies.project.common import NamedScenario, ProjectRequest, refuse_options
-from abm.studies.project.ensemble import StockEnsemble
 from abm.studies.project.search import (
     TRIAL_POLICIES,
     SearchResult,
@@ -38,6 +37,7 @@ from abm.studies.project.search import (
     search_for_safe_harvest,
 )
 from abm.studies.project.states import Pool, PooledRuns, State, states_of
+from abm.studies.project.stock_ensemble import StockEnsemble
 from abm.studies.project.stock_request import StockRequest, check_request, stock_with_limits, warn_of_high_fs
 from abm.studies.project.stock_tables import Controls, controls_for, projection_tables, risk_table
 

@@ -39,7 +39,7 @@ StockBatch = Batch[StockScenario, StockEngine]
 # the same each time. So each process keeps them, by the ensemble's cache key and then the batch's replicates, for the
 # latest ensemble to ask. That saves a third of `project orange-roughy-uncertain --search catch`. The cache belongs to
 # the module because nothing else in a worker outlives a task.
-_kept: dict[str, dict[range, tuple[list[StockScenario], Pasts]]] = {}
+_kept_pasts: dict[str, dict[range, tuple[list[StockScenario], Pasts]]] = {}
 
 
 class StockEnsemble(Ensemble[StockScenario, StockEngine]):
@@ -62,7 +62,7 @@ class StockEnsemble(Ensemble[StockScenario, StockEngine]):
         self._cache_key = None
         if keeps_pasts:
             self._cache_key = secrets.token_hex()
-            weakref.finalize(self, _kept.pop, self._cache_key, None)
+            weakref.finalize(self, _kept_pasts.pop, self._cache_key, None)
 
     def simulate(self, choices: Sequence[PolicyChoice]) -> "EnsembleRuns":
         """Run every replicate under each of these policies."""
@@ -196,9 +196,9 @@ def _scenarios_and_pasts(batch: StockBatch, cache_key: str | None) -> tuple[list
     """Return a batch's scenarios, and the store that the engine looks for their pasts in and adds them to."""
     if cache_key is None:
         return batch.scenarios(), {}
-    if cache_key not in _kept:
-        _kept.clear()
-    kept_batches = _kept.setdefault(cache_key, {})
+    if cache_key not in _kept_pasts:
+        _kept_pasts.clear()
+    kept_batches = _kept_pasts.setdefault(cache_key, {})
     if batch.replicates not in kept_batches:
         kept_batches[batch.replicates] = (batch.scenarios(), {})
     return kept_batches[batch.replicates]
