@@ -1,1 +1,1 @@
-"""Typed, frozen scenarios: their tables, and how files and overrides become one."""
+"""The way in and out for scenarios: loading them, importing assessments, drawing their parameters, and writing them."""

@@ -1,9 +1,8 @@
-"""The built-in scenarios.
+"""Find the files of scenarios: the built-in ones, and the tables of data that a scenario names with the key `file`.
 
-Replace each `file` in a scenario by the table that it holds, so that the scenario stands alone.
+To inline a file is to replace the table that names it by the data that it holds, so that the scenario stands alone.
 """
 
-import functools
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import nullcontext, suppress
@@ -20,61 +19,71 @@ from abm.tables.source import TableFile
 
 PACKAGE = Path(__file__).parents[1]
 # A wheel holds the folder inside the package; a checkout holds it beside the package.
-FOLDER = PACKAGE / "scenarios" if (PACKAGE / "scenarios").is_dir() else PACKAGE.parent / "scenarios"
+BUILT_IN_FOLDER = PACKAGE / "scenarios" if (PACKAGE / "scenarios").is_dir() else PACKAGE.parent / "scenarios"
+BACKSLASH_HINT = "a backslash in double quotes is an escape, so write a Windows path with / or in single quotes"
 
 
 def built_in() -> dict[str, Path]:
-    return dict(sorted((path.stem, path) for path in FOLDER.glob("*.toml")))
-
-
-BACKSLASHES = "a backslash in double quotes is an escape, so write a Windows path with / or in single quotes"
-
-
-def _tables_with_files(node: Any, path: Keys = ()) -> Iterator[tuple[Keys, dict[str, Any]]]:
-    if isinstance(node, dict):
-        if path and "file" in node and not isinstance(node["file"], dict):
-            yield path, node
-        for key, value in node.items():
-            yield from _tables_with_files(value, (*path, key))
+    """Return the file of each built-in scenario by its name, in alphabetical order."""
+    return dict(sorted((path.stem, path) for path in BUILT_IN_FOLDER.glob("*.toml")))
 
 
 def anchor_files(data: dict[str, Any], folder: Path) -> None:
-    """Make paths relative to the scenario file's folder, in place."""
-    for path, table in _tables_with_files(data):
-        if isinstance(table["file"], str) and path != ("sources",) and path[-1] != "where":
+    """Put the scenario file's folder before each relative path in a scenario's data, in place."""
+    for keys, table in _tables_with_files(data):
+        # In `[sources]` and in a filter of rows, `file` is only the name of a key or a column.
+        if isinstance(table["file"], str) and keys != ("sources",) and keys[-1] != "where":
             if re.search(r"[\x08-\x0d]", table["file"]):  # as \t and \n have become in "C:\temp\new.csv"
-                raise InputError(f"{'.'.join(path)}.file: {BACKSLASHES}")
+                raise InputError(f"{'.'.join(keys)}.file: {BACKSLASH_HINT}")
             table["file"] = str(folder / user_path(table["file"].replace("\\", "/")))
 
 
 def inline_files(data: dict[str, Any]) -> dict[str, Any]:
-    for path, _ in list(_tables_with_files(data)):
-        data = _inlined(data, path)
+    """Return a scenario's data with all its files inlined."""
+    for keys, _ in list(_tables_with_files(data)):
+        data = _inline_file(data, keys)
     return data
 
 
 def inline_files_before(data: dict[str, Any], changes: Iterable[Keys]) -> dict[str, Any]:
-    """Read the tables in which these keys are about to change a value, so that the file's other values stay."""
+    """Inline the files in which these keys are about to change a value, so that the files' other values stay.
+
+    A file is left for later if a change is to how it is read, such as its name or its column.
+    """
     changes = list(changes)
-    for path, _ in list(_tables_with_files(data)):
-        inner = [key[len(path)] for key in changes if is_within(key, path) and key != path]
-        if inner and not set(inner) & set(TableFile.model_fields):
+    for keys, _ in list(_tables_with_files(data)):
+        changed_fields = {change[len(keys)] for change in changes if is_within(change, keys) and change != keys}
+        if changed_fields and changed_fields.isdisjoint(TableFile.model_fields):
             with suppress(InputError):  # the changes may replace the file, or mend what kept it from being read
-                data = _inlined(data, path)
+                data = _inline_file(data, keys)
     return data
 
 
-def _inlined(data: dict[str, Any], path: Keys) -> dict[str, Any]:
-    table = functools.reduce(dict.__getitem__, path, data)
-    for pattern, read in {("uncertainty",): read_joint_draws, **kind_of(data).file_readers}.items():
-        if len(pattern) == len(path) and all(part in ("*", key) for part, key in zip(pattern, path, strict=True)):
-            is_built_in = Path(str(table["file"])).parent == FOLDER
+def _tables_with_files(node: Any, keys: Keys = ()) -> Iterator[tuple[Keys, dict[str, Any]]]:
+    """Yield each nested table that has a key `file`, after the keys that lead to it."""
+    if isinstance(node, dict):
+        if keys and "file" in node and not isinstance(node["file"], dict):
+            yield keys, node
+        for key, value in node.items():
+            yield from _tables_with_files(value, (*keys, key))
+
+
+def _inline_file(data: dict[str, Any], keys: Keys) -> dict[str, Any]:
+    """Inline the file of the table at `keys`, if the kind of model has a reader for that table."""
+    table = data
+    for key in keys:
+        table = table[key]
+    readers = {("uncertainty",): read_joint_draws, **kind_of(data).file_readers}
+    for pattern, read in readers.items():
+        if len(pattern) == len(keys) and all(part in ("*", key) for part, key in zip(pattern, keys, strict=True)):
+            is_built_in = Path(str(table["file"])).parent == BUILT_IN_FOLDER
             with without_notes() if is_built_in else nullcontext():
-                return _with_table(data, path, read(".".join(path), table, data))
+                return _with_table(data, keys, read(".".join(keys), table, data))
     return data
 
 
-def _with_table(data: dict[str, Any], path: Keys, table: dict[str, Any]) -> dict[str, Any]:
-    if not path:
+def _with_table(data: dict[str, Any], keys: Keys, table: dict[str, Any]) -> dict[str, Any]:
+    """Return a copy of the data in which `table` replaces whatever is at `keys`."""
+    if not keys:
         return table
-    return data | {path[0]: _with_table(data[path[0]], path[1:], table)}
+    return data | {keys[0]: _with_table(data[keys[0]], keys[1:], table)}

@@ -1,11 +1,10 @@
-"""Other programs' files, as ordinary scenarios. Each program's quirks stay in its own folder.
+"""Recognise the files of other assessment programs, and hand each to the importer that makes a scenario of it.
 
-Imports that an earlier release wrote, which have neither assessed numbers nor checksums.
+Each program's quirks stay in its own folder, and its importer is loaded only when it is needed.
 """
 
 import re
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,26 +18,34 @@ from abm.models.stock.simulate import reference_ledger
 from abm.scenario.files import inline_files
 from abm.tables.r_data import is_r_data
 
-FORMATS = (
+FORMATS_HINT = (
     "fishabm reads TOML scenarios, Stock Synthesis's Report.sso, AGEPRO's .INP, and R files (.RData, .rda, .rds) with "
     "an FLStock or a fit of SAM; for a table of catches, see `fishabm new`"
 )
+STANDARD_NAMES = ("report.sso", "report.sso.gz", "scenario.toml")  # in order of preference
+OTHER_SUFFIXES = (".inp", ".rdata", ".rda", ".rds")
 
 
 def assessment_in(path: Path) -> Path | None:
-    """A folder's Report.sso or scenario.toml; or else its only input of AGEPRO or R file."""
-    with suppress(OSError, ValueError):
+    """Return a folder's Report.sso or scenario.toml, or else its only AGEPRO input or R file.
+
+    Return None if there is no such file, or if `path` is not a folder.
+    """
+    try:
         files = {file.name.casefold(): file for file in sorted(path.iterdir())}
-        found = [files[name] for name in ("report.sso", "report.sso.gz", "scenario.toml") if name in files]
-        if len(found) > 1:
-            warn(f"{path}: its {found[0].name} is read, and not its {found[1].name}; name that file if it is meant")
-        others = [file for name, file in files.items() if name.endswith((".inp", ".rdata", ".rda", ".rds"))]
-        return found[0] if found else others[0] if len(others) == 1 else None
-    return None
+    except (OSError, ValueError):
+        return None
+    standard = [files[name] for name in STANDARD_NAMES if name in files]
+    if len(standard) > 1:
+        warn(f"{path}: its {standard[0].name} is read, and not its {standard[1].name}; name that file if it is meant")
+    if standard:
+        return standard[0]
+    others = [file for name, file in files.items() if name.endswith(OTHER_SUFFIXES)]
+    return others[0] if len(others) == 1 else None
 
 
 def import_text(text: str, path: Path) -> dict[str, Any] | None:
-    """A scenario's data, if this is the text of another program's file. An importer is loaded only when needed."""
+    """Return a scenario's data if this is the text of a Report.sso or of an AGEPRO input, and otherwise None."""
     if path.name.casefold().endswith((".sso", ".sso.gz")) or re.match(r"\s*#?(SS-)?V3\.\d\d.*Stock_Synthesis", text):
         from abm.scenario.importers.ss3.scenario import import_report
 
@@ -53,7 +60,10 @@ def import_text(text: str, path: Path) -> dict[str, Any] | None:
 
 
 def import_bytes(content: bytes, path: Path, name: str | None, settings: Any) -> dict[str, Any] | None:
-    """Likewise for an R data file, which may hold several stocks and leaves some choices open."""
+    """Return a scenario's data if this is the content of an R data file, and otherwise None.
+
+    `name` picks a stock if the file holds several, and `settings` is the user's table `[import]`.
+    """
     if is_r_data(content):
         from abm.scenario.importers.ices.scenario import import_r_data
 
@@ -65,29 +75,32 @@ def import_bytes(content: bytes, path: Path, name: str | None, settings: Any) ->
 
 
 def agreement_in(data: dict[str, Any]) -> Any:
-    """What an import said of its check, if the scenario still says so."""
+    """Return the sentence in which an import says how closely it agrees with its assessment, if the data has it."""
     return data_at(data, ("assessment", "agreement"))
 
 
-def ready_for(data: dict[str, Any], changes: list[Keys]) -> dict[str, Any]:
-    """A scenario's data, so that these changes cannot rewrite an assessed past."""
+def protect_assessed_past(data: dict[str, Any], changes: Iterable[Keys]) -> dict[str, Any]:
+    """Return a scenario's data in a form whose assessed past cannot be rewritten by changing these keys.
+
+    Only an import that an earlier release wrote needs anything, as it has neither assessed numbers nor checksums.
+    Before such a stock is changed, its own replay stands in for the numbers that it was checked against.
+    """
     if not agreement_in(data) or "checksums" in data["assessment"]:
         return data
-
-    return with_its_past_held(data, changes)
-
-
-def with_its_past_held(data: dict[str, Any], changes: Iterable[Keys]) -> dict[str, Any]:
-    """Before such a stock is changed, its own replay stands for the numbers that it was checked against."""
     if not any(is_among(key, WATCHED) for key in changes):
         return data
     data = inline_files(data)
     stock = validate(StockScenario, data)
     assessment = dict(data["assessment"])
     if not (stock.assessed_numbers or stock.initial.draws):
-        years = [year for year in stock.time.years if year <= stock.projected_years.start]
-        numbers = reference_ledger(stock)["at_class"][0, : len(years)]
-        by_sex = numbers.reshape(len(years), stock.stock.sexes, -1, stock.age_classes).sum(axis=2).swapaxes(0, 1)
-        assessment["numbers"] = {"years": years} | dict(zip(("at_age", "male_at_age"), by_sex.tolist(), strict=False))
-    held = validate(StockScenario, data | {"assessment": assessment})
-    return data | {"assessment": assessment | {"checksums": checksums(held)}}
+        assessment["numbers"] = _replayed_numbers(stock)
+    with_numbers = validate(StockScenario, data | {"assessment": assessment})
+    return data | {"assessment": assessment | {"checksums": checksums(with_numbers)}}
+
+
+def _replayed_numbers(stock: StockScenario) -> dict[str, Any]:
+    """Return the stock's simulated numbers at age up to the first projected year, as `assessment.numbers`."""
+    years = [year for year in stock.time.years if year <= stock.projected_years.start]
+    numbers = reference_ledger(stock)["at_class"][0, : len(years)]
+    by_sex = numbers.reshape(len(years), stock.stock.sexes, -1, stock.age_classes).sum(axis=2).swapaxes(0, 1)
+    return {"years": years} | dict(zip(("at_age", "male_at_age"), by_sex.tolist(), strict=False))
