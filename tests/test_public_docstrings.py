@@ -10,9 +10,15 @@ import pytest
 from numpydoc.docscrape import NumpyDocString
 
 import abm
+from abm.models.stock.year import StockOfAgents
 
 QUICK_EXAMPLES = ("catalogue", "show")
 PROPERTIES = (property, functools.cached_property)
+# Methods that only the package and Mesa call, though their names have no underscore.
+NOT_FOR_USERS = {
+    *StockOfAgents.__abstractmethods__,  # the stages of a year
+    *("follow", "is_animal", "register_agent", "sex_of_a_new_fish"),
+}
 
 
 def public_members(cls):
@@ -20,6 +26,8 @@ def public_members(cls):
     for name in dir(cls):
         owner = next((parent for parent in cls.__mro__ if name in vars(parent)), None)
         if name.startswith("_") or owner is None or owner.__module__.partition(".")[0] != "abm":
+            continue
+        if name in NOT_FOR_USERS:
             continue
         member = vars(owner)[name]
         if isinstance(member, classmethod | staticmethod):

@@ -1,11 +1,4 @@
-"""The keys that every kind of `[coast]` has.
-
-The cells: where they lie, and which part of each is open to fishing.
-
-Diffusion between neighbouring cells.
-
-Where larvae land.
-"""
+"""The coast as a line of cells: its keys, its sanctuaries, and the chances that a fish or a larva moves along it."""
 
 from collections.abc import Iterable, Sequence
 from typing import Annotated, Self
@@ -34,10 +27,11 @@ class Coastline(Table):
         return self
 
     def habitat_shares(self, cells: int) -> Array:
-        """Each cell's part of the unfished stock."""
+        """Return each cell's share of the unfished stock."""
         return np.full(cells, 1 / cells)
 
     def require_on_it(self, key: str, sanctuaries: Iterable[tuple[float, float]]) -> None:
+        """Refuse any sanctuary that is not a stretch of this coast, naming the key that gave it."""
         for start, end in sanctuaries:
             if not 0 <= start < end <= self.length:
                 allowed = f"0 <= from < to <= coast.length ({self.length:g})"
@@ -45,41 +39,48 @@ class Coastline(Table):
 
 
 class DiffusiveCoastline(Coastline):
-    """For one stock, with one mobility."""
+    """A coast for a single stock, all of whose fish have the same mobility."""
 
     diffusion: NonNegative = 0.0
     """Mobility, in length squared a year."""
 
 
 def centres(length: float, cells: int) -> Array:
+    """Return the position of the middle of each cell."""
     return (np.arange(cells) + 0.5) * length / cells
 
 
 def open_share(length: float, cells: int, sanctuaries: Sequence[tuple[float, float]]) -> Array:
-    """The share of each cell outside the sanctuaries, which may overlap."""
-    left = np.arange(cells)
-    closed, reached = np.zeros(cells), 0.0
+    """Return the share of each cell that is outside the sanctuaries, which may overlap."""
+
+    def share_before(position: float) -> Array:
+        return np.clip(position * cells / length - np.arange(cells), 0, 1)
+
+    closed = np.zeros(cells)
+    closed_up_to = 0.0
     for start, end in sorted(sanctuaries):
-        start, reached = max(start, reached), max(end, reached)
-        closed += np.clip(reached * cells / length - left, 0, 1) - np.clip(start * cells / length - left, 0, 1)
+        start = max(start, closed_up_to)  # so that an overlap counts once
+        closed_up_to = max(end, closed_up_to)
+        closed += share_before(closed_up_to) - share_before(start)
     # An edge that falls on a cell boundary must not leave a rounding's worth of the cell open.
     return np.round(1 - closed, 10) + 0.0
 
 
 def cell_means(profile: Sequence[float], cells: int) -> Array:
-    """Values on equal stretches of coast, averaged onto cells so that their total is kept."""
+    """Average values that are given for equal stretches of coast onto the cells, so that their total is kept."""
     running = np.concatenate([[0], np.cumsum(profile)]) / len(profile)
     at_edges = np.interp(np.linspace(0, 1, cells + 1), np.linspace(0, 1, len(profile) + 1), running)
     return np.diff(at_edges) * cells
 
 
 def edges_inside_cells(length: float, cells: int, sanctuaries: Sequence[tuple[float, float]]) -> bool:
+    """Return whether any cell is partly open and partly closed."""
     share = open_share(length, cells, sanctuaries)
     return bool((np.abs(share - share.round()) > 1e-3).any())
 
 
 def transition(hops: Array, habitat: Array | None = None) -> Array:
-    """Chances [from, to] after one step of hopping between neighbours, with reflecting ends.
+    """Return the chances [from cell, to cell] after one step of hopping between neighbours, with reflecting ends.
 
     `hops` is the rate each way across each boundary between cells, times the step: D dt / dx². From a habitat of
     q_i to one of q_j it is multiplied by 2 q_j / (q_i + q_j), so that a stock spread as q stays so.
@@ -98,8 +99,9 @@ def transition(hops: Array, habitat: Array | None = None) -> Array:
 
 
 def _exponential(hops: Array, quality: Array) -> Array:
-    """Scaled by the root of the habitat, the matrix of rates is symmetric."""
-    left, right = quality[:-1], quality[1:]
+    """Return the exponential of the matrix of rates, which is symmetric once scaled by the root of the habitat."""
+    left = quality[:-1]
+    right = quality[1:]
     per_quality = hops * (2 / (left + right))
     leaving = np.append(per_quality * right, 0) + np.append(0, per_quality * left)
     across = per_quality * np.sqrt(left * right)
@@ -112,15 +114,17 @@ def _exponential(hops: Array, quality: Array) -> Array:
 
 
 def larval_weights(habitat: Array, distance: float, drift: float) -> Array:
-    """W[i, j] = K[i, j] / (K q)[i], so that W S is the whole stock's spawning as it seems from cell i.
+    """Return the weights W, [to cell, from cell], that turn spawning by cell into the spawners that each cell sees.
 
-    K[i, j] is the share of cell j's larvae that land in cell i: `drift` further along, give or take a Laplace
-    distance of mean size `distance`, both in cells. q is each cell's share of the habitat.
+    W[i, j] = K[i, j] / (K q)[i], where q is each cell's share of the habitat. K[i, j] is the share of cell j's larvae
+    that land in cell i. They go `drift` further along, give or take a Laplace distance of mean size `distance`, both
+    in cells.
     """
     cells = np.arange(len(habitat))
     # From the centre of the cloud to the near and far edges of each cell, in mean distances.
     away = np.abs(cells[:, None] - cells - drift)
-    near, far = (away - 0.5) / distance, (away + 0.5) / distance
+    near = (away - 0.5) / distance
+    far = (away + 0.5) / distance
     straddling = -np.expm1(np.minimum(near, 0)) - np.expm1(-far)
     # In logarithms, since far upstream every share would round to nothing, though their ratios do not.
     log_share = np.where(near > 0, np.log(-np.expm1(-1 / distance)) - near, np.log(straddling))

@@ -11,12 +11,15 @@ from abm.base.arrays import Array
 
 
 def forget_ids(model: mesa.Model) -> None:
-    """Before 3.4.2 Mesa numbers agents from a table that keeps every model alive."""
+    """Take a model out of the table from which Mesa before 3.4.2 numbers agents, and which would keep it alive."""
     getattr(mesa.Agent, "_ids", {}).pop(model, None)
 
 
 def step_by_hand(model: mesa.Model) -> None:
-    """For a copy that was made within a step. From Mesa 3.5 `step` runs a schedule, in which that has no next one."""
+    """Step a copy of a model that was made in the middle of a step.
+
+    From Mesa 3.5 `step` runs a schedule of events, and such a copy has no next event in it.
+    """
     for clock in ("steps", "time"):
         if hasattr(model, clock):
             setattr(model, clock, getattr(model, clock) + 1)
@@ -24,27 +27,30 @@ def step_by_hand(model: mesa.Model) -> None:
 
 
 def hold_agents_in(grid: Grid, lists: Sequence[Sequence[Any]]) -> None:
-    """Put these in place of the cells' own lists, which their neighbourhoods read directly."""
+    """Replace each cell's own list of agents, which its neighbourhood reads directly, by one of these."""
     for cell, agents in zip(grid, lists, strict=True):
         cell._agents = agents
     vars(grid).pop("all_cells", None)  # cached with the lists that were just replaced
 
 
 def agents_held_by(cell: Cell) -> Any:
+    """Return whatever `hold_agents_in` gave this cell."""
     return cell._agents
 
 
 def pickle_cells_with(grid: Grid, reduce: Callable[[Cell], tuple[Any, ...]]) -> None:
-    """Mesa makes a cell class for each grid and registers it for pickling, where it would stay for good.
+    """Have this grid's cells pickled by a function of ours.
 
-    It must go now, and not with the grid: a collection can come while loky is copying that table in another thread.
+    Mesa makes a class of cells for each grid, and enters it in Python's table of reducers, where it would stay for
+    good. It must come out now, and not when the grid is freed, since loky may then be copying that table in another
+    thread.
     """
     copyreg.dispatch_table.pop(grid.cell_klass, None)
     grid.cell_klass.__reduce__ = reduce
 
 
 def layers_of(grid: Grid) -> dict[str, Array]:
-    """The property layers' values. From Mesa 4 they are public, and plain arrays."""
+    """Return the values of each property layer, by name. From Mesa 4 they are public, and are plain arrays."""
     if "property_layers" in vars(grid):
         return dict(grid.property_layers)
     return {name: layer.data for name, layer in grid._mesa_property_layers.items()}

@@ -1,4 +1,7 @@
-"""The draws that do not depend on the stock: recruitment deviations, and the errors of management."""
+"""The random draws that do not depend on the stock: good and bad years, and the errors of management.
+
+They are made before the run, each replicate from its own streams, so that every engine and policy meets the same ones.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,73 +16,87 @@ from abm.models.stock.laws.recruitment import mean_one_lognormal
 from abm.models.stock.population.recruitment import YearClasses
 from abm.models.stock.scenario.stock import StockScenario
 
+OBSERVATION = 0  # the places of the two errors among a year's draws
+IMPLEMENTATION = 1
+
 
 @dataclass(frozen=True)
 class StartingDraws:
-    """What `project` draws, for each replicate, of the assessment's doubt about the stock."""
+    """What a projection draws of the assessment's uncertainty about the stock. Arrays are [replicate]."""
 
-    rows: Array | None = None  # of `initial.draws` or `assessment.draws`
+    rows: Array | None = None  # the row of `initial.draws` or `assessment.draws` that each replicate starts from
     stock_error: Array | None = None  # the factor on the stock as the projection starts
-    scale_error: Array | None = None  # and on B0 and R0 from then on
-    age_errors: bool = False  # whether to draw them; they are too many to carry
+    scale_error: Array | None = None  # the factor on B0 and R0 from then on
+    age_errors: bool = False  # whether to draw errors in the tables by age, which are too many to carry here
 
     def of(self, replicates: Sequence[int] | slice) -> "StartingDraws":
-        each = self.rows, self.stock_error, self.scale_error
-        rows, stock_error, scale_error = (None if drawn is None else drawn[replicates] for drawn in each)
-        return StartingDraws(rows, stock_error, scale_error, self.age_errors)
+        """Return the draws of some of the replicates."""
+
+        def picked(draws: Array | None) -> Array | None:
+            return None if draws is None else draws[replicates]
+
+        return StartingDraws(picked(self.rows), picked(self.stock_error), picked(self.scale_error), self.age_errors)
 
 
-AS_GIVEN = StartingDraws()
+AS_GIVEN = StartingDraws()  # the scenario's own start, with nothing drawn
 
 
 @dataclass(frozen=True)
 class Deviations:
-    """One row a replicate. A row depends only on the seed and the replicate's number, whatever the engine or policy."""
+    """The draws of some replicates. A replicate's draws depend only on the seed and on its number."""
 
-    year_class_strength: Array  # [replicate, year, term]: the factor on the recruits counted in the year after
-    streams: tuple[int, Sequence[int]] | None  # the seed and replicates, if management errs by chance
+    # [replicate, year, term of recruitment]: the factor on the recruits that are counted in the year after.
+    year_class_strength: Array
+    streams: tuple[int, Sequence[int]] | None  # the seed and the replicates' numbers, if management errs at random
     starts: StartingDraws = AS_GIVEN
-    deviation: Array | None = (
-        None  # [replicate, year]: the strength over its mean, for a stock that is held to its numbers
-    )
+    # [replicate, year]: the strength over its mean. Only a stock that is held to an assessment's numbers needs it.
+    relative_strength: Array | None = None
 
     @classmethod
     def draw(
         cls, scenarios: Sequence[StockScenario], seed: int, replicates: Sequence[int], starts: StartingDraws = AS_GIVEN
     ) -> "Deviations":
-        year_classes, years = YearClasses(scenarios), len(scenarios[0].time.years)
-        normals = np.array([one.standard_normal(years) for one in generators(seed, Stream.RECRUITMENT, replicates)])
+        """Draw the years of these replicates, for one scenario or for one scenario each."""
+        year_classes = YearClasses(scenarios)
+        years = len(scenarios[0].time.years)
+        normals = np.array([rng.standard_normal(years) for rng in generators(seed, Stream.RECRUITMENT, replicates)])
         uniforms = np.zeros((1, 1, 2))
         if year_classes.are_picked:
-            uniforms = np.array(
-                [one.random((years, 2)) for one in generators(seed, Stream.RECRUITMENT_MODELS, replicates)]
-            )
-        strength, deviation = year_classes.drawn(normals, uniforms), None
+            streams = generators(seed, Stream.RECRUITMENT_MODELS, replicates)
+            uniforms = np.array([rng.random((years, 2)) for rng in streams])
+        strength = year_classes.drawn(normals, uniforms)
+
+        relative_strength = None
         if scenarios[0].assessed_numbers:
             mean = year_classes.average().sum(axis=2)
-            deviation = np.where(mean > 0, ratio(strength.sum(axis=2), mean), 1.0)
-        return cls(strength, (seed, replicates), starts, deviation)
+            relative_strength = np.where(mean > 0, ratio(strength.sum(axis=2), mean), 1.0)
+        return cls(strength, (seed, replicates), starts, relative_strength)
 
     @classmethod
     def average(
         cls, scenarios: Sequence[StockScenario], replicates: int = 1, starts: StartingDraws = AS_GIVEN
     ) -> "Deviations":
+        """Return years in which recruitment is at its mean, and management makes no error."""
         strength = YearClasses(scenarios).average()
-        return cls(np.broadcast_to(strength, (replicates, *strength.shape[1:])), None, starts)
+        return cls(np.broadcast_to(strength, (replicates, *strength.shape[1:])), streams=None, starts=starts)
 
     def observation(self, year: int, cv: Array) -> Array:
-        return self._error(year, 0, cv)
+        """Return the factor, [replicate], by which a year's assessment misjudges the stock."""
+        return self._error(year, OBSERVATION, cv)
 
     def implementation(self, year: int, cv: Array) -> Array:
-        return self._error(year, 1, cv)
+        """Return the factor, [replicate], by which the fleets miss a year's advice."""
+        return self._error(year, IMPLEMENTATION, cv)
 
-    @cached_property
-    def _errors(self) -> Array:
-        """[replicate, year, 2]: standard normals for observation and implementation. Most policies need none."""
-        (seed, replicates), years = self.streams or (0, ()), self.year_class_strength.shape[1]
-        return np.array([one.standard_normal((years, 2)) for one in generators(seed, Stream.MANAGEMENT, replicates)])
-
-    def _error(self, year: int, which: int, cv: Array) -> Array:
+    def _error(self, year: int, kind: int, cv: Array) -> Array:
         if self.streams is None or not cv.any():
             return np.ones(1)
-        return mean_one_lognormal(self._errors[:, year, which], log_sd(cv))
+        return mean_one_lognormal(self._management_normals[:, year, kind], log_sd(cv))
+
+    @cached_property
+    def _management_normals(self) -> Array:
+        """The standard normal draws, [replicate, year, kind of error]. They wait until a policy needs them."""
+        assert self.streams is not None
+        seed, replicates = self.streams
+        years = self.year_class_strength.shape[1]
+        return np.array([rng.standard_normal((years, 2)) for rng in generators(seed, Stream.MANAGEMENT, replicates)])

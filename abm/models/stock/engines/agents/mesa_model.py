@@ -146,7 +146,7 @@ class StockAgents(CoastModel, StockOfAgents):
     def follow_assessment(self, year: int) -> None:
         scale_error = self._assessed.scale_error_from(year)
         if scale_error is not None:
-            self._population = self._assessed.population_in(year)
+            self._population = self._assessed.projected_population
             self.ledger.rescale_b0(year, scale_error)
             self._recruitment_lag.rescale(scale_error)
 
