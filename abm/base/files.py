@@ -1,4 +1,4 @@
-"""Renames and temporary folders that allow for Windows, where a file that is open can be neither moved nor removed."""
+"""Paths, renames and temporary folders that also work on Windows, where an open file cannot be moved or removed."""
 
 import os
 import tempfile
@@ -9,7 +9,7 @@ WAITS_S = (0.02, 0.1, 0.3, 1.0)
 
 
 def move(source: Path, target: Path, *, replace: bool = False) -> None:
-    """A virus scanner or a syncing program often holds a new file for a moment, so try again."""
+    """Rename a file or folder, trying again for a while, since a virus scanner often holds a new file for a moment."""
     rename = source.replace if replace else source.rename
     for wait_s in WAITS_S:
         try:
@@ -21,10 +21,10 @@ def move(source: Path, target: Path, *, replace: bool = False) -> None:
 
 
 def scratch_folder() -> tempfile.TemporaryDirectory[str]:
-    """Failing to tidy it away must not fail a study that is done."""
+    """Return a temporary folder. If it cannot be removed afterwards, that does not fail a study that is done."""
     return tempfile.TemporaryDirectory(prefix="fishabm-", ignore_cleanup_errors=True)
 
 
 def user_path(path: str | os.PathLike[str]) -> Path:
-    """With `~` as the home folder, which only some shells see to."""
+    """Return a user's path with `~` read as the home folder, which only some shells do themselves."""
     return Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises on an unknown user)

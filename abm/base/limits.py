@@ -1,6 +1,6 @@
-"""Upper limits, above anything real, checked before memory is taken.
+"""Limits on the size of a study, and checks that it fits this machine, which are made before any memory is taken.
 
-Whether work fits this machine's memory and disks.
+The fixed limits are above anything real. They are there to turn a slip of a few zeros into a one-line error.
 """
 
 import shutil
@@ -14,7 +14,7 @@ import psutil
 from abm.base.errors import InputError
 
 AGENTS = 5_000_000  # in the unfished stock
-GOOD_YEARS = 2  # the times that many that may be alive, as after strong year classes
+GOOD_YEARS = 2  # the factor by which the living agents may pass that number, as after strong year classes
 AGENT_BYTES = 1000  # at the peak of a step, on Mesa 3.3
 CELLS = 2_000  # the movement matrix has cells x cells entries
 PDE_CELLS = 100_000
@@ -31,15 +31,17 @@ SEARCHED_SPECIES = 10  # the search for equilibria tries every subset
 FILE_BYTES = 50_000_000
 R_DATA_BYTES = 500_000_000  # once unpacked: a workspace may hold many fits, each with its covariances
 FISH = 1e17  # counts are 64-bit integers
+NEGLIGIBLE_BYTES = 50e6  # it is not worth asking the system whether it has this much
 
 
 def require_within(what: str, count: float, limit: float, remedy: str) -> None:
-    """Refuse a count past its limit, saying what to change."""
+    """Refuse a count that is over its limit, and say what to change."""
     if not count <= limit:
         raise InputError(f"{what} would be {count:,.0f}, over the limit of {limit:,.0f}; {remedy}")
 
 
-# A container's limit, its use, and the name in memory.stat of the cache that it can drop: cgroups 2, then 1.
+# For each version of control groups, the newer first: its folder, the files that hold a group's limit and its use,
+# and the name in memory.stat of the cache that the system can drop.
 CGROUP = Path("/sys/fs/cgroup")
 CGROUP_FILES = (
     (CGROUP, "memory.max", "memory.current", "inactive_file"),
@@ -48,15 +50,16 @@ CGROUP_FILES = (
 
 
 def free_memory_bytes() -> float:
-    """What this process and its workers can still take, within any limit of a container or a batch job."""
+    """Return the memory that this process and its workers can still take, within any limit of a container or job."""
     return min([psutil.virtual_memory().available, *_room_in_cgroups(), *_room_in_process()])
 
 
 def _room_in_cgroups() -> Iterator[int]:
+    """Yield the bytes that are free under each Linux control group that holds this process and limits its memory."""
     with suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text("utf-8").splitlines():
-            own = Path(line.split(":", 2)[-1].lstrip("/"))
-            for group in (own, *own.parents):
+            own_group = Path(line.split(":", 2)[-1].lstrip("/"))
+            for group in (own_group, *own_group.parents):
                 for root, limit, used, cache in CGROUP_FILES:
                     with suppress(OSError, ValueError, KeyError):  # no such group, or no limit on it
                         folder = root / group
@@ -66,7 +69,7 @@ def _room_in_cgroups() -> Iterator[int]:
 
 
 def _room_in_process() -> Iterator[int]:
-    """Under `ulimit -v` and `ulimit -d`, on systems that have them."""
+    """Yield the bytes that are free under `ulimit -v` and `ulimit -d`, on systems that have them."""
     process = psutil.Process()
     if hasattr(process, "rlimit"):
         used = process.memory_info()
@@ -77,17 +80,19 @@ def _room_in_process() -> Iterator[int]:
 
 
 def require_memory(what: str, needed_bytes: float, remedy: str) -> None:
-    if needed_bytes < 50e6:  # not worth asking the system about
+    """Refuse work that needs more memory than is free, and say what to change."""
+    if needed_bytes < NEGLIGIBLE_BYTES:
         return
     free_bytes = free_memory_bytes()
     if needed_bytes > free_bytes:
         raise InputError(
-            f"{what} would need about {_size(needed_bytes)} of memory, and {_size(free_bytes)} is free; {remedy}"
+            f"{what} would need about {_size_in_words(needed_bytes)} of memory, "
+            f"and {_size_in_words(free_bytes)} is free; {remedy}"
         )
 
 
 def require_disk(what: str, needed_bytes: Iterable[tuple[Path, float]], remedy: str) -> None:
-    """The needs of folders that share a disk are added up."""
+    """Refuse work that would write more to its folders than their disks have free. Folders may share a disk."""
     totals: Counter[int] = Counter()
     places: dict[int, Path] = {}
     for folder, size in needed_bytes:
@@ -99,10 +104,10 @@ def require_disk(what: str, needed_bytes: Iterable[tuple[Path, float]], remedy: 
         free_bytes = shutil.disk_usage(places[disk]).free
         if total > free_bytes:
             raise InputError(
-                f"{what} would write about {_size(total)} to the disk of {places[disk]}, "
-                f"which has {_size(free_bytes)} free; {remedy}"
+                f"{what} would write about {_size_in_words(total)} to the disk of {places[disk]}, "
+                f"which has {_size_in_words(free_bytes)} free; {remedy}"
             )
 
 
-def _size(size_bytes: float) -> str:
+def _size_in_words(size_bytes: float) -> str:
     return f"{size_bytes / 1e9:,.1f} GB" if size_bytes >= 1e9 else f"{max(size_bytes, 0) / 1e6:,.0f} MB"

@@ -19,17 +19,18 @@ class FolderTaken(InputError):
 
 @contextmanager
 def owning(folder: Path) -> Iterator[None]:
-    """Hold `folder`, which need not exist, against every other study. Nothing is left behind afterwards."""
-    whole = Path(os.path.realpath(folder))
-    made = [place for place in (whole, *whole.parents) if not os.path.exists(place)]  # noqa: PTH110 (it never raises)
+    """Hold a folder, which need not exist, against every other study. Nothing is left behind afterwards."""
+    real_path = Path(os.path.realpath(folder))
+    places = (real_path, *real_path.parents)
+    yet_to_be_made = [place for place in places if not os.path.exists(place)]  # noqa: PTH110 (it never raises)
     with ExitStack() as cleanup:
-        cleanup.callback(_remove_if_empty, made)
+        cleanup.callback(_remove_if_empty, yet_to_be_made)
         try:
-            try:  # beside the folder, so that it can be renamed into place
-                path = whole.parent / f".{whole.name}.lock"
+            try:  # The lock goes beside the folder if it can, so that the folder can be renamed into place.
+                path = real_path.parent / f".{real_path.name}.lock"
                 descriptor = _locked(path, folder)
-            except OSError:  # as beside a home folder; or in C:\, which takes a user's folders but not their files
-                path = whole / INNER_LOCK
+            except OSError:  # It cannot beside a home folder, or in C:\, which takes a user's folders but not files.
+                path = real_path / INNER_LOCK
                 descriptor = _locked(path, folder)
         except OSError as error:
             raise unwritable(folder, error) from None
@@ -38,6 +39,7 @@ def owning(folder: Path) -> Iterator[None]:
 
 
 def _locked(path: Path, folder: Path) -> int:
+    """Lock the file at a path, and return its descriptor. Refuse the folder if another study has the lock."""
     while True:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -61,6 +63,7 @@ def _locked(path: Path, folder: Path) -> int:
 
 
 def _release(descriptor: int, path: Path) -> None:
+    """Remove a lock's file and close it."""
     try:
         path.unlink()
     except OSError:
@@ -79,5 +82,5 @@ def _remove_if_empty(folders: list[Path]) -> None:
 
 
 def holds_anything(folder: Path) -> bool:
-    """Other than its own lock."""
+    """Return whether anything is at this path, other than a folder that holds only its own lock."""
     return folder.exists() and not (folder.is_dir() and all(path.name == INNER_LOCK for path in folder.iterdir()))

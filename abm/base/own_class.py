@@ -1,4 +1,4 @@
-"""The slips that are commonly made in a subclass of one of the agents."""
+"""Checks for the slips that are commonly made in a user's subclass of one of the agents."""
 
 import difflib
 import inspect
@@ -10,58 +10,83 @@ from typing import Any
 from abm.base.errors import InputError
 from abm.base.remarks import warn
 
-NEAR = 0.75  # of the letters in common, as difflib counts them: one slip in a word of four
-OTHER_NAMES = {"natural_mortality": "death_rate", "fishing_mortality": "catch_rate"}  # in a stock, and in a food web
-OTHER_NAMES |= {in_a_web: in_a_stock for in_a_stock, in_a_web in OTHER_NAMES.items()}
+NEARLY_THE_SAME = 0.75  # the share of letters in common, as difflib counts them: one slip in a word of four
+# A stock's fish and a web's animals have different names for the same rates, and users mix them up.
+NAME_IN_THE_OTHER_KIND = {
+    "natural_mortality": "death_rate",
+    "fishing_mortality": "catch_rate",
+    "death_rate": "natural_mortality",
+    "catch_rate": "fishing_mortality",
+}
 
 
-def check_own_class(own: Any) -> None:
-    """A class that is not one of ours at all is refused by the model that it is given to."""
-    ours = next(filter(_is_ours, getattr(own, "__mro__", ())), None)
-    if ours is None or ours is own:
+def check_own_class(users_class: Any) -> None:
+    """Refuse a class whose `__init__` cannot work, and warn of a method that looks like a misspelt override.
+
+    A class that is no subclass of a built-in agent is left to the model, which refuses it.
+    """
+    built_in = next(filter(_is_built_in, getattr(users_class, "__mro__", ())), None)
+    if built_in is None or built_in is users_class:
         return
-    theirs, used = _theirs(own), names_used_in(own)
-    _require_a_usable_init(own, ours, used)
-    hooks = [name for name in dir(ours) if not name.startswith("_") or name == "__init__"]
-    for name in (name for one in theirs for name, member in vars(one).items() if callable(member) or "trait" in name):
-        near = difflib.get_close_matches(OTHER_NAMES.get(name, name.lower()), hooks, 1, NEAR)
-        if name == "trait_names" and not hasattr(ours, name):
-            warn(f"{own.__name__}.trait_names changes nothing: only a stock's fish have their traits reported")
-        if near and not hasattr(ours, name) and name not in used and not any(near[0] in vars(one) for one in theirs):
-            warn(f"{own.__name__}.{name} is never used, so it changes nothing; did you mean {near[0]}?")
+    written_by_user = _classes_written_by_user(users_class)
+    names_used = names_used_in(users_class)
+    _require_a_usable_init(users_class, built_in, names_used)
+
+    hooks = [name for name in dir(built_in) if not name.startswith("_") or name == "__init__"]
+    for kind in written_by_user:
+        for name, member in vars(kind).items():
+            if not (callable(member) or "trait" in name) or hasattr(built_in, name):
+                continue
+            if name == "trait_names":
+                warn(
+                    f"{users_class.__name__}.trait_names changes nothing: "
+                    "only a stock's fish have their traits reported"
+                )
+            similar = difflib.get_close_matches(
+                NAME_IN_THE_OTHER_KIND.get(name, name.lower()), hooks, 1, NEARLY_THE_SAME
+            )
+            if not similar or name in names_used:
+                continue
+            is_overridden_too = any(similar[0] in vars(other) for other in written_by_user)
+            if not is_overridden_too:
+                warn(f"{users_class.__name__}.{name} is never used, so it changes nothing; did you mean {similar[0]}?")
 
 
-def _is_ours(kind: type) -> bool:
+def names_used_in(users_class: type) -> set[str]:
+    """Return every global and attribute that is named in the methods that the user wrote."""
+    members = [member for kind in _classes_written_by_user(users_class) for member in vars(kind).values()]
+    return {name for member in members for name in _names_used_by(member)}
+
+
+def _is_built_in(kind: type) -> bool:
     return kind.__module__.startswith("abm.")
 
 
-def _theirs(own: type) -> list[type]:
-    """A user's class, and its ancestors up to the first of ours."""
-    return list(takewhile(lambda one: not _is_ours(one), own.__mro__))
-
-
-def names_used_in(own: type) -> set[str]:
-    """By the methods that the user wrote."""
-    return {name for one in _theirs(own) for member in vars(one).values() for name in _names_used_by(member)}
+def _classes_written_by_user(users_class: type) -> list[type]:
+    """Return a user's class, and its ancestors that come before the first built-in one."""
+    return list(takewhile(lambda kind: not _is_built_in(kind), users_class.__mro__))
 
 
 def _names_used_by(member: Any) -> Iterator[str]:
-    code = member if isinstance(member, CodeType) else getattr(getattr(member, "fget", member), "__code__", None)
+    """Yield the names in a function, a property or compiled code, and in any functions that are nested in it."""
+    function = getattr(member, "fget", member)
+    code = member if isinstance(member, CodeType) else getattr(function, "__code__", None)
     if code is not None:
         yield from code.co_names
         for constant in code.co_consts:
             yield from _names_used_by(constant)
 
 
-def _require_a_usable_init(own: type, ours: type, used: set[str]) -> None:
-    given = list(inspect.signature(ours).parameters)
+def _require_a_usable_init(users_class: type, built_in: type, names_used: set[str]) -> None:
+    arguments = list(inspect.signature(built_in).parameters)
     remedy = "begin it `def __init__(self, *arguments):`, and first call `super().__init__(*arguments)`"
     try:
-        inspect.signature(own).bind(*given)
+        inspect.signature(users_class).bind(*arguments)
     except TypeError:
-        raise InputError(f"fish: {own.__name__}.__init__ is given {', '.join(given)}; {remedy}") from None
-    init = vars(own).get("__init__")
-    if not inspect.isfunction(init) or hasattr(init, "__wrapped__") or "__init__" in used:
+        raise InputError(f"fish: {users_class.__name__}.__init__ is given {', '.join(arguments)}; {remedy}") from None
+    init = vars(users_class).get("__init__")
+    if not inspect.isfunction(init) or hasattr(init, "__wrapped__") or "__init__" in names_used:
         return
-    if not any(inspect.isfunction(init.__globals__.get(name)) for name in used):  # a helper might call it
-        raise InputError(f"fish: {own.__name__}.__init__ does not set the agent up; {remedy}")
+    calls_a_helper = any(inspect.isfunction(init.__globals__.get(name)) for name in names_used)
+    if not calls_a_helper:  # a helper might call the parent's `__init__` for it
+        raise InputError(f"fish: {users_class.__name__}.__init__ does not set the agent up; {remedy}")

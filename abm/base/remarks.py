@@ -1,6 +1,6 @@
-"""Notes and warnings that belong with a result: they go to the `abm` logger, and are kept for its report.
+"""What a study tells its caller as it works: warnings, notes and progress.
 
-How long work tells its caller how far it is.
+Warnings and notes go to the `abm` logger, and are also kept for the result's report. Each is given only once.
 """
 
 import logging
@@ -14,6 +14,8 @@ log = logging.getLogger("abm")
 
 @dataclass
 class Remarks:
+    """The warnings and notes that have been given so far."""
+
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -24,7 +26,7 @@ _notes_wanted = ContextVar("notes_wanted", default=True)
 
 @contextmanager
 def keeping_remarks() -> Iterator[Remarks]:
-    """Keep what is said inside. Blocks within one another share one list."""
+    """Keep the remarks that are given inside the block. Blocks within one another share the same lists."""
     remarks = _kept.get() or Remarks()
     token = _kept.set(remarks)
     try:
@@ -35,6 +37,7 @@ def keeping_remarks() -> Iterator[Remarks]:
 
 @contextmanager
 def without_notes() -> Iterator[None]:
+    """Drop the notes that are given inside the block, though not the warnings."""
     token = _notes_wanted.set(False)
     try:
         yield
@@ -43,32 +46,32 @@ def without_notes() -> Iterator[None]:
 
 
 def warn(text: str) -> None:
-    """Something that may make the answer other than what the user meant."""
+    """Warn of something that may make the answer other than what the user meant."""
     _say(logging.WARNING, text, (_kept.get() or Remarks()).warnings)
 
 
 def recall(warning: str) -> None:
-    """Keep a warning that was logged earlier, such as when a scenario was loaded."""
+    """Keep a warning without logging it, since it was logged earlier, as when its scenario was loaded."""
     warnings = (_kept.get() or Remarks()).warnings
     if warning not in warnings:
         warnings.append(warning)
 
 
 def note(text: str) -> None:
-    """How the input was understood."""
+    """Tell the user how their input was understood."""
     if _notes_wanted.get():
         _say(logging.INFO, text, (_kept.get() or Remarks()).notes)
 
 
-def _say(level: int, text: str, said: list[str]) -> None:
-    if text not in said:
-        said.append(text)
+def _say(level: int, text: str, already_given: list[str]) -> None:
+    if text not in already_given:
+        already_given.append(text)
         log.log(level, "%s", text)
 
 
 Progress = Callable[[int, int], None]
-"""Called with the units of work done, and their total."""
+"""A function that long work calls with the units that it has done, and their total."""
 
 
 def silent(done: int, total: int) -> None:
-    """The default: tell nobody."""
+    """Report progress to nobody. This is the default wherever a `Progress` is taken."""

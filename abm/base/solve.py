@@ -1,69 +1,123 @@
-"""A root and a peak in one variable, by Brent's two methods.
+"""A root and a peak of a function of one variable, by Brent's two methods.
 
-scipy.optimize has both, but takes longer to import than a projection takes to run.
+scipy.optimize has both, but importing it takes half a second, which is about half of a whole projection or of
+`refpoints`.
 """
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 EPSILON = 2.2e-16
-GOLDEN = (3 - math.sqrt(5)) / 2
+GOLDEN_SECTION = (3 - math.sqrt(5)) / 2
 Function = Callable[[float], float]
 
 
+class _Point(NamedTuple):
+    x: float
+    y: float
+
+
 def root(function: Function, low: float, high: float, within: float, relative: float = 4 * EPSILON) -> float:
-    """Between two points where its signs differ. It interpolates for as long as that beats halving."""
-    last, best, at_last, at_best = low, high, function(low), function(high)
-    if at_last * at_best > 0 or math.isnan(at_last + at_best):
+    """Return where a function is 0, between two points at which its signs differ.
+
+    It interpolates for as long as that closes in more quickly than halving would. The answer is right to `within`,
+    plus the share `relative` of its own size.
+    """
+    previous = _Point(low, function(low))
+    best = _Point(high, function(high))
+    if previous.y * best.y > 0 or math.isnan(previous.y + best.y):
         raise ValueError("the signs at the two ends must differ")
-    other, at_other, step, step_before = last, at_last, best - last, best - last  # the root is between best and other
+    opposite = previous  # the root always lies between this point and the best
+    step = step_before = best.x - previous.x
     while True:
-        if (at_best > 0) == (at_other > 0):
-            other, at_other, step, step_before = last, at_last, best - last, best - last
-        if abs(at_other) < abs(at_best):
-            last, best, other, at_last, at_best, at_other = best, other, best, at_best, at_other, at_best
-        slack, half = (within + relative * abs(best)) / 2, (other - best) / 2
-        if at_best == 0 or abs(half) < slack:
-            return float(best)
+        if (best.y > 0) == (opposite.y > 0):
+            opposite = previous
+            step = step_before = best.x - previous.x
+        if abs(opposite.y) < abs(best.y):
+            previous = best
+            best = opposite
+            opposite = previous
+        tolerance = (within + relative * abs(best.x)) / 2
+        to_the_middle = (opposite.x - best.x) / 2
+        if best.y == 0 or abs(to_the_middle) < tolerance:
+            return float(best.x)
+
         guess = math.inf
-        if abs(step_before) > slack and abs(at_best) < abs(at_last):
-            slope = (at_last - at_best) / (last - best)
-            guess = -at_best / slope
-            if last != other and at_other != at_last:  # through all three points, with x as a parabola in y
-                far_slope = (at_other - at_best) / (other - best)
-                guess *= (at_other * far_slope - at_last * slope) / (far_slope * (at_other - at_last))
-        is_quicker = guess * half > 0 and 2 * abs(guess) < min(abs(step_before), 3 * abs(half) - slack)
-        step_before, step = (step, guess) if is_quicker else (half, half)
-        last, at_last = best, at_best
-        best += step if abs(step) > slack else math.copysign(slack, half)
-        at_best = function(best)
+        if abs(step_before) > tolerance and abs(best.y) < abs(previous.y):
+            guess = _interpolated_step(best, previous, opposite)
+        longest_step = min(abs(step_before), 3 * abs(to_the_middle) - tolerance)
+        if guess * to_the_middle > 0 and 2 * abs(guess) < longest_step:
+            step_before = step
+            step = guess
+        else:
+            step = step_before = to_the_middle
+
+        previous = best
+        x = best.x + (step if abs(step) > tolerance else math.copysign(tolerance, to_the_middle))
+        best = _Point(x, function(x))
+
+
+def _interpolated_step(best: _Point, previous: _Point, opposite: _Point) -> float:
+    """Return the step from the best point to the root of a secant, or with three points, of x as a parabola in y."""
+    slope = (previous.y - best.y) / (previous.x - best.x)
+    step = -best.y / slope
+    if previous.x != opposite.x and opposite.y != previous.y:
+        far_slope = (opposite.y - best.y) / (opposite.x - best.x)
+        step *= (opposite.y * far_slope - previous.y * slope) / (far_slope * (opposite.y - previous.y))
+    return step
 
 
 def peak(function: Function, low: float, high: float, within: float) -> float:
-    """Of a function with one between the two. It fits parabolas for as long as that beats golden sections."""
-    best = second = third = low + GOLDEN * (high - low)
-    at_best = at_second = at_third = function(best)
+    """Return where a function is greatest, if it has a single peak between two points.
+
+    It fits parabolas for as long as that closes in more quickly than golden sections would.
+    """
+    x = low + GOLDEN_SECTION * (high - low)
+    best = second = third = _Point(x, function(x))
     step = step_before = 0.0
     while True:
-        middle, slack = (low + high) / 2, math.sqrt(EPSILON) * abs(best) + within / 3
-        if abs(best - middle) <= 2 * slack - (high - low) / 2:
-            return float(best)
-        near, far = (best - second) * (at_best - at_third), (best - third) * (at_best - at_second)
-        guess = math.inf if near == far else ((best - third) * far - (best - second) * near) / (2 * (near - far))
-        if abs(step_before) > slack and abs(guess) < abs(step_before) / 2 and low < best + guess < high:
-            is_at_an_end = min(best + guess - low, high - best - guess) < 2 * slack
-            step_before, step = step, math.copysign(slack, middle - best) if is_at_an_end else guess
+        middle = (low + high) / 2
+        tolerance = math.sqrt(EPSILON) * abs(best.x) + within / 3
+        if abs(best.x - middle) <= 2 * tolerance - (high - low) / 2:
+            return float(best.x)
+
+        guess = _step_to_the_vertex(best, second, third)
+        if abs(step_before) > tolerance and abs(guess) < abs(step_before) / 2 and low < best.x + guess < high:
+            is_at_an_end = min(best.x + guess - low, high - best.x - guess) < 2 * tolerance
+            step_before = step
+            step = math.copysign(tolerance, middle - best.x) if is_at_an_end else guess
         else:
-            step_before = (low if best >= middle else high) - best
-            step = GOLDEN * step_before
-        new = best + math.copysign(max(abs(step), slack), step)
-        at_new = function(new)
-        if at_new >= at_best:
-            low, high = (best, high) if new >= best else (low, best)
-            third, second, best, at_third, at_second, at_best = second, best, new, at_second, at_best, at_new
+            step_before = (low if best.x >= middle else high) - best.x
+            step = GOLDEN_SECTION * step_before
+        x = best.x + math.copysign(max(abs(step), tolerance), step)
+        new = _Point(x, function(x))
+
+        # The worse of the new point and the best one becomes an end of the interval.
+        if new.y >= best.y:
+            if new.x >= best.x:
+                low = best.x
+            else:
+                high = best.x
+            third = second
+            second = best
+            best = new
             continue
-        low, high = (new, high) if new < best else (low, new)
-        if at_new >= at_second or second == best:
-            third, second, at_third, at_second = second, new, at_second, at_new
-        elif at_new >= at_third or third in (best, second):
-            third, at_third = new, at_new
+        if new.x < best.x:
+            low = new.x
+        else:
+            high = new.x
+        if new.y >= second.y or second.x == best.x:
+            third = second
+            second = new
+        elif new.y >= third.y or third.x in (best.x, second.x):
+            third = new
+
+
+def _step_to_the_vertex(best: _Point, second: _Point, third: _Point) -> float:
+    """Return the step from the best point to the vertex of the parabola through all three, or infinity for a line."""
+    near = (best.x - second.x) * (best.y - third.y)
+    far = (best.x - third.x) * (best.y - second.y)
+    if near == far:
+        return math.inf
+    return ((best.x - third.x) * far - (best.x - second.x) * near) / (2 * (near - far))

@@ -1,8 +1,6 @@
-"""What every TOML table shares: frozen fields, and ranges that describe themselves.
+"""The typed TOML tables that scenarios are made of, and their validation, which answers in one line.
 
-Validation that answers in one line, and the types inside a table.
-
-Check a study's options, in the same words as a scenario's keys.
+A study's options are checked here too, so that they are refused in the same words as a scenario's keys.
 """
 
 import difflib
@@ -26,7 +24,7 @@ LARGEST = 1e18  # past this no quantity here has a meaning, and products of them
 
 
 class BadKey(ValueError):
-    """A problem with `key`, named relative to the table that found it."""
+    """A problem with one key, which is named relative to the table that found the problem."""
 
     def __init__(self, key: str, problem: str) -> None:
         super().__init__(problem)
@@ -35,7 +33,7 @@ class BadKey(ValueError):
 
 @dataclass(frozen=True)
 class Range:
-    """The finite numbers that a key allows. Its text serves both errors and the scenario reference."""
+    """The finite numbers that a key allows. Its text serves both the error messages and the manual."""
 
     above: float | None = None
     at_least: float | None = None
@@ -50,6 +48,7 @@ class Range:
         return f"{noun}, {words}" if words else noun
 
     def check(self, value: Any) -> float:
+        """Return the value as an int or a float, or raise a `ValueError` that says what it must be."""
         is_number = isinstance(value, int | float) and not isinstance(value, bool)
         if is_number and LARGEST < abs(value) < math.inf:
             raise ValueError(f"must be {self}, smaller in size than {LARGEST:g}")
@@ -78,12 +77,13 @@ Year = Annotated[int, Range(whole=True)]
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
+    """Return " (did you mean ...?)" with the known word that is most like this one, or "" if none is close."""
     close = difflib.get_close_matches(word, list(known), n=1)
     return f" (did you mean {close[0]}?)" if close else ""
 
 
 class Table(BaseModel):
-    """One TOML table."""
+    """A TOML table, whose fields are its keys. It cannot be changed, and it refuses a key that it does not know."""
 
     # The text under each field is for the manual. Having pydantic collect it would slow every start by a tenth.
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
@@ -107,7 +107,7 @@ class Table(BaseModel):
 
     @classmethod
     def displaced_by(cls, key: str, present: Collection[str]) -> set[str]:
-        """The keys that setting this one removes, from a table that has those `present`."""
+        """Return the keys that are removed when this key is set, in a table that now has the keys `present`."""
         if key == "file":  # a table read from a file replaces the one written out
             return set(cls.keys_from_file)
         if not any(key in group for group in cls.alternatives):
@@ -115,20 +115,22 @@ class Table(BaseModel):
         return {name for group in cls.alternatives if key not in group for name in group} | {"file"}
 
     def as_data(self) -> dict[str, Any]:
-        """As TOML would give it."""
+        """Return the table as plain dicts and lists, as TOML would give it."""
         return self.model_dump(exclude_none=True, mode="json")
 
     def given(self, *keys: str) -> list[str]:
+        """Return those of these keys that have a value."""
         values = vars(self)
         return [key for key in keys if values[key] is not None]
 
     def require(self, *keys: str) -> None:
+        """Refuse the table unless all of these keys, which go together, have a value."""
         for key in keys:
             if getattr(self, key) is None:
                 raise BadKey(key, f"is missing; it goes with {', '.join(self.given(*keys))}")
 
     def chosen_alternative(self, *, optional: bool = False) -> tuple[str, ...]:
-        """The one group of `alternatives` in use."""
+        """Return the group of `alternatives` that is in use. Refuse several, and unless it is optional, refuse none."""
         used = [group for group in self.alternatives if self.given(*group)]
         if len(used) > 1 or not (used or optional):
             options = " | ".join(", ".join(group) for group in self.alternatives)
@@ -136,11 +138,14 @@ class Table(BaseModel):
         return used[0] if used else ()
 
     def require_same_length(self, first: str, second: str) -> None:
-        lengths = len(getattr(self, first)), len(getattr(self, second))
-        if lengths[0] != lengths[1]:
-            raise BadKey(second, f"has {lengths[1]} values for {lengths[0]} {first}; give one for each")
+        """Refuse the table unless the lists under two keys are equally long."""
+        first_length = len(getattr(self, first))
+        second_length = len(getattr(self, second))
+        if first_length != second_length:
+            raise BadKey(second, f"has {second_length} values for {first_length} {first}; give one for each")
 
 
+# What a key must be, for each of pydantic's errors of type.
 EXPECTED = {
     "model_type": "a table",
     "dict_type": "a table",
@@ -154,6 +159,7 @@ T = TypeVar("T", bound=Table)
 
 
 def validate(table: type[T], data: Any, prefix: str = "") -> T:
+    """Return the data as a typed table, or refuse it in one line that names the first bad key, after any prefix."""
     try:
         return table.model_validate(data)
     except ValidationError as errors:
@@ -175,25 +181,32 @@ def validate(table: type[T], data: Any, prefix: str = "") -> T:
 
 @lru_cache(maxsize=4096)
 def inner_type(annotation: Any, key: str) -> Any:
-    """The annotation of `key` inside a table, a dict of tables or a list; None if there is no such key."""
+    """Return the annotation of a key inside a table, a dict or a list, or None if there is no such key."""
     annotation = without_none(annotation)
     if is_table(annotation):
         field = annotation.model_fields.get(key)
         return field and field.rebuild_annotation()
-    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
-    return arguments[1] if origin is dict else arguments[0] if origin is tuple else None
+    container = typing.get_origin(annotation)
+    if container is dict:
+        return typing.get_args(annotation)[1]
+    if container is tuple:
+        return typing.get_args(annotation)[0]
+    return None
 
 
 def without_none(annotation: Any) -> Any:
+    """Return an annotation without its `| None`."""
     arguments = typing.get_args(annotation)
     return arguments[0] if type(None) in arguments else annotation
 
 
 def is_table(annotation: Any) -> bool:
+    """Return whether an annotation is a kind of `Table`."""
     return isinstance(annotation, type) and issubclass(annotation, Table)
 
 
 def checked(name: str, value: Any, allowed: Range) -> Any:
+    """Return the value of a numeric option, or refuse it by name."""
     try:
         return allowed.check(value.item() if isinstance(value, np.generic) else value)
     except ValueError as problem:
@@ -201,7 +214,7 @@ def checked(name: str, value: Any, allowed: Range) -> Any:
 
 
 def numbers(name: str, values: float | str | Iterable[float | str], allowed: Range) -> list[Any]:
-    """One number or several, each once and in the order given."""
+    """Return an option that is one number or several as a list, with each number once and in the order given."""
     listed: list[Any] = [values]
     if isinstance(values, Iterable) and not isinstance(values, str):
         listed = list(islice(values, limits.LIST_LENGTH + 1))
@@ -211,11 +224,12 @@ def numbers(name: str, values: float | str | Iterable[float | str], allowed: Ran
 
 
 def one_of(name: str, value: str, allowed: Sequence[str]) -> str:
+    """Return the value of an option that is a choice of words, or refuse it by name."""
     if value not in allowed:
         raise InputError(f"{name}: must be one of {', '.join(allowed)} (got {shown(value)})")
     return value
 
 
 def name_of_own_code(thing: Any) -> str | None:
-    """How a user's class or function is recorded."""
+    """Return the name under which a user's class or function is recorded in a result."""
     return None if thing is None else getattr(thing, "__qualname__", type(thing).__qualname__)

@@ -1,9 +1,4 @@
-"""The page's sliders, and the Mesa model that they build.
-
-What the agents on the page should do, step by step.
-
-What the page shows of the running model.
-"""
+"""A stock's part of the interactive page: its sliders, the Mesa model that they build, and what is shown of it."""
 
 from collections.abc import Callable
 from typing import Any
@@ -38,11 +33,18 @@ from abm.models.stock.scenario.stock import StockScenario
 from abm.report import draw
 from abm.report.pages.stock.shared_figures import habitat_behind
 
+STAND_IN_COAST = {"coast.length": 400.0, "coast.cells": 20, "coast.diffusion": 50.0}  # illustrative
+MOST_DOTS = 4000
+NO_SANCTUARY: dict[str, Any] = {"color": draw.RED, "linewidth": 1.1, "label": "no sanctuary"}
+# The multiples of these two numbers scatter evenly over a square.
+SCATTER_ACROSS = 0.7548776662
+SCATTER_UP = 0.5698402910
+
 
 class ExpectedPath(ExpectedStock):
-    """One whole run: in the recruitment years of a seed, or without one in average years.
+    """A whole run of expected fates, in the good and bad years of a seed, or in average years without one.
 
-    `mature_output` is taken at the same moments as the agents' own: at the start, and after each step.
+    Its `mature_output` is taken at the same moments as that of the agents: at the start, and after each step.
     """
 
     def __init__(self, stock: StockScenario, seed: int | None) -> None:
@@ -60,17 +62,18 @@ class ExpectedPath(ExpectedStock):
         return float(in_cells(self.numbers, self.population.at(year, step).fecundity).sum())
 
     def unfished_output(self, step: int) -> float:
-        """Of the unfished stock, at the start of this step of the year."""
+        """Return the mature output of the unfished stock at the start of this step of the year."""
         through_the_year = self.population.unfished_output[0]
         return self.population.unfished_opening_output.item() * through_the_year[step] / through_the_year[0]
 
 
-STAND_IN_COAST = {"coast.length": 400.0, "coast.cells": 20, "coast.diffusion": 50.0}  # illustrative
-
-
 def prepared(stock: StockScenario) -> StockScenario:
-    """One cell leaves nothing to draw or protect. An even coast without sanctuaries has the same dynamics."""
-    has_places = stock.coast.habitat or any(stock.coast_under(one).sanctuaries for one in stock.all_policies.values())
+    """Give a coast to a stock that has only one cell, and so nothing to draw or protect.
+
+    An even coast without sanctuaries has the same dynamics as a single cell.
+    """
+    has_sanctuaries = any(stock.coast_under(policy).sanctuaries for policy in stock.all_policies.values())
+    has_places = stock.coast.habitat or has_sanctuaries
     return replace(stock, STAND_IN_COAST) if stock.coast.cells == 1 and not has_places else stock
 
 
@@ -89,27 +92,30 @@ def _closed_share(stock: StockScenario) -> float:
 
 
 def sliders(stock: StockScenario, seed: int) -> dict[str, dict[str, Any]]:
-    """Each starts at the scenario's value."""
-
-    key, coast = _fishing_key(stock), stock.coast
-    fishing = "Catch (t)" if key == "policy.catch_t" else "Fishing (F)"
-    found = {
-        "fishing": up_to_fourfold(fishing, _fishing(stock), 1000 if "catch" in key else 0.1),
+    """Return the sliders by name, each starting at the scenario's value."""
+    if _fishing_key(stock) == "policy.catch_t":
+        fishing = up_to_fourfold("Catch (t)", _fishing(stock), otherwise=1000)
+    else:
+        fishing = up_to_fourfold("Fishing (F)", _fishing(stock), otherwise=0.1)
+    by_name = {
+        "fishing": fishing,
         "sanctuary": slider("Sanctuary share", _closed_share(stock), 0, 1, 0.05),
-        "mobility": up_to_fourfold("Mobility", coast.diffusion, coast.length**2 / 1000),
+        "mobility": up_to_fourfold("Mobility", stock.coast.diffusion, otherwise=stock.coast.length**2 / 1000),
         "seed": seed_slider(seed),
     }
     if steepness := stock.recruitment.steepness:
-        found["steepness"] = slider("Steepness", steepness, min(0.21, steepness), 1, 0.01)
-    return found
+        by_name["steepness"] = slider("Steepness", steepness, min(0.21, steepness), 1, 0.01)
+    return by_name
 
 
 class WatchedStock(StockAgents):
-    """The agents, with their scenario and the paths to draw beside them."""
+    """The Mesa model, together with its scenario and the expected paths that are drawn beside it."""
 
     def __init__(self, stock: StockScenario, seed: int, fish: Any) -> None:
-        self.stock, self.trait_names = stock, trait_names(fish)
-        self.reference, self.expected = ExpectedPath(stock, None), ExpectedPath(stock, seed)
+        self.stock = stock
+        self.trait_names = trait_names(fish)
+        self.reference = ExpectedPath(stock, seed=None)
+        self.expected = ExpectedPath(stock, seed)
         opened: dict[str, Any] = {"coast.sanctuaries": [], "policy.sanctuaries": None, "policy.closed_from": None}
         has_sanctuaries = stock.coast_under(stock.policy).sanctuaries
         self.without_sanctuaries = ExpectedPath(replace(stock, opened), seed) if has_sanctuaries else None
@@ -117,9 +123,9 @@ class WatchedStock(StockAgents):
 
 
 def steered(stock: StockScenario, fish: Any = None) -> Callable[..., WatchedStock]:
-    """A class that is called with the sliders' values."""
+    """Return a class of model whose arguments are the sliders' values."""
 
-    class Steered(WatchedStock):
+    class SetBySliders(WatchedStock):
         def __init__(
             self, fishing: float, sanctuary: float, mobility: float, seed: int, steepness: float | None = None
         ) -> None:
@@ -133,15 +139,12 @@ def steered(stock: StockScenario, fish: Any = None) -> Callable[..., WatchedStoc
                 changes[key] = in_the_middle(stock.coast, sanctuary)
             super().__init__(with_sanctuaries_dated(replace(stock, changes)), int(seed), fish)
 
-    return Steered
+    return SetBySliders
 
 
 def at_the_start(stock: StockScenario, seed: int, fish: Any = None) -> WatchedStock:
+    """Return the model as the page first shows it, before any slider is moved."""
     return steered(stock, fish)(**values_of(sliders(stock, seed)))
-
-
-MOST_DOTS = 4000
-NO_SANCTUARY: dict[str, Any] = {"color": draw.RED, "linewidth": 1.1, "label": "no sanctuary"}
 
 
 def _steps_done(model: WatchedStock) -> int:
@@ -153,13 +156,15 @@ def _output_name(stock: StockScenario) -> str:
 
 
 def _counts(model: WatchedStock) -> Array:
-    """The fish that each row of `individuals` stands for."""
+    """Return the number of fish that each row of `individuals` stands for."""
     fish = model.individuals()
     return fish["count"].to_numpy() if model.stock.scale.schools else np.full(len(fish), model.fish_per_individual)
 
 
 def status(model: WatchedStock) -> list[str]:
-    stock, steps = model.stock, model.stock.time.steps_per_year
+    """Return the lines at the top of the page: the year, the stock and the catch."""
+    stock = model.stock
+    steps = stock.time.steps_per_year
     step = f", step {_steps_done(model) % steps + 1} of {steps}" if steps > 1 else ""
     share = ""
     if stock.has_depletion:
@@ -169,21 +174,24 @@ def status(model: WatchedStock) -> list[str]:
         f"Year {model.year}{step}",
         f"{_output_name(stock)} {number(model.mature_output)} {stock.output_unit}{share}.",
     ]
-    if len(caught_t := _caught_t(model)):
+    caught_t = _caught_t(model)
+    if len(caught_t):
         lines.append(f"Catch in {stock.time.years[len(caught_t) - 1]}: {number(caught_t[-1])} t.")
-    if model.without_sanctuaries and (years := len(stock.projected_years)):
-        paths = model.expected, model.without_sanctuaries
-        closed_t, open_t = (path.ledger.series()["catch_t"][0, -years:].mean() for path in paths)
+    years = len(stock.projected_years)
+    if model.without_sanctuaries and years:
+        closed_t = model.expected.ledger.series()["catch_t"][0, -years:].mean()
+        open_t = model.without_sanctuaries.ledger.series()["catch_t"][0, -years:].mean()
         lines.append(f"Expected catch: {number(closed_t)} t a year, against {number(open_t)} t with no sanctuary.")
     return lines
 
 
 def _caught_t(model: WatchedStock) -> Array:
-    """In each year that has ended."""
+    """Return the catch of each year that has ended."""
     return model.ledger.series()["catch_t"][0, : _steps_done(model) // model.stock.time.steps_per_year]
 
 
 def details(model: WatchedStock) -> list[str]:
+    """Return the lines that describe the agents, the policy and the closure."""
     stock = model.stock
     lines = [
         f"{len(model.agents):,} schools, of {number(model.numbers)} fish in all."
@@ -205,13 +213,18 @@ def details(model: WatchedStock) -> list[str]:
 
 @as_png
 def coast(model: WatchedStock) -> Figure:
-    coastline, fish = model.stock.coast_under(model.stock.policy), model.individuals()
-    scale, counts = model.stock.scale, _counts(model)
+    """Draw each fish as a dot, by its place on the coast and its age."""
+    coastline = model.stock.coast_under(model.stock.policy)
+    scale = model.stock.scale
+    fish = model.individuals()
+    counts = _counts(model)
     fish["dot"] = 3 + 25 * ratio(counts, counts.max(initial=0)) if scale.schools else 3
-    fish = fish[fish["unique_id"] % (1 + (len(fish) if scale.schools else scale.agents) // MOST_DOTS) == 0]
-    fish = fish.head(3 * MOST_DOTS)
+    # Of too many agents, only every so many are drawn, and always the same ones.
+    stride = 1 + (len(fish) if scale.schools else scale.agents) // MOST_DOTS
+    fish = fish[fish["unique_id"] % stride == 0].head(3 * MOST_DOTS)
     # A fish has only a cell and an age class. Its own number gives it a steady spot within them.
-    across, up = (fish["unique_id"] * irrational % 1 for irrational in (0.7548776662, 0.5698402910))
+    across = fish["unique_id"] * SCATTER_ACROSS % 1
+    up = fish["unique_id"] * SCATTER_UP % 1
     position = (fish["cell"] + across) * coastline.length / coastline.cells
     age = fish["age"] - up / model.stock.time.steps_per_year
     figure, axes = picture("The fish, by age in years", "Position along the coast")
@@ -228,12 +241,14 @@ def coast(model: WatchedStock) -> Figure:
 
 @as_png
 def effort(model: WatchedStock) -> Figure:
-    """Of the year last fished, or before the first step as it is expected to be."""
-    stock, done = model.stock, _steps_done(model)
-    coastline, year = stock.coast_under(stock.policy), max(done - 1, 0) // stock.time.steps_per_year
+    """Draw the effort along the coast in the year last fished, or before the first step, as it is expected to be."""
+    stock = model.stock
+    coastline = stock.coast_under(stock.policy)
+    steps_done = _steps_done(model)
+    year = max(steps_done - 1, 0) // stock.time.steps_per_year
     figure, axes = picture("Relative to an even, open coast", "Position along the coast")
     habitat_behind(axes, coastline, coastline.cells)
-    exposure = (model.ledger if done else model.expected.ledger)["exposure"][0, year]
+    exposure = (model.ledger if steps_done else model.expected.ledger)["exposure"][0, year]
     edges = np.linspace(0, coastline.length, coastline.cells + 1)
     axes.stairs(
         exposure, edges, baseline=None, color=draw.ORANGE, linewidth=1.8, label=f"effort in {stock.time.years[year]}"
@@ -246,8 +261,11 @@ def effort(model: WatchedStock) -> Figure:
 
 @as_png
 def biomass(model: WatchedStock) -> Figure:
-    time, seen = model.stock.time, np.array(model.datacollector.model_vars["mature_output"])
-    average, expected = np.array(model.reference.mature_output), np.array(model.expected.mature_output)
+    """Draw the agents' spawners so far, over the path that is expected."""
+    time = model.stock.time
+    of_agents = np.array(model.datacollector.model_vars["mature_output"])
+    average = np.array(model.reference.mature_output)
+    expected = np.array(model.expected.mature_output)
     size, unit = draw.in_unit(expected.max(), model.stock.output_unit)
     figure, axes = picture(f"{_output_name(model.stock)} ({unit})", "")
     times = time.start + np.arange(len(expected)) / time.steps_per_year
@@ -255,7 +273,7 @@ def biomass(model: WatchedStock) -> Figure:
         axes.plot(times, np.array(model.without_sanctuaries.mature_output) / size, **NO_SANCTUARY)
     elif not np.allclose(average, expected):
         axes.plot(times, average / size, color=draw.GREY, linewidth=0.8, label="in average years")
-    axes.plot(times[: len(seen)], seen / size, "-o", color=draw.BLUE, markevery=[-1], label="agents")
+    axes.plot(times[: len(of_agents)], of_agents / size, "-o", color=draw.BLUE, markevery=[-1], label="agents")
     axes.plot(times, expected / size, **draw.reference_line("expected"))
     draw.whole_years(axes, 6)
     axes.set(xlim=(time.start, time.end + 1), ylim=(0, None))
@@ -265,7 +283,9 @@ def biomass(model: WatchedStock) -> Figure:
 
 @as_png
 def catch(model: WatchedStock) -> Figure:
-    years, caught_t = np.array(model.stock.time.years), _caught_t(model)
+    """Draw the agents' yearly catch so far, over the catch that is expected."""
+    years = np.array(model.stock.time.years)
+    caught_t = _caught_t(model)
     expected_t = model.expected.ledger.series()["catch_t"][0]
     size, unit = draw.in_unit(expected_t.max(), "t")
     figure, axes = picture(f"Catch ({unit} a year)", "")
@@ -285,8 +305,9 @@ def catch(model: WatchedStock) -> Figure:
 
 @as_png
 def ages(model: WatchedStock) -> Figure:
-    """At the start of the year under way, which is when the ledgers count by age."""
-    time, classes = model.stock.time, model.ledger.structure.ages
+    """Draw the numbers at age at the start of the year under way, which is when the ledgers count them."""
+    time = model.stock.time
+    classes = model.ledger.structure.ages
     year = min(max(_steps_done(model) - 1, 0) // time.steps_per_year, len(time.years) - 1)
     counted = model.ledger["at_class"][0, year].sum(axis=0)
     if _steps_done(model) % time.steps_per_year == 0 and model.running:  # between years, the fish are there to count
@@ -304,5 +325,7 @@ def ages(model: WatchedStock) -> Figure:
 
 
 def pictures(model: WatchedStock) -> list[Callable[[WatchedStock], bytes]]:
-    """Effort is worth a picture only where it is not plain from the sanctuaries."""
-    return [biomass, catch, coast, ages, *[effort] * bool(model.stock.coast.habitat or model.stock.fishery.targeting)]
+    """Return the functions that draw the pictures. Effort has one only where the sanctuaries do not tell it all."""
+    if model.stock.coast.habitat or model.stock.fishery.targeting:
+        return [biomass, catch, coast, ages, effort]
+    return [biomass, catch, coast, ages]

@@ -1,6 +1,6 @@
-"""The age-structured stock, as studies ask for it.
+"""The age-structured stock, as the studies ask for it.
 
-All that `refpoints` finds for a stock, in the regime of its last year.
+`AgeStructured` answers each question of models/model.py and models/abilities.py, which say what its methods are for.
 """
 
 import re
@@ -30,6 +30,7 @@ from abm.models.abilities import (
     Stretch,
 )
 from abm.models.model import Findings, Outputs, Sample, last_row
+from abm.models.stock.comparisons import comparisons_of
 from abm.models.stock.engines.registry import AGENTS, COHORTS, MEAN_FIELD, REFERENCE, Runs, StockEngine
 from abm.models.stock.fit import fit_stock
 from abm.models.stock.ledger import Detail, known_quantities, output_column, trait_columns, trait_names
@@ -61,42 +62,10 @@ from abm.models.stock.scenario.files import FILE_READERS
 from abm.models.stock.scenario.policy import HARVEST_KEYS, LEVELS
 from abm.models.stock.scenario.stock import StockScenario, require_f
 from abm.models.stock.simulate import reference_ledger, simulate
-from abm.models.stock.tables import comparisons_of, fleet_table, spawning_range, stock_tables
+from abm.models.stock.tables import fleet_table, spawning_range, stock_tables
 from abm.models.stock.unused import unused_in_a_run, unused_in_the_long_run
 
-
-def all_points(stock: StockScenario, spr: float) -> tuple[AllPoints, list[dict[str, float]]]:
-    """With the rows of the yield curve."""
-    reference_points, target, year = ReferencePoints(stock), stock.levels["target"], stock.time.end
-    long_run = reference_points.long_run(year)
-    points, f_spr, f_target = reference_points.points(year), long_run.f_at("spr", spr), None
-    if target.unit != "t total":  # which the long run does not follow
-        f_target = long_run.f_at(target.quantity, reference_points.amount(target, year))
-    more: dict[str, Any] = {}
-    if f_spr is not None:
-        at_spr = long_run.at(f_spr)
-        more["yield_at_spr_t"] = at_spr["yield_t"]
-        more |= {f"{name}_at_spr": at_spr[name] for name in ("spawning_output", "depletion")}
-    if stock.fishery.reported_f:
-        more |= {
-            f"{name}_reported": f and long_run.reported(f) for name, f in {"f_spr": f_spr, "f_target": f_target}.items()
-        }
-    if stock.limits.overfishing is not None:
-        more["at_the_limit"] = reference_points.balance(stock.limits.overfishing, year)
-    found = AllPoints(
-        **points.as_data(),
-        unfished_depletion=long_run.at(0)["depletion"],
-        regimes=reference_points.points_by_regime(),
-        spr=spr,
-        f_spr=f_spr,
-        f_target=f_target,
-        **more,
-    )
-    reach = min(max(4 * found.f_msy, 1.2 * (f_spr or 0)), long_run.max_f) or long_run.max_f
-    return found, [long_run.at(f) for f in np.linspace(0, reach, YIELD_CURVE_POINTS)]
-
-
-AGES_IN_STEPS = (".plus_age", ".age")
+AGES_IN_STEPS = (".plus_age", ".age")  # the endings of the keys whose values must be whole steps
 
 
 class AgeStructured(
@@ -104,6 +73,8 @@ class AgeStructured(
     HasLongRunYield[StockScenario, StockEngine],
     Fittable[StockScenario, StockEngine],
 ):
+    """A scenario of an age-structured stock, with all that the studies can do with one."""
+
     scenario_type = StockScenario
     engines = (AGENTS, COHORTS, MEAN_FIELD, REFERENCE)
     outcomes = (StockRun, Projected, ReferencePointsOutcome, StockFit, Placements)
@@ -120,9 +91,8 @@ class AgeStructured(
         ledger, tables = engine.one_run(Runs([stock], seed, fish=fish, detail=Detail.CLASSES), progress)
         tables = stock_tables(ledger, stock.coast.length) | tables
         if stock.all_fleets.are_named:
-            tables["fleets"] = fleet_table(
-                ledger.structure, {name: one[0] for name, one in ledger.fleet_series().items()}
-            )
+            fleet_series = {name: values[0] for name, values in ledger.fleet_series().items()}
+            tables["fleets"] = fleet_table(ledger.structure, fleet_series)
         if engine.is_random:
             expected = stock_tables(reference_ledger(stock), stock.coast.length)
             tables |= {f"reference_{name}": expected[name] for name in ("timeseries", "ages", "cells")}
@@ -140,23 +110,23 @@ class AgeStructured(
             values |= {"traits": list(names), **last_row(series, *trait_columns(fish))}
         if not engine.is_random:
             return Findings(values, tables)
-        others = DeferredTable(partial(spawning_range, stock, seed, series.copy(), values["fish_per_individual"]))
-        return Findings(values, {**tables, "spawning_range": others})
+        other_runs = DeferredTable(partial(spawning_range, stock, seed, series.copy(), values["fish_per_individual"]))
+        return Findings(values, {**tables, "spawning_range": other_runs})
 
     def outputs(self, fish: type | None) -> Outputs:
-        stock, time = self.scenario, self.scenario.time
-        default = "depletion" if stock.has_depletion else output_column(stock.fecundity is not None)
+        stock = self.scenario
+        default = "depletion" if stock.has_depletion else output_column(has_fecundity=stock.fecundity is not None)
         undefined = {figure: why for figure in MEANS if (why := why_undefined(stock, figure))}
         figures = [figure for figure in MEANS if figure not in undefined]
         return Outputs(
-            "year",
-            time.start,
-            time.end,
-            known_quantities(stock) + trait_columns(fish),
-            default,
-            figures,
-            bool(stock.projected_years),
-            undefined,
+            clock="year",
+            start=stock.time.start,
+            end=stock.time.end,
+            quantities=known_quantities(stock) + trait_columns(fish),
+            default=default,
+            risk_figures=figures,
+            has_projected_years=bool(stock.projected_years),
+            undefined=undefined,
         )
 
     def samples(
@@ -169,22 +139,20 @@ class AgeStructured(
     ) -> list[Sample]:
         (series,) = simulate(engine, Runs(variants, seed, replicates, fish, Detail.CELLS))
         years = {"year": np.array(self.scenario.time.years)}
-        return [
-            Sample(
-                years | {name: values[row] for name, values in series.items() if name != "fleets"},
-                is_possible,
-            )
-            for row, is_possible in enumerate(supplied_the_record(self.scenario, series))
-        ]
+        samples = []
+        for row, is_possible in enumerate(supplied_the_record(self.scenario, series)):
+            own_series = {name: values[row] for name, values in series.items() if name != "fleets"}
+            samples.append(Sample(years | own_series, is_possible))
+        return samples
 
     def risk(
         self, figure: str, engine: StockEngine, seed: int, replicates: range, fish: type | None
     ) -> tuple[float, bool]:
         stock = self.scenario
-        parts = []
+        by_batch = []
         for batch in in_runs_of(engine.runs_a_batch(stock), len(replicates) if engine.is_random else 1):
-            parts += simulate(engine, Runs([stock], seed, replicates[batch.start : batch.stop], fish))
-        series = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+            by_batch += simulate(engine, Runs([stock], seed, replicates[batch.start : batch.stop], fish))
+        series = {name: np.concatenate([of_batch[name] for of_batch in by_batch]) for name in by_batch[0]}
         series["thresholds"] = thresholds([stock], AS_WRITTEN)
         return risk_figures(stock, series)[figure], supplied_the_record(stock, series).mean() > 0.5
 
@@ -199,7 +167,7 @@ class AgeStructured(
         return super().why_fixed(key)
 
     def may_give_way(self, key: str, value: Any) -> bool:
-        """One harvest may to another; one kind of recruitment may not."""
+        """Let a varied harvest replace a policy's other harvest, but let nothing replace a kind of recruitment."""
         table, *_, name = split_key(key)
         if table in ("policy", "policies") and name in HARVEST_KEYS:
             return True
@@ -231,14 +199,19 @@ class AgeStructured(
         return super().unused_keys(engine) | unused_in_a_run(self.scenario, engine)
 
     def uncertain_keys(self) -> list[str]:
-        keys, assessment = super().uncertain_keys(), self.scenario.assessment
+        keys = super().uncertain_keys()
+        assessment = self.scenario.assessment
         keys += self.scenario.starting_draws
         if assessment and assessment.cv:
             keys.append("assessment.cv")
         return keys + [f"{key}.error" for key in self.scenario.age_errors]
 
     def after_setting(self, keys: list[Keys]) -> StockScenario:
-        """`project` compares `[policies]` alone, so a harvest that has just been set in `[policy]` joins them."""
+        """Return the scenario with what must follow from setting these keys.
+
+        A projection compares only the `[policies]` where there are any, so a harvest that has just been set in
+        `[policy]` joins them.
+        """
         stock = with_true_agreement(with_sanctuaries_dated(self.scenario))
         for caution in partly_set(stock, keys):
             warn(caution)
@@ -251,7 +224,7 @@ class AgeStructured(
         return stock.model_copy(update={"policies": stock.policies | {stock.policy.label: stock.policy}})
 
     def for_checking(self, engine: StockEngine) -> Self:
-        """No recruitment noise, and the reference's own F in every year.
+        """Return the stock without recruitment noise, and fished at the reference's own F in every year.
 
         Chasing a quota feeds chance back into F, and then even a correct engine's mean leaves the deterministic path.
         """
@@ -263,7 +236,8 @@ class AgeStructured(
         if stock.recruitment.models:
             changes["recruitment.random_from"] = stock.time.end + 2
         f_by_fleet = dict(zip(stock.all_fleets, reference_ledger(stock)["f"][0].T.tolist(), strict=True))
-        # As a history, but for the years of the policy's own sanctuaries, which cannot be in the past.
+        # Those Fs become a history. But a policy's sanctuaries cannot close in the past, so from then on they are
+        # the policy's schedule.
         recorded = len(stock.time.years)
         if stock.policy.sanctuaries is not None:
             recorded = max(stock.closing_year(stock.policy) - stock.time.start, 0)
@@ -280,7 +254,8 @@ class AgeStructured(
         return comparisons_of(ledger, build_population(stock), exposure(stock, stock.time.years), stock)
 
     def counts_that_set_rates(self, fewest: Mapping[str, float]) -> dict[str, float]:
-        cells, spawners = self.scenario.coast.cells, fewest[output_column(self.scenario.fecundity is not None)]
+        cells = self.scenario.coast.cells
+        spawners = fewest[output_column(has_fecundity=self.scenario.fecundity is not None)]
         counts = {"individuals a cell": fewest["numbers"] / cells}
         if self.scenario.recruitment.settlement != "pooled":
             return counts | {"spawners a cell": spawners / cells}
@@ -292,29 +267,29 @@ class AgeStructured(
 
     def reference_points(self, spr: float | None) -> ReferencePointsOutcome:
         spr = spr or self.scenario.limits.spr or DEFAULT_SPR
-        found, curve = all_points(self.scenario, spr)
-        for caution in (*cut_cells(self.scenario, found.f_msy), *swinging_effort(self.scenario)):
+        summary, curve = _summary_and_yield_curve(self.scenario, spr)
+        for caution in (*cut_cells(self.scenario, summary.f_msy), *swinging_effort(self.scenario)):
             warn(caution)
         unused = self.unused_in_the_long_run()
-        if found.at_the_limit:
+        if summary.at_the_limit:
             del unused["limits.overfishing"]
         if spr == self.scenario.limits.spr:
             del unused["limits.spr"]
         return ReferencePointsOutcome(
-            self.scenario, SprOption(spr=spr), found, {"yield_curve": pd.DataFrame(curve)}, unused
+            self.scenario, SprOption(spr=spr), summary, {"yield_curve": pd.DataFrame(curve)}, unused
         )
 
-    def _opened(self) -> StockScenario:
+    def _without_sanctuaries(self) -> StockScenario:
         # Unless effort gathers somewhere, an open coast is equally depleted all along, like a single cell.
         cells = self.coast.cells if self.scenario.fishery.targeting else 1
         return self.laid_out([], self.coast.diffusion, cells).scenario
 
     def f_on_an_open_coast(self, f: str) -> float:
         require_f(self.scenario, "f", f)
-        return float(f"{StrictReferencePoints(self._opened()).f(f, self.scenario.time.end):.4g}")
+        return float(f"{StrictReferencePoints(self._without_sanctuaries()).f(f, self.scenario.time.end):.4g}")
 
     def open_coast(self) -> OpenCoast:
-        points = ReferencePoints(self._opened()).points(self.scenario.time.end)
+        points = ReferencePoints(self._without_sanctuaries()).points(self.scenario.time.end)
         if not points.msy_t:
             raise InputError(
                 "the stock has no long-run yield at any F, so no design has; check recruitment and selectivity"
@@ -327,20 +302,57 @@ class AgeStructured(
         return type(self)(replace(with_f_shares_stated(self.scenario), changes))
 
     def fine_enough_for(self, f: float) -> Self:
-        stock, layout = self.scenario, self.scenario.coast.sanctuaries
+        stock = self.scenario
+        layout = stock.coast.sanctuaries
         cells = fitting_cells(stock, layout) if cuts_matter(stock, layout, f) else None
         return self if cells is None else type(self)(replace(stock, {"coast.cells": cells}))
 
     def long_run_along_the_coast(self, rates: list[float]) -> tuple[Array, Array]:
         long_run = LongRun(self.scenario)
-        left, caught = np.array([long_run.along_the_coast(f) for f in rates]).swapaxes(0, 1)
-        return left, caught.sum(axis=1)
+        spawning_output, yield_t = np.array([long_run.along_the_coast(f) for f in rates]).swapaxes(0, 1)
+        return spawning_output, yield_t.sum(axis=1)
 
     def unused_in_the_long_run(self) -> dict[str, str]:
         return super().unused_keys(REFERENCE) | unused_in_the_long_run(self.scenario)
 
     def fit(self, request: FitRequest, progress: Progress) -> StockFit:
         return fit_stock(self.scenario, request)
+
+
+def _summary_and_yield_curve(stock: StockScenario, spr: float) -> tuple[AllPoints, list[dict[str, float]]]:
+    """Return all that `refpoints` finds for a stock in the regime of its last year, and the rows of its yield curve."""
+    year = stock.time.end
+    reference_points = ReferencePoints(stock)
+    long_run = reference_points.long_run(year)
+    at_msy = reference_points.points(year)
+    f_spr = long_run.f_at("spr", spr)
+    target = stock.levels["target"]
+    f_target = None
+    if target.unit != "t total":  # the long run does not follow total biomass
+        f_target = long_run.f_at(target.quantity, reference_points.amount(target, year))
+
+    optional: dict[str, Any] = {}
+    if f_spr is not None:
+        at_spr = long_run.at(f_spr)
+        optional["yield_at_spr_t"] = at_spr["yield_t"]
+        optional["spawning_output_at_spr"] = at_spr["spawning_output"]
+        optional["depletion_at_spr"] = at_spr["depletion"]
+    if stock.fishery.reported_f:
+        optional["f_spr_reported"] = long_run.reported(f_spr) if f_spr else f_spr
+        optional["f_target_reported"] = long_run.reported(f_target) if f_target else f_target
+    if stock.limits.overfishing is not None:
+        optional["at_the_limit"] = reference_points.balance(stock.limits.overfishing, year)
+    summary = AllPoints(
+        **at_msy.as_data(),
+        unfished_depletion=long_run.at(0)["depletion"],
+        regimes=reference_points.points_by_regime(),
+        spr=spr,
+        f_spr=f_spr,
+        f_target=f_target,
+        **optional,
+    )
+    last_f = min(max(4 * summary.f_msy, 1.2 * (f_spr or 0)), long_run.max_f) or long_run.max_f
+    return summary, [long_run.at(f) for f in np.linspace(0, last_f, YIELD_CURVE_POINTS)]
 
 
 MODEL = AgeStructured
