@@ -1,1 +1,1 @@
-"""What everything shares: errors, limits, random streams, remarks, and the base of typed tables."""
+"""What every other package shares: errors, limits, random streams, remarks, and typed tables with dotted keys."""

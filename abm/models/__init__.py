@@ -1,1 +1,1 @@
-"""One folder for each kind of model. They do not import each other."""
+"""The kinds of model, each in a folder of its own. They do not import each other."""

@@ -1,1 +1,1 @@
-"""One module for each question that a command answers."""
+"""The studies behind the commands. Each checks its request, simulates, and returns an `Outcome`."""

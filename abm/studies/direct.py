@@ -1,11 +1,4 @@
-"""One run of a scenario.
-
-Reference points and the yield curve.
-
-The equilibria of a food web.
-
-Estimate parameters from the user's data.
-"""
+"""The studies that put a single question to a model, and so need no batches: run, refpoints, equilibria and fit."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -39,56 +32,123 @@ def run(
 ) -> Outcome[Scenario]:
     """Simulate a scenario once.
 
-    `engine` is `agents` (the default for age-structured scenarios), `cohorts` or `reference`. `fish` is your
-    own subclass of `Fish`. Without a `seed`, one is drawn and recorded.
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        A built-in name, the path of a scenario or an assessment, or a scenario from `abm.load`.
+    engine : {"agents", "cohorts", "mean-field", "reference"}, optional
+        How to simulate. "agents" is the Mesa model, and is the default for an age-structured stock. "cohorts" draws
+        the same fates as counts. "mean-field" has random years but no individuals, and is only for a stock.
+        "reference" is deterministic.
+    seed : int, optional
+        The seed of the random numbers. If none is given, it is drawn, and recorded in the result's `settings`.
+    fish : type, optional
+        Your own subclass of `abm.Fish`, `abm.WebAnimal` or `abm.MassShrimp`, which needs the agents engine.
+    progress : callable, optional
+        A function that is called with the units of work done and their total.
+
+    Returns
+    -------
+    Result
+        Its table `timeseries` has a row for each year or time. A stock also has `ages` and `cells`, and the agents
+        engine adds `individuals`.
+
+    Examples
+    --------
+    >>> import abm
+    >>> result = abm.run("orange-roughy", engine="cohorts", seed=1)
+    >>> result.values["year"]
+    2055
+    >>> len(result.timeseries)
+    76
     """
     model = model_of(load(scenario))
-    chosen, seed = model.choose_engine(engine, fish=fish), resolve_seed(seed)
-    require_memory("this run", chosen.memory_bytes(model.scenario), "use fewer agents, cells, ages or years")
-    advise_on(chosen, model.scenario)
-    values, tables = model.run(chosen, seed, fish, progress or silent)
-    settings = {"engine": chosen.name, "seed": seed, "fish": name_of_own_code(fish)}
-    ran = outcome_type(model.scenario, "run")
-    return ran.of_data(model.scenario, settings, values, tables, model.unused_keys(chosen))
+    chosen_engine = model.choose_engine(engine, fish=fish)
+    seed = resolve_seed(seed)
+    require_memory("this run", chosen_engine.memory_bytes(model.scenario), "use fewer agents, cells, ages or years")
+    advise_on(chosen_engine, model.scenario)
+
+    values, tables = model.run(chosen_engine, seed, fish, progress or silent)
+
+    settings = {"engine": chosen_engine.name, "seed": seed, "fish": name_of_own_code(fish)}
+    outcome_class = outcome_type(model.scenario, "run")
+    return outcome_class.of_data(model.scenario, settings, values, tables, model.unused_keys(chosen_engine))
 
 
 def refpoints(scenario: Source, *, spr: float | None = None) -> Outcome[Scenario]:
-    """B0, R0, MSY, F_MSY, B_MSY, the F that leaves `spr` of the spawning per recruit, and the yield curve.
+    """Find a stock's reference points: B0, R0, MSY, F_MSY and B_MSY, and its curve of long-run yield.
 
-    `spr` is the scenario's `limits.spr`, or else 0.4.
-    For a density-mass scenario: the uniform equilibrium, f_max and f_S.
+    For a density-and-mass scenario it finds the uniform equilibrium, the F of most yield, and the F of extinction.
+
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        A built-in name, the path of a scenario or an assessment, or a scenario from `abm.load`.
+    spr : float, optional
+        The spawning potential ratio whose F is also to be found. By default it is `limits.spr`, or else 0.4.
+
+    Returns
+    -------
+    Result
+        Its `values` are the reference points, and its table `yield_curve` has the steady state under each F.
+
+    Examples
+    --------
+    >>> import abm
+    >>> points = abm.refpoints("orange-roughy").values
+    >>> round(points["b0_t"])
+    411000
+    >>> points["b_msy_t"] < points["b0_t"] / 2
+    True
     """
     model = require_ability(load(scenario), "refpoints", HasLongRunYield[Any, Any])
     return model.reference_points(None if spr is None else checked("spr", spr, Range(above=0, below=1)))
 
 
 def equilibria(scenario: Source) -> Equilibria:
-    """Every non-negative equilibrium that the search finds, with its eigenvalues and stability.
+    """Find the equilibria of a food web at which no species is negative, with their eigenvalues and stability.
 
     On a coast these are the equilibria of the same web, well mixed and without sanctuaries.
+
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        A food web: a built-in name, the path of a scenario, or a scenario from `abm.load`.
+
+    Returns
+    -------
+    Result
+        Its table `equilibria` has a row for each equilibrium and species, and its `values` add the eigenvalues.
+
+    Examples
+    --------
+    >>> import abm
+    >>> table = abm.equilibria("lotka-volterra").equilibria
+    >>> sorted(set(table["stability"]))
+    ['neutral', 'unstable']
     """
-    scenario = require_kind(load(scenario), "equilibria", WebScenario)
-    found = find_equilibria(Web(scenario, well_mixed=True))
-    listed = [
+    web = require_kind(load(scenario), "equilibria", WebScenario)
+    points = find_equilibria(Web(web, well_mixed=True))
+    records = [
         Balance(
-            state=dict(zip(scenario.species, point.state.tolist(), strict=True)),
+            state=dict(zip(web.species, point.state.tolist(), strict=True)),
             eigenvalues=[[value.real, value.imag] for value in point.eigenvalues.tolist()],
             stable=point.stability == "stable",
             stability=point.stability,
             isolated=point.isolated,
         )
-        for point in found
+        for point in points
     ]
     rows = [
         (number, name, density, point.stability)
-        for number, point in enumerate(found)
-        for name, density in zip(scenario.species, point.state, strict=True)
+        for number, point in enumerate(points)
+        for name, density in zip(web.species, point.state, strict=True)
     ]
     table = pd.DataFrame(rows, columns=["equilibrium", "species", "density", "stability"])
-    model = model_of(scenario)
-    unused = model.unused_keys(model.reference) | {"coast": "the web is taken as well mixed"}
-    unused["time"] = "equilibria do not depend on it"
-    return Equilibria(scenario, Record(), Balances(equilibria=listed), {"equilibria": table}, unused)
+    model = model_of(web)
+    unused = model.unused_keys(model.reference)
+    unused |= {"coast": "the web is taken as well mixed", "time": "equilibria do not depend on it"}
+    return Equilibria(web, Record(), Balances(equilibria=records), {"equilibria": table}, unused)
 
 
 def fit(
@@ -100,11 +160,36 @@ def fit(
     estimate: Iterable[str] | Mapping[str, float | None] = (),
     progress: Progress | None = None,
 ) -> Outcome[Scenario]:
-    """Estimate parameters. The result's `scenario` has the estimates in it.
+    """Estimate a stock's B0 from its catches, or a food web's parameters from its `[observations]`.
 
-    Age-structured: the B0 that gives `depletion` in `year` (by default the history's last), or that best fits an
-    `index`: a file, `{"file": path, "column": ...}` with any options of a table, or `{year: value}`.
-    Food web: the keys in `estimate` (or keys with first guesses; by default `[fit.guesses]`), from `[observations]`.
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        A built-in name, the path of a scenario or an assessment, or a scenario from `abm.load`.
+    depletion : float, optional
+        For a stock: the share of B0 that it is known to be at in `year`. Give either this or `index`.
+    year : int, optional
+        The year of that depletion. By default it is the last year of the history.
+    index : str, path or dict, optional
+        For a stock: an index of its spawning biomass. It is a file, or `{"file": path, "column": ...}` with any
+        options for reading a table, or `{year: value}`.
+    estimate : list of str, or dict, optional
+        For a food web: the dotted keys to estimate, or those keys with first guesses. By default, `[fit.guesses]`.
+    progress : callable, optional
+        A function that is called with the units of work done and their total.
+
+    Returns
+    -------
+    Result
+        Its `scenario` has the estimates in it, and is ready for `project`. Its table `residuals` has the data beside
+        the fit.
+
+    Examples
+    --------
+    >>> import abm
+    >>> fitted = abm.fit("orange-roughy", depletion=0.3, year=2003)
+    >>> round(float(fitted.residuals["fitted"][0]), 3)
+    0.3
     """
     model = require_ability(load(scenario), "fit", Fittable[Any, Any])
     return model.fit(FitRequest(depletion, year, index, estimate), progress or silent)

@@ -1,9 +1,13 @@
-"""Where to close a share of the coast, for the most yield at a given stock level."""
+"""The search of `sanctuaries --close`: where to close a share of the coast, for the most yield at a given stock.
+
+The coast is cut into equal blocks, and a placement is a choice of the blocks to close. Each placement is fished at the
+F that yields most while leaving the stock that is asked for.
+"""
 
 import math
 from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import combinations, groupby, product
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
@@ -22,13 +26,16 @@ from abm.models.stock.scenario.cautions import swinging_effort
 from abm.models.stock.scenario.stock import StockScenario
 from abm.parallel.runner import Runner
 
-Closed = tuple[int, ...]  # the blocks that are closed, rising
-USUAL_BLOCKS, FEWEST_USUAL_BLOCKS = 20, 8
+USUAL_BLOCKS = 20
+FEWEST_USUAL_BLOCKS = 8
 USUAL_MIN_STOCK = 0.4
 USUAL_TRIES = 400
-BEST_FEW = 5
-IN_A_BATCH = 4
-RESULTS = ("f", "yield_t", "depletion")
+PLACEMENTS_IN_THE_SUMMARY = 5
+PLACEMENTS_A_BATCH = 4
+FIRST_GUESS_OF_F = 0.1
+FIGURES = ("f", "yield_t", "depletion")  # what is kept of each placement's long run
+
+ClosedBlocks = tuple[int, ...]  # in rising order
 
 
 def place_sanctuaries(
@@ -40,14 +47,81 @@ def place_sanctuaries(
     jobs: int | None,
     progress: Progress | None,
 ) -> Placements:
-    share = checked("close", share, Range(above=0, below=1))
-    level = checked("min_stock", USUAL_MIN_STOCK if min_stock is None else min_stock, Range(at_least=0, below=1))
-    tries = checked("tries", USUAL_TRIES if tries is None else tries, Range(at_least=1, at_most=10**6, whole=True))
-    blocks = checked(
-        "blocks",
-        _usual_blocks(stock.coast.cells) if blocks is None else blocks,
-        Range(at_least=2, at_most=200, whole=True),
+    """Return the placements that were tried, with the best first. `sanctuaries` describes the arguments."""
+    options = _checked_options(stock, share, min_stock, blocks, tries)
+    closed_count = _blocks_to_close(options)
+    cells = math.ceil(stock.coast.cells / options.blocks) * options.blocks  # so that each block is whole cells
+    opened: dict[str, Any] = {
+        "coast.cells": cells,
+        "coast.sanctuaries": [],
+        "coast.closed_from": None,
+        "policy": {},
+        "policies": None,
+    }
+    open_coast = replace(with_f_shares_stated(stock), opened)
+    for caution in swinging_effort(open_coast):
+        warn(caution)
+    long_run = LongRun(open_coast)
+    best_if_open = long_run.best_leaving(options.min_stock, FIRST_GUESS_OF_F)
+    if best_if_open is None:
+        raise InputError(f"min_stock: even unfished, the stock settles at only {long_run.at(0)['depletion']:.1%} of B0")
+
+    with Runner(stock, options, seed=0, jobs=jobs, progress=progress) as runner:
+        search = _Search(open_coast, options, best_if_open["f"], runner)
+        how_it_ended = search.run(closed_count)
+
+    ranked = sorted(search.tried, key=lambda closed: -search.tried[closed]["yield_t"])
+    placements = [
+        Placement(rank=rank, sanctuaries=_stretches(closed, options.blocks, stock.coast.length), **search.tried[closed])
+        for rank, closed in enumerate(ranked, start=1)
+    ]
+    summary = BestPlacements(
+        placements=placements[:PLACEMENTS_IN_THE_SUMMARY],
+        without_sanctuaries=BestYield(**{name: best_if_open[name] for name in FIGURES}),
+        closed_share=closed_count / options.blocks,
+        tried=len(placements),
+        possible=math.comb(options.blocks, closed_count),
+        search=how_it_ended,
+        cells=cells,
+        regime=Regimes(open_coast).recruitment_and_coast(stock.time.end),
     )
+    rows = [
+        placement.as_data() | {"sanctuaries": str([list(stretch) for stretch in placement.sanctuaries])}
+        for placement in placements
+    ]
+    best_coast = replace(open_coast, {"coast.sanctuaries": placements[0].sanctuaries})
+    unused = AgeStructured(best_coast).unused_in_the_long_run()
+    unused |= dict.fromkeys(("coast.sanctuaries", "coast.closed_from"), "each placement sets its own")
+    return Placements(stock, options, summary, {"placements": pd.DataFrame(rows)}, unused)
+
+
+def _checked_options(
+    stock: StockScenario, share: float, min_stock: float | None, blocks: int | None, tries: int | None
+) -> PlacementOptions:
+    if min_stock is None:
+        min_stock = USUAL_MIN_STOCK
+    if tries is None:
+        tries = USUAL_TRIES
+    if blocks is None:
+        blocks = _usual_blocks(stock.coast.cells)
+    return PlacementOptions(
+        close=checked("close", share, Range(above=0, below=1)),
+        min_stock=checked("min_stock", min_stock, Range(at_least=0, below=1)),
+        tries=checked("tries", tries, Range(at_least=1, at_most=10**6, whole=True)),
+        blocks=checked("blocks", blocks, Range(at_least=2, at_most=200, whole=True)),
+    )
+
+
+def _usual_blocks(cells: int) -> int:
+    """Return the most blocks that are each a whole number of the scenario's cells, if that leaves enough of them."""
+    fitting = (blocks for blocks in range(USUAL_BLOCKS, FEWEST_USUAL_BLOCKS - 1, -1) if cells % blocks == 0)
+    return next(fitting, USUAL_BLOCKS)
+
+
+def _blocks_to_close(options: PlacementOptions) -> int:
+    """Return the whole number of blocks that is nearest to the share, with a warning if it is not exact."""
+    share = options.close
+    blocks = options.blocks
     closed = round(share * blocks)
     if not 0 < closed < blocks:
         raise InputError(f"close: {share:g} of {blocks} blocks rounds to {'all' if closed else 'none'}; raise --blocks")
@@ -55,110 +129,82 @@ def place_sanctuaries(
         warn(
             f"{closed} of {blocks} blocks are closed, which is {closed / blocks:.1%} and not {share:.1%}; see --blocks"
         )
-    cells = math.ceil(stock.coast.cells / blocks) * blocks
-    cleared: dict[str, Any] = {
-        "coast.cells": cells,
-        "coast.sanctuaries": [],
-        "coast.closed_from": None,
-        "policy": {},
-        "policies": None,
-    }
-    open_coast = replace(with_f_shares_stated(stock), cleared)
-    for caution in swinging_effort(open_coast):
-        warn(caution)
-    long_run = LongRun(open_coast)
-    without = long_run.best_leaving(level, 0.1)
-    if without is None:
-        raise InputError(f"min_stock: even unfished, the stock settles at only {long_run.at(0)['depletion']:.1%} of B0")
-
-    asked = PlacementOptions(close=share, min_stock=level, blocks=blocks, tries=tries)
-    with Runner(stock, asked, 0, jobs, progress=progress) as runner:
-        search = _Search(open_coast, blocks, level, without["f"], tries, runner)
-        ending = search.run(closed)
-    ranked = sorted(search.tried, key=lambda placement: -search.tried[placement]["yield_t"])
-    placements = [
-        Placement(rank=rank, sanctuaries=_stretches(one, blocks, stock.coast.length), **search.tried[one])
-        for rank, one in enumerate(ranked, 1)
-    ]
-    found = BestPlacements(
-        placements=placements[:BEST_FEW],
-        without_sanctuaries=BestYield(**{name: without[name] for name in RESULTS}),
-        closed_share=closed / blocks,
-        tried=len(placements),
-        possible=math.comb(blocks, closed),
-        search=ending,
-        cells=cells,
-        regime=Regimes(open_coast).recruitment_and_coast(stock.time.end),
-    )
-    table = pd.DataFrame([one.as_data() | {"sanctuaries": str(list(map(list, one.sanctuaries)))} for one in placements])
-    unused = AgeStructured(
-        replace(open_coast, {"coast.sanctuaries": placements[0].sanctuaries})
-    ).unused_in_the_long_run()
-    unused |= dict.fromkeys(("coast.sanctuaries", "coast.closed_from"), "each placement sets its own")
-    return Placements(stock, asked, found, {"placements": table}, unused)
+    return closed
 
 
-def _usual_blocks(cells: int) -> int:
-    """Whole cells each, where that leaves enough of them."""
-    fitting = (blocks for blocks in range(USUAL_BLOCKS, FEWEST_USUAL_BLOCKS - 1, -1) if cells % blocks == 0)
-    return next(fitting, USUAL_BLOCKS)
+def _stretches(closed: ClosedBlocks, blocks: int, length: float) -> list[Stretch]:
+    """Return the sanctuaries that these blocks make, with neighbouring blocks joined."""
 
+    def position(edge: int) -> float:
+        return float(f"{length * edge / blocks:.12g}")
 
-def _stretches(placement: Closed, blocks: int, length: float) -> list[Stretch]:
-    runs = ([block for _, block in run] for _, run in groupby(enumerate(placement), lambda pair: pair[1] - pair[0]))
-    return [
-        (float(f"{length * run[0] / blocks:.12g}"), min(float(f"{length * (run[-1] + 1) / blocks:.12g}"), length))
-        for run in runs
-    ]
+    starts = [block for block in closed if block - 1 not in closed]
+    ends = [block + 1 for block in closed if block + 1 not in closed]
+    return [(position(start), min(position(end), length)) for start, end in zip(starts, ends, strict=True)]
 
 
 class _Search:
-    def __init__(self, stock: StockScenario, blocks: int, level: float, f: float, tries: int, runner: Runner) -> None:
-        self.stock, self.blocks, self.tries, self.runner = stock, blocks, tries, runner
-        self._solve = partial(_best_of_each, stock, blocks, level, f)
-        self.tried: dict[Closed, dict[str, Any]] = {}
+    """The search among placements. `tried` has the figures of each one that has been solved."""
 
-    def run(self, closed: int) -> str:
-        """Try them all if they are few enough; or else climb from the best of some plain ones. Returns how it ended."""
-        if math.comb(self.blocks, closed) <= self.tries:
-            self._try(combinations(range(self.blocks), closed))
+    def __init__(self, open_coast: StockScenario, options: PlacementOptions, f_guess: float, runner: Runner) -> None:
+        self.open_coast = open_coast
+        self.blocks = options.blocks
+        self.tries = options.tries
+        self.runner = runner
+        self.tried: dict[ClosedBlocks, dict[str, Any]] = {}
+        self._solve = partial(_best_of_each, open_coast, options.blocks, options.min_stock, f_guess)
+
+    def run(self, closed_count: int) -> str:
+        """Search, and return how the search ended.
+
+        If the placements are few enough, all are tried. Otherwise it starts from the best of some plain ones, and
+        swaps one closed block for an open one for as long as that gains anything.
+        """
+        if math.comb(self.blocks, closed_count) <= self.tries:
+            self._try(combinations(range(self.blocks), closed_count))
             return "exhaustive"
-        best, is_complete = None, self._try(self._plain_placements(closed))
-        while is_complete and best != self._best():
+        best = None
+        tried_them_all = self._try(self._plain_placements(closed_count))
+        while tried_them_all and best != self._best():
             best = self._best()
-            open_blocks = set(range(self.blocks)) - set(best)
-            is_complete = self._try({*best, new} - {old} for old, new in product(best, sorted(open_blocks)))
-        return "local best" if is_complete else "out of tries"
+            open_blocks = sorted(set(range(self.blocks)) - set(best))
+            tried_them_all = self._try({*best, new} - {old} for old, new in product(best, open_blocks))
+        return "local best" if tried_them_all else "out of tries"
 
-    def _best(self) -> Closed:
-        return max(self.tried, key=lambda placement: self.tried[placement]["yield_t"])
+    def _best(self) -> ClosedBlocks:
+        return max(self.tried, key=lambda closed: self.tried[closed]["yield_t"])
 
-    def _plain_placements(self, closed: int) -> Iterator[Iterable[int]]:
-        """The poorest habitat, the richest, an even spread, and every single stretch."""
-        by_habitat = np.argsort(self.stock.coast.habitat_shares(self.blocks), kind="stable").tolist()
-        yield from (by_habitat[:closed], by_habitat[-closed:])
-        yield (int((i + 0.5) * self.blocks / closed) for i in range(closed))
-        yield from (range(first, first + closed) for first in range(self.blocks - closed + 1))
+    def _plain_placements(self, closed_count: int) -> Iterator[Iterable[int]]:
+        """Yield the poorest habitat, the richest, an even spread, and every single stretch."""
+        by_habitat = np.argsort(self.open_coast.coast.habitat_shares(self.blocks), kind="stable").tolist()
+        yield by_habitat[:closed_count]
+        yield by_habitat[-closed_count:]
+        yield [int((place + 0.5) * self.blocks / closed_count) for place in range(closed_count)]
+        for first in range(self.blocks - closed_count + 1):
+            yield range(first, first + closed_count)
 
     def _try(self, placements: Iterable[Iterable[int]]) -> bool:
-        """False if the tries ran out first."""
-        new = [one for one in dict.fromkeys(tuple(sorted(each)) for each in placements) if one not in self.tried]
+        """Solve those of these placements that are new, and return False if the tries ran out first."""
+        distinct = dict.fromkeys(tuple(sorted(closed)) for closed in placements)
+        new = [closed for closed in distinct if closed not in self.tried]
         allowed = new[: self.tries - len(self.tried)]
         if allowed:
-            tasks = [
-                partial(self._solve, allowed[span.start : span.stop]) for span in in_runs_of(IN_A_BATCH, len(allowed))
-            ]
-            rows = np.concatenate([batch["best"] for batch in self.runner.gather(tasks)]).tolist()
-            self.tried |= {one: dict(zip(RESULTS, row, strict=True)) for one, row in zip(allowed, rows, strict=True)}
+            batches = in_runs_of(PLACEMENTS_A_BATCH, len(allowed))
+            tasks = [partial(self._solve, allowed[batch.start : batch.stop]) for batch in batches]
+            rows = np.concatenate([solved["best"] for solved in self.runner.gather(tasks)]).tolist()
+            for closed, row in zip(allowed, rows, strict=True):
+                self.tried[closed] = dict(zip(FIGURES, row, strict=True))
         return len(allowed) == len(new)
 
 
 def _best_of_each(
-    stock: StockScenario, blocks: int, level: float, f: float, placements: list[Closed]
+    open_coast: StockScenario, blocks: int, min_stock: float, f_guess: float, placements: list[ClosedBlocks]
 ) -> dict[str, Array]:
+    """Return the `FIGURES` of each placement at its best F, [placement, figure]."""
     rows = []
-    for placement in placements:
-        long_run = LongRun(replace(stock, {"coast.sanctuaries": _stretches(placement, blocks, stock.coast.length)}))
-        best = long_run.best_leaving(level, f) or long_run.at(0)
-        rows.append([best[name] for name in RESULTS])
+    for closed in placements:
+        sanctuaries = _stretches(closed, blocks, open_coast.coast.length)
+        long_run = LongRun(replace(open_coast, {"coast.sanctuaries": sanctuaries}))
+        best = long_run.best_leaving(min_stock, f_guess) or long_run.at(0)
+        rows.append([best[name] for name in FIGURES])
     return {"best": np.array(rows)}

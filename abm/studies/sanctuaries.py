@@ -1,6 +1,7 @@
-"""How many sanctuaries, how large, and how hard to fish between them.
+"""The `sanctuaries` study: how many sanctuaries to have, and how hard to fish between them.
 
-Where the fishing zones and the sanctuaries lie, and the cells that they need.
+A design is a number of equal fishing zones, the F inside them, and the mobility of the fish. Each is judged by its
+long-run yield and stock.
 """
 
 import math
@@ -30,46 +31,15 @@ from abm.parallel.runner import Runner
 from abm.scenario.load import Source, load
 from abm.studies.placement import place_sanctuaries
 
-CELLS_ACROSS = 4  # the narrowest zone or sanctuary, at least
-
-
-def fishing_zones(count: int, share: float, length: float) -> list[Stretch]:
-    """Equal zones covering `share` of the coast. One is centred; three or more are evenly spaced from end to end.
-
-    Two at the ends would be the centred one again, mirrored. So two lie as in Rao (2016), either side of a
-    central sanctuary that has a sixth of the closed coast.
-    """
-    width, closed = share * length / count, (1 - share) * length
-    if count == 1:
-        margin, gap = closed / 2, 0.0
-    elif count == 2:
-        margin, gap = closed * 5 / 12, closed / 6
-    else:
-        margin, gap = 0.0, closed / (count - 1)
-    starts = [margin + i * (width + gap) for i in range(count)]
-    return [(start, min(start + width, length)) for start in starts]
-
-
-def between(zones: list[Stretch], length: float) -> list[Stretch]:
-    """The sanctuaries that the zones leave."""
-    gaps = [(left[1], right[0]) for left, right in pairwise([(0.0, 0.0), *zones, (length, length)])]
-    return [(start, end) for start, end in gaps if end - start > 1e-9 * length]
-
-
-def enough_cells(coast: Coastline, layouts: Iterable[list[Stretch]], most: int) -> int:
-    """A cell is mixed at once, so a zone narrower than its cell would say nothing. Split the cells as needed."""
-    narrowest = min(end - start for zones in layouts for start, end in zones + between(zones, coast.length))
-    cells = coast.cells * math.ceil(CELLS_ACROSS * coast.length / narrowest / coast.cells - 1e-9)
-    limits.require_within("the cells needed for the narrowest zone", cells, most, "ask for fewer --zones")
-    return cells
-
-
-# Of the best F for a coast without sanctuaries.
-DEFAULT_MULTIPLES = (1 / 3, 2 / 3, 1, 4 / 3, 5 / 3, 2, 7 / 3, 8 / 3, 3, 4, 5)
-Able = HasLongRunYield[Any, Any]
-TOO_HIGH = 4  # times that F, at which a sanctuary's worth as insurance is shown
+USUAL_ZONES = (1, 2, 4, 8, 16)
+USUAL_FISHED_SHARE = 0.4
+# The usual Fs, and the F at which a sanctuary's worth as insurance is shown, as multiples of an open coast's best F.
+USUAL_F_MULTIPLES = (1 / 3, 2 / 3, 1, 4 / 3, 5 / 3, 2, 7 / 3, 8 / 3, 3, 4, 5)
+OVERFISHING_MULTIPLE = 4
 MOST_DESIGNS = 5000
-USUAL_ZONES, USUAL_FISHED_SHARE = (1, 2, 4, 8, 16), 0.4
+FEWEST_CELLS_ACROSS = 4  # the narrowest zone or sanctuary
+
+YieldModel = HasLongRunYield[Any, Any]
 
 
 def sanctuaries(
@@ -86,73 +56,148 @@ def sanctuaries(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Outcome[Scenario]:
-    """Long-run yield and stock for each number of fishing `zones`, `f` inside them, and `diffusion`.
+    """Compare the long-run yield and stock under layouts of sanctuaries, or find the best places to close.
 
-    An `f` in words, such as `"2 F_MSY"`, is that of the open coast.
-    The best design for each mobility is named, and also the best that leaves `min_stock` of the unfished stock.
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        A built-in name, the path of a scenario or an assessment, or a scenario from `abm.load`.
+    zones : int or list of int, default (1, 2, 4, 8, 16)
+        The numbers of equal fishing zones to compare. The sanctuaries lie between them.
+    f : float or str, or a list of them, optional
+        The Fs inside the zones. An F in words, such as "2 F_MSY", is that of the open coast. By default they run from
+        a third of the open coast's best F to five times it.
+    diffusion : float or list of float, optional
+        The mobilities to compare. By default there is only the scenario's.
+    fished_share : float, default 0.4
+        The share of the coast that the zones cover.
+    min_stock : float, optional
+        A share of the unfished stock. The best design that leaves at least so much is also named. With `close` it is
+        0.4 by default.
+    close : float, optional
+        A share of the coast. The study then finds where to close it, for the most yield that leaves `min_stock`. It
+        is for an age-structured stock, and cannot go with `zones`, `f`, `diffusion` or `fished_share`.
+    blocks : int, optional
+        With `close`: the number of equal blocks, each open or closed, into which the coast is cut. By default, 8 to 20.
+    tries : int, optional
+        With `close`: the most placements to try. By default, 400.
+    jobs : int, optional
+        The number of worker processes. By default a long study uses all cores. Results do not depend on it.
+    progress : callable, optional
+        A function that is called with the units of work done and their total.
 
-    With `close`, a share of the coast, it instead finds where to close it for the most yield that leaves `min_stock`:
-    among placements of equal `blocks`, of which it `tries` at most so many.
+    Returns
+    -------
+    Result
+        Its table `designs` has a row for each design, and `values["best"]` has the best for each mobility. With
+        `close`, the table is `placements`, with the best first.
+
+    Examples
+    --------
+    >>> import abm
+    >>> result = abm.sanctuaries("orange-roughy-sanctuary", zones=[1, 2], f=[0.05, 0.1], jobs=1)
+    >>> result.designs[["zones", "f"]].values.tolist()
+    [[1.0, 0.05], [1.0, 0.1], [2.0, 0.05], [2.0, 0.1]]
     """
     if close is not None:
-        lists = numbers("f", f, ANY_F) + numbers("diffusion", diffusion, Range())
-        if lists or zones is not USUAL_ZONES or fished_share != USUAL_FISHED_SHARE:
+        listed = numbers("f", f, ANY_F) + numbers("diffusion", diffusion, Range())
+        if listed or zones is not USUAL_ZONES or fished_share != USUAL_FISHED_SHARE:
             raise InputError("close: cannot go with zones, f, diffusion or fished_share; it finds its own layout and F")
         stock = require_kind(load(scenario), "sanctuaries --close", StockScenario)
         return place_sanctuaries(stock, close, min_stock, blocks, tries, jobs, progress)
     if blocks is not None or tries is not None:
         raise InputError("blocks and tries: they go with close")
-    model = require_ability(load(scenario), "sanctuaries", Able)
-    open_coast, mobilities = model.open_coast(), numbers("diffusion", diffusion, Range(at_least=0))
-    asked = _checked_options(model, open_coast, zones, f, mobilities, fished_share, min_stock)
+    model = require_ability(load(scenario), "sanctuaries", YieldModel)
+    open_coast = model.open_coast()
+    mobilities = numbers("diffusion", diffusion, Range(at_least=0))
+    options = _checked_options(model, open_coast, zones, f, mobilities, fished_share, min_stock)
 
-    layouts = {count: fishing_zones(count, asked.fished_share, model.coast.length) for count in asked.zones}
+    # Each layout is solved at the Fs that were asked for, and then at one that overfishes.
+    layouts = {count: fishing_zones(count, options.fished_share, model.coast.length) for count in options.zones}
     cells = enough_cells(model.coast, layouts.values(), model.most_cells)
-    too_high = TOO_HIGH * open_coast.best_f
-    every, along = _solve(model, asked, [*asked.f, too_high], layouts, cells, open_coast, jobs, progress)
-    is_asked = every.index % (len(asked.f) + 1) < len(asked.f)
-    designs, along = every[is_asked].reset_index(drop=True), along[is_asked]
-    best, floor = _best(designs), asked.min_stock
-    found = BestDesigns(
-        best=best.to_dict("records"),
-        best_above_floor=None if floor is None else _best(designs[designs["depletion"] >= floor]).to_dict("records"),
+    overfishing_f = OVERFISHING_MULTIPLE * open_coast.best_f
+    rates = [*options.f, overfishing_f]
+    solved, stock_by_cell = _solve_designs(model, options, rates, layouts, cells, open_coast, jobs, progress)
+    was_asked_for = solved.index % len(rates) < len(options.f)
+    designs = solved[was_asked_for].reset_index(drop=True)
+
+    best_above_floor = None
+    if options.min_stock is not None:
+        best_above_floor = _best(designs[designs["depletion"] >= options.min_stock]).to_dict("records")
+    summary = BestDesigns(
+        best=_best(designs).to_dict("records"),
+        best_above_floor=best_above_floor,
         without_sanctuaries={"f": open_coast.best_f, "yield": open_coast.best_yield},
         cells=cells,
         regime=open_coast.regime,
     )
     stretches = [(count, *zone) for count, layout in layouts.items() for zone in layout]
+    depletion_by_cell = ratio(stock_by_cell[was_asked_for], open_coast.unfished * model.coast.habitat_shares(cells))
     tables = {
         "designs": designs,
-        "no_sanctuary": _open(model, asked, [open_coast.best_f, too_high], open_coast),
-        "overfished": every[~is_asked].reset_index(drop=True),
+        "no_sanctuary": _without_sanctuaries(model, options, [open_coast.best_f, overfishing_f], open_coast),
+        "overfished": solved[~was_asked_for].reset_index(drop=True),
         "zones": pd.DataFrame(stretches, columns=["zones", "from", "to"]),
-        "profiles": _profiles(
-            model.coast, designs, ratio(along, open_coast.unfished * model.coast.habitat_shares(cells))
-        ),
+        "profiles": _profiles(model.coast, designs, depletion_by_cell),
     }
-    return Designs(model.scenario, asked, found, tables, _unused_keys(model, sets_mobility=bool(mobilities)))
+    return Designs(model.scenario, options, summary, tables, _unused_keys(model, sets_mobility=bool(mobilities)))
+
+
+def fishing_zones(count: int, share: float, length: float) -> list[Stretch]:
+    """Return equal zones that cover a share of the coast. One is centred, and three or more run from end to end.
+
+    Two at the ends would be the centred zone again, mirrored. So two lie as in Rao (2016), either side of a central
+    sanctuary that has a sixth of the closed coast.
+    """
+    width = share * length / count
+    closed_length = (1 - share) * length
+    if count == 1:
+        margin = closed_length / 2
+        gap = 0.0
+    elif count == 2:
+        margin = closed_length * 5 / 12
+        gap = closed_length / 6
+    else:
+        margin = 0.0
+        gap = closed_length / (count - 1)
+    starts = [margin + zone * (width + gap) for zone in range(count)]
+    return [(start, min(start + width, length)) for start in starts]
+
+
+def between(zones: list[Stretch], length: float) -> list[Stretch]:
+    """Return the sanctuaries that lie between the fishing zones, and between them and the ends of the coast."""
+    gaps = [(left[1], right[0]) for left, right in pairwise([(0.0, 0.0), *zones, (length, length)])]
+    return [(start, end) for start, end in gaps if end - start > 1e-9 * length]
+
+
+def enough_cells(coast: Coastline, layouts: Iterable[list[Stretch]], most: int) -> int:
+    """Return a multiple of the coast's cells that resolves every layout, since the fish within a cell mix at once."""
+    narrowest = min(end - start for zones in layouts for start, end in zones + between(zones, coast.length))
+    cells = coast.cells * math.ceil(FEWEST_CELLS_ACROSS * coast.length / narrowest / coast.cells - 1e-9)
+    limits.require_within("the cells needed for the narrowest zone", cells, most, "ask for fewer --zones")
+    return cells
 
 
 def _checked_options(
-    model: Able, open_coast: OpenCoast, zones: Any, f: Any, mobilities: Any, fished_share: Any, min_stock: Any
+    model: YieldModel, open_coast: OpenCoast, zones: Any, f: Any, mobilities: Any, fished_share: Any, min_stock: Any
 ) -> DesignOptions:
-    usual_rates = [float(f"{open_coast.best_f * multiple:.3g}") for multiple in DEFAULT_MULTIPLES]
-    rates = [model.f_on_an_open_coast(one) if isinstance(one, str) else one for one in numbers("f", f, ANY_F)]
-    asked = DesignOptions(
+    usual_rates = [float(f"{open_coast.best_f * multiple:.3g}") for multiple in USUAL_F_MULTIPLES]
+    rates = [model.f_on_an_open_coast(rate) if isinstance(rate, str) else rate for rate in numbers("f", f, ANY_F)]
+    options = DesignOptions(
         zones=numbers("zones", zones, Range(at_least=1, at_most=100, whole=True)) or [1],
         f=numbers("f", rates, Range(at_least=0, at_most=500)) or usual_rates,
         diffusion=mobilities or [model.coast.diffusion],
         fished_share=checked("fished_share", fished_share, Range(at_least=0.001, at_most=1)),
         min_stock=None if min_stock is None else checked("min_stock", min_stock, Range(at_least=0, at_most=1)),
     )
-    designs = len(asked.zones) * len(asked.f) * len(asked.diffusion)
+    designs = len(options.zones) * len(options.f) * len(options.diffusion)
     limits.require_within("designs", designs, MOST_DESIGNS, "shorten the lists")
-    return asked
+    return options
 
 
-def _solve(
-    model: Able,
-    asked: DesignOptions,
+def _solve_designs(
+    model: YieldModel,
+    options: DesignOptions,
     rates: list[float],
     layouts: dict[int, list[Stretch]],
     cells: int,
@@ -160,57 +205,68 @@ def _solve(
     jobs: int | None,
     progress: Progress | None,
 ) -> tuple[pd.DataFrame, Array]:
-    """A row for each layout at each of `rates`, which begin with those asked for; and its stock in each cell."""
-    pairs, length = list(product(asked.diffusion, asked.zones)), model.coast.length
-    coasts = [model.laid_out(between(layouts[count], length), mobility, cells) for mobility, count in pairs]
-    coasts = [coast.fine_enough_for(max(asked.f)) for coast in coasts]
-    with Runner(model.scenario, asked, 0, 1 if model.settles_at_once else jobs, progress=progress) as runner:
-        solved = runner.gather([partial(_long_run, coast, rates, cells) for coast in coasts])
-    along = np.concatenate([batch["stock"] for batch in solved])
-    designs = pd.DataFrame([(*pair, f) for pair in pairs for f in rates], columns=["diffusion", "zones", "f"])
-    designs["yield"] = np.concatenate([batch["yield"] for batch in solved])
-    designs["stock"] = along.sum(axis=1)
+    """Return a row for each mobility, layout and F, and the stock that each row leaves, [row, cell]."""
+    mobilities_and_zones = list(product(options.diffusion, options.zones))
+    coasts = [
+        model.laid_out(between(layouts[count], model.coast.length), mobility, cells)
+        for mobility, count in mobilities_and_zones
+    ]
+    coasts = [coast.fine_enough_for(max(options.f)) for coast in coasts]
+    if model.settles_at_once:  # so that starting workers would take longer than the work
+        jobs = 1
+    with Runner(model.scenario, options, seed=0, jobs=jobs, progress=progress) as runner:
+        long_runs = runner.gather([partial(_long_run, coast, rates, cells) for coast in coasts])
+
+    stock_by_cell = np.concatenate([long_run["stock"] for long_run in long_runs])
+    rows = [(mobility, count, f) for mobility, count in mobilities_and_zones for f in rates]
+    designs = pd.DataFrame(rows, columns=["diffusion", "zones", "f"])
+    designs["yield"] = np.concatenate([long_run["yield"] for long_run in long_runs])
+    designs["stock"] = stock_by_cell.sum(axis=1)
     designs["depletion"] = ratio(designs["stock"], open_coast.unfished)
-    for row, f in _best(designs[designs["f"].isin(asked.f)])["f"].items():
+    for row, f in _best(designs[designs["f"].isin(options.f)])["f"].items():
         for caution in coasts[row // len(rates)].cautions_for_the_long_run(f):
             warn(caution)
-    return designs, along
+    return designs, stock_by_cell
 
 
-def _open(model: Able, asked: DesignOptions, rates: list[float], open_coast: OpenCoast) -> pd.DataFrame:
-    """The coast without sanctuaries, at each mobility."""
+def _long_run(design: YieldModel, rates: list[float], cells: int) -> dict[str, Array]:
+    """Return the stock, [F, cell], and the yield, [F]. The stock is put onto `cells`, if it was solved on more."""
+    stock, yields = design.long_run_along_the_coast(rates)
+    if stock.shape[1] != cells:
+        stock = np.array([cell_means(by_cell.tolist(), cells) * len(by_cell) / cells for by_cell in stock])
+    return {"stock": stock, "yield": yields}
+
+
+def _best(designs: pd.DataFrame) -> pd.DataFrame:
+    """Return the design of most yield for each mobility."""
+    return designs.loc[designs.groupby("diffusion", sort=False)["yield"].idxmax()]
+
+
+def _without_sanctuaries(
+    model: YieldModel, options: DesignOptions, rates: list[float], open_coast: OpenCoast
+) -> pd.DataFrame:
+    """Return the yield and depletion of the open coast, at each mobility and each of these Fs."""
     rows = []
-    for mobility in asked.diffusion:
-        left, caught = model.laid_out([], mobility, model.coast.cells).long_run_along_the_coast(rates)
-        rows += [(mobility, *row) for row in zip(rates, caught, left.sum(axis=1) / open_coast.unfished, strict=True)]
+    for mobility in options.diffusion:
+        stock, yields = model.laid_out([], mobility, model.coast.cells).long_run_along_the_coast(rates)
+        depletions = stock.sum(axis=1) / open_coast.unfished
+        rows += [(mobility, *row) for row in zip(rates, yields, depletions, strict=True)]
     return pd.DataFrame(rows, columns=["diffusion", "f", "yield", "depletion"])
 
 
 def _profiles(coast: Coastline, designs: pd.DataFrame, depletion: Array) -> pd.DataFrame:
-    """Each layout at the best design's F. `depletion` is [design, cell]."""
-    shown, cells = (
-        designs.reset_index().merge(_best(designs)[["diffusion", "f"]]).set_index("index"),
-        depletion.shape[1],
-    )
-    rows = shown.loc[shown.index.repeat(cells), ["diffusion", "zones", "f"]].reset_index(drop=True)
-    positions = np.tile(centres(coast.length, cells), len(shown))
-    return rows.assign(position=positions, depletion=depletion[shown.index].ravel())
+    """Return the depletion along the coast of each layout at the best design's F, from `depletion`, [design, cell]."""
+    cells = depletion.shape[1]
+    at_best_f = designs.reset_index().merge(_best(designs)[["diffusion", "f"]]).set_index("index")
+    rows = at_best_f.loc[at_best_f.index.repeat(cells), ["diffusion", "zones", "f"]].reset_index(drop=True)
+    positions = np.tile(centres(coast.length, cells), len(at_best_f))
+    return rows.assign(position=positions, depletion=depletion[at_best_f.index].ravel())
 
 
-def _unused_keys(model: Able, sets_mobility: bool) -> dict[str, str]:
-    """The designs have cells and sanctuaries, whatever the scenario has."""
+def _unused_keys(model: YieldModel, *, sets_mobility: bool) -> dict[str, str]:
+    """Return the keys that have no effect. Those of the coast do have one, since every design has cells and zones."""
     unused = {key: why for key, why in model.unused_in_the_long_run().items() if key not in ALONG_THE_COAST}
-    laid_out = ["coast.sanctuaries", "coast.closed_from", "fishery.effort", *["coast.diffusion"] * sets_mobility]
-    return unused | dict.fromkeys(laid_out, "each design sets its own")
-
-
-def _best(designs: pd.DataFrame) -> pd.DataFrame:
-    return designs.loc[designs.groupby("diffusion", sort=False)["yield"].idxmax()]
-
-
-def _long_run(design: Able, rates: list[float], cells: int) -> dict[str, Array]:
-    """The stock is given in `cells`, though a design may have been solved on more."""
-    left, caught = design.long_run_along_the_coast(rates)
-    if left.shape[1] != cells:
-        left = np.array([cell_means(along.tolist(), cells) * len(along) / cells for along in left])
-    return {"stock": left, "yield": caught}
+    set_by_each_design = ["coast.sanctuaries", "coast.closed_from", "fishery.effort"]
+    if sets_mobility:
+        set_by_each_design.append("coast.diffusion")
+    return unused | dict.fromkeys(set_by_each_design, "each design sets its own")

@@ -1,1 +1,1 @@
-"""One stock by age, place and size: its scenario, laws, management, ledger and engines."""
+"""An age-structured stock on a coast. Begin with year.py, which lists what happens to it in a year."""

@@ -54,7 +54,7 @@ class Decision(NamedTuple):
 
     @property
     def f_by_cell(self) -> Array:
-        """Each fleet's F in each cell, [fleet, replicate, cell]."""
+        """The F of each fleet in each cell, [fleet, replicate, cell]."""
         return f_along_the_coast(self.f, self.exposure)
 
     @property

@@ -1,4 +1,7 @@
-"""The results of an age-structured stock, but for a projection's."""
+"""The typed results of a stock's studies. Those of `project` are in projection.py.
+
+The fields of the records are the keys of a result's `settings` and `values`, and so of the folders that users keep.
+"""
 
 from collections.abc import Mapping
 from typing import Self
@@ -9,7 +12,7 @@ from abm.models.stock.scenario.stock import StockScenario
 
 
 class Ending(Record):
-    """Of one run. The last year's mean and spread of each trait come after these."""
+    """The headline values of one run. The last year's mean and spread of each trait are added after these fields."""
 
     fish_per_individual: float | None
     b0_t: float | None
@@ -26,16 +29,18 @@ class Ending(Record):
 
     @property
     def b0(self) -> float | None:
-        """In the unit of spawning output."""
+        """The unfished stock, in the unit of spawning output."""
         return self.unfished_spawning_output or self.b0_t
 
 
 class StockRun(Ran[StockScenario]):
+    """The outcome of `run` for a stock."""
+
     summary: Ending
 
 
 class Points(Record):
-    """MSY and its fellows, in one regime."""
+    """The maximum sustainable yield in one regime, with its F and its stock, and the unfished stock."""
 
     b0_t: float | None
     r0: float
@@ -51,34 +56,38 @@ class Points(Record):
 
     @property
     def has_peak(self) -> bool:
-        """Without one, there is no F_MSY or B_MSY."""
+        """Whether yield has a peak under `fishery.max_f`. If not, there is no F_MSY or B_MSY."""
         return bool(self.msy_t) and not self.f_msy_is_max_f
 
     @property
     def b0(self) -> float | None:
-        """In the unit of spawning output, as `b_msy` is."""
+        """The unfished stock, in the unit of spawning output."""
         return self.unfished_spawning_output or self.b0_t
 
     @property
     def b_msy(self) -> float | None:
+        """The stock at MSY, in the unit of spawning output."""
         return self.spawning_output_at_msy or self.b_msy_t
 
 
 class Span(Record):
+    """A run of calendar years."""
+
     from_year: int
     to_year: int
 
     @property
     def years(self) -> str:
+        """The years in words, such as "2030 to 2055"."""
         return str(self.from_year) if self.from_year == self.to_year else f"{self.from_year} to {self.to_year}"
 
 
 class RegimePoints(Points, Span):
-    pass
+    """The reference points of a run of years that share a regime."""
 
 
 class Balance(Record):
-    """Where one constant F leads in the long run."""
+    """The steady state that one constant F leads to."""
 
     f: float
     f_reported: float | None = None
@@ -88,15 +97,18 @@ class Balance(Record):
 
     @classmethod
     def of(cls, point: Mapping[str, float]) -> Self:
+        """Return the steady state in a row of the yield curve."""
         return cls(**{name: value for name, value in point.items() if name in cls.model_fields})
 
 
 class SprOption(Record):
+    """The options of `refpoints`."""
+
     spr: float
 
 
 class AllPoints(Points):
-    """Those of the last year's regime, and more."""
+    """All that `refpoints` finds: the points of the last year's regime, its other reference Fs, and every regime."""
 
     unfished_depletion: float = 1.0
     regimes: list[RegimePoints] = []
@@ -108,17 +120,19 @@ class AllPoints(Points):
     depletion_at_spr: float | None = None
     f_spr_reported: float | None = None
     f_target_reported: float | None = None
-    at_the_limit: Balance | None = None  # for overfishing, where the scenario states one
+    at_the_limit: Balance | None = None  # at the F of overfishing, where the scenario states one
 
 
 class ReferencePointsOutcome(Outcome[StockScenario]):
+    """The outcome of `refpoints` for a stock."""
+
     command = "refpoints"
     options: SprOption
     summary: AllPoints
 
 
 class FitOptions(Record):
-    """A depletion and its year, or an index."""
+    """The data that B0 is fitted to: a depletion and its year, or an index."""
 
     depletion: float = 0.0
     year: int = 0
@@ -126,8 +140,10 @@ class FitOptions(Record):
 
 
 class FittedB0(Record):
+    """The B0 that a fit has found, and how well it fits."""
+
     sse: float
-    catchability: float = 0.0  # these three are of an index
+    catchability: float = 0.0  # this field and the next two are only for an index
     b0_interval_t: list[float | None] = []
     limited_by_catches: bool = False
     parameters: dict[str, float]
@@ -137,12 +153,16 @@ class FittedB0(Record):
 
 
 class StockFit(Outcome[StockScenario]):
+    """The outcome of `fit` for a stock."""
+
     command = "fit"
     options: FitOptions
     summary: FittedB0
 
 
 class PlacementOptions(Record):
+    """The options of `sanctuaries --close`."""
+
     close: float
     min_stock: float
     blocks: int
@@ -150,32 +170,41 @@ class PlacementOptions(Record):
 
 
 class BestYield(Record):
+    """The long run at the F that yields most while leaving the stock that was asked for."""
+
     f: float
     yield_t: float
     depletion: float
 
 
 class Place(Record):
+    """A placement of sanctuaries, with its rank among those that were tried."""
+
     rank: int
     sanctuaries: list[tuple[float, float]]
 
 
 class Placement(BestYield, Place):
-    pass
+    """A placement of sanctuaries, with its best long run."""
 
 
 class BestPlacements(Record):
+    """The best few placements, beside the open coast, and how they were searched for."""
+
     placements: list[Placement]
     without_sanctuaries: BestYield
     closed_share: float
     tried: int
     possible: int
-    search: str  # how it ended
+    search: str  # how the search ended
     cells: int
     regime: str
 
 
 class Placements(Outcome[StockScenario]):
-    command, page = "sanctuaries", "placements"
+    """The outcome of `sanctuaries --close`."""
+
+    command = "sanctuaries"
+    page = "placements"
     options: PlacementOptions
     summary: BestPlacements

@@ -1,1 +1,1 @@
-"""Which uncertain parameter decides the answer."""
+"""The `sensitivity` study, with its sampling designs and its outputs."""

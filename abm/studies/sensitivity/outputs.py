@@ -1,4 +1,4 @@
-"""The one number that a sensitivity study takes from each run."""
+"""The single number that a sensitivity study takes from each sample, and the running of samples to get it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,6 +20,8 @@ OwnOutput = Callable[[Any, pd.DataFrame], float]
 
 @dataclass(frozen=True)
 class Output:
+    """What is studied: a quantity at a time or on average, a column of the risk table, or a function of a run."""
+
     label: str
     quantity: str | OwnOutput
     clock: str  # the column of times
@@ -27,6 +29,7 @@ class Output:
     is_risk: bool = False
 
     def of(self, scenario: Scenario, series: Series) -> float:
+        """Return the output of one run, from its time series. This is not for a column of the risk table."""
         if callable(self.quantity):
             return float(self.quantity(scenario, pd.DataFrame(series)))
         if self.time is None:
@@ -35,7 +38,7 @@ class Output:
 
 
 def parse_output(known: Outputs, output: str | OwnOutput | None) -> Output:
-    """`quantity` (at the end), `quantity@year`, `quantity@mean`, a column of risk.csv, or a function."""
+    """Read an output from "quantity", "quantity@year", "quantity@mean", a column of the risk table, or a function."""
     if callable(output):
         return Output(str(name_of_own_code(output)), output, known.clock)
     quantity, _, when = (output or known.default).partition("@")
@@ -64,24 +67,28 @@ def parse_output(known: Outputs, output: str | OwnOutput | None) -> Output:
 
 @dataclass(frozen=True)
 class Evaluator:
-    """Runs samples. Samples with the same replicate number meet the same random years."""
+    """A function from samples of the parameters to their outputs, which can be sent to a worker.
+
+    Samples that have the same replicate number meet the same random years.
+    """
 
     model: Model[Any, Any]
     keys: list[str]
     output: Output
     engine: Engine[Any]
     seed: int
-    replicates: int  # for a risk figure
+    replicates: int  # the runs for each sample, where the output is a risk figure
     fish: type | None
 
     def batches(self, samples: int) -> list[range]:
+        """Return the ranges of samples that are to be run together."""
         size = self.engine.runs_a_batch(self.model.scenario)
         if self.output.is_risk:  # each sample is many runs
             size = min(size, QUICK_RUNS_A_BATCH)
         return in_runs_of(size, samples)
 
     def __call__(self, rows: Array, replicate_numbers: Array) -> dict[str, Array]:
-        """Each sample's output, or NaN and the reason; and whether it could supply the recorded catches."""
+        """Return each sample's `output`, or NaN and the `error`, and whether its recorded catches were `possible`."""
         try:
             outputs, possible = np.array(self._outputs(rows, replicate_numbers.tolist())).T
             return {
@@ -92,13 +99,14 @@ class Evaluator:
         except InputError as error:
             if len(rows) == 1:
                 return {"output": np.array([np.nan]), "error": np.array([str(error)]), "possible": np.array([True])}
-        singly = [self(rows[i : i + 1], replicate_numbers[i : i + 1]) for i in range(len(rows))]
-        return {name: np.concatenate([one[name] for one in singly]) for name in singly[0]}
+        # Some sample has failed, so each is run alone to find which.
+        singly = [self(rows[row : row + 1], replicate_numbers[row : row + 1]) for row in range(len(rows))]
+        return {name: np.concatenate([sample[name] for sample in singly]) for name in singly[0]}
 
     def _outputs(self, rows: Array, replicate_numbers: list[int]) -> list[tuple[float, bool]]:
         scenarios = variants(self.model.scenario, self.keys, rows)
         if self.output.is_risk:
-            return [self._risk(*pair) for pair in zip(scenarios, replicate_numbers, strict=True)]
+            return [self._risk(scenario, number) for scenario, number in zip(scenarios, replicate_numbers, strict=True)]
         samples = self.model.samples(scenarios, self.engine, self.seed, replicate_numbers, self.fish)
         return [
             (self.output.of(scenario, sample.series), sample.is_possible)

@@ -1,7 +1,4 @@
-"""Which uncertain parameter decides the answer.
-
-Run the samples of a sensitivity study, and turn their outputs into indices.
-"""
+"""The `sensitivity` study, which finds the uncertain parameters that decide an answer."""
 
 import logging
 from collections.abc import Mapping
@@ -30,77 +27,9 @@ from abm.studies.sensitivity.outputs import Evaluator, Output, OwnOutput, parse_
 
 log = logging.getLogger("abm")
 
-
-class Sampler:
-    def __init__(self, evaluate: Evaluator, varied: list[Parameter], runner: Runner) -> None:
-        self.evaluate, self.varied, self.runner = evaluate, varied, runner
-        self.baseline_output: float | None = None
-
-    def run(self, rows: Array, replicate_numbers: Array) -> pd.DataFrame:
-        """Every sample with its output; a failed one has a blank output and the reason."""
-        tasks = [
-            partial(self.evaluate, rows[span], replicate_numbers[span]) for span in self.evaluate.batches(len(rows))
-        ]
-        done = self.runner.gather(tasks, self.evaluate.engine.memory_bytes(self.evaluate.model.scenario))
-        table = pd.DataFrame(rows, columns=self.evaluate.keys)
-        table = table.assign(**{name: np.concatenate([batch[name] for batch in done]) for name in done[0]})
-        if len(failed := np.flatnonzero(table["error"] != "")):
-            first = f"with {described(self.evaluate.keys, rows[failed[0]])}: {table['error'][failed[0]]}"
-            if len(failed) == len(rows):
-                raise InputError(f"every run failed; the first, {first}")
-            warn(f"{len(failed)} of {len(rows)} runs failed, and are listed with the reason; the first, {first}")
-        return table
-
-    def sweeps(self, points: int) -> pd.DataFrame:
-        """One parameter at a time, with the others at the scenario's values, all in the same random years."""
-        middle = np.array([baseline(self.evaluate.model.scenario, parameter) for parameter in self.varied], dtype=float)
-        rows, names = [middle], []
-        for i, parameter in enumerate(self.varied):
-            for value in np.unique(parameter.inside(np.linspace(0, 1, points))):
-                rows.append(np.where(np.arange(len(middle)) == i, value, middle))
-                names.append(parameter.key)
-        table = self.run(np.array(rows), np.zeros(len(rows), dtype=int))
-        self.baseline_output = None if table["error"][0] else float(table["output"][0])
-        return table.iloc[1:].reset_index(drop=True).assign(parameter=names)
-
-    def global_method(self, method: str, samples: int) -> tuple[pd.DataFrame, pd.DataFrame, float | None]:
-        """The samples, the indices, and for Sobol the share of chance."""
-        count, seed = len(self.varied), self.runner.seed
-        if method == "sobol":
-            if samples & (samples - 1):
-                log.info("Sobol indices settle faster when --samples is a power of two")
-            design = designs.sobol_design(count, samples, seed, stochastic=self.evaluate.engine.is_random)
-        elif method == "morris":
-            design = designs.morris_design(count, samples, seed)
-        else:
-            design = designs.latin_design(count, samples, seed)
-        rows = self._values(design.points, to_the_ends=method == "morris")
-        table = self.run(rows, design.replicate_numbers)
-
-        usable = table["output"].notna().to_numpy().reshape(-1, design.block).all(axis=1).repeat(design.block)
-        if usable.mean() < 0.5 or usable.sum() < 2 * design.block:
-            raise InputError("too many runs failed for the indices to mean anything; narrow the ranges")
-        points, outputs = design.points[usable], table["output"].to_numpy()[usable]
-        if method == "sobol":
-            return table, *designs.sobol_indices(points, outputs, count, seed)
-        if method == "morris":
-            return table, designs.morris_indices(points, outputs, seed), None
-        return table, designs.partial_rank_correlations(rows[usable], outputs), None
-
-    def repeats(self, count: int) -> tuple[pd.DataFrame, float]:
-        """The same parameters in different random years: what differs between the two runs is chance."""
-        rows = self._values(designs.latin_design(len(self.varied), count, self.runner.seed + 1).points)
-        table = self.run(rows.repeat(2, axis=0), designs.REPLICATE_NUMBERS + np.arange(2 * count))
-        pairs = table["output"].to_numpy().reshape(-1, 2)
-        pairs = pairs[np.isfinite(pairs).all(axis=1)]
-        return table, min(ratio(pairs.var(axis=1, ddof=1).mean(), pairs.var(ddof=1)).item(), 1.0)
-
-    def _values(self, points: Array, *, to_the_ends: bool = False) -> Array:
-        return np.column_stack([(p.inside if to_the_ends else p.at)(points[:, i]) for i, p in enumerate(self.varied)])
-
-
 DEFAULT_SAMPLES = {"sobol": 512, "morris": 32, "lhs": 500, "oat": 11}
 RANKED_BY = {"sobol": "total_order", "morris": "mu_star", "lhs": "prcc", "oat": "swing"}
+# The endings of the keys that act only through chance, and so need a random engine.
 ONLY_BY_CHANCE = (
     ".sigma",
     ".autocorrelation",
@@ -113,7 +42,9 @@ ONLY_BY_CHANCE = (
 )
 DEFAULT_REPLICATES = 200
 TORNADO_POINTS = 5
-REPEATED = 100  # the most samples that are run twice, to measure chance
+# The samples that are run twice over, to measure how much of the variance is chance.
+FEWEST_REPEATS = 20
+MOST_REPEATS = 100
 
 
 def sensitivity(
@@ -132,65 +63,229 @@ def sensitivity(
     checkpoint: Folder | None = None,
     progress: Progress | None = None,
 ) -> Sensitivity:
-    """Rank parameters by their effect on one `output`, with the `method` `sobol`, `morris`, `lhs` or `oat`.
+    """Rank uncertain parameters by their effect on one output, by Monte Carlo.
 
-    `vary` maps keys to `(low, high)`, or to a distribution as in `[uncertainty.vary]`, which is the default.
-    `output` is `quantity`, `quantity@year`, `quantity@mean`, a risk figure (over `replicates` for each sample),
-    or a function of the sample's scenario and time series. The default is the last year's depletion.
-    With a `fish` of your own, `TRAIT_mean` and `TRAIT_sd` are quantities too.
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        A built-in name, the path of a scenario or an assessment, or a scenario from `abm.load`.
+    vary : dict, optional
+        Dotted keys, each with `(low, high)` or with a distribution as in `[uncertainty.vary]`, which is the default.
+    method : {"sobol", "morris", "lhs", "oat"}, default "sobol"
+        Sobol's shares of the variance, Morris's elementary effects, partial rank correlations on a Latin hypercube,
+        or one parameter at a time.
+    samples : int, optional
+        The size of the design. By default it is 512, 32, 500 or 11, for those methods in that order.
+    output : str or callable, optional
+        What to study: a column of the time series as "quantity" for its last value, "quantity@year" or
+        "quantity@mean"; or a column of the risk table; or a function of a sample's scenario and its time series. With
+        a `fish` of your own, "TRAIT_mean" and "TRAIT_sd" are quantities too. A stock's default is its last depletion.
+    replicates : int, default 200
+        The runs for each sample, where the output is a column of the risk table.
+    engine : str, optional
+        How to simulate. By default it is the reference, unless the output or a varied key is about chance.
+    seed : int, optional
+        The seed of the random numbers. If none is given, it is drawn, and recorded in the result's `settings`.
+    fish : type, optional
+        Your own subclass of `abm.Fish`, `abm.WebAnimal` or `abm.MassShrimp`, which needs the agents engine.
+    jobs : int, optional
+        The number of worker processes. By default a long study uses all cores. Results do not depend on it.
+    scheduler : str, optional
+        The address of a dask.distributed scheduler, to run on its workers.
+    checkpoint : str or path, optional
+        A folder for finished batches of samples. After a stop, the same call goes on from them.
+    progress : callable, optional
+        A function that is called with the units of work done and their total.
+
+    Returns
+    -------
+    Result
+        Its table `indices` has a row for each parameter, and `samples` has every run.
+
+    Examples
+    --------
+    >>> import abm
+    >>> vary = {"mortality.natural": (0.03, 0.06), "recruitment.steepness": (0.7, 0.8)}
+    >>> result = abm.sensitivity("orange-roughy", vary=vary, method="oat", output="depletion@2003", seed=1)
+    >>> result.values["most_influential"]
+    'mortality.natural'
     """
-    model, method = model_of(load(scenario)), one_of("method", method, list(DEFAULT_SAMPLES))
-    spreads, studied = _spreads(model.scenario, vary), parse_output(model.outputs(fish), output)
-    varied, keys = _checked_parameters(model, spreads), list(spreads)
+    model = model_of(load(scenario))
+    method = one_of("method", method, list(DEFAULT_SAMPLES))
+    distributions = _distributions(model.scenario, vary)
+    studied = parse_output(model.outputs(fish), output)
+    varied = _checked_parameters(model, distributions)
+    keys = list(distributions)
     is_about_chance = studied.is_risk or any(key.endswith(ONLY_BY_CHANCE) for key in keys)
-    chosen = model.choose_engine(engine, model.engine_for_chance if is_about_chance else model.reference, fish)
-    asked = SensitivityOptions(
-        engine=chosen.name,
-        vary={key: spread.model_dump(exclude_none=True) for key, spread in spreads.items()},
+    chosen_engine = model.choose_engine(engine, model.engine_for_chance if is_about_chance else model.reference, fish)
+    options = SensitivityOptions(
+        engine=chosen_engine.name,
+        vary={key: distribution.model_dump(exclude_none=True) for key, distribution in distributions.items()},
         method=method,
         samples=_checked_samples(samples, method, len(keys)),
         output=output if isinstance(output, str | None) else studied.label,
         replicates=_checked_replicates(replicates, studied),
         fish=name_of_own_code(fish),
     )
+    runs_a_sample = options.replicates if studied.is_risk else 1
+    advise_on(chosen_engine, model.scenario, _most_samples_run(options.samples, method, len(keys)) * runs_a_sample)
 
-    advise_on(
-        chosen, model.scenario, _runs(asked.samples, method, len(keys)) * (asked.replicates if studied.is_risk else 1)
-    )
+    with Runner(model.scenario, options, seed, jobs, scheduler, checkpoint, progress, [output, fish]) as runner:
+        evaluator = Evaluator(model, keys, studied, chosen_engine, runner.seed, options.replicates, fish)
+        sampler = Sampler(evaluator, varied, runner)
+        tables, chance_share = sampler.simulate(options)
 
-    with Runner(model.scenario, asked, seed, jobs, scheduler, checkpoint, progress, [output, fish]) as runner:
-        sampler = Sampler(Evaluator(model, keys, studied, chosen, runner.seed, asked.replicates, fish), varied, runner)
-        tables, chance = _run(sampler, asked)
-
-    unused = model.unused_keys(chosen)
+    unused = model.unused_keys(chosen_engine)
     _warn_of_idle_keys(tables.get("sweeps", tables["samples"]), studied, unused)
     if not vary:
         del unused["uncertainty"]
     if method != "oat":
         unused |= dict.fromkeys(keys, "it is varied")
-    found = _influences(tables, method, studied, chance, sampler.baseline_output)
-    return Sensitivity(model.scenario, runner.seeded(asked), found, tables, unused)
+    summary = _summary(tables, method, studied, chance_share, sampler.baseline_output)
+    return Sensitivity(model.scenario, runner.seeded(options), summary, tables, unused)
 
 
-def _checked_parameters(model: Model[Any, Any], spreads: Mapping[str, Distribution]) -> list[Parameter]:
-    varied, keys = parameters(model.scenario, spreads), list(spreads)
-    if named := [key for key in keys if split_key(key)[0] in ("policies", "uncertainty")]:
-        raise InputError(f"{named[0]}: cannot be varied, as sensitivity runs [policy] alone; vary a key of that")
+class Sampler:
+    """The runner of a study's samples, which turns their outputs into indices."""
+
+    def __init__(self, evaluator: Evaluator, varied: list[Parameter], runner: Runner) -> None:
+        self.evaluator = evaluator
+        self.varied = varied
+        self.runner = runner
+        self.baseline_output: float | None = None  # at the scenario's own values
+
+    def simulate(self, options: SensitivityOptions) -> tuple[dict[str, pd.DataFrame], float | None]:
+        """Return the study's tables, and on a random engine the share of the output's variance that is chance."""
+        chance_share = None
+        if options.method == "oat":
+            tables = {"samples": self._sweeps(options.samples)}
+            by_parameter = tables["samples"].groupby("parameter", sort=False)["output"]
+            indices = pd.DataFrame({"swing": by_parameter.max() - by_parameter.min()}).reset_index(drop=True)
+        else:
+            tables = {"sweeps": self._sweeps(TORNADO_POINTS)}
+            tables["samples"], indices, chance_share = self._global_method(options.method, options.samples)
+        if self.evaluator.engine.is_random and chance_share is None:
+            repeats = min(max(len(tables["samples"]), FEWEST_REPEATS), MOST_REPEATS)
+            tables["repeats"], chance_share = self._repeats(repeats)
+        indices.insert(0, "parameter", list(options.vary))
+        return {"indices": indices, **tables}, chance_share
+
+    def _sweeps(self, points: int) -> pd.DataFrame:
+        """Vary one parameter at a time, with the others at the scenario's values, all in the same random years."""
+        scenario = self.evaluator.model.scenario
+        own_values = np.array([baseline(scenario, parameter) for parameter in self.varied], dtype=float)
+        rows = [own_values]
+        swept_keys = []
+        for column, parameter in enumerate(self.varied):
+            for value in np.unique(parameter.inside(np.linspace(0, 1, points))):
+                row = own_values.copy()
+                row[column] = value
+                rows.append(row)
+                swept_keys.append(parameter.key)
+        table = self._run(np.array(rows), np.zeros(len(rows), dtype=int))
+        self.baseline_output = None if table["error"][0] else float(table["output"][0])
+        return table.iloc[1:].reset_index(drop=True).assign(parameter=swept_keys)
+
+    def _global_method(self, method: str, samples: int) -> tuple[pd.DataFrame, pd.DataFrame, float | None]:
+        """Vary all parameters together. Return the samples, the indices, and for Sobol's method the share of chance."""
+        count = len(self.varied)
+        seed = self.runner.seed
+        if method == "sobol":
+            if samples.bit_count() != 1:
+                log.info("Sobol indices settle faster when --samples is a power of two")
+            design = designs.sobol_design(count, samples, seed, stochastic=self.evaluator.engine.is_random)
+        elif method == "morris":
+            design = designs.morris_design(count, samples, seed)
+        else:
+            design = designs.latin_design(count, samples, seed)
+        rows = self._values_at(design.points, reach_the_ends=method == "morris")
+        table = self._run(rows, design.replicate_numbers)
+
+        # One failed run spoils the whole of its block.
+        is_usable = table["output"].notna().to_numpy().reshape(-1, design.block).all(axis=1).repeat(design.block)
+        if is_usable.mean() < 0.5 or is_usable.sum() < 2 * design.block:
+            raise InputError("too many runs failed for the indices to mean anything; narrow the ranges")
+        points = design.points[is_usable]
+        outputs = table["output"].to_numpy()[is_usable]
+        if method == "sobol":
+            return table, *designs.sobol_indices(points, outputs, count, seed)
+        if method == "morris":
+            return table, designs.morris_indices(points, outputs, seed), None
+        return table, designs.partial_rank_correlations(rows[is_usable], outputs), None
+
+    def _repeats(self, count: int) -> tuple[pd.DataFrame, float]:
+        """Run samples twice, in different random years. Return the runs, and the share of variance within the pairs."""
+        rows = self._values_at(designs.latin_design(len(self.varied), count, self.runner.seed + 1).points)
+        table = self._run(rows.repeat(2, axis=0), designs.REPLICATE_NUMBERS + np.arange(2 * count))
+        pairs = table["output"].to_numpy().reshape(-1, 2)
+        pairs = pairs[np.isfinite(pairs).all(axis=1)]
+        return table, min(ratio(pairs.var(axis=1, ddof=1).mean(), pairs.var(ddof=1)).item(), 1.0)
+
+    def _values_at(self, points: Array, *, reach_the_ends: bool = False) -> Array:
+        """Turn points of the unit cube into the parameters' values, [sample, parameter].
+
+        Points at 0 and 1 would be infinite in an unbounded distribution, so a design that has them is drawn in.
+        """
+        columns = []
+        for column, parameter in enumerate(self.varied):
+            quantiles = points[:, column]
+            columns.append(parameter.inside(quantiles) if reach_the_ends else parameter.at(quantiles))
+        return np.column_stack(columns)
+
+    def _run(self, rows: Array, replicate_numbers: Array) -> pd.DataFrame:
+        """Return a table of these samples with their outputs. One that failed has a blank output and the reason."""
+        evaluator = self.evaluator
+        tasks = [partial(evaluator, rows[batch], replicate_numbers[batch]) for batch in evaluator.batches(len(rows))]
+        by_batch = self.runner.gather(tasks, evaluator.engine.memory_bytes(evaluator.model.scenario))
+        columns = {name: np.concatenate([of_batch[name] for of_batch in by_batch]) for name in by_batch[0]}
+        table = pd.DataFrame(rows, columns=evaluator.keys).assign(**columns)
+        failed = np.flatnonzero(table["error"] != "")
+        if len(failed):
+            first = f"with {described(evaluator.keys, rows[failed[0]])}: {table['error'][failed[0]]}"
+            if len(failed) == len(rows):
+                raise InputError(f"every run failed; the first, {first}")
+            warn(f"{len(failed)} of {len(rows)} runs failed, and are listed with the reason; the first, {first}")
+        return table
+
+
+def _distributions(scenario: Scenario, vary: Mapping[str, Any] | None) -> dict[str, Distribution]:
+    """Return the distribution of each key that is to be varied."""
+    if not vary:
+        if scenario.uncertainty is None or not scenario.uncertainty.vary:
+            raise InputError("nothing to vary: give --vary key=low:high, or an [uncertainty.vary] table")
+        return scenario.uncertainty.vary
+    distributions = {}
+    for key, given in vary.items():
+        if np.shape(given) == (2,):
+            low, high = np.asarray(given).tolist()
+            given = {"low": low, "high": high}
+        distributions[key] = validate(Distribution, given, key)
+    return distributions
+
+
+def _checked_parameters(model: Model[Any, Any], distributions: Mapping[str, Distribution]) -> list[Parameter]:
+    varied = parameters(model.scenario, distributions)
+    keys = list(distributions)
+    for key in keys:
+        if split_key(key)[0] in ("policies", "uncertainty"):
+            raise InputError(f"{key}: cannot be varied, as sensitivity runs [policy] alone; vary a key of that")
     if held := set(model.uncertain_keys()) - set(keys):
         warn(f"held at the scenario's values, though a projection would draw them: {', '.join(sorted(held))}")
-    require_valid_extremes(model.scenario, keys, np.column_stack([one.inside(np.array([0.0, 1.0])) for one in varied]))
+    extremes = np.column_stack([parameter.inside(np.array([0.0, 1.0])) for parameter in varied])
+    require_valid_extremes(model.scenario, keys, extremes)
     return varied
 
 
 def _checked_samples(samples: int | None, method: str, keys: int) -> int:
     enough = Range(at_least=keys + 4 if method == "lhs" else 2, whole=True)
-    count = checked("samples", DEFAULT_SAMPLES[method] if samples is None else samples, enough)
-    limits.require_within("the number of runs", _runs(count, method, keys), 5 * limits.REPLICATES, "lower --samples")
-    return count
+    samples = checked("samples", DEFAULT_SAMPLES[method] if samples is None else samples, enough)
+    runs = _most_samples_run(samples, method, keys)
+    limits.require_within("the number of runs", runs, 5 * limits.REPLICATES, "lower --samples")
+    return samples
 
 
-def _runs(samples: int, method: str, keys: int) -> int:
-    """At most."""
+def _most_samples_run(samples: int, method: str, keys: int) -> int:
+    """Return the most points that a design of this size can have."""
     return samples * (1 if method == "lhs" else keys + 4)
 
 
@@ -200,21 +295,6 @@ def _checked_replicates(replicates: int, studied: Output) -> int:
     return checked("replicates", replicates, Range(at_least=1, at_most=10_000, whole=True))
 
 
-def _run(sampler: Sampler, asked: SensitivityOptions) -> tuple[dict[str, pd.DataFrame], float | None]:
-    """The tables, and the share of the variance that is chance."""
-    if asked.method == "oat":
-        tables, chance = {"samples": sampler.sweeps(asked.samples)}, None
-        by_parameter = tables["samples"].groupby("parameter", sort=False)["output"]
-        indices = pd.DataFrame({"swing": by_parameter.max() - by_parameter.min()}).reset_index(drop=True)
-    else:
-        tables = {"sweeps": sampler.sweeps(TORNADO_POINTS)}
-        tables["samples"], indices, chance = sampler.global_method(asked.method, asked.samples)
-    if sampler.evaluate.engine.is_random and chance is None:
-        tables["repeats"], chance = sampler.repeats(min(max(len(tables["samples"]), 20), REPEATED))
-    indices.insert(0, "parameter", list(asked.vary))
-    return {"indices": indices, **tables}, chance
-
-
 def _warn_of_idle_keys(sweeps: pd.DataFrame, studied: Output, unused: Mapping[str, str]) -> None:
     for key, outputs in sweeps.dropna(subset="output").groupby("parameter", sort=False)["output"]:
         if len(outputs) > 1 and outputs.nunique() == 1:
@@ -222,32 +302,23 @@ def _warn_of_idle_keys(sweeps: pd.DataFrame, studied: Output, unused: Mapping[st
             warn(f"{key} has no effect here: {reason}")
 
 
-def _influences(
-    tables: dict[str, pd.DataFrame], method: str, studied: Output, chance: float | None, baseline: float | None
+def _summary(
+    tables: dict[str, pd.DataFrame],
+    method: str,
+    studied: Output,
+    chance_share: float | None,
+    baseline_output: float | None,
 ) -> Influences:
-    indices, samples = tables["indices"], tables["samples"]
+    indices = tables["indices"]
+    samples = tables["samples"]
     sizes = indices[RANKED_BY[method]].abs().fillna(0)
     return Influences(
         output=studied.label,
         most_influential=indices["parameter"].iloc[sizes.argmax()] if sizes.max() > 1e-12 else None,
-        chance_share=chance,
+        chance_share=chance_share,
         runs=len(samples),
         failed=samples["output"].isna().sum(),
         impossible=(~samples["possible"]).sum(),
-        baseline=baseline,
+        baseline=baseline_output,
         indices=as_records(indices),
     )
-
-
-def _spreads(scenario: Scenario, vary: Mapping[str, Any] | None) -> dict[str, Distribution]:
-    if vary:
-        spreads = {}
-        for key, spread in vary.items():
-            if np.shape(spread) == (2,):
-                low, high = np.asarray(spread).tolist()
-                spread = {"low": low, "high": high}
-            spreads[key] = validate(Distribution, spread, key)
-        return spreads
-    if scenario.uncertainty is None or not scenario.uncertainty.vary:
-        raise InputError("nothing to vary: give --vary key=low:high, or an [uncertainty.vary] table")
-    return scenario.uncertainty.vary

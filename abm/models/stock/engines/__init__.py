@@ -1,1 +1,1 @@
-"""The engines share laws and no stepping code, or checking one against another would prove nothing."""
+"""The ways to take a stock through the year: as expected numbers, as drawn counts, or as agents."""

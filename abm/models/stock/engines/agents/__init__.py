@@ -1,1 +1,1 @@
-"""The Mesa models: one Python object for each individual."""
+"""The agents engine: the Mesa model in mesa_model.py, its fish in fish.py, and the parts that they use."""

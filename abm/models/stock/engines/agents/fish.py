@@ -265,17 +265,17 @@ class Fish(Animal):
 
     @property
     def age(self) -> float:
-        """Its age in years. In the plus group this stays at `stock.plus_age`."""
+        """The age in years. In the plus group this stays at `stock.plus_age`."""
         return self.model.life.ages[self.age_class]
 
     @property
     def length_cm(self) -> float:
-        """Its length in centimetres, or 0 where the scenario gives weights and no growth curve."""
+        """The length in centimetres, or 0 where the scenario gives weights and no growth curve."""
         return self.linf_cm * self.model.life.share_of_linf[self.sex_index][self.age_class]
 
     @property
     def sex(self) -> str | None:
-        """Its sex, "female" or "male", or None in a stock of one sex."""
+        """The sex, "female" or "male", or None in a stock of one sex."""
         return SEXES[self.sex_index] if self.model.life.has_males else None
 
     @property

@@ -79,7 +79,7 @@ def _model_restored_afterwards(model: FishModel) -> Iterator[None]:
 
 
 class _OwnRates:
-    """Each agent's M and selectivity as the year opens, beside the usual values of its class. Arrays are [agent]."""
+    """The agents' own M and selectivity as the year opens, beside those of their classes. Arrays are [agent]."""
 
     def __init__(self, model: FishModel, living: list[Fish], census: Census, opening: OpeningStock) -> None:
         self.model = model
