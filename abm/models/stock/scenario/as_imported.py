@@ -1,4 +1,8 @@
-"""Whether an imported stock is still the one that was assessed."""
+"""Telling whether an imported stock is still the stock that was assessed.
+
+An import writes a checksum of each table that its replay of the assessment rests on. If a user then changes such a
+table, the scenario stops claiming to agree with the assessment, and cautions say what the change does not do.
+"""
 
 import hashlib
 import json
@@ -11,7 +15,7 @@ from abm.models.stock.laws.recruitment import CURVES
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.scenario.tables import BEFORE_SPAWNING
 
-# What an assessment estimates, or fits its estimates with; and then what else its replay rests on.
+# The keys that an assessment estimates, or fits its estimates with.
 FITTED = (
     "mortality",
     *(f"recruitment.{key}" for key in (*CURVES, "power")),
@@ -22,7 +26,8 @@ FITTED = (
     "initial",
     "fleets",
 )
-OTHERS = (
+# The other keys that a replay of the assessment rests on.
+UNFITTED = (
     "stock",
     "spawning_weight",
     *BEFORE_SPAWNING,
@@ -32,40 +37,43 @@ OTHERS = (
     "fishery.equation",
     "fishery.closed_months",
 )
-WATCHED = (*FITTED, *OTHERS, "assessment.numbers")
+WATCHED = (*FITTED, *UNFITTED, "assessment.numbers")
 REWRITTEN = "the change rewrites the assessed past, which has no assessment.numbers to be held to"
-OF_THE_FUTURE = ("sigma", "autocorrelation", "f_share", "fixed_f", "f_by_step", "long_run_f_by_step")
-
-
-def _name(key: str) -> str:
-    return key.rpartition(".")[2]
+# The keys of `[recruitment]` and of a fleet that concern the future, so that changing them is no departure.
+FUTURE_KEYS = ("sigma", "autocorrelation", "f_share", "fixed_f", "f_by_step", "long_run_f_by_step")
 
 
 def checksums(stock: StockScenario) -> str:
-    """As `name:checksum`, with spaces between. Defaults are left out, so that keys added later change none."""
+    """Return a checksum for each watched key, as `name:checksum` with spaces between.
+
+    Values that are at their defaults are left out, so that a key added in a later release changes no checksum.
+    """
     data = stock.model_dump(mode="json", exclude_defaults=True, include={split_key(key)[0] for key in WATCHED})
     for table in (data["recruitment"], *data.get("fleets", {}).values()):
-        for key in OF_THE_FUTURE:
+        for key in FUTURE_KEYS:
             table.pop(key, None)
-    texts = {_name(key): json.dumps(data_at(data, split_key(key)), sort_keys=True) for key in WATCHED}
+    texts = {_last_part(key): json.dumps(data_at(data, split_key(key)), sort_keys=True) for key in WATCHED}
     return " ".join(f"{name}:{hashlib.sha256(text.encode()).hexdigest()[:8]}" for name, text in texts.items())
 
 
 def changed_keys(stock: StockScenario) -> list[str]:
+    """Return the watched keys whose values are not those that the import wrote."""
     if not (stock.assessment and stock.assessment.checksums):
         return []
-    changed = {one.partition(":")[0] for one in set(stock.assessment.checksums.split()) - set(checksums(stock).split())}
-    return [key for key in WATCHED if _name(key) in changed]
+    at_import = set(stock.assessment.checksums.split())
+    at_present = set(checksums(stock).split())
+    changed_names = {entry.partition(":")[0] for entry in at_import - at_present}
+    return [key for key in WATCHED if _last_part(key) in changed_names]
 
 
 def is_among(key: Keys, tables: tuple[str, ...]) -> bool:
-    """Would setting this key change one of them?"""
+    """Return whether setting this key would change any of these tables, in a way that bears on the past."""
     overlaps = any(is_within(key, table) or is_within(table, key) for table in map(split_key, tables))
-    return overlaps and key[-1] not in OF_THE_FUTURE
+    return overlaps and key[-1] not in FUTURE_KEYS
 
 
 def with_true_agreement(stock: StockScenario) -> StockScenario:
-    """A changed stock does not say that it agrees with its assessment."""
+    """Return the scenario without its claim to agree with its assessment, if the stock has been changed."""
     assessment = stock.assessment
     if not (assessment and assessment.agreement and (changed_keys(stock) or _is_closed_in_the_past(stock))):
         return stock
@@ -73,8 +81,12 @@ def with_true_agreement(stock: StockScenario) -> StockScenario:
 
 
 def with_sanctuaries_dated(stock: StockScenario) -> StockScenario:
-    """Sanctuaries that are added to an assessed stock are new ones, unless they are given a year."""
-    coast, first = stock.coast, stock.projected_years.start
+    """Return the scenario with any undated sanctuaries closing after its assessed past, and tell the user.
+
+    Sanctuaries that are added to an assessed stock are taken to be new, unless they are given a year.
+    """
+    coast = stock.coast
+    first = stock.projected_years.start
     if not (stock.assessed_numbers and coast.sanctuaries and coast.closed_from is None):
         return stock
     note(f"coast.sanctuaries close in {first}, after the assessed past; for an older one, give coast.closed_from")
@@ -82,6 +94,7 @@ def with_sanctuaries_dated(stock: StockScenario) -> StockScenario:
 
 
 def not_refitted(keys: list[str], how: str) -> str:
+    """Return the caution that these keys are "changed" or "varied", as `how` says, without a new fit."""
     return (
         f"{joined(keys)} {'is' if len(keys) == 1 else 'are'} {how}, but the assessment is not fitted again: its "
         "numbers at age stay as they were as each past year opens. A refit would move them, and so the answer"
@@ -89,9 +102,12 @@ def not_refitted(keys: list[str], how: str) -> str:
 
 
 def departures(stock: StockScenario) -> Iterator[str]:
-    """As cautions."""
-    if fitted := [key for key in changed_keys(stock) if key in FITTED]:
-        yield not_refitted(fitted, "changed") if stock.assessed_numbers else f"{joined(fitted)}: {REWRITTEN}"
+    """Yield a caution for each way in which the scenario has departed from its assessment."""
+    changed = [key for key in changed_keys(stock) if key in FITTED]
+    if changed and stock.assessed_numbers:
+        yield not_refitted(changed, how="changed")
+    elif changed:
+        yield f"{joined(changed)}: {REWRITTEN}"
     if _is_closed_in_the_past(stock) and stock.assessment and stock.recruitment.known and not stock.assessed_numbers:
         yield (
             f"coast.sanctuaries: a closure within the history changes the assessed past; "
@@ -102,3 +118,7 @@ def departures(stock: StockScenario) -> Iterator[str]:
 def _is_closed_in_the_past(stock: StockScenario) -> bool:
     closed_from = stock.coast.closed_from or stock.time.start
     return bool(stock.coast.sanctuaries and stock.history_years) and closed_from < stock.projected_years.start
+
+
+def _last_part(key: str) -> str:
+    return key.rpartition(".")[2]

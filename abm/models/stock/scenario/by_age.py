@@ -10,8 +10,8 @@ from pydantic import StrictBool, StrictStr, model_validator
 from abm.base.typed_tables import BadKey, NonNegative, Number, Positive, Range, Table
 from abm.models.stock.scenario.life_history import require_named_by_year
 
-CURVE = ("linf_cm", "k", "t0", "weight_a", "weight_b")
-VARIANTS = ("male", "from_year", "long_run", "from_step")
+GROWTH_CURVE_KEYS = ("linf_cm", "k", "t0", "weight_a", "weight_b")  # the keys of a growth curve
+VARIANTS = ("male", "from_year", "long_run", "from_step")  # the keys of the inner tables, which `ByAge` describes
 Rate = Annotated[float, Range(at_least=0, at_most=500)]
 
 
@@ -43,19 +43,25 @@ class ByAge(Table):
         from_year: Any
         long_run: Any
         from_step: Any
-    shared_keys: ClassVar[tuple[str, ...]] = ("error",)  # those that hold for both sexes and all years
-    listed_key: ClassVar[str] = "at_age"  # the one that lists a value for each age
+    shared_keys: ClassVar[tuple[str, ...]] = ("error",)  # the keys that hold for both sexes and all years
+    listed_key: ClassVar[str] = "at_age"  # the key that lists a value for each age
     error: AgeError | None = None
 
     @model_validator(mode="after")
-    def _variants_are_plain(self) -> Self:
+    def _check_inner_tables(self) -> Self:
+        """Refuse inner tables that are nested in the wrong order, or that give a key of the outer table."""
         if not self.given(*VARIANTS):
             return self
         require_named_by_year("from_year", self.from_year or {})
-        for name, variant in self._inner().items():
-            nested = ("male",) if name == "male" else VARIANTS if name.startswith("from_step") else VARIANTS[:-1]
-            if given := variant.given(*nested):
-                raise BadKey(f"{name}.{given[0]}", "cannot go here; the males' years go under male.from_year")
+        for name, variant in self._inner_tables().items():
+            if name == "male":
+                misplaced = variant.given("male")
+            elif name.startswith("from_step"):
+                misplaced = variant.given(*VARIANTS)
+            else:
+                misplaced = variant.given("male", "from_year", "long_run")
+            if misplaced:
+                raise BadKey(f"{name}.{misplaced[0]}", "cannot go here; the males' years go under male.from_year")
             for key in self.shared_keys:
                 if getattr(variant, key) != type(self).model_fields[key].default:
                     raise BadKey(
@@ -63,39 +69,43 @@ class ByAge(Table):
                     )
         return self
 
-    def _inner(self) -> dict[str, Self]:
+    def _inner_tables(self) -> dict[str, Self]:
+        """Return the tables directly inside this table, by their dotted keys within it."""
         inner = {f"from_year.{year}": table for year, table in (self.from_year or {}).items()}
         inner |= {f"from_step.{step}": table for step, table in (self.from_step or {}).items()}
         return inner | {name: getattr(self, name) for name in self.given("male", "long_run")}
 
     def variants(self, key: str) -> Iterator[tuple[str, Self]]:
-        """This table and all those inside it, each with its dotted key."""
+        """Yield (dotted key, table) for this table, whose own key is given, and for every table inside it."""
         yield key, self
         if self.male or self.from_year or self.long_run or self.from_step:
-            for name, table in self._inner().items():
+            for name, table in self._inner_tables().items():
                 yield from table.variants(f"{key}.{name}")
 
     def timeline(self, is_male: bool, years: Iterable[int]) -> list[Self]:
-        """The table in force in each of these rising years."""
-        own = self.male if is_male and self.male else self
-        if not own.from_year:
-            return [own for _ in years]
-        changes = sorted((int(year), table) for year, table in own.from_year.items())
-        starts, tables = [year for year, _ in changes], [own, *(table for _, table in changes)]
-        return [tables[bisect.bisect_right(starts, year)] for year in years]
+        """Return the table that is in force for one sex in each of these years."""
+        of_this_sex = self.male if is_male and self.male else self
+        if not of_this_sex.from_year:
+            return [of_this_sex for _ in years]
+        changes = sorted((int(year), table) for year, table in of_this_sex.from_year.items())
+        change_years = [year for year, _ in changes]
+        tables = [of_this_sex, *(table for _, table in changes)]
+        return [tables[bisect.bisect_right(change_years, year)] for year in years]
 
     def in_step(self, step: int) -> Self:
-        """The table in force in a step of the year, counted from 0."""
+        """Return the table that is in force in a step of the year. The step counts from 0, and `from_step` from 1."""
         begun = [name for name in self.from_step or () if int(name) <= step + 1]
         return self.from_step[max(begun, key=int)] if begun else self
 
     def in_the_long_run(self, is_male: bool, year: int) -> Self:
-        """Its `long_run`, or else the table in force in `year`."""
-        own = self.male if is_male and self.male else self
-        return own.long_run or self.timeline(is_male, [year])[0]
+        """Return one sex's table for reference points: its `long_run`, or else the table in force in `year`."""
+        of_this_sex = self.male if is_male and self.male else self
+        return of_this_sex.long_run or self.timeline(is_male, [year])[0]
 
 
 class GrowthCurve(NamedTuple):
+    """The parameters of von Bertalanffy growth and of weight at length, as `Growth` describes them."""
+
     linf_cm: float
     k: float
     t0: float
@@ -106,10 +116,10 @@ class GrowthCurve(NamedTuple):
 class Growth(ByAge):
     """Von Bertalanffy length with an allometric weight, or weights by age."""
 
-    alternatives = ((*CURVE, "cv"), ("weight_g",))
+    alternatives = ((*GROWTH_CURVE_KEYS, "cv"), ("weight_g",))
     shared_keys = ("cv", "groups", "error")
     listed_key = "weight_g"
-    keys_from_file = (*CURVE, "cv", "weight_g", *VARIANTS)
+    keys_from_file = (*GROWTH_CURVE_KEYS, "cv", "weight_g", *VARIANTS)
 
     linf_cm: Positive | None = None
     """Asymptotic length, cm."""
@@ -133,20 +143,21 @@ class Growth(ByAge):
     from_step: "dict[str, Growth] | None" = None
 
     @model_validator(mode="after")
-    def _one(self) -> Self:
+    def _check_form(self) -> Self:
         if "linf_cm" in self.chosen_alternative():
-            self.require(*CURVE)
-            if given := self.given("from_year", "long_run", "from_step"):
-                raise BadKey(given[0], "needs weights by age; a growth curve cannot change with time")
-        for name, variant in self._inner().items():
+            self.require(*GROWTH_CURVE_KEYS)
+            changes_with_time = self.given("from_year", "long_run", "from_step")
+            if changes_with_time:
+                raise BadKey(changes_with_time[0], "needs weights by age; a growth curve cannot change with time")
+        for name, variant in self._inner_tables().items():
             if (variant.curve is None) != (self.curve is None):
                 raise BadKey(name, "must have the form of the outer table: both curves, or both weights by age")
         return self
 
     @property
     def curve(self) -> GrowthCurve | None:
-        """None where weights are given by age."""
-        return None if self.linf_cm is None else GrowthCurve(*attrgetter(*CURVE)(self))
+        """The table's growth curve, or None where weights are given by age."""
+        return None if self.linf_cm is None else GrowthCurve(*attrgetter(*GROWTH_CURVE_KEYS)(self))
 
 
 class Ogive(ByAge):
@@ -178,21 +189,23 @@ class Ogive(ByAge):
     from_step: "dict[str, Ogive] | None" = None
 
     @model_validator(mode="after")
-    def _one(self) -> Self:
+    def _check_form(self) -> Self:
         self.require(*self.chosen_alternative())
         return self
 
     @property
     def reaches_one(self) -> bool:
-        """And goes no higher, as a knife edge does."""
+        """Whether the highest share is exactly 1, as it is for a knife edge but not for a logistic curve."""
         return max(self.at_age) == 1 if self.at_age else bool(self.given("age", "length_cm"))
 
     @property
     def by_length(self) -> bool:
+        """Whether the share depends on a fish's length, and not on its age."""
         return self.length_cm is not None or self.l50_cm is not None
 
 
 class Mortality(ByAge):
+    # `[mortality]`: the natural mortality M, for all ages or by age, and what crowding adds to it.
     alternatives = (("natural",), ("at_age",))
     shared_keys = ("crowding", "error")
     keys_from_file = ("natural", "at_age", *VARIANTS)
@@ -208,13 +221,14 @@ class Mortality(ByAge):
     from_step: "dict[str, Mortality] | None" = None
 
     @model_validator(mode="after")
-    def _one(self) -> Self:
+    def _check_form(self) -> Self:
         if not self.chosen_alternative(optional=True):
             raise BadKey("natural", "is missing; give it, or at_age")
         return self
 
 
 class Weights(ByAge):
+    # Weights by age that differ from those of `[growth]`: at spawning, in a fleet's catch, or in its discards.
     listed_key = "weight_g"
     keys_from_file = ("weight_g", *VARIANTS)
     weight_g: tuple[NonNegative, ...]

@@ -1,4 +1,14 @@
-"""The tables of a stock's scenario that can be read from a file."""
+"""Readers for the tables of a stock's scenario that can be given as `file = "..."`.
+
+`FILE_READERS`, at the end, names the reader of each such table. They run before the scenario is validated, so they deal
+in plain data, as TOML gives it. Each takes the same arguments:
+
+- `place` is the table's dotted key, for messages.
+- `table` is the table as the user wrote it: `file`, the options of that file, and any other keys.
+- `scenario` is the whole scenario, for its ages and steps.
+
+Each returns the table as it would have been written out in full.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -19,171 +29,216 @@ from abm.tables.catch import read_catch
 from abm.tables.columns import read_along_coast, read_columns
 from abm.tables.source import TableFile, note_how_read, split_options
 
+# The size of each unit, by a regular expression for its names.
 GRAMS_IN = {"g|grams?": 1.0, "kgs?|kilograms?": GRAMS_PER_KG, "t|tonnes?": GRAMS_PER_TONNE}
 FISH_IN = {"thousands?|1?000s?": 1e3, "millions?": 1e6, "billions?": 1e9}
-NUMBERS = "numbers?|n|abundance"
-BY_SEX = {False: "at_age", True: "male_at_age"}
+NUMBERS_HEADINGS = "numbers?|n|abundance"
+NUMBERS_KEY = {False: "at_age", True: "male_at_age"}  # by whether the numbers are of males
 OPTIONS_OF_CATCHES = ("sum", "dates", "missing", "from_year", "to_year", "year_column", "cv_column")
 
 
-def read_history(place: str, table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
-    marks = {key: value for key, value in table.items() if key == "assumed_from"}
-    source = validate(TableFile, {key: table[key] for key in table if key not in (*marks, "step_column")}, place)
-    with naming(place):
-        if "step_column" in table:
-            return _history_by_step(source, str(table["step_column"]), _steps(scenario)) | marks
-        series = read_catch(source)
-    note_how_read(source, series.remarks)
-    return {"years": list(series.by_year), "catch_t": list(series.by_year.values())} | marks
+def _file_and_other_keys(
+    table: dict[str, Any], place: str, *, also_refused: tuple[str, ...] = ()
+) -> tuple[TableFile, dict[str, Any]]:
+    """Split a table into its file's options and its other keys. Refuse the options that only a catch file has."""
+    source, other_keys = split_options(table, place)
+    for option in (*OPTIONS_OF_CATCHES, *also_refused):
+        if option in table:
+            raise InputError(f"{place}.{option}: has no meaning for this table")
+    return source, other_keys
 
 
-def _history_by_step(source: TableFile, heading: str, steps: int) -> dict[str, Any]:
-    """Each step's rows are a catch file of their own. A step that a year does not list caught nothing."""
-    columns = read_columns(source)[0]
-    found = set(next((values for name, values in columns.items() if words.plain(name) == words.plain(heading)), [None]))
-    if not found <= set(range(1, steps + 1)):
-        raise InputError(
-            f"{source.file}: column {heading!r} must hold a step from 1 to {steps} (time.steps_per_year) in every row"
-        )
-    by_year: dict[int, list[float]] = defaultdict(lambda: [0.0] * steps)
-    for step in (step for step in range(1, steps + 1) if step in found):
-        series = read_catch(
-            source.model_copy(update={"where": source.where | {heading: step}, "missing": source.missing or "zero"})
-        )
-        note_how_read(source, series.remarks)
-        for year, catch_t in series.by_year.items():
-            by_year[year][step - 1] = catch_t
-    years = sorted(by_year)
-    by_step = {str(year): by_year[year] for year in years if any(by_year[year])}
-    return {"years": years, "catch_t": [sum(by_year[year]) for year in years], "by_step": by_step}
+def _unit_size(source: TableFile, heading: str, units: Mapping[str, float]) -> float | None:
+    """Return the size of the unit that the option `unit` names, or else the column's heading; None if neither does."""
+    sizes = [size for names, size in units.items() if words.has(names, source.unit or heading)]
+    is_unknown = source.unit and not sizes and source.unit != "fish"
+    if len(sizes) > 1 or is_unknown:
+        raise InputError(f"{source.file}: the unit {source.unit or heading!r} is not understood")
+    return sizes[0] if sizes else None
 
 
-def _steps(scenario: Mapping[str, Any]) -> int:
-    """From a scenario that has not been validated yet. A bad number is refused later."""
+def _steps_per_year(scenario: Mapping[str, Any]) -> int:
+    """Return the steps in a year of a scenario that is yet to be validated. A bad number counts as 1 until then."""
     steps = data_at(scenario, ("time", "steps_per_year"))
     return steps if isinstance(steps, int) and 1 <= steps <= limits.STEPS_PER_YEAR else 1
 
 
-def _ages(scenario: Mapping[str, Any], *, or_birthdays: bool = False) -> Ages:
-    stock, steps = validate(Stock, scenario.get("stock", {}), "stock"), _steps(scenario)
-    classes = range(
-        1 if stock.recruit_age is None else stock.recruit_age * steps, int(stock.plus_age * steps + 1e-6) + 1
-    )
+def _stock_ages(scenario: Mapping[str, Any], *, or_birthdays: bool = False) -> Ages:
+    """Return the ages, in steps, for which a file must give values.
+
+    With `or_birthdays`, a stock that has several steps a year may give a value for each year of age instead.
+    """
+    stock = validate(Stock, scenario.get("stock", {}), "stock")
+    steps = _steps_per_year(scenario)
+    youngest = 1 if stock.recruit_age is None else stock.recruit_age * steps
+    oldest = int(stock.plus_age * steps + 1e-6)  # the product may fall a rounding error short of a whole step
+    classes = range(youngest, oldest + 1)
     if not 0 < len(classes) <= limits.AGE_CLASSES:
         raise InputError("stock.plus_age: must be above stock.recruit_age, for a table by age to be read")
-    return Ages(classes, range(steps, classes.stop, steps) if or_birthdays and steps > 1 else None, steps)
+    birthdays = range(steps, classes.stop, steps) if or_birthdays and steps > 1 else None
+    return Ages(classes, birthdays, steps)
 
 
-def _source(table: dict[str, Any], place: str, *also_refused: str) -> tuple[TableFile, dict[str, Any]]:
-    source, rest = split_options(table, place)
-    if stray := [option for option in (*OPTIONS_OF_CATCHES, *also_refused) if option in table]:
-        raise InputError(f"{place}.{stray[0]}: has no meaning for this table")
-    return source, rest
+def read_history(place: str, table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
+    """Read a fleet's catches by year, and also by step if the table names a `step_column`."""
+    other_keys = {key: value for key, value in table.items() if key == "assumed_from"}
+    file_options = {key: value for key, value in table.items() if key not in ("assumed_from", "step_column")}
+    source = validate(TableFile, file_options, place)
+    with naming(place):
+        if "step_column" in table:
+            return _history_by_step(source, str(table["step_column"]), _steps_per_year(scenario)) | other_keys
+        series = read_catch(source)
+    note_how_read(source, series.remarks)
+    return {"years": list(series.by_year), "catch_t": list(series.by_year.values())} | other_keys
 
 
-def _scale(source: TableFile, heading: str, units: Mapping[str, float]) -> float | None:
-    """From the option `unit`, or else from the heading."""
-    found = [size for names, size in units.items() if words.has(names, source.unit or heading)]
-    if len(found) > 1 or (source.unit and not found and source.unit != "fish"):
-        raise InputError(f"{source.file}: the unit {source.unit or heading!r} is not understood")
-    return found[0] if found else None
+def _history_by_step(source: TableFile, heading: str, steps: int) -> dict[str, Any]:
+    """Read a history from a file whose column `heading` gives each row's step of the year, from 1.
+
+    Each step's rows are read as a catch file of their own. A step that a year does not list caught nothing.
+    """
+    columns, _ = read_columns(source)
+    step_columns = [values for name, values in columns.items() if words.plain(name) == words.plain(heading)]
+    all_steps = range(1, steps + 1)
+    if not step_columns or not set(step_columns[0]) <= set(all_steps):
+        raise InputError(
+            f"{source.file}: column {heading!r} must hold a step from 1 to {steps} (time.steps_per_year) in every row"
+        )
+    catches_by_year: dict[int, list[float]] = defaultdict(lambda: [0.0] * steps)
+    for step in all_steps:
+        if step not in step_columns[0]:
+            continue
+        only_this_step = {"where": source.where | {heading: step}, "missing": source.missing or "zero"}
+        series = read_catch(source.model_copy(update=only_this_step))
+        note_how_read(source, series.remarks)
+        for year, catch_t in series.by_year.items():
+            catches_by_year[year][step - 1] = catch_t
+    years = sorted(catches_by_year)
+    by_step = {str(year): catches_by_year[year] for year in years if any(catches_by_year[year])}
+    return {"years": years, "catch_t": [sum(catches_by_year[year]) for year in years], "by_step": by_step}
 
 
-def _read_by_age(usual_headings: str, place: str, table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
+def read_by_age(usual_headings: str, place: str, table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
+    """Read a table by age, with inner tables for any males, years and steps that the file tells apart.
+
+    `usual_headings` is a regular expression for its column's heading, which serves unless the table names a `column`.
+    """
     is_weight = "weight" in usual_headings
-    source, rest = _source(table, place, *([] if is_weight else ["unit"]))
-    heading, blocks, remarks = read_column_by_age(source, usual_headings, _ages(scenario, or_birthdays=True))
-    key, scale = "at_age", 1.0
-    if is_weight:
-        grams = _scale(source, heading, GRAMS_IN)
-        if grams is None:
-            raise InputError(f'{source.file}: column {heading!r} names no unit; give unit = "kg" or "g" beside `file`')
-        key, scale = "weight_g", grams
+    source, other_keys = _file_and_other_keys(table, place, also_refused=() if is_weight else ("unit",))
+    heading, blocks, remarks = read_column_by_age(source, usual_headings, _stock_ages(scenario, or_birthdays=True))
+    key = "weight_g" if is_weight else "at_age"
+    scale = _unit_size(source, heading, GRAMS_IN) if is_weight else 1.0
+    if scale is None:
+        raise InputError(f'{source.file}: column {heading!r} names no unit; give unit = "kg" or "g" beside `file`')
+
     by_sex = []
     for is_male in (False, True):
         by_year: dict[Any, dict[int, Any]] = defaultdict(dict)
-        for block in (block for block in blocks if block.is_male == is_male):
-            by_year[block.year][block.step] = {key: [scale * x for x in blocks[block]]}
+        for block, values in blocks.items():
+            if block.is_male == is_male:
+                by_year[block.year][block.step] = {key: [scale * value for value in values]}
         if any(1 not in steps for steps in by_year.values()):
             raise InputError(f"{source.file}: column {heading!r} needs values for step 1, in every year that it lists")
         by_sex.append(as_timeline({year: by_steps(steps) for year, steps in by_year.items()}))
-    female, male = by_sex
-    if key not in female:
+    outer, male = by_sex
+    if key not in outer:
         raise InputError(f"{source.file}: column {heading!r} has values only for males, or only for the long run")
     note_how_read(source, [f"{place} from column {heading!r}", *remarks])
-    return female | ({"male": male} if male else {}) | rest
+    if male:
+        outer["male"] = male
+    return outer | other_keys
 
 
 def by_steps(tables: Mapping[int, dict[str, Any]]) -> dict[str, Any]:
-    """Tables by step of the year, from 1, as one table by age."""
+    """Join tables by step of the year, from 1, into a single table by age with `from_step` for each change."""
+    table = dict(tables[1])
     changes = {str(step): tables[step] for before, step in pairwise(sorted(tables)) if tables[step] != tables[before]}
-    return tables[1] | ({"from_step": changes} if changes else {})
+    if changes:
+        table["from_step"] = changes
+    return table
 
 
 def as_timeline(by_year: Mapping[Any, dict[str, Any]]) -> dict[str, Any]:
-    """Tables by year as one table by age, in which the earliest also stands for the years before it."""
+    """Join tables by year into a single table by age, with `from_year` for each change.
+
+    The earliest also stands for the years before it. A table under the key `LONG_RUN` becomes `long_run`.
+    """
     years = sorted(year for year in by_year if year != LONG_RUN)
     table = dict(by_year[years[0]]) if years else {}
-    if changes := {str(year): by_year[year] for before, year in pairwise(years) if by_year[year] != by_year[before]}:
+    changes = {str(year): by_year[year] for before, year in pairwise(years) if by_year[year] != by_year[before]}
+    if changes:
         table["from_year"] = changes
-    return table | ({"long_run": by_year[LONG_RUN]} if LONG_RUN in by_year else {})
+    if LONG_RUN in by_year:
+        table["long_run"] = by_year[LONG_RUN]
+    return table
 
 
 def read_numbers(place: str, table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
-    source, rest = _source(table, place)
-    heading, blocks, remarks = read_column_by_age(source, NUMBERS, _ages(scenario))
+    """Read the numbers at age of the starting stock, for each sex that the file tells apart."""
+    source, other_keys = _file_and_other_keys(table, place)
+    heading, blocks, remarks = read_column_by_age(source, NUMBERS_HEADINGS, _stock_ages(scenario))
     if len({(block.year, block.step) for block in blocks}) > 1:
         raise InputError(
             f"{source.file}: column {heading!r} has several years or steps; choose one, as where = {{ year = 2024 }}"
         )
-    scale = _scale(source, heading, FISH_IN) or 1.0
+    scale = _unit_size(source, heading, FISH_IN) or 1.0
     note_how_read(source, [f"initial.numbers from column {heading!r}, in units of {scale:,.0f} fish", *remarks])
-    return {BY_SEX[block.is_male]: [scale * x for x in values] for block, values in blocks.items()} | rest
+    numbers = {NUMBERS_KEY[block.is_male]: [scale * count for count in counts] for block, counts in blocks.items()}
+    return numbers | other_keys
 
 
 def read_assessed_numbers(place: str, table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
-    source, rest = _source(table, place)
-    heading, blocks, remarks = read_column_by_age(source, NUMBERS, _ages(scenario))
+    """Read an assessment's numbers at age for each year, and for each sex that the file tells apart."""
+    source, other_keys = _file_and_other_keys(table, place)
+    heading, blocks, remarks = read_column_by_age(source, NUMBERS_HEADINGS, _stock_ages(scenario))
     years = sorted({block.year for block in blocks if isinstance(block.year, int)})
     sexes = sorted({False} | {block.is_male for block in blocks})
     if set(blocks) != {Block(is_male, year) for is_male in sexes for year in years}:
         raise InputError(f"{source.file}: needs a column headed year, and column {heading!r} for each year and sex")
-    scale = _scale(source, heading, FISH_IN) or 1.0
+    scale = _unit_size(source, heading, FISH_IN) or 1.0
     note_how_read(source, [f"{place} from column {heading!r}, in units of {scale:,.0f} fish", *remarks])
-    rows = {BY_SEX[is_male]: [[scale * x for x in blocks[Block(is_male, year)]] for year in years] for is_male in sexes}
-    return {"years": years} | rows | rest
+    numbers: dict[str, Any] = {"years": years}
+    for is_male in sexes:
+        numbers[NUMBERS_KEY[is_male]] = [[scale * count for count in blocks[Block(is_male, year)]] for year in years]
+    return numbers | other_keys
 
 
 def read_draws(place: str, table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
-    source, rest = _source(table, place, "unit", "column")
-    rows, remarks = read_rows_by_age(source, _ages(scenario).classes)
+    """Read bootstrap or posterior draws of the numbers at age, from a file with a row for each draw."""
+    source, other_keys = _file_and_other_keys(table, place, also_refused=("unit", "column"))
+    rows, remarks = read_rows_by_age(source, _stock_ages(scenario).classes)
     note_how_read(source, remarks)
-    return {"rows": rows} | rest
+    return {"rows": rows} | other_keys
 
 
 def read_known_recruits(place: str, table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
-    source, rest = _source(table, place)
+    """Read the estimated recruits of each year. A year whose cell is empty is left out."""
+    source, other_keys = _file_and_other_keys(table, place)
     columns, remarks = read_columns(source)
-    clock = [heading for heading in columns if words.plain(heading) in ("year", "yr")]
-    wanted = [
-        name
-        for name in columns
-        if name == source.one_column or (not source.one_column and words.has("recruit\\w*", name))
+    year_headings = [heading for heading in columns if words.plain(heading) in ("year", "yr")]
+    named = source.one_column
+    recruit_headings = [
+        heading for heading in columns if heading == named or (not named and words.has("recruit\\w*", heading))
     ]
-    if len(clock) != 1 or len(wanted) != 1 or None in columns[clock[0]]:
+    if len(year_headings) != 1 or len(recruit_headings) != 1 or None in columns[year_headings[0]]:
         raise InputError(f"{source.file}: needs a full column headed year, and one of recruits that `column` names")
-    scale = _scale(source, wanted[0], FISH_IN) or 1.0
-    pairs = [
-        (year, count) for year, count in zip(columns[clock[0]], columns[wanted[0]], strict=True) if count is not None
-    ]
-    note_how_read(source, [f"recruitment.known from column {wanted[0]!r}, in units of {scale:,.0f} fish", *remarks])
-    return {"years": [year for year, _ in pairs], "recruits": [scale * count for _, count in pairs]} | rest
+    heading = recruit_headings[0]
+    scale = _unit_size(source, heading, FISH_IN) or 1.0
+    years = []
+    recruits = []
+    for year, count in zip(columns[year_headings[0]], columns[heading], strict=True):
+        if count is not None:
+            years.append(year)
+            recruits.append(scale * count)
+    note_how_read(source, [f"recruitment.known from column {heading!r}, in units of {scale:,.0f} fish", *remarks])
+    return {"years": years, "recruits": recruits} | other_keys
 
 
 def read_habitat(place: str, table: dict[str, Any], scenario: dict[str, Any]) -> Any:
-    source, rest = _source(table, place, "unit")
-    if rest:
-        raise InputError(f"{place}.{next(iter(rest))}: is not an option of a file")
+    """Read the habitat's quality along the coast, and return it as the list that `coast.habitat` holds."""
+    source, other_keys = _file_and_other_keys(table, place, also_refused=("unit",))
+    if other_keys:
+        raise InputError(f"{place}.{next(iter(other_keys))}: is not an option of a file")
     values, remarks = read_along_coast(source, "habitat|quality|suitability")
     note_how_read(source, remarks)
     return values
@@ -213,5 +268,5 @@ FILE_READERS: dict[Keys, FileReader] = {
     ("assessment", "draws"): read_draws,
     ("assessment", "numbers"): read_assessed_numbers,
     ("recruitment", "known"): read_known_recruits,
-    **{split_key(key): partial(_read_by_age, headings) for key, headings in USUAL_HEADINGS.items()},
+    **{split_key(key): partial(read_by_age, headings) for key, headings in USUAL_HEADINGS.items()},
 }

@@ -1,6 +1,7 @@
-"""Scenario tables for the fishery: its fleets, and what they have caught.
+"""The scenario's tables for the fishery: its fleets, what they have caught, and how their F is reported.
 
-A fishery as all that comes after the loader sees it: its fleets, in order.
+A scenario may write a single fleet in `[fishery]`, or several under `[fleets]`. `Fleets` gives the rest of the program
+the same view of both.
 """
 
 from functools import cached_property
@@ -14,6 +15,8 @@ from abm.base.typed_tables import BadKey, NonNegative, Range, Share, Table, Year
 from abm.models.stock.scenario.by_age import Ogive, Weights
 from abm.models.stock.scenario.life_history import Yearly
 from abm.models.stock.scenario.policy import Harvest
+
+THE_ONLY_FLEET = "fishery"  # the name of a fleet that is written in `[fishery]`
 
 
 class History(Yearly):
@@ -32,19 +35,23 @@ class History(Yearly):
     """First year whose entry is an assumption and not a record. Every report then says so."""
 
     @model_validator(mode="after")
-    def _one_a_year(self) -> Self:
+    def _check_years(self) -> Self:
         self.require_one_a_year(*self.chosen_alternative())
-        if strays := sorted(set(self.by_step or ()) - set(map(str, self.years))):
-            raise BadKey(f"by_step.{strays[0]}", "is not one of the history's years")
+        unlisted_years = set(self.by_step or ()) - set(map(str, self.years))
+        if unlisted_years:
+            raise BadKey(f"by_step.{min(unlisted_years)}", "is not one of the history's years")
         return self
 
     def recently_by_step(self, years: int) -> Array:
-        """The catch or F in each step, over the last so many years that have any."""
-        amounts, by_step = dict(zip(self.years, self.catch_t or self.f or (), strict=True)), self.by_step or {}
-        fished = sorted(year for year in map(int, by_step) if amounts[year])[-years:]
-        return np.sum(
-            [amounts[year] * np.divide(by_step[str(year)], sum(by_step[str(year)])) for year in fished], axis=0
-        )
+        """Return the catch or F in each step, [step], summed over the last so many fished years in `by_step`."""
+        amounts = dict(zip(self.years, self.catch_t or self.f or (), strict=True))
+        by_step = self.by_step or {}
+        fished_years = sorted(year for year in map(int, by_step) if amounts[year])
+        amounts_by_step = []
+        for year in fished_years[-years:]:
+            parts = by_step[str(year)]
+            amounts_by_step.append(amounts[year] * np.divide(parts, sum(parts)))
+        return np.sum(amounts_by_step, axis=0)
 
 
 class Fleet(Table):
@@ -67,22 +74,28 @@ class Fleet(Table):
     history: History | None = None
 
     @model_validator(mode="after")
-    def _complete(self) -> Self:
-        if self.retention is None and (given := self.given("discard_weight", "discard_mortality")):
-            raise BadKey(given[0], "needs retention, without which nothing is discarded")
+    def _check_keys_go_together(self) -> Self:
+        discard_keys = self.given("discard_weight", "discard_mortality")
+        if discard_keys and self.retention is None:
+            raise BadKey(discard_keys[0], "needs retention, without which nothing is discarded")
         if self.fixed_f is not None and self.f_share is not None:
             raise BadKey("f_share", "cannot go with fixed_f")
         return self
 
     def usual_f_by_step(self, steps: int, recent_years: int, *, in_the_long_run: bool = False) -> Array:
-        """With a mean of 1."""
-        parts = np.array((in_the_long_run and self.long_run_f_by_step) or self.f_by_step or [0.0] * steps)
+        """Return the factor on the fleet's F in each step of a year, [step], with a mean of 1.
+
+        It is as the fleet states it, or else as in its recent history, or else even.
+        """
+        stated = self.long_run_f_by_step if in_the_long_run and self.long_run_f_by_step else self.f_by_step
+        parts = np.array(stated or [0.0] * steps)
         if not parts.any() and self.history and self.history.by_step:
             parts = self.history.recently_by_step(recent_years)
         return parts / parts.mean() if parts.any() else np.ones(steps)
 
     @property
     def share_of_discards_dying(self) -> float:
+        """The `discard_mortality`, which is 1 if it is not given."""
         return 1.0 if self.discard_mortality is None else self.discard_mortality
 
 
@@ -97,13 +110,14 @@ class ReportedF(Table):
     """Likewise the oldest."""
 
     @model_validator(mode="after")
-    def _has_ages(self) -> Self:
-        if self.basis == "apical" and (given := self.given("from_age", "to_age")):
-            raise BadKey(given[0], 'has no meaning with basis = "apical"')
+    def _check_ages(self) -> Self:
+        age_keys = self.given("from_age", "to_age")
+        if age_keys and self.basis == "apical":
+            raise BadKey(age_keys[0], 'has no meaning with basis = "apical"')
         return self
 
     def classes(self, whole_ages: Array) -> range:
-        """Among those of a stock with these ages."""
+        """Return the classes from `from_age` to `to_age`, in a stock whose classes have these whole ages."""
         oldest = whole_ages[-1] if self.to_age is None else self.to_age
         return range(np.searchsorted(whole_ages, self.from_age or 0), np.searchsorted(whole_ages, oldest, "right"))
 
@@ -135,20 +149,18 @@ class Fishery(Table):
 
     @cached_property
     def as_a_fleet(self) -> Fleet:
-        """Kept, since a study asks thousands of variants that share this table."""
+        """The single fleet that this table describes. It is cached, since thousands of variants may share the table."""
         return Fleet.model_construct(selectivity=self.selectivity, f_by_step=self.f_by_step, history=self.history)
 
 
-THE_ONLY_FLEET = "fishery"
-
-
 class Fleets(dict[str, Fleet]):
-    """By name. The short spelling for one fleet, in `[fishery]`, ends here."""
+    """A scenario's fleets by name, in order, whether they were written under `[fleets]` or in `[fishery]`."""
 
-    are_named = True  # by the user, so that a result has a table of them
+    are_named = True  # whether the user named them, so that a result has a table of them
 
     @classmethod
     def of(cls, fishery: Fishery, named: dict[str, Fleet]) -> Self:
+        """Return the fleets of a scenario that has these `[fishery]` and `[fleets]` tables."""
         if fishery.selectivity is None:
             return cls(named)
         fleets = cls({THE_ONLY_FLEET: fishery.as_a_fleet})
@@ -156,31 +168,33 @@ class Fleets(dict[str, Fleet]):
         return fleets
 
     def key(self, name: str, part: str) -> str:
-        """The dotted key of a part of a fleet, as the user writes it."""
+        """Return the dotted key of a part of a fleet, such as its "history", as the user writes it."""
         return f"fleets.{name}.{part}" if self.are_named else f"fishery.{part}"
 
     @property
     def steered(self) -> list[str]:
-        """Those that a policy's catch or F is shared among."""
+        """The names of the managed fleets, which share a policy's catch or F. The others are bycatch fleets."""
         return [name for name, fleet in self.items() if fleet.fixed_f is None]
 
     @property
     def is_managed(self) -> Array:
+        """Whether a policy sets each fleet's F, [fleet]."""
         return np.array([fleet.fixed_f is None for fleet in self.values()])
 
     @property
     def fixed_f(self) -> Array:
-        """Each bycatch fleet's F, and 0 for the others."""
+        """The F of each bycatch fleet, and 0 for the managed fleets, [fleet]."""
         return np.array([fleet.fixed_f or 0.0 for fleet in self.values()])
 
     @property
     def states_f_shares(self) -> bool:
+        """Whether the scenario says how an F is shared among the fleets."""
         return any(fleet.f_share is not None for fleet in self.values())
 
     @property
     def f_shares(self) -> Array:
-        """They add up to 1, and are even where the scenario gives none."""
+        """The fleets' shares of an F, [fleet], which add up to 1. If none is stated, managed fleets share evenly."""
         parts = [fleet.f_share or 0.0 for fleet in self.values()]
         if not any(parts):
-            parts = [float(fleet.fixed_f is None) for fleet in self.values()]
+            parts = [1.0 if fleet.fixed_f is None else 0.0 for fleet in self.values()]
         return np.array(parts) / sum(parts)

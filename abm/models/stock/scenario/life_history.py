@@ -1,4 +1,7 @@
-"""Scenario tables that describe the animal: the stock's size and its start."""
+"""The scenario's tables `[stock]` and `[initial]`: the stock's sexes, ages and size, and its state at the start.
+
+It also holds what other tables share for values that are listed by year.
+"""
 
 import re
 from collections import Counter
@@ -14,15 +17,19 @@ from abm.base.typed_tables import BadKey, NonNegative, Positive, Range, Share, T
 
 
 def require_named_by_year(key: str, names: Iterable[str]) -> None:
+    """Raise `BadKey` unless each name in the table `key` is a year, written as a plain whole number."""
     for name in names:
         if not re.fullmatch(r"0|-?[1-9][0-9]{0,8}", name):
             raise BadKey(f"{key}.{name}", "must be named after a year")
 
 
 def in_force(from_year: Mapping[str, float] | None, year: int, at_first: float) -> float:
-    """The latest of some changes, named by their years."""
-    changes = [(int(first), value) for first, value in (from_year or {}).items() if int(first) <= year]
-    return max(changes)[1] if changes else at_first
+    """Return the value in force in a year: the latest of the changes in `from_year` by then, or else `at_first`."""
+    changes = [(int(start), value) for start, value in (from_year or {}).items() if int(start) <= year]
+    if not changes:
+        return at_first
+    _, latest_value = max(changes)
+    return latest_value
 
 
 class Yearly(Table):
@@ -32,13 +39,16 @@ class Yearly(Table):
     """The years, each once."""
 
     def in_years(self, key: str, years: Array, otherwise: float) -> Array:
+        """Return the value that the list `key` gives for each of these years, or `otherwise` where it has none."""
         listed = dict(zip(self.years, getattr(self, key), strict=True))
         return np.array([listed.get(year, otherwise) for year in years.tolist()])
 
     def require_one_a_year(self, key: str) -> None:
+        """Raise `BadKey` unless the list `key` has a value for each year, and no year is listed twice."""
         self.require_same_length("years", key)
         if len(set(self.years)) < len(self.years):
-            raise BadKey("years", f"{Counter(self.years).most_common(1)[0][0]} is listed twice")
+            repeated_year, _ = Counter(self.years).most_common(1)[0]
+            raise BadKey("years", f"{repeated_year} is listed twice")
 
 
 class Unfished(Table):
@@ -56,12 +66,13 @@ class Unfished(Table):
     """B0 in the unit of `[fecundity]`. Given with `recruits`, both are taken as they are."""
 
     @model_validator(mode="after")
-    def _one(self) -> Self:
+    def _check_form(self) -> Self:
         self.chosen_alternative()
         return self
 
 
 class Stock(Table):
+    # `[stock]`: the species, its sexes and ages, its unfished size, and when in a step it spawns.
     species: StrictStr = "fish"
     """Picks the agent class: `orange-roughy`, `brown-shrimp`, or a generic fish for any other name."""
     sexes: Annotated[int, Range(at_least=1, at_most=2, whole=True)] = 1
@@ -88,7 +99,7 @@ class Stock(Table):
     """Share of mature biomass that counts as spawning; 0.5 counts females only."""
 
     @model_validator(mode="after")
-    def _sexes_agree(self) -> Self:
+    def _check_keys_go_together(self) -> Self:
         if self.sexes == 1 and self.female_share is not None:
             raise BadKey("female_share", "needs stock.sexes = 2; with one sex, spawning_fraction counts the females")
         if self.sexes == 2 and self.spawning_fraction != 1:
@@ -107,7 +118,7 @@ class Profile(Table):
     """Fish in each band, spread evenly over its ages, and over the habitat."""
 
     @model_validator(mode="after")
-    def _bands(self) -> Self:
+    def _check_bands(self) -> Self:
         if len(self.ages) < 2 or any(low >= high for low, high in pairwise(self.ages)):
             raise BadKey("ages", "must be two or more rising ages")
         if len(self.numbers) != len(self.ages) - 1 or not any(self.numbers):
@@ -135,7 +146,7 @@ class Draws(Table):
     """Factor on every number: 1000 if they are thousands."""
 
     def numbers(self, rows: Sequence[int] | Array | None) -> Array:
-        """[draw, number], for some of the rows; or else their mean, as one draw."""
+        """Return these rows times the multiplier, [draw, number]. With None, the mean of all is the single draw."""
         chosen = np.mean(self.rows, axis=0, keepdims=True) if rows is None else [self.rows[row] for row in rows]
         return self.multiplier * np.array(chosen)
 
@@ -154,6 +165,6 @@ class Initial(Table):
     """Scale the starting age structure to this biomass, tonnes."""
 
     @model_validator(mode="after")
-    def _one(self) -> Self:
+    def _check_form(self) -> Self:
         self.chosen_alternative(optional=True)
         return self

@@ -1,6 +1,7 @@
-"""Scenario tables for management: harvest policies and the limits that risk is measured against.
+"""The scenario's tables for management.
 
-Scenario tables that say what `project` is to find, when its options do not.
+They are the harvest policies, the limits that risk is measured against, and `[projection]`, which says what `project`
+is to find when its options do not.
 """
 
 from collections.abc import Collection, Iterable
@@ -13,26 +14,33 @@ from abm.base.typed_tables import BadKey, NonNegative, Number, Positive, Range, 
 from abm.models.stock.scenario.life_history import in_force, require_named_by_year
 from abm.models.stock.scenario.measures import Level, NumberOrLevel, StatedF, as_reported, written
 
-LEVELS = ("soft", "hard", "target")
-STANDING_KEYS = ("f", "catch_t", "rule")
+LEVELS = ("soft", "hard", "target")  # the keys of `[limits]` that are levels of the stock
+STANDING_KEYS = ("f", "catch_t", "rule")  # the keys of a policy that set the harvest of every unscheduled year
 HARVEST_KEYS = (*STANDING_KEYS, "schedule")
+# The keys of a policy that say how well and how often the stock is managed.
 MANAGEMENT_KEYS = ("observation_cv", "implementation_cv", "assessment_interval", "max_catch_change")
+MOST_CHANCES = 20  # the most values of P* in a search
+
+CHANCE = Range(above=0, below=1)
+REPLICATES = Range(at_least=1, at_most=limits.REPLICATES, whole=True)
 LimitLevel = Annotated[Any, NumberOrLevel(above=0, at_most=1)]
 
 
 class Name(NamedTuple):
-    """Of a policy."""
+    """The two names of a policy: a short label for tables, and words for sentences."""
 
-    label: str  # as tables on disk have it
-    words: str
+    label: str  # such as "catch_t=4000", as tables on disk have it
+    words: str  # such as "4,000 t a year"
 
     @classmethod
     def of_f(cls, f: float | str) -> "Name":
-        is_a_point = isinstance(f, str) and as_reported(f) is None
-        return cls(f"f={written(f)}", written(f) if is_a_point else f"F = {written(f)}")
+        """Return the names of a policy of constant F."""
+        is_a_reference_point = isinstance(f, str) and as_reported(f) is None
+        return cls(f"f={written(f)}", written(f) if is_a_reference_point else f"F = {written(f)}")
 
     @classmethod
     def of_catch(cls, catch_t: float) -> "Name":
+        """Return the names of a policy of constant catch."""
         return cls(f"catch_t={catch_t:.10g}", f"{catch_t:,.10g} t a year")
 
 
@@ -57,14 +65,16 @@ class Rule(Table):
     """The spawners as the year opens, by default; or those that would be left to spawn under the rule's whole `f`."""
 
     @model_validator(mode="after")
-    def _in_order(self) -> Self:
+    def _check_years_and_levels(self) -> Self:
         require_named_by_year("buffer_from_year", self.buffer_from_year or {})
-        limit, trigger = Level.of(self.limit), Level.of(self.trigger)
+        limit = Level.of(self.limit)
+        trigger = Level.of(self.trigger)
         if limit.unit == trigger.unit and limit.amount >= trigger.amount:
             raise BadKey("limit", f"must be below the trigger, {written(self.trigger)} (got {written(self.limit)})")
         return self
 
     def buffer_in(self, year: int) -> float:
+        """Return the factor on the rule's advice in a year, which is 1 without any buffer."""
         return in_force(self.buffer_from_year, year, self.buffer or 1.0)
 
 
@@ -86,7 +96,7 @@ class Harvest(Table):
     """For one fleet: the relative parts of that amount in each step."""
 
     @model_validator(mode="after")
-    def _one(self) -> Self:
+    def _check_form(self) -> Self:
         self.chosen_alternative()
         if self.fleet is None and self.by_step is not None:
             raise BadKey("by_step", 'is for one fleet, so name it; a fishery of one is fleet = "fishery"')
@@ -96,10 +106,11 @@ class Harvest(Table):
 
 
 def by_year(schedule: Iterable[Harvest] | None) -> dict[int, list[Harvest]]:
-    found: dict[int, list[Harvest]] = {}
+    """Return the entries of a schedule, grouped by their year."""
+    entries_by_year: dict[int, list[Harvest]] = {}
     for entry in schedule or ():
-        found.setdefault(entry.year, []).append(entry)
-    return found
+        entries_by_year.setdefault(entry.year, []).append(entry)
+    return entries_by_year
 
 
 class Policy(Table):
@@ -129,7 +140,7 @@ class Policy(Table):
     """Largest change in quota at one assessment, as a share of the last quota."""
 
     @model_validator(mode="after")
-    def _one_kind(self) -> Self:
+    def _check_form(self) -> Self:
         if len(self.given(*STANDING_KEYS)) > 1:  # a schedule may come before any of them
             raise ValueError("give only one of: f | catch_t | rule")
         if self.closed_from is not None:
@@ -138,7 +149,11 @@ class Policy(Table):
 
     @classmethod
     def displaced_by(cls, key: str, present: Collection[str]) -> set[str]:
-        """A schedule alone is the harvest. Beside one for the other years, each of the two is set without the other."""
+        """Return the keys that setting `key` removes from a policy that has the keys `present`.
+
+        A schedule alone is the policy's harvest, so another harvest replaces it. Where the policy has both a schedule
+        and a harvest for the other years, either can be set without removing the other.
+        """
         rivals = super().displaced_by(key, present)
         if "schedule" in present and any(standing in present for standing in STANDING_KEYS):
             return set() if key == "schedule" else rivals - {"schedule"}
@@ -146,17 +161,23 @@ class Policy(Table):
 
     @property
     def closure(self) -> tuple[tuple[tuple[float, float], ...] | None, int | None]:
+        """The policy's sanctuaries and the year that they close, as a value by which to compare policies."""
         return self.sanctuaries, self.closed_from
 
     def without_closure(self) -> Self:
+        """Return a copy of the policy that closes no sanctuaries of its own."""
         return self.model_copy(update={"sanctuaries": None, "closed_from": None})
 
     @property
     def is_only_a_schedule(self) -> bool:
+        """Whether the policy has a schedule, and no F, catch or rule for the other years."""
         return bool(self.schedule) and not self.given(*STANDING_KEYS)
 
     def entries_in(self, year: int) -> list[Harvest]:
-        """Those of its schedule that are in force. With nothing else to follow, a year repeats the one before."""
+        """Return the entries of the schedule that are in force in a year.
+
+        If the policy is only a schedule, a year that it does not list repeats the last year that it does.
+        """
         if not self.schedule:
             return []
         if self.is_only_a_schedule:
@@ -165,14 +186,17 @@ class Policy(Table):
 
     @property
     def label(self) -> str:
+        """The policy's short name, for tables."""
         return self.name.label
 
     @property
     def in_words(self) -> str:
+        """The policy's name, for sentences."""
         return self.name.words
 
     @property
     def name(self) -> Name:
+        """The names of the whole policy, with any schedule."""
         if not self.schedule:
             return self.standing_name
         if self.is_only_a_schedule:
@@ -182,6 +206,7 @@ class Policy(Table):
 
     @property
     def standing_name(self) -> Name:
+        """The names of the F, catch or rule that holds in the years that are not scheduled."""
         if self.rule is not None:
             label, words = Name.of_f(self.rule.f)
             return Name(f"rule({label})", f"a control rule up to {words}")
@@ -220,11 +245,6 @@ class LongRunOptions(Table):
     """Take the recruitment curve as relative to the unfished stock under the long run's biology, not the first's."""
 
 
-CHANCE = Range(above=0, below=1)
-REPLICATES = Range(at_least=1, at_most=limits.REPLICATES, whole=True)
-MOST_CHANCES = 20
-
-
 class PStar(Table):
     """Find the catch in one year that has each chance of overfishing. Other years follow `[policy]`."""
 
@@ -234,14 +254,14 @@ class PStar(Table):
     """The year. By default the first that is not fixed."""
 
     @model_validator(mode="after")
-    def _some(self) -> Self:
+    def _check_chances(self) -> Self:
         if not 0 < len(self.chances) <= MOST_CHANCES:
             raise BadKey("chances", f"must hold 1 to {MOST_CHANCES} values")
         return self
 
     @property
     def search(self) -> str:
-        """As `--search` names it."""
+        """The name of this search, as `--search` takes it."""
         return "p-star"
 
 
@@ -261,6 +281,7 @@ class Rebuild(Table):
 
     @property
     def search(self) -> str:
+        """The name of this search, as `--search` takes it."""
         return f"rebuild-{self.harvest}"
 
 
@@ -278,6 +299,6 @@ class Projection(Table):
     rebuild: Rebuild | None = None
 
     @model_validator(mode="after")
-    def _one(self) -> Self:
+    def _check_form(self) -> Self:
         self.chosen_alternative(optional=True)
         return self

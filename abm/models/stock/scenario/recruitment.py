@@ -1,4 +1,8 @@
-"""Scenario tables for recruitment."""
+"""The scenario's table `[recruitment]`, and the tables inside it.
+
+They say which stock-recruit curve the stock follows, how years deviate from it, and when and where the young settle.
+The curves themselves are in laws/recruitment.py.
+"""
 
 import math
 from typing import Annotated, Literal, Self
@@ -19,7 +23,7 @@ class Multipliers(Yearly):
     """Factor on the recruits counted at the start of each year. With several steps, they arrived in the year before."""
 
     @model_validator(mode="after")
-    def _one_a_year(self) -> Self:
+    def _check_a_value_for_each_year(self) -> Self:
         self.require_one_a_year("values")
         return self
 
@@ -32,7 +36,7 @@ class Known(Yearly):
     """Fish in the youngest class at the start of each year. Or give `file` and `column`."""
 
     @model_validator(mode="after")
-    def _one_a_year(self) -> Self:
+    def _check_a_value_for_each_year(self) -> Self:
         self.require_one_a_year("recruits")
         return self
 
@@ -77,24 +81,26 @@ class Settling(Table):
     """Other sizes for single years, by the year in which the recruits are first counted."""
 
     @model_validator(mode="after")
-    def _one_for_each(self) -> Self:
+    def _check_batches(self) -> Self:
         if not self.after_steps:
             raise BadKey("after_steps", "must hold at least one number")
         require_named_by_year("shares_in", self.shares_in or {})
-        listed = {"shares": self.shares} | {f"shares_in.{year}": one for year, one in (self.shares_in or {}).items()}
-        for key, shares in listed.items():
+        shares_by_key = {"shares": self.shares}
+        shares_by_key |= {f"shares_in.{year}": shares for year, shares in (self.shares_in or {}).items()}
+        for key, shares in shares_by_key.items():
             if shares is not None and (len(shares) != len(self.after_steps) or not any(shares)):
                 raise BadKey(key, f"must be {len(self.after_steps)} numbers, one for each of after_steps, not all 0")
         return self
 
     def steps_of_arrival(self, steps: int) -> list[int]:
-        """Counted from 0."""
+        """Return the step, from 0, in which each batch arrives, in a year of so many steps."""
         return [(self.spawning_step - 1 + lag) % steps for lag in self.after_steps]
 
     def by_step(self, steps: int, year: int | None = None) -> Array:
-        """The share that arrives as each step opens; in the usual year, unless one is given."""
-        shares = np.array((self.shares_in or {}).get(str(year), self.shares or [1.0] * len(self.after_steps)))
-        return np.bincount(self.steps_of_arrival(steps), shares / shares.sum(), steps)
+        """Return the share of recruits that arrive as each step opens, [step], in the usual year or the year given."""
+        usual_sizes = self.shares or [1.0] * len(self.after_steps)
+        sizes = np.array((self.shares_in or {}).get(str(year), usual_sizes))
+        return np.bincount(self.steps_of_arrival(steps), weights=sizes / sizes.sum(), minlength=steps)
 
 
 class Deviates(Table):
@@ -109,7 +115,7 @@ class Deviates(Table):
 
     @property
     def deviation_keys(self) -> list[str]:
-        """Those in use."""
+        """The keys of the deviations that are in use, being given and not 0."""
         return [key for key in Deviates.model_fields if getattr(self, key)]
 
 
@@ -147,7 +153,7 @@ class RecruitmentModel(Deviates):
     """Changes to that chance, by the year in which the recruits are counted."""
 
     @model_validator(mode="after")
-    def _one(self) -> Self:
+    def _check_form(self) -> Self:
         self.require(*self.chosen_alternative())
         require_named_by_year("chance_from_year", self.chance_from_year or {})
         if self.given("split", "past_above"):
@@ -163,10 +169,13 @@ class RecruitmentModel(Deviates):
 
     @property
     def ceiling(self) -> float | None:
-        """Of its curve, in fish. None for past recruitments."""
-        return self.ricker_a / self.ricker_b / math.e if self.ricker_a and self.ricker_b else self.alpha
+        """The most recruits that the model's curve can give, in fish, or None if it draws from past recruitments."""
+        if self.ricker_a and self.ricker_b:
+            return self.ricker_a / self.ricker_b / math.e
+        return self.alpha
 
     def chance_in(self, year: int) -> float:
+        """Return the model's relative chance of being used for the recruits that are counted in a year."""
         return in_force(self.chance_from_year, year, self.chance)
 
 
@@ -208,7 +217,7 @@ class Recruitment(Deviates):
     models: tuple[RecruitmentModel, ...] | None = None
 
     @model_validator(mode="after")
-    def _one(self) -> Self:
+    def _check_form(self) -> Self:
         self.chosen_alternative()
         if self.constant is False:
             raise BadKey("constant", "must be true; for another curve, give that one's key in its place")
@@ -225,7 +234,7 @@ class Recruitment(Deviates):
         return self
 
     @model_validator(mode="after")
-    def _models_agree(self) -> Self:
+    def _check_models(self) -> Self:
         if self.models is None:
             return self
         if self.deviation_keys:
@@ -233,33 +242,39 @@ class Recruitment(Deviates):
         for number, model in enumerate(self.models):
             if model.past_years and not self.past_of(model):
                 raise BadKey(f"models.{number}.past_years", "holds no year of recruitment.known")
-        changes = {int(year) for model in self.models for year in model.chance_from_year or {}}
-        for year in (min(changes, default=0) - 1, *changes):
+        change_years = {int(year) for model in self.models for year in model.chance_from_year or {}}
+        before_any_change = min(change_years, default=0) - 1
+        for year in (before_any_change, *change_years):
             if not any(model.chance_in(year) for model in self.models):
                 raise BadKey("models", "must hold a model with a chance above 0, in every year")
         return self
 
     @property
     def has_a_curve(self) -> bool:
-        """Through the unfished stock, so that recruits are a share of R0."""
+        """Whether recruits follow a curve through the unfished stock, and so are a share of R0."""
         return bool(self.given(*CURVES))
 
     @property
     def is_per_head(self) -> bool:
+        """Whether recruits are in proportion to the number of spawners."""
         return self.births_per_head is not None
 
     def chances_in(self, year: int) -> list[float]:
-        """Of each model; or of the curve, and of the constant that replaces it."""
+        """Return the chance of each model in a year. They add up to 1.
+
+        A single curve counts as a model, and a constant that replaces it as a second.
+        """
         if self.constant_from:
             return [0.0, 1.0] if year >= self.constant_from.year else [1.0, 0.0]
         weights = [model.chance_in(year) for model in self.models] if self.models else [1.0]
         return [weight / sum(weights) for weight in weights]
 
     def shift_in(self, year: int) -> float:
+        """Return the factor that `shift` puts on recruitment in a year, which is 1 before it begins."""
         return self.shift.multiplier if self.shift and year >= self.shift.from_year else 1.0
 
     def multipliers_in(self, years: Array) -> Array:
-        """With any shift."""
+        """Return the factor on the recruits of each of these years, from `multipliers` and any `shift`."""
         factors = self.multipliers.in_years("values", years, 1.0) if self.multipliers else np.ones(len(years))
         if self.shift:
             factors[years >= self.shift.from_year] *= self.shift.multiplier
@@ -272,7 +287,9 @@ class Recruitment(Deviates):
         return {"recruitment": self, **models}
 
     def past_of(self, model: RecruitmentModel) -> tuple[float, ...] | None:
+        """Return the past recruitments that a model draws from, in fish, or None if it is a curve."""
         if model.past_years is None:
             return model.past
-        (first, last), known = model.past_years, self.known or Known()
+        first, last = model.past_years
+        known = self.known or Known()
         return tuple(count for year, count in zip(known.years, known.recruits, strict=True) if first <= year <= last)

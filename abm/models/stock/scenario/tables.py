@@ -1,8 +1,6 @@
-"""The tables of an age-structured scenario, and what follows directly from them.
+"""The tables that make up an age-structured scenario, and the facts that follow directly from them.
 
-A stock's `[coast]`.
-
-Scenario tables for the assessment behind a scenario: what it found, and how well it knows it.
+`StockTables` lists them all. The small tables `[time]`, `[coast]`, `[scale]` and `[assessment]` are defined here too.
 """
 
 from collections import defaultdict
@@ -32,22 +30,46 @@ from abm.models.stock.scenario.measures import Level
 from abm.models.stock.scenario.policy import LEVELS, Limits, LongRunOptions, Policy, Projection
 from abm.models.stock.scenario.recruitment import Recruitment
 
-LEAST_HABITAT = 1e-9  # of the best; anything poorer is rounding
+LEAST_HABITAT = 1e-9  # as a share of the best cell's quality; anything poorer is rounding error
+
+# The keys of the tables by age, in the scenario itself and in each fleet.
+BEFORE_SPAWNING = ("m_before_spawning", "f_before_spawning")
+STOCK_BY_AGE = ("growth", "maturity", "spawning_weight", "fecundity", "mortality", *BEFORE_SPAWNING)
+FLEET_BY_AGE = ("selectivity", "catch_weight", "retention", "discard_weight")
+
+CV = Annotated[float, Range(at_least=0, at_most=5)]
+
+
+def whole_ages(first_age_steps: int, classes: int, steps: int) -> Array:
+    """Return the age of each class in whole years as a year opens, [class].
+
+    Ages are rounded up, since assessments count every fish as a year older when a year opens.
+    """
+    age_in_steps = first_age_steps + np.arange(classes)
+    return (age_in_steps + steps - 1) // steps
+
+
+class Time(Period):
+    # `[time]`: the years that are simulated, and how each is divided.
+    steps_per_year: Annotated[int, Range(at_least=1, at_most=limits.STEPS_PER_YEAR, whole=True)] = 1
+    """Steps in a year. Fish age by one step at a time; ages in the file stay in years, and rates per year."""
 
 
 class Coast(DiffusiveCoastline):
+    # `[coast]`: the line of cells along which the stock lives, with its habitat and sanctuaries.
     closed_from: Year | None = None
     """First year in which the sanctuaries are closed. Always closed if not given."""
     habitat: tuple[NonNegative, ...] | None = None
     """Relative quality of equal stretches, from one end to the other; or `{ file = "..." }`. Even if not given."""
 
     @model_validator(mode="after")
-    def _habitable(self) -> Self:
+    def _check_habitat(self) -> Self:
         if self.habitat is not None and not any(self.habitat):
             raise BadKey("habitat", "must have a value above 0")
         return self
 
     def habitat_shares(self, cells: int) -> Array:
+        """Return each cell's share of the habitat, [cell], for a coast of so many cells."""
         if self.habitat is None:
             return super().habitat_shares(cells)
         quality = cell_means(np.divide(self.habitat, max(self.habitat)).tolist(), cells)
@@ -55,7 +77,15 @@ class Coast(DiffusiveCoastline):
         return quality / quality.sum()
 
 
-CV = Annotated[float, Range(at_least=0, at_most=5)]
+class Scale(Table):
+    """How many fish one simulated individual stands for. It sets the demographic noise."""
+
+    agents: Annotated[int, Range(at_least=1, at_most=limits.AGENTS, whole=True)] = 20_000
+    """Agents in the unfished stock, for the `agents` engine."""
+    fish_per_individual: Positive | None = None
+    """Overrides `agents`. The `cohorts` engine counts fish one for one unless this is given."""
+    schools: Annotated[int, Range(at_least=1, at_most=limits.AGENTS, whole=True)] | None = None
+    """For the `agents` engine, in place of both: each step's recruits form so many schools, which deaths thin."""
 
 
 class AssessedNumbers(Yearly):
@@ -68,13 +98,16 @@ class AssessedNumbers(Yearly):
     """Likewise the males."""
 
     @model_validator(mode="after")
-    def _one_a_year(self) -> Self:
+    def _check_a_row_for_each_year(self) -> Self:
         for key in self.given("at_age", "male_at_age"):
             self.require_one_a_year(key)
         return self
 
     def in_year(self, year: int) -> Array | None:
-        """[sex, class], with one row if the sexes are not told apart."""
+        """Return the numbers as a year opens, [sex, class], or None if it is not listed.
+
+        There is a single row if the sexes are not told apart.
+        """
         if year not in self.years:
             return None
         return np.array([rows[self.years.index(year)] for rows in (self.at_age, self.male_at_age) if rows])
@@ -100,32 +133,6 @@ class Assessed(Table):
     """Written by an import: how closely the scenario replayed the assessment. It goes if the stock is changed."""
     checksums: StrictStr | None = None
     """Written by an import, to tell which of the stock's tables have been changed since."""
-
-
-BEFORE_SPAWNING = ("m_before_spawning", "f_before_spawning")
-STOCK_BY_AGE = ("growth", "maturity", "spawning_weight", "fecundity", "mortality", *BEFORE_SPAWNING)
-FLEET_BY_AGE = ("selectivity", "catch_weight", "retention", "discard_weight")
-
-
-def whole_ages(first_age_steps: int, classes: int, steps: int) -> Array:
-    """Of each class as a year opens, as assessments count them: every fish is a year older then."""
-    return -(-(first_age_steps + np.arange(classes)) // steps)
-
-
-class Time(Period):
-    steps_per_year: Annotated[int, Range(at_least=1, at_most=limits.STEPS_PER_YEAR, whole=True)] = 1
-    """Steps in a year. Fish age by one step at a time; ages in the file stay in years, and rates per year."""
-
-
-class Scale(Table):
-    """How many fish one simulated individual stands for. It sets the demographic noise."""
-
-    agents: Annotated[int, Range(at_least=1, at_most=limits.AGENTS, whole=True)] = 20_000
-    """Agents in the unfished stock, for the `agents` engine."""
-    fish_per_individual: Positive | None = None
-    """Overrides `agents`. The `cohorts` engine counts fish one for one unless this is given."""
-    schools: Annotated[int, Range(at_least=1, at_most=limits.AGENTS, whole=True)] | None = None
-    """For the `agents` engine, in place of both: each step's recruits form so many schools, which deaths thin."""
 
 
 class StockTables(Scenario):
@@ -156,55 +163,69 @@ class StockTables(Scenario):
 
     @property
     def has_depletion(self) -> bool:
-        """Is there a B0, or with births per head a starting stock that stands in for it?"""
+        """Whether there is a B0, or with births per head a starting stock that stands in for it."""
         return self.stock.unfished is not None or self.recruitment.is_per_head
 
     @property
     def spawns_late(self) -> bool:
-        """Does any mortality of a step come before its spawning?"""
+        """Whether any of a step's mortality comes before its spawning."""
         return bool(self.stock.spawning_time or self.stock.f_before_spawning or self.given(*BEFORE_SPAWNING))
 
     def level(self, value: float | str) -> Level:
-        """B_MSY is a share of B0 only where the stock has one."""
+        """Return the level of this stock that a number or text stands for.
+
+        A multiple of B_MSY is measured on depletion where the stock has a B0, and otherwise on spawning output.
+        """
         level = Level.of(value)
-        return (
-            level._replace(quantity="spawning_output") if level.unit == "B_MSY" and not self.stock.unfished else level
-        )
+        if level.unit == "B_MSY" and not self.stock.unfished:
+            return level._replace(quantity="spawning_output")
+        return level
 
     @property
     def levels(self) -> dict[str, Level]:
-        """The soft and hard limits and the target."""
+        """The soft limit, the hard limit and the target, by their keys in `[limits]`."""
         return {name: self.level(getattr(self.limits, name)) for name in LEVELS}
 
     @property
     def first_random_year(self) -> int:
-        given = self.recruitment.random_from
-        return self.time.start + 1 if given is None else given
+        """The first year whose recruits have a random deviation."""
+        random_from = self.recruitment.random_from
+        return self.time.start + 1 if random_from is None else random_from
 
     @property
     def assessed_numbers(self) -> AssessedNumbers | None:
+        """The assessment's numbers at age, to which the past is held, if the scenario gives them."""
         return self.assessment.numbers if self.assessment else None
 
     @property
     def starting_draws(self) -> dict[str, Draws]:
-        """By dotted key. There is one at the most."""
-        both = {"initial.draws": self.initial.draws, "assessment.draws": self.assessment and self.assessment.draws}
-        return {key: draws for key, draws in both.items() if isinstance(draws, Draws)}
+        """The tables of draws of numbers at age, by dotted key. A valid scenario has at most one."""
+        draws = {}
+        if self.initial.draws is not None:
+            draws["initial.draws"] = self.initial.draws
+        if self.assessment and self.assessment.draws is not None:
+            draws["assessment.draws"] = self.assessment.draws
+        return draws
 
     def is_estimated(self, counted_year: int) -> bool:
-        """Does the assessment know this year class? It does up to `recruitment.random_from`."""
-        first_random, known = self.recruitment.random_from, self.recruitment.known
-        is_early = first_random is None or counted_year < first_random or counted_year <= self.time.start
-        return is_early or (known is not None and counted_year in known.years)
+        """Return whether the assessment knows the year class that is first counted in this year.
+
+        It knows those before `recruitment.random_from`, those of the starting stock, and those in `recruitment.known`.
+        """
+        random_from = self.recruitment.random_from
+        if random_from is None or counted_year < random_from or counted_year <= self.time.start:
+            return True
+        known = self.recruitment.known
+        return known is not None and counted_year in known.years
 
     @property
     def has_spawning_biomass(self) -> bool:
-        """A scenario with only a fecundity in eggs says nothing of it."""
+        """Whether the spawners can be given in tonnes. They cannot with only a fecundity in eggs."""
         return self.maturity is not None or self.output_unit == "t"
 
     @property
     def age_errors(self) -> dict[str, AgeError]:
-        """By the dotted key of their table."""
+        """The random error of each table by age that has any, by the table's dotted key."""
         return {key: table.error for key, table in self.tables_by_age().items() if table.error}
 
     @property
@@ -214,62 +235,71 @@ class StockTables(Scenario):
 
     @property
     def age_classes(self) -> int:
+        """The number of age classes, each a step wide, from the youngest to `stock.plus_age`."""
         return round(self.stock.plus_age * self.time.steps_per_year) - self.first_age_steps + 1
 
     @property
     def reported_classes(self) -> range:
-        """Those that `fishery.reported_f` takes in."""
+        """The age classes that `fishery.reported_f` takes in. It is empty without that table."""
         reported = self.fishery.reported_f
         ages = whole_ages(self.first_age_steps, self.age_classes, self.time.steps_per_year)
         return reported.classes(ages) if reported else range(0)
 
     @property
     def waits(self) -> tuple[int | None, ...]:
-        """For each step of the year: the steps since the spawning whose young arrive as it opens. None if none do."""
-        steps, settling = self.time.steps_per_year, self.recruitment.settling
+        """The age in steps, since spawning, of the recruits that arrive as each step of the year opens.
+
+        It is None for a step in which no recruits arrive.
+        """
+        steps = self.time.steps_per_year
+        settling = self.recruitment.settling
         if settling is None:
             return (self.first_age_steps,) * steps
-        by_step = dict(zip(settling.steps_of_arrival(steps), settling.after_steps, strict=True))
-        return tuple(map(by_step.get, range(steps)))
+        wait_by_step = dict(zip(settling.steps_of_arrival(steps), settling.after_steps, strict=True))
+        return tuple(map(wait_by_step.get, range(steps)))
 
     @property
     def growth_groups(self) -> int:
-        """For each sex."""
+        """The number of growth groups in each sex."""
         return self.growth.groups if self.growth.cv else 1
 
     @property
     def classes_in_a_cell(self) -> int:
+        """The number of kinds of fish in a cell, by sex, growth group and age class."""
         return self.stock.sexes * self.growth_groups * self.age_classes
 
     @property
     def output_unit(self) -> str:
-        """Of spawning output."""
+        """The unit of spawning output, which is "t" where that is spawning biomass."""
         return self.fecundity.output_unit if self.fecundity else "t"
 
     @property
     def all_fleets(self) -> Fleets:
+        """The fleets by name, whether they are written under `[fleets]` or as a single fleet in `[fishery]`."""
         return Fleets.of(self.fishery, self.fleets)
 
     @property
     def histories(self) -> dict[str, History]:
-        """By dotted key."""
+        """The history of each fleet that has any, by its dotted key."""
         fleets = self.all_fleets
         return {fleets.key(name, "history"): fleet.history for name, fleet in fleets.items() if fleet.history}
 
     @property
     def history_years(self) -> tuple[int, ...]:
-        """Those that any fleet lists. A fleet that leaves one of them out caught nothing in it."""
+        """The years that any fleet's history lists, in order. A fleet that leaves a year out caught nothing in it."""
         return tuple(sorted({year for history in self.histories.values() for year in history.years}))
 
     @property
     def assumed_years(self) -> list[int]:
-        """Those of the history that are no record."""
-        firsts = [history.assumed_from for history in self.histories.values() if history.assumed_from is not None]
-        return [year for year in self.history_years if firsts and year >= min(firsts)]
+        """The years of the history from the first in which any fleet's entry is an assumption, and not a record."""
+        starts = [history.assumed_from for history in self.histories.values() if history.assumed_from is not None]
+        if not starts:
+            return []
+        return [year for year in self.history_years if year >= min(starts)]
 
     @property
     def recorded_catch_t(self) -> dict[int, float]:
-        """By year, over the fleets whose history is of catches."""
+        """The total catch in tonnes by year, over the fleets whose history is of catches and not of F."""
         totals: dict[int, float] = defaultdict(float)
         for history in self.histories.values():
             for year, catch_t in zip(history.years, history.catch_t or (), strict=False):
@@ -278,31 +308,32 @@ class StockTables(Scenario):
 
     @property
     def all_policies(self) -> dict[str, Policy]:
-        """By dotted key."""
+        """The scenario's own `[policy]` and each of its `[policies]`, by dotted key."""
         return {"policy": self.policy} | {f"policies.{name}": policy for name, policy in self.policies.items()}
 
     @property
     def compares_own_policy(self) -> bool:
+        """Whether a projection includes `[policy]`: if there are no `[policies]`, or it is asked for beside them."""
         return not self.policies or bool(self.projection and self.projection.compare_own)
 
     def is_own_policy(self, name: str) -> bool:
-        """Does this one of `[policies]` stand for `[policy]`, which joins them when its harvest is set?"""
+        """Return whether this entry of `[policies]` stands for `[policy]`, which joins them when its harvest is set."""
         return name == self.policy.label and self.policies.get(name) == self.policy
 
     def closing_year(self, policy: Policy) -> int:
-        """No policy reaches back into the stock's start."""
-        first = self.projected_years.start
-        return first if policy.closed_from is None else max(policy.closed_from, first)
+        """Return the year in which a policy's sanctuaries close. No policy reaches back before the projected years."""
+        first_projected = self.projected_years.start
+        return first_projected if policy.closed_from is None else max(policy.closed_from, first_projected)
 
     def sanctuaries_in(self, year: int, policy: Policy | None = None) -> tuple[tuple[float, float], ...]:
-        """Those closed in a year, under `[policy]` unless another is given."""
+        """Return the stretches of coast that are closed in a year, under `[policy]` unless another is given."""
         policy = policy or self.policy
         if policy.sanctuaries is not None and year >= self.closing_year(policy):
             return policy.sanctuaries
         return self.coast.sanctuaries if self.coast.closed_from is None or year >= self.coast.closed_from else ()
 
     def coast_under(self, policy: Policy) -> Coast:
-        """With the sanctuaries that it ends up with."""
+        """Return the coast with the sanctuaries that it ends up with under a policy."""
         if policy.sanctuaries is None:
             return self.coast
         return self.coast.model_copy(
@@ -310,17 +341,17 @@ class StockTables(Scenario):
         )
 
     def tables_by_age(self) -> dict[str, ByAge]:
-        """The outer tables, by dotted key."""
-        found = {key: getattr(self, key) for key in self.given(*STOCK_BY_AGE)}
+        """Return every table by age of the stock and its fleets, by dotted key, but not the tables inside them."""
+        tables = {key: getattr(self, key) for key in self.given(*STOCK_BY_AGE)}
         fleets = self.all_fleets
         for name, fleet in fleets.items():
             for key in fleet.given(*FLEET_BY_AGE):
-                found[fleets.key(name, key)] = getattr(fleet, key)
-        return found
+                tables[fleets.key(name, key)] = getattr(fleet, key)
+        return tables
 
     @property
     def projected_years(self) -> range:
-        """The years after the history ends."""
+        """The simulated years that come after the history ends."""
         after_the_record = max((self.time.start - 1, *self.history_years)) + 1
         return range(min(after_the_record, self.time.end + 1), self.time.end + 1)
 
