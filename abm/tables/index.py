@@ -1,4 +1,4 @@
-"""Read an index of abundance, with its CVs."""
+"""Read an index of abundance from a user's table, with its coefficients of variation (CVs) if it has them."""
 
 import math
 from dataclasses import dataclass
@@ -7,89 +7,122 @@ from abm.base.errors import InputError
 from abm.tables import records, words
 from abm.tables.catch import dated_rows, require_no_stray_value
 from abm.tables.catch_column import numeric_columns
-from abm.tables.layout import Layout
-from abm.tables.questions import Answer, Question, the_one
+from abm.tables.layout import RecordTable
+from abm.tables.questions import Answer, Question, only_candidate
 from abm.tables.records import group_by_year
 from abm.tables.sheets import Row, Sheet
 from abm.tables.source import TableFile, from_one_sheet
-from abm.tables.years import find_years
+from abm.tables.years import table_with_years
 
 LARGEST_CV = 3  # anything more is a percentage, or not a CV
 NO_CV = Answer.of("cv_column", "none", "to weigh all years alike")
 
 
 @dataclass(frozen=True)
-class Index:
-    by_year: dict[int, float]
-    log_sd: dict[int, float] | None
-    remarks: list[str]
+class AbundanceIndex:
+    """An index of abundance, with an account of how it was read."""
+
+    by_year: dict[int, float]  # in any unit, for the years that have a value
+    log_sd: dict[int, float] | None  # the standard deviation of each value's logarithm, if the table gives errors
+    remarks: list[str]  # the first sums up what was understood
 
 
-def read_index(source: TableFile) -> Index:
-    """In any unit. Years may be missing."""
-    index, remarks = from_one_sheet(source, _index)
-    return Index(index.by_year, index.log_sd, index.remarks + remarks)
+def read_index(source: TableFile) -> AbundanceIndex:
+    """Read a table of an index of abundance. It may be in any unit, and years may be missing."""
+    index, sheet_remarks = from_one_sheet(source, _index_on_sheet)
+    return AbundanceIndex(index.by_year, index.log_sd, index.remarks + sheet_remarks)
 
 
-def _index(sheet: Sheet, source: TableFile) -> Index:
-    table = find_years(sheet, source)
-    dated, others = dated_rows(table, source)
+def _index_on_sheet(sheet: Sheet, source: TableFile) -> AbundanceIndex:
+    table = table_with_years(sheet, source)
+    headings = table.headings
+    dated, undated = dated_rows(table, source)
     rows = [row for _, row in dated]
+
     numeric = numeric_columns(table, rows)
-    errors = [i for i in numeric if words.has(words.ERROR, table.headings[i])]
-    codes = [i for i in numeric if len(numeric) > 1 and _numbers_the_surveys(table, rows, i)]
+    error_columns = [column for column in numeric if words.has(words.ERROR, headings[column])]
+    code_columns = [column for column in numeric if len(numeric) > 1 and _holds_survey_codes(table, rows, column)]
+    value_columns = [column for column in numeric if column not in error_columns + code_columns]
     if source.one_column:
-        column = table.column(source.one_column, "--column")
+        index_column = table.find_column(source.one_column, "--column")
     else:
-        possible = [i for i in numeric if i not in errors + codes]
-        named = [i for i in possible if words.has(words.INDEX, table.headings[i])]
-        column = the_one("the index", "column", table.headings, named or possible, numeric)
-    for code in set(codes) - {column}:
-        records.require_one_value(table, rows, code)
-    by_year = group_by_year(table, dated, column, None).by_year
-    require_no_stray_value(table, others, column)
-    rows = [by_year[year][0] for year in sorted(by_year)]
-    values, remarks = table.numbers(rows, column, source.decimal, fractional=True)
-    for row, value in zip(rows, values, strict=True):
-        if value is not None and value <= 0:
-            raise InputError(f"{table.where(row, column)} must be above 0; leave it blank if there was no survey")
-    index = {year: float(value) for year, value in zip(sorted(by_year), values, strict=True) if value}
+        called_index = [column for column in value_columns if words.has(words.INDEX, headings[column])]
+        index_column = only_candidate("the index", "column", headings, called_index or value_columns, fallbacks=numeric)
+    for code_column in set(code_columns) - {index_column}:
+        records.require_single_label(table, rows, code_column)
+
+    groups = group_by_year(table, dated, index_column, summed=None)
+    require_no_stray_value(table, undated, index_column)
+    row_by_year = {year: groups.by_year[year][0] for year in sorted(groups.by_year)}
+    index, number_remarks = _index_values(table, row_by_year, index_column, source.decimal)
+    summary = f"column {headings[index_column]!r}; values from {min(index)} to {max(index)}, {table.years_description}"
+    remarks = [summary, *number_remarks]
+
+    cv_column = _cv_column(table, source, error_columns, is_only_index=len(value_columns) == 1)
+    if cv_column is None:
+        if error_columns and not source.cv_column:
+            remarks.append(f"{headings[error_columns[0]]!r} is not used; --cv-column takes a CV")
+        return AbundanceIndex(index, None, remarks)
+    log_sd = {year: _log_sd(table, row_by_year[year], cv_column, source.decimal) for year in index}
+    return AbundanceIndex(index, log_sd, [*remarks, f"weighted by column {headings[cv_column]!r}"])
+
+
+def _holds_survey_codes(table: RecordTable, rows: list[Row], column: int) -> bool:
+    """Return whether a column numbers the surveys. Stock Synthesis calls that column `index`, and the values `obs`."""
+    has_observations = any(words.is_only(words.OBSERVED, heading) for heading in table.headings)
+    code_words = "fleet|flt|survey|index" if has_observations else "fleet|flt"
+    if not words.is_only(code_words, table.headings[column]):
+        return False
+    return all(row.cell(column).lstrip("-").isdecimal() for row in rows)
+
+
+def _index_values(
+    table: RecordTable, row_by_year: dict[int, Row], column: int, decimal_mark: str | None
+) -> tuple[dict[int, float], list[str]]:
+    """Return the index in each year that is not blank, and remarks on how its numbers were read."""
+    values, remarks = table.numbers(list(row_by_year.values()), column, decimal_mark, fractional=True)
+    index = {}
+    for (year, row), value in zip(row_by_year.items(), values, strict=True):
+        if value is None:
+            continue
+        if value <= 0:
+            raise InputError(
+                f"{table.describe_cell(row, column)} must be above 0; leave it blank if there was no survey"
+            )
+        index[year] = float(value)
     if not index:
         raise InputError("the index column is blank; choose another with --column")
-    understood = f"column {table.headings[column]!r}; values from {min(index)} to {max(index)}, {table.years_are}"
-    error_column = _error_column(table, source, errors, is_alone=len(set(numeric) - {*errors, *codes}) == 1)
-    if error_column is None:
-        unused = [
-            f"{table.headings[i]!r} is not used; --cv-column takes a CV" for i in errors[:1] if not source.cv_column
-        ]
-        return Index(index, None, [understood, *remarks, *unused])
-    log_sd = {year: _log_sd(table, by_year[year][0], error_column, source.decimal) for year in index}
-    return Index(index, log_sd, [understood, *remarks, f"weighted by column {table.headings[error_column]!r}"])
+    return index, remarks
 
 
-def _numbers_the_surveys(table: Layout, rows: list[Row], column: int) -> bool:
-    """Stock Synthesis calls that column `index`, and its values `obs`."""
-    has_observations = any(words.is_only(words.OBSERVED, heading) for heading in table.headings)
-    names = "fleet|flt|survey|index" if has_observations else "fleet|flt"
-    return words.is_only(names, table.headings[column]) and all(
-        row.cell(column).lstrip("-").isdecimal() for row in rows
-    )
+def _cv_column(table: RecordTable, source: TableFile, error_columns: list[int], *, is_only_index: bool) -> int | None:
+    """Return the column of the index's CVs or log-scale errors, or None if the years are to be weighted alike.
 
-
-def _error_column(table: Layout, source: TableFile, errors: list[int], is_alone: bool) -> int | None:
+    `is_only_index` says that the table has no other values to which a column of errors could belong.
+    """
     if source.cv_column is not None:
-        return None if source.cv_column == "none" else table.column(source.cv_column, "--cv-column")
-    relative = [i for i in errors if words.has("cv|log", table.headings[i])]
-    if len(relative) == 1 and not (is_alone or words.is_only("cv|se|sd|stderr|log", table.headings[relative[0]])):
-        answers = [Answer.of("cv_column", relative[0] + 1, "to use it"), NO_CV]
-        raise Question(f"{table.headings[relative[0]]!r} may be another column's", answers)
-    return the_one("its CV", "cv_column", table.headings, relative) if relative else None
+        return None if source.cv_column == "none" else table.find_column(source.cv_column, "--cv-column")
+    relative_errors = [column for column in error_columns if words.has("cv|log", table.headings[column])]
+    if not relative_errors:
+        return None
+    column = only_candidate("its CV", "cv_column", table.headings, relative_errors)
+    if not (is_only_index or words.is_only("cv|se|sd|stderr|log", table.headings[column])):
+        answers = [Answer.of("cv_column", column + 1, "to use it"), NO_CV]
+        raise Question(f"{table.headings[column]!r} may be another column's", answers)
+    return column
 
 
-def _log_sd(table: Layout, row: Row, column: int, decimal: str | None) -> float:
+def _log_sd(table: RecordTable, row: Row, column: int, decimal_mark: str | None) -> float:
+    """Return the standard deviation of the index's logarithm, from a cell that holds either that or a CV."""
     heading = table.headings[column]
-    (value,), _ = table.numbers([row], column, decimal or ("," if "," in row.cell(column) else "."), fractional=True)
-    error = float(value or 0) / (100 if "%" in heading or words.has("percent", heading) else 1)
+    if not decimal_mark:  # a CV is too small to have a thousands mark
+        decimal_mark = "," if "," in row.cell(column) else "."
+    (value,), _ = table.numbers([row], column, decimal_mark, fractional=True)
+    error = float(value or 0)
+    if "%" in heading or words.has("percent", heading):
+        error /= 100
     if not 0 < error <= LARGEST_CV:
-        raise Question(f"{table.where(row, column)} must be a CV, above 0 and at most {LARGEST_CV}", [NO_CV])
-    return error if words.has("log", heading) else math.sqrt(math.log1p(error**2))
+        raise Question(f"{table.describe_cell(row, column)} must be a CV, above 0 and at most {LARGEST_CV}", [NO_CV])
+    if words.has("log", heading):
+        return error
+    return math.sqrt(math.log1p(error**2))  # of a lognormal distribution with this CV

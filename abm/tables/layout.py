@@ -1,8 +1,6 @@
-"""Find the table on a sheet: its headings and its rows.
+"""Find the table on a sheet (its titles, its headings and its records), and read its columns as numbers.
 
-Turn a table with its years along a row into a long one.
-
-Find where a sheet's years are: down a column, or along a row.
+Columns are counted from 0 here, and from 1 in whatever the user sees.
 """
 
 import re
@@ -17,165 +15,258 @@ from abm.tables import cells, words
 from abm.tables.questions import Answer, Question, listed
 from abm.tables.sheets import Row, Sheet
 
+HEADING_SEARCH_ROWS = 200  # how far down a sheet the headings are looked for
+DECIMAL_MARK_SEARCH_ROWS = 1000
+
 
 @dataclass(frozen=True)
-class Layout:
-    """A table with one record a row."""
+class RecordTable:
+    """A table of text cells with a record in each row, under a single row of headings."""
 
     headings: list[str]
     rows: list[Row]
-    notes: list[str]  # titles above the table
-    year_column: int
-    separator: str
-    has_headings: bool = True
-    is_turned: bool = False  # the sheet has its years along a row
+    notes: list[str]  # text outside the table, such as its titles
+    year_column: int  # in a table without years, the column that labels the rows
+    separator: str  # empty for a workbook
+    has_headings: bool = True  # if not, they are made up: "column 1"
+    is_transposed: bool = False  # the sheet has its years along a row
 
     @property
-    def years_are(self) -> str:
-        return "with years along a row" if self.is_turned else f"with years from {self.headings[self.year_column]!r}"
+    def years_description(self) -> str:
+        """A phrase that tells the user where the years were found."""
+        if self.is_transposed:
+            return "with years along a row"
+        return f"with years from {self.headings[self.year_column]!r}"
 
-    def column(self, name: str, option: str) -> int:
-        """The column that the user names, by its heading, its number, or a unique part of its heading."""
-        wanted, plain = words.plain(name), [words.plain(heading) for heading in self.headings]
-        found = [i for i, heading in enumerate(self.headings) if heading == name]
-        found = found or [i for i, heading in enumerate(plain) if heading == wanted]
-        if not found and name.isdecimal() and 0 < int(name) <= len(self.headings):
+    def find_column(self, name: str, option: str) -> int:
+        """Return the column that the user names by its heading, its number, or a unique part of its heading.
+
+        `option` is the option that gave the name, for use in errors.
+        """
+        plain_name = words.plain(name)
+        plain_headings = [words.plain(heading) for heading in self.headings]
+        matches = [column for column, heading in enumerate(self.headings) if heading == name]
+        if not matches:
+            matches = [column for column, heading in enumerate(plain_headings) if heading == plain_name]
+        if not matches and name.isdecimal() and 0 < int(name) <= len(self.headings):
             return int(name) - 1
-        found = found or [i for i, heading in enumerate(plain) if f" {wanted} " in f" {heading} "]
-        if len(found) != 1:
-            problem = "more than one column is" if found else "no column is"
-            hint = f" (give its number, such as {found[0] + 1})" if found else suggestion(name, self.headings)
-            raise InputError(f"{option}: {problem} named {name!r}{hint}; the columns are {listed(self.headings)}")
-        return found[0]
+        if not matches:
+            matches = [column for column, heading in enumerate(plain_headings) if f" {plain_name} " in f" {heading} "]
+        if len(matches) == 1:
+            return matches[0]
+
+        if matches:
+            problem = "more than one column is"
+            hint = f" (give its number, such as {matches[0] + 1})"
+        else:
+            problem = "no column is"
+            hint = suggestion(name, self.headings)
+        raise InputError(f"{option}: {problem} named {name!r}{hint}; the columns are {listed(self.headings)}")
+
+    def describe_cell(self, row: Row, column: int) -> str:
+        """Return a phrase for messages that gives a cell's row, year, text and heading."""
+        year = row.cell(self.year_column)
+        year_label = f" ({year})" if column != self.year_column and cells.is_datum(year) else ""
+        return f"{row.place}{year_label}: {shown(row.cell(column))} in {shown(self.headings[column])}"
 
     def numbers(
-        self, rows: Sequence[Row], column: int, decimal: str | None, *, fractional: bool
+        self, rows: Sequence[Row], column: int, decimal_mark: str | None, *, fractional: bool
     ) -> tuple[list[Decimal | None], list[str]]:
-        """A column's numbers (None where blank), and remarks. `fractional`: are three decimals likely?"""
-        filled = [row for row in rows if not cells.is_missing(row.cell(column))]
-        marks = {decimal} if decimal else {".", ","}
-        for row in filled:
+        """Return a column's number in each of the rows (None where it is blank), and remarks on how they were read.
+
+        Unless it is given, the decimal mark is that which suits every cell. `fractional` says whether numbers with
+        three decimals are likely, which helps to settle whether 9,638 is nearer ten or ten thousand.
+        """
+        filled_rows = [row for row in rows if not cells.is_missing(row.cell(column))]
+        possible_marks = {decimal_mark} if decimal_mark else {".", ","}
+        for row in filled_rows:
             self.require_unbroken(row, column)
-            own = cells.decimal_marks(row.cell(column))
-            if not own & marks:
-                problem = "does not share the column's decimal mark" if own else "is not a number"
-                raise InputError(f"{self.where(row, column)} {problem}; correct it")
-            marks &= own
-        doubtful = [row for row in filled if set(cells.bare(row.cell(column))) & {".", ","}]
-        mark, remarks = max(marks), []
-        if len(marks) == 2 and doubtful:
-            mark = self._likely_mark(doubtful[0], column, fractional)
-            if mark == "," or "," in doubtful[0].cell(column):
-                reading = cells.number(doubtful[0].cell(column), mark)
-                remarks = [f"{self.where(doubtful[0], column)} is read as {reading} (--decimal changes that)"]
+            cell_marks = cells.decimal_marks(row.cell(column))
+            if not cell_marks & possible_marks:
+                problem = "does not share the column's decimal mark" if cell_marks else "is not a number"
+                raise InputError(f"{self.describe_cell(row, column)} {problem}; correct it")
+            possible_marks &= cell_marks
+
+        mark = max(possible_marks)  # the point, if either will do
+        remarks = []
+        rows_with_marks = [row for row in filled_rows if set(cells.undecorated(row.cell(column))) & {".", ","}]
+        if len(possible_marks) == 2 and rows_with_marks:
+            example = rows_with_marks[0]
+            mark = self._likely_decimal_mark(example, column, fractional=fractional)
+            if mark == "," or "," in example.cell(column):
+                reading = cells.number(example.cell(column), mark)
+                remarks = [f"{self.describe_cell(example, column)} is read as {reading} (--decimal changes that)"]
         texts = (row.cell(column) for row in rows)
         return [None if cells.is_missing(text) else cells.number(text, mark) for text in texts], remarks
 
-    def amounts(self, rows: Sequence[Row], column: int) -> list[float]:
-        """Roughly, to compare columns by: 0 for all that is no number."""
-        marks = [cells.decimal_marks(row.cell(column)) for row in rows]
-        mark = "," if {","} in marks or ({"."} not in marks and self.separator == ";") else "."
-        pairs = zip(rows, marks, strict=True)
-        return [float(cells.number(row.cell(column), mark)) if mark in own else 0.0 for row, own in pairs]
+    def rough_numbers(self, rows: Sequence[Row], column: int) -> list[float]:
+        """Return a column's numbers without asking or refusing, to compare columns by. Any other cell counts as 0."""
+        marks_by_row = [cells.decimal_marks(row.cell(column)) for row in rows]
+        needs_comma = {","} in marks_by_row
+        needs_point = {"."} in marks_by_row
+        mark = "," if needs_comma or (not needs_point and self.separator == ";") else "."
+        return [
+            float(cells.number(row.cell(column), mark)) if mark in cell_marks else 0.0
+            for row, cell_marks in zip(rows, marks_by_row, strict=True)
+        ]
 
-    def _likely_mark(self, row: Row, column: int, fractional: bool) -> str:
-        """Settle a column in which every number is like 9,638 or 9.638."""
-        elsewhere = {
-            marks.pop()
-            for other in self.rows[:1000]
-            for cell in other.cells
-            if len(marks := cells.decimal_marks(cell)) == 1
-        }
-        if len(elsewhere) == 1:
-            return elsewhere.pop()
+    def _likely_decimal_mark(self, row: Row, column: int, *, fractional: bool) -> str:
+        """Settle the mark of a column whose numbers are all like 9,638 or 9.638, or else ask the user.
+
+        The table's other cells decide if they can, and then its separator.
+        """
+        marks_elsewhere: set[str] = set()
+        for other_row in self.rows[:DECIMAL_MARK_SEARCH_ROWS]:
+            for cell in other_row.cells:
+                cell_marks = cells.decimal_marks(cell)
+                if len(cell_marks) == 1:
+                    marks_elsewhere |= cell_marks
+        if len(marks_elsewhere) == 1:
+            return marks_elsewhere.pop()
+
         has_comma = "," in row.cell(column)
-        if self.separator == "," or (self.separator != ";" and has_comma != fractional):
+        suits_point = has_comma != fractional  # 9,638 where whole numbers are likely, or 9.638 where fractions are
+        if self.separator == "," or (self.separator != ";" and suits_point):
             return "."
         if self.separator == ";" and has_comma and fractional:
             return ","
         answers = [Answer.of("decimal", mark, f"for {cells.number(row.cell(column), mark)}") for mark in ".,"]
-        raise Question(f"{self.where(row, column)} may have a decimal or a thousands mark", answers)
-
-    def where(self, row: Row, column: int) -> str:
-        year = row.cell(self.year_column)
-        label = f" ({year})" if column != self.year_column and cells.is_datum(year) else ""
-        return f"{row.place}{label}: {shown(row.cell(column))} in {shown(self.headings[column])}"
+        raise Question(f"{self.describe_cell(row, column)} may have a decimal or a thousands mark", answers)
 
     def require_unbroken(self, row: Row, column: int) -> None:
+        """Refuse a cell that holds a spreadsheet's error, such as #REF!."""
         if cells.is_broken(row.cell(column)):
             raise InputError(f"{row.place} has {row.cell(column)}; mend it in a spreadsheet program, and save it there")
 
     def require_no_overflow(self, rows: Sequence[Row]) -> None:
-        """A number beyond the last heading is most often one split by its own comma or space."""
+        """Refuse a number beyond the last heading. Most often a number has been split by its own comma or space."""
         for row in rows:
-            if any(cells.decimal_marks(cell) for cell in row.cells[len(self.headings) :]):
+            if any(map(cells.is_number, row.cells[len(self.headings) :])):
                 raise InputError(f"{row.place} has more values than headings; quote numbers that hold the separator")
 
     def require_no_split_number(self, rows: Sequence[Row], column: int) -> None:
-        """1 800 between single spaces, or 1,800 between commas, falls into two cells."""
-        plain = any(len(row.cell(column)) > 2 for row in rows)
+        """Refuse a number that may have fallen into two cells: 1 800 between single spaces, or 1,800 between commas."""
+        has_long_numbers = any(len(row.cell(column)) > 2 for row in rows)
+        next_heading_is_blank = self.headings[column + 1 : column + 2] == [""]
         for row in rows:
-            is_unheaded = len(row.cells) > len(self.headings) or self.headings[column + 1 : column + 2] == [""]
-            spills = plain if self.separator == " " else self.separator == "," and is_unheaded
-            start = r"[1-9]\d?" if self.separator == " " else r"[1-9]\d{0,2}"
-            if spills and re.fullmatch(rf"{start} \d{{3}}", f"{row.cell(column)} {row.cell(column + 1)}"):
-                raise InputError(f"{self.where(row, column)} may be the start of a number; remove its thousands mark")
+            if self.separator == " ":
+                may_spill = has_long_numbers
+                thousands = r"[1-9]\d?"  # 1 to 99
+            else:
+                may_spill = self.separator == "," and (len(row.cells) > len(self.headings) or next_heading_is_blank)
+                thousands = r"[1-9]\d{0,2}"  # 1 to 999
+            if may_spill and re.fullmatch(rf"{thousands} \d{{3}}", f"{row.cell(column)} {row.cell(column + 1)}"):
+                raise InputError(
+                    f"{self.describe_cell(row, column)} may be the start of a number; remove its thousands mark"
+                )
 
 
-def years_down(sheet: Sheet, column: int) -> Layout:
+def table_with_years_down(sheet: Sheet, year_column: int) -> RecordTable:
+    """Return the table whose years run down the given column of a sheet."""
     rows = sheet.rows
-    named = [i for i, row in enumerate(rows[:200]) if words.is_year_heading(row.cell(column)) and _filled(row) > 1]
-    start = named[0] + 1 if named else 0
-    first = next(
-        (i for i in range(start, len(rows)) if cells.is_datum(rows[i].cell(column)) and not is_commented_out(rows[i])),
-        start,
-    )
-    return under_headings(sheet, first, column, max((i for i in named if i < first), default=None))
+    heading_rows = [
+        index
+        for index, row in enumerate(rows[:HEADING_SEARCH_ROWS])
+        if words.is_year_heading(row.cell(year_column)) and _count_filled(row) > 1
+    ]
+    search_start = heading_rows[0] + 1 if heading_rows else 0
+    first_record = search_start
+    for index in range(search_start, len(rows)):
+        if cells.is_datum(rows[index].cell(year_column)) and not is_commented_out(rows[index]):
+            first_record = index
+            break
+    heading_row = max((index for index in heading_rows if index < first_record), default=None)
+    return table_starting_at(sheet, first_record, year_column, heading_row)
 
 
-def is_commented_out(row: Row) -> bool:
-    return row.cell(0).startswith("#") and any(map(cells.is_datum, row.cells))
+def table_starting_at(sheet: Sheet, first_record: int, year_column: int, heading_row: int | None = None) -> RecordTable:
+    """Return the table whose first record is `sheet.rows[first_record]`.
 
-
-def _filled(row: Row) -> int:
-    return sum(not cells.is_missing(cell.strip("=+")) for cell in row.cells)
-
-
-def under_headings(sheet: Sheet, first: int, year_column: int, top: int | None = None) -> Layout:
-    """The table whose first record is row `first`. A heading may take two rows, such as a name over its unit."""
+    The headings start at index `heading_row`, or else in the nearest row above that is not a title. They may take
+    several rows, such as a name over its unit.
+    """
     rows = sheet.rows
-    above = [i for i in range(first) if _filled(rows[i]) > 1 or rows[i].cell(len(rows[first].cells) - 1)]
-    above = [i for i in above if not is_commented_out(rows[i])]
-    top = above[-1] if top is None and above else top
-    if top is None or (top == first - 1 and any(map(cells.decimal_marks, rows[top].cells))):
-        first = first if top is None else top
-        headings = [f"column {i + 1}" for i in range(len(rows[first].cells))]
-        return Layout(headings, rows[first:], as_notes(rows[:first]), year_column, sheet.separator, False)
-    levels = [i for i in range(top, first) if _filled(rows[i]) and not any(map(cells.is_datum, rows[i].cells))]
-    levels = [i for i in levels if i == top or any(rows[i].cells[year_column + 1 :])] or [top]
-    names = [cell for i in levels for cell in rows[i].cells if cell]
-    if top and any(upper := rows[top - 1].cells[year_column + 1 :]):
-        says_catch = [any(words.has(words.CATCH, cell) for cell in level) for level in (names, upper)]
-        if len(set(names)) < len(names) or says_catch == [False, True]:
-            levels.insert(0, top - 1)
-    headings = _joined([rows[i] for i in levels], year_column)
+    possible_heading_rows = _possible_heading_rows(rows, first_record)
+    if heading_row is None and possible_heading_rows:
+        heading_row = possible_heading_rows[-1]
+    if heading_row is None:
+        return _table_without_headings(sheet, first_record, year_column)
+    if heading_row == first_record - 1 and any(map(cells.is_number, rows[heading_row].cells)):
+        return _table_without_headings(sheet, heading_row, year_column)  # that row is itself a record
+
+    levels = _heading_levels(rows, heading_row, first_record, year_column)
+    headings = _join_levels([rows[index] for index in levels], year_column)
     while sheet.separator.isspace() and len(headings) > year_column + 2 and not headings[-1]:
         headings.pop()
     headings += [""] * (year_column + 1 - len(headings))
-    return Layout(headings, rows[levels[-1] + 1 :], as_notes(rows[: levels[0]]), year_column, sheet.separator)
+    return RecordTable(headings, rows[levels[-1] + 1 :], as_notes(rows[: levels[0]]), year_column, sheet.separator)
 
 
-def _joined(levels: list[Row], year_column: int) -> list[str]:
-    """A merged cell holds its text in its first column only, so carry it across the names under it."""
-    headings, carried = [], ""
-    for column in range(max(len(level.cells) for level in levels)):
-        upper, *lower = (level.cell(column) for level in levels)
-        carried = "" if column <= year_column else upper or carried
-        if any(lower):
-            upper = upper or carried
-        headings.append(" ".join(filter(None, [upper, *lower])))
-    return headings
+def is_commented_out(row: Row) -> bool:
+    """Return whether a row is a record with "#" before it. Headings may start with "#" too, but they hold no data."""
+    return row.cell(0).startswith("#") and any(map(cells.is_datum, row.cells))
 
 
 def as_notes(rows: list[Row]) -> list[str]:
+    """Return each row as a line of text, with commas between its filled cells."""
     return [", ".join(filter(None, row.cells)) for row in rows]
+
+
+def _count_filled(row: Row) -> int:
+    """Count the cells that hold something other than a missing value or a ruled line such as "====" or "+---+"."""
+    return sum(not cells.is_missing(cell.strip("=+")) for cell in row.cells)
+
+
+def _possible_heading_rows(rows: list[Row], first_record: int) -> list[int]:
+    """Return the indices of the rows above the records that fill several cells, or the records' last column."""
+    indices = []
+    for index, row in enumerate(rows[:first_record]):
+        could_be_headings = _count_filled(row) > 1 or row.cell(len(rows[first_record].cells) - 1)
+        if could_be_headings and not is_commented_out(row):
+            indices.append(index)
+    return indices
+
+
+def _table_without_headings(sheet: Sheet, first_record: int, year_column: int) -> RecordTable:
+    headings = [f"column {column + 1}" for column in range(len(sheet.rows[first_record].cells))]
+    notes = as_notes(sheet.rows[:first_record])
+    return RecordTable(headings, sheet.rows[first_record:], notes, year_column, sheet.separator, has_headings=False)
+
+
+def _heading_levels(rows: list[Row], heading_row: int, first_record: int, year_column: int) -> list[int]:
+    """Return the indices of the rows that together make the headings, from the top down."""
+    levels = []
+    for index in range(heading_row, first_record):
+        row = rows[index]
+        is_text = _count_filled(row) > 0 and not any(map(cells.is_datum, row.cells))
+        if is_text and (index == heading_row or any(row.cells[year_column + 1 :])):
+            levels.append(index)
+    levels = levels or [heading_row]
+
+    # The row above belongs too if the names repeat without it, or if it alone says which columns are catches.
+    cells_above = rows[heading_row - 1].cells[year_column + 1 :] if heading_row > 0 else []
+    if any(cells_above):
+        names = [cell for index in levels for cell in rows[index].cells if cell]
+        names_repeat = len(set(names)) < len(names)
+        names_say_catch = any(words.has(words.CATCH, name) for name in names)
+        above_says_catch = any(words.has(words.CATCH, cell) for cell in cells_above)
+        if names_repeat or (above_says_catch and not names_say_catch):
+            levels.insert(0, heading_row - 1)
+    return levels
+
+
+def _join_levels(levels: list[Row], year_column: int) -> list[str]:
+    """Join rows of headings into a heading for each column.
+
+    A merged cell holds its text in its first column only, so that text is carried across the names under it.
+    """
+    headings = []
+    carried = ""
+    for column in range(max(len(level.cells) for level in levels)):
+        upper, *lower = (level.cell(column) for level in levels)
+        if column > year_column and upper:
+            carried = upper
+        if any(lower) and not upper:
+            upper = carried
+        headings.append(" ".join(filter(None, [upper, *lower])))
+    return headings
