@@ -1,1 +1,1 @@
-"""Number density and mean mass along a coast (Rao 2016)."""
+"""The density-and-mass model: the number density and mean mass of a stock along a coast (Rao 2016)."""

@@ -1,11 +1,4 @@
-"""The density-and-mass model, as studies ask for it.
-
-The two ways to simulate the density-and-mass model.
-
-The ledger as tidy tables, and as what `check` compares.
-
-The results of the density-and-mass model.
-"""
+"""The density-and-mass kind of model, as the studies see it: its outcomes, its two engines, and its abilities."""
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
@@ -39,20 +32,24 @@ from abm.models.density_mass.scenario import MassScenario
 from abm.models.model import TABLE_ROW_BYTES, Agents, Engine, Findings, Outputs, Reference, Sample, last_row
 from abm.models.results import Ran
 
+STRETCHES = 10  # of coast, within which `check` compares numbers
+
 
 class UniformPoints(Record):
-    """For a coast that is fished everywhere alike."""
+    """The reference points of a coast that is fished everywhere alike."""
 
     equilibrium_mass: float
-    unfished_density: float
-    unfished_biomass: float
-    f_max: float
-    f_s: float
+    unfished_density: float  # numbers per unit of coast
+    unfished_biomass: float  # on the whole coast
+    f_max: float  # the F past which the stock dies out
+    f_s: float  # the F with the greatest yield
     yield_at_f_s: float
 
 
 class LastYear(Record):
-    fish_per_individual: float | None
+    """The stock at the start of a run's last year, and the yield of that year."""
+
+    fish_per_individual: float | None  # None on the reference engine
     year: int
     biomass: float
     mean_mass: float
@@ -60,30 +57,39 @@ class LastYear(Record):
     yield_: float = Field(alias="yield")
 
 
-class MassEnding(UniformPoints, LastYear):
-    pass
+class MassRunSummary(UniformPoints, LastYear):
+    """The headline numbers of a run."""
 
 
 class MassRun(Ran[MassScenario]):
-    summary: MassEnding
+    """The outcome of `run` for a density-and-mass scenario."""
+
+    summary: MassRunSummary
 
 
 class MassPoints(Outcome[MassScenario]):
+    """The outcome of `refpoints` for a density-and-mass scenario."""
+
     command = "refpoints"
     summary: UniformPoints
 
 
 class MassEngine(Engine[MassScenario]):
+    """An engine that simulates the density-and-mass model."""
+
     @abstractmethod
     def ledger(
         self, scenario: MassScenario, seed: int, replicate: int, fish: type | None, progress: Progress = silent
-    ) -> MassLedger: ...
+    ) -> MassLedger:
+        """Run a replicate of the scenario, and return its ledger."""
 
     def memory_bytes(self, scenario: MassScenario) -> float:
         return TABLE_ROW_BYTES * len(scenario.time.years) * scenario.coast.cells
 
 
 class MassReference(Reference[MassScenario], MassEngine):
+    """The engine that solves the partial differential equations."""
+
     def ledger(
         self, scenario: MassScenario, seed: int, replicate: int, fish: type | None, progress: Progress = silent
     ) -> MassLedger:
@@ -93,7 +99,9 @@ class MassReference(Reference[MassScenario], MassEngine):
         return {"scale": "it sizes only the agents engine"}
 
 
-class MassAgents(Agents[MassScenario], MassEngine):
+class MassAgentsEngine(Agents[MassScenario], MassEngine):
+    """The engine whose shrimp are Mesa agents."""
+
     def ledger(
         self, scenario: MassScenario, seed: int, replicate: int, fish: type | None, progress: Progress = silent
     ) -> MassLedger:
@@ -111,44 +119,13 @@ class MassAgents(Agents[MassScenario], MassEngine):
         return laws.numbers_per_agent(scenario)
 
 
-REFERENCE, AGENTS = MassReference(), MassAgents()
-
-
-STRETCHES = 10
-
-
-def mass_tables(ledger: MassLedger) -> dict[str, pd.DataFrame]:
-    years, cells = np.array(ledger.scenario.time.years), len(ledger.exposure)
-    months = {
-        "time": years[0] + np.arange(len(ledger.biomass)) / MONTHS,
-        "biomass": ledger.biomass,
-        "mean_mass": ratio(ledger.biomass, ledger.numbers),
-        "yield_rate": ledger.yield_rate,
-    }
-    along = {
-        "year": years.repeat(cells),
-        "position": np.tile(centres(ledger.scenario.coast.length, cells), len(years)),
-        "exposure": np.tile(ledger.exposure, len(years)),
-        "density": ledger.density[:-1].ravel(),
-        "mean_mass": ratio(ledger.biomass_density, ledger.density)[:-1].ravel(),
-    }
-    timeseries = pd.DataFrame({"year": years} | ledger.series())
-    return {"timeseries": timeseries, "months": pd.DataFrame(months), "cells": pd.DataFrame(along)}
-
-
-def mass_comparisons(ledger: MassLedger) -> list[Comparison]:
-    series, length = ledger.series(), ledger.scenario.coast.length
-    years = np.array(ledger.scenario.time.years)
-    fish_behind = dict.fromkeys(("numbers", "biomass", "mean_mass"), series["numbers"])
-    fish_behind["yield"] = ratio(series["yield"], series["mean_mass"])
-    totals = [Comparison.of_total(name, years, series[name][None], fish[None]) for name, fish in fish_behind.items()]
-    picked = snapshot_years(len(years))
-    along = np.array([[cell_means(ledger.density[year].tolist(), STRETCHES) * length / STRETCHES for year in picked]])
-    starts = np.arange(STRETCHES) * length / STRETCHES
-    return [*totals, Comparison("coast", "numbers", years[picked], starts, along, along)]
+REFERENCE = MassReference()
+AGENTS = MassAgentsEngine()
 
 
 class DensityMass(Checkable[MassScenario, MassEngine], HasLongRunYield[MassScenario, MassEngine]):
+    """A density-and-mass scenario, and what the studies can do with it. Its base classes describe the methods."""
+
     scenario_type = MassScenario
     engines = (REFERENCE, AGENTS)
     outcomes = (MassRun, MassPoints)
@@ -157,10 +134,10 @@ class DensityMass(Checkable[MassScenario, MassEngine], HasLongRunYield[MassScena
     settles_at_once = True
 
     def run(self, engine: MassEngine, seed: int, fish: type | None, progress: Progress) -> Findings:
-        tables = mass_tables(engine.ledger(self.scenario, seed, 0, fish, progress))
+        tables = _tables(engine.ledger(self.scenario, seed, replicate=0, fish=fish, progress=progress))
         if engine.is_random:
-            expected = mass_tables(reference.simulate(self.scenario, silent))
-            tables |= {f"reference_{name}": table for name, table in expected.items()}
+            reference_tables = _tables(reference.simulate(self.scenario, silent))
+            tables |= {f"reference_{name}": table for name, table in reference_tables.items()}
         values = {
             "fish_per_individual": engine.fish_per_individual(self.scenario),
             **last_row(tables["timeseries"], "year", "biomass", "mean_mass", "depletion", "yield"),
@@ -170,7 +147,7 @@ class DensityMass(Checkable[MassScenario, MassEngine], HasLongRunYield[MassScena
 
     def outputs(self, fish: type | None) -> Outputs:
         quantities = ("numbers", "biomass", "mean_mass", "depletion", "yield")
-        return Outputs("year", self.scenario.time.start, self.scenario.time.end, quantities, "depletion")
+        return Outputs("year", self.scenario.time.start, self.scenario.time.end, quantities, default="depletion")
 
     def samples(
         self,
@@ -188,7 +165,7 @@ class DensityMass(Checkable[MassScenario, MassEngine], HasLongRunYield[MassScena
 
     def comparisons(self, engine: MassEngine, seed: int, replicates: range, fish: type | None) -> list[Comparison]:
         (replicate,) = replicates
-        return mass_comparisons(engine.ledger(self.scenario, seed, replicate, fish))
+        return _comparisons(engine.ledger(self.scenario, seed, replicate, fish))
 
     def counts_that_set_rates(self, fewest: Mapping[str, float]) -> dict[str, float]:
         return {"individuals a cell": fewest["numbers"] / self.scenario.scale.cells}
@@ -225,11 +202,49 @@ class DensityMass(Checkable[MassScenario, MassEngine], HasLongRunYield[MassScena
 
     def long_run_along_the_coast(self, rates: list[float]) -> tuple[Array, Array]:
         densities = np.array([reference.steady_biomass(replace(self.scenario, {"policy.f": f})) for f in rates])
-        left = densities * self.coast.length / self.coast.cells
-        return left, np.array(rates) * (left * laws.exposure(self.scenario, self.coast.cells)).sum(axis=1)
+        biomass = densities * self.coast.length / self.coast.cells  # [F, cell]
+        exposed_biomass = (biomass * laws.exposure(self.scenario, self.coast.cells)).sum(axis=1)
+        return biomass, np.array(rates) * exposed_biomass
 
     def unused_in_the_long_run(self) -> dict[str, str]:
         return self.unused_keys(REFERENCE) | dict.fromkeys(("policy", "initial", "time"), NOT_IN_THE_LONG_RUN)
 
 
-MODEL = DensityMass
+def _tables(ledger: MassLedger) -> dict[str, pd.DataFrame]:
+    """Return a run's tables by name: its totals by year and by month, and its cells by year."""
+    years = np.array(ledger.scenario.time.years)
+    cells = len(ledger.exposure)
+    by_year = {"year": years} | ledger.series()
+    by_month = {
+        "time": years[0] + np.arange(len(ledger.biomass)) / MONTHS,
+        "biomass": ledger.biomass,
+        "mean_mass": ratio(ledger.biomass, ledger.numbers),
+        "yield_rate": ledger.yield_rate,
+    }
+    by_cell = {
+        "year": years.repeat(cells),
+        "position": np.tile(centres(ledger.scenario.coast.length, cells), len(years)),
+        "exposure": np.tile(ledger.exposure, len(years)),
+        "density": ledger.density[:-1].ravel(),
+        "mean_mass": ratio(ledger.biomass_density, ledger.density)[:-1].ravel(),
+    }
+    return {"timeseries": pd.DataFrame(by_year), "months": pd.DataFrame(by_month), "cells": pd.DataFrame(by_cell)}
+
+
+def _comparisons(ledger: MassLedger) -> list[Comparison]:
+    """Return what `check` compares in a run: four totals in every year, and the numbers along the coast in a few."""
+    series = ledger.series()
+    years = np.array(ledger.scenario.time.years)
+    fish_behind = dict.fromkeys(("numbers", "biomass", "mean_mass"), series["numbers"])
+    fish_behind["yield"] = ratio(series["yield"], series["mean_mass"])
+    totals = [Comparison.of_total(name, years, series[name][None], fish[None]) for name, fish in fish_behind.items()]
+
+    length = ledger.scenario.coast.length
+    snapshots = snapshot_years(len(years))
+    by_stretch = [cell_means(ledger.density[year].tolist(), STRETCHES) * length / STRETCHES for year in snapshots]
+    numbers = np.array([by_stretch])  # [replicate, year, stretch]
+    positions = np.arange(STRETCHES) * length / STRETCHES
+    return [*totals, Comparison("coast", "numbers", years[snapshots], positions, values=numbers, fish=numbers)]
+
+
+MODEL = DensityMass  # what `kinds.py` looks for

@@ -1,11 +1,12 @@
-"""The density-and-mass PDE on finite volumes, with closed ends.
+"""The reference engine of the density-and-mass model, and the ledger that it and the agents both keep.
+
+It solves these partial differential equations on finite volumes, with closed ends. Here n is the number density, w the
+mean mass, and mu the mobility:
 
     n_t = (mu(w) n_x)_x     + births n - deaths n
     b_t = (w mu(w) n_x)_x   + births n w_birth + growth n - deaths b,      b = n w
 
 Biomass b is stepped in place of mean mass w, so nothing is divided by a density that may be zero.
-
-The ledger that both engines of the density-and-mass model keep.
 """
 
 import math
@@ -20,109 +21,140 @@ from abm.models.density_mass import laws
 from abm.models.density_mass.scenario import MassScenario
 
 MONTHS = 12
+RATE_TIMES_STEP = 0.05  # at most. The step is first-order, so transients are good to about half a per cent
+FEWEST_STEPS_PER_MONTH = 10
+MOST_CELL_STEPS = 1e10
+MOST_NEWTON_STEPS = 100
 
 
 class MassLedger:
-    """Totals by month, profiles by year, and the catch of each year."""
+    """The record of a run, whose `steps_per_year` must be a multiple of 12.
+
+    `numbers`, `biomass` and `yield_rate` (a year) are totals over the coast at the start of each month. `density` and
+    `biomass_density` are [year, cell], at the start of each year. All five have a last entry for the end of the run.
+    `caught` is the biomass caught in each year.
+    """
 
     def __init__(self, scenario: MassScenario, cells: int, steps_per_year: int) -> None:
-        self.scenario, self.steps_per_year = scenario, steps_per_year
-        self.exposure, self.cell_length = laws.exposure(scenario, cells), scenario.coast.length / cells
         years = len(scenario.time.years)
-        self.density, self.biomass_density = np.zeros((2, years + 1, cells))
-        self.numbers, self.biomass, self.yield_rate = np.zeros((3, years * MONTHS + 1))
+        self.scenario = scenario
+        self.steps_per_year = steps_per_year
+        self.exposure = laws.exposure(scenario, cells)
+        self.cell_length = scenario.coast.length / cells
+        self.density = np.zeros((years + 1, cells))
+        self.biomass_density = np.zeros((years + 1, cells))
+        self.numbers = np.zeros(years * MONTHS + 1)
+        self.biomass = np.zeros(years * MONTHS + 1)
+        self.yield_rate = np.zeros(years * MONTHS + 1)
         self.caught = np.zeros(years)
 
-    def count(self, step: int, density: Array, biomass_density: Array) -> None:
-        """The state before `step`, which counts from the start."""
-        month, past = divmod(step * MONTHS, self.steps_per_year)
-        if past:
+    def record_state(self, step: int, density: Array, biomass_density: Array) -> None:
+        """Record the densities [cell] before a step, if it opens a month. Steps count from the start of the run."""
+        month, remainder = divmod(step * MONTHS, self.steps_per_year)
+        if remainder:
             return
         self.numbers[month] = density.sum() * self.cell_length
         self.biomass[month] = biomass_density.sum() * self.cell_length
         self.yield_rate[month] = self.scenario.policy.f * (self.exposure * biomass_density).sum() * self.cell_length
         if month % MONTHS == 0:
-            self.density[month // MONTHS], self.biomass_density[month // MONTHS] = density, biomass_density
+            self.density[month // MONTHS] = density
+            self.biomass_density[month // MONTHS] = biomass_density
 
-    def catch(self, step: int, biomass: float) -> None:
+    def record_catch(self, step: int, biomass: float) -> None:
+        """Add the biomass caught in a step to the catch of its year."""
         self.caught[step // self.steps_per_year] += biomass
 
     def series(self) -> dict[str, Array]:
-        """The stock at the start of each year, and the year's yield."""
-        numbers, biomass = self.numbers[:-1:MONTHS], self.biomass[:-1:MONTHS]
-        unfished = laws.uniform_biomass(self.scenario, 0) * self.scenario.coast.length
+        """Return the stock at the start of each year and the yield of that year, as columns [year] by name."""
+        numbers = self.numbers[:-1:MONTHS]
+        biomass = self.biomass[:-1:MONTHS]
+        unfished_biomass = laws.uniform_biomass(self.scenario, f=0) * self.scenario.coast.length
         return {
             "numbers": numbers,
             "biomass": biomass,
             "mean_mass": ratio(biomass, numbers),
-            "depletion": ratio(biomass, unfished),
+            "depletion": ratio(biomass, unfished_biomass),
             "yield": self.caught,
         }
 
 
-RATE_TIMES_STEP = 0.05  # the step is first-order, so transients are good to about half a per cent
-MOST_CELL_STEPS = 1e10
-
-
 def simulate(scenario: MassScenario, progress: Progress = silent) -> MassLedger:
-    cells, years = scenario.coast.cells, len(scenario.time.years)
-    steps = MONTHS * max(math.ceil(laws.fastest_rate(scenario) / RATE_TIMES_STEP / MONTHS), 10)
-    limits.require_within("cells x steps", cells * steps * years, MOST_CELL_STEPS, "lower coast.cells or time.end")
-    ledger = MassLedger(scenario, cells, steps)
+    """Solve the equations through the scenario's years, and return the ledger."""
+    cells = scenario.coast.cells
+    years = len(scenario.time.years)
+    steps_per_month = max(math.ceil(laws.fastest_rate(scenario) / RATE_TIMES_STEP / MONTHS), FEWEST_STEPS_PER_MONTH)
+    steps_per_year = MONTHS * steps_per_month
+    steps = years * steps_per_year
+    limits.require_within("cells x steps", cells * steps, MOST_CELL_STEPS, "lower coast.cells or time.end")
+
+    ledger = MassLedger(scenario, cells, steps_per_year)
     fishing = scenario.policy.f * ledger.exposure
     density, mass = laws.starting_state(scenario, cells)
     biomass = density * mass
-    for step in range(years * steps):
-        ledger.count(step, density, biomass)
-        density, biomass = advance(scenario, density, biomass, fishing, 1 / steps)
-        ledger.catch(step, (fishing * biomass).sum() * ledger.cell_length / steps)
-        if (step + 1) % steps == 0:
-            progress((step + 1) // steps, years)
-    ledger.count(years * steps, density, biomass)
+    for step in range(steps):
+        ledger.record_state(step, density, biomass)
+        density, biomass = _advance(scenario, density, biomass, fishing, dt=1 / steps_per_year)
+        ledger.record_catch(step, (fishing * biomass).sum() * ledger.cell_length / steps_per_year)
+        if (step + 1) % steps_per_year == 0:
+            progress((step + 1) // steps_per_year, years)
+    ledger.record_state(steps, density, biomass)
     return ledger
 
 
-def advance(scenario: MassScenario, density: Array, biomass: Array, fishing: Array, dt: float) -> tuple[Array, Array]:
-    """One step. Gains are explicit; losses and movement are implicit, which keeps both fields positive."""
+def _advance(scenario: MassScenario, density: Array, biomass: Array, fishing: Array, dt: float) -> tuple[Array, Array]:
+    """Return the densities of numbers and of biomass [cell] after a step of `dt` years.
+
+    Gains are explicit, while losses and movement are implicit, which keeps both densities positive.
+    """
     mass = laws.mean_mass(scenario, density, biomass)
-    room = laws.room(scenario, biomass)
-    births = dt * laws.birth_rate(scenario, mass) * room * density
-    growth = dt * laws.growth_rate(scenario, mass) * room * density
+    crowding_factor = laws.crowding_factor(scenario, biomass)
+    births = dt * laws.birth_rate(scenario, mass) * crowding_factor * density
+    growth = dt * laws.growth_rate(scenario, mass) * crowding_factor * density
     losses = 1 + dt * (laws.death_rate(scenario, mass) + fishing)
 
     hops = dt * laws.edge_mobility(scenario, density, biomass) * (len(density) / scenario.coast.length) ** 2
-    density = _solve(losses, hops, hops, density + births)
+    density = _solve_balance(losses, hops, hops, sources=density + births)
 
-    # Those who cross an edge carry the mean mass of the cell that they leave.
-    rightward = hops * (density[:-1] - density[1:])
-    right, left = ratio(np.maximum(rightward, 0), density[:-1]), ratio(np.maximum(-rightward, 0), density[1:])
-    return density, _solve(losses, right, left, biomass + births * scenario.mass.birth + growth)
+    # The animals that cross an edge carry the mean mass of the cell that they leave.
+    net_flow_right = hops * (density[:-1] - density[1:])
+    hops_right = ratio(np.maximum(net_flow_right, 0), density[:-1])
+    hops_left = ratio(np.maximum(-net_flow_right, 0), density[1:])
+    biomass = _solve_balance(losses, hops_right, hops_left, sources=biomass + births * scenario.mass.birth + growth)
+    return density, biomass
 
 
 def steady_biomass(scenario: MassScenario) -> Array:
-    """Long-run biomass density in each cell, solved for directly.
+    """Return the long-run density of biomass [cell], solved for directly.
 
     Mean mass settles to w* everywhere, which leaves a logistic equation with diffusion. It is concave, so
     Newton's method from capacity falls straight to the positive solution, or to zero if there is none.
     """
-    cells, capacity, mass = scenario.coast.cells, scenario.mass.capacity, laws.equilibrium_mass(scenario)
-    births = laws.birth_rate(scenario, mass)
+    cells = scenario.coast.cells
     if not laws.f_max(scenario):
         return np.zeros(cells)
+    capacity = scenario.mass.capacity
+    mass = laws.equilibrium_mass(scenario)
+    births = laws.birth_rate(scenario, mass)
     deaths = laws.death_rate(scenario, mass) + scenario.policy.f * laws.exposure(scenario, cells)
     hops = np.full(cells - 1, laws.mobility(scenario, mass) * (cells / scenario.coast.length) ** 2)
+
     biomass = np.full(cells, capacity)
-    for _ in range(100):
-        crowding = births * biomass / capacity
-        biomass, before = _solve(deaths - births + 2 * crowding, hops, hops, crowding * biomass), biomass
-        if (before - biomass).max() < 1e-10 * capacity:
+    for _ in range(MOST_NEWTON_STEPS):
+        previous = biomass
+        crowding = births * previous / capacity
+        biomass = _solve_balance(deaths - births + 2 * crowding, hops, hops, sources=crowding * previous)
+        if (previous - biomass).max() < 1e-10 * capacity:
             break
     return np.where(biomass > 1e-9 * capacity, biomass, 0.0)
 
 
-def _solve(losses: Array, right: Array, left: Array, sources: Array) -> Array:
-    """x such that losses x, plus what hops out, less what hops in, equals the sources."""
+def _solve_balance(losses: Array, hops_right: Array, hops_left: Array, sources: Array) -> Array:
+    """Return the x [cell] for which `losses` times x, plus what hops out, less what hops in, equals `sources`.
+
+    The hops are per head, across each edge between cells, so the system is tridiagonal.
+    """
     if len(sources) == 1:
         return sources / losses
-    diagonal = losses + np.append(right, 0) + np.append(0, left)
-    return dgtsv(-right, diagonal, -left, sources)[3]
+    diagonal = losses + np.append(hops_right, 0) + np.append(0, hops_left)
+    _, _, _, solution, _ = dgtsv(-hops_right, diagonal, -hops_left, sources)
+    return solution

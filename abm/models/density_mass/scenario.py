@@ -1,4 +1,7 @@
-"""The density-and-mass scenario: numbers and mean mass along a coast (Rao 2016)."""
+"""The tables of a density-and-mass scenario, which has numbers and mean mass along a coast (Rao 2016).
+
+The docstrings of the tables and their keys are copied into docs/scenarios.md.
+"""
 
 from typing import Annotated, Literal, Self
 
@@ -9,7 +12,7 @@ from abm.base.typed_tables import BadKey, NonNegative, Positive, Range, Table
 from abm.coast.coastline import DiffusiveCoastline
 from abm.models.scenario import Period, Scenario
 
-Rate = Annotated[float, Range(at_least=0, at_most=500)]
+AnnualRate = Annotated[float, Range(at_least=0, at_most=500)]
 
 
 class Mass(Table):
@@ -25,7 +28,7 @@ class Mass(Table):
     """Biomass per unit of coast at which births and growth stop."""
 
     @model_validator(mode="after")
-    def _in_order(self) -> Self:
+    def _masses_are_in_order(self) -> Self:
         if self.birth >= self.maximum:
             raise BadKey("birth", f"must be below mass.maximum, {self.maximum:g} (got {self.birth:g})")
         if self.adult is not None and not self.birth < self.adult <= self.maximum:
@@ -33,26 +36,28 @@ class Mass(Table):
         return self
 
 
-class Rates(Table):
+class VitalRates(Table):
     """Rates per head, a year."""
 
-    birth: Rate
+    birth: AnnualRate
     """Birth rate at maximum mass and without crowding."""
     birth_law: Literal["mass-dependent", "constant"] = "mass-dependent"
     """Whether births are in proportion to mass."""
-    death: Rate
+    death: AnnualRate
     """Natural mortality; at `mass.adult` if `death_at_birth` is given."""
-    death_at_birth: Rate | None = None
+    death_at_birth: AnnualRate | None = None
     """Natural mortality at birth mass. It runs in a straight line from here to `death`."""
-    growth: Rate
+    growth: AnnualRate
     """Growth rate without crowding."""
 
 
-class Effort(Table):
-    f: Rate = 0.0
+# The table `[policy]`.
+class MassPolicy(Table):
+    f: AnnualRate = 0.0
     """Fishing mortality outside the sanctuaries, a year."""
 
 
+# The table `[coast]`.
 class MassCoast(DiffusiveCoastline):
     cells: Annotated[int, Range(at_least=1, at_most=limits.PDE_CELLS, whole=True)] = 2000
     """Finite volumes of the `reference` engine."""
@@ -60,7 +65,7 @@ class MassCoast(DiffusiveCoastline):
     """Mobility at zero mass, in length squared a year. It falls to nothing at maximum mass."""
 
 
-class Start(Table):
+class InitialStock(Table):
     """The stock at the start. The unfished equilibrium by default."""
 
     density: tuple[NonNegative, ...] | None = None
@@ -84,19 +89,25 @@ class MassScenario(Scenario):
     model: Literal["density-mass"] = "density-mass"
     time: Period
     mass: Mass
-    rates: Rates
-    policy: Effort = Field(default_factory=Effort)
+    rates: VitalRates
+    policy: MassPolicy = Field(default_factory=MassPolicy)
     coast: MassCoast = Field(default_factory=MassCoast)
-    initial: Start = Field(default_factory=Start)
+    initial: InitialStock = Field(default_factory=InitialStock)
     scale: MassScale = Field(default_factory=MassScale)
 
     @model_validator(mode="after")
-    def _can_start(self) -> Self:
+    def _initial_stock_is_possible(self) -> Self:
         if self.initial.density is not None and not any(self.initial.density):
             raise BadKey("initial.density", "must have a value above 0")
-        mass = self.initial.mass
-        if mass is not None and not (mass and self.mass.birth <= min(mass) and max(mass) <= self.mass.maximum):
-            raise BadKey("initial.mass", "must have values from mass.birth to mass.maximum")
+        masses = self.initial.mass
+        if masses is not None:
+            are_in_range = all(self.mass.birth <= mass <= self.mass.maximum for mass in masses)
+            if not masses or not are_in_range:
+                raise BadKey("initial.mass", "must have values from mass.birth to mass.maximum")
+        return self
+
+    @model_validator(mode="after")
+    def _output_is_within_limits(self) -> Self:
         rows = len(self.time.years) * self.coast.cells
         limits.require_within("rows of output", rows, limits.TABLE_ROWS, "lower coast.cells or time.end")
         return self

@@ -1,1 +1,1 @@
-"""Interacting species as differential equations."""
+"""The food-web model: interacting species, as differential equations or as whole individuals."""

@@ -1,11 +1,7 @@
-"""One animal of a food web.
-
-The Mesa model of a food web.
-"""
+"""The agents engine of a food web: the Mesa model that steps an agent for each animal."""
 
 import math
 from functools import partial
-from typing import Any, NamedTuple, Self
 
 import mesa
 import numpy as np
@@ -18,9 +14,9 @@ from abm.base.own_class import names_used_in
 from abm.base.remarks import Progress, silent
 from abm.base.streams import resolve_seed
 from abm.base.typed_tables import suggestion
-from abm.coast.animals import CAUGHT as IS_CAUGHT
-from abm.coast.animals import Animal, CoastModel, collector_paused
+from abm.coast.animals import CoastModel, collector_paused
 from abm.coast.coastline import Coastline
+from abm.models.food_web.animal import LocalRates, WebAnimal
 from abm.models.food_web.equations import Web, solve
 from abm.models.food_web.process import (
     BIRTHS,
@@ -29,270 +25,268 @@ from abm.models.food_web.process import (
     DEATHS,
     NET_HOPS,
     NUMBERS,
-    TURNOVER,
+    TURNOVER_PER_STEP,
     Process,
     Rates,
-    Watch,
+    RunawayGuard,
     WebLedger,
     longest_step,
 )
 from abm.models.food_web.scenario import WebScenario
 
+SIGN_OF_FLOW = {BIRTHS: 1, DEATHS: -1, CAUGHT: -1, NET_HOPS: 1}  # in its effect on the numbers
+RATE_METHODS = ("birth_rate", "death_rate", "catch_rate", "hop_rate")
 
-class Circumstances(NamedTuple):
-    """What one animal of a species meets in a cell, as rates in a unit of time."""
+# The rates of animals that read the time may change when nothing else does, so their steps are kept short.
+LONGEST_STEP_BY_THE_CLOCK = 1 / 24
+FEWEST_STEPS_BY_THE_CLOCK = 200
 
-    birth: float
-    death: float
-    catch: float
-    hop: float
-    forward_share: float  # of its hops
-
-
-class WebAnimal(Animal):
-    """One whole animal. Subclass it, and name a `species`, to change how those live; with none named, how all do.
-
-    A kill and the predator's birth are separate events, each at the rate that the cell's densities give.
-    """
-
-    model: Any
-    species: str = ""
-
-    def __init__(self, model: Any, cell_index: int, species: str) -> None:
-        super().__init__(model, cell_index)
-        self.species, self.species_index = species, model.species_index[species]
-        self.clock = model.now  # how far it has lived
-        model.book(BIRTHS, self, 1)
-
-    def step(self) -> None:
-        """Live on to the end of the step, from each thing that befalls it to the next."""
-        while self.alive:
-            birth, death, catch, hop = self.birth_rate(), self.death_rate(), self.catch_rate(), self.hop_rate()
-            if not self._wait_for_an_event(birth + death + catch + hop):
-                return
-            event = self.random.random() * (birth + death + catch + hop)
-            if event < hop:
-                self.move()
-            elif event < hop + birth:
-                self.breed()
-            else:
-                self.die(caught=event >= hop + birth + death)
-
-    def birth_rate(self) -> float:
-        """From its own growth, what it eats, and any mutualists."""
-        return self.model.circumstances[self.species_index][self.cell_index].birth
-
-    def death_rate(self) -> float:
-        """From its own death rate, crowding, predators and competitors."""
-        return self.model.circumstances[self.species_index][self.cell_index].death
-
-    def catch_rate(self) -> float:
-        return self.model.circumstances[self.species_index][self.cell_index].catch
-
-    def hop_rate(self) -> float:
-        """How often it calls `move`."""
-        return self.model.circumstances[self.species_index][self.cell_index].hop
-
-    def move(self) -> None:
-        """Hop to one of the next cells. At an end of the coast, a hop outwards goes nowhere."""
-        forward_share = self.model.circumstances[self.species_index][self.cell_index].forward_share
-        self.move_to(self.cell_index + (1 if self.random.random() < forward_share else -1))
-
-    def breed(self) -> Self:
-        """Have one young, here and now."""
-        young = type(self)(self.model, self.cell_index, self.species)
-        young.clock = self.clock
-        young.inherit(self)
-        return young
-
-    def inherit(self, parent: Self) -> None:
-        """Called on each young once it is made."""
-
-    @property
-    def nearby(self) -> list[int]:
-        """The indices of its own cell and those next to it, in random order so that ties favour no side."""
-        cells = list(range(max(self.cell_index - 1, 0), min(self.cell_index + 2, self.model.grid.width)))
-        self.random.shuffle(cells)
-        return cells
-
-    def move_to(self, cell_index: int) -> None:
-        self.model.book(NET_HOPS, self, -self.alive)
-        super().move_to(cell_index)
-        self.model.book(NET_HOPS, self, self.alive)
-
-    def _wait_for_an_event(self, rate: float) -> bool:
-        """False if none comes before the step ends."""
-        until = self.model.step_ends
-        self.clock = min(self.clock + self.random.expovariate(rate), until) if rate > 0 else until
-        return self.clock < until
-
-    def _leave(self, fate: int) -> None:
-        self.model.book(CAUGHT if fate == IS_CAUGHT else DEATHS, self, self.alive)
-        super()._leave(fate)
-
-
-FIRST_LOOK_AHEAD = 20_000  # agents. At this many, and at each tenfold, it asks where the numbers are heading
-LONGEST_BY_THE_CLOCK, FEWEST_BY_THE_CLOCK = 1 / 24, 200  # steps, for animals that look at the time
-ADDS = {BIRTHS: 1, DEATHS: -1, CAUGHT: -1, NET_HOPS: 1}
+# At this many agents, and at each tenfold rise, the equations are asked where the numbers are heading.
+FIRST_FORECAST_AT = 20_000
+FORECAST_TIMES = 200
+FEWEST_TO_FOLLOW_THE_EQUATIONS = 10  # individuals of a species
 
 
 class WebAgents(CoastModel):
-    """`step()` goes on to the next of the scenario's reported times, in as many short steps as the rates need."""
+    """The Mesa model of a food web, with a `WebAnimal` for each individual.
+
+    `step` goes on to the next of the scenario's reported times, in as many short steps as the rates need. The model
+    holds the rates constant for half a short step at a time, in `circumstances` [species][cell], and the animals
+    read them from there.
+    """
 
     for_fewer_agents = "lower scale.individuals_per_unit, or use --engine cohorts"
 
     def __init__(
         self, scenario: WebScenario, *, seed: int | None = None, fish: type | None = None, replicate: int = 0
     ) -> None:
-        self._kinds, self._process = _kinds(scenario, fish), Process([scenario])
+        self._animal_classes = _class_of_each_species(scenario, fish)
+        self._process = Process([scenario])
         super().__init__(scenario.coast or Coastline(), scenario.cells, resolve_seed(seed), replicate)
-        self.web, self.now = scenario, scenario.time.start
-        self.step_ends, self.species_index = self.now, {name: i for i, name in enumerate(scenario.species)}
-        self.ledger, self._watch = WebLedger(self._process, 1, by_cell=True), Watch(self._process)
-        self._books = [[[0] * scenario.cells for _ in scenario.species] for _ in BOOKS]
-        self._samples_done, self._look_ahead_at = 0, FIRST_LOOK_AHEAD
-        self._is_plain = all(kind is WebAnimal for kind in self._kinds)
+        self.web = scenario
+        self.now = scenario.time.start
+        self.step_ends = self.now  # the time that the animals are living up to
+        self.species_index = {name: index for index, name in enumerate(scenario.species)}
+        self.ledger = WebLedger(self._process, replicates=1, by_cell=True)
+        self._guard = RunawayGuard(self._process)
+        self._books = [self._empty_book() for _ in BOOKS]  # [book][species][cell]
+        self._samples_done = 0
+        self._next_forecast_at = FIRST_FORECAST_AT
+        self._has_own_class = any(animal_class is not WebAnimal for animal_class in self._animal_classes)
         self._longest_step = math.inf
-        if fish is not None and names_used_in(fish) & {"now", "clock"}:  # its rates may change when nothing else does
-            self._longest_step = min(LONGEST_BY_THE_CLOCK, (scenario.time.end - self.now) / FEWEST_BY_THE_CLOCK)
+        if fish is not None and names_used_in(fish) & {"now", "clock"}:
+            run_length = scenario.time.end - self.now
+            self._longest_step = min(LONGEST_STEP_BY_THE_CLOCK, run_length / FEWEST_STEPS_BY_THE_CLOCK)
 
-        self._make_room(self._process.start, self._process.start.sum())
-        self._tell_the_animals(self._rates(self._process.start), self.now)
+        start = self._process.start
+        self._require_room_to_grow(start, more=start.sum())
+        self._set_local_rates(self._rates(start), self.now)
         with collector_paused():
-            self._add(self._process.start[..., 0])
-        self._books[BIRTHS] = [[0] * scenario.cells for _ in scenario.species]
-        self._keep_the_living()
-        reported = {"time": "now"} | {name: partial(_density, name) for name in scenario.species}
-        self.datacollector = mesa.DataCollector(reported)
+            self._add_animals(start[..., 0])
+        self._books[BIRTHS] = self._empty_book()  # the founders were not born in the run
+        self._drop_the_dead()
+        reporters = {"time": "now"} | {name: partial(_density, name) for name in scenario.species}
+        self.datacollector = mesa.DataCollector(reporters)
+        self._record()
+
+    def step(self) -> None:
+        """Go on to the next of the scenario's reported times, and record the web there.
+
+        At the last of those times `running` becomes false, and further calls do nothing.
+
+        Examples
+        --------
+        >>> import abm
+        >>> model = abm.WebModel("lynx-hare", seed=1)
+        >>> model.step()
+        >>> len(model.datacollector.get_model_vars_dataframe())
+        2
+        """
+        if not self.running:
+            return
+        next_time = self.ledger.times[self._samples_done].item()
+        with collector_paused():
+            while self.now < next_time:
+                self._short_step(next_time)
         self._record()
 
     def number_of(self, species: str, cell_index: int | None = None) -> int:
-        """How many there are now, in one cell or in all."""
+        """Return the number of living animals of a species, in a cell or on the whole coast.
+
+        Parameters
+        ----------
+        species : str
+            The name of the species in the scenario.
+        cell_index : int, optional
+            The cell, counted from 0. All the cells are counted by default.
+
+        Returns
+        -------
+        int
+            The number alive at this moment, even in the middle of a step.
+
+        Examples
+        --------
+        >>> import abm
+        >>> model = abm.WebModel("lynx-hare", seed=1)
+        >>> model.number_of("hare") + model.number_of("lynx") == len(model.agents)
+        True
+        """
         by_cell = self._books[NUMBERS][self.species_index[species]]
         return sum(by_cell) if cell_index is None else by_cell[cell_index]
 
     def individuals(self) -> pd.DataFrame:
-        """A row for each living animal."""
-        rows = [(one.unique_id, one.species, one.cell_index) for one in self._counted + self._born if one.alive]
+        """Return a table of the living animals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each animal, with its `unique_id`, its `species` and the index of its `cell`.
+
+        Examples
+        --------
+        >>> import abm
+        >>> abm.WebModel("lynx-hare", seed=1).individuals().head(2)
+           unique_id species  cell
+        0          1    hare     0
+        1          2    hare     0
+        """
+        rows = [(animal.unique_id, animal.species, animal.cell_index) for animal in self._living_animals()]
         return pd.DataFrame(rows, columns=["unique_id", "species", "cell"])
 
-    def book(self, flow: int, animal: WebAnimal, heads: int) -> None:
-        self._books[flow][animal.species_index][animal.cell_index] += heads
-        self._books[NUMBERS][animal.species_index][animal.cell_index] += ADDS[flow] * heads
-
-    def step(self) -> None:
-        if not self.running:
-            return
-        until = self.ledger.times[self._samples_done].item()
-        with collector_paused():
-            while self.now < until:
-                self._short_step(until)
-        self._record()
-
     def finish(self, progress: Progress = silent) -> WebLedger:
-        """Step to the end of the scenario."""
+        """Step to the end of the scenario, and return the ledger."""
         while self.running:
             self.step()
             progress(self._samples_done, len(self.ledger.times))
         return self.ledger
 
+    def book(self, flow: int, animal: WebAnimal, heads: int) -> None:
+        """Add `heads` to the book of a flow, for the animal's species and cell, and change the numbers to match."""
+        self._books[flow][animal.species_index][animal.cell_index] += heads
+        self._books[NUMBERS][animal.species_index][animal.cell_index] += SIGN_OF_FLOW[flow] * heads
+
     @property
     def _counts(self) -> Array:
+        """The living animals [species, cell, 1]. The last axis is for the single replicate."""
         return np.array(self._books[NUMBERS], dtype=float)[..., None]
 
     def _rates(self, counts: Array) -> Rates:
-        """A constant harvest is shared among those that are there."""
+        """Return the rates at these counts, with any constant harvest shared among the animals that are there."""
         rates = self._process.rates(counts)
-        return rates._replace(catch=rates.catch + self._process.amount / np.maximum(counts, 1))
+        return rates._replace(catch=rates.catch + self._process.constant_harvest / np.maximum(counts, 1))
 
     def _short_step(self, until: float) -> None:
-        """Its first half at the opening rates, and its second at rates carried on from those."""
+        """Take a step towards `until`: its first half at the opening rates, and its second at extrapolated rates."""
         counts = self._counts
-        opening = self._rates(counts)
+        opening_rates = self._rates(counts)
         longest = longest_step(self._process, counts, self._process.rates(counts), self.now).item()
-        if not self._is_plain:
-            self._tell_the_animals(opening, self.now)
-            longest = min(longest, self._longest_step, TURNOVER / max(self._own_pace(), 1e-300))
+        if self._has_own_class:
+            self._set_local_rates(opening_rates, self.now)
+            longest = min(longest, self._longest_step, TURNOVER_PER_STEP / max(self._turnover_of_own_class(), 1e-300))
         steps = max(math.ceil((until - self.now) / longest), 1)
         end = until if steps == 1 else self.now + (until - self.now) / steps
-        self._make_room(counts, TURNOVER * counts.sum() + (end - self.now) * self._process.inflow.sum())
-        middle = (self.now + end) / 2
-        self._live_until(middle, opening)
-        self._live_until(end, self._rates(self._counts).carried_on_from(opening))
-        self.ledger.note_extinctions(counts.sum(axis=1), self._counts.sum(axis=1), middle)
-        self._watch.after_a_step(self._counts, self.now)
+        newcomers = TURNOVER_PER_STEP * counts.sum() + (end - self.now) * self._process.inflow.sum()
+        self._require_room_to_grow(counts, more=newcomers)
 
-    def _own_pace(self) -> float:
-        """The turnover of the species that a subclass makes the quickest."""
-        squares = [0.0] * len(self._kinds)
-        for one in self._counted:
-            if type(one) is not WebAnimal:
-                rates = {name: getattr(one, name)() for name in ("birth_rate", "death_rate", "catch_rate", "hop_rate")}
-                if bad := next((name for name, rate in rates.items() if not 0 <= rate < math.inf), None):
+        middle = (self.now + end) / 2
+        self._live_until(middle, opening_rates)
+        self._live_until(end, self._rates(self._counts).carried_on_from(opening_rates))
+        self.ledger.note_extinctions(counts.sum(axis=1), self._counts.sum(axis=1), middle)
+        self._guard.check_step(self._counts, self.now)
+
+    def _turnover_of_own_class(self) -> float:
+        """Check the rates that a user's animals give, and return the highest root-mean-square turnover of a species."""
+        sums_of_squares = [0.0] * len(self._animal_classes)
+        for animal in self._counted:
+            if type(animal) is WebAnimal:
+                continue
+            rates = {method: getattr(animal, method)() for method in RATE_METHODS}
+            for method, rate in rates.items():
+                if not 0 <= rate < math.inf:
                     raise InputError(
-                        f"fish: {bad}() must be a number, at least 0 (got {rates[bad]:g} at time {self.now:.4g})"
+                        f"fish: {method}() must be a number, at least 0 (got {rate:g} at time {self.now:.4g})"
                     )
-                squares[one.species_index] += max(rates["birth_rate"], rates["death_rate"]) ** 2
-        return math.sqrt(ratio(np.array(squares), self._counts.sum(axis=(1, 2))).max())
+            sums_of_squares[animal.species_index] += max(rates["birth_rate"], rates["death_rate"]) ** 2
+        return math.sqrt(ratio(np.array(sums_of_squares), self._counts.sum(axis=(1, 2))).max())
 
     def _live_until(self, time: float, rates: Rates) -> None:
-        self._tell_the_animals(rates, (self.now + time) / 2)
+        """Let every animal live up to `time` at these rates, including those that arrive or are born on the way."""
+        self._set_local_rates(rates, (self.now + time) / 2)
         self.step_ends = time
-        for animal in self._counted:  # whose own `step` may not have kept it
+        for animal in self._counted:  # a user's own `step` may not have kept the clock
             animal.clock = self.now
         if self._process.inflow.any():
-            for arrival in self._add(self.rng.poisson(self._process.inflow[..., 0] * (time - self.now))):
+            arrivals = self.rng.poisson(self._process.inflow[..., 0] * (time - self.now))
+            for arrival in self._add_animals(arrivals):
                 arrival.clock = self.random.uniform(self.now, time)
         self._step_each()
-        for young in self._born:  # which grows as they breed in turn
+        for young in self._born:  # the list grows as they breed in turn
             if young.alive:
                 young.step()
-        self._keep_the_living()
+        self._drop_the_dead()
         self.now = time
 
-    def _tell_the_animals(self, rates: Rates, time: float) -> None:
-        forward, back = self._process.hops(time).swapaxes(0, 1)[..., None]
-        each = np.broadcast_arrays(
-            *rates, forward + back, np.where(forward + back, ratio(forward, forward + back), 0.5)
-        )
-        self.circumstances = [list(map(Circumstances._make, cells)) for cells in np.concatenate(each, axis=2).tolist()]
+    def _set_local_rates(self, rates: Rates, time: float) -> None:
+        """Put these rates, and the rates of hopping at `time`, where the animals read them."""
+        forward, back = self._process.hop_rates(time).swapaxes(0, 1)[..., None]
+        hop = forward + back
+        forward_share = np.where(hop, ratio(forward, hop), 0.5)
+        table = np.concatenate(np.broadcast_arrays(*rates, hop, forward_share), axis=2)  # [species, cell, field]
+        self.circumstances = [list(map(LocalRates._make, by_cell)) for by_cell in table.tolist()]
 
-    def _add(self, counts: Array) -> list[WebAnimal]:
-        """From counts [species, cell]."""
-        names = self._process.names
-        return [
-            self._kinds[i](self, cell, names[i])
-            for i, cell in np.argwhere(counts).tolist()
-            for _ in range(int(counts[i, cell]))
-        ]
+    def _add_animals(self, counts: Array) -> list[WebAnimal]:
+        """Create and return the animals that `counts` [species, cell] calls for."""
+        animals = []
+        for species, cell in np.argwhere(counts).tolist():
+            animal_class = self._animal_classes[species]
+            name = self._process.names[species]
+            for _ in range(int(counts[species, cell])):
+                animals.append(animal_class(self, cell, name))
+        return animals
 
-    def _keep_the_living(self) -> None:
-        self._counted, self._born = [one for one in self._counted + self._born if one.alive], []
+    def _living_animals(self) -> list[WebAnimal]:
+        return [animal for animal in self._counted + self._born if animal.alive]
 
-    def _make_room(self, counts: Array, more: float) -> None:
+    def _drop_the_dead(self) -> None:
+        self._counted = self._living_animals()
+        self._born = []
+
+    def _empty_book(self) -> list[list[int]]:
+        return [[0] * self.web.cells for _ in self.web.species]
+
+    def _require_room_to_grow(self, counts: Array, more: float) -> None:
+        """Stop if there is no room for `more` agents, or if the equations foresee too many later on."""
         self._require_room(more, f"at time {self.now:.4g}")
-        if self._is_plain and counts.sum() >= self._look_ahead_at:
-            self._look_ahead_at = 10 * counts.sum()
-            peak = self._peak_ahead(counts)
+        if not self._has_own_class and counts.sum() >= self._next_forecast_at:
+            self._next_forecast_at = 10 * counts.sum()
+            peak = self._forecast_peak(counts)
             limits.require_within(
                 "the number of agents", peak, limits.GOOD_YEARS * limits.AGENTS, self.for_fewer_agents
             )
 
-    def _peak_ahead(self, counts: Array) -> float:
-        """By the equations, for as long as they hold: until a species that is there is down to a few."""
-        web, per_unit = Web(self.web), self._process.per_unit[:, 0, 0]
-        web.start, now = self.now, counts.sum(axis=(1, 2))
-        times, start = np.linspace(self.now, self.web.time.end, 200), now / per_unit
-        for last in (200, 50, 12, 3):  # it may blow up before the end
+    def _forecast_peak(self, counts: Array) -> float:
+        """Return the most animals that the equations foresee, or 0 if they cannot be solved.
+
+        The equations are trusted only until a species that is present is down to a few individuals.
+        """
+        web = Web(self.web)
+        web.start_time = self.now
+        per_unit = self._process.per_unit[:, 0, 0]
+        totals = counts.sum(axis=(1, 2))
+        times = np.linspace(self.now, self.web.time.end, FORECAST_TIMES)
+        for horizon in (FORECAST_TIMES, 50, 12, 3):  # ever shorter, as the web may blow up before the end
             try:
-                ahead = solve(web, times[:last], start=start).mean(axis=2) * per_unit
+                forecast = solve(web, times[:horizon], start=totals / per_unit).mean(axis=2) * per_unit
             except InputError:
                 continue
-            holds = np.minimum.accumulate((ahead[:, now > 0] >= 10).all(axis=1))
-            return ahead[holds].sum(axis=1).max(initial=0)
+            are_all_common = (forecast[:, totals > 0] >= FEWEST_TO_FOLLOW_THE_EQUATIONS).all(axis=1)
+            is_trusted = np.minimum.accumulate(are_all_common)
+            return forecast[is_trusted].sum(axis=1).max(initial=0)
         return 0
 
     def _record(self) -> None:
+        """Enter the reported time that has just been reached in the ledger and the data collector."""
         state = np.array(self._books, dtype=float)[..., None]
         self.ledger.record(np.array([0]), np.array([self._samples_done]), state)
         self.datacollector.collect(self)
@@ -304,8 +298,8 @@ def _density(species: str, model: WebAgents) -> float:
     return model.number_of(species) / model.web.individuals_per_unit[species]
 
 
-def _kinds(scenario: WebScenario, fish: type | None) -> list[type[WebAnimal]]:
-    """Each species' class."""
+def _class_of_each_species(scenario: WebScenario, fish: type | None) -> list[type[WebAnimal]]:
+    """Check any class of the user's, and return the class of animal for each species."""
     if fish is None:
         return [WebAnimal] * len(scenario.species)
     if not (isinstance(fish, type) and issubclass(fish, WebAnimal)):

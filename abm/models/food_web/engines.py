@@ -1,6 +1,6 @@
-"""The ways to simulate a food web.
+"""The three engines of a food web behind a single interface: the reference equations, cohorts and agents.
 
-One run of a food web, as tables.
+The functions at the end turn a run on any of them into tables.
 """
 
 from abc import abstractmethod
@@ -34,128 +34,164 @@ from abm.models.food_web.results import Fate
 from abm.models.food_web.scenario import WebScenario
 from abm.models.model import Agents, Engine, OfIndividuals, Reference
 
-BATCH_COUNTS, LARGEST_BATCH = 16_000, 500  # enough to hide numpy's overhead
-FEW_TO_A_CELL = 2
-FINE_SAMPLES, FINE_VALUES = 10_000, 4_000_000
-SECONDS_AN_ANIMAL, SECONDS_A_COUNT, LONG_SECONDS = 2e-6, 1.2e-6, 300  # for each step or hop
+# A batch of the cohorts engine is made just large enough to hide numpy's overhead.
+COUNTS_PER_BATCH = 16_000  # species times cells times replicates
+LARGEST_BATCH = 500  # replicates
+
+# The reference is solved at about this many times, or at fewer if the densities would pass `MOST_FINE_VALUES`.
+FINE_TIMES = 10_000
+MOST_FINE_VALUES = 4_000_000
+
+FEW_IN_A_CELL = 2  # with fewer individuals of a species than this, the size of the cells changes the answer
+
+# Rough costs, for warning of a long run.
+SECONDS_PER_ANIMAL = 2e-6  # on the agents engine, for each half step or hop
+SECONDS_PER_COUNT = 1.2e-6  # on the cohorts engine, for each step
+LONG_SECONDS = 300
 
 
 class WebRuns(NamedTuple):
-    """One scenario for all the replicates, or one for each."""
+    """A request for some replicates of a food web."""
 
-    scenarios: Sequence[WebScenario]
+    scenarios: Sequence[WebScenario]  # a single scenario for all the replicates, or a scenario for each
     seed: int = 0
-    replicates: Sequence[int] = range(1)
-    fish: type | None = None
-    by_cell: bool = False
+    replicates: Sequence[int] = range(1)  # their numbers, which pick their random streams
+    fish: type | None = None  # the user's own class of animal
+    by_cell: bool = False  # whether to keep each cell's density, and not only the mean of the coast
 
 
 class Paths(NamedTuple):
-    """In units of density. A place is a cell, or the whole coast."""
+    """The courses of some replicates through time. A place is a cell, or the whole coast."""
 
     density: Array  # [species, place, replicate, time]
-    catch: Array  # [species, replicate, time], in all since the start
-    died_out: Array  # [species, replicate]: when it first fell to none, or infinity
-    caught: Array  # [species, replicate]: individuals in all, by each replicate's own scale
+    catch: Array  # [species, replicate, time]: the total since the start, in units of density
+    died_out: Array  # [species, replicate]: the time at which it first fell to none, or infinity
+    caught: Array  # [species, replicate]: the total catch in individuals, by each replicate's own scale
 
     @classmethod
     def joined(cls, parts: Iterable["Paths"]) -> "Paths":
-        """One's replicates after another's."""
-        density, *others = zip(*parts, strict=True)
-        return cls(np.concatenate(density, axis=2), *(np.concatenate(one, axis=1) for one in others))
+        """Return the replicates of all the parts together, in order."""
+        density, catch, died_out, caught = zip(*parts, strict=True)
+        return cls(
+            density=np.concatenate(density, axis=2),
+            catch=np.concatenate(catch, axis=1),
+            died_out=np.concatenate(died_out, axis=1),
+            caught=np.concatenate(caught, axis=1),
+        )
 
 
-class OneRun(NamedTuple):
+class SingleRun(NamedTuple):
+    """A single run of a web in full, with what became of each species."""
+
     densities: Array  # [time, species, cell]
     fates: list[Fate]
-    ledger: WebLedger | None = None
+    ledger: WebLedger | None = None  # None on the reference engine
 
 
 class WebEngine(Engine[WebScenario]):
-    @abstractmethod
-    def paths(self, runs: WebRuns) -> Paths: ...
+    """An engine that simulates a food web."""
 
     @abstractmethod
-    def one_run(self, runs: WebRuns, progress: Progress) -> OneRun: ...
+    def paths(self, runs: WebRuns) -> Paths:
+        """Run the replicates, and return their densities, catches and extinctions."""
+
+    @abstractmethod
+    def one_run(self, runs: WebRuns, progress: Progress) -> SingleRun:
+        """Run a single replicate of a single scenario, and judge the fate of each species."""
 
     @abstractmethod
     def densities(self, runs: WebRuns) -> list[Array]:
-        """Of each replicate, [time, species, cell]."""
+        """Run the replicates, and return the densities [time, species, cell] of each."""
 
 
 class WebReference(WebEngine, Reference[WebScenario]):
-    def one_run(self, runs: WebRuns, progress: Progress) -> OneRun:
-        """It is solved at more times than are reported, or a fate would depend on `time.samples`."""
+    """The engine that solves the web's differential equations.
+
+    Fates and catches come from more times than are reported, or they would depend on `time.samples`.
+    """
+
+    def paths(self, runs: WebRuns) -> Paths:
         (scenario,) = runs.scenarios
-        times, reported = _finer(scenario)
+        web = Web(scenario)
+        times, reported = _fine_times(scenario)
+        density = solve(web, times)
+        harvest = np.array([web.harvest(index, density[:, index]).mean(axis=1) for index in range(len(web.names))])
+        catch = cumulative_trapezoid(harvest, times, initial=0)[:, None, reported]
+        if not runs.by_cell:
+            density = density.mean(axis=2, keepdims=True)
+        per_unit = [[scenario.individuals_per_unit.get(name, np.nan)] for name in web.names]
+        return Paths(
+            density=density[reported].transpose(1, 2, 0)[:, :, None],
+            catch=catch,
+            died_out=np.full((len(web.names), 1), np.inf),
+            caught=catch[..., -1] * per_unit,
+        )
+
+    def one_run(self, runs: WebRuns, progress: Progress) -> SingleRun:
+        (scenario,) = runs.scenarios
+        times, reported = _fine_times(scenario)
         densities = solve(Web(scenario), times, progress=progress)
-        return OneRun(densities[reported], fates_of_densities(scenario, times, densities.mean(axis=2)))
+        return SingleRun(densities[reported], fates_of_densities(scenario, times, densities.mean(axis=2)))
 
     def densities(self, runs: WebRuns) -> list[Array]:
-        return [solve(Web(one), one.times) for one in runs.scenarios]
+        return [solve(Web(scenario), scenario.times) for scenario in runs.scenarios]
 
     def unused_keys(self, scenario: WebScenario) -> dict[str, str]:
         keys = ["scale", *(f"species.{name}.individuals_per_unit" for name in scenario.species)]
         return dict.fromkeys(keys, "the reference engine has no individuals")
 
-    def paths(self, runs: WebRuns) -> Paths:
-        (scenario,) = runs.scenarios
-        web, (times, reported) = Web(scenario), _finer(scenario)
-        density = solve(web, times)
-        harvest = np.array([web.harvest(i, density[:, i]).mean(axis=1) for i in range(len(web.names))])
-        density = density if runs.by_cell else density.mean(axis=2, keepdims=True)
-        catch = cumulative_trapezoid(harvest, times, initial=0)[:, None, reported]
-        return Paths(
-            density[reported].transpose(1, 2, 0)[:, :, None],
-            catch,
-            np.full((len(web.names), 1), np.inf),
-            catch[..., -1] * [[scenario.individuals_per_unit.get(name, np.nan)] for name in web.names],
-        )
+
+def _fine_times(scenario: WebScenario) -> tuple[Array, slice]:
+    """Return closely and evenly spaced times that include the reported times, and the slice that picks those out."""
+    times_wanted = min(FINE_TIMES, MOST_FINE_VALUES // (len(scenario.species) * scenario.cells))
+    intervals = len(scenario.times) - 1
+    parts_per_interval = max(times_wanted // intervals, 1)
+    times = np.linspace(scenario.time.start, scenario.time.end, parts_per_interval * intervals + 1)
+    reported = slice(None, None, parts_per_interval)
+    times[reported] = scenario.times
+    return times, reported
 
 
-def _finer(scenario: WebScenario) -> tuple[Array, slice]:
-    """Even times that take in the reported ones, and where those are among them."""
-    wanted, intervals = (
-        min(FINE_SAMPLES, FINE_VALUES // (len(scenario.species) * scenario.cells)),
-        len(scenario.times) - 1,
-    )
-    parts = max(wanted // intervals, 1)
-    times = np.linspace(scenario.time.start, scenario.time.end, parts * intervals + 1)
-    times[::parts] = scenario.times
-    return times, slice(None, None, parts)
+class WholeAnimalsEngine(WebEngine, OfIndividuals[WebScenario]):
+    """An engine that simulates whole individuals, and records them in ledgers."""
 
-
-class OfAnimals(WebEngine, OfIndividuals[WebScenario]):
     for_more_individuals = "raise scale.individuals_per_unit"
 
     @abstractmethod
     def ledgers(self, runs: WebRuns, progress: Progress = silent) -> Iterator[WebLedger]:
-        """Between them they hold the replicates, in order."""
+        """Run the replicates, and yield ledgers that between them hold every replicate in order."""
 
     @abstractmethod
-    def seconds_a_step(self, counts: Array, hops_a_step: Array) -> float:
-        """Roughly, on one core."""
-
-    def one_run(self, runs: WebRuns, progress: Progress) -> OneRun:
-        (ledger,) = self.ledgers(runs._replace(by_cell=True), progress)
-        return OneRun(ledger.densities_by_place()[:, :, 0].transpose(2, 0, 1), fates_of_individuals(ledger), ledger)
-
-    def densities(self, runs: WebRuns) -> list[Array]:
-        return list(self.paths(runs._replace(by_cell=True)).density.transpose(2, 3, 0, 1))
+    def seconds_per_step(self, counts: Array, hops_per_step: Array) -> float:
+        """Return the rough time that a core takes over a step, given an individual's hops in it [species, 1]."""
 
     def paths(self, runs: WebRuns) -> Paths:
         return Paths.joined(
-            Paths(one.densities_by_place(), one.densities(CAUGHT), one.died_out, one.totals(CAUGHT)[..., -1])
-            for one in self.ledgers(runs)
+            Paths(
+                density=ledger.densities_by_place(),
+                catch=ledger.densities(CAUGHT),
+                died_out=ledger.died_out,
+                caught=ledger.totals(CAUGHT)[..., -1],
+            )
+            for ledger in self.ledgers(runs)
         )
+
+    def one_run(self, runs: WebRuns, progress: Progress) -> SingleRun:
+        (ledger,) = self.ledgers(runs._replace(by_cell=True), progress)
+        densities = ledger.densities_by_place()[:, :, 0].transpose(2, 0, 1)
+        return SingleRun(densities, fates_of_individuals(ledger), ledger)
+
+    def densities(self, runs: WebRuns) -> list[Array]:
+        return list(self.paths(runs._replace(by_cell=True)).density.transpose(2, 3, 0, 1))
 
     def memory_bytes(self, scenario: WebScenario) -> float:
         places = self.runs_a_batch(scenario) * scenario.cells
         return 8 * (len(BOOKS) + 2) * len(scenario.species) * scenario.time.samples * places
 
     def unused_keys(self, scenario: WebScenario) -> dict[str, str]:
-        is_idle = all(one.individuals_per_unit for one in scenario.species.values())
-        return {"scale": "every species has its own individuals_per_unit"} if is_idle else {}
+        if all(species.individuals_per_unit for species in scenario.species.values()):
+            return {"scale": "every species has its own individuals_per_unit"}
+        return {}
 
     def cautions(self, scenario: WebScenario) -> Iterator[str]:
         require_scale(scenario)
@@ -163,97 +199,117 @@ class OfAnimals(WebEngine, OfIndividuals[WebScenario]):
             if species.initial and not counts.any():
                 yield f"species.{name}.initial rounds to no individuals at all; raise individuals_per_unit"
         if scenario.cells > 1:
-            usual = Web(scenario).scale * list(scenario.individuals_per_unit.values()) / scenario.cells
-            if few := [name for name, count in zip(scenario.species, usual, strict=True) if count < FEW_TO_A_CELL]:
+            usual_in_cell = Web(scenario).scale * list(scenario.individuals_per_unit.values()) / scenario.cells
+            scarce = [
+                name for name, count in zip(scenario.species, usual_in_cell, strict=True) if count < FEW_IN_A_CELL
+            ]
+            if scarce:
                 yield (
-                    f"a cell holds only one or two of {joined(few)} at most times, and each acts only there; "
+                    f"a cell holds only one or two of {joined(scarce)} at most times, and each acts only there; "
                     "so coast.cells is part of the biology here, and changing it will change the answer"
                 )
 
     def how_to_be_quick(self, scenario: WebScenario, runs: int) -> str | None:
-        process, time = Process([scenario]), scenario.time
-        step = longest_step(process, process.start, process.rates(process.start), time.start).item()
-        steps = max((time.end - time.start) / step, time.samples)
-        seconds = runs * steps * self.seconds_a_step(process.start, step * process.hops(time.start).sum(axis=1))
+        process = Process([scenario])
+        time = scenario.time
+        first_step = longest_step(process, process.start, process.rates(process.start), time.start).item()
+        steps = max((time.end - time.start) / first_step, time.samples)
+        hops_per_step = first_step * process.hop_rates(time.start).sum(axis=1)
+        seconds = runs * steps * self.seconds_per_step(process.start, hops_per_step)
         if seconds < LONG_SECONDS:
             return None
-        ways = ["fewer --replicates", "an earlier time.end", *["fewer coast.cells"] * (scenario.cells > 1)]
-        ways += ["a lower scale.individuals_per_unit"] * self.takes_own_fish
-        return f"this takes roughly {duration(seconds)} of one core; for less, use {', or '.join(ways)}"
+        remedies = ["fewer --replicates", "an earlier time.end"]
+        if scenario.cells > 1:
+            remedies.append("fewer coast.cells")
+        if self.takes_own_fish:  # only agents cost more as the individuals grow in number
+            remedies.append("a lower scale.individuals_per_unit")
+        return f"this takes roughly {duration(seconds)} of one core; for less, use {', or '.join(remedies)}"
 
     def scale_in_words(self, scenario: WebScenario, fish_per_individual: float | None) -> str:
         scales = scenario.individuals_per_unit
         if any(key.endswith("individuals_per_unit") for key in scenario.drawn_keys):
             return "a projection draws how many individuals a density of 1 is"
         if len(set(scales.values())) == 1:
-            return f"a density of 1 is {number(scale := max(scales.values()))} individual{'s' * (scale != 1)}"
-        return f"a density of 1 is {joined([f'{number(scale)} of {name}' for name, scale in scales.items()])}"
+            shared_scale = max(scales.values())
+            plural = "" if shared_scale == 1 else "s"
+            return f"a density of 1 is {number(shared_scale)} individual{plural}"
+        by_species = [f"{number(scale)} of {name}" for name, scale in scales.items()]
+        return f"a density of 1 is {joined(by_species)}"
 
 
-class WebCohortsEngine(OfAnimals):
+class WebCohortsEngine(WholeAnimalsEngine):
+    """The engine that keeps individuals as counts, and runs a batch of replicates at once."""
+
     name = "cohorts"
 
     def ledgers(self, runs: WebRuns, progress: Progress = silent) -> Iterator[WebLedger]:
         yield WebCohorts(runs.scenarios, runs.seed, runs.replicates, by_cell=runs.by_cell).finish(progress)
 
     def runs_a_batch(self, scenario: WebScenario) -> int:
-        most_held = limits.TABLE_ROWS // (len(scenario.species) * scenario.cells * scenario.time.samples)
-        return max(min(BATCH_COUNTS // (len(scenario.species) * scenario.cells), LARGEST_BATCH, most_held), 1)
+        counts_per_run = len(scenario.species) * scenario.cells
+        most_that_fit = limits.TABLE_ROWS // (counts_per_run * scenario.time.samples)
+        return max(min(COUNTS_PER_BATCH // counts_per_run, LARGEST_BATCH, most_that_fit), 1)
 
-    def seconds_a_step(self, counts: Array, hops_a_step: Array) -> float:
-        return SECONDS_A_COUNT * counts.size
+    def seconds_per_step(self, counts: Array, hops_per_step: Array) -> float:
+        return SECONDS_PER_COUNT * counts.size
 
 
-class WebAgentsEngine(OfAnimals, Agents[WebScenario]):
+class WebAgentsEngine(WholeAnimalsEngine, Agents[WebScenario]):
+    """The engine that has a Mesa agent for each animal, and runs a replicate at a time."""
+
     replicates_to_check = 30
 
     def ledgers(self, runs: WebRuns, progress: Progress = silent) -> Iterator[WebLedger]:
         from abm.models.food_web.agents import WebAgents  # Mesa is slow to import
 
-        for place, replicate in enumerate(runs.replicates):
-            scenario = runs.scenarios[place % len(runs.scenarios)]
+        for position, replicate in enumerate(runs.replicates):
+            scenario = runs.scenarios[position % len(runs.scenarios)]
             with closing(WebAgents(scenario, seed=runs.seed, fish=runs.fish, replicate=replicate)) as model:
                 ledger = model.finish(progress)
-                yield ledger if runs.by_cell else ledger.over_the_coast()
+                yield ledger if runs.by_cell else ledger.summed_over_cells()
 
-    def seconds_a_step(self, counts: Array, hops_a_step: Array) -> float:
-        return SECONDS_AN_ANIMAL * float((counts.sum(axis=1) * (2 + hops_a_step)).sum())
-
-
-REFERENCE, AGENTS, COHORTS = WebReference(), WebAgentsEngine(), WebCohortsEngine()
+    def seconds_per_step(self, counts: Array, hops_per_step: Array) -> float:
+        return SECONDS_PER_ANIMAL * float((counts.sum(axis=1) * (2 + hops_per_step)).sum())
 
 
-def series_of(scenario: WebScenario, densities: Array) -> pd.DataFrame:
-    """Mean density by time, and the rate of harvest that it gives, from densities [time, species, cell]."""
+REFERENCE = WebReference()
+AGENTS = WebAgentsEngine()
+COHORTS = WebCohortsEngine()
+
+
+def timeseries_table(scenario: WebScenario, densities: Array) -> pd.DataFrame:
+    """Return each species' mean density and rate of harvest by time, from densities [time, species, cell]."""
     web = Web(scenario)
-    columns = {"time": scenario.times} | {name: densities[:, i].mean(axis=1) for i, name in enumerate(web.names)}
-    for i, name in enumerate(web.names):
+    columns = {"time": scenario.times}
+    for index, name in enumerate(web.names):
+        columns[name] = densities[:, index].mean(axis=1)
+    for index, name in enumerate(web.names):
         if name in scenario.harvested:
-            columns[f"harvest_{name}"] = web.harvest(i, densities[:, i]).mean(axis=1)
+            columns[f"harvest_{name}"] = web.harvest(index, densities[:, index]).mean(axis=1)
     return pd.DataFrame(columns)
 
 
-def _places(scenario: WebScenario) -> dict[str, Array]:
-    times, coast = scenario.times, scenario.coast
-    along = {"position": np.tile(centres(coast.length, coast.cells), len(times))} if coast else {}
-    return {"time": times.repeat(scenario.cells)} | along
+def cells_table(scenario: WebScenario, densities: Array) -> pd.DataFrame:
+    """Return each species' density by time and position, from densities [time, species, cell]."""
+    by_species = {name: densities[:, index].ravel() for index, name in enumerate(scenario.species)}
+    return pd.DataFrame(_time_and_position_columns(scenario) | by_species)
 
 
-def cells_of(scenario: WebScenario, densities: Array) -> pd.DataFrame:
-    return pd.DataFrame(_places(scenario) | {name: densities[:, i].ravel() for i, name in enumerate(scenario.species)})
+def counts_table(scenario: WebScenario, ledger: WebLedger) -> pd.DataFrame:
+    """Return the individuals of each species in each cell at each time, and the flows from that time to the next."""
+    books = ledger.books[:, :, :, 0].swapaxes(2, 3)  # [book, species, time, cell]
+    entries = np.diff(books, axis=2, append=books[:, :, -1:])
+    entries[NUMBERS] = books[NUMBERS]
+    tables = []
+    for index, name in enumerate(scenario.species):
+        by_book = {book_name: entries[book, index].ravel() for book, book_name in enumerate(BOOKS)}
+        tables.append(pd.DataFrame({"species": name} | _time_and_position_columns(scenario) | by_book))
+    return pd.concat(tables, ignore_index=True)
 
 
-def counts_of(scenario: WebScenario, ledger: WebLedger) -> pd.DataFrame:
-    """Whole individuals at each time, and the flows from then to the next."""
-    books = ledger.books[:, :, :, 0].swapaxes(2, 3)
-    flows = np.diff(books, axis=2, append=books[:, :, -1:])
-    flows[NUMBERS] = books[NUMBERS]
-    return pd.concat(
-        [
-            pd.DataFrame(
-                {"species": name} | _places(scenario) | {book: flows[b, i].ravel() for b, book in enumerate(BOOKS)}
-            )
-            for i, name in enumerate(scenario.species)
-        ],
-        ignore_index=True,
-    )
+def _time_and_position_columns(scenario: WebScenario) -> dict[str, Array]:
+    times = scenario.times
+    columns = {"time": times.repeat(scenario.cells)}
+    if scenario.coast:
+        columns["position"] = np.tile(centres(scenario.coast.length, scenario.coast.cells), len(times))
+    return columns

@@ -1,6 +1,8 @@
-"""A food web's equations. Densities come one for each species: numbers, arrays, or complex for derivatives.
+"""The differential equations of a food web, and their solution through time.
 
-Integrate a food web through time.
+Wherever a function takes `densities`, that is a sequence with an item for each species. The items may be numbers,
+arrays of any one shape, or complex numbers, which `equilibria.py` uses to take derivatives. Every rate is per unit of
+the scenario's time.
 """
 
 import math
@@ -18,271 +20,354 @@ from abm.base.remarks import Progress, silent
 from abm.coast.coastline import Coastline, cell_means, open_share
 from abm.models.food_web.scenario import Link, Species, WebScenario
 
-RUNS_OUT = 1e-7  # a constant harvest tapers off at this share of a species' usual density, and so stops at zero
-RUNS_OUT_IN_CELLS = 1e-4  # more gently on a coast, where cell after cell runs out and refills
+# A constant harvest tapers off at this share of a species' usual density, and so stops at zero.
+HARVEST_TAPER = 1e-7
+HARVEST_TAPER_ON_A_COAST = 1e-4  # gentler, since there cell after cell runs out and refills
+
+# A web has blown up once a density is this many times the largest usual density, or this many times 1 if that is more.
+BLOW_UP_FACTOR = 1e12
+BLOW_UP_FACTOR_IF_STUCK = 1e6  # enough to take the blame if the solver cannot go on
+MOST_SOLVER_STEPS = 2_000_000
+STEPS_BETWEEN_REVIEWS = 10_000  # of whether the solver will ever finish
+FEWEST_STEPS_PER_MIGRATION = 8
+LARGEST_EXPONENT = 700  # `exp` overflows a little above this
 
 
-class Feeding(NamedTuple):
-    """The response is x^power / (offset + slope x^power), which covers the three Holling types."""
+class Predation(NamedTuple):
+    """A link along which a predator eats its prey.
 
-    prey: int
+    The functional response to a prey density x is x^power / (offset + slope x^power), which covers the three Holling
+    types.
+    """
+
+    prey: int  # the index of the species
     predator: int
-    rate: float
-    gain: float
+    rate: float  # the prey's loss, for a unit of response and of the predator's density
+    gain: float  # the predator's gain, on the same terms
     power: int
     offset: float
     slope: float
 
 
-class Effect(NamedTuple):
-    """Of competition or mutualism."""
+class Interaction(NamedTuple):
+    """The effect of a competitor or a mutualist on another species' growth per head."""
 
-    on: int
-    by: int
-    sign: int
-    size: float
+    target: int  # the index of the species that is affected
+    source: int  # the index of the species that has the effect
+    sign: int  # 1 for mutualism and -1 for competition
+    strength: float  # for a unit of the source's density
 
 
-class Own(NamedTuple):
-    """A species' terms that need no other. Harvests are by cell, where there is a coast."""
+class SpeciesTerms(NamedTuple):
+    """The terms of a species' equation that involve no other species. On a coast the two harvests are [cell]."""
 
-    growth: Any
-    death: Any
-    crowding: Any  # deaths a head, for each unit of its own density
-    inflow: Any
-    fishing: Any
-    amount: Any
+    growth: Any  # per head
+    death: Any  # per head
+    crowding: Any  # deaths per head, for each unit of its own density
+    inflow: Any  # the density supplied
+    fishing: Any  # the harvest per head
+    constant_harvest: Any  # the density removed
 
 
 class Web:
+    """The equations of a scenario's food web. Species are known by their index, in the scenario's order.
+
+    With `well_mixed`, any coast is ignored. `scale` is each species' usual density, which tolerances and thresholds
+    are measured against.
+    """
+
     def __init__(self, scenario: WebScenario, *, well_mixed: bool = False) -> None:
-        self.names, self.species = list(scenario.species), list(scenario.species.values())
-        self.start, self.coast = scenario.time.start, None if well_mixed else scenario.coast
-        self.scale = np.array([max(s.initial, s.capacity or 0, s.inflow / (s.death or 1)) or 1.0 for s in self.species])
-        self.feeding = [self._feeding(link) for link in scenario.links.values() if link.kind == "predation"]
-        self.effects: list[Effect] = []
+        self.names = list(scenario.species)
+        self.species = list(scenario.species.values())
+        self.start_time = scenario.time.start
+        self.coast = None if well_mixed else scenario.coast
+        self.scale = np.array([_usual_density(species) for species in self.species])
+
+        self.feeding = [self._predation(link) for link in scenario.links.values() if link.kind == "predation"]
+        self.interactions: list[Interaction] = []
         for link in scenario.links.values():
             if link.species and link.effects:
                 first, second = map(self.names.index, link.species)
                 sign = 1 if link.kind == "mutualism" else -1
-                self.effects += [
-                    Effect(first, second, sign, link.effects[0]),
-                    Effect(second, first, sign, link.effects[1]),
-                ]
-        exposure = [self._exposure(name) for name in self.names]
-        self.fishing = [(s.harvest.per_head or 0.0) * e for s, e in zip(self.species, exposure, strict=True)]
-        self.amount = [(s.harvest.amount or 0.0) * e for s, e in zip(self.species, exposure, strict=True)]
-        self.is_depleted = [bool(np.any(amount)) for amount in self.amount]
-        self.runs_out = RUNS_OUT_IN_CELLS if self.coast else RUNS_OUT
-        self.own = [
-            Own(s.growth, s.death, s.growth / s.capacity if s.capacity else 0.0, s.inflow, fishing, amount)
-            for s, fishing, amount in zip(self.species, self.fishing, self.amount, strict=True)
-        ]
+                self.interactions.append(Interaction(first, second, sign, link.effects[0]))
+                self.interactions.append(Interaction(second, first, sign, link.effects[1]))
 
-    def _feeding(self, link: Link) -> Feeding:
-        rate, power = link.rate or 0.0, max(link.holling - 1, 1)
+        self.own = [self._species_terms(name, species) for name, species in scenario.species.items()]
+        self.has_constant_harvest = [bool(np.any(terms.constant_harvest)) for terms in self.own]
+        self._harvest_taper = HARVEST_TAPER_ON_A_COAST if self.coast else HARVEST_TAPER
+
+    def per_head(self, densities: Sequence[Any]) -> list[Any]:
+        """Return each species' net growth per head, leaving out any inflow or constant harvest."""
+        rates = [
+            terms.growth - terms.death - terms.fishing - terms.crowding * densities[index]
+            for index, terms in enumerate(self.own)
+        ]
+        for index, sign, rate in link_terms(self.feeding, self.interactions, densities):
+            rates[index] = rates[index] + sign * rate
+        return rates
+
+    def constant_harvest(self, index: int, density: Any) -> Any:
+        """Return the density of a species that its constant harvest removes, which tapers off as it runs out."""
+        if not self.has_constant_harvest[index]:
+            return 0.0
+        return self.own[index].constant_harvest * np.tanh(density / (self._harvest_taper * self.scale[index]))
+
+    def harvest(self, index: int, density: Any) -> Any:
+        """Return the density of a species that is harvested in a unit of time, per head or as a constant amount."""
+        return self.own[index].fishing * density + self.constant_harvest(index, density)
+
+    def transport(self, coast: Coastline, index: int, time: float, density: Array) -> Array:
+        """Return the rate at which diffusion and migration change a species' density [cell]. The ends are closed."""
+        cell_length = coast.length / coast.cells
+        forward, back = hop_speeds(self.species[index], cell_length, time - self.start_time)
+        flux = np.zeros(len(density) + 1)  # across each edge of a cell
+        flux[1:-1] = forward * density[:-1] - back * density[1:]
+        return (flux[:-1] - flux[1:]) / cell_length
+
+    def _predation(self, link: Link) -> Predation:
+        rate = link.rate or 0.0
         efficiency = 1.0 if link.efficiency is None else link.efficiency
         gain = rate * efficiency if link.gain is None else link.gain
-        shape = (link.half_saturation**power, 1.0) if link.half_saturation else (1.0, link.saturation or 0.0)
-        return Feeding(
-            self.names.index(str(link.prey)), self.names.index(str(link.predator)), rate, gain, power, *shape
+        power = max(link.holling - 1, 1)
+        if link.half_saturation:
+            offset = link.half_saturation**power
+            slope = 1.0
+        else:
+            offset = 1.0
+            slope = link.saturation or 0.0
+        prey = self.names.index(str(link.prey))
+        predator = self.names.index(str(link.predator))
+        return Predation(prey, predator, rate, gain, power, offset, slope)
+
+    def _species_terms(self, name: str, species: Species) -> SpeciesTerms:
+        exposure = self._exposure(name)
+        return SpeciesTerms(
+            growth=species.growth,
+            death=species.death,
+            crowding=species.growth / species.capacity if species.capacity else 0.0,
+            inflow=species.inflow,
+            fishing=(species.harvest.per_head or 0.0) * exposure,
+            constant_harvest=(species.harvest.amount or 0.0) * exposure,
         )
 
     def _exposure(self, name: str) -> Any:
+        """Return the share of each cell in which a species may be fished, or 1 if there is no coast."""
         coast = self.coast
         if coast is None:
             return 1.0
-        protected = coast.protects is None or name in coast.protects
-        return open_share(coast.length, coast.cells, coast.sanctuaries if protected else ())
-
-    def per_head(self, x: Sequence[Any]) -> list[Any]:
-        """Each species' growth per head, without inflow or constant harvest."""
-        rates = [own.growth - own.death - own.fishing - own.crowding * x[i] for i, own in enumerate(self.own)]
-        for i, sign, rate in link_terms(self.feeding, self.effects, x):
-            rates[i] = rates[i] + sign * rate
-        return rates
-
-    def removal(self, i: int, density: Any) -> Any:
-        """The constant harvest of one species."""
-        return self.amount[i] * np.tanh(density / (self.runs_out * self.scale[i])) if self.is_depleted[i] else 0.0
-
-    def harvest(self, i: int, density: Any) -> Any:
-        return self.fishing[i] * density + self.removal(i, density)
-
-    def transport(self, coast: Coastline, i: int, time: float, density: Array) -> Array:
-        """Diffusion and migration of one species, as fluxes between cells with closed ends."""
-        dx = coast.length / coast.cells
-        forward, back = speeds(self.species[i], dx, time - self.start)
-        flux = np.zeros(len(density) + 1)
-        flux[1:-1] = forward * density[:-1] - back * density[1:]
-        return (flux[:-1] - flux[1:]) / dx
+        is_protected = coast.protects is None or name in coast.protects
+        return open_share(coast.length, coast.cells, coast.sanctuaries if is_protected else ())
 
 
-def link_terms(feeding: list[Feeding], effects: list[Effect], x: Sequence[Any]) -> Iterator[tuple[int, int, Any]]:
-    """A species, 1 for a gain or -1 for a loss, and the rate a head."""
+def _usual_density(species: Species) -> float:
+    """Return the largest of a species' starting density, its capacity and what its inflow sustains, or else 1."""
+    sustained_by_inflow = species.inflow / (species.death or 1)
+    return max(species.initial, species.capacity or 0, sustained_by_inflow) or 1.0
+
+
+def link_terms(
+    feeding: list[Predation], interactions: list[Interaction], densities: Sequence[Any]
+) -> Iterator[tuple[int, int, Any]]:
+    """Yield each effect of a link as (the species' index, 1 for a gain or -1 for a loss, the rate per head)."""
     for prey, predator, rate, gain, power, offset, slope in feeding:
-        response_per_prey = x[prey] ** (power - 1) / (offset + slope * x[prey] ** power)
-        yield prey, -1, rate * response_per_prey * x[predator]
-        yield predator, 1, gain * response_per_prey * x[prey]
-    for on, by, sign, size in effects:
-        yield on, sign, size * x[by]
+        response_per_prey = densities[prey] ** (power - 1) / (offset + slope * densities[prey] ** power)
+        yield prey, -1, rate * response_per_prey * densities[predator]
+        yield predator, 1, gain * response_per_prey * densities[prey]
+    for target, source, sign, strength in interactions:
+        yield target, sign, strength * densities[source]
 
 
-def speeds(species: Species, dx: float, elapsed: float) -> tuple[float, float]:
-    """Into the next cell and the one before. Over `dx`, they are an individual's rates of hopping.
+def hop_speeds(species: Species, cell_length: float, elapsed: float) -> tuple[float, float]:
+    """Return a species' speeds into the next cell and into the previous cell, at a time `elapsed` since the start.
 
-    They are Scharfetter and Gummel's: second-order where diffusion rules and upwind where drift does,
-    so they never make a density negative.
+    Divided by the length of a cell, they are an individual's rates of hopping. They are Scharfetter and Gummel's:
+    second-order where diffusion rules and upwind where drift does, so they never make a density negative.
     """
     drift = 0.0
     if species.migration:
         drift = species.migration.speed * np.sin(2 * np.pi * elapsed / species.migration.period)
-    against = 0.0  # the speed of hops against the drift
+    against_the_drift = 0.0
     if species.diffusion:
-        against = species.diffusion / dx / exprel(min(abs(drift) * dx / species.diffusion, 700))
-    return against + max(drift, 0), against + max(-drift, 0)
-
-
-BLOWN_UP = 1e12  # times the largest starting density or capacity, or 1
-MOST_STEPS = 2_000_000
-REVIEW_EVERY = 10_000  # steps
+        peclet_number = abs(drift) * cell_length / species.diffusion
+        against_the_drift = species.diffusion / cell_length / exprel(min(peclet_number, LARGEST_EXPONENT))
+    return against_the_drift + max(drift, 0), against_the_drift + max(-drift, 0)
 
 
 def solve(web: Web, times: Array, *, start: Array | None = None, progress: Progress = silent) -> Array:
-    """Densities [time, species, cell], from the scenario's starting densities or those given."""
-    start = np.array([s.initial for s in web.species]) if start is None else start
+    """Return the densities [time, species, cell] at these times. A well-mixed web has a single cell.
+
+    `start` is the mean density of each species at the start, in place of the scenario's. An `InputError` is raised if
+    the web blows up, or changes too fast to be solved.
+    """
+    if start is None:
+        start = np.array([species.initial for species in web.species])
     if web.coast is None:
-        return _well_mixed(web, start, times, progress)
-    return _on_a_coast(web, web.coast, start, times, progress)
+        return _solve_well_mixed(web, start, times, progress)
+    return _solve_on_a_coast(web, web.coast, start, times, progress)
 
 
-def _well_mixed(web: Web, start: Array, times: Array, progress: Progress) -> Array:
-    """A species that can only multiply is integrated as its logarithm, which follows a crash to any depth."""
-    inflow = [s.inflow for s in web.species]
-    in_logs = [x > 0 and not (supply or amount) for x, supply, amount in zip(start, inflow, web.amount, strict=True)]
-    present = [bool(x or supply) for x, supply in zip(start, inflow, strict=True)]
-    top = math.log(10 * BLOWN_UP * max(web.scale.max(), 1))
+def _solve_well_mixed(web: Web, start: Array, times: Array, progress: Progress) -> Array:
+    """Solve the ordinary differential equations.
 
-    def densities(state: Array) -> list[float]:
-        found = []
+    A species whose every term is per head is integrated as its logarithm, which follows a crash to any depth.
+    """
+    inflow = [terms.inflow for terms in web.own]
+    in_logs = []
+    present = []
+    for density, terms in zip(start, web.own, strict=True):
+        in_logs.append(density > 0 and not (terms.inflow or terms.constant_harvest))
+        present.append(bool(density or terms.inflow))
+    largest_log = math.log(10 * BLOW_UP_FACTOR * max(web.scale.max(), 1))
+
+    def densities_in(state: Array) -> list[float]:
+        densities = []
         for value, is_logarithm, is_present in zip(state.tolist(), in_logs, present, strict=True):
             if is_logarithm:
-                found.append(math.exp(min(value, top)))
+                densities.append(math.exp(min(value, largest_log)))
             else:
-                found.append(min(value, 1e100) if is_present else 0.0)
-        return found
+                densities.append(min(value, 1e100) if is_present else 0.0)
+        return densities
 
-    def change(time: float, state: Array) -> list[float]:
-        x = densities(state)
-        rates = web.per_head([max(density, 0) for density in x])
-        return [
-            rate if in_logs[i] else max(x[i], 0) * rate + inflow[i] - web.removal(i, x[i])
-            for i, rate in enumerate(rates)
-        ]
+    def derivative(time: float, state: Array) -> list[float]:
+        densities = densities_in(state)
+        changes = web.per_head([max(density, 0) for density in densities])  # which is the change in a logarithm
+        for index, density in enumerate(densities):
+            if not in_logs[index]:
+                changes[index] = max(density, 0) * changes[index] + inflow[index] - web.constant_harvest(index, density)
+        return changes
 
-    first = np.where(in_logs, np.log(np.maximum(start, 1e-300)), start)
+    first_state = np.where(in_logs, np.log(np.maximum(start, 1e-300)), start)
     atol = np.where(in_logs, 1e-10, 1e-13 * web.scale)
-    states = _integrate(web, change, first, times, densities, progress, rtol=1e-10, atol=atol)
-    return np.where(in_logs, np.exp(np.minimum(states, top)), np.maximum(states, 0) * present)[..., None]
+    states = _integrate(web, derivative, first_state, times, densities_in, progress, rtol=1e-10, atol=atol)
+    return np.where(in_logs, np.exp(np.minimum(states, largest_log)), np.maximum(states, 0) * present)[..., None]
 
 
-def _on_a_coast(web: Web, coast: Coastline, start: Array, times: Array, progress: Progress) -> Array:
-    """The method of lines. The state runs cell by cell, so the Jacobian is banded."""
-    cells, count = coast.cells, len(web.species)
-    shapes = np.array([cell_means(s.profile or [1.0], cells) for s in web.species])
-    present = np.array([[bool(x or s.inflow)] for x, s in zip(start, web.species, strict=True)])
+def _solve_on_a_coast(web: Web, coast: Coastline, start: Array, times: Array, progress: Progress) -> Array:
+    """Solve the partial differential equations by the method of lines.
 
-    def change(time: float, state: Array) -> Array:
-        x = state.reshape(cells, count).T * present
-        living = np.maximum(x, 0)
-        rates = [
-            living[i] * rate + web.species[i].inflow - web.removal(i, x[i]) + web.transport(coast, i, time, x[i])
-            for i, rate in enumerate(web.per_head(list(living)))
+    The solver's state is [cell, species] flattened, so that its Jacobian is banded.
+    """
+    cells = coast.cells
+    species_count = len(web.species)
+    profiles = np.array([cell_means(species.profile or [1.0], cells) for species in web.species])
+    present = np.array([[bool(density or terms.inflow)] for density, terms in zip(start, web.own, strict=True)])
+
+    def derivative(time: float, state: Array) -> Array:
+        densities = state.reshape(cells, species_count).T * present
+        living = np.maximum(densities, 0)
+        changes = [
+            living[index] * growth
+            + web.species[index].inflow
+            - web.constant_harvest(index, densities[index])
+            + web.transport(coast, index, time, densities[index])
+            for index, growth in enumerate(web.per_head(list(living)))
         ]
-        return np.array(rates).T.ravel()
+        return np.array(changes).T.ravel()
 
-    def peaks(state: Array) -> Array:
-        return state.reshape(cells, count).max(axis=0)
+    def peaks_in(state: Array) -> Array:
+        return state.reshape(cells, species_count).max(axis=0)
 
-    first = (start[:, None] * shapes / shapes.mean(axis=1, keepdims=True)).T.ravel()
-    band = min(count, len(first) - 1)
+    first_state = (start[:, None] * profiles / profiles.mean(axis=1, keepdims=True)).T.ravel()
+    band = min(species_count, len(first_state) - 1)
     options = {
         "rtol": 1e-7,
-        "atol": np.tile(np.where(web.is_depleted, 1e-10, 1e-13) * web.scale, cells),
+        "atol": np.tile(np.where(web.has_constant_harvest, 1e-10, 1e-13) * web.scale, cells),
         "lband": band,
         "uband": band,
+        "max_step": _longest_solver_step(web),
     }
-    states = _integrate(web, change, first, times, peaks, progress, **options, **_seasons(web))
-    return np.maximum(states.reshape(len(times), cells, count).swapaxes(1, 2), 0) * present
+    states = _integrate(web, derivative, first_state, times, peaks_in, progress, **options)
+    return np.maximum(states.reshape(len(times), cells, species_count).swapaxes(1, 2), 0) * present
 
 
-def _seasons(web: Web) -> dict[str, float]:
-    """A quiet solver must not stride over a whole migration."""
-    return {"max_step": min((s.migration.period / 8 for s in web.species if s.migration), default=np.inf)}
+def growth_when_rare(web: Web, index: int, times: Array, others: Array) -> Array:
+    """Return a species' growth per head [time], were it too rare to affect the rest of the web.
 
-
-def growth_when_rare(web: Web, species: int, times: Array, others: Array) -> Array:
-    """A species' growth per head at each time, were it too rare to affect `others`, the run without it."""
-    rates = web.per_head(list(others.swapaxes(0, 1)))[species]
+    `others` is the densities [time, species, cell] of a run without it. On a coast the growth is a mean over the cells,
+    weighted by how the rare species would spread among them.
+    """
+    growth = web.per_head(list(others.swapaxes(0, 1)))[index]  # [time, cell]
     coast = web.coast
     if coast is None:
-        return rates[:, 0]
+        return growth[:, 0]
 
-    def change(time: float, spread: Array) -> Array:
-        """Its spread along the coast, held to a constant total."""
+    def derivative(time: float, spread: Array) -> Array:
+        """Return the change in the species' spread along the coast, which is held to a constant total."""
         later = min(max(int(np.searchsorted(times, time)), 1), len(times) - 1)
         weight = (time - times[later - 1]) / (times[later] - times[later - 1])
-        rate = (1 - weight) * rates[later - 1] + weight * rates[later]
-        return (rate - rate @ spread / spread.sum()) * spread + web.transport(coast, species, time, spread)
+        by_cell = (1 - weight) * growth[later - 1] + weight * growth[later]
+        return (by_cell - by_cell @ spread / spread.sum()) * spread + web.transport(coast, index, time, spread)
+
+    def no_peaks(spread: Array) -> list[float]:
+        return [0.0]  # a spread with a constant total cannot blow up
 
     band = min(1, coast.cells - 1)
-    options = {"rtol": 1e-6, "atol": 1e-9, "lband": band, "uband": band, **_seasons(web)}
-    spread = _integrate(web, change, np.ones(coast.cells), times, lambda _: [0.0], silent, **options)
-    return (rates * spread).sum(axis=1) / spread.sum(axis=1)
+    options = {"rtol": 1e-6, "atol": 1e-9, "lband": band, "uband": band, "max_step": _longest_solver_step(web)}
+    spread = _integrate(web, derivative, np.ones(coast.cells), times, no_peaks, silent, **options)
+    return (growth * spread).sum(axis=1) / spread.sum(axis=1)
+
+
+def _longest_solver_step(web: Web) -> float:
+    """Return a limit that keeps the solver from striding over a whole migration while the web is quiet."""
+    periods = [species.migration.period for species in web.species if species.migration]
+    return min(periods, default=np.inf) / FEWEST_STEPS_PER_MIGRATION
 
 
 def _integrate(
     web: Web,
-    change: Callable[[float, Array], Any],
-    first: Array,
+    derivative: Callable[[float, Array], Any],
+    first_state: Array,
     times: Array,
-    peaks: Callable[[Array], Any],
+    peaks_in: Callable[[Array], Any],
     progress: Progress,
     **options: Any,
 ) -> Array:
-    """LSODA, a step at a time, so as to stop as soon as the web blows up or the solver bogs down."""
-    states, filled = np.empty((len(times), len(first))), int(np.searchsorted(times, web.start, "right"))
-    states[:filled] = first
-    usual, reviewed_at, steps = max(web.scale.max(), 1), web.start, 0
+    """Return the solver's states [time, variable]. `peaks_in` gives each species' highest density in a state.
+
+    LSODA is driven a step at a time, so as to stop as soon as the web blows up or the solver bogs down.
+    """
+    states = np.empty((len(times), len(first_state)))
+    times_filled = int(np.searchsorted(times, web.start_time, "right"))
+    states[:times_filled] = first_state
+    usual_density = max(web.scale.max(), 1)
+    reviewed_at = web.start_time
+    steps = 0
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # a failure is reported below
-        solver = LSODA(lambda time, y: change(time, _flushed(y)), web.start, first, times[-1], **options)
-        while filled < len(times):
+        solver = LSODA(
+            lambda time, state: derivative(time, _flush_to_zero(state)),
+            web.start_time,
+            first_state,
+            times[-1],
+            **options,
+        )
+        while times_filled < len(times):
             solver.step()
             steps += 1
-            stuck = solver.status == "failed" or not np.isfinite(solver.y).all()
-            if steps % REVIEW_EVERY == 0:
-                stuck |= (times[-1] - solver.t) * REVIEW_EVERY > MOST_STEPS * (solver.t - reviewed_at)
+            is_stuck = solver.status == "failed" or not np.isfinite(solver.y).all()
+            if steps % STEPS_BETWEEN_REVIEWS == 0:  # at its recent pace, would the rest take too many steps?
+                time_left = times[-1] - solver.t
+                is_stuck |= time_left * STEPS_BETWEEN_REVIEWS > MOST_SOLVER_STEPS * (solver.t - reviewed_at)
                 reviewed_at = solver.t
-            densities = peaks(solver.y)
-            if max(densities) > usual * (1e6 if stuck else BLOWN_UP):
+            peaks = peaks_in(solver.y)
+            if max(peaks) > usual_density * (BLOW_UP_FACTOR_IF_STUCK if is_stuck else BLOW_UP_FACTOR):
                 raise InputError(
-                    f"the web blows up: {web.names[int(np.argmax(densities))]} passes {max(densities):.0e} at time "
+                    f"the web blows up: {web.names[int(np.argmax(peaks))]} passes {max(peaks):.0e} at time "
                     f"{solver.t:.6g}; give it a capacity, weaken its links, or bring time.end forward"
                 )
-            if stuck:
+            if is_stuck:
                 raise InputError(
                     f"the solver cannot finish: at time {solver.t:.6g} the web changes too fast to reach "
                     f"{times[-1]:g}; bring time.end forward, or check the largest rates"
                 )
-            if solver.t >= times[filled]:
-                reached = int(np.searchsorted(times, solver.t, "right"))
-                states[filled:reached] = solver.dense_output()(times[filled:reached]).T
-                filled = reached
-                progress(filled, len(times))
-    return _flushed(states)
+            if solver.t >= times[times_filled]:
+                times_reached = int(np.searchsorted(times, solver.t, "right"))
+                states[times_filled:times_reached] = solver.dense_output()(times[times_filled:times_reached]).T
+                times_filled = times_reached
+                progress(times_filled, len(times))
+    return _flush_to_zero(states)
 
 
-def _flushed(states: Array) -> Array:
-    """Left to fade towards the smallest float, a density would turn the solver's Jacobian into NaN."""
+def _flush_to_zero(states: Array) -> Array:
+    """Set tiny values to zero. Left to fade towards the smallest float, they would turn the Jacobian into NaN."""
     return states * (np.abs(states) > 1e-100)

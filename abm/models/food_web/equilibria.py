@@ -1,4 +1,4 @@
-"""The non-negative equilibria of a well-mixed web, and their stability."""
+"""The search for the non-negative equilibria of a well-mixed food web, and for their stability."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -10,100 +10,144 @@ from abm.base import limits
 from abm.base.arrays import Array
 from abm.models.food_web.equations import Web
 
-STARTS = 80  # for each species present
-REACH = 60.0  # densities are sought within exp(REACH) of the species' usual one
+# The search works on the logarithm of each density over the species' usual density.
+STARTS_PER_SPECIES = 80  # for each species that is present
+LARGEST_LOG = 60.0  # a search that strays further than this, either way, is dropped
+MOST_NEWTON_STEPS = 80
+LONGEST_NEWTON_STEP = 1.5
+CONVERGED_STEP = 1e-9
+DISTINCT_ROOTS = 1e-5  # the least distance between two roots that are not the same
+COMPLEX_STEP = 1e-30
 
 
 @dataclass(frozen=True)
 class Equilibrium:
-    state: Array
-    eigenvalues: Array  # largest real part first
-    isolated: bool
-    slowest_rate: float  # of any species: what a real part is small against
+    """A state at which no density changes, with the eigenvalues of the web's Jacobian there."""
+
+    state: Array  # the density of each species
+    eigenvalues: Array  # with the largest real part first
+    isolated: bool  # false if it is a point on a continuum of equilibria
+    slowest_rate: float  # of any species, which a real part is judged to be small against
 
     @property
     def present(self) -> tuple[bool, ...]:
+        """Whether each species has a density above zero."""
         return tuple((self.state > 0).tolist())
 
     @property
-    def _zero(self) -> float:
-        return max(1e-7 * self.slowest_rate, 1e-14 * np.abs(self.eigenvalues).max(initial=0))
-
-    @property
     def unstable_directions(self) -> int:
-        return int((self.eigenvalues.real > self._zero).sum())
+        """The number of eigenvalues whose real part is clearly positive."""
+        return int((self.eigenvalues.real > self._negligible_rate).sum())
 
     @property
     def stability(self) -> str:
+        """The word "stable" or "unstable", or "neutral" if the largest real part cannot be told from zero."""
         if self.unstable_directions:
             return "unstable"
-        return "stable" if (self.eigenvalues.real < -self._zero).all() else "neutral"
+        return "stable" if (self.eigenvalues.real < -self._negligible_rate).all() else "neutral"
+
+    @property
+    def _negligible_rate(self) -> float:
+        return max(1e-7 * self.slowest_rate, 1e-14 * np.abs(self.eigenvalues).max(initial=0))
 
 
 def find_equilibria(web: Web) -> list[Equilibrium]:
-    """For each set of species that could be present, Newton's method from starts spread over many scales."""
-    count = len(web.species)
+    """Return the equilibria of a well-mixed web, those with the fewest species first.
+
+    Each set of species that could be present is searched by Newton's method, from starts spread over many scales.
+    """
+    species_count = len(web.species)
     limits.require_within(
-        "the species to search", count, limits.SEARCHED_SPECIES, "`run` the web to see where it settles"
+        "the species to search", species_count, limits.SEARCHED_SPECIES, "`run` the web to see where it settles"
     )
-    supply = np.array([s.inflow for s in web.species]) - web.amount
-    sets = (list(chosen) for size in range(count + 1) for chosen in combinations(range(count), size))
-    slowest = min(filter(None, (max(s.growth, s.death) for s in web.species)), default=1.0)
-    found = []
-    for present in sets:
-        if all(i in present for i in np.flatnonzero(supply > 0)):
-            for state, isolated in _roots(web, supply, present):
-                found.append(Equilibrium(state, _eigenvalues(web, state, supply), isolated, slowest))
-    return found
+    net_supply = np.array([terms.inflow - terms.constant_harvest for terms in web.own])
+    always_present = np.flatnonzero(net_supply > 0)
+    own_rates = [max(species.growth, species.death) for species in web.species]
+    slowest_rate = min((rate for rate in own_rates if rate), default=1.0)
+
+    equilibria = []
+    for size in range(species_count + 1):
+        for present in combinations(range(species_count), size):
+            if all(index in present for index in always_present):
+                for state, isolated in _steady_states(web, net_supply, list(present)):
+                    equilibria.append(Equilibrium(state, _eigenvalues(web, state, net_supply), isolated, slowest_rate))
+    return equilibria
 
 
-def _jacobian(function: Callable[[Array], Array], points: Array) -> Array:
-    """[point, output, input] by the complex step, which is exact to rounding."""
-    nudges = 1e-30j * np.eye(points.shape[1])
-    return np.stack([function(points + nudge).imag / 1e-30 for nudge in nudges], axis=-1)
-
-
-def _roots(web: Web, supply: Array, present: list[int]) -> Iterator[tuple[Array, bool]]:
-    def states(logs: Array) -> Array:
-        full = np.zeros((len(logs), len(web.species)), dtype=logs.dtype)
-        full[:, present] = web.scale[present] * np.exp(logs)
-        return full
-
-    def per_head(logs: Array) -> Array:
-        x = states(logs)
-        return np.array(web.per_head(list(x.T))).T[:, present] + supply[present] / x[:, present]
-
+def _steady_states(web: Web, net_supply: Array, present: list[int]) -> Iterator[tuple[Array, bool]]:
+    """Yield each state [species] in which just these species are present and steady, and whether it is isolated."""
     if not present:
         yield np.zeros(len(web.species)), True
         return
-    spread = np.random.default_rng(0).normal(-1, 1, (STARTS * len(present), len(present)))
-    logs = spread * np.linspace(0, 5, len(spread))[:, None]
-    logs[::4] += np.log(web.scale.max() / web.scale[present])  # a rare invader's start says little about its size
-    for _ in range(80):
-        slopes, rates = _jacobian(per_head, logs), per_head(logs)
-        size = np.abs(slopes).max(axis=2) + 1e-300  # each equation on its own scale
-        move = -(np.linalg.pinv(slopes / size[..., None], rcond=1e-12) @ (rates / np.maximum(size, 1e-100))[..., None])
-        longest = np.abs(move).max(axis=(1, 2))
-        logs = logs + move[..., 0] / np.maximum(longest / 1.5, 1)[:, None]
-        settled = (longest < 1e-9) & (np.abs(rates) <= 1e-8 * size).all(axis=1)
-        keep = (np.abs(logs) < REACH).all(axis=1) & (settled | (longest >= 1e-9))
-        logs, settled = logs[keep], settled[keep]
-        if settled.all():
-            break
-    roots = logs[settled]
-    slopes = _jacobian(per_head, roots)
-    scaled = slopes / (np.abs(slopes).max(axis=2, keepdims=True) + 1e-300)
-    singular = np.linalg.matrix_rank(scaled, 1e-10) < len(present)
+
+    def densities_at(logs: Array) -> Array:
+        """Return the densities [point, species] from the logarithms [point, species present]."""
+        densities = np.zeros((len(logs), len(web.species)), dtype=logs.dtype)
+        densities[:, present] = web.scale[present] * np.exp(logs)
+        return densities
+
+    def growth_per_head(logs: Array) -> Array:
+        densities = densities_at(logs)
+        return np.array(web.per_head(list(densities.T))).T[:, present] + net_supply[present] / densities[:, present]
+
+    draws = np.random.default_rng(0).normal(-1, 1, (STARTS_PER_SPECIES * len(present), len(present)))
+    starts = draws * np.linspace(0, 5, len(draws))[:, None]
+    starts[::4] += np.log(web.scale.max() / web.scale[present])  # a rare invader's start says little about its size
+    roots = _newton_roots(growth_per_head, starts)
+
+    jacobians = _jacobian(growth_per_head, roots)
+    scaled_jacobians = jacobians / (np.abs(jacobians).max(axis=2, keepdims=True) + 1e-300)
+    is_singular = np.linalg.matrix_rank(scaled_jacobians, 1e-10) < len(present)
+
+    def are_distinct(first: int, second: int) -> bool:
+        """Two singular roots count as the same, so that a single point stands for a whole line of them."""
+        are_apart = np.abs(roots[first] - roots[second]).max() > DISTINCT_ROOTS
+        return are_apart and not (is_singular[first] and is_singular[second])
+
     kept: list[int] = []
-    for i in np.lexsort(roots.T[::-1]):  # each root once, and one point for a whole line of them
-        if all(np.abs(roots[i] - roots[j]).max() > 1e-5 and not (singular[i] and singular[j]) for j in kept):
-            kept.append(i)
-            yield states(roots[i : i + 1])[0], not singular[i]
+    for root in np.lexsort(roots.T[::-1]):
+        if all(are_distinct(root, earlier) for earlier in kept):
+            kept.append(root)
+            yield densities_at(roots[root : root + 1])[0], not is_singular[root]
 
 
-def _eigenvalues(web: Web, state: Array, supply: Array) -> Array:
-    """A species that a constant harvest holds at zero cannot move, and has no eigenvalue."""
-    slopes = _jacobian(lambda x: x * np.array(web.per_head(list(x.T))).T, state[None])[0]
-    free = (state > 0) | (supply >= 0)
-    values = np.linalg.eigvals(slopes[np.ix_(free, free)]).astype(complex)
-    return values[np.lexsort((-values.imag, -values.real))]
+def _newton_roots(function: Callable[[Array], Array], points: Array) -> Array:
+    """Run a damped Newton's method from all the points [point, variable] at once, and return those that converge."""
+    for _ in range(MOST_NEWTON_STEPS):
+        jacobians = _jacobian(function, points)
+        values = function(points)
+        row_size = np.abs(jacobians).max(axis=2) + 1e-300  # each equation is put on its own scale
+        inverses = np.linalg.pinv(jacobians / row_size[..., None], rcond=1e-12)
+        steps = -(inverses @ (values / np.maximum(row_size, 1e-100))[..., None])
+        step_length = np.abs(steps).max(axis=(1, 2))
+        points = points + steps[..., 0] / np.maximum(step_length / LONGEST_NEWTON_STEP, 1)[:, None]
+
+        has_converged = (step_length < CONVERGED_STEP) & (np.abs(values) <= 1e-8 * row_size).all(axis=1)
+        is_moving = step_length >= CONVERGED_STEP
+        keep = (np.abs(points) < LARGEST_LOG).all(axis=1) & (has_converged | is_moving)
+        points = points[keep]
+        has_converged = has_converged[keep]
+        if has_converged.all():
+            break
+    return points[has_converged]
+
+
+def _jacobian(function: Callable[[Array], Array], points: Array) -> Array:
+    """Return the derivatives [point, output, input] by the complex-step method, which is exact to rounding."""
+    nudges = COMPLEX_STEP * 1j * np.eye(points.shape[1])
+    return np.stack([function(points + nudge).imag / COMPLEX_STEP for nudge in nudges], axis=-1)
+
+
+def _eigenvalues(web: Web, state: Array, net_supply: Array) -> Array:
+    """Return the eigenvalues of the web's Jacobian at a state, with the largest real part first.
+
+    A species that a constant harvest holds at zero cannot move, and has no eigenvalue.
+    """
+
+    def growth(densities: Array) -> Array:
+        return densities * np.array(web.per_head(list(densities.T))).T
+
+    jacobian = _jacobian(growth, state[None])[0]
+    is_free = (state > 0) | (net_supply >= 0)
+    eigenvalues = np.linalg.eigvals(jacobian[np.ix_(is_free, is_free)]).astype(complex)
+    return eigenvalues[np.lexsort((-eigenvalues.imag, -eigenvalues.real))]

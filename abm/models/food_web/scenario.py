@@ -1,4 +1,7 @@
-"""The food-web scenario: species, the links between them, and their harvest."""
+"""The tables of a food-web scenario: its species, the links between them, and their harvest.
+
+The docstrings of the tables and their keys are copied into docs/scenarios.md.
+"""
 
 import re
 from typing import Annotated, Any, Literal, Self
@@ -13,8 +16,11 @@ from abm.base.typed_tables import BadKey, NonNegative, Number, Positive, Range, 
 from abm.coast.coastline import Coastline
 from abm.models.scenario import Scenario
 
+IndividualsPerUnit = Annotated[float, Range(above=0, at_most=1e15)]
 
-class Span(Table):
+
+# The table `[time]`.
+class WebTime(Table):
     start: Number = 0.0
     """Time at the start."""
     end: Number
@@ -25,12 +31,13 @@ class Span(Table):
     """Name of the unit of time, for labels."""
 
     @model_validator(mode="after")
-    def _in_order(self) -> Self:
+    def _ends_after_it_starts(self) -> Self:
         if self.end <= self.start:
             raise BadKey("end", f"must be after time.start, {self.start:g} (got {self.end:g})")
         return self
 
 
+# The table `[species.NAME.harvest]`, which a policy may replace.
 class Harvest(Table):
     alternatives = (("per_head",), ("amount",))
 
@@ -40,7 +47,7 @@ class Harvest(Table):
     """Density removed in a unit of time, for as long as there is any."""
 
     @model_validator(mode="after")
-    def _one(self) -> Self:
+    def _has_at_most_one_form(self) -> Self:
         self.chosen_alternative(optional=True)
         return self
 
@@ -54,16 +61,14 @@ class Migration(Table):
     """Time for one trip there and back."""
 
 
-PerUnit = Annotated[float, Range(above=0, at_most=1e15)]
-
-
-class Scale(Table):
+class WebScale(Table):
     """How many whole individuals there are, for the `agents` and `cohorts` engines. It sets the part of chance."""
 
-    individuals_per_unit: PerUnit | None = None
+    individuals_per_unit: IndividualsPerUnit | None = None
     """Individuals that a density of 1 stands for, over the whole coast where there is one."""
 
 
+# The table `[species.NAME]`.
 class Species(Table):
     initial: NonNegative
     """Density at the start; on a coast, its mean."""
@@ -81,11 +86,11 @@ class Species(Table):
     migration: Migration | None = None
     profile: tuple[NonNegative, ...] | None = None
     """On a coast: relative density at the start, on equal stretches from one end to the other."""
-    individuals_per_unit: PerUnit | None = None
+    individuals_per_unit: IndividualsPerUnit | None = None
     """Its own, in place of that of `[scale]`."""
 
     @model_validator(mode="after")
-    def _has_a_shape(self) -> Self:
+    def _profile_is_not_all_zero(self) -> Self:
         if self.profile is not None and not any(self.profile):
             raise BadKey("profile", "must have a value above 0")
         return self
@@ -120,21 +125,29 @@ class Link(Table):
     """Each one's loss or gain per head, for a unit density of the other."""
 
     @model_validator(mode="after")
-    def _complete(self) -> Self:
-        predation, pair = ("prey", "predator", "rate"), ("species", "effects")
-        extras = ("gain", "efficiency", "half_saturation", "saturation")
-        needed, unused = (predation, pair) if self.kind == "predation" else (pair, predation + extras)
+    def _has_the_keys_of_its_kind(self) -> Self:
+        predation_keys = ["prey", "predator", "rate"]
+        optional_predation_keys = ["gain", "efficiency", "half_saturation", "saturation"]
+        pair_keys = ["species", "effects"]
+        if self.kind == "predation":
+            needed = predation_keys
+            unused = pair_keys
+        else:
+            needed = pair_keys
+            unused = predation_keys + optional_predation_keys
         for key in needed:
             if getattr(self, key) is None:
                 raise BadKey(key, f"is missing; {self.kind} takes {', '.join(needed)}")
         if stray := self.given(*unused):
             raise BadKey(stray[0], f"is not used; {self.kind} takes {', '.join(needed)}")
         self.chosen_alternative(optional=True)
-        if len(self.given("half_saturation", "saturation")) != (self.holling > 1):
+        saturation_keys_needed = 1 if self.holling > 1 else 0
+        if len(self.given("half_saturation", "saturation")) != saturation_keys_needed:
             raise BadKey("half_saturation", "Holling 2 and 3 take this or saturation; Holling 1 takes neither")
         return self
 
 
+# The table `[coast]`.
 class WebCoast(Coastline):
     cells: Annotated[int, Range(at_least=1, at_most=limits.CELLS, whole=True)] = 64
     """Number of equal cells."""
@@ -153,12 +166,13 @@ class WebPolicy(Table):
 
     @property
     def changes(self) -> dict[str, Any]:
-        """To the scenario, by dotted key."""
-        harvests = {f"species.{name}.harvest": one.as_data() for name, one in self.harvest.items()}
-        return harvests | {f"coast.{key}": getattr(self, key) for key in self.given("sanctuaries", "protects")}
+        """The changes that the policy makes to the scenario, by dotted key."""
+        harvests = {f"species.{name}.harvest": harvest.as_data() for name, harvest in self.harvest.items()}
+        coast = {f"coast.{key}": getattr(self, key) for key in self.given("sanctuaries", "protects")}
+        return harvests | coast
 
 
-class Counts(Table):
+class ObservedCounts(Table):
     """Observed densities of one species. Or give `observations.file`: a time column, and one for each species."""
 
     times: tuple[Number, ...]
@@ -167,12 +181,13 @@ class Counts(Table):
     """The counts."""
 
     @model_validator(mode="after")
-    def _paired(self) -> Self:
+    def _has_a_time_for_each_value(self) -> Self:
         self.require_same_length("times", "values")
         return self
 
 
-class Fit(Table):
+# The table `[fit]`.
+class FitSettings(Table):
     guesses: dict[str, Number] = Field(default_factory=dict)
     """The keys that `fit` estimates, each with its first guess."""
     log: StrictBool = False
@@ -183,35 +198,42 @@ class WebScenario(Scenario):
     """Interacting species, well mixed or on a coast."""
 
     model: Literal["food-web"] = "food-web"
-    time: Span
+    time: WebTime
     species: dict[str, Species]
     links: dict[str, Link] = Field(default_factory=dict)
     coast: WebCoast | None = None
-    scale: Scale = Field(default_factory=Scale)
+    scale: WebScale = Field(default_factory=WebScale)
     policies: dict[str, WebPolicy] = Field(default_factory=dict)
-    observations: dict[str, Counts] = Field(default_factory=dict)
-    fit: Fit = Field(default_factory=Fit)
+    observations: dict[str, ObservedCounts] = Field(default_factory=dict)
+    fit: FitSettings = Field(default_factory=FitSettings)
 
     @property
     def harvested(self) -> list[str]:
+        """The names of the species that are given a harvest."""
         return [name for name, species in self.species.items() if species.harvest.given("per_head", "amount")]
 
     @property
     def cells(self) -> int:
+        """The number of cells, which is 1 in a well-mixed web."""
         return self.coast.cells if self.coast else 1
 
     @property
     def times(self) -> Array:
-        """Those that are reported."""
+        """The times that are reported."""
         return np.linspace(self.time.start, self.time.end, self.time.samples)
 
     @property
     def individuals_per_unit(self) -> dict[str, float]:
-        """Of each species that has a scale."""
-        each = {name: one.individuals_per_unit or self.scale.individuals_per_unit for name, one in self.species.items()}
-        return {name: scale for name, scale in each.items() if scale}
+        """The individuals that a density of 1 stands for, by the name of each species that has such a scale."""
+        scales = {}
+        for name, species in self.species.items():
+            scale = species.individuals_per_unit or self.scale.individuals_per_unit
+            if scale:
+                scales[name] = scale
+        return scales
 
     def under(self, policy: WebPolicy) -> Self:
+        """Return the scenario with a policy's changes made, and without its `[policies]`."""
         return replace(self, policy.changes | {"policies": None})
 
     @model_validator(mode="after")
@@ -224,22 +246,31 @@ class WebScenario(Scenario):
         return self
 
     @model_validator(mode="after")
-    def _names_resolve(self) -> Self:
+    def _species_are_well_named(self) -> Self:
         if not 1 <= len(self.species) <= limits.SPECIES:
             raise BadKey("species", f"must hold 1 to {limits.SPECIES} species")
         for name in self.species:
             if not name or re.search(r"[.\x00-\x1f]", name) or name in ("time", "position") or "harvest_" in name:
                 raise BadKey(f"species.{name}", "a name cannot hold a dot or harvest_, or be time or position")
-        named = [(f"observations.{name}", name) for name in self.observations]
-        named += [("coast.protects", name) for name in (self.coast and self.coast.protects) or ()]
-        for key, policy in self.policies.items():
-            named += [(f"policies.{key}", name) for name in (*policy.harvest, *(policy.protects or ()))]
-        for key, link in self.links.items():
-            named += [(f"links.{key}", str(name)) for name in link.species or (link.prey, link.predator)]
-        for key, name in named:
+        return self
+
+    @model_validator(mode="after")
+    def _mentioned_species_exist(self) -> Self:
+        mentions = [(f"observations.{name}", name) for name in self.observations]  # as (dotted key, species)
+        if self.coast and self.coast.protects:
+            mentions += [("coast.protects", name) for name in self.coast.protects]
+        for policy_name, policy in self.policies.items():
+            mentions += [(f"policies.{policy_name}", name) for name in (*policy.harvest, *(policy.protects or ()))]
+        for link_name, link in self.links.items():
+            mentions += [(f"links.{link_name}", str(name)) for name in link.species or (link.prey, link.predator)]
+        for key, name in mentions:
             if name not in self.species:
                 known = ", ".join(self.species)
                 raise BadKey(key, f"no species is named {name!r}{suggestion(name, self.species)}; there are {known}")
-        rows = self.time.samples * len(self.species) * self.cells
-        limits.require_within("values of output", rows, limits.TABLE_ROWS, "lower time.samples or coast.cells")
+        return self
+
+    @model_validator(mode="after")
+    def _output_is_within_limits(self) -> Self:
+        values = self.time.samples * len(self.species) * self.cells
+        limits.require_within("values of output", values, limits.TABLE_ROWS, "lower time.samples or coast.cells")
         return self
