@@ -1,8 +1,10 @@
-"""What a study may ask of a model. Each kind answers in the `model.py` of its own folder.
+"""The two interfaces through which a study works with any kind of model: `Model` and `Engine`.
 
-An engine is a way to simulate a kind of model. It says what it is and what it can do, so nothing tests its name.
+A `Model` is a scenario with all that a study may ask of it, and each kind implements it in the `model.py` of its own
+folder. An `Engine` is a way to simulate a kind of model. It says what it is and what it can do, so that no study needs
+to test its name.
 
-What a study says of its engine before it starts.
+Throughout, `fish` is the user's own class of agent, if there is any.
 """
 
 from abc import ABC, abstractmethod
@@ -21,200 +23,221 @@ from abm.models.scenario import Scenario
 if TYPE_CHECKING:
     import pandas as pd
 
-S = TypeVar("S", bound=Scenario)
 QUICK_RUNS_A_BATCH = 8
+TABLE_ROW_BYTES = 600  # the memory of a row of output: in the ledger, in the tables made from it and in the reference's
+
+ScenarioT = TypeVar("ScenarioT", bound=Scenario)
+EngineT = TypeVar("EngineT", bound="Engine[Any]")  # the type that a kind's engines have in common
+Series = Mapping[str, Array]  # the columns of a time series, by name
+# A reader takes a dotted key, the TOML table there that has a `file`, and the whole scenario's data. It returns that
+# table with the file's contents written out in it.
+FileReader = Callable[[str, dict[str, Any], dict[str, Any]], dict[str, Any]]
 
 
-class Engine(ABC, Generic[S]):
-    name: ClassVar[str]
+class Engine(ABC, Generic[ScenarioT]):
+    """A way to simulate a kind of model. Each kind adds the methods that run it."""
+
+    name: ClassVar[str]  # as `--engine` takes it
     is_random: ClassVar[bool] = True
-    takes_own_fish: ClassVar[bool] = False
+    takes_own_fish: ClassVar[bool] = False  # whether it can run the user's own class of agent
 
-    def runs_a_batch(self, scenario: S) -> int:
-        """It depends on the scenario alone, so that results do not depend on the workers."""
+    def runs_a_batch(self, scenario: ScenarioT) -> int:
+        """Return the runs in a batch. That depends on the scenario alone, so results do not depend on the workers."""
         return QUICK_RUNS_A_BATCH
 
-    def memory_bytes(self, scenario: S) -> float:
-        """Roughly the most that one batch of runs holds at once. 0 where the limits on size keep it small."""
+    def memory_bytes(self, scenario: ScenarioT) -> float:
+        """Return roughly the most memory that a batch of runs holds, or 0 where the limits on size keep it small."""
         return 0
 
-    def fish_per_individual(self, scenario: S) -> float | None:
-        """None if it has no individuals."""
+    def fish_per_individual(self, scenario: ScenarioT) -> float | None:
+        """Return the number of fish that an individual stands for, or None if the engine has no such number."""
         return None
 
-    def unused_keys(self, scenario: S) -> dict[str, str]:
-        """The keys or tables that have no say on it, each with the reason."""
+    def unused_keys(self, scenario: ScenarioT) -> dict[str, str]:
+        """Return the keys or tables that have no say on this engine, each with the reason."""
         return {}
 
-    def cautions(self, scenario: S) -> Iterator[str]:
-        """What would bias this scenario's results on it."""
+    def cautions(self, scenario: ScenarioT) -> Iterator[str]:
+        """Yield a warning for anything that would bias the scenario's results on this engine."""
         return iter(())
 
-    def how_to_be_quick(self, scenario: S, runs: int) -> str | None:
-        """If so many runs will take more than a few minutes, and need not."""
+    def how_to_be_quick(self, scenario: ScenarioT, runs: int) -> str | None:
+        """Return advice if so many runs will take more than a few minutes and need not, and otherwise None."""
         return None
 
     @abstractmethod
-    def in_words(self, scenario: S, seed: int, fish_per_individual: float | None) -> str: ...
+    def in_words(self, scenario: ScenarioT, seed: int, fish_per_individual: float | None) -> str:
+        """Return a sentence that tells the user which engine ran, and with what seed and scale."""
 
 
-class Reference(Engine[S]):
-    """The deterministic model."""
+class Reference(Engine[ScenarioT]):
+    """The deterministic engine of a kind of model, which its random engines are checked against."""
 
-    name, is_random = "reference", False
-    has: ClassVar[str] = "no individuals"
+    name = "reference"
+    is_random = False
+    has: ClassVar[str] = "no individuals"  # the words that end its description
 
-    def in_words(self, scenario: S, seed: int, fish_per_individual: float | None) -> str:
+    def in_words(self, scenario: ScenarioT, seed: int, fish_per_individual: float | None) -> str:
         return f"Reference engine: deterministic, with {self.has}."
 
 
-class OfIndividuals(Engine[S]):
-    """Each individual's fate is drawn, so `check` can hold its mean to the reference."""
+class OfIndividuals(Engine[ScenarioT]):
+    """An engine that draws the fate of each individual, so that `check` can hold its mean to the reference."""
 
-    individual: ClassVar[str] = "individual"
-    stands_for: ClassVar[str] = "of the model's unit of numbers"
-    replicates_to_check: ClassVar[int] = 100
-    for_more_individuals: ClassVar[str] = "lower scale.fish_per_individual"
+    individual: ClassVar[str] = "individual"  # what messages call an individual
+    stands_for: ClassVar[str] = "of the model's unit of numbers"  # the words after the number that it stands for
+    replicates_to_check: ClassVar[int] = 100  # unless the user says otherwise
+    for_more_individuals: ClassVar[str] = "lower scale.fish_per_individual"  # the advice if there are too few
 
-    def in_words(self, scenario: S, seed: int, fish_per_individual: float | None) -> str:
+    def in_words(self, scenario: ScenarioT, seed: int, fish_per_individual: float | None) -> str:
         return f"{self.name.capitalize()} engine, seed {seed}: {self.scale_in_words(scenario, fish_per_individual)}."
 
-    def scale_in_words(self, scenario: S, fish_per_individual: float | None) -> str:
+    def scale_in_words(self, scenario: ScenarioT, fish_per_individual: float | None) -> str:
+        """Return a clause that says what an individual stands for."""
         return f"one {self.individual} stands for {number(fish_per_individual)} {self.stands_for}"
 
 
-class Agents(OfIndividuals[S]):
-    """A Mesa agent for each."""
+class Agents(OfIndividuals[ScenarioT]):
+    """An engine that has a Mesa agent for each individual."""
 
-    name, takes_own_fish, individual = "agents", True, "agent"
-    replicates_to_check, for_more_individuals = 20, "raise scale.agents"
+    name = "agents"
+    takes_own_fish = True
+    individual = "agent"
+    replicates_to_check = 20
+    for_more_individuals = "raise scale.agents"
 
-    def runs_a_batch(self, scenario: S) -> int:
+    def runs_a_batch(self, scenario: ScenarioT) -> int:
         return 1
 
 
-E = TypeVar("E", bound=Engine[Any])  # what its engines have in common
-Series = Mapping[str, Array]
-FileReader = Callable[[str, dict[str, Any], dict[str, Any]], dict[str, Any]]
-"""From a key, its TOML table that has a `file`, and the whole scenario, to that table written out."""
-TABLE_ROW_BYTES = 600  # in the ledger, in the tables made from it, and in the reference's
-
-
 class Findings(NamedTuple):
-    values: Mapping[str, Any]  # for the fields of the kind's own result of `run`
+    """The headline values and the tables of a single run."""
+
+    values: Mapping[str, Any]  # the fields of the summary in the kind's outcome of `run`
     tables: Mapping[str, Stored]
 
 
 class Outputs(NamedTuple):
-    """What `sensitivity` can study."""
+    """The outputs of a scenario that `sensitivity` can study."""
 
     clock: str  # the column of the time series that holds the time
-    start: float
+    start: float  # the first time in that column
     end: float
-    quantities: Sequence[str]  # its other columns
-    default: str
-    risk_figures: Sequence[str] = ()
+    quantities: Sequence[str]  # the other columns
+    default: str  # the output that is studied if the user names none
+    risk_figures: Sequence[str] = ()  # the outputs that are taken over many replicates
     has_projected_years: bool = True
-    undefined: Mapping[str, str] = {}  # risk figures that this scenario lacks, each with the reason
+    undefined: Mapping[str, str] = {}  # the risk figures that this scenario lacks, each with the reason
 
 
 class Sample(NamedTuple):
+    """The time series of a run in a sensitivity study."""
+
     series: Series
-    is_possible: bool = True  # could the recorded catches be taken?
+    is_possible: bool = True  # whether the recorded catches could be taken
 
 
-class Model(ABC, Generic[S, E]):
-    """A scenario, and all that every kind can do with one."""
+class Model(ABC, Generic[ScenarioT, EngineT]):
+    """A scenario, and all that every kind of model can do with it. `abilities.py` has what only some kinds can do."""
 
     scenario_type: ClassVar[type[Scenario]]
     engines: ClassVar[tuple[Any, ...]] = (Reference(),)  # the first is the default of `run`
-    outcomes: ClassVar[tuple[type[Outcome[Any]], ...]] = ()  # the types of its own results
-    file_readers: ClassVar[Mapping[Keys, FileReader]] = {}
-    can_die_out: ClassVar[bool] = False  # so that its projection is of extinction, and not of limits
+    outcomes: ClassVar[tuple[type[Outcome[Any]], ...]] = ()  # the classes of the kind's own outcomes
+    file_readers: ClassVar[Mapping[Keys, FileReader]] = {}  # by the place of each table that may name a file
     clock: ClassVar[str] = "year"  # the column of times in its tables
 
-    def __init__(self, scenario: S) -> None:
+    def __init__(self, scenario: ScenarioT) -> None:
         self.scenario = scenario
 
     @abstractmethod
-    def run(self, engine: E, seed: int, fish: type | None, progress: Progress) -> Findings:
-        """One run, as headline values and tables."""
+    def run(self, engine: EngineT, seed: int, fish: type | None, progress: Progress) -> Findings:
+        """Run the scenario once, and return its headline values and tables."""
 
     @abstractmethod
-    def outputs(self, fish: type | None) -> Outputs: ...
+    def outputs(self, fish: type | None) -> Outputs:
+        """Return the outputs that `sensitivity` can study."""
 
     @abstractmethod
     def samples(
-        self, variants: Sequence[S], engine: E, seed: int, replicates: Sequence[int], fish: type | None
+        self, variants: Sequence[ScenarioT], engine: EngineT, seed: int, replicates: Sequence[int], fish: type | None
     ) -> list[Sample]:
-        """One run of each variant of this scenario, as the replicate of that number."""
+        """Run each variant of the scenario once, as the replicate whose number is beside it in `replicates`."""
 
-    def risk(self, figure: str, engine: E, seed: int, replicates: range, fish: type | None) -> tuple[float, bool]:
-        """One of `outputs().risk_figures`, and whether most replicates were possible."""
+    def risk(self, figure: str, engine: EngineT, seed: int, replicates: range, fish: type | None) -> tuple[float, bool]:
+        """Return a figure from `outputs().risk_figures` over these replicates, and whether most were possible."""
         raise InputError(f"output: {self.scenario.model} scenarios have no risk figures")
 
     @property
-    def reference(self) -> E:
+    def reference(self) -> EngineT:
+        """The kind's deterministic engine."""
         return next(engine for engine in self.engines if not engine.is_random)
 
     @property
-    def engine_for_chance(self) -> E | None:
-        """The default of a study of something random."""
+    def engine_for_chance(self) -> EngineT | None:
+        """The default engine for a study of something random, or None if the kind has no preference."""
         return None
 
-    def choose_engine(self, name: str | None, usual: E | None = None, fish: type | None = None) -> E:
-        """The one named; else one that takes the user's `fish`; else the `usual` one; else the kind's first."""
+    def choose_engine(self, name: str | None, usual: EngineT | None = None, fish: type | None = None) -> EngineT:
+        """Return the engine that the user named, after checking that it can run any class of theirs.
+
+        If none is named, it is the engine that takes the user's `fish`, or else the study's `usual` engine, or else the
+        kind's first.
+        """
         by_name = {engine.name: engine for engine in self.engines}
         if name is not None and name not in by_name:
             raise InputError(f"engine: {self.scenario.model} scenarios support {', '.join(by_name)} (got {name!r})")
         if fish is not None:
             check_own_class(fish)
             usual = next((engine for engine in self.engines if engine.takes_own_fish), None)
-        engine = (usual or self.engines[0]) if name is None else by_name[name]
+        default = usual or self.engines[0]
+        engine = default if name is None else by_name[name]
         if fish is not None and not engine.takes_own_fish:
             raise InputError(f"fish: a class of your own needs the agents engine (got {engine.name!r})")
         return engine
 
     def why_fixed(self, key: str) -> str | None:
-        """The reason that a key cannot differ between the runs of a study, if it cannot."""
+        """Return the reason that a key cannot differ between the runs of a study, or None if it can."""
         return "all runs must cover the same times" if key in ("time.start", "time.end", "time.samples") else None
 
     def may_give_way(self, key: str, value: Any) -> bool:
-        """May a number that is drawn or varied take the place of this? Not of a whole list or table."""
+        """Return whether a number that is drawn or varied may displace this value, as it may not a list or table."""
         return not isinstance(value, list | dict)
 
     def steps_to_a_unit(self, key: str) -> int | None:
-        """For a key whose values lie on a grid, its points to a unit: 1 for whole numbers."""
+        """Return the points per unit of the grid that a key's values lie on: 1 for whole numbers, None for no grid."""
         return 1 if numeric_range(self.scenario, key).whole else None
 
     def cautions(self) -> Iterator[str]:
-        """Values that are allowed but are probably mistakes."""
+        """Yield a warning for each value that is allowed but is probably a mistake."""
         yield from ()
 
     def cautions_at(self, key: str, highest: float) -> Iterator[str]:
-        """Likewise, for a key that is varied up to `highest`."""
+        """Yield a warning if it is probably a mistake to vary a key up to `highest`."""
         yield from ()
 
-    def unused_keys(self, engine: E) -> dict[str, str]:
-        """The keys or tables that have no say in one run on this engine, each with the reason."""
-        drawn = {"uncertainty": "only a projection draws from it, and a sensitivity study varies it"}
-        return drawn | engine.unused_keys(self.scenario)
+    def unused_keys(self, engine: EngineT) -> dict[str, str]:
+        """Return the keys or tables that have no say in a single run on this engine, each with the reason."""
+        unused = {"uncertainty": "only a projection draws from it, and a sensitivity study varies it"}
+        return unused | engine.unused_keys(self.scenario)
 
     def uncertain_keys(self) -> list[str]:
-        """What `project` would draw for each replicate."""
+        """Return the dotted keys that `project` would draw for each replicate."""
         return self.scenario.drawn_keys
 
-    def after_setting(self, keys: list[Keys]) -> S:
-        """The scenario with anything that must follow from a user's setting these keys."""
+    def after_setting(self, keys: list[Keys]) -> ScenarioT:
+        """Return the scenario with any changes that must follow from the user's setting these keys."""
         return self.scenario
 
 
 def last_row(table: "pd.DataFrame", *columns: str) -> dict[str, Any]:
+    """Return the last value in each of these columns as a plain number, or as None where it is NaN."""
     return {column: or_none(table[column].iloc[-1].item()) for column in columns}
 
 
 def advise_on(engine: Engine[Any], scenario: Scenario, runs: int = 1) -> None:
+    """Tell the user, before a study of so many runs starts, of the engine's cautions and of any way to be quicker."""
     for caution in engine.cautions(scenario):
         warn(caution)
-    if advice := engine.how_to_be_quick(scenario, runs):
+    advice = engine.how_to_be_quick(scenario, runs)
+    if advice:
         note(advice)
