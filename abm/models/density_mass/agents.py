@@ -51,8 +51,8 @@ class MassShrimp(Animal):
     ...     def move(self):
     ...         pass
     >>> small = abm.load("brown-shrimp-density-mass", {"scale.agents": 200, "time.end": 1})
-    >>> abm.run(small, fish=Sedentary, seed=1).options.engine
-    'agents'
+    >>> abm.run(small, fish=Sedentary, seed=1).timeseries["year"].tolist()
+    [1]
     """
 
     model: "MassModel"
