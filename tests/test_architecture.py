@@ -6,14 +6,19 @@ import importlib
 import inspect
 import json
 import re
+import sys
+import textwrap
 from pathlib import Path
 
 import pytest
 import typer
+from stocks import small
 
 import abm
 from abm.cli import app
-from abm.models.kinds import FOLDERS
+from abm.models.kinds import FOLDERS, kind_named, model_of
+from abm.models.stock.engines.registry import Runs
+from abm.models.stock.year import simulate_year
 
 PACKAGE = Path(abm.__file__).parent
 # Each may import from itself and from those before it.
@@ -57,10 +62,56 @@ def test_no_files_import_each_other_in_a_circle():
     graphlib.TopologicalSorter({module: set(own_modules_in(tree)) for module, tree in TREES.items()}).prepare()
 
 
+def ways_of_asking_the_kind(source, kinds):
+    """Return each place where some code tests the kind of its model, directly or by a flag that marks a kind."""
+    directly = r"isinstance\([^)]*Scenario|\.model [=!]= |\b(?:scenario|stock|web): Any\b|Outcome\[Any\]"
+    flags = {name for kind in kinds for name in dir(kind) if isinstance(getattr(kind, name, None), bool)}
+    flags -= {"long_run_is_quick"}  # It decides only whether workers are worth starting.
+    attributes = {node.attr for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Attribute)}
+    return [*re.findall(directly, source), *sorted(flags & attributes)]
+
+
 def test_no_study_or_page_asks_what_kind_it_has():
-    asking = r"isinstance\([^)]*Scenario|\.model [=!]= |\b(scenario|stock|web): Any\b|Outcome\[Any\]"
+    kinds = [kind_named(name) for name in FOLDERS]
     above = [path for name, path in MODULES.items() if name.startswith(("studies", "report", "explore"))]
-    assert [path for path in above if re.search(asking, path.read_text("utf-8"))] == []
+    assert [way for path in above for way in ways_of_asking_the_kind(path.read_text("utf-8"), kinds)] == []
+
+
+@pytest.mark.parametrize("question", ["isinstance(given, WebScenario)", "given.model == name", "model.can_die_out"])
+def test_each_way_of_asking_the_kind_is_found(question):
+    class Web:
+        can_die_out = True
+
+    assert ways_of_asking_the_kind(f"if {question}: pass", [Web])
+
+
+@pytest.mark.parametrize("engine", ["reference", "mean-field", "cohorts", "agents"])
+def test_every_engine_runs_through_the_one_year(engine):
+    lived = []
+
+    def note_each_step(frame, event, argument):
+        if event == "call" and frame.f_code is simulate_year.__code__:
+            lived.extend((frame.f_locals["year"], step) for step in frame.f_locals["steps"])
+
+    stock = small({"time.end": 2001, "time.steps_per_year": 2, "scale.agents": 50})
+    sys.setprofile(note_each_step)
+    try:
+        model_of(stock).choose_engine(engine).ledger(Runs([stock]))
+    finally:
+        sys.setprofile(None)
+    assert lived == [(0, 0), (0, 1), (1, 0), (1, 1)]
+
+
+def test_the_page_on_architecture_shows_the_year_and_links_to_what_it_names():
+    docs = Path(__file__).parents[1] / "docs"
+    page = (docs / "architecture.md").read_text("utf-8")
+    body_of_the_year = textwrap.dedent(inspect.getsource(simulate_year).rpartition('"""\n')[2])
+    assert f"```py\n{body_of_the_year}```" in page
+    links = re.findall(r"\[`(\w+)`\]\((\S+?\.py)\)", page)
+    missing = [
+        name for name, file in links if not re.search(rf"(def|class) {name}\b", (docs / file).read_text("utf-8"))
+    ]
+    assert links and missing == []
 
 
 def test_nothing_tests_an_engines_name():

@@ -1,7 +1,6 @@
 """A root and a peak of a function of one variable, by Brent's two methods.
 
-scipy.optimize has both, but importing it takes half a second, which is about half of a whole projection or of
-`refpoints`.
+scipy.optimize has both, but importing it takes half a second, which would add about half again to `refpoints`.
 """
 
 import math

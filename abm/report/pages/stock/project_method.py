@@ -9,7 +9,7 @@ import pandas as pd
 
 from abm.base.words import counted, joined, number, percent, quoted, rounded_chance
 from abm.models.stock.management.policies import HarvestUnit
-from abm.models.stock.projection import CatchOptions, LargestHarvest, Projected, Rebuilding
+from abm.models.stock.projection import CatchOptions, LargestHarvest, Projected, Rebuilding, open_years
 from abm.models.stock.scenario.measures import REPORTED, ReferenceF
 from abm.models.stock.scenario.policy import Name, Policy
 from abm.models.stock.scenario.stock import StockScenario, tables_with_schedules
@@ -28,7 +28,6 @@ from abm.report.pages.stock.labels import (
 )
 from abm.report.pages.stock.project_tables import option_f
 from abm.report.words import engine_named
-from abm.studies.project.search import open_years
 
 MAX_ITEMS_DESCRIBED = 5  # policies, states or spans of years
 MAX_INTERIM_YEARS_DESCRIBED = 3
