@@ -285,7 +285,21 @@ def fitted(names: Sequence[str], width: int, lines: int = 3) -> list[str]:
             endings = fitted([name[start:] for name in alike_names], width, lines)
             for index, ending in zip(indices, endings, strict=True):
                 labels[index] = f"…{ending.removeprefix('…')}"
-    return labels
+    return _with_repeats_numbered(names, labels)
+
+
+def _with_repeats_numbered(names: Sequence[str], labels: list[str]) -> list[str]:
+    """Add a number to any label that an earlier, different name already has, as when both lost different starts."""
+    name_by_label: dict[str, str] = {}
+    distinct_labels = []
+    for name, label in zip(names, labels, strict=True):
+        distinct_label = label
+        number = 1
+        while name_by_label.setdefault(distinct_label, name) != name:
+            number += 1
+            distinct_label = f"{label} ({number})"
+        distinct_labels.append(distinct_label)
+    return distinct_labels
 
 
 def _wrap_and_cut(name: str, width: int, lines: int) -> str:

@@ -4,7 +4,7 @@ import html
 import re
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from matplotlib.text import Text
 from stocks import small
@@ -74,6 +74,7 @@ def test_long_names_stay_apart_and_inside_the_image():
 
 
 @given(st.lists(st.lists(st.sampled_from([LONG, " a", " b", "x" * 40]), min_size=1).map("".join), unique=True))
+@example([LONG, f"{LONG} a", "x" * 40 + LONG, "x" * 40 + f"{LONG} b"])
 def test_different_names_never_look_alike(names):
     names = list(dict.fromkeys(name.strip() for name in names))
     assert len(set(draw.fitted(names, 26))) == len(names)
