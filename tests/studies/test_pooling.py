@@ -77,3 +77,9 @@ def test_single_fish_are_followed_in_every_state_if_one_state_needs_them():
         on_cohorts = abm.project(list(states), engine="cohorts", **options)
         assert chosen.settings["engine"] == "cohorts"
         pd.testing.assert_frame_equal(chosen.replicates, on_cohorts.replicates)
+
+
+def test_the_pooled_effect_of_a_closure_can_be_saved_and_read_back(tmp_path):
+    result = abm.project([state(800, FISHERY), state(1200, FISHERY)], **OPTIONS)
+    folder = result.save(tmp_path / "pooled", report=False)
+    assert result.values["closures"] and abm.load_result(folder).values == result.values

@@ -90,7 +90,7 @@ class ByState(Weighting):
 
     def mean(self, values: Array) -> Array:
         mean = np.average(values, axis=0, weights=self._weights)
-        return np.where(np.abs(mean) > 1, mean, np.round(mean, POOLED_DECIMALS))
+        return np.where(np.abs(mean) > 1, mean, np.round(mean, POOLED_DECIMALS))[()]  # a single mean is a number
 
     def standard_error(self, values: Array) -> Array:
         """Add the errors of the replicates that share a number before squaring, since they meet the same years."""
