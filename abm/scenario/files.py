@@ -31,8 +31,7 @@ def built_in() -> dict[str, Path]:
 def anchor_files(data: dict[str, Any], folder: Path) -> None:
     """Put the scenario file's folder before each relative path in a scenario's data, in place."""
     for keys, table in _tables_with_files(data):
-        # In `[sources]` and in a filter of rows, `file` is only the name of a key or a column.
-        if isinstance(table["file"], str) and keys != ("sources",) and keys[-1] != "where":
+        if isinstance(table["file"], str):
             if re.search(r"[\x08-\x0d]", table["file"]):  # as \t and \n have become in "C:\temp\new.csv"
                 raise InputError(f"{'.'.join(keys)}.file: {BACKSLASH_HINT}")
             table["file"] = str(folder / user_path(table["file"].replace("\\", "/")))
@@ -62,7 +61,9 @@ def inline_files_before(data: dict[str, Any], changes: Iterable[Keys]) -> dict[s
 def _tables_with_files(node: Any, keys: Keys = ()) -> Iterator[tuple[Keys, dict[str, Any]]]:
     """Yield each nested table that has a key `file`, after the keys that lead to it."""
     if isinstance(node, dict):
-        if keys and "file" in node and not isinstance(node["file"], dict):
+        # In `[sources]` and in a filter of rows, `file` is only the name of a key or a column.
+        can_name_a_file = keys and keys != ("sources",) and keys[-1] != "where"
+        if can_name_a_file and "file" in node and not isinstance(node["file"], dict):
             yield keys, node
         for key, value in node.items():
             yield from _tables_with_files(value, (*keys, key))

@@ -108,6 +108,12 @@ def test_paths_are_relative_to_the_scenario_file(tmp_path):
     assert abm.load(tmp_path / "s.toml").fishery.history.catch_t == (2.0,)
 
 
+def test_rows_can_be_picked_by_a_column_called_file(tmp_path):
+    (tmp_path / "c.csv").write_text("file,year,catch (t)\na,1980,2\nb,1980,5\n")
+    history = {"file": tmp_path / "c.csv", "where": {"file": "b"}}
+    assert abm.load("orange-roughy", {"fishery.history": history}).fishery.history.catch_t == (5.0,)
+
+
 @pytest.mark.parametrize(
     ("change", "word"),
     [
