@@ -27,7 +27,7 @@ if TYPE_CHECKING:
         show,
     )
     from abm.models.density_mass.agents import MassShrimp
-    from abm.models.food_web.agents import WebAnimal
+    from abm.models.food_web.animal import WebAnimal
     from abm.models.stock.engines.agents.fish import BrownShrimp, Fish, OrangeRoughy
     from abm.models.stock.management.policies import Assessment
     from abm.models.stock.von_foerster import VonFoerster
@@ -71,7 +71,7 @@ _OUTSIDE_API = {
     "OrangeRoughy": "models.stock.engines.agents.fish",
     "StockModel": "scenario.mesa_models",
     "VonFoerster": "models.stock.von_foerster",
-    "WebAnimal": "models.food_web.agents",
+    "WebAnimal": "models.food_web.animal",
     "WebModel": "scenario.mesa_models",
     "load": "scenario.load",
 }

@@ -20,7 +20,7 @@ from abm.base.typed_tables import validate
 from abm.models.scenario import Scenario
 from abm.report import folder as folders
 from abm.report.text import as_text
-from abm.scenario.load import Source, load, summaries
+from abm.scenario.load import Source, built_in_summaries, load
 from abm.scenario.writing import to_toml
 from abm.studies.check import check as check_study
 from abm.studies.direct import equilibria as equilibria_study
@@ -135,7 +135,7 @@ class Result:
         with figures.figures_of(self._outcome) as report_figures:
             for drawn in report_figures:
                 if name in (None, drawn.name):
-                    return draw.finished(drawn.figure)
+                    return draw.ready_for_display(drawn.figure)
                 names.append(drawn.name)
         raise InputError(f"plot: the figures are {', '.join(names)} (got {name!r})")
 
@@ -230,7 +230,7 @@ def catalogue() -> pd.DataFrame:
     >>> abm.catalogue().set_index("name").loc["lynx-hare", "model"]
     'food-web'
     """
-    return pd.DataFrame(summaries(), columns=["name", "model", "description"])
+    return pd.DataFrame(built_in_summaries(), columns=["name", "model", "description"])
 
 
 def show(scenario: Source) -> str:

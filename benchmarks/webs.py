@@ -9,7 +9,7 @@ import numpy as np
 import rebop
 
 import abm
-from abm.models.food_web.equations import Web
+from abm.models.food_web.equations import WebEquations
 from abm.models.food_web.process import starting_counts
 
 REPLICATES, EXACT_RUNS = 10_000, 1000
@@ -17,15 +17,19 @@ REPLICATES, EXACT_RUNS = 10_000, 1000
 
 def as_reactions(scenario: Any) -> tuple[Any, dict[str, int]]:
     """Mass action where it can be, as that is rebop's quickest. Only what the benchmark's webs use."""
-    web, exact, cells = Web(scenario), rebop.Gillespie(), scenario.cells
+    web, exact, cells = WebEquations(scenario), rebop.Gillespie(), scenario.cells
     size = [scale / cells for scale in scenario.individuals_per_unit.values()]
     for cell in range(cells):
         here = [f"s{i}c{cell}" for i in range(len(size))]
-        for i, (own, species) in enumerate(zip(web.own, web.species, strict=True)):
+        for i, (own_terms, species) in enumerate(zip(web.own_terms, web.species, strict=True)):
             hop = species.diffusion * (cells / scenario.coast.length) ** 2 if scenario.coast else 0
             # rebop counts pairs as n (n - 1), and the missing n is a death of its own.
-            deaths = own.death + own.crowding / size[i] + np.broadcast_to(own.fishing, cells)[cell]
-            reactions = [(own.growth, 1, [here[i]] * 2), (deaths, 1, []), (own.crowding / size[i], 2, [here[i]])]
+            deaths = own_terms.death + own_terms.crowding / size[i] + np.broadcast_to(own_terms.fishing, cells)[cell]
+            reactions = [
+                (own_terms.growth, 1, [here[i]] * 2),
+                (deaths, 1, []),
+                (own_terms.crowding / size[i], 2, [here[i]]),
+            ]
             reactions += [(hop, 1, [f"s{i}c{other}"]) for other in (cell - 1, cell + 1) if 0 <= other < cells]
             for rate, order, products in reactions:
                 if rate:

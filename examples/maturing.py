@@ -20,7 +20,8 @@ class Maturing(abm.OrangeRoughy):
 
     def develop(self) -> None:
         super().develop()
-        usual, self.maturity = self.maturity, min(max(self.age + 1 - self.matures_at, 0), 1)
+        usual = self.maturity
+        self.maturity = min(max(self.age + 1 - self.matures_at, 0), 1)
         self.extra_mortality = COST * (self.maturity - usual)
 
     def natural_mortality(self) -> float:

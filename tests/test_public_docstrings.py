@@ -17,7 +17,7 @@ PROPERTIES = (property, functools.cached_property)
 # Methods that only the package and Mesa call, though their names have no underscore.
 NOT_FOR_USERS = {
     *StockOfAgents.__abstractmethods__,  # the stages of a year
-    *("follow", "is_animal", "register_agent", "sex_of_a_new_fish"),
+    *("book", "follow", "is_animal", "register_agent", "sex_of_a_new_fish"),
 }
 
 

@@ -18,17 +18,17 @@ def ratio(part: ArrayLike, whole: ArrayLike) -> Array:
     return np.asarray(part / np.where(whole == 0, np.inf, whole))
 
 
-def or_none(value: float) -> float | None:
+def none_if_nan(value: float) -> float | None:
     """Return the value, or None in place of NaN, which JSON does not have."""
     return None if np.isnan(value) else value
 
 
-def in_runs_of(size: int, count: int) -> list[range]:
+def split_into_batches(size: int, count: int) -> list[range]:
     """Cut the numbers from 0 up to `count` into ranges of this size. The last may be shorter."""
     return [range(first, min(first + size, count)) for first in range(0, count, size)]
 
 
-def picked(running_totals: Array, rows: Array, draws: Array) -> Array:
+def pick_by_weight(running_totals: Array, rows: Array, draws: Array) -> Array:
     """Return the column that each uniform draw picks, by the weights in its own row of a table.
 
     `running_totals` holds the cumulative weights, [row, column]. The rows are laid along one line, two units apart, so

@@ -61,7 +61,7 @@ class Outcome(Generic[ScenarioT]):
     attached: Mapping[str, str] = field(default_factory=dict)  # the text of more files that repeating it needs, by name
 
     @classmethod
-    def of_data(cls, scenario: Any, settings: Any, values: Any, *other_fields: Any, **named_fields: Any) -> Self:
+    def from_data(cls, scenario: Any, settings: Any, values: Any, *other_fields: Any, **named_fields: Any) -> Self:
         """Make an outcome from its options and summary as plain data, which is how a folder keeps them."""
         field_types = ChainMap(*map(inspect.get_annotations, cls.__mro__))  # a subclass's annotation comes first
         options = field_types["options"].model_validate(settings)

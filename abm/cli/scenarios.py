@@ -18,7 +18,7 @@ from abm.cli.own_fish import load_fish
 from abm.cli.terminal import print_json
 
 if TYPE_CHECKING:
-    from abm.tables.catch import Series
+    from abm.tables.catch import CatchHistory
     from abm.tables.source import TableFile
 
 FIRST_EXAMPLE = "orange-roughy"  # the scenario that a newcomer is told to run
@@ -30,9 +30,9 @@ log = logging.getLogger("abm")
 def catalogue(shared: SharedOptions) -> None:
     """List the built-in scenarios."""
     from abm.models.kinds import FOLDERS
-    from abm.scenario.load import summaries
+    from abm.scenario.load import built_in_summaries
 
-    built_ins = summaries()
+    built_ins = built_in_summaries()
     if shared["as_json"]:
         print_json(built_ins)
         return
@@ -57,7 +57,7 @@ def show(shared: SharedOptions) -> None:
         print(to_toml(scenario), end="")
 
 
-def _read_catch_file(shared: SharedOptions) -> tuple["TableFile", "Series"]:
+def _read_catch_file(shared: SharedOptions) -> tuple["TableFile", "CatchHistory"]:
     """Read the command's catch file and print how it was understood. Return how to read it, and its catches."""
     from abm.base.typed_tables import validate
     from abm.tables.catch import read_catch
@@ -126,7 +126,7 @@ def import_assessment(
     from abm.models.kinds import require_kind
     from abm.models.stock.scenario.stock import StockScenario
     from abm.report.folder import write_files
-    from abm.report.pages.stock.labels import assumptions
+    from abm.report.pages.stock.labels import import_assumptions
     from abm.scenario.writing import as_files
 
     stock = require_kind(shared.load_scenario(file), "import", StockScenario)
@@ -136,7 +136,7 @@ def import_assessment(
     print(one_line(f"Wrote {scenario_file}."))
     if stock.assessment and stock.assessment.agreement:
         print(one_line(f"Its {stock.assessment.agreement}"))
-    for sentence in assumptions(stock):
+    for sentence in import_assumptions(stock):
         print(one_line(sentence))
     print(one_line(f"To project it: fishabm project {quoted(scenario_file.as_posix())}"))
 

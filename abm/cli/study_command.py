@@ -25,7 +25,7 @@ from abm.cli.terminal import STOPPED_STATUS, print_json, progress_bar
 from abm.models.scenario import Scenario
 from abm.parallel.checkpoint import discard_checkpoint
 from abm.report import folder as folders
-from abm.report.pages import step_after
+from abm.report.pages import next_command
 from abm.report.text import as_text
 from abm.scenario.load import parse_settings
 from abm.scenario.writing import to_toml
@@ -214,7 +214,7 @@ class StudyCommand:
 
     def _next_step(self, outcome: Outcome[Scenario], folder: Path | None) -> tuple[str, str] | None:
         """Return why to go on and the command to go on with, or None if the outcome suggests no next step."""
-        step = step_after(outcome)
+        step = next_command(outcome)
         if step is None:
             return None
         given = self.context.params

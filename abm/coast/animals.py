@@ -77,7 +77,7 @@ class CoastModel(mesa.Model):
             if animal.alive:  # another agent's step may have killed it
                 animal.step()
 
-    def _carry_on(self, alive: Array) -> Array:
+    def _compact_the_living(self, alive: Array) -> Array:
         """Keep only the living as the counted animals, and return the places that they had before.
 
         `alive` has a flag for each of the counted and then for each of the born. The last in the list fill the gaps

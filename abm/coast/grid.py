@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from mesa.discrete_space import Cell, OrthogonalVonNeumannGrid
 
-from abm.base.arrays import Array, picked
+from abm.base.arrays import Array, pick_by_weight
 from abm.coast import mesa_private
 from abm.coast.coastline import Coastline, centres, open_share
 
@@ -77,7 +77,7 @@ class CoastGrid(OrthogonalVonNeumannGrid):
         ranks = np.empty(len(ids))
         ranks[np.lexsort((sizes, cells))] = np.arange(len(ids))
         draws = (self.model.rng.random(self.width)[cells] + GOLDEN_SECTION * ranks) % 1
-        destinations = picked(self._running_chances, cells, draws)[:, None]
+        destinations = pick_by_weight(self._running_chances, cells, draws)[:, None]
         ids_and_cells = zip(ids, cells.tolist(), strict=True)
         self.planned = dict(zip(ids_and_cells, destinations.tolist(), strict=True))
 

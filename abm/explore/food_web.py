@@ -12,15 +12,15 @@ from abm.coast.coastline import centres
 from abm.explore.parts import (
     Slider,
     as_png,
+    central_sanctuary,
     closed_share,
-    in_the_middle,
+    fourfold_slider,
     seed_slider,
     slider,
-    up_to_fourfold,
-    values_of,
+    starting_values,
 )
 from abm.models.food_web.agents import WebAgents
-from abm.models.food_web.equations import Web, solve
+from abm.models.food_web.equations import WebEquations, solve
 from abm.models.food_web.process import CAUGHT, NUMBERS
 from abm.models.food_web.scenario import WebScenario
 from abm.report import draw
@@ -45,7 +45,7 @@ class HarvestSlider(NamedTuple):
     slider: Slider
 
 
-def prepared(web: WebScenario) -> WebScenario:
+def prepare_scenario(web: WebScenario) -> WebScenario:
     """Return the scenario as the page will run it, which for a web is unchanged."""
     return web
 
@@ -74,7 +74,7 @@ def _harvest_sliders(web: WebScenario) -> dict[str, HarvestSlider]:
         harvest = getattr(species.harvest, field) or 0.0
         scale_if_unfished = (species.growth or species.death or 1) / 4
         harvest_sliders[f"harvest_{index}"] = HarvestSlider(
-            f"species.{name}.harvest.{field}", up_to_fourfold(f"{label} {name}", harvest, scale_if_unfished)
+            f"species.{name}.harvest.{field}", fourfold_slider(f"{label} {name}", harvest, scale_if_unfished)
         )
     return harvest_sliders
 
@@ -91,12 +91,12 @@ class WatchedWeb(WebAgents):
     def __init__(self, web: WebScenario, seed: int, fish: Any) -> None:
         super().__init__(web, seed=seed, fish=fish)
         try:
-            self.reference = solve(Web(web), web.times)
+            self.reference = solve(WebEquations(web), web.times)
         except InputError:  # the equations may blow up where the animals die out
             self.reference = np.empty((0, len(web.species), web.cells))
 
 
-def steered(web: WebScenario, fish: Any = None) -> Callable[..., WatchedWeb]:
+def slider_model_class(web: WebScenario, fish: Any = None) -> Callable[..., WatchedWeb]:
     """Return a model class for this web that takes the sliders' values as keywords."""
 
     class WebFromSliders(WatchedWeb):
@@ -106,16 +106,16 @@ def steered(web: WebScenario, fish: Any = None) -> Callable[..., WatchedWeb]:
             }
             # The scenario's own sanctuaries stay while the slider is at their share.
             if web.coast and slider_values["sanctuary"] != closed_share(web.coast):
-                changes["coast.sanctuaries"] = in_the_middle(web.coast, slider_values["sanctuary"])
+                changes["coast.sanctuaries"] = central_sanctuary(web.coast, slider_values["sanctuary"])
             super().__init__(replace(web, changes), int(seed), fish)
 
     return WebFromSliders
 
 
-def at_the_start(web: WebScenario, seed: int, fish: Any = None) -> WatchedWeb:
+def initial_model(web: WebScenario, seed: int, fish: Any = None) -> WatchedWeb:
     """Return a new model, with every slider at its starting value."""
-    model_class = steered(web, fish)
-    return model_class(**values_of(sliders(web, seed)))
+    model_class = slider_model_class(web, fish)
+    return model_class(**starting_values(sliders(web, seed)))
 
 
 # The text and the pictures
@@ -161,7 +161,7 @@ def _numbers_picture(model: WatchedWeb) -> Figure:
     figure.set_size_inches(TALL_PICTURE_INCHES)
     for index, (axes, name) in enumerate(zip(grid, names, strict=True)):
         expected = model.reference[:, index].mean(axis=1) * web.individuals_per_unit[name]
-        axes.plot(web.times[: len(expected)], expected, alpha=0.5, **draw.reference_line("the equations"))
+        axes.plot(web.times[: len(expected)], expected, alpha=0.5, **draw.reference_line_style("the equations"))
         axes.plot(times, counts[index], color=draw.COLOURS[index], label="the animals")
         axes.set(ylabel=draw.shorten(name, 14), ylim=(0, None), xlim=(web.time.start, web.time.end))
     draw.add_legend(figure, grid[0])
@@ -187,7 +187,7 @@ def _animals_picture(model: WatchedWeb) -> Figure:
         y_offsets = ids * Y_SCATTER_STEP % 1 - 0.5
         positions = centres(length, web.cells)[animals["cell"].to_numpy(int)] + x_offsets * length / web.cells
         axes.scatter(positions, row + 0.85 * y_offsets, s=9, color=draw.COLOURS[row], alpha=0.75, linewidth=0)
-    draw.shade(axes, web.coast.sanctuaries if web.coast else ())
+    draw.shade_sanctuaries(axes, web.coast.sanctuaries if web.coast else ())
     axes.set_yticks(range(len(names)), [draw.shorten(name, 14) for name in names])
     axes.set(xlim=(0, length), ylim=(-0.5, len(names) - 0.5))
     if not web.coast:

@@ -9,7 +9,7 @@ import solara
 
 from abm.base.errors import InputError
 from abm.explore import server
-from abm.explore.parts import Slider, values_of
+from abm.explore.parts import Slider, starting_values
 from abm.models.scenario import Scenario
 
 SLIDER_DELAY_SECONDS = 0.4  # so that a slider that is being dragged does not start a run at every notch
@@ -49,8 +49,8 @@ class Session:
     def __init__(self, scenario: Scenario, seed: int, fish: Any) -> None:
         self._views = server.views_for(scenario)
         self.sliders = self._views.sliders(scenario, seed)
-        self.slider_values = values_of(self.sliders)
-        self._model_class = self._views.steered(scenario, fish)
+        self.slider_values = starting_values(self.sliders)
+        self._model_class = self._views.slider_model_class(scenario, fish)
         self._model = self._model_class(**self.slider_values)
         self._lock = threading.RLock()
 
@@ -94,7 +94,7 @@ def Page() -> None:
     """Lay out the page for a visitor. Solara calls this again whenever any of its reactive values changes."""
     scenario, seed, fish = server.SERVED
     session = solara.use_memo(lambda: Session(scenario, seed, fish), [])
-    slider_values = solara.use_reactive(values_of(session.sliders))
+    slider_values = solara.use_reactive(starting_values(session.sliders))
     frame: solara.Reactive[Frame] = solara.use_reactive(solara.use_memo(session.frame, []))
     is_playing = solara.use_reactive(False)
 

@@ -24,7 +24,7 @@ def slider(label: str, value: float, low: float, high: float, step: float) -> Sl
     return {"type": "SliderFloat", "label": label, "value": value, "min": low, "max": high, "step": step}
 
 
-def up_to_fourfold(label: str, value: float, otherwise: float) -> Slider:
+def fourfold_slider(label: str, value: float, otherwise: float) -> Slider:
     """Return a slider that starts at `value` and runs from 0 to four times it, or four times `otherwise` if it is 0."""
     scale = value or otherwise
     return slider(label, value, low=0, high=4 * scale, step=scale / 20)
@@ -35,7 +35,7 @@ def seed_slider(seed: int) -> Slider:
     return slider("Seed", seed, low=0, high=max(100, 2 * seed), step=1) | {"type": "SliderInt"}
 
 
-def values_of(sliders: dict[str, Slider]) -> dict[str, Any]:
+def starting_values(sliders: dict[str, Slider]) -> dict[str, Any]:
     """Return the starting value of each slider, by its name."""
     return {name: settings["value"] for name, settings in sliders.items()}
 
@@ -45,7 +45,7 @@ def closed_share(coast: Coastline) -> float:
     return round(1 - open_share(coast.length, 1, coast.sanctuaries).item(), 2)
 
 
-def in_the_middle(coast: Coastline, share: float) -> list[list[float]]:
+def central_sanctuary(coast: Coastline, share: float) -> list[list[float]]:
     """Return sanctuaries that close this share of the coast: a single [start, end] in its middle, or none for 0."""
     if not share:
         return []
@@ -54,7 +54,7 @@ def in_the_middle(coast: Coastline, share: float) -> list[list[float]]:
     return [[start, end]]
 
 
-def picture(title: str, xlabel: str) -> tuple[Figure, Axes]:
+def new_picture(title: str, xlabel: str) -> tuple[Figure, Axes]:
     """Return an empty, titled figure of the page's usual size, and its only panel."""
     figure, axes = draw.single_panel(xlabel, "")
     figure.set_size_inches(PICTURE_INCHES)
@@ -62,7 +62,7 @@ def picture(title: str, xlabel: str) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def key(axes: Axes) -> None:
+def add_inner_legend(axes: Axes) -> None:
     """Add a legend inside the panel, and raise the top of the y axis so that it lies above what is drawn."""
     bottom, top = axes.get_ylim()
     axes.set_ylim(bottom, top + 0.25 * (top - bottom))

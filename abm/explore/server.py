@@ -63,11 +63,11 @@ def serve(
         raise InputError('explore needs its extra; in the fishabm folder run: pip install ".[explore]"')
     check_own_class(fish)
     views = views_for(scenario)
-    scenario = views.prepared(scenario)
+    scenario = views.prepare_scenario(scenario)
     seed = resolve_seed(1 if seed is None else seed)
     SERVED = (scenario, seed, fish)
     # Build a model once, so that a scenario that cannot run is refused here and not on the page.
-    views.at_the_start(scenario, seed, fish).close()
+    views.initial_model(scenario, seed, fish).close()
     listener = _listen_on(port)
 
     os.environ.update(SOLARA_SETTINGS)

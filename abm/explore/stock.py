@@ -10,28 +10,28 @@ from abm.base.arrays import Array, ratio
 from abm.base.dotted_keys import replace, value_at
 from abm.base.words import number, percent
 from abm.explore.parts import (
+    add_inner_legend,
     as_png,
+    central_sanctuary,
     closed_share,
-    in_the_middle,
-    key,
-    picture,
+    fourfold_slider,
+    new_picture,
     seed_slider,
     slider,
-    up_to_fourfold,
-    values_of,
+    starting_values,
 )
 from abm.models.stock.engines.agents.mesa_model import StockAgents
 from abm.models.stock.engines.reference import ExpectedStock
 from abm.models.stock.ledger import Detail, trait_names
 from abm.models.stock.management.policies import AS_WRITTEN
 from abm.models.stock.management.reference_points import StrictReferencePoints, plan_for
-from abm.models.stock.population.arrays import in_cells
 from abm.models.stock.population.build import build_population
 from abm.models.stock.population.deviations import Deviations
+from abm.models.stock.population.dynamics import sum_in_cells
 from abm.models.stock.scenario.as_imported import with_sanctuaries_dated
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report import draw
-from abm.report.pages.stock.shared_figures import habitat_behind
+from abm.report.pages.stock.shared_figures import draw_habitat
 
 STAND_IN_COAST = {"coast.length": 400.0, "coast.cells": 20, "coast.diffusion": 50.0}  # illustrative
 MOST_DOTS = 4000
@@ -59,7 +59,7 @@ class ExpectedPath(ExpectedStock):
         self.mature_output.append(self._output(year, step + 1))
 
     def _output(self, year: int, step: int) -> float:
-        return float(in_cells(self.numbers, self.population.at(year, step).fecundity).sum())
+        return float(sum_in_cells(self.numbers, self.population.at(year, step).fecundity).sum())
 
     def unfished_output(self, step: int) -> float:
         """Return the mature output of the unfished stock at the start of this step of the year."""
@@ -67,7 +67,7 @@ class ExpectedPath(ExpectedStock):
         return self.population.unfished_opening_output.item() * through_the_year[step] / through_the_year[0]
 
 
-def prepared(stock: StockScenario) -> StockScenario:
+def prepare_scenario(stock: StockScenario) -> StockScenario:
     """Give a coast to a stock that has only one cell, and so nothing to draw or protect.
 
     An even coast without sanctuaries has the same dynamics as a single cell.
@@ -94,13 +94,13 @@ def _closed_share(stock: StockScenario) -> float:
 def sliders(stock: StockScenario, seed: int) -> dict[str, dict[str, Any]]:
     """Return the sliders by name, each starting at the scenario's value."""
     if _fishing_key(stock) == "policy.catch_t":
-        fishing = up_to_fourfold("Catch (t)", _fishing(stock), otherwise=1000)
+        fishing = fourfold_slider("Catch (t)", _fishing(stock), otherwise=1000)
     else:
-        fishing = up_to_fourfold("Fishing (F)", _fishing(stock), otherwise=0.1)
+        fishing = fourfold_slider("Fishing (F)", _fishing(stock), otherwise=0.1)
     by_name = {
         "fishing": fishing,
         "sanctuary": slider("Sanctuary share", _closed_share(stock), 0, 1, 0.05),
-        "mobility": up_to_fourfold("Mobility", stock.coast.diffusion, otherwise=stock.coast.length**2 / 1000),
+        "mobility": fourfold_slider("Mobility", stock.coast.diffusion, otherwise=stock.coast.length**2 / 1000),
         "seed": seed_slider(seed),
     }
     if steepness := stock.recruitment.steepness:
@@ -122,7 +122,7 @@ class WatchedStock(StockAgents):
         super().__init__(stock, seed=seed, fish=fish)
 
 
-def steered(stock: StockScenario, fish: Any = None) -> Callable[..., WatchedStock]:
+def slider_model_class(stock: StockScenario, fish: Any = None) -> Callable[..., WatchedStock]:
     """Return a class of model whose arguments are the sliders' values."""
 
     class SetBySliders(WatchedStock):
@@ -136,15 +136,15 @@ def steered(stock: StockScenario, fish: Any = None) -> Callable[..., WatchedStoc
                 changes["recruitment.steepness"] = steepness
             if sanctuary != _closed_share(stock):  # once moved, the slider means one sanctuary in the middle
                 key = "coast.sanctuaries" if stock.policy.sanctuaries is None else "policy.sanctuaries"
-                changes[key] = in_the_middle(stock.coast, sanctuary)
+                changes[key] = central_sanctuary(stock.coast, sanctuary)
             super().__init__(with_sanctuaries_dated(replace(stock, changes)), int(seed), fish)
 
     return SetBySliders
 
 
-def at_the_start(stock: StockScenario, seed: int, fish: Any = None) -> WatchedStock:
+def initial_model(stock: StockScenario, seed: int, fish: Any = None) -> WatchedStock:
     """Return the model as the page first shows it, before any slider is moved."""
-    return steered(stock, fish)(**values_of(sliders(stock, seed)))
+    return slider_model_class(stock, fish)(**starting_values(sliders(stock, seed)))
 
 
 def _steps_done(model: WatchedStock) -> int:
@@ -227,15 +227,15 @@ def coast(model: WatchedStock) -> Figure:
     up = fish["unique_id"] * SCATTER_UP % 1
     position = (fish["cell"] + across) * coastline.length / coastline.cells
     age = fish["age"] - up / model.stock.time.steps_per_year
-    figure, axes = picture("The fish, by age in years", "Position along the coast")
+    figure, axes = new_picture("The fish, by age in years", "Position along the coast")
     for mature, label, colour in ((False, "immature", draw.GREY), (True, "mature", draw.BLUE)):
         these = (fish["maturity"] >= 0.5) == mature
         axes.scatter(
             position[these], age[these], s=fish["dot"][these], color=colour, alpha=0.7, linewidth=0, label=label
         )
-    draw.shade(axes, coastline.sanctuaries)
+    draw.shade_sanctuaries(axes, coastline.sanctuaries)
     axes.set(xlim=(0, coastline.length), ylim=(0, model.stock.stock.plus_age))
-    key(axes)
+    add_inner_legend(axes)
     return figure
 
 
@@ -246,16 +246,16 @@ def effort(model: WatchedStock) -> Figure:
     coastline = stock.coast_under(stock.policy)
     steps_done = _steps_done(model)
     year = max(steps_done - 1, 0) // stock.time.steps_per_year
-    figure, axes = picture("Relative to an even, open coast", "Position along the coast")
-    habitat_behind(axes, coastline, coastline.cells)
+    figure, axes = new_picture("Relative to an even, open coast", "Position along the coast")
+    draw_habitat(axes, coastline, coastline.cells)
     exposure = (model.ledger if steps_done else model.expected.ledger)["exposure"][0, year]
     edges = np.linspace(0, coastline.length, coastline.cells + 1)
     axes.stairs(
         exposure, edges, baseline=None, color=draw.ORANGE, linewidth=1.8, label=f"effort in {stock.time.years[year]}"
     )
-    draw.shade(axes, coastline.sanctuaries)
+    draw.shade_sanctuaries(axes, coastline.sanctuaries)
     axes.set(xlim=(0, coastline.length), ylim=(0, None))
-    key(axes)
+    add_inner_legend(axes)
     return figure
 
 
@@ -266,18 +266,18 @@ def biomass(model: WatchedStock) -> Figure:
     of_agents = np.array(model.datacollector.model_vars["mature_output"])
     average = np.array(model.reference.mature_output)
     expected = np.array(model.expected.mature_output)
-    size, unit = draw.in_unit(expected.max(), model.stock.output_unit)
-    figure, axes = picture(f"{_output_name(model.stock)} ({unit})", "")
+    size, unit = draw.axis_scale(expected.max(), model.stock.output_unit)
+    figure, axes = new_picture(f"{_output_name(model.stock)} ({unit})", "")
     times = time.start + np.arange(len(expected)) / time.steps_per_year
     if model.without_sanctuaries:
         axes.plot(times, np.array(model.without_sanctuaries.mature_output) / size, **NO_SANCTUARY)
     elif not np.allclose(average, expected):
         axes.plot(times, average / size, color=draw.GREY, linewidth=0.8, label="in average years")
     axes.plot(times[: len(of_agents)], of_agents / size, "-o", color=draw.BLUE, markevery=[-1], label="agents")
-    axes.plot(times, expected / size, **draw.reference_line("expected"))
-    draw.whole_years(axes, 6)
+    axes.plot(times, expected / size, **draw.reference_line_style("expected"))
+    draw.tick_whole_years(axes, 6)
     axes.set(xlim=(time.start, time.end + 1), ylim=(0, None))
-    key(axes)
+    add_inner_legend(axes)
     return figure
 
 
@@ -287,8 +287,8 @@ def catch(model: WatchedStock) -> Figure:
     years = np.array(model.stock.time.years)
     caught_t = _caught_t(model)
     expected_t = model.expected.ledger.series()["catch_t"][0]
-    size, unit = draw.in_unit(expected_t.max(), "t")
-    figure, axes = picture(f"Catch ({unit} a year)", "")
+    size, unit = draw.axis_scale(expected_t.max(), "t")
+    figure, axes = new_picture(f"Catch ({unit} a year)", "")
     edges = np.append(years, years[-1] + 1)
     if model.without_sanctuaries:
         axes.stairs(
@@ -296,10 +296,10 @@ def catch(model: WatchedStock) -> Figure:
         )
     so_far = np.pad(caught_t, (0, len(years) - len(caught_t)))
     axes.stairs(so_far / size, edges, fill=True, color=draw.BLUE, alpha=0.6, linewidth=0, label="agents")
-    axes.stairs(expected_t / size, edges, baseline=None, **draw.reference_line("expected"))
-    draw.whole_years(axes, 6)
+    axes.stairs(expected_t / size, edges, baseline=None, **draw.reference_line_style("expected"))
+    draw.tick_whole_years(axes, 6)
     axes.set(xlim=edges[[0, -1]], ylim=(0, None))
-    key(axes)
+    add_inner_legend(axes)
     return figure
 
 
@@ -315,12 +315,12 @@ def ages(model: WatchedStock) -> Figure:
         age_class = (model.individuals()["age"] * time.steps_per_year).round().astype(int) - model.stock.first_age_steps
         counted = np.bincount(age_class, _counts(model), len(classes))
     expected = model.expected.ledger["at_class"][0, year].sum(axis=0)
-    size, unit = draw.in_unit(expected.max(), "fish")
-    figure, axes = picture(f"Numbers ({unit})", "Age (years)")
+    size, unit = draw.axis_scale(expected.max(), "fish")
+    figure, axes = new_picture(f"Numbers ({unit})", "Age (years)")
     edges = np.append(classes[0] - 1 / time.steps_per_year, classes) + 0.5 / time.steps_per_year
     axes.stairs(counted / size, edges, fill=True, alpha=0.6, label=f"agents, start of {time.years[year]}")
-    axes.plot(classes, expected / size, **draw.reference_line("expected"))
-    key(axes)
+    axes.plot(classes, expected / size, **draw.reference_line_style("expected"))
+    add_inner_legend(axes)
     return figure
 
 

@@ -24,7 +24,7 @@ DEFAULT_SPR = 0.4  # the spawning potential ratio that `refpoints` finds an F fo
 YIELD_CURVE_POINTS = 81
 NOT_IN_THE_LONG_RUN = "the long run under a constant F does not depend on it"  # a reason for a key to be unused
 SNAPSHOTS = 4  # the number of years in which `check` compares ages and places
-NOWHERE = np.array([np.nan])  # the `places` of a comparison of totals
+NO_PLACES = np.array([np.nan])  # the `places` of a comparison of totals
 
 ScenarioT = TypeVar("ScenarioT", bound=Scenario)
 EngineT = TypeVar("EngineT", bound=Engine[Any])  # the type that a kind's engines have in common
@@ -44,7 +44,7 @@ class Comparison(NamedTuple):
     @classmethod
     def of_total(cls, quantity: str, years: Array, values: Array, fish: Array) -> Self:
         """Return the comparison of a total over all ages and places, from values and fish as [replicate, year]."""
-        return cls("totals", quantity, years, NOWHERE, values[..., None], fish[..., None])
+        return cls("totals", quantity, years, NO_PLACES, values[..., None], fish[..., None])
 
 
 def snapshot_years(years: int) -> Array:
@@ -53,7 +53,7 @@ def snapshot_years(years: int) -> Array:
     return np.unique(evenly_spaced[1:])
 
 
-class Trial(NamedTuple):
+class EngineTrial(NamedTuple):
     """A test of an engine: the model to run it on, and the engine that its mean must agree with."""
 
     model: "Checkable[Any, Any]"
@@ -66,9 +66,9 @@ class Checkable(Model[ScenarioT, EngineT]):
 
     allowed_bias: ClassVar[float] = 0.0  # how far a correct engine's mean may be off, as a share of the reference
 
-    def trials(self, engine: EngineT) -> list[Trial]:
+    def trials(self, engine: EngineT) -> list[EngineTrial]:
         """Return the tests that this engine must pass. By default it is held only to the reference."""
-        return [Trial(self.for_checking(engine), self.reference, self.allowed_bias)]
+        return [EngineTrial(self.for_checking(engine), self.reference, self.allowed_bias)]
 
     def for_checking(self, engine: EngineT) -> Self:
         """Return the model without whatever would take even a correct engine's mean off the reference."""
@@ -104,7 +104,7 @@ class HasLongRunYield(Model[ScenarioT, EngineT]):
 
     yield_unit: ClassVar[str] = ""  # such as "t"; it is empty if the model's masses have no unit
     most_cells: ClassVar[int]  # that its coast may be divided into
-    settles_at_once: ClassVar[bool] = False  # whether finding its long run takes less time than starting a worker
+    long_run_is_quick: ClassVar[bool] = False  # whether finding its long run takes less time than starting a worker
 
     @property
     @abstractmethod

@@ -11,7 +11,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
-from abm.base.arrays import Array, or_none
+from abm.base.arrays import Array, none_if_nan
 from abm.base.dotted_keys import Keys, numeric_range
 from abm.base.errors import InputError
 from abm.base.outcome import Outcome, Stored
@@ -23,7 +23,7 @@ from abm.models.scenario import Scenario
 if TYPE_CHECKING:
     import pandas as pd
 
-QUICK_RUNS_A_BATCH = 8
+QUICK_RUNS_PER_BATCH = 8
 TABLE_ROW_BYTES = 600  # the memory of a row of output: in the ledger, in the tables made from it and in the reference's
 
 ScenarioT = TypeVar("ScenarioT", bound=Scenario)
@@ -41,9 +41,9 @@ class Engine(ABC, Generic[ScenarioT]):
     is_random: ClassVar[bool] = True
     takes_own_fish: ClassVar[bool] = False  # whether it can run the user's own class of agent
 
-    def runs_a_batch(self, scenario: ScenarioT) -> int:
+    def runs_per_batch(self, scenario: ScenarioT) -> int:
         """Return the runs in a batch. That depends on the scenario alone, so results do not depend on the workers."""
-        return QUICK_RUNS_A_BATCH
+        return QUICK_RUNS_PER_BATCH
 
     def memory_bytes(self, scenario: ScenarioT) -> float:
         """Return roughly the most memory that a batch of runs holds, or 0 where the limits on size keep it small."""
@@ -61,7 +61,7 @@ class Engine(ABC, Generic[ScenarioT]):
         """Yield a warning for anything that would bias the scenario's results on this engine."""
         return iter(())
 
-    def how_to_be_quick(self, scenario: ScenarioT, runs: int) -> str | None:
+    def advice_for_speed(self, scenario: ScenarioT, runs: int) -> str | None:
         """Return advice if so many runs will take more than a few minutes and need not, and otherwise None."""
         return None
 
@@ -81,7 +81,7 @@ class Reference(Engine[ScenarioT]):
         return f"Reference engine: deterministic, with {self.has}."
 
 
-class OfIndividuals(Engine[ScenarioT]):
+class IndividualsEngine(Engine[ScenarioT]):
     """An engine that draws the fate of each individual, so that `check` can hold its mean to the reference."""
 
     individual: ClassVar[str] = "individual"  # what messages call an individual
@@ -97,7 +97,7 @@ class OfIndividuals(Engine[ScenarioT]):
         return f"one {self.individual} stands for {number(fish_per_individual)} {self.stands_for}"
 
 
-class Agents(OfIndividuals[ScenarioT]):
+class Agents(IndividualsEngine[ScenarioT]):
     """An engine that has a Mesa agent for each individual."""
 
     name = "agents"
@@ -106,11 +106,11 @@ class Agents(OfIndividuals[ScenarioT]):
     replicates_to_check = 20
     for_more_individuals = "raise scale.agents"
 
-    def runs_a_batch(self, scenario: ScenarioT) -> int:
+    def runs_per_batch(self, scenario: ScenarioT) -> int:
         return 1
 
 
-class Findings(NamedTuple):
+class RunFindings(NamedTuple):
     """The headline values and the tables of a single run."""
 
     values: Mapping[str, Any]  # the fields of the summary in the kind's outcome of `run`
@@ -150,7 +150,7 @@ class Model(ABC, Generic[ScenarioT, EngineT]):
         self.scenario = scenario
 
     @abstractmethod
-    def run(self, engine: EngineT, seed: int, fish: type | None, progress: Progress) -> Findings:
+    def run(self, engine: EngineT, seed: int, fish: type | None, progress: Progress) -> RunFindings:
         """Run the scenario once, and return its headline values and tables."""
 
     @abstractmethod
@@ -199,7 +199,7 @@ class Model(ABC, Generic[ScenarioT, EngineT]):
         """Return the reason that a key cannot differ between the runs of a study, or None if it can."""
         return "all runs must cover the same times" if key in ("time.start", "time.end", "time.samples") else None
 
-    def may_give_way(self, key: str, value: Any) -> bool:
+    def may_be_displaced(self, key: str, value: Any) -> bool:
         """Return whether a number that is drawn or varied may displace this value, as it may not a list or table."""
         return not isinstance(value, list | dict)
 
@@ -231,13 +231,13 @@ class Model(ABC, Generic[ScenarioT, EngineT]):
 
 def last_row(table: "pd.DataFrame", *columns: str) -> dict[str, Any]:
     """Return the last value in each of these columns as a plain number, or as None where it is NaN."""
-    return {column: or_none(table[column].iloc[-1].item()) for column in columns}
+    return {column: none_if_nan(table[column].iloc[-1].item()) for column in columns}
 
 
 def advise_on(engine: Engine[Any], scenario: Scenario, runs: int = 1) -> None:
     """Tell the user, before a study of so many runs starts, of the engine's cautions and of any way to be quicker."""
     for caution in engine.cautions(scenario):
         warn(caution)
-    advice = engine.how_to_be_quick(scenario, runs)
+    advice = engine.advice_for_speed(scenario, runs)
     if advice:
         note(advice)

@@ -20,7 +20,7 @@ class RunOptions(Record):
     fish: str | None = None
 
 
-class Ran(Outcome[ScenarioT]):
+class RunOutcome(Outcome[ScenarioT]):
     """The outcome of `run`. Each kind of model subclasses it to add its own headline numbers."""
 
     command = "run"
@@ -53,7 +53,7 @@ class Verdict(Record):
     until: float | None = None  # the time at which the trial ends, if that is short of the scenario's end
 
 
-class Verdicts(Record):
+class CheckSummary(Record):
     """The headline numbers of `check`."""
 
     passed: bool
@@ -61,12 +61,12 @@ class Verdicts(Record):
     notes: list[str]
 
 
-class Checked(Outcome[Scenario]):
+class CheckOutcome(Outcome[Scenario]):
     """The outcome of `check`."""
 
     command = "check"
     options: CheckOptions
-    summary: Verdicts
+    summary: CheckSummary
 
 
 class SensitivityOptions(Record):
@@ -82,7 +82,7 @@ class SensitivityOptions(Record):
     seed: int = 0
 
 
-class Influences(Record):
+class SensitivitySummary(Record):
     """The headline numbers of `sensitivity`."""
 
     output: str  # the label of the quantity studied
@@ -95,12 +95,12 @@ class Influences(Record):
     indices: list[Row]  # the rows of the table `indices`
 
 
-class Sensitivity(Outcome[Scenario]):
+class SensitivityOutcome(Outcome[Scenario]):
     """The outcome of `sensitivity`."""
 
     command = "sensitivity"
     options: SensitivityOptions
-    summary: Influences
+    summary: SensitivitySummary
 
 
 class DesignOptions(Record):
@@ -113,7 +113,7 @@ class DesignOptions(Record):
     min_stock: float | None
 
 
-class BestDesigns(Record):
+class SanctuariesSummary(Record):
     """The headline numbers of `sanctuaries`."""
 
     best: list[Row]  # the best design for each mobility
@@ -123,12 +123,12 @@ class BestDesigns(Record):
     regime: str = ""  # words for the conditions that these figures hold under, if those need saying
 
 
-class Designs(Outcome[Scenario]):
+class SanctuariesOutcome(Outcome[Scenario]):
     """The outcome of `sanctuaries`."""
 
     command = "sanctuaries"
     options: DesignOptions
-    summary: BestDesigns
+    summary: SanctuariesSummary
 
 
-SHARED_OUTCOMES: tuple[type[Outcome[Any]], ...] = (Ran, Checked, Sensitivity, Designs)
+SHARED_OUTCOMES: tuple[type[Outcome[Any]], ...] = (RunOutcome, CheckOutcome, SensitivityOutcome, SanctuariesOutcome)

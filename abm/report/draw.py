@@ -146,7 +146,7 @@ def _tick_label(value: float) -> str:
     return f"{value:.4g}"
 
 
-def finished(figure: Figure) -> Figure:
+def ready_for_display(figure: Figure) -> Figure:
     """Return the figure, made ready for use outside `style`.
 
     Its ticks are made here, while the style holds, and a notebook can show it without pyplot.
@@ -171,7 +171,7 @@ def as_png(figure: Figure, dpi: int = REPORT_DPI) -> bytes:
 # Axes, marks and colours
 
 
-def in_unit(largest: float, unit: str) -> tuple[float, str]:
+def axis_scale(largest: float, unit: str) -> tuple[float, str]:
     """Return a divisor that keeps tick labels short for values up to `largest`, and the unit after dividing by it."""
     for divisor, multiple in ((1e9, "billion"), (1e6, "million"), (1e3, "thousand")):
         if largest >= 5 * divisor:
@@ -179,18 +179,18 @@ def in_unit(largest: float, unit: str) -> tuple[float, str]:
     return 1.0, unit
 
 
-def whole_years(axes: Axes, max_intervals: int = 8) -> None:
+def tick_whole_years(axes: Axes, max_intervals: int = 8) -> None:
     """Put the x ticks on whole years, and leave no margin before the first year or after the last."""
     axes.locator_params("x", nbins=max_intervals, integer=True, steps=[1, 2, 2.5, 5, 10])
     axes.margins(x=0)
 
 
-def reference_line(label: str = "reference") -> dict[str, Any]:
+def reference_line_style(label: str = "reference") -> dict[str, Any]:
     """Return the keywords that draw the dashed line of whatever a result is compared with."""
     return {"color": INK, "linestyle": (0, (4, 2)), "linewidth": 1.1, "label": label}
 
 
-def shade(axes: Axes, sanctuaries: Iterable[Sequence[float]]) -> None:
+def shade_sanctuaries(axes: Axes, sanctuaries: Iterable[Sequence[float]]) -> None:
     """Shade each sanctuary's stretch, a (start, end) pair, on an x axis of position along the coast."""
     for start, end in sanctuaries:
         axes.axvspan(start, end, color=GREEN, alpha=0.16, linewidth=0, zorder=0, label="sanctuary")
@@ -233,7 +233,7 @@ def add_legend(figure: Figure, axes: Axes, title: str | None = None, columns: in
     if not artist_by_label:
         return
     handles = list(artist_by_label.values())
-    labels = fitted(list(artist_by_label), width=44, lines=2)
+    labels = fit_names(list(artist_by_label), width=44, lines=2)
     for column_count in range(min(columns, len(labels)), 0, -1):
         legend = figure.legend(handles, labels, loc="outside upper center", ncols=column_count, title=title)
         extent = legend.get_window_extent()
@@ -265,10 +265,10 @@ def label_points(axes: Axes, labels: Iterable[str], x: Iterable[float], y: Itera
 
 def shorten(name: str, width: int = 36) -> str:
     """Return a user's name on a single line, cut to about `width` letters."""
-    return fitted([name], width, lines=1)[0]
+    return fit_names([name], width, lines=1)[0]
 
 
-def fitted(names: Sequence[str], width: int, lines: int = 3) -> list[str]:
+def fit_names(names: Sequence[str], width: int, lines: int = 3) -> list[str]:
     """Return users' names wrapped to `width` letters, and cut after `lines` lines.
 
     Names that would look alike once cut lose the start that they share instead, so that they can still be told apart.
@@ -282,7 +282,7 @@ def fitted(names: Sequence[str], width: int, lines: int = 3) -> list[str]:
         if 0 < len(prefix) < max(map(len, alike_names)):
             # Up to half a line of the prefix is kept, from its last space if that is near its end.
             start = max(prefix.rfind(" ", -width // 2), len(prefix) - width // 2, 1)
-            endings = fitted([name[start:] for name in alike_names], width, lines)
+            endings = fit_names([name[start:] for name in alike_names], width, lines)
             for index, ending in zip(indices, endings, strict=True):
                 labels[index] = f"…{ending.removeprefix('…')}"
     return _with_repeats_numbered(names, labels)

@@ -27,7 +27,7 @@ class FigureWorker:
 
     Attributes
     ----------
-    begun : int
+    groups_begun : int
         How many groups of figures the worker has taken up, counting the group that it is drawing.
     """
 
@@ -41,7 +41,7 @@ class FigureWorker:
         self._process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
         )
-        self.begun = 0
+        self.groups_begun = 0
         self._finished_groups: list[list[RenderedFigure]] = []
         self._has_ended = False
         self._progress = threading.Condition()
@@ -61,7 +61,7 @@ class FigureWorker:
                 with self._progress:
                     if reply is not None:
                         self._finished_groups.append(reply)
-                    self.begun = len(self._finished_groups) + 1
+                    self.groups_begun = len(self._finished_groups) + 1
                     self._progress.notify_all()
         with self._progress:
             self._has_ended = True
@@ -82,7 +82,7 @@ class FigureWorker:
 
 
 # The worker that has no result to draw yet. It is in a list so that whoever takes it can remove it.
-_waiting: ContextVar[list[FigureWorker] | None] = ContextVar("idle_figure_workers", default=None)
+_idle_workers: ContextVar[list[FigureWorker] | None] = ContextVar("idle_figure_workers", default=None)
 
 
 @contextmanager
@@ -92,18 +92,18 @@ def with_a_figure_worker() -> Iterator[None]:
     if _usable_cores() > 1:
         with suppress(OSError):
             workers.append(FigureWorker())
-    token = _waiting.set(list(workers))
+    token = _idle_workers.set(list(workers))
     try:
         yield
     finally:
-        _waiting.reset(token)
+        _idle_workers.reset(token)
         for worker in workers:
             worker.close()
 
 
 def take_figure_worker() -> FigureWorker | None:
     """Return the idle worker, or None if there is none. A worker draws a single result, so it is handed out once."""
-    idle_workers = _waiting.get()
+    idle_workers = _idle_workers.get()
     return idle_workers.pop() if idle_workers else None
 
 

@@ -71,7 +71,7 @@ def begin_drawing(outcome: Outcome[Scenario]) -> Callable[[], list[RenderedFigur
         # The worker starts at the first group, so this process starts at the last.
         for group_index, group in reversed(list(enumerate(_figure_groups(outcome)))):
             group_figures = None
-            if worker and group_index < worker.begun:
+            if worker and group_index < worker.groups_begun:
                 group_figures = worker.wait_for_group(group_index)
             if group_figures is None:
                 group_figures = pictures_of(outcome, group)

@@ -254,7 +254,7 @@ def read(folder: Path) -> Outcome[Scenario]:
     remarks = {name: tuple(record.get(name, ())) for name in ("warnings", "notes")}
     try:
         outcome_class = outcome_type(scenario, record["command"], tables)
-        return outcome_class.of_data(
+        return outcome_class.from_data(
             scenario, record["settings"], record["values"], tables, attached=attached, **remarks
         )
     except KeyError as key:

@@ -107,7 +107,7 @@ class Evidence(NamedTuple):
 
     replicates: int | None
 
-    def most(self, chance: float) -> float:
+    def upper_bound(self, chance: float) -> float:
         """Return the one-sided 95% Clopper-Pearson upper bound on a chance that the replicates estimated.
 
         If the true chance were any greater, so few failures would be seen less than 5% of the time.
@@ -131,9 +131,9 @@ class Evidence(NamedTuple):
 
     def lower_bound(self, chance: float) -> float:
         """Return the one-sided 95% Clopper-Pearson lower bound on a chance that the replicates estimated."""
-        return 1 - self.most(1 - chance)
+        return 1 - self.upper_bound(1 - chance)
 
-    def shown(self, chance: float) -> str:
+    def in_short(self, chance: float) -> str:
         """Return a chance in its short form, such as "12%", "<1%" or "0 of 10".
 
         No number of replicates shows a certainty, so an estimate is never written as 0% or 100%.
@@ -147,19 +147,19 @@ class Evidence(NamedTuple):
     def in_a_sentence(self, chance: float) -> str:
         """Return a chance as it reads after "the chance is", such as "about 12%" or "under 1%"."""
         if self.replicates is None or self.replicates >= ENOUGH_FOR_1_PERCENT or math.isnan(chance):
-            return self.shown(chance).replace("<", "under ").replace(">", "over ")
+            return self.in_short(chance).replace("<", "under ").replace(">", "over ")
         replicates = counted(self.replicates, "replicate")
         if chance == 0:
-            return f"under {self.most(0):.0%} (none of {replicates})"
+            return f"under {self.upper_bound(0):.0%} (none of {replicates})"
         if chance == 1:
-            return f"over {1 - self.most(0):.0%} (all of {replicates})"
+            return f"over {1 - self.upper_bound(0):.0%} (all of {replicates})"
         return f"about {rounded_chance(chance)}".replace("about <", "under ").replace("about >", "over ")
 
     def caveat_if_within(self, chance: float, max_risk: float) -> str:
         """Return a caveat for a chance estimated at or under `max_risk`, or "" if its upper bound is too."""
         if self.replicates is None:
             return ""
-        highest = self.most(chance)
+        highest = self.upper_bound(chance)
         if highest <= max_risk:
             return ""
         return (
@@ -187,7 +187,7 @@ class Evidence(NamedTuple):
         caveat = self.caveat_if_within(chance, max_risk)
         if not caveat:
             return "with", ""
-        highest = self.most(chance)
+        highest = self.upper_bound(chance)
         if highest >= CLOSE_ESTIMATE_FACTOR * max_risk:
             return "that seems to have", caveat
         return "with", f"That is an estimate: the true chance there could be up to {100 * highest:.3g}%."

@@ -104,7 +104,7 @@ def load(scenario: Source, overrides: Mapping[str, Any] | None = None) -> Scenar
     return loaded
 
 
-def summaries() -> list[dict[str, str]]:
+def built_in_summaries() -> list[dict[str, str]]:
     """Return the name, kind of model and description of each built-in scenario."""
     return [load(name).model_dump(include={"name", "model", "description"}) for name in built_in()]
 

@@ -10,7 +10,8 @@ from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
 from abm.base.own_class import check_own_class
 from abm.base.typed_tables import one_of
-from abm.models.food_web.agents import WebAgents, WebAnimal
+from abm.models.food_web.agents import WebAgents
+from abm.models.food_web.animal import WebAnimal
 from abm.models.food_web.scenario import WebScenario
 from abm.models.kinds import require_kind
 from abm.models.stock.engines.agents.fish import Fish

@@ -27,7 +27,7 @@ MAX_CORNERS = 64  # the most combinations of extreme values that are validated b
 
 
 @dataclass(frozen=True)
-class Parameter:
+class VariedKey:
     """A scenario key that is varied, with its distribution."""
 
     key: str
@@ -88,11 +88,11 @@ class Parameter:
         return mean + sd * scipy.special.ndtri(cdf)
 
 
-def parameters(scenario: Scenario, spreads: Mapping[str, Distribution]) -> list[Parameter]:
+def varied_keys(scenario: Scenario, spreads: Mapping[str, Distribution]) -> list[VariedKey]:
     """Return each key with its distribution. Raise InputError if that reaches outside the key's valid values."""
     varied = []
     for key, spread in spreads.items():
-        parameter = Parameter(key, spread, steps_to_a_unit(scenario, key))
+        parameter = VariedKey(key, spread, checked_grid_per_unit(scenario, key))
         allowed = numeric_range(scenario, key)
         low, high = parameter.bounds
         # An open end is tried as an extreme finite number. A lognormal never gives 0 itself.
@@ -109,7 +109,7 @@ def parameters(scenario: Scenario, spreads: Mapping[str, Distribution]) -> list[
     return varied
 
 
-def steps_to_a_unit(scenario: Scenario, key: str) -> int | None:
+def checked_grid_per_unit(scenario: Scenario, key: str) -> int | None:
     """Check that a key can be varied, and return its grid's points to a unit, or None if it is continuous.
 
     Warn of any other setting that a value for the key would replace.
@@ -121,7 +121,7 @@ def steps_to_a_unit(scenario: Scenario, key: str) -> int | None:
         raise InputError(f"{key}: cannot be varied, as {reason}")
     displaced_values = displaced(type(scenario), scenario.as_data(), key, 0.0)
     for name, value in displaced_values.items():
-        if not model.may_give_way(name, value):
+        if not model.may_be_displaced(name, value):
             raise InputError(f"{key}: cannot be varied, as it would replace {name}; set it first, if that is meant")
     replaced = list(displaced_values)
     current_value = value_at(scenario, key)
@@ -132,7 +132,7 @@ def steps_to_a_unit(scenario: Scenario, key: str) -> int | None:
     return grid_per_unit
 
 
-def baseline(scenario: Scenario, parameter: Parameter) -> float:
+def baseline_value(scenario: Scenario, parameter: VariedKey) -> float:
     """Return the scenario's own value of a parameter, or the median of its distribution if that is not a number."""
     value = value_at(scenario, parameter.key)
     return value if isinstance(value, int | float) else parameter.at(np.array([0.5])).item()
@@ -146,11 +146,11 @@ def variants(scenario: S, keys: Sequence[str], rows: Array) -> list[S]:
         try:
             scenarios.append(replace(certain, dict(zip(keys, row, strict=True))))
         except InputError as error:
-            raise InputError(f"with {described(keys, row)}: {error}") from None
+            raise InputError(f"with {describe_values(keys, row)}: {error}") from None
     return scenarios
 
 
-def described(keys: Sequence[str], row: Sequence[float]) -> str:
+def describe_values(keys: Sequence[str], row: Sequence[float]) -> str:
     """Return a row of values as text, such as "policy.f=0.05, mortality.natural=0.2"."""
     return ", ".join(f"{key}={value:.6g}" for key, value in zip(keys, row, strict=True))
 
@@ -169,11 +169,11 @@ def draw_parameters(scenario: Scenario, seed: int, replicates: int) -> tuple[lis
     uncertainty = scenario.uncertainty
     if uncertainty is None or not (uncertainty.vary or uncertainty.joint):
         return [], np.empty((replicates, 0))
-    varied = parameters(scenario, uncertainty.vary)
+    varied = varied_keys(scenario, uncertainty.vary)
     uniform = _uniform_draws(scenario, seed, replicates)
     columns = {parameter.key: parameter.at(uniform[:, i]) for i, parameter in enumerate(varied)}
     for key, draws in uncertainty.joint.items():
-        per_unit = steps_to_a_unit(scenario, key)
+        per_unit = checked_grid_per_unit(scenario, key)
         values = np.array(draws)[drawn_rows(scenario, seed, replicates, len(draws))]
         for caution in model_of(scenario).cautions_at(key, max(draws)):
             warn(caution)

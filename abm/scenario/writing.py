@@ -23,7 +23,7 @@ from abm.models.stock.scenario.by_age import ByAge
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.scenario.tables import AssessedNumbers
 from abm.tables.by_age import LONG_RUN
-from abm.tables.catch import Series, read_catch
+from abm.tables.catch import CatchHistory, read_catch
 from abm.tables.source import TableFile
 
 LINE_LENGTH = 120
@@ -138,7 +138,7 @@ def _csv(headings: list[str], rows: Iterable[Sequence[Any]]) -> str:
     return text.getvalue()
 
 
-def starter_scenario(source: TableFile, catches: Series, path: Path, as_fleets: bool) -> str:
+def starter_scenario(source: TableFile, catches: CatchHistory, path: Path, as_fleets: bool) -> str:
     """Return the text of a commented scenario for a user to edit, which `fishabm new` writes at `path`.
 
     `catches` are those read from `source`. With `as_fleets`, each of its columns becomes a fleet.

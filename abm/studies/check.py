@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from abm.base.arrays import Array, in_runs_of, ratio
+from abm.base.arrays import Array, ratio, split_into_batches
 from abm.base.errors import InputError
 from abm.base.remarks import Progress, note
 from abm.base.streams import Stream, generator
 from abm.base.typed_tables import Range, checked, name_of_own_code
-from abm.models.abilities import Checkable, Trial
+from abm.models.abilities import Checkable, EngineTrial
 from abm.models.kinds import require_ability
-from abm.models.model import Engine, OfIndividuals, advise_on
-from abm.models.results import Checked, CheckOptions, Verdict, Verdicts
+from abm.models.model import Engine, IndividualsEngine, advise_on
+from abm.models.results import CheckOptions, CheckOutcome, CheckSummary, Verdict
 from abm.parallel.runner import Runner
 from abm.scenario.load import Source, load
 
@@ -36,7 +36,7 @@ def check(
     fish: type | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
-) -> Checked:
+) -> CheckOutcome:
     """Test whether the mean of many runs of individuals is the deterministic model's path.
 
     It compares totals by year, and the ages and the coast in a few years, all in one test.
@@ -74,7 +74,7 @@ def check(
     """
     model = require_ability(load(scenario), "check", Checkable[Any, Any])
     candidates = [model.choose_engine(engine, fish=fish)] if engine or fish else model.engines
-    engines = [candidate for candidate in candidates if isinstance(candidate, OfIndividuals)]
+    engines = [candidate for candidate in candidates if isinstance(candidate, IndividualsEngine)]
     if not engines:
         raise InputError("engine: check compares individuals with the reference; leave it out to check each engine")
     alpha = checked("alpha", alpha, Range(at_least=0.0005, at_most=0.5))
@@ -94,7 +94,7 @@ def check(
         for tested, trial in trials:
             runs = replicates or tested.replicates_to_check
             label = f"{tested.name} beside {trial.against.name}" if trial.against.is_random else tested.name
-            if advice := tested.how_to_be_quick(trial.model.scenario, runs):
+            if advice := tested.advice_for_speed(trial.model.scenario, runs):
                 note(advice)
             table, threshold = _compare(trial, tested, runs, alpha_a_trial, fish, runner)
             verdicts[label] = _verdict(model, trial, tested, runs, table, threshold)
@@ -102,11 +102,11 @@ def check(
             notes += _cautions(model, tested, verdicts[label], table, alpha_a_trial)
 
     passed = all(verdict.passed for verdict in verdicts.values())
-    summary = Verdicts(passed=passed, engines=verdicts, notes=list(dict.fromkeys(notes)))
+    summary = CheckSummary(passed=passed, engines=verdicts, notes=list(dict.fromkeys(notes)))
     comparisons = pd.concat(tables, ignore_index=True)
     unused = model.unused_keys(engines[0])
     unused |= dict.fromkeys(("recruitment.sigma", "recruitment.autocorrelation"), "check turns recruitment noise off")
-    return Checked(model.scenario, runner.seeded(options), summary, {"comparisons": comparisons}, unused)
+    return CheckOutcome(model.scenario, runner.seeded(options), summary, {"comparisons": comparisons}, unused)
 
 
 class Gaps(NamedTuple):
@@ -146,7 +146,7 @@ def judge(gaps: Array, grain: Array, allowance: Array, alpha: float, rng: np.ran
 
 
 def _compare(
-    trial: Trial, engine: OfIndividuals[Any], replicates: int, alpha: float, fish: type | None, runner: Runner
+    trial: EngineTrial, engine: IndividualsEngine[Any], replicates: int, alpha: float, fish: type | None, runner: Runner
 ) -> tuple[pd.DataFrame, float]:
     """Run one trial, and return a table with a row for each comparison, and the largest |z| that passes."""
     model = trial.model
@@ -194,7 +194,7 @@ def _simulate(
     model: Checkable[Any, Any], engine: Engine[Any], seed: int, replicates: int, fish: type | None, runner: Runner
 ) -> Array:
     """Run the replicates in batches, and return their values as [replicate, comparison]."""
-    batches = in_runs_of(engine.runs_a_batch(model.scenario), replicates)
+    batches = split_into_batches(engine.runs_per_batch(model.scenario), replicates)
     tasks = [partial(_simulate_batch, model, engine, seed, batch, fish) for batch in batches]
     return np.concatenate([batch["values"] for batch in runner.gather(tasks, engine.memory_bytes(model.scenario))])
 
@@ -213,8 +213,8 @@ def _side_by_side(arrays: Iterable[Array]) -> Array:
 
 def _verdict(
     model: Checkable[Any, Any],
-    trial: Trial,
-    engine: OfIndividuals[Any],
+    trial: EngineTrial,
+    engine: IndividualsEngine[Any],
     replicates: int,
     table: pd.DataFrame,
     threshold: float,
@@ -251,7 +251,7 @@ def _comparison_in_words(row: Any) -> str:
 
 
 def _cautions(
-    model: Checkable[Any, Any], engine: OfIndividuals[Any], verdict: Verdict, table: pd.DataFrame, alpha: float
+    model: Checkable[Any, Any], engine: IndividualsEngine[Any], verdict: Verdict, table: pd.DataFrame, alpha: float
 ) -> Iterator[str]:
     """Yield the reasons that a failure might be no fault, or that a pass might mean little."""
     fewest = table[table["aspect"] == "totals"].groupby("quantity")["individuals"].min()

@@ -12,9 +12,9 @@ from abm.base.remarks import Progress, silent
 from abm.base.streams import resolve_seed
 from abm.base.typed_tables import Range, checked, name_of_own_code
 from abm.models.abilities import FitRequest, Fittable, HasLongRunYield
-from abm.models.food_web.equations import Web
+from abm.models.food_web.equations import WebEquations
 from abm.models.food_web.equilibria import find_equilibria
-from abm.models.food_web.results import Balance, Balances, Equilibria
+from abm.models.food_web.results import EquilibriaOutcome, EquilibriaSummary, EquilibriumRecord
 from abm.models.food_web.scenario import WebScenario
 from abm.models.kinds import model_of, outcome_type, require_ability, require_kind
 from abm.models.model import advise_on
@@ -72,7 +72,7 @@ def run(
 
     settings = {"engine": chosen_engine.name, "seed": seed, "fish": name_of_own_code(fish)}
     outcome_class = outcome_type(model.scenario, "run")
-    return outcome_class.of_data(model.scenario, settings, values, tables, model.unused_keys(chosen_engine))
+    return outcome_class.from_data(model.scenario, settings, values, tables, model.unused_keys(chosen_engine))
 
 
 def refpoints(scenario: Source, *, spr: float | None = None) -> Outcome[Scenario]:
@@ -105,7 +105,7 @@ def refpoints(scenario: Source, *, spr: float | None = None) -> Outcome[Scenario
     return model.reference_points(None if spr is None else checked("spr", spr, Range(above=0, below=1)))
 
 
-def equilibria(scenario: Source) -> Equilibria:
+def equilibria(scenario: Source) -> EquilibriaOutcome:
     """Find the equilibria of a food web at which no species is negative, with their eigenvalues and stability.
 
     On a coast these are the equilibria of the same web, well mixed and without sanctuaries.
@@ -128,9 +128,9 @@ def equilibria(scenario: Source) -> Equilibria:
     ['neutral', 'unstable']
     """
     web = require_kind(load(scenario), "equilibria", WebScenario)
-    points = find_equilibria(Web(web, well_mixed=True))
+    points = find_equilibria(WebEquations(web, well_mixed=True))
     records = [
-        Balance(
+        EquilibriumRecord(
             state=dict(zip(web.species, point.state.tolist(), strict=True)),
             eigenvalues=[[value.real, value.imag] for value in point.eigenvalues.tolist()],
             stable=point.stability == "stable",
@@ -148,7 +148,7 @@ def equilibria(scenario: Source) -> Equilibria:
     model = model_of(web)
     unused = model.unused_keys(model.reference)
     unused |= {"coast": "the web is taken as well mixed", "time": "equilibria do not depend on it"}
-    return Equilibria(web, Record(), Balances(equilibria=records), {"equilibria": table}, unused)
+    return EquilibriaOutcome(web, Record(), EquilibriaSummary(equilibria=records), {"equilibria": table}, unused)
 
 
 def fit(

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.base.arrays import Array, in_runs_of
+from abm.base.arrays import Array, split_into_batches
 from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
 from abm.base.remarks import Progress, warn
@@ -21,8 +21,8 @@ from abm.base.typed_tables import Range, checked
 from abm.models.abilities import Stretch
 from abm.models.stock.management.long_run import LongRun, Regimes, with_f_shares_stated
 from abm.models.stock.model import AgeStructured
-from abm.models.stock.results import BestPlacements, BestYield, Placement, PlacementOptions, Placements
-from abm.models.stock.scenario.cautions import swinging_effort
+from abm.models.stock.results import BestYield, Placement, PlacementOptions, PlacementsOutcome, PlacementsSummary
+from abm.models.stock.scenario.cautions import swinging_effort_cautions
 from abm.models.stock.scenario.stock import StockScenario
 from abm.parallel.runner import Runner
 
@@ -46,7 +46,7 @@ def place_sanctuaries(
     tries: int | None,
     jobs: int | None,
     progress: Progress | None,
-) -> Placements:
+) -> PlacementsOutcome:
     """Return the placements that were tried, with the best first. `sanctuaries` describes the arguments."""
     options = _checked_options(stock, share, min_stock, blocks, tries)
     closed_count = _blocks_to_close(options)
@@ -59,7 +59,7 @@ def place_sanctuaries(
         "policies": None,
     }
     open_coast = replace(with_f_shares_stated(stock), opened)
-    for caution in swinging_effort(open_coast):
+    for caution in swinging_effort_cautions(open_coast):
         warn(caution)
     long_run = LongRun(open_coast)
     best_if_open = long_run.best_leaving(options.min_stock, FIRST_GUESS_OF_F)
@@ -75,7 +75,7 @@ def place_sanctuaries(
         Placement(rank=rank, sanctuaries=_stretches(closed, options.blocks, stock.coast.length), **search.tried[closed])
         for rank, closed in enumerate(ranked, start=1)
     ]
-    summary = BestPlacements(
+    summary = PlacementsSummary(
         placements=placements[:PLACEMENTS_IN_THE_SUMMARY],
         without_sanctuaries=BestYield(**{name: best_if_open[name] for name in FIGURES}),
         closed_share=closed_count / options.blocks,
@@ -92,7 +92,7 @@ def place_sanctuaries(
     best_coast = replace(open_coast, {"coast.sanctuaries": placements[0].sanctuaries})
     unused = AgeStructured(best_coast).unused_in_the_long_run()
     unused |= dict.fromkeys(("coast.sanctuaries", "coast.closed_from"), "each placement sets its own")
-    return Placements(stock, options, summary, {"placements": pd.DataFrame(rows)}, unused)
+    return PlacementsOutcome(stock, options, summary, {"placements": pd.DataFrame(rows)}, unused)
 
 
 def _checked_options(
@@ -189,7 +189,7 @@ class _Search:
         new = [closed for closed in distinct if closed not in self.tried]
         allowed = new[: self.tries - len(self.tried)]
         if allowed:
-            batches = in_runs_of(PLACEMENTS_A_BATCH, len(allowed))
+            batches = split_into_batches(PLACEMENTS_A_BATCH, len(allowed))
             tasks = [partial(self._solve, allowed[batch.start : batch.stop]) for batch in batches]
             rows = np.concatenate([solved["best"] for solved in self.runner.gather(tasks)]).tolist()
             for closed, row in zip(allowed, rows, strict=True):

@@ -22,7 +22,7 @@ from abm.base.typed_tables import Range, checked, numbers
 from abm.coast.coastline import Coastline, cell_means, centres
 from abm.models.abilities import HasLongRunYield, OpenCoast, Stretch
 from abm.models.kinds import require_ability, require_kind
-from abm.models.results import BestDesigns, DesignOptions, Designs
+from abm.models.results import DesignOptions, SanctuariesOutcome, SanctuariesSummary
 from abm.models.scenario import Scenario
 from abm.models.stock.scenario.measures import ANY_F
 from abm.models.stock.scenario.stock import StockScenario
@@ -124,7 +124,7 @@ def sanctuaries(
     best_above_floor = None
     if options.min_stock is not None:
         best_above_floor = _best(designs[designs["depletion"] >= options.min_stock]).to_dict("records")
-    summary = BestDesigns(
+    summary = SanctuariesSummary(
         best=_best(designs).to_dict("records"),
         best_above_floor=best_above_floor,
         without_sanctuaries={"f": open_coast.best_f, "yield": open_coast.best_yield},
@@ -140,7 +140,9 @@ def sanctuaries(
         "zones": pd.DataFrame(stretches, columns=["zones", "from", "to"]),
         "profiles": _profiles(model.coast, designs, depletion_by_cell),
     }
-    return Designs(model.scenario, options, summary, tables, _unused_keys(model, sets_mobility=bool(mobilities)))
+    return SanctuariesOutcome(
+        model.scenario, options, summary, tables, _unused_keys(model, sets_mobility=bool(mobilities))
+    )
 
 
 def fishing_zones(count: int, share: float, length: float) -> list[Stretch]:
@@ -212,7 +214,7 @@ def _solve_designs(
         for mobility, count in mobilities_and_zones
     ]
     coasts = [coast.fine_enough_for(max(options.f)) for coast in coasts]
-    if model.settles_at_once:  # so that starting workers would take longer than the work
+    if model.long_run_is_quick:  # so that starting workers would take longer than the work
         jobs = 1
     with Runner(model.scenario, options, seed=0, jobs=jobs, progress=progress) as runner:
         long_runs = runner.gather([partial(_long_run, coast, rates, cells) for coast in coasts])

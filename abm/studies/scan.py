@@ -15,16 +15,16 @@ from abm.base.dotted_keys import numeric_range, why_unused
 from abm.base.errors import InputError
 from abm.base.remarks import Progress, warn
 from abm.base.typed_tables import numbers
-from abm.models.food_web.equations import Web, solve
+from abm.models.food_web.equations import WebEquations, solve
 from abm.models.food_web.equilibria import find_equilibria
 from abm.models.food_web.fates import long_run_growth_when_rare, survives
-from abm.models.food_web.results import Scanned, ScanOptions, Threshold, Thresholds
+from abm.models.food_web.results import ScanOptions, ScanOutcome, ScanSummary, ScanThreshold
 from abm.models.food_web.scenario import WebScenario
 from abm.models.kinds import model_of, require_kind
 from abm.parallel.packing import Task
 from abm.parallel.runner import Runner
 from abm.scenario.load import Source, load
-from abm.scenario.sampling import steps_to_a_unit, variants
+from abm.scenario.sampling import checked_grid_per_unit, variants
 
 TIMES_SAMPLED = 4001
 PRECISION = 1e-5  # of a threshold, as a share of the range that is scanned
@@ -41,7 +41,7 @@ def scan(
     values: Iterable[float],
     jobs: int | None = None,
     progress: Progress | None = None,
-) -> Scanned:
+) -> ScanOutcome:
     """Find a food web's equilibria, and each species' long-run range, at each value of one parameter.
 
     Between neighbouring values it also finds where a species stops surviving, and where cycles begin.
@@ -72,7 +72,7 @@ def scan(
     [3.0, 10.0]
     """
     web = require_kind(load(scenario), "scan", WebScenario)
-    if steps_to_a_unit(web, key):
+    if checked_grid_per_unit(web, key):
         raise InputError(f"{key}: takes whole numbers, so it cannot be scanned")
     grid = sorted(numbers(key, values, numeric_range(web, key)))
     if len(grid) < 2:
@@ -93,11 +93,11 @@ def scan(
     with Runner(web, options, seed=0, jobs=jobs, progress=progress) as runner:
         roots = runner.gather([task for task, _ in searches])
     thresholds = [
-        Threshold(**description, value=float(root["value"]))
+        ScanThreshold(**description, value=float(root["value"]))
         for (_, description), root in zip(searches, roots, strict=True)
     ]
     tables = _tables(list(web.species), grid, long_runs, thresholds)
-    return Scanned(web, options, Thresholds(thresholds=thresholds, failed=failed), tables, unused)
+    return ScanOutcome(web, options, ScanSummary(thresholds=thresholds, failed=failed), tables, unused)
 
 
 def long_run_at(scenario: WebScenario, key: str, value: float) -> LongRun:
@@ -124,8 +124,8 @@ def long_run_at(scenario: WebScenario, key: str, value: float) -> LongRun:
     }
 
 
-def _web_at(scenario: WebScenario, key: str, value: float) -> Web:
-    return Web(variants(scenario, [key], np.array([[value]]))[0])
+def _web_at(scenario: WebScenario, key: str, value: float) -> WebEquations:
+    return WebEquations(variants(scenario, [key], np.array([[value]]))[0])
 
 
 def _times(scenario: WebScenario) -> Array:
@@ -235,7 +235,7 @@ def _bisect(state_at: Callable[[float], Any], low: float, high: float, tolerance
 
 
 def _tables(
-    names: list[str], grid: list[float], long_runs: list[LongRun], thresholds: list[Threshold]
+    names: list[str], grid: list[float], long_runs: list[LongRun], thresholds: list[ScanThreshold]
 ) -> dict[str, pd.DataFrame]:
     ranges = []
     branches = []

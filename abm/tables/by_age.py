@@ -26,7 +26,7 @@ MALE_LABELS = ("m", "male", "males", "2")
 AGE_TOLERANCE_STEPS = 0.1  # so that a twelfth of a year may be written 0.083
 
 
-class Block(NamedTuple):
+class AgeBlock(NamedTuple):
     """The sex, year and step that a group of rows shares. Each such group lists all the ages."""
 
     is_male: bool
@@ -34,7 +34,7 @@ class Block(NamedTuple):
     step: int = 1  # of the year, from 1
 
 
-class Ages(NamedTuple):
+class RequiredAges(NamedTuple):
     """The ages that a table must list, counted in time steps."""
 
     classes: range  # the age of every class
@@ -46,14 +46,14 @@ class ColumnByAge(NamedTuple):
     """A column of values by age, with remarks on how it was read."""
 
     heading: str
-    blocks: dict[Block, list[float]]  # youngest first
+    blocks: dict[AgeBlock, list[float]]  # youngest first
     remarks: list[str]
 
 
 # A row for each age
 
 
-def read_column_by_age(source: TableFile, usual_headings: str, ages: Ages) -> ColumnByAge:
+def read_column_by_age(source: TableFile, usual_headings: str, ages: RequiredAges) -> ColumnByAge:
     """Read a column of values from a table with a row for each age, and perhaps for each sex, year and step.
 
     The column read is that which the user names; or else that whose heading has any of `usual_headings`, a regular
@@ -65,7 +65,7 @@ def read_column_by_age(source: TableFile, usual_headings: str, ages: Ages) -> Co
     return column._replace(remarks=column.remarks + sheet_remarks)
 
 
-def _column_on_sheet(sheet: Sheet, source: TableFile, usual_headings: str, ages: Ages) -> ColumnByAge:
+def _column_on_sheet(sheet: Sheet, source: TableFile, usual_headings: str, ages: RequiredAges) -> ColumnByAge:
     table = _table_under_age_heading(sheet)
     age_column = table.year_column
     sex_column = _find_heading(table.headings, SEX_HEADING)
@@ -79,9 +79,9 @@ def _column_on_sheet(sheet: Sheet, source: TableFile, usual_headings: str, ages:
     table.require_no_overflow(rows)
     values, remarks = table.numbers(rows, column, source.decimal, fractional=True)
 
-    by_block: dict[Block, dict[int, float]] = defaultdict(dict)
+    by_block: dict[AgeBlock, dict[int, float]] = defaultdict(dict)
     for row, value in zip(rows, values, strict=True):
-        block = Block(
+        block = AgeBlock(
             is_male=_is_male(row, sex_column),
             year=_year(row, year_column),
             step=_step(row, step_column, ages.steps),
@@ -124,8 +124,8 @@ def _find_heading(headings: list[str], pattern: str) -> int | None:
 def _value_column(
     table: RecordTable, source: TableFile, usual_headings: str, label_columns: Sequence[int | None]
 ) -> int:
-    if source.one_column:
-        return table.find_column(source.one_column, "column")
+    if source.single_column:
+        return table.find_column(source.single_column, "column")
     where_columns = [table.find_column(name, "where") for name in source.where]
     ruled_out = {*label_columns, *where_columns}
     candidates = [column for column, heading in enumerate(table.headings) if heading and column not in ruled_out]
@@ -136,7 +136,7 @@ def _value_column(
     return candidates[0]
 
 
-def _require_all_ages(listed_ages: list[int], ages: Ages, heading: str, block: Block) -> None:
+def _require_all_ages(listed_ages: list[int], ages: RequiredAges, heading: str, block: AgeBlock) -> None:
     """Refuse a block whose sorted ages, in steps, are neither every class nor the birthdays that may stand for them."""
     if listed_ages in (list(ages.classes), list(ages.birthdays or ())):
         return

@@ -29,7 +29,7 @@ MOST_ABSENT_YEARS_NAMED = 6
 
 
 @dataclass(frozen=True)
-class Series:
+class CatchHistory:
     """A catch history, with an account of how it was read."""
 
     by_year: dict[int, float]  # tonnes in every year from the first to the last
@@ -46,10 +46,10 @@ class CatchCell(NamedTuple):
     tonnes: Decimal | None  # None if it is blank
 
 
-def read_catch(source: TableFile) -> Series:
+def read_catch(source: TableFile) -> CatchHistory:
     """Read a table of catches, and return the tonnes caught in every year from the first to the last."""
     history, sheet_remarks = from_one_sheet(source, _catch_on_sheet)
-    return Series(history.by_year, history.remarks + sheet_remarks, history.headings)
+    return CatchHistory(history.by_year, history.remarks + sheet_remarks, history.headings)
 
 
 def dated_rows(table: RecordTable, source: TableFile) -> tuple[list[tuple[int, Row]], list[Row]]:
@@ -93,7 +93,7 @@ def require_no_stray_value(
             raise InputError(f"{row.place}: {problem}; write it as 1998 or 1997-98, or remove the row")
 
 
-def _catch_on_sheet(sheet: Sheet, source: TableFile) -> Series:
+def _catch_on_sheet(sheet: Sheet, source: TableFile) -> CatchHistory:
     if source.cv_column is not None:
         raise InputError("cv_column: has no meaning for catches")
     table = table_with_years(sheet, source)
@@ -129,7 +129,7 @@ def _catch_on_sheet(sheet: Sheet, source: TableFile) -> Series:
         f"{' plus '.join(column_descriptions)}, {table.years_description}; {min(catch_t)} to {max(catch_t)}, "
         f"{counted(len(catch_t), 'year')}; total {sum(catch_t.values()):,.10g} t"
     )
-    return Series(catch_t, [summary, *dict.fromkeys(remarks)], [table.headings[column] for column in columns])
+    return CatchHistory(catch_t, [summary, *dict.fromkeys(remarks)], [table.headings[column] for column in columns])
 
 
 def _read_column(

@@ -29,14 +29,14 @@ def read_along_coast(source: TableFile, usual_headings: str) -> tuple[list[float
     column gives it, and otherwise in the order of the rows.
     """
     columns, remarks = read_columns(source)
-    if source.one_column:
-        value_headings = [heading for heading in columns if heading == source.one_column]
+    if source.single_column:
+        value_headings = [heading for heading in columns if heading == source.single_column]
     else:
         value_headings = [heading for heading in columns if words.has(usual_headings, heading)]
     position_headings = [
         heading for heading in columns if heading not in value_headings and words.has(POSITION, heading)
     ]
-    if not value_headings and not source.one_column:
+    if not value_headings and not source.single_column:
         value_headings = [heading for heading in columns if heading not in position_headings]
     if len(value_headings) != 1:
         raise InputError(f"{source.file}: name one of {listed(list(columns))} as `column`")

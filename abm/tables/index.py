@@ -43,8 +43,8 @@ def _index_on_sheet(sheet: Sheet, source: TableFile) -> AbundanceIndex:
     error_columns = [column for column in numeric if words.has(words.ERROR, headings[column])]
     code_columns = [column for column in numeric if len(numeric) > 1 and _holds_survey_codes(table, rows, column)]
     value_columns = [column for column in numeric if column not in error_columns + code_columns]
-    if source.one_column:
-        index_column = table.find_column(source.one_column, "--column")
+    if source.single_column:
+        index_column = table.find_column(source.single_column, "--column")
     else:
         called_index = [column for column in value_columns if words.has(words.INDEX, headings[column])]
         index_column = only_candidate("the index", "column", headings, called_index or value_columns, fallbacks=numeric)

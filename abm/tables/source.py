@@ -65,7 +65,7 @@ class TableFile(Table):
         return self.column or ()
 
     @property
-    def one_column(self) -> str | None:
+    def single_column(self) -> str | None:
         """The column that the user named, or None. It is an error to have named several."""
         if len(self.columns) > 1:
             raise InputError("give one column; only catches can be added up")

@@ -121,8 +121,8 @@ def test_a_painter_that_dies_loses_no_figure(tmp_path, monkeypatch):
     monkeypatch.setattr("os.sched_getaffinity", lambda process: {0, 1}, raising=False)
     result = abm.run("lynx-hare")
     with figure_worker.with_a_figure_worker():
-        (waiting,) = figure_worker._waiting.get()
-        waiting.begun = 1
+        (waiting,) = figure_worker._idle_workers.get()
+        waiting.groups_begun = 1
         waiting.close()
         result.save(tmp_path / "out")
     assert list((tmp_path / "out").glob("*.png"))

@@ -77,7 +77,7 @@ def test_long_names_stay_apart_and_inside_the_image():
 @example([LONG, f"{LONG} a", "x" * 40 + LONG, "x" * 40 + f"{LONG} b"])
 def test_different_names_never_look_alike(names):
     names = list(dict.fromkeys(name.strip() for name in names))
-    assert len(set(draw.fitted(names, 26))) == len(names)
+    assert len(set(draw.fit_names(names, 26))) == len(names)
 
 
 JAPANESE = {"policies": {"現状維持": {"f": 0.1}, "禁漁": {}}}

@@ -5,7 +5,7 @@ from stocks import small
 
 import abm
 from abm.models.scenario import Distribution
-from abm.scenario.sampling import parameters
+from abm.scenario.sampling import varied_keys
 
 
 def test_whole_number_keys_give_each_value_the_same_chance():
@@ -25,5 +25,5 @@ def test_whole_number_keys_give_each_value_the_same_chance():
     ],
 )
 def test_distributions_have_their_quantiles(spread, law):
-    (parameter,), levels = parameters(small(), {"policy.f": Distribution(**spread)}), np.linspace(0.01, 0.99, 15)
+    (parameter,), levels = varied_keys(small(), {"policy.f": Distribution(**spread)}), np.linspace(0.01, 0.99, 15)
     np.testing.assert_allclose(parameter.at(levels), law.ppf(levels))

@@ -5,9 +5,9 @@ from stocks import SANCTUARY, Frail, Late, NoPlusGroup, Poached, small
 import abm
 from abm.models.kinds import model_of
 from abm.models.stock.engines.agents import fish
-from abm.scenario.load import summaries
+from abm.scenario.load import built_in_summaries
 
-STOCKS = [one["name"] for one in summaries() if one["model"] != "food-web"]
+STOCKS = [one["name"] for one in built_in_summaries() if one["model"] != "food-web"]
 FEWEST = 12  # The fewest replicates that check takes without a warning. A fault must be found even with so few.
 
 

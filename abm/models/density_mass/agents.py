@@ -200,7 +200,7 @@ class MassModel(CoastModel):
         fate, cell_index, mass = gather(self._counted + self._born, "fate", "cell_index", "mass")
         cell_index = cell_index.astype(int)
         alive = fate == ALIVE
-        self._carry_on(alive)
+        self._compact_the_living(alive)
         density_per_agent = self.fish_per_individual / self.ledger.cell_length
         cells = self.grid.width
         self.density = np.bincount(cell_index, weights=alive, minlength=cells) * density_per_agent

@@ -29,8 +29,8 @@ from abm.models.abilities import (
 from abm.models.density_mass import laws, reference
 from abm.models.density_mass.reference import MONTHS, MassLedger
 from abm.models.density_mass.scenario import MassScenario
-from abm.models.model import TABLE_ROW_BYTES, Agents, Engine, Findings, Outputs, Reference, Sample, last_row
-from abm.models.results import Ran
+from abm.models.model import TABLE_ROW_BYTES, Agents, Engine, Outputs, Reference, RunFindings, Sample, last_row
+from abm.models.results import RunOutcome
 
 STRETCHES = 10  # of coast, within which `check` compares numbers
 
@@ -61,13 +61,13 @@ class MassRunSummary(UniformPoints, LastYear):
     """The headline numbers of a run."""
 
 
-class MassRun(Ran[MassScenario]):
+class MassRun(RunOutcome[MassScenario]):
     """The outcome of `run` for a density-and-mass scenario."""
 
     summary: MassRunSummary
 
 
-class MassPoints(Outcome[MassScenario]):
+class MassRefpointsOutcome(Outcome[MassScenario]):
     """The outcome of `refpoints` for a density-and-mass scenario."""
 
     command = "refpoints"
@@ -128,12 +128,12 @@ class DensityMass(Checkable[MassScenario, MassEngine], HasLongRunYield[MassScena
 
     scenario_type = MassScenario
     engines = (REFERENCE, AGENTS)
-    outcomes = (MassRun, MassPoints)
+    outcomes = (MassRun, MassRefpointsOutcome)
     allowed_bias = 0.05  # the agents crowd each other in small cells, so their mean only nears the PDE
     most_cells = limits.PDE_CELLS
-    settles_at_once = True
+    long_run_is_quick = True
 
-    def run(self, engine: MassEngine, seed: int, fish: type | None, progress: Progress) -> Findings:
+    def run(self, engine: MassEngine, seed: int, fish: type | None, progress: Progress) -> RunFindings:
         tables = _tables(engine.ledger(self.scenario, seed, replicate=0, fish=fish, progress=progress))
         if engine.is_random:
             reference_tables = _tables(reference.simulate(self.scenario, silent))
@@ -143,7 +143,7 @@ class DensityMass(Checkable[MassScenario, MassEngine], HasLongRunYield[MassScena
             **last_row(tables["timeseries"], "year", "biomass", "mean_mass", "depletion", "yield"),
             **laws.uniform_points(self.scenario),
         }
-        return Findings(values, tables)
+        return RunFindings(values, tables)
 
     def outputs(self, fish: type | None) -> Outputs:
         quantities = ("numbers", "biomass", "mean_mass", "depletion", "yield")
@@ -174,7 +174,7 @@ class DensityMass(Checkable[MassScenario, MassEngine], HasLongRunYield[MassScena
     def coast(self) -> DiffusiveCoastline:
         return self.scenario.coast
 
-    def reference_points(self, spr: float | None) -> MassPoints:
+    def reference_points(self, spr: float | None) -> MassRefpointsOutcome:
         if spr not in (None, DEFAULT_SPR):
             warn("spr has no effect here: the density-mass model has no spawners per recruit")
         points = laws.uniform_points(self.scenario)
@@ -185,7 +185,7 @@ class DensityMass(Checkable[MassScenario, MassEngine], HasLongRunYield[MassScena
         unused |= dict.fromkeys(
             ("coast.sanctuaries", "coast.diffusion"), "the coast is taken as fished everywhere alike"
         )
-        return MassPoints(self.scenario, Record(), UniformPoints(**points), {"yield_curve": curve}, unused)
+        return MassRefpointsOutcome(self.scenario, Record(), UniformPoints(**points), {"yield_curve": curve}, unused)
 
     def open_coast(self) -> OpenCoast:
         points = laws.uniform_points(self.scenario)

@@ -17,7 +17,7 @@ from abm.base.typed_tables import suggestion
 from abm.coast.animals import CoastModel, collector_paused
 from abm.coast.coastline import Coastline
 from abm.models.food_web.animal import LocalRates, WebAnimal
-from abm.models.food_web.equations import Web, solve
+from abm.models.food_web.equations import WebEquations, solve
 from abm.models.food_web.process import (
     BIRTHS,
     BOOKS,
@@ -26,10 +26,10 @@ from abm.models.food_web.process import (
     NET_HOPS,
     NUMBERS,
     TURNOVER_PER_STEP,
-    Process,
     Rates,
     RunawayGuard,
     WebLedger,
+    WebProcess,
     longest_step,
 )
 from abm.models.food_web.scenario import WebScenario
@@ -61,7 +61,7 @@ class WebAgents(CoastModel):
         self, scenario: WebScenario, *, seed: int | None = None, fish: type | None = None, replicate: int = 0
     ) -> None:
         self._animal_classes = _class_of_each_species(scenario, fish)
-        self._process = Process([scenario])
+        self._process = WebProcess([scenario])
         super().__init__(scenario.coast or Coastline(), scenario.cells, resolve_seed(seed), replicate)
         self.web = scenario
         self.now = scenario.time.start
@@ -155,7 +155,26 @@ class WebAgents(CoastModel):
         return pd.DataFrame(rows, columns=["unique_id", "species", "cell"])
 
     def finish(self, progress: Progress = silent) -> WebLedger:
-        """Step to the end of the scenario, and return the ledger."""
+        """Step to the end of the scenario.
+
+        Parameters
+        ----------
+        progress : callable, optional
+            A function that is called after each step, with the reported times that are done and their total.
+
+        Returns
+        -------
+        WebLedger
+            The model's books of births, deaths, catches and moves.
+
+        Examples
+        --------
+        >>> import abm
+        >>> model = abm.WebModel(abm.load("rosenzweig-macarthur", {"time.end": 1, "time.samples": 3}), seed=1)
+        >>> ledger = model.finish()
+        >>> model.running
+        False
+        """
         while self.running:
             self.step()
             progress(self._samples_done, len(self.ledger.times))
@@ -270,7 +289,7 @@ class WebAgents(CoastModel):
 
         The equations are trusted only until a species that is present is down to a few individuals.
         """
-        web = Web(self.web)
+        web = WebEquations(self.web)
         web.start_time = self.now
         per_unit = self._process.per_unit[:, 0, 0]
         totals = counts.sum(axis=(1, 2))

@@ -21,10 +21,10 @@ from abm.models.food_web.process import (
     DEATHS,
     NET_HOPS,
     NUMBERS,
-    Process,
     Rates,
     RunawayGuard,
     WebLedger,
+    WebProcess,
     longest_step,
 )
 from abm.models.food_web.scenario import WebScenario
@@ -47,7 +47,7 @@ class WebCohorts:
     def __init__(
         self, scenarios: Sequence[WebScenario], seed: int, replicates: Sequence[int], *, by_cell: bool
     ) -> None:
-        process = Process(scenarios)
+        process = WebProcess(scenarios)
         count = len(replicates)
         self.process = process
         self.rng = generator(seed, Stream.INDIVIDUALS, replicates[0])

@@ -18,21 +18,21 @@ from abm.base.remarks import Progress, silent
 from abm.base.words import duration, joined, number
 from abm.coast.coastline import centres
 from abm.models.food_web.cohorts import WebCohorts
-from abm.models.food_web.equations import Web, solve
+from abm.models.food_web.equations import WebEquations, solve
 from abm.models.food_web.fates import fates_of_densities, fates_of_individuals
 from abm.models.food_web.process import (
     BOOKS,
     CAUGHT,
     NUMBERS,
-    Process,
     WebLedger,
+    WebProcess,
     longest_step,
     require_scale,
     starting_counts,
 )
 from abm.models.food_web.results import Fate
 from abm.models.food_web.scenario import WebScenario
-from abm.models.model import Agents, Engine, OfIndividuals, Reference
+from abm.models.model import Agents, Engine, IndividualsEngine, Reference
 
 # A batch of the cohorts engine is made just large enough to hide numpy's overhead.
 COUNTS_PER_BATCH = 16_000  # species times cells times replicates
@@ -60,7 +60,7 @@ class WebRuns(NamedTuple):
     by_cell: bool = False  # whether to keep each cell's density, and not only the mean of the coast
 
 
-class Paths(NamedTuple):
+class Trajectories(NamedTuple):
     """The courses of some replicates through time. A place is a cell, or the whole coast."""
 
     density: Array  # [species, place, replicate, time]
@@ -69,7 +69,7 @@ class Paths(NamedTuple):
     caught: Array  # [species, replicate]: the total catch in individuals, by each replicate's own scale
 
     @classmethod
-    def joined(cls, parts: Iterable["Paths"]) -> "Paths":
+    def joined(cls, parts: Iterable["Trajectories"]) -> "Trajectories":
         """Return the replicates of all the parts together, in order."""
         density, catch, died_out, caught = zip(*parts, strict=True)
         return cls(
@@ -92,7 +92,7 @@ class WebEngine(Engine[WebScenario]):
     """An engine that simulates a food web."""
 
     @abstractmethod
-    def paths(self, runs: WebRuns) -> Paths:
+    def paths(self, runs: WebRuns) -> Trajectories:
         """Run the replicates, and return their densities, catches and extinctions."""
 
     @abstractmethod
@@ -110,9 +110,9 @@ class WebReference(WebEngine, Reference[WebScenario]):
     Fates and catches come from more times than are reported, or they would depend on `time.samples`.
     """
 
-    def paths(self, runs: WebRuns) -> Paths:
+    def paths(self, runs: WebRuns) -> Trajectories:
         (scenario,) = runs.scenarios
-        web = Web(scenario)
+        web = WebEquations(scenario)
         times, reported = _fine_times(scenario)
         density = solve(web, times)
         harvest = np.array([web.harvest(index, density[:, index]).mean(axis=1) for index in range(len(web.names))])
@@ -120,7 +120,7 @@ class WebReference(WebEngine, Reference[WebScenario]):
         if not runs.by_cell:
             density = density.mean(axis=2, keepdims=True)
         per_unit = [[scenario.individuals_per_unit.get(name, np.nan)] for name in web.names]
-        return Paths(
+        return Trajectories(
             density=density[reported].transpose(1, 2, 0)[:, :, None],
             catch=catch,
             died_out=np.full((len(web.names), 1), np.inf),
@@ -130,11 +130,11 @@ class WebReference(WebEngine, Reference[WebScenario]):
     def one_run(self, runs: WebRuns, progress: Progress) -> SingleRun:
         (scenario,) = runs.scenarios
         times, reported = _fine_times(scenario)
-        densities = solve(Web(scenario), times, progress=progress)
+        densities = solve(WebEquations(scenario), times, progress=progress)
         return SingleRun(densities[reported], fates_of_densities(scenario, times, densities.mean(axis=2)))
 
     def densities(self, runs: WebRuns) -> list[Array]:
-        return [solve(Web(scenario), scenario.times) for scenario in runs.scenarios]
+        return [solve(WebEquations(scenario), scenario.times) for scenario in runs.scenarios]
 
     def unused_keys(self, scenario: WebScenario) -> dict[str, str]:
         keys = ["scale", *(f"species.{name}.individuals_per_unit" for name in scenario.species)]
@@ -152,7 +152,7 @@ def _fine_times(scenario: WebScenario) -> tuple[Array, slice]:
     return times, reported
 
 
-class WholeAnimalsEngine(WebEngine, OfIndividuals[WebScenario]):
+class WholeAnimalsEngine(WebEngine, IndividualsEngine[WebScenario]):
     """An engine that simulates whole individuals, and records them in ledgers."""
 
     for_more_individuals = "raise scale.individuals_per_unit"
@@ -165,9 +165,9 @@ class WholeAnimalsEngine(WebEngine, OfIndividuals[WebScenario]):
     def seconds_per_step(self, counts: Array, hops_per_step: Array) -> float:
         """Return the rough time that a core takes over a step, given an individual's hops in it [species, 1]."""
 
-    def paths(self, runs: WebRuns) -> Paths:
-        return Paths.joined(
-            Paths(
+    def paths(self, runs: WebRuns) -> Trajectories:
+        return Trajectories.joined(
+            Trajectories(
                 density=ledger.densities_by_place(),
                 catch=ledger.densities(CAUGHT),
                 died_out=ledger.died_out,
@@ -185,7 +185,7 @@ class WholeAnimalsEngine(WebEngine, OfIndividuals[WebScenario]):
         return list(self.paths(runs._replace(by_cell=True)).density.transpose(2, 3, 0, 1))
 
     def memory_bytes(self, scenario: WebScenario) -> float:
-        places = self.runs_a_batch(scenario) * scenario.cells
+        places = self.runs_per_batch(scenario) * scenario.cells
         return 8 * (len(BOOKS) + 2) * len(scenario.species) * scenario.time.samples * places
 
     def unused_keys(self, scenario: WebScenario) -> dict[str, str]:
@@ -199,7 +199,7 @@ class WholeAnimalsEngine(WebEngine, OfIndividuals[WebScenario]):
             if species.initial and not counts.any():
                 yield f"species.{name}.initial rounds to no individuals at all; raise individuals_per_unit"
         if scenario.cells > 1:
-            usual_in_cell = Web(scenario).scale * list(scenario.individuals_per_unit.values()) / scenario.cells
+            usual_in_cell = WebEquations(scenario).scale * list(scenario.individuals_per_unit.values()) / scenario.cells
             scarce = [
                 name for name, count in zip(scenario.species, usual_in_cell, strict=True) if count < FEW_IN_A_CELL
             ]
@@ -209,8 +209,8 @@ class WholeAnimalsEngine(WebEngine, OfIndividuals[WebScenario]):
                     "so coast.cells is part of the biology here, and changing it will change the answer"
                 )
 
-    def how_to_be_quick(self, scenario: WebScenario, runs: int) -> str | None:
-        process = Process([scenario])
+    def advice_for_speed(self, scenario: WebScenario, runs: int) -> str | None:
+        process = WebProcess([scenario])
         time = scenario.time
         first_step = longest_step(process, process.start, process.rates(process.start), time.start).item()
         steps = max((time.end - time.start) / first_step, time.samples)
@@ -245,7 +245,7 @@ class WebCohortsEngine(WholeAnimalsEngine):
     def ledgers(self, runs: WebRuns, progress: Progress = silent) -> Iterator[WebLedger]:
         yield WebCohorts(runs.scenarios, runs.seed, runs.replicates, by_cell=runs.by_cell).finish(progress)
 
-    def runs_a_batch(self, scenario: WebScenario) -> int:
+    def runs_per_batch(self, scenario: WebScenario) -> int:
         counts_per_run = len(scenario.species) * scenario.cells
         most_that_fit = limits.TABLE_ROWS // (counts_per_run * scenario.time.samples)
         return max(min(COUNTS_PER_BATCH // counts_per_run, LARGEST_BATCH, most_that_fit), 1)
@@ -279,7 +279,7 @@ COHORTS = WebCohortsEngine()
 
 def timeseries_table(scenario: WebScenario, densities: Array) -> pd.DataFrame:
     """Return each species' mean density and rate of harvest by time, from densities [time, species, cell]."""
-    web = Web(scenario)
+    web = WebEquations(scenario)
     columns = {"time": scenario.times}
     for index, name in enumerate(web.names):
         columns[name] = densities[:, index].mean(axis=1)

@@ -69,7 +69,7 @@ class SpeciesTerms(NamedTuple):
     constant_harvest: Any  # the density removed
 
 
-class Web:
+class WebEquations:
     """The equations of a scenario's food web. Species are known by their index, in the scenario's order.
 
     With `well_mixed`, any coast is ignored. `scale` is each species' usual density, which tolerances and thresholds
@@ -92,15 +92,15 @@ class Web:
                 self.interactions.append(Interaction(first, second, sign, link.effects[0]))
                 self.interactions.append(Interaction(second, first, sign, link.effects[1]))
 
-        self.own = [self._species_terms(name, species) for name, species in scenario.species.items()]
-        self.has_constant_harvest = [bool(np.any(terms.constant_harvest)) for terms in self.own]
+        self.own_terms = [self._species_terms(name, species) for name, species in scenario.species.items()]
+        self.has_constant_harvest = [bool(np.any(terms.constant_harvest)) for terms in self.own_terms]
         self._harvest_taper = HARVEST_TAPER_ON_A_COAST if self.coast else HARVEST_TAPER
 
     def per_head(self, densities: Sequence[Any]) -> list[Any]:
         """Return each species' net growth per head, leaving out any inflow or constant harvest."""
         rates = [
             terms.growth - terms.death - terms.fishing - terms.crowding * densities[index]
-            for index, terms in enumerate(self.own)
+            for index, terms in enumerate(self.own_terms)
         ]
         for index, sign, rate in link_terms(self.feeding, self.interactions, densities):
             rates[index] = rates[index] + sign * rate
@@ -110,11 +110,11 @@ class Web:
         """Return the density of a species that its constant harvest removes, which tapers off as it runs out."""
         if not self.has_constant_harvest[index]:
             return 0.0
-        return self.own[index].constant_harvest * np.tanh(density / (self._harvest_taper * self.scale[index]))
+        return self.own_terms[index].constant_harvest * np.tanh(density / (self._harvest_taper * self.scale[index]))
 
     def harvest(self, index: int, density: Any) -> Any:
         """Return the density of a species that is harvested in a unit of time, per head or as a constant amount."""
-        return self.own[index].fishing * density + self.constant_harvest(index, density)
+        return self.own_terms[index].fishing * density + self.constant_harvest(index, density)
 
     def transport(self, coast: Coastline, index: int, time: float, density: Array) -> Array:
         """Return the rate at which diffusion and migration change a species' density [cell]. The ends are closed."""
@@ -193,7 +193,7 @@ def hop_speeds(species: Species, cell_length: float, elapsed: float) -> tuple[fl
     return against_the_drift + max(drift, 0), against_the_drift + max(-drift, 0)
 
 
-def solve(web: Web, times: Array, *, start: Array | None = None, progress: Progress = silent) -> Array:
+def solve(web: WebEquations, times: Array, *, start: Array | None = None, progress: Progress = silent) -> Array:
     """Return the densities [time, species, cell] at these times. A well-mixed web has a single cell.
 
     `start` is the mean density of each species at the start, in place of the scenario's. An `InputError` is raised if
@@ -206,15 +206,15 @@ def solve(web: Web, times: Array, *, start: Array | None = None, progress: Progr
     return _solve_on_a_coast(web, web.coast, start, times, progress)
 
 
-def _solve_well_mixed(web: Web, start: Array, times: Array, progress: Progress) -> Array:
+def _solve_well_mixed(web: WebEquations, start: Array, times: Array, progress: Progress) -> Array:
     """Solve the ordinary differential equations.
 
     A species whose every term is per head is integrated as its logarithm, which follows a crash to any depth.
     """
-    inflow = [terms.inflow for terms in web.own]
+    inflow = [terms.inflow for terms in web.own_terms]
     in_logs = []
     present = []
-    for density, terms in zip(start, web.own, strict=True):
+    for density, terms in zip(start, web.own_terms, strict=True):
         in_logs.append(density > 0 and not (terms.inflow or terms.constant_harvest))
         present.append(bool(density or terms.inflow))
     largest_log = math.log(10 * BLOW_UP_FACTOR * max(web.scale.max(), 1))
@@ -242,7 +242,7 @@ def _solve_well_mixed(web: Web, start: Array, times: Array, progress: Progress) 
     return np.where(in_logs, np.exp(np.minimum(states, largest_log)), np.maximum(states, 0) * present)[..., None]
 
 
-def _solve_on_a_coast(web: Web, coast: Coastline, start: Array, times: Array, progress: Progress) -> Array:
+def _solve_on_a_coast(web: WebEquations, coast: Coastline, start: Array, times: Array, progress: Progress) -> Array:
     """Solve the partial differential equations by the method of lines.
 
     The solver's state is [cell, species] flattened, so that its Jacobian is banded.
@@ -250,7 +250,7 @@ def _solve_on_a_coast(web: Web, coast: Coastline, start: Array, times: Array, pr
     cells = coast.cells
     species_count = len(web.species)
     profiles = np.array([cell_means(species.profile or [1.0], cells) for species in web.species])
-    present = np.array([[bool(density or terms.inflow)] for density, terms in zip(start, web.own, strict=True)])
+    present = np.array([[bool(density or terms.inflow)] for density, terms in zip(start, web.own_terms, strict=True)])
 
     def derivative(time: float, state: Array) -> Array:
         densities = state.reshape(cells, species_count).T * present
@@ -280,7 +280,7 @@ def _solve_on_a_coast(web: Web, coast: Coastline, start: Array, times: Array, pr
     return np.maximum(states.reshape(len(times), cells, species_count).swapaxes(1, 2), 0) * present
 
 
-def growth_when_rare(web: Web, index: int, times: Array, others: Array) -> Array:
+def growth_when_rare(web: WebEquations, index: int, times: Array, others: Array) -> Array:
     """Return a species' growth per head [time], were it too rare to affect the rest of the web.
 
     `others` is the densities [time, species, cell] of a run without it. On a coast the growth is a mean over the cells,
@@ -307,14 +307,14 @@ def growth_when_rare(web: Web, index: int, times: Array, others: Array) -> Array
     return (growth * spread).sum(axis=1) / spread.sum(axis=1)
 
 
-def _longest_solver_step(web: Web) -> float:
+def _longest_solver_step(web: WebEquations) -> float:
     """Return a limit that keeps the solver from striding over a whole migration while the web is quiet."""
     periods = [species.migration.period for species in web.species if species.migration]
     return min(periods, default=np.inf) / FEWEST_STEPS_PER_MIGRATION
 
 
 def _integrate(
-    web: Web,
+    web: WebEquations,
     derivative: Callable[[float, Array], Any],
     first_state: Array,
     times: Array,

@@ -8,7 +8,7 @@ import numpy as np
 
 from abm.base import limits
 from abm.base.arrays import Array
-from abm.models.food_web.equations import Web
+from abm.models.food_web.equations import WebEquations
 
 # The search works on the logarithm of each density over the species' usual density.
 STARTS_PER_SPECIES = 80  # for each species that is present
@@ -21,7 +21,7 @@ COMPLEX_STEP = 1e-30
 
 
 @dataclass(frozen=True)
-class Equilibrium:
+class WebEquilibrium:
     """A state at which no density changes, with the eigenvalues of the web's Jacobian there."""
 
     state: Array  # the density of each species
@@ -51,7 +51,7 @@ class Equilibrium:
         return max(1e-7 * self.slowest_rate, 1e-14 * np.abs(self.eigenvalues).max(initial=0))
 
 
-def find_equilibria(web: Web) -> list[Equilibrium]:
+def find_equilibria(web: WebEquations) -> list[WebEquilibrium]:
     """Return the equilibria of a well-mixed web, those with the fewest species first.
 
     Each set of species that could be present is searched by Newton's method, from starts spread over many scales.
@@ -60,7 +60,7 @@ def find_equilibria(web: Web) -> list[Equilibrium]:
     limits.require_within(
         "the species to search", species_count, limits.SEARCHED_SPECIES, "`run` the web to see where it settles"
     )
-    net_supply = np.array([terms.inflow - terms.constant_harvest for terms in web.own])
+    net_supply = np.array([terms.inflow - terms.constant_harvest for terms in web.own_terms])
     always_present = np.flatnonzero(net_supply > 0)
     own_rates = [max(species.growth, species.death) for species in web.species]
     slowest_rate = min((rate for rate in own_rates if rate), default=1.0)
@@ -70,11 +70,13 @@ def find_equilibria(web: Web) -> list[Equilibrium]:
         for present in combinations(range(species_count), size):
             if all(index in present for index in always_present):
                 for state, isolated in _steady_states(web, net_supply, list(present)):
-                    equilibria.append(Equilibrium(state, _eigenvalues(web, state, net_supply), isolated, slowest_rate))
+                    equilibria.append(
+                        WebEquilibrium(state, _eigenvalues(web, state, net_supply), isolated, slowest_rate)
+                    )
     return equilibria
 
 
-def _steady_states(web: Web, net_supply: Array, present: list[int]) -> Iterator[tuple[Array, bool]]:
+def _steady_states(web: WebEquations, net_supply: Array, present: list[int]) -> Iterator[tuple[Array, bool]]:
     """Yield each state [species] in which just these species are present and steady, and whether it is isolated."""
     if not present:
         yield np.zeros(len(web.species)), True
@@ -138,7 +140,7 @@ def _jacobian(function: Callable[[Array], Array], points: Array) -> Array:
     return np.stack([function(points + nudge).imag / COMPLEX_STEP for nudge in nudges], axis=-1)
 
 
-def _eigenvalues(web: Web, state: Array, net_supply: Array) -> Array:
+def _eigenvalues(web: WebEquations, state: Array, net_supply: Array) -> Array:
     """Return the eigenvalues of the web's Jacobian at a state, with the largest real part first.
 
     A species that a constant harvest holds at zero cannot move, and has no eigenvalue.

@@ -8,7 +8,7 @@ import scipy
 
 from abm.base.arrays import Array
 from abm.base.errors import InputError
-from abm.models.food_web.equations import Web, growth_when_rare, solve
+from abm.models.food_web.equations import WebEquations, growth_when_rare, solve
 from abm.models.food_web.process import NUMBERS, WebLedger
 from abm.models.food_web.results import Fate
 from abm.models.food_web.scenario import WebScenario
@@ -32,7 +32,7 @@ CLEAR_DECLINE = 0.8  # a density or a swing is declining if it steadily falls to
 
 def fates_of_densities(scenario: WebScenario, times: Array, densities: Array) -> list[Fate]:
     """Return the fate of each species in a run of the reference engine, from its mean densities [time, species]."""
-    web = Web(scenario)
+    web = WebEquations(scenario)
     fates = []
     for index, (name, density) in enumerate(zip(web.names, densities.T, strict=True)):
         if not density.any():
@@ -67,7 +67,7 @@ def fates_of_individuals(ledger: WebLedger) -> list[Fate]:
     return fates
 
 
-def survives(web: Web, index: int, times: Array, densities: Array) -> bool:
+def survives(web: WebEquations, index: int, times: Array, densities: Array) -> bool:
     """Return whether a species holds its own in a run, or else would grow back among the species that are left.
 
     `densities` is the run's mean densities [time, species]. Near a threshold a run takes for ever to decide, while
@@ -86,7 +86,7 @@ def survives(web: Web, index: int, times: Array, densities: Array) -> bool:
     return growth > 0
 
 
-def long_run_growth_when_rare(web: Web, index: int, times: Array, start: Array | None = None) -> float:
+def long_run_growth_when_rare(web: WebEquations, index: int, times: Array, start: Array | None = None) -> float:
     """Return a rare species' mean growth per head, once the rest of the web has settled without it.
 
     The rest begin at the densities in `start`, or at the scenario's. The result is NaN where rarity decides nothing:

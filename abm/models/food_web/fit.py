@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import OptimizeResult, least_squares
 
-from abm.base.arrays import Array, or_none
+from abm.base.arrays import Array, none_if_nan
 from abm.base.dotted_keys import numeric_range, replace, split_key, value_at
 from abm.base.errors import InputError
 from abm.base.remarks import Progress, silent, warn
 from abm.base.typed_tables import Range, checked
 from abm.models.food_web.engines import REFERENCE, WebRuns, timeseries_table
-from abm.models.food_web.equations import Web, solve
-from abm.models.food_web.results import Estimates, Guesses, WebFit
+from abm.models.food_web.equations import WebEquations, solve
+from abm.models.food_web.results import WebFit, WebFitOptions, WebFitSummary
 from abm.models.food_web.scenario import WebScenario
 from abm.tables import words
 from abm.tables.columns import read_columns
@@ -64,10 +64,10 @@ def fit_web(scenario: WebScenario, guesses: Mapping[str, float], progress: Progr
 
     fitted = scenario.with_estimates(estimate_by_key)
     fitted_run = REFERENCE.one_run(WebRuns([fitted]), silent)
-    summary = Estimates(
+    summary = WebFitSummary(
         sse=scaled_sse * problem.misfit_unit**2,
         parameters=estimate_by_key,
-        standard_errors={key: or_none(error) for key, error in zip(keys, finite_errors, strict=True)},
+        standard_errors={key: none_if_nan(error) for key, error in zip(keys, finite_errors, strict=True)},
         observations=len(counts),
         converged=bool(optimum.success),
         fates=fitted_run.fates,
@@ -79,7 +79,7 @@ def fit_web(scenario: WebScenario, guesses: Mapping[str, float], progress: Progr
         "residuals": counts.assign(fitted=problem.predicted_at(optimum.x)),
         "timeseries": timeseries_table(fitted, fitted_run.densities),
     }
-    return WebFit(fitted, Guesses(guesses=dict(guesses)), summary, tables)
+    return WebFit(fitted, WebFitOptions(guesses=dict(guesses)), summary, tables)
 
 
 class _LeastSquaresProblem:
@@ -110,7 +110,7 @@ class _LeastSquaresProblem:
     def predicted_at(self, point: Array) -> Array:
         """Return the web's density for each count."""
         changes = dict(zip(self.keys, self.parameters_at(point), strict=True))
-        densities = solve(Web(replace(self.scenario, changes)), self.times).mean(axis=2)
+        densities = solve(WebEquations(replace(self.scenario, changes)), self.times).mean(axis=2)
         return densities[self.time_of_count, self.species_of_count]
 
     def misfit_at(self, point: Array) -> Array:

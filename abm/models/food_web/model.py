@@ -5,11 +5,11 @@ from itertools import product
 
 import numpy as np
 
-from abm.base.arrays import in_runs_of
+from abm.base.arrays import split_into_batches
 from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
 from abm.base.remarks import Progress
-from abm.models.abilities import Checkable, Comparison, FitRequest, Fittable, Trial
+from abm.models.abilities import Checkable, Comparison, EngineTrial, FitRequest, Fittable
 from abm.models.food_web.engines import (
     AGENTS,
     COHORTS,
@@ -21,10 +21,10 @@ from abm.models.food_web.engines import (
     timeseries_table,
 )
 from abm.models.food_web.fit import first_guesses, fit_web, read_counts
-from abm.models.food_web.results import Equilibria, Scanned, WebFit, WebProjected, WebRun
+from abm.models.food_web.results import EquilibriaOutcome, ScanOutcome, WebFit, WebProjectionOutcome, WebRun
 from abm.models.food_web.scenario import WebScenario
 from abm.models.food_web.trials import STRETCHES, comparisons_of, while_agents_are_quick, with_large_numbers
-from abm.models.model import Findings, Outputs, Sample, last_row
+from abm.models.model import Outputs, RunFindings, Sample, last_row
 
 EXTINCTION_PREFIX = "p_extinct_"  # with a species' name after it, the risk that none of it is left at the end
 
@@ -34,7 +34,7 @@ class FoodWeb(Fittable[WebScenario, WebEngine], Checkable[WebScenario, WebEngine
 
     scenario_type = WebScenario
     engines = (REFERENCE, AGENTS, COHORTS)
-    outcomes = (WebRun, WebProjected, WebFit, Equilibria, Scanned)
+    outcomes = (WebRun, WebProjectionOutcome, WebFit, EquilibriaOutcome, ScanOutcome)
     file_readers = {("observations",): read_counts}
     clock = "time"
     compares_extinctions = False  # since the reference has none
@@ -43,7 +43,7 @@ class FoodWeb(Fittable[WebScenario, WebEngine], Checkable[WebScenario, WebEngine
     def engine_for_chance(self) -> WebEngine:
         return COHORTS
 
-    def run(self, engine: WebEngine, seed: int, fish: type | None, progress: Progress) -> Findings:
+    def run(self, engine: WebEngine, seed: int, fish: type | None, progress: Progress) -> RunFindings:
         scenario = self.scenario
         run = engine.one_run(WebRuns([scenario], seed, fish=fish), progress)
         timeseries = timeseries_table(scenario, run.densities)
@@ -62,7 +62,7 @@ class FoodWeb(Fittable[WebScenario, WebEngine], Checkable[WebScenario, WebEngine
             "late_range": {name: [float(second_half[name].min()), float(second_half[name].max())] for name in names},
             "fates": run.fates,
         }
-        return Findings(values, tables)
+        return RunFindings(values, tables)
 
     def outputs(self, fish: type | None) -> Outputs:
         names = list(self.scenario.species)
@@ -95,7 +95,7 @@ class FoodWeb(Fittable[WebScenario, WebEngine], Checkable[WebScenario, WebEngine
         scenario = replace(self.scenario, {"time.samples": 2})  # only the end matters
         species = list(scenario.species).index(figure.removeprefix(EXTINCTION_PREFIX))
         final_densities = []
-        for batch in in_runs_of(engine.runs_a_batch(scenario), len(replicates)):
+        for batch in split_into_batches(engine.runs_per_batch(scenario), len(replicates)):
             paths = engine.paths(WebRuns([scenario], seed, replicates[batch.start : batch.stop], fish))
             final_densities.append(paths.density[species, 0, :, -1])
         return float((np.concatenate(final_densities) == 0).mean()), True
@@ -107,7 +107,7 @@ class FoodWeb(Fittable[WebScenario, WebEngine], Checkable[WebScenario, WebEngine
                 unused[f"species.{name}.{key}"] = "the web has no [coast]"
         return unused
 
-    def trials(self, engine: WebEngine) -> list[Trial]:
+    def trials(self, engine: WebEngine) -> list[EngineTrial]:
         """Return a trial against the reference with many individuals, and for agents another against the cohorts.
 
         The reference is the mean only where individuals are many. Where they are few, the two engines must agree.
@@ -115,14 +115,14 @@ class FoodWeb(Fittable[WebScenario, WebEngine], Checkable[WebScenario, WebEngine
         scenario = replace(self.scenario, {"policies": None, "uncertainty": None})
         if engine is COHORTS:
             many_animals = with_large_numbers(scenario, individuals=1e9, turnovers=30, fold=1e3)
-            return [Trial(FoodWeb(many_animals), against=REFERENCE, allowed_bias=0.01)]
+            return [EngineTrial(FoodWeb(many_animals), against=REFERENCE, allowed_bias=0.01)]
 
         coarse = replace(scenario, {"coast.cells": STRETCHES} if scenario.cells > STRETCHES else {})
         many_animals = with_large_numbers(coarse, individuals=2500, turnovers=3, fold=4)
-        trials = [Trial(FoodWeb(many_animals), against=REFERENCE, allowed_bias=0.02)]
+        trials = [EngineTrial(FoodWeb(many_animals), against=REFERENCE, allowed_bias=0.02)]
         few_animals = while_agents_are_quick(scenario)
         if few_animals:
-            trials.append(Trial(_WebOfFewAnimals(few_animals), against=COHORTS))
+            trials.append(EngineTrial(_WebOfFewAnimals(few_animals), against=COHORTS))
         return trials
 
     def comparisons(self, engine: WebEngine, seed: int, replicates: range, fish: type | None) -> list[Comparison]:

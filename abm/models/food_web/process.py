@@ -1,6 +1,6 @@
 """A food web as a random process of whole individuals, which the cohorts and agents engines both simulate.
 
-`Process` turns the terms of the equations into the rates at which an individual breeds, dies, is caught and hops.
+`WebProcess` turns the terms of the equations into the rates at which an individual breeds, dies, is caught and hops.
 `longest_step` says how long those rates may be taken as constant, so there is no step for a user to choose, and
 `WebLedger` records what happens.
 
@@ -17,7 +17,7 @@ from abm.base import limits
 from abm.base.arrays import Array, ratio
 from abm.base.errors import InputError
 from abm.coast.coastline import cell_means
-from abm.models.food_web.equations import Web, hop_speeds, link_terms
+from abm.models.food_web.equations import WebEquations, hop_speeds, link_terms
 from abm.models.food_web.scenario import WebScenario
 
 # The books that a ledger keeps, and the index of each: the numbers alive, and the four flows that change them.
@@ -58,7 +58,7 @@ class Rates(NamedTuple):
         return Rates(*(np.maximum(2 * middle - start, 0) for middle, start in zip(self, earlier, strict=True)))
 
 
-class Process:
+class WebProcess:
     """The rates of a web's individuals, under a single scenario or under a scenario for each replicate.
 
     An array that all the replicates share may have a replicate axis of length 1.
@@ -72,9 +72,9 @@ class Process:
             raise InputError("coast.cells: cannot differ between the replicates of whole individuals")
         self._scenarios = scenarios
 
-        webs = [Web(scenario) for scenario in scenarios]
+        webs = [WebEquations(scenario) for scenario in scenarios]
         self.names = webs[0].names
-        self._terms = _merge_replicates([web.own for web in webs])
+        self._terms = _merge_replicates([web.own_terms for web in webs])
         self._feeding = _merge_replicates([web.feeding for web in webs])
         self._interactions = _merge_replicates([web.interactions for web in webs])
 
@@ -168,7 +168,7 @@ def starting_counts(scenario: WebScenario) -> Array:
     return np.array(counts)
 
 
-def turnover(process: Process, counts: Array, rates: Rates) -> Array:
+def turnover(process: WebProcess, counts: Array, rates: Rates) -> Array:
     """Return the greater of the gains per head and the losses per head, [species, cell, replicate]."""
     heads = np.maximum(counts, process.scarce_count)  # or a trickle into an empty cell would set the pace for all
     gains = rates.birth + process.inflow / heads
@@ -176,7 +176,7 @@ def turnover(process: Process, counts: Array, rates: Rates) -> Array:
     return np.maximum(gains, losses)
 
 
-def longest_step(process: Process, counts: Array, rates: Rates, time: float) -> Array:
+def longest_step(process: WebProcess, counts: Array, rates: Rates, time: float) -> Array:
     """Return the longest step [replicate] that may be taken from these counts, at which the rates are `rates`."""
     weights = counts + (process.inflow > 0)  # an empty cell that is being supplied counts as holding an individual
     weights = ratio(weights, weights.sum(axis=1, keepdims=True))
@@ -250,7 +250,7 @@ def _longest_stay_in_a_cell(rate: Array, weights: Array, hop_rate: Array, error:
 class RunawayGuard:
     """A check after every step, which stops a web that blows up or that would never finish."""
 
-    def __init__(self, process: Process) -> None:
+    def __init__(self, process: WebProcess) -> None:
         self.process = process
         self.steps = 0
         self.reviewed_at = process.scenario.time.start
@@ -283,7 +283,7 @@ class WebLedger:
     `died_out` is [species, replicate]: the time at which the species first fell to none, or infinity.
     """
 
-    def __init__(self, process: Process, replicates: int, *, by_cell: bool) -> None:
+    def __init__(self, process: WebProcess, replicates: int, *, by_cell: bool) -> None:
         self.process = process
         self.times = process.scenario.times
         self.by_cell = by_cell

@@ -7,7 +7,7 @@ from typing import Literal
 
 from abm.base.outcome import Outcome, Record, Row
 from abm.models.food_web.scenario import WebScenario
-from abm.models.results import Ran
+from abm.models.results import RunOutcome
 
 
 class Fate(Record):
@@ -27,7 +27,7 @@ class Fate(Record):
     comes_back: bool = False
 
 
-class Densities(Record):
+class WebRunSummary(Record):
     """The headline numbers of a run. The densities are by species."""
 
     time: float  # the end of the run
@@ -37,13 +37,13 @@ class Densities(Record):
     fates: list[Fate] = []
 
 
-class WebRun(Ran[WebScenario]):
+class WebRun(RunOutcome[WebScenario]):
     """The outcome of `run` for a food web."""
 
-    summary: Densities
+    summary: WebRunSummary
 
 
-class Balance(Record):
+class EquilibriumRecord(Record):
     """An equilibrium of a food web, with its stability."""
 
     state: dict[str, float]  # the density of each species
@@ -53,17 +53,17 @@ class Balance(Record):
     isolated: bool  # false if it is a point on a continuum of equilibria
 
 
-class Balances(Record):
+class EquilibriaSummary(Record):
     """The headline numbers of `equilibria`."""
 
-    equilibria: list[Balance]
+    equilibria: list[EquilibriumRecord]
 
 
-class Equilibria(Outcome[WebScenario]):
+class EquilibriaOutcome(Outcome[WebScenario]):
     """The outcome of `equilibria`."""
 
     command = "equilibria"
-    summary: Balances
+    summary: EquilibriaSummary
 
 
 class ScanOptions(Record):
@@ -73,7 +73,7 @@ class ScanOptions(Record):
     values: list[float]
 
 
-class Threshold(Record):
+class ScanThreshold(Record):
     """A value of the scanned key at which a species starts or stops surviving, or at which cycles begin or end."""
 
     kind: Literal["survival", "cycles"]
@@ -82,28 +82,28 @@ class Threshold(Record):
     value: float
 
 
-class Thresholds(Record):
+class ScanSummary(Record):
     """The headline numbers of `scan`."""
 
-    thresholds: list[Threshold]
+    thresholds: list[ScanThreshold]
     failed: list[float]  # the values at which the web has no long run
 
 
-class Scanned(Outcome[WebScenario]):
+class ScanOutcome(Outcome[WebScenario]):
     """The outcome of `scan`."""
 
     command = "scan"
     options: ScanOptions
-    summary: Thresholds
+    summary: ScanSummary
 
 
-class Guesses(Record):
+class WebFitOptions(Record):
     """The options of a food web's `fit`: the first guess for each dotted key that it estimates."""
 
     guesses: dict[str, float]
 
 
-class Estimates(Record):
+class WebFitSummary(Record):
     """The headline numbers of a food web's `fit`."""
 
     sse: float  # the sum of squared errors
@@ -118,8 +118,8 @@ class WebFit(Outcome[WebScenario]):
     """The outcome of `fit` for a food web."""
 
     command = "fit"
-    options: Guesses
-    summary: Estimates
+    options: WebFitOptions
+    summary: WebFitSummary
 
 
 class WebProjectOptions(Record):
@@ -146,7 +146,7 @@ class SafeHarvest(Record):
     is_bounded: bool  # whether the search found any harvest that is too risky
 
 
-class Extinctions(Record):
+class WebProjectionSummary(Record):
     """The headline numbers of a food web's projection."""
 
     replicates: int
@@ -156,9 +156,9 @@ class Extinctions(Record):
     plain_fish: list[Row] = []  # `policies` again without the user's own class
 
 
-class WebProjected(Outcome[WebScenario]):
+class WebProjectionOutcome(Outcome[WebScenario]):
     """The outcome of `project` for a food web."""
 
     command = "project"
     options: WebProjectOptions
-    summary: Extinctions
+    summary: WebProjectionSummary

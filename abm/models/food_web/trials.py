@@ -12,9 +12,9 @@ from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
 from abm.models.abilities import Comparison
 from abm.models.food_web.cohorts import WebCohorts
-from abm.models.food_web.engines import Paths
-from abm.models.food_web.equations import Web, solve
-from abm.models.food_web.process import NUMBERS, Process, turnover
+from abm.models.food_web.engines import Trajectories
+from abm.models.food_web.equations import WebEquations, solve
+from abm.models.food_web.process import NUMBERS, WebProcess, turnover
 from abm.models.food_web.scenario import WebScenario
 
 TRIAL_SAMPLES = 9  # the times that a trial reports
@@ -41,7 +41,7 @@ def with_large_numbers(scenario: WebScenario, individuals: float, turnovers: flo
 
     It lasts for so many `turnovers`, since small errors of phase add up, or until a species has changed so many `fold`.
     """
-    process = Process([_with_scales(scenario, np.full(len(scenario.species), 1e9))])
+    process = WebProcess([_with_scales(scenario, np.full(len(scenario.species), 1e9))])
     fastest_hop_rate = process.hop_rates(scenario.time.start).sum(axis=1).max()
 
     def pace(counts: Array) -> Array:
@@ -57,7 +57,7 @@ def with_large_numbers(scenario: WebScenario, individuals: float, turnovers: flo
 
     counts = densities.transpose(1, 2, 0) * process.per_unit_in_cell
     turnovers_so_far = np.cumsum(pace(counts)) * (times[1] - times[0])
-    most_fold = np.where(Web(scenario).has_constant_harvest, min(fold, MOST_FOLD_UNDER_CONSTANT_HARVEST), fold)
+    most_fold = np.where(WebEquations(scenario).has_constant_harvest, min(fold, MOST_FOLD_UNDER_CONSTANT_HARVEST), fold)
     is_within_fold = np.maximum.accumulate(means) <= most_fold * np.minimum.accumulate(means)
     starts_absent = means[0] == 0
     equations_hold = (turnovers_so_far <= turnovers) & (is_within_fold | starts_absent).all(axis=1)
@@ -92,12 +92,12 @@ def while_agents_are_quick(scenario: WebScenario) -> WebScenario | None:
     return _ending_at(scenario, end)
 
 
-def comparisons_of(scenario: WebScenario, paths: Paths, *, with_extinctions: bool) -> list[Comparison]:
+def comparisons_of(scenario: WebScenario, paths: Trajectories, *, with_extinctions: bool) -> list[Comparison]:
     """Return what `check` compares for each species: its density, any extinctions and catch, and its place on a coast.
 
     The starting time is left out. `paths` must be by cell.
     """
-    web = Web(scenario)
+    web = WebEquations(scenario)
     times = scenario.times[1:]
     first_cells = np.unique(np.arange(STRETCHES) * scenario.cells // STRETCHES)  # of each stretch of coast
     widths = np.diff(first_cells, append=scenario.cells)
@@ -132,7 +132,7 @@ def _preview(scenario: WebScenario, length: float, tries: int = 8) -> tuple[Arra
     """Return times and densities [time, species, cell] over `length`, which is halved until the web can be solved."""
     times = scenario.time.start + np.linspace(0, length, PREVIEW_TIMES)
     try:
-        return times, solve(Web(scenario), times)
+        return times, solve(WebEquations(scenario), times)
     except InputError:
         if tries == 1:
             raise

@@ -6,10 +6,10 @@ Each comparison comes with the number of fish behind it, since that says how far
 import numpy as np
 
 from abm.base.arrays import Array, ratio
-from abm.models.abilities import NOWHERE, Comparison, snapshot_years
+from abm.models.abilities import NO_PLACES, Comparison, snapshot_years
 from abm.models.stock.engines.school_bias import effective_classes
 from abm.models.stock.ledger import BY_FLEET_FLOWS, Ledger, output_column
-from abm.models.stock.population.arrays import Population
+from abm.models.stock.population.dynamics import Population
 from abm.models.stock.scenario.stock import StockScenario
 
 AGE_BANDS = 12
@@ -55,8 +55,8 @@ def _of_fleets(ledger: Ledger) -> list[Comparison]:
     for fleet, name in enumerate(ledger.structure.fleets):
         caught, catch_t, landed_t = (ledger[book][..., fleet, None] for book in BY_FLEET_FLOWS)
         landed = caught * ratio(landed_t, catch_t)
-        comparisons.append(Comparison("fleets", f"catch_t of {name}", years, NOWHERE, catch_t, caught))
-        comparisons.append(Comparison("fleets", f"landed_t of {name}", years, NOWHERE, landed_t, landed))
+        comparisons.append(Comparison("fleets", f"catch_t of {name}", years, NO_PLACES, catch_t, caught))
+        comparisons.append(Comparison("fleets", f"landed_t of {name}", years, NO_PLACES, landed_t, landed))
     return comparisons
 
 

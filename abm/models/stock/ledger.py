@@ -12,8 +12,8 @@ import numpy as np
 
 from abm.base.arrays import Array, ratio
 from abm.base.errors import InputError
-from abm.models.stock.population.arrays import Population, f_along_the_coast
 from abm.models.stock.population.at_age import Structure, structure_of
+from abm.models.stock.population.dynamics import Population, f_along_the_coast
 from abm.models.stock.scenario.stock import StockScenario
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from abm.base import limits
-from abm.base.arrays import Array, in_runs_of, or_none
+from abm.base.arrays import Array, none_if_nan, split_into_batches
 from abm.base.dotted_keys import Keys, replace, split_key, value_at
 from abm.base.errors import InputError
 from abm.base.outcome import DeferredTable
@@ -29,7 +29,7 @@ from abm.models.abilities import (
     OpenCoast,
     Stretch,
 )
-from abm.models.model import Findings, Outputs, Sample, last_row
+from abm.models.model import Outputs, RunFindings, Sample, last_row
 from abm.models.stock.comparisons import comparisons_of
 from abm.models.stock.engines.registry import AGENTS, COHORTS, MEAN_FIELD, REFERENCE, Runs, StockEngine
 from abm.models.stock.fit import fit_stock
@@ -39,24 +39,31 @@ from abm.models.stock.management.policies import AS_WRITTEN
 from abm.models.stock.management.reference_points import ReferencePoints, StrictReferencePoints, thresholds
 from abm.models.stock.management.risk import MEANS, risk_figures, supplied_the_record, why_undefined
 from abm.models.stock.population.build import build_population, exposure
-from abm.models.stock.projection import Projected
-from abm.models.stock.results import AllPoints, Placements, ReferencePointsOutcome, SprOption, StockFit, StockRun
+from abm.models.stock.projection import ProjectionOutcome
+from abm.models.stock.results import (
+    PlacementsOutcome,
+    ReferencePointsOutcome,
+    ReferencePointsSummary,
+    SprOption,
+    StockFit,
+    StockRun,
+)
 from abm.models.stock.scenario.as_imported import (
     FITTED,
-    is_among,
-    not_refitted,
+    changes_any_table,
+    not_refitted_caution,
     with_sanctuaries_dated,
-    with_true_agreement,
+    without_stale_agreement,
 )
 from abm.models.stock.scenario.cautions import (
-    capped_f,
-    cut_cells,
+    capped_f_cautions,
+    cut_cell_cautions,
     cuts_matter,
-    decided_elsewhere,
     fitting_cells,
     likely_mistakes,
-    partly_set,
-    swinging_effort,
+    overruled_schedule_cautions,
+    partly_set_cautions,
+    swinging_effort_cautions,
 )
 from abm.models.stock.scenario.files import FILE_READERS
 from abm.models.stock.scenario.policy import HARVEST_KEYS, LEVELS
@@ -77,7 +84,7 @@ class AgeStructured(
 
     scenario_type = StockScenario
     engines = (AGENTS, COHORTS, MEAN_FIELD, REFERENCE)
-    outcomes = (StockRun, Projected, ReferencePointsOutcome, StockFit, Placements)
+    outcomes = (StockRun, ProjectionOutcome, ReferencePointsOutcome, StockFit, PlacementsOutcome)
     file_readers = FILE_READERS
     yield_unit = "t"
     most_cells = limits.CELLS
@@ -86,7 +93,7 @@ class AgeStructured(
     def engine_for_chance(self) -> StockEngine:
         return AGENTS if self.scenario.scale.schools else COHORTS
 
-    def run(self, engine: StockEngine, seed: int, fish: type | None, progress: Progress) -> Findings:
+    def run(self, engine: StockEngine, seed: int, fish: type | None, progress: Progress) -> RunFindings:
         stock = self.scenario
         ledger, tables = engine.one_run(Runs([stock], seed, fish=fish, detail=Detail.CLASSES), progress)
         tables = stock_tables(ledger, stock.coast.length) | tables
@@ -99,19 +106,19 @@ class AgeStructured(
         series = tables["timeseries"]
         values = {
             "fish_per_individual": engine.fish_per_individual(stock),
-            "b0_t": or_none(ledger.b0_t.item()),
+            "b0_t": none_if_nan(ledger.b0_t.item()),
             **last_row(series, "year", "spawning_biomass_t", "depletion", "closing_depletion", "catch_t"),
             "total_catch_t": float(series["catch_t"].sum()),
             "shortfall_years": series["year"][series["shortfall_t"] > 0].tolist(),
-            "unfished_spawning_output": or_none(ledger.b0.item()),
+            "unfished_spawning_output": none_if_nan(ledger.b0.item()),
             **last_row(series, "spawning_output"),
         }
         if names := trait_names(fish):
             values |= {"traits": list(names), **last_row(series, *trait_columns(fish))}
         if not engine.is_random:
-            return Findings(values, tables)
+            return RunFindings(values, tables)
         other_runs = DeferredTable(partial(spawning_range, stock, seed, series.copy(), values["fish_per_individual"]))
-        return Findings(values, {**tables, "spawning_range": other_runs})
+        return RunFindings(values, {**tables, "spawning_range": other_runs})
 
     def outputs(self, fish: type | None) -> Outputs:
         stock = self.scenario
@@ -150,7 +157,7 @@ class AgeStructured(
     ) -> tuple[float, bool]:
         stock = self.scenario
         by_batch = []
-        for batch in in_runs_of(engine.runs_a_batch(stock), len(replicates) if engine.is_random else 1):
+        for batch in split_into_batches(engine.runs_per_batch(stock), len(replicates) if engine.is_random else 1):
             by_batch += simulate(engine, Runs([stock], seed, replicates[batch.start : batch.stop], fish))
         series = {name: np.concatenate([of_batch[name] for of_batch in by_batch]) for name in by_batch[0]}
         series["thresholds"] = thresholds([stock], AS_WRITTEN)
@@ -166,12 +173,12 @@ class AgeStructured(
             return f'it is "{level}", and a number would be a share of B0; set it to a share first'
         return super().why_fixed(key)
 
-    def may_give_way(self, key: str, value: Any) -> bool:
+    def may_be_displaced(self, key: str, value: Any) -> bool:
         """Let a varied harvest replace a policy's other harvest, but let nothing replace a kind of recruitment."""
         table, *_, name = split_key(key)
         if table in ("policy", "policies") and name in HARVEST_KEYS:
             return True
-        return table != "recruitment" and super().may_give_way(key, value)
+        return table != "recruitment" and super().may_be_displaced(key, value)
 
     def steps_to_a_unit(self, key: str) -> int | None:
         return self.scenario.time.steps_per_year if key.endswith(AGES_IN_STEPS) else super().steps_to_a_unit(key)
@@ -181,19 +188,19 @@ class AgeStructured(
 
     def cautions_at(self, key: str, highest: float) -> Iterator[str]:
         path = split_key(key)
-        yield from partly_set(self.scenario, [path])
-        if self.scenario.assessed_numbers and is_among(path, FITTED):
-            yield not_refitted([key], "varied")
+        yield from partly_set_cautions(self.scenario, [path])
+        if self.scenario.assessed_numbers and changes_any_table(path, FITTED):
+            yield not_refitted_caution([key], "varied")
         if path[0] in ("policy", "policies") and path[-1] == "f":
             yield from self.cautions_for_f(key, highest)
 
     def cautions_for_f(self, name: str, f: float) -> Iterator[str]:
-        yield from capped_f(self.scenario, name, f)
-        yield from cut_cells(self.scenario, f)
+        yield from capped_f_cautions(self.scenario, name, f)
+        yield from cut_cell_cautions(self.scenario, f)
 
     def cautions_for_the_long_run(self, f: float) -> Iterator[str]:
         yield from self.cautions_for_f("the best design, if it is run", f)
-        yield from swinging_effort(self.scenario)
+        yield from swinging_effort_cautions(self.scenario)
 
     def unused_keys(self, engine: StockEngine) -> dict[str, str]:
         return super().unused_keys(engine) | unused_in_a_run(self.scenario, engine)
@@ -212,10 +219,10 @@ class AgeStructured(
         A projection compares only the `[policies]` where there are any, so a harvest that has just been set in
         `[policy]` joins them.
         """
-        stock = with_true_agreement(with_sanctuaries_dated(self.scenario))
-        for caution in partly_set(stock, keys):
+        stock = without_stale_agreement(with_sanctuaries_dated(self.scenario))
+        for caution in partly_set_cautions(stock, keys):
             warn(caution)
-        for remark in decided_elsewhere(stock):
+        for remark in overruled_schedule_cautions(stock):
             note(remark)
         sets_harvest = any(key[0] == "policy" and (len(key) == 1 or key[1] in HARVEST_KEYS) for key in keys)
         if stock.compares_own_policy or not sets_harvest or any(key[0] == "policies" for key in keys):
@@ -268,7 +275,7 @@ class AgeStructured(
     def reference_points(self, spr: float | None) -> ReferencePointsOutcome:
         spr = spr or self.scenario.limits.spr or DEFAULT_SPR
         summary, curve = _summary_and_yield_curve(self.scenario, spr)
-        for caution in (*cut_cells(self.scenario, summary.f_msy), *swinging_effort(self.scenario)):
+        for caution in (*cut_cell_cautions(self.scenario, summary.f_msy), *swinging_effort_cautions(self.scenario)):
             warn(caution)
         unused = self.unused_in_the_long_run()
         if summary.at_the_limit:
@@ -319,7 +326,7 @@ class AgeStructured(
         return fit_stock(self.scenario, request)
 
 
-def _summary_and_yield_curve(stock: StockScenario, spr: float) -> tuple[AllPoints, list[dict[str, float]]]:
+def _summary_and_yield_curve(stock: StockScenario, spr: float) -> tuple[ReferencePointsSummary, list[dict[str, float]]]:
     """Return all that `refpoints` finds for a stock in the regime of its last year, and the rows of its yield curve."""
     year = stock.time.end
     reference_points = ReferencePoints(stock)
@@ -341,8 +348,8 @@ def _summary_and_yield_curve(stock: StockScenario, spr: float) -> tuple[AllPoint
         optional["f_spr_reported"] = long_run.reported(f_spr) if f_spr else f_spr
         optional["f_target_reported"] = long_run.reported(f_target) if f_target else f_target
     if stock.limits.overfishing is not None:
-        optional["at_the_limit"] = reference_points.balance(stock.limits.overfishing, year)
-    summary = AllPoints(
+        optional["at_the_limit"] = reference_points.steady_state_at(stock.limits.overfishing, year)
+    summary = ReferencePointsSummary(
         **at_msy.as_data(),
         unfished_depletion=long_run.at(0)["depletion"],
         regimes=reference_points.points_by_regime(),

@@ -12,11 +12,11 @@ from abm.base.dotted_keys import split_key
 from abm.base.outcome import Outcome, Record, Row
 from abm.base.words import joined
 from abm.models.stock.management.policies import ConstantHarvest, HarvestUnit
-from abm.models.stock.results import Balance, Points, RegimePoints, Span
-from abm.models.stock.scenario.policy import STANDING_KEYS, Name, by_year
+from abm.models.stock.results import MsyPoints, RegimePoints, SteadyState, YearSpan
+from abm.models.stock.scenario.policy import STANDING_KEYS, PolicyName, schedule_by_year
 from abm.models.stock.scenario.stock import StockScenario
 
-DRAWN = Name("drawn", "the harvest drawn for each replicate")
+DRAWN = PolicyName("drawn", "the harvest drawn for each replicate")
 
 FleetShares = dict[str, dict[str, float]]  # each fleet's share of the harvest that a search found, by year and fleet
 
@@ -68,19 +68,19 @@ class LargestHarvest(Record):
     limited_by: str | None = None  # the test that a slightly larger harvest fails
 
     @property
-    def term(self) -> HarvestUnit:
+    def unit(self) -> HarvestUnit:
         """The unit of the harvest that was searched for."""
         return HarvestUnit.F if "f" in self.model_fields_set else HarvestUnit.CATCH
 
     @property
     def amount(self) -> float | None:
         """The harvest that was found, in that unit."""
-        return getattr(self, self.term)
+        return getattr(self, self.unit)
 
     @property
-    def names(self) -> list[Name]:
+    def names(self) -> list[PolicyName]:
         """The name of the policy that the answer is projected as, alone in a list."""
-        return [ConstantHarvest(self.term, self.amount or 0.0).name]
+        return [ConstantHarvest(self.unit, self.amount or 0.0).name]
 
 
 class Rebuilding(LargestHarvest):
@@ -93,10 +93,10 @@ class Rebuilding(LargestHarvest):
     shares: FleetShares = {}
 
     @property
-    def names(self) -> list[Name]:
+    def names(self) -> list[PolicyName]:
         """The name of the policy that the answer is projected as, alone in a list."""
         (constant,) = super().names
-        return [Name(f"{constant.label} from {self.from_year}", f"{constant.words} from {self.from_year}")]
+        return [PolicyName(f"{constant.label} from {self.from_year}", f"{constant.words} from {self.from_year}")]
 
 
 class PStarCatch(Record):
@@ -123,10 +123,10 @@ class PStarCatches(Record):
     shares: FleetShares = {}
 
     @property
-    def names(self) -> list[Name]:
+    def names(self) -> list[PolicyName]:
         """The names of the policies that the catches are projected as."""
         return [
-            Name(
+            PolicyName(
                 f"P*={catch.p_star:g}: {catch.amount_t:.10g} t in {self.year}",
                 f"{catch.amount_t:,.10g} t in {self.year} (P* = {100 * catch.p_star:g}%)",
             )
@@ -149,13 +149,13 @@ class StateFacts(Record):
     has_constant_recruits: bool
 
 
-class Replaced(Span):
+class ReplacedHarvest(YearSpan):
     """A run of years in which the options take the place of the scenario's own harvest."""
 
     harvest: str  # the scenario's own, in words
 
 
-class ReferenceSpan(Span):
+class ReferenceSpan(YearSpan):
     """A run of years in which a reference F, such as F_MSY, has the same value under a policy."""
 
     point: str  # the name of the reference F
@@ -171,7 +171,7 @@ class CatchOptions(Record):
     options: list[Row]  # a row for each policy
 
 
-class Risks(Record):
+class ProjectionSummary(Record):
     """The headline numbers of a stock's projection.
 
     A single reference point is that of the last year under `[policy]`, for the scenario's own values and not a draw's.
@@ -183,31 +183,31 @@ class Risks(Record):
     impossible_draws: int  # the number of replicates that could not supply the recorded catches
     fish_per_individual: float | None
     engine_reason: str = ""  # why the engine was chosen, unless the user chose it
-    reference_points: Points | None
+    reference_points: MsyPoints | None
     regimes: list[RegimePoints] = []
     policies: list[Row]  # the rows of the table `risk`
     reference_fs: dict[str, float | None] = {}  # each reference F that the scenario or an option names
     f_limit: float | None = None  # the F above which it is overfishing
     f_limit_reported: float | None = None  # the same as the assessment reports F
     reported_fs: dict[str, float | None] = {}  # `reference_fs` in the long run, as the assessment reports F
-    at_the_limit: Balance | None = None  # the long run under `f_limit`
+    at_the_limit: SteadyState | None = None  # the long run under `f_limit`
     f_limit_of_each_draw: str | None = None  # words for that limit, if each draw or state has its own value of it
     plain_fish: list[Row] = []  # `policies` again without the user's own fish
     traits: list[str] = []  # of the user's own fish
     closures: list[Row] = []  # the rows of the table `closures`
     states: list[Row] = []  # a row for each policy in each state of nature
     of_each_state: list[StateFacts] = []
-    replaced: list[Replaced] = []
+    replaced: list[ReplacedHarvest] = []
     reference_f_spans: list[ReferenceSpan] = []  # for the reference Fs that differ between years or policies
     regimes_of_policies: dict[str, list[RegimePoints]] = {}  # for the policies with other closures than `[policy]`'s
 
 
-class Projected(Outcome[StockScenario]):
+class ProjectionOutcome(Outcome[StockScenario]):
     """The outcome of `project` for a stock. With states of nature, its scenario is the first of them."""
 
     command = "project"
     options: ProjectOptions
-    summary: Risks
+    summary: ProjectionSummary
 
     @property
     def title(self) -> str:
@@ -227,11 +227,11 @@ class PolicyNames:
     """
 
     def __init__(self, stock: StockScenario, options: ProjectOptions, search: Search | None) -> None:
-        names = [own_name(stock)]
+        names = [name_of_own_policy(stock)]
         for label, policy in stock.policies.items():
-            names.append(policy.name if policy.name.label == label else Name(label, label))
+            names.append(policy.name if policy.name.label == label else PolicyName(label, label))
         names += [constant.name for constant in options.constants]
-        names += [leaving(spawners_t) for spawners_t in options.ssb_t]
+        names += [name_of_ssb_policy(spawners_t) for spawners_t in options.ssb_t]
         if search:
             names += search.names
         self._words_by_label = {name.label: name.words for name in names}
@@ -245,19 +245,19 @@ class PolicyNames:
         return f"“{label}”" if words == label else words
 
 
-def own_name(stock: StockScenario) -> Name:
+def name_of_own_policy(stock: StockScenario) -> PolicyName:
     """Return the name of the scenario's `[policy]`. It gives the harvest, unless each replicate draws its own."""
     drawn = {split_key(key)[:2] for key in stock.drawn_keys}
     is_drawn = any(("policy", key) in drawn for key in STANDING_KEYS)
     return DRAWN if is_drawn else stock.policy.name
 
 
-def leaving(spawners_t: float) -> Name:
+def name_of_ssb_policy(spawners_t: float) -> PolicyName:
     """Return the name of the policy whose F leaves this spawning biomass."""
-    return Name(f"ssb_t={spawners_t:.10g}", f"the F that leaves {spawners_t:,.10g} t")
+    return PolicyName(f"ssb_t={spawners_t:.10g}", f"the F that leaves {spawners_t:,.10g} t")
 
 
 def open_years(stock: StockScenario, from_year: int | None = None) -> list[int]:
     """Return the projected years whose harvest is not yet decided in `fishery.schedule`, from `from_year` on."""
-    decided = by_year(stock.fishery.schedule)
+    decided = schedule_by_year(stock.fishery.schedule)
     return [year for year in stock.projected_years if year not in decided and (from_year is None or year >= from_year)]

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from typing import Self
 
 from abm.base.outcome import Outcome, Record
-from abm.models.results import Ran
+from abm.models.results import RunOutcome
 from abm.models.stock.scenario.stock import StockScenario
 
 
-class Ending(Record):
+class StockRunSummary(Record):
     """The headline values of one run. The last year's mean and spread of each trait are added after these fields."""
 
     fish_per_individual: float | None
@@ -33,13 +33,13 @@ class Ending(Record):
         return self.unfished_spawning_output or self.b0_t
 
 
-class StockRun(Ran[StockScenario]):
+class StockRun(RunOutcome[StockScenario]):
     """The outcome of `run` for a stock."""
 
-    summary: Ending
+    summary: StockRunSummary
 
 
-class Points(Record):
+class MsyPoints(Record):
     """The maximum sustainable yield in one regime, with its F and its stock, and the unfished stock."""
 
     b0_t: float | None
@@ -70,7 +70,7 @@ class Points(Record):
         return self.spawning_output_at_msy or self.b_msy_t
 
 
-class Span(Record):
+class YearSpan(Record):
     """A run of calendar years."""
 
     from_year: int
@@ -82,11 +82,11 @@ class Span(Record):
         return str(self.from_year) if self.from_year == self.to_year else f"{self.from_year} to {self.to_year}"
 
 
-class RegimePoints(Points, Span):
+class RegimePoints(MsyPoints, YearSpan):
     """The reference points of a run of years that share a regime."""
 
 
-class Balance(Record):
+class SteadyState(Record):
     """The steady state that one constant F leads to."""
 
     f: float
@@ -107,7 +107,7 @@ class SprOption(Record):
     spr: float
 
 
-class AllPoints(Points):
+class ReferencePointsSummary(MsyPoints):
     """All that `refpoints` finds: the points of the last year's regime, its other reference Fs, and every regime."""
 
     unfished_depletion: float = 1.0
@@ -120,7 +120,7 @@ class AllPoints(Points):
     depletion_at_spr: float | None = None
     f_spr_reported: float | None = None
     f_target_reported: float | None = None
-    at_the_limit: Balance | None = None  # at the F of overfishing, where the scenario states one
+    at_the_limit: SteadyState | None = None  # at the F of overfishing, where the scenario states one
 
 
 class ReferencePointsOutcome(Outcome[StockScenario]):
@@ -128,7 +128,7 @@ class ReferencePointsOutcome(Outcome[StockScenario]):
 
     command = "refpoints"
     options: SprOption
-    summary: AllPoints
+    summary: ReferencePointsSummary
 
 
 class FitOptions(Record):
@@ -188,7 +188,7 @@ class Placement(BestYield, Place):
     """A placement of sanctuaries, with its best long run."""
 
 
-class BestPlacements(Record):
+class PlacementsSummary(Record):
     """The best few placements, beside the open coast, and how they were searched for."""
 
     placements: list[Placement]
@@ -201,10 +201,10 @@ class BestPlacements(Record):
     regime: str
 
 
-class Placements(Outcome[StockScenario]):
+class PlacementsOutcome(Outcome[StockScenario]):
     """The outcome of `sanctuaries --close`."""
 
     command = "sanctuaries"
     page = "placements"
     options: PlacementOptions
-    summary: BestPlacements
+    summary: PlacementsSummary

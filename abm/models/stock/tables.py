@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from abm.base.arrays import Array, in_runs_of
+from abm.base.arrays import Array, split_into_batches
 from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
 from abm.coast.coastline import centres
@@ -187,7 +187,7 @@ def _outputs_of_other_runs(stock: StockScenario, engine: StockEngine, seed: int)
     if replicates < FEWEST_REPLICATES:
         return np.empty(0)
     by_batch = []
-    for batch in in_runs_of(engine.runs_a_batch(stock), replicates):
+    for batch in split_into_batches(engine.runs_per_batch(stock), replicates):
         (series,) = simulate(engine, Runs([stock], seed, range(batch.start + 1, batch.stop + 1)))
         by_batch.append(series["spawning_output"])
     return np.concatenate(by_batch)

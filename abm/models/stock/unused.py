@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from abm.models.abilities import NOT_IN_THE_LONG_RUN
-from abm.models.model import OfIndividuals
+from abm.models.model import IndividualsEngine
 from abm.models.stock.engines.registry import REFERENCE, StockEngine
 from abm.models.stock.management.plan import ByFleet, PlannedHarvest, Source, Total, YearPlan, resolve
 from abm.models.stock.management.policies import AS_WRITTEN, ConstantHarvest, HarvestUnit, PolicyChoice
@@ -111,9 +111,9 @@ def unused_management_keys(scenario: StockScenario, choices: Sequence[PolicyChoi
         unused["fishery.effort"] = "no sanctuary is closed"
         if coast.cells == 1 or not (coast.diffusion or scenario.recruitment.dispersal):
             unused["coast.length"] = "there is no sanctuary or movement to measure along it"
-    if len(scenario.all_fleets.steered) == 1:
+    if len(scenario.all_fleets.managed_names) == 1:
         unused["limits.ofl.shares"] = "there is one fleet to steer"
-    shares_follow_the_past = len(scenario.all_fleets.steered) > 1 and scenario.history_years
+    shares_follow_the_past = len(scenario.all_fleets.managed_names) > 1 and scenario.history_years
     if not shares_follow_the_past and "F_recent" not in points_named(scenario, choices):
         unused["fishery.recent_years"] = "neither F_recent nor any fleet's share is taken from the history"
     return unused
@@ -161,7 +161,7 @@ def _unused_in(scenario: StockScenario, policy: Policy, followed: list[YearPlan]
         yield from ((key, replaced) for key in STANDING_KEYS)
     if (Source.POLICY if policy.is_only_a_schedule else Source.EXCEPTION) not in sources:
         yield "schedule", replaced
-    if len(scenario.all_fleets.steered) == 1:
+    if len(scenario.all_fleets.managed_names) == 1:
         yield "shares", "there is one fleet to steer"
     elif all(isinstance(plan.harvest, ByFleet) for plan in followed):
         yield "shares", "every year is listed fleet by fleet"
@@ -196,7 +196,7 @@ def unused_in_a_projection(
     """Return the keys that have no effect on a projection of these policies."""
     unused = idle_keys(stock) | unused_management_keys(stock, choices) | engine.unused_keys(stock)
     unused["limits.spr"] = "only refpoints reads it"
-    if not isinstance(engine, OfIndividuals) and "fishery.effort" in unused and not stock.coast.habitat:
+    if not isinstance(engine, IndividualsEngine) and "fishery.effort" in unused and not stock.coast.habitat:
         unused |= dict.fromkeys(ALONG_THE_COAST, "the coast is even and open, so all its cells are alike")
     return unused
 
@@ -229,7 +229,7 @@ def unused_in_the_long_run(stock: StockScenario) -> dict[str, str]:
         "recruitment.constant_from",
     ]
     fleets = stock.all_fleets
-    past_sets_shares = len(fleets.steered) > 1 and not fleets.states_f_shares
+    past_sets_shares = len(fleets.managed_names) > 1 and not fleets.states_f_shares
     if past_sets_shares and stock.history_gaps:  # which the policy fishes
         unused.pop("policy", None)
     elif stock.policy.sanctuaries is None:

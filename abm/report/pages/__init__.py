@@ -64,7 +64,7 @@ def page_text(outcome: Outcome[Scenario]) -> PageText:
     return PageText(answer, tables_with_keys, method)
 
 
-def step_after(outcome: Outcome[Scenario]) -> NextCommand | None:
+def next_command(outcome: Outcome[Scenario]) -> NextCommand | None:
     """Return the command to suggest after this result, or None if there is nothing to suggest."""
     pages_of_kind = importlib.import_module(f"{__name__}.{FOLDERS[outcome.scenario.model]}")
     suggestion = getattr(pages_of_kind, "NEXT_COMMANDS", {}).get(outcome.command)

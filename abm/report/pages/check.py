@@ -11,7 +11,7 @@ import pandas as pd
 from abm.base.words import number
 from abm.models.kinds import model_of
 from abm.models.model import Reference
-from abm.models.results import Checked, Verdict
+from abm.models.results import CheckOutcome, Verdict
 from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.words import START_OF_METHOD, with_plain_names
@@ -25,7 +25,7 @@ MAX_QUANTITIES_DRAWN = 6
 PLACE_LABELS = {"ages": "First age of the band (years)", "coast": "Start of the stretch of coast"}
 
 
-def words(outcome: Checked) -> Iterator[str]:
+def words(outcome: CheckOutcome) -> Iterator[str]:
     """Yield a verdict for each engine, and then how often a correct model would fail."""
     for label, verdict in outcome.summary.engines.items():
         yield _verdict_sentence(_engine_name(label), verdict)
@@ -66,11 +66,11 @@ def _benchmark_name(verdict: Verdict) -> str:
     return "the reference" if verdict.against == Reference.name else verdict.against
 
 
-def _time_column(outcome: Checked) -> str:
+def _time_column(outcome: CheckOutcome) -> str:
     return model_of(outcome.scenario).clock
 
 
-def table(outcome: Checked) -> pd.DataFrame:
+def table(outcome: CheckOutcome) -> pd.DataFrame:
     """Return the number of comparisons and the largest gap, for each engine and aspect."""
     tested = outcome.table("comparisons").dropna(subset="z")
     gaps_by_group = tested["z"].abs().groupby([tested["engine"], tested["aspect"]], sort=False)
@@ -78,7 +78,7 @@ def table(outcome: Checked) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Engine", "Aspect", "Comparisons", "Largest gap (standard errors)"])
 
 
-def figures(outcome: Checked) -> Iterator[ReportFigure]:
+def figures(outcome: CheckOutcome) -> Iterator[ReportFigure]:
     """Yield a figure for each engine and aspect, leaving out the quantities that are zero throughout."""
     for (label, aspect), rows in outcome.table("comparisons").groupby(["engine", "aspect"], sort=False):
         is_ever_present = rows.groupby("quantity")[["reference", "mean"]].transform("max").any(axis=1)
@@ -100,15 +100,15 @@ def _comparison_figure(label: str, aspect: str, rows: pd.DataFrame, verdict: Ver
     bottom_row = grid[column_count:]
     for (title, compared), value_axes, gap_axes in zip(titled_rows, top_row, bottom_row, strict=True):
         x = compared[x_column]
-        divisor, unit = draw.in_unit(compared["reference"].max(), "")
+        divisor, unit = draw.axis_scale(compared["reference"].max(), "")
         value_axes.plot(x, compared["mean"] / divisor, "o", color=draw.BLUE, markersize=2.5, label=f"mean of {engine}")
-        value_axes.plot(x, compared["reference"] / divisor, **draw.reference_line(verdict.against))
-        (wrapped_title,) = draw.fitted([title], width=90 // column_count)
+        value_axes.plot(x, compared["reference"] / divisor, **draw.reference_line_style(verdict.against))
+        (wrapped_title,) = draw.fit_names([title], width=90 // column_count)
         value_axes.set_title(f"{wrapped_title}\n{unit.strip()}".strip(), fontsize=8)
         value_axes.set_ylim(0, 1.1 * compared[["mean", "reference"]].to_numpy().max() / divisor or 1)
         _draw_gaps(gap_axes, x, compared["z"], verdict.threshold_z)
         if is_against_time and time_column == "year":
-            draw.whole_years(gap_axes, max_intervals=2)
+            draw.tick_whole_years(gap_axes, max_intervals=2)
     bottom_row[0].set_ylabel("Gap (standard errors)")
     draw.add_legend(figure, grid[0])
     untested = "; small counts are not tested" if verdict.against == Reference.name else ""

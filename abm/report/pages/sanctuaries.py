@@ -12,7 +12,7 @@ import pandas as pd
 from abm.base.words import counted, joined, number, percent
 from abm.models.abilities import HasLongRunYield
 from abm.models.kinds import require_ability
-from abm.models.results import Designs
+from abm.models.results import SanctuariesOutcome
 from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.words import START_OF_METHOD, YIELD_TIE_TOLERANCE, in_regime
@@ -21,7 +21,7 @@ SMALLEST_NOTABLE_GAIN = 0.02  # as a share of the yield, or of the unfished stoc
 MAX_DIFFUSIONS_DRAWN = 6
 
 
-def words(outcome: Designs) -> Iterator[str]:
+def words(outcome: SanctuariesOutcome) -> Iterator[str]:
     """Yield, for each diffusion rate, what sanctuaries do for the catch and for the stock, and then the method."""
     model = require_ability(outcome.scenario, "sanctuaries", HasLongRunYield[Any, Any])
     summary = outcome.summary
@@ -50,7 +50,7 @@ def words(outcome: Designs) -> Iterator[str]:
     )
 
 
-def _effect_on_catch(outcome: Designs, best: dict[str, Any], unit: str) -> Iterator[str]:
+def _effect_on_catch(outcome: SanctuariesOutcome, best: dict[str, Any], unit: str) -> Iterator[str]:
     """Yield a comparison of the design that yields most with an open coast at its own best F."""
     diffusion = best["diffusion"]
     open_coast = outcome.summary.without_sanctuaries
@@ -81,7 +81,7 @@ def _effect_on_catch(outcome: Designs, best: dict[str, Any], unit: str) -> Itera
     )
 
 
-def _value_as_insurance(outcome: Designs, diffusion: float, unit: str) -> str:
+def _value_as_insurance(outcome: SanctuariesOutcome, diffusion: float, unit: str) -> str:
     """Return a comparison of an open coast with the best layout, when both are fished at too high an F.
 
     The best layout yields most among those that keep the stock of a well-run open coast. If none keeps so much, it is
@@ -113,22 +113,22 @@ def _yield_and_stock(row: Any, unit: str, *, verb_ending: str) -> str:
     )
 
 
-def _rows_at(outcome: Designs, table_name: str, diffusion: float) -> pd.DataFrame:
+def _rows_at(outcome: SanctuariesOutcome, table_name: str, diffusion: float) -> pd.DataFrame:
     rows = outcome.table(table_name)
     return rows[rows["diffusion"] == diffusion]
 
 
-def _open_coast_rows(outcome: Designs, diffusion: float) -> tuple[pd.Series, pd.Series]:
+def _open_coast_rows(outcome: SanctuariesOutcome, diffusion: float) -> tuple[pd.Series, pd.Series]:
     """Return the long run of a coast without sanctuaries, at its best F and at too high an F."""
     (_, well_run), (_, overfished) = _rows_at(outcome, "no_sanctuary", diffusion).iterrows()
     return well_run, overfished
 
 
-def _is_largest_f_tried(outcome: Designs, f: float) -> bool:
+def _is_largest_f_tried(outcome: SanctuariesOutcome, f: float) -> bool:
     return len(outcome.options.f) > 1 and f == max(outcome.options.f)
 
 
-def table(outcome: Designs) -> pd.DataFrame:
+def table(outcome: SanctuariesOutcome) -> pd.DataFrame:
     """Return the yield and the stock left under each layout and diffusion rate, at its best F and at too high an F."""
     has_overfished = "overfished" in outcome.tables
     rows = []
@@ -148,7 +148,7 @@ def table(outcome: Designs) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _table_row(outcome: Designs, layout: str, best: Any, best_f: str, overfished: Any) -> dict[str, str]:
+def _table_row(outcome: SanctuariesOutcome, layout: str, best: Any, best_f: str, overfished: Any) -> dict[str, str]:
     """Return a layout's cells by heading, from its row at the best F and its row (or None) at too high an F."""
     cells = {}
     if len(outcome.options.diffusion) > 1:
@@ -164,7 +164,7 @@ def _table_row(outcome: Designs, layout: str, best: Any, best_f: str, overfished
     return cells
 
 
-def figures(outcome: Designs) -> Iterator[ReportFigure]:
+def figures(outcome: SanctuariesOutcome) -> Iterator[ReportFigure]:
     """Yield the yield curves of the layouts, a map of them, and the stock along the coast under each."""
     model = require_ability(outcome.scenario, "sanctuaries", HasLongRunYield[Any, Any])
     zone_counts = sorted(outcome.options.zones)
@@ -176,7 +176,7 @@ def figures(outcome: Designs) -> Iterator[ReportFigure]:
 
 
 def _yield_curves_figure(
-    outcome: Designs, diffusions: list[float], colour_by_zone_count: dict[int, Any], yield_unit: str
+    outcome: SanctuariesOutcome, diffusions: list[float], colour_by_zone_count: dict[int, Any], yield_unit: str
 ) -> ReportFigure:
     ylabel = f"Yield ({yield_unit} a year)" if yield_unit else "Yield a year"
     figure, grid = draw.panels(len(diffusions), "F inside the zones", ylabel, height=2.9, sharey=True)
@@ -184,7 +184,9 @@ def _yield_curves_figure(
         for zone_count, rows in _rows_at(outcome, "designs", diffusion).groupby("zones"):
             colour = colour_by_zone_count[zone_count]
             axes.plot("f", "yield", "o-", data=rows.sort_values("f"), color=colour, markersize=4, label=str(zone_count))
-        axes.axhline(outcome.summary.without_sanctuaries["yield"], **draw.reference_line("best with no sanctuary"))
+        axes.axhline(
+            outcome.summary.without_sanctuaries["yield"], **draw.reference_line_style("best with no sanctuary")
+        )
         axes.set(title=f"Diffusion {diffusion:g}", ylabel="", xlabel="" if len(grid) > 1 else "F inside the zones")
     grid[0].set_ylim(bottom=0)
     draw.add_legend(figure, grid[0], title="Fishing zones", columns=6)
@@ -206,7 +208,7 @@ def _layouts_figure(zones: pd.DataFrame, zone_counts: list[int], coast_length: f
 
 
 def _profiles_figure(
-    outcome: Designs, diffusions: list[float], colour_by_zone_count: dict[int, Any], coast_length: float
+    outcome: SanctuariesOutcome, diffusions: list[float], colour_by_zone_count: dict[int, Any], coast_length: float
 ) -> ReportFigure:
     height = 2.9 if len(diffusions) == 1 else 1.9
     figure, grid = draw.panels(

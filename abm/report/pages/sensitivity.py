@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from abm.base.words import number
-from abm.models.results import Sensitivity
+from abm.models.results import SensitivityOutcome
 from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.words import START_OF_METHOD, plain_name, with_plain_names
@@ -36,7 +36,7 @@ MAX_SCATTER_PANELS = 12
 MAX_SCATTER_POINTS = 2000
 
 
-def words(outcome: Sensitivity) -> Iterator[str]:
+def words(outcome: SensitivityOutcome) -> Iterator[str]:
     """Yield which parameter matters most and how much of the variance is chance, and then an account of the runs."""
     summary = outcome.summary
     options = outcome.options
@@ -55,7 +55,7 @@ def words(outcome: Sensitivity) -> Iterator[str]:
     yield f"{summary.runs:,} runs: {options.method} method, {options.engine} engine, seed {options.seed}."
 
 
-def _most_influential_parameter(outcome: Sensitivity, output: str) -> Iterator[str]:
+def _most_influential_parameter(outcome: SensitivityOutcome, output: str) -> Iterator[str]:
     ranked = _ranked_parameters(outcome)
     index = RANKED_BY[outcome.options.method]
     first = ranked.iloc[0]
@@ -73,14 +73,14 @@ def _most_influential_parameter(outcome: Sensitivity, output: str) -> Iterator[s
             yield f"Its lead over {second['name']} is within sampling error; try more --samples."
 
 
-def _ranked_parameters(outcome: Sensitivity) -> pd.DataFrame:
+def _ranked_parameters(outcome: SensitivityOutcome) -> pd.DataFrame:
     """Return the table of indices with the most influential parameter first, and a column of plain names."""
     index = RANKED_BY[outcome.options.method]
     ranked = outcome.table("indices").sort_values(index, key=abs, ascending=False, kind="stable")
     return ranked.assign(name=ranked["parameter"].map(plain_name))
 
 
-def table(outcome: Sensitivity) -> pd.DataFrame:
+def table(outcome: SensitivityOutcome) -> pd.DataFrame:
     """Return each parameter's range and indices, with their intervals where the method gives any."""
     ranked = _ranked_parameters(outcome)
     columns = {
@@ -126,11 +126,11 @@ def _describe_distribution(distribution: dict[str, Any]) -> str:
     return ", ".join(parts)
 
 
-def figures(outcome: Sensitivity) -> Iterator[ReportFigure]:
+def figures(outcome: SensitivityOutcome) -> Iterator[ReportFigure]:
     """Yield bars of the indices, a tornado plot, and the output against each parameter."""
     method = outcome.options.method
     ranked = _ranked_parameters(outcome)
-    (output_label,) = draw.fitted([with_plain_names(outcome.summary.output)], width=36, lines=2)
+    (output_label,) = draw.fit_names([with_plain_names(outcome.summary.output)], width=36, lines=2)
     samples = outcome.table("samples")
     is_one_at_a_time = method == "oat"
     if is_one_at_a_time:
@@ -145,7 +145,7 @@ def figures(outcome: Sensitivity) -> Iterator[ReportFigure]:
 def _panel_with_parameter_rows(keys: list[str], xlabel: str) -> tuple[Figure, Axes]:
     """Return an empty figure for horizontal bars, with a labelled row for each parameter from the top down."""
     figure, axes = draw.single_panel(xlabel, "", height=1.3 + 0.4 * min(len(keys), 25))
-    axes.set_yticks(range(len(keys)), draw.fitted([plain_name(key) for key in keys], width=36, lines=2))
+    axes.set_yticks(range(len(keys)), draw.fit_names([plain_name(key) for key in keys], width=36, lines=2))
     axes.set_ylim(len(keys) - 0.4, -0.6)
     return figure, axes
 
@@ -190,7 +190,7 @@ def _scatter_figure(
     keys = list(ranked["parameter"])
     height = 3.1 if len(keys) == 1 else 2.1
     figure, grid = draw.panels(min(len(keys), MAX_SCATTER_PANELS), "", output_label, height=height, sharey=True)
-    for axes, key, name in zip(grid, keys, draw.fitted(list(ranked["name"]), width=30), strict=False):
+    for axes, key, name in zip(grid, keys, draw.fit_names(list(ranked["name"]), width=30), strict=False):
         if is_one_at_a_time:
             axes.plot(key, "output", "o-", data=samples[samples["parameter"] == key].sort_values(key))
         else:

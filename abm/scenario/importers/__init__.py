@@ -12,7 +12,7 @@ from abm.base.dotted_keys import Keys, data_at
 from abm.base.errors import InputError, naming
 from abm.base.remarks import warn
 from abm.base.typed_tables import validate
-from abm.models.stock.scenario.as_imported import WATCHED, checksums, is_among
+from abm.models.stock.scenario.as_imported import WATCHED, changes_any_table, checksums
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.simulate import reference_ledger
 from abm.scenario.files import inline_files
@@ -87,7 +87,7 @@ def protect_assessed_past(data: dict[str, Any], changes: Iterable[Keys]) -> dict
     """
     if not agreement_in(data) or "checksums" in data["assessment"]:
         return data
-    if not any(is_among(key, WATCHED) for key in changes):
+    if not any(changes_any_table(key, WATCHED) for key in changes):
         return data
     data = inline_files(data)
     stock = validate(StockScenario, data)

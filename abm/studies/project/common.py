@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
-from abm.base.arrays import Array, in_runs_of
+from abm.base.arrays import Array, split_into_batches
 from abm.base.errors import InputError
 from abm.base.outcome import Record, TableOnDisk
 from abm.base.remarks import Progress
@@ -136,7 +136,7 @@ class Ensemble(Generic[ScenarioT, EngineT]):
         self.drawn_keys, self._draws = draw_parameters(scenario, runner.seed, replicates)
         self.batches = [
             Batch(scenario, engine, runner.seed, fish, numbers, self.drawn_keys, self._draws[numbers])
-            for numbers in in_runs_of(engine.runs_a_batch(scenario), replicates)
+            for numbers in split_into_batches(engine.runs_per_batch(scenario), replicates)
         ]
 
     def drawn_values(self) -> dict[str, Array]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from abm.base.arrays import or_none
+from abm.base.arrays import none_if_nan
 from abm.base.dotted_keys import warn_if_unused
 from abm.base.errors import InputError
 from abm.base.outcome import as_records
@@ -20,7 +20,15 @@ from abm.models.stock.ledger import trait_names
 from abm.models.stock.management.policies import ConstantHarvest, HarvestUnit, PolicyChoice
 from abm.models.stock.management.reference_points import ReferencePoints
 from abm.models.stock.model import AgeStructured
-from abm.models.stock.projection import PolicyNames, Projected, ReferenceSpan, Replaced, Risks, StateFacts, open_years
+from abm.models.stock.projection import (
+    PolicyNames,
+    ProjectionOutcome,
+    ProjectionSummary,
+    ReferenceSpan,
+    ReplacedHarvest,
+    StateFacts,
+    open_years,
+)
 from abm.models.stock.scenario.policy import HARVEST_KEYS, MANAGEMENT_KEYS, Policy, PStar
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.simulate import engine_for_plain_fish
@@ -28,7 +36,10 @@ from abm.models.stock.unused import points_named, unused_in_a_projection
 from abm.parallel.runner import Runner
 from abm.scenario.writing import to_toml
 from abm.studies.project.common import NamedScenario, ProjectRequest, refuse_options
-from abm.studies.project.search import (
+from abm.studies.project.states import Pool, PooledRuns, State, states_of
+from abm.studies.project.stock_ensemble import StockEnsemble
+from abm.studies.project.stock_request import StockRequest, check_request, stock_with_limits, warn_of_high_fs
+from abm.studies.project.stock_search import (
     TRIAL_POLICIES,
     SearchResult,
     ShortTermForecast,
@@ -36,9 +47,6 @@ from abm.studies.project.search import (
     search_for_rebuilding_harvest,
     search_for_safe_harvest,
 )
-from abm.studies.project.states import Pool, PooledRuns, State, states_of
-from abm.studies.project.stock_ensemble import StockEnsemble
-from abm.studies.project.stock_request import StockRequest, check_request, stock_with_limits, warn_of_high_fs
 from abm.studies.project.stock_tables import Controls, controls_for, projection_tables, risk_table
 
 WHY_NO_CATCH_OPTIONS = "catch options follow the expected path of one stock of plain fish"
@@ -137,7 +145,7 @@ class StockSimulation:
     runs: PooledRuns  # of the policies and then their controls
     plain_fish_runs: PooledRuns | None  # of the policies again without the user's own fish, if there is such a class
 
-    def summarise(self) -> Projected:
+    def summarise(self) -> ProjectionOutcome:
         """Return the result: the tables, the headline numbers, and the keys that had no say in them."""
         projection = self.projection
         stock = projection.scenario
@@ -160,9 +168,11 @@ class StockSimulation:
             recorded.file: to_toml(state.stock)
             for recorded, state in zip(options.states[1:], projection.states[1:], strict=True)
         }
-        return Projected(stock, self.runner.seeded(options), risks, tables, unused, attached=files_of_other_states)
+        return ProjectionOutcome(
+            stock, self.runner.seeded(options), risks, tables, unused, attached=files_of_other_states
+        )
 
-    def _risks(self, tables: Mapping[str, Any]) -> Risks:
+    def _risks(self, tables: Mapping[str, Any]) -> ProjectionSummary:
         """Return the headline numbers. A field that would be empty is left unset, so that it is not written."""
         request = self.projection.request
         pool = self.runs.pool
@@ -181,7 +191,7 @@ class StockSimulation:
             optional_fields["of_each_state"] = [
                 _facts_of(state, ensemble.scenario) for state, ensemble in zip(pool.states, pool.ensembles, strict=True)
             ]
-        return Risks(
+        return ProjectionSummary(
             replicates=min(len(state_runs.kept) for state_runs in self.runs.by_state),
             impossible_draws=sum((~state_runs.possible).sum() for state_runs in self.runs.by_state),
             fish_per_individual=request.engine.fish_per_individual(request.stock),
@@ -237,7 +247,7 @@ def _unused_keys(request: StockRequest, choices: list[PolicyChoice]) -> dict[str
 def _reference_point_fields(
     stock: StockScenario, with_limits: StockScenario, choices: Mapping[str, PolicyChoice]
 ) -> dict[str, Any]:
-    """Return the fields of `Risks` that hold reference points. `with_limits` is the stock as it was judged."""
+    """Return the summary's fields that hold reference points. `with_limits` is the stock as it was judged."""
     last_year = stock.time.end
     limit = with_limits.limits.overfishing
     points = ReferencePoints(with_limits)
@@ -260,15 +270,15 @@ def _reference_point_fields(
     fields: dict[str, Any] = {
         "reference_points": None,
         "regimes": [],
-        "reference_fs": {name: or_none(points.f(name, last_year)) for name in named_by_the_user},
-        "f_limit": None if limit is None else or_none(points.f(limit, last_year)),
+        "reference_fs": {name: none_if_nan(points.f(name, last_year)) for name in named_by_the_user},
+        "f_limit": None if limit is None else none_if_nan(points.f(limit, last_year)),
         "f_limit_of_each_draw": limit if isinstance(limit, str) and stock.drawn_keys else None,
     }
     if stock.fishery.reported_f:
-        fields["reported_fs"] = {name: or_none(points.reported(name, last_year)) for name in named_by_the_user}
+        fields["reported_fs"] = {name: none_if_nan(points.reported(name, last_year)) for name in named_by_the_user}
         if limit is not None:
-            fields["f_limit_reported"] = or_none(points.reported(limit, last_year))
-            fields["at_the_limit"] = points.balance(limit, last_year)
+            fields["f_limit_reported"] = none_if_nan(points.reported(limit, last_year))
+            fields["at_the_limit"] = points.steady_state_at(limit, last_year)
     if varying:
         fields["reference_f_spans"] = [span for span in spans if span.point in varying]
     refers_to_msy = "F_MSY" in named_or_limits or any(level.unit == "B_MSY" for level in stock.levels.values())
@@ -284,7 +294,7 @@ def _reference_point_fields(
 
 def _spans_of(name: str, points: ReferencePoints, policy: str | None) -> Iterator[ReferenceSpan]:
     """Yield the runs of projected years in which the reference F of this name stays the same."""
-    for f, alike in groupby(points.scenario.projected_years, lambda year: or_none(points.f(name, year))):
+    for f, alike in groupby(points.scenario.projected_years, lambda year: none_if_nan(points.f(name, year))):
         years = list(alike)
         yield ReferenceSpan(from_year=years[0], to_year=years[-1], point=name, policy=policy, f=f)
 
@@ -295,9 +305,9 @@ def _facts_of(state: State, with_limits: StockScenario) -> StateFacts:
     f_limit = None
     f_limit_reported = None
     if limit is not None:
-        f_limit = or_none(points.f(limit, with_limits.time.end))
+        f_limit = none_if_nan(points.f(limit, with_limits.time.end))
         if with_limits.fishery.reported_f:
-            f_limit_reported = or_none(points.reported(limit, with_limits.time.end))
+            f_limit_reported = none_if_nan(points.reported(limit, with_limits.time.end))
     return StateFacts(
         name=state.name,
         weight=state.weight,
@@ -308,7 +318,7 @@ def _facts_of(state: State, with_limits: StockScenario) -> StateFacts:
     )
 
 
-def _replaced_harvests(stock: StockScenario, choices: Collection[PolicyChoice]) -> list[Replaced]:
+def _replaced_harvests(stock: StockScenario, choices: Collection[PolicyChoice]) -> list[ReplacedHarvest]:
     """Return the harvests of `[policy]` that the options take the place of, as runs of years with the same harvest."""
     if not stock.policy.given(*HARVEST_KEYS):
         return []
@@ -321,7 +331,7 @@ def _replaced_harvests(stock: StockScenario, choices: Collection[PolicyChoice]) 
     for harvest, alike in groupby(stock.projected_years, harvest_replaced_in):
         years = list(alike)
         if harvest:
-            replaced.append(Replaced(from_year=years[0], to_year=years[-1], harvest=harvest))
+            replaced.append(ReplacedHarvest(from_year=years[0], to_year=years[-1], harvest=harvest))
     return replaced
 
 

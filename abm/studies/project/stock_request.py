@@ -21,15 +21,15 @@ from abm.models.stock.management.reference_points import F_LIMITS, ReferencePoin
 from abm.models.stock.management.risk import CHANCES_OF_HARM, why_undefined
 from abm.models.stock.model import AgeStructured
 from abm.models.stock.population.build import build_population
-from abm.models.stock.projection import ProjectOptions, StateOption, leaving, open_years, own_name
-from abm.models.stock.scenario.cautions import capped_f, cut_cells
+from abm.models.stock.projection import ProjectOptions, StateOption, name_of_own_policy, name_of_ssb_policy, open_years
+from abm.models.stock.scenario.cautions import capped_f_cautions, cut_cell_cautions
 from abm.models.stock.scenario.measures import ANY_F
 from abm.models.stock.scenario.policy import CHANCE, LEVELS, REPLICATES, Projection, PStar, Rebuild
 from abm.models.stock.scenario.stock import StockScenario, require_f, stated_fs
 from abm.models.stock.simulate import engine_for_projecting
 from abm.studies.project.common import DEFAULT_REPLICATES, DEFAULT_RISK_MEASURE, ProjectRequest
-from abm.studies.project.search import ShortTermForecast, require_projected
 from abm.studies.project.states import State, require_agreement
+from abm.studies.project.stock_search import ShortTermForecast, require_projected
 
 MOST_POLICIES = 200
 SAFE_HARVEST_SEARCHES = ("catch", "f")
@@ -67,7 +67,7 @@ class StockRequest:
                 choices[label] = PolicyChoice(option=harvest, from_year=self.options.from_year)
             return choices | dict(self.ssb_policies)
         if self.stock.compares_own_policy:
-            choices[own_name(self.stock).label] = AS_WRITTEN
+            choices[name_of_own_policy(self.stock).label] = AS_WRITTEN
         for name in self.stock.policies:
             choices[name] = AS_WRITTEN if self.stock.is_own_policy(name) else PolicyChoice(name)
         return choices
@@ -269,7 +269,7 @@ def _policies_that_leave(
     if not stock.has_spawning_biomass:
         raise InputError(f"ssb: spawning is in {stock.output_unit} here, not tonnes")
     forecast = ShortTermForecast(stock, from_year)
-    return {leaving(amount_t).label: forecast.policy_that_leaves(amount_t) for amount_t in spawners_t}
+    return {name_of_ssb_policy(amount_t).label: forecast.policy_that_leaves(amount_t) for amount_t in spawners_t}
 
 
 def _overruled_keys(request: ProjectRequest, goal: Goal | None) -> dict[str, str]:
@@ -341,8 +341,8 @@ def warn_of_high_fs(request: StockRequest) -> None:
     scenario_fs_in_words = [f for key, f in stated_fs(stock) if isinstance(f, str) and key[0] != "limits"]
     highest_asked = highest([*options.f, *scenario_fs_in_words])
     if highest_asked > stock.fishery.max_f:
-        for caution in capped_f(stock, "f", highest_asked, highest_f(stock, stock.policy.shares)):
+        for caution in capped_f_cautions(stock, "f", highest_asked, highest_f(stock, stock.policy.shares)):
             warn(caution)
     may_need_any_f = options.catch_t or request.own_policies or options.search
-    for caution in cut_cells(stock, stock.fishery.max_f if may_need_any_f else highest(options.f)):
+    for caution in cut_cell_cautions(stock, stock.fishery.max_f if may_need_any_f else highest(options.f)):
         warn(caution)

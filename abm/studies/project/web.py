@@ -17,11 +17,11 @@ from abm.base import limits
 from abm.base.arrays import Array
 from abm.base.dotted_keys import replace, warn_if_unused
 from abm.base.outcome import as_records
-from abm.models.food_web.engines import COHORTS, Paths, WebEngine, WebRuns
-from abm.models.food_web.equations import Web
+from abm.models.food_web.engines import COHORTS, Trajectories, WebEngine, WebRuns
+from abm.models.food_web.equations import WebEquations
 from abm.models.food_web.model import FoodWeb
-from abm.models.food_web.process import Process, turnover
-from abm.models.food_web.results import Extinctions, SafeHarvest, WebProjected
+from abm.models.food_web.process import WebProcess, turnover
+from abm.models.food_web.results import SafeHarvest, WebProjectionOutcome, WebProjectionSummary
 from abm.models.food_web.scenario import WebPolicy, WebScenario
 from abm.models.kinds import require_kind
 from abm.models.model import advise_on
@@ -130,10 +130,10 @@ class WebProjection:
 def _first_guess(web: WebScenario, species: str, unit: str) -> float:
     """Return an F of half the species' unfished turnover, or the catch which that F takes from half its scale."""
     index = list(web.species).index(species)
-    unfished = Process([web.under(WebPolicy.model_validate({"harvest": {species: {}}}))])
+    unfished = WebProcess([web.under(WebPolicy.model_validate({"harvest": {species: {}}}))])
     turnover_rate = turnover(unfished, unfished.start, unfished.rates(unfished.start))[index].mean()
     f = max(turnover_rate, 1 / (web.time.end - web.time.start)) / 2
-    return float(f if unit == "f" else f * Web(web).scale[index] / 2)
+    return float(f if unit == "f" else f * WebEquations(web).scale[index] / 2)
 
 
 class WebEnsemble(Ensemble[WebScenario, WebEngine]):
@@ -153,13 +153,13 @@ class WebEnsemble(Ensemble[WebScenario, WebEngine]):
         for policy in new_policies:
             self._results_by_label[policy.label] = [next(results) for _ in self.batches]
 
-    def paths(self, policy: NamedPolicy) -> Paths:
+    def paths(self, policy: NamedPolicy) -> Trajectories:
         """Read back all the replicates of a policy that has been simulated."""
-        return Paths.joined(Paths(**result) for result in self._results_by_label[policy.label])
+        return Trajectories.joined(Trajectories(**result) for result in self._results_by_label[policy.label])
 
 
 def simulate_batch(batch: Batch[WebScenario, WebEngine], named: NamedPolicy) -> dict[str, Array]:
-    """Simulate a batch under a policy, and return the fields of its `Paths` by name, which a checkpoint can store."""
+    """Simulate a batch under a policy, and return its `Trajectories` as a dict, which a checkpoint can store."""
     # Any of the scenario's own policies is taken from each replicate's scenario, since its values may be drawn.
     scenarios = [web.under(web.policies.get(named.label, named.policy)) for web in batch.scenarios()]
     return batch.engine.paths(WebRuns(scenarios, batch.seed, batch.replicates, batch.fish))._asdict()
@@ -175,11 +175,11 @@ class WebSimulation:
     ensemble: WebEnsemble
     plain_ensemble: WebEnsemble | None  # the policies again without the user's own animal, if there is such a class
 
-    def summarise(self) -> WebProjected:
+    def summarise(self) -> WebProjectionOutcome:
         """Return the result: the tables, the headline numbers, and the keys that had no say in them."""
         projection = self.projection
         tables = self._tables()
-        extinctions = Extinctions(
+        extinctions = WebProjectionSummary(
             replicates=projection.options.replicates,
             policies=as_records(tables["risk"]),
             names={policy.label: policy.words for policy in self.policies},
@@ -187,7 +187,7 @@ class WebSimulation:
             plain_fish=as_records(tables["plain_fish"]) if self.plain_ensemble else [],
         )
         options = self.ensemble.runner.seeded(projection.options)
-        return WebProjected(projection.scenario, options, extinctions, tables, self._unused_keys())
+        return WebProjectionOutcome(projection.scenario, options, extinctions, tables, self._unused_keys())
 
     def _tables(self) -> dict[str, Any]:
         """Return the tables by name, reading a policy at a time to keep memory flat."""
@@ -226,7 +226,7 @@ class WebSimulation:
         return unused | {"observations": "only a fit or a run reads them"}
 
 
-def _risk_table(web: WebScenario, label: str, paths: Paths) -> pd.DataFrame:
+def _risk_table(web: WebScenario, label: str, paths: Trajectories) -> pd.DataFrame:
     """Return a policy's rows of `risk`, with a row for each species. Amounts are densities over the whole coast."""
     final_density = paths.density[:, 0, :, -1]  # [species, replicate]
     has_died_out = np.isfinite(paths.died_out)
@@ -259,13 +259,13 @@ def _index_by_species_and_time(web: WebScenario, label: str) -> dict[str, Any]:
     }
 
 
-def _chances_table(web: WebScenario, label: str, paths: Paths) -> pd.DataFrame:
+def _chances_table(web: WebScenario, label: str, paths: Trajectories) -> pd.DataFrame:
     """Return a policy's rows of `chances`: the share of replicates in which each species is gone at each time."""
     density = paths.density[:, 0]  # [species, replicate, time]
     return pd.DataFrame(_index_by_species_and_time(web, label) | {"p_extinct": (density == 0).mean(axis=1).ravel()})
 
 
-def _summary_table(web: WebScenario, label: str, paths: Paths) -> pd.DataFrame:
+def _summary_table(web: WebScenario, label: str, paths: Trajectories) -> pd.DataFrame:
     """Return a policy's rows of `summary`: each species' mean catch, and the spread of its density, at each time."""
     density = paths.density[:, 0]  # [species, replicate, time]
     columns = _index_by_species_and_time(web, label)
@@ -276,7 +276,7 @@ def _summary_table(web: WebScenario, label: str, paths: Paths) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _extinctions_table(web: WebScenario, label: str, paths: Paths) -> pd.DataFrame:
+def _extinctions_table(web: WebScenario, label: str, paths: Trajectories) -> pd.DataFrame:
     """Return a policy's rows of `extinctions`, with a row for each species and replicate in which it died out."""
     species, replicates = np.nonzero(np.isfinite(paths.died_out))
     columns = {
@@ -288,7 +288,7 @@ def _extinctions_table(web: WebScenario, label: str, paths: Paths) -> pd.DataFra
     return pd.DataFrame(columns)
 
 
-def _columns_of_replicates(web: WebScenario, label: str, paths: Paths) -> dict[str, Any]:
+def _columns_of_replicates(web: WebScenario, label: str, paths: Trajectories) -> dict[str, Any]:
     """Return a policy's columns of `replicates`, with a row for each species, replicate and time."""
     species, replicates, times = np.indices(paths.catch.shape).reshape(3, -1)
     return {

@@ -15,7 +15,7 @@ from abm.models.food_web.results import WebProjectOptions
 from abm.models.food_web.scenario import WebPolicy, WebScenario
 from abm.studies.project.common import DEFAULT_REPLICATES, DEFAULT_RISK_MEASURE, ProjectRequest, refuse_options
 
-AS_WRITTEN = "as written"  # the label of the scenario's own harvest, where it has no `[policies]`
+AS_WRITTEN_LABEL = "as written"  # the label of the scenario's own harvest, where it has no `[policies]`
 POLICY_KEYS = {"f": "per_head", "catch": "amount"}  # for each unit of harvest, its key in a web's policy
 
 Layout = Sequence[Sequence[float]]  # the closed stretches of coast, each as [from, to]
@@ -120,7 +120,7 @@ def policies_of(web: WebScenario, options: WebProjectOptions) -> list[NamedPolic
         return []
     if not (harvests or options.sanctuaries):
         own_policies = [NamedPolicy(name, name, policy) for name, policy in web.policies.items()]
-        return own_policies or [NamedPolicy(AS_WRITTEN, AS_WRITTEN, WebPolicy())]
+        return own_policies or [NamedPolicy(AS_WRITTEN_LABEL, AS_WRITTEN_LABEL, WebPolicy())]
 
     layouts_or_own: Sequence[Layout | None] = options.sanctuaries or [None]
     harvests_or_own: Sequence[WebHarvest | None] = harvests or [None]

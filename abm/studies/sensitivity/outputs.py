@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.base.arrays import Array, in_runs_of
+from abm.base.arrays import Array, split_into_batches
 from abm.base.errors import InputError
 from abm.base.typed_tables import name_of_own_code, suggestion
 from abm.models.kinds import model_of
-from abm.models.model import QUICK_RUNS_A_BATCH, Engine, Model, Outputs, Series
+from abm.models.model import QUICK_RUNS_PER_BATCH, Engine, Model, Outputs, Series
 from abm.models.scenario import Scenario
 from abm.scenario.sampling import variants
 
@@ -82,10 +82,10 @@ class Evaluator:
 
     def batches(self, samples: int) -> list[range]:
         """Return the ranges of samples that are to be run together."""
-        size = self.engine.runs_a_batch(self.model.scenario)
+        size = self.engine.runs_per_batch(self.model.scenario)
         if self.output.is_risk:  # each sample is many runs
-            size = min(size, QUICK_RUNS_A_BATCH)
-        return in_runs_of(size, samples)
+            size = min(size, QUICK_RUNS_PER_BATCH)
+        return split_into_batches(size, samples)
 
     def __call__(self, rows: Array, replicate_numbers: Array) -> dict[str, Array]:
         """Return each sample's `output`, or NaN and the `error`, and whether its recorded catches were `possible`."""

@@ -17,11 +17,11 @@ from abm.base.remarks import Progress, warn
 from abm.base.typed_tables import Range, checked, name_of_own_code, one_of, validate
 from abm.models.kinds import model_of
 from abm.models.model import Model, advise_on
-from abm.models.results import Influences, Sensitivity, SensitivityOptions
+from abm.models.results import SensitivityOptions, SensitivityOutcome, SensitivitySummary
 from abm.models.scenario import Distribution, Scenario
 from abm.parallel.runner import Folder, Runner
 from abm.scenario.load import Source, load
-from abm.scenario.sampling import Parameter, baseline, described, parameters, require_valid_extremes
+from abm.scenario.sampling import VariedKey, baseline_value, describe_values, require_valid_extremes, varied_keys
 from abm.studies.sensitivity import designs
 from abm.studies.sensitivity.outputs import Evaluator, Output, OwnOutput, parse_output
 
@@ -62,7 +62,7 @@ def sensitivity(
     scheduler: str | None = None,
     checkpoint: Folder | None = None,
     progress: Progress | None = None,
-) -> Sensitivity:
+) -> SensitivityOutcome:
     """Rank uncertain parameters by their effect on one output, by Monte Carlo.
 
     Parameters
@@ -142,13 +142,13 @@ def sensitivity(
     if method != "oat":
         unused |= dict.fromkeys(keys, "it is varied")
     summary = _summary(tables, method, studied, chance_share, sampler.baseline_output)
-    return Sensitivity(model.scenario, runner.seeded(options), summary, tables, unused)
+    return SensitivityOutcome(model.scenario, runner.seeded(options), summary, tables, unused)
 
 
 class Sampler:
     """The runner of a study's samples, which turns their outputs into indices."""
 
-    def __init__(self, evaluator: Evaluator, varied: list[Parameter], runner: Runner) -> None:
+    def __init__(self, evaluator: Evaluator, varied: list[VariedKey], runner: Runner) -> None:
         self.evaluator = evaluator
         self.varied = varied
         self.runner = runner
@@ -173,7 +173,7 @@ class Sampler:
     def _sweeps(self, points: int) -> pd.DataFrame:
         """Vary one parameter at a time, with the others at the scenario's values, all in the same random years."""
         scenario = self.evaluator.model.scenario
-        own_values = np.array([baseline(scenario, parameter) for parameter in self.varied], dtype=float)
+        own_values = np.array([baseline_value(scenario, parameter) for parameter in self.varied], dtype=float)
         rows = [own_values]
         swept_keys = []
         for column, parameter in enumerate(self.varied):
@@ -241,7 +241,7 @@ class Sampler:
         table = pd.DataFrame(rows, columns=evaluator.keys).assign(**columns)
         failed = np.flatnonzero(table["error"] != "")
         if len(failed):
-            first = f"with {described(evaluator.keys, rows[failed[0]])}: {table['error'][failed[0]]}"
+            first = f"with {describe_values(evaluator.keys, rows[failed[0]])}: {table['error'][failed[0]]}"
             if len(failed) == len(rows):
                 raise InputError(f"every run failed; the first, {first}")
             warn(f"{len(failed)} of {len(rows)} runs failed, and are listed with the reason; the first, {first}")
@@ -263,8 +263,8 @@ def _distributions(scenario: Scenario, vary: Mapping[str, Any] | None) -> dict[s
     return distributions
 
 
-def _checked_parameters(model: Model[Any, Any], distributions: Mapping[str, Distribution]) -> list[Parameter]:
-    varied = parameters(model.scenario, distributions)
+def _checked_parameters(model: Model[Any, Any], distributions: Mapping[str, Distribution]) -> list[VariedKey]:
+    varied = varied_keys(model.scenario, distributions)
     keys = list(distributions)
     for key in keys:
         if split_key(key)[0] in ("policies", "uncertainty"):
@@ -308,11 +308,11 @@ def _summary(
     studied: Output,
     chance_share: float | None,
     baseline_output: float | None,
-) -> Influences:
+) -> SensitivitySummary:
     indices = tables["indices"]
     samples = tables["samples"]
     sizes = indices[RANKED_BY[method]].abs().fillna(0)
-    return Influences(
+    return SensitivitySummary(
         output=studied.label,
         most_influential=indices["parameter"].iloc[sizes.argmax()] if sizes.max() > 1e-12 else None,
         chance_share=chance_share,

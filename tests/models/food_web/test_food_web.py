@@ -9,7 +9,7 @@ from searches import for_any
 from stocks import coasts, numbers, scenario
 
 import abm
-from abm.models.food_web.equations import Web
+from abm.models.food_web.equations import WebEquations
 from abm.models.food_web.fates import long_run_growth_when_rare
 
 FITTED = [34.914, 3.862, 0.48120, 0.024832, 0.92601, 0.027533]
@@ -99,7 +99,7 @@ def test_the_chemostat_goes_to_whoever_needs_least():
 @pytest.mark.slow
 def test_the_chain_is_chaotic_until_it_is_harvested():
     def lyapunov(name):
-        web = Web(abm.load(name))
+        web = WebEquations(abm.load(name))
 
         def change(time, state):
             nudged = state[:3] + 1e-20j * state[3:6]
@@ -148,7 +148,7 @@ SHARKS = [
 @pytest.mark.parametrize(("name", "changes", "limit", "within"), SHARKS)
 def test_rare_sharks_grow_only_under_the_largest_harvest(name, changes, limit, within):
     def growth(rate):
-        web = Web(abm.load(name, changes | {"species.shark.harvest.per_head": rate}))
+        web = WebEquations(abm.load(name, changes | {"species.shark.harvest.per_head": rate}))
         return long_run_growth_when_rare(web, 1, np.linspace(0, 120, 2001))
 
     assert growth(limit - within) > 0 > growth(limit + within)

@@ -17,9 +17,9 @@ from abm.models.stock.ledger import Count, Decision, Detail, Flows, Ledger
 from abm.models.stock.management.forecast import OpeningStock
 from abm.models.stock.management.manager import Manager
 from abm.models.stock.management.plan import Plan
-from abm.models.stock.population.arrays import Population, in_cells, numbers_in_cells, shared_if_equal
 from abm.models.stock.population.assessed import AssessedStock
 from abm.models.stock.population.deviations import Deviations
+from abm.models.stock.population.dynamics import Population, numbers_in_cells, shared_if_equal, sum_in_cells
 from abm.models.stock.population.expectation import RecruitmentLag, one_step_older, recruits_at_the_start
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.year import StockOfClasses, simulate_year
@@ -92,7 +92,7 @@ class ClassEngine(StockOfClasses):
             simulated = self.numbers
             self.numbers = self._rounded(assessed)
             added = (self.numbers - simulated).astype(float)
-            added_t = in_cells(added, self.population.at_age[year].weight_t)
+            added_t = sum_in_cells(added, self.population.at_age[year].weight_t)
             self.ledger.adjustment(year, numbers_in_cells(added), added_t)
 
     def opening_stock(self, year: int) -> OpeningStock:
@@ -110,7 +110,7 @@ class ClassEngine(StockOfClasses):
         self.numbers = self._with_newborn(year, step)
         if step > 0:  # those of the first step are recorded with the year's count
             newborn = self.numbers[..., :1].astype(float)
-            newborn_t = in_cells(newborn, self.population.at(year, step).weight_t[..., :1])
+            newborn_t = sum_in_cells(newborn, self.population.at(year, step).weight_t[..., :1])
             self.ledger.arrivals_within(year, step, numbers_in_cells(newborn), newborn_t)
 
     def count_stock(self, year: int) -> None:
@@ -157,10 +157,10 @@ class ClassEngine(StockOfClasses):
         at_class = numbers.sum(axis=1) if self.ledger.by_class else None
         count = Count(
             numbers=numbers_in_cells(numbers),
-            total_biomass_t=in_cells(numbers, at_age.weight_t),
-            opening_output=in_cells(numbers, at_age.fecundity),
+            total_biomass_t=sum_in_cells(numbers, at_age.weight_t),
+            opening_output=sum_in_cells(numbers, at_age.fecundity),
             youngest=youngest.sum(axis=(2, 3)),
-            youngest_t=in_cells(youngest, at_age.weight_t[..., :1]),
+            youngest_t=sum_in_cells(youngest, at_age.weight_t[..., :1]),
             at_class=at_class,
             biomass_at_class_t=None if at_class is None else at_class * at_age.weight_t[:, 0],
         )
@@ -196,20 +196,20 @@ class ClassEngine(StockOfClasses):
             gain_t[..., -1] = 0
 
         caught_in_cells = caught_by_fleet.sum(axis=(3, 4))
-        catch_t = in_cells(caught_by_fleet, at_age.catch_weight_t)
+        catch_t = sum_in_cells(caught_by_fleet, at_age.catch_weight_t)
         landed_t = catch_t
-        growth_t = in_cells(moved, gain_t)
+        growth_t = sum_in_cells(moved, gain_t)
         if structure.has_catch_weights:  # what the caught put on before their capture is growth too
-            landed_t = in_cells(caught_by_fleet, at_age.landed_weight_t)
-            growth_t = growth_t + over_fleets(catch_t) - in_cells(caught, at_age.weight_t)
+            landed_t = sum_in_cells(caught_by_fleet, at_age.landed_weight_t)
+            growth_t = growth_t + over_fleets(catch_t) - sum_in_cells(caught, at_age.weight_t)
 
         immigrants, emigrants = self._migrants()
         return Flows(
             **self._spawning_flows(year, step),
             recruits=recruits.sum(axis=(2, 3)),
-            recruits_t=in_cells(recruits, next_weight_t[..., :1]),
+            recruits_t=sum_in_cells(recruits, next_weight_t[..., :1]),
             natural_deaths=died.sum(axis=(2, 3)),
-            natural_deaths_t=in_cells(died, at_age.weight_t),
+            natural_deaths_t=sum_in_cells(died, at_age.weight_t),
             caught=over_fleets(caught_in_cells),
             catch_t=over_fleets(catch_t),
             growth_t=growth_t,
@@ -228,8 +228,8 @@ class ClassEngine(StockOfClasses):
         caught_by_fleet = self._step.caught.astype(float, copy=False)
         caught = over_fleets(numbers_in_cells(caught_by_fleet))
         fleets = zip(caught_by_fleet, at_age.catch_weight_t, strict=True)
-        catch_t = np.array([in_cells(fleet_caught, weight_t) for fleet_caught, weight_t in fleets])
-        landed_t = in_cells(caught_by_fleet, at_age.landed_weight_t) if structure.has_catch_weights else catch_t
+        catch_t = np.array([sum_in_cells(fleet_caught, weight_t) for fleet_caught, weight_t in fleets])
+        landed_t = sum_in_cells(caught_by_fleet, at_age.landed_weight_t) if structure.has_catch_weights else catch_t
         died = np.maximum(numbers_in_cells(self._step.start) - numbers_in_cells(self._step.survivors) - caught, 0)
         if not structure.plus_group:  # the oldest die of age
             died = died + self._step.moved[..., -1].sum(axis=2)

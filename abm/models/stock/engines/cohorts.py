@@ -13,9 +13,9 @@ import numpy as np
 from abm.base.arrays import Array, ratio, whole_individuals
 from abm.models.stock.engines.by_class import ClassEngine, StepNumbers
 from abm.models.stock.ledger import Detail, Ledger
-from abm.models.stock.population.arrays import Fates, Population, alive_at_spawning
 from abm.models.stock.population.build import require_countable
 from abm.models.stock.population.deviations import Deviations
+from abm.models.stock.population.dynamics import Fates, Population, alive_at_spawning
 from abm.models.stock.population.expectation import expected_arrivals, with_newborn
 from abm.models.stock.scenario.stock import StockScenario
 
@@ -80,7 +80,7 @@ class CohortStock(ClassEngine):
     def spawn_and_recruit(self, year: int, step: int) -> None:
         """Draw a Poisson number of recruits."""
         population = self.population
-        if not population.structure.longest_wait:  # all recruits then enter at age 0, in `add_newborn`
+        if not population.structure.longest_recruit_lag:  # all recruits then enter at age 0, in `add_newborn`
             return
         spawners = population.spawners(year, self._step.spawning, step) * self.fish_per_individual[..., 0, 0]
         strength = self.deviations.year_class_strength

@@ -8,9 +8,9 @@ import numpy as np
 from abm.base.arrays import Array
 from abm.models.stock.engines.by_class import ClassEngine, StepNumbers
 from abm.models.stock.ledger import Detail, Ledger
-from abm.models.stock.population.arrays import Population, alive_at_spawning
 from abm.models.stock.population.build import require_countable
 from abm.models.stock.population.deviations import Deviations
+from abm.models.stock.population.dynamics import Population, alive_at_spawning
 from abm.models.stock.population.expectation import at_risk, expected_arrivals, expected_moves, with_newborn
 from abm.models.stock.scenario.stock import StockScenario
 
@@ -45,7 +45,7 @@ class ExpectedStock(ClassEngine):
     def spawn_and_recruit(self, year: int, step: int) -> None:
         """Add the mean number of recruits."""
         population = self.population
-        if not population.structure.longest_wait:  # all recruits then enter at age 0, in `add_newborn`
+        if not population.structure.longest_recruit_lag:  # all recruits then enter at age 0, in `add_newborn`
             return
         spawners = population.spawners(year, self._step.spawning, step)
         strength = self.deviations.year_class_strength

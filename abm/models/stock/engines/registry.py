@@ -15,7 +15,7 @@ from abm.base.dotted_keys import replace
 from abm.base.remarks import Progress, silent
 from abm.base.streams import Stream, generator
 from abm.base.words import counted, duration
-from abm.models.model import TABLE_ROW_BYTES, Agents, Engine, OfIndividuals, Reference
+from abm.models.model import TABLE_ROW_BYTES, Agents, Engine, IndividualsEngine, Reference
 from abm.models.stock.engines.by_class import ClassEngine
 from abm.models.stock.engines.cohorts import CohortStock
 from abm.models.stock.engines.reference import ExpectedStock
@@ -24,7 +24,6 @@ from abm.models.stock.ledger import Detail, Ledger
 from abm.models.stock.management.plan import Plan
 from abm.models.stock.management.policies import AS_WRITTEN, PolicyChoice
 from abm.models.stock.management.reference_points import plan_for
-from abm.models.stock.population.arrays import Population
 from abm.models.stock.population.build import (
     build_population,
     build_replicates,
@@ -32,6 +31,7 @@ from abm.models.stock.population.build import (
     with_fine_growth_groups,
 )
 from abm.models.stock.population.deviations import AS_GIVEN, Deviations, StartingDraws
+from abm.models.stock.population.dynamics import Population
 from abm.models.stock.scenario.stock import StockScenario
 
 if TYPE_CHECKING:
@@ -137,7 +137,7 @@ class _ByClass(StockEngine):
         classes = scenario.coast.cells * scenario.classes_in_a_cell * len(scenario.all_fleets)
         return self.seconds_a_class * classes * len(scenario.time.years) * scenario.time.steps_per_year
 
-    def runs_a_batch(self, scenario: StockScenario) -> int:
+    def runs_per_batch(self, scenario: StockScenario) -> int:
         return _batch_size(scenario, BATCH_NUMBERS, LARGEST_BATCH)
 
 
@@ -188,7 +188,7 @@ class MeanField(_OfExpectedFates):
     name = "mean-field"
     never_dies_out = True
 
-    def runs_a_batch(self, scenario: StockScenario) -> int:
+    def runs_per_batch(self, scenario: StockScenario) -> int:
         return _batch_size(scenario, MEAN_FIELD_BATCH_NUMBERS, LARGEST_MEAN_FIELD_BATCH)
 
     def unused_keys(self, scenario: StockScenario) -> dict[str, str]:
@@ -198,7 +198,7 @@ class MeanField(_OfExpectedFates):
         return f"Mean-field engine, seed {seed}: random years, and each fish's expected fate."
 
 
-class StockCohorts(_ByClass, OfIndividuals[StockScenario]):
+class StockCohorts(_ByClass, IndividualsEngine[StockScenario]):
     """The engine that draws the fates of whole fish, a class at a time."""
 
     name = "cohorts"
@@ -285,7 +285,7 @@ class StockAgentsEngine(StockEngine, Agents[StockScenario]):
         steps = len(scenario.time.years) * scenario.time.steps_per_year
         return steps * (SECONDS_A_STEP + SECONDS_AN_AGENT * self.agents_at_first(scenario))
 
-    def how_to_be_quick(self, scenario: StockScenario, runs: int) -> str | None:
+    def advice_for_speed(self, scenario: StockScenario, runs: int) -> str | None:
         seconds = runs * self.seconds_a_run(scenario)
         if seconds < LONG_SECONDS:
             return None

@@ -13,7 +13,7 @@ from abm.models.stock.ledger import Decision, Ledger
 from abm.models.stock.management.forecast import CatchForecast, OpeningStock, f_for_catch
 from abm.models.stock.management.plan import ByFleet, Plan, Source, Total
 from abm.models.stock.management.policies import HarvestUnit
-from abm.models.stock.population.arrays import f_along_the_coast
+from abm.models.stock.population.dynamics import f_along_the_coast
 from abm.models.stock.population.equilibrium import reported_f
 
 MOST_BYCATCH_ROUNDS = 50

@@ -9,8 +9,8 @@ from abm.base.arrays import Array, ratio
 from abm.base.errors import InputError
 from abm.models.stock.laws.mortality import EQUATIONS
 from abm.models.stock.ledger import Ledger
-from abm.models.stock.population.arrays import AtRisk, Population, f_along_the_coast, in_cells
 from abm.models.stock.population.deviations import Deviations
+from abm.models.stock.population.dynamics import AtRisk, Population, f_along_the_coast, sum_in_cells
 from abm.models.stock.population.expectation import (
     RecruitmentLag,
     recruits_at_the_start,
@@ -97,7 +97,7 @@ class CatchForecast:
 
     def _catch_in_each_step_t(self, f_by_cell: Array, effort_by_step: Array | None = None) -> Iterator[Array]:
         for step, fish in enumerate(self.opening.steps_under(f_by_cell, effort_by_step)):
-            yield in_cells(fish.numbers * fish.fates.caught, self._counted_weight_t(step)).sum(axis=2).T
+            yield sum_in_cells(fish.numbers * fish.fates.caught, self._counted_weight_t(step)).sum(axis=2).T
 
     def _catch_in_a_single_step_t(self, f_by_cell: Array) -> Array:
         """Apply the catch equation alone. Nobody moves or recruits before a year's only step has been fished."""
@@ -108,7 +108,7 @@ class CatchForecast:
         fish = self._catchable
         fishing = population.fishing_mortality(f_by_cell[..., fish.cells], 0)[..., None, None]
         _, caught = EQUATIONS[population.structure.equation](fish.natural, fishing, fish.selectivity)
-        return in_cells(fish.biomass_t, caught).sum(axis=2).T
+        return sum_in_cells(fish.biomass_t, caught).sum(axis=2).T
 
     def _catchable_fish(self, f_by_cell: Array) -> _Catchable:
         """Gather the fish into as few classes as their rates allow, since the solver asks for their catch often."""
@@ -129,7 +129,7 @@ class CatchForecast:
 
         is_knife_edge = len(selectivity) == 1 and ((selectivity == 0) | (selectivity == 1)).all()
         if is_knife_edge and natural.shape[2:] == (1, 1):  # all the fish that can be caught then make one class
-            biomass_t = in_cells(biomass_t, selectivity)[..., None, None]
+            biomass_t = sum_in_cells(biomass_t, selectivity)[..., None, None]
             selectivity = np.ones((1, 1))
         return _Catchable(biomass_t, natural, selectivity, cells)
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abm.base import solve
-from abm.base.arrays import GRAMS_PER_TONNE, Array, or_none
+from abm.base.arrays import GRAMS_PER_TONNE, Array, none_if_nan
 from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
 from abm.models.stock.engines.reference import ExpectedStock
@@ -21,7 +21,6 @@ from abm.models.stock.ledger import Detail, Ledger
 from abm.models.stock.management.fishery import recent_shares
 from abm.models.stock.management.plan import resolve
 from abm.models.stock.management.policies import AS_WRITTEN, HarvestUnit
-from abm.models.stock.population.arrays import Dynamics
 from abm.models.stock.population.at_age import at_age_in_the_long_run
 from abm.models.stock.population.build import (
     build_dynamics,
@@ -31,9 +30,10 @@ from abm.models.stock.population.build import (
     with_unfished,
 )
 from abm.models.stock.population.deviations import Deviations
+from abm.models.stock.population.dynamics import Dynamics
 from abm.models.stock.population.equilibrium import Equilibrium, NoSteadyState, equilibrium
-from abm.models.stock.population.recruitment import first_strengths, lasting_strengths
-from abm.models.stock.results import Points
+from abm.models.stock.population.recruitment import long_run_strengths, starting_strengths
+from abm.models.stock.results import MsyPoints
 from abm.models.stock.scenario.life_history import Unfished
 from abm.models.stock.scenario.policy import Policy
 from abm.models.stock.scenario.stock import StockScenario
@@ -66,7 +66,7 @@ class Regimes:
         recruitment = self.scenario.recruitment
         start = self.scenario.time.start
         return Regime(
-            strengths=lasting_strengths(recruitment, year, recruitment.shift_in(year)),
+            strengths=long_run_strengths(recruitment, year, recruitment.shift_in(year)),
             sanctuaries=self.scenario.sanctuaries_in(year, self.policy),
             tables_from=max((change for change in self._years_of_change if start < change <= year), default=start),
         )
@@ -112,7 +112,7 @@ def past_ledger(scenario: StockScenario) -> Ledger:
 def long_run_f_shares(scenario: StockScenario) -> Array:
     """Return each fleet's share of F: as the scenario states it, or else as in the last years of its history."""
     fleets = scenario.all_fleets
-    if fleets.states_f_shares or len(fleets.steered) == 1:
+    if fleets.states_f_shares or len(fleets.managed_names) == 1:
         return fleets.f_shares
     shares = recent_shares(
         past_ledger(scenario),
@@ -127,7 +127,7 @@ def long_run_f_shares(scenario: StockScenario) -> Array:
 def with_f_shares_stated(scenario: StockScenario) -> StockScenario:
     """Return the scenario with its fleets' shares of F written out, so that no later change to it can move them."""
     shares = dict(zip(scenario.all_fleets, long_run_f_shares(scenario).tolist(), strict=True))
-    managed = scenario.all_fleets.steered
+    managed = scenario.all_fleets.managed_names
     return replace(scenario, {f"fleets.{name}.f_share": shares[name] for name in managed if len(managed) > 1})
 
 
@@ -159,7 +159,7 @@ class LongRun:
 
         # The spawning potential ratio is measured against the unfished fish of this regime's biology.
         if scenario.stock.unfished is None:
-            state = _unfished_equilibrium(self._dynamics, first_strengths(scenario))
+            state = _unfished_equilibrium(self._dynamics, starting_strengths(scenario))
             self._unfished_output_per_recruit = state.spawning_output.sum().item()
         else:
             r0 = self._first_dynamics.r0.item()
@@ -186,7 +186,7 @@ class LongRun:
         if first.structure.per_head and not first.crowding.any():
             raise InputError("recruitment.births_per_head: without mortality.crowding the stock never settles")
         if first.structure.per_head:
-            state = _unfished_equilibrium(first, first_strengths(self.scenario))
+            state = _unfished_equilibrium(first, starting_strengths(self.scenario))
         else:
             state = _unfished_equilibrium(self._dynamics, self.regime.strengths)
         if not state.recruits:
@@ -230,7 +230,7 @@ class LongRun:
         state = self._equilibrium(f)
         return state.recruits * state.spawning_output, state.recruits * state.catch_t.sum(axis=0)
 
-    def msy(self) -> Points:
+    def msy(self) -> MsyPoints:
         """Return the maximum sustainable yield. The curve may have several peaks, so it is scanned first."""
         scanned_f = np.append(0, np.geomspace(1e-4 * min(self.max_f, 1), self.max_f, FS_SCANNED_FOR_MSY))
         best = int(np.argmax([self.at(f)["yield_t"] for f in scanned_f]))
@@ -240,12 +240,12 @@ class LongRun:
         peak = max(self.at(scanned_f[best]), self.at(refined_f), key=lambda row: row["yield_t"])
 
         if_reported: dict[str, Any] = {"f_msy_reported": peak["f_reported"]} if "f_reported" in peak else {}
-        return Points(
-            b0_t=or_none(self.unfished.b0_t),
+        return MsyPoints(
+            b0_t=none_if_nan(self.unfished.b0_t),
             r0=self.unfished.r0,
             msy_t=peak["yield_t"],
             f_msy=peak["f"],
-            b_msy_t=or_none(peak["spawning_biomass_t"]),
+            b_msy_t=none_if_nan(peak["spawning_biomass_t"]),
             depletion_at_msy=peak["depletion"],
             f_msy_is_max_f=peak["f"] >= self.max_f * (1 - 1e-6),
             unfished_spawning_output=self.unfished.b0,

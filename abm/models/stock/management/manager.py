@@ -12,8 +12,8 @@ from abm.base.arrays import Array, ratio
 from abm.models.stock.management.fishery import Fishery, HarvestTarget
 from abm.models.stock.management.forecast import OpeningStock
 from abm.models.stock.management.plan import ByFleet, ControlRule, OwnRule, Plan, Source, Total
-from abm.models.stock.management.policies import Assessment, HarvestUnit, checked_advice, hockey_stick
-from abm.models.stock.population.arrays import f_along_the_coast
+from abm.models.stock.management.policies import Assessment, HarvestUnit, checked_advice, f_on_hockey_stick
+from abm.models.stock.population.dynamics import f_along_the_coast
 from abm.models.stock.population.expectation import spawners_to_come
 
 
@@ -108,7 +108,7 @@ def _advice_of_a_control_rule(rule: ControlRule, observation: Observation, fishe
     limit = rule.limit.amount
     if rule.limit.quantity != rule.trigger.quantity:  # the limit is put into the trigger's unit
         limit = limit * ratio(stock, estimates[rule.limit.quantity])
-    f = hockey_stick(stock, rule.f.amount, rule.trigger.amount, limit, rule.ramp)
+    f = f_on_hockey_stick(stock, rule.f.amount, rule.trigger.amount, limit, rule.ramp)
 
     if not rule.buffers_the_catch:
         return fishery.share_out(Total(rule.f.unit, f * rule.buffer), shares)

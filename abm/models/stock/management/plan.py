@@ -18,7 +18,7 @@ from abm.base.arrays import Array
 from abm.models.stock.management.policies import AS_WRITTEN, ConstantHarvest, HarvestUnit, OwnPolicy, PolicyChoice
 from abm.models.stock.population.build import exposures
 from abm.models.stock.scenario.measures import Level, as_reported
-from abm.models.stock.scenario.policy import Harvest, Policy, Rule, by_year
+from abm.models.stock.scenario.policy import Policy, Rule, ScheduleEntry, schedule_by_year
 from abm.models.stock.scenario.stock import StockScenario
 
 
@@ -252,7 +252,7 @@ class _Planner:
         self.fleets = [scenario.all_fleets for scenario in scenarios]
         self.fixed_f = np.array([fleets.fixed_f for fleets in self.fleets])
         self.recorded_years = set(scenarios[0].history_years)
-        self.decided = [by_year(scenario.fishery.schedule) for scenario in scenarios]
+        self.decided = [schedule_by_year(scenario.fishery.schedule) for scenario in scenarios]
         self.years: list[YearPlan] = []
 
     def add(self, year: int, policy: _PolicyOfEach) -> None:
@@ -306,7 +306,7 @@ class _Planner:
                 by_step[:, number] = [history.by_step[str(year)] for history in histories]
         return ByFleet(tuple(units), amounts, by_step if by_step.any() else None)
 
-    def _listed(self, entries_by_scenario: list[list[Harvest]], year: int) -> Total | ByFleet:
+    def _listed(self, entries_by_scenario: list[list[ScheduleEntry]], year: int) -> Total | ByFleet:
         """Return the harvest in a schedule's entries for one year: a single total, or an amount for each fleet."""
         names = list(self.fleets[0])
         units = [HarvestUnit.F] * len(names)
@@ -331,7 +331,7 @@ class _Planner:
     def _option(self, choice: PolicyChoice, year: int) -> Total | OwnRule:
         option = choice.option
         if isinstance(option, ConstantHarvest):
-            return _total(self.reference_points, option.term, [option.amount] * len(self.scenarios), year)
+            return _total(self.reference_points, option.unit, [option.amount] * len(self.scenarios), year)
         assert option is not None
         return OwnRule(option)
 

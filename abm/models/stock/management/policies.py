@@ -12,7 +12,7 @@ import numpy as np
 from abm.base.arrays import Array, ratio
 from abm.base.errors import InputError
 from abm.base.words import shown
-from abm.models.stock.scenario.policy import Name, Policy
+from abm.models.stock.scenario.policy import Policy, PolicyName
 from abm.models.stock.scenario.stock import StockScenario
 
 
@@ -64,7 +64,7 @@ def checked_advice(advice: Mapping[str, float]) -> tuple[str, float]:
     raise InputError(f'a policy must return {{"f": x}} or {{"catch_t": x}}, with x at least 0 (got {shown(advice)})')
 
 
-def hockey_stick(stock: Array, f: Array, trigger: Array, limit: Array, ramp: str) -> Array:
+def f_on_hockey_stick(stock: Array, f: Array, trigger: Array, limit: Array, ramp: str) -> Array:
     """Return the F that a harvest control rule advises at each size of the stock.
 
     It is `f` at and above the trigger. Below that, F falls in a straight line to 0 at the limit. If the `ramp` is
@@ -89,15 +89,15 @@ class HarvestUnit(StrEnum):
 class ConstantHarvest(NamedTuple):
     """The same catch or F in each year, for all fleets together. An F may be in words, such as "0.75 F_MSY"."""
 
-    term: HarvestUnit
+    unit: HarvestUnit
     amount: float | str
 
     @property
-    def name(self) -> Name:
+    def name(self) -> PolicyName:
         """The name of this harvest in tables and in sentences."""
-        if self.term is HarvestUnit.F:
-            return Name.of_f(self.amount)
-        return Name.of_catch(float(self.amount))
+        if self.unit is HarvestUnit.F:
+            return PolicyName.of_f(self.amount)
+        return PolicyName.of_catch(float(self.amount))
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from abm.models.stock.management.plan import PlainNumbers, Plan, resolve
 from abm.models.stock.management.policies import PolicyChoice
 from abm.models.stock.population.build import build_population
 from abm.models.stock.population.equilibrium import NoSteadyState
-from abm.models.stock.results import Balance, Points, RegimePoints
+from abm.models.stock.results import MsyPoints, RegimePoints, SteadyState
 from abm.models.stock.scenario.measures import REPORTED, Level, ReferenceF, as_reported
 from abm.models.stock.scenario.policy import Policy, Rule
 from abm.models.stock.scenario.stock import StockScenario
@@ -63,13 +63,13 @@ class ReferencePoints(PlainNumbers):
         except NoSteadyState as problem:
             return self._missing(str(problem), year)
 
-    def balance(self, stated: float | str, year: int) -> Balance | None:
+    def steady_state_at(self, stated: float | str, year: int) -> SteadyState | None:
         """Return where a stated F leads in the long run, or None if the F or the long run does not exist."""
         f = self.f(stated, year)
         if math.isnan(f):
             return None
         try:
-            return Balance.of(self.long_run(year).at(f))
+            return SteadyState.of(self.long_run(year).at(f))
         except InputError:
             return None
 
@@ -126,7 +126,7 @@ class ReferencePoints(PlainNumbers):
             return self.f(limit, year), self.reported(limit, year)
         return self.f(limit, year), math.nan
 
-    def points(self, year: int) -> Points:
+    def points(self, year: int) -> MsyPoints:
         """Return MSY and its F and biomass, with the regime in words. A regime without a steady state is refused."""
         points = _msy(self._key, self.regimes.in_year(year))
         if isinstance(points, NoSteadyState):
@@ -134,9 +134,9 @@ class ReferencePoints(PlainNumbers):
         parts = [self.regimes.recruitment_and_coast(year), self.regimes.biology(year), *self._fleets_in_words()]
         return points.model_copy(update={"regime": "; ".join(part for part in parts if part)})
 
-    def points_if_any(self, year: int) -> Points | None:
+    def points_if_any(self, year: int) -> MsyPoints | None:
         """Return the same as `points`, or None for a regime without a steady state."""
-        is_steady = isinstance(_msy(self._key, self.regimes.in_year(year)), Points)
+        is_steady = isinstance(_msy(self._key, self.regimes.in_year(year)), MsyPoints)
         return self.points(year) if is_steady else None
 
     def points_by_regime(self) -> list[RegimePoints]:
@@ -185,8 +185,8 @@ class ReferencePoints(PlainNumbers):
     def _fleets_in_words(self) -> Iterator[str]:
         fleets = self.scenario.all_fleets
         shares = dict(zip(fleets, _f_shares(self._key), strict=True))
-        if len(fleets.steered) > 1:
-            yield "F shared as " + joined([f"{shares[name]:.0%} {name}" for name in fleets.steered])
+        if len(fleets.managed_names) > 1:
+            yield "F shared as " + joined([f"{shares[name]:.0%} {name}" for name in fleets.managed_names])
         for name, fleet in fleets.items():
             if fleet.fixed_f:
                 yield f"{name} held at F = {fleet.fixed_f:.3g}"
@@ -251,7 +251,7 @@ def _f_shares(key: _ScenarioKey) -> Array:
 
 
 @lru_cache(maxsize=CACHE_SIZE)
-def _msy(key: _ScenarioKey, regime: Regime) -> Points | NoSteadyState:
+def _msy(key: _ScenarioKey, regime: Regime) -> MsyPoints | NoSteadyState:
     """Return the points at MSY, or the reason that there are none, which is returned so that it is remembered too."""
     try:
         return _long_run(key, regime).msy()

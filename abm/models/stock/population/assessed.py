@@ -11,9 +11,9 @@ from abm.base.arrays import Array, ratio
 from abm.base.streams import Stream, generator
 from abm.models.stock.laws.growth import log_sd
 from abm.models.stock.laws.recruitment import mean_one_lognormal
-from abm.models.stock.population.arrays import Population
 from abm.models.stock.population.build import build_population
 from abm.models.stock.population.deviations import Deviations
+from abm.models.stock.population.dynamics import Population
 from abm.models.stock.population.expectation import recruits_at_the_start
 from abm.models.stock.scenario.stock import StockScenario
 

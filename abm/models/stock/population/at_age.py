@@ -43,7 +43,7 @@ class Structure:
     growth_groups: int  # in each sex
     classes: int  # of age, each a step wide
     first_age_steps: int  # the age of the youngest class
-    waits: tuple[int | None, ...]  # for each step: the steps since the spawning whose young arrive as it opens
+    recruit_lags: tuple[int | None, ...]  # for each step: the steps since the spawning whose young arrive as it opens
     spawning_step: int | None  # counted from 0, where `recruitment.settling` names it
     fleets: tuple[str, ...]
     equation: str  # the name of the catch equation
@@ -69,16 +69,16 @@ class Structure:
         return self.sexes * self.growth_groups
 
     @property
-    def longest_wait(self) -> int:
+    def longest_recruit_lag(self) -> int:
         """The most steps that any recruits take from being spawned to arriving."""
-        return max(wait or 0 for wait in self.waits)
+        return max(wait or 0 for wait in self.recruit_lags)
 
-    def wait_after(self, step: int) -> int:
+    def recruit_lag_after(self, step: int) -> int:
         """Return the steps since the spawning of the recruits that arrive as this step ends.
 
         It is 0 if none arrive then, or only the next step's newborn.
         """
-        return self.waits[(step + 1) % self.steps] or 0
+        return self.recruit_lags[(step + 1) % self.steps] or 0
 
     @property
     def whole_ages(self) -> Array:
@@ -102,7 +102,7 @@ def structure_of(scenario: StockScenario) -> Structure:
         growth_groups=scenario.growth_groups,
         classes=scenario.age_classes,
         first_age_steps=scenario.first_age_steps,
-        waits=scenario.waits,
+        recruit_lags=scenario.recruit_lags,
         spawning_step=settling.spawning_step - 1 if settling else None,
         fleets=tuple(scenario.all_fleets),
         equation=scenario.fishery.equation,
@@ -146,7 +146,7 @@ class AtAge:
     later: tuple["AtAge", ...] = ()  # for the steps of the year after the first, if any table changes within it
 
     @cached_property
-    def alike(self) -> tuple[Array, Array] | None:
+    def selectivity_runs(self) -> tuple[Array, Array] | None:
         """The first class and the length of each run of classes with the same selectivity.
 
         A knife edge has two such runs. It is None where the runs are too many to save any work.
@@ -281,7 +281,7 @@ class _AtAgeBuilder:
         self.lengths_cm = length_cm(scenario, structure).reshape(structure.sexes, -1, structure.classes)
         self.can_spawn = np.ones((structure.groups, structure.classes))
         self.can_spawn[structure.growth_groups :] = 0  # the males
-        if 0 in structure.waits:
+        if 0 in structure.recruit_lags:
             self.can_spawn[:, 0] = 0  # the youngest class is this year's spawn
         self.outer_tables = scenario.tables_by_age()
         self._arrays_by_table_ids: dict[tuple[int, ...], Array] = {}

@@ -19,20 +19,20 @@ from abm.base import limits
 from abm.base.arrays import Array, ratio
 from abm.base.errors import InputError
 from abm.coast.coastline import cell_means, larval_weights, open_share, transition
-from abm.models.stock.population.arrays import (
+from abm.models.stock.population.at_age import at_age_by_year, draw_quantiles, length_cm, structure_of
+from abm.models.stock.population.deviations import StartingDraws
+from abm.models.stock.population.dynamics import (
     Dynamics,
     Population,
     Schedules,
     alive_at_spawning,
     f_along_the_coast,
-    in_cells,
     stack,
+    sum_in_cells,
 )
-from abm.models.stock.population.at_age import at_age_by_year, draw_quantiles, length_cm, structure_of
-from abm.models.stock.population.deviations import StartingDraws
 from abm.models.stock.population.equilibrium import equilibrium
 from abm.models.stock.population.expectation import expected_spawners
-from abm.models.stock.population.recruitment import first_strengths, terms_of
+from abm.models.stock.population.recruitment import starting_strengths, terms_of
 from abm.models.stock.scenario.life_history import Unfished
 from abm.models.stock.scenario.policy import Policy
 from abm.models.stock.scenario.stock import StockScenario
@@ -151,7 +151,7 @@ def _known_recruits(scenario: StockScenario) -> dict[int, float]:
     """
     recruits = {}
     assessed = scenario.assessed_numbers
-    if assessed and scenario.waits[0] == 0 and not any(scenario.waits):
+    if assessed and scenario.recruit_lags[0] == 0 and not any(scenario.recruit_lags):
         by_sex = (assessed.at_age, assessed.male_at_age)
         first_projected = scenario.projected_years.start
         for row, year in enumerate(assessed.years):
@@ -242,7 +242,7 @@ def with_unfished(schedules: Schedules, size: Unfished) -> Dynamics:
     elif size.spawning_biomass_t:
         r0 = size.spawning_biomass_t / (season @ biomass_t)
     else:
-        r0 = size.total_biomass_t / in_cells(numbers[:1], at_age.weight_t).item()
+        r0 = size.total_biomass_t / sum_in_cells(numbers[:1], at_age.weight_t).item()
     # The same as R0, unless the scenario gives both that and B0.
     output_scale = size.spawning_output / (season @ output) if size.spawning_output else r0
     return Dynamics(
@@ -250,8 +250,8 @@ def with_unfished(schedules: Schedules, size: Unfished) -> Dynamics:
         r0=np.array([[r0]]),
         unfished_numbers=r0 * numbers.sum(axis=(1, 2, 3))[None],
         unfished_output=output_scale * output[None],
-        unfished_opening_output=output_scale * in_cells(numbers[:1], at_age.fecundity),
-        unfished_opening_biomass_t=output_scale * in_cells(numbers[:1], at_age.spawning_weight_t),
+        unfished_opening_output=output_scale * sum_in_cells(numbers[:1], at_age.fecundity),
+        unfished_opening_biomass_t=output_scale * sum_in_cells(numbers[:1], at_age.spawning_weight_t),
         unfished_start=r0 * numbers[:1],
         b0_t=np.array([(season * (output_scale * biomass_t)).sum()]),
     )
@@ -268,8 +268,10 @@ def with_start_as_unfished(schedules: Schedules, start: Array) -> Dynamics:
         r0=np.zeros((1, 1)),
         unfished_numbers=np.full((1, steps), start.sum()),
         unfished_output=np.full((1, steps), schedules.spawning_output(0, start).sum()),
-        unfished_opening_output=in_cells(start, schedules.at_age[0].fecundity).sum(axis=1, keepdims=True),
-        unfished_opening_biomass_t=in_cells(start, schedules.at_age[0].spawning_weight_t).sum(axis=1, keepdims=True),
+        unfished_opening_output=sum_in_cells(start, schedules.at_age[0].fecundity).sum(axis=1, keepdims=True),
+        unfished_opening_biomass_t=sum_in_cells(start, schedules.at_age[0].spawning_weight_t).sum(
+            axis=1, keepdims=True
+        ),
         unfished_start=start.sum(axis=1, keepdims=True),
         b0_t=schedules.spawning_biomass_t(0, start).sum(axis=1),
     )
@@ -287,7 +289,7 @@ def _earlier_spawners(
         return expected_spawners(dynamics, 0, initial, f_by_cell)
     if steady_output is not None:
         return steady_output[None]
-    depletion = ratio(in_cells(initial, dynamics.at_age[0].fecundity), dynamics.unfished_opening_output)
+    depletion = ratio(sum_in_cells(initial, dynamics.at_age[0].fecundity), dynamics.unfished_opening_output)
     return dynamics.b0[:, None] * depletion
 
 
@@ -312,7 +314,7 @@ def _starting_equilibrium(scenario: StockScenario, dynamics: Dynamics) -> tuple[
         return numbers, earlier_recruits, np.zeros(len(scenario.all_fleets)), habitat * dynamics.b0
 
     f = start.f * scenario.all_fleets.f_shares + scenario.all_fleets.fixed_f
-    state = equilibrium(dynamics, f, _exposure_before_start(scenario), first_strengths(scenario))
+    state = equilibrium(dynamics, f, _exposure_before_start(scenario), starting_strengths(scenario))
     if not (state.recruits or start.total_biomass_t):
         raise InputError(f"initial.f: the stock dies out at F = {start.f:g}; lower it, or add initial.total_biomass_t")
     recruits = state.recruits or r0  # a dying stock still has an age structure to scale
@@ -352,7 +354,7 @@ def _starting_scale(scenario: StockScenario, schedules: Schedules, numbers: Arra
     wanted_t = scenario.initial.total_biomass_t
     if not wanted_t:
         return 1.0
-    biomass_t = in_cells(numbers, schedules.at_age[0].weight_t[0]).sum()
+    biomass_t = sum_in_cells(numbers, schedules.at_age[0].weight_t[0]).sum()
     if biomass_t == 0:
         raise InputError("initial.total_biomass_t: the starting ages weigh nothing; check growth.t0")
     return wanted_t / biomass_t

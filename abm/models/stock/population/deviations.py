@@ -61,7 +61,7 @@ class Deviations:
         years = len(scenarios[0].time.years)
         normals = np.array([rng.standard_normal(years) for rng in generators(seed, Stream.RECRUITMENT, replicates)])
         uniforms = np.zeros((1, 1, 2))
-        if year_classes.are_picked:
+        if year_classes.picks_a_model:
             streams = generators(seed, Stream.RECRUITMENT_MODELS, replicates)
             uniforms = np.array([rng.random((years, 2)) for rng in streams])
         strength = year_classes.drawn(normals, uniforms)

@@ -17,16 +17,16 @@ from abm.base import solve
 from abm.base.arrays import Array, ratio
 from abm.base.errors import InputError
 from abm.models.stock.laws.mortality import exploitation, mean_f, weighted_f
-from abm.models.stock.population.arrays import (
+from abm.models.stock.population.at_age import Structure
+from abm.models.stock.population.dynamics import (
     AtRisk,
     Dynamics,
     Fates,
     alive_at_spawning,
     f_along_the_coast,
-    in_cells,
     numbers_in_cells,
+    sum_in_cells,
 )
-from abm.models.stock.population.at_age import Structure
 
 TOLERANCE = 1e-10  # the search ends when a round changes the unknowns by less than this in all
 LOOSEST_TOLERANCE = 1e-5  # the change that is still accepted once the rounds have run out
@@ -77,8 +77,8 @@ def equilibrium(population: Dynamics, f: Array, exposure: Array, strengths: Sequ
         numbers=numbers,
         spawning_output=(season * by_step.spawning_output(0, state.spawning)).sum(axis=0),
         spawning_biomass_t=(season * by_step.spawning_biomass_t(0, state.spawning)).sum(axis=0),
-        catch_t=in_cells(caught, at_age.catch_weight_t).sum(axis=1),
-        landed_t=in_cells(caught, at_age.landed_weight_t).sum(axis=1),
+        catch_t=sum_in_cells(caught, at_age.catch_weight_t).sum(axis=1),
+        landed_t=sum_in_cells(caught, at_age.landed_weight_t).sum(axis=1),
         f_reported=_steady_reported_f(population, state.at_risk, state.f_by_cell) if structure.reported_basis else None,
     )
 
@@ -326,7 +326,7 @@ def _apical_f(population: Dynamics, year: int, steps: Iterable[AtRisk], f_by_cel
     whole_year = f_by_cell * population.effort_by_step.mean(axis=2).T[..., None]
     if whole_year.shape[2] == 1:
         return whole_year.sum(axis=(0, 2))
-    selected = in_cells(next(iter(steps)).numbers + TRACE_OF_A_FISH, population.at_age[year].selectivity)
+    selected = sum_in_cells(next(iter(steps)).numbers + TRACE_OF_A_FISH, population.at_age[year].selectivity)
     return (whole_year * ratio(selected, selected.sum(axis=2, keepdims=True))).sum(axis=(0, 2))
 
 
@@ -336,7 +336,7 @@ def _exploitation_rate(population: Dynamics, year: int, steps: Sequence[AtRisk],
     for step, at_risk in enumerate(steps):
         caught = at_risk.numbers * at_risk.fates.caught
         if in_tonnes:
-            catch_by_cell = in_cells(caught, population.at(year, step).catch_weight_t)
+            catch_by_cell = sum_in_cells(caught, population.at(year, step).catch_weight_t)
         else:
             catch_by_cell = numbers_in_cells(caught)
         catch = catch + catch_by_cell.sum(axis=(0, 2))

@@ -14,14 +14,14 @@ from itertools import islice
 import numpy as np
 
 from abm.base.arrays import Array, ratio
-from abm.models.stock.population.arrays import AtRisk, Dynamics, Population, alive_at_spawning
+from abm.models.stock.population.dynamics import AtRisk, Dynamics, Population, alive_at_spawning
 
 
 class RecruitmentLag:
     """The spawners of past steps, remembered until their young are old enough to recruit."""
 
     def __init__(self, population: Population) -> None:
-        steps_to_remember = max(population.structure.longest_wait - 1, 0)
+        steps_to_remember = max(population.structure.longest_recruit_lag - 1, 0)
         self._past_spawners = (population.earlier_spawners,) * steps_to_remember
 
     def rescale(self, factor: Array) -> None:
@@ -41,7 +41,7 @@ class RecruitmentLag:
 
 def recruits_at_the_start(population: Population, year: int, step: int = 0) -> bool:
     """Return whether recruits of age 0 enter as this step opens. The first step's are part of the starting stock."""
-    return population.structure.waits[step] == 0 and (year, step) != (0, 0)
+    return population.structure.recruit_lags[step] == 0 and (year, step) != (0, 0)
 
 
 def year_of_count(year: int, step: int) -> int:
@@ -90,7 +90,7 @@ def expected_arrivals(
     population: Population, year: int, step: int, spawners: Array, strength: Array, recruitment_lag: RecruitmentLag
 ) -> Array | None:
     """Add this step's spawners to the lag, and return the mean of the recruits that arrive as it ends, if any do."""
-    wait = population.structure.wait_after(step)
+    wait = population.structure.recruit_lag_after(step)
     parents = recruitment_lag.parents_of_next_recruits(spawners, wait)
     if not wait:
         return None
@@ -116,7 +116,7 @@ def through_the_year(
             return
         survivors = fish.numbers * fish.fates.survive
         numbers = one_step_older(expected_moves(population, survivors), plus_group=structure.plus_group)
-        if structure.longest_wait:
+        if structure.longest_recruit_lag:
             spawning = alive_at_spawning(fish.numbers, survivors, fish.fates.spawning)
             spawners = population.spawners(year, spawning, step)
             recruits = expected_arrivals(population, year, step, spawners, strength, recruitment_lag)

@@ -84,7 +84,7 @@ def _terms_of_model(recruitment: Recruitment, number: int, model: RecruitmentMod
     return terms
 
 
-def lasting_strengths(recruitment: Recruitment, year: int, shift: float) -> tuple[float, ...]:
+def long_run_strengths(recruitment: Recruitment, year: int, shift: float) -> tuple[float, ...]:
     """Return each term's mean strength in the long run, if the models kept the chances that they have in this year.
 
     `shift` multiplies them all. The long run follows the curve, even where `constant_from` replaces it in a projection.
@@ -93,9 +93,9 @@ def lasting_strengths(recruitment: Recruitment, year: int, shift: float) -> tupl
     return tuple(shift * chances[term.model] * term.mean for term in terms_of(recruitment))
 
 
-def first_strengths(scenario: StockScenario) -> tuple[float, ...]:
+def starting_strengths(scenario: StockScenario) -> tuple[float, ...]:
     """Return the mean strength of each term in the years that made the starting stock, before any shift."""
-    return lasting_strengths(scenario.recruitment, scenario.time.start, shift=1.0)
+    return long_run_strengths(scenario.recruitment, scenario.time.start, shift=1.0)
 
 
 class YearClasses:
@@ -114,7 +114,7 @@ class YearClasses:
         self.multiplier = np.array([table.multipliers_in(self.counted_years) for table in self.tables])
 
     @property
-    def are_picked(self) -> bool:
+    def picks_a_model(self) -> bool:
         """Whether a model, and perhaps a past recruitment, is picked at random in each year."""
         return self.tables[0].models is not None
 
@@ -144,7 +144,7 @@ class YearClasses:
     @cached_property
     def _chances(self) -> Array:
         """The chance of each model, [scenario, year, model]. Where there is no choice, one year stands for all."""
-        has_a_choice = self.are_picked or self.tables[0].constant_from
+        has_a_choice = self.picks_a_model or self.tables[0].constant_from
         years = self.counted_years.tolist() if has_a_choice else [0]
         return np.array([[table.chances_in(year) for year in years] for table in self.tables])
 

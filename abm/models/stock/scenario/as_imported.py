@@ -66,13 +66,13 @@ def changed_keys(stock: StockScenario) -> list[str]:
     return [key for key in WATCHED if _last_part(key) in changed_names]
 
 
-def is_among(key: Keys, tables: tuple[str, ...]) -> bool:
+def changes_any_table(key: Keys, tables: tuple[str, ...]) -> bool:
     """Return whether setting this key would change any of these tables, in a way that bears on the past."""
     overlaps = any(is_within(key, table) or is_within(table, key) for table in map(split_key, tables))
     return overlaps and key[-1] not in FUTURE_KEYS
 
 
-def with_true_agreement(stock: StockScenario) -> StockScenario:
+def without_stale_agreement(stock: StockScenario) -> StockScenario:
     """Return the scenario without its claim to agree with its assessment, if the stock has been changed."""
     assessment = stock.assessment
     if not (assessment and assessment.agreement and (changed_keys(stock) or _is_closed_in_the_past(stock))):
@@ -93,7 +93,7 @@ def with_sanctuaries_dated(stock: StockScenario) -> StockScenario:
     return replace(stock, {"coast.closed_from": first})
 
 
-def not_refitted(keys: list[str], how: str) -> str:
+def not_refitted_caution(keys: list[str], how: str) -> str:
     """Return the caution that these keys are "changed" or "varied", as `how` says, without a new fit."""
     return (
         f"{joined(keys)} {'is' if len(keys) == 1 else 'are'} {how}, but the assessment is not fitted again: its "
@@ -105,7 +105,7 @@ def departures(stock: StockScenario) -> Iterator[str]:
     """Yield a caution for each way in which the scenario has departed from its assessment."""
     changed = [key for key in changed_keys(stock) if key in FITTED]
     if changed and stock.assessed_numbers:
-        yield not_refitted(changed, how="changed")
+        yield not_refitted_caution(changed, how="changed")
     elif changed:
         yield f"{joined(changed)}: {REWRITTEN}"
     if _is_closed_in_the_past(stock) and stock.assessment and stock.recruitment.known and not stock.assessed_numbers:

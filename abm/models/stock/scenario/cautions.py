@@ -15,7 +15,7 @@ from abm.base.words import joined
 from abm.coast.coastline import edges_inside_cells, open_share
 from abm.models.stock.scenario.as_imported import departures
 from abm.models.stock.scenario.by_age import VARIANTS, GrowthCurve
-from abm.models.stock.scenario.policy import Policy, by_year
+from abm.models.stock.scenario.policy import Policy, schedule_by_year
 from abm.models.stock.scenario.stock import StockScenario, stated_fs
 from abm.tables.source import TableFile
 
@@ -62,7 +62,7 @@ def _fs_above_the_cap(scenario: StockScenario) -> Iterator[str]:
         table = ".".join(path[:2]) if path[0] == "policies" else path[0]
         highest_by_table[table] = max(highest_by_table.get(table, 0), f)
     for table, f in highest_by_table.items():
-        yield from capped_f(scenario, table, f)
+        yield from capped_f_cautions(scenario, table, f)
 
 
 def _unused_last_deviations(scenario: StockScenario) -> Iterator[str]:
@@ -95,11 +95,11 @@ def _odd_schedules(scenario: StockScenario) -> Iterator[str]:
             yield f"{key}.schedule: it begins in {begins}, so the years from {waiting[0]} until then repeat {before}"
 
 
-def decided_elsewhere(scenario: StockScenario) -> Iterator[str]:
+def overruled_schedule_cautions(scenario: StockScenario) -> Iterator[str]:
     """Yield a caution for each policy whose schedule is overruled, in some year, by the fishery's own."""
-    decided = by_year(scenario.fishery.schedule)
+    decided = schedule_by_year(scenario.fishery.schedule)
     for key, policy in scenario.all_policies.items():
-        scheduled = by_year(policy.schedule)
+        scheduled = schedule_by_year(policy.schedule)
         clashes = [year for year, entries in scheduled.items() if year in decided and decided[year] != entries]
         if clashes:
             year = min(clashes)
@@ -170,7 +170,7 @@ def _odd_histories(scenario: StockScenario) -> Iterator[str]:
         key = next(iter(scenario.histories))
         yield f"{key}: {len(gaps)} years from {gaps[0]} have no entry, so they are fished by [policy]"
     fleets = scenario.all_fleets
-    shares_come_from_history = len(fleets.steered) > 1 and history_years and not fleets.states_f_shares
+    shares_come_from_history = len(fleets.managed_names) > 1 and history_years and not fleets.states_f_shares
     if shares_come_from_history and not _any_managed_fleet_fished_recently(scenario):
         yield "fleets: none fished in the last fishery.recent_years, so they share evenly; give each an f_share"
 
@@ -178,7 +178,7 @@ def _odd_histories(scenario: StockScenario) -> Iterator[str]:
 def _any_managed_fleet_fished_recently(scenario: StockScenario) -> bool:
     first_projected = scenario.projected_years.start
     recent_years = range(first_projected - scenario.fishery.recent_years, first_projected)
-    for name in scenario.all_fleets.steered:
+    for name in scenario.all_fleets.managed_names:
         history = scenario.all_fleets[name].history
         if history is None:
             continue
@@ -188,7 +188,7 @@ def _any_managed_fleet_fished_recently(scenario: StockScenario) -> bool:
     return False
 
 
-def partly_set(scenario: StockScenario, keys: list[Keys]) -> Iterator[str]:
+def partly_set_cautions(scenario: StockScenario, keys: list[Keys]) -> Iterator[str]:
     """Yield a caution where the `keys` that a user set change a table by age, but not its other sex or years."""
     for name, table in scenario.tables_by_age().items():
         path = split_key(name)
@@ -200,7 +200,7 @@ def partly_set(scenario: StockScenario, keys: list[Keys]) -> Iterator[str]:
             yield f"{name}.{values_set[0]} does not change {joined(unchanged)}; set those too, or set them to none"
 
 
-def capped_f(scenario: StockScenario, name: str, f: float, highest_f: float | None = None) -> Iterator[str]:
+def capped_f_cautions(scenario: StockScenario, name: str, f: float, highest_f: float | None = None) -> Iterator[str]:
     """Yield a caution if this F, of all fleets together, would take any fleet above `fishery.max_f`.
 
     `name` is the key or option that gave it, and `highest_f` the most that the fleets can apply together. By default
@@ -226,7 +226,7 @@ def _odd_coast(scenario: StockScenario) -> Iterator[str]:
             yield f"{key}.closed_from: {policy.closed_from} is after time.end, so nothing is closed"
     cautions: list[str] = []
     for policy in policies.values():
-        cautions += cut_cells(scenario, _highest_f_beside_sanctuaries(scenario, policy), policy)
+        cautions += cut_cell_cautions(scenario, _highest_f_beside_sanctuaries(scenario, policy), policy)
     yield from dict.fromkeys(cautions)  # several policies may give the same caution
 
 
@@ -244,7 +244,7 @@ def _highest_f_beside_sanctuaries(scenario: StockScenario, policy: Policy) -> fl
     return max(rates) if is_known else scenario.fishery.max_f
 
 
-def cut_cells(scenario: StockScenario, f: float, policy: Policy | None = None) -> Iterator[str]:
+def cut_cell_cautions(scenario: StockScenario, f: float, policy: Policy | None = None) -> Iterator[str]:
     """Yield a caution if the coast's sanctuaries, or a policy's, cut through cells in a way that matters at this F."""
     coast = scenario.coast
     for layout in dict.fromkeys((coast.sanctuaries, scenario.coast_under(policy or scenario.policy).sanctuaries)):
@@ -278,7 +278,7 @@ def fitting_cells(scenario: StockScenario, layout: Sequence[tuple[float, float]]
     return None
 
 
-def swinging_effort(scenario: StockScenario) -> Iterator[str]:
+def swinging_effort_cautions(scenario: StockScenario) -> Iterator[str]:
     """Yield a caution if effort follows the fish so closely that the fishery may never settle.
 
     It is for a study of the long run, which solves for the steady state whether or not the fishery ever reaches it.

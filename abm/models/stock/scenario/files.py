@@ -24,7 +24,7 @@ from abm.base.typed_tables import validate
 from abm.models.model import FileReader
 from abm.models.stock.scenario.life_history import Stock
 from abm.tables import words
-from abm.tables.by_age import LONG_RUN, Ages, Block, read_column_by_age, read_rows_by_age
+from abm.tables.by_age import LONG_RUN, AgeBlock, RequiredAges, read_column_by_age, read_rows_by_age
 from abm.tables.catch import read_catch
 from abm.tables.columns import read_along_coast, read_columns
 from abm.tables.source import TableFile, note_how_read, split_options
@@ -63,7 +63,7 @@ def _steps_per_year(scenario: Mapping[str, Any]) -> int:
     return steps if isinstance(steps, int) and 1 <= steps <= limits.STEPS_PER_YEAR else 1
 
 
-def _stock_ages(scenario: Mapping[str, Any], *, or_birthdays: bool = False) -> Ages:
+def _stock_ages(scenario: Mapping[str, Any], *, or_birthdays: bool = False) -> RequiredAges:
     """Return the ages, in steps, for which a file must give values.
 
     With `or_birthdays`, a stock that has several steps a year may give a value for each year of age instead.
@@ -76,7 +76,7 @@ def _stock_ages(scenario: Mapping[str, Any], *, or_birthdays: bool = False) -> A
     if not 0 < len(classes) <= limits.AGE_CLASSES:
         raise InputError("stock.plus_age: must be above stock.recruit_age, for a table by age to be read")
     birthdays = range(steps, classes.stop, steps) if or_birthdays and steps > 1 else None
-    return Ages(classes, birthdays, steps)
+    return RequiredAges(classes, birthdays, steps)
 
 
 def read_history(place: str, table: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
@@ -139,7 +139,7 @@ def read_by_age(usual_headings: str, place: str, table: dict[str, Any], scenario
                 by_year[block.year][block.step] = {key: [scale * value for value in values]}
         if any(1 not in steps for steps in by_year.values()):
             raise InputError(f"{source.file}: column {heading!r} needs values for step 1, in every year that it lists")
-        by_sex.append(as_timeline({year: by_steps(steps) for year, steps in by_year.items()}))
+        by_sex.append(join_years({year: join_steps(steps) for year, steps in by_year.items()}))
     outer, male = by_sex
     if key not in outer:
         raise InputError(f"{source.file}: column {heading!r} has values only for males, or only for the long run")
@@ -149,7 +149,7 @@ def read_by_age(usual_headings: str, place: str, table: dict[str, Any], scenario
     return outer | other_keys
 
 
-def by_steps(tables: Mapping[int, dict[str, Any]]) -> dict[str, Any]:
+def join_steps(tables: Mapping[int, dict[str, Any]]) -> dict[str, Any]:
     """Join tables by step of the year, from 1, into a single table by age with `from_step` for each change."""
     table = dict(tables[1])
     changes = {str(step): tables[step] for before, step in pairwise(sorted(tables)) if tables[step] != tables[before]}
@@ -158,7 +158,7 @@ def by_steps(tables: Mapping[int, dict[str, Any]]) -> dict[str, Any]:
     return table
 
 
-def as_timeline(by_year: Mapping[Any, dict[str, Any]]) -> dict[str, Any]:
+def join_years(by_year: Mapping[Any, dict[str, Any]]) -> dict[str, Any]:
     """Join tables by year into a single table by age, with `from_year` for each change.
 
     The earliest also stands for the years before it. A table under the key `LONG_RUN` becomes `long_run`.
@@ -193,13 +193,13 @@ def read_assessed_numbers(place: str, table: dict[str, Any], scenario: dict[str,
     heading, blocks, remarks = read_column_by_age(source, NUMBERS_HEADINGS, _stock_ages(scenario))
     years = sorted({block.year for block in blocks if isinstance(block.year, int)})
     sexes = sorted({False} | {block.is_male for block in blocks})
-    if set(blocks) != {Block(is_male, year) for is_male in sexes for year in years}:
+    if set(blocks) != {AgeBlock(is_male, year) for is_male in sexes for year in years}:
         raise InputError(f"{source.file}: needs a column headed year, and column {heading!r} for each year and sex")
     scale = _unit_size(source, heading, FISH_IN) or 1.0
     note_how_read(source, [f"{place} from column {heading!r}, in units of {scale:,.0f} fish", *remarks])
     numbers: dict[str, Any] = {"years": years}
     for is_male in sexes:
-        numbers[NUMBERS_KEY[is_male]] = [[scale * count for count in blocks[Block(is_male, year)]] for year in years]
+        numbers[NUMBERS_KEY[is_male]] = [[scale * count for count in blocks[AgeBlock(is_male, year)]] for year in years]
     return numbers | other_keys
 
 
@@ -216,7 +216,7 @@ def read_known_recruits(place: str, table: dict[str, Any], scenario: dict[str, A
     source, other_keys = _file_and_other_keys(table, place)
     columns, remarks = read_columns(source)
     year_headings = [heading for heading in columns if words.plain(heading) in ("year", "yr")]
-    named = source.one_column
+    named = source.single_column
     recruit_headings = [
         heading for heading in columns if heading == named or (not named and words.has("recruit\\w*", heading))
     ]

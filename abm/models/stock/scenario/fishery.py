@@ -14,7 +14,7 @@ from abm.base.arrays import Array
 from abm.base.typed_tables import BadKey, NonNegative, Range, Share, Table, Year
 from abm.models.stock.scenario.by_age import Ogive, Weights
 from abm.models.stock.scenario.life_history import Yearly
-from abm.models.stock.scenario.policy import Harvest
+from abm.models.stock.scenario.policy import ScheduleEntry
 
 THE_ONLY_FLEET = "fishery"  # the name of a fleet that is written in `[fishery]`
 
@@ -122,7 +122,7 @@ class ReportedF(Table):
         return range(np.searchsorted(whole_ages, self.from_age or 0), np.searchsorted(whole_ages, oldest, "right"))
 
 
-class Fishery(Table):
+class FisheryTable(Table):
     """What all fleets share. A single fleet's `selectivity` and `history` can go here, in place of `[fleets]`.
 
     Its `schedule` holds harvests that are already decided, and so stand under every policy.
@@ -145,7 +145,7 @@ class Fishery(Table):
     """How many of the history's last years give the fleets' shares, where none are stated, and F_recent."""
     reported_f: ReportedF | None = None
     history: History | None = None
-    schedule: tuple[Harvest, ...] | None = None
+    schedule: tuple[ScheduleEntry, ...] | None = None
 
     @cached_property
     def as_a_fleet(self) -> Fleet:
@@ -159,7 +159,7 @@ class Fleets(dict[str, Fleet]):
     are_named = True  # whether the user named them, so that a result has a table of them
 
     @classmethod
-    def of(cls, fishery: Fishery, named: dict[str, Fleet]) -> Self:
+    def of(cls, fishery: FisheryTable, named: dict[str, Fleet]) -> Self:
         """Return the fleets of a scenario that has these `[fishery]` and `[fleets]` tables."""
         if fishery.selectivity is None:
             return cls(named)
@@ -172,7 +172,7 @@ class Fleets(dict[str, Fleet]):
         return f"fleets.{name}.{part}" if self.are_named else f"fishery.{part}"
 
     @property
-    def steered(self) -> list[str]:
+    def managed_names(self) -> list[str]:
         """The names of the managed fleets, which share a policy's catch or F. The others are bycatch fleets."""
         return [name for name, fleet in self.items() if fleet.fixed_f is None]
 

@@ -150,6 +150,6 @@ def as_reported(f: float | str | None) -> float | None:
     return reference.multiplier if reference and reference.point == REPORTED else None
 
 
-def written(f: float | str) -> str:
+def measure_as_text(f: float | str) -> str:
     """Return an F or a level as text for a label or a message."""
     return f if isinstance(f, str) else f"{f:.10g}"

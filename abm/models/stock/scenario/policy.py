@@ -12,7 +12,7 @@ from pydantic import StrictBool, StrictStr, model_validator
 from abm.base import limits
 from abm.base.typed_tables import BadKey, NonNegative, Number, Positive, Range, Table, Year
 from abm.models.stock.scenario.life_history import in_force, require_named_by_year
-from abm.models.stock.scenario.measures import Level, NumberOrLevel, StatedF, as_reported, written
+from abm.models.stock.scenario.measures import Level, NumberOrLevel, StatedF, as_reported, measure_as_text
 
 LEVELS = ("soft", "hard", "target")  # the keys of `[limits]` that are levels of the stock
 STANDING_KEYS = ("f", "catch_t", "rule")  # the keys of a policy that set the harvest of every unscheduled year
@@ -26,20 +26,22 @@ REPLICATES = Range(at_least=1, at_most=limits.REPLICATES, whole=True)
 LimitLevel = Annotated[Any, NumberOrLevel(above=0, at_most=1)]
 
 
-class Name(NamedTuple):
+class PolicyName(NamedTuple):
     """The two names of a policy: a short label for tables, and words for sentences."""
 
     label: str  # such as "catch_t=4000", as tables on disk have it
     words: str  # such as "4,000 t a year"
 
     @classmethod
-    def of_f(cls, f: float | str) -> "Name":
+    def of_f(cls, f: float | str) -> "PolicyName":
         """Return the names of a policy of constant F."""
         is_a_reference_point = isinstance(f, str) and as_reported(f) is None
-        return cls(f"f={written(f)}", written(f) if is_a_reference_point else f"F = {written(f)}")
+        return cls(
+            f"f={measure_as_text(f)}", measure_as_text(f) if is_a_reference_point else f"F = {measure_as_text(f)}"
+        )
 
     @classmethod
-    def of_catch(cls, catch_t: float) -> "Name":
+    def of_catch(cls, catch_t: float) -> "PolicyName":
         """Return the names of a policy of constant catch."""
         return cls(f"catch_t={catch_t:.10g}", f"{catch_t:,.10g} t a year")
 
@@ -70,7 +72,10 @@ class Rule(Table):
         limit = Level.of(self.limit)
         trigger = Level.of(self.trigger)
         if limit.unit == trigger.unit and limit.amount >= trigger.amount:
-            raise BadKey("limit", f"must be below the trigger, {written(self.trigger)} (got {written(self.limit)})")
+            raise BadKey(
+                "limit",
+                f"must be below the trigger, {measure_as_text(self.trigger)} (got {measure_as_text(self.limit)})",
+            )
         return self
 
     def buffer_in(self, year: int) -> float:
@@ -78,7 +83,7 @@ class Rule(Table):
         return in_force(self.buffer_from_year, year, self.buffer or 1.0)
 
 
-class Harvest(Table):
+class ScheduleEntry(Table):
     """One entry of a schedule: a catch or an F, for one year."""
 
     alternatives = (("catch_t",), ("landed_t",), ("f",))
@@ -105,9 +110,9 @@ class Harvest(Table):
         return self
 
 
-def by_year(schedule: Iterable[Harvest] | None) -> dict[int, list[Harvest]]:
+def schedule_by_year(schedule: Iterable[ScheduleEntry] | None) -> dict[int, list[ScheduleEntry]]:
     """Return the entries of a schedule, grouped by their year."""
-    entries_by_year: dict[int, list[Harvest]] = {}
+    entries_by_year: dict[int, list[ScheduleEntry]] = {}
     for entry in schedule or ():
         entries_by_year.setdefault(entry.year, []).append(entry)
     return entries_by_year
@@ -123,7 +128,7 @@ class Policy(Table):
     catch_t: NonNegative | None = None
     """Constant catch, tonnes a year."""
     rule: Rule | None = None
-    schedule: tuple[Harvest, ...] | None = None
+    schedule: tuple[ScheduleEntry, ...] | None = None
     shares: dict[str, NonNegative] | None = None
     """Each fleet's relative part of this policy's catch or F. As in recent years, or by `f_share`, if not given."""
     sanctuaries: tuple[tuple[Number, Number], ...] | None = None
@@ -173,7 +178,7 @@ class Policy(Table):
         """Whether the policy has a schedule, and no F, catch or rule for the other years."""
         return bool(self.schedule) and not self.given(*STANDING_KEYS)
 
-    def entries_in(self, year: int) -> list[Harvest]:
+    def entries_in(self, year: int) -> list[ScheduleEntry]:
         """Return the entries of the schedule that are in force in a year.
 
         If the policy is only a schedule, a year that it does not list repeats the last year that it does.
@@ -195,22 +200,22 @@ class Policy(Table):
         return self.name.words
 
     @property
-    def name(self) -> Name:
+    def name(self) -> PolicyName:
         """The names of the whole policy, with any schedule."""
         if not self.schedule:
             return self.standing_name
         if self.is_only_a_schedule:
-            return Name("schedule", "the scheduled harvests")
+            return PolicyName("schedule", "the scheduled harvests")
         label, words = self.standing_name
-        return Name(f"schedule, then {label}", f"the scheduled harvests, then {words}")
+        return PolicyName(f"schedule, then {label}", f"the scheduled harvests, then {words}")
 
     @property
-    def standing_name(self) -> Name:
+    def standing_name(self) -> PolicyName:
         """The names of the F, catch or rule that holds in the years that are not scheduled."""
         if self.rule is not None:
-            label, words = Name.of_f(self.rule.f)
-            return Name(f"rule({label})", f"a control rule up to {words}")
-        return Name.of_f(self.f or 0) if self.catch_t is None else Name.of_catch(self.catch_t)
+            label, words = PolicyName.of_f(self.rule.f)
+            return PolicyName(f"rule({label})", f"a control rule up to {words}")
+        return PolicyName.of_f(self.f or 0) if self.catch_t is None else PolicyName.of_catch(self.catch_t)
 
 
 class Ofl(Table):

@@ -17,9 +17,9 @@ from abm.base.dotted_keys import Keys
 from abm.base.errors import InputError
 from abm.base.typed_tables import BadKey
 from abm.models.stock.scenario.by_age import Ogive
-from abm.models.stock.scenario.fishery import Fishery
+from abm.models.stock.scenario.fishery import FisheryTable
 from abm.models.stock.scenario.measures import REPORTED, Level, ReferenceF
-from abm.models.stock.scenario.policy import Harvest, Policy
+from abm.models.stock.scenario.policy import Policy, ScheduleEntry
 from abm.models.stock.scenario.tables import BEFORE_SPAWNING, StockTables
 
 NEEDS_STEPS = "needs several steps a year; set time.steps_per_year"
@@ -49,7 +49,7 @@ class StockScenario(StockTables):
 
     def _check_f_shares(self) -> None:
         """Check that there are managed fleets, and a way to share an F among them."""
-        managed = self.all_fleets.steered
+        managed = self.all_fleets.managed_names
         if not managed:
             raise BadKey("fleets", "every fleet has a fixed_f, so no policy could act; leave it out of one")
         f_shares = {name: self.all_fleets[name].f_share for name in managed}
@@ -86,7 +86,7 @@ class StockScenario(StockTables):
             if stock.recruit_age is not None:
                 allowed = f"a whole number of years above stock.recruit_age, and at most {limits.AGE_CLASSES:,}"
             raise BadKey("stock.plus_age", f"must be {allowed} (got {stock.plus_age:g})")
-        if 0 in self.waits and self.spawns_late and self.mortality.crowding:
+        if 0 in self.recruit_lags and self.spawns_late and self.mortality.crowding:
             raise BadKey(
                 "mortality.crowding", "cannot go with recruits of age 0 that are spawned part-way through the year"
             )
@@ -253,9 +253,9 @@ def stated_fs(scenario: StockTables) -> Iterator[tuple[Keys, float | str]]:
     return ((path, f) for path, f in f_by_path.items() if f is not None)
 
 
-def tables_with_schedules(scenario: StockTables) -> dict[Keys, Policy | Fishery]:
+def tables_with_schedules(scenario: StockTables) -> dict[Keys, Policy | FisheryTable]:
     """Return each policy that has a schedule, and `[fishery]` if it has, by the path of its keys."""
-    tables: dict[Keys, Policy | Fishery] = {**_policies_by_path(scenario), ("fishery",): scenario.fishery}
+    tables: dict[Keys, Policy | FisheryTable] = {**_policies_by_path(scenario), ("fishery",): scenario.fishery}
     return {path: table for path, table in tables.items() if table.schedule}
 
 
@@ -318,7 +318,7 @@ def _check_shares(scenario: StockTables, key: str, shares: Mapping[str, float] |
         return
     if not any(shares.values()):
         raise BadKey(key, "must have a value above 0")
-    managed = scenario.all_fleets.steered
+    managed = scenario.all_fleets.managed_names
     if set(shares) != set(managed):
         raise BadKey(key, f"must name each of {', '.join(managed)}, and no other")
 
@@ -337,7 +337,7 @@ def _check_level(scenario: StockTables, key: str, level: Level) -> None:
         raise BadKey(key, f'spawning is in {scenario.output_unit} here, not tonnes; write "{level.amount:g} output"')
 
 
-def _check_schedule(scenario: StockTables, key: str, schedule: Sequence[Harvest]) -> None:
+def _check_schedule(scenario: StockTables, key: str, schedule: Sequence[ScheduleEntry]) -> None:
     """Check that each year comes after the history, and has an entry for all fleets or for each managed fleet."""
     fleets_by_year = defaultdict(list)
     for entry in schedule:
@@ -345,7 +345,7 @@ def _check_schedule(scenario: StockTables, key: str, schedule: Sequence[Harvest]
             raise BadKey(key, f"no fleet is named {entry.fleet!r}; there are {', '.join(scenario.all_fleets)}")
         fleets_by_year[entry.year].append(entry.fleet)
     last_recorded = max(scenario.history_years, default=-math.inf)
-    managed = scenario.all_fleets.steered
+    managed = scenario.all_fleets.managed_names
     for year, fleets in fleets_by_year.items():
         if year <= last_recorded:
             raise BadKey(key, f"{year} is within the history, which ends in {last_recorded}; take it out of one")

@@ -24,7 +24,7 @@ from abm.models.stock.scenario.by_age import (
     Ogive,
     Weights,
 )
-from abm.models.stock.scenario.fishery import Fishery, Fleet, Fleets, History
+from abm.models.stock.scenario.fishery import FisheryTable, Fleet, Fleets, History
 from abm.models.stock.scenario.life_history import Draws, Initial, Stock, Yearly
 from abm.models.stock.scenario.measures import Level
 from abm.models.stock.scenario.policy import LEVELS, Limits, LongRunOptions, Policy, Projection
@@ -113,7 +113,7 @@ class AssessedNumbers(Yearly):
         return np.array([rows[self.years.index(year)] for rows in (self.at_age, self.male_at_age) if rows])
 
 
-class Assessed(Table):
+class AssessmentTable(Table):
     """The assessment behind the scenario. `project` draws its errors, as lognormals of mean 1.
 
     `draws` are of the numbers in the first projected year. Their recruits count only before `random_from`.
@@ -150,7 +150,7 @@ class StockTables(Scenario):
     m_before_spawning: BeforeSpawning | None = None
     f_before_spawning: BeforeSpawning | None = None
     recruitment: Recruitment
-    fishery: Fishery = Field(default_factory=Fishery)
+    fishery: FisheryTable = Field(default_factory=FisheryTable)
     fleets: dict[str, Fleet] = Field(default_factory=dict)
     policy: Policy = Field(default_factory=Policy)
     policies: dict[str, Policy] = Field(default_factory=dict)
@@ -158,7 +158,7 @@ class StockTables(Scenario):
     long_run: LongRunOptions | None = None
     coast: Coast = Field(default_factory=Coast)
     scale: Scale = Field(default_factory=Scale)
-    assessment: Assessed | None = None
+    assessment: AssessmentTable | None = None
     projection: Projection | None = None
 
     @property
@@ -246,7 +246,7 @@ class StockTables(Scenario):
         return reported.classes(ages) if reported else range(0)
 
     @property
-    def waits(self) -> tuple[int | None, ...]:
+    def recruit_lags(self) -> tuple[int | None, ...]:
         """The age in steps, since spawning, of the recruits that arrive as each step of the year opens.
 
         It is None for a step in which no recruits arrive.

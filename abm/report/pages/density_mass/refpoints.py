@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from abm.base.words import number
-from abm.models.density_mass.model import MassPoints
+from abm.models.density_mass.model import MassRefpointsOutcome
 
 if TYPE_CHECKING:
     from abm.report.draw import ReportFigure
 
 
-def words(outcome: MassPoints) -> Iterator[str]:
+def words(outcome: MassRefpointsOutcome) -> Iterator[str]:
     """Yield the F of the greatest yield, the F past which the stock dies out, and the unfished state."""
     points = outcome.summary
     peak = f"f_S = {number(points.f_s, 5)}, where it is {number(points.yield_at_f_s, 5)}"
@@ -22,7 +22,7 @@ def words(outcome: MassPoints) -> Iterator[str]:
     )
 
 
-def figures(outcome: MassPoints) -> Iterator["ReportFigure"]:
+def figures(outcome: MassRefpointsOutcome) -> Iterator["ReportFigure"]:
     """Yield the curve of long-run yield, which peaks at half the unfished biomass."""
     from abm.report.draw import Axis, yield_curve_figure  # the words alone need no drawing tools
 

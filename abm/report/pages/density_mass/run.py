@@ -39,7 +39,7 @@ def _timeseries_figure(outcome: MassRun) -> ReportFigure:
     for axes, (column, title) in zip(grid, titles.items(), strict=True):
         axes.plot(months["time"], months[column], label=outcome.options.engine)
         if "reference_months" in outcome.tables:
-            axes.plot("time", column, data=outcome.table("reference_months"), **draw.reference_line())
+            axes.plot("time", column, data=outcome.table("reference_months"), **draw.reference_line_style())
         axes.set(title=title, xlabel="", ylabel="", ylim=(0, 1.1 * months[column].max() or 1))
     draw.add_legend(figure, grid[0])
     return ReportFigure("timeseries", "Yield, biomass and mean mass, month by month.", figure)
@@ -57,8 +57,8 @@ def _coast_figure(outcome: MassRun) -> ReportFigure:
             axes.plot("position", column, data=cells[cells["year"] == year], color=colour, label=f"year {year}")
         if "reference_months" in outcome.tables:
             reference_in_last_year = outcome.table("reference_cells").query("year == year.max()")
-            axes.plot("position", column, data=reference_in_last_year, **draw.reference_line())
-        draw.shade(axes, stock.coast.sanctuaries)
+            axes.plot("position", column, data=reference_in_last_year, **draw.reference_line_style())
+        draw.shade_sanctuaries(axes, stock.coast.sanctuaries)
         axes.set(title=title, xlim=(0, stock.coast.length), ylim=(0, 1.15 * cells[column].max()))
     draw.add_legend(figure, grid[0])
     return ReportFigure("coast", "The stock along the coast at the start of a year.", figure)

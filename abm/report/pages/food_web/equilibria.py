@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from abm.base.words import joined, number
-from abm.models.food_web.results import Equilibria
+from abm.models.food_web.results import EquilibriaOutcome
 from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.words import START_OF_METHOD
@@ -16,7 +16,7 @@ NEGLIGIBLE_REAL_PART = 1e-10  # as a share of the largest eigenvalue's modulus; 
 MARKERS = "osD^v<>PX*"  # matplotlib's codes; only as many equilibria as these are drawn
 
 
-def words(outcome: Equilibria) -> Iterator[str]:
+def words(outcome: EquilibriaOutcome) -> Iterator[str]:
     """Yield which species are present at each stable equilibrium, and then how many equilibria were found."""
     equilibria = outcome.summary.equilibria
     stable_equilibria = [equilibrium for equilibrium in equilibria if equilibrium.stable]
@@ -35,7 +35,7 @@ def words(outcome: Equilibria) -> Iterator[str]:
         yield "These are for the web well mixed, without its coast or sanctuaries."
 
 
-def table(outcome: Equilibria) -> pd.DataFrame:
+def table(outcome: EquilibriaOutcome) -> pd.DataFrame:
     """Return a numbered row for each equilibrium, with its densities, its stability and its eigenvalues."""
     rows = []
     for index, equilibrium in enumerate(outcome.summary.equilibria):
@@ -57,7 +57,7 @@ def _format_eigenvalues(eigenvalues: list[list[float]]) -> str:
     return ", ".join(texts)
 
 
-def figures(outcome: Equilibria) -> Iterator[ReportFigure]:
+def figures(outcome: EquilibriaOutcome) -> Iterator[ReportFigure]:
     """Yield a plot of each equilibrium's eigenvalues in the complex plane."""
     figure, axes = draw.single_panel("Real part", "Imaginary part")
     for index, (equilibrium, marker) in enumerate(zip(outcome.summary.equilibria, MARKERS, strict=False)):

@@ -7,13 +7,13 @@ from typing import Any
 import pandas as pd
 
 from abm.base.words import joined, number, rounded_chance
-from abm.models.food_web.results import WebProjected
+from abm.models.food_web.results import WebProjectionOutcome
 from abm.models.food_web.scenario import WebScenario
 from abm.report import draw
 from abm.report.draw import ReportFigure
 from abm.report.pages.food_web.run import at_time, time_label
 from abm.report.words import START_OF_METHOD, Evidence, engine_named
-from abm.studies.project.web_request import AS_WRITTEN
+from abm.studies.project.web_request import AS_WRITTEN_LABEL
 
 MAX_POLICIES_DESCRIBED = 4  # with any more, the fates of the species are left to the table
 MAX_SPECIES_DRAWN = 6
@@ -22,7 +22,7 @@ MAX_POLICIES_AS_PANELS = 4
 EXPLOSIVE_GROWTH = 1e3  # a species that grows more than this many times is drawn on a logarithmic scale
 
 
-def words(outcome: WebProjected) -> Iterator[str]:
+def words(outcome: WebProjectionOutcome) -> Iterator[str]:
     """Yield the safe harvests or policies and the fate of each species, and then the method."""
     web = outcome.scenario
     options = outcome.options
@@ -33,7 +33,7 @@ def words(outcome: WebProjected) -> Iterator[str]:
         yield from _safe_policies(outcome, by_the_end)
     if len(policy_names) <= MAX_POLICIES_DESCRIBED:
         for label, rows in outcome.table("risk").groupby("policy", sort=False):
-            opening = "As written," if label == AS_WRITTEN else f"Under {policy_names[str(label)]},"
+            opening = "As written," if label == AS_WRITTEN_LABEL else f"Under {policy_names[str(label)]},"
             fates = [_fate_of_species(web, row) for _, row in rows.iterrows()]
             yield f"{opening} {by_the_end}: {'; '.join(fates)}."
 
@@ -51,7 +51,7 @@ def words(outcome: WebProjected) -> Iterator[str]:
     yield "The chances depend on how many animals there are. " + engine.in_words(web, options.seed, None)
 
 
-def _largest_safe_harvests(outcome: WebProjected, by_the_end: str) -> Iterator[str]:
+def _largest_safe_harvests(outcome: WebProjectionOutcome, by_the_end: str) -> Iterator[str]:
     """Yield what a search found for each layout of sanctuaries, or nothing if there was no search."""
     web = outcome.scenario
     options = outcome.options
@@ -92,7 +92,7 @@ def _largest_safe_harvests(outcome: WebProjected, by_the_end: str) -> Iterator[s
         yield caveat
 
 
-def _safe_policies(outcome: WebProjected, by_the_end: str) -> Iterator[str]:
+def _safe_policies(outcome: WebProjectionOutcome, by_the_end: str) -> Iterator[str]:
     """Yield the safe policy that catches most or, unless just a single species is caught, all the safe policies.
 
     The risk is that of the species that the policies fish, or else the highest of any species that is ever present.
@@ -142,12 +142,12 @@ def _fate_of_species(web: WebScenario, row: Any) -> str:
     return f"{name} dies out {how_often}{how_soon}"
 
 
-def _evidence_of(outcome: WebProjected) -> Evidence:
+def _evidence_of(outcome: WebProjectionOutcome) -> Evidence:
     is_random = engine_named(outcome.scenario, outcome.options.engine).is_random or outcome.scenario.drawn_keys
     return Evidence(outcome.options.replicates if is_random else None)
 
 
-def table(outcome: WebProjected) -> pd.DataFrame:
+def table(outcome: WebProjectionOutcome) -> pd.DataFrame:
     """Return a row for each policy and species, each followed by that of plain animals if a user's own were run."""
     own_rows = _format_risks(outcome, outcome.table("risk"))
     if "plain_fish" not in outcome.tables:
@@ -156,11 +156,11 @@ def table(outcome: WebProjected) -> pd.DataFrame:
     return pd.concat([own_rows, plain_rows]).sort_index(kind="stable").reset_index(drop=True)
 
 
-def _format_risks(outcome: WebProjected, risk: pd.DataFrame) -> pd.DataFrame:
+def _format_risks(outcome: WebProjectionOutcome, risk: pd.DataFrame) -> pd.DataFrame:
     columns = {
         "Policy": risk["policy"].map(outcome.summary.names),
         "Species": risk["species"],
-        "Chance of being extinct at the end": risk["p_extinct_end"].map(_evidence_of(outcome).shown),
+        "Chance of being extinct at the end": risk["p_extinct_end"].map(_evidence_of(outcome).in_short),
         # A time may be a calendar year, which takes no comma.
         "Half extinct by": risk["median_extinction_time"].map(lambda time: number(time, 4).replace(",", "")),
         "Mean at the end": risk["mean_end"].map(number),
@@ -177,13 +177,13 @@ def table_key(headings: Sequence[str]) -> str:
     return f"Amounts are densities, averaged along any coast.{catch_note}"
 
 
-def figures(outcome: WebProjected) -> Iterator[ReportFigure]:
+def figures(outcome: WebProjectionOutcome) -> Iterator[ReportFigure]:
     """Yield each species' chance of being extinct through time, and the range of its density."""
     yield _extinction_figure(outcome)
     yield _density_ranges_figure(outcome)
 
 
-def _extinction_figure(outcome: WebProjected) -> ReportFigure:
+def _extinction_figure(outcome: WebProjectionOutcome) -> ReportFigure:
     web = outcome.scenario
     policy_names = outcome.summary.names
     chances = outcome.table("chances")
@@ -203,7 +203,7 @@ def _extinction_figure(outcome: WebProjected) -> ReportFigure:
     return ReportFigure("extinction", caption, figure)
 
 
-def _density_ranges_figure(outcome: WebProjected) -> ReportFigure:
+def _density_ranges_figure(outcome: WebProjectionOutcome) -> ReportFigure:
     """Draw the percentiles of density through time, with a row for each species and a column for each policy."""
     web = outcome.scenario
     policy_names = outcome.summary.names

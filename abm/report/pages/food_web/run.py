@@ -132,7 +132,7 @@ def timeseries_figure(outcome: WebRun | WebFit) -> ReportFigure:
             axes.scatter(counts.times, counts.values, color=draw.INK, s=16, zorder=3, clip_on=False)
         axes.set(ylabel=draw.shorten(name, 20), ylim=(0, None), xlim=(web.time.start, web.time.end))
         if web.time.unit == "year" and web.time.end - web.time.start > 5:
-            draw.whole_years(axes)
+            draw.tick_whole_years(axes)
     caption = "Density of each species, averaged along the coast." if web.coast else "Density of each species."
     if web.observations:
         caption += " Points are the counts."

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from abm.base.words import joined, number
-from abm.models.food_web.results import Scanned
+from abm.models.food_web.results import ScanOutcome
 from abm.report import draw
 from abm.report.draw import ReportFigure
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 MAX_SPECIES_DRAWN = 8
 
 
-def words(outcome: Scanned) -> Iterator[str]:
+def words(outcome: ScanOutcome) -> Iterator[str]:
     """Yield each threshold for survival or for cycles, and the values at which the web could not be solved."""
     key = outcome.options.key
     values = outcome.options.values
@@ -32,7 +32,7 @@ def words(outcome: Scanned) -> Iterator[str]:
         yield f"The web blows up, or cannot be solved, at {len(failed)} of the values, first at {failed[0]:g}."
 
 
-def figures(outcome: Scanned) -> Iterator[ReportFigure]:
+def figures(outcome: ScanOutcome) -> Iterator[ReportFigure]:
     """Yield the bifurcation diagram: each species' equilibria and its range late in a run, against the parameter."""
     ranges = outcome.table("ranges")
     branches = outcome.table("branches")

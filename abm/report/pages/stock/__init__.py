@@ -1,9 +1,9 @@
 """The pages of an age-structured stock, and the command that a user would most likely want after each."""
 
 from abm.base.outcome import Outcome
-from abm.models.results import Designs
-from abm.models.stock.projection import Projected
-from abm.models.stock.results import Placements, ReferencePointsOutcome
+from abm.models.results import SanctuariesOutcome
+from abm.models.stock.projection import ProjectionOutcome
+from abm.models.stock.results import PlacementsOutcome, ReferencePointsOutcome
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report.words import NextCommand
 
@@ -28,7 +28,7 @@ def _after_run(outcome: Outcome[StockScenario]) -> NextCommand | None:
     return NextCommand("For the chances under several catches", "project", f"--catch {catches}")
 
 
-def _after_project(outcome: Projected) -> NextCommand | None:
+def _after_project(outcome: ProjectionOutcome) -> NextCommand | None:
     stock = outcome.scenario
     catch_options = outcome.summary.catch_options
     if outcome.options.states or stock.recruitment.is_per_head:
@@ -49,8 +49,8 @@ def _after_refpoints(outcome: ReferencePointsOutcome) -> NextCommand | None:
     return None
 
 
-def _after_sanctuaries(outcome: Designs | Placements) -> NextCommand | None:
-    if isinstance(outcome, Designs):
+def _after_sanctuaries(outcome: SanctuariesOutcome | PlacementsOutcome) -> NextCommand | None:
+    if isinstance(outcome, SanctuariesOutcome):
         return WHERE_TO_CLOSE
     if not outcome.scenario.projected_years:
         return None

@@ -52,7 +52,7 @@ def figures(outcome: StockFit) -> Iterator[ReportFigure]:
     axes.plot(series["year"], series["depletion"], label="fitted")
     axes.plot(observations["year"], observed_depletion, "o", color=draw.INK, markersize=4, clip_on=False, label=label)
     draw_levels(axes, stock, "depletion")
-    draw.whole_years(axes)
+    draw.tick_whole_years(axes)
     axes.set_ylim(bottom=0)
     draw.add_legend(figure, axes)
     yield ReportFigure("fit", "The fitted stock, with average recruitment in every year.", figure)

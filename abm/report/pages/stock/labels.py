@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from abm.base.words import number
 from abm.models.stock.population.build import build_dynamics
-from abm.models.stock.projection import Projected
+from abm.models.stock.projection import ProjectionOutcome
 from abm.models.stock.scenario.measures import ReferenceF
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report.words import Evidence, engine_named
@@ -68,14 +68,14 @@ def f_in_both_units(apical_f: float | None, reported_f: float | None) -> str:
 # Terms of a projection
 
 
-def evidence_of(outcome: Projected) -> Evidence:
+def evidence_of(outcome: ProjectionOutcome) -> Evidence:
     """Return the replicates behind a projection's chances, which are exact if nothing in it is random."""
     stock = outcome.scenario
     is_random = engine_named(stock, outcome.options.engine).is_random or "draws" in outcome.tables or stock.age_errors
     return Evidence(outcome.summary.replicates if is_random else None)
 
 
-def risk_event(outcome: Projected) -> str:
+def risk_event(outcome: ProjectionOutcome) -> str:
     """Return the event that a projection's risk measure counts, as it reads after "the chance of"."""
     stock = outcome.scenario
     measure = outcome.options.risk_measure
@@ -92,7 +92,7 @@ def risk_event(outcome: Projected) -> str:
     return f"being under {level_name(stock, 'soft' if 'soft' in measure else 'hard')} {when}"
 
 
-def overfishing_limit_name(outcome: Projected) -> str:
+def overfishing_limit_name(outcome: ProjectionOutcome) -> str:
     """Return the limit for overfishing as a number, or as a reference point's name where no single number is right."""
     summary = outcome.summary
     if summary.f_limit_of_each_draw:
@@ -109,7 +109,7 @@ def overfishing_limit_name(outcome: Projected) -> str:
     return number(summary.f_limit, 4)
 
 
-def favoured_policy(outcome: Projected) -> str:
+def favoured_policy(outcome: ProjectionOutcome) -> str:
     """Return the label of the policy that a projection's page dwells on.
 
     That is the safe policy that catches most or, if none is safe, the least risky. After a search, or where no risk
@@ -124,7 +124,7 @@ def favoured_policy(outcome: Projected) -> str:
     return risk["policy"][best_index]
 
 
-def is_short_term(outcome: Projected) -> bool:
+def is_short_term(outcome: ProjectionOutcome) -> bool:
     """Return whether a projection has catch options and ends with them, in the year after the year of advice."""
     catch_options = outcome.summary.catch_options
     return catch_options is not None and outcome.scenario.time.end == catch_options.year + 1
@@ -179,7 +179,7 @@ def _has_sanctuaries(stock: StockScenario) -> bool:
     return bool(stock.coast.sanctuaries or any(policy.sanctuaries for policy in stock.all_policies.values()))
 
 
-def assumptions(stock: StockScenario) -> Iterator[str]:
+def import_assumptions(stock: StockScenario) -> Iterator[str]:
     """Yield what was assumed about the future when an R file was imported, except what has been changed since."""
     for key, source in stock.sources.items():
         is_changed = any(other_key.startswith(f"{key}.") for other_key in stock.sources)

@@ -6,14 +6,14 @@ import pandas as pd
 
 from abm.base.words import joined, number, percent
 from abm.models.stock.management.long_run import highest_f
-from abm.models.stock.results import Placement, Placements
+from abm.models.stock.results import Placement, PlacementsOutcome
 from abm.report import draw
 from abm.report.draw import ReportFigure
-from abm.report.pages.stock.shared_figures import habitat_behind
+from abm.report.pages.stock.shared_figures import draw_habitat
 from abm.report.words import START_OF_METHOD, YIELD_TIE_TOLERANCE, in_regime
 
 
-def words(outcome: Placements) -> Iterator[str]:
+def words(outcome: PlacementsOutcome) -> Iterator[str]:
     """Yield the best placement and its yield beside an open coast's, and then how thorough the search was."""
     summary = outcome.summary
     best = summary.placements[0]
@@ -41,7 +41,7 @@ def words(outcome: Placements) -> Iterator[str]:
         yield f"The coast was cut into {summary.cells} cells to fit the blocks."
 
 
-def _extent_of_search(outcome: Placements, *, is_tie: bool) -> str:
+def _extent_of_search(outcome: PlacementsOutcome, *, is_tie: bool) -> str:
     summary = outcome.summary
     blocks = outcome.options.blocks
     closed_blocks = round(summary.closed_share * blocks)
@@ -65,12 +65,12 @@ def _closed_stretches(placement: Placement) -> str:
     return joined([f"{start:g} to {end:g}" for start, end in placement.sanctuaries])
 
 
-def _share_of_open_yield(outcome: Placements, placement: Placement) -> str:
+def _share_of_open_yield(outcome: PlacementsOutcome, placement: Placement) -> str:
     open_yield_t = outcome.summary.without_sanctuaries.yield_t
     return percent(placement.yield_t / open_yield_t) if open_yield_t else "–"
 
 
-def table(outcome: Placements) -> pd.DataFrame:
+def table(outcome: PlacementsOutcome) -> pd.DataFrame:
     """Return a row for each of the best placements."""
     rows = [
         (
@@ -85,7 +85,7 @@ def table(outcome: Placements) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Closed", "F", "Yield (t)", "Of the open coast's", "Stock left"])
 
 
-def figures(outcome: Placements) -> Iterator[ReportFigure]:
+def figures(outcome: PlacementsOutcome) -> Iterator[ReportFigure]:
     """Yield a figure with a panel for each of the best placements, drawn over the habitat."""
     coast = outcome.scenario.coast
     placements = outcome.summary.placements
@@ -93,8 +93,8 @@ def figures(outcome: Placements) -> Iterator[ReportFigure]:
         len(placements), "Position along the coast", "Habitat / its mean", columns=1, height=1.25, sharex=True
     )
     for axes, placement in zip(grid, placements, strict=True):
-        habitat_behind(axes, coast, outcome.summary.cells)
-        draw.shade(axes, placement.sanctuaries)
+        draw_habitat(axes, coast, outcome.summary.cells)
+        draw.shade_sanctuaries(axes, placement.sanctuaries)
         title = f"{placement.rank}: {number(placement.yield_t, 4)} t at F = {number(placement.f)}"
         axes.set(xlim=(0, coast.length), title=title)
     draw.add_legend(figure, grid[0])

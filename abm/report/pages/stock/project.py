@@ -11,7 +11,7 @@ import pandas as pd
 
 from abm.base.outcome import Row
 from abm.base.words import joined, number, percent
-from abm.models.stock.projection import CatchOptions, Projected
+from abm.models.stock.projection import CatchOptions, ProjectionOutcome
 from abm.models.stock.scenario.measures import as_reported
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report.pages.stock import project_figures, project_tables
@@ -47,7 +47,7 @@ table_key = project_tables.table_key
 figure_groups = project_figures.figure_groups
 
 
-def words(outcome: Projected) -> Iterator[str]:
+def words(outcome: ProjectionOutcome) -> Iterator[str]:
     """Yield the answer, the notes that qualify it, and then the method."""
     yield from _answer(outcome)
     yield from _qualifications(outcome)
@@ -58,7 +58,7 @@ def words(outcome: Projected) -> Iterator[str]:
 # The answer
 
 
-def _answer(outcome: Projected) -> Iterator[str]:
+def _answer(outcome: ProjectionOutcome) -> Iterator[str]:
     summary = outcome.summary
     measure = outcome.options.risk_measure
     if summary.search:
@@ -71,7 +71,7 @@ def _answer(outcome: Projected) -> Iterator[str]:
         yield from _answer_from_risks(outcome)
 
 
-def _answer_from_risks(outcome: Projected) -> Iterator[str]:
+def _answer_from_risks(outcome: ProjectionOutcome) -> Iterator[str]:
     """Yield the risk of a lone policy, or which of several catches most within the risk allowed."""
     risk = outcome.table("risk")
     measure = outcome.options.risk_measure
@@ -101,7 +101,7 @@ def _answer_from_risks(outcome: Projected) -> Iterator[str]:
         yield caveat
 
 
-def _answer_from_catch_options(outcome: Projected, catch_options: CatchOptions) -> Iterator[str]:
+def _answer_from_catch_options(outcome: ProjectionOutcome, catch_options: CatchOptions) -> Iterator[str]:
     """Yield the largest of the year's catch options that is within the risk allowed, or else the smallest of all."""
     year = catch_options.year
     max_risk = outcome.options.max_risk
@@ -124,7 +124,7 @@ def _answer_from_catch_options(outcome: Projected, catch_options: CatchOptions) 
         yield f"In {year}, even {_describe_catch_option(outcome, smallest, year)}."
 
 
-def _describe_catch_option(outcome: Projected, option: Row, year: int) -> str:
+def _describe_catch_option(outcome: ProjectionOutcome, option: Row, year: int) -> str:
     spawning = spawning_labels(outcome.scenario)
     spawners_left = spawning.with_unit(option[f"next_{spawning.column}"])
     clause = (
@@ -138,7 +138,7 @@ def _describe_catch_option(outcome: Projected, option: Row, year: int) -> str:
     return f"{clause}, and the chance of being under {limit} then is {evidence_of(outcome).in_a_sentence(chance)}"
 
 
-def _answer_without_a_limit(outcome: Projected) -> Iterator[str]:
+def _answer_without_a_limit(outcome: ProjectionOutcome) -> Iterator[str]:
     """Yield the final spawners under each policy, and why no risk can be given."""
     stock = outcome.scenario
     spawning = spawning_labels(stock)
@@ -156,7 +156,7 @@ def _answer_without_a_limit(outcome: Projected) -> Iterator[str]:
 # The notes that qualify it
 
 
-def _qualifications(outcome: Projected) -> Iterator[str]:
+def _qualifications(outcome: ProjectionOutcome) -> Iterator[str]:
     if outcome.options.states:
         yield from _pooling_over_states(outcome)
     if outcome.options.fish and "plain_fish" in outcome.tables:
@@ -169,7 +169,7 @@ def _qualifications(outcome: Projected) -> Iterator[str]:
     yield from placeholder_b0_note(outcome.scenario)
 
 
-def _pooling_over_states(outcome: Projected) -> Iterator[str]:
+def _pooling_over_states(outcome: ProjectionOutcome) -> Iterator[str]:
     """Yield the weights of the states of nature, and the worst state's risk if that is more than is allowed."""
     options = outcome.options
     measure = options.risk_measure
@@ -187,7 +187,7 @@ def _pooling_over_states(outcome: Projected) -> Iterator[str]:
     yield f"The table has, for each state, the chance of {risk_event(outcome)}; in brackets is {in_brackets}."
 
 
-def _comparison_with_plain_fish(outcome: Projected) -> str:
+def _comparison_with_plain_fish(outcome: ProjectionOutcome) -> str:
     policy = favoured_policy(outcome)
     measure = outcome.options.risk_measure
     own = outcome.table("risk").set_index("policy").loc[policy]
@@ -195,7 +195,7 @@ def _comparison_with_plain_fish(outcome: Projected) -> str:
     chances = ""
     if not pd.isna(own[measure]):
         evidence = evidence_of(outcome)
-        chances = f" and the chance {evidence.shown(own[measure])} against {evidence.shown(plain[measure])}"
+        chances = f" and the chance {evidence.in_short(own[measure])} against {evidence.in_short(plain[measure])}"
     return (
         f"The fish are {outcome.options.fish}. Beside plain fish in the same years, under "
         f"{outcome.names.in_a_sentence(policy)}, the mean catch is {number(own['mean_catch_t'])} t against "
@@ -203,7 +203,7 @@ def _comparison_with_plain_fish(outcome: Projected) -> str:
     )
 
 
-def _safe_only_by_shortfall(outcome: Projected) -> Iterator[str]:
+def _safe_only_by_shortfall(outcome: ProjectionOutcome) -> Iterator[str]:
     """Yield a warning for each policy that is within the risk allowed but often cannot take its quota."""
     risk = outcome.table("risk")
     max_risk = outcome.options.max_risk
@@ -215,7 +215,7 @@ def _safe_only_by_shortfall(outcome: Projected) -> Iterator[str]:
         )
 
 
-def _reported_fs_not_reached(outcome: Projected) -> Iterator[str]:
+def _reported_fs_not_reached(outcome: ProjectionOutcome) -> Iterator[str]:
     """Yield a warning for each policy that asks for a reported F which the fleets do not reach.
 
     This is judged by the 95th percentile, which errors of management alone would not hold under the F asked for.
@@ -231,7 +231,7 @@ def _reported_fs_not_reached(outcome: Projected) -> Iterator[str]:
             )
 
 
-def _effects_of_closures(outcome: Projected) -> Iterator[str]:
+def _effects_of_closures(outcome: ProjectionOutcome) -> Iterator[str]:
     """Yield what each policy's sanctuaries cost in catch, and what they do to the risk."""
     stock = outcome.scenario
     evidence = evidence_of(outcome)
@@ -246,7 +246,7 @@ def _effects_of_closures(outcome: Projected) -> Iterator[str]:
             chance_with = round(chance_without + change, 12)  # so that a chance of 0 or 1 is exactly that
             yield (
                 f"Its chance of being under {level_name(stock, 'soft')} in {stock.time.end} is "
-                f"{evidence.shown(chance_with)}, against {evidence.shown(chance_without)} "
+                f"{evidence.in_short(chance_with)}, against {evidence.in_short(chance_without)} "
                 f"{closure_baseline(stock)}: "
                 f"a change of {100 * change:+.1f} ± {100 * closure.p_below_soft_end_change_se:.1f} points."
             )

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from abm.base.arrays import Array
-from abm.models.stock.projection import Projected
+from abm.models.stock.projection import ProjectionOutcome
 from abm.models.stock.results import RegimePoints
 from abm.models.stock.scenario.policy import LEVELS
 from abm.models.stock.scenario.stock import StockScenario
@@ -52,7 +52,7 @@ Percentiles = dict[tuple[str, str], pd.DataFrame]  # the yearly rows of the tabl
 RegimesByPolicy = dict[str, list[RegimePoints]]
 
 
-def figure_groups(outcome: Projected) -> Iterator[Callable[[], Iterable[ReportFigure]]]:
+def figure_groups(outcome: ProjectionOutcome) -> Iterator[Callable[[], Iterable[ReportFigure]]]:
     """Yield functions that each draw some of the figures without needing the others, in the order of the report."""
     stock = outcome.scenario
     policies = _policies_to_draw(outcome)
@@ -73,7 +73,7 @@ def figure_groups(outcome: Projected) -> Iterator[Callable[[], Iterable[ReportFi
         yield partial(stock_recruitment_figure, stock)
 
 
-def _policies_to_draw(outcome: Projected) -> list[str]:
+def _policies_to_draw(outcome: ProjectionOutcome) -> list[str]:
     """Return the labels of as many policies as a figure holds, in the order of the table.
 
     The favoured policy is chosen first, then any that is not a constant number, and then an even spread of the rest.
@@ -94,7 +94,7 @@ def _policies_to_draw(outcome: Projected) -> list[str]:
 
 
 def _fan_chart(
-    outcome: Projected, percentiles: Percentiles, policies: list[str], quantity: str
+    outcome: ProjectionOutcome, percentiles: Percentiles, policies: list[str], quantity: str
 ) -> Iterator[ReportFigure]:
     """Yield a figure of the catch or the spawners by year, with a panel of percentiles for each policy."""
     stock = outcome.scenario
@@ -106,11 +106,11 @@ def _fan_chart(
         ylabel = f"{name} / {'B0' if stock.stock.unfished else 'start'}"
     else:
         largest = max(percentiles[policy, quantity]["p95"].max() for policy in policies)
-        divisor, unit = draw.in_unit(largest, "t" if is_catch else spawning.unit)
+        divisor, unit = draw.axis_scale(largest, "t" if is_catch else spawning.unit)
         ylabel = f"{name} ({unit})"
 
     columns, height = _fan_chart_layout(len(policies))
-    titles = draw.fitted([outcome.names(policy) for policy in policies], width=TITLE_LETTERS // columns)
+    titles = draw.fit_names([outcome.names(policy) for policy in policies], width=TITLE_LETTERS // columns)
     height += 0.15 * max(title.count("\n") for title in titles)
     figure, grid = draw.panels(len(policies), "Year", ylabel, columns=columns, height=height, sharex=True, sharey=True)
     is_pooled = bool(outcome.options.states)
@@ -121,7 +121,7 @@ def _fan_chart(
         if not is_catch:
             draw_levels(axes, stock, quantity, divisor, policy=stock.policies.get(policy), is_pooled=is_pooled)
         shade_projected_years(axes, stock)
-        draw.whole_years(axes, max_intervals=8 if len(policies) == 1 else 3)
+        draw.tick_whole_years(axes, max_intervals=8 if len(policies) == 1 else 3)
         axes.set_title(title)
     grid[0].set_ylim(bottom=0)
     draw.add_legend(figure, grid[0])
@@ -147,7 +147,7 @@ def _fan_chart_layout(panel_count: int) -> tuple[int, float]:
     return 4, 1.8
 
 
-def _chances_by_year(outcome: Projected, policies: list[str]) -> Iterator[ReportFigure]:
+def _chances_by_year(outcome: ProjectionOutcome, policies: list[str]) -> Iterator[ReportFigure]:
     """Yield a figure with a panel for each chance that could be measured, if there is any."""
     stock = outcome.scenario
     chances = outcome.table("chances")
@@ -168,12 +168,12 @@ def _chances_by_year(outcome: Projected, policies: list[str]) -> Iterator[Report
             name = outcome.names(policy)
             axes.plot(rows["year"], 100 * rows[column], color=colour, marker=marker, markersize=3, label=name)
         axes.set(title=title, ylim=(-3, 103))
-        draw.whole_years(axes, max_intervals=5)
+        draw.tick_whole_years(axes, max_intervals=5)
     draw.add_legend(figure, grid[0], columns=3)
     yield ReportFigure("chances", "Each chance, year by year. chances.csv has the standard errors.", figure)
 
 
-def _favoured_catch_by_fleet(outcome: Projected) -> Iterator[ReportFigure]:
+def _favoured_catch_by_fleet(outcome: ProjectionOutcome) -> Iterator[ReportFigure]:
     policy = favoured_policy(outcome)
     fleets = outcome.table("fleets")
     caption = f"Mean catch by fleet under {outcome.names.in_a_sentence(policy)}."
@@ -183,7 +183,7 @@ def _favoured_catch_by_fleet(outcome: Projected) -> Iterator[ReportFigure]:
 # The policies side by side
 
 
-def _comparisons_of_policies(outcome: Projected, policies: list[str]) -> Iterator[ReportFigure]:
+def _comparisons_of_policies(outcome: ProjectionOutcome, policies: list[str]) -> Iterator[ReportFigure]:
     if outcome.table("risk")[outcome.options.risk_measure].notna().all() and not is_short_term(outcome):
         yield _risk_against_yield_figure(outcome)
         if outcome.options.states:
@@ -194,18 +194,18 @@ def _comparisons_of_policies(outcome: Projected, policies: list[str]) -> Iterato
         yield _closures_figure(outcome)
 
 
-def _risk_against_yield_figure(outcome: Projected) -> ReportFigure:
+def _risk_against_yield_figure(outcome: ProjectionOutcome) -> ReportFigure:
     risk = outcome.table("risk")
     measure = outcome.options.risk_measure
     allowed_percent = 100 * outcome.options.max_risk
-    divisor, unit = draw.in_unit(risk["mean_catch_t"].max(), "t")
+    divisor, unit = draw.axis_scale(risk["mean_catch_t"].max(), "t")
     figure, axes = draw.single_panel(f"Mean catch ({unit} a year)", "Risk (%)")
     catches = risk["mean_catch_t"] / divisor
     risk_percent = 100 * risk[measure]
 
     # A bar is 1.96 standard errors, in percent. A chance of 0 or 1 has no standard error, so it takes the exact bound.
     half_widths = 196 * risk[f"{measure}_se"]
-    bound_if_never_seen = 100 * evidence_of(outcome).most(0)
+    bound_if_never_seen = 100 * evidence_of(outcome).upper_bound(0)
     error_below = half_widths.mask(risk_percent == 100, bound_if_never_seen)
     error_above = half_widths.mask(risk_percent == 0, bound_if_never_seen)
     axes.errorbar(catches, risk_percent, [error_below, error_above], fmt="none", color=draw.BLUE, linewidth=1)
@@ -215,7 +215,7 @@ def _risk_against_yield_figure(outcome: Projected) -> ReportFigure:
     right = catches.max() or 1
     axes.set(ylim=(-0.08 * top, top), xlim=(-0.08 * right, 1.08 * right))
 
-    names = pd.Series(draw.fitted([outcome.names(policy) for policy in risk["policy"]], width=30))
+    names = pd.Series(draw.fit_names([outcome.names(policy) for policy in risk["policy"]], width=30))
     # The favoured policy is labelled first, so that no other label can crowd it out.
     order = np.argsort(risk["policy"] != favoured_policy(outcome), kind="stable")
     draw.label_points(axes, names[order], catches[order], risk_percent[order])
@@ -226,7 +226,7 @@ def _risk_against_yield_figure(outcome: Projected) -> ReportFigure:
     return ReportFigure("risk_yield", caption, figure)
 
 
-def _risk_by_state_figure(outcome: Projected, policies: list[str]) -> ReportFigure:
+def _risk_by_state_figure(outcome: ProjectionOutcome, policies: list[str]) -> ReportFigure:
     measure = outcome.options.risk_measure
     states = outcome.options.states
     risk_by_state = outcome.table("states").set_index("policy").loc[policies]
@@ -239,13 +239,13 @@ def _risk_by_state_figure(outcome: Projected, policies: list[str]) -> ReportFigu
     pooled_percent = 100 * outcome.table("risk").set_index("policy").loc[policies, measure]
     axes.plot(pooled_percent, y, "|", color=draw.INK, markersize=16, markeredgewidth=2, label="pooled")
     axes.axvline(100 * outcome.options.max_risk, color=draw.ORANGE, linewidth=0.9, label="risk allowed")
-    axes.set_yticks(y, draw.fitted([outcome.names(policy) for policy in policies], width=30))
+    axes.set_yticks(y, draw.fit_names([outcome.names(policy) for policy in policies], width=30))
     axes.set(xlim=(-3, 103), ylim=(len(policies) - 0.5, -0.5))
     draw.add_legend(figure, axes)
     return ReportFigure("states", f"The chance of {risk_event(outcome)} in each state of nature, and pooled.", figure)
 
 
-def _traits_figure(outcome: Projected, policies: list[str]) -> ReportFigure:
+def _traits_figure(outcome: ProjectionOutcome, policies: list[str]) -> ReportFigure:
     """Draw the mean of each trait of a user's fish by year, under each policy."""
     traits = outcome.summary.traits[:MAX_TRAITS_DRAWN]
     summary = outcome.table("summary")
@@ -256,17 +256,17 @@ def _traits_figure(outcome: Projected, policies: list[str]) -> ReportFigure:
             axes.fill_between(rows["year"], rows["p05"], rows["p95"], color=colour, alpha=0.15, linewidth=0)
             axes.plot(rows["year"], rows["p50"], color=colour, label=outcome.names(policy))
         axes.set_title(trait)
-        draw.whole_years(axes, max_intervals=5)
+        draw.tick_whole_years(axes, max_intervals=5)
     draw.add_legend(figure, grid[0], columns=3)
     caption = "Each trait's mean: the median and 90% of the replicates that still have fish."
     return ReportFigure("traits", caption, figure)
 
 
-def _closures_figure(outcome: Projected) -> ReportFigure:
+def _closures_figure(outcome: ProjectionOutcome) -> ReportFigure:
     """Draw the catch that each policy's closure gains or loses, year by year and in total."""
     yearly = outcome.table("closure_years")
     policies = list(outcome.table("closures")["policy"][:MAX_CLOSURES_SHOWN])
-    divisor, unit = draw.in_unit(yearly["total_change_t"].abs().max(), "t")
+    divisor, unit = draw.axis_scale(yearly["total_change_t"].abs().max(), "t")
     titles = {"catch_change_t": "Each year", "total_change_t": "So far"}
     figure, grid = draw.panels(len(titles), "Year", f"Catch gained by the closure ({unit})", height=3.0)
     for axes, (column, title) in zip(grid, titles.items(), strict=True):
@@ -278,7 +278,7 @@ def _closures_figure(outcome: Projected) -> ReportFigure:
             axes.plot(rows["year"], mean, color=colour, label=outcome.names(policy))
         axes.axhline(0, color=draw.INK, linewidth=0.7)
         axes.set_title(title)
-        draw.whole_years(axes, max_intervals=5)
+        draw.tick_whole_years(axes, max_intervals=5)
     draw.add_legend(figure, grid[0], columns=3)
     caption = "Mean catch with each closure, less that without it. The bands are paired 95% Monte Carlo intervals."
     return ReportFigure("closures", caption, figure)
@@ -287,7 +287,7 @@ def _closures_figure(outcome: Projected) -> ReportFigure:
 # The Kobe plot
 
 
-def _kobe_plot(outcome: Projected, percentiles: Percentiles, policies: list[str]) -> Iterator[ReportFigure]:
+def _kobe_plot(outcome: ProjectionOutcome, percentiles: Percentiles, policies: list[str]) -> Iterator[ReportFigure]:
     """Yield a plot of each policy's median F / F_MSY against B / B_MSY, unless there is no MSY to judge by.
 
     Each year is judged by the MSY of that year's regime, under that policy.
@@ -334,7 +334,7 @@ def _kobe_plot(outcome: Projected, percentiles: Percentiles, policies: list[str]
     yield ReportFigure("kobe", " ".join(caption), figure)
 
 
-def _kobe_reference_points(outcome: Projected, policies: list[str]) -> tuple[RegimesByPolicy, bool]:
+def _kobe_reference_points(outcome: ProjectionOutcome, policies: list[str]) -> tuple[RegimesByPolicy, bool]:
     """Return each policy's reference points by regime, and whether they are proxies for those of MSY.
 
     A limit for overfishing other than F_MSY is used as its proxy, where all policies and years share a single regime.

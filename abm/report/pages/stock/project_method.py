@@ -9,12 +9,11 @@ import pandas as pd
 
 from abm.base.words import counted, joined, number, percent, quoted, rounded_chance
 from abm.models.stock.management.policies import HarvestUnit
-from abm.models.stock.projection import CatchOptions, LargestHarvest, Projected, Rebuilding, open_years
+from abm.models.stock.projection import CatchOptions, LargestHarvest, ProjectionOutcome, Rebuilding, open_years
 from abm.models.stock.scenario.measures import REPORTED, ReferenceF
-from abm.models.stock.scenario.policy import Name, Policy
+from abm.models.stock.scenario.policy import Policy, PolicyName
 from abm.models.stock.scenario.stock import StockScenario, tables_with_schedules
 from abm.report.pages.stock.labels import (
-    assumptions,
     beyond_forecast_note,
     constant_recruits_note,
     end_of_record_note,
@@ -22,6 +21,7 @@ from abm.report.pages.stock.labels import (
     f_in_both_units,
     f_units_note,
     favoured_policy,
+    import_assumptions,
     is_short_term,
     level_name,
     spawning_labels,
@@ -45,7 +45,7 @@ MANAGEMENT_PHRASES = {
 }
 
 
-def method_words(outcome: Projected) -> Iterator[str]:
+def method_words(outcome: ProjectionOutcome) -> Iterator[str]:
     """Yield every sentence of the method that applies to this projection."""
     stock = outcome.scenario
     summary = outcome.summary
@@ -69,7 +69,7 @@ def method_words(outcome: Projected) -> Iterator[str]:
         yield from _states_of_nature(outcome)
     else:
         yield from constant_recruits_note(stock)
-        yield from assumptions(stock)
+        yield from import_assumptions(stock)
         yield from _starting_depletion(outcome)
         yield from _assessment_uncertainty(stock)
     yield from _replicates(outcome)
@@ -108,7 +108,7 @@ def closure_baseline(stock: StockScenario) -> str:
     return "with the coast's own sanctuaries" if has_own_sanctuaries(stock) else "without the closure"
 
 
-def _risk_after_last_catch(outcome: Projected) -> Iterator[str]:
+def _risk_after_last_catch(outcome: ProjectionOutcome) -> Iterator[str]:
     """Yield a note if the last year's catch, which the final spawners do not yet show, adds much to the risk."""
     risk = outcome.table("risk").set_index("policy")
     rise = risk["p_below_soft_after"] - risk["p_below_soft_end"]
@@ -122,11 +122,11 @@ def _risk_after_last_catch(outcome: Projected) -> Iterator[str]:
     yield (
         f"The last year's catch comes after its spawning: under {outcome.names.in_a_sentence(policy)} it raises the "
         f"chance of being under {level_name(outcome.scenario, 'soft')} to "
-        f"{evidence_of(outcome).shown(risk['p_below_soft_after'][policy])}."
+        f"{evidence_of(outcome).in_short(risk['p_below_soft_after'][policy])}."
     )
 
 
-def _decided_harvests(outcome: Projected) -> Iterator[str]:
+def _decided_harvests(outcome: ProjectionOutcome) -> Iterator[str]:
     """Yield the projected years whose harvest `fishery.schedule` fixes, and how often it cannot be taken."""
     stock = outcome.scenario
     scheduled_years = {entry.year for entry in stock.fishery.schedule or ()}
@@ -142,7 +142,7 @@ def _decided_harvests(outcome: Projected) -> Iterator[str]:
         yield f"In {rounded_chance(chance)} of the replicates the catch of {year} cannot be taken in full."
 
 
-def _replaced_harvests(outcome: Projected) -> Iterator[str]:
+def _replaced_harvests(outcome: ProjectionOutcome) -> Iterator[str]:
     """Yield which of the scenario's own harvests and policies gave way to the command's options, and from when."""
     stock = outcome.scenario
     spans = outcome.summary.replaced
@@ -159,7 +159,7 @@ def _replaced_harvests(outcome: Projected) -> Iterator[str]:
         yield "The scenario's own [policies] are not run, as options were given."
 
 
-def _inherited_management(outcome: Projected) -> Iterator[str]:
+def _inherited_management(outcome: ProjectionOutcome) -> Iterator[str]:
     """Yield the errors and rules of management that the harvests tried take over from the scenario's policy."""
     options = outcome.options
     settings = outcome.scenario.policy.model_dump(exclude_defaults=True, include=set(MANAGEMENT_PHRASES))
@@ -173,13 +173,13 @@ def _inherited_management(outcome: Projected) -> Iterator[str]:
         yield "The P* catch itself is set directly, with no assessment or cap; later quotas go on from it."
 
 
-def _fleet_shares(outcome: Projected) -> Iterator[str]:
+def _fleet_shares(outcome: ProjectionOutcome) -> Iterator[str]:
     """Yield how a total catch or F from the command's options is shared, if several fleets are managed."""
     stock = outcome.scenario
     options = outcome.options
     sets_catch = options.catch_t or options.search == "catch"
     sets_f = options.f or options.search == "f"
-    if len(stock.all_fleets.steered) <= 1 or not (sets_catch or sets_f):
+    if len(stock.all_fleets.managed_names) <= 1 or not (sets_catch or sets_f):
         return
     if stock.policy.shares:
         yield "The fleets share each catch or F as the scenario's policy states."
@@ -206,12 +206,12 @@ def _fleets_with_fixed_f(stock: StockScenario) -> Iterator[str]:
 # F and its reference points
 
 
-def stated_fs(outcome: Projected) -> dict[str, Any]:
+def stated_fs(outcome: ProjectionOutcome) -> dict[str, Any]:
     """Return each policy's F by its label, as it was given: a number, text such as "0.1 reported", or None."""
     stock = outcome.scenario
     search = outcome.summary.search
     f_by_label: dict[str, Any] = {
-        harvest.name.label: harvest.amount for harvest in outcome.options.constants if harvest.term is HarvestUnit.F
+        harvest.name.label: harvest.amount for harvest in outcome.options.constants if harvest.unit is HarvestUnit.F
     }
     f_by_label |= {name: policy.f for name, policy in stock.policies.items()}
     f_by_label |= {policy.label: policy.f for policy in stock.all_policies.values()}
@@ -220,7 +220,7 @@ def stated_fs(outcome: Projected) -> dict[str, Any]:
     return f_by_label
 
 
-def reported_f_by_policy(outcome: Projected, statistic: str) -> pd.Series:
+def reported_f_by_policy(outcome: ProjectionOutcome, statistic: str) -> pd.Series:
     """Return a statistic of the reported F, such as "mean" or "p95", averaged over the years that the policies set."""
     summary = outcome.table("summary")
     is_set_by_policy = summary["year"].isin(open_years(outcome.scenario, outcome.options.from_year))
@@ -228,7 +228,7 @@ def reported_f_by_policy(outcome: Projected, statistic: str) -> pd.Series:
     return rows.groupby("policy", sort=False)[statistic].mean()
 
 
-def _apical_fs_as_reported(outcome: Projected) -> Iterator[str]:
+def _apical_fs_as_reported(outcome: ProjectionOutcome) -> Iterator[str]:
     """Yield what the policies' constant apical Fs come to as the assessment reports F, where that reads differently."""
     f_by_policy = stated_fs(outcome)
     clauses = []
@@ -240,7 +240,7 @@ def _apical_fs_as_reported(outcome: Projected) -> Iterator[str]:
         yield f"On average, {joined(clauses[:MAX_ITEMS_DESCRIBED])}."
 
 
-def _overfishing_limit_in_tonnes(outcome: Projected) -> Iterator[str]:
+def _overfishing_limit_in_tonnes(outcome: ProjectionOutcome) -> Iterator[str]:
     """Yield the first projected year's overfishing limit (OFL), if the scenario asks for it."""
     stock = outcome.scenario
     summary = outcome.table("summary")
@@ -250,7 +250,7 @@ def _overfishing_limit_in_tonnes(outcome: Projected) -> Iterator[str]:
         return
     ofl_f = stock.limits.ofl.f
     mean_ofl_t = rows["mean"].iloc[0]
-    subject = f"The overfishing limit in tonnes, the catch at {Name.of_f(ofl_f).words},"
+    subject = f"The overfishing limit in tonnes, the catch at {PolicyName.of_f(ofl_f).words},"
     if pd.isna(mean_ofl_t):
         yield f"{subject} is blank, as there is no such F here."
         return
@@ -264,7 +264,7 @@ def _overfishing_limit_in_tonnes(outcome: Projected) -> Iterator[str]:
         yield f"The chance of overfishing is against {limit}; give --overfishing {option} to judge by that instead."
 
 
-def _unit_of_overfishing_limit(outcome: Projected) -> Iterator[str]:
+def _unit_of_overfishing_limit(outcome: ProjectionOutcome) -> Iterator[str]:
     """Yield a note if the limit for overfishing is a reference point whose reported and apical values differ."""
     limit = outcome.scenario.limits.overfishing or "F_MSY"
     apical_f = outcome.summary.f_limit
@@ -277,7 +277,7 @@ def _unit_of_overfishing_limit(outcome: Projected) -> Iterator[str]:
         )
 
 
-def _reference_fs(outcome: Projected) -> Iterator[str]:
+def _reference_fs(outcome: ProjectionOutcome) -> Iterator[str]:
     """Yield the values of the reference Fs: first the constant, and then those that vary by year or policy."""
     summary = outcome.summary
     draws_note = ", though each draw has its own" if outcome.scenario.drawn_keys else ""
@@ -301,7 +301,7 @@ def _reference_fs(outcome: Projected) -> Iterator[str]:
 # The starting state, and its uncertainty
 
 
-def _states_of_nature(outcome: Projected) -> Iterator[str]:
+def _states_of_nature(outcome: ProjectionOutcome) -> Iterator[str]:
     """Yield how the states of nature differ: in depletion, limit for overfishing, policy, error and recruitment."""
     stock = outcome.scenario
     options = outcome.options
@@ -329,7 +329,7 @@ def _states_of_nature(outcome: Projected) -> Iterator[str]:
         yield f"In {joined(with_constant_recruits)} recruits do not follow the spawners (recruitment.constant_from)."
 
 
-def _starting_depletion(outcome: Projected) -> Iterator[str]:
+def _starting_depletion(outcome: ProjectionOutcome) -> Iterator[str]:
     """Yield the depletion in the year before the projection, with advice if the replicates differ widely by then."""
     stock = outcome.scenario
     if stock.assumed_years:
@@ -378,7 +378,7 @@ def _assessment_uncertainty(stock: StockScenario) -> Iterator[str]:
         yield f"As imported: {assessment.agreement}"
 
 
-def _replicates(outcome: Projected) -> Iterator[str]:
+def _replicates(outcome: ProjectionOutcome) -> Iterator[str]:
     years = outcome.scenario.projected_years
     replicates = outcome.summary.replicates
     what_ran = f"{counted(replicates, 'replicate')} of {years[0]} to {years[-1]}"
@@ -392,7 +392,7 @@ def _replicates(outcome: Projected) -> Iterator[str]:
         yield "Nothing is random on this engine, so each chance is only a yes or a no."
 
 
-def _impossible_draws(outcome: Projected) -> Iterator[str]:
+def _impossible_draws(outcome: ProjectionOutcome) -> Iterator[str]:
     """Yield how many draws gave a stock too small for the recorded catches, and what became of them."""
     summary = outcome.summary
     options = outcome.options

@@ -8,13 +8,13 @@ from collections.abc import Iterator
 
 from abm.base.words import joined, number, percent
 from abm.models.stock.management.policies import HarvestUnit
-from abm.models.stock.projection import LargestHarvest, Projected, PStarCatches, Rebuilding, Search
+from abm.models.stock.projection import LargestHarvest, ProjectionOutcome, PStarCatches, Rebuilding, Search
 from abm.report.pages.stock.labels import evidence_of, level_name, overfishing_limit_name, risk_event
 
 FASTEST_CUT = "the quota cut as fast as the cap on changes allows"
 
 
-def search_words(outcome: Projected, search: Search) -> Iterator[str]:
+def search_words(outcome: ProjectionOutcome, search: Search) -> Iterator[str]:
     """Yield the sentences that answer a projection's search."""
     if isinstance(search, PStarCatches):
         yield from _p_star_catches(outcome, search)
@@ -26,7 +26,7 @@ def search_words(outcome: Projected, search: Search) -> Iterator[str]:
         yield from _largest_safe_harvest(outcome, search)
 
 
-def _largest_safe_harvest(outcome: Projected, search: LargestHarvest) -> Iterator[str]:
+def _largest_safe_harvest(outcome: ProjectionOutcome, search: LargestHarvest) -> Iterator[str]:
     stock = outcome.scenario
     evidence = evidence_of(outcome)
     event = risk_event(outcome)
@@ -50,7 +50,7 @@ def _largest_safe_harvest(outcome: Projected, search: LargestHarvest) -> Iterato
     yield from _limit_other_than_risk(outcome, search)
 
 
-def _rebuilding_harvest(outcome: Projected, search: Rebuilding) -> Iterator[str]:
+def _rebuilding_harvest(outcome: ProjectionOutcome, search: Rebuilding) -> Iterator[str]:
     stock = outcome.scenario
     harvest_name = _harvest_name(search)
     from_year = search.from_year
@@ -73,7 +73,7 @@ def _rebuilding_harvest(outcome: Projected, search: Rebuilding) -> Iterator[str]
         yield f"It holds through {search.through_year}."
 
 
-def _p_star_catches(outcome: Projected, search: PStarCatches) -> Iterator[str]:
+def _p_star_catches(outcome: ProjectionOutcome, search: PStarCatches) -> Iterator[str]:
     stock = outcome.scenario
     if outcome.summary.f_limit_of_each_draw:
         yield f"P* is the chance that F in {search.year} is over {overfishing_limit_name(outcome)} for overfishing."
@@ -98,9 +98,9 @@ def _p_star_catches(outcome: Projected, search: PStarCatches) -> Iterator[str]:
         yield f"The other years follow the scenario's own policy: {stock.policy.in_words}."
 
 
-def _limit_other_than_risk(outcome: Projected, search: LargestHarvest) -> Iterator[str]:
+def _limit_other_than_risk(outcome: ProjectionOutcome, search: LargestHarvest) -> Iterator[str]:
     """Yield a note if it was the fleet or the cap on changes, and not the risk, that ended the search."""
-    is_at_max_f = search.at_bound and search.term is HarvestUnit.F
+    is_at_max_f = search.at_bound and search.unit is HarvestUnit.F
     if is_at_max_f and _has_cap_on_changes(outcome):
         yield "That is the most that the fleet can apply (fishery.max_f), but the cap on changes may hold it to less."
     elif is_at_max_f:
@@ -127,15 +127,15 @@ def _scheduled_fleet_shares(search: PStarCatches | Rebuilding) -> Iterator[str]:
 
 
 def _harvest_name(search: LargestHarvest) -> str:
-    return "F" if search.term is HarvestUnit.F else "catch"
+    return "F" if search.unit is HarvestUnit.F else "catch"
 
 
 def _amount(search: LargestHarvest) -> str:
     """Return the harvest that was found, such as "0.045" or "at least 4,000 t"."""
     qualifier = "at least " if search.at_bound else ""
-    unit = "" if search.term is HarvestUnit.F else " t"
+    unit = "" if search.unit is HarvestUnit.F else " t"
     return f"{qualifier}{number(search.amount, 4)}{unit}"
 
 
-def _has_cap_on_changes(outcome: Projected) -> bool:
+def _has_cap_on_changes(outcome: ProjectionOutcome) -> bool:
     return outcome.scenario.policy.max_catch_change is not None

@@ -11,7 +11,7 @@ import pandas as pd
 
 from abm.base.outcome import Row
 from abm.base.words import number, rounded_chance
-from abm.models.stock.projection import CatchOptions, Projected, Rebuilding
+from abm.models.stock.projection import CatchOptions, ProjectionOutcome, Rebuilding
 from abm.models.stock.scenario.policy import LEVELS, Limits
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report.pages.stock.labels import (
@@ -34,7 +34,7 @@ ALL_LANDED_SHARE = 0.999999  # if at least this share of a catch is landed, the 
 Columns = dict[str, tuple[str, pd.Series]]  # a heading and its cells for each measure, mostly named as in risk.csv
 
 
-def tables(outcome: Projected) -> Iterator[pd.DataFrame]:
+def tables(outcome: ProjectionOutcome) -> Iterator[pd.DataFrame]:
     """Yield the tables that are shown with the answer."""
     if outcome.options.states:
         yield _decision_table(outcome)
@@ -44,7 +44,7 @@ def tables(outcome: Projected) -> Iterator[pd.DataFrame]:
         yield _catch_options_table(outcome, outcome.summary.catch_options)
 
 
-def more_tables(outcome: Projected) -> Iterator[tuple[pd.DataFrame, str]]:
+def more_tables(outcome: ProjectionOutcome) -> Iterator[tuple[pd.DataFrame, str]]:
     """Yield the rest of the risk table's columns, with their key."""
     table = _risk_table(outcome, main_columns=False)
     yield table, f"{table_key(list(table.columns))} risk.csv has every measure, with its standard error."
@@ -58,13 +58,13 @@ def table_key(headings: Sequence[str]) -> str:
     return " ".join(meanings)
 
 
-def final_year_summary(outcome: Projected, quantity: str) -> pd.DataFrame:
+def final_year_summary(outcome: ProjectionOutcome, quantity: str) -> pd.DataFrame:
     """Return a quantity's mean and percentiles in the last year, with a row for each policy."""
     summary = outcome.table("summary")
     return summary[(summary["year"] == outcome.scenario.time.end) & (summary["quantity"] == quantity)].reset_index()
 
 
-def _catch_options_say_it_all(outcome: Projected) -> bool:
+def _catch_options_say_it_all(outcome: ProjectionOutcome) -> bool:
     """Return whether the table of catch options covers all the years, and the only risk that was asked about."""
     return (
         is_short_term(outcome)
@@ -82,7 +82,7 @@ def _stated_limits(stock: StockScenario) -> set[str]:
 # The risk table
 
 
-def _risk_table(outcome: Projected, *, main_columns: bool) -> pd.DataFrame:
+def _risk_table(outcome: ProjectionOutcome, *, main_columns: bool) -> pd.DataFrame:
     """Return the main columns of the risk table, or else all the others.
 
     Where plain fish were run beside a user's own, their row follows each policy's.
@@ -107,7 +107,7 @@ def _risk_table(outcome: Projected, *, main_columns: bool) -> pd.DataFrame:
     return both.sort_index(kind="stable").reset_index(drop=True)
 
 
-def _main_measures(outcome: Projected) -> set[str]:
+def _main_measures(outcome: ProjectionOutcome) -> set[str]:
     """Return the risk that was asked about, and any other measure that the scenario or the result makes matter."""
     stated_limits = _stated_limits(outcome.scenario)
     starts_under_limit = "chances" in outcome.tables and outcome.table("chances")["p_below_soft"].iloc[0] > 0.5
@@ -129,7 +129,7 @@ def _mean_columns(risk: pd.DataFrame) -> Columns:
     return {measure: (heading, risk[measure].map(number)) for measure, heading in headings.items() if measure in risk}
 
 
-def _columns_from_other_tables(outcome: Projected) -> Columns:
+def _columns_from_other_tables(outcome: ProjectionOutcome) -> Columns:
     """Return the columns that risk.csv lacks: the final spawners, and the chance of rebuilding by a search's year."""
     stock = outcome.scenario
     search = outcome.summary.search
@@ -141,17 +141,17 @@ def _columns_from_other_tables(outcome: Projected) -> Columns:
     if isinstance(search, Rebuilding) and search.year != stock.time.end:
         chances = outcome.table("chances").set_index("year").loc[[search.year], "p_above_target"]
         heading = f"Chance of being over {level_name(stock, 'target', short=True)} in {search.year}"
-        columns["p_rebuilt_in_time"] = (heading, chances.reset_index(drop=True).map(evidence_of(outcome).shown))
+        columns["p_rebuilt_in_time"] = (heading, chances.reset_index(drop=True).map(evidence_of(outcome).in_short))
     return columns
 
 
-def _risk_columns(outcome: Projected, risk: pd.DataFrame) -> Columns:
+def _risk_columns(outcome: ProjectionOutcome, risk: pd.DataFrame) -> Columns:
     """Return a column for each chance that could be measured, and for the year of rebuilding and the catch's swings."""
     evidence = evidence_of(outcome)
     columns: Columns = {}
     for measure, event in _events_by_measure(outcome, has_overfishing="p_overfishing_end" in risk).items():
         if risk[measure].notna().any():
-            columns[measure] = (f"Chance of {event}", risk[measure].map(evidence.shown))
+            columns[measure] = (f"Chance of {event}", risk[measure].map(evidence.in_short))
     if risk["p_rebuilt"].notna().any():
         target = level_name(outcome.scenario, "target", short=True)
         years = risk["rebuild_year_median"].map(lambda year: "–" if pd.isna(year) else f"{year:.0f}")
@@ -161,7 +161,7 @@ def _risk_columns(outcome: Projected, risk: pd.DataFrame) -> Columns:
     return columns
 
 
-def _events_by_measure(outcome: Projected, *, has_overfishing: bool) -> dict[str, str]:
+def _events_by_measure(outcome: ProjectionOutcome, *, has_overfishing: bool) -> dict[str, str]:
     """Return the event that each chance counts, as it reads after "Chance of", in the order of the table."""
     stock = outcome.scenario
     end = stock.time.end
@@ -194,7 +194,7 @@ def final_quantity(stock: StockScenario) -> tuple[str, str]:
     return spawning.column, description.format(f"{spawning.name.lower()} ({spawning.unit})")
 
 
-def _decision_table(outcome: Projected) -> pd.DataFrame:
+def _decision_table(outcome: ProjectionOutcome) -> pd.DataFrame:
     """Return each policy's risk and final stock in each state of nature, and its risk pooled over them."""
     risk = outcome.table("risk")
     risk_by_state = outcome.table("states")
@@ -211,12 +211,12 @@ def _decision_table(outcome: Projected) -> pd.DataFrame:
         cells = []
         for chance, median in zip(chances, medians, strict=True):
             final_stock = f"{median:.0%}" if quantity == "depletion" else number(median)
-            cells.append(f"{evidence.shown(chance)} ({final_stock})")
+            cells.append(f"{evidence.in_short(chance)} ({final_stock})")
         columns[f"If {state.name}"] = pd.Series(cells)
     pooled_measures = {"Pooled chance": measure, "Pooled chance of overfishing in any year": "p_overfishing_any"}
     for heading, pooled_measure in pooled_measures.items():
         if risk[pooled_measure].notna().any():
-            columns[heading] = risk[pooled_measure].map(evidence.shown)
+            columns[heading] = risk[pooled_measure].map(evidence.in_short)
     columns["Quota short"] = risk["p_shortfall"].map(rounded_chance)
     return pd.DataFrame(columns)
 
@@ -229,7 +229,7 @@ def option_f(option: Row) -> str:
     return number(option.get("f_reported", option["f"]))
 
 
-def _catch_options_table(outcome: Projected, catch_options: CatchOptions) -> pd.DataFrame:
+def _catch_options_table(outcome: ProjectionOutcome, catch_options: CatchOptions) -> pd.DataFrame:
     rows = pd.DataFrame(catch_options.options)
     year = catch_options.year
     spawning = spawning_labels(outcome.scenario)
@@ -246,7 +246,7 @@ def _catch_options_table(outcome: Projected, catch_options: CatchOptions) -> pd.
     columns["Change in spawners"] = (next_spawners / spawners - 1).map(_signed_percent)
     if rows["next_p_below_soft"].notna().any():
         heading = f"Chance of being under {level_name(outcome.scenario, 'soft', short=True)} in {year + 1}"
-        columns[heading] = rows["next_p_below_soft"].astype(float).map(evidence_of(outcome).shown)
+        columns[heading] = rows["next_p_below_soft"].astype(float).map(evidence_of(outcome).in_short)
     return pd.DataFrame(columns)
 
 

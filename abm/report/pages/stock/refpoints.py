@@ -9,9 +9,9 @@ from abm.models.stock.management.reference_points import ReferencePoints
 from abm.models.stock.results import ReferencePointsOutcome
 from abm.report.draw import APICAL_F_AXIS, Axis, ReportFigure, yield_curve_figure
 from abm.report.pages.stock.labels import (
-    assumptions,
     f_in_both_units,
     f_units_note,
+    import_assumptions,
     level_name,
     placeholder_b0_note,
     spawning_labels,
@@ -124,7 +124,7 @@ def _method(outcome: ReferencePointsOutcome) -> Iterator[str]:
         yield f"--json lists all {len(points.regimes)} regimes."
     if stock.recruitment.constant_from:
         yield "These follow the recruitment curve, and not the constant recruits that a projection has."
-    yield from assumptions(stock)
+    yield from import_assumptions(stock)
     yield from f_units_note(stock)
 
 

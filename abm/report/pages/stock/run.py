@@ -28,9 +28,9 @@ from abm.report.pages.stock.labels import (
 from abm.report.pages.stock.shared_figures import (
     MAX_TRAITS_DRAWN,
     catch_by_fleet_figure,
+    draw_habitat,
     draw_levels,
     draw_percentile_bands,
-    habitat_behind,
     shade_projected_years,
 )
 from abm.report.words import START_OF_METHOD, engine_named
@@ -187,7 +187,7 @@ def _spawners_figure(outcome: StockRun) -> ReportFigure:
     reference = _reference_table(outcome, "timeseries")
     percentiles = _replicate_percentiles(outcome)
     spawning = spawning_labels(stock)
-    divisor, unit = draw.in_unit(series[spawning.column].max(), spawning.unit)
+    divisor, unit = draw.axis_scale(series[spawning.column].max(), spawning.unit)
     figure, axes = draw.single_panel("Year", f"{spawning.name} ({unit})")
     caption = f"{spawning.name}."
     if percentiles is not None:
@@ -199,7 +199,7 @@ def _spawners_figure(outcome: StockRun) -> ReportFigure:
         axes.plot(series["year"], series[spawning.column] / divisor, color=draw.BLUE, label="reference")
     else:
         axes.plot(series["year"], series[spawning.column] / divisor, color=draw.PURPLE, label="this run")
-        axes.plot(reference["year"], reference[spawning.column] / divisor, **draw.reference_line())
+        axes.plot(reference["year"], reference[spawning.column] / divisor, **draw.reference_line_style())
         caption += " The reference is the deterministic model, with average recruitment in every year."
     if not stock.recruitment.is_per_head:
         draw_levels(axes, stock, spawning.column, divisor)
@@ -212,11 +212,11 @@ def _spawners_figure(outcome: StockRun) -> ReportFigure:
 def _catch_figure(outcome: StockRun) -> ReportFigure:
     series = outcome.table("timeseries")
     years = series["year"]
-    divisor, unit = draw.in_unit(series[["catch_t", "catch_asked_t"]].to_numpy().max(), "t")
+    divisor, unit = draw.axis_scale(series[["catch_t", "catch_asked_t"]].to_numpy().max(), "t")
     figure, axes = draw.single_panel("Year", f"Catch ({unit})", height=3.0)
     axes.bar(years, series["catch_t"] / divisor, color=draw.BLUE, alpha=0.75, linewidth=0, label="taken")
     axes.step(years, series["catch_asked_t"] / divisor, where="mid", color=draw.INK, linewidth=1.1, label="asked")
-    draw.whole_years(axes)
+    draw.tick_whole_years(axes)
     draw.add_legend(figure, axes)
     caption = "Catch asked and taken. F is set for the expected catch, so a run of few individuals scatters."
     return ReportFigure("catch", caption, figure)
@@ -234,7 +234,7 @@ def _ages_figure(outcome: StockRun) -> ReportFigure:
     # A class's density is drawn over the step of age that ends at its age. Its number is centred on its age.
     height_per_fish = steps_per_year if continuous else 1
     bar_shift = 0 if continuous else 0.5 / steps_per_year
-    divisor, unit = draw.in_unit(ages["numbers"].max() * height_per_fish, "fish")
+    divisor, unit = draw.axis_scale(ages["numbers"].max() * height_per_fish, "fish")
     ylabel = f"Density ({unit} per year of age)" if continuous else f"Numbers ({unit})"
     oldest_age = ages.loc[ages["numbers"] > 0, "age"].to_numpy().max(initial=1)
 
@@ -249,7 +249,7 @@ def _ages_figure(outcome: StockRun) -> ReportFigure:
             axes.plot(exact["age"], exact["density"] / divisor, color=draw.INK, linewidth=1.1, label="Von Foerster")
         elif reference is not None:
             reference_numbers = reference.loc[reference["year"] == year, "numbers"]
-            axes.plot(rows["age"], reference_numbers / divisor, **draw.reference_line())
+            axes.plot(rows["age"], reference_numbers / divisor, **draw.reference_line_style())
         title = f"Year {year}" if year < 1000 else str(year)  # a small number is not a calendar year
         axes.set(title=title, xlim=(min(edges[0], 0), oldest_age + 1 / steps_per_year))
     draw.add_legend(figure, grid[0])
@@ -310,7 +310,7 @@ def _coast_profile_figure(outcome: StockRun) -> ReportFigure:
     cells = outcome.table("cells")
     coast = stock.coast_under(stock.policy)
     spawning = spawning_labels(stock)
-    divisor, unit = draw.in_unit(cells[spawning.column].max(), spawning.unit)
+    divisor, unit = draw.axis_scale(cells[spawning.column].max(), spawning.unit)
     figure, axes = draw.single_panel("Position along the coast", f"{spawning.name} in a cell ({unit})")
     years = draw.evenly_spaced(stock.time.years, 4)
     edges = np.linspace(0, coast.length, coast.cells + 1)
@@ -320,8 +320,10 @@ def _coast_profile_figure(outcome: StockRun) -> ReportFigure:
     if "reference_cells" in outcome.tables:
         reference = outcome.table("reference_cells")
         final = reference[reference["year"] == years[-1]]
-        axes.plot(final["position"], final[spawning.column] / divisor, **draw.reference_line(f"reference, {years[-1]}"))
-    draw.shade(axes, coast.sanctuaries)
+        axes.plot(
+            final["position"], final[spawning.column] / divisor, **draw.reference_line_style(f"reference, {years[-1]}")
+        )
+    draw.shade_sanctuaries(axes, coast.sanctuaries)
     axes.set(xlim=(0, coast.length), ylim=(0, None))
     draw.add_legend(figure, axes, columns=6)
     return ReportFigure("coast", "The stock along the coast.", figure)
@@ -343,13 +345,13 @@ def _coast_through_time_figure(outcome: StockRun) -> ReportFigure:
     figure, (habitat_axes, *map_axes) = draw.panels(
         len(heat_maps) + 1, "Position along the coast", "", columns=1, height=1.9, sharex=True
     )
-    habitat_behind(habitat_axes, coast, coast.cells)
-    draw.shade(habitat_axes, coast.sanctuaries)
+    draw_habitat(habitat_axes, coast, coast.cells)
+    draw.shade_sanctuaries(habitat_axes, coast.sanctuaries)
     habitat_axes.set(xlim=(0, coast.length), ylabel="Habitat / its mean")
     cell_edges = np.linspace(0, coast.length, coast.cells + 1)
     year_edges = np.arange(stock.time.start, stock.time.end + 2) - 0.5
     for axes, (column, title, base_unit) in zip(map_axes, heat_maps, strict=True):
-        divisor, unit = draw.in_unit(cells[column].max(), base_unit)
+        divisor, unit = draw.axis_scale(cells[column].max(), base_unit)
         values = cells.pivot(index="year", columns="cell")[column] / divisor
         colours = draw.dark_to_light().reversed()
         highest = values.max(axis=None) or 1
@@ -381,10 +383,10 @@ def _traits_figure(outcome: StockRun) -> ReportFigure:
         axes.set_title(f"{trait}, {title}")
         if x_column == "year":
             axes.set_xlabel("Year")
-            draw.whole_years(axes, max_intervals=5)
+            draw.tick_whole_years(axes, max_intervals=5)
         else:
             axes.set_xlabel("Position along the coast")
-            draw.shade(axes, coast.sanctuaries)
+            draw.shade_sanctuaries(axes, coast.sanctuaries)
     caption = "Each trait's mean over the living fish, and one standard deviation either side."
     return ReportFigure("traits", caption, figure)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import cast
 
 from abm.base.words import joined, number
-from abm.models.results import Designs
+from abm.models.results import SanctuariesOutcome
 from abm.models.stock.management.reference_points import ReferencePoints
 from abm.models.stock.scenario.stock import StockScenario
 from abm.report.pages import sanctuaries
@@ -16,7 +16,7 @@ table = sanctuaries.table
 figures = sanctuaries.figures
 
 
-def words(outcome: Designs) -> Iterator[str]:
+def words(outcome: SanctuariesOutcome) -> Iterator[str]:
     """Yield the shared page's sentences, and then what its apical Fs come to as the assessment reports F."""
     yield from sanctuaries.words(outcome)
     stock = cast(StockScenario, outcome.scenario)

@@ -16,7 +16,7 @@ from abm.coast.coastline import Coastline
 from abm.models.stock.fit_recruitment import FITS, fitted_curve
 from abm.models.stock.management.long_run import past_ledger
 from abm.models.stock.management.reference_points import ReferencePoints, unfished_amounts
-from abm.models.stock.population.recruitment import lasting_strengths, terms_of
+from abm.models.stock.population.recruitment import long_run_strengths, terms_of
 from abm.models.stock.scenario.policy import Policy
 from abm.models.stock.scenario.recruitment import Recruitment
 from abm.models.stock.scenario.stock import StockScenario
@@ -77,7 +77,7 @@ def draw_percentile_bands(axes: Axes, percentiles: pd.DataFrame, divisor: float,
         axes.fill_between(percentiles["year"], low, high, color=colour, alpha=alpha, linewidth=0, label=label)
 
 
-def habitat_behind(axes: Axes, coast: Coastline, cells: int) -> None:
+def draw_habitat(axes: Axes, coast: Coastline, cells: int) -> None:
     """Draw the habitat of each of `cells` equal cells along the coast in grey, as a multiple of its mean."""
     edges = np.linspace(0, coast.length, cells + 1)
     relative_habitat = cells * coast.habitat_shares(cells)
@@ -86,7 +86,7 @@ def habitat_behind(axes: Axes, coast: Coastline, cells: int) -> None:
 
 def shade_projected_years(axes: Axes, stock: StockScenario) -> None:
     """Tick an x axis of years, and shade the projected years if there are recorded years before them."""
-    draw.whole_years(axes)
+    draw.tick_whole_years(axes)
     if stock.history_years and stock.projected_years:
         start = stock.projected_years[0] - 0.5
         axes.axvspan(start, stock.time.end, color=draw.GREY, alpha=0.1, linewidth=0, zorder=0, label="what-if years")
@@ -98,7 +98,7 @@ def shade_projected_years(axes: Axes, stock: StockScenario) -> None:
 def catch_by_fleet_figure(fleets: pd.DataFrame, stock: StockScenario, caption: str) -> ReportFigure:
     """Draw the fleets' catches as stacked bars, from a table with a row for each year and fleet."""
     catches_t = fleets.pivot(index="year", columns="fleet", values="catch_t")[list(stock.all_fleets)]
-    divisor, unit = draw.in_unit(catches_t.sum(axis=1).max(), "t")
+    divisor, unit = draw.axis_scale(catches_t.sum(axis=1).max(), "t")
     figure, axes = draw.single_panel("Year", f"Catch ({unit})", height=3.2)
     colours = [
         (*colour, alpha) for alpha in (1, 0.6, 0.3) for colour in draw.COLOURS
@@ -129,8 +129,8 @@ def stock_recruitment_figure(stock: StockScenario) -> Iterator[ReportFigure]:
     recruits = np.array([recruits_by_year[year] for year in years])
 
     spawning = spawning_labels(stock)
-    x_divisor, x_unit = draw.in_unit(spawners.max(), spawning.unit)
-    y_divisor, y_unit = draw.in_unit(recruits.max(), "fish")
+    x_divisor, x_unit = draw.axis_scale(spawners.max(), spawning.unit)
+    y_divisor, y_unit = draw.axis_scale(recruits.max(), "fish")
     figure, axes = draw.single_panel(f"{spawning.name} ({x_unit})", f"Recruits at age {recruit_age} ({y_unit})")
     axes.scatter(spawners / x_divisor, recruits / y_divisor, s=14, color=draw.INK, zorder=3, label="assessed")
     spawner_grid = np.linspace(0, 1.05 * spawners.max(), 400)
@@ -168,9 +168,9 @@ def _assessed_recruits(stock: StockScenario) -> dict[int, float]:
 
 def _mean_recruits(recruitment: Recruitment, spawners: Array, year: int) -> Array:
     """Return the long-run mean recruits from each amount of spawners, under the recruitment that holds in `year`."""
-    strengths = lasting_strengths(recruitment, year, recruitment.shift_in(year))
+    strengths = long_run_strengths(recruitment, year, recruitment.shift_in(year))
     recruits_by_term = [
-        strength * term.curve(spawners, *term.parameters)
-        for term, strength in zip(terms_of(recruitment), strengths, strict=True)
+        strength * unit.curve(spawners, *unit.parameters)
+        for unit, strength in zip(terms_of(recruitment), strengths, strict=True)
     ]
     return np.sum(recruits_by_term, axis=0)

@@ -6,7 +6,7 @@ from typing import Any
 from abm.base.arrays import GRAMS_PER_KG
 from abm.base.remarks import warn
 from abm.base.words import joined
-from abm.models.stock.scenario.files import as_timeline
+from abm.models.stock.scenario.files import join_years
 from abm.scenario.importers.agepro.sections import InputFile, Section
 
 DEFAULT_BOUNDS = (10.0, 1.0)  # the most that a draw can be: of a weight in kg, and of M
@@ -105,7 +105,7 @@ class _ByAgeReader:
         tables = []
         for fleet, by_year in enumerate(means_by_fleet):
             cvs = section.numbers(len(general.ages))
-            table = as_timeline({year: {key: _converted(keyword, scale, row)} for year, row in by_year.items()})
+            table = join_years({year: {key: _converted(keyword, scale, row)} for year, row in by_year.items()})
             if any(mean > bound and cv for row in by_year.values() for mean, cv in zip(row, cvs, strict=True)):
                 warn(
                     f"[{keyword}] has a mean above its bound of {bound:g}; as in AGEPRO, every draw is under the bound"

@@ -13,7 +13,7 @@ from abm.base.remarks import warn
 from abm.base.typed_tables import validate
 from abm.base.words import joined
 from abm.models.stock.scenario.as_imported import checksums
-from abm.models.stock.scenario.policy import Name
+from abm.models.stock.scenario.policy import PolicyName
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.simulate import reference_series
 from abm.scenario.importers.ices.estimates import Estimates, ImportOptions
@@ -166,7 +166,7 @@ def _scenario_data(history: AssessedHistory, name: str, path: Path) -> dict[str,
         "fishery": fishery,
         "fleets": {FLEET: fleet},
         "policy": {"f": "F_recent"},
-        "policies": {Name.of_f(f).label: {"f": f} for f in CATCH_OPTION_FS},
+        "policies": {PolicyName.of_f(f).label: {"f": f} for f in CATCH_OPTION_FS},
         "projection": {"catch_options": True, "compare_own": True},
         "assessment": {
             "numbers": {"years": list(estimates.years[held]), "at_age": history.numbers[held].tolist()},

@@ -13,8 +13,14 @@ import numpy as np
 from scipy.special import exprel
 
 from abm.base.arrays import Array, ratio
-from abm.models.stock.scenario.files import as_timeline, by_steps
-from abm.scenario.importers.ss3.at_age import AtAge, read_start_of_steps, rounded, same_as_printed, virgin_numbers
+from abm.models.stock.scenario.files import join_steps, join_years
+from abm.scenario.importers.ss3.at_age import (
+    ReportedByAge,
+    read_start_of_steps,
+    rounded,
+    same_as_printed,
+    virgin_numbers,
+)
 from abm.scenario.importers.ss3.layout import ModelLayout
 from abm.tables.by_age import LONG_RUN
 
@@ -28,7 +34,7 @@ class AgeClasses:
     `read_fishing` returns the F of all fleets together. It is called only if there are morphs to merge.
     """
 
-    def __init__(self, layout: ModelLayout, natural: AtAge, read_fishing: Callable[[], AtAge]) -> None:
+    def __init__(self, layout: ModelLayout, natural: ReportedByAge, read_fishing: Callable[[], ReportedByAge]) -> None:
         self.layout = layout
         self.numbers = read_start_of_steps(layout, "NUMBERS_AT_AGE")  # thousands, [morph, year, step, age]
         self.settling_ages = {morph.step: morph.age for morph in layout.morphs}  # by the step of settling
@@ -42,7 +48,7 @@ class AgeClasses:
         for index, morph in enumerate(layout.morphs):
             self._groups[morph.sex, morph.step].append(index)
         self._long_run_numbers = self.numbers[:, -1]  # [morph, step, age]
-        self._exposure: AtAge | None = None
+        self._exposure: ReportedByAge | None = None
         if self.has_merged_morphs:
             self._weight_morphs(natural, read_fishing())
 
@@ -62,7 +68,13 @@ class AgeClasses:
         return by_class
 
     def table(
-        self, values: AtAge, key: str, scale: float = 1.0, *, among: AtAge | None = None, sexes: int | None = None
+        self,
+        values: ReportedByAge,
+        key: str,
+        scale: float = 1.0,
+        *,
+        among: ReportedByAge | None = None,
+        sexes: int | None = None,
     ) -> dict[str, Any]:
         """Return a scenario's table by age, which lists only the years and steps in which something changes.
 
@@ -77,26 +89,26 @@ class AgeClasses:
             tables_by_year = {}
             for year, rows in self._changes(self._by_class(by_year, sex), self._by_class(long_run, sex)).items():
                 tables_by_step = {step: {key: rounded(scale * row)} for step, row in enumerate(rows, start=1)}
-                tables_by_year[year] = by_steps(tables_by_step)
-            by_sex.append(as_timeline(tables_by_year))
+                tables_by_year[year] = join_steps(tables_by_step)
+            by_sex.append(join_years(tables_by_year))
         if by_sex[-1] != by_sex[0]:
             return by_sex[0] | {"male": by_sex[-1]}
         return by_sex[0]
 
-    def adjusted_for_exposure(self, selectivity: AtAge) -> AtAge:
+    def adjusted_for_exposure(self, selectivity: ReportedByAge) -> ReportedByAge:
         """Scale each morph's selectivity so that the mean over merged morphs, by numbers, gives their total catch."""
         if self._exposure is None:
             return selectivity
-        return AtAge(selectivity.by_year, selectivity.long_run).combined(np.multiply, self._exposure)
+        return ReportedByAge(selectivity.by_year, selectivity.long_run).combined(np.multiply, self._exposure)
 
-    def merging_error(self, values: AtAge) -> float:
+    def merging_error(self, values: ReportedByAge) -> float:
         """Return the relative error in a sum over the unfished stock, if it uses the last year's merged values."""
         last_year = values.by_year[:, -1]
         unfished = virgin_numbers(self.layout)
         merged = self._merged(last_year, self.numbers[:, -1])
         return float(np.abs(ratio((unfished * (merged - last_year)).sum(), (unfished * last_year).sum())))
 
-    def _extra_years(self, natural: AtAge) -> int:
+    def _extra_years(self, natural: ReportedByAge) -> int:
         """Return how many years of age to add beyond the report's oldest.
 
         The report has a plus group for each settlement. They are kept apart until few fish are left to mix.
@@ -107,7 +119,7 @@ class AgeClasses:
         years = math.log(max(plus_group_share / NEGLIGIBLE_SHARE, 1)) / max(lowest_m, 1e-3)
         return 1 + min(math.ceil(years), MAX_EXTRA_YEARS)
 
-    def _weight_morphs(self, natural: AtAge, fishing: AtAge) -> None:
+    def _weight_morphs(self, natural: ReportedByAge, fishing: ReportedByAge) -> None:
         """Make the morphs that are fished harder count for less, both in the long run and within a step."""
         steps = self.layout.steps
         morph_count = len(self.layout.morphs)
@@ -122,7 +134,7 @@ class AgeClasses:
             return exprel(-z / steps) / exprel(np.log(merged_survival))
 
         if not self.layout.is_pope:
-            self._exposure = AtAge(
+            self._exposure = ReportedByAge(
                 by_year=exposure(natural.by_year + fishing.by_year, self.numbers),
                 benchmark=exposure(natural.long_run + fishing.long_run, self._long_run_numbers),
             )

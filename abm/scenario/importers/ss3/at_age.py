@@ -16,7 +16,7 @@ PRINT_TOLERANCE = 2e-5
 
 
 @dataclass(frozen=True)
-class AtAge:
+class ReportedByAge:
     """A quantity at each age from 0: in every year, and as the report averages it for its reference points."""
 
     by_year: Array  # [morph, year, step, age]
@@ -27,13 +27,13 @@ class AtAge:
         """The benchmark values, or else those of the last year, [morph, step, age]."""
         return self.by_year[:, -1] if self.benchmark is None else self.benchmark
 
-    def combined(self, function: Callable[..., Array], *others: "AtAge") -> "AtAge":
+    def combined(self, function: Callable[..., Array], *others: "ReportedByAge") -> "ReportedByAge":
         """Return a function of this quantity and others. The result has a benchmark only if they all do."""
         operands = (self, *others)
         by_year = function(*(operand.by_year for operand in operands))
         if any(operand.benchmark is None for operand in operands):
-            return AtAge(by_year)
-        return AtAge(by_year, function(*(operand.benchmark for operand in operands)))
+            return ReportedByAge(by_year)
+        return ReportedByAge(by_year, function(*(operand.benchmark for operand in operands)))
 
 
 def rounded(values: Iterable[float]) -> list[float]:
@@ -46,7 +46,7 @@ def same_as_printed(first: Array | list[float], second: Array | float) -> bool:
     return np.allclose(first, second, rtol=PRINT_TOLERANCE, atol=0)
 
 
-def read_at_age(table: ReportTable, layout: ModelLayout, quantity: str) -> AtAge:
+def read_at_age(table: ReportTable, layout: ModelLayout, quantity: str) -> ReportedByAge:
     """Return a table's values for every year. `quantity` names them in an error.
 
     The report prints only the years around a change, so each printed row stands until the next.
@@ -65,7 +65,7 @@ def read_at_age(table: ReportTable, layout: ModelLayout, quantity: str) -> AtAge
     benchmark = values[:, -1]
     # A run without reference points leaves the benchmark out, or leaves it zero.
     has_benchmark = np.isfinite(benchmark).all() and benchmark.any()
-    return AtAge(values[:, :-1], benchmark if has_benchmark else None)
+    return ReportedByAge(values[:, :-1], benchmark if has_benchmark else None)
 
 
 def read_single_year(table: ReportTable, layout: ModelLayout) -> Array:
@@ -87,22 +87,22 @@ def virgin_numbers(layout: ModelLayout) -> Array:
     return read_single_year(layout.tables["NUMBERS_AT_AGE"].where("Beg/Mid", "B").where("Era", "VIRG"), layout)
 
 
-def stock_weight_kg(report: Report, layout: ModelLayout, numbers: Array) -> AtAge:
+def stock_weight_kg(report: Report, layout: ModelLayout, numbers: Array) -> ReportedByAge:
     """Return the weight of a fish at the start of each step, as biomass over `numbers` [morph, year, step, age]."""
     weights = ratio(read_start_of_steps(layout, "BIOMASS_AT_AGE"), numbers)
     for year in range(1, len(layout.years)):  # an empty class shows no weight, so it keeps that of the year before
         weights[:, year] = np.where(numbers[:, year] > 0, weights[:, year], weights[:, year - 1])
     table = report.find("MEAN_BODY_WT(Begin)", "Morph", "Yr|Year", "0")
     if table is None:
-        return AtAge(weights)
+        return ReportedByAge(weights)
     benchmark_rows = table.where("Yr|Year", layout.benchmark_year)
     if len(benchmark_rows.rows) < len(layout.morphs) * layout.steps or not benchmark_rows.values().any():
-        return AtAge(weights)
+        return ReportedByAge(weights)
     benchmark = read_single_year(benchmark_rows, layout)
-    return AtAge(weights, benchmark if benchmark.shape == weights[:, 0].shape else None)
+    return ReportedByAge(weights, benchmark if benchmark.shape == weights[:, 0].shape else None)
 
 
-def fecundity(layout: ModelLayout) -> AtAge:
+def fecundity(layout: ModelLayout) -> ReportedByAge:
     """Return the spawning output of a thousand fish, which is 0 for males."""
     female_rows = layout.tables["AGE_SELEX"].where("Factor", "Fecund").where("Sex", 1)
     is_female = np.array([morph.sex == 0 for morph in layout.morphs])
@@ -111,7 +111,7 @@ def fecundity(layout: ModelLayout) -> AtAge:
     return output
 
 
-def natural_mortality(report: Report, layout: ModelLayout) -> AtAge:
+def natural_mortality(report: Report, layout: ModelLayout) -> ReportedByAge:
     """Return M, as a yearly rate."""
     table = report.table("Natural_Mortality", "Sex", "0")
     if table.has("Yr"):
@@ -129,9 +129,9 @@ def natural_mortality(report: Report, layout: ModelLayout) -> AtAge:
 
     benchmark_table = report.find("Natural_Mortality_Bmark", "Sex", "0")
     if benchmark_table is None:
-        return AtAge(by_year)
+        return ReportedByAge(by_year)
     benchmark = read_single_year(benchmark_table, layout)
-    return AtAge(by_year, benchmark if benchmark.any() else None)
+    return ReportedByAge(by_year, benchmark if benchmark.any() else None)
 
 
 def _mend_last_history_year(fecundity: Array, layout: ModelLayout) -> None:

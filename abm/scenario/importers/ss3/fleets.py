@@ -14,7 +14,7 @@ from abm.base.arrays import GRAMS_PER_KG, Array, ratio
 from abm.base.errors import InputError
 from abm.base.words import as_number
 from abm.scenario.importers.ss3.age_classes import AgeClasses
-from abm.scenario.importers.ss3.at_age import AtAge, read_at_age, read_single_year, rounded
+from abm.scenario.importers.ss3.at_age import ReportedByAge, read_at_age, read_single_year, rounded
 from abm.scenario.importers.ss3.layout import ModelLayout
 from abm.scenario.importers.ss3.report import Report, ReportTable, is_number
 
@@ -25,19 +25,19 @@ TRACE_OF_F = 1e-3  # a forecast F under this share of those years' total counts 
 class Gear(NamedTuple):
     """What a fleet kills at each age. The last two fields are None if it discards nothing."""
 
-    selectivity: AtAge
-    catch_weight_kg: AtAge
-    retention: AtAge | None = None  # the share of the fish killed that is landed
-    discard_weight_kg: AtAge | None = None
+    selectivity: ReportedByAge
+    catch_weight_kg: ReportedByAge
+    retention: ReportedByAge | None = None  # the share of the fish killed that is landed
+    discard_weight_kg: ReportedByAge | None = None
 
 
-class Fates(NamedTuple):
+class DeadAndKept(NamedTuple):
     """The shares that die, and that are kept, of the fish that a fleet's gear selects: by number and by weight."""
 
-    dead: AtAge
-    kept: AtAge
-    dead_weight: AtAge
-    kept_weight: AtAge
+    dead: ReportedByAge
+    kept: ReportedByAge
+    dead_weight: ReportedByAge
+    kept_weight: ReportedByAge
 
 
 def fleet_tables(report: Report, classes: AgeClasses) -> dict[str, Any]:
@@ -82,7 +82,7 @@ def seasonal_catches_t(layout: ModelLayout, fleet: int) -> dict[int, list[float]
     return {year: catches for year, catches in zip(layout.years, by_year, strict=True) if any(catches)}
 
 
-def fishing_mortality(layout: ModelLayout) -> AtAge:
+def fishing_mortality(layout: ModelLayout) -> ReportedByAge:
     """Return the F at age of all fleets together, as a yearly rate, and as if every discard died."""
     by_year = []
     benchmark = []
@@ -90,7 +90,7 @@ def fishing_mortality(layout: ModelLayout) -> AtAge:
         selected = read_at_age(_age_selex_rows(layout, "Asel2", fleet), layout, "Asel2")
         by_year.append(f_by_step(layout, fleet)[..., None] * selected.by_year)
         benchmark.append(_benchmark_f(layout, fleet)[:, None] * selected.long_run)
-    return AtAge(np.sum(by_year, axis=0), np.sum(benchmark, axis=0))
+    return ReportedByAge(np.sum(by_year, axis=0), np.sum(benchmark, axis=0))
 
 
 def _catch_t_by_step(layout: ModelLayout, fleet: int) -> Array:
@@ -194,7 +194,7 @@ def _gear_tables(classes: AgeClasses, gear: Gear) -> dict[str, Any]:
     return tables
 
 
-def _fates(report: Report, layout: ModelLayout, fleet: int) -> Fates | None:
+def _fates(report: Report, layout: ModelLayout, fleet: int) -> DeadAndKept | None:
     """Return what becomes of the selected fish at each age, or None if the fleet keeps them all.
 
     The report gives retention by length, so it is averaged over the mid-season lengths at each age.
@@ -203,7 +203,7 @@ def _fates(report: Report, layout: ModelLayout, fleet: int) -> Fates | None:
     if table is None or not table.where("Factor", "Dead").where("Fleet", fleet).rows:
         return None
 
-    def by_length(factor: str) -> AtAge:
+    def by_length(factor: str) -> ReportedByAge:
         """Read a factor of LEN_SELEX, whose last axis is length in place of age."""
         return read_at_age(table.where("Factor", factor).where("Fleet", fleet), layout, factor)
 
@@ -215,7 +215,7 @@ def _fates(report: Report, layout: ModelLayout, fleet: int) -> Fates | None:
     age_length_key = _age_length_key(report, layout)
     share_by_number = _share_at_age(age_length_key)
     share_by_weight = _share_at_age(age_length_key, _weight_at_length(report, layout)[:, None, :, None])
-    return Fates(
+    return DeadAndKept(
         dead=dead.combined(share_by_number, selected),
         kept=kept.combined(share_by_number, selected),
         dead_weight=dead.combined(share_by_weight, selected),

@@ -155,7 +155,7 @@ def _mean_f(stock: StockScenario, layout: ModelLayout, first_year: int, last_yea
     """Return each managed fleet's mean F over a span of years, by name."""
     rows = slice(first_year - layout.years.start, last_year - layout.years.start + 1)
     by_name = {name: fleet_f(layout, fleet)[rows].mean().item() for fleet, name in layout.fleets.items()}
-    return {name: by_name[name] for name in stock.all_fleets.steered}
+    return {name: by_name[name] for name in stock.all_fleets.managed_names}
 
 
 def _as_shares(f_by_fleet: dict[str, float]) -> FleetShares:
@@ -185,7 +185,7 @@ def _forecast_shares(forecast: Forecast, stock: StockScenario, layout: ModelLayo
     if not forecast.relative_f:
         return _as_shares(_mean_f(stock, layout, *_relative_f_years(forecast, layout)))
     by_name = {name: forecast.relative_f.get(fleet, 0.0) for fleet, name in layout.fleets.items()}
-    return _as_shares({name: by_name[name] for name in stock.all_fleets.steered})
+    return _as_shares({name: by_name[name] for name in stock.all_fleets.managed_names})
 
 
 def _rule_policy(forecast: Forecast, benchmarks: Benchmarks) -> dict[str, Any]:

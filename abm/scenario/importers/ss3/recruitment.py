@@ -15,7 +15,7 @@ from abm.base.typed_tables import validate
 from abm.models.stock.population.recruitment import terms_of
 from abm.models.stock.scenario.recruitment import Recruitment
 from abm.scenario.importers.ss3.age_classes import AgeClasses
-from abm.scenario.importers.ss3.at_age import PRINT_TOLERANCE, AtAge, rounded, same_as_printed, virgin_numbers
+from abm.scenario.importers.ss3.at_age import PRINT_TOLERANCE, ReportedByAge, rounded, same_as_printed, virgin_numbers
 from abm.scenario.importers.ss3.layout import (
     BEVERTON_HOLT,
     CONSTANT,
@@ -43,7 +43,7 @@ class Settlement(NamedTuple):
     arrived: Array  # [year of arrival], in fish
 
 
-def read_settlements(classes: AgeClasses, natural: AtAge) -> list[Settlement]:
+def read_settlements(classes: AgeClasses, natural: ReportedByAge) -> list[Settlement]:
     """Return a Settlement for each season in which young fish settle.
 
     Their shares of a year's recruits are taken from the numbers at age, as the other tables print them unreliably.
@@ -90,7 +90,9 @@ def read_settlements(classes: AgeClasses, natural: AtAge) -> list[Settlement]:
     return settlements
 
 
-def spawning_keys(report: Report, layout: ModelLayout, natural: AtAge, fecundity: AtAge) -> dict[str, Any]:
+def spawning_keys(
+    report: Report, layout: ModelLayout, natural: ReportedByAge, fecundity: ReportedByAge
+) -> dict[str, Any]:
     """Return the keys of `[stock]` that say when it spawns, and whether a model of one sex counts only its females.
 
     Either may have to be inferred from the unfished spawning output.
@@ -118,7 +120,7 @@ def spawning_keys(report: Report, layout: ModelLayout, natural: AtAge, fecundity
     return keys
 
 
-def output_unit(report: Report, layout: ModelLayout, fecundity: AtAge, weight_kg: AtAge) -> str:
+def output_unit(report: Report, layout: ModelLayout, fecundity: ReportedByAge, weight_kg: ReportedByAge) -> str:
     """Return the unit of spawning output, which the report does not state.
 
     It is tonnes only where the parameters make fecundity equal to weight.
@@ -135,7 +137,7 @@ def output_unit(report: Report, layout: ModelLayout, fecundity: AtAge, weight_kg
 
 
 def recruitment_table(
-    classes: AgeClasses, settlements: list[Settlement], fecundity: AtAge, *, forecast_is_constant: bool
+    classes: AgeClasses, settlements: list[Settlement], fecundity: ReportedByAge, *, forecast_is_constant: bool
 ) -> dict[str, Any]:
     """Return the scenario's table `[recruitment]`.
 
@@ -275,7 +277,7 @@ def _keys_beyond_forecast(
     return {}
 
 
-def _first_year_not_estimated(classes: AgeClasses, fecundity: AtAge) -> int:
+def _first_year_not_estimated(classes: AgeClasses, fecundity: ReportedByAge) -> int:
     """Return the year of spawning after the last that has a deviation.
 
     If no year has any, it is the year in which the oldest fish that are still immature were spawned.

@@ -18,7 +18,7 @@ from abm.models.stock.scenario.by_age import Mortality
 from abm.models.stock.scenario.stock import StockScenario
 from abm.scenario.importers.ss3 import at_age
 from abm.scenario.importers.ss3.age_classes import AgeClasses
-from abm.scenario.importers.ss3.at_age import AtAge, rounded, same_as_printed
+from abm.scenario.importers.ss3.at_age import ReportedByAge, rounded, same_as_printed
 from abm.scenario.importers.ss3.derived import DerivedQuantities
 from abm.scenario.importers.ss3.fleets import (
     f_by_step,
@@ -196,7 +196,7 @@ def _assessed_numbers(layout: ModelLayout, numbers: Array) -> dict[str, Any]:
     return {"years": list(layout.years[rows])} | dict(zip(KEY_BY_SEX, by_sex, strict=False))
 
 
-def _check_merging(classes: AgeClasses, weight_kg: AtAge, fecundity: AtAge) -> str:
+def _check_merging(classes: AgeClasses, weight_kg: ReportedByAge, fecundity: ReportedByAge) -> str:
     """Return a sentence on the error that merging the morphs brings, or raise InputError if it is too large.
 
     Tables that are merged year by year replay as a matter of course. What counts is whether they hold under other

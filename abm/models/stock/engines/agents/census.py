@@ -12,8 +12,8 @@ from abm.coast.animals import AGED_OUT, ALIVE, CAUGHT, gather
 from abm.models.stock.engines.agents.fish import Fish
 from abm.models.stock.engines.agents.life_table import LifeTable
 from abm.models.stock.ledger import Count, Flows
-from abm.models.stock.population.arrays import SpawnerShare
 from abm.models.stock.population.at_age import AtAge, Structure
+from abm.models.stock.population.dynamics import SpawnerShare
 
 CENSUS_ROW = Struct("3q2d")  # three whole numbers and two floats, each of eight bytes
 

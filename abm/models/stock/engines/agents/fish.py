@@ -166,7 +166,7 @@ class Fish(Animal):
         >>> class Wary(abm.Fish):
         ...     def fishing_mortality(self):
         ...         return 0.5 * super().fishing_mortality()
-        >>> scenario = abm.load("orange-roughy", {"scale.agents": 200, "fishery.history": None, "policy": {"f": 0.2}})
+        >>> scenario = abm.load("orange-roughy", {"scale.agents": 200, "policy": {"f": 0.2}, "time.start": 2004})
         >>> model = abm.StockModel(scenario, fish=Wary, seed=1)
         >>> model.step()
         >>> model.agents[0].fishing_mortality()

@@ -11,8 +11,8 @@ from abm.base.arrays import GRAMS_PER_TONNE, Array
 from abm.base.errors import InputError
 from abm.models.stock.laws import growth
 from abm.models.stock.laws.mortality import EQUATIONS, dead_share
-from abm.models.stock.population.arrays import Population
 from abm.models.stock.population.at_age import AtAge, growth_curves
+from abm.models.stock.population.dynamics import Population
 from abm.models.stock.scenario.by_age import Ogive
 from abm.models.stock.scenario.stock import StockScenario
 

@@ -34,11 +34,11 @@ from abm.models.stock.management.forecast import OpeningStock
 from abm.models.stock.management.manager import Manager
 from abm.models.stock.management.policies import AS_WRITTEN, PolicyChoice
 from abm.models.stock.management.reference_points import plan_for
-from abm.models.stock.population.arrays import SpawnerShare, alive_at_spawning
 from abm.models.stock.population.assessed import AssessedStock
 from abm.models.stock.population.at_age import AtAge
 from abm.models.stock.population.build import build_replicates, fish_per_agent, with_fine_growth_groups
 from abm.models.stock.population.deviations import AS_GIVEN, Deviations, StartingDraws
+from abm.models.stock.population.dynamics import SpawnerShare, alive_at_spawning
 from abm.models.stock.population.expectation import RecruitmentLag, at_risk, recruits_at_the_start, year_of_count
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.year import StockOfAgents, simulate_year
@@ -229,9 +229,9 @@ class StockAgents(CoastModel, StockOfAgents):
         self._spawning = self._population.spawning_fraction.item() * lived_to_spawn
 
     def spawn_and_recruit(self, year: int, step: int) -> None:
-        if not self._structure.longest_wait:  # all recruits then enter at age 0, in `add_newborn`
+        if not self._structure.longest_recruit_lag:  # all recruits then enter at age 0, in `add_newborn`
             return
-        wait = self._structure.wait_after(step)
+        wait = self._structure.recruit_lag_after(step)
         with collector_paused():
             eggs, parents = self._spawn(self._stepped.before, self._spawning, owners=self._stepped.owners)
             eggs = self._recruitment_lag.parents_of_next_recruits(eggs, wait)
@@ -315,7 +315,7 @@ class StockAgents(CoastModel, StockOfAgents):
         return born.where(born.fate == ALIVE)
 
     def _keep_the_living(self, everyone: Census) -> None:
-        self._census = everyone.where(self._carry_on(everyone.fate == ALIVE))
+        self._census = everyone.where(self._compact_the_living(everyone.fate == ALIVE))
 
     def _show_any_closure(self) -> None:
         """Put a policy's sanctuaries on the grid in the year that they close, so that no fish knows of them before."""

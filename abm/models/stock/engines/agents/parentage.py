@@ -10,7 +10,7 @@ import numpy as np
 from abm.base.arrays import Array
 from abm.models.stock.engines.agents.census import Census
 from abm.models.stock.engines.agents.fish import Fish
-from abm.models.stock.population.arrays import Population
+from abm.models.stock.population.dynamics import Population
 
 
 class Spawners(NamedTuple):
@@ -50,7 +50,7 @@ class Parentage:
     def __init__(self, population: Population, rng: np.random.Generator) -> None:
         self.population = population
         self.rng = rng
-        self._past_spawners = deque[Spawners](maxlen=population.structure.longest_wait)
+        self._past_spawners = deque[Spawners](maxlen=population.structure.longest_recruit_lag)
 
     def parents_of_next_recruits(self, spawners: Spawners, wait: int) -> Spawners:
         """Remember this step's spawners, and return those of `wait` steps ago, where 1 means this step's own.

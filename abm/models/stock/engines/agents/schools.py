@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm.base.arrays import GRAMS_PER_TONNE, Array, picked, ratio
+from abm.base.arrays import GRAMS_PER_TONNE, Array, pick_by_weight, ratio
 from abm.base.errors import InputError
 from abm.coast.animals import ALIVE, CAUGHT, DIED
 from abm.models.stock.engines.agents.census import Census, StepCensus
@@ -88,11 +88,11 @@ class Schools:
 
         by_sex = expected.reshape(len(expected), -1, growth_groups, ages)  # [cell, sex, growth group, age]
         by_class = by_sex.transpose(1, 3, 0, 2).reshape(fish.size, -1, growth_groups)  # [class, cell, growth group]
-        cell = picked(by_class.sum(axis=2).cumsum(axis=1), school_class, evenly_spaced_draws(rank))
+        cell = pick_by_weight(by_class.sum(axis=2).cumsum(axis=1), school_class, evenly_spaced_draws(rank))
         group = school_class // ages * growth_groups
         if growth_groups > 1:
             running_totals = by_class[school_class, cell].cumsum(axis=1)
-            group = group + picked(running_totals, np.arange(len(cell)), evenly_spaced_draws(shuffled_ranks()))
+            group = group + pick_by_weight(running_totals, np.arange(len(cell)), evenly_spaced_draws(shuffled_ranks()))
         fish_each, fish_left_over = np.divmod(fish.ravel()[school_class], schools[school_class])
         takes_one_more = shuffled_ranks() < fish_left_over
         return NewFish(cell, group, age_class=school_class % ages, individuals=fish_each + takes_one_more)

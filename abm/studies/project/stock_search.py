@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from abm.base import dotted_keys, solve
-from abm.base.arrays import or_none
+from abm.base.arrays import none_if_nan
 from abm.base.errors import InputError
 from abm.base.remarks import warn
 from abm.base.words import number
@@ -25,8 +25,8 @@ from abm.models.stock.management.long_run import highest_f
 from abm.models.stock.management.policies import ConstantHarvest, HarvestUnit, PolicyChoice
 from abm.models.stock.management.reference_points import ReferencePoints, StrictReferencePoints
 from abm.models.stock.management.risk import Weighting, events, risk_figures, why_undefined
-from abm.models.stock.population.arrays import in_cells
 from abm.models.stock.population.build import build_population
+from abm.models.stock.population.dynamics import sum_in_cells
 from abm.models.stock.projection import (
     CatchOptions,
     LargestHarvest,
@@ -105,7 +105,7 @@ def search_for_p_star_catches(pool: Pool, goal: PStar, from_year: int | None) ->
     limit = stock.limits.overfishing
     assert limit is not None  # the request gives a search for P* a limit
     f_limit = StrictReferencePoints(stock).f(limit, year)
-    f_limit_reported = or_none(ReferencePoints(stock).f_limits(year)[1])
+    f_limit_reported = none_if_nan(ReferencePoints(stock).f_limits(year)[1])
 
     entries = stock.policy.entries_in(year)
     is_landed = bool(entries) and all(entry.landed_t is not None for entry in entries)
@@ -260,7 +260,7 @@ def _from_nothing_up(stock: StockScenario, unit: HarvestUnit) -> list[float]:
     elif stock.output_unit == "t":
         ceiling = 4 * population.unfished_opening_output.item()
     else:
-        ceiling = 4 * in_cells(population.initial, population.at_age[0].weight_t).sum()
+        ceiling = 4 * sum_in_cells(population.initial, population.at_age[0].weight_t).sum()
     return [0.0, *(ceiling / GROWTH ** np.arange(5, -1, -1))]
 
 
@@ -297,9 +297,9 @@ def _with_fleet_shares(pool: Pool, choice: PolicyChoice, unit: HarvestUnit) -> P
     shares = []
     for year in open_years(stock, choice.from_year):
         listed = {entry.fleet: getattr(entry, unit) for entry in stock.policy.entries_in(year) if entry.fleet}
-        if not listed or len(fleets.steered) == 1 or year > (choice.through_year or year):
+        if not listed or len(fleets.managed_names) == 1 or year > (choice.through_year or year):
             continue
-        harvests = np.array([listed[name] if name in fleets.steered else 0.0 for name in fleets], dtype=float)
+        harvests = np.array([listed[name] if name in fleets.managed_names else 0.0 for name in fleets], dtype=float)
         if np.isnan(harvests).any():
             harvests = reference_run()[FLEET_RECORDS[unit]][0, year - stock.time.start] * fleets.is_managed
         if harvests.any():
@@ -379,4 +379,4 @@ class ShortTermForecast:
         figures = {name: values[0, row] for name, values in ledger.series().items()}
         figures["landed_t"] = ledger.fleet_series()["landed_t"][0, row].sum()
         columns = [name for name in ("f", "f_reported", "catch_t", "landed_t", *SPAWNER_COLUMNS) if name in figures]
-        return {"year": year} | {name: or_none(figures[name]) for name in columns}
+        return {"year": year} | {name: none_if_nan(figures[name]) for name in columns}

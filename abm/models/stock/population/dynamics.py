@@ -121,7 +121,7 @@ class Schedules:
         at_age = self.at_age[year]
         is_already_born = self.structure.ages > 0
         selected_t = at_age.selectivity * at_age.weight_t * is_already_born
-        return targeted(exposure, in_cells(numbers, selected_t), self.targeting)
+        return targeted(exposure, sum_in_cells(numbers, selected_t), self.targeting)
 
     def fishing_mortality(self, f_by_cell: Array, step: int) -> Array:
         """Return the F a year on a fully selected fish during one step, [fleet, replicate, cell]."""
@@ -143,8 +143,8 @@ class Schedules:
         step_m = natural / structure.steps
         step_f = fishing[..., None, None] / structure.steps
 
-        if fishing.size > FEWEST_FS_TO_SHARE_CHANCES and natural.shape[-1] == 1 and at_age.alike:
-            first_classes, run_lengths = at_age.alike
+        if fishing.size > FEWEST_FS_TO_SHARE_CHANCES and natural.shape[-1] == 1 and at_age.selectivity_runs:
+            first_classes, run_lengths = at_age.selectivity_runs
             survive, caught = catch_equation(step_m, step_f, at_age.selectivity[..., first_classes])
             survive = survive.repeat(run_lengths, axis=-1)
             caught = caught.repeat(run_lengths, axis=-1)
@@ -166,16 +166,16 @@ class Schedules:
 
     def spawning_output(self, year: int, spawning: Array, step: int = 0) -> Array:
         """Return the spawning output, [replicate, cell], of the numbers that are alive at spawning."""
-        return self.spawning_fraction * in_cells(spawning, self.at(year, step).fecundity)
+        return self.spawning_fraction * sum_in_cells(spawning, self.at(year, step).fecundity)
 
     def spawning_biomass_t(self, year: int, spawning: Array, step: int = 0) -> Array:
         """Return the spawning biomass, [replicate, cell], of the numbers that are alive at spawning."""
-        return self.spawning_fraction * in_cells(spawning, self.at(year, step).spawning_weight_t)
+        return self.spawning_fraction * sum_in_cells(spawning, self.at(year, step).spawning_weight_t)
 
     def spawners(self, year: int, spawning: Array, step: int = 0) -> Array:
         """Return what recruitment depends on, [replicate, cell]: breeders for births per head, or else their output."""
         if self.structure.per_head:
-            return self.spawning_fraction * in_cells(spawning, self.at(year, step).breeders)
+            return self.spawning_fraction * sum_in_cells(spawning, self.at(year, step).breeders)
         return self.spawning_output(year, spawning, step)
 
 
@@ -203,10 +203,10 @@ class Dynamics(Schedules):
         unfished stock is at B0, however late in the year it spawns.
         """
         at_age = self.at_age[year]
-        depletion = ratio(in_cells(numbers, at_age.fecundity).sum(axis=1), self.unfished_opening_output[:, 0])
+        depletion = ratio(sum_in_cells(numbers, at_age.fecundity).sum(axis=1), self.unfished_opening_output[:, 0])
         depletion_by_weight = depletion
         if not self.structure.output_in_tonnes:
-            mature_t = in_cells(numbers, at_age.spawning_weight_t).sum(axis=1)
+            mature_t = sum_in_cells(numbers, at_age.spawning_weight_t).sum(axis=1)
             depletion_by_weight = ratio(mature_t, self.unfished_opening_biomass_t[:, 0])
         return {
             "depletion": depletion,
@@ -308,7 +308,7 @@ def f_along_the_coast(f: Array, exposure: Array) -> Array:
     return f.T[..., None] * exposure
 
 
-def in_cells(numbers: Array, per_fish: Array) -> Array:
+def sum_in_cells(numbers: Array, per_fish: Array) -> Array:
     """Return the total in each cell of a quantity that each fish has, such as its weight."""
     classes = numbers.shape[-2:]
     is_the_same_everywhere = per_fish.shape[-2:] == classes and per_fish.size == math.prod(classes)
@@ -320,7 +320,7 @@ def in_cells(numbers: Array, per_fish: Array) -> Array:
 
 def numbers_in_cells(numbers: Array) -> Array:
     """Return the number of fish of all classes in each cell."""
-    return in_cells(numbers, np.ones(numbers.shape[-2:]))
+    return sum_in_cells(numbers, np.ones(numbers.shape[-2:]))
 
 
 def shared_if_equal(f_by_cell: Array) -> Array:
