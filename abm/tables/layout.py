@@ -170,6 +170,8 @@ def table_with_years_down(sheet: Sheet, year_column: int) -> RecordTable:
         if words.is_year_heading(row.cell(year_column)) and _count_filled(row) > 1
     ]
     search_start = heading_rows[0] + 1 if heading_rows else 0
+    if search_start == len(rows):
+        raise InputError(f"{rows[-1].place} has the headings, but no row comes under them; move them above the years")
     first_record = search_start
     for index in range(search_start, len(rows)):
         if cells.is_datum(rows[index].cell(year_column)) and not is_commented_out(rows[index]):
@@ -228,7 +230,8 @@ def _possible_heading_rows(rows: list[Row], first_record: int) -> list[int]:
 
 
 def _table_without_headings(sheet: Sheet, first_record: int, year_column: int) -> RecordTable:
-    headings = [f"column {column + 1}" for column in range(len(sheet.rows[first_record].cells))]
+    columns = max(len(sheet.rows[first_record].cells), year_column + 1)
+    headings = [f"column {column + 1}" for column in range(columns)]
     notes = as_notes(sheet.rows[:first_record])
     return RecordTable(headings, sheet.rows[first_record:], notes, year_column, sheet.separator, has_headings=False)
 

@@ -304,6 +304,8 @@ def test_a_doubt_is_named_with_the_option_that_settles_it(read, kind):
         ("Year,Catch\n1,5\n2,6\n", "four digits"),
         ("Cod\n1 2\n2001 2002\n1 7\n6\n10 12\n20 NA\n", "Lowestoft file of bounds"),
         ("Year,Catch (tons)\n1998,-4\n", "Whichever is meant.*negative"),
+        ("Title\n1998,5\n1999,6\nYear,Catch\n", "row 4 has the headings"),
+        ("1 1\n1998 2002\n1 2\n2\n5 6\n5 6 1999\n5 6 2000\n5\n5 5\n", "row 5: the year is blank"),
         ("", "empty"),
         (b"PK\x03\x04 broken", "workbook"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
