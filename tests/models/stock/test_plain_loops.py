@@ -8,9 +8,6 @@ of the stock is still compared:
 - an assessed past (`assessment.numbers` and `assessment.draws`);
 - a start under an F that wipes the stock out, which has no equilibrium.
 
-It also avoids three combinations in which the package is at fault. `KNOWN_FAULTS` has a small case of each, which is
-expected to fail. When one is mended, remove it there and in `without_known_faults`.
-
 Neither model has any chance in it, so each random factor counts by its mean. The loops also lack `scale_to_one`,
 `settling.shares_in` and a B0 given beside R0, which no strategy draws.
 
@@ -64,26 +61,8 @@ def within_the_loops(scenario):
         changes |= {"recruitment.steepness": 0.7, "stock.unfished": {"recruits": 1e6}}
     if "assessment" in data:
         changes["assessment"] = None
-    scenario = without_known_faults(abm.load(scenario, changes))
+    scenario = abm.load(scenario, changes)
     return abm.load(scenario, {"initial.f": None}) if dies_out_before_the_start(scenario) else scenario
-
-
-def without_known_faults(scenario):
-    """Return the scenario without one half of each combination in `KNOWN_FAULTS`."""
-    data = as_plain_data(scenario)
-    changes = {}
-    policy = data["policy"]
-    is_only_a_schedule = "schedule" in policy and not {"f", "catch_t", "rule"} & set(policy)
-    histories = [fleet.get("history", {}) for fleet in plain_tables.fleets_of(data).values()]
-    if is_only_a_schedule and any("by_step" in entry for entry in [*policy["schedule"], *histories]):
-        changes |= {"policy.observation_cv": 0, "policy.assessment_interval": 1, "policy.max_catch_change": None}
-    recruitment = data["recruitment"]
-    if "known" in recruitment and "constant_from" in recruitment and recruitment["settlement"] != "pooled":
-        changes["recruitment.constant_from"] = None
-    settling = recruitment.get("settling")
-    if settling and settling["spawning_step"] == 1 and 0 in settling["after_steps"]:
-        changes["fishery.targeting"] = 0
-    return abm.load(scenario, changes)
 
 
 def dies_out_before_the_start(scenario):
@@ -311,21 +290,21 @@ def test_one_fixed_stock_has_every_feature_at_work():
 
 
 HALF_CLOSED = {"length": 2.0, "cells": 2, "sanctuaries": [[0.0, 0.5]]}
-KNOWN_FAULTS = {
-    # The quota is found as if no steps were listed, so it does not bring back the F that it came from.
+RARE_PAIRS = {
+    # The quota must be that of the listed steps, so that it brings back the F that it came from.
     "an F by step that becomes a quota": {
         "time.steps_per_year": 2,
         "policy": {"schedule": [{"year": 2000, "fleet": "fishery", "f": 0.5, "by_step": [0, 1]}]},
         "policy.assessment_interval": 2,
     },
-    # Constant recruitment in later years changes where an earlier, known year class settles.
+    # Constant recruitment in later years must not change where an earlier, known year class settles.
     "known recruits before constant ones": {
         "coast": HALF_CLOSED,
         "recruitment.settlement": "local",
         "recruitment.known": {"years": [2005], "recruits": [3e5]},
         "recruitment.constant_from": {"year": 2010},
     },
-    # Boats follow the newborn in the starting stock, but not in later years, so the start is no equilibrium.
+    # Boats cannot follow the newborn in later years, so they must not in the starting stock, or it is no equilibrium.
     "targeting of young that enter as the year opens": {
         "time.steps_per_year": 2,
         "coast": HALF_CLOSED,
@@ -336,15 +315,9 @@ KNOWN_FAULTS = {
 }
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="The package is at fault.")
-@pytest.mark.parametrize("fault", KNOWN_FAULTS)
-def test_stocks_with_a_known_fault_follow_the_loops(fault):
-    compare(small(KNOWN_FAULTS[fault]))
-
-
-@pytest.mark.parametrize("fault", KNOWN_FAULTS)
-def test_each_known_fault_needs_its_whole_combination(fault):
-    compare(without_known_faults(small(KNOWN_FAULTS[fault])))
+@pytest.mark.parametrize("pair", RARE_PAIRS)
+def test_features_that_seldom_meet_follow_the_loops(pair):
+    compare(small(RARE_PAIRS[pair]))
 
 
 # The comparison can fail

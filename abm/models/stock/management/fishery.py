@@ -70,21 +70,14 @@ class Fishery:
         as it says, so it has no error, and its Fs have no cap.
         """
         error = np.ones((1, 1))
-        open_share = np.ones((1, self.population.structure.steps))
         if not self.is_recorded:
             implementation_cv = self.year_plan.management.implementation_cv
             error = self.opening.deviations.implementation(self.year, implementation_cv)[:, None]
-            open_share = self.population.open_season
             target = self.with_f_capped(target, error)
 
-        forecast = self.forecast(is_landed=target.is_landed)
-        harvest = self.year_plan.harvest
-        if isinstance(harvest, ByFleet) and harvest.by_step is not None:
-            decision = _solve_by_step(target, harvest.by_step, open_share, forecast, error)
-        else:
-            decision = _solve_for_the_year(target, forecast, error)
-            if self._ignores_closed_months:
-                decision = decision._replace(effort_by_step=self.population.effort_by_step)
+        decision = self._solve(target, self.forecast(is_landed=target.is_landed), error)
+        if self._ignores_closed_months and decision.effort_by_step is None:
+            decision = decision._replace(effort_by_step=self.population.effort_by_step)
 
         return decision._replace(
             sought_t=decision.quota_t * error,
@@ -101,7 +94,10 @@ class Fishery:
     def expected_catch_t(self, target: HarvestTarget) -> Array:
         """Return the catch that each fleet is expected to take if all meet this target without error."""
         forecast = self.forecast(is_landed=target.is_landed)
-        return forecast(_solve_for_the_year(self.with_f_capped(target), forecast).f)
+        decision = self._solve(self.with_f_capped(target), forecast, error=np.ones((1, 1)))
+        if decision.effort_by_step is None:
+            return forecast(decision.f)
+        return forecast.by_step(decision.f[..., None] * decision.effort_by_step).sum(axis=2)
 
     def with_f_capped(self, target: HarvestTarget, error: Array | float = 1.0) -> HarvestTarget:
         """Return the target with each managed fleet's F times the error, and at most `max_f`. Quotas are unchanged."""
@@ -135,6 +131,16 @@ class Fishery:
         return recent_shares(
             self.opening.ledger, unit, before_year=end_of_history, years=plan.recent_years, otherwise=plan.f_shares
         )
+
+    def _solve(self, target: HarvestTarget, forecast: CatchForecast, error: Array) -> Decision:
+        """Return the Fs that meet a target, in the steps that the year's plan lists, or else in the usual ones."""
+        harvest = self.year_plan.harvest
+        if not isinstance(harvest, ByFleet) or harvest.by_step is None:
+            return _solve_for_the_year(target, forecast, error)
+        open_share = self.population.open_season
+        if self.is_recorded:  # the record says when it was fished, whichever months the scenario closes
+            open_share = np.ones((1, self.population.structure.steps))
+        return _solve_by_step(target, harvest.by_step, open_share, forecast, error)
 
     def _amount_by_fleet(self, total: Array, shares: Array) -> Array:
         return np.where(self.is_managed, total * shares, self.plan.fixed_f)
@@ -185,7 +191,7 @@ def recent_shares(ledger: Ledger, unit: HarvestUnit, *, before_year: int, years:
     return np.where(totals > 0, ratio(amounts, totals), otherwise)
 
 
-def _solve_for_the_year(target: HarvestTarget, forecast: CatchForecast, error: Array | float = 1.0) -> Decision:
+def _solve_for_the_year(target: HarvestTarget, forecast: CatchForecast, error: Array) -> Decision:
     """Return one F for each fleet. `error` is the factor, [replicate, 1], between a quota and what is gone for."""
     is_quota = target.is_quota
     if not is_quota.any():

@@ -120,6 +120,10 @@ class Schedules:
             return exposure[None]
         at_age = self.at_age[year]
         is_already_born = self.structure.ages > 0
+        if (
+            self.structure.recruit_lags[0] == 0
+        ):  # the youngest class enters only once the fleets have chosen their grounds
+            is_already_born[0] = False
         selected_t = at_age.selectivity * at_age.weight_t * is_already_born
         return targeted(exposure, sum_in_cells(numbers, selected_t), self.targeting)
 
@@ -242,7 +246,8 @@ class Dynamics(Schedules):
         by_term = self.recruits_by_term(spawners, spawned_in)
 
         if self.is_known[0, year]:
-            on_the_curve = sum(by_term[1:], by_term[0])
+            # Beside a curve through the unfished stock, a second term is only the constant of `constant_from`.
+            on_the_curve = by_term[0] if structure.is_relative else sum(by_term[1:], by_term[0])
             total = on_the_curve.sum(axis=1, keepdims=True)
             share_by_cell = np.where(total > 0, ratio(on_the_curve, total), self.habitat)
             recruits = self.known_recruits[:, year, None] * self.season[:, spawned_in, None] * share_by_cell
