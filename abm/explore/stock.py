@@ -42,9 +42,10 @@ SCATTER_UP = 0.5698402910
 
 
 class ExpectedPath(ExpectedStock):
-    """A whole run of expected fates, in the good and bad years of a seed, or in average years without one.
+    """A whole deterministic run, with the random deviations that a seed gives, or with none if `seed` is None.
 
-    Its `mature_output` is taken at the same moments as that of the agents: at the start, and after each step.
+    Its `mature_output` lists what the living fish would spawn, which is their mature biomass unless there is a
+    fecundity. It is taken at the same moments as that of the agents: at the start, and after each step.
     """
 
     def __init__(self, stock: StockScenario, seed: int | None) -> None:
@@ -109,7 +110,11 @@ def sliders(stock: StockScenario, seed: int) -> dict[str, dict[str, Any]]:
 
 
 class WatchedStock(StockAgents):
-    """The Mesa model, together with its scenario and the expected paths that are drawn beside it."""
+    """The Mesa model, together with its scenario and the deterministic runs that are drawn beside it.
+
+    `expected` has the same good and bad years as the agents, and `reference` has average years. `without_sanctuaries`
+    is `expected` with nothing closed, or None if there are no sanctuaries.
+    """
 
     def __init__(self, stock: StockScenario, seed: int, fish: Any) -> None:
         self.stock = stock
@@ -219,7 +224,7 @@ def coast(model: WatchedStock) -> Figure:
     fish = model.individuals()
     counts = _counts(model)
     fish["dot"] = 3 + 25 * ratio(counts, counts.max(initial=0)) if scale.schools else 3
-    # Of too many agents, only every so many are drawn, and always the same ones.
+    # If the agents are too many, a sample is drawn. It is chosen by their ids, so it is the same in every frame.
     stride = 1 + (len(fish) if scale.schools else scale.agents) // MOST_DOTS
     fish = fish[fish["unique_id"] % stride == 0].head(3 * MOST_DOTS)
     # A fish has only a cell and an age class. Its own number gives it a steady spot within them.
@@ -241,7 +246,7 @@ def coast(model: WatchedStock) -> Figure:
 
 @as_png
 def effort(model: WatchedStock) -> Figure:
-    """Draw the effort along the coast in the year last fished, or before the first step, as it is expected to be."""
+    """Draw the effort along the coast in the year last fished. Before the first step, draw the expected effort."""
     stock = model.stock
     coastline = stock.coast_under(stock.policy)
     steps_done = _steps_done(model)
@@ -325,7 +330,7 @@ def ages(model: WatchedStock) -> Figure:
 
 
 def pictures(model: WatchedStock) -> list[Callable[[WatchedStock], bytes]]:
-    """Return the functions that draw the pictures. Effort has one only where the sanctuaries do not tell it all."""
+    """Return the functions that draw the pictures. Effort is drawn only if there is a habitat or any targeting."""
     if model.stock.coast.habitat or model.stock.fishery.targeting:
         return [biomass, catch, coast, ages, effort]
     return [biomass, catch, coast, ages]

@@ -2,6 +2,9 @@
 
 A kind that has an ability inherits from its class here, in place of `Model`. A study asks for the ability that it
 needs with `require_ability`, and so never has to ask what kind of model it has.
+
+A study is the work behind a command, such as `check`. An engine is a way to simulate a model, and the reference is the
+deterministic engine. An argument `fish` is the user's own class of agent, if there is any.
 """
 
 import os
@@ -62,12 +65,12 @@ class EngineTrial(NamedTuple):
 
 
 class Checkable(Model[ScenarioT, EngineT]):
-    """A kind of model with stochastic engines, whose means `check` can hold to its deterministic reference."""
+    """A kind of model with stochastic engines, whose means `check` can compare with its deterministic reference."""
 
     allowed_bias: ClassVar[float] = 0.0  # how far a correct engine's mean may be off, as a share of the reference
 
     def trials(self, engine: EngineT) -> list[EngineTrial]:
-        """Return the tests that this engine must pass. By default it is held only to the reference."""
+        """Return the tests that this engine must pass. By default it is compared only with the reference."""
         return [EngineTrial(self.for_checking(engine), self.reference, self.allowed_bias)]
 
     def for_checking(self, engine: EngineT) -> Self:
@@ -125,7 +128,7 @@ class HasLongRunYield(Model[ScenarioT, EngineT]):
 
     @abstractmethod
     def laid_out(self, sanctuaries: list[Stretch], diffusion: float, cells: int) -> Self:
-        """Return the model on a coast with these sanctuaries, mobility and cells, where F is the rate outside them."""
+        """Return the model on a coast with these sanctuaries, diffusion and cells. F is then the rate outside them."""
 
     def fine_enough_for(self, f: float) -> Self:
         """Return the model on more cells if, at this F, it matters that a sanctuary's edge falls inside a cell."""
@@ -133,7 +136,10 @@ class HasLongRunYield(Model[ScenarioT, EngineT]):
 
     @abstractmethod
     def long_run_along_the_coast(self, rates: list[float]) -> tuple[Array, Array]:
-        """Return the long-run stock [F, cell] and yield [F] under each of these constant Fs."""
+        """Return the long-run stock [F, cell] and yield [F] under each of these constant Fs.
+
+        The stock is the spawning output of an age-structured model, and the biomass of a density-and-mass model.
+        """
 
     @abstractmethod
     def unused_in_the_long_run(self) -> dict[str, str]:

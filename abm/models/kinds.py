@@ -42,7 +42,8 @@ def model_of(scenario: ScenarioT) -> Model[ScenarioT, Engine[ScenarioT]]:
 def outcome_type(scenario: Scenario, command: str, tables: Collection[str] = ()) -> type[Outcome[Any]]:
     """Return the class of a command's outcome: that of the scenario's own kind, or else the class that all share.
 
-    A class that has a `page` is chosen only if a table of that name is among `tables`.
+    A command may have several classes of outcome. One that sets `page` is chosen only if that name is among `tables`,
+    the names of the tables in the result.
     """
     for outcome in (*kind_named(scenario.model).outcomes, *SHARED_OUTCOMES):
         if outcome.command == command and (outcome.page is None or outcome.page in tables):

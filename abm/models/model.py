@@ -4,7 +4,8 @@ A `Model` is a scenario with all that a study may ask of it, and each kind imple
 folder. An `Engine` is a way to simulate a kind of model. It says what it is and what it can do, so that no study needs
 to test its name.
 
-Throughout, `fish` is the user's own class of agent, if there is any.
+A study is the work behind a command, such as `run` or `sensitivity`. A dotted key names a value in a scenario, as
+"mortality.natural" does. Throughout, `fish` is the user's own class of agent, if there is any.
 """
 
 from abc import ABC, abstractmethod
@@ -42,7 +43,10 @@ class Engine(ABC, Generic[ScenarioT]):
     takes_own_fish: ClassVar[bool] = False  # whether it can run the user's own class of agent
 
     def runs_per_batch(self, scenario: ScenarioT) -> int:
-        """Return the runs in a batch. That depends on the scenario alone, so results do not depend on the workers."""
+        """Return the number of runs that a worker process is given at a time.
+
+        It depends on the scenario alone, so that results do not depend on the number of workers.
+        """
         return QUICK_RUNS_PER_BATCH
 
     def memory_bytes(self, scenario: ScenarioT) -> float:
@@ -75,17 +79,17 @@ class Reference(Engine[ScenarioT]):
 
     name = "reference"
     is_random = False
-    has: ClassVar[str] = "no individuals"  # the words that end its description
+    has: ClassVar[str] = "no individuals"  # completes "Reference engine: deterministic, with ..."
 
     def in_words(self, scenario: ScenarioT, seed: int, fish_per_individual: float | None) -> str:
         return f"Reference engine: deterministic, with {self.has}."
 
 
 class IndividualsEngine(Engine[ScenarioT]):
-    """An engine that draws the fate of each individual, so that `check` can hold its mean to the reference."""
+    """An engine that draws the fate of each individual, and whose mean `check` compares with the reference."""
 
     individual: ClassVar[str] = "individual"  # what messages call an individual
-    stands_for: ClassVar[str] = "of the model's unit of numbers"  # the words after the number that it stands for
+    stands_for: ClassVar[str] = "of the model's unit of numbers"  # completes "one agent stands for 50 ..."
     replicates_to_check: ClassVar[int] = 100  # unless the user says otherwise
     for_more_individuals: ClassVar[str] = "lower scale.fish_per_individual"  # the advice if there are too few
 
@@ -143,7 +147,7 @@ class Model(ABC, Generic[ScenarioT, EngineT]):
     scenario_type: ClassVar[type[Scenario]]
     engines: ClassVar[tuple[Any, ...]] = (Reference(),)  # the first is the default of `run`
     outcomes: ClassVar[tuple[type[Outcome[Any]], ...]] = ()  # the classes of the kind's own outcomes
-    file_readers: ClassVar[Mapping[Keys, FileReader]] = {}  # by the place of each table that may name a file
+    file_readers: ClassVar[Mapping[Keys, FileReader]] = {}  # by the keys of the table; "*" matches any name
     clock: ClassVar[str] = "year"  # the column of times in its tables
 
     def __init__(self, scenario: ScenarioT) -> None:
@@ -164,7 +168,10 @@ class Model(ABC, Generic[ScenarioT, EngineT]):
         """Run each variant of the scenario once, as the replicate whose number is beside it in `replicates`."""
 
     def risk(self, figure: str, engine: EngineT, seed: int, replicates: range, fish: type | None) -> tuple[float, bool]:
-        """Return a figure from `outputs().risk_figures` over these replicates, and whether most were possible."""
+        """Return one of `outputs().risk_figures`, taken over these replicates.
+
+        It comes with whether the recorded catches could be taken in most of the replicates.
+        """
         raise InputError(f"output: {self.scenario.model} scenarios have no risk figures")
 
     @property
@@ -200,11 +207,14 @@ class Model(ABC, Generic[ScenarioT, EngineT]):
         return "all runs must cover the same times" if key in ("time.start", "time.end", "time.samples") else None
 
     def may_be_displaced(self, key: str, value: Any) -> bool:
-        """Return whether a number that is drawn or varied may displace this value, as it may not a list or table."""
+        """Return whether this value may be removed to make way for an alternative key that a study draws or varies.
+
+        A list or a table may not be removed by default.
+        """
         return not isinstance(value, list | dict)
 
     def steps_to_a_unit(self, key: str) -> int | None:
-        """Return the points per unit of the grid that a key's values lie on: 1 for whole numbers, None for no grid."""
+        """Return n if a key's values must be multiples of 1/n, so 1 for whole numbers; or None if it is continuous."""
         return 1 if numeric_range(self.scenario, key).whole else None
 
     def cautions(self) -> Iterator[str]:

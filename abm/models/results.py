@@ -38,13 +38,16 @@ class CheckOptions(Record):
 
 
 class Verdict(Record):
-    """The result of a trial in `check`, which compares an engine's mean with the reference or with another engine."""
+    """The result of a trial in `check`, which compares an engine's mean with the reference or with another engine.
+
+    A z is the difference between the two in some value, measured in standard errors.
+    """
 
     passed: bool
     replicates: int
     fish_per_individual: float
     comparisons: int  # the number of values compared
-    largest_z: float | None  # None if nothing could be compared, or if what cannot happen did
+    largest_z: float | None  # None if nothing could be compared, or if something impossible happened
     threshold_z: float  # the largest z that passes
     worst: str | None  # the value with the largest z, in words
     allowance: float  # the bias allowed, as a share of the expected value
@@ -116,8 +119,8 @@ class DesignOptions(Record):
 class SanctuariesSummary(Record):
     """The headline numbers of `sanctuaries`."""
 
-    best: list[Row]  # the best design for each mobility
-    best_above_floor: list[Row] | None  # the same among the designs that leave at least `min_stock`, if that is given
+    best: list[Row]  # the best design for each value of `diffusion`
+    best_above_floor: list[Row] | None  # the same among designs that leave a depletion of at least `min_stock`
     without_sanctuaries: Row  # the best F and its yield on an open coast
     cells: int
     regime: str = ""  # words for the conditions that these figures hold under, if those need saying

@@ -32,7 +32,7 @@ class VariedKey:
 
     key: str
     spread: Distribution
-    grid_per_unit: int | None  # if its values lie on a grid, the points to a unit: 1 for whole numbers
+    grid_per_unit: int | None  # n if its values lie on a grid of multiples of 1/n, and None if it is continuous
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -110,7 +110,7 @@ def varied_keys(scenario: Scenario, spreads: Mapping[str, Distribution]) -> list
 
 
 def checked_grid_per_unit(scenario: Scenario, key: str) -> int | None:
-    """Check that a key can be varied, and return its grid's points to a unit, or None if it is continuous.
+    """Check that a key can be varied, and return n if its values must be multiples of 1/n, or else None.
 
     Warn of any other setting that a value for the key would replace.
     """
@@ -187,7 +187,7 @@ def draw_parameters(scenario: Scenario, seed: int, replicates: int) -> tuple[lis
 def drawn_rows(scenario: Scenario, seed: int, replicates: int, rows: int) -> Array:
     """Return the row that each replicate draws from a table of joint draws with so many rows, [replicate].
 
-    Tables of the same length are paired row by row.
+    A replicate has the same uniform number for every table, so it takes the same row from tables of the same length.
     """
     return (_uniform_draws(scenario, seed, replicates)[:, -1] * rows).astype(int)
 

@@ -1,4 +1,4 @@
-"""Write scenarios as text that a person can read and edit: as TOML, with CSV files, or as a commented starter."""
+"""Write scenarios as text that a person can read and edit: as TOML, with CSV files, or as a commented template."""
 
 import csv
 import io
@@ -27,7 +27,7 @@ from abm.tables.catch import CatchHistory, read_catch
 from abm.tables.source import TableFile
 
 LINE_LENGTH = 120
-MAX_INLINE_VARIANTS = 2  # a table by age with more sexes and years than this goes in a CSV file
+MAX_INLINE_VARIANTS = 2  # a table by age goes in a CSV file if it has more lists than this, by sex, year or step
 MAX_FILE_STEM = 80  # characters
 STARTER_YEARS_AHEAD = 30
 # A list as tomli_w writes it, with a line for each number. The groups are the indent, the key, and the numbers.
@@ -173,7 +173,10 @@ def starter_scenario(source: TableFile, catches: CatchHistory, path: Path, as_fl
 
 
 def placeholder_source(b0_t: float) -> str:
-    """Return the source that a starter cites for B0. It holds the amount, so reports can tell if B0 was edited."""
+    """Return the note in `[sources]` for the first guess of B0 in a scenario that `fishabm new` writes.
+
+    It holds the amount, so that a report can tell whether B0 has been edited since.
+    """
     return f"A placeholder of {b0_t:,.10g} t, twice the total catch."
 
 

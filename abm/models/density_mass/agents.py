@@ -15,7 +15,7 @@ from abm.models.density_mass import laws
 from abm.models.density_mass.reference import MONTHS, MassLedger
 from abm.models.density_mass.scenario import MassScenario
 
-RATE_TIMES_STEP = 0.75  # at most, which keeps every chance in a step under 1
+RATE_TIMES_STEP = 0.75  # the most that the fastest rate times the step may be, which keeps every chance under 1
 FEWEST_STEPS_PER_MONTH = 2
 
 

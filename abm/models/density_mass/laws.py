@@ -73,7 +73,7 @@ def equilibrium_mass(scenario: MassScenario) -> float:
 
 
 def f_max(scenario: MassScenario) -> float:
-    """Return the F, applied everywhere, past which the stock dies out. Yield is greatest at half of it, f_S."""
+    """Return the F, applied everywhere, past which the stock dies out. Yield is greatest at `f_s`, half of it."""
     mass = equilibrium_mass(scenario)
     return max(float(birth_rate(scenario, mass) - death_rate(scenario, mass)), 0.0)
 

@@ -1,7 +1,7 @@
 """The reference engine of the density-and-mass model, and the ledger that it and the agents both keep.
 
 It solves these partial differential equations on finite volumes, with closed ends. Here n is the number density, w the
-mean mass, and mu the mobility:
+mean mass, and mu the diffusion coefficient. The suffixes _t and _x are derivatives in time and along the coast:
 
     n_t = (mu(w) n_x)_x     + births n - deaths n
     b_t = (w mu(w) n_x)_x   + births n w_birth + growth n - deaths b,      b = n w
@@ -21,7 +21,9 @@ from abm.models.density_mass import laws
 from abm.models.density_mass.scenario import MassScenario
 
 MONTHS = 12
-RATE_TIMES_STEP = 0.05  # at most. The step is first-order, so transients are good to about half a per cent
+# The most that the fastest rate times the step may be. The method is first-order, so transients are good to about half
+# a per cent.
+RATE_TIMES_STEP = 0.05
 FEWEST_STEPS_PER_MONTH = 10
 MOST_CELL_STEPS = 1e10
 MOST_NEWTON_STEPS = 100

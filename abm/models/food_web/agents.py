@@ -1,4 +1,8 @@
-"""The agents engine of a food web: the Mesa model that steps an agent for each animal."""
+"""The agents engine of a food web: the Mesa model that steps an agent for each animal.
+
+The model counts in "books", each [species][cell]: one of the numbers alive, and one for each flow that changes them,
+which are births, deaths, catches and hops between cells. Turnover is births or deaths per head, whichever are more.
+"""
 
 import math
 from functools import partial
@@ -37,11 +41,12 @@ from abm.models.food_web.scenario import WebScenario
 SIGN_OF_FLOW = {BIRTHS: 1, DEATHS: -1, CAUGHT: -1, NET_HOPS: 1}  # in its effect on the numbers
 RATE_METHODS = ("birth_rate", "death_rate", "catch_rate", "hop_rate")
 
-# The rates of animals that read the time may change when nothing else does, so their steps are kept short.
+# A user's class that reads `now` or `clock` may change its rates when nothing else changes, so its steps are kept
+# short. These are the longest step, in the scenario's unit of time, and the fewest steps in a run.
 LONGEST_STEP_BY_THE_CLOCK = 1 / 24
 FEWEST_STEPS_BY_THE_CLOCK = 200
 
-# At this many agents, and at each tenfold rise, the equations are asked where the numbers are heading.
+# At this many agents, and at each tenfold rise, the equations are solved to see whether the agents will be too many.
 FIRST_FORECAST_AT = 20_000
 FORECAST_TIMES = 200
 FEWEST_TO_FOLLOW_THE_EQUATIONS = 10  # individuals of a species

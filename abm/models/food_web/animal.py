@@ -1,4 +1,4 @@
-"""An animal of a food web, as a Mesa agent. The model in `agents.py` gives it its rates and keeps its books."""
+"""An animal of a food web, as a Mesa agent. The model in `agents.py` gives it its rates and counts the animals."""
 
 from typing import Any, NamedTuple, Self
 
@@ -13,7 +13,7 @@ class LocalRates(NamedTuple):
     birth: float
     death: float
     catch: float
-    hop: float
+    hop: float  # the rate of moving to a neighbouring cell
     forward_share: float  # the share of its hops that are into the next cell, and not the previous
 
 

@@ -163,7 +163,10 @@ class WholeAnimalsEngine(WebEngine, IndividualsEngine[WebScenario]):
 
     @abstractmethod
     def seconds_per_step(self, counts: Array, hops_per_step: Array) -> float:
-        """Return the rough time that a core takes over a step, given an individual's hops in it [species, 1]."""
+        """Return roughly the seconds that a step takes to compute, from these counts [species, cell, 1].
+
+        `hops_per_step` is [species, 1]: how often an individual moves to a neighbouring cell in a step.
+        """
 
     def paths(self, runs: WebRuns) -> Trajectories:
         return Trajectories.joined(

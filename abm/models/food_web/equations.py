@@ -20,13 +20,14 @@ from abm.base.remarks import Progress, silent
 from abm.coast.coastline import Coastline, cell_means, open_share
 from abm.models.food_web.scenario import Link, Species, WebScenario
 
+# A species' usual density is the largest of its starting density, its capacity and what its inflow sustains.
 # A constant harvest tapers off at this share of a species' usual density, and so stops at zero.
 HARVEST_TAPER = 1e-7
 HARVEST_TAPER_ON_A_COAST = 1e-4  # gentler, since there cell after cell runs out and refills
 
 # A web has blown up once a density is this many times the largest usual density, or this many times 1 if that is more.
 BLOW_UP_FACTOR = 1e12
-BLOW_UP_FACTOR_IF_STUCK = 1e6  # enough to take the blame if the solver cannot go on
+BLOW_UP_FACTOR_IF_STUCK = 1e6  # the lower factor that counts as blowing up if the solver cannot go on
 MOST_SOLVER_STEPS = 2_000_000
 STEPS_BETWEEN_REVIEWS = 10_000  # of whether the solver will ever finish
 FEWEST_STEPS_PER_MIGRATION = 8

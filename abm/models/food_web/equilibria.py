@@ -10,7 +10,7 @@ from abm.base import limits
 from abm.base.arrays import Array
 from abm.models.food_web.equations import WebEquations
 
-# The search works on the logarithm of each density over the species' usual density.
+# The search works on the logarithm of each density over `web.scale`, which is a typical density of that species.
 STARTS_PER_SPECIES = 80  # for each species that is present
 LARGEST_LOG = 60.0  # a search that strays further than this, either way, is dropped
 MOST_NEWTON_STEPS = 80
@@ -27,7 +27,7 @@ class WebEquilibrium:
     state: Array  # the density of each species
     eigenvalues: Array  # with the largest real part first
     isolated: bool  # false if it is a point on a continuum of equilibria
-    slowest_rate: float  # of any species, which a real part is judged to be small against
+    slowest_rate: float  # the slowest species' rate of growth or death, against which a real part is judged small
 
     @property
     def present(self) -> tuple[bool, ...]:

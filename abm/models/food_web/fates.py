@@ -1,4 +1,8 @@
-"""Judging what became of each species in a run of a food web: whether it persists, cycles or dies out."""
+"""Judging what became of each species in a run of a food web: whether it persists, cycles or dies out.
+
+A species' usual density, `web.scale`, is the largest of its starting density, its capacity and what its inflow
+sustains. Its growth when rare is its growth per head while it is too scarce to affect the other species.
+"""
 
 import math
 from typing import Any
@@ -15,7 +19,7 @@ from abm.models.food_web.scenario import WebScenario
 
 # The densities below which a species is taken to have gone.
 GONE_SHARE = 1e-6  # of its usual density
-FISHED_OUT_SHARE = 1e-4  # of its usual density, under a constant harvest, which tapers off below that
+FISHED_OUT_SHARE = 1e-4  # of its usual density, under a constant harvest, which tapers off near zero
 LAST_ANIMAL_SHARE = 1e-12  # of its peak, where the scenario does not say what density a single animal is
 
 # How far a peak must stand out to count.
@@ -70,9 +74,9 @@ def fates_of_individuals(ledger: WebLedger) -> list[Fate]:
 def survives(web: WebEquations, index: int, times: Array, densities: Array) -> bool:
     """Return whether a species holds its own in a run, or else would grow back among the species that are left.
 
-    `densities` is the run's mean densities [time, species]. Near a threshold a run takes for ever to decide, while
-    growth when rare changes sign exactly there. The run is still needed for a species that survives only while it is
-    common.
+    `densities` is the run's mean densities [time, species]. Near the threshold of survival a species declines too
+    slowly for a run to show its fate, but its growth when rare changes sign exactly there. The run is still needed for
+    a species that survives only while it is common.
     """
     density = densities[:, index]
     _, _, third_quarter, last_quarter = np.array_split(density, 4)

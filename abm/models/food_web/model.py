@@ -37,7 +37,7 @@ class FoodWeb(Fittable[WebScenario, WebEngine], Checkable[WebScenario, WebEngine
     outcomes = (WebRun, WebProjectionOutcome, WebFit, EquilibriaOutcome, ScanOutcome)
     file_readers = {("observations",): read_counts}
     clock = "time"
-    compares_extinctions = False  # since the reference has none
+    compares_extinctions = False  # whether `check` compares them; nothing dies out by chance on the reference
 
     @property
     def engine_for_chance(self) -> WebEngine:
@@ -130,7 +130,7 @@ class FoodWeb(Fittable[WebScenario, WebEngine], Checkable[WebScenario, WebEngine
         return comparisons_of(self.scenario, paths, with_extinctions=self.compares_extinctions)
 
     def counts_that_set_rates(self, fewest: Mapping[str, float]) -> dict[str, float]:
-        """Return no counts. None can be too small, since each trial sets its own numbers."""
+        """Return no counts, since each trial chooses its own numbers of individuals, and so they are never too few."""
         return {}
 
     def fit(self, request: FitRequest, progress: Progress) -> WebFit:

@@ -4,7 +4,9 @@
 `longest_step` says how long those rates may be taken as constant, so there is no step for a user to choose, and
 `WebLedger` records what happens.
 
-Counts are arrays [species, cell, replicate], and rates are per unit of the scenario's time.
+Counts are arrays [species, cell, replicate], and rates are per unit of the scenario's time. A hop is a move to a
+neighbouring cell. A species' usual density is the largest of its starting density, its capacity and what its inflow
+sustains.
 """
 
 import copy
@@ -26,11 +28,11 @@ NUMBERS, BIRTHS, DEATHS, CAUGHT, NET_HOPS = range(len(BOOKS))
 
 # What limits the length of a step.
 TURNOVER_PER_STEP = 0.2  # the most births or deaths per head
-FINEST_TOLERANCE = 0.02  # which the tolerance falls to, from `TURNOVER_PER_STEP`, as individuals become many
+FINEST_TOLERANCE = 0.02  # the tolerance in `longest_step` falls to this as individuals become many
 UNEVEN_GROWTH_ERROR = 0.025  # the error allowed in growth, as a share of the turnover times the tolerance
 UNEVEN_FISHING_ERROR = 0.003  # the error allowed in numbers over the whole run, since no crowding need put it right
 STEPS_PER_MIGRATION = 40
-SCARCE_SHARE = 0.01  # of a species' usual density
+SCARCE_SHARE = 0.01  # of a species' usual density; `turnover` takes a cell to hold at least this much
 
 # When a run is given up.
 MOST_INDIVIDUALS = 1e100

@@ -106,7 +106,7 @@ class WebFitOptions(Record):
 class WebFitSummary(Record):
     """The headline numbers of a food web's `fit`."""
 
-    sse: float  # the sum of squared errors
+    sse: float  # the sum of squared errors, which are in the logarithms of the counts under `fit.log`
     parameters: dict[str, float]  # the estimates, by dotted key
     standard_errors: dict[str, float | None]  # None where an estimate has no finite error
     observations: int  # their number

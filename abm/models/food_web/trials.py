@@ -1,8 +1,10 @@
 """The scenarios on which `check` tries a food web's engines, and the quantities that it compares.
 
-The mean of a web of individuals follows the equations only while the individuals are many. So an engine is held to the
-reference on a copy of the scenario with large numbers, and the agents are held to the cohorts at the scenario's own
-scale.
+The mean of a web of individuals follows the equations only while the individuals are many. So an engine is compared
+with the reference engine, which solves the equations, on a copy of the scenario with large numbers. The agents engine
+is also compared with the cohorts engine at the scenario's own scale.
+
+A turnover is one birth or death per head, and a hop is a move to a neighbouring cell.
 """
 
 import numpy as np
@@ -31,15 +33,16 @@ PILOT_RUNS = 100
 MOST_AGENTS = 20_000
 MOST_ANIMAL_STEPS = 1e6
 
-# A density under this share of a species' mean or usual density is too near none to compare, since the reference
-# tapers a constant harvest off there.
+# A density is too near none to compare in a stretch that has under this share of the coast's mean. So is that of a
+# species with a constant harvest, under this share of its typical density, `web.scale`.
 NEARLY_EMPTY = 0.02
 
 
 def with_large_numbers(scenario: WebScenario, individuals: float, turnovers: float, fold: float) -> WebScenario:
-    """Return the scenario with `individuals` of each species at its peak, cut to the time that the equations must hold.
+    """Return the scenario with `individuals` of each species at its peak, ending while it must follow the equations.
 
-    It lasts for so many `turnovers`, since small errors of phase add up, or until a species has changed so many `fold`.
+    It lasts for so many `turnovers`, since small errors of phase add up, or until the density of a species has changed
+    by a factor of `fold`.
     """
     process = WebProcess([_with_scales(scenario, np.full(len(scenario.species), 1e9))])
     fastest_hop_rate = process.hop_rates(scenario.time.start).sum(axis=1).max()
@@ -70,9 +73,9 @@ def with_large_numbers(scenario: WebScenario, individuals: float, turnovers: flo
 
 
 def while_agents_are_quick(scenario: WebScenario) -> WebScenario | None:
-    """Return the scenario at its own scale, cut short before any of some pilot runs would be much work for agents.
+    """Return the scenario at its own scale, ending before it would be slow on the agents engine.
 
-    Return None if it starts with too many individuals.
+    That time is found by pilot runs on the cohorts engine. Return None if it starts with too many individuals.
     """
     end = scenario.time.end
     pilots = WebCohorts([_ending_at(scenario, end)], seed=0, replicates=range(PILOT_RUNS), by_cell=False)

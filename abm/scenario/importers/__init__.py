@@ -82,8 +82,9 @@ def agreement_in(data: dict[str, Any]) -> Any:
 def protect_assessed_past(data: dict[str, Any], changes: Iterable[Keys]) -> dict[str, Any]:
     """Return a scenario's data in a form whose assessed past cannot be rewritten by changing these keys.
 
-    Only an import that an earlier release wrote needs anything, as it has neither assessed numbers nor checksums.
-    Before such a stock is changed, its own replay stands in for the numbers that it was checked against.
+    An import fixes the past with `assessment.numbers`, and notices changes by `assessment.checksums`. One that an
+    earlier release wrote has neither, so both are added here before it is changed. The numbers come from running the
+    unchanged scenario. Any other data is returned as it is.
     """
     if not agreement_in(data) or "checksums" in data["assessment"]:
         return data

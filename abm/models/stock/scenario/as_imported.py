@@ -1,7 +1,9 @@
 """Telling whether an imported stock is still the stock that was assessed.
 
-An import writes a checksum of each table that its replay of the assessment rests on. If a user then changes such a
-table, the scenario stops claiming to agree with the assessment, and cautions say what the change does not do.
+An import replays the assessment: it runs the scenario and checks that it gets the assessment's figures. It then writes
+a checksum of each key that those figures rest on, the `WATCHED` keys. If a user changes such a key, the scenario stops
+claiming to agree with the assessment. If it is among the `FITTED` keys, a caution also says that nothing is refitted,
+or that the past is rewritten.
 """
 
 import hashlib
@@ -39,7 +41,7 @@ UNFITTED = (
 )
 WATCHED = (*FITTED, *UNFITTED, "assessment.numbers")
 REWRITTEN = "the change rewrites the assessed past, which has no assessment.numbers to be held to"
-# The keys of `[recruitment]` and of a fleet that concern the future, so that changing them is no departure.
+# The keys of `[recruitment]` and of a fleet that concern the future, and so are left out of the checksums.
 FUTURE_KEYS = ("sigma", "autocorrelation", "f_share", "fixed_f", "f_by_step", "long_run_f_by_step")
 
 

@@ -135,7 +135,10 @@ def _full_grown_weight_g(curve: GrowthCurve) -> float:
 
 
 def _odd_catches(scenario: StockScenario) -> Iterator[str]:
-    """Yield a caution for each table with a catch that is larger than the whole unfished stock."""
+    """Yield a caution for each history, `policy.catch_t` or `fishery.schedule` that has a catch above B0.
+
+    B0 is the unfished spawning or total biomass, whichever the scenario gives in tonnes.
+    """
     unfished = scenario.stock.unfished
     stock_t = unfished and (unfished.spawning_biomass_t or unfished.total_biomass_t)
     catches = {key: history.catch_t for key, history in scenario.histories.items()}
@@ -271,7 +274,10 @@ def cuts_matter(scenario: StockScenario, layout: Sequence[tuple[float, float]], 
 
 
 def fitting_cells(scenario: StockScenario, layout: Sequence[tuple[float, float]]) -> int | None:
-    """Return the fewest cells, from the coast's own number up, that no sanctuary's edge cuts; or None if none do."""
+    """Return the fewest cells that put every sanctuary's edge on a boundary between cells, or None if none do.
+
+    The search goes from the coast's own number of cells up to the limit.
+    """
     for cells in range(scenario.coast.cells, limits.CELLS + 1):
         if not edges_inside_cells(scenario.coast.length, cells, layout):
             return cells

@@ -7,7 +7,7 @@ in plain data, as TOML gives it. Each takes the same arguments:
 - `table` is the table as the user wrote it: `file`, the options of that file, and any other keys.
 - `scenario` is the whole scenario, for its ages and steps.
 
-Each returns the table as it would have been written out in full.
+Each returns the table as it would have been written out in full, except `read_habitat`, which returns a list.
 """
 
 from collections import defaultdict

@@ -156,7 +156,7 @@ class FisheryTable(Table):
 class Fleets(dict[str, Fleet]):
     """A scenario's fleets by name, in order, whether they were written under `[fleets]` or in `[fishery]`."""
 
-    are_named = True  # whether the user named them, so that a result has a table of them
+    are_named = True  # whether they were written under `[fleets]`; only then has a result a table by fleet
 
     @classmethod
     def of(cls, fishery: FisheryTable, named: dict[str, Fleet]) -> Self:

@@ -19,7 +19,7 @@ STANDING_KEYS = ("f", "catch_t", "rule")  # the keys of a policy that set the ha
 HARVEST_KEYS = (*STANDING_KEYS, "schedule")
 # The keys of a policy that say how well and how often the stock is managed.
 MANAGEMENT_KEYS = ("observation_cv", "implementation_cv", "assessment_interval", "max_catch_change")
-MOST_CHANCES = 20  # the most values of P* in a search
+MOST_CHANCES = 20  # the most values of P*, the chance of overfishing, in a search
 
 CHANCE = Range(above=0, below=1)
 REPLICATES = Range(at_least=1, at_most=limits.REPLICATES, whole=True)
@@ -181,7 +181,7 @@ class Policy(Table):
     def entries_in(self, year: int) -> list[ScheduleEntry]:
         """Return the entries of the schedule that are in force in a year.
 
-        If the policy is only a schedule, a year that it does not list repeats the last year that it does.
+        If the policy is only a schedule, a year that it does not list repeats the latest earlier year that it does.
         """
         if not self.schedule:
             return []

@@ -163,7 +163,7 @@ class StockTables(Scenario):
 
     @property
     def has_depletion(self) -> bool:
-        """Whether there is a B0, or with births per head a starting stock that stands in for it."""
+        """Whether depletion is defined: against B0, or against the starting stock if births are per head."""
         return self.stock.unfished is not None or self.recruitment.is_per_head
 
     @property
@@ -194,7 +194,7 @@ class StockTables(Scenario):
 
     @property
     def assessed_numbers(self) -> AssessedNumbers | None:
-        """The assessment's numbers at age, to which the past is held, if the scenario gives them."""
+        """The assessment's numbers at age, to which the stock is reset as each past year opens, if there are any."""
         return self.assessment.numbers if self.assessment else None
 
     @property
@@ -211,6 +211,7 @@ class StockTables(Scenario):
         """Return whether the assessment knows the year class that is first counted in this year.
 
         It knows those before `recruitment.random_from`, those of the starting stock, and those in `recruitment.known`.
+        If `random_from` is not given, every year class counts as known.
         """
         random_from = self.recruitment.random_from
         if random_from is None or counted_year < random_from or counted_year <= self.time.start:
@@ -317,7 +318,10 @@ class StockTables(Scenario):
         return not self.policies or bool(self.projection and self.projection.compare_own)
 
     def is_own_policy(self, name: str) -> bool:
-        """Return whether this entry of `[policies]` stands for `[policy]`, which joins them when its harvest is set."""
+        """Return whether this entry of `[policies]` is a copy of `[policy]`.
+
+        Such a copy is added when the user sets the harvest of `[policy]`, so that a projection compares it too.
+        """
         return name == self.policy.label and self.policies.get(name) == self.policy
 
     def closing_year(self, policy: Policy) -> int:

@@ -147,7 +147,10 @@ def _harvest_amount(entry: dict[str, Any]) -> float:
 
 
 def _add_f_shares(data: dict[str, Any]) -> None:
-    """Give each fleet its share of F under other policies than the file's: as in the last year of Fs, or of catches."""
+    """Give each fleet the share of F that it has under any policy but the file's own.
+
+    The shares are those of the last year in [HARVEST] that has an F above 0, or else of the last with any catch.
+    """
     schedule = data["policy"]["schedule"]
     fished_years = [entry["year"] for entry in schedule if _harvest_amount(entry)]
     f_years = [entry["year"] for entry in schedule if entry.get("f")]

@@ -63,10 +63,12 @@ class Estimates:
     has_plus_group: bool | None  # None if the file does not say
     numbers: Array  # [iteration, year, age]
     f: Array  # [iteration, year, age]
-    # Tables [year, age] by the names of an FLStock's slots, and `landed`, the share of the catch that is landed.
+    # Tables [year, age] by the names of an FLStock's slots: the weights `stock.wt`, `catch.wt`, `landings.wt` and
+    # `discards.wt`; `m`; the maturity `mat`; and `m.spwn` and `harvest.spwn`, the shares of M and F before spawning.
+    # There is also `landed`, the share of the catch that is landed.
     biology: dict[str, Array]
     has_catch: Array  # [year]
-    log_ssb_sd: Array | None = None  # [year]
+    log_ssb_sd: Array | None = None  # the standard error of log spawning biomass, [year]
     reported_series: dict[str, Array] | None = None  # the program's own results [year], by column of the time series
 
 

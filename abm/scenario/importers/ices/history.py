@@ -1,4 +1,8 @@
-"""Check an assessment's history, and derive from it the future that an ICES working group would assume."""
+"""Check an assessment's history, and derive from it the future that an ICES working group would assume.
+
+A slot is a table of an FLStock, by its name in FLR, such as "stock.wt". Fbar is the mean F over a range of ages, and
+iterations are alternative estimates, such as those of a bootstrap.
+"""
 
 from typing import Any
 

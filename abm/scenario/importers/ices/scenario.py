@@ -1,4 +1,8 @@
-"""Turn an R file into the data of an ordinary scenario: choose a stock in it, build the scenario, and check it."""
+"""Turn an R file into the data of an ordinary scenario: choose a stock in it, build the scenario, and check it.
+
+The intermediate year is the one after the last that has catches. Iterations are alternative estimates in the file, such
+as those of a bootstrap.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -137,7 +141,7 @@ def _scenario_data(history: AssessedHistory, name: str, path: Path) -> dict[str,
     recent = history.recent_rows("selectivity_years")
     fishery = _fishery_table(history, recent, age_shift)
     recruitment_model, recruitment_source = history.recruitment_model(lag_years=estimates.ages[0] + age_shift)
-    # Iterations differ in the intermediate year, so its numbers are then drawn and not held.
+    # The rows of the years whose numbers are fixed. With several iterations, the intermediate year's are drawn instead.
     held = slice(1, history.years_with_numbers if len(estimates.numbers) == 1 else history.years_fished)
     spawning_keys, spawning_tables = _mortality_before_spawning(history)
     fleet = _fleet_table(history)

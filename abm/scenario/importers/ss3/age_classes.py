@@ -1,5 +1,8 @@
 """Convert Stock Synthesis's morphs and years of age to a scenario's sexes and age classes.
 
+A morph is a group of fish of one sex, time of settlement and platoon (of faster or slower growers). Fish settle when
+they join the stock, and a step is what Stock Synthesis calls a season.
+
 A fish's class is the number of steps since it settled. So in any step a class belongs to a single season of settlement,
 and the morphs need no axis. Morphs of the same sex that settle in the same season, such as platoons, are merged.
 """

@@ -1,4 +1,9 @@
-"""Read numbers, weights, fecundity and natural mortality from a Report.sso, by morph, year, season and age."""
+"""Read numbers, weights, fecundity and natural mortality from a Report.sso, by morph, year, season and age.
+
+A morph is a group of fish of one sex, time of settlement and platoon (of faster or slower growers). A step is what
+Stock Synthesis calls a season. The benchmark values are the averages over years from which it finds its reference
+points.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass

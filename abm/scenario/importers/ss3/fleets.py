@@ -1,6 +1,8 @@
 """Build a scenario's `[fleets]` from a Report.sso: selectivity, discards, catch history and shares of F.
 
-Throughout, `fleet` is Stock Synthesis's number for a fleet.
+Throughout, `fleet` is Stock Synthesis's number for a fleet. A morph is a group of fish of one sex, time of settlement
+and platoon (of faster or slower growers). A step is what Stock Synthesis calls a season. The benchmark values are those
+from which it finds its reference points.
 """
 
 import itertools
@@ -59,7 +61,11 @@ def fleet_tables(report: Report, classes: AgeClasses) -> dict[str, Any]:
 
 
 def f_by_step(layout: ModelLayout, fleet: int) -> Array:
-    """Return a fleet's F as yearly rates, [year, step]. The report gives a harvest rate for its season alone."""
+    """Return a fleet's F as yearly rates, [year, step].
+
+    Under Pope's approximation the report gives a harvest rate for a season, so that is multiplied by the seasons in a
+    year.
+    """
     f = np.maximum(layout.time_series(f"F:_{fleet}|Hrate:_{fleet}"), 0)
     return f * (layout.steps if layout.is_pope else 1)
 
@@ -131,7 +137,7 @@ def _seasonal_pattern(layout: ModelLayout, fleet: int) -> dict[str, list[float]]
 
 
 def _has_fixed_f(layout: ModelLayout, fleet: int) -> bool:
-    """Return whether a bycatch fleet keeps the same F in the forecast and benchmarks. It may scale with the others."""
+    """Return whether a bycatch fleet has one F in the forecast and benchmarks, and does not scale with the others."""
     forecast_f = fleet_f(layout, fleet)[layout.history_length :]
     if not len(forecast_f):
         return False
@@ -151,7 +157,10 @@ def _prints_benchmark_f(layout: ModelLayout, fleet: int) -> bool:
 
 
 def _benchmark_f(layout: ModelLayout, fleet: int) -> Array:
-    """Return a fleet's F at the benchmark, [step]. Older versions do not print it, so the last year's stands in."""
+    """Return a fleet's F at the benchmark, [step].
+
+    Older versions do not print it, so that of the last year of the history stands in.
+    """
     if not _prints_benchmark_f(layout, fleet):
         return f_by_step(layout, fleet)[layout.history_length - 1]
     f_at_age = read_single_year(_benchmark_rows(layout, "F", fleet), layout)

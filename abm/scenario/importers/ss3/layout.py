@@ -69,7 +69,8 @@ class ModelLayout:
     fleets: dict[int, str]  # the names of the fleets that catch fish, by number
     bycatch_fleets: frozenset[int]
     is_pope: bool  # fishing is by harvest rates (Pope's approximation), and not by continuous F
-    benchmarks_rescale_b0: bool  # as they all did until version 3.30.24 gave a choice
+    # Whether the reference points work B0 out afresh from their own biology, as they always did before version 3.30.24.
+    benchmarks_rescale_b0: bool
     parameters: dict[str, float]  # by label
     tables: dict[str, ReportTable]  # the REQUIRED_TABLES, by title
 

@@ -70,9 +70,10 @@ def with_management(
 
 
 class Benchmarks:
-    """A report's F_MSY, and its Fs for the biomass and SPR targets, in the model's own unit. Each may be None.
+    """A report's F_MSY, and its Fs for the biomass and SPR targets. Each may be None.
 
-    The report does not print them in that unit, so each is found from the equilibrium that it leads to.
+    They are in the scenario's own unit of F, which multiplies the selectivity at age. The report does not print them in
+    that unit, so each is found from the equilibrium that it leads to.
     """
 
     def __init__(self, stock: StockScenario, derived: DerivedQuantities) -> None:
@@ -189,7 +190,10 @@ def _forecast_shares(forecast: Forecast, stock: StockScenario, layout: ModelLayo
 
 
 def _rule_policy(forecast: Forecast, benchmarks: Benchmarks) -> dict[str, Any]:
-    """Return the forecast's control rule as a policy. Years for which it was given catches keep the report's."""
+    """Return the forecast's control rule as a policy.
+
+    The years whose catches forecast.ss fixes keep the report's catches, as a schedule.
+    """
     stock = benchmarks.stock
     layout = benchmarks.derived.layout
     f: float | str | None = forecast.f_scalar

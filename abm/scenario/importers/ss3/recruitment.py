@@ -2,6 +2,9 @@
 
 Stock Synthesis dates recruits by the year in which they were spawned. A scenario dates them by the first year that
 counts them in its opening numbers.
+
+Young fish settle when they join the stock. A morph is a group of fish of one sex, time of settlement and platoon (of
+faster or slower growers). A step is what Stock Synthesis calls a season.
 """
 
 from typing import Any, NamedTuple

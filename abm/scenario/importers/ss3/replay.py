@@ -60,7 +60,7 @@ def check_replay(scenario: StockScenario, derived: DerivedQuantities) -> tuple[S
 
 
 def gap_in_words(relative_gap: float) -> str:
-    """Format a relative gap from the report, never claiming more than SMALLEST_STATED_GAP."""
+    """Format a relative difference from the report. One under SMALLEST_STATED_GAP is shown as that."""
     return f"{max(relative_gap, SMALLEST_STATED_GAP):.1e}"
 
 

@@ -1,4 +1,8 @@
-"""Turn a Stock Synthesis Report.sso into the data of an ordinary scenario. `import_report` lists the stages."""
+"""Turn a Stock Synthesis Report.sso into the data of an ordinary scenario. `import_report` lists the stages.
+
+A morph is a group of fish of one sex, time of settlement and platoon (of faster or slower growers). To replay a report
+is to run the scenario and get the report's own figures.
+"""
 
 from collections.abc import Mapping
 from functools import partial
@@ -41,7 +45,7 @@ from abm.scenario.importers.ss3.recruitment import (
 from abm.scenario.importers.ss3.replay import check_replay, gap_in_words
 from abm.scenario.importers.ss3.report import Report
 
-# The years that are projected for a report whose own forecast is too short to show any risk.
+# The fewest and the most years to project for a report whose own forecast is too short to show any risk.
 SHORTEST_HORIZON = 10
 LONGEST_HORIZON = 30
 MAX_MERGING_ERROR = 0.01
