@@ -31,8 +31,8 @@ def split_into_batches(size: int, count: int) -> list[range]:
 def pick_by_weight(running_totals: Array, rows: Array, draws: Array) -> Array:
     """Return the column that each uniform draw picks, by the weights in its own row of a table.
 
-    `running_totals` holds the cumulative weights, [row, column]. The rows are laid along one line, two units apart, so
-    that a single search serves all the draws.
+    `running_totals` holds the cumulative weights, [row, column], and `rows` has the row for each of the `draws`. The
+    rows are scaled to end at 1 and laid along one line, two units apart, so that a single search serves all the draws.
     """
     row_count, column_count = running_totals.shape
     edges = ratio(running_totals, running_totals[:, -1:]) + 2 * np.arange(row_count)[:, None]

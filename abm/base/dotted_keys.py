@@ -136,7 +136,10 @@ def _with_value(node: Any, annotation: Any, path: Keys, depth: int, value: Any, 
 
 
 def replaces(kind: type[Table], data: dict[str, Any], changed: Keys, key: Keys) -> bool:
-    """Return whether setting `changed` would set `key`, a table that holds it, or one of its alternatives."""
+    """Return whether setting the key `changed` would overwrite or remove `key`.
+
+    It would if `key` is or lies inside `changed`, or an alternative that setting `changed` removes.
+    """
     if is_within(key, changed):
         return True
     return any(is_within(key, alternative) for alternative in _alternatives_along(kind, data, changed))

@@ -13,11 +13,11 @@ import psutil
 
 from abm.base.errors import InputError
 
-AGENTS = 5_000_000  # in the unfished stock
+AGENTS = 5_000_000  # the most agents that the unfished stock may have
 GOOD_YEARS = 2  # the factor by which the living agents may pass that number, as after strong year classes
-AGENT_BYTES = 1000  # at the peak of a step, on Mesa 3.3
+AGENT_BYTES = 1000  # the memory that an agent takes at the peak of a step, on Mesa 3.3
 CELLS = 2_000  # the movement matrix has cells x cells entries
-PDE_CELLS = 100_000
+PDE_CELLS = 100_000  # cells of the density-and-mass model, which solves partial differential equations
 YEARS = 5_000
 STEPS_PER_YEAR = 365
 AGE_CLASSES = 20_000
@@ -27,10 +27,10 @@ REPLICATES = 200_000
 LIST_LENGTH = 1_000  # policies, designs, or values of a scanned parameter
 FLEETS = 100
 SPECIES = 50
-SEARCHED_SPECIES = 10  # the search for equilibria tries every subset
+SEARCHED_SPECIES = 10  # the most in a search for equilibria, which tries every subset of the species
 FILE_BYTES = 50_000_000
 R_DATA_BYTES = 500_000_000  # once unpacked: a workspace may hold many fits, each with its covariances
-FISH = 1e17  # counts are 64-bit integers
+FISH = 1e17  # the most fish in a count, which must fit in a 64-bit integer
 NEGLIGIBLE_BYTES = 50e6  # it is not worth asking the system whether it has this much
 
 

@@ -29,7 +29,7 @@ def owning(folder: Path) -> Iterator[None]:
             try:  # The lock goes beside the folder if it can, so that the folder can be renamed into place.
                 path = real_path.parent / f".{real_path.name}.lock"
                 descriptor = _locked(path, folder)
-            except OSError:  # It cannot beside a home folder, or in C:\, which takes a user's folders but not files.
+            except OSError:  # It goes inside where no file can be made beside it, as for a home folder or in C:\.
                 path = real_path / INNER_LOCK
                 descriptor = _locked(path, folder)
         except OSError as error:

@@ -48,17 +48,18 @@ class Outcome(Generic[ScenarioT]):
     """
 
     command: ClassVar[str]
-    # Where a command has two kinds of answer, this is the name of the page for this kind, and of a table that marks it.
+    # A command may have a second kind of outcome, as `sanctuaries --close` has. This then names the module that writes
+    # its report, and also a table that only this kind has, by which a saved folder is recognised.
     page: ClassVar[str | None] = None
 
     scenario: ScenarioT
     options: Record  # the options that decide the result, with the seed and the engine among them
     summary: Record  # the headline numbers
     stored: Mapping[str, Stored]  # the tables, by name
-    unused: Mapping[str, str] = field(default_factory=dict)  # the scenario's keys that had no say, each with the reason
+    unused: Mapping[str, str] = field(default_factory=dict)  # the scenario's keys that had no effect, with the reasons
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
-    attached: Mapping[str, str] = field(default_factory=dict)  # the text of more files that repeating it needs, by name
+    attached: Mapping[str, str] = field(default_factory=dict)  # other files needed to repeat it, as text by file name
 
     @classmethod
     def from_data(cls, scenario: Any, settings: Any, values: Any, *other_fields: Any, **named_fields: Any) -> Self:
@@ -127,9 +128,9 @@ class TableOnDisk:
 class DeferredTable:
     """A table that takes longer to compute than the rest of its study, and so is computed only when it is used."""
 
-    # A stock's run has such a table, the spread of its other possible runs. A command always writes it, but a call
-    # from Python seldom reads it, and saves from half its time (`orange-roughy` on cohorts) to 97% (on the 100 cells
-    # of benchmarks/frameworks.py).
+    # A stock's `run` has such a table: the percentiles of spawners in other replicates. A command always writes it, but
+    # a call from Python seldom reads it, and so saves from half its time (`orange-roughy` on cohorts) to 97% (on the
+    # 100 cells of benchmarks/frameworks.py).
 
     def __init__(self, compute: Callable[[], "pd.DataFrame"]) -> None:
         self._compute = compute

@@ -23,7 +23,7 @@ NAME_IN_THE_OTHER_KIND = {
 def check_own_class(users_class: Any) -> None:
     """Refuse a class whose `__init__` cannot work, and warn of a method that looks like a misspelt override.
 
-    A class that is no subclass of a built-in agent is left to the model, which refuses it.
+    A class that is not a subclass of a built-in agent passes here, since the model refuses it later.
     """
     built_in = next(filter(_is_built_in, getattr(users_class, "__mro__", ())), None)
     if built_in is None or built_in is users_class:

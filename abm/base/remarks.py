@@ -1,6 +1,7 @@
 """What a study tells its caller as it works: warnings, notes and progress.
 
-Warnings and notes go to the `abm` logger, and are also kept for the result's report. Each is given only once.
+Warnings and notes go to the `abm` logger, and are also kept for the result's report. Inside a
+`keeping_remarks` block, which every public study runs in, each is given only once.
 """
 
 import logging

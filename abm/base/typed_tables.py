@@ -85,13 +85,13 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 class Table(BaseModel):
     """A TOML table, whose fields are its keys. It cannot be changed, and it refuses a key that it does not know."""
 
-    # The text under each field is for the manual. Having pydantic collect it would slow every start by a tenth.
+    # The docstrings of a subclass's fields are for the manual. If pydantic read them, start-up would be a tenth slower.
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     # Groups of keys that exclude each other. Overriding a key of one group drops the other groups.
     alternatives: ClassVar[tuple[tuple[str, ...], ...]] = ()
 
-    # The keys that `file` stands for, in a table that can be read from one.
+    # In a table that can be read from a file, which its key `file` names: the keys that the file supplies.
     keys_from_file: ClassVar[tuple[str, ...]] = ()
 
     @model_validator(mode="before")

@@ -18,7 +18,7 @@ def shown(value: object) -> str:
 
 
 def printed_width(text: str) -> int:
-    """Return the width of text in Latin letters. An East Asian letter takes two, and a combining accent none."""
+    """Return the columns that text fills in a terminal. An East Asian letter takes two, and a combining accent none."""
     visible = [letter for letter in text if not unicodedata.combining(letter)]
     return len(visible) + sum(unicodedata.east_asian_width(letter) in "WF" for letter in visible)
 
@@ -78,5 +78,8 @@ def rounded_chance(chance: float) -> str:
 
 
 def quoted(text: str) -> str:
-    """Return text as it can be pasted into any shell. It uses double quotes, since cmd.exe knows no others."""
+    """Return text as an argument of a shell command: in double quotes, which cmd.exe also knows, unless it is plain.
+
+    Nothing inside the quotes is escaped.
+    """
     return text if re.fullmatch(r"[A-Za-z0-9_./-]+", text) else f'"{text}"'

@@ -89,7 +89,7 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # what `show` writes to a file must load again, whatever the locale
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch queue stops a job so: tidy up as for Ctrl-C
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a job queue sends this to stop: treat it as Ctrl-C
     gc.set_threshold(500_000)  # or Python spends much of the start-up searching new modules for cycles
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # batches use one thread, and idle threads spin on other cores
     arguments = sys.argv[1:]

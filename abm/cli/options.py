@@ -99,7 +99,7 @@ class SharedOptions(dict[str, Any]):
         return {name: self[name] for name in names if name in self}
 
     def load_scenario(self, source: str | None = None, changes: dict[str, Any] | None = None) -> "Scenario":
-        """Load the command's scenario, or else `source`, with `--set` applied and then any `changes` but None."""
+        """Load the command's scenario, or else `source`, with `--set` and then the `changes` that are not None."""
         from abm.scenario.load import load, parse_settings
 
         settings = parse_settings(self["settings"] or []) | only_given(**(changes or {}))

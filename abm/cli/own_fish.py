@@ -23,7 +23,7 @@ def load_fish(file_and_class: str | None) -> type | None:
         raise InputError(f"--fish {file_and_class!r}: write it as file.py:Class")
     path = user_path(file)
     source = read_bytes(path)
-    # The module is named by its content, so that --resume takes an edited file for another study.
+    # The module is named by its content, so that --resume does not mistake an edited file for the same study.
     module = types.ModuleType(MODULE_PREFIX + hashlib.sha256(source).hexdigest()[:16])
     module.__file__ = str(path)
     sys.modules[module.__name__] = module

@@ -18,7 +18,7 @@ def only_given(**options: Any) -> dict[str, Any]:
 
 
 def number_list(flag: str, text: str | None) -> list[float] | None:
-    """Parse numbers that are separated by commas, where any item may be a range `from:to:step` with its ends."""
+    """Parse numbers that are separated by commas, where any item may be an inclusive range `from:to:step`."""
     if text is None:
         return None
     numbers: list[Decimal] = []  # decimal arithmetic keeps 0.07 from becoming 0.07000000000000001

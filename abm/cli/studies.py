@@ -153,7 +153,7 @@ def _schedule_entries(flag: str, items: list[str] | None, *, key: str, form: str
 def _load_state(
     shared: SharedOptions, source: str, changes: dict[str, Any], fixed_harvests: list[dict[str, Any]]
 ) -> "Scenario":
-    """Load a scenario of `project` with what its options change. If there are several, an error says which it is."""
+    """Load one of the scenarios of `project`, changed by its options. If there are several, an error names which."""
     try:
         scenario = shared.load_scenario(source, changes)
         return _with_fixed_harvests(scenario, fixed_harvests) if fixed_harvests else scenario
@@ -184,7 +184,7 @@ def _with_fixed_harvests(scenario: "Scenario", entries: list[dict[str, Any]]) ->
 
 
 def _told_apart(scenarios: list["Scenario"], sources: list[str]) -> list["Scenario"] | dict[str, "Scenario"]:
-    """Name the states by their paths if only those tell them apart, as for low/scenario.toml and high/scenario.toml."""
+    """Name the states of nature by their paths if their own names repeat, as low/ and high/scenario.toml may."""
     paths = [source.rstrip("/\\") for source in sources]
     names_repeat = len({scenario.name for scenario in scenarios}) < len(scenarios)
     paths_repeat = len(set(paths)) < len(paths)

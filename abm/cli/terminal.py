@@ -76,7 +76,8 @@ def print_json(data: Any) -> None:
 def can_ask(question: Question, arguments: Sequence[str]) -> bool:
     """Say whether a user is at the terminal, and the question is about a file that the command itself names.
 
-    An answer becomes an option of the command, and a file that a scenario names has its options in the scenario.
+    The answer is added to the command as an option. That cannot help with a file that a scenario names, whose
+    options for reading are keys of that scenario.
     """
     is_named = any(question.file in (argument, argument.removeprefix("--index=")) for argument in arguments)
     return is_named and sys.stdin is not None and sys.stdin.isatty() and sys.stderr.isatty()

@@ -46,7 +46,10 @@ def batch_path(folder: Path, stage: int, number: int) -> Path:
 
 
 def read_study(folder: Path) -> dict[str, Any]:
-    """Return the seed and fingerprint of the study that has batches in a folder, or an empty dict if none has."""
+    """Return the seed and fingerprint of the study that has batches in a folder, or an empty dict if none has.
+
+    The fingerprint is a digest of the study's scenario, options and seed, and of the versions that ran it.
+    """
     path = folder / STUDY_FILE
     try:
         return dict(json.loads(path.read_text("utf-8"))) if path.exists() else {}

@@ -88,9 +88,9 @@ def run_on_one_thread(task: Task) -> Mapping[str, Array]:
 
     Threaded linear algebra rounds differently, and results must not depend on where a batch ran.
     """
-    # Once glibc has seen a block this large freed, it stops handing each step's arrays back to the system only to
-    # fault them in again. That saves a quarter of `project orange-roughy-sanctuary`. The block is never touched, so
-    # it costs nothing.
+    # Once Linux's memory allocator (glibc) has seen a block this large freed, it keeps the memory of freed arrays for
+    # reuse, instead of returning it to the system at every step. That saves a quarter of the time of
+    # `project orange-roughy-sanctuary`. The block is never touched, so it costs nothing.
     np.empty(LARGE_BLOCK_BYTES, np.uint8)
     with _thread_pools().limit(limits=1):
         return task()

@@ -1,4 +1,8 @@
-"""Run a study's batches, in this process or on workers, so that the results are the same wherever they ran."""
+"""Run a study's batches, in this process or on workers, so that the results are the same wherever they ran.
+
+A task is a function without arguments that does a part of the work, such as some of the replicates. A batch is the
+arrays that a task returns, by name.
+"""
 
 import hashlib
 import json
@@ -33,10 +37,10 @@ if TYPE_CHECKING:  # a short study need not wait for loky to be imported
     from abm.parallel.workers import Workers
 
 MOST_JOBS = 1024
-MOST_RESTARTS = 3  # of workers that die, in a row with no batch finished between them
-SHORT_SECONDS = 1.5  # less work than this is done before workers would have paid for their start
+MOST_RESTARTS = 3  # the most times in a row that dead workers are restarted without any batch being finished
+SHORT_SECONDS = 1.5  # for less work than this, starting workers would take longer than it saves
 MOST_HELD_BYTES = 100e6  # of finished batches in memory; later batches are read back from disk
-WORKER_BYTES = 200e6  # for Python and the libraries
+WORKER_BYTES = 200e6  # the memory that each worker takes for Python and the libraries
 BATCH_LAYOUT = 3  # raise it when what a batch holds changes, so that an older checkpoint is not resumed
 PROCESSOR_ROUNDING = 1e-10  # the relative difference that another processor's rounding may make
 
@@ -56,7 +60,7 @@ class Runner:
     Parameters
     ----------
     scenario, options
-        What the study is of, and the options that decide its result. Together they identify its checkpoint.
+        What the study is of, and the options that decide its result. With the seed, they identify its checkpoint.
     seed
         If it is None, the seed is that of the checkpoint, or else is drawn.
     jobs

@@ -56,7 +56,8 @@ def can_start_workers() -> bool:
 def on_cores(count: int, *, fresh: bool) -> Iterator[Workers]:
     """Provide `count` workers on this machine. They serve study after study, unless `fresh` asks for new workers.
 
-    They are loky's because, unlike those of multiprocessing, they need no main guard in the user's script.
+    They come from the loky library because, unlike those of multiprocessing, its workers need no
+    `if __name__ == "__main__":` in the user's script.
     """
     global _process_with_workers
     _process_with_workers = os.getpid()

@@ -245,7 +245,10 @@ def add_legend(figure: Figure, axes: Axes, title: str | None = None, columns: in
 
 
 def label_points(axes: Axes, labels: Iterable[str], x: Iterable[float], y: Iterable[float]) -> None:
-    """Write each label beside its point, or leave it off if it would cover a point or an earlier label on each side."""
+    """Write each label beside its point, on the first side where it fits and covers no point or earlier label.
+
+    A label that has no such side is left off.
+    """
     from matplotlib.transforms import Bbox
 
     points = list(zip(x, y, strict=True))

@@ -26,7 +26,7 @@ def figures_of(
 ) -> Iterator[Iterator[ReportFigure]]:
     """Provide an iterator that draws the result's figures in turn: all of them, or only those of `groups`.
 
-    Save each figure, or pass it to `draw.finished`, inside the block, which is where the style holds.
+    Save each figure, or pass it to `draw.ready_for_display`, inside the block, which is where the style holds.
     """
     text_with_all_names = json.dumps([outcome.scenario.as_data(), outcome.settings, outcome.values], ensure_ascii=False)
     fonts, missing_letters = draw.fonts_for(text_with_all_names)

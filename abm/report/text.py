@@ -14,7 +14,7 @@ MAX_HEADING_LINES = 3
 
 
 def as_text(outcome: Outcome[Scenario]) -> str:
-    """Return the result's answer, then its tables, and then their keys and the method, with blank lines between."""
+    """Return the result's answer, its tables, and then notes on their headings and the method, as paragraphs."""
     answer, tables, method = page_text(outcome)
     answer_lines = [one_line(sentence) for sentence in answer]
     aligned_tables = [_table_lines(table) for table, _ in tables]

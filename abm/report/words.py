@@ -156,7 +156,7 @@ class Evidence(NamedTuple):
         return f"about {rounded_chance(chance)}".replace("about <", "under ").replace("about >", "over ")
 
     def caveat_if_within(self, chance: float, max_risk: float) -> str:
-        """Return a caveat for a chance estimated at or under `max_risk`, or "" if its upper bound is too."""
+        """Return a caveat for a chance estimated at or under `max_risk`, or "" if even its upper bound is not over."""
         if self.replicates is None:
             return ""
         highest = self.upper_bound(chance)
@@ -168,7 +168,7 @@ class Evidence(NamedTuple):
         )
 
     def caveat_if_over(self, chance: float, max_risk: float) -> str:
-        """Return a caveat for a chance estimated over `max_risk`, or "" if its lower bound is too."""
+        """Return a caveat for a chance estimated over `max_risk`, or "" if even its lower bound is over."""
         if self.replicates is None:
             return ""
         lowest = self.lower_bound(chance)
@@ -180,7 +180,7 @@ class Evidence(NamedTuple):
         return ""
 
     def search_wording(self, chance: float, max_risk: float) -> tuple[str, str]:
-        """Return the words for the gap in "the largest catch ... at most a 10% chance", and a caveat or "".
+        """Return the words that fill the dots in "the largest catch ... at most a 10% chance", and a caveat or "".
 
         A search ends where the estimated chance reaches `max_risk`, so its answer can at best be a close estimate.
         """

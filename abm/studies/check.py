@@ -21,7 +21,7 @@ from abm.parallel.runner import Runner
 from abm.scenario.load import Source, load
 
 ENOUGH_TO_COMPARE = 30  # expected individuals. Smaller counts are too skewed for the test
-ENOUGH_IN_A_CELL = 50  # under this, the bias of order 1/n in density-dependent rates passes 2%
+ENOUGH_IN_A_CELL = 50  # individuals. With fewer, the bias of order 1/n in density-dependent rates is over 2%
 SIGN_FLIPS = 20_000
 FLIPS_AT_ONCE = 500
 
@@ -39,7 +39,8 @@ def check(
 ) -> CheckOutcome:
     """Test whether the mean of many runs of individuals is the deterministic model's path.
 
-    It compares totals by year, and the ages and the coast in a few years, all in one test.
+    It compares totals by year, and the ages and the coast in a few years, all in one test. A food web's two engines
+    of individuals may also be compared with each other.
 
     Parameters
     ----------
@@ -48,9 +49,9 @@ def check(
     engine : {"agents", "cohorts"}, optional
         The engine to check. By default each is checked.
     replicates : int, optional
-        The number of runs. By default there are 20 of agents and 100 of cohorts.
+        The number of runs. By default there are 20 of agents (30 for a food web) and 100 of cohorts.
     alpha : float, default 0.001
-        The chance that a correct engine fails.
+        The chance of a false alarm: that the check fails although the engines are correct.
     seed : int, optional
         The seed of the random numbers. If none is given, it is drawn, and recorded in the result's `settings`.
     fish : type, optional
@@ -148,7 +149,7 @@ def judge(gaps: Array, grain: Array, allowance: Array, alpha: float, rng: np.ran
 def _compare(
     trial: EngineTrial, engine: IndividualsEngine[Any], replicates: int, alpha: float, fish: type | None, runner: Runner
 ) -> tuple[pd.DataFrame, float]:
-    """Run one trial, and return a table with a row for each comparison, and the largest |z| that passes."""
+    """Test an engine against `trial.against`. Return a row for each comparison, and the largest |z| that passes."""
     model = trial.model
     comparisons = model.comparisons(trial.against, 0, range(1), None)
     fish_per_individual = engine.fish_per_individual(model.scenario) or 1.0

@@ -37,9 +37,10 @@ def run(
     scenario : str, path or Scenario
         A built-in name, the path of a scenario or an assessment, or a scenario from `abm.load`.
     engine : {"agents", "cohorts", "mean-field", "reference"}, optional
-        How to simulate. "agents" is the Mesa model, and is the default for an age-structured stock. "cohorts" draws
-        the same fates as counts. "mean-field" has random years but no individuals, and is only for a stock.
-        "reference" is deterministic.
+        How to simulate. "agents" is the Mesa model, and is the default for an age-structured stock. "cohorts" has the
+        same random births and deaths, but counts the individuals and makes no agents. "mean-field" has random
+        recruitment but no individuals, and is only for a stock. "reference" is deterministic, and is the default
+        for the other kinds of model.
     seed : int, optional
         The seed of the random numbers. If none is given, it is drawn, and recorded in the result's `settings`.
     fish : type, optional

@@ -113,7 +113,7 @@ def _checked_options(
 
 
 def _usual_blocks(cells: int) -> int:
-    """Return the most blocks that are each a whole number of the scenario's cells, if that leaves enough of them."""
+    """Return the largest number of blocks from 8 to 20 that divides the scenario's cells evenly, or else 20."""
     fitting = (blocks for blocks in range(USUAL_BLOCKS, FEWEST_USUAL_BLOCKS - 1, -1) if cells % blocks == 0)
     return next(fitting, USUAL_BLOCKS)
 
@@ -157,7 +157,7 @@ class _Search:
     def run(self, closed_count: int) -> str:
         """Search, and return how the search ended.
 
-        If the placements are few enough, all are tried. Otherwise it starts from the best of some plain ones, and
+        If the placements are few enough, all are tried. Otherwise it starts from the best of some simple ones, and
         swaps one closed block for an open one for as long as that gains anything.
         """
         if math.comb(self.blocks, closed_count) <= self.tries:
@@ -175,7 +175,7 @@ class _Search:
         return max(self.tried, key=lambda closed: self.tried[closed]["yield_t"])
 
     def _plain_placements(self, closed_count: int) -> Iterator[Iterable[int]]:
-        """Yield the poorest habitat, the richest, an even spread, and every single stretch."""
+        """Yield simple placements: on the poorest habitat, on the richest, evenly spread, and each unbroken stretch."""
         by_habitat = np.argsort(self.open_coast.coast.habitat_shares(self.blocks), kind="stable").tolist()
         yield by_habitat[:closed_count]
         yield by_habitat[-closed_count:]

@@ -1,7 +1,7 @@
 """The `sanctuaries` study: how many sanctuaries to have, and how hard to fish between them.
 
-A design is a number of equal fishing zones, the F inside them, and the mobility of the fish. Each is judged by its
-long-run yield and stock.
+A design is a number of equal fishing zones, the F inside them, and the mobility of the fish, which is their diffusion
+rate. Each is judged by its long-run yield and stock, beside those of the open coast, which has no sanctuaries.
 """
 
 import math
@@ -65,10 +65,10 @@ def sanctuaries(
     zones : int or list of int, default (1, 2, 4, 8, 16)
         The numbers of equal fishing zones to compare. The sanctuaries lie between them.
     f : float or str, or a list of them, optional
-        The Fs inside the zones. An F in words, such as "2 F_MSY", is that of the open coast. By default they run from
-        a third of the open coast's best F to five times it.
+        The Fs inside the zones. An F in words, such as "2 F_MSY", is that of the coast without sanctuaries. By
+        default they run from a third of that coast's best F to five times it.
     diffusion : float or list of float, optional
-        The mobilities to compare. By default there is only the scenario's.
+        The fish's mobilities to compare, as values of `coast.diffusion`. By default there is only the scenario's.
     fished_share : float, default 0.4
         The share of the coast that the zones cover.
     min_stock : float, optional
@@ -146,10 +146,11 @@ def sanctuaries(
 
 
 def fishing_zones(count: int, share: float, length: float) -> list[Stretch]:
-    """Return equal zones that cover a share of the coast. One is centred, and three or more run from end to end.
+    """Return `count` equal zones that together cover a share of the coast, each as (from, to).
 
-    Two at the ends would be the centred zone again, mirrored. So two lie as in Rao (2016), either side of a central
-    sanctuary that has a sixth of the closed coast.
+    A single zone is centred, and three or more are spread from end to end. Two zones at the ends would only mirror the
+    single centred zone. So two lie as in Rao (2016), either side of a central sanctuary that has a sixth of the closed
+    coast.
     """
     width = share * length / count
     closed_length = (1 - share) * length
@@ -173,7 +174,10 @@ def between(zones: list[Stretch], length: float) -> list[Stretch]:
 
 
 def enough_cells(coast: Coastline, layouts: Iterable[list[Stretch]], most: int) -> int:
-    """Return a multiple of the coast's cells that resolves every layout, since the fish within a cell mix at once."""
+    """Return a multiple of the coast's cells that puts several cells across every zone and sanctuary.
+
+    The fish within a cell mix at once, so coarser cells would blur the layout.
+    """
     narrowest = min(end - start for zones in layouts for start, end in zones + between(zones, coast.length))
     cells = coast.cells * math.ceil(FEWEST_CELLS_ACROSS * coast.length / narrowest / coast.cells - 1e-9)
     limits.require_within("the cells needed for the narrowest zone", cells, most, "ask for fewer --zones")
@@ -266,7 +270,7 @@ def _profiles(coast: Coastline, designs: pd.DataFrame, depletion: Array) -> pd.D
 
 
 def _unused_keys(model: YieldModel, *, sets_mobility: bool) -> dict[str, str]:
-    """Return the keys that have no effect. Those of the coast do have one, since every design has cells and zones."""
+    """Return the keys that have no effect. Those that need a coast are not among them, as every design has one."""
     unused = {key: why for key, why in model.unused_in_the_long_run().items() if key not in ALONG_THE_COAST}
     set_by_each_design = ["coast.sanctuaries", "coast.closed_from", "fishery.effort"]
     if sets_mobility:

@@ -44,7 +44,8 @@ def scan(
 ) -> ScanOutcome:
     """Find a food web's equilibria, and each species' long-run range, at each value of one parameter.
 
-    Between neighbouring values it also finds where a species stops surviving, and where cycles begin.
+    Between neighbouring values it also finds where a species stops surviving, and where cycles begin. Equilibria and
+    the start of cycles are found only for a web that has no coast and at most 10 species.
 
     Parameters
     ----------
@@ -101,7 +102,10 @@ def scan(
 
 
 def long_run_at(scenario: WebScenario, key: str, value: float) -> LongRun:
-    """Return the equilibria at one value, with each species' range and survival late in a run, or else the error."""
+    """Return the equilibria at one value, and each species' survival and range in the last quarter of a run.
+
+    If the run fails, its `error` takes the place of the survival and the range.
+    """
     web = _web_at(scenario, key, value)
     times = _times(scenario)
     is_searchable = web.coast is None and len(web.species) <= limits.SEARCHED_SPECIES

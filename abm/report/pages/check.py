@@ -1,4 +1,8 @@
-"""The page of `check`: whether each engine agrees with what it is checked against, and plots of the gaps."""
+"""The page of `check`: whether each engine agrees with what it is checked against, and plots of the gaps.
+
+The comparisons are grouped by aspect, such as "totals", "ages" or "coast". A gap is the engine's mean less the value
+that it is checked against, in standard errors.
+"""
 
 from __future__ import annotations
 

@@ -84,8 +84,8 @@ def _effect_on_catch(outcome: SanctuariesOutcome, best: dict[str, Any], unit: st
 def _value_as_insurance(outcome: SanctuariesOutcome, diffusion: float, unit: str) -> str:
     """Return a comparison of an open coast with the best layout, when both are fished at too high an F.
 
-    The best layout yields most among those that keep the stock of a well-run open coast. If none keeps so much, it is
-    the layout that keeps most.
+    The best layout yields most among those that keep as much stock as an open coast at its best F. If none keeps so
+    much, it is the layout that keeps most.
     """
     well_run, overfished = _open_coast_rows(outcome, diffusion)
     designs = _rows_at(outcome, "overfished", diffusion)

@@ -127,7 +127,7 @@ def _describe_distribution(distribution: dict[str, Any]) -> str:
 
 
 def figures(outcome: SensitivityOutcome) -> Iterator[ReportFigure]:
-    """Yield bars of the indices, a tornado plot, and the output against each parameter."""
+    """Yield bars of the indices (except for "oat"), a tornado plot, and the output against each parameter."""
     method = outcome.options.method
     ranked = _ranked_parameters(outcome)
     (output_label,) = draw.fit_names([with_plain_names(outcome.summary.output)], width=36, lines=2)

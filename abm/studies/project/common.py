@@ -39,7 +39,7 @@ class NamedScenario(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class ProjectRequest:
-    """The arguments of `project`, as the user gave them. Its docstring describes each.
+    """The arguments of `abm.project`, as the user gave them. That function's docstring describes each.
 
     Nothing has been checked yet, so a field that is typed `Any` may hold whatever the user passed.
     """

@@ -114,10 +114,10 @@ def require_agreement(facts_by_state: Mapping[str, Mapping[str, Any]]) -> None:
 
 
 class Pool:
-    """The ensembles of all the states of nature, which are simulated under the same policies.
+    """The replicates of all the states of nature, as an ensemble for each, which are run under the same policies.
 
     Its `scenario` is the first ensemble's, which stands for all in whatever they must agree on. Its `quantities` are
-    those that any state has.
+    the names of the time series that any state has.
     """
 
     def __init__(self, states: Sequence[State], ensembles: Sequence[StockEnsemble]) -> None:
@@ -153,7 +153,7 @@ class PooledRuns:
             self.weighting = ByState(self._weights, [runs.kept for runs in by_state])
 
     def series(self, policy: int) -> Series:
-        """Return a policy's series, [replicate, year], with each state's replicates after those of the last."""
+        """Return a policy's series, [replicate, year], with the states' replicates one after another."""
         return self.pooled(self.series_by_state(policy))
 
     def series_by_state(self, policy: int) -> list[Series]:

@@ -146,7 +146,7 @@ class StockSimulation:
     plain_fish_runs: PooledRuns | None  # of the policies again without the user's own fish, if there is such a class
 
     def summarise(self) -> ProjectionOutcome:
-        """Return the result: the tables, the headline numbers, and the keys that had no say in them."""
+        """Return the result: the tables, the headline numbers, and the keys that had no effect in them."""
         projection = self.projection
         stock = projection.scenario
         options = projection.options
@@ -225,15 +225,15 @@ def _warn_of_blank_chances(stock: StockScenario, chances: pd.DataFrame, names: P
 
 
 def _unused_keys(request: StockRequest, choices: list[PolicyChoice]) -> dict[str, str]:
-    """Return the keys that had no say, each with the reason, and warn of any that the scenario meant to matter."""
+    """Return the keys that had no effect, each with the reason, and warn of any that the scenario meant to matter."""
     stock = request.stock
     unused = unused_in_a_projection(stock, request.engine, choices) | request.overruled_keys
     warn_if_unused(stock.drawn_keys, unused)
     for table, policy in stock.all_policies.items():
         if table != "policy" and "policies" in unused:
             continue
-        # A setting was meant to matter unless it is the default. And a `[policy]` that is not run has lost nothing
-        # that any of the `[policies]` has too.
+        # Warn only of settings that differ from the defaults. If this policy is not run, also leave out any setting
+        # that one of the `[policies]` has too, since that setting is still tried.
         others = [Policy()]
         if table in unused:
             others += stock.policies.values()
@@ -247,7 +247,10 @@ def _unused_keys(request: StockRequest, choices: list[PolicyChoice]) -> dict[str
 def _reference_point_fields(
     stock: StockScenario, with_limits: StockScenario, choices: Mapping[str, PolicyChoice]
 ) -> dict[str, Any]:
-    """Return the summary's fields that hold reference points. `with_limits` is the stock as it was judged."""
+    """Return the summary's fields that hold reference points.
+
+    `with_limits` is the stock with the limits that its risks were judged by, which may add F_MSY for overfishing.
+    """
     last_year = stock.time.end
     limit = with_limits.limits.overfishing
     points = ReferencePoints(with_limits)
@@ -319,7 +322,7 @@ def _facts_of(state: State, with_limits: StockScenario) -> StateFacts:
 
 
 def _replaced_harvests(stock: StockScenario, choices: Collection[PolicyChoice]) -> list[ReplacedHarvest]:
-    """Return the harvests of `[policy]` that the options take the place of, as runs of years with the same harvest."""
+    """Return the harvests of `[policy]` that the user's options replace, as spans of years with the same harvest."""
     if not stock.policy.given(*HARVEST_KEYS):
         return []
     replaced_years = {year for year in open_years(stock) if any(choice.has_option_in(year) for choice in choices)}

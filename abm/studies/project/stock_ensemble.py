@@ -43,7 +43,11 @@ _kept_pasts: dict[str, dict[range, tuple[list[StockScenario], Pasts]]] = {}
 
 
 class StockEnsemble(Ensemble[StockScenario, StockEngine]):
-    """The replicates of a stock. With `keeps_pasts`, as for a search, each process runs a batch's past only once."""
+    """The replicates of a stock.
+
+    A batch's past is its simulation of the years before the projection, which is the same under every policy. With
+    `keeps_pasts`, as for a search, each process keeps as many pasts as fit, and does not simulate them again.
+    """
 
     def __init__(
         self,
@@ -132,8 +136,9 @@ class EnsembleRuns:
     def series(self, policy: int) -> dict[str, Array]:
         """Return each quantity as [kept replicate, year], under the policy at this place in the list.
 
-        With them are `is_set_as_f` and `thresholds`, which the risks are judged by. The thresholds have a single row
-        for all replicates unless parameters are drawn.
+        With them are two arrays that the risks are judged by. `is_set_as_f` says in which years the harvest was set as
+        an apical F. `thresholds` has the limits and the target, in a single row for all replicates unless parameters
+        are drawn.
         """
         ensemble = self.ensemble
         joined = np.empty((len(ensemble.quantities), len(ensemble.scenario.time.years), ensemble.replicates))

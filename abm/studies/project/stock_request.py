@@ -51,11 +51,11 @@ class StockRequest:
     own_policies: Mapping[str, OwnPolicy]
     ssb_policies: Mapping[str, PolicyChoice]  # the F that leaves each of `options.ssb_t`, by label
     goal: Goal | None
-    overruled_keys: dict[str, str]  # the keys of `[projection]` that have no say, each with the reason
+    overruled_keys: dict[str, str]  # the keys of `[projection]` that have no effect, each with the reason
 
     @property
     def choices(self) -> dict[str, PolicyChoice]:
-        """The policies to compare, by label. They are the scenario's own unless there are options or a goal."""
+        """The policies to compare, by label: the scenario's own, unless the user gave some or there is a `goal`."""
         harvests: dict[str, ConstantHarvest | OwnPolicy] = {}
         for constant in self.options.constants:
             harvests[constant.name.label] = constant
@@ -292,7 +292,8 @@ def _overruled_keys(request: ProjectRequest, goal: Goal | None) -> dict[str, str
 def stock_with_limits(request: StockRequest) -> StockScenario:
     """Return the stock with the limits that its risks are judged by, and refuse any limit that no year has.
 
-    F_MSY is the limit for overfishing unless the scenario gives another.
+    If the scenario gives no limit for overfishing, F_MSY is used where the request needs one, or where the stock has a
+    stock-recruit curve and no drawn parameters. Otherwise there is no such limit.
     """
     stock = request.stock
     measure = request.options.risk_measure
@@ -307,7 +308,7 @@ def stock_with_limits(request: StockRequest) -> StockScenario:
     _require_limits_in_some_year(stock, scenario_policies)
 
     # Where it is not needed, F_MSY is left out if parameters are drawn, since it is slow to find for every draw.
-    # Without a stock-recruit curve it is about F_max, which is a limit only if asked for.
+    # Without a stock-recruit curve it is about the F of most yield per recruit, which is a limit only if asked for.
     if stock.limits.overfishing is None and stock.recruitment.has_a_curve and not stock.drawn_keys:
         stock = replace(stock, F_MSY_AS_THE_LIMIT)
     reason = why_undefined(stock, measure)

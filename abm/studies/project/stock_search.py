@@ -98,7 +98,7 @@ def search_for_safe_harvest(
 
 
 def search_for_p_star_catches(pool: Pool, goal: PStar, from_year: int | None) -> SearchResult:
-    """Find, for each of the goal's chances, the largest catch in its year that has that chance of overfishing."""
+    """Find, for each of the goal's chances, the largest catch in its year with at most that chance of overfishing."""
     stock = pool.scenario
     year = _p_star_year(stock, goal, from_year)
     projected_column = stock.projected_years.index(year)
@@ -119,7 +119,8 @@ def search_for_p_star_catches(pool: Pool, goal: PStar, from_year: int | None) ->
     def trial_for(catch_t: float) -> PolicyChoice:
         return replace(policy_for(catch_t), last_year=year)
 
-    # A replicate overfishes above nearly the catch that it yields at the limit, so their quantile is a close guess.
+    # A replicate overfishes at about any catch above what it yields when fished at the limit. So the P* quantile of
+    # those yields is a close first guess.
     at_the_limit = pool.simulate([replace(in_that_year, option=ConstantHarvest(HarvestUnit.F, limit), last_year=year)])
     limit_catches_t = at_the_limit.series(0)["catch_t"][:, stock.time.years.index(year)]
 
@@ -129,7 +130,7 @@ def search_for_p_star_catches(pool: Pool, goal: PStar, from_year: int | None) ->
             overfished = happened["p_overfishing"][:, projected_column]
             if _not_blank(weighting.mean(overfished), "p_overfishing") > chance:
                 return "p_overfishing"
-            # A catch that cannot be taken within fishery.max_f is no safer for that.
+            # A catch that cannot be taken within fishery.max_f also fails, or a huge catch could pass for safe.
             overfished_or_short = np.fmax(overfished, happened["p_shortfall"][:, projected_column])
             return "p_shortfall" if weighting.mean(overfished_or_short) > chance else None
 
@@ -253,7 +254,11 @@ def _search(
 
 
 def _from_nothing_up(stock: StockScenario, unit: HarvestUnit) -> list[float]:
-    """Return 0 and six harvests that rise in a constant ratio, to the highest F or four times the stock's mass."""
+    """Return 0 and six harvests that rise in a constant ratio to a ceiling.
+
+    For F the ceiling is the highest allowed. For a catch it is four times the unfished spawning biomass, or four times
+    the starting biomass if spawning is not in tonnes.
+    """
     population = build_population(stock)
     if unit is HarvestUnit.F:
         ceiling = highest_f(stock, stock.policy.shares)
@@ -314,9 +319,10 @@ def _shares_field(stock: StockScenario, choice: PolicyChoice) -> dict[str, Any]:
 
 
 class ShortTermForecast:
-    """The expected path of a stock through the advice year, the first whose harvest is open, and the year after it.
+    """The expected path of a stock through the advice year and the year after it.
 
-    It runs on the reference engine, without the assessment's errors.
+    The advice year is the first whose harvest is not yet decided. The forecast runs on the deterministic reference
+    engine, without the assessment's errors.
     """
 
     def __init__(self, stock: StockScenario, from_year: int | None) -> None:

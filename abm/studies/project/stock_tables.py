@@ -1,4 +1,4 @@
-"""Make the tables of a stock's projection from its finished runs, reading a policy at a time to keep memory flat."""
+"""Make the tables of a stock's projection from its finished runs, reading a policy at a time to save memory."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -26,7 +26,7 @@ FEW_FISH = 100  # a stock of fewer might die out by chance
 RECOVERY_FACTOR = 100  # a stock has come back if it ends with this many times its fewest fish
 # The columns of the table `risk` that are compared with and without a policy's sanctuaries.
 COMPARED = ("mean_catch_t", "depletion_end", "p_below_soft_end", "p_below_soft_any", "p_below_hard_end", "p_rebuilt")
-SLIGHT_SHARE = 1e-4  # of a year's catch: under a quota, a smaller gap is only the chance of single fish
+SLIGHT_SHARE = 1e-4  # a difference in catch under this share of a year's is only noise from individual fish
 
 
 class Controls(NamedTuple):

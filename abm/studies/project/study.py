@@ -60,12 +60,12 @@ def project(
         The relative weights of the states of nature. They are equal by default.
     f : float or str, or a list of them, optional
         Constant fishing mortalities to compare. For a stock, an F may be in words, such as "0.75F_MSY" or "F40%".
-        For a food web it is a harvest a head of `species`.
+        For a food web it is the per-capita harvest rate of `species`.
     catch_t : float or list of float, optional
         Constant catches to compare: tonnes a year for a stock, and an amount of `species` for a food web.
     ssb_t : float or list of float, optional
-        Spawning biomasses in tonnes, for a single stock. Each adds the constant F that leaves it a year later, and
-        the result gains the table `catch_options`.
+        Spawning biomasses in tonnes, for a single stock without a `fish` of your own. Each adds the constant F that
+        leaves that biomass a year later, and the result gains the table `catch_options`.
     policies : dict, optional
         Your own harvest control rules for a stock, by name. Each is a function from an `abm.Assessment` to
         `{"f": ...}` or `{"catch_t": ...}`.
@@ -79,7 +79,8 @@ def project(
     max_risk : float, default 0.1
         The largest risk that counts as safe.
     risk_measure : str, default "p_below_soft_end"
-        The column of a stock's table `risk` that is held to `max_risk`.
+        The column of a stock's table `risk` that is held to `max_risk`. It is "p_shortfall", or a chance of being
+        under a limit or of overfishing, such as "p_below_hard_any" or "p_overfishing_end".
     year : int, optional
         The year of the P* catch, which by default is the first whose harvest is not yet decided. Or the year to be
         rebuilt in, which by default is the last.

@@ -47,7 +47,7 @@ from abm.studies.project.web_request import (
     warn_of_idle_options,
 )
 
-MOST_TIMES = 201  # that a projection reports
+MOST_TIMES = 201  # the most points in time that a projection reports
 PERCENTILES = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
 PRECISION = Precision(digits=3, tolerance=0.02, most_rounds=15)
 TRIAL_POLICIES = 7  # about as many as a search tries
@@ -74,7 +74,7 @@ class WebProjection:
         advise_on(self.engine, self._web, self.options.replicates * policies_to_run)
 
     def simulate(self, runner: Runner) -> "WebSimulation":
-        """Make any search under each layout, and then run every replicate under every policy."""
+        """Make any search under each layout of sanctuaries, and then run every replicate under every policy."""
         ensemble = WebEnsemble(self._web, self.engine, self.options.replicates, self.fish, runner)
         policies_by_label = {policy.label: policy for policy in self._policies}
         safe_harvests = []
@@ -128,7 +128,11 @@ class WebProjection:
 
 
 def _first_guess(web: WebScenario, species: str, unit: str) -> float:
-    """Return an F of half the species' unfished turnover, or the catch which that F takes from half its scale."""
+    """Return the F or the catch that a search tries first.
+
+    The F is half the species' unfished turnover, which is the greater of its gains and its losses per head. The catch
+    is what that F takes from half the species' usual density.
+    """
     index = list(web.species).index(species)
     unfished = WebProcess([web.under(WebPolicy.model_validate({"harvest": {species: {}}}))])
     turnover_rate = turnover(unfished, unfished.start, unfished.rates(unfished.start))[index].mean()
@@ -176,7 +180,7 @@ class WebSimulation:
     plain_ensemble: WebEnsemble | None  # the policies again without the user's own animal, if there is such a class
 
     def summarise(self) -> WebProjectionOutcome:
-        """Return the result: the tables, the headline numbers, and the keys that had no say in them."""
+        """Return the result: the tables, the headline numbers, and the keys that had no effect in them."""
         projection = self.projection
         tables = self._tables()
         extinctions = WebProjectionSummary(
@@ -190,7 +194,7 @@ class WebSimulation:
         return WebProjectionOutcome(projection.scenario, options, extinctions, tables, self._unused_keys())
 
     def _tables(self) -> dict[str, Any]:
-        """Return the tables by name, reading a policy at a time to keep memory flat."""
+        """Return the tables by name, reading a policy at a time so that memory use stays low."""
         web = self.ensemble.scenario
         parts_by_table: dict[str, list[pd.DataFrame]] = defaultdict(list)
         with ReplicatesWriter() as writer:
@@ -212,7 +216,7 @@ class WebSimulation:
         return tables
 
     def _unused_keys(self) -> dict[str, str]:
-        """Return the keys that had no say, each with the reason, and warn of any of them that are drawn."""
+        """Return the keys that had no effect, each with the reason, and warn of any of them that are drawn."""
         web = self.projection.scenario
         unused = FoodWeb(web).unused_keys(self.projection.engine)
         del unused["uncertainty"], unused["policies"]  # a single run ignores these, but a projection need not
@@ -227,7 +231,10 @@ class WebSimulation:
 
 
 def _risk_table(web: WebScenario, label: str, paths: Trajectories) -> pd.DataFrame:
-    """Return a policy's rows of `risk`, with a row for each species. Amounts are densities over the whole coast."""
+    """Return a policy's rows of `risk`, with a row for each species.
+
+    Amounts are densities over the whole coast, except `mean_caught`, which is the whole run's catch in individuals.
+    """
     final_density = paths.density[:, 0, :, -1]  # [species, replicate]
     has_died_out = np.isfinite(paths.died_out)
     median_time = np.quantile(paths.died_out, 0.5, axis=1, method="inverted_cdf")
@@ -266,7 +273,7 @@ def _chances_table(web: WebScenario, label: str, paths: Trajectories) -> pd.Data
 
 
 def _summary_table(web: WebScenario, label: str, paths: Trajectories) -> pd.DataFrame:
-    """Return a policy's rows of `summary`: each species' mean catch, and the spread of its density, at each time."""
+    """Return a policy's rows of `summary`: each species' mean catch so far and its spread of density, by time."""
     density = paths.density[:, 0]  # [species, replicate, time]
     columns = _index_by_species_and_time(web, label)
     columns["mean"] = density.mean(axis=1).ravel()

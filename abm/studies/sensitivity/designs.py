@@ -1,6 +1,9 @@
 """The sensitivity methods: where each one samples the unit cube, and the indices that it gets from the outputs.
 
 SALib is slow to import, so each method takes only its own part of it.
+
+"The random years" below means all the random numbers of a run, such as its deviations in recruitment. A sample's
+replicate number decides them.
 """
 
 import warnings

@@ -69,7 +69,7 @@ def parse_output(known: Outputs, output: str | OwnOutput | None) -> Output:
 class Evaluator:
     """A function from samples of the parameters to their outputs, which can be sent to a worker.
 
-    Samples that have the same replicate number meet the same random years.
+    Samples that have the same replicate number get the same random numbers, such as deviations in recruitment.
     """
 
     model: Model[Any, Any]
@@ -88,7 +88,10 @@ class Evaluator:
         return split_into_batches(size, samples)
 
     def __call__(self, rows: Array, replicate_numbers: Array) -> dict[str, Array]:
-        """Return each sample's `output`, or NaN and the `error`, and whether its recorded catches were `possible`."""
+        """Run the samples, whose parameter values are the `rows`, [sample, key].
+
+        Return each sample's `output`, or NaN and the `error`, and whether its recorded catches were `possible` to take.
+        """
         try:
             outputs, possible = np.array(self._outputs(rows, replicate_numbers.tolist())).T
             return {

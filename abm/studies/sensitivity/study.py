@@ -78,12 +78,14 @@ def sensitivity(
         The size of the design. By default it is 512, 32, 500 or 11, for those methods in that order.
     output : str or callable, optional
         What to study: a column of the time series as "quantity" for its last value, "quantity@year" or
-        "quantity@mean"; or a column of the risk table; or a function of a sample's scenario and its time series. With
-        a `fish` of your own, "TRAIT_mean" and "TRAIT_sd" are quantities too. A stock's default is its last depletion.
+        "quantity@mean"; or a chance or mean from the table `risk` of `project`, such as "p_below_soft_end"; or a
+        function of a sample's scenario and its time series. With a `fish` of your own, "TRAIT_mean" and "TRAIT_sd" are
+        quantities too. A stock's default is its last depletion, or its last spawners if it has no B0.
     replicates : int, default 200
         The runs for each sample, where the output is a column of the risk table.
     engine : str, optional
-        How to simulate. By default it is the reference, unless the output or a varied key is about chance.
+        How to simulate. By default it is the deterministic "reference". A random engine is the default if the output
+        is a risk figure, if a varied key acts only through chance, or if `fish` is given.
     seed : int, optional
         The seed of the random numbers. If none is given, it is drawn, and recorded in the result's `settings`.
     fish : type, optional
@@ -100,7 +102,7 @@ def sensitivity(
     Returns
     -------
     Result
-        Its table `indices` has a row for each parameter, and `samples` has every run.
+        Its table `indices` has a row for each parameter, and `samples` has each point of the design with its output.
 
     Examples
     --------
@@ -146,7 +148,7 @@ def sensitivity(
 
 
 class Sampler:
-    """The runner of a study's samples, which turns their outputs into indices."""
+    """Runs the samples of a sensitivity study, and turns their outputs into sensitivity indices."""
 
     def __init__(self, evaluator: Evaluator, varied: list[VariedKey], runner: Runner) -> None:
         self.evaluator = evaluator
@@ -171,7 +173,7 @@ class Sampler:
         return {"indices": indices, **tables}, chance_share
 
     def _sweeps(self, points: int) -> pd.DataFrame:
-        """Vary one parameter at a time, with the others at the scenario's values, all in the same random years."""
+        """Vary one parameter at a time, with the others at the scenario's values, all with the same random numbers."""
         scenario = self.evaluator.model.scenario
         own_values = np.array([baseline_value(scenario, parameter) for parameter in self.varied], dtype=float)
         rows = [own_values]
@@ -201,7 +203,7 @@ class Sampler:
         rows = self._values_at(design.points, reach_the_ends=method == "morris")
         table = self._run(rows, design.replicate_numbers)
 
-        # One failed run spoils the whole of its block.
+        # A block of samples, such as a Morris trajectory, is of use only whole, so one failed run spoils it.
         is_usable = table["output"].notna().to_numpy().reshape(-1, design.block).all(axis=1).repeat(design.block)
         if is_usable.mean() < 0.5 or is_usable.sum() < 2 * design.block:
             raise InputError("too many runs failed for the indices to mean anything; narrow the ranges")
@@ -214,7 +216,7 @@ class Sampler:
         return table, designs.partial_rank_correlations(rows[is_usable], outputs), None
 
     def _repeats(self, count: int) -> tuple[pd.DataFrame, float]:
-        """Run samples twice, in different random years. Return the runs, and the share of variance within the pairs."""
+        """Run samples twice, with different random numbers. Return the runs, and the share of variance within pairs."""
         rows = self._values_at(designs.latin_design(len(self.varied), count, self.runner.seed + 1).points)
         table = self._run(rows.repeat(2, axis=0), designs.REPLICATE_NUMBERS + np.arange(2 * count))
         pairs = table["output"].to_numpy().reshape(-1, 2)
@@ -224,7 +226,8 @@ class Sampler:
     def _values_at(self, points: Array, *, reach_the_ends: bool = False) -> Array:
         """Turn points of the unit cube into the parameters' values, [sample, parameter].
 
-        Points at 0 and 1 would be infinite in an unbounded distribution, so a design that has them is drawn in.
+        Points at 0 and 1 would be infinite in an unbounded distribution. A design that has them sets `reach_the_ends`,
+        and they then stand for the 2.5% and 97.5% points at an end that has no bound.
         """
         columns = []
         for column, parameter in enumerate(self.varied):

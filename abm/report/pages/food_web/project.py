@@ -93,7 +93,7 @@ def _largest_safe_harvests(outcome: WebProjectionOutcome, by_the_end: str) -> It
 
 
 def _safe_policies(outcome: WebProjectionOutcome, by_the_end: str) -> Iterator[str]:
-    """Yield the safe policy that catches most or, unless just a single species is caught, all the safe policies.
+    """Yield the safe policy that catches most if exactly one species is caught, and otherwise all the safe policies.
 
     The risk is that of the species that the policies fish, or else the highest of any species that is ever present.
     """
@@ -148,7 +148,7 @@ def _evidence_of(outcome: WebProjectionOutcome) -> Evidence:
 
 
 def table(outcome: WebProjectionOutcome) -> pd.DataFrame:
-    """Return a row for each policy and species, each followed by that of plain animals if a user's own were run."""
+    """Return a row for each policy and species, and under it that of the built-in animals if a user's class was run."""
     own_rows = _format_risks(outcome, outcome.table("risk"))
     if "plain_fish" not in outcome.tables:
         return own_rows

@@ -15,7 +15,7 @@ WHERE_TO_CLOSE = NextCommand("To find where to close a fifth of the coast", "san
 
 
 def _after_run(outcome: Outcome[StockScenario]) -> NextCommand | None:
-    """Suggest projecting a third, two thirds and all of the run's mean future catch, if it has any."""
+    """Suggest projecting a third, two thirds and all of the mean catch asked in the projected years, if any is."""
     stock = outcome.scenario
     if not stock.projected_years:
         return NextCommand("For MSY and F_MSY", "refpoints") if stock.recruitment.has_a_curve else None

@@ -1,6 +1,8 @@
 """Wording that the pages of a stock share: names for its spawners, limits and risks, and notes on its scenario.
 
 Each function whose name ends in `_note` yields its sentence if that applies to the stock, and otherwise nothing.
+
+An apical F is the F on a fully selected fish. A reported F is the assessment's own measure, such as a mean over ages.
 """
 
 import math
@@ -69,7 +71,7 @@ def f_in_both_units(apical_f: float | None, reported_f: float | None) -> str:
 
 
 def evidence_of(outcome: ProjectionOutcome) -> Evidence:
-    """Return the replicates behind a projection's chances, which are exact if nothing in it is random."""
+    """Return the `Evidence` that words a projection's chances, which are exact if nothing in it is random."""
     stock = outcome.scenario
     is_random = engine_named(stock, outcome.options.engine).is_random or "draws" in outcome.tables or stock.age_errors
     return Evidence(outcome.summary.replicates if is_random else None)

@@ -218,7 +218,8 @@ def _safe_only_by_shortfall(outcome: ProjectionOutcome) -> Iterator[str]:
 def _reported_fs_not_reached(outcome: ProjectionOutcome) -> Iterator[str]:
     """Yield a warning for each policy that asks for a reported F which the fleets do not reach.
 
-    This is judged by the 95th percentile, which errors of management alone would not hold under the F asked for.
+    This is judged by the 95th percentile of F, since random errors of management alone would not keep that under the
+    F asked for.
     """
     f_by_policy = stated_fs(outcome)
     mean_fs = reported_f_by_policy(outcome, "mean")

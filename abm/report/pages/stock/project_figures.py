@@ -1,4 +1,8 @@
-"""The figures of a stock's projection: fan charts, comparisons of the policies, chances by year, and a Kobe plot."""
+"""The figures of a stock's projection: fan charts, comparisons of the policies, chances by year, and a Kobe plot.
+
+The favoured policy is the one that the answer names, as a rule the safe policy that catches most. A regime is a span of
+years that have the same reference points.
+"""
 
 from __future__ import annotations
 

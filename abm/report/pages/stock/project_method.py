@@ -1,4 +1,8 @@
-"""The method of a stock's projection: the sentences after the table, which say what was assumed and what was run."""
+"""The method of a stock's projection: the sentences after the table, which say what was assumed and what was run.
+
+An apical F is the F on a fully selected fish. A reported F is the assessment's own measure, such as a mean over ages.
+The favoured policy is the one that the answer names, as a rule the safe policy that catches most.
+"""
 
 from collections.abc import Iterator
 from itertools import groupby, islice
@@ -62,7 +66,7 @@ def method_words(outcome: ProjectionOutcome) -> Iterator[str]:
     yield from _overfishing_limit_in_tonnes(outcome)
     yield from beyond_forecast_note(stock)
     yield from _decided_harvests(outcome)
-    if not is_short_term(outcome):  # there, to try other harvests than the scenario's is the whole purpose
+    if not is_short_term(outcome):  # catch options always replace the scenario's harvest, so that needs no note
         yield from _replaced_harvests(outcome)
     yield from _reference_fs(outcome)
     if options.states:
@@ -153,7 +157,7 @@ def _replaced_harvests(outcome: ProjectionOutcome) -> Iterator[str]:
         yield f"The options take the place of the scenario's own {joined(harvests)}."
     from_year = outcome.options.from_year
     starts_late = from_year is not None and from_year > stock.projected_years.start
-    if starts_late and not isinstance(outcome.summary.search, Rebuilding):  # whose own answer says so
+    if starts_late and not isinstance(outcome.summary.search, Rebuilding):  # a rebuilding search's answer says so
         yield f"The options start in {from_year}. Until then the scenario's own policy holds: {stock.policy.in_words}."
     if stock.policies and set(stock.policies).isdisjoint(outcome.table("risk")["policy"]):
         yield "The scenario's own [policies] are not run, as options were given."
@@ -278,7 +282,7 @@ def _unit_of_overfishing_limit(outcome: ProjectionOutcome) -> Iterator[str]:
 
 
 def _reference_fs(outcome: ProjectionOutcome) -> Iterator[str]:
-    """Yield the values of the reference Fs: first the constant, and then those that vary by year or policy."""
+    """Yield the values of the reference Fs: first those that are constant, then those that vary by year or policy."""
     summary = outcome.summary
     draws_note = ", though each draw has its own" if outcome.scenario.drawn_keys else ""
     varying_points = {span.point for span in summary.reference_f_spans}

@@ -85,7 +85,7 @@ def _stated_limits(stock: StockScenario) -> set[str]:
 def _risk_table(outcome: ProjectionOutcome, *, main_columns: bool) -> pd.DataFrame:
     """Return the main columns of the risk table, or else all the others.
 
-    Where plain fish were run beside a user's own, their row follows each policy's.
+    Where the built-in ("plain") fish were run beside a user's own class, their row follows each policy's.
     """
     main_measures = _main_measures(outcome)
 
