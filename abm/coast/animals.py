@@ -29,8 +29,8 @@ AGED_OUT = 3  # it has passed the oldest age, in a stock without a plus group
 class CoastModel(mesa.Model):
     """A Mesa model of animals on a coast.
 
-    The animals keep no books as they live. The model lists those that it has counted and those born since, so that it
-    can compare one census with the next.
+    The animals record nothing as they live. The model lists those that were alive at its last census and those born
+    since, so that it can find the births, deaths and moves by comparing one census with the next.
     """
 
     for_fewer_agents = "lower scale.agents, raise scale.fish_per_individual, or use another engine"
@@ -73,12 +73,13 @@ class CoastModel(mesa.Model):
             self.deregister_agent(agent)
 
     def _step_each(self) -> None:
+        """Call `step` on each animal that was counted at the last census and is still alive."""
         for animal in self._counted:
             if animal.alive:  # another agent's step may have killed it
                 animal.step()
 
     def _compact_the_living(self, alive: Array) -> Array:
-        """Keep only the living as the counted animals, and return the places that they had before.
+        """Keep only the living in `_counted`, and return the index that each had in `_counted + _born`.
 
         `alive` has a flag for each of the counted and then for each of the born. The last in the list fill the gaps
         that the dead leave, so that the rest, which are nearly all, need not be touched.
@@ -138,7 +139,8 @@ class Animal(mesa.Agent):
         >>> scenario = abm.load("orange-roughy-sanctuary", {"scale.agents": 200})
         >>> abm.StockModel(scenario, fish=HomeLoving, seed=1).step()
         """
-        # The grid draws destinations in advance, for a school in particular or else for whoever is in the cell.
+        # The grid draws destinations in advance. A school (an agent that holds many fish) has one planned for it, and
+        # any other animal takes the next from its cell's list.
         grid = self.model.grid
         destinations = grid.planned and grid.planned.pop((self.unique_id, self.cell_index), None)
         if not destinations:
@@ -172,7 +174,7 @@ class Animal(mesa.Agent):
         self.cell_index = cell_index
 
     def die(self, *, caught: bool = False) -> None:
-        """Leave the population. The model books the death when the step ends.
+        """Leave the population. The model records the death when the step ends.
 
         Parameters
         ----------
@@ -191,7 +193,7 @@ class Animal(mesa.Agent):
         self._leave(CAUGHT if caught else DIED)
 
     def remove(self) -> None:
-        """Take it out of the model, by Mesa's usual name for that. It is booked as a natural death.
+        """Take it out of the model, by Mesa's usual name for that. It is recorded as a natural death.
 
         Examples
         --------
@@ -204,6 +206,7 @@ class Animal(mesa.Agent):
         self.die()
 
     def _leave(self, fate: int) -> None:
+        """Take the animal out of the model with this fate. Nothing happens if it is already dead."""
         if not self.alive:
             return
         self.alive = False
@@ -221,7 +224,7 @@ def gather(animals: Sequence[Animal], *attributes: str) -> Array:
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Pause Python's collector of cycles. Making many agents sets it off, and it walks them all to free nothing."""
+    """Pause Python's garbage collector. Making many agents sets it off, and it scans them all but frees nothing."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

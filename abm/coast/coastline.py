@@ -1,4 +1,4 @@
-"""The coast as a line of cells: its keys, its sanctuaries, and the chances that a fish or a larva moves along it."""
+"""The coast as a line of cells: its scenario table, its sanctuaries, and how fish and larvae move along it."""
 
 from collections.abc import Iterable, Sequence
 from typing import Annotated, Self
@@ -82,8 +82,9 @@ def edges_inside_cells(length: float, cells: int, sanctuaries: Sequence[tuple[fl
 def transition(hops: Array, habitat: Array | None = None) -> Array:
     """Return the chances [from cell, to cell] after one step of hopping between neighbours, with reflecting ends.
 
-    `hops` is the rate each way across each boundary between cells, times the step: D dt / dx². From a habitat of
-    q_i to one of q_j it is multiplied by 2 q_j / (q_i + q_j), so that a stock spread as q stays so.
+    `hops` is the rate each way across each boundary between cells, times the step: D dt / dx², for a diffusion D, a
+    step dt and a cell length dx. `habitat` is each cell's quality q. The rate from cell i to cell j is multiplied by
+    2 q_j / (q_i + q_j), so that a stock that is spread in proportion to q stays so.
     This is the exact matrix exponential, so any mobility is stable and nobody is lost.
     """
     chances = np.eye(len(hops) + 1)
@@ -106,7 +107,7 @@ def _exponential(hops: Array, quality: Array) -> Array:
     leaving = np.append(per_quality * right, 0) + np.append(0, per_quality * left)
     across = per_quality * np.sqrt(left * right)
     rates, modes = np.linalg.eigh(np.diag(across, 1) + np.diag(across, -1) - np.diag(leaving))
-    rates[-1] = 0  # the settled spread, exactly
+    rates[-1] = 0  # the largest eigenvalue is that of the steady distribution, and must be exactly 0
     chances = (modes * np.exp(np.minimum(rates, 0))) @ modes.T
     chances[chances < 1e-15] = 0  # below the rounding of the product above
     chances *= np.sqrt(quality)

@@ -69,10 +69,10 @@ class CoastGrid(OrthogonalVonNeumannGrid):
         return self.destinations[index]
 
     def plan_even_moves(self, ids: list[int], cells: Array, sizes: Array) -> None:
-        """Draw the next move of each of these schools.
+        """Draw the next move of each of these schools, which are agents that each hold many fish.
 
-        Each has the usual chances. But schools of like size in one cell are given draws that lie far apart, so that
-        they part evenly and add less noise.
+        Each has the chances given to `set_movement`. But schools of like size in one cell get random numbers that lie
+        far apart, so that they spread out evenly and add less noise.
         """
         ranks = np.empty(len(ids))
         ranks[np.lexsort((sizes, cells))] = np.arange(len(ids))

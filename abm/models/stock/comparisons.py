@@ -17,7 +17,7 @@ STRETCHES_OF_COAST = 20
 
 
 def comparisons_of(ledger: Ledger, population: Population, exposure: Array, stock: StockScenario) -> list[Comparison]:
-    """Return all that is compared of a ledger's replicates. `exposure` is what the sanctuaries leave of F."""
+    """Return all that is compared of a ledger's replicates. `exposure` is the factor on F, [year, cell]."""
     structure = ledger.structure
     years = np.array(structure.years)
     comparisons = _of_totals(ledger, population)

@@ -32,7 +32,7 @@ from abm.tables.source import TableFile, note_how_read
 
 B0_KEY = "stock.unfished.spawning_biomass_t"
 UNUSED = {"stock.unfished": "it is what the fit finds"}
-LOG_REACH = np.log(1e4)  # B0 is sought within this factor of the total catch
+LOG_REACH = np.log(1e4)  # log B0 is sought within this distance of the logarithm of the total catch
 GRID_POINTS = 40
 FEWEST_DRAWS = 200
 
@@ -112,7 +112,7 @@ def fit_depletion(stock: StockScenario, depletion: float, year: int) -> StockFit
         return trials.series(log_b0)["depletion"][-1]
 
     # Assessments often end at the point where the cap on F binds, so a stock a little too small is an answer too.
-    # Depletion rises with B0, so the two ends are grid enough, unless some part of the stock does not scale with it.
+    # Depletion rises with B0, so only the two ends need be tried, unless some part of the stock does not scale with it.
     unscaled = _remark_on_unscaled_keys(stock)
     grid = np.append(trials.smallest + np.log(0.9), trials.grid if unscaled else trials.largest)
     depletions = np.array([depletion_at(log_b0) for log_b0 in grid])
@@ -204,7 +204,7 @@ class _Profile(NamedTuple):
     variance: float
 
     def interval_t(self) -> list[float | None]:
-        """Return the least and greatest B0 that an F test at 5% does not reject. None means that there is no end."""
+        """Return the least and greatest B0 that an F test at 5% does not reject. The greatest is None if unbounded."""
         critical_f = scipy.special.fdtri(1, self.degrees_of_freedom, 0.95)
         level = self.sum_of_squares(self.best) + self.variance * critical_f
         ends: list[float | None] = []

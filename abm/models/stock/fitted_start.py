@@ -30,7 +30,7 @@ STRONG_YEAR = 3.0  # a very strong year class, in standard deviations
 
 
 def starting_from_the_fit(stock: StockScenario, year: int) -> StockScenario:
-    """Return the scenario with all that the fit took as known, up to its last year of data, fixed."""
+    """Return the scenario changed to keep the catches and year classes that a fit to data up to `year` assumed."""
     if drawn := stock.drawn_keys:
         warn(
             f"[uncertainty] still draws {', '.join(drawn)}, and B0 is not fitted again for each draw, "

@@ -1,6 +1,9 @@
 """The ledger that every engine of a stock keeps: the count at the start of each year, and all that came and went.
 
 It holds named series, called books. The tables, the risks and the checks of conservation are all made from those.
+
+An individual is the unit that an engine counts in, and may stand for many fish. In the axes, a group is a growth group
+of one sex.
 """
 
 import copy
@@ -40,7 +43,7 @@ class Count(NamedTuple):
 class Decision(NamedTuple):
     """A year's fishing. Arrays are [replicate, fleet] unless they say so, with an axis of 1 where they do not vary."""
 
-    f: Array
+    f: Array  # the yearly F on a fully selected fish
     is_quota: Array  # if not, F was set directly
     quota_t: Array
     shortfall_t: Array  # what even `fishery.max_f` is not expected to take
@@ -246,7 +249,7 @@ class Ledger:
         self._add("recruits_t", year, recruits_t)
 
     def arrivals_within(self, year: int, step: int, recruits: Array, recruits_t: Array) -> None:
-        """Record recruits that enter as a later step opens, with any that arrived as the step before it ended."""
+        """Record recruits that enter as a step after the first opens. They count among the previous step's flows."""
         self.flows(year, step - 1, {"recruits": recruits, "recruits_t": recruits_t})
 
     def count(self, year: int, count: Count) -> None:

@@ -52,7 +52,7 @@ class MsyPoints(Record):
     unfished_spawning_output: float | None = None
     spawning_output_at_msy: float | None = None
     f_msy_reported: float | None = None
-    regime: str = ""  # in words, where the scenario has more than the plain one
+    regime: str = ""  # any conditions that the points assume, in words: recruitment, closures, biology and fleets
 
     @property
     def has_peak(self) -> bool:
@@ -110,11 +110,11 @@ class SprOption(Record):
 class ReferencePointsSummary(MsyPoints):
     """All that `refpoints` finds: the points of the last year's regime, its other reference Fs, and every regime."""
 
-    unfished_depletion: float = 1.0
+    unfished_depletion: float = 1.0  # the long-run depletion at F = 0, which another regime may move from 1
     regimes: list[RegimePoints] = []
-    spr: float
-    f_spr: float | None
-    f_target: float | None
+    spr: float  # the spawning potential ratio that was asked for
+    f_spr: float | None  # the F that gives it
+    f_target: float | None  # the F that holds the stock at `limits.target`
     yield_at_spr_t: float | None = None
     spawning_output_at_spr: float | None = None
     depletion_at_spr: float | None = None
@@ -142,10 +142,10 @@ class FitOptions(Record):
 class FittedB0(Record):
     """The B0 that a fit has found, and how well it fits."""
 
-    sse: float
+    sse: float  # the sum of squared errors; for an index, of its logarithms, with any weights
     catchability: float = 0.0  # this field and the next two are only for an index
     b0_interval_t: list[float | None] = []
-    limited_by_catches: bool = False
+    limited_by_catches: bool = False  # whether B0 is the least that can supply the recorded catches
     parameters: dict[str, float]
     b0_t: float
     recorded_catch_untaken_t: float = 0.0
@@ -163,10 +163,10 @@ class StockFit(Outcome[StockScenario]):
 class PlacementOptions(Record):
     """The options of `sanctuaries --close`."""
 
-    close: float
-    min_stock: float
-    blocks: int
-    tries: int
+    close: float  # the share of the coast to close
+    min_stock: float  # the least depletion that fishing may leave
+    blocks: int  # the number of equal stretches, each open or closed, into which the coast is cut
+    tries: int  # the most placements to try
 
 
 class BestYield(Record):

@@ -1,4 +1,4 @@
-"""Where a study meets the stock: `simulate` runs replicates under policies, on whichever engine suits them."""
+"""The studies' way in to the stock: `simulate` runs replicates under policies, and other functions pick its engine."""
 
 import dataclasses
 from collections import defaultdict
@@ -67,7 +67,7 @@ def reference_series(scenario: StockScenario) -> dict[str, Array]:
 
 
 def engine_for_plain_fish(scenarios: Sequence[StockScenario]) -> StockEngine:
-    """Return the engine for the plain fish that are shown beside a user's own.
+    """Return the engine for the runs of built-in fish that a user's own class of fish is compared with.
 
     It must have the same noise as theirs, or the difference in noise would pass for the user's doing.
     """

@@ -35,7 +35,7 @@ IN_CELLS = (
 PERCENTILES = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
 MOST_REPLICATES = 500
 FEWEST_REPLICATES = 20
-# The classes that may be stepped for the sake of one run's background, which is about a second's work on each engine.
+# The most classes times steps to simulate for the other runs of `spawning_range`: about a second's work on each engine.
 MOST_WORK: dict[StockEngine, float] = {MEAN_FIELD: 3e7, COHORTS: 3e6}
 AGENT_NOISE = 3.4  # the CV of spawning biomass is about this over the root of the number of individuals
 NEGLIGIBLE_NOISE = 0.3  # noise of this share of the replicates' spread would widen it by only 4%

@@ -7,7 +7,8 @@ arithmetic:
 - engines/cohorts.py draws the fates of whole fish, a class at a time.
 - engines/agents/mesa_model.py has an agent for each fish or school.
 
-A `year` counts from 0 at the start of the run, and a `step` from 0 at the start of its year.
+A `year` counts from 0 at the start of the run, and a `step` from 0 at the start of its year. A replicate is one random
+repeat of the run. A class is the fish of one age, sex and growth group. The ledger is the record of the run.
 """
 
 from abc import ABC, abstractmethod
@@ -21,7 +22,8 @@ from abm.models.stock.management.manager import Manager
 def simulate_year(stock: "StockOfClasses | StockOfAgents", manager: Manager, year: int, steps: range) -> None:
     """Advance every replicate of the stock through these steps of a year.
 
-    The steps are usually all of them. A Mesa model takes one at a time, and so comes back to a year that has begun.
+    `steps` is usually the whole year. A Mesa model passes one step at a time, and so calls this again for a year whose
+    fishing has already been decided.
     """
     if stock.decided_year != year:
         stock.follow_assessment(year)
@@ -105,4 +107,4 @@ class StockOfAgents(Stages):
 
     @abstractmethod
     def step_each_fish(self, year: int, step: int) -> None:
-        """Call `Fish.step` on every living fish."""
+        """Call `Fish.step` on every living fish, or do the same in one quicker loop if they are all built-in fish."""

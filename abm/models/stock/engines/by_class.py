@@ -37,7 +37,11 @@ class StepNumbers:
 
 
 class ClassEngine(StockOfClasses):
-    """Many replicates of a stock at once, held as `numbers`, [replicate, cell, group, age class]."""
+    """Many replicates of a stock at once, held as `numbers`, [replicate, cell, sex and growth group, age class].
+
+    The numbers count individuals, each of which stands for `fish_per_individual` fish. The stages of the year, such as
+    `age`, are described in year.py.
+    """
 
     def __init__(
         self, scenario: StockScenario, population: Population, deviations: Deviations, ledger: Ledger, numbers: Array
@@ -52,7 +56,7 @@ class ClassEngine(StockOfClasses):
         self._assessed = AssessedStock(scenario, population, deviations)
 
     def simulate(self, plan: Plan, progress: Progress = silent, *, until_year: int | None = None) -> None:
-        """Go on under a plan, to its end or up to the start of a year."""
+        """Simulate the plan's remaining years, or only those before `until_year`, which counts from the start."""
         manager = Manager(plan)
         steps = range(self.population.structure.steps)
         for year in range(self.years_done, len(plan.years) if until_year is None else until_year):

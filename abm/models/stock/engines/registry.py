@@ -62,10 +62,10 @@ class Runs:
     scenarios: Sequence[StockScenario]  # one for all of them, or one for each
     seed: int = 0
     replicates: Sequence[int] = (0,)  # their numbers, which with the seed decide their random draws
-    fish: type | None = None
-    detail: Detail = Detail.TOTALS
-    starts: StartingDraws = AS_GIVEN
-    pasts: Pasts = field(default_factory=dict)  # filled in, for a caller that will ask again with other policies
+    fish: type | None = None  # a user's subclass of `Fish`, for the agents engine
+    detail: Detail = Detail.TOTALS  # how much the ledger, the record of the run, is to keep
+    starts: StartingDraws = AS_GIVEN  # the draws of the assessment's uncertainty about the stock
+    pasts: Pasts = field(default_factory=dict)  # a cache, for a caller that will ask again with other policies
 
 
 class StockEngine(Engine[StockScenario]):

@@ -1,4 +1,4 @@
-"""The bias that comes of having too few schools to a cell.
+"""The bias that comes of having too few schools to a cell. A school is an agent that holds many identical fish.
 
 Crowding, local recruitment and effort that follows the fish each depend on a cell's own fish. With few schools they
 meet lumps where the real stock is even, and no number of replicates averages that away.

@@ -100,7 +100,7 @@ def crowded(crowding: Any, relative_numbers: Any) -> Any:
 
 
 def dead_share(retention: Any, discard_mortality: float) -> Any:
-    """Return the share that die of the fish that a fleet meets: those it keeps, and the discards that die.
+    """Return the share of the fish in a fleet's gear that die: those that it keeps, and the discards that die.
 
         dead = r + (1 - r) m
 

@@ -2,6 +2,9 @@
 
 This is the stage of the year that allocates effort. Arrays are [replicate, fleet] unless they say otherwise, with an
 axis of length 1 where they do not vary.
+
+The policy sets the harvest of a managed fleet, while a bycatch fleet has a fixed F. An apical F is the F on a fully
+selected fish. A reported F is the same fishing as the stock's assessment would state it, such as a mean over ages.
 """
 
 from typing import NamedTuple
@@ -66,8 +69,8 @@ class Fishery:
     def allocate_effort(self, target: HarvestTarget) -> Decision:
         """Return the F, by fleet, cell and step, with which the fleets go for their target.
 
-        They miss it by their implementation error, and cannot pass `fishery.max_f`. A year that is on record was fished
-        as it says, so it has no error, and its Fs have no cap.
+        They miss it by their implementation error, and cannot pass `fishery.max_f`. A year of the history has no
+        error, and an F that it records is not capped. The F that takes a recorded catch still is.
         """
         error = np.ones((1, 1))
         if not self.is_recorded:

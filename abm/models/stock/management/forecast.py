@@ -1,4 +1,4 @@
-"""The catch that is expected of each fleet's F, and the Fs that are expected to take given catches."""
+"""The catch that each fleet's F is expected to take, and the reverse: the Fs that are expected to take given quotas."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -36,7 +36,7 @@ class OpeningStock(NamedTuple):
     deviations: Deviations
     recruitment_lag: RecruitmentLag
     ledger: Ledger  # which holds the years before
-    catch_correction: CatchCorrection | None = None  # for a user's agents that are not as the scenario says
+    catch_correction: CatchCorrection | None = None  # for a user's agents whose traits differ from the scenario's
 
     def steps_under(self, f_by_cell: Array, effort_by_step: Array | None = None) -> Iterator[AtRisk]:
         """Yield the fish that are expected to be at risk in each step of the year, under this F."""
@@ -51,7 +51,7 @@ class _Catchable(NamedTuple):
     biomass_t: Array  # what each fleet would catch if it took every fish
     natural: Array
     selectivity: Array
-    cells: Array | slice  # the cells whose F stands for that of all the others
+    cells: Array | slice  # one cell for each set of cells that have the same F
 
 
 class CatchForecast:

@@ -1,4 +1,4 @@
-"""The long run of a stock under each constant F, from which the reference points come.
+"""The long run of a stock, which is its equilibrium, under each constant F. The reference points come from it.
 
 A long run belongs to a regime: the recruitment, sanctuaries, biology and selectivity that are in force in one year, as
 if they were to last for ever.
@@ -177,8 +177,8 @@ class LongRun:
     def unfished(self) -> UnfishedStock:
         """The unfished stock, as the scenario gives it, or else the size at which the stock would settle.
 
-        Births per head are measured against their start, and so by the first year's biology. A stock that has no B0 at
-        all is measured against the unfished stock of this regime.
+        A stock with `recruitment.births_per_head` settles under the first year's biology, since its depletion is
+        measured against its start. Any other stock without a B0 settles under this regime.
         """
         first = self._first_dynamics
         if self.scenario.stock.unfished is not None:
@@ -277,7 +277,10 @@ class LongRun:
         return solve.root(excess, 0, self.max_f, F_TOLERANCE)
 
     def best_leaving(self, level: float, f_guess: float) -> dict[str, float] | None:
-        """Return the row of most yield among those that leave at least this depletion, or None if there is none."""
+        """Return the row of the yield curve with most yield at a depletion of at least `level`, or None if none has it.
+
+        The search for its F starts from `f_guess`.
+        """
         at = cache(self.at)
         # Double F until the stock is under the level, or the yield has passed its peak.
         low_f = 0.0

@@ -1,7 +1,8 @@
 """The manager, who observes the stock and advises what each fleet is to take.
 
-These are two stages of the year. The manager follows a `Plan`, and knows nothing else of the scenario. Arrays are
-[replicate, fleet] unless they say otherwise, with an axis of length 1 where they do not vary.
+These are two stages of the year. The manager takes each year's harvest or rule from a `Plan`, and never reads the
+scenario itself. Arrays are [replicate, fleet] unless they say otherwise, with an axis of length 1 where they do not
+vary. A managed fleet is one whose harvest the policy sets; any other is a bycatch fleet, with a fixed F.
 """
 
 from typing import NamedTuple

@@ -1,8 +1,10 @@
 """The plan of a run: what is to be fished in each year, by every fleet.
 
 `resolve` makes it before any year is simulated, from the catch history, the harvests that are already decided, a policy
-and a study's option. Its arrays begin with an axis for the scenarios. There is one scenario, or one for each replicate
-where their parameters differ.
+and a study's option. An option is a harvest that a study tries in place of the policy's own, as with `--catch 4000`.
+
+The plan's arrays begin with an axis for the scenarios. There is one scenario, or one for each replicate where their
+parameters differ.
 """
 
 import math
@@ -50,8 +52,8 @@ class ControlRule(NamedTuple):
     f: Total
     trigger: StockLevel
     limit: StockLevel
-    ramp: str
-    buffer: Array
+    ramp: str  # what falls in a straight line from the trigger to the limit: "f" or "catch"
+    buffer: Array  # [scenario]: the factor on the advice
     buffers_the_catch: bool  # if not, the buffer scales F
     sees_the_spawning: bool  # if not, the rule goes by the stock as the year opens
 
@@ -112,7 +114,9 @@ class YearPlan(NamedTuple):
     harvest: PlannedHarvest
     management: Management
     shares: Array | None  # [scenario, fleet]: the fleets' shares of a total, where they are stated
-    first_assessed: int  # the year from which assessments are spaced: the first from this source or listed entry
+    # The year, counted from the start, from which assessments are spaced. It is the last in which the source changed,
+    # or for which the policy listed a harvest.
+    first_assessed: int
 
     @property
     def is_advised(self) -> bool:
@@ -126,11 +130,11 @@ class YearPlan(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """All that the manager and the fleets know of the scenario. Its years count from the start."""
+    """The harvests, closures and fleet shares that the manager and the fleets follow. Years count from the start."""
 
     years: list[YearPlan]  # from the first year to the last that is to be run
     first_projected_year: int
-    exposure: Array  # [scenario, year, cell]: the factor on F that the sanctuaries leave
+    exposure: Array  # [scenario, year, cell]: the factor that sanctuaries put on F, which is 0 in a closed cell
     fixed_f: Array  # [scenario, fleet]: the F of each bycatch fleet
     f_shares: Array  # [scenario, fleet]: the managed fleets' shares of F, as they state them or else even
     states_f_shares: bool
@@ -164,7 +168,11 @@ def resolve(
     choice: PolicyChoice,
     reference_points: Sequence[PlainNumbers] | None = None,
 ) -> Plan:
-    """Return the plan of a policy. The scenarios differ only in their amounts, so the first stands for all else."""
+    """Return the plan of a policy, for one scenario or for a scenario for each replicate.
+
+    The scenarios may differ only in their amounts, so the years, fleets and kinds of harvest are read from the first.
+    Without `reference_points`, an amount in words, such as "F_MSY", is NaN.
+    """
     first = scenarios[0]
     reference_points = reference_points or [PlainNumbers()] * len(scenarios)
     planner = _Planner(scenarios, reference_points)

@@ -1,4 +1,9 @@
-"""Reference points: the numbers that words such as "F_MSY" or "0.5 B_MSY" come to, in each year's regime."""
+"""Reference points: the numbers that words such as "F_MSY" or "0.5 B_MSY" come to, in each year's regime.
+
+A regime is the recruitment, sanctuaries, biology and selectivity of one year, taken to last for ever. Its long run is
+the stock's equilibrium under them. An apical F is the F on a fully selected fish, and a reported F is the same fishing
+as the stock's assessment would state it.
+"""
 
 import hashlib
 import math
@@ -29,7 +34,7 @@ NO_SUCH_SPR = "no F from 0 to fishery.max_f leaves that share of the spawning pe
 class ReferencePoints(PlainNumbers):
     """The reference points of one scenario under one policy, by default `[policy]`.
 
-    Its methods take calendar years, and give NaN for a point that does not exist in that year's regime.
+    Its methods take calendar years. Those that return numbers give NaN for a point that the year's regime lacks.
     """
 
     def __init__(self, scenario: StockScenario, policy: Policy | None = None) -> None:
@@ -82,7 +87,7 @@ class ReferencePoints(PlainNumbers):
         return level.amount
 
     def rule_levels(self, rule: Rule, year: int) -> tuple[float, float]:
-        """Return a rule's trigger and limit, each in its own unit, and refuse a limit that is not the lower."""
+        """Return a rule's trigger and limit, each in its own unit. If those differ, check that the limit is lower."""
         trigger = self.scenario.level(rule.trigger)
         limit = self.scenario.level(rule.limit)
         trigger_amount = self.amount(trigger, year) if trigger.amount else 0.0

@@ -1,7 +1,8 @@
 """Risk and yield over the projected years, with their Monte Carlo standard errors.
 
 The `series` that these functions take are one policy's time series by name, each [replicate, year]. They also hold
-`thresholds`, [replicate, threshold, projected year], from `ReferencePoints.thresholds`.
+`thresholds`, [replicate, threshold, projected year]. The five thresholds are the soft limit, the hard limit and the
+target for the stock, and the F of overfishing, both on a fully selected fish (apical) and as the assessment reports it.
 """
 
 import copy
@@ -93,7 +94,11 @@ class ByState(Weighting):
         return np.where(np.abs(mean) > 1, mean, np.round(mean, POOLED_DECIMALS))[()]  # a single mean is a number
 
     def standard_error(self, values: Array) -> Array:
-        """Add the errors of the replicates that share a number before squaring, since they meet the same years."""
+        """Return the standard error of the weighted mean.
+
+        Replicates with the same number in different states have the same random draws, so are not independent. Their
+        errors are therefore added before squaring.
+        """
         by_state = np.split(values, self._first_rows_of_later_states)
         errors = np.concatenate([of_state - of_state.mean(axis=0) for of_state in by_state])
         by_number = np.zeros((self._replicate_numbers.max() + 1, *values.shape[1:]))

@@ -1,4 +1,4 @@
-"""What an assessment makes of the stock as a year opens: its numbers in the past, and its errors at the present.
+"""How a stock assessment sets the stock: to its estimated numbers in the past, and with its errors at the present.
 
 An assessed past is data. Only the future is simulated, from the assessment's last numbers and their uncertainty.
 """
@@ -39,9 +39,10 @@ class AssessedStock:
         return self._population if error is None else self._population.rescaled(error[:, None])
 
     def individuals(self, year: int, simulated: Array, fish_per_individual: Array | float = 1.0) -> Array | None:
-        """Return the individuals that the stock is to be set to, or None if it stays as it was simulated.
+        """Return the numbers that the stock is to be set to as a year opens, or None if it stays as it was simulated.
 
-        Both they and the `simulated` individuals are [replicate, cell, group, age class].
+        Both they and the `simulated` numbers are [replicate, cell, sex and growth group, age class]. They count
+        individuals, each of which stands for `fish_per_individual` fish.
         """
         scenario = self._scenario
         calendar_year = scenario.time.start + year
@@ -83,7 +84,7 @@ class AssessedStock:
         return held
 
     def _deviation_by_age(self, year: int) -> Array:
-        """Return the drawn deviation of each year class that the assessment did not estimate, and 1 for the others."""
+        """Return a factor on each age class, [replicate, class]: its drawn strength over the mean, or 1 if assessed."""
         relative_strength = self._deviations.relative_strength
         classes = self._population.structure.classes
         if relative_strength is None:
@@ -108,7 +109,10 @@ def _classes_not_estimated(scenario: StockScenario, calendar_year: int) -> dict[
 def assessment_errors(
     scenario: StockScenario, seed: int, replicates: int, has_random_years: bool
 ) -> tuple[Array | None, Array | None]:
-    """Draw the factors on the stock and on B0, each [replicate], that apply as the projection starts."""
+    """Draw the factors on the stock and on B0, each [replicate], that apply as the projection starts.
+
+    Both are None without `assessment.cv`, and the second is None without `assessment.depletion_cv`.
+    """
     assessment = scenario.assessment
     if assessment is None or not assessment.cv:
         return None, None

@@ -1,9 +1,10 @@
 """The scenario's tables by age, laid out as arrays.
 
-`Structure` gives the axes of a stock's arrays. `AtAge` holds what a fish of each class weighs, spawns and risks in one
+`Structure` gives the axes of a stock's arrays. `AtAge` holds each class's weight, maturity, M and selectivity in one
 year, and `at_age_by_year` builds it for every year, with any random error in the tables.
 
-A class is an age, counted in steps. A group is a growth group of one sex.
+A step is an equal part of a year, and a class is an age, counted in steps. A growth group is the fish of about the same
+asymptotic length, and a group is a growth group of one sex.
 """
 
 from collections.abc import Mapping, Sequence
@@ -43,23 +44,24 @@ class Structure:
     growth_groups: int  # in each sex
     classes: int  # of age, each a step wide
     first_age_steps: int  # the age of the youngest class
-    recruit_lags: tuple[int | None, ...]  # for each step: the steps since the spawning whose young arrive as it opens
+    # For each step of the year: the age in steps of the recruits that arrive as it opens, or None if none do.
+    recruit_lags: tuple[int | None, ...]
     spawning_step: int | None  # counted from 0, where `recruitment.settling` names it
     fleets: tuple[str, ...]
     equation: str  # the name of the catch equation
     plus_group: bool
     settlement: str  # whose larvae reach a cell: "pooled", "local" or "dispersed"
-    curves: tuple[Curve, ...]  # the stock-recruit curve of each term of recruitment
+    curves: tuple[Curve, ...]  # the stock-recruit curves; recruitment is a sum of terms, one for each curve
     is_relative: bool  # whether the curves take depletion, and give a share of R0
     per_head: bool  # whether they take the number of breeders, and not their output
-    has_depletion: bool
-    is_held: bool  # whether the past is held to an assessment's numbers
+    has_depletion: bool  # whether there is a B0, or a starting stock that stands in for it
+    is_held: bool  # whether the stock is set to an assessment's numbers at age in past years
     moves: bool  # whether fish move between cells
     exponential_spawning: bool  # whether survival until spawning is exponential, and not linear
     has_catch_weights: bool  # whether any fleet has catch weights of its own, or discards
-    has_fecundity: bool
-    output_in_tonnes: bool
-    reported_basis: str | None  # of `fishery.reported_f`
+    has_fecundity: bool  # whether the scenario gives a fecundity; if not, spawning output is spawning biomass
+    output_in_tonnes: bool  # whether spawning output is measured in tonnes
+    reported_basis: str | None  # how the stock's assessment states a year's F, from `fishery.reported_f`
     reported_classes: range  # the classes that the reported F takes in
     has_ofl: bool  # whether the scenario gives an overfishing limit in tonnes
 
@@ -126,7 +128,7 @@ def structure_of(scenario: StockScenario) -> Structure:
 
 @dataclass(frozen=True, eq=False)
 class AtAge:
-    """What a fish of each class weighs, spawns and risks in one year, or in one step of it.
+    """The weight, maturity, fecundity, M and selectivity of each class in one year, or in one step of it.
 
     Arrays are [replicate, 1, group, class], so that they broadcast against numbers by cell. A fleet axis comes first.
     """
@@ -253,7 +255,8 @@ def draw_quantiles(scenario: StockScenario, seed: int, replicates: Sequence[int]
 def with_error(values: Array, error: AgeError, quantiles: Array, ages: Array, *, is_share: bool) -> Array:
     """Return values by age times a lognormal error of mean 1, taken at these quantiles.
 
-    The lognormal is truncated, so that no value passes `error.at_most`, nor 1 if it is a share.
+    The lognormal is truncated, so that no value passes `error.at_most`, nor 1 if it is a share. With
+    `error.on_remainder`, the error and those bounds apply to 1 minus each value.
     """
     centre = 1 - values if error.on_remainder else values
     bound = min(error.at_most or np.inf, 1.0 if is_share else np.inf)

@@ -6,7 +6,8 @@
 2. `build_dynamics` adds the unfished stock, which has a closed form.
 3. The stock at the start is added: unfished, at the equilibrium under some F, or as the scenario lists it.
 
-Each array has a replicate axis of length 1, until `build_replicates` stacks them.
+Each array has a replicate axis of length 1, until `build_replicates` stacks them. In the axes, a group is a growth
+group of one sex, and a class is an age, counted in steps of the year.
 """
 
 from collections.abc import Sequence
@@ -302,8 +303,8 @@ def require_countable(fish: float, year: int) -> None:
 def _starting_equilibrium(scenario: StockScenario, dynamics: Dynamics) -> tuple[Array, Array, Array, Array]:
     """Return the stock at its equilibrium under `initial.f`, which is unfished if that is not given.
 
-    The parts are its numbers [cell, group, class], the recruits of the year before but for its last step [cell], its F
-    [fleet], and its spawning output [cell].
+    The parts are its numbers [cell, group, class], the recruits that arrived in all but the last step of the year
+    before [cell], its F [fleet], and its spawning output [cell].
     """
     habitat = dynamics.habitat[0]
     start = scenario.initial
@@ -437,7 +438,7 @@ def with_fine_growth_groups(scenario: StockScenario) -> StockScenario:
 
 
 def fish_per_agent(scenario: StockScenario, population: Population) -> float:
-    """Return how many fish an agent stands for. It is 1 with schools, which count their fish singly."""
+    """Return how many fish an agent stands for. It is 1 under `scale.schools`, where each holds its own count."""
     if scenario.scale.schools:
         return 1.0
     return scenario.scale.fish_per_individual or population.unfished_numbers[0, 0].item() / scenario.scale.agents

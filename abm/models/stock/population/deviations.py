@@ -1,6 +1,6 @@
 """The random draws that do not depend on the stock: good and bad years, and the errors of management.
 
-They are made before the run, each replicate from its own streams, so that every engine and policy meets the same ones.
+Each replicate draws them from random streams of its own, so that every engine and policy meets the same ones.
 """
 
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from abm.models.stock.laws.recruitment import mean_one_lognormal
 from abm.models.stock.population.recruitment import YearClasses
 from abm.models.stock.scenario.stock import StockScenario
 
-OBSERVATION = 0  # the places of the two errors among a year's draws
+OBSERVATION = 0  # the index of each kind of error among a year's two draws
 IMPLEMENTATION = 1
 
 
@@ -45,7 +45,8 @@ AS_GIVEN = StartingDraws()  # the scenario's own start, with nothing drawn
 class Deviations:
     """The draws of some replicates. A replicate's draws depend only on the seed and on its number."""
 
-    # [replicate, year, term of recruitment]: the factor on the recruits that are counted in the year after.
+    # [replicate, year, term]: the factor on the recruits that are first counted in the year after. Recruitment is a sum
+    # of terms, one for each stock-recruit curve, and most stocks have a single term.
     year_class_strength: Array
     streams: tuple[int, Sequence[int]] | None  # the seed and the replicates' numbers, if management errs at random
     starts: StartingDraws = AS_GIVEN
@@ -56,7 +57,7 @@ class Deviations:
     def draw(
         cls, scenarios: Sequence[StockScenario], seed: int, replicates: Sequence[int], starts: StartingDraws = AS_GIVEN
     ) -> "Deviations":
-        """Draw the years of these replicates, for one scenario or for one scenario each."""
+        """Draw the year-class strengths of these replicates, from one scenario for all or a scenario for each."""
         year_classes = YearClasses(scenarios)
         years = len(scenarios[0].time.years)
         normals = np.array([rng.standard_normal(years) for rng in generators(seed, Stream.RECRUITMENT, replicates)])

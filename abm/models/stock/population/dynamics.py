@@ -29,7 +29,7 @@ Steps = int | Array  # one step of the year; or several, which then take the pla
 
 
 class SpawnerShare(NamedTuple):
-    """How far a fish counts as a spawner, where spawning comes part-way through a step's mortality."""
+    """The share of a step's dead, and of its survivors, that count as spawners when spawning is part-way through it."""
 
     if_it_dies: Array
     if_it_survives: Array | float = 1.0  # under 1 only where spawning is put after more deaths than the step has
@@ -60,10 +60,10 @@ class Schedules:
     length_cm: Array  # [replicate, 1, group, class]; zeros without a growth curve
     group_share: Array  # [replicate, 1, group, 1]: each group's share of the recruits
     crowding: Array  # [replicate, 1]: the part of M, a year, that crowding causes in the unfished stock
-    recruits_a_unit: Array  # the recruits for each unit that a curve gives, unless that unit is R0
-    is_late: Array  # whether any of a step's mortality comes before its spawning
-    spawning_fraction: Array
-    max_f: Array
+    recruits_a_unit: Array  # [replicate, 1]: `births_per_head`, or else 1; unused if the curve gives a share of R0
+    is_late: Array  # [replicate, 1]: whether any of a step's mortality comes before its spawning
+    spawning_fraction: Array  # [replicate, 1]: the share of the mature fish that count as spawners
+    max_f: Array  # [replicate, 1]: the most F, a year, that a fleet can apply
     is_managed: Array  # [replicate, fleet]: whether the policy sets its F, as it does for all but a bycatch fleet
     season: Array  # [replicate, step]: each step's share of the year's spawning
     arriving: Array  # [replicate, step]: the share of a usual year's recruits that arrive as the step ends
@@ -73,12 +73,12 @@ class Schedules:
     open_season: Array  # [replicate, step]: the share of the step that is open to fishing
     effort_if_open: Array  # [replicate, fleet, step]: the factor on a year's F if no month is closed
     effort_by_step: Array  # [replicate, fleet, step]: that factor, with the closed months
-    targeting: Array
+    targeting: Array  # [replicate, 1]: how closely effort follows the fish, where 0 is not at all
     habitat: Array  # [replicate, cell], adding up to 1
     larval_weights: Array  # [replicate, to cell, from cell]; empty unless larvae are dispersed
-    curve_parameters: Array  # [replicate, term of recruitment, parameter]
+    curve_parameters: Array  # [replicate, term, parameter]; recruitment has a term for each stock-recruit curve
     known_recruits: Array  # [replicate, year]: the number that is counted in the year after, where `is_known`
-    is_known: Array
+    is_known: Array  # [replicate, year]: whether those recruits are given, in place of following the curve
     transition: Array  # [replicate, from cell, to cell]: the chances of each move in one step
 
     @property
@@ -93,7 +93,10 @@ class Schedules:
         return self.at_age[year].in_step(step)
 
     def with_steps_as_replicates(self) -> Self:
-        """Return a copy for a steady state, whose only tables are the first year's, with the step as the first axis."""
+        """Return schedules whose `at_age[0]` has the first year's steps in place of its replicates, for a steady state.
+
+        If no table changes within that year, they are these schedules themselves.
+        """
         first_year = self.at_age[0]
         if not first_year.later:
             return self
@@ -113,8 +116,9 @@ class Schedules:
     def fleet_exposure(self, year: int, numbers: Array, exposure: Array) -> Array:
         """Return the factor on each fleet's F in each cell, [fleet, replicate, cell].
 
-        `exposure` is what the sanctuaries leave of F. Under `fishery.targeting` the fleets also follow the fish, by
-        the `numbers` at the start of the year.
+        `exposure` is the factor that sanctuaries put on F, [replicate, cell]: 0 in a closed cell, and above 1 where
+        displaced effort gathers. Under `fishery.targeting` the fleets also follow the fish, by the `numbers` at the
+        start of the year. Without it, the fleet axis has length 1.
         """
         if not self.targeting.any():
             return exposure[None]
@@ -278,7 +282,10 @@ class Dynamics(Schedules):
         ]
 
     def _spawners_seen_from_each_cell(self, spawners: Array) -> Array:
-        """Return the whole stock's spawners, if everywhere were as depleted as the source of each cell's larvae."""
+        """Return the spawners that each cell's recruits depend on, scaled up to the whole coast.
+
+        They are what the stock would have if all of it were as depleted as the cells that send this cell its larvae.
+        """
         if self.structure.settlement == "pooled":
             return spawners.sum(axis=-1, keepdims=True)
         if self.structure.settlement == "local":
@@ -291,7 +298,7 @@ class Population(Dynamics):
     """The dynamics together with the stock at the start, which is all that an engine needs to know of the fish."""
 
     initial: Array  # [replicate, cell, group, class]
-    earlier_recruits: Array  # [replicate, cell]: those that arrived in the year before the start, but for its last step
+    earlier_recruits: Array  # [replicate, cell]: the recruits of all but the last step of the year before the start
     earlier_spawners: Array  # [replicate, cell]: the parents of the young that have yet to recruit at the start
 
     def rescaled(self, factor: Array) -> "Population":

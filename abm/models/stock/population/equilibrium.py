@@ -2,6 +2,9 @@
 
 `equilibrium` solves for the steady state directly, with cells, seasons, crowding and growth groups. In its arrays the
 step of the year takes the place of the replicate axis. `reported_f` serves both that state and a simulated year.
+
+In the axes, a group is a growth group of one sex, and a class is an age, counted in steps. Recruitment is a sum of
+terms, each a stock-recruit curve times a strength.
 """
 
 from collections import deque
@@ -32,8 +35,8 @@ TOLERANCE = 1e-10  # the search ends when a round changes the unknowns by less t
 LOOSEST_TOLERANCE = 1e-5  # the change that is still accepted once the rounds have run out
 MOST_ROUNDS = 1000
 ROUNDS_MIXED = 10  # how many of the last rounds go into the next guess
-TRACE = 1e-12  # a stock this far under its unfished size is on the straight part of the recruitment curve
-DYING = 1e-7  # a stock with births per head that settles this far under its unfished size is only on its way out
+TRACE = 1e-12  # a stock at this share of its unfished size is on the straight part of the recruitment curve
+DYING = 1e-7  # a stock with births per head that settles under this share of its unfished size is dying out
 SCAN_POINTS = 140  # recruitments tried, over three powers of ten, in looking for the highest of several balances
 TRACE_OF_A_FISH = 1e-100  # added to every class, since an empty class still has its F
 
@@ -98,7 +101,8 @@ class _SteadyStateSearch:
     """A fixed-point iteration for the steady state.
 
     Where and when recruits arrive, how crowded the cells are, and where the fleets fish all shape the stock and all
-    depend on it. So each round guesses them, works out the stock, and sees what that stock implies for them.
+    depend on it. So each round guesses them, works out the stock, and sees what that stock implies for them. Those
+    implied values are the guess's `image`.
 
     A guess is [row, cell], in three blocks of rows:
 
@@ -269,8 +273,8 @@ def _self_replacing_recruits(
 
     The recruitment is 0 if the stock cannot replace itself. `usual_recruits` sets the scale of the search.
 
-    Curves that jump may have a low balance and a high balance. A stock that is fished down stops at the higher, so that
-    is sought downwards from the `most_recruits` that they can give.
+    A curve with a jump in it may have a low equilibrium and a high one. A stock that is fished down stops at the
+    higher, so that is sought downwards from the `most_recruits` that the curve can give.
     """
 
     def shortage(recruits: float) -> float:

@@ -4,7 +4,7 @@ The reference and mean-field engines are these functions, called in the order of
 to look ahead through a year, since the F for a quota is the one that is expected to take it.
 
 Numbers are [replicate, cell, group, age class], and F by cell is [fleet, replicate, cell]. `strength` is the factor on
-each year class, [replicate, year, term of recruitment].
+each year class, [replicate, year, term], with a term for each of the stock's stock-recruit curves.
 """
 
 import copy
@@ -52,7 +52,7 @@ def year_of_count(year: int, step: int) -> int:
 def with_newborn(
     population: Population, year: int, numbers: Array, f_by_cell: Array, strength: Array, step: int = 0
 ) -> Array:
-    """Return the stock with any recruits of age 0, which come from the spawning that is expected in this very step."""
+    """Return the numbers with any recruits of age 0, which come from the spawning that is expected in this step."""
     if not recruits_at_the_start(population, year, step):
         return numbers
     spawners = expected_spawners(population, year, numbers, f_by_cell, step)

@@ -1,7 +1,8 @@
-"""Recruitment in its one form: a sum of terms, each a curve of the spawners times the strength of the year class.
+"""Every kind of recruitment as a sum of terms, each a stock-recruit curve times the strength of the year class.
 
-A curve through the unfished stock is one term, and so are births per head. Each of `recruitment.models` is one, or two
-if it has a split; in a drawn year only the chosen model's terms have any strength.
+A curve that is scaled to the unfished stock, such as Beverton-Holt with a steepness, is one term, and so are births per
+head. Each of `recruitment.models` is one, or two if its `split` divides low spawning output from high. In a random year
+one of those models is picked, and only its terms have any strength.
 """
 
 import math

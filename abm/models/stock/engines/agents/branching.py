@@ -1,4 +1,4 @@
-"""Copies of a model part-way through its run.
+"""Copies of a model part-way through its run, which are called branches.
 
 They have two uses. Policies that share a past each go on from a copy of it. And where a user's fish move or change in
 their own way during a year, only living that year can show what an F will catch, so a copy rehearses it.

@@ -25,13 +25,13 @@ class Census(NamedTuple):
     """
 
     structure: Structure
-    fate: Array
+    fate: Array  # `ALIVE`, `DIED`, `CAUGHT` or `AGED_OUT`
     cell: Array
     group: Array  # of sex and growth
     age_class: Array
     weight_t: Array
     maturity: Array
-    individuals: Array  # 1, or the count of a school
+    individuals: Array  # 1, or the count of a school, which is an agent that holds many identical fish
 
     @classmethod
     def of(cls, agents: Sequence[Fish], life: LifeTable) -> "Census":
@@ -59,7 +59,7 @@ class Census(NamedTuple):
         return Census(self.structure, *map(np.concatenate, pairs_of_arrays))
 
     def where(self, chosen: Array) -> "Census":
-        """Return only the entries that a mask or a list of places picks."""
+        """Return only the entries that a mask or a list of indices picks."""
         return Census(self.structure, *(array[chosen] for array in self[1:]))
 
     def summed(self, bins: Array, per_fish: Array | None, size: int) -> Array:
@@ -138,7 +138,7 @@ class StepCensus(NamedTuple):
 
     before: Census
     after: Census
-    owners: Array  # for each entry, the place of its agent
+    owners: Array  # for each entry, the index of its agent in `agents`
     fleets: Array  # for each part of a school that was caught, the fleet that caught it
     agents: Census  # the agents as they now are
 

@@ -55,12 +55,13 @@ class FishFactory:
     def match_numbers(self, wanted: Array, living: list[Fish], census: Census, at_age: AtAge) -> Census:
         """Add and remove fish until each class has the individuals that are wanted, [1, cell, group, age class].
 
-        A class that has too many is thinned at random, and one that has too few gains twins of its own fish. The
-        result is the census of the `living`, as they now are, without the fish that were added.
+        A class that has too many is thinned at random, and one that has too few gains new fish. If fish inherit traits,
+        each new one is a copy of one in its class. Schools have their counts scaled instead. The result is the census
+        of the `living`, as they now are, without the fish that were added.
         """
         model = self.model
         present = census.in_classes()
-        if self.schools:  # which need only other counts, and new schools in the classes that have none
+        if self.schools:  # existing schools only change their counts, so new ones are made only in empty classes
             counts = census.individuals * census.of_class(ratio(wanted, present))
             set_counts(living, whole_individuals(counts[None], model.rng)[0])
             census = Census.of(living, model.life)

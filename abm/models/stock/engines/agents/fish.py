@@ -20,7 +20,7 @@ class Fish(Animal):
 
     In each step it meets its fate, and if it survives, it moves and grows older. The stock's biomass, spawning and
     catch are summed from each fish's own `weight_g` and `maturity`. An agent stands for `count` identical fish. They
-    share one fate, or under `scale.schools` each has its own.
+    share one fate, unless `scale.schools` makes the agent a school, in which each fish has its own.
 
     The model makes the fish. An `__init__` of your own should take ``*arguments`` and pass them on.
 
@@ -61,7 +61,7 @@ class Fish(Animal):
 
     model: "FishModel"
     trait_names: Sequence[str] = ()
-    fleet_index: int | None = None  # the place of the fleet that caught it
+    fleet_index: int | None = None  # the index of the fleet that caught it
     _developed_linf_cm: float | None = None  # the last Linf of its own that `develop` went by
 
     def __init__(self, model: "FishModel", cell_index: int, age_class: int, linf_cm: float) -> None:
@@ -288,7 +288,7 @@ class Fish(Animal):
         return None if self.fleet_index is None else self.model.life.structure.fleets[self.fleet_index]
 
     def _die_if_unlucky(self, draw: float, natural: float, fishing: float) -> None:
-        """Let a uniform draw choose among the fates, which are laid end to end: each fleet, nature, and survival."""
+        """Let a uniform draw choose its fate. From 0 to 1 lie capture by each fleet, natural death, and survival."""
         fleet_shares = self.model.f_shares[self.cell_index]
         dies, caught_by_fleets = self.model.life.chances(natural, fishing, fleet_shares, self.fleet_selectivities())
         if draw < caught_by_fleets[-1]:
@@ -362,7 +362,7 @@ class FishModel(Protocol):
     has_own_linf: bool  # whether a subclass has changed the Linf that a fish was given
     sex_of_next_fish: int | None  # set while the model is making a fish
     count_of_next_fish: int  # set while the model is making a school
-    at_risk: dict[Fish, tuple[float, ...]] | None  # the rates of the schools that are yet to be thinned in this step
+    at_risk: dict[Fish, tuple[float, ...]] | None  # the rates of the schools whose deaths are yet to be drawn
     as_at_risk: dict[Fish, dict[str, Any]]  # the attributes that they had then, if they have a `die` of their own
 
     @property
@@ -404,7 +404,7 @@ def _kinds_of_fish(model: FishModel) -> list[type[Fish]]:
 
 
 def fleets_of_the_caught(model: FishModel, fates: Array, counted: list[Fish], born: list[Fish]) -> Array:
-    """Return the fleet of each agent that was caught whole, given the fates of the counted and then of the born.
+    """Return the fleet of each agent whose fate is `CAUGHT`. `fates` are those of `counted` and then of `born`.
 
     One that a user's code has caught, and so has no fleet, goes to a fleet at random, by their Fs on it.
     """
@@ -428,10 +428,11 @@ def _draw_fleet(model: FishModel, fish: Fish) -> int:
 
 
 def step_plain_fish(model: FishModel, living: list[Fish]) -> bool:
-    """Do what `Fish.step` does for all the fish, in one loop, and return whether they were plain enough for that.
+    """Do what `Fish.step` does for all the fish in one loop and return True, or else do nothing and return False.
 
-    This shortcut saves five calls for each fish, which is about a quarter of `fishabm run orange-roughy`. A test holds
-    it to `Fish.step` draw for draw, and any subclass takes the ordinary path.
+    This shortcut saves the method calls for each fish, which are about a quarter of `fishabm run orange-roughy`. It is
+    only for built-in fish, without schools, `growth.cv` or an M that differs by age. A test checks that it matches
+    `Fish.step` draw for draw.
     """
     life = model.life
     grid = model.grid

@@ -208,7 +208,7 @@ def _chances(
     f_shares: tuple[float, ...],
     selectivities: tuple[float, ...],
 ) -> tuple[float, list[float]]:
-    """Return a fish's chance of dying in a step of so many years, and the running total of each fleet's catching it."""
+    """Return a fish's chance of dying in a step of so many years, and its chances of capture, cumulated over fleets."""
     survives, caught = EQUATIONS[equation](
         natural * years, fishing * years * np.array(f_shares), np.array(selectivities)
     )

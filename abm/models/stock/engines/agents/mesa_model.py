@@ -3,7 +3,7 @@
 Read it from the top: `__init__` makes the coast and the fish, and `step` hands the model to `simulate_year`, which
 calls the stages that follow it here, in their order. What a user can ask of the model comes last.
 
-The fish keep no books as they live. The model takes a census of them after each step, and finds the deaths, catch,
+The fish record nothing as they live. The model takes a census of them after each step, and finds the deaths, catch,
 growth and moves by comparing it with the census before.
 """
 
@@ -79,7 +79,7 @@ class StockAgents(CoastModel, StockOfAgents):
         self._year = 0  # counted from the start
         self._step_in_year = 0
 
-        # The manager, and the books.
+        # The manager, and the ledger that records the run.
         fish_class = fish or SPECIES.get(stock.stock.species, Fish)
         self._trait_names = trait_names(fish_class)
         self._quota_calibration = QuotaCalibration()
@@ -294,7 +294,7 @@ class StockAgents(CoastModel, StockOfAgents):
     def _spawn(self, census: Census, spawning: Array | float, owners: Array) -> tuple[Array, Spawners | None]:
         """Return the spawning in each cell, [1, cell], and the parents themselves if their young inherit anything.
 
-        `spawning` is how far each entry of the census counts as a spawner, and `owners` is the place of its agent.
+        `spawning` is how far each entry of the census counts as a spawner, and `owners` is the index of its agent.
         """
         if self._structure.per_head:
             eggs = spawning * census.breeders(self._at_age)
@@ -359,7 +359,7 @@ class StockAgents(CoastModel, StockOfAgents):
 
     @property
     def shared_parts(self) -> list[object]:
-        """The objects that a branch of the model can share with it, since the branch will not change them."""
+        """The objects that a copy of the model can share with it, since the copy will not change them."""
         tables_by_age = [tables for first in self._population.at_age for tables in (first, *first.later)]
         fixed = [self._stock, self._population, self._structure, self._deviations, self._assessed, self._manager]
         return [*fixed, *tables_by_age]
@@ -416,7 +416,7 @@ class StockAgents(CoastModel, StockOfAgents):
         Returns
         -------
         Ledger
-            The model's books. Their `series()` has the columns of the time series, each as [1, year].
+            The record of the run. Its `series()` has the columns of the time series, each as [1, year].
 
         Examples
         --------

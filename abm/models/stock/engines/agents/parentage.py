@@ -27,7 +27,7 @@ class Spawners(NamedTuple):
     ) -> "Spawners":
         """Pick the spawners out of a census.
 
-        For each entry of the census, `owners` is the place of its agent, `spawning` is how far it counts as a spawner,
+        For each entry of the census, `owners` is the index of its agent, `spawning` is how far it counts as a spawner,
         and `eggs` is what each of its fish spawns.
         """
         structure = census.structure
@@ -45,7 +45,7 @@ class Spawners(NamedTuple):
 
 
 class Parentage:
-    """The drawer of parents. It has a random stream of its own, so that drawing them changes no fish's fate."""
+    """Draws the parents of recruits. It has a random stream of its own, so that drawing them changes no fish's fate."""
 
     def __init__(self, population: Population, rng: np.random.Generator) -> None:
         self.population = population

@@ -31,7 +31,7 @@ class NewFish(NamedTuple):
 
 
 class Schools:
-    """The keeper of one model's schools."""
+    """Forms, thins and merges one model's schools. `schools_a_class` is the usual number for each age."""
 
     def __init__(self, model: FishModel, schools_a_class: int) -> None:
         self.model = model
@@ -119,7 +119,7 @@ class Schools:
         survivors = after._replace(individuals=counts.astype(float))
         hosts = self._draw_mergers(survivors)
         agents = self._merge(schools, survivors, hosts)
-        # In the books, the fish of a school that has joined another have moved and grown to be like it.
+        # The fish of a school that has joined another are recorded as having moved and grown to be like it.
         survivors_after = survivors._replace(cell=survivors.cell[hosts], weight_t=survivors.weight_t[hosts])
         survivors_before = before._replace(individuals=survivors.individuals)
         return StepCensus(
@@ -131,7 +131,7 @@ class Schools:
         )
 
     def _draw_deaths(self, schools: list[Fish], before: Census, counts: Array) -> tuple[Census, Array]:
-        """Return each school as it was when it met its fate, and its dead, [school, each fleet and then nature].
+        """Return each school as it was when it met its fate, and its dead, [school, each fleet and then natural death].
 
         The dead of all schools are one multinomial draw, from the rates that each gave in `Fish.meet_fate`.
         """
@@ -166,7 +166,7 @@ class Schools:
         return when_at_risk, dead
 
     def _draw_mergers(self, census: Census) -> Array:
-        """Return, for each school, the place of the school that its fish now belong to, which is usually its own.
+        """Return, for each school, the index of the school that its fish now belong to, which is usually its own.
 
         The smallest schools of a class merge in pairs. Each of a pair is the one that is kept with a chance in
         proportion to its count, so that every expected value stays as it was.
