@@ -10,7 +10,6 @@ repository. Commands whose names end in `-report` also draw their figures and pa
 import contextlib
 import difflib
 import io
-import json
 import re
 import shlex
 import shutil
@@ -25,6 +24,8 @@ ROOT = Path(__file__).resolve().parents[1]
 OUTSIDE = ROOT.parent / "shared"
 GENERATED_STOCKS = 40
 PROGRESS_LINE = re.compile(r"^\w+: [\d,]+ of [\d,]+ done.*\n", re.MULTILINE)
+# This digest is no result. It depends on the path of a user's file, and on the names of the package's classes.
+REQUEST_DIGEST = re.compile(rb"^ *\S+request\S+: \S*[0-9a-f]{64}.*\n", re.MULTILINE)
 
 INPUTS = {
     "rules.toml": """
@@ -198,10 +199,8 @@ def run(name, command):
     text = PROGRESS_LINE.sub("", printed.getvalue()).replace(str(Path.cwd()), ".")
     files = {path.name: path.read_bytes() for path in Path(name).glob("*")}
     files["printed.txt"] = f"{text}exit status {status}\n".encode()
-    if "run.json" in files:
-        record = json.loads(files["run.json"])
-        record.pop("request", None)  # a digest, which for a user's class depends on the path of its file
-        files["run.json"] = json.dumps(record, indent=1).encode()
+    for file in {"run.json", "report.html"} & set(files):
+        files[file] = REQUEST_DIGEST.sub(b"", files[file])
     # Some files name the outside data by its path, which depends on where the repository is.
     return {file: content.replace(bytes(OUTSIDE), b"OUTSIDE") for file, content in files.items()}
 

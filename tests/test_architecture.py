@@ -130,7 +130,7 @@ POND = """
 from typing import Literal
 import numpy as np, pandas as pd
 from abm.base.typed_tables import Number
-from abm.models.model import Findings, Model, Outputs, Sample
+from abm.models.model import RunFindings, Model, Outputs, Sample
 from abm.models.scenario import Scenario
 
 class PondScenario(Scenario):
@@ -140,7 +140,7 @@ class PondScenario(Scenario):
 class Pond(Model):
     scenario_type = PondScenario
     def series(self): return {"year": np.arange(3), "carp": np.exp(self.scenario.growth * np.arange(3))}
-    def run(self, engine, seed, fish, progress): return Findings({}, {"timeseries": pd.DataFrame(self.series())})
+    def run(self, engine, seed, fish, progress): return RunFindings({}, {"timeseries": pd.DataFrame(self.series())})
     def outputs(self, fish): return Outputs("year", 0, 2, ["carp"], "carp")
     def samples(self, variants, engine, seed, replicates, fish): return [Sample(Pond(one).series()) for one in variants]
 

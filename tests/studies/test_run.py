@@ -46,8 +46,8 @@ def test_there_is_no_range_without_chance_or_where_it_would_take_long(engine, ch
 
 
 def test_a_program_that_never_looks_at_the_range_does_not_wait_for_it(monkeypatch):
-    asked, real = [], tables._other_runs
-    monkeypatch.setattr(tables, "_other_runs", lambda *arguments: asked.append(1) or real(*arguments))
+    asked, real = [], tables._outputs_of_other_runs
+    monkeypatch.setattr(tables, "_outputs_of_other_runs", lambda *arguments: asked.append(1) or real(*arguments))
     run = abm.run(small({"recruitment.sigma": 0.5}), engine="cohorts", seed=1)
     twin = pickle.loads(pickle.dumps(run))
     assert len(run.timeseries) and run.values and not asked
