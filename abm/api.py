@@ -23,10 +23,10 @@ from abm.report.text import as_text
 from abm.scenario.load import Source, built_in_summaries, load
 from abm.scenario.writing import to_toml
 from abm.studies.check import check as check_study
-from abm.studies.direct import equilibria as equilibria_study
 from abm.studies.direct import fit as fit_study
 from abm.studies.direct import refpoints as refpoints_study
 from abm.studies.direct import run as run_study
+from abm.studies.equilibria import equilibria as equilibria_study
 from abm.studies.project.study import project as project_study
 from abm.studies.sanctuaries import sanctuaries as sanctuaries_study
 from abm.studies.scan import scan as scan_study

@@ -9,8 +9,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-import psutil
-
 from abm.base.errors import InputError
 
 AGENTS = 5_000_000  # the most agents that the unfished stock may have
@@ -51,6 +49,8 @@ CGROUP_FILES = (
 
 def free_memory_bytes() -> float:
     """Return the memory that this process and its workers can still take, within any limit of a container or job."""
+    import psutil  # here, since every command imports the limits and few ask about memory
+
     return min([psutil.virtual_memory().available, *_room_in_cgroups(), *_room_in_process()])
 
 
@@ -70,6 +70,8 @@ def _room_in_cgroups() -> Iterator[int]:
 
 def _room_in_process() -> Iterator[int]:
     """Yield the bytes that are free under `ulimit -v` and `ulimit -d`, on systems that have them."""
+    import psutil
+
     process = psutil.Process()
     if hasattr(process, "rlimit"):
         used = process.memory_info()

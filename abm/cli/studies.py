@@ -290,7 +290,7 @@ def sensitivity(
 @with_shared_options(*SCENARIO_OPTIONS, *OPTIONAL_OUTPUT_OPTIONS)
 def equilibria(shared: SharedOptions) -> None:
     """A food web's equilibria, with their stability."""
-    from abm.studies.direct import equilibria as study
+    from abm.studies.equilibria import equilibria as study
 
     shared.run_study(study)
 

@@ -1,22 +1,16 @@
-"""The studies that put a single question to a model, and so need no batches: run, refpoints, equilibria and fit."""
+"""The studies that put a single question to any kind of model, and so need no batches: run, refpoints and fit."""
 
 import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import pandas as pd
-
 from abm.base.limits import require_memory
-from abm.base.outcome import Outcome, Record
+from abm.base.outcome import Outcome
 from abm.base.remarks import Progress, silent
 from abm.base.streams import resolve_seed
 from abm.base.typed_tables import Range, checked, name_of_own_code
 from abm.models.abilities import FitRequest, Fittable, HasLongRunYield
-from abm.models.food_web.equations import WebEquations
-from abm.models.food_web.equilibria import find_equilibria
-from abm.models.food_web.results import EquilibriaOutcome, EquilibriaSummary, EquilibriumRecord
-from abm.models.food_web.scenario import WebScenario
-from abm.models.kinds import model_of, outcome_type, require_ability, require_kind
+from abm.models.kinds import model_of, outcome_type, require_ability
 from abm.models.model import advise_on
 from abm.models.scenario import Scenario
 from abm.scenario.load import Source, load
@@ -104,52 +98,6 @@ def refpoints(scenario: Source, *, spr: float | None = None) -> Outcome[Scenario
     """
     model = require_ability(load(scenario), "refpoints", HasLongRunYield[Any, Any])
     return model.reference_points(None if spr is None else checked("spr", spr, Range(above=0, below=1)))
-
-
-def equilibria(scenario: Source) -> EquilibriaOutcome:
-    """Find the equilibria of a food web at which no species is negative, with their eigenvalues and stability.
-
-    On a coast these are the equilibria of the same web, well mixed and without sanctuaries.
-
-    Parameters
-    ----------
-    scenario : str, path or Scenario
-        A food web: a built-in name, the path of a scenario, or a scenario from `abm.load`.
-
-    Returns
-    -------
-    Result
-        Its table `equilibria` has a row for each equilibrium and species, and its `values` add the eigenvalues.
-
-    Examples
-    --------
-    >>> import abm
-    >>> table = abm.equilibria("lotka-volterra").equilibria
-    >>> sorted(set(table["stability"]))
-    ['neutral', 'unstable']
-    """
-    web = require_kind(load(scenario), "equilibria", WebScenario)
-    points = find_equilibria(WebEquations(web, well_mixed=True))
-    records = [
-        EquilibriumRecord(
-            state=dict(zip(web.species, point.state.tolist(), strict=True)),
-            eigenvalues=[[value.real, value.imag] for value in point.eigenvalues.tolist()],
-            stable=point.stability == "stable",
-            stability=point.stability,
-            isolated=point.isolated,
-        )
-        for point in points
-    ]
-    rows = [
-        (number, name, density, point.stability)
-        for number, point in enumerate(points)
-        for name, density in zip(web.species, point.state, strict=True)
-    ]
-    table = pd.DataFrame(rows, columns=["equilibrium", "species", "density", "stability"])
-    model = model_of(web)
-    unused = model.unused_keys(model.reference)
-    unused |= {"coast": "the web is taken as well mixed", "time": "equilibria do not depend on it"}
-    return EquilibriaOutcome(web, Record(), EquilibriaSummary(equilibria=records), {"equilibria": table}, unused)
 
 
 def fit(

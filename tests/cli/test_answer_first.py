@@ -117,7 +117,7 @@ def test_a_report_can_be_left_out_and_added_later(fishabm, tmp_path):
 
 
 @pytest.mark.draws_figures
-def test_a_painter_that_dies_loses_no_figure(tmp_path, monkeypatch):
+def test_a_figure_worker_that_dies_loses_no_figure(tmp_path, monkeypatch):
     monkeypatch.setattr("os.sched_getaffinity", lambda process: {0, 1}, raising=False)
     result = abm.run("lynx-hare")
     with figure_worker.with_a_figure_worker():
@@ -128,10 +128,18 @@ def test_a_painter_that_dies_loses_no_figure(tmp_path, monkeypatch):
     assert list((tmp_path / "out").glob("*.png"))
 
 
-def test_a_projection_loads_neither_scipy_nor_matplotlib_nor_workers(tmp_path):
-    code = """import sys; from abm.cli import execute
-execute("project orange-roughy --catch 4000,8000 --no-report".split())
+@pytest.mark.parametrize(
+    ("command", "word"),
+    [
+        ("project orange-roughy --catch 4000,8000 --no-report", "Chance"),
+        ("refpoints orange-roughy", "MSY"),
+        ("run orange-roughy --engine reference --no-report", "Spawning biomass"),
+    ],
+)
+def test_a_quick_study_loads_neither_scipy_nor_matplotlib_nor_workers(tmp_path, command, word):
+    code = f"""import sys; from abm.cli import execute
+execute({command!r}.split())
 print([name for name in ("scipy.optimize", "scipy.stats", "scipy.special", "scipy.linalg", "matplotlib", "mesa", "loky")
        if name in sys.modules])"""
     said = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True).stdout
-    assert "Chance" in said and said.splitlines()[-1] == "[]"
+    assert word in said and said.splitlines()[-1] == "[]"
