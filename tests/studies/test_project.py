@@ -278,3 +278,14 @@ def test_the_errors_of_assessment_and_of_the_catch_are_independent():
     # Two lognormal factors: their variances add, where one shared draw would double the standard deviation.
     expected = np.sqrt(2 * np.log(1 + 0.3**2))
     assert np.log(rows["catch_t"]).std() == pytest.approx(expected, abs=4 * expected / np.sqrt(2 * 2000))
+
+
+def test_replicates_are_the_same_whether_they_wait_in_memory_or_are_written_at_once(monkeypatch):
+    stock = small({"recruitment.sigma": 0.5})
+    options = {"f": [0.1, 0.2, 0.3], "replicates": 5, "seed": 1, "jobs": 1}
+    waiting = abm.project(stock, **options)
+    bytes_of_a_policy_and_a_half = 1.5 * 5 * 12 * 14 * 8
+    monkeypatch.setattr("abm.studies.project.common.MOST_WAITING_BYTES", bytes_of_a_policy_and_a_half)
+    written = abm.project(stock, **options)
+    assert len(written.replicates) == 3 * 5 * 12
+    assert written.replicates.equals(waiting.replicates)

@@ -9,6 +9,8 @@ Workers import this file, and start in half the time because it does not import 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 from abm.base.arrays import Array, split_into_batches
@@ -24,6 +26,7 @@ from abm.scenario.sampling import draw_parameters, variants
 
 DEFAULT_REPLICATES = 1000
 DEFAULT_RISK_MEASURE = "p_below_soft_end"
+MOST_WAITING_BYTES = 100e6  # a larger table of replicates is written as it comes
 
 Sources = Source | Sequence[Source] | Mapping[str, Source]  # a scenario, or several as states of nature
 ScenarioT = TypeVar("ScenarioT", bound=Scenario)
@@ -190,25 +193,27 @@ def largest_safe_harvest(
 
 
 class ReplicatesWriter:
-    """Writes the table `replicates` as Parquet a policy at a time, so that the whole table is never in memory.
+    """The writer of the table `replicates` as Parquet, a policy at a time, so that a large table is never in memory.
 
-    Use it in a `with` block, after which `table` is complete. The options are those of pyarrow's `ParquetWriter`.
+    A small table waits in memory until somebody wants its file. Use the writer in a `with` block, after which `table`
+    is complete. The options are those of pyarrow's `ParquetWriter`.
     """
 
     def __init__(self, **parquet_options: Any) -> None:
         self.table = TableOnDisk()
         self._parquet_options = parquet_options
+        self._waiting: list[Any] = []  # the rows of each policy that is yet to be written
         self._file: Any = None
 
     def write(self, columns: Mapping[str, Any]) -> None:
         """Add the rows of a policy. Every policy must have the same columns."""
         import pyarrow as pa
-        import pyarrow.parquet as pq
 
-        rows = pa.table(columns)
-        if self._file is None:
-            self._file = pq.ParquetWriter(self.table.path, rows.schema, **self._parquet_options)
-        self._file.write_table(rows)
+        self._waiting.append(pa.table(columns))
+        if self._file is None and sum(rows.nbytes for rows in self._waiting) > MOST_WAITING_BYTES:
+            self._file = _open_parquet(self.table.path, self._waiting[0].schema, self._parquet_options)
+        while self._file is not None and self._waiting:
+            self._file.write_table(self._waiting.pop(0))
 
     def __enter__(self) -> Self:
         return self
@@ -216,3 +221,17 @@ class ReplicatesWriter:
     def __exit__(self, *details: object) -> None:
         if self._file is not None:
             self._file.close()
+        elif self._waiting:
+            self.table.write_later(partial(_write_parquet, self._waiting, self._parquet_options))
+
+
+def _open_parquet(path: Path, schema: Any, options: Mapping[str, Any]) -> Any:
+    import pyarrow.parquet as pq
+
+    return pq.ParquetWriter(path, schema, **options)
+
+
+def _write_parquet(rows_by_policy: Sequence[Any], options: Mapping[str, Any], path: Path) -> None:
+    with _open_parquet(path, rows_by_policy[0].schema, options) as file:
+        for rows in rows_by_policy:
+            file.write_table(rows)
