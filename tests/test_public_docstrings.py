@@ -10,15 +10,11 @@ import pytest
 from numpydoc.docscrape import NumpyDocString
 
 import abm
-from abm.models.stock.year import StockOfAgents
 
 QUICK_EXAMPLES = ("catalogue", "show")
 PROPERTIES = (property, functools.cached_property)
 # Methods that only the package and Mesa call, though their names have no underscore.
-NOT_FOR_USERS = {
-    *StockOfAgents.__abstractmethods__,  # the stages of a year
-    *("book", "follow", "is_animal", "register_agent", "sex_of_a_new_fish"),
-}
+NOT_FOR_USERS = {"book", "follow", "is_animal", "register_agent", "sex_of_a_new_fish"}
 
 
 def public_members(cls):

@@ -149,3 +149,21 @@ def test_a_method_that_a_fish_gives_itself_is_used():
             self.meet_fate = lambda: None
 
     assert abm.run(small({"time.end": 2001}), fish=Immortal, seed=1).timeseries["natural_deaths"].sum() == 0
+
+
+def test_a_subclass_of_the_model_may_use_the_names_of_the_stages_for_itself():
+    class Noting(abm.StockModel):
+        def step(self):
+            self.opening_stock = self.numbers
+            super().step()
+            self.record_step()
+
+        def record_step(self):
+            self.change = self.numbers - self.opening_stock
+
+    plain = abm.StockModel(small(), seed=1)
+    noting = Noting(small(), seed=1)
+    before = plain.numbers
+    plain.step()
+    noting.step()
+    assert noting.change == plain.numbers - before

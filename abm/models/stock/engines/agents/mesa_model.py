@@ -46,7 +46,7 @@ from abm.models.stock.year import StockOfAgents, simulate_year
 COLLECTED = ("year", "numbers", "total_biomass_t", "mature_biomass_t", "mature_output")
 
 
-class StockAgents(CoastModel, StockOfAgents):
+class StockAgents(CoastModel):
     """One replicate of a stock, with an agent for each fish or school. Users meet it as `abm.StockModel`."""
 
     _census: Census  # of the living, in the order of `_counted`
@@ -78,6 +78,7 @@ class StockAgents(CoastModel, StockOfAgents):
         self._recruitment_lag = RecruitmentLag(population)
         self._year = 0  # counted from the start
         self._step_in_year = 0
+        self._stages = _StagesOfModel(self)
 
         # The manager, and the ledger that records the run.
         fish_class = fish or SPECIES.get(stock.stock.species, Fish)
@@ -130,7 +131,8 @@ class StockAgents(CoastModel, StockOfAgents):
         if not self.running:
             return
         self.life.set_hazards(self._year, self._step_in_year)
-        simulate_year(self, self._manager, self._year, steps=range(self._step_in_year, self._step_in_year + 1))
+        this_step = range(self._step_in_year, self._step_in_year + 1)
+        simulate_year(self._stages, self._manager, self._year, steps=this_step)
 
         self._step_in_year += 1
         if self._step_in_year == self._structure.steps:
@@ -143,7 +145,7 @@ class StockAgents(CoastModel, StockOfAgents):
 
     # The stages of a year, in the order in which year.py calls them. That file says what each is for.
 
-    def follow_assessment(self, year: int) -> None:
+    def _follow_assessment(self, year: int) -> None:
         scale_error = self._assessed.scale_error_from(year)
         if scale_error is not None:
             self._population = self._assessed.projected_population
@@ -161,7 +163,7 @@ class StockAgents(CoastModel, StockOfAgents):
             added_t = after.in_cells(after.weight_t) - before.in_cells(before.weight_t)
             self.ledger.adjustment(year, after.in_cells() - before.in_cells(), added_t)
 
-    def opening_stock(self, year: int) -> OpeningStock:
+    def _opening_stock(self, year: int) -> OpeningStock:
         self._show_any_closure()
         self._set_natural_mortality()
         numbers = self._census.in_classes() * self.fish_per_individual
@@ -173,15 +175,14 @@ class StockAgents(CoastModel, StockOfAgents):
             opening = self._quota_calibration.calibrated(opening, self._trial_decision, self._rehearse)
         return opening
 
-    def begin_fishing(self, year: int, decision: Decision) -> None:
+    def _begin_fishing(self, year: int, decision: Decision) -> None:
         self.ledger.decision(year, decision)
-        self.decided_year = year
         self._decision = decision
         self._as_fished = self._population.fished_by_step(decision.effort_by_step)
         self.f = float(decision.f.sum())
         self._set_f_shares()
 
-    def add_newborn(self, year: int, step: int) -> None:
+    def _add_newborn(self, year: int, step: int) -> None:
         if not recruits_at_the_start(self._population, year, step):
             return
         # Nobody has yet met this step's mortality, so each fish spawns by its chance of living until then.
@@ -200,13 +201,13 @@ class StockAgents(CoastModel, StockOfAgents):
         else:
             self.ledger.arrivals_within(year, step, born.in_cells(), born.in_cells(born.weight_t))
 
-    def count_stock(self, year: int) -> None:
+    def _count_stock(self, year: int) -> None:
         census = self._census
         self.ledger.count(year, census.tally(self._at_age))
         for name in self._trait_names:
             self.ledger.trait(year, name, trait_values(self._counted, name), census.individuals, census.cell)
 
-    def step_each_fish(self, year: int, step: int) -> None:
+    def _step_each_fish(self, year: int, step: int) -> None:
         before = self._census
         spawner_share = self._set_hazards(year, step)
         self.life.set_traits(year, step + 1)
@@ -228,8 +229,8 @@ class StockAgents(CoastModel, StockOfAgents):
         lived_to_spawn = alive_to_spawn(self._stepped.before, self._stepped.after, spawner_share)
         self._spawning = self._population.spawning_fraction.item() * lived_to_spawn
 
-    def spawn_and_recruit(self, year: int, step: int) -> None:
-        if not self._structure.longest_recruit_lag:  # all recruits then enter at age 0, in `add_newborn`
+    def _spawn_and_recruit(self, year: int, step: int) -> None:
+        if not self._structure.longest_recruit_lag:  # all recruits then enter at age 0, in `_add_newborn`
             return
         wait = self._structure.recruit_lag_after(step)
         with collector_paused():
@@ -240,7 +241,7 @@ class StockAgents(CoastModel, StockOfAgents):
             if wait:
                 self._add_recruits(eggs, parents, into_step=step + 1)
 
-    def record_step(self, year: int, step: int) -> None:
+    def _record_step(self, year: int, step: int) -> None:
         stepped = self._stepped
         born = Census.of(self._born, self.life)
         everyone = stepped.agents.joined(born)
@@ -334,7 +335,7 @@ class StockAgents(CoastModel, StockOfAgents):
         if new_branch is None:
             return None
         twin = new_branch()
-        twin.begin_fishing(self._year, decision)
+        twin._stages.begin_fishing(self._year, decision)
         StockAgents.step(twin)  # the step that was under way, which Mesa and any subclass have already begun
         for _ in range(1, self._structure.steps):
             step_by_hand(twin)
@@ -460,3 +461,38 @@ class StockAgents(CoastModel, StockOfAgents):
 
     def _total(self, of_each_fish: Array) -> float:
         return float((of_each_fish * self._census.individuals).sum() * self.fish_per_individual)
+
+
+class _StagesOfModel(StockOfAgents):
+    """The model's stages, under the names by which year.py calls them.
+
+    On the model itself they are private, since users subclass it, and may well have an `opening_stock` of their own.
+    """
+
+    def __init__(self, model: StockAgents) -> None:
+        self.model = model
+
+    def follow_assessment(self, year: int) -> None:
+        self.model._follow_assessment(year)
+
+    def opening_stock(self, year: int) -> OpeningStock:
+        return self.model._opening_stock(year)
+
+    def begin_fishing(self, year: int, decision: Decision) -> None:
+        self.decided_year = year
+        self.model._begin_fishing(year, decision)
+
+    def add_newborn(self, year: int, step: int) -> None:
+        self.model._add_newborn(year, step)
+
+    def count_stock(self, year: int) -> None:
+        self.model._count_stock(year)
+
+    def step_each_fish(self, year: int, step: int) -> None:
+        self.model._step_each_fish(year, step)
+
+    def spawn_and_recruit(self, year: int, step: int) -> None:
+        self.model._spawn_and_recruit(year, step)
+
+    def record_step(self, year: int, step: int) -> None:
+        self.model._record_step(year, step)
