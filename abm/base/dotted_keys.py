@@ -135,7 +135,7 @@ def _with_value(node: Any, annotation: Any, path: Keys, depth: int, value: Any, 
     return table
 
 
-def replaces(kind: type[Table], data: dict[str, Any], changed: Keys, key: Keys) -> bool:
+def would_overwrite(kind: type[Table], data: dict[str, Any], changed: Keys, key: Keys) -> bool:
     """Return whether setting the key `changed` would overwrite or remove `key`.
 
     It would if `key` is or lies inside `changed`, or an alternative that setting `changed` removes.

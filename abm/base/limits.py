@@ -12,7 +12,7 @@ from pathlib import Path
 from abm.base.errors import InputError
 
 AGENTS = 5_000_000  # the most agents that the unfished stock may have
-GOOD_YEARS = 2  # the factor by which the living agents may pass that number, as after strong year classes
+AGENT_OVERSHOOT_FACTOR = 2  # the factor by which the living agents may pass that number, as after strong year classes
 AGENT_BYTES = 1000  # the memory that an agent takes at the peak of a step, on Mesa 3.3
 CELLS = 2_000  # the movement matrix has cells x cells entries
 PDE_CELLS = 100_000  # cells of the density-and-mass model, which solves partial differential equations

@@ -51,7 +51,7 @@ def warn(text: str) -> None:
     _say(logging.WARNING, text, (_kept.get() or Remarks()).warnings)
 
 
-def recall(warning: str) -> None:
+def keep_without_logging(warning: str) -> None:
     """Keep a warning without logging it, since it was logged earlier, as when its scenario was loaded."""
     warnings = (_kept.get() or Remarks()).warnings
     if warning not in warnings:

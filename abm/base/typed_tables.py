@@ -213,7 +213,7 @@ def checked(name: str, value: Any, allowed: Range) -> Any:
         raise InputError(f"{name}: {problem}") from None
 
 
-def numbers(name: str, values: float | str | Iterable[float | str], allowed: Range) -> list[Any]:
+def checked_list(name: str, values: float | str | Iterable[float | str], allowed: Range) -> list[Any]:
     """Return an option that is one number or several as a list, with each number once and in the order given."""
     listed: list[Any] = [values]
     if isinstance(values, Iterable) and not isinstance(values, str):

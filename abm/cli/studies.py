@@ -210,7 +210,7 @@ def refpoints(
 def check(
     shared: SharedOptions,
     replicates: Annotated[
-        int | None, option("--replicates", "N", "By default 20 of agents and 100 of cohorts.")
+        int | None, option("--replicates", "N", "By default 20 of agents (30 in a web) and 100 of cohorts.")
     ] = None,
     alpha: Annotated[float | None, option("--alpha", "P", "Chance of a false alarm; 0.001 by default.")] = None,
 ) -> None:

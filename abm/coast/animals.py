@@ -98,7 +98,7 @@ class CoastModel(mesa.Model):
 
     def _require_room(self, more: float, when: str) -> None:
         """Refuse to make so many more agents if they would pass the limit on their number, or not fit in memory."""
-        most = limits.GOOD_YEARS * limits.AGENTS
+        most = limits.AGENT_OVERSHOOT_FACTOR * limits.AGENTS
         limits.require_within(f"the number of agents {when}", len(self.agents) + more, most, self.for_fewer_agents)
         require_memory(f"{more:,.0f} more agents {when}", more * limits.AGENT_BYTES, self.for_fewer_agents)
 

@@ -84,7 +84,7 @@ def _fishing_key(stock: StockScenario) -> str:
     return "policy.f" if stock.policy.catch_t is None else "policy.catch_t"
 
 
-def _fishing(stock: StockScenario) -> float:
+def _policy_f_or_catch(stock: StockScenario) -> float:
     return StrictReferencePoints(stock).f(value_at(stock, _fishing_key(stock)) or 0.0, stock.time.end)
 
 
@@ -95,9 +95,9 @@ def _closed_share(stock: StockScenario) -> float:
 def sliders(stock: StockScenario, seed: int) -> dict[str, dict[str, Any]]:
     """Return the sliders by name, each starting at the scenario's value."""
     if _fishing_key(stock) == "policy.catch_t":
-        fishing = fourfold_slider("Catch (t)", _fishing(stock), otherwise=1000)
+        fishing = fourfold_slider("Catch (t)", _policy_f_or_catch(stock), otherwise=1000)
     else:
-        fishing = fourfold_slider("Fishing (F)", _fishing(stock), otherwise=0.1)
+        fishing = fourfold_slider("Fishing (F)", _policy_f_or_catch(stock), otherwise=0.1)
     by_name = {
         "fishing": fishing,
         "sanctuary": slider("Sanctuary share", _closed_share(stock), 0, 1, 0.05),
@@ -135,7 +135,7 @@ def slider_model_class(stock: StockScenario, fish: Any = None) -> Callable[..., 
             self, fishing: float, sanctuary: float, mobility: float, seed: int, steepness: float | None = None
         ) -> None:
             changes: dict[str, Any] = {"coast.diffusion": mobility}
-            if fishing != _fishing(stock):  # until it is moved, any schedule stands
+            if fishing != _policy_f_or_catch(stock):  # until it is moved, any schedule stands
                 changes[_fishing_key(stock)] = fishing
             if steepness is not None:
                 changes["recruitment.steepness"] = steepness

@@ -127,7 +127,7 @@ class HasLongRunYield(Model[ScenarioT, EngineT]):
         """Return the best F, its yield and the unfished stock, on the coast without sanctuaries."""
 
     @abstractmethod
-    def laid_out(self, sanctuaries: list[Stretch], diffusion: float, cells: int) -> Self:
+    def with_layout(self, sanctuaries: list[Stretch], diffusion: float, cells: int) -> Self:
         """Return the model on a coast with these sanctuaries, diffusion and cells. F is then the rate outside them."""
 
     def fine_enough_for(self, f: float) -> Self:

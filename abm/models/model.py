@@ -213,7 +213,7 @@ class Model(ABC, Generic[ScenarioT, EngineT]):
         """
         return not isinstance(value, list | dict)
 
-    def steps_to_a_unit(self, key: str) -> int | None:
+    def grid_points_per_unit(self, key: str) -> int | None:
         """Return n if a key's values must be multiples of 1/n, so 1 for whole numbers; or None if it is continuous."""
         return 1 if numeric_range(self.scenario, key).whole else None
 

@@ -9,7 +9,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, StrictBool, StrictInt, StrictStr, field_validator, model_validator
 
 from abm.base import limits
-from abm.base.dotted_keys import Keys, is_within, overridden, replaces, split_key
+from abm.base.dotted_keys import Keys, is_within, overridden, split_key, would_overwrite
 from abm.base.errors import InputError
 from abm.base.remarks import note
 from abm.base.typed_tables import BadKey, Number, Positive, Table, Year, validate
@@ -196,7 +196,7 @@ def with_set_values_pinned(kind: type[Table], data: dict[str, Any], layers: Laye
                 return False
             if any(is_within(place_of_draws, changed) or is_within(changed, place_of_draws) for changed in layer):
                 return False
-            if any(replaces(kind, data, changed, split_key(key)) for changed in layer):
+            if any(would_overwrite(kind, data, changed, split_key(key)) for changed in layer):
                 note(f"{key} has been set, so [uncertainty] no longer draws it")
                 return True
         return False

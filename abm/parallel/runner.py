@@ -116,7 +116,8 @@ class Runner:
             self._study = {"seed": self.seed, "fingerprint": _fingerprint(scenario, options, self.seed)}
             if earlier_study and earlier_study != self._study:
                 raise FolderTaken(
-                    f"{self.folder}: holds another study's batches; repeat its options exactly, or remove it"
+                    f"{self.folder}: holds another study's batches, or another version's; "
+                    "repeat its options exactly, or remove it"
                 )
             self._is_resuming = bool(earlier_study)
             self._cleanup = cleanup.pop_all()  # nothing failed, so the folder is held until `__exit__`

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from abm.base.dotted_keys import data_at, displaced, leaves, overridden, split_key, with_values
 from abm.base.errors import InputError
 from abm.base.files import user_path
-from abm.base.remarks import note, recall, warn
+from abm.base.remarks import keep_without_logging, note, warn
 from abm.base.typed_tables import suggestion, validate
 from abm.base.words import joined
 from abm.models.kinds import kind_of, model_of
@@ -74,7 +74,7 @@ def load(scenario: Source, overrides: Mapping[str, Any] | None = None) -> Scenar
     """
     if isinstance(scenario, Scenario) and not overrides:
         for caution in model_of(scenario).cautions():
-            recall(caution)
+            keep_without_logging(caution)
         return scenario
     import_options, overrides = _split_import_options(overrides or {})
     if isinstance(scenario, Scenario):

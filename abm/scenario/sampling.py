@@ -115,7 +115,7 @@ def checked_grid_per_unit(scenario: Scenario, key: str) -> int | None:
     Warn of any other setting that a value for the key would replace.
     """
     model = model_of(scenario)
-    grid_per_unit = model.steps_to_a_unit(key)
+    grid_per_unit = model.grid_points_per_unit(key)
     reason = model.why_fixed(key)
     if reason:
         raise InputError(f"{key}: cannot be varied, as {reason}")

@@ -62,7 +62,7 @@ def place_sanctuaries(
     for caution in swinging_effort_cautions(open_coast):
         warn(caution)
     long_run = LongRun(open_coast)
-    best_if_open = long_run.best_leaving(options.min_stock, FIRST_GUESS_OF_F)
+    best_if_open = long_run.best_yield_above(options.min_stock, FIRST_GUESS_OF_F)
     if best_if_open is None:
         raise InputError(f"min_stock: even unfished, the stock settles at only {long_run.at(0)['depletion']:.1%} of B0")
 
@@ -164,7 +164,7 @@ class _Search:
             self._try(combinations(range(self.blocks), closed_count))
             return "exhaustive"
         best = None
-        tried_them_all = self._try(self._plain_placements(closed_count))
+        tried_them_all = self._try(self._starting_placements(closed_count))
         while tried_them_all and best != self._best():
             best = self._best()
             open_blocks = sorted(set(range(self.blocks)) - set(best))
@@ -174,7 +174,7 @@ class _Search:
     def _best(self) -> ClosedBlocks:
         return max(self.tried, key=lambda closed: self.tried[closed]["yield_t"])
 
-    def _plain_placements(self, closed_count: int) -> Iterator[Iterable[int]]:
+    def _starting_placements(self, closed_count: int) -> Iterator[Iterable[int]]:
         """Yield simple placements: on the poorest habitat, on the richest, evenly spread, and each unbroken stretch."""
         by_habitat = np.argsort(self.open_coast.coast.habitat_shares(self.blocks), kind="stable").tolist()
         yield by_habitat[:closed_count]
@@ -205,6 +205,6 @@ def _best_of_each(
     for closed in placements:
         sanctuaries = _stretches(closed, blocks, open_coast.coast.length)
         long_run = LongRun(replace(open_coast, {"coast.sanctuaries": sanctuaries}))
-        best = long_run.best_leaving(min_stock, f_guess) or long_run.at(0)
+        best = long_run.best_yield_above(min_stock, f_guess) or long_run.at(0)
         rows.append([best[name] for name in FIGURES])
     return {"best": np.array(rows)}

@@ -18,7 +18,7 @@ from abm.base.arrays import Array, ratio
 from abm.base.errors import InputError
 from abm.base.outcome import Outcome
 from abm.base.remarks import Progress, warn
-from abm.base.typed_tables import Range, checked, numbers
+from abm.base.typed_tables import Range, checked, checked_list
 from abm.coast.coastline import Coastline, cell_means, centres
 from abm.models.abilities import HasLongRunYield, OpenCoast, Stretch
 from abm.models.kinds import require_ability, require_kind
@@ -100,7 +100,7 @@ def sanctuaries(
     [[1.0, 0.05], [1.0, 0.1], [2.0, 0.05], [2.0, 0.1]]
     """
     if close is not None:
-        listed = numbers("f", f, ANY_F) + numbers("diffusion", diffusion, Range())
+        listed = checked_list("f", f, ANY_F) + checked_list("diffusion", diffusion, Range())
         if listed or zones is not USUAL_ZONES or fished_share != USUAL_FISHED_SHARE:
             raise InputError("close: cannot go with zones, f, diffusion or fished_share; it finds its own layout and F")
         stock = require_kind(load(scenario), "sanctuaries --close", StockScenario)
@@ -109,7 +109,7 @@ def sanctuaries(
         raise InputError("blocks and tries: they go with close")
     model = require_ability(load(scenario), "sanctuaries", YieldModel)
     open_coast = model.open_coast()
-    mobilities = numbers("diffusion", diffusion, Range(at_least=0))
+    mobilities = checked_list("diffusion", diffusion, Range(at_least=0))
     options = _checked_options(model, open_coast, zones, f, mobilities, fished_share, min_stock)
 
     # Each layout is solved at the Fs that were asked for, and then at one that overfishes.
@@ -167,7 +167,7 @@ def fishing_zones(count: int, share: float, length: float) -> list[Stretch]:
     return [(start, min(start + width, length)) for start in starts]
 
 
-def between(zones: list[Stretch], length: float) -> list[Stretch]:
+def sanctuaries_between(zones: list[Stretch], length: float) -> list[Stretch]:
     """Return the sanctuaries that lie between the fishing zones, and between them and the ends of the coast."""
     gaps = [(left[1], right[0]) for left, right in pairwise([(0.0, 0.0), *zones, (length, length)])]
     return [(start, end) for start, end in gaps if end - start > 1e-9 * length]
@@ -178,7 +178,7 @@ def enough_cells(coast: Coastline, layouts: Iterable[list[Stretch]], most: int) 
 
     The fish within a cell mix at once, so coarser cells would blur the layout.
     """
-    narrowest = min(end - start for zones in layouts for start, end in zones + between(zones, coast.length))
+    narrowest = min(end - start for zones in layouts for start, end in zones + sanctuaries_between(zones, coast.length))
     cells = coast.cells * math.ceil(FEWEST_CELLS_ACROSS * coast.length / narrowest / coast.cells - 1e-9)
     limits.require_within("the cells needed for the narrowest zone", cells, most, "ask for fewer --zones")
     return cells
@@ -188,10 +188,10 @@ def _checked_options(
     model: YieldModel, open_coast: OpenCoast, zones: Any, f: Any, mobilities: Any, fished_share: Any, min_stock: Any
 ) -> DesignOptions:
     usual_rates = [float(f"{open_coast.best_f * multiple:.3g}") for multiple in USUAL_F_MULTIPLES]
-    rates = [model.f_on_an_open_coast(rate) if isinstance(rate, str) else rate for rate in numbers("f", f, ANY_F)]
+    rates = [model.f_on_an_open_coast(rate) if isinstance(rate, str) else rate for rate in checked_list("f", f, ANY_F)]
     options = DesignOptions(
-        zones=numbers("zones", zones, Range(at_least=1, at_most=100, whole=True)) or [1],
-        f=numbers("f", rates, Range(at_least=0, at_most=500)) or usual_rates,
+        zones=checked_list("zones", zones, Range(at_least=1, at_most=100, whole=True)) or [1],
+        f=checked_list("f", rates, Range(at_least=0, at_most=500)) or usual_rates,
         diffusion=mobilities or [model.coast.diffusion],
         fished_share=checked("fished_share", fished_share, Range(at_least=0.001, at_most=1)),
         min_stock=None if min_stock is None else checked("min_stock", min_stock, Range(at_least=0, at_most=1)),
@@ -214,7 +214,7 @@ def _solve_designs(
     """Return a row for each mobility, layout and F, and the stock that each row leaves, [row, cell]."""
     mobilities_and_zones = list(product(options.diffusion, options.zones))
     coasts = [
-        model.laid_out(between(layouts[count], model.coast.length), mobility, cells)
+        model.with_layout(sanctuaries_between(layouts[count], model.coast.length), mobility, cells)
         for mobility, count in mobilities_and_zones
     ]
     coasts = [coast.fine_enough_for(max(options.f)) for coast in coasts]
@@ -254,7 +254,7 @@ def _without_sanctuaries(
     """Return the yield and depletion of the open coast, at each mobility and each of these Fs."""
     rows = []
     for mobility in options.diffusion:
-        stock, yields = model.laid_out([], mobility, model.coast.cells).long_run_along_the_coast(rates)
+        stock, yields = model.with_layout([], mobility, model.coast.cells).long_run_along_the_coast(rates)
         depletions = stock.sum(axis=1) / open_coast.unfished
         rows += [(mobility, *row) for row in zip(rates, yields, depletions, strict=True)]
     return pd.DataFrame(rows, columns=["diffusion", "f", "yield", "depletion"])

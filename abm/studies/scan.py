@@ -14,7 +14,7 @@ from abm.base.arrays import Array
 from abm.base.dotted_keys import numeric_range, why_unused
 from abm.base.errors import InputError
 from abm.base.remarks import Progress, warn
-from abm.base.typed_tables import numbers
+from abm.base.typed_tables import checked_list
 from abm.models.food_web.equations import WebEquations, solve
 from abm.models.food_web.equilibria import find_equilibria
 from abm.models.food_web.fates import long_run_growth_when_rare, survives
@@ -75,7 +75,7 @@ def scan(
     web = require_kind(load(scenario), "scan", WebScenario)
     if checked_grid_per_unit(web, key):
         raise InputError(f"{key}: takes whole numbers, so it cannot be scanned")
-    grid = sorted(numbers(key, values, numeric_range(web, key)))
+    grid = sorted(checked_list(key, values, numeric_range(web, key)))
     if len(grid) < 2:
         raise InputError(f"{key}: give at least two values to scan")
     variants(web, [key], np.array(grid)[:, None])  # which refuses any invalid value before the work begins

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from stocks import SANCTUARY, numbers, small
 
 import abm
-from abm.studies.sanctuaries import between, fishing_zones
+from abm.studies.sanctuaries import fishing_zones, sanctuaries_between
 
 
 def test_the_published_layouts():
@@ -18,7 +18,7 @@ def test_the_published_layouts():
 def test_zones_and_sanctuaries_tile_the_coast(count, share):
     zones = fishing_zones(count, share, 7.0)
     assert np.diff(zones).sum() == pytest.approx(7 * share)
-    assert sum(b - a for a, b in between(zones, 7.0)) == pytest.approx(7 * (1 - share), abs=1e-9)
+    assert sum(b - a for a, b in sanctuaries_between(zones, 7.0)) == pytest.approx(7 * (1 - share), abs=1e-9)
 
 
 def test_a_design_is_where_a_long_run_settles():

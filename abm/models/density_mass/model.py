@@ -193,7 +193,7 @@ class DensityMass(Checkable[MassScenario, MassEngine], HasLongRunYield[MassScena
             raise InputError("rates: deaths outrun births, so no design has any yield")
         return OpenCoast(points["f_s"], points["yield_at_f_s"], points["unfished_biomass"])
 
-    def laid_out(self, sanctuaries: list[Stretch], diffusion: float, cells: int) -> Self:
+    def with_layout(self, sanctuaries: list[Stretch], diffusion: float, cells: int) -> Self:
         changes = {
             "coast": {"length": self.coast.length, "sanctuaries": sanctuaries, "diffusion": diffusion, "cells": cells},
             "time.start": self.scenario.time.end,  # the long run needs no calendar

@@ -286,7 +286,7 @@ class WebAgents(CoastModel):
             self._next_forecast_at = 10 * counts.sum()
             peak = self._forecast_peak(counts)
             limits.require_within(
-                "the number of agents", peak, limits.GOOD_YEARS * limits.AGENTS, self.for_fewer_agents
+                "the number of agents", peak, limits.AGENT_OVERSHOOT_FACTOR * limits.AGENTS, self.for_fewer_agents
             )
 
     def _forecast_peak(self, counts: Array) -> float:

@@ -23,7 +23,7 @@ from abm.models.food_web.engines import (
 from abm.models.food_web.fit import first_guesses, fit_web, read_counts
 from abm.models.food_web.results import EquilibriaOutcome, ScanOutcome, WebFit, WebProjectionOutcome, WebRun
 from abm.models.food_web.scenario import WebScenario
-from abm.models.food_web.trials import STRETCHES, comparisons_of, while_agents_are_quick, with_large_numbers
+from abm.models.food_web.trials import STRETCHES, comparisons_of, shortened_for_agents, with_large_numbers
 from abm.models.model import Outputs, RunFindings, Sample, last_row
 
 EXTINCTION_PREFIX = "p_extinct_"  # with a species' name after it, the risk that none of it is left at the end
@@ -120,7 +120,7 @@ class FoodWeb(Fittable[WebScenario, WebEngine], Checkable[WebScenario, WebEngine
         coarse = replace(scenario, {"coast.cells": STRETCHES} if scenario.cells > STRETCHES else {})
         many_animals = with_large_numbers(coarse, individuals=2500, turnovers=3, fold=4)
         trials = [EngineTrial(FoodWeb(many_animals), against=REFERENCE, allowed_bias=0.02)]
-        few_animals = while_agents_are_quick(scenario)
+        few_animals = shortened_for_agents(scenario)
         if few_animals:
             trials.append(EngineTrial(_WebOfFewAnimals(few_animals), against=COHORTS))
         return trials

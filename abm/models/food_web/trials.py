@@ -72,7 +72,7 @@ def with_large_numbers(scenario: WebScenario, individuals: float, turnovers: flo
     return _ending_at(_with_scales(scenario, scales), times[last].item())
 
 
-def while_agents_are_quick(scenario: WebScenario) -> WebScenario | None:
+def shortened_for_agents(scenario: WebScenario) -> WebScenario | None:
     """Return the scenario at its own scale, ending before it would be slow on the agents engine.
 
     That time is found by pilot runs on the cohorts engine. Return None if it starts with too many individuals.

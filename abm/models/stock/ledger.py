@@ -197,7 +197,7 @@ class Ledger:
             shapes |= dict.fromkeys(TOTALS, (1,))
         else:
             shapes |= dict.fromkeys((*BY_CELL, "exposure"), (structure.cells,))
-            if structure.is_held:
+            if structure.has_assessed_past:
                 shapes |= dict.fromkeys(ADJUSTMENTS, (structure.cells,))
         shapes |= dict.fromkeys((*DECIDED, *BY_FLEET_FLOWS), (fleets,))
         if self.by_class:
@@ -248,7 +248,7 @@ class Ledger:
         self._add("recruits", year, recruits)
         self._add("recruits_t", year, recruits_t)
 
-    def arrivals_within(self, year: int, step: int, recruits: Array, recruits_t: Array) -> None:
+    def midyear_arrivals(self, year: int, step: int, recruits: Array, recruits_t: Array) -> None:
         """Record recruits that enter as a step after the first opens. They count among the previous step's flows."""
         self.flows(year, step - 1, {"recruits": recruits, "recruits_t": recruits_t})
 

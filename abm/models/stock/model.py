@@ -180,8 +180,8 @@ class AgeStructured(
             return True
         return table != "recruitment" and super().may_be_displaced(key, value)
 
-    def steps_to_a_unit(self, key: str) -> int | None:
-        return self.scenario.time.steps_per_year if key.endswith(AGES_IN_STEPS) else super().steps_to_a_unit(key)
+    def grid_points_per_unit(self, key: str) -> int | None:
+        return self.scenario.time.steps_per_year if key.endswith(AGES_IN_STEPS) else super().grid_points_per_unit(key)
 
     def cautions(self) -> Iterator[str]:
         return likely_mistakes(self.scenario)
@@ -289,7 +289,7 @@ class AgeStructured(
     def _without_sanctuaries(self) -> StockScenario:
         # Unless effort gathers somewhere, an open coast is equally depleted all along, like a single cell.
         cells = self.coast.cells if self.scenario.fishery.targeting else 1
-        return self.laid_out([], self.coast.diffusion, cells).scenario
+        return self.with_layout([], self.coast.diffusion, cells).scenario
 
     def f_on_an_open_coast(self, f: str) -> float:
         require_f(self.scenario, "f", f)
@@ -303,7 +303,7 @@ class AgeStructured(
             )
         return OpenCoast(points.f_msy, points.msy_t, points.b0 or 0.0, points.regime)
 
-    def laid_out(self, sanctuaries: list[Stretch], diffusion: float, cells: int) -> Self:
+    def with_layout(self, sanctuaries: list[Stretch], diffusion: float, cells: int) -> Self:
         coast = {"sanctuaries": sanctuaries, "closed_from": None, "diffusion": diffusion, "cells": cells}
         changes = {"coast": self.coast.as_data() | coast, "fishery.effort": "removed", "policy": {}}
         return type(self)(replace(with_f_shares_stated(self.scenario), changes))

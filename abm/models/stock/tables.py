@@ -87,7 +87,7 @@ def _table_of_cells(ledger: Ledger, coast_length: float) -> pd.DataFrame:
     structure = ledger.structure
     labels = {"cell": np.arange(structure.cells), "position": centres(coast_length, structure.cells)}
     values = {name: ledger[name][0] for name in ("exposure", *IN_CELLS)}
-    if structure.is_held:
+    if structure.has_assessed_past:
         values["adjustment"] = ledger["adjustment"][0]
     values |= {name: book[:, :-1] for name, book in ledger.traits.items()}
     return _long_table(structure, labels, values)

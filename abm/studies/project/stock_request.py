@@ -13,7 +13,7 @@ from abm.base import limits
 from abm.base.dotted_keys import replace
 from abm.base.errors import InputError
 from abm.base.remarks import note, warn
-from abm.base.typed_tables import Range, checked, name_of_own_code, numbers, one_of
+from abm.base.typed_tables import Range, checked, checked_list, name_of_own_code, one_of
 from abm.models.stock.engines.registry import StockEngine
 from abm.models.stock.management.long_run import highest_f
 from abm.models.stock.management.policies import AS_WRITTEN, ConstantHarvest, OwnPolicy, PolicyChoice
@@ -133,14 +133,14 @@ def _state_as_recorded(state: State, place: int) -> StateOption:
 
 def _check_for_stock(request: ProjectRequest, stock: StockScenario) -> StockRequest:
     _require_projectable(stock)
-    fs = numbers("f", request.f, ANY_F)
+    fs = checked_list("f", request.f, ANY_F)
     for f in fs:
         require_f(stock, "f", f)
-    catches_t = numbers("catch", request.catch_t, Range(at_least=0))
+    catches_t = checked_list("catch", request.catch_t, Range(at_least=0))
     own_policies = request.policies or {}
     if not (isinstance(own_policies, Mapping) and all(map(callable, own_policies.values()))):
         raise InputError("policies: must map names to functions of an abm.Assessment")
-    spawners_t = [] if request.ssb_t is None else numbers("ssb", request.ssb_t, Range(above=0))
+    spawners_t = [] if request.ssb_t is None else checked_list("ssb", request.ssb_t, Range(above=0))
     policy_count = len(fs) + len(catches_t) + len(spawners_t) + len(own_policies)
     limits.require_within("the number of policies", policy_count, MOST_POLICIES, "shorten the lists")
 
@@ -214,7 +214,7 @@ def _goal_of(request: ProjectRequest, stock: StockScenario, *, has_policies: boo
     if request.year is not None:
         changes["year"] = request.year
     if request.chance is not None:
-        chances = numbers("chance", request.chance, CHANCE)
+        chances = checked_list("chance", request.chance, CHANCE)
         if isinstance(goal, PStar):
             changes["chances"] = chances
         elif len(chances) == 1:

@@ -92,7 +92,7 @@ def search_for_safe_harvest(
                 return name
         return None
 
-    safe, _, limited_by = _search(pool, policy_for, failed_test, _from_nothing_up(stock, unit), can_grow=is_catch)
+    safe, _, limited_by = _search(pool, policy_for, failed_test, _first_harvests(stock, unit), can_grow=is_catch)
     answer = LargestHarvest(**{unit.value: safe}, at_bound=limited_by is None, limited_by=limited_by)
     return SearchResult(answer, [policy_for(safe or 0.0)])
 
@@ -199,7 +199,7 @@ def search_for_rebuilding_harvest(pool: Pool, goal: Rebuild, most_shortfall: flo
         share_of_years_short = weighting.mean(happened["p_shortfall"][:, rebuilding_columns].mean(axis=1))
         return "p_shortfall" if share_of_years_short > most_shortfall else None
 
-    safe, _, limited_by = _search(pool, trial_for, failed_test, _from_nothing_up(stock, unit), can_grow=is_catch)
+    safe, _, limited_by = _search(pool, trial_for, failed_test, _first_harvests(stock, unit), can_grow=is_catch)
     harvest_field: dict[str, Any] = {unit.value: safe}
     answer = Rebuilding(
         **harvest_field,
@@ -253,7 +253,7 @@ def _search(
     return largest_safe_harvest(failed_tests, first_harvests, next_harvests, PRECISION)
 
 
-def _from_nothing_up(stock: StockScenario, unit: HarvestUnit) -> list[float]:
+def _first_harvests(stock: StockScenario, unit: HarvestUnit) -> list[float]:
     """Return 0 and six harvests that rise in a constant ratio to a ceiling.
 
     For F the ceiling is the highest allowed. For a catch it is four times the unfished spawning biomass, or four times

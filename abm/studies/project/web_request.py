@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from abm.base import limits
 from abm.base.errors import InputError
 from abm.base.remarks import warn
-from abm.base.typed_tables import BadKey, Range, checked, name_of_own_code, numbers, one_of, validate
+from abm.base.typed_tables import BadKey, Range, checked, checked_list, name_of_own_code, one_of, validate
 from abm.base.words import joined
 from abm.models.food_web.engines import COHORTS, WebEngine
 from abm.models.food_web.model import FoodWeb
@@ -52,8 +52,8 @@ def check_web_request(request: ProjectRequest, web: WebScenario) -> tuple[WebPro
     if not engine.is_random:
         raise InputError(f"engine: nothing dies out by chance on {engine.name}; use cohorts or agents, or `run`")
 
-    fs = numbers("f", request.f, Range(at_least=0))
-    catches = numbers("catch_t", request.catch_t, Range(at_least=0))
+    fs = checked_list("f", request.f, Range(at_least=0))
+    catches = checked_list("catch_t", request.catch_t, Range(at_least=0))
     replicates = DEFAULT_REPLICATES if request.replicates is None else request.replicates
     options = WebProjectOptions(
         engine=engine.name,

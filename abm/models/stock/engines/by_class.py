@@ -20,7 +20,7 @@ from abm.models.stock.management.plan import Plan
 from abm.models.stock.population.assessed import AssessedStock
 from abm.models.stock.population.deviations import Deviations
 from abm.models.stock.population.dynamics import Population, numbers_in_cells, shared_if_equal, sum_in_cells
-from abm.models.stock.population.expectation import RecruitmentLag, one_step_older, recruits_at_the_start
+from abm.models.stock.population.expectation import RecruitmentLag, has_newborn, one_step_older
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.year import StockOfClasses, simulate_year
 
@@ -109,13 +109,13 @@ class ClassEngine(StockOfClasses):
         self._f_by_cell = shared_if_equal(decision.f_by_cell)
 
     def add_newborn(self, year: int, step: int) -> None:
-        if not recruits_at_the_start(self.population, year, step):
+        if not has_newborn(self.population, year, step):
             return
         self.numbers = self._with_newborn(year, step)
         if step > 0:  # those of the first step are recorded with the year's count
             newborn = self.numbers[..., :1].astype(float)
             newborn_t = sum_in_cells(newborn, self.population.at(year, step).weight_t[..., :1])
-            self.ledger.arrivals_within(year, step, numbers_in_cells(newborn), newborn_t)
+            self.ledger.midyear_arrivals(year, step, numbers_in_cells(newborn), newborn_t)
 
     def count_stock(self, year: int) -> None:
         self._record_count(year)
@@ -169,7 +169,7 @@ class ClassEngine(StockOfClasses):
             biomass_at_class_t=None if at_class is None else at_class * at_age.weight_t[:, 0],
         )
         self.ledger.count(year, count)
-        if recruits_at_the_start(self.population, year):
+        if has_newborn(self.population, year):
             self.ledger.arrivals(year, count.youngest, count.youngest_t)
         return count
 

@@ -263,7 +263,9 @@ class StockAgentsEngine(StockEngine, Agents[StockScenario]):
 
     def memory_bytes(self, scenario: StockScenario) -> float:
         agents = self.agents_at_first(scenario)
-        if agents > limits.GOOD_YEARS * limits.AGENTS:  # the model itself refuses so many, with better advice
+        if (
+            agents > limits.AGENT_OVERSHOOT_FACTOR * limits.AGENTS
+        ):  # the model itself refuses so many, with better advice
             return super().memory_bytes(scenario)
         return super().memory_bytes(scenario) + limits.AGENT_BYTES * agents
 

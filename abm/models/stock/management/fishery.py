@@ -23,7 +23,7 @@ MOST_BYCATCH_ROUNDS = 50
 LEAST_REPORTED_F = 1e-8  # under this, a difference of logarithms is mostly rounding
 
 
-def everywhere(flag: bool) -> Array:
+def uniform_mask(flag: bool) -> Array:
     """Return a mask that has this value for every replicate and fleet."""
     return np.array([[flag]])
 
@@ -32,10 +32,10 @@ class HarvestTarget(NamedTuple):
     """What each fleet is told to take in a year: a quota in tonnes, or an F."""
 
     amount: Array  # tonnes where it is a quota, and otherwise an F
-    is_quota: Array = everywhere(False)
-    is_landed: Array = everywhere(False)  # whether the quota is of landings, with the discards on top
-    includes_bycatch: Array = everywhere(False)  # [replicate, 1]: whether the bycatch comes out of the quotas' total
-    is_set_as_f: Array = everywhere(False)  # [replicate, 1]: whether it began as an apical F
+    is_quota: Array = uniform_mask(False)
+    is_landed: Array = uniform_mask(False)  # whether the quota is of landings, with the discards on top
+    includes_bycatch: Array = uniform_mask(False)  # [replicate, 1]: whether the bycatch comes out of the quotas' total
+    is_set_as_f: Array = uniform_mask(False)  # [replicate, 1]: whether it began as an apical F
 
     def where(self, chosen: Array, *, otherwise: "HarvestTarget") -> "HarvestTarget":
         """Return this target for the chosen replicates, and the other target for the rest."""
@@ -55,7 +55,7 @@ class Fishery:
         # An assessment's past was fished as it was, so months that the scenario closes do not close it.
         population = opening.population
         has_closed_months = bool((population.open_season < 1).any())
-        self._ignores_closed_months = self.is_recorded and population.structure.is_held and has_closed_months
+        self._ignores_closed_months = self.is_recorded and population.structure.has_assessed_past and has_closed_months
         if self._ignores_closed_months:
             population = population.open_all_year
             opening = opening._replace(population=population)
@@ -109,7 +109,7 @@ class Fishery:
 
     def share_out(self, total: Total, stated_shares: Array | None) -> HarvestTarget:
         """Divide a total catch or F among the managed fleets. A bycatch fleet keeps its fixed F."""
-        is_set_as_f = everywhere(total.unit is HarvestUnit.F)
+        is_set_as_f = uniform_mask(total.unit is HarvestUnit.F)
         if total.unit is HarvestUnit.REPORTED:
             apical_f = self._f_reported_as(total.amount, self.shares(HarvestUnit.F, stated_shares))
             total = Total(HarvestUnit.F, apical_f)
@@ -119,8 +119,8 @@ class Fishery:
         return HarvestTarget(
             amount,
             is_quota=self.is_managed,
-            is_landed=everywhere(total.unit is HarvestUnit.LANDED),
-            includes_bycatch=everywhere(True),
+            is_landed=uniform_mask(total.unit is HarvestUnit.LANDED),
+            includes_bycatch=uniform_mask(True),
         )
 
     def shares(self, unit: HarvestUnit, stated_shares: Array | None) -> Array:
@@ -169,7 +169,7 @@ class Fishery:
         remaining = np.where(remaining > LEAST_REPORTED_F, remaining, 0)
         highest_f = self.population.max_f / shares.max(axis=1, keepdims=True)
         # A reported F rises with the apical F as a catch does, so the solver of quotas finds it too.
-        f, _ = f_for_catch(beyond_the_bycatch, remaining, is_quota=everywhere(True), max_f=highest_f)
+        f, _ = f_for_catch(beyond_the_bycatch, remaining, is_quota=uniform_mask(True), max_f=highest_f)
         return f[:, 0]
 
     def _reported_f_if_asked(self, decision: Decision) -> Array | None:
@@ -182,7 +182,7 @@ class Fishery:
         if not self.plan.ofl:
             return None
         f = self.share_out(self.plan.ofl[self.year], self.plan.ofl_shares).amount
-        return self.forecast(is_landed=everywhere(False))(f).sum(axis=1)
+        return self.forecast(is_landed=uniform_mask(False))(f).sum(axis=1)
 
 
 def recent_shares(ledger: Ledger, unit: HarvestUnit, *, before_year: int, years: int, otherwise: Array) -> Array:

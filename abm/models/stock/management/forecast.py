@@ -13,7 +13,7 @@ from abm.models.stock.population.deviations import Deviations
 from abm.models.stock.population.dynamics import AtRisk, Population, f_along_the_coast, sum_in_cells
 from abm.models.stock.population.expectation import (
     RecruitmentLag,
-    recruits_at_the_start,
+    has_newborn,
     through_the_year,
     with_newborn,
 )
@@ -102,7 +102,7 @@ class CatchForecast:
     def _catch_in_a_single_step_t(self, f_by_cell: Array) -> Array:
         """Apply the catch equation alone. Nobody moves or recruits before a year's only step has been fished."""
         population = self.population
-        newborn_depend_on_f = recruits_at_the_start(population, self.opening.year) and population.spawns_late
+        newborn_depend_on_f = has_newborn(population, self.opening.year) and population.spawns_late
         if self._catchable is None or newborn_depend_on_f:
             self._catchable = self._catchable_fish(f_by_cell)
         fish = self._catchable

@@ -276,7 +276,7 @@ class LongRun:
             return None
         return solve.root(excess, 0, self.max_f, F_TOLERANCE)
 
-    def best_leaving(self, level: float, f_guess: float) -> dict[str, float] | None:
+    def best_yield_above(self, level: float, f_guess: float) -> dict[str, float] | None:
         """Return the row of the yield curve with most yield at a depletion of at least `level`, or None if none has it.
 
         The search for its F starts from `f_guess`.

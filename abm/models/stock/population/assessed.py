@@ -14,7 +14,7 @@ from abm.models.stock.laws.recruitment import mean_one_lognormal
 from abm.models.stock.population.build import build_population
 from abm.models.stock.population.deviations import Deviations
 from abm.models.stock.population.dynamics import Population
-from abm.models.stock.population.expectation import recruits_at_the_start
+from abm.models.stock.population.expectation import has_newborn
 from abm.models.stock.scenario.stock import StockScenario
 
 
@@ -79,7 +79,7 @@ class AssessedStock:
 
         held = (shares * assessed[:, None, :, None]).reshape(replicates, cells, -1, classes)
         held = held * self._deviation_by_age(year)[:, None, None] / fish_per_individual
-        if recruits_at_the_start(population, year):  # the youngest class has yet to be spawned
+        if has_newborn(population, year):  # the youngest class has yet to be spawned
             held[..., 0] = simulated[..., 0]
         return held
 

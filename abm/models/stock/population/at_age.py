@@ -55,7 +55,7 @@ class Structure:
     is_relative: bool  # whether the curves take depletion, and give a share of R0
     per_head: bool  # whether they take the number of breeders, and not their output
     has_depletion: bool  # whether there is a B0, or a starting stock that stands in for it
-    is_held: bool  # whether the stock is set to an assessment's numbers at age in past years
+    has_assessed_past: bool  # whether the stock is set to an assessment's numbers at age in past years
     moves: bool  # whether fish move between cells
     exponential_spawning: bool  # whether survival until spawning is exponential, and not linear
     has_catch_weights: bool  # whether any fleet has catch weights of its own, or discards
@@ -114,7 +114,7 @@ def structure_of(scenario: StockScenario) -> Structure:
         is_relative=scenario.recruitment.has_a_curve,
         per_head=scenario.recruitment.is_per_head,
         has_depletion=scenario.has_depletion,
-        is_held=scenario.assessed_numbers is not None,
+        has_assessed_past=scenario.assessed_numbers is not None,
         moves=scenario.coast.diffusion > 0 and scenario.coast.cells > 1,
         exponential_spawning=scenario.stock.spawning_survival == "exponential",
         has_catch_weights=any(fleet.given("catch_weight", "retention") for fleet in scenario.all_fleets.values()),

@@ -95,14 +95,14 @@ def build_schedules(scenario: StockScenario) -> Schedules:
     counted_years = range(structure.years.start + 1, structure.years.stop + 1)  # in which each year's recruits count
     known_recruits = _known_recruits(scenario)
     season, arriving, settling = _recruitment_timing(scenario, counted_years)
-    recruits_a_unit = 1.0 if recruitment.births_per_head is None else recruitment.births_per_head
+    recruits_per_unit = 1.0 if recruitment.births_per_head is None else recruitment.births_per_head
     return Schedules(
         structure=structure,
         at_age=at_age_by_year(scenario, structure),
         length_cm=length_cm(scenario, structure)[None, None],
         group_share=_group_shares(scenario)[None, None, :, None],
         crowding=np.array([[scenario.mortality.crowding]]),
-        recruits_a_unit=np.array([[recruits_a_unit]]),
+        recruits_per_unit=np.array([[recruits_per_unit]]),
         is_late=np.array([[scenario.spawns_late]]),
         spawning_fraction=np.array([[scenario.stock.spawning_fraction]]),
         max_f=np.array([[fishery.max_f]]),

@@ -60,7 +60,7 @@ class Schedules:
     length_cm: Array  # [replicate, 1, group, class]; zeros without a growth curve
     group_share: Array  # [replicate, 1, group, 1]: each group's share of the recruits
     crowding: Array  # [replicate, 1]: the part of M, a year, that crowding causes in the unfished stock
-    recruits_a_unit: Array  # [replicate, 1]: `births_per_head`, or else 1; unused if the curve gives a share of R0
+    recruits_per_unit: Array  # [replicate, 1]: `births_per_head`, or else 1; unused if the curve gives a share of R0
     is_late: Array  # [replicate, 1]: whether any of a step's mortality comes before its spawning
     spawning_fraction: Array  # [replicate, 1]: the share of the mature fish that count as spawners
     max_f: Array  # [replicate, 1]: the most F, a year, that a fleet can apply
@@ -270,11 +270,11 @@ class Dynamics(Schedules):
         of R0. `CURVES` in that file names the others.
         """
         parents = self._spawners_seen_from_each_cell(spawners)
-        recruits_a_unit = self.recruits_a_unit
+        recruits_per_unit = self.recruits_per_unit
         if self.structure.is_relative:
-            recruits_a_unit = self.r0
+            recruits_per_unit = self.r0
             parents = ratio(parents, self.unfished_output[:, step, None])
-        in_each_cell = recruits_a_unit * (self.season[:, step, None] * self.habitat)
+        in_each_cell = recruits_per_unit * (self.season[:, step, None] * self.habitat)
         parameters_by_term = self.curve_parameters.transpose(1, 2, 0)[..., None]
         return [
             in_each_cell * curve(parents, *parameters)

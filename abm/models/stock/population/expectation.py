@@ -39,7 +39,7 @@ class RecruitmentLag:
         return np.broadcast_to(parents, np.broadcast_shapes(parents.shape, spawners.shape))
 
 
-def recruits_at_the_start(population: Population, year: int, step: int = 0) -> bool:
+def has_newborn(population: Population, year: int, step: int = 0) -> bool:
     """Return whether recruits of age 0 enter as this step opens. The first step's are part of the starting stock."""
     return population.structure.recruit_lags[step] == 0 and (year, step) != (0, 0)
 
@@ -53,7 +53,7 @@ def with_newborn(
     population: Population, year: int, numbers: Array, f_by_cell: Array, strength: Array, step: int = 0
 ) -> Array:
     """Return the numbers with any recruits of age 0, which come from the spawning that is expected in this step."""
-    if not recruits_at_the_start(population, year, step):
+    if not has_newborn(population, year, step):
         return numbers
     spawners = expected_spawners(population, year, numbers, f_by_cell, step)
     newborn = population.expected_recruits(spawners, year_of_count(year, step), step, strength)

@@ -39,7 +39,7 @@ from abm.models.stock.population.at_age import AtAge
 from abm.models.stock.population.build import build_replicates, fish_per_agent, with_fine_growth_groups
 from abm.models.stock.population.deviations import AS_GIVEN, Deviations, StartingDraws
 from abm.models.stock.population.dynamics import SpawnerShare, alive_at_spawning
-from abm.models.stock.population.expectation import RecruitmentLag, at_risk, recruits_at_the_start, year_of_count
+from abm.models.stock.population.expectation import RecruitmentLag, at_risk, has_newborn, year_of_count
 from abm.models.stock.scenario.stock import StockScenario
 from abm.models.stock.year import StockOfAgents, simulate_year
 
@@ -152,7 +152,7 @@ class StockAgents(CoastModel):
             self.ledger.rescale_b0(year, scale_error)
             self._recruitment_lag.rescale(scale_error)
 
-        if not (self._structure.is_held or year == self._manager.plan.first_projected_year):
+        if not (self._structure.has_assessed_past or year == self._manager.plan.first_projected_year):
             return
         before = self._census
         assessed = self._assessed.individuals(year, before.in_classes(), self.fish_per_individual)
@@ -183,7 +183,7 @@ class StockAgents(CoastModel):
         self._set_f_shares()
 
     def _add_newborn(self, year: int, step: int) -> None:
-        if not recruits_at_the_start(self._population, year, step):
+        if not has_newborn(self._population, year, step):
             return
         # Nobody has yet met this step's mortality, so each fish spawns by its chance of living until then.
         census = self._census
@@ -199,7 +199,7 @@ class StockAgents(CoastModel):
         if step == 0:
             self.ledger.arrivals(year, born.in_cells(), born.in_cells(born.weight_t))
         else:
-            self.ledger.arrivals_within(year, step, born.in_cells(), born.in_cells(born.weight_t))
+            self.ledger.midyear_arrivals(year, step, born.in_cells(), born.in_cells(born.weight_t))
 
     def _count_stock(self, year: int) -> None:
         census = self._census
