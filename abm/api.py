@@ -15,7 +15,8 @@ import pandas as pd
 from abm.base.errors import InputError
 from abm.base.files import user_path
 from abm.base.locks import owning
-from abm.base.outcome import Outcome, with_remarks
+from abm.base.outcome import Outcome
+from abm.base.remarks import keeping_remarks
 from abm.base.typed_tables import validate
 from abm.models.scenario import Scenario
 from abm.report import folder as folders
@@ -174,7 +175,9 @@ def _returning_a_result(study: Callable[P, Outcome[Scenario]]) -> Callable[P, Re
 
     @functools.wraps(study)
     def public_study(*args: P.args, **kwargs: P.kwargs) -> Result:
-        return Result(with_remarks(study)(*args, **kwargs))
+        with keeping_remarks() as remarks:
+            outcome = study(*args, **kwargs)
+        return Result(outcome.with_remarks(remarks))
 
     public_study.__module__ = __name__  # pickle looks a function up by its module and name
     vars(public_study)["__signature__"] = inspect.signature(study).replace(return_annotation=Result)

@@ -10,19 +10,17 @@ from collections import ChainMap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, ParamSpec, Self, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeAlias, TypeVar
 
 from pydantic import BaseModel, ConfigDict
 
 from abm.base.files import scratch_folder
-from abm.base.remarks import keeping_remarks
+from abm.base.remarks import Remarks
 
 if TYPE_CHECKING:  # the workers of a projection need no pandas, and start in half the time without it
     import pandas as pd
 
-P = ParamSpec("P")
 ScenarioT = TypeVar("ScenarioT", covariant=True)
-OutcomeT = TypeVar("OutcomeT", bound="Outcome[Any]")
 
 Row: TypeAlias = dict[Any, Any]  # a row of a table, by column
 Stored: TypeAlias = "pd.DataFrame | TableOnDisk | DeferredTable"  # a table, in any form that an outcome may hold
@@ -70,6 +68,10 @@ class Outcome(Generic[ScenarioT]):
         options = field_types["options"].model_validate(settings)
         summary = field_types["summary"].model_validate(values)
         return cls(scenario, options, summary, *other_fields, **named_fields)
+
+    def with_remarks(self, remarks: Remarks) -> Self:
+        """Return a copy that keeps the warnings and notes that were given during its study."""
+        return replace(self, warnings=tuple(remarks.warnings), notes=tuple(remarks.notes))
 
     @functools.cached_property
     def settings(self) -> dict[str, Any]:
@@ -172,15 +174,3 @@ class DeferredTable:
 def as_records(table: "pd.DataFrame") -> list[Row]:
     """Return a table's rows for a summary, with None in place of NaN, which JSON lacks."""
     return table.replace({math.nan: None}).to_dict("records")
-
-
-def with_remarks(study: Callable[P, OutcomeT]) -> Callable[P, OutcomeT]:
-    """Wrap a study so that the warnings and notes that it gives are kept in its outcome."""
-
-    @functools.wraps(study)
-    def study_with_remarks(*args: P.args, **kwargs: P.kwargs) -> OutcomeT:
-        with keeping_remarks() as remarks:
-            outcome = study(*args, **kwargs)
-        return replace(outcome, warnings=tuple(remarks.warnings), notes=tuple(remarks.notes))
-
-    return study_with_remarks

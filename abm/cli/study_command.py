@@ -7,10 +7,10 @@ import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import typer
 
@@ -18,7 +18,8 @@ from abm.base.dotted_keys import warn_if_unused
 from abm.base.errors import InputError
 from abm.base.files import user_path
 from abm.base.locks import FolderTaken, holds_anything, owning
-from abm.base.outcome import Outcome, with_remarks
+from abm.base.outcome import Outcome
+from abm.base.remarks import keeping_remarks
 from abm.base.words import file_name, one_line, quoted
 from abm.cli.own_fish import sources_imported_beside
 from abm.cli.terminal import STOPPED_STATUS, print_json, progress_bar
@@ -38,7 +39,6 @@ OPTIONS_THAT_CHANGE_THE_SCENARIO = ("settings", *LIMIT_OPTIONS, "fixed_catch", "
 COMMANDS_THAT_KEEP_THE_FISH = ("run", "project", "explore")  # when they are suggested as the next step
 
 Study = Callable[..., Outcome[Scenario]]
-T = TypeVar("T")
 
 log = logging.getLogger("abm")
 
@@ -75,19 +75,16 @@ class StudyCommand:
 
         The folder is `--out`, or else with `--resume` that of the same study left unfinished, or else a new folder.
         """
-
-        def run_into(folder: Path) -> Outcome[Scenario]:
-            return self._run_into(folder, study, scenario, options)
-
         if self.out is not None:
             folder = user_path(self.out)
             with owning(folder):
-                return run_into(folder)
+                return self._run_into(folder, study, scenario, options)
         if self.resume:
             for folder in self._unfinished_folders(scenario):
                 with suppress(FolderTaken), owning(folder):  # it is taken if it is running, or is another study's
-                    return run_into(folder)
-        return self._in_a_new_folder(scenario, run_into)
+                    return self._run_into(folder, study, scenario, options)
+        with self._owning_a_new_folder(scenario) as folder:
+            return self._run_into(folder, study, scenario, options)
 
     def _run_into(self, folder: Path, study: Study, scenario: Scenario, options: dict[str, Any]) -> Outcome[Scenario]:
         """Run a long study into a folder that this process owns."""
@@ -146,30 +143,22 @@ class StudyCommand:
 
     def _call_study(self, study: Study, scenario: Scenario, options: dict[str, Any]) -> Outcome[Scenario]:
         """Return the study's outcome with its remarks, and a warning for each key that was set to no effect."""
-
-        @with_remarks
-        def study_and_warn() -> Outcome[Scenario]:
+        with keeping_remarks() as remarks:
             outcome = study(scenario, **options)
             settings = parse_settings(self.context.params.get("settings") or [])
             settings |= {f"limits.{name}": self.context.params.get(name) for name in LIMIT_OPTIONS}
             warn_if_unused([key for key, value in settings.items() if value is not None], outcome.unused)
-            return outcome
-
-        return study_and_warn()
+        return outcome.with_remarks(remarks)
 
     def _save(self, outcome: Outcome[Scenario], folder: Path, how_it_was_run: dict[str, Any]) -> None:
         """Save the outcome. If its folder turns out not to take it, keep it in another rather than lose the work."""
-
-        def save_elsewhere(other_folder: Path) -> Path:
-            folders.save(outcome, other_folder, extra=how_it_was_run, report=self.report)
-            return other_folder
-
         try:
             extra = how_it_was_run | {"next": self._next_step(outcome, folder)}
             folders.save(outcome, folder, overwrite=self.overwrite, extra=extra, report=self.report)
         except InputError as problem:
             try:
-                other_folder = self._in_a_new_folder(outcome.scenario, save_elsewhere)
+                with self._owning_a_new_folder(outcome.scenario) as other_folder:
+                    folders.save(outcome, other_folder, extra=how_it_was_run, report=self.report)
             except InputError:
                 raise problem from None
             raise InputError(f"{problem}. The result is in {other_folder} instead") from None
@@ -183,16 +172,20 @@ class StudyCommand:
         latest_first = sorted(checkpoints, key=lambda checkpoint: -checkpoint.stat().st_mtime)
         return [checkpoint.with_suffix("") for checkpoint in latest_first]
 
-    def _in_a_new_folder(self, scenario: Scenario, work: Callable[[Path], T]) -> T:
-        """Do the work while owning the first default folder that is neither used nor owned."""
+    @contextmanager
+    def _owning_a_new_folder(self, scenario: Scenario) -> Iterator[Path]:
+        """Own the first default folder that is neither used nor owned by another study."""
         name = self._default_name(scenario)
-        numbers = itertools.count(2)
-        folder = DEFAULT_PARENT / name
-        while True:
-            with suppress(FolderTaken), owning(folder):
+        for number in itertools.count(1):
+            folder = DEFAULT_PARENT / (name if number == 1 else f"{name}-{number}")
+            with ExitStack() as ownership:
+                try:
+                    ownership.enter_context(owning(folder))
+                except FolderTaken:
+                    continue
                 if not (holds_anything(folder) or _checkpoint_of(folder).exists()):
-                    return work(folder)
-            folder = DEFAULT_PARENT / f"{name}-{next(numbers)}"
+                    yield folder
+                    return
 
     def _print_answer(self, outcome: Outcome[Scenario]) -> None:
         """Print the answer in words, which comes before anything is written or drawn."""
