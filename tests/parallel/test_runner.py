@@ -254,7 +254,7 @@ def test_workers_run_the_users_fish_as_it_is_now(rules):
     assert alone.replicates.equals(shared.replicates) and not shared.warnings
 
 
-@pytest.mark.parametrize("name", ["locking", pytest.param("by_name", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", ["locking", "by_name"])
 def test_code_that_cannot_travel_runs_here(rules, name):
     rules.QUOTA = 30
     quotas, (warning,) = asked(getattr(rules, name))
