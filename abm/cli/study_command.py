@@ -24,7 +24,7 @@ from abm.base.words import file_name, one_line, quoted
 from abm.cli.own_fish import sources_imported_beside
 from abm.cli.terminal import STOPPED_STATUS, print_json, progress_bar
 from abm.models.scenario import Scenario
-from abm.parallel.checkpoint import discard_checkpoint
+from abm.parallel.checkpoint import ClusterFailure, discard_checkpoint
 from abm.report import folder as folders
 from abm.report.pages import next_command
 from abm.report.text import as_text
@@ -120,6 +120,8 @@ class StudyCommand:
             advice = "; repeat the command with --resume to go on" if checkpoint.exists() else ""
             print(f"fishabm: stopped{advice}", file=sys.stderr)
             raise typer.Exit(STOPPED_STATUS) from None
+        except ClusterFailure:
+            raise  # its message tells the user to resume, so the batches stay however few they are
         except Exception:
             # Little work is lost, and the corrected command is then not refused as that of an unfinished study.
             if starts_afresh and time.monotonic() - start_time < SECONDS_WORTH_RESUMING:

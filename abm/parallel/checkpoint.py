@@ -22,6 +22,10 @@ DRAFT_FILE = "fishabm-draft"
 ANY_BATCH_FILE = "batch-*.npz"
 
 
+class ClusterFailure(InputError):
+    """The cluster failed through no fault of the study, which can be resumed once the cluster is mended."""
+
+
 class BatchOnDisk(Mapping[str, Array]):
     """The arrays of a batch's file by name, each read only when it is asked for."""
 

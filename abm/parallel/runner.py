@@ -29,7 +29,7 @@ from abm.base.streams import resolve_seed
 from abm.base.typed_tables import Range, checked
 from abm.base.version import VERSION
 from abm.models.scenario import Scenario
-from abm.parallel.checkpoint import BatchOnDisk, batch_path, is_undamaged, read_study, write_batch
+from abm.parallel.checkpoint import BatchOnDisk, ClusterFailure, batch_path, is_undamaged, read_study, write_batch
 from abm.parallel.packing import Task, modules_of, pack, run_on_one_thread
 from abm.scenario.writing import to_toml
 
@@ -270,7 +270,7 @@ class Runner:
         If the worker failed or gave other arrays, the rest of the study runs here too.
         """
         if isinstance(reply, str):
-            raise InputError(f"--scheduler: a worker {reply}; install it on every worker and give --resume")
+            raise ClusterFailure(f"--scheduler: a worker {reply}; install it on every worker and give --resume")
         if reply is not None and self._trusts_workers:
             return reply
         arrays = run_on_one_thread(task)  # a task that failed on the worker raises its own exception here

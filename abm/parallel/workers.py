@@ -19,6 +19,7 @@ import psutil
 
 from abm.base.errors import InputError
 from abm.base.version import VERSION
+from abm.parallel.checkpoint import ClusterFailure
 from abm.parallel.packing import run_packed
 
 TASKS_A_WORKER = 2  # submitted at once: enough to keep it busy, and few enough to keep memory flat
@@ -103,7 +104,7 @@ def on_cluster(address: str) -> Iterator[Workers]:
         import distributed  # an optional extra
     except ImportError:
         raise InputError('--scheduler needs dask; in the fishabm folder run: pip install ".[dask]"') from None
-    scheduler_lost = InputError(
+    scheduler_lost = ClusterFailure(
         f"--scheduler: the scheduler at {address} has stopped; start it again and give --resume"
     )
     had_workers = True

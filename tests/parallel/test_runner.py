@@ -18,6 +18,7 @@ import pytest
 from stocks import small
 
 import abm
+from abm.parallel.checkpoint import ClusterFailure
 from abm.parallel.runner import Runner
 
 STOCK = small({"recruitment.sigma": 0.6, "uncertainty.vary": {"mortality.natural": {"low": 0.2, "high": 0.3}}})
@@ -340,16 +341,19 @@ def test_food_webs_are_solved_on_two_threads_at_once():
     assert first.equals(second)
 
 
-@pytest.mark.parametrize(("seconds_worth_resuming", "is_kept"), [(3600, False), (0, True)])
-def test_a_study_that_fails_keeps_its_checkpoint_only_if_it_was_long(
-    fishabm, tmp_path, monkeypatch, seconds_worth_resuming, is_kept
+@pytest.mark.parametrize(
+    ("failure", "seconds_worth_resuming", "is_kept"),
+    [(abm.InputError, 3600, False), (abm.InputError, 0, True), (ClusterFailure, 3600, True)],
+)
+def test_a_study_that_fails_keeps_its_checkpoint_only_if_it_was_long_or_lost_its_cluster(
+    fishabm, tmp_path, monkeypatch, failure, seconds_worth_resuming, is_kept
 ):
     """Otherwise the corrected command would be refused, for the sake of a moment's work."""
 
     def fail_after_a_batch(done, total):
         if done:
             assert list(tmp_path.glob("out.partial/*.npz"))
-            raise abm.InputError("it failed")
+            raise failure("it failed")
 
     monkeypatch.setattr("abm.cli.study_command.SECONDS_WORTH_RESUMING", seconds_worth_resuming)
     monkeypatch.setattr("abm.cli.study_command.progress_bar", lambda label: contextlib.nullcontext(fail_after_a_batch))
