@@ -32,7 +32,7 @@ from abm.scenario.load import parse_settings
 from abm.scenario.writing import to_toml
 
 DEFAULT_PARENT = Path("fishabm-output")  # of the output folders, when there is no --out
-SECONDS_WORTH_RESUMING = 3  # a study that fails sooner than this leaves no checkpoint
+SECONDS_WORTH_RESUMING = 3  # a study that fails sooner than this leaves no checkpoint, unless it lost its cluster
 WORKER_OPTIONS = ("jobs", "scheduler")  # they change where a study runs, and not its result
 LIMIT_OPTIONS = ("soft", "hard", "target", "overfishing")  # each sets the key of its name in `[limits]`
 OPTIONS_THAT_CHANGE_THE_SCENARIO = ("settings", *LIMIT_OPTIONS, "fixed_catch", "fixed_f")
